@@ -1,0 +1,20 @@
+# What the jobs import, for `snakemake --software-deployment-method conda`.
+name: fieldcal
+channels:
+  - conda-forge
+  - nodefaults
+dependencies:
+  - python >=3.11
+  - arviz-stats >=0.8
+  - cftime >=1.6
+  - cmocean >=4
+  - gsw >=3.6
+  - jinja2 >=3.1
+  - matplotlib-base >=3.10
+  - netcdf4 >=1.7
+  - numpy >=2
+  - pooch >=1.8
+  - pyyaml >=6
+  - requests >=2.32
+  - scipy >=1.15
+  - tqdm >=4.66
