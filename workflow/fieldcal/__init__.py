@@ -1,0 +1,1 @@
+"""Calibrate a climate model ensemble against full 3-D observations."""

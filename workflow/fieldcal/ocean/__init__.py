@@ -1,0 +1,1 @@
+"""Seawater, grids, regridding and aggregation, on plain arrays."""

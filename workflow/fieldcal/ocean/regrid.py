@@ -1,0 +1,52 @@
+"""Linear interpolation between rectilinear grids, one axis at a time."""
+
+import numpy as np
+
+from fieldcal.arrays import Array
+from fieldcal.ocean.grid import ROUNDING, Axis, Grid
+
+
+def overlaps(source: Array, target: Array) -> Array:
+    """(target, source) lengths that two sets of (cell, 2) bounds have in common."""
+    upper = np.minimum(target[:, None, 1], source[:, 1])
+    return np.asarray(np.maximum(upper - np.maximum(target[:, None, 0], source[:, 0]), 0.0))
+
+
+def _average_in_time(values: Array, source: Axis, target: Axis) -> Array:
+    shares = overlaps(source.bounds, target.bounds) / target.sizes[:, None]
+    known = np.isfinite(values)
+    covered = shares @ known
+    return np.asarray(
+        shares @ np.where(known, values, 0) / np.where(covered > 0.99, covered, np.nan)
+    )
+
+
+def _interpolate(values: Array, source: Axis, target: Axis) -> Array:
+    """Along the first dimension of `values`."""
+    nodes, points = source.centres, target.centres
+    slack = ROUNDING + 1e-7 * np.abs(nodes).max()
+    if source.name == "lon":
+        points = (points - nodes[0] + slack) % 360 + nodes[0] - slack
+        if source.periodic:
+            nodes = np.append(nodes, nodes[0] + 360)
+    # A point on a node has that node as both neighbours, so a gap beside it does not matter.
+    below = np.searchsorted(nodes, points + slack) - 1
+    above = np.searchsorted(nodes, points - slack)
+    outside = (below < 0) | (above == len(nodes))
+    below, above = np.maximum(below, 0), np.minimum(above, len(nodes) - 1)
+    span = nodes[above] - nodes[below]
+    share = np.where(outside, np.nan, (points - nodes[below]) / np.where(span > 0, span, np.inf))
+    lower, upper = values[below], values[above % len(values)]
+    return np.asarray(lower + share.reshape(-1, *[1] * (values.ndim - 1)) * (upper - lower))
+
+
+def regrid(values: Array, source: Grid, target: Grid) -> Array:
+    """Values at the target's centres: NaN beside a missing value, and outside the source.
+
+    The grids have the same axes. Longitude wraps where the source is global. A series is averaged
+    over the target's time steps instead.
+    """
+    for index, (old, new) in enumerate(zip(source.axes, target.axes, strict=True)):
+        move = _average_in_time if old.name == "time" else _interpolate
+        values = np.moveaxis(move(np.moveaxis(values, index, 0), old, new), 0, index)
+    return values

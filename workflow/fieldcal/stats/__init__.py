@@ -1,0 +1,1 @@
+"""Statistics on plain arrays: no files, no settings, no oceans."""

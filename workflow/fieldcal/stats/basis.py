@@ -1,0 +1,70 @@
+"""Principal components of an ensemble, through the runs x runs Gram matrix."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldcal.arrays import Array
+
+BLOCK_VALUES = 2**22
+# Runs are held in single precision, so relative eigenvalues below this are rounding.
+RANK_TOLERANCE = 1e-12
+
+
+@dataclass(frozen=True)
+class Components:
+    """The scores of the leading components, and the variance of every component."""
+
+    scores: Array  # (run, component), each column of unit sample variance
+    variances: Array
+
+    @property
+    def count(self) -> int:
+        return int(self.scores.shape[1])
+
+    @property
+    def explained(self) -> Array:
+        """Cumulative share of the ensemble's variance."""
+        return np.cumsum(self.variances) / self.variances.sum()
+
+    @property
+    def weights(self) -> Array:
+        """(run, component) weights that combine the runs into the basis vectors."""
+        return self.scores / (len(self.scores) - 1)
+
+
+def _column_blocks(runs: Array) -> Iterator[Array]:
+    width = max(1, BLOCK_VALUES // len(runs))
+    for start in range(0, runs.shape[1], width):
+        yield runs[:, start : start + width].astype(float)
+
+
+def gram_matrix(runs: Array) -> Array:
+    """Inner products of the rows of a (run, location) array, in double precision."""
+    gram = np.zeros((len(runs), len(runs)))
+    for block in _column_blocks(runs):
+        gram += block @ block.T
+    return gram
+
+
+def combine_runs(runs: Array, weights: Array) -> Array:
+    """(location, k) sums of the runs, weighted by the columns of a (run, k) array."""
+    return np.concatenate([block.T @ weights for block in _column_blocks(runs)])
+
+
+def principal_components(gram: Array, keep: float) -> Components:
+    """Centre the runs behind `gram`, and keep a count of components or a fraction of variance.
+
+    No more are kept than the ensemble's rank. Each component's largest score is positive.
+    """
+    means = gram.mean(axis=0)
+    values, vectors = np.linalg.eigh(gram - means - means[:, None] + means.mean())
+    values, vectors = values[::-1], vectors[:, ::-1]
+    values = values[values > RANK_TOLERANCE * max(values[0], 0.0)]
+    if keep < 1:
+        keep = int(np.searchsorted(np.cumsum(values), keep * values.sum())) + 1
+    vectors = vectors[:, : min(int(keep), len(values))]
+    largest = vectors[np.abs(vectors).argmax(axis=0), np.arange(vectors.shape[1])]
+    degrees = len(gram) - 1
+    return Components(vectors * np.sign(largest) * np.sqrt(degrees), values / degrees)

@@ -1,0 +1,78 @@
+"""The singular vectors of a separable kernel matrix, without ever building that matrix."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fieldcal.arrays import Array
+
+# The Gram matrix squares singular values, so smaller ones than this are mostly rounding.
+RANK_TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """`K[(layer, column), (a, b)] = vertical[layer, a] * horizontal[column, b]`, on used cells."""
+
+    used: Array  # (layer, column) booleans
+    vertical: Array
+    horizontal: Array
+
+    def gram(self) -> Array:
+        """K transposed, times K."""
+        flat = np.array([self.horizontal[row].T @ self.horizontal[row] for row in self.used])
+        outer = self.vertical[:, :, None] * self.vertical[:, None, :]
+        size = self.vertical.shape[1] * self.horizontal.shape[1]
+        return np.tensordot(outer, flat, (0, 0)).transpose(0, 2, 1, 3).reshape(size, size)
+
+    def gather(self, fields: Array) -> Array:
+        """K transposed, times (location, k) fields."""
+        dense = np.zeros((*self.used.shape, fields.shape[1]))
+        dense[self.used] = fields
+        gathered = np.tensordot(self.vertical, self.horizontal.T @ dense, (0, 0))
+        return gathered.reshape(-1, fields.shape[1])
+
+    def spread(self, weights: Array) -> Array:
+        """K times (knot, k) weights."""
+        by_depth = weights.reshape(self.vertical.shape[1], self.horizontal.shape[1], -1)
+        fields: Array = (self.horizontal @ np.tensordot(self.vertical, by_depth, 1))[self.used]
+        return fields
+
+
+@dataclass(frozen=True)
+class DiscrepancyBasis:
+    """Orthonormal left singular vectors U of a kernel, held as the knots' weights."""
+
+    kernel: Kernel
+    weights: Array  # (knot, vector): U = K @ weights
+    singular_values: Array
+
+    @property
+    def rank(self) -> int:
+        return len(self.singular_values)
+
+    def leading(self, count: int) -> "DiscrepancyBasis":
+        return replace(
+            self, weights=self.weights[:, :count], singular_values=self.singular_values[:count]
+        )
+
+    def coordinates(self, fields: Array) -> Array:
+        return self.weights.T @ self.kernel.gather(fields)
+
+    def expand(self, coordinates: Array) -> Array:
+        return self.kernel.spread(self.weights @ coordinates)
+
+    def split(self, fields: Array) -> tuple[Array, Array]:
+        """The coordinates of (location, k) fields, and the part of them that U does not span."""
+        inside = self.coordinates(fields)
+        # A second pass removes what rounding left behind in the first.
+        inside += self.coordinates(fields - self.expand(inside))
+        return inside, fields - self.expand(inside)
+
+
+def discrepancy_basis(kernel: Kernel) -> DiscrepancyBasis:
+    """Every singular vector that double precision resolves, the largest first."""
+    values, vectors = np.linalg.eigh(kernel.gram())
+    keep = np.flatnonzero(values > RANK_TOLERANCE**2 * values[-1])[::-1]
+    singular_values = np.sqrt(values[keep])
+    return DiscrepancyBasis(kernel, vectors[:, keep] / singular_values, singular_values)

@@ -1,0 +1,32 @@
+"""The marginal likelihood of a whole field under a discrepancy basis."""
+
+import numpy as np
+
+from fieldcal.arrays import Array
+from fieldcal.stats.discrepancy import DiscrepancyBasis
+
+# The leading discrepancy vector's variance over the error's, as natural logarithms.
+LOG_RATIOS = np.arange(-2.0, 24.0, 0.25)
+
+
+def profile_evidence(
+    discrepancy: DiscrepancyBasis, ranks: list[int], basis: Array, scores: Array, observed: Array
+) -> Array:
+    """(rank, case) log likelihoods of all locations, maximised over kappa, sigma2 and `scores`.
+
+    The rows of `scores` are what the emulator predicts at a spread of parameter settings, so no
+    true setting need be known. `observed` is (location, case), and centred.
+    """
+    size = basis.shape[1]
+    inside = discrepancy.coordinates(np.hstack([basis, observed]))
+    squares = (inside[:, None, size:] - (inside[:, :size] @ scores.T)[:, :, None]) ** 2
+    misfit = (observed**2).sum(axis=0) - 2 * scores @ (basis.T @ observed)
+    misfit += np.vecdot(scores @ (basis.T @ basis), scores)[:, None]
+    relative = (discrepancy.singular_values / discrepancy.singular_values[:1]) ** 2
+    evidence = []
+    for rank in ranks:
+        inflation = 1 + np.exp(LOG_RATIOS)[:, None] * relative[:rank]
+        left = (misfit - np.tensordot(1 - 1 / inflation, squares[:rank], 1)).min(axis=1)
+        penalty = np.log(inflation).sum(axis=1)[:, None]
+        evidence.append((-len(basis) * np.log(np.maximum(left, 1e-300)) - penalty).max(axis=0) / 2)
+    return np.array(evidence)

@@ -1,0 +1,100 @@
+"""Prediction from independent zero-mean Gaussian processes on one design."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from fieldcal.arrays import Array
+
+SQUARED_EXPONENTIAL = 2
+EXPONENTIAL = 1
+BLOCK_VALUES = 2**21
+
+
+def spans(design: Array) -> Array:
+    """What scales each input to [0, 1]. One that left-out runs have made constant stays as it is."""
+    widths = np.ptp(design, axis=0)
+    return np.where(widths > 0, widths, 1.0)
+
+
+@dataclass(frozen=True)
+class Processes:
+    """Processes with covariance `sill * exp(-sum(|step / range| ** power)) + nugget`.
+
+    Inputs are in their own units; ranges refer to inputs scaled to [0, 1] over the design.
+    """
+
+    design: Array  # (run, input)
+    outputs: Array  # (run, process)
+    ranges: Array  # (process, input)
+    sills: Array
+    nuggets: Array
+    power: int = SQUARED_EXPONENTIAL
+
+    @cached_property
+    def _rates(self) -> Array:
+        return (self.ranges * spans(self.design)) ** -float(self.power)
+
+    def correlation(self, first: Array, second: Array) -> Array:
+        """(process, first, second) correlations between two sets of points."""
+        exponent = np.empty((len(self.sills), len(first), len(second)))
+        rows = max(1, BLOCK_VALUES // second.size)
+        for start in range(0, len(first), rows):
+            steps = np.abs(first.T[:, start : start + rows, None] - second.T[:, None, :])
+            exponent[:, start : start + rows] = np.tensordot(-self._rates, steps**self.power, 1)
+        return np.exp(exponent, out=exponent)
+
+    @cached_property
+    def _spectrum(self) -> tuple[Array, Array, Array]:
+        values, vectors = np.linalg.eigh(self.correlation(self.design, self.design))
+        return np.maximum(values, 0.0), vectors, np.einsum("jpk,pj->jk", vectors, self.outputs)
+
+    def features(self, points: Array) -> Array:
+        """(process, point, run) correlations with the design, in each process's eigenvectors."""
+        return self.correlation(points, self.design) @ self._spectrum[1]
+
+    def moments(self, features: Array, sills: Array) -> tuple[Array, Array]:
+        """(point, process) means and variances for (point, process) sills, at O(runs) each."""
+        values, _, outputs = self._spectrum
+        weighted = values[:, None, :] + (self.nuggets / sills).T[:, :, None]
+        weighted = features / weighted
+        mean = (weighted @ outputs[:, :, None])[:, :, 0].T
+        explained = np.vecdot(weighted, features).T
+        return mean, sills * np.maximum(1 - explained, 0.0) + self.nuggets
+
+    def _blocks(self, points: Array) -> list[Array]:
+        rows = max(1, BLOCK_VALUES // self.outputs.size)
+        return [points[start : start + rows] for start in range(0, len(points), rows)]
+
+    def mean(self, points: Array) -> Array:
+        """(point, process) means alone, which cost O(runs) a point."""
+        values, vectors, outputs = self._spectrum
+        solved = vectors @ (outputs / (values + (self.nuggets / self.sills)[:, None]))[:, :, None]
+        blocks = [self.correlation(block, self.design) @ solved for block in self._blocks(points)]
+        return np.concatenate(blocks, axis=1)[:, :, 0].T
+
+    def predict(self, points: Array) -> tuple[Array, Array]:
+        """(point, process) means and variances, the nugget included, at the fitted sills."""
+        blocks = [self.moments(self.features(b), self.sills[None]) for b in self._blocks(points)]
+        means, variances = zip(*blocks, strict=True)
+        return np.concatenate(means), np.concatenate(variances)
+
+    def covariance(self, points: Array) -> Array:
+        """(process, point, point) joint predictive covariances, the nugget included."""
+        features = self.features(points)
+        weighted = features / (self._spectrum[0] + (self.nuggets / self.sills)[:, None])[:, None]
+        left = self.correlation(points, points) - weighted @ features.transpose(0, 2, 1)
+        return self.sills[:, None, None] * left + self.nuggets[:, None, None] * np.eye(len(points))
+
+    @classmethod
+    def join(cls, parts: "list[Processes]") -> "Processes":
+        """Processes fitted apart on one design, as one."""
+        return cls(
+            parts[0].design,
+            np.hstack([part.outputs for part in parts]),
+            np.vstack([part.ranges for part in parts]),
+            np.concatenate([part.sills for part in parts]),
+            np.concatenate([part.nuggets for part in parts]),
+            parts[0].power,
+        )

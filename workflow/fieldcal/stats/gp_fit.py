@@ -1,0 +1,109 @@
+"""Maximum likelihood for Gaussian processes, with the sill profiled out."""
+
+import numpy as np
+from scipy.linalg import lapack
+from scipy.optimize import minimize
+
+from fieldcal.arrays import Array
+from fieldcal.stats.gp import SQUARED_EXPONENTIAL, Processes, spans
+
+RANGE_BOUNDS = (0.02, 100.0)
+# Nugget over sill. The floor keeps the covariance factorisable in double precision.
+RATIO_BOUNDS = (1e-8, 1e3)
+# Terms smaller than exp(-100) change nothing, and subnormal numbers slow LAPACK tenfold.
+LOWEST_EXPONENT = -100.0
+
+
+class ProfileLikelihood:
+    """Minus the log likelihood of outputs that share log ranges and a log nugget-to-sill ratio."""
+
+    def __init__(self, design: Array, power: int) -> None:
+        self.size = len(design)
+        self.power = power
+        self.rows, self.columns = np.triu_indices(self.size, 1)
+        self.pairs = self.rows * self.size + self.columns
+        unit = (design / spans(design)).T
+        self.steps = np.array([np.abs(x[self.rows] - x[self.columns]) ** power for x in unit])
+        self.matrix = np.zeros((self.size, self.size))
+
+    def _factor(self, logs: Array) -> tuple[Array, Array]:
+        exponent = -np.exp(-self.power * logs[:-1]) @ self.steps
+        correlation = np.exp(np.maximum(exponent, LOWEST_EXPONENT, out=exponent))
+        flat = self.matrix.reshape(-1)
+        flat[self.pairs] = correlation
+        flat[:: self.size + 1] = 1 + np.exp(logs[-1])
+        factor, failed = lapack.dpotrf(self.matrix.T, lower=1, clean=0, overwrite_a=1)
+        if failed:
+            raise np.linalg.LinAlgError("the design's covariance is not positive definite")
+        return factor, correlation
+
+    def _profile(self, factor: Array, outputs: Array) -> tuple[float, Array, Array]:
+        solved, _ = lapack.dpotrs(factor, outputs, lower=1)
+        sills = np.einsum("pk,pk->k", outputs, solved) / self.size
+        value = self.size / 2 * np.log(sills).sum() + len(sills) * np.log(factor.diagonal()).sum()
+        return float(value), sills, solved
+
+    def value_and_sills(self, logs: Array, outputs: Array) -> tuple[float, Array]:
+        return self._profile(self._factor(logs)[0], outputs)[:2]
+
+    def value_and_gradient(self, logs: Array, outputs: Array) -> tuple[float, Array]:
+        factor, correlation = self._factor(logs)
+        value, sills, solved = self._profile(factor, outputs)
+        inverse, _ = lapack.dpotri(factor, lower=1, overwrite_c=1)
+        scaled = solved / np.sqrt(sills)
+        slope = len(sills) * inverse.T - np.dot(scaled, scaled.T)
+        by_range = self.steps @ (slope.reshape(-1)[self.pairs] * correlation)
+        by_range *= self.power * np.exp(-self.power * logs[:-1])
+        return value, np.append(by_range, np.exp(logs[-1]) * slope.trace() / 2)
+
+
+def _start_families(inputs: int, power: int) -> tuple[Array, Array]:
+    """Starts with equal ranges, and starts with one short range: their optima often differ."""
+    # Distances grow with the number of inputs, so the starting ranges do too.
+    stretch = max(1.0, inputs / 3) ** (1 / power)
+    equal = [
+        [*[length * stretch] * inputs, ratio]
+        for length in (0.2, 0.5, 1.2)
+        for ratio in (1e-5, 1e-3, 1e-1)
+    ]
+    one_short = [
+        [*np.where(np.arange(inputs) == index, short, 0.8 * stretch), 1e-2]
+        for index in range(inputs)
+        for short in (0.06, 0.2)
+    ]
+    return np.log(equal), np.log(one_short)
+
+
+def _maximise(likelihood: ProfileLikelihood, design: Array, outputs: Array) -> Processes:
+    def objective(logs: Array) -> tuple[float, Array]:
+        # Per observation, so that the first step is of a sensible length.
+        value, gradient = likelihood.value_and_gradient(logs, outputs)
+        return value / outputs.size, gradient / outputs.size
+
+    searches = [
+        minimize(
+            objective,
+            min(family, key=lambda logs: likelihood.value_and_sills(logs, outputs)[0]),
+            jac=True,
+            method="L-BFGS-B",
+            bounds=np.log([*[RANGE_BOUNDS] * design.shape[1], RATIO_BOUNDS]),
+            options={"ftol": 1e-6, "gtol": 1e-3, "maxiter": 300},
+        )
+        for family in _start_families(design.shape[1], likelihood.power)
+    ]
+    logs = min(searches, key=lambda search: search.fun).x
+    sills = likelihood.value_and_sills(logs, outputs)[1]
+    ranges = np.tile(np.exp(logs[:-1]), (len(sills), 1))
+    return Processes(design, outputs, ranges, sills, sills * np.exp(logs[-1]), likelihood.power)
+
+
+def fit_processes(
+    design: Array, outputs: Array, power: int = SQUARED_EXPONENTIAL, separable: bool = False
+) -> Processes:
+    """Fit one process to each column of `outputs`; separable ones share a correlation function.
+
+    The searches start from fixed points, so they draw no random numbers.
+    """
+    likelihood = ProfileLikelihood(design, power)
+    groups = [outputs] if separable else np.hsplit(outputs, outputs.shape[1])
+    return Processes.join([_maximise(likelihood, design, group) for group in groups])

@@ -1,0 +1,40 @@
+"""History matching: which settings the observations rule out, and where to run next."""
+
+import numpy as np
+from scipy.special import chdtri
+
+from fieldcal.arrays import Array
+from fieldcal.stats.gp import Processes
+from fieldcal.stats.likelihood import Reduced
+
+CUTOFF = 3.0
+TAIL = 0.005
+
+
+def implausibility(processes: Processes, reduced: Reduced, noise: Array, points: Array) -> Array:
+    """The Mahalanobis distance from the emulated scores to the observed ones, for given noise.
+
+    It is scaled so that `CUTOFF` is the 99.5% point of its chi-squared distribution.
+    """
+    whiten = 1 / np.sqrt(noise)
+    directions, loadings = np.linalg.qr(reduced.basis * whiten[:, None])
+    target = directions.T @ (reduced.observed[:, 0] * whiten)
+    squares = []
+    for mean, variance in zip(*processes.predict(points), strict=True):
+        error = target - loadings @ mean
+        covariance = (loadings * variance) @ loadings.T + np.eye(len(target))
+        squares.append(error @ np.linalg.solve(covariance, error))
+    return np.asarray(CUTOFF * np.sqrt(np.array(squares) / chdtri(len(target), TAIL)))
+
+
+def most_informative(processes: Processes, points: Array, weights: Array, count: int) -> list[int]:
+    """Pick points one by one where the weighted emulator variance, given those before, is largest."""
+    covariance = processes.covariance(points)
+    chosen: list[int] = []
+    for _ in range(min(count, len(points))):
+        doubt = weights @ covariance.diagonal(0, 1, 2)
+        doubt[chosen] = -np.inf
+        chosen.append(int(doubt.argmax()))
+        column = covariance[:, :, chosen[-1]].copy()
+        covariance -= column[:, :, None] * (column / column[:, [chosen[-1]]])[:, None, :]
+    return chosen

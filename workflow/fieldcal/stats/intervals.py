@@ -1,0 +1,41 @@
+"""Central 95% intervals, and how good they are."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldcal.arrays import Array
+
+ALPHA = 0.05
+
+
+@dataclass(frozen=True)
+class Interval:
+    low: float
+    median: float
+    high: float
+
+    @classmethod
+    def of(cls, draws: Array) -> "Interval":
+        return cls(*np.quantile(draws, [ALPHA / 2, 0.5, 1 - ALPHA / 2]).tolist())
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low
+
+    def holds(self, truth: float) -> bool:
+        return self.low <= truth <= self.high
+
+    def score(self, truth: float) -> float:
+        """The interval score: the width, plus 40 times any miss. Lower is better."""
+        return self.width + 2 / ALPHA * max(self.low - truth, truth - self.high, 0.0)
+
+    def digits(self, value: float) -> str:
+        """A value to the precision that this interval's width warrants."""
+        places = 2 - int(np.floor(np.log10(self.width))) if self.width > 0 else 6
+        if not 1e-4 < max(abs(self.low), abs(self.high)) < 1e7:
+            return f"{value:.3e}"
+        return f"{value:.{max(places, 0)}f}"
+
+    def __str__(self) -> str:
+        return f"{self.digits(self.median)} ({self.digits(self.low)} to {self.digits(self.high)})"

@@ -1,0 +1,89 @@
+"""Priors of the model's parameters and of the variances."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldcal.arrays import Array
+
+
+@dataclass(frozen=True)
+class Parameter:
+    """A parameter held at `low` (equal to `high`), or free between the two under `prior`."""
+
+    name: str
+    low: float
+    high: float
+    prior: str = "uniform"  # or log_uniform, or normal with `mean` and `sd`
+    mean: float = 0.0
+    sd: float = 1.0
+    units: str = ""
+
+    @property
+    def free(self) -> bool:
+        return self.high > self.low
+
+    def value(self, position: Array) -> Array:
+        """The value at a position from 0 to 1 along the range, by ratio if log-uniform."""
+        if self.prior == "log_uniform":
+            return np.asarray(self.low * (self.high / self.low) ** position)
+        return self.low + (self.high - self.low) * position
+
+    def position(self, value: Array) -> Array:
+        if self.prior == "log_uniform":
+            return np.asarray(np.log(value / self.low) / np.log(self.high / self.low))
+        return (value - self.low) / (self.high - self.low)
+
+    def log_density(self, position: Array) -> Array:
+        """The prior's log density over positions, up to a constant."""
+        if self.prior == "normal":
+            return -(((self.value(position) - self.mean) / self.sd) ** 2) / 2
+        return np.zeros_like(position)
+
+    def quantile(self, probability: Array) -> Array:
+        if self.prior != "normal":
+            return self.value(probability)
+        from scipy.stats import truncnorm  # slow to import, and most jobs never get here
+
+        ends = (self.low - self.mean) / self.sd, (self.high - self.mean) / self.sd
+        return np.asarray(truncnorm.ppf(probability, *ends, loc=self.mean, scale=self.sd))
+
+
+def free_only(parameters: list[Parameter]) -> list[Parameter]:
+    return [parameter for parameter in parameters if parameter.free]
+
+
+def complete(parameters: list[Parameter], free_values: Array) -> Array:
+    """(point, parameter) values, from (point, free parameter) values and the fixed ones."""
+    points = np.tile([float(parameter.low) for parameter in parameters], (len(free_values), 1))
+    points[:, [parameter.free for parameter in parameters]] = free_values
+    return points
+
+
+def at_quantiles(parameters: list[Parameter], probabilities: Array) -> Array:
+    """(point, parameter) values at (point, free parameter) prior probabilities."""
+    columns = zip(free_only(parameters), probabilities.T, strict=True)
+    return complete(parameters, np.column_stack([p.quantile(column) for p, column in columns]))
+
+
+@dataclass(frozen=True)
+class VariancePrior:
+    """Inverse-gamma priors: IG(a_nu, b_nu) for kappa_d, and IG(a_z, b_z) for sigma2."""
+
+    name: str
+    b_nu: float
+    b_z: float
+    a_nu: float = 2.0
+    a_z: float = 2.0
+
+    def shapes(self, blocks: int) -> Array:
+        """Each block's kappa_d, then each block's sigma2."""
+        return np.repeat([float(self.a_nu), self.a_z], blocks)
+
+    def scales(self, blocks: int) -> Array:
+        return np.repeat([float(self.b_nu), self.b_z], blocks)
+
+
+def log_inverse_gamma(logs: Array, shapes: Array, scales: Array) -> Array:
+    """The joint log density of (point, variance) logarithms, up to a constant."""
+    return np.asarray(-logs @ shapes - np.exp(-logs) @ scales)

@@ -1,0 +1,61 @@
+"""Proposal distributions fitted to warm-up draws."""
+
+import numpy as np
+
+from fieldcal.arrays import Array
+
+# Tails heavier than the target's keep an independence sampler from sticking.
+DEGREES = 6.0
+
+
+def within_covariance(history: Array) -> Array:
+    """Each chain's covariance, from (sweep, chain, coordinate) draws; never singular."""
+    centred = history - history.mean(axis=0)
+    covariance = centred.transpose(1, 2, 0) @ centred.transpose(1, 0, 2) / len(history)
+    floor = 1e-3 * covariance.mean(axis=0).diagonal() + 1e-20
+    return np.asarray(covariance + np.diag(floor))
+
+
+class Mixture:
+    """Student-t components: one a chain, for separate modes; one for all; one far wider."""
+
+    def __init__(self, history: Array) -> None:
+        _, chains, size = history.shape
+        means, within = history.mean(axis=0), within_covariance(history)
+        typical = within.mean(axis=0)
+        overall = typical + np.cov(means.T, bias=True)
+        self.means = np.vstack([means, means.mean(axis=0), means.mean(axis=0)])
+        self.roots = np.linalg.cholesky([*(within + typical) / 2, overall, overall + np.eye(size)])
+        self.weights = np.array([*[0.47 / chains] * chains, 0.5, 0.03])
+        self.cumulative = np.cumsum(self.weights)[:-1]
+        self.whiten = np.linalg.inv(self.roots).transpose(0, 2, 1)
+        self.heights = np.log(self.weights) - np.log(self.roots.diagonal(0, 1, 2)).sum(axis=1)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        which = self.cumulative.searchsorted(rng.random(count))
+        steps = self.roots[which] @ rng.standard_normal((count, self.means.shape[1], 1))
+        stretch = np.sqrt(DEGREES / rng.chisquare(DEGREES, (count, 1)))
+        return np.asarray(self.means[which] + steps[:, :, 0] * stretch)
+
+    def log_density(self, points: Array) -> Array:
+        white = (points - self.means[:, None]) @ self.whiten
+        power = (DEGREES + points.shape[1]) / 2
+        terms = self.heights[:, None] - power * np.log1p(np.vecdot(white, white) / DEGREES)
+        top = terms.max(axis=0)
+        return np.asarray(top + np.log(np.exp(terms - top).sum(axis=0)))
+
+
+class Marginals:
+    """An independent Student-t for each coordinate."""
+
+    def __init__(self, history: Array) -> None:
+        self.centres = history.mean(axis=(0, 1))
+        self.widths = history.std(axis=(0, 1)) + 1e-6
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        steps = rng.standard_t(DEGREES, (count, len(self.centres)))
+        return np.asarray(self.centres + self.widths * steps)
+
+    def log_density(self, points: Array) -> Array:
+        squares = ((points - self.centres) / self.widths) ** 2
+        return np.asarray(-(DEGREES + 1) / 2 * np.log1p(squares / DEGREES).sum(axis=1))

@@ -1,0 +1,137 @@
+"""The posterior of one free parameter by quadrature, with the sills at their fitted values.
+
+The log variances are summed over a lattice that grows outward from each posterior's mode until
+it leaves no mass outside. Many sets of observations and many priors share its factorisations.
+"""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from fieldcal.arrays import Array
+from fieldcal.stats.gp import Processes
+from fieldcal.stats.likelihood import Reduced
+from fieldcal.stats.priors import Parameter, VariancePrior, complete, free_only, log_inverse_gamma
+
+GRID_POINTS = 81
+QUANTILES = 400
+NEGLIGIBLE = 7.0  # nats below the highest node
+# The trapezoid rule on a normal density errs by 0.1% at this spacing, in standard deviations.
+SPACING = 1.6
+FEWEST_POINTS = 16  # across a posterior, below which the grid is redrawn around it
+MOST_BLOCKS = 2
+
+
+def applies(parameters: list[Parameter], reduced: Reduced) -> bool:
+    return len(free_only(parameters)) == 1 and reduced.blocks <= MOST_BLOCKS
+
+
+def _log_likelihoods(reduced: Reduced, logs: Array, mean: Array, variance: Array) -> Array:
+    """(grid point, case) values at one node of log variances."""
+    kappa, sigma2 = np.exp(logs).reshape(2, 1, -1)
+    noise = reduced.noise(kappa, sigma2)[0]
+    weighted = reduced.basis.T / noise
+    gram, cross = weighted @ reduced.basis, weighted @ reduced.observed
+    spread = np.sqrt(variance)[:, :, None]
+    schur = spread * gram * spread.transpose(0, 2, 1) + np.eye(len(gram))
+    root = np.linalg.cholesky(schur)
+    pulled = mean @ gram
+    solved = spread * (cross - pulled[:, :, None])
+    # Forward substitution across the whole grid beats a general solve at each of its points.
+    for row in range(len(gram)):
+        solved[:, row] -= (root[:, row, None, :row] @ solved[:, :row])[:, 0]
+        solved[:, row] /= root[:, row, row, None]
+    misfit = (1 / noise) @ reduced.observed**2 - 2 * mean @ cross + np.vecdot(pulled, mean)[:, None]
+    log_det = np.log(noise).sum() + 2 * np.log(root.diagonal(0, 1, 2)).sum(axis=1)
+    return np.asarray(((solved**2).sum(axis=1) - misfit - log_det[:, None]) / 2)
+
+
+class _Lattice:
+    """Sums of the posterior density over the log variances, for every prior, point and case."""
+
+    def __init__(
+        self, reduced: Reduced, priors: list[VariancePrior], moments: tuple[Array, ...], base: Array
+    ) -> None:
+        self.reduced, self.moments, self.base = reduced, moments, base
+        self.shapes = np.array([prior.shapes(reduced.blocks) for prior in priors]).T
+        self.scales = np.array([prior.scales(reduced.blocks) for prior in priors]).T
+
+    def flood(self, starts: Iterable[Array], steps: Array, depth: float) -> tuple[Array, Array]:
+        """(prior, point, case) sums over nodes within `depth` of a mode, and the modes."""
+        shape = self.shapes.shape[1], self.reduced.observed.shape[1]
+        highest, modes = np.full(shape, -np.inf), np.zeros((*shape, len(steps)))
+        total = np.zeros((shape[0], len(self.base), shape[1]))
+        moves = np.vstack([np.eye(len(steps), dtype=int), -np.eye(len(steps), dtype=int)])
+        seen: set[tuple[int, ...]] = set()
+        frontier = {tuple(np.rint(start / steps).astype(int)) for start in starts}
+        while frontier:
+            seen |= frontier
+            heights = {}
+            for node in sorted(frontier):
+                logs = steps * node
+                density = _log_likelihoods(self.reduced, logs, *self.moments) + self.base[:, None]
+                top = density.max(axis=0)
+                prior = log_inverse_gamma(logs, self.shapes, self.scales)
+                heights[node] = height = top + prior[:, None]
+                modes[height > highest] = logs
+                raised = np.maximum(highest, height)
+                total *= np.exp(highest - raised)[:, None]
+                total += np.exp(density - top) * np.exp(height - raised)[:, None]
+                highest = raised
+            live = [node for node, height in heights.items() if (height >= highest - depth).any()]
+            frontier = {tuple(near) for node in live for near in (moves + node).tolist()} - seen
+        return total, modes.reshape(-1, len(steps))
+
+    def _precision(self, logs: Array) -> Array:
+        """Fisher information on each log variance, the prior's included, at its greatest."""
+        kappa, sigma2 = np.hsplit(np.exp(logs), 2)
+        error_share = sigma2[:, self.reduced.block] / self.reduced.noise(kappa, sigma2)
+        member = np.eye(self.reduced.blocks)[self.reduced.block]
+        data = np.hstack([(1 - error_share) ** 2 @ member, error_share**2 @ member]) / 2
+        scales = np.repeat(self.scales.T, self.reduced.observed.shape[1], axis=0)
+        return np.asarray((data + np.maximum(scales * np.exp(-logs), 4.0)).max(axis=0))
+
+    def densities(self) -> Array:
+        # Either variance alone may explain the misfit, so each gets a start.
+        centres = np.log(self.scales / self.shapes).T
+        all_error = centres.copy()
+        size = np.log(np.mean(self.reduced.observed**2) + 1e-300)
+        all_error[:, self.reduced.blocks :] = np.maximum(centres[:, self.reduced.blocks :], size)
+        _, modes = self.flood([*centres, *all_error], np.full(len(self.shapes), 0.7), 0.0)
+        return self.flood(modes, SPACING / np.sqrt(self._precision(modes)), NEGLIGIBLE)[0]
+
+
+def _positions(
+    processes: Processes,
+    reduced: Reduced,
+    parameters: list[Parameter],
+    priors: list[VariancePrior],
+    window: tuple[float, float],
+) -> Array:
+    (free,) = free_only(parameters)
+    grid = np.linspace(*window, GRID_POINTS)
+    moments = processes.predict(complete(parameters, free.value(grid)[:, None]))
+    densities = _Lattice(reduced, priors, moments, free.log_density(grid)).densities()
+    levels = (np.arange(QUANTILES) + 0.5) / QUANTILES
+    positions = np.empty((reduced.observed.shape[1], len(priors), QUANTILES))
+    for case, prior in np.ndindex(positions.shape[:2]):
+        density = densities[prior, :, case]
+        held = np.flatnonzero(density > 1e-4 * density.max())
+        if held[-1] - held[0] < FEWEST_POINTS and grid[1] - grid[0] > 1e-7:
+            around = grid[max(held[0] - 1, 0)], grid[min(held[-1] + 1, GRID_POINTS - 1)]
+            alone = replace(reduced, observed=reduced.observed[:, [case]])
+            closer = _positions(processes, alone, parameters, [priors[prior]], around)
+            positions[case, prior] = closer[0, 0]
+        else:
+            mass = np.append(0.0, np.cumsum(density[1:] + density[:-1]))
+            positions[case, prior] = np.interp(levels, mass / mass[-1], grid)
+    return positions
+
+
+def posterior_quantiles(
+    processes: Processes, reduced: Reduced, parameters: list[Parameter], priors: list[VariancePrior]
+) -> Array:
+    """(case, prior, quantile) values of the free parameter, evenly spaced in probability."""
+    (free,) = free_only(parameters)
+    return free.value(_positions(processes, reduced, parameters, priors, (0.0, 1.0)))
