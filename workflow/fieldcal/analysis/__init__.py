@@ -1,0 +1,1 @@
+"""The steps of the analysis, on records of arrays. Nothing here touches a file."""

@@ -1,0 +1,45 @@
+"""Sampling one posterior in full."""
+
+import logging
+
+import numpy as np
+
+from fieldcal.analysis.discrepancy import Member
+from fieldcal.analysis.draws import SILLS, Draws, Mixing, combine, variance_names
+from fieldcal.stats.diagnostics import ess_and_rhat
+from fieldcal.stats.gp import Processes
+from fieldcal.stats.posterior import Posterior
+from fieldcal.stats.priors import Parameter, VariancePrior
+from fieldcal.stats.sampler import Sampling, sample
+
+logger = logging.getLogger(__name__)
+
+
+def calibrate(
+    processes: Processes,
+    members: list[Member],
+    tracers: list[str],
+    parameters: list[Parameter],
+    prior: VariancePrior,
+    sampling: Sampling,
+    rng: np.random.Generator,
+) -> Draws:
+    """Each member is sampled at full length, then thinned to its share of the draws."""
+    parts = []
+    for index, member in enumerate(members):
+        target = Posterior(processes, member.reduced, parameters, prior, sampling.sill_shape)
+        points = sample(target, sampling, rng)[:, index :: len(members)]
+        shape = points.shape[:2]
+        values, kappa, sigma2, sills = target.natural(points.reshape(-1, points.shape[2]))
+        columns = {p.name: x for p, x in zip(parameters, values.T, strict=True) if p.free}
+        columns |= zip(variance_names(tracers), np.hstack([kappa, sigma2]).T, strict=True)
+        quantities = {name: column.reshape(shape) for name, column in columns.items()}
+        mixing = {name: Mixing(*ess_and_rhat(each)) for name, each in quantities.items()}
+        sizes, rhats = np.array([ess_and_rhat(sill.reshape(shape)) for sill in sills.T]).T
+        mixing[SILLS] = Mixing(float(sizes.min()), float(rhats.max()))
+        stored = sills.reshape(*shape, -1).astype(np.float32)
+        parts.append(Draws(quantities, stored, np.full(shape, index, np.int16), mixing, parameters))
+    draws = combine(parts)
+    for name, result in draws.mixing.items():
+        logger.info(f"{name}: R-hat {result.rhat:.4f}, effective sample size {result.ess:.0f}")
+    return draws

@@ -1,0 +1,90 @@
+"""A level's whole calibration problem, for the experiments and checks that vary it."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fieldcal.analysis.basis import Basis
+from fieldcal.analysis.discrepancy import Choice, Discrepancies, DiscrepancySettings
+from fieldcal.arrays import Array
+from fieldcal.stats import quadrature
+from fieldcal.stats.gp import Processes
+from fieldcal.stats.gp_fit import fit_processes
+from fieldcal.stats.intervals import Interval
+from fieldcal.stats.likelihood import Reduced
+from fieldcal.stats.posterior import Posterior
+from fieldcal.stats.priors import Parameter, VariancePrior, free_only
+from fieldcal.stats.sampler import Sampling, sample
+from fieldcal.stats.seeds import generator
+
+
+@dataclass(frozen=True)
+class Variant:
+    """Equally weighted values of each free parameter, under the mixture of all priors."""
+
+    label: str
+    values: dict[str, Array]
+
+    def interval(self, name: str) -> Interval:
+        return Interval.of(self.values[name])
+
+
+@dataclass(frozen=True)
+class Problem:
+    basis: Basis
+    processes: Processes
+    observed: list[Array]  # (location, case) for each tracer
+    parameters: list[Parameter]
+    priors: list[VariancePrior]
+    discrepancy: DiscrepancySettings
+    rank: int
+    sampling: Sampling
+    seed: int
+
+    def refitted(self, basis: Basis, inputs: Array | None = None) -> "Problem":
+        design = self.processes.design if inputs is None else inputs
+        return replace(self, basis=basis, processes=fit_processes(design, basis.components.scores))
+
+    def discrepancies(self) -> Discrepancies:
+        cells = [patterns.cells for patterns in self.basis.tracers]
+        return Discrepancies(cells, self.discrepancy, self.rank)
+
+    def _sampled(self, reduced: Reduced, prior: VariancePrior) -> Array:
+        target = Posterior(
+            self.processes, reduced, self.parameters, prior, self.sampling.sill_shape
+        )
+        points = sample(target, self.sampling, generator(self.seed, "variant", prior.name))
+        values = target.natural(points.reshape(-1, points.shape[2]))[0]
+        return values[:, [parameter.free for parameter in self.parameters]]
+
+    def _values(self, reduced: Reduced) -> Array:
+        if quadrature.applies(self.parameters, reduced):
+            found = quadrature.posterior_quantiles(
+                self.processes, reduced, self.parameters, self.priors
+            )
+            return found.reshape(len(found), -1, 1)
+        cases = [replace(reduced, observed=column[:, None]) for column in reduced.observed.T]
+        return np.array(
+            [np.vstack([self._sampled(c, prior) for prior in self.priors]) for c in cases]
+        )
+
+    def solve(self, discrepancies: Discrepancies | None = None) -> Array:
+        """(case, value, free parameter) posteriors: by quadrature if it applies, else short chains."""
+        discrepancies = discrepancies or self.discrepancies()
+        members = []
+        for chosen in discrepancies.choose(self.basis, self.observed):
+            groups: dict[tuple[Choice, ...], list[int]] = defaultdict(list)
+            for case, choices in enumerate(chosen):
+                groups[choices].append(case)
+            solved: dict[int, Array] = {}
+            for choices, cases in groups.items():
+                observed = [values[:, cases] for values in self.observed]
+                reduced = discrepancies.reduce(choices, self.basis, observed)
+                solved |= zip(cases, self._values(reduced), strict=True)
+            members.append([solved[case] for case in range(len(chosen))])
+        return np.concatenate(members, axis=1)
+
+    def variant(self, label: str) -> Variant:
+        names = [parameter.name for parameter in free_only(self.parameters)]
+        return Variant(label, dict(zip(names, self.solve()[0].T.copy(), strict=True)))

@@ -1,0 +1,95 @@
+"""Every quantity's posterior in a row."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from fieldcal.analysis.draws import Draws, Mixing
+from fieldcal.analysis.projection import Projected
+from fieldcal.labels import COMBINED, EXAMPLE_NOTICE, Labels, with_units
+from fieldcal.stats.intervals import Interval
+
+
+@dataclass(frozen=True)
+class Row:
+    data: str
+    level: str
+    prior: str
+    quantity: str
+    mean: float
+    sd: float
+    interval: Interval
+    mixing: Mixing
+
+    def columns(self) -> dict[str, Any]:
+        plain = {
+            name: getattr(self, name)
+            for name in ("data", "level", "prior", "quantity", "mean", "sd")
+        }
+        quantiles = {
+            "q2.5": self.interval.low,
+            "q50": self.interval.median,
+            "q97.5": self.interval.high,
+        }
+        return {**plain, **quantiles, "ess": self.mixing.ess, "rhat": self.mixing.rhat}
+
+
+@dataclass(frozen=True)
+class Summary:
+    """`units` lists the headline quantities: the free parameters, then the projections."""
+
+    rows: list[Row]
+    units: dict[str, str]
+    warnings: list[str]
+
+    @property
+    def levels(self) -> list[str]:
+        return list(dict.fromkeys(row.level for row in self.rows))
+
+    def select(self, **wanted: str) -> list[Row]:
+        return [row for row in self.rows if all(getattr(row, k) == v for k, v in wanted.items())]
+
+    def interval(self, level: str, quantity: str, data: str = "observed") -> Interval:
+        return self.select(data=data, level=level, prior=COMBINED, quantity=quantity)[0].interval
+
+
+def rows_of(result: Draws | Projected, data: str, level: str, prior: str) -> list[Row]:
+    return [
+        Row(
+            data,
+            level,
+            prior,
+            name,
+            float(x.mean()),
+            float(x.std(ddof=1)),
+            Interval.of(x),
+            result.mixing[name],
+        )
+        for name, x in result.quantities.items()
+    ]
+
+
+def summary_rows(
+    posteriors: dict[str, dict[str, dict[str, Draws]]],
+    projected: dict[str, dict[str, list[dict[str, Projected]]]],
+) -> list[Row]:
+    """Both are keyed by data, then level; the innermost key is the prior."""
+    rows = []
+    for data, by_level in posteriors.items():
+        for level, by_prior in by_level.items():
+            for prior, draws in by_prior.items():
+                rows += rows_of(draws, data, level, prior)
+                for projection in projected[data][level]:
+                    rows += rows_of(projection[prior], data, level, prior)
+    return rows
+
+
+def describe(summary: Summary, labels: Labels) -> str:
+    lines = [f"{labels.title}: medians and 95% intervals, all priors combined"]
+    names = {name: with_units(name, units) for name, units in summary.units.items()}
+    width = max(map(len, names.values()))
+    for name, label in names.items():
+        cells = [f"{level} {summary.interval(level, name)!s:<26}" for level in summary.levels]
+        lines.append(f"  {label:<{width}}  {' '.join(cells)}".rstrip())
+    lines += [EXAMPLE_NOTICE] * labels.is_example
+    lines += [f"WARNING: {warning}" for warning in summary.warnings]
+    return "\n".join(lines) + "\n"

@@ -1,0 +1,80 @@
+"""The paper's experiments that recalibrate with one thing changed. The first variant is unchanged."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fieldcal.analysis.basis import build_basis
+from fieldcal.analysis.problem import Problem, Variant
+from fieldcal.analysis.runs import Runs
+from fieldcal.stats.gp_fit import fit_processes
+from fieldcal.stats.seeds import generator
+
+
+def subsampling(problem: Problem, tracers: list[Runs], cells: int, repeats: int) -> list[Variant]:
+    """Random cells of each tracer; half of them, where it has too few."""
+    rng = generator(problem.seed, "subsampling")
+    variants = [problem.variant(f"all {problem.basis.locations:,} cells")]
+    for _ in range(repeats):
+        subsets, observed = [], []
+        for runs, values in zip(tracers, problem.observed, strict=True):
+            count = runs.cells.count
+            keep = rng.permutation(count) < (cells if cells < count else -(-count // 2))
+            subsets.append(runs.at(runs.cells.field(keep).values == 1))
+            observed.append(values[keep])
+        basis = build_basis(subsets, problem.basis.components.count)
+        room = (basis.locations - basis.components.count) // len(tracers)
+        subset = replace(problem.refitted(basis), observed=observed, rank=min(problem.rank, room))
+        variants.append(subset.variant(f"{basis.locations:,} random cells"))
+    return variants
+
+
+def _sized(problem: Problem, note: str = "") -> Variant:
+    chosen = problem.discrepancies().choose(problem.basis, problem.observed)[-1][0]
+    rank = max(choice.rank for choice in chosen)
+    return problem.variant(f"{problem.basis.components.count} + {rank}{note}")
+
+
+def robustness(problem: Problem, tracers: list[Runs], components: int, rank: int) -> list[Variant]:
+    """More emulator components, then more discrepancy components: as many as asked, or as fit."""
+    locations, count = problem.basis.locations, problem.basis.components.count
+    used = sum(
+        c.rank for c in problem.discrepancies().choose(problem.basis, problem.observed)[-1][0]
+    )
+    basis = build_basis(tracers, min(components, locations - used))
+    room = (locations - count) // len(tracers)
+
+    def shortfall(asked: int, got: int) -> str:
+        return f" ({asked} do not fit)" if got < asked else ""
+
+    return [
+        _sized(problem),
+        _sized(problem.refitted(basis), shortfall(components, basis.components.count)),
+        _sized(replace(problem, rank=min(rank, room)), shortfall(rank, room)),
+    ]
+
+
+def separable(problem: Problem) -> list[Variant]:
+    shared = fit_processes(problem.processes.design, problem.processes.outputs, separable=True)
+    return [
+        problem.variant("a correlation function for each component"),
+        replace(problem, processes=shared).variant("one for all (separable)"),
+    ]
+
+
+def range_sensitivity(problem: Problem) -> list[Variant]:
+    """The paper's method at the configured ranges, a third of each and thrice each; then learned."""
+    paper = replace(problem.discrepancy, method="paper")
+    axes = np.concatenate([patterns.cells.grid.names for patterns in problem.basis.tracers])
+    trials = {"paper method, as configured": paper}
+    for present, name, unit in (
+        ("lat" in axes or "lon" in axes, "surface_range", "km"),
+        ("depth" in axes, "depth_range", "m"),
+        ("time" in axes, "time_range", "years"),
+    ):
+        for value in np.multiply(getattr(paper, name), [1 / 3, 3]).tolist() * present:
+            trials[f"{name.replace('_', ' ')} {value:,.0f} {unit}"] = replace(
+                paper, **{name: value}
+            )
+    trials["learned method"] = replace(paper, method="learned")
+    return [replace(problem, discrepancy=trial).variant(label) for label, trial in trials.items()]

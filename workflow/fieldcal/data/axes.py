@@ -1,0 +1,119 @@
+"""Latitude, longitude and depth as files give them, put in one order and one unit."""
+
+import logging
+from typing import Any
+
+import numpy as np
+
+from fieldcal.arrays import Array
+from fieldcal.data.netcdf import coordinate, is_text, text
+from fieldcal.data.roles import Dimension
+from fieldcal.data.source import Source
+from fieldcal.data.units import METRES, canonical
+from fieldcal.ocean.grid import ROUNDING, Axis
+
+logger = logging.getLogger(__name__)
+
+DEEPEST = 12000.0
+
+
+def read_bounds(variable: Any) -> Array | None:
+    """(cell, 2) bounds in the file's order and units; None if there are none to be found."""
+    variables = variable.group().variables
+    for attribute in ("bounds", "edges"):
+        if variable.ndim == 1 and (name := text(variable, attribute)) in variables:
+            values, size = coordinate(variables[name]), len(variable)
+            if not np.isfinite(values).all():
+                continue
+            if values.shape == (size + 1,):
+                return np.column_stack([values[:-1], values[1:]])
+            if values.shape in ((size, 2), (2, size)):
+                return values if values.shape == (size, 2) else values.T
+    return None
+
+
+def _metres_per_unit(variable: Any, values: Array, source: Source) -> float:
+    units, deepest = source.depth_units or text(variable, "units"), np.abs(values).max()
+    numbered = len(values) > 1 and (np.abs(np.diff(values)) == 1).all()
+    if not units and 100 < deepest <= DEEPEST and not numbered:
+        logger.warning(f"{variable.name} has no units: read as metres (`depth_units` overrides).")
+        return 1.0
+    factor = METRES.get(canonical(units))
+    if factor is None or deepest * factor > DEEPEST:
+        raise source.fault(
+            f"the depths in {variable.name} reach {deepest:g} in units of '{units}', which is no "
+            f"ocean depth. Set `depth_units` to m, cm or km under `{source.setting}`; pressures "
+            "and level numbers need converting to depths first."
+        )
+    if values.min() < 0 < values.max():
+        raise source.fault(f"{variable.name} has both signs. Keep the levels below the surface.")
+    return factor
+
+
+def _longitude_order(values: Array) -> tuple[Array, Array]:
+    """Indices of the distinct columns from west to east, and longitudes that ascend along them."""
+    order = np.argsort(values, kind="stable")
+    turn = values[order] - values[order[0]]
+    repeats = int((turn > 360 - 10 * ROUNDING).sum())
+    # Models pad with one repeated column, or with as many on each side.
+    order = order[repeats // 2 : len(order) - (repeats + 1) // 2]
+    order = order[np.append(True, np.diff(values[order]) > ROUNDING)]
+    east = values[order]
+    gaps = np.diff(east, append=east[0] + 360)
+    widest = int(gaps.argmax())
+    if gaps[widest] > 1.5 * max(gaps[widest - 1], gaps[(widest + 1) % len(gaps)]):
+        # A region that straddles the file's seam starts after its gap.
+        start = (widest + 1) % len(order)
+        return np.roll(order, -start), np.append(east[start:] - 360 * (start > 0), east[:start])
+    return order, east
+
+
+def _enclose(bounds: Array, centres: Array) -> bool:
+    slack = 10 * ROUNDING
+    inside = (bounds[:, 0] <= centres + slack) & (centres - slack <= bounds[:, 1])
+    return bool((inside & (bounds[:, 1] > bounds[:, 0])).all())
+
+
+def read_axis(role: str, dimension: Dimension, source: Source) -> tuple[Axis, Array]:
+    """An ascending axis, and the indices in the file of its cells."""
+    variable = dimension.coordinate
+    if variable is None or is_text(variable):
+        raise source.fault(
+            f"the dimension {dimension.name} of {source.variable} has no coordinate values. "
+            f"Add a variable {dimension.name} with its {role} values."
+        )
+    stored = coordinate(variable) if dimension.values is None else dimension.values
+    if not np.isfinite(stored).all():
+        raise source.fault(f"{variable.name} has missing values. Write the file again.")
+    units = text(variable, "units").lower()
+    numbered = (
+        not units and len(stored) > 2 and np.array_equal(stored - stored[0], range(len(stored)))
+    )
+    if role != "depth" and (
+        units.startswith("rad")
+        or (numbered and stored[0] in (0, 1) and len(stored) != 360)
+        or (role == "lat" and np.abs(stored).max() > 90 + ROUNDING)
+    ):
+        raise source.fault(
+            f"{variable.name} does not hold {role} values in degrees. Correct its values and "
+            f"units, or name the right dimension in `axes` under `{source.setting}`."
+        )
+    factor = _metres_per_unit(variable, stored, source) if role == "depth" else 1.0
+    values = np.abs(stored) * factor if role == "depth" else stored
+    order = np.argsort(values)
+    order, centres = _longitude_order(values) if role == "lon" else (order, values[order])
+    if (np.diff(centres) <= 0).any():
+        raise source.fault(f"{variable.name} repeats a value. Remove the repeated {role}.")
+    bounds = read_bounds(variable)
+    if bounds is not None:
+        bounds = bounds[order]
+        readings = [bounds]
+        if role == "depth":
+            readings = [np.abs(bounds) * each for each in (factor, *METRES.values())]
+        elif role == "lon":
+            readings = [centres[:, None] + (bounds - centres[:, None] + 180) % 360 - 180, bounds]
+        for reading in readings:
+            if _enclose(np.sort(reading, axis=1), centres):
+                return Axis(role, centres, np.sort(reading, axis=1)), order
+        logger.warning(f"The bounds of {variable.name} miss its centres: midpoints are used.")
+    return Axis.from_centres(role, centres), order

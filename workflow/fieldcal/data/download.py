@@ -1,0 +1,81 @@
+"""Fetching the World Ocean Atlas into a cache."""
+
+import logging
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+import pooch
+import requests
+
+from fieldcal.data import netcdf
+from fieldcal.data.atlases import Edition
+from fieldcal.data.files import replacing
+from fieldcal.errors import InputError
+
+logger = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Download:
+    mirror: str
+    retries: int = 3
+    timeout: float = 60.0
+    verify: bool = True
+
+
+def _check(path: Path, edition: Edition, quantity: str, verify: bool) -> None:
+    """Raise ValueError unless the file is the edition's."""
+    variable = f"{quantity[0]}_an"
+    try:
+        with netcdf.open_dataset(str(path)) as dataset:
+            complete = variable in dataset.variables
+    except InputError as error:
+        raise ValueError("it is not a whole netCDF file, perhaps an error page") from error
+    if not complete:
+        raise ValueError(f"it has no variable {variable}")
+    expected = edition.checksum(quantity)
+    if expected and verify:
+        algorithm, digest = expected.split(":")
+        if pooch.file_hash(str(path), algorithm) != digest:
+            if edition.strict:
+                raise ValueError(
+                    f"its {algorithm} checksum is not {digest}; if NOAA has reissued the file, "
+                    "set `download.verify: false`"
+                )
+            logger.warning(
+                f"{edition.filename(quantity)} differs from the copy whose checksum is known."
+            )
+
+
+def fetch(edition: Edition, quantity: str, target: Path, settings: Download) -> None:
+    """Make sure that `target` is the edition's file. Nothing partial is ever left there."""
+    url = f"{settings.mirror.rstrip('/')}/{edition.address(quantity)}"
+    if target.exists():
+        try:
+            return _check(target, edition, quantity, settings.verify)
+        except ValueError as error:
+            raise InputError(
+                f"{target}: {error}. Delete it to have it fetched again from {url}"
+            ) from error
+    downloader = pooch.HTTPDownloader(progressbar=True, timeout=settings.timeout, chunk_size=2**18)
+    for attempt in range(settings.retries + 1):
+        time.sleep(min(attempt, 5))
+        logger.info(f"Fetching {url}, attempt {attempt + 1}")
+        try:
+            with replacing(target) as partial:
+                downloader(url, str(partial), None)
+                _check(partial, edition, quantity, settings.verify)
+            return None
+        except requests.HTTPError as error:
+            cause = f"the server answered {error.response.status_code}"
+            if error.response.status_code in (401, 403, 404, 410):
+                break
+        except requests.RequestException as error:
+            cause = f"the connection failed with {type(error).__name__}"
+        except ValueError as error:
+            cause = str(error)
+    raise InputError(
+        f"Could not fetch {url} ({cause}). Download it on a machine with a network and save it "
+        f"as {target}, or set `download.mirror`."
+    )

@@ -1,0 +1,156 @@
+"""Opening other people's netCDF files, and decoding their values."""
+
+import logging
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from fieldcal.arrays import Array
+from fieldcal.errors import InputError
+
+logger = logging.getLogger(__name__)
+
+MISSING_ATTRIBUTES = ("_FillValue", "missing_value", "FillValue", "fill_value")
+# Numbers that files use for "missing" without saying so, and that no measurement hits exactly.
+UNDECLARED = (1e20, -1e20, -1e10, -99999.0, -9999.0, -9999.9, -999.0, -999.9, -999.99, -99.999)
+ABSURD = 1e29
+
+
+def text(variable: Any, name: str) -> str:
+    """An attribute as trimmed text, empty if absent."""
+    return str(variable.getncattr(name)).strip(" \0") if name in variable.ncattrs() else ""
+
+
+def _classic_size(dataset: netCDF4.Dataset) -> int:
+    """The fewest bytes that a netCDF-3 file with this header can have."""
+
+    def padded(size: int) -> int:
+        return 4 + -(-size // 4) * 4
+
+    def attributes(owner: Any) -> int:
+        values = {name: owner.getncattr(name) for name in owner.ncattrs()}
+        return 8 + sum(
+            padded(len(name)) + 4 + padded(len(value) if isinstance(value, str) else _bytes(value))
+            for name, value in values.items()
+        )
+
+    size = 24 + attributes(dataset) + sum(padded(len(name)) + 4 for name in dataset.dimensions)
+    for name, variable in dataset.variables.items():
+        size += padded(len(name)) + 4 * variable.ndim + attributes(variable) + 16
+        size += math.prod(variable.shape) * variable.dtype.itemsize
+    return size
+
+
+def _bytes(value: Any) -> int:
+    return int(np.asarray(value).nbytes)
+
+
+@contextmanager
+def open_dataset(path: str) -> Iterator[netCDF4.Dataset]:
+    """A dataset that returns raw values. A damaged file raises `InputError`, even midway."""
+    if not os.path.isfile(path):
+        raise InputError(f"{path}: no such file. Check the path.")
+    try:
+        with netCDF4.Dataset(os.path.abspath(path)) as dataset:
+            # The library reads zeros past the end of a netCDF-3 file, and says nothing.
+            classic = dataset.data_model.startswith("NETCDF3")
+            if classic and os.path.getsize(path) < _classic_size(dataset):
+                raise OSError("it is shorter than its header says")
+            dataset.set_auto_maskandscale(False)
+            dataset.set_auto_chartostring(False)
+            yield dataset
+    except (OSError, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"{path}: truncated, damaged or not netCDF ({cause}). Copy or write it again."
+        ) from error
+
+
+def _numbers(variable: Any, name: str) -> list[float]:
+    if name not in variable.ncattrs():
+        return []
+    value = variable.getncattr(name)
+    try:
+        return [float(number) for number in np.atleast_1d(value)]
+    except ValueError:
+        return []
+
+
+def resolution(variable: Any) -> float:
+    """The step between packed values; zero if they are not packed."""
+    packed = variable.dtype.kind in "iu" and _numbers(variable, "scale_factor")
+    return abs(packed[0]) if packed else 0.0
+
+
+def _blank(values: Array, markers: list[float], tolerance: float) -> None:
+    low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    for marker in set(markers):
+        slack = tolerance * abs(marker)
+        if low - slack <= marker <= high + slack:
+            values[(values >= marker - slack) & (values <= marker + slack)] = np.nan
+
+
+def _apply_valid_range(variable: Any, values: Array) -> None:
+    ends = _numbers(variable, "valid_range")
+    low = (_numbers(variable, "valid_min") or ends[:1] or [-np.inf])[0]
+    high = (_numbers(variable, "valid_max") or ends[1:] or [np.inf])[0]
+    outside = (values < low) | (values > high)
+    # A range that rules out everything was left over from other units.
+    if 0 < outside.sum() < np.isfinite(values).sum():
+        logger.warning(f"{variable.name}: values outside its valid range are taken as missing.")
+        values[outside] = np.nan
+
+
+def decode(variable: Any, index: Any = ...) -> Array:
+    """Unpacked values in double precision, NaN where missing."""
+    raw = np.asarray(variable[index])
+    values = np.array(raw, dtype=float)
+    if not values.size:
+        return values
+    declared = [number for name in MISSING_ATTRIBUTES for number in _numbers(variable, name)]
+    # A marker may have been written in another precision than the values.
+    tolerance = 2e-7 if raw.dtype.kind == "f" else 0.0
+    unwritten = [float(netCDF4.default_fillvals[raw.dtype.str[1:]])]
+    if raw.itemsize == 1 or "_FillValue" in variable.ncattrs():
+        unwritten = []
+    _blank(values, declared + unwritten, tolerance)
+    if raw.dtype.kind == "f":
+        values[np.abs(values) >= ABSURD] = np.nan
+        _blank(values, list(UNDECLARED), tolerance)
+    if text(variable, "_Unsigned").lower() == "true":
+        values %= 2.0 ** (8 * raw.itemsize)
+    scale, offset = _numbers(variable, "scale_factor"), _numbers(variable, "add_offset")
+    if scale or offset:
+        return values * (scale or [1.0])[0] + (offset or [0.0])[0]
+    if any(name.startswith("valid_") for name in variable.ncattrs()):
+        _apply_valid_range(variable, values)
+    return values
+
+
+def coordinate(variable: Any) -> Array:
+    """A coordinate's values, in which no number stands for "missing" unless declared."""
+    values = np.array(variable[...], dtype=float)
+    _blank(values, _numbers(variable, "_FillValue"), 0.0)
+    values[np.abs(values) >= ABSURD] = np.nan
+    scale, offset = _numbers(variable, "scale_factor"), _numbers(variable, "add_offset")
+    return np.asarray(values * (scale or [1.0])[0] + (offset or [0.0])[0])
+
+
+def is_text(variable: Any) -> bool:
+    return variable.dtype is str or variable.dtype.kind in "SU"
+
+
+def labels(variable: Any) -> list[str]:
+    """The entries of a string, character or number variable, as text."""
+    values = np.asarray(variable[...])
+    if values.dtype.kind == "S":
+        rows = values.reshape(len(values), -1)
+        return [row.tobytes().decode(errors="replace").strip(" \0") for row in rows]
+    if is_text(variable):
+        return [str(value).strip() for value in values]
+    return [f"{value:.15g}" for value in values]
