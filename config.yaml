@@ -1,0 +1,104 @@
+# The example study, and the defaults of every other. docs/configuration.md has all the keys.
+# Your own file is merged over this one: mappings key by key, lists whole.
+# Relative paths start at the working directory; example:NAME is a file bundled with fieldcal.
+output: results
+seed: 2014
+
+ensemble:
+  name: null                  # for titles; by default taken from the files
+  design: example:design.csv  # a row a run: an optional `run` column, then parameters
+  fields: example:fields.nc   # one file with a run dimension, or a pattern: runs/{run}/tavg.nc
+  years: [1955, 2006]         # averaged, where fields have a time axis; null averages all of it
+  exclude: []                 # names of runs to leave out
+  ignore_columns: []          # numeric columns of the design that are not parameters
+  decimal: null               # "." or ",", if the design's numbers are ambiguous
+
+# levitus is bundled; woa09, woa13, woa18 and woa23 are downloaded. Or your own files:
+# {temperature: {path: t.nc, variable: t_an}, salinity: {path: s.nc, variable: s_an}}
+atlas: levitus
+potential_temperature: unesco  # or teos10
+download:
+  mirror: https://www.ncei.noaa.gov/data/oceans/woa/
+  cache: null                 # a folder; by default fieldcal in your user cache
+  retries: 3
+  timeout: 60                 # seconds without an answer
+  verify: true                # check checksums
+
+tracers:
+  - {variable: temp, observed: potential_temperature}
+  # - {variable: salinity, observed: salinity}
+  # - {variable: temp, observed: {path: obs.nc, variable: theta}}  # any field, compared as it is
+
+domain:
+  latitude: [-80, 60]
+  max_depth: 3000             # m; null for no limit
+  years: null                 # for tracers that are plain series
+
+# Every column of the design. A free parameter's prior is uniform, log_uniform, or normal
+# (with mean and sd) cut to its range. Figures and experiments follow the first free one.
+parameters:
+  - {name: K_bg, range: [0.05, 0.55], units: cm²/s}
+  - {name: A_scl, fixed: 1.0}
+  - {name: C_s, fixed: 3.819, units: K}
+
+# 1d is each depth's mean, 2d the zonal mean, 3d the field unaggregated, whatever its dimensions.
+# `components` is a count, or a fraction of the ensemble's variance such as 0.99.
+levels:
+  - {name: 1d, components: 5, discrepancy_components: 5}
+  - {name: 2d, components: 10, discrepancy_components: 20}
+  - {name: 3d, components: 20, discrepancy_components: 200}
+
+discrepancy:
+  method: paper               # or learned: ranges from the data, averaged over ranks
+  surface_range: 4800         # km
+  depth_range: 3000           # m
+  time_range: 30              # years, for plain series
+  knots: {lat: 10, lon: 10, depth: 8, time: 20}
+  # What the learned method tries: multiples of the ranges, and shares of discrepancy_components.
+  surface_factors: [0.25, 0.5, 1, 2]
+  depth_factors: [0.037, 0.111, 0.333, 1]
+  rank_fractions: [0.25, 0.5, 1]
+
+# kappa_d ~ IG(a_nu, b_nu) and sigma2 ~ IG(a_z, b_z); the shapes are 2 unless given.
+priors:
+  - {name: prior1, b_nu: 2, b_z: 2}
+  - {name: prior2, b_nu: 2, b_z: 100}
+  - {name: prior3, b_nu: 100, b_z: 2}
+  - {name: prior4, b_nu: 100, b_z: 100}
+
+sampler:
+  draws: 25000                # kept, over all chains
+  chains: 20
+  warmup: 500                 # sweeps of each chain
+  max_thinning: 20
+  sill_shape: 5               # of each emulator sill's inverse-gamma prior
+  max_rhat: 1.01              # beyond these two, a calibration is reported as not converged
+  min_ess: 400
+
+# The mean over `future` minus the mean over `baseline`, of a series in every run. [] for none.
+projections:
+  - name: amoc_change
+    label: AMOC change
+    path: example:series.nc
+    variable: amoc
+    baseline: [1970, 1999]
+    future: [2070, 2099]
+
+next_runs: 10                 # how many new runs to suggest
+
+# [] runs none. One that a study cannot support is skipped, with the reason.
+experiments:
+  [cross_validation, pseudo_observations, subsampling, robustness, separable, cost, coverage]
+cross_validation: {fraction: 0.1, splits: 50}
+pseudo_observations:
+  parameter: K_bg
+  truth: [{name: K_bg, value: 0.2}, {name: A_scl, value: 1.5}, {name: C_s, value: 3.976}]
+  residual_values: [0.1, 0.2, 0.3]
+subsampling: {cells: 1300, repeats: 10}
+robustness:
+  components: {1d: 10, 2d: 20, 3d: 30}
+  discrepancy_components: {1d: 8, 2d: 30, 3d: 300}
+coverage:
+  parameter: null             # by default the first free one
+  truths: 5                   # left-out values
+  errors: 24                  # model errors added to each

@@ -1,0 +1,390 @@
+"""The typed model of the merged config. Its defaults are in config.yaml."""
+
+import difflib
+import re
+from collections import Counter
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+import yaml
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    Tag,
+    ValidationError,
+    model_validator,
+)
+
+from fieldcal import limits, paths
+from fieldcal.errors import InputError
+
+RESERVED = ("kappa_d", "sigma2", "sill", "chain", "draw", "component", "run", "implausibility")
+
+
+def _ascending(pair: tuple[Any, Any]) -> tuple[Any, Any]:
+    if pair[0] > pair[1] or (pair[0] == pair[1] and isinstance(pair[0], float)):
+        raise ValueError("give the lower end first, then a higher one")
+    return pair
+
+
+def _path(path: str) -> str:
+    if not path or re.search("[{}]", path):
+        raise ValueError(
+            "a path cannot be empty or have braces, except for {run} in the runs' files"
+        )
+    return paths.locate(path)
+
+
+def _pattern(path: str) -> str:
+    _path(path.replace("{run}", "run"))
+    return paths.locate(path)
+
+
+def _file_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]{0,79}", name):
+        raise ValueError("this name becomes a file's, so use only letters, digits, _, . and -")
+    return name
+
+
+def _components(value: float) -> float:
+    if value >= 1 and (value != int(value) or value > limits.COMPONENTS):
+        raise ValueError(f"give a whole number up to {limits.COMPONENTS}, or a fraction below 1")
+    return int(value) if value >= 1 else value
+
+
+def _prior_name(value: Any) -> Any:
+    bare = re.sub("[-_ ]|truncated", "", str(value).lower())
+    return {"loguniform": "log_uniform", "normal": "normal", "uniform": "uniform"}.get(bare, value)
+
+
+def _name_or_files(value: Any) -> str:
+    return "<name>" if isinstance(value, str) else "<files>"
+
+
+Years = Annotated[tuple[int, int], AfterValidator(_ascending)]
+Span = Annotated[tuple[float, float], AfterValidator(_ascending)]
+FilePath = Annotated[str, AfterValidator(_path)]
+RunsPath = Annotated[str, AfterValidator(_pattern)]
+Name = Annotated[str, AfterValidator(_file_name)]
+Factors = Annotated[list[PositiveFloat], Field(min_length=1)]
+LevelName = Literal["1d", "2d", "3d"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+
+class Described(Section):
+    """A variable, and whatever its file leaves unsaid or gets wrong."""
+
+    variable: str
+    units: str | None = None
+    kind: Literal["in_situ", "potential", "conservative", "salinity"] | None = None
+    zero_is_missing: bool | None = None
+    depth_units: Literal["m", "cm", "km"] | None = None
+    axes: dict[Literal["run", "time", "depth", "lat", "lon"], str] = Field(default_factory=dict)
+
+
+class ObservedFile(Described):
+    path: FilePath
+    years: Years | None = None
+
+
+class AtlasFiles(Section):
+    temperature: ObservedFile
+    salinity: ObservedFile
+    name: str | None = None
+
+
+class Ensemble(Section):
+    name: str | None
+    design: FilePath
+    fields: RunsPath
+    years: Years | None
+    exclude: list[str]
+    ignore_columns: list[str]
+    decimal: Literal[".", ","] | None
+
+
+class Download(Section):
+    mirror: Annotated[str, Field(pattern="^https?://")]
+    cache: FilePath | None
+    retries: NonNegativeInt
+    timeout: PositiveFloat
+    verify: bool
+
+
+class Tracer(Described):
+    observed: Annotated[
+        Annotated[
+            Literal["potential_temperature", "conservative_temperature", "salinity"], Tag("<name>")
+        ]
+        | Annotated[ObservedFile, Tag("<files>")],
+        Discriminator(_name_or_files),
+    ]
+    path: RunsPath | None = None
+    scale: PositiveFloat | None = None
+
+
+class Domain(Section):
+    latitude: Span = (-90.0, 90.0)
+    max_depth: PositiveFloat | None = None
+    years: Years | None = None
+
+
+class Parameter(Section):
+    name: Annotated[str, Field(min_length=1)]
+    range: Span | None = None
+    fixed: float | None = None
+    prior: Annotated[Literal["uniform", "log_uniform", "normal"], BeforeValidator(_prior_name)] = (
+        "uniform"
+    )
+    mean: float | None = None
+    sd: PositiveFloat | None = None
+    units: str = ""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.fixed is not None and (self.range or self.prior != "uniform"):
+            raise ValueError(f"{self.name} is fixed, so remove its `range` and `prior`, or `fixed`")
+        if {self.mean is not None, self.sd is not None} != {self.prior == "normal"}:
+            raise ValueError(f"for {self.name}, give `prior: normal`, `mean` and `sd` together")
+        return self
+
+
+class Level(Section):
+    name: LevelName
+    components: Annotated[PositiveFloat, AfterValidator(_components)]
+    discrepancy_components: NonNegativeInt
+
+
+class Knots(Section):
+    lat: PositiveInt
+    lon: PositiveInt
+    depth: PositiveInt
+    time: Annotated[PositiveInt, Field(le=limits.KNOTS)]
+
+
+class Discrepancy(Section):
+    method: Literal["paper", "learned"]
+    surface_range: PositiveFloat
+    depth_range: PositiveFloat
+    time_range: PositiveFloat
+    knots: Knots
+    surface_factors: Factors
+    depth_factors: Factors
+    rank_fractions: Annotated[list[Annotated[float, Field(gt=0, le=1)]], Field(min_length=1)]
+
+    @model_validator(mode="after")
+    def _few_enough_knots(self) -> Self:
+        if (
+            self.knots.lat * self.knots.lon * max(self.knots.depth, limits.LEVEL_KNOTS)
+            > limits.KNOTS
+        ):
+            raise ValueError(
+                f"the limit is {limits.KNOTS} knots, counting {limits.LEVEL_KNOTS} depths or more"
+            )
+        return self
+
+
+class Prior(Section):
+    name: Name
+    b_nu: PositiveFloat
+    b_z: PositiveFloat
+    a_nu: PositiveFloat = 2.0
+    a_z: PositiveFloat = 2.0
+
+
+class Sampler(Section):
+    draws: PositiveInt
+    chains: Annotated[int, Field(ge=4)]
+    warmup: PositiveInt
+    max_thinning: PositiveInt
+    sill_shape: PositiveFloat
+    max_rhat: Annotated[float, Field(gt=1)]
+    min_ess: PositiveFloat
+
+
+class Projection(Described):
+    name: Name
+    path: RunsPath
+    label: str | None = None
+    baseline: Years | None = None
+    future: Years | None = None
+
+    @model_validator(mode="after")
+    def _has_future(self) -> Self:
+        if self.baseline and not self.future:
+            raise ValueError("a `baseline` needs a `future`")
+        return self
+
+
+class CrossValidation(Section):
+    fraction: Annotated[float, Field(gt=0, le=0.5)]
+    splits: PositiveInt
+
+
+class Value(Section):
+    name: str
+    value: float
+
+
+class PseudoObservations(Section):
+    parameter: str
+    truth: list[Value]
+    residual_values: Annotated[list[float], Field(min_length=1)]
+
+
+class Subsampling(Section):
+    cells: Annotated[int, Field(ge=10)]
+    repeats: PositiveInt
+
+
+class Robustness(Section):
+    components: dict[LevelName, PositiveInt]
+    discrepancy_components: dict[LevelName, NonNegativeInt]
+
+
+class Coverage(Section):
+    parameter: str | None
+    truths: PositiveInt
+    errors: PositiveInt
+
+
+Experiment = Literal[
+    "cross_validation",
+    "pseudo_observations",
+    "subsampling",
+    "robustness",
+    "separable",
+    "cost",
+    "coverage",
+]
+
+
+class Config(Section):
+    output: FilePath
+    seed: NonNegativeInt
+    ensemble: Ensemble
+    atlas: Annotated[
+        Annotated[Literal["levitus", "woa09", "woa13", "woa18", "woa23"], Tag("<name>")]
+        | Annotated[AtlasFiles, Tag("<files>")],
+        Discriminator(_name_or_files),
+    ]
+    potential_temperature: Literal["unesco", "teos10"]
+    download: Download
+    tracers: Annotated[list[Tracer], Field(min_length=1)]
+    domain: Domain
+    parameters: Annotated[list[Parameter], Field(min_length=1, max_length=limits.PARAMETERS)]
+    levels: Annotated[list[Level], Field(min_length=1)]
+    discrepancy: Discrepancy
+    priors: Annotated[list[Prior], Field(min_length=1)]
+    sampler: Sampler
+    projections: list[Projection]
+    next_runs: Annotated[int, Field(ge=1, le=300)]
+    experiments: list[Experiment]
+    cross_validation: CrossValidation
+    pseudo_observations: PseudoObservations
+    subsampling: Subsampling
+    robustness: Robustness
+    coverage: Coverage
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        projected = [each.name + end for each in self.projections for end in ("", "_plugin")]
+        variances = [f"{name}_{each.variable}" for name in RESERVED[:2] for each in self.tracers]
+        for section, names in {
+            "parameters and projections": [
+                *(p.name for p in self.parameters),
+                *projected,
+                *RESERVED,
+                *variances,
+            ],
+            "tracers": [tracer.variable for tracer in self.tracers],
+            "levels": [level.name for level in self.levels],
+            "priors": [*(prior.name for prior in self.priors), "combined"],
+        }.items():
+            counts = Counter(name.casefold() for name in names)
+            if repeated := [name for name in names if counts[name.casefold()] > 1]:
+                raise ValueError(
+                    f"{section}: the name {repeated[0]} is repeated or reserved; change it"
+                )
+        free = [parameter.name for parameter in self.parameters if parameter.fixed is None]
+        if not free:
+            raise ValueError("parameters: all are fixed; give one a `range`")
+        if self.coverage.parameter not in (None, *free):
+            raise ValueError(f"coverage.parameter: name a free parameter, one of {', '.join(free)}")
+        fewest = (
+            10
+            * self.sampler.chains
+            * len(self.discrepancy.rank_fractions) ** (self.discrepancy.method == "learned")
+        )
+        if self.sampler.draws < fewest:
+            raise ValueError(f"sampler.draws: give {fewest} or more, or fewer chains")
+        return self
+
+
+def _known_keys() -> set[str]:
+    sections = [*Section.__subclasses__(), *Described.__subclasses__()]
+    return {key for section in sections for key in section.model_fields}
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    steps = [step for step in problem["loc"] if not str(step).startswith(("<", "["))]
+    where = "".join(f"[{s}]" if isinstance(s, int) else f".{s}" for s in steps).lstrip(".")
+    if problem["type"] == "extra_forbidden":
+        near = difflib.get_close_matches(str(steps[-1]), _known_keys() - {steps[-1]}, 1)
+        return f"{where}: unknown key; " + (f"did you mean {near[0]}?" if near else "remove it")
+    message = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "missing":
+        message = "missing; add it"
+    elif not isinstance(problem["input"], dict):
+        message += f" (found {problem['input']!r})"
+    return f"{where}: {message}" if where else str(message)
+
+
+def validate(model: type[Section], settings: Any, origin: str) -> Any:
+    try:
+        return model.model_validate(settings)
+    except ValidationError as error:
+        problems = "".join(f"\n  {_explain(problem)}" for problem in error.errors())
+        raise InputError(f"{origin} cannot be used:{problems}") from None
+
+
+def merge(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """As Snakemake merges config files: mappings key by key, anything else whole."""
+    merged = dict(base)
+    for key, value in changes.items():
+        deep = isinstance(value, Mapping) and isinstance(merged.get(key), dict)
+        merged[key] = merge(merged[key], value) if deep else value
+    return merged
+
+
+def read_settings(files: list[str | Path]) -> dict[str, Any]:
+    """The defaults, with each file merged over them in turn."""
+    settings: dict[str, Any] = {}
+    for file in (paths.DEFAULTS, *files):
+        try:
+            content = yaml.safe_load(Path(file).read_bytes())
+        except OSError as error:
+            raise InputError(
+                f"{file}: {error.strerror}. `fieldcal init DIR` writes a study."
+            ) from error
+        except yaml.YAMLError as error:
+            raise InputError(
+                f"{file}: not valid YAML. Inside braces, quote any path with {{run}}.\n{error}"
+            ) from error
+        if not isinstance(content, dict | None):
+            raise InputError(f"{file}: not a mapping of settings. `fieldcal init DIR` writes one.")
+        settings = merge(settings, content or {})
+    return settings

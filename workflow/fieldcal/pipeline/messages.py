@@ -1,0 +1,53 @@
+"""What the workflow says as it starts and ends."""
+
+import logging
+import re
+import sys
+import time
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from fieldcal.errors import InputError
+from fieldcal.pipeline.flow import Flow
+from fieldcal.study import Study
+
+_STARTED = time.time()
+
+
+def study_or_exit(config: Mapping[str, Any], config_files: Sequence[Any]) -> Study:
+    origin = ", ".join(map(str, config_files)) or "The config"
+    # The jobs read the same files, and give any warning then.
+    logging.getLogger("fieldcal").addHandler(logging.NullHandler())
+    try:
+        return Study(config, origin)
+    except InputError as error:
+        sys.exit(f"fieldcal: {error}")
+
+
+def _fresh(path: str | Path) -> bool:
+    return Path(path).exists() and Path(path).stat().st_mtime >= _STARTED
+
+
+def announce(flow: Flow) -> None:
+    for warning in flow.warnings():
+        print(f"WARNING: {warning}", file=sys.stderr)
+    for name, reason in flow.study.skipped.items():
+        print(f"The experiment {name} is skipped: {reason}.", file=sys.stderr)
+
+
+def print_result(flow: Flow) -> None:
+    made = [path for path in (flow.files.report, flow.files.table) if _fresh(path)]
+    if made and Path(flow.files.result).exists():
+        print("\n" + Path(flow.files.result).read_text(encoding="utf-8"), end="")
+        print(f"See {made[0]}, and the rest of {flow.files.root}/")
+
+
+def print_errors(flow: Flow) -> None:
+    """Repeat this run's input errors, which Snakemake's own output has pushed off the screen."""
+    logs = filter(_fresh, Path(flow.files.root, "logs").rglob("*.log"))
+    found = [
+        re.search(r"(?ms)^\S+ \S+ ERROR (.*)", log.read_text(encoding="utf-8")) for log in logs
+    ]
+    for message in sorted({match[1].strip() for match in found if match}):
+        print(f"\nfieldcal: {message}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""One entry point a rule: read, call, write."""

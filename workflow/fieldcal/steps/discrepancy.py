@@ -1,0 +1,22 @@
+"""Build the discrepancy basis, and project the observations onto both bases."""
+
+import logging
+
+from fieldcal.analysis.basis import Basis
+from fieldcal.analysis.discrepancy import DiscrepancySettings, checked_members
+from fieldcal.analysis.runs import observed_at
+from fieldcal.ocean.grid import Field
+from fieldcal.steps.job import Job
+
+logger = logging.getLogger(__name__)
+
+
+def run(job: Job) -> None:
+    level, settings = job.settings["level"], job.setting("discrepancy", DiscrepancySettings)
+    observed = observed_at(job.load("observed", list[Field]), level)
+    members = checked_members(
+        job.load("basis", Basis), observed, settings, job.settings["rank"], level
+    )
+    for member in members:
+        logger.info(f"{member.choices}")
+    job.save("members", members)
