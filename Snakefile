@@ -19,6 +19,7 @@ include: "workflow/rules/figures.smk"
 
 
 rule all:
+    default_target: True
     input:
         files.table,
         files.observations,
@@ -26,7 +27,6 @@ rule all:
         list(leaves([flow.posteriors(data) for data in flow.data])),
         expand([files.png, files.pdf], figure=figures),
         flow.tables(),
-    default_target: True
 
 
 rule atlas:

@@ -13,6 +13,7 @@ dependencies:
   - matplotlib-base >=3.10
   - netcdf4 >=1.7
   - numpy >=2
+  - platformdirs >=4
   - pooch >=1.8
   - pyyaml >=6
   - requests >=2.32

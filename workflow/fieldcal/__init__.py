@@ -1,1 +1,19 @@
 """Calibrate a climate model ensemble against full 3-D observations."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from fieldcal.version import VERSION
+
+if TYPE_CHECKING:
+    from fieldcal.api import Emulator, calibrate, fit_emulator, load_atlas, load_emulator
+
+__version__ = VERSION
+__all__ = ["Emulator", "InputError", "calibrate", "fit_emulator", "load_atlas", "load_emulator"]
+
+
+def __getattr__(name: str) -> Any:
+    # Every job imports this package, and only notebooks should pay for xarray.
+    if name in __all__:
+        return getattr(importlib.import_module("fieldcal.api"), name)
+    raise AttributeError(f"module 'fieldcal' has no attribute {name!r}")

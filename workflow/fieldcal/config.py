@@ -24,6 +24,7 @@ from pydantic import (
 )
 
 from fieldcal import limits, paths
+from fieldcal.data.source import Source
 from fieldcal.errors import InputError
 
 RESERVED = ("kappa_d", "sigma2", "sill", "chain", "draw", "component", "run", "implausibility")
@@ -93,6 +94,11 @@ class Described(Section):
     zero_is_missing: bool | None = None
     depth_units: Literal["m", "cm", "km"] | None = None
     axes: dict[Literal["run", "time", "depth", "lat", "lon"], str] = Field(default_factory=dict)
+
+    def source(self, path: str, setting: str, **more: Any) -> Source:
+        return Source(
+            path, setting=setting, **self.model_dump(include={*Described.model_fields}), **more
+        )
 
 
 class ObservedFile(Described):
@@ -303,7 +309,7 @@ class Config(Section):
     def _consistent(self) -> Self:
         projected = [each.name + end for each in self.projections for end in ("", "_plugin")]
         variances = [f"{name}_{each.variable}" for name in RESERVED[:2] for each in self.tracers]
-        for section, names in {
+        sections: dict[str, list[str]] = {
             "parameters and projections": [
                 *(p.name for p in self.parameters),
                 *projected,
@@ -313,7 +319,8 @@ class Config(Section):
             "tracers": [tracer.variable for tracer in self.tracers],
             "levels": [level.name for level in self.levels],
             "priors": [*(prior.name for prior in self.priors), "combined"],
-        }.items():
+        }
+        for section, names in sections.items():
             counts = Counter(name.casefold() for name in names)
             if repeated := [name for name in names if counts[name.casefold()] > 1]:
                 raise ValueError(
@@ -353,9 +360,9 @@ def _explain(problem: Mapping[str, Any]) -> str:
     return f"{where}: {message}" if where else str(message)
 
 
-def validate(model: type[Section], settings: Any, origin: str) -> Any:
+def validate(settings: Mapping[str, Any], origin: str) -> Config:
     try:
-        return model.model_validate(settings)
+        return Config.model_validate(dict(settings))
     except ValidationError as error:
         problems = "".join(f"\n  {_explain(problem)}" for problem in error.errors())
         raise InputError(f"{origin} cannot be used:{problems}") from None

@@ -8,7 +8,7 @@ T = TypeVar("T")
 
 
 def build(kind: type[T], value: Any) -> T:
-    """An instance of `kind`: a dataclass, or lists, tuples and dicts of them. Extra keys are ignored."""
+    """An instance of `kind`: a dataclass, or containers of them. Extra keys are ignored."""
     built: T = _build(kind, value)
     return built
 

@@ -7,13 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from platformdirs import user_cache_dir
 
 from fieldcal import config as schema
 from fieldcal import paths
 from fieldcal.analysis.design import check_run_count, held_out_groups, resolve_parameters
 from fieldcal.analysis.pseudo import Recipe
-from fieldcal.data.atlases import EDITIONS, QUANTITIES
+from fieldcal.data.atlases import EDITIONS, QUANTITIES, named_atlas
 from fieldcal.data.design import DesignSource, read_design
 from fieldcal.data.runs import run_names, survey
 from fieldcal.data.source import RUN, Source, matching_files
@@ -22,23 +21,12 @@ from fieldcal.labels import Labels
 from fieldcal.ocean.aggregate import LEVELS
 from fieldcal.stats.priors import free_only
 
-LEVITUS = {"temperature": "TEMP", "salinity": "SALT"}
-
-
-def source_of(described: schema.Described, path: str, setting: str, **more: Any) -> Source:
-    return Source(
-        path,
-        setting=setting,
-        **described.model_dump(include={*schema.Described.model_fields}),
-        **more,
-    )
-
 
 class Study:
-    """Making one checks everything that the settings, the design and the files' headers can show."""
+    """Making one checks all that the settings, the design and the files' headers can show."""
 
     def __init__(self, settings: Mapping[str, Any], origin: str = "The config") -> None:
-        self.config: schema.Config = schema.validate(schema.Config, dict(settings), origin)
+        self.config = schema.validate(settings, origin)
         config, ensemble = self.config, self.config.ensemble
         self.levels = {name: each for name in LEVELS for each in config.levels if each.name == name}
         self.finest = list(self.levels)[-1]
@@ -46,7 +34,7 @@ class Study:
         self.projections = {projection.name: projection for projection in config.projections}
         self.parameter_settings = [parameter.model_dump() for parameter in config.parameters]
         self.tracers = [
-            source_of(tracer, tracer.path or ensemble.fields, "tracers", years=ensemble.years)
+            tracer.source(tracer.path or ensemble.fields, "tracers", years=ensemble.years)
             for tracer in config.tracers
         ]
         self.atlas_fields = [
@@ -73,17 +61,14 @@ class Study:
 
     def _observed(self, file: schema.ObservedFile, setting: str) -> Source:
         years = file.years if "years" in file.model_fields_set else self.config.ensemble.years
-        return source_of(file, file.path, setting, years=years, years_setting=f"{setting}.years")
+        return file.source(file.path, setting, years=years, years_setting=f"{setting}.years")
 
     def atlas(self, quantity: str) -> Source:
         """The atlas's file; for a World Ocean Atlas, its place in the cache."""
         atlas = self.config.atlas
         if isinstance(atlas, schema.AtlasFiles):
             return self._observed(getattr(atlas, quantity), f"atlas.{quantity}")
-        if self.edition is None:
-            return Source(str(paths.EXAMPLE / "levitus.nc"), LEVITUS[quantity], "atlas")
-        cache = Path(self.config.download.cache or user_cache_dir("fieldcal"))
-        return Source(str(cache / self.edition.filename(quantity)), f"{quantity[0]}_an", "atlas")
+        return named_atlas(atlas, quantity, self.config.download.cache)
 
     @property
     def observed(self) -> list[Source]:
@@ -96,7 +81,7 @@ class Study:
         ]
 
     def series(self, name: str) -> Source:
-        return source_of(self.projections[name], self.projections[name].path, "projections")
+        return self.projections[name].source(self.projections[name].path, "projections")
 
     def _check_files(self) -> None:
         needed = {self.design_source.path: "the design table (ensemble.design)"}

@@ -8,9 +8,9 @@ rule discrepancy:
         files.log("discrepancy/{data}_{level}"),
     benchmark:
         files.timing("discrepancy/{data}_{level}")
+    priority: 8
     conda:
         ENVIRONMENT
-    priority: 8
     resources:
         **needs("discrepancy"),
     params:
@@ -35,7 +35,18 @@ rule calibrate:
     resources:
         **needs("calibrate"),
     params:
-        step=step("calibrate", lambda w: dict(data=w.data, level=w.level, prior=study.priors[w.prior], parameters=flow.parameters(w.data), tracers=[each.variable for each in study.tracers], sampler=settings.sampler, seed=settings.seed)),
+        step=step(
+            "calibrate",
+            lambda w: dict(
+                data=w.data,
+                level=w.level,
+                prior=study.priors[w.prior],
+                parameters=flow.parameters(w.data),
+                tracers=[each.variable for each in study.tracers],
+                sampler=settings.sampler,
+                seed=settings.seed,
+            ),
+        ),
         files=files_as(),
     shell:
         STEP
@@ -50,9 +61,9 @@ rule combine:
         files.log("combine/{data}_{level}"),
     benchmark:
         files.timing("combine/{data}_{level}")
+    localrule: True
     conda:
         ENVIRONMENT
-    localrule: True
     resources:
         **needs("small"),
     params:
@@ -78,7 +89,12 @@ rule summary:
     resources:
         **needs("small"),
     params:
-        step=step("summary", lambda w: dict(parameters=study.parameters, labels=study.labels, warnings=flow.warnings())),
+        step=step(
+            "summary",
+            lambda w: dict(
+                parameters=study.parameters, labels=study.labels, warnings=flow.warnings()
+            ),
+        ),
         files=files_as(flow.summary_inputs),
     shell:
         STEP

@@ -1,9 +1,9 @@
 rule check_fit:
     input:
+        **flow.problem_inputs(),
         runs=files.runs,
         members=fill(files.members, data="observed"),
         posterior=fill(files.combined, data="observed"),
-        **flow.problem_inputs(),
     output:
         reach=files.reach,
         splits=files.splits,
@@ -66,9 +66,9 @@ rule check_ranges:
 
 rule set_free:
     input:
+        **flow.problem_inputs(study.finest),
         posterior=flow.finest(files.combined),
         projections=flow.each_projection(files.projection),
-        **flow.problem_inputs(study.finest),
     output:
         freed=files.freed,
     log:
@@ -111,9 +111,9 @@ rule sobol:
 
 rule history_matching:
     input:
+        **flow.problem_inputs(study.finest),
         members=flow.finest(files.members),
         posterior=flow.finest(files.combined),
-        **flow.problem_inputs(study.finest),
     output:
         matching=files.matching,
         table=files.implausibility,

@@ -14,7 +14,9 @@ rule basis:
     resources:
         **needs("ensemble"),
     params:
-        step=step("basis", lambda w: dict(level=w.level, components=study.levels[w.level].components)),
+        step=step(
+            "basis", lambda w: dict(level=w.level, components=study.levels[w.level].components)
+        ),
         files=files_as(),
     shell:
         STEP
@@ -30,9 +32,9 @@ checkpoint count_components:
         files.log("count_components/{level}"),
     benchmark:
         files.timing("count_components/{level}")
+    localrule: True
     conda:
         ENVIRONMENT
-    localrule: True
     resources:
         **needs("small"),
     params:
@@ -72,9 +74,9 @@ rule emulator:
         files.log("emulator/{level}"),
     benchmark:
         files.timing("emulator/{level}")
+    localrule: True
     conda:
         ENVIRONMENT
-    localrule: True
     resources:
         **needs("small"),
     params:

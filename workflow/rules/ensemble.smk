@@ -8,9 +8,9 @@ rule design:
         files.log("design"),
     benchmark:
         files.timing("design")
+    priority: 9
     conda:
         ENVIRONMENT
-    priority: 9
     resources:
         **needs("small"),
     params:
@@ -31,14 +31,21 @@ rule ensemble:
         files.log("ensemble"),
     benchmark:
         files.timing("ensemble")
+    priority: 9
     conda:
         ENVIRONMENT
-    priority: 9
     resources:
         **needs("ensemble"),
     params:
-        step=step("ensemble", lambda w: dict(sources=study.tracers, atlas_fields=study.atlas_fields, domain=settings.domain)),
-        files=files_as(lambda w: dict(design=files.design, runs=[each.path for each in study.tracers])),
+        step=step(
+            "ensemble",
+            lambda w: dict(
+                sources=study.tracers, atlas_fields=study.atlas_fields, domain=settings.domain
+            ),
+        ),
+        files=files_as(
+            lambda w: dict(design=files.design, runs=[each.path for each in study.tracers])
+        ),
     shell:
         STEP
 
@@ -58,7 +65,10 @@ rule aggregate:
     resources:
         **needs("ensemble"),
     params:
-        step=step("aggregate", lambda w: dict(level=w.level, scales=[each.scale for each in settings.tracers])),
+        step=step(
+            "aggregate",
+            lambda w: dict(level=w.level, scales=[each.scale for each in settings.tracers]),
+        ),
         files=files_as(),
     shell:
         STEP

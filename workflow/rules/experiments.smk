@@ -36,7 +36,10 @@ rule cross_validation:
     resources:
         **needs("validate"),
     params:
-        step=step("cross_validation", lambda w: dict(settings.cross_validation, covariance=w.covariance, seed=settings.seed)),
+        step=step(
+            "cross_validation",
+            lambda w: dict(settings.cross_validation, covariance=w.covariance, seed=settings.seed),
+        ),
         files=files_as(),
     shell:
         STEP
@@ -44,8 +47,8 @@ rule cross_validation:
 
 rule subsampling:
     input:
-        runs=fill(files.runs, level="3d"),
         **flow.problem_inputs("3d"),
+        runs=fill(files.runs, level="3d"),
     output:
         variants=files.subsampling,
     log:
@@ -65,8 +68,8 @@ rule subsampling:
 
 rule robustness:
     input:
-        runs=files.runs,
         **flow.problem_inputs(),
+        runs=files.runs,
     output:
         variants=files.robustness,
     log:
@@ -78,7 +81,14 @@ rule robustness:
     resources:
         **needs("experiment"),
     params:
-        step=step("robustness", lambda w: flow.problem(w.level, other_components=settings.robustness.components[w.level], other_rank=settings.robustness.discrepancy_components[w.level])),
+        step=step(
+            "robustness",
+            lambda w: flow.problem(
+                w.level,
+                other_components=settings.robustness.components[w.level],
+                other_rank=settings.robustness.discrepancy_components[w.level],
+            ),
+        ),
         files=files_as(),
     shell:
         STEP
@@ -128,22 +138,31 @@ rule cost:
 
 rule coverage:
     input:
+        **flow.problem_inputs(),
         design=files.design,
         whole=fill(files.runs, level="3d"),
-        **flow.problem_inputs(),
     output:
         cases=files.cases,
     log:
         files.log("coverage/{level}"),
     benchmark:
         files.timing("coverage/{level}")
+    priority: 1
     conda:
         ENVIRONMENT
-    priority: 1
     resources:
         **needs("experiment"),
     params:
-        step=step("coverage", lambda w: flow.problem(w.level, parameter=study.covered_parameter, truths=settings.coverage.truths, errors=settings.coverage.errors, recipe=study.recipe)),
+        step=step(
+            "coverage",
+            lambda w: flow.problem(
+                w.level,
+                parameter=study.covered_parameter,
+                truths=settings.coverage.truths,
+                errors=settings.coverage.errors,
+                recipe=study.recipe,
+            ),
+        ),
         files=files_as(),
     shell:
         STEP
@@ -160,9 +179,9 @@ rule coverage_table:
         files.log("coverage_table"),
     benchmark:
         files.timing("coverage_table")
+    localrule: True
     conda:
         ENVIRONMENT
-    localrule: True
     resources:
         **needs("small"),
     params:

@@ -2,7 +2,9 @@ rule figure:
     input:
         lambda w: list(leaves(figures[w.figure].inputs)),
     output:
-        png=report(files.png, caption="../report/figure.rst", category=lambda w: figures[w.figure].section),
+        png=report(
+            files.png, caption="../report/figure.rst", category=lambda w: figures[w.figure].section
+        ),
         pdf=files.pdf,
     log:
         files.log("figure/{figure}"),
@@ -34,7 +36,16 @@ rule report_page:
     resources:
         **needs("figure"),
     params:
-        step=step("report_page", lambda w: dict(config=settings, labels=study.labels, skipped=study.skipped, truth=study.recipe.truth, figures={name: figure.legend() for name, figure in figures.items()})),
+        step=step(
+            "report_page",
+            lambda w: dict(
+                config=settings,
+                labels=study.labels,
+                skipped=study.skipped,
+                truth=study.recipe.truth,
+                figures={name: figure.legend() for name, figure in figures.items()},
+            ),
+        ),
         files=files_as(lambda w: flow.report_inputs(figures)),
     shell:
         STEP

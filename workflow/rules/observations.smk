@@ -6,13 +6,21 @@ rule download_atlas:
         files.log("download_atlas/{quantity}"),
     benchmark:
         files.timing("download_atlas/{quantity}")
+    localrule: True
     conda:
         ENVIRONMENT
-    localrule: True
     resources:
         **needs("small"),
     params:
-        step=step("download_atlas", lambda w: dict(edition=settings.atlas, quantity=w.quantity, path=study.atlas(w.quantity).path, download=settings.download)),
+        step=step(
+            "download_atlas",
+            lambda w: dict(
+                edition=settings.atlas,
+                quantity=w.quantity,
+                path=study.atlas(w.quantity).path,
+                download=settings.download,
+            ),
+        ),
         files=files_as(),
     shell:
         STEP
@@ -32,7 +40,14 @@ rule potential_temperature:
     resources:
         **needs("atlas"),
     params:
-        step=step("potential_temperature", lambda w: dict(sources=[study.atlas("temperature"), study.atlas("salinity")], fields=sorted(set(study.atlas_fields) - {""}), method=settings.potential_temperature)),
+        step=step(
+            "potential_temperature",
+            lambda w: dict(
+                sources=[study.atlas("temperature"), study.atlas("salinity")],
+                fields=sorted(set(study.atlas_fields) - {""}),
+                method=settings.potential_temperature,
+            ),
+        ),
         files=files_as(),
     shell:
         STEP

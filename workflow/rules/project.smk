@@ -8,13 +8,22 @@ rule projection_emulator:
         files.log("projection_emulator/{name}"),
     benchmark:
         files.timing("projection_emulator/{name}")
+    priority: 9
     conda:
         ENVIRONMENT
-    priority: 9
     resources:
         **needs("fit"),
     params:
-        step=step("projection_emulator", lambda w: dict(name=w.name, label=study.projections[w.name].label or w.name, source=study.series(w.name), baseline=study.projections[w.name].baseline, future=study.projections[w.name].future)),
+        step=step(
+            "projection_emulator",
+            lambda w: dict(
+                name=w.name,
+                label=study.projections[w.name].label or w.name,
+                source=study.series(w.name),
+                baseline=study.projections[w.name].baseline,
+                future=study.projections[w.name].future,
+            ),
+        ),
         files=files_as(lambda w: dict(design=files.design, runs=study.series(w.name).path)),
     shell:
         STEP
@@ -35,7 +44,12 @@ rule project:
     resources:
         **needs("fit"),
     params:
-        step=step("project", lambda w: dict(which=[w.name, w.data, w.level], priors=list(study.priors), seed=settings.seed)),
+        step=step(
+            "project",
+            lambda w: dict(
+                which=[w.name, w.data, w.level], priors=list(study.priors), seed=settings.seed
+            ),
+        ),
         files=files_as(),
     shell:
         STEP

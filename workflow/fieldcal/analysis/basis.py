@@ -35,6 +35,12 @@ class Basis:
     def locations(self) -> int:
         return sum(patterns.cells.count for patterns in self.tracers)
 
+    @property
+    def error_unit(self) -> tuple[float, str]:
+        """The factor that puts a scaled error in the tracer's units, where there is one tracer."""
+        first = self.tracers[0]
+        return (1.0, "scaled") if self.tracers[1:] else (first.scale, first.cells.units)
+
 
 def joint_gram(tracers: list[Runs]) -> Array:
     return np.sum([gram_matrix(runs.anomalies) / runs.scale**2 for runs in tracers], axis=0)

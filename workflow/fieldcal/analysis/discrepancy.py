@@ -2,7 +2,7 @@
 
 import logging
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
@@ -60,16 +60,17 @@ class Discrepancies:
         self._horizontal: dict[tuple[int, float], Array] = {}
         self._bases: dict[tuple[int, float, float], DiscrepancyBasis] = {}
 
-    def _candidates(self, tracer: int) -> list[tuple[float, float]]:
+    def _candidates(self, tracer: int) -> list[Choice]:
         settings, cells = self.settings, self.cells[tracer]
         surface = settings.surface_range * ("lat" in cells.grid or "lon" in cells.grid)
         layer = {"depth": settings.depth_range, "time": settings.time_range, "": 0.0}[
             layer_axis(cells)
         ]
         if not self.learned:
-            return [(surface, layer)]
+            return [Choice(surface, layer, self.rank)]
         factors = product(settings.surface_factors, settings.depth_factors)
-        return sorted({(surface * across, layer * down) for across, down in factors})
+        ranges = sorted({(surface * across, layer * down) for across, down in factors})
+        return [Choice(across, down, self.rank) for across, down in ranges]
 
     def basis(self, tracer: int, choice: Choice) -> DiscrepancyBasis:
         cells, knots, domain = self.cells[tracer], self.settings.knots, self.settings.domain
@@ -86,16 +87,16 @@ class Discrepancies:
 
     def _choose_for(self, tracer: int, basis: Basis, observed: Array) -> list[list[Choice]]:
         candidates = self._candidates(tracer)
-        bases = [self.basis(tracer, Choice(*ranges, self.rank)) for ranges in candidates]
+        bases = [self.basis(tracer, choice) for choice in candidates]
         most = max(each.rank for each in bases)
         if not self.learned:
-            return [[Choice(*candidates[0], most)] * observed.shape[1]]
+            return [[replace(candidates[0], rank=most)] * observed.shape[1]]
         ranks = [math.ceil(most * fraction) for fraction in sorted(self.settings.rank_fractions)]
         patterns = basis.tracers[tracer]
         data = ranks, patterns.vectors, basis.components.scores, patterns.centre(observed)
         best = np.argmax([profile_evidence(each, *data) for each in bases], axis=0)
         return [
-            [Choice(*candidates[index], min(rank, bases[index].rank)) for index in row]
+            [replace(candidates[index], rank=min(rank, bases[index].rank)) for index in row]
             for rank, row in zip(ranks, best, strict=True)
         ]
 

@@ -38,10 +38,9 @@ def _filled(cells: Cells, values: Array) -> Array:
 
 
 def _drawn(cells: Cells, size: float, rng: np.random.Generator) -> Array:
-    """Noise with a squared-exponential covariance of random lengths, which neither method assumes."""
-    lengths = np.array(cells.grid.shape) * np.exp(
-        rng.uniform(*np.log([0.03, 0.2]), len(cells.grid.shape))
-    )
+    """Noise with a squared-exponential covariance of random lengths, unlike either method's."""
+    shares = np.exp(rng.uniform(np.log(0.03), np.log(0.2), len(cells.grid.shape)))
+    lengths = shares * cells.grid.shape
     modes = ["wrap" if axis.periodic else "reflect" for axis in cells.grid.axes]
     smooth = ndimage.gaussian_filter(rng.standard_normal(cells.grid.shape), lengths, mode=modes)
     smooth = smooth[cells.used] * np.sqrt((1 - WHITE_SHARE) / np.mean(smooth[cells.used] ** 2))

@@ -70,7 +70,7 @@ class Problem:
         )
 
     def solve(self, discrepancies: Discrepancies | None = None) -> Array:
-        """(case, value, free parameter) posteriors: by quadrature if it applies, else short chains."""
+        """(case, value, free parameter) posteriors: by quadrature, or else by short chains."""
         discrepancies = discrepancies or self.discrepancies()
         members = []
         for chosen in discrepancies.choose(self.basis, self.observed):

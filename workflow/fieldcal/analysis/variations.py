@@ -1,4 +1,4 @@
-"""The paper's experiments that recalibrate with one thing changed. The first variant is unchanged."""
+"""Recalibrations with one thing changed. In each list, the first variant is unchanged."""
 
 from dataclasses import replace
 
@@ -63,7 +63,7 @@ def separable(problem: Problem) -> list[Variant]:
 
 
 def range_sensitivity(problem: Problem) -> list[Variant]:
-    """The paper's method at the configured ranges, a third of each and thrice each; then learned."""
+    """The paper's method at the set ranges, a third of each and thrice each; then learned."""
     paper = replace(problem.discrepancy, method="paper")
     axes = np.concatenate([patterns.cells.grid.names for patterns in problem.basis.tracers])
     trials = {"paper method, as configured": paper}

@@ -1,8 +1,15 @@
 """The atlases known by name, and where their files are."""
 
 from dataclasses import dataclass
+from pathlib import Path
+
+from platformdirs import user_cache_dir
+
+from fieldcal import paths
+from fieldcal.data.source import Source
 
 QUANTITIES = ("temperature", "salinity")
+LEVITUS = {"temperature": "TEMP", "salinity": "SALT"}
 
 
 @dataclass(frozen=True)
@@ -50,3 +57,11 @@ EDITIONS = {
         None,
     ),
 }
+
+
+def named_atlas(name: str, quantity: str, cache: str | None) -> Source:
+    """The bundled atlas, or an edition's place in the cache."""
+    if name not in EDITIONS:
+        return Source(str(paths.EXAMPLE / "levitus.nc"), LEVITUS[quantity], "atlas")
+    path = Path(cache or user_cache_dir("fieldcal"), EDITIONS[name].filename(quantity))
+    return Source(str(path), f"{quantity[0]}_an", "atlas")

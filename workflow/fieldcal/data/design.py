@@ -97,7 +97,7 @@ def _table(source: DesignSource) -> tuple[list[str], Rows, str]:
     repeated = [name for name, count in Counter(map(_fold, header)).items() if name and count > 1]
     if repeated:
         raise source.fault(f"the column {listing(repeated)} is repeated. Rename or remove one.")
-    width = max(index for index, name in enumerate(header) if name) + 1
+    width = max((index + 1 for index, name in enumerate(header) if name), default=0)
     for line, cells in rows:
         if any(cells[width:]):
             raise source.fault(
@@ -177,6 +177,14 @@ def _check_other_columns(columns: dict[str, list[str]], decimal: str, source: De
             )
         if len(set(cells)) == len(cells):
             logger.info(f"{source.path}: the column {name} is not used; only `run` names runs.")
+
+
+def parameter_columns(path: str) -> list[str]:
+    """The columns of a plain table, other than the runs' names."""
+    source = DesignSource(path, [])
+    header, rows, _ = _table(source)
+    run_column, _ = _run_names(header, rows, source)
+    return [name for index, name in enumerate(header) if name and index != run_column]
 
 
 def read_design(source: DesignSource, stored_names: Callable[[], list[str]] = list) -> Design:

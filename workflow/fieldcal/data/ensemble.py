@@ -30,7 +30,7 @@ def _refuse_runs(source: Source, design: Design, failed: Array, fault: str) -> N
 
 
 def _on_grid_of(first: Field, field: Field, source: Source, run: str) -> Array:
-    """A run's values on the first run's grid. Series may differ in length, and longitudes in start."""
+    """A run's values on the first run's grid. Only series may differ, in length."""
     if (
         len({units.canonical(each.units).replace("K", units.CELSIUS) for each in (first, field)})
         > 1

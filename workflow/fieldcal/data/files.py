@@ -9,6 +9,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from fieldcal import paths
+from fieldcal.data.source import matching_files
+
 
 @contextmanager
 def replacing(path: str | Path) -> Iterator[Path]:
@@ -23,9 +26,13 @@ def replacing(path: str | Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
-def checksum(path: str) -> str:
-    with open(path, "rb") as file:
-        return "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()
+def checksums(patterns: Iterable[str]) -> dict[str, str]:
+    """Of every file that the paths and patterns stand for."""
+    digests = {}
+    for path in sorted({path for each in patterns for path in matching_files(each).values()}):
+        with open(path, "rb") as file:
+            digests[paths.shown(path)] = "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()
+    return digests
 
 
 def write_text(path: str, content: str) -> None:

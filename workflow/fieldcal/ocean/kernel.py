@@ -45,7 +45,8 @@ def surface_distances(cells: Cells, knots: Knots, domain: Domain) -> Array:
     lat = lon = knot_lat = knot_lon = np.zeros(1)
     if "lat" in grid:
         lat = grid["lat"].centres
-        knot_lat = np.linspace(*np.clip(domain.latitude, *grid["lat"].edges[[0, -1]]), knots.lat)
+        south, north = np.clip(domain.latitude, grid["lat"].edges[0], grid["lat"].edges[-1])
+        knot_lat = np.linspace(south, north, knots.lat)
     if "lon" in grid:
         lon, edges = grid["lon"].centres, grid["lon"].edges
         knot_lon = np.linspace(edges[0], edges[-1], knots.lon)

@@ -18,7 +18,7 @@ _ONE_THREAD = "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB
 
 
 def launcher(uses_conda: bool) -> str:
-    """The start of a command that runs this copy of the package, in Snakemake's Python or conda's."""
+    """The command that runs this copy of the package, in Snakemake's Python or conda's."""
     python = "python" if uses_conda else shlex.quote(sys.executable)
     search = f"PYTHONPATH={shlex.quote(str(PACKAGE.parent))}${{PYTHONPATH:+:$PYTHONPATH}}"
     return f"{_ONE_THREAD} {search} {python} -P -m fieldcal.steps"

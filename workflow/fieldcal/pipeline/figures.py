@@ -42,10 +42,11 @@ def _results(flow: Flow) -> dict[str, Figure]:
             "Results",
             "projection.projection",
             projection.label or name,
-            "Lower left: the posterior of the first free parameter, all priors combined. Upper left: "
-            "the projection's emulator along it, with a 95% band, the other parameters at their fixed "
-            "values or medians. Upper right: the projection. Thick bars are 95% intervals without "
-            "that emulator's uncertainty, as in the paper; thin bars include it.",
+            "Lower left: the posterior of the first free parameter, all priors combined. Upper "
+            "left: the projection's emulator along it, with a 95% band, the other parameters at "
+            "their fixed values or medians. Upper right: the projection. Thick bars are 95% "
+            "intervals without that emulator's uncertainty, as in the paper; thin bars include "
+            "it.",
             {**own, "posteriors": combined, "projected": projected},
             "Figure 6",
         )
@@ -54,8 +55,8 @@ def _results(flow: Flow) -> dict[str, Figure]:
                 "Results",
                 "projection.freed",
                 f"{projection.label or name} with the fixed parameters set free",
-                "Medians and 95% intervals at the finest level. Holding parameters fixed hides their "
-                "share of the uncertainty.",
+                "Medians and 95% intervals at the finest level. Holding parameters fixed hides "
+                "their share of the uncertainty.",
                 {**own, "projected": projected[study.finest], "outlook": files.freed},
             )
     figures["prior_sensitivity"] = Figure(
@@ -73,8 +74,8 @@ def _results(flow: Flow) -> dict[str, Figure]:
             "Results",
             "posterior.corner",
             f"Joint posterior, {LEVEL_TITLES[study.finest]}",
-            "Each free parameter (at most eight) and each pair, all priors combined. Shading encloses "
-            "50% and 95% of the draws.",
+            "Each free parameter (at most eight) and each pair, all priors combined. Shading "
+            "encloses 50% and 95% of the draws.",
             {"draws": combined[study.finest]},
         )
     return figures
@@ -144,7 +145,8 @@ def _checks(flow: Flow) -> dict[str, Figure]:
             "Checks",
             "fields.misfit",
             "Fitted discrepancy and remaining residual",
-            "The observations minus the emulated model at the posterior median, split into what the "
+            "The observations minus the emulated model at the posterior median, split into what "
+            "the "
             "discrepancy basis absorbs and what remains." + GREYS,
             {"ocean": files.means, "splits": flow.finest(files.splits)},
         ),
@@ -171,6 +173,7 @@ def _checks(flow: Flow) -> dict[str, Figure]:
             "The combined posterior from the first 60% of each chain, and from all of it.",
             {"posteriors": flow.by_level(files.combined, data="observed")},
             "Section 5",
+            {"priors": len(flow.study.priors)},
         ),
         "sobol_indices": Figure(
             "Next steps",
@@ -184,8 +187,8 @@ def _checks(flow: Flow) -> dict[str, Figure]:
             "Next steps",
             "guidance.implausibility",
             f"History matching, {level}",
-            "The implausibility of settings spread over the priors. Those above the dashed line are "
-            "ruled out, given the fitted discrepancy and error.",
+            "The implausibility of settings spread over the priors. Those above the dashed line "
+            "are ruled out, given the fitted discrepancy and error.",
             {"matching": files.matching},
         ),
     }
@@ -218,8 +221,9 @@ def _experiments(flow: Flow) -> dict[str, dict[str, Figure]]:
                 "Emulator",
                 "emulator.cross_validation_error",
                 "Cross-validation error",
-                "The root mean square error of the left-out runs in each split, with the basis rebuilt "
-                "and the processes refitted. Below the diagonal the squared exponential is better.",
+                "The root mean square error of the left-out runs in each split, with the basis "
+                "rebuilt and the processes refitted. Below the diagonal the squared exponential "
+                "is better.",
                 {"validations": validations, "basis": flow.finest(files.basis)},
                 "Figure A3",
             ),
@@ -227,8 +231,8 @@ def _experiments(flow: Flow) -> dict[str, dict[str, Figure]]:
                 "Emulator",
                 "emulator.standardised_errors",
                 f"Uncorrelated standardised errors, {LEVEL_TITLES[study.finest]}",
-                "Pivoted-Cholesky errors of left-out scores (Bastos and O'Hagan 2009), over all splits. "
-                "They are standard normal if the emulator's uncertainty is right.",
+                "Pivoted-Cholesky errors of left-out scores (Bastos and O'Hagan 2009), over all "
+                "splits. They are standard normal if the emulator's uncertainty is right.",
                 {"validation": validations["squared_exponential"][study.finest]},
                 "Figure A4",
             ),
@@ -238,8 +242,8 @@ def _experiments(flow: Flow) -> dict[str, dict[str, Figure]]:
                 "Emulator",
                 "cost.emulation_cost",
                 "Cost of emulation",
-                "fieldcal's time is measured on one core. The others were not run: they are that time "
-                "scaled by the paper's complexity formulas.",
+                "fieldcal's time is measured on one core. The others were not run: they are that "
+                "time scaled by the paper's complexity formulas.",
                 {"cost": files.cost},
                 "Figure 3",
             ),
@@ -247,8 +251,8 @@ def _experiments(flow: Flow) -> dict[str, dict[str, Figure]]:
                 "Emulator",
                 "cost.parallel_speedup",
                 "Speed-up from parallel fits",
-                "Fitting the finest level's components in running worker processes, up to the cores that "
-                "this job was given.",
+                "Fitting the finest level's components in running worker processes, up to the "
+                "cores that this job was given.",
                 {"cost": files.cost},
                 "Section 6.1",
             ),
@@ -258,9 +262,10 @@ def _experiments(flow: Flow) -> dict[str, dict[str, Figure]]:
                 "Experiments",
                 "posterior.prior_sensitivity",
                 "Prior sensitivity on pseudo-observations",
-                "A run plus the observations' mean difference from nearby runs; the vertical line is "
-                "that run's value. If those runs average to about the truth, the pseudo-observations "
-                "are nearly the real ones, and the truth is recovered only if the real posterior holds it.",
+                "A run plus the observations' mean difference from nearby runs; the vertical "
+                "line is that run's value. If those runs average to about the truth, the "
+                "pseudo-observations are nearly the real ones, and the truth is recovered only "
+                "if the real posterior holds it.",
                 {"posteriors": flow.posteriors("pseudo")},
                 "Figure 4",
                 {"priors": study.config.priors, "truth": study.recipe.truth},
@@ -282,8 +287,8 @@ def _experiments(flow: Flow) -> dict[str, dict[str, Figure]]:
                 "Experiments",
                 "variants.densities",
                 f"A separable covariance, {LEVEL_TITLES[level]}",
-                "The combined posterior when all components share one correlation function, and when "
-                "each has its own.",
+                "The combined posterior when all components share one correlation function, and "
+                "when each has its own.",
                 {"variants": files.separable},
                 "Figure A6",
                 first,
@@ -294,9 +299,9 @@ def _experiments(flow: Flow) -> dict[str, dict[str, Figure]]:
                 "Experiments",
                 "variants.intervals",
                 "Other component counts",
-                "Medians and 95% intervals, labelled as emulator + discrepancy components. The first of "
-                "each level is as configured. Where the columns would outnumber the locations, the most "
-                "that fit are used.",
+                "Medians and 95% intervals, labelled as emulator + discrepancy components. The "
+                "first of each level is as configured. Where the columns would outnumber the "
+                "locations, the most that fit are used.",
                 {"variants": flow.by_level(files.robustness)},
                 "Section 5",
                 first,
@@ -307,9 +312,9 @@ def _experiments(flow: Flow) -> dict[str, dict[str, Figure]]:
                 "Experiments",
                 "coverage.coverage",
                 "Do the 95% intervals hold the truth?",
-                "Left-out runs plus made-up model errors. Bars span two standard errors either way. Open "
-                "marks are the hard cases, whose error is the real residual left in place or moved by a "
-                "cell or two.",
+                "Left-out runs plus made-up model errors. Bars span two standard errors either "
+                "way. Open marks are the hard cases, whose error is the real residual left in "
+                "place or moved by a cell or two.",
                 {"table": files.scores},
                 options={
                     "parameter": next(p for p in flow.free if p.name == study.covered_parameter)

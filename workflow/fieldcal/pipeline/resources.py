@@ -11,7 +11,7 @@ BASE_MINUTES = 5
 
 
 def _needs(study: Study) -> dict[str, tuple[float, float]]:
-    """Bytes and seconds beyond a trivial job's, for each kind of job: twice or more what was measured."""
+    """Bytes and seconds beyond a trivial job's, for each kind of job, with room to spare."""
     config, runs = study.config, len(study.design.runs)
     cells = sum(math.prod(grid.shape) for grid in study.grids)
     inputs, free = len(study.parameters), sum(p.free for p in study.parameters)

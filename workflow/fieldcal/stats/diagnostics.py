@@ -7,7 +7,7 @@ from fieldcal.arrays import Array
 
 def ess_and_rhat(draws: Array) -> tuple[float, float]:
     """Bulk effective sample size and rank-normalised split R-hat of (chain, draw) values."""
-    from arviz_stats.base import array_stats  # a second to import, which most jobs are spared
+    from arviz_stats.base.array import array_stats  # slow to import, and most jobs never get here
 
     if np.ptp(draws) == 0:
         return 0.0, float("inf")

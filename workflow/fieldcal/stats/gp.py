@@ -13,7 +13,7 @@ BLOCK_VALUES = 2**21
 
 
 def spans(design: Array) -> Array:
-    """What scales each input to [0, 1]. One that left-out runs have made constant stays as it is."""
+    """What scales each input to [0, 1]. One made constant by leaving runs out stays as it is."""
     widths = np.ptp(design, axis=0)
     return np.where(widths > 0, widths, 1.0)
 

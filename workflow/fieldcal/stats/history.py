@@ -28,7 +28,7 @@ def implausibility(processes: Processes, reduced: Reduced, noise: Array, points:
 
 
 def most_informative(processes: Processes, points: Array, weights: Array, count: int) -> list[int]:
-    """Pick points one by one where the weighted emulator variance, given those before, is largest."""
+    """Pick each point where the weighted emulator variance, given those before, is largest."""
     covariance = processes.covariance(points)
     chosen: list[int] = []
     for _ in range(min(count, len(points))):

@@ -33,18 +33,22 @@ class Reduced:
 
     def noise(self, kappa: Array, sigma2: Array) -> Array:
         """(point, coordinate) variances for (point, block) arrays of kappa and sigma2."""
-        return kappa[:, self.block] * self.discrepancy + sigma2[:, self.block]
+        return kappa.take(self.block, axis=1) * self.discrepancy + sigma2.take(self.block, axis=1)
 
     @cached_property
-    def _products(self) -> Array:
+    def _products(self) -> tuple[Array, Array]:
+        """The product of each distinct pair of columns, and each pair's place among those."""
         columns = np.column_stack([self.basis, self.observed[:, 0]])
-        return (columns[:, :, None] * columns[:, None, :]).reshape(len(columns), -1)
+        first, second = np.triu_indices(columns.shape[1])
+        places = np.empty((columns.shape[1],) * 2, int)
+        places[first, second] = places[second, first] = np.arange(len(first))
+        return columns[:, first] * columns[:, second], places
 
     def information(self, kappa: Array, sigma2: Array) -> tuple[Array, Array]:
         """The Gram matrices of (basis, observed) weighted by the noise, and its log determinant."""
         noise = self.noise(kappa, sigma2)
-        size = self.basis.shape[1] + 1
-        return ((1 / noise) @ self._products).reshape(-1, size, size), np.log(noise).sum(axis=1)
+        products, places = self._products
+        return ((1 / noise) @ products).take(places, axis=1), np.log(noise).sum(axis=1)
 
     @classmethod
     def join(cls, parts: "list[Reduced]") -> "Reduced":

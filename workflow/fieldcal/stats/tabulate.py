@@ -11,13 +11,15 @@ from fieldcal.stats.priors import Parameter, complete, free_only
 # With this many terms a panel, and panels no wider than the shortest range, a Chebyshev series
 # of the squared exponential is exact to rounding.
 TERMS = 18
-MOST_VALUES = 2**25
+NEGLIGIBLE = 1e-14
+MOST_VALUES = 2**24
 
 
 def feature_function(processes: Processes, parameters: list[Parameter]) -> Callable[[Array], Array]:
     """`Processes.features` as a function of (point, free parameter) values.
 
-    Along one parameter the features are tabulated, so a call costs O(runs), not O(runs²).
+    Along one parameter the features stay in a few directions, whose amounts are tabulated. A call
+    then costs O(runs), not O(runs²).
     """
 
     def direct(values: Array) -> Array:
@@ -36,20 +38,19 @@ def feature_function(processes: Processes, parameters: list[Parameter]) -> Calla
     orders = np.arange(TERMS)
     angles = np.pi * (orders + 0.5) / TERMS
     transform = np.linalg.inv(np.cos(np.outer(angles, orders)))
-    nodes = (1 + np.cos(angles[:, None])) / 2
-    table = [
-        np.tensordot(transform, direct(moving.low + width * (panel + nodes)), (1, 1))
-        for panel in range(panels)
-    ]
-    table = [series.reshape(TERMS, -1) for series in table]
+    nodes = (1 + np.cos(angles)) / 2
+    places = moving.low + width * (np.arange(panels)[:, None] + nodes).reshape(-1, 1)
+    left, sizes, directions = np.linalg.svd(direct(places), full_matrices=False)
+    rank = int((sizes > NEGLIGIBLE * sizes.max()).sum(axis=1).max())
+    amounts = (left * sizes[:, None])[:, :, :rank].transpose(1, 0, 2)
+    table = transform @ amounts.reshape(panels, TERMS, -1)
+    directions = directions[:, :rank].copy()
 
     def tabulated(values: Array) -> Array:
-        along = np.clip((values[:, 0] - moving.low) / width, 0, panels)
+        along = np.minimum(np.maximum((values[:, 0] - moving.low) / width, 0), panels)
         panel = np.minimum(along.astype(int), panels - 1)
-        terms = np.cos(np.arccos(2 * (along - panel) - 1)[:, None] * orders)
-        features = np.empty((len(values), processes.outputs.size))
-        for row, which in enumerate(panel.tolist()):
-            np.dot(terms[row], table[which], out=features[row])
-        return features.reshape(len(values), len(processes.sills), -1).transpose(1, 0, 2)
+        terms = np.cos(np.arccos(2 * (along - panel) - 1)[:, None, None] * orders)
+        amounts = (terms @ table[panel]).reshape(len(values), len(directions), rank)
+        return amounts.transpose(1, 0, 2) @ directions
 
     return tabulated

@@ -6,27 +6,27 @@ import logging
 import sys
 
 from fieldcal.errors import InputError
+from fieldcal.logs import once
 from fieldcal.steps.job import Job
 
 logger = logging.getLogger("fieldcal")
 
 
 def _start_logging(job: Job, path: str) -> None:
-    """Everything goes to the log, once; warnings also go to the terminal and into the outputs."""
-    seen: set[str] = set()
+    """Everything goes to the log; warnings also go to the terminal and into the outputs."""
+    is_new = once()
 
-    def first_time(record: logging.LogRecord) -> bool:
-        message = record.getMessage()
-        if record.levelno == logging.WARNING and message not in seen:
-            job.warnings.append(message)
-            print(f"WARNING: {message}", file=sys.stderr)
-        repeated = message in seen and record.levelno > logging.INFO
-        seen.add(message)
-        return not repeated
+    def pass_on(record: logging.LogRecord) -> bool:
+        if record.levelno != logging.WARNING:
+            return True
+        if new := is_new(record):
+            job.warnings.append(record.getMessage())
+            print(f"WARNING: {record.getMessage()}", file=sys.stderr)
+        return new
 
     handler = logging.FileHandler(path, "w", encoding="utf-8")
     handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
-    handler.addFilter(first_time)
+    handler.addFilter(pass_on)
     logger.addHandler(handler)
     logger.setLevel(logging.INFO)
 

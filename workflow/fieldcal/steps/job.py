@@ -5,10 +5,8 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar, get_args
 
-from fieldcal import paths
 from fieldcal.data import store
-from fieldcal.data.files import checksum
-from fieldcal.data.source import matching_files
+from fieldcal.data.files import checksums
 from fieldcal.records import build
 
 T = TypeVar("T")
@@ -49,12 +47,11 @@ class Job:
 
     @cached_property
     def _checksums(self) -> dict[str, str]:
-        files = {file for path in leaves(self.input) for file in matching_files(path).values()}
-        return {paths.shown(file): checksum(file) for file in files}
+        return checksums(leaves(self.input))
 
     @property
     def provenance(self) -> store.Provenance:
-        return store.Provenance(self.settings, dict(sorted(self._checksums.items())), self.warnings)
+        return store.Provenance(self.settings, self._checksums, self.warnings)
 
     def save(self, name: str, record: Any) -> None:
         store.save(self.output[name], record, self.provenance)

@@ -1,0 +1,109 @@
+"""Between notebooks' objects and fieldcal's own. Objects go through the same readers as files."""
+
+import os
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas
+import xarray as xr
+
+from fieldcal import config, paths
+from fieldcal.data.atlases import EDITIONS, QUANTITIES, named_atlas
+from fieldcal.data.download import Download, fetch
+from fieldcal.data.observed import in_common, on_model_grid, read_atlas, read_comparable
+from fieldcal.data.public import AXIS_ATTRIBUTES
+from fieldcal.data.source import Source
+from fieldcal.errors import InputError
+from fieldcal.ocean.grid import Cells, Field, Grid
+
+Fields = str | os.PathLike[str] | xr.Dataset | xr.DataArray
+Observed = Fields | Mapping[str, xr.DataArray]
+UNNAMED = "field"
+
+
+def checked(**sections: Any) -> config.Config:
+    """The default config, with those sections that are given merged over it."""
+    given = {name: section for name, section in sections.items() if section is not None}
+    return config.validate(
+        config.merge(config.read_settings([]), {"projections": [], **given}), "The arguments"
+    )
+
+
+@contextmanager
+def as_file(given: Any, argument: str) -> Iterator[str]:
+    """A path as it is, or a scratch file that holds an xarray object or a table."""
+    if isinstance(given, str | os.PathLike):
+        yield paths.locate(os.fspath(given))
+        return
+    with TemporaryDirectory() as folder:
+        path = str(Path(folder, argument))
+        if isinstance(given, xr.DataArray):
+            given = given.to_dataset(name=given.name or UNNAMED)
+        if isinstance(given, xr.Dataset):
+            # Packing that suited the file an object came from may no longer suit its values.
+            given.drop_encoding().to_netcdf(path)
+        else:
+            table = pandas.DataFrame(given)
+            labelled = table.index.name is not None or table.index.inferred_type == "string"
+            table.to_csv(path, index=labelled and "run" not in table, index_label="run")
+        try:
+            yield path
+        except InputError as error:
+            raise InputError(str(error).replace(path, f"`{argument}`")) from None
+
+
+def observed_on(means: list[Field], observed: Observed) -> list[Field]:
+    """Observations on each tracer's cells. They go by the tracer's name, unless there is one array."""
+    fields = []
+    for mean in means:
+        given: Any = observed
+        if isinstance(observed, xr.DataArray):
+            if means[1:]:
+                raise InputError("With several tracers, give `observed` as {tracer: DataArray}.")
+        elif isinstance(observed, Mapping) and not isinstance(observed, xr.Dataset):
+            if mean.name not in observed:
+                raise InputError(f"`observed` has no {mean.name}. Give an array for each tracer.")
+            given = observed[mean.name]
+        name = str(given.name or UNNAMED) if isinstance(given, xr.DataArray) else mean.name
+        with as_file(given, "observed") as path:
+            source, cells = Source(path, name, "observed"), Cells.of(mean)
+            fields.append(
+                in_common(
+                    on_model_grid(read_comparable(source, cells), cells, source), mean, source
+                )
+            )
+    return fields
+
+
+def coordinates(grid: Grid) -> dict[str, Any]:
+    return {axis.name: (axis.name, axis.centres, AXIS_ATTRIBUTES[axis.name]) for axis in grid.axes}
+
+
+def load_atlas(
+    name: str = "levitus", *, method: str = "unesco", download: Mapping[str, Any] | None = None
+) -> xr.Dataset:
+    """`potential_temperature` (°C) and `salinity` on an atlas's own grid.
+
+    `name` is levitus, which is bundled, or woa09, woa13, woa18 or woa23, which are fetched as the
+    config's `download` section says. `method` is unesco or teos10.
+    """
+    settings = checked(atlas=name, potential_temperature=method, download=download).download
+    temperature, salinity = sources = [
+        named_atlas(name, quantity, settings.cache) for quantity in QUANTITIES
+    ]
+    if name in EDITIONS:
+        for quantity, source in zip(QUANTITIES, sources, strict=True):
+            fetch(
+                EDITIONS[name],
+                quantity,
+                Path(source.path),
+                Download(**settings.model_dump(exclude={"cache"})),
+            )
+    fields = read_atlas(temperature, salinity, ["potential_temperature", "salinity"], method)
+    variables = {
+        each.name: (each.grid.names, each.values, {"units": each.units}) for each in fields
+    }
+    return xr.Dataset(variables, coordinates(fields[0].grid))

@@ -1,0 +1,146 @@
+"""The `fieldcal` command."""
+
+import argparse
+import logging
+import os
+import shlex
+import sys
+from pathlib import Path
+
+from fieldcal import paths
+from fieldcal.data.files import write_text
+from fieldcal.errors import InputError
+from fieldcal.version import VERSION
+
+CONFIG = "config.yaml"
+NEW_STUDY = """\
+# A fieldcal study. As written it is the bundled example. For your own runs, edit `ensemble`,
+# `tracers`, `parameters`, `levels` and `projections`; then `fieldcal check`, then `fieldcal run`.
+# A key that you delete takes the example's value.
+"""
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="fieldcal", description="Calibrate a model ensemble against observed fields."
+    )
+    parser.add_argument("--version", action="version", version=f"fieldcal {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True)
+    init = commands.add_parser("init", help="write a commented study")
+    init.add_argument("folder", metavar="DIR", type=Path)
+    init.add_argument(
+        "--paper", action="store_true", help="the paper's UVic study, not the example"
+    )
+    study = f"STUDY, if given, comes first: a folder with a {CONFIG}, or a YAML file."
+    check = commands.add_parser(
+        "check",
+        help="read the config and files, and say what was understood",
+        usage="%(prog)s [STUDY] [options]",
+        description=study,
+    )
+    run = commands.add_parser(
+        "run",
+        help="run the workflow",
+        usage="%(prog)s [STUDY] [options] [Snakemake's targets and options]",
+        description=f"{study} All cores are used unless you pass --cores.",
+        allow_abbrev=False,
+    )
+    run.add_argument("--slurm", action="store_true", help="use the bundled Slurm profile")
+    for command in (check, run):
+        command.add_argument(
+            "--configfile",
+            "--configfiles",
+            nargs="+",
+            default=[],
+            type=Path,
+            metavar="FILE",
+            help=f"merged in turn over the study's {CONFIG}",
+        )
+        command.add_argument(
+            "--directory", "-d", type=Path, metavar="DIR", help="the study's folder"
+        )
+    return parser
+
+
+def _init(folder: Path, paper: bool) -> None:
+    content = (paths.STUDIES / "paper.yaml").read_text(encoding="utf-8")
+    if not paper:
+        content = NEW_STUDY + paths.DEFAULTS.read_text(encoding="utf-8").split("\n", 2)[2]
+    if (folder / CONFIG).exists():
+        raise InputError(f"{folder / CONFIG} exists already. Choose another folder.")
+    try:
+        write_text(str(folder / CONFIG), content)
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}. Choose another folder.") from error
+    print(
+        f"Wrote {folder / CONFIG}. Next: cd {shlex.quote(str(folder))}; fieldcal check; fieldcal "
+        "run"
+    )
+
+
+def _enter_study(arguments: argparse.Namespace, study: Path | None) -> list[str | Path]:
+    """Change to the study's folder, and return its config files."""
+    files = [file.resolve() for file in arguments.configfile]
+    folder = study if study and study.is_dir() else arguments.directory or Path()
+    if not folder.is_dir():
+        raise InputError(f"{folder}: no such folder. `fieldcal init DIR` makes one.")
+    if study and not study.is_dir():
+        files.insert(0, study.resolve())
+    elif (folder / CONFIG).exists() or not files:
+        files.insert(0, (folder / CONFIG).resolve())
+    os.chdir(folder)
+    return files
+
+
+def _check(files: list[str | Path]) -> None:
+    from fieldcal.check import check
+    from fieldcal.config import read_settings
+    from fieldcal.logs import once
+    from fieldcal.study import Study
+
+    handler = logging.StreamHandler(sys.stdout)
+    handler.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))
+    handler.addFilter(once())
+    logging.getLogger("fieldcal").addHandler(handler)
+    logging.getLogger("fieldcal").setLevel(logging.INFO)
+    for line in check(Study(read_settings(files), ", ".join(map(str, files)))):
+        print(line)
+    print("The study is ready: fieldcal run")
+
+
+def _run(files: list[str | Path], slurm: bool, options: list[str]) -> None:
+    from fieldcal.config import read_settings
+
+    read_settings(files)
+    command = [sys.executable, "-P", "-m", "snakemake", "--configfile", *map(str, files)]
+    if slurm:
+        command += ["--profile", str(paths.PROFILES / "slurm")]
+    elif not any(option.startswith("--profile") for option in options):
+        command += ["--cores", "all"]
+    os.execv(sys.executable, [*command, "--snakefile", str(paths.SNAKEFILE), *options])
+
+
+def main(argv: list[str] | None = None) -> int:
+    words = list(sys.argv[1:] if argv is None else argv)
+    study = None
+    if words[1:] and words[0] in ("check", "run"):
+        folder = (Path(words[1]) / CONFIG).exists() or (
+            words[0] == "check" and not words[1].startswith("-")
+        )
+        if folder or words[1].endswith((".yaml", ".yml")):
+            study = Path(words.pop(1))
+    parser = _parser()
+    arguments, options = parser.parse_known_args(words)
+    if options and arguments.command != "run":
+        parser.error(f"unrecognized arguments: {shlex.join(options)}")
+    try:
+        if arguments.command == "init":
+            _init(arguments.folder, arguments.paper)
+        elif arguments.command == "check":
+            _check(_enter_study(arguments, study))
+        else:
+            _run(_enter_study(arguments, study), arguments.slurm, options)
+    except InputError as error:
+        print(f"fieldcal: {error}", file=sys.stderr)
+        return 1
+    return 0

@@ -1,0 +1,16 @@
+"""Logging helpers."""
+
+import logging
+from collections.abc import Callable
+
+
+def once() -> Callable[[logging.LogRecord], bool]:
+    """A filter that passes each message once, however many runs give rise to it."""
+    seen: set[str] = set()
+
+    def is_new(record: logging.LogRecord) -> bool:
+        new = record.getMessage() not in seen
+        seen.add(record.getMessage())
+        return new
+
+    return is_new

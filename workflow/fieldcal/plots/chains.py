@@ -1,0 +1,71 @@
+"""Whether the chains have converged."""
+
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from fieldcal.analysis.draws import Draws
+from fieldcal.arrays import Array
+from fieldcal.labels import COMBINED, LEVEL_TITLES
+from fieldcal.plots import style
+from fieldcal.plots.density import draw_densities
+
+CHAINS = 4
+EARLY_SHARE = 0.6
+
+
+def traces(posteriors: dict[str, Draws]) -> Figure:
+    by_prior = {name: draws for name, draws in posteriors.items() if name != COMBINED}
+    free = posteriors[COMBINED].free[:3]
+    rows = {parameter.name: style.label(parameter) for parameter in free}
+    rows |= {"kappa_d": r"$\kappa_d$ (scale²)", "sigma2": r"$\sigma^2$ (scale²)"}
+    figure = style.new(0.8 + 1.3 * len(rows))
+    grid = figure.subplots(len(rows), len(by_prior), squeeze=False, sharex=True, sharey="row")
+    for column, (prior, draws) in zip(grid.T, by_prior.items(), strict=True):
+        for row, (axes, name) in enumerate(zip(column, rows, strict=True)):
+            for index, chain in enumerate(draws.quantities[name][:CHAINS]):
+                axes.plot(
+                    chain,
+                    linewidth=0.25,
+                    alpha=0.6,
+                    color=style.line(index)["color"],
+                    rasterized=True,
+                )
+            axes.set_title(
+                f"{prior}\n" * (row == 0) + f"R-hat {draws.mixing[name].rhat:.3f}", fontsize=7.5
+            )
+            if row >= len(free):
+                axes.set_yscale("log")
+        column[-1].set_xlabel("Draw")
+    for axes, label in zip(grid[:, 0], rows.values(), strict=True):
+        axes.set_ylabel(label)
+    return figure
+
+
+def chain_length(posteriors: dict[str, Draws], priors: int) -> Figure:
+    figure = style.new(2.8)
+    panels = figure.subplots(1, len(posteriors), squeeze=False)[0]
+    for axes, (level, draws) in zip(panels, posteriors.items(), strict=True):
+        values = draws.quantities[draws.free[0].name]
+        early = values[:, : round(EARLY_SHARE * values.shape[1])]
+        curves: list[tuple[Array, dict[str, Any]]] = [
+            (
+                values,
+                {
+                    "label": f"all {values.size // priors:,} draws of each prior",
+                    "color": style.BLUE,
+                },
+            ),
+            (
+                early,
+                {
+                    "label": f"the first {early.size // priors:,}",
+                    "color": style.ORANGE,
+                    "linestyle": "--",
+                },
+            ),
+        ]
+        draw_densities(axes, draws.free[0], curves)
+        axes.set_title(LEVEL_TITLES[level])
+    style.legend_below(figure, panels[0])
+    return figure

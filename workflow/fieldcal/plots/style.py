@@ -1,0 +1,113 @@
+"""The look that all figures share."""
+
+import re
+import textwrap
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
+
+from fieldcal.labels import Labels, pretty_units, with_units
+from fieldcal.stats.priors import Parameter
+
+WIDTH = 7.2  # inches: a journal's full page
+MOST_PARAMETERS = 8
+# Okabe and Ito's colours, each with a dash pattern of its own.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+)
+GREY = "0.45"
+LEVELS: dict[str, dict[str, Any]] = {
+    "1d": {"color": "black", "linestyle": "-."},
+    "2d": {"color": VERMILION, "linestyle": "--"},
+    "3d": {"color": BLUE, "linestyle": "-"},
+}
+_LINES = [
+    (VERMILION, "-"),
+    (ORANGE, "--"),
+    (BLUE, "-."),
+    ("black", ":"),
+    (GREEN, "-"),
+    (PURPLE, "--"),
+    (SKY, "-."),
+]
+
+
+def line(index: int) -> dict[str, Any]:
+    colour, dashes = _LINES[index % len(_LINES)]
+    return {"color": colour, "linestyle": dashes}
+
+
+def journal() -> AbstractContextManager[None]:
+    settings: dict[Any, Any] = {
+        "font.size": 8,
+        "axes.titlesize": 8.5,
+        "axes.titlelocation": "left",
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.formatter.useoffset": False,
+        "legend.frameon": False,
+        "legend.handlelength": 2.6,
+        "lines.linewidth": 1.4,
+        "pdf.fonttype": 42,
+    }
+    return mpl.rc_context(settings)
+
+
+def new(height: float, width: float = WIDTH) -> Figure:
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def plain(text: str) -> str:
+    """Users' text, which Matplotlib must not take for mathematics."""
+    return text.replace("$", r"\$")
+
+
+def symbol(name: str) -> str:
+    """K_bg with a subscript; any other name as it is."""
+    match = re.fullmatch(r"([A-Za-z])_([A-Za-z0-9]{1,4})", name)
+    return rf"${match[1]}_\mathrm{{{match[2]}}}$" if match else plain(name)
+
+
+def label(parameter: Parameter) -> str:
+    return with_units(symbol(parameter.name), plain(parameter.units))
+
+
+def parameter_axis(axes: Axes, parameter: Parameter) -> None:
+    axes.set_xlabel(label(parameter))
+    if parameter.prior == "log_uniform":
+        axes.set_xscale("log")
+        if parameter.high > 10 * parameter.low:
+            axes.xaxis.set_minor_formatter(NullFormatter())
+
+
+def density_label(units: str, logarithmic: bool = False) -> str:
+    if logarithmic:
+        return "Density (per decade)"
+    return f"Density (per {plain(pretty_units(units))})" if pretty_units(units) else "Density"
+
+
+def legend_below(figure: Figure, axes: Axes, columns: int = 4) -> None:
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+
+
+def add_title(figure: Figure, title: str, labels: Labels) -> None:
+    lines = textwrap.wrap(f"{title}: {labels.title}", int(14 * figure.get_figwidth()))
+    figure.suptitle(plain("\n".join(lines)), fontsize=9.5)
+
+
+def save(figure: Figure, path: Path, ending: str) -> None:
+    figure.savefig(
+        path, format=ending, dpi=170, metadata={"CreationDate": None} if ending == "pdf" else {}
+    )
+    # The layout is settled, and working it out again would double the time.
+    figure.set_layout_engine("none")
