@@ -26,7 +26,10 @@ def _design(study: Study) -> Iterator[str]:
     design, excluded = study.design, study.config.ensemble.exclude
     left_out = f", {len(excluded)} left out" * bool(excluded)
     matched = "name" if design.named else "position"
-    yield f"Runs: {len(design.runs)} in {paths.shown(study.design_source.path)}{left_out}, matched by {matched}"
+    yield (
+        f"Runs: {len(design.runs)} in "
+        f"{paths.shown(study.design_source.path)}{left_out}, matched by {matched}"
+    )
     for each in study.parameters:
         column = design.column(each.name)
         role = (
@@ -41,13 +44,19 @@ def _design(study: Study) -> Iterator[str]:
 
 def _tracer(runs: Runs, source: Source) -> Iterator[str]:
     cells = runs.cells
-    yield f"Tracer {cells.name} in {paths.shown(source.path)}: {cells.grid}, units {cells.units or 'not given'}"
+    yield (
+        f"Tracer {cells.name} in {paths.shown(source.path)}: {cells.grid}, "
+        f"units {cells.units or 'not given'}"
+    )
     for axis in cells.grid.axes:
         span = f"{axis.centres[0]:g} to {axis.centres[-1]:g}{_AXIS_UNITS[axis.name]}"
         yield f"  {axis.name}: {span}" + (", global" if axis.periodic else ", regional") * (
             axis.name == "lon"
         )
-    yield f"  {cells.count:,} cells in the domain; ensemble mean {runs.mean.min():.4g} to {runs.mean.max():.4g}"
+    yield (
+        f"  {cells.count:,} cells in the domain; ensemble mean "
+        f"{runs.mean.min():.4g} to {runs.mean.max():.4g}"
+    )
 
 
 def _levels(study: Study, tracers: list[Runs], observed: list[Field]) -> Iterator[str]:
@@ -62,7 +71,10 @@ def _levels(study: Study, tracers: list[Runs], observed: list[Field]) -> Iterato
             basis, observed_at(observed, name), settings, level.discrepancy_components, name
         )
         count = basis.components.count
-        yield f"Level {name}: {basis.locations:,} locations; {count} components explain {basis.components.explained[count - 1]:.2%}"
+        yield (
+            f"Level {name}: {basis.locations:,} locations; {count} components "
+            f"explain {basis.components.explained[count - 1]:.3%}"
+        )
 
 
 def check(study: Study) -> Iterator[str]:
@@ -83,7 +95,10 @@ def check(study: Study) -> Iterator[str]:
         tracers.append(runs)
         yield from _tracer(runs, source)
         if name and not atlas:
-            yield f"  not yet compared: the run will download {config.atlas} to {Path(origin.path).parent}"
+            yield (
+                f"  not yet compared: the run will download {config.atlas} to "
+                f"{Path(origin.path).parent}"
+            )
             continue
         field = atlas[name] if name else read_comparable(origin, runs.cells)
         observed.append(
@@ -91,7 +106,9 @@ def check(study: Study) -> Iterator[str]:
         )
         values = observed[-1].values[np.isfinite(observed[-1].values)]
         yield f"  observed: {field.name} from {paths.shown(origin.path)}, {field.grid}"
-        yield f"  {values.size:,} cells in common; observed {values.min():.4g} to {values.max():.4g}"
+        yield (
+            f"  {values.size:,} cells in common; observed {values.min():.4g} to {values.max():.4g}"
+        )
     if len(observed) == len(tracers):
         yield from _levels(study, tracers, observed)
     for name, each in study.projections.items():

@@ -28,7 +28,9 @@ class Study:
     def __init__(self, settings: Mapping[str, Any], origin: str = "The config") -> None:
         self.config = schema.validate(settings, origin)
         config, ensemble = self.config, self.config.ensemble
-        self.levels = {name: each for name in LEVELS for each in config.levels if each.name == name}
+        self.levels: dict[str, schema.Level] = {
+            name: each for name in LEVELS for each in config.levels if each.name == name
+        }
         self.finest = list(self.levels)[-1]
         self.priors = {prior.name: prior for prior in config.priors}
         self.projections = {projection.name: projection for projection in config.projections}
@@ -148,7 +150,7 @@ class Study:
         if isinstance(atlas, schema.AtlasFiles):
             title = atlas.name or Path(atlas.temperature.path).name
         else:
-            title = self.edition.title if self.edition else "Levitus atlas"
+            title = "the " + (self.edition.title if self.edition else "Levitus atlas")
         pairs = zip(self.atlas_fields, self.observed, strict=True)
         observed = dict.fromkeys(
             title if name else Path(source.path).name for name, source in pairs

@@ -43,6 +43,7 @@ class Score:
     coverage_se: float
     width: float
     bias: float
+    absolute_error: float
     interval_score: float
 
 
@@ -109,6 +110,7 @@ def _score(cases: list[Case], errors: str) -> Score:
         float(np.sqrt(max(adjusted * (1 - adjusted) / (len(held) + 4), between))),
         float(np.mean([case.interval.width for case in cases])),
         float(np.mean([case.interval.median - case.truth for case in cases])),
+        float(np.mean([abs(case.interval.median - case.truth) for case in cases])),
         float(np.mean([case.interval.score(case.truth) for case in cases])),
     )
 

@@ -6,6 +6,7 @@ from typing import Any
 from fieldcal.analysis.draws import Draws, Mixing
 from fieldcal.analysis.projection import Projected
 from fieldcal.labels import COMBINED, EXAMPLE_NOTICE, Labels, with_units
+from fieldcal.stats.priors import Parameter
 from fieldcal.stats.intervals import Interval
 
 
@@ -83,13 +84,15 @@ def summary_rows(
     return rows
 
 
-def describe(summary: Summary, labels: Labels) -> str:
+def describe(summary: Summary, labels: Labels, parameters: list[Parameter]) -> str:
     lines = [f"{labels.title}: medians and 95% intervals, all priors combined"]
     names = {name: with_units(name, units) for name, units in summary.units.items()}
     width = max(map(len, names.values()))
     for name, label in names.items():
         cells = [f"{level} {summary.interval(level, name)!s:<26}" for level in summary.levels]
         lines.append(f"  {label:<{width}}  {' '.join(cells)}".rstrip())
+    if fixed := [f"{each.name} = {each.low:g}" for each in parameters if not each.free]:
+        lines.append(f"Held fixed, so their uncertainty is not included: {', '.join(fixed)}")
     lines += [EXAMPLE_NOTICE] * labels.is_example
     lines += [f"WARNING: {warning}" for warning in summary.warnings]
     return "\n".join(lines) + "\n"

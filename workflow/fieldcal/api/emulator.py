@@ -50,7 +50,8 @@ class Emulator:
     def __repr__(self) -> str:
         fitted = self._fitted
         tracers = ", ".join(mean.name for mean in fitted.means)
-        return f"<Emulator of {tracers} over {', '.join(self.parameters)}: {fitted.basis.components.count} components>"
+        count = fitted.basis.components.count
+        return f"<Emulator of {tracers} over {', '.join(self.parameters)}: {count} components>"
 
     @property
     def parameters(self) -> dict[str, tuple[float, float]]:

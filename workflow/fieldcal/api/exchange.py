@@ -56,7 +56,7 @@ def as_file(given: Any, argument: str) -> Iterator[str]:
 
 
 def observed_on(means: list[Field], observed: Observed) -> list[Field]:
-    """Observations on each tracer's cells. They go by the tracer's name, unless there is one array."""
+    """Observations on each tracer's cells. Several arrays go by their tracers' names."""
     fields = []
     for mean in means:
         given: Any = observed

@@ -59,7 +59,7 @@ def read_atlas(
             fields.append(replace(salt, name=name))
             continue
         kinds = given, name.removesuffix("_temperature")
-        logger.info(f"{temperature.path}: {temperature.variable} is {given} temperature.")
+        logger.info(f"The atlas's {temperature.variable} is read as {given} temperature.")
         levels = [
             convert_temperature(warm, salty, (depth, latitude, longitude), kinds, method)
             for warm, salty, depth in zip(

@@ -164,7 +164,10 @@ def _checks(flow: Flow) -> dict[str, Figure]:
             "chains.traces",
             f"Chain traces, {level}",
             "The kept draws of four chains under each prior. Chains that have converged overlap.",
-            {"posteriors": flow.posteriors("observed")[flow.study.finest]},
+            {
+                "posteriors": flow.posteriors("observed")[flow.study.finest],
+                "basis": flow.finest(files.basis),
+            },
         ),
         "chain_length": Figure(
             "Convergence",
@@ -311,7 +314,7 @@ def _experiments(flow: Flow) -> dict[str, dict[str, Figure]]:
             "coverage": Figure(
                 "Experiments",
                 "coverage.coverage",
-                "Do the 95% intervals hold the truth?",
+                "Coverage of the 95% intervals",
                 "Left-out runs plus made-up model errors. Bars span two standard errors either "
                 "way. Open marks are the hard cases, whose error is the real residual left in "
                 "place or moved by a cell or two.",

@@ -3,10 +3,12 @@
 from typing import Any
 
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatter
 
+from fieldcal.analysis.basis import Basis
 from fieldcal.analysis.draws import Draws
 from fieldcal.arrays import Array
-from fieldcal.labels import COMBINED, LEVEL_TITLES
+from fieldcal.labels import COMBINED, LEVEL_TITLES, pretty_units
 from fieldcal.plots import style
 from fieldcal.plots.density import draw_densities
 
@@ -14,11 +16,15 @@ CHAINS = 4
 EARLY_SHARE = 0.6
 
 
-def traces(posteriors: dict[str, Draws]) -> Figure:
+def traces(posteriors: dict[str, Draws], basis: Basis) -> Figure:
     by_prior = {name: draws for name, draws in posteriors.items() if name != COMBINED}
     free = posteriors[COMBINED].free[:3]
     rows = {parameter.name: style.label(parameter) for parameter in free}
-    rows |= {"kappa_d": r"$\kappa_d$ (scale²)", "sigma2": r"$\sigma^2$ (scale²)"}
+    scale, units = basis.error_unit
+    squared = (
+        f"{style.plain(pretty_units(units))}²" if scale == 1 and not basis.tracers[1:] else "scaled"
+    )
+    rows |= {"kappa_d": rf"$\kappa_d$ ({squared})", "sigma2": rf"$\sigma^2$ ({squared})"}
     figure = style.new(0.8 + 1.3 * len(rows))
     grid = figure.subplots(len(rows), len(by_prior), squeeze=False, sharex=True, sharey="row")
     for column, (prior, draws) in zip(grid.T, by_prior.items(), strict=True):
@@ -36,6 +42,8 @@ def traces(posteriors: dict[str, Draws]) -> Figure:
             )
             if row >= len(free):
                 axes.set_yscale("log")
+                axes.yaxis.set_major_formatter(LogFormatter())
+                axes.yaxis.set_minor_formatter(LogFormatter(labelOnlyBase=False))
         column[-1].set_xlabel("Draw")
     for axes, label in zip(grid[:, 0], rows.values(), strict=True):
         axes.set_ylabel(label)

@@ -62,7 +62,7 @@ def standardised_errors(validation: Validation) -> Figure:
         top.plot(order.ravel(), own, **dots)
         top.set(
             xlabel="Pivoting order",
-            title=f"No. {index + 1}: {(np.abs(own) < 2).mean():.0%} within ±2",
+            title=f"PC {index + 1}: {(np.abs(own) < 2).mean():.0%} within ±2",
         )
         top.xaxis.set_major_locator(MaxNLocator(5, integer=True))
         bottom.axline((0, 0), slope=1, color=style.GREY, linewidth=0.8)

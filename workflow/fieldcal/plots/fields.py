@@ -75,7 +75,7 @@ def leading_components(ocean: list[Field], basis: Basis) -> Figure:
     figure, blocks = _blocks(len(ocean), len(shares))
     for block, wet, patterns in zip(blocks, ocean, basis.tracers, strict=True):
         fields = {
-            f"No. {index + 1} ({share:.1%})": patterns.cells.field(
+            f"PC {index + 1} ({share:.1%})": patterns.cells.field(
                 patterns.scale * patterns.vectors[:, index]
             )
             for index, share in enumerate(shares)

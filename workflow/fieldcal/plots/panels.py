@@ -15,8 +15,9 @@ from fieldcal.ocean.aggregate import average_field
 from fieldcal.ocean.grid import Axis, Field
 from fieldcal.plots import style
 
-GREYS = ListedColormap(["0.52", "0.84"])
+GREYS = ListedColormap(["0.45", "0.76"])
 AXIS_LABELS = {"time": "Year", "depth": "Depth (m)", "lat": "Latitude", "lon": "Longitude"}
+_KINDS = {"potential": "Potential temperature", "conservative": "Conservative temperature"}
 _MEANS = {"lon": "zonal mean", "depth": "vertical mean"}
 
 
@@ -76,11 +77,12 @@ def _colours(fields: list[Field], difference: bool) -> dict[str, Any]:
     if difference:
         limit = np.quantile(np.abs(values), 0.995) or 1.0
         return {"cmap": cmocean.cm.balance, "vmin": -limit, "vmax": limit}
+    low, high = np.quantile(values, [0.01, 0.99])
     maps = {"degC": cmocean.cm.thermal, "psu": cmocean.cm.haline}
     return {
         "cmap": maps.get(fields[0].units, "viridis"),
-        "vmin": values.min(),
-        "vmax": values.max(),
+        "vmin": low,
+        "vmax": high,
     }
 
 
@@ -89,7 +91,7 @@ def draw_group(
 ) -> None:
     """Titled fields of one grid with at most two axes, on one scale."""
     first = next(iter(fields.values()))
-    label = style.plain(with_units(first.name, first.units))
+    label = style.plain(with_units(_KINDS.get(first.kind, first.name), first.units))
     colours = _colours(list(fields.values()), difference)
     ocean = reduced_to(ocean, first)
     for axes, (title, field) in zip(panels, fields.items(), strict=True):
@@ -110,7 +112,7 @@ def draw_group(
             mesh,
             ax=panels,
             label=label,
-            extend="both" if difference else "neither",
+            extend="both",
             aspect=14 * len({a.get_position().y0 for a in panels}),
             pad=0.02,
         )

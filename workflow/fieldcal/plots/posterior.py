@@ -42,7 +42,7 @@ def prior_sensitivity(
         if top < 10 * min(axes.get_ylim()[1] for axes in row):
             for axes in row:
                 axes.set_ylim(0, top)
-    style.legend_below(figure, grid[0, 0], 3 if truth else 4)
+    style.legend_below(figure, grid[0, 0], 3 if truth else 2)
     return figure
 
 

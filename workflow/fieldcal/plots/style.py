@@ -55,6 +55,8 @@ def journal() -> AbstractContextManager[None]:
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.formatter.useoffset": False,
+        "figure.constrained_layout.h_pad": 0.06,
+        "figure.constrained_layout.w_pad": 0.07,
         "legend.frameon": False,
         "legend.handlelength": 2.6,
         "lines.linewidth": 1.4,

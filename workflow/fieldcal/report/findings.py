@@ -124,8 +124,11 @@ def _emulator(results: Results) -> Check:
         f"its error is {each.error / each.spread:.1%} of the ensemble's spread."
         for name, each in trials.items()
     ]
-    lowest = min(each.held for each in trials.values())
-    warning = f"The emulator's 95% intervals hold only {lowest:.0%} of left-out scores."
+    lowest, trial = min((each.held, name) for name, each in trials.items())
+    warning = (
+        f"With {trial} left out, the emulator's 95% intervals hold only {lowest:.0%} of their "
+        "component scores."
+    )
     question = "Do the emulator's own intervals hold on left-out runs?"
     return Check(question, " ".join(sentences), warning * (lowest < LOW_COVERAGE))
 
@@ -138,7 +141,7 @@ def coverage_warnings(results: Results, method: str) -> list[str]:
     return [
         f"In the coverage experiment, the {method} method's {LEVEL_TITLES[each.level]} 95% "
         f"intervals held the truth in only {each.coverage:.0%} of {each.cases} cases."
-        + " Compare `discrepancy: {method: learned}` below."
+        + " The learned discrepancy is scored beside it under Experiments."
         * (method == "paper")
         for table in results.coverage
         for each in table

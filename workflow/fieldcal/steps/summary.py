@@ -17,9 +17,10 @@ def run(job: Job) -> None:
     warnings += job.settings["warnings"]
     for level, by_prior in posteriors["observed"].items():
         warnings += bound_warnings(by_prior[COMBINED], f"Level {level}")
-    units = {p.name: p.units for p in free_only(job.setting("parameters", list[Parameter]))}
+    parameters = job.setting("parameters", list[Parameter])
+    units = {p.name: p.units for p in free_only(parameters)}
     units |= {p.name: p.units for p in job.load("projections", list[Projection])}
     summary = Summary(summary_rows(posteriors, projected), units, list(dict.fromkeys(warnings)))
     write_csv(job.output["table"], (row.columns() for row in summary.rows))
     job.save("summary", summary)
-    write_text(job.output["text"], describe(summary, job.setting("labels", Labels)))
+    write_text(job.output["text"], describe(summary, job.setting("labels", Labels), parameters))

@@ -1,0 +1,49 @@
+# snakemake --profile workflow/profiles/slurm, or fieldcal run --slurm. See docs/cluster.md.
+executor: slurm
+jobs: 50
+# The most that one submission asks for: this many grouped jobs run side by side.
+cores: 8
+local-cores: 2
+retries: 2
+latency-wait: 60
+rerun-incomplete: true
+slurm-init-seconds-before-status-checks: 10
+
+# Set your own here or on the command line. Without them Slurm's defaults apply.
+# default-resources:
+#   slurm_account: my-project
+#   slurm_partition: standard
+
+groups:
+  - design=prepare
+  - ensemble=prepare
+  - potential_temperature=prepare
+  - regrid=prepare
+  - mask=prepare
+  - aggregate=prepare
+  - basis=prepare
+  - projection_emulator=prepare
+  - pseudo_observations=prepare
+  - fit=fit
+  - discrepancy=discrepancy
+  - calibrate=calibrate
+  - project=project
+  - check_fit=check
+  - check_emulator=check
+  - check_ranges=check
+  - set_free=check
+  - sobol=check
+  - history_matching=check
+  - cross_validation=experiment
+  - subsampling=experiment
+  - robustness=experiment
+  - separable=experiment
+  - figure=figure
+group-components:
+  - fit=16
+  - discrepancy=6
+  - calibrate=8
+  - project=8
+  - check=16
+  - experiment=8
+  - figure=32

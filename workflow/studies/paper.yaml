@@ -1,0 +1,39 @@
+# The study of Chang, Haran, Olson and Keller (2014), for someone who has its 250 UVic runs
+# (Sriver et al. 2012). fieldcal cannot supply them. From the working directory, it needs:
+#   uvic/design.csv     the columns run, K_bg, A_scl and C_s, and a row for each run
+#   uvic/RUN/tavg.nc    O_temp, covering 1955 to 2006
+#   uvic/RUN/tsi.nc     O_motmax, covering 1970 to 2099
+# Join a run's files in time first if it has several, as with `ncrcat tavg.*.nc tavg.nc`.
+output: results/paper
+
+ensemble:
+  name: UVic
+  design: uvic/design.csv
+  fields: uvic/{run}/tavg.nc
+  years: [1955, 2006]
+
+atlas: woa09
+potential_temperature: unesco
+tracers:
+  - {variable: O_temp, observed: potential_temperature}
+domain: {latitude: [-80, 60], max_depth: 3000}
+
+parameters:
+  - {name: K_bg, range: [0.05, 0.55], units: cm²/s}
+  - {name: A_scl, fixed: 1.0}
+  - {name: C_s, fixed: 3.819, units: K}
+
+levels:
+  - {name: 1d, components: 5, discrepancy_components: 5}
+  - {name: 2d, components: 10, discrepancy_components: 20}
+  - {name: 3d, components: 20, discrepancy_components: 200}
+discrepancy: {method: paper, surface_range: 4800, depth_range: 3000}
+
+# The priors, the sampler and the experiments are the defaults, which are the paper's.
+projections:
+  - name: amoc_change
+    label: AMOC change
+    path: uvic/{run}/tsi.nc
+    variable: O_motmax
+    baseline: [1970, 1999]
+    future: [2070, 2099]
