@@ -38,6 +38,7 @@ pins:
 	$(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet -r envs/requirements.txt
 	$(BIN)/python -m pip install --quiet --no-deps --editable .
+	$(BIN)/python -m compileall -q workflow/fieldcal
 	touch $@
 
 .venv/.development: .venv/.runtime envs/requirements-dev.txt

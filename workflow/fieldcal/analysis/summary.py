@@ -6,8 +6,8 @@ from typing import Any
 from fieldcal.analysis.draws import Draws, Mixing
 from fieldcal.analysis.projection import Projected
 from fieldcal.labels import COMBINED, EXAMPLE_NOTICE, Labels, with_units
-from fieldcal.stats.priors import Parameter
 from fieldcal.stats.intervals import Interval
+from fieldcal.stats.priors import Parameter
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,7 @@
 """Maximum likelihood for Gaussian processes, with the sill profiled out."""
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 from scipy.optimize import minimize
 
 from fieldcal.arrays import Array
@@ -12,6 +12,21 @@ RANGE_BOUNDS = (0.02, 100.0)
 RATIO_BOUNDS = (1e-8, 1e3)
 # Terms smaller than exp(-100) change nothing, and subnormal numbers slow LAPACK tenfold.
 LOWEST_EXPONENT = -100.0
+# A process that leaves less than this share of the variance unexplained needs no second search.
+GOOD_FIT = 0.005
+
+
+def _invert_lower(factor: Array) -> Array:
+    """By halves, because LAPACK's own routine is several times slower than its matrix products."""
+    if len(factor) <= 64:
+        return lapack.dtrtri(factor, lower=1)[0]
+    half = len(factor) // 2
+    inverse = np.zeros(factor.shape, order="F")
+    inverse[:half, :half] = first = _invert_lower(factor[:half, :half])
+    inverse[half:, half:] = second = _invert_lower(factor[half:, half:])
+    corner = blas.dtrmm(-1.0, first, factor[half:, :half], side=1, lower=1)
+    inverse[half:, :half] = blas.dtrmm(1.0, second, corner, lower=1, overwrite_b=1)
+    return inverse
 
 
 class ProfileLikelihood:
@@ -49,9 +64,9 @@ class ProfileLikelihood:
     def value_and_gradient(self, logs: Array, outputs: Array) -> tuple[float, Array]:
         factor, correlation = self._factor(logs)
         value, sills, solved = self._profile(factor, outputs)
-        inverse, _ = lapack.dpotri(factor, lower=1, overwrite_c=1)
+        inverse, _ = lapack.dlauum(_invert_lower(factor), lower=1, overwrite_c=1)
         scaled = solved / np.sqrt(sills)
-        slope = len(sills) * inverse.T - np.dot(scaled, scaled.T)
+        slope = blas.dsyrk(-1.0, scaled, len(sills), inverse, lower=1, overwrite_c=1).T
         by_range = self.steps @ (slope.reshape(-1)[self.pairs] * correlation)
         by_range *= self.power * np.exp(-self.power * logs[:-1])
         return value, np.append(by_range, np.exp(logs[-1]) * slope.trace() / 2)
@@ -80,17 +95,22 @@ def _maximise(likelihood: ProfileLikelihood, design: Array, outputs: Array) -> P
         value, gradient = likelihood.value_and_gradient(logs, outputs)
         return value / outputs.size, gradient / outputs.size
 
-    searches = [
-        minimize(
-            objective,
-            min(family, key=lambda logs: likelihood.value_and_sills(logs, outputs)[0]),
-            jac=True,
-            method="L-BFGS-B",
-            bounds=np.log([*[RANGE_BOUNDS] * design.shape[1], RATIO_BOUNDS]),
-            options={"ftol": 1e-6, "gtol": 1e-3, "maxiter": 300},
+    searches = []
+    for family in _start_families(design.shape[1], likelihood.power):
+        start = min(family, key=lambda logs: likelihood.value_and_sills(logs, outputs)[0])
+        searches.append(
+            minimize(
+                objective,
+                start,
+                jac=True,
+                method="L-BFGS-B",
+                bounds=np.log([*[RANGE_BOUNDS] * design.shape[1], RATIO_BOUNDS]),
+                options={"ftol": 1e-6, "gtol": 1e-3, "maxiter": 300},
+            )
         )
-        for family in _start_families(design.shape[1], likelihood.power)
-    ]
+        # The objective is half the logarithm of the variance that earlier runs leave to each run.
+        if np.exp(2 * searches[-1].fun) < GOOD_FIT * np.mean(outputs**2):
+            break
     logs = min(searches, key=lambda search: search.fun).x
     sills = likelihood.value_and_sills(logs, outputs)[1]
     ranges = np.tile(np.exp(logs[:-1]), (len(sills), 1))

@@ -31,9 +31,14 @@ class Reduced:
     def blocks(self) -> int:
         return int(self.block.max()) + 1
 
+    @cached_property
+    def _loadings(self) -> Array:
+        member = np.eye(self.blocks)[:, self.block]
+        return np.vstack([member * self.discrepancy, member])
+
     def noise(self, kappa: Array, sigma2: Array) -> Array:
         """(point, coordinate) variances for (point, block) arrays of kappa and sigma2."""
-        return kappa.take(self.block, axis=1) * self.discrepancy + sigma2.take(self.block, axis=1)
+        return np.concatenate([kappa, sigma2], axis=1) @ self._loadings
 
     @cached_property
     def _products(self) -> tuple[Array, Array]:
@@ -42,7 +47,7 @@ class Reduced:
         first, second = np.triu_indices(columns.shape[1])
         places = np.empty((columns.shape[1],) * 2, int)
         places[first, second] = places[second, first] = np.arange(len(first))
-        return columns[:, first] * columns[:, second], places
+        return np.ascontiguousarray(columns[:, first] * columns[:, second]), places
 
     def information(self, kappa: Array, sigma2: Array) -> tuple[Array, Array]:
         """The Gram matrices of (basis, observed) weighted by the noise, and its log determinant."""

@@ -21,6 +21,9 @@ COLDEST = 1e-4
 ANNEALING_WINDOWS = 8
 WALK_ACCEPTANCE = 0.28
 REDRAW_ACCEPTANCE = 0.4
+# Where this share of jumps succeeds, walks add little, and only some sweeps have them.
+GOOD_JUMPS = 0.5
+RARE_WALKS = 0.25
 # Thinning aims at this autocorrelation time between kept draws.
 KEPT_AUTOCORRELATION = 5.0
 
@@ -66,6 +69,7 @@ class _Chains:
         self.root = np.eye(self.head)
         self.log_step = np.full(count, np.log(2.38 / np.sqrt(self.head)))
         self.redrawn_share = 0.5
+        self.jump_rate = 0.0
         self.mixture: Mixture | None = None
         self.marginals = Marginals(self.points[None, :, self.head :])
 
@@ -82,7 +86,8 @@ class _Chains:
         proposal = self.points.copy()
         proposal[:, : self.head] = mixture.draw(self.count, self.rng)
         density = mixture.log_density(np.vstack([self.points, proposal])[:, : self.head])
-        self._try(proposal, density[: self.count] - density[self.count :])
+        rate = self._try(proposal, density[: self.count] - density[self.count :]).mean()
+        self.jump_rate += self.adaptation * (rate - self.jump_rate)
 
     def _walk(self) -> None:
         # Steps of varied length serve modes of varied width.
@@ -101,17 +106,21 @@ class _Chains:
         share = self.redrawn_share * np.exp(self.adaptation * (rate - REDRAW_ACCEPTANCE))
         self.redrawn_share = min(1.0, share)
 
+    def _sweep(self) -> None:
+        if self.mixture is not None:
+            self._jump(self.mixture)
+        if self.jump_rate < GOOD_JUMPS or self.rng.random() < RARE_WALKS:
+            for _ in range(max(1, self.head // 2) + (self.mixture is None)):
+                self._walk()
+        if self.points.shape[1] > self.head:
+            self._redraw()
+
     def run(self, kept: int, thinning: int = 1) -> Array:
         """(kept, chain, coordinate) states, one after every `thinning` sweeps."""
         history = np.empty((kept, *self.points.shape))
         for state in history:
             for _ in range(thinning):
-                if self.mixture is not None:
-                    self._jump(self.mixture)
-                for _ in range(max(1, self.head // 2) + (self.mixture is None)):
-                    self._walk()
-                if self.points.shape[1] > self.head:
-                    self._redraw()
+                self._sweep()
             state[:] = self.points
         return history
 

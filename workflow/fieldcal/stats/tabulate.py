@@ -43,14 +43,17 @@ def feature_function(processes: Processes, parameters: list[Parameter]) -> Calla
     left, sizes, directions = np.linalg.svd(direct(places), full_matrices=False)
     rank = int((sizes > NEGLIGIBLE * sizes.max()).sum(axis=1).max())
     amounts = (left * sizes[:, None])[:, :, :rank].transpose(1, 0, 2)
-    table = transform @ amounts.reshape(panels, TERMS, -1)
+    table = (transform @ amounts.reshape(panels, TERMS, -1)).reshape(panels * TERMS, -1)
     directions = directions[:, :rank].copy()
 
     def tabulated(values: Array) -> Array:
         along = np.minimum(np.maximum((values[:, 0] - moving.low) / width, 0), panels)
         panel = np.minimum(along.astype(int), panels - 1)
-        terms = np.cos(np.arccos(2 * (along - panel) - 1)[:, None, None] * orders)
-        amounts = (terms @ table[panel]).reshape(len(values), len(directions), rank)
+        terms = np.zeros((len(values), panels, TERMS))
+        terms[range(len(values)), panel] = np.cos(
+            np.outer(np.arccos(2 * (along - panel) - 1), orders)
+        )
+        amounts = (terms.reshape(len(values), -1) @ table).reshape(len(values), -1, rank)
         return amounts.transpose(1, 0, 2) @ directions
 
     return tabulated

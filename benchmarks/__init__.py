@@ -1,0 +1,1 @@
+"""`make bench`: fieldcal beside its peers, and the whole workflow at scale."""
