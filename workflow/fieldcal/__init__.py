@@ -3,6 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from fieldcal.errors import InputError
 from fieldcal.version import VERSION
 
 if TYPE_CHECKING:

@@ -81,6 +81,8 @@ def check(study: Study) -> Iterator[str]:
     """Lines for the user. Raises `InputError` where the workflow would. Downloads nothing."""
     config = study.config
     yield from _design(study)
+    deepest = f"above {config.domain.max_depth:g} m" if config.domain.max_depth else "any depth"
+    yield "Domain: latitudes {:g} to {:g}, {}".format(*config.domain.latitude, deepest)
     wanted = sorted(set(study.atlas_fields) - {""})
     temperature, salinity = map(study.atlas, QUANTITIES)
     atlas = {}

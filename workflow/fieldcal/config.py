@@ -341,7 +341,7 @@ class Config(Section):
         return self
 
 
-def _known_keys() -> set[str]:
+def known_keys() -> set[str]:
     sections = [*Section.__subclasses__(), *Described.__subclasses__()]
     return {key for section in sections for key in section.model_fields}
 
@@ -350,7 +350,7 @@ def _explain(problem: Mapping[str, Any]) -> str:
     steps = [step for step in problem["loc"] if not str(step).startswith(("<", "["))]
     where = "".join(f"[{s}]" if isinstance(s, int) else f".{s}" for s in steps).lstrip(".")
     if problem["type"] == "extra_forbidden":
-        near = difflib.get_close_matches(str(steps[-1]), _known_keys() - {steps[-1]}, 1)
+        near = difflib.get_close_matches(str(steps[-1]), known_keys() - {steps[-1]}, 1)
         return f"{where}: unknown key; " + (f"did you mean {near[0]}?" if near else "remove it")
     message = problem["msg"].removeprefix("Value error, ")
     if problem["type"] == "missing":

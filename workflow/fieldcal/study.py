@@ -113,7 +113,7 @@ class Study:
                 for grid in self.grids
             ]
             most = sum(map(math.prod, sizes))
-            if most < max(level.components, 1) + bool(level.discrepancy_components):
+            if most < max(level.components + bool(level.discrepancy_components), 2):
                 raise InputError(
                     f"{self.tracers[0].path}: level {name} leaves {most} locations of "
                     f"{self.grids[0]}, too few for its components. Lower them, or remove the level "

@@ -50,6 +50,8 @@ def _decimal_years(values: Array, units: str, calendar: str) -> Array:
     if not match:
         if re.fullmatch(r"((calendar|model)[ _])?(years?|yrs?|a)?( ?(ad|ce))?|1", units.lower()):
             return values
+        if (name := units.lower().removesuffix("s")) in ("month", "day"):
+            return values / (12 if name == "month" else 365)
         raise ValueError("no reference date")
     unit, year, month, day = match[1].lower(), int(match[2]), int(match[3] or 1), int(match[4] or 1)
     if unit in _PER_YEAR:
@@ -64,7 +66,8 @@ def _decimal_years(values: Array, units: str, calendar: str) -> Array:
     return np.asarray(np.interp(values, cftime.date2num(starts, since, **options), years))
 
 
-def _monthly(stamps: Array, even: bool) -> Steps:
+def _monthly(stamps: Array, calendar: str) -> Steps:
+    even = calendar == "360_day"
     days = np.full(12, 30) if even else _MONTH_DAYS
     edges = np.append(0, np.cumsum(days)) / days.sum()
     # Stamps on the first of a month drift by a day in leap years.
@@ -73,17 +76,19 @@ def _monthly(stamps: Array, even: bool) -> Steps:
     if (np.diff(12 * year + month) < 1).any():
         year, fraction = np.divmod(stamps - 1.01 * _DAY, 1)
         month = np.searchsorted(edges, fraction, side="right") - 1
-    return Steps(year[:, None] + edges[month[:, None] + [0, 1]], days[month].astype(float))
+    leap = np.array([cftime.is_leap_year(int(each), calendar, has_year_zero=True) for each in year])
+    lengths = days[month] + (leap & (month == 1)).astype(float)
+    return Steps(year[:, None] + edges[month[:, None] + [0, 1]], lengths)
 
 
-def _from_stamps(stamps: Array, even_months: bool) -> Steps:
+def _from_stamps(stamps: Array, calendar: str) -> Steps:
     """A yearly or monthly stamp stands for the year or month that it falls in."""
     gaps = np.diff(stamps)
     usual = np.median(gaps) if gaps.size else 1.0
     if abs(usual - 1) < 0.02:
         return Steps(np.floor(stamps + 1e-4)[:, None] + [0.0, 1.0], np.ones(len(stamps)))
     if abs(12 * usual - 1) < 0.1:
-        return _monthly(stamps, even_months)
+        return _monthly(stamps, calendar)
     bounds = Axis.from_centres("time", stamps).bounds
     for index in range(1, len(gaps) - 1):
         if gaps[index] > 1.9 * max(gaps[index - 1], gaps[index + 1]):
@@ -104,8 +109,10 @@ def read_steps(variable: Any, bounds: Array | None, source: Source) -> Steps:
             years = _decimal_years(np.sort(bounds[order], axis=1), units, calendar)
             steps = Steps(years, np.ptp(bounds[order], axis=1))
         else:
-            even = calendar == "360_day" or units.lower().startswith(("month", "year"))
-            steps = _from_stamps(_decimal_years(stamps[order], units, calendar), even)
+            # Months counted as a unit, or as twelfths of a year, are equally long.
+            even = not re.match(r"\s*(d|h|min|s)", units.lower())
+            years = _decimal_years(stamps[order], units, calendar)
+            steps = _from_stamps(years, "360_day" if even else calendar)
     except (ValueError, OverflowError) as error:
         raise source.fault(
             f"the times in {variable.name} ('{units}', calendar {calendar}) cannot be dated: "

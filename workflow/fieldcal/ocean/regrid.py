@@ -5,6 +5,10 @@ import numpy as np
 from fieldcal.arrays import Array
 from fieldcal.ocean.grid import ROUNDING, Axis, Grid
 
+# A centre above the top level by less than this share of the step to the next is on that level:
+# otherwise an atlas that starts at 18 m would cost a model its whole layer at 17.5 m.
+SAME_LEVEL = 0.02
+
 
 def overlaps(source: Array, target: Array) -> Array:
     """(target, source) lengths that two sets of (cell, 2) bounds have in common."""
@@ -29,6 +33,9 @@ def _interpolate(values: Array, source: Axis, target: Axis) -> Array:
         points = (points - nodes[0] + slack) % 360 + nodes[0] - slack
         if source.periodic:
             nodes = np.append(nodes, nodes[0] + 360)
+    if source.name == "depth" and len(nodes) > 1:
+        touching = (points < nodes[0]) & (nodes[0] - points < SAME_LEVEL * (nodes[1] - nodes[0]))
+        points = np.where(touching, nodes[0], points)
     # A point on a node has that node as both neighbours, so a gap beside it does not matter.
     below = np.searchsorted(nodes, points + slack) - 1
     above = np.searchsorted(nodes, points - slack)

@@ -8,7 +8,7 @@ from fieldcal.pipeline.commands import code_hash
 from fieldcal.pipeline.files import fill
 from fieldcal.pipeline.flow import Flow
 
-GREYS = " Dark grey is outside the model's field (land); pale grey has no observation."
+GREYS = " Dark grey is outside the model's field, such as land; pale grey has no observation."
 
 
 @dataclass(frozen=True)

@@ -18,9 +18,10 @@ from fieldcal.plots.panels import draw_group, draw_rows, views
 LEADING = 3
 
 
-def _blocks(tracers: int, rows: int) -> tuple[Figure, list[SubFigure]]:
-    figure = style.new(0.4 + 2.0 * rows * tracers)
-    return figure, list(figure.subfigures(tracers, 1, squeeze=False)[:, 0])
+def _blocks(ocean: list[Field], rows: int, columns: int = 1) -> tuple[Figure, list[SubFigure]]:
+    columns = max(columns, *(len(views(field)) for field in ocean))
+    figure = style.new(0.4 + 2.0 * rows * len(ocean), style.WIDTH if columns > 1 else 5.0)
+    return figure, list(figure.subfigures(len(ocean), 1, squeeze=False)[:, 0])
 
 
 def _setting(design: Design, row: int) -> str:
@@ -39,7 +40,7 @@ def _name_run(figure: Figure, design: Design, row: int) -> None:
 def run_and_observations(
     ocean: list[Field], tracers: list[Runs], observed: list[Field], design: Design, row: int
 ) -> Figure:
-    figure, blocks = _blocks(len(tracers), 2)
+    figure, blocks = _blocks(ocean, 2)
     for block, wet, runs, field in zip(blocks, ocean, tracers, observed, strict=True):
         fields = {"Run": runs.cells.field(runs.run(row)), "Observed": field}
         draw_rows(block, fields, wet, difference=False, one_scale=True)
@@ -52,7 +53,7 @@ def left_out_run(
 ) -> Figure:
     split = validation.splits[0]
     typical = np.argsort(split.squared_errors)[len(split.rows) // 2]
-    figure, blocks = _blocks(len(tracers), 2)
+    figure, blocks = _blocks(ocean, 2, 2)
     for block, wet, runs in zip(blocks, ocean, tracers, strict=True):
         anomalies = {
             "Run": runs.anomalies[split.rows[typical]],
@@ -72,7 +73,7 @@ def left_out_run(
 def leading_components(ocean: list[Field], basis: Basis) -> Figure:
     variances = basis.components.variances
     shares = (variances / variances.sum())[: min(LEADING, basis.components.count)]
-    figure, blocks = _blocks(len(ocean), len(shares))
+    figure, blocks = _blocks(ocean, len(shares))
     for block, wet, patterns in zip(blocks, ocean, basis.tracers, strict=True):
         fields = {
             f"PC {index + 1} ({share:.1%})": patterns.cells.field(
@@ -85,7 +86,7 @@ def leading_components(ocean: list[Field], basis: Basis) -> Figure:
 
 
 def misfit(ocean: list[Field], splits: list[Split]) -> Figure:
-    figure, blocks = _blocks(len(ocean), 3)
+    figure, blocks = _blocks(ocean, 3)
     for block, wet, split in zip(blocks, ocean, splits, strict=True):
         total = replace(split.residual, values=split.discrepancy.values + split.residual.values)
         fields = {

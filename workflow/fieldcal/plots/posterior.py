@@ -61,6 +61,7 @@ def _contours(axes: Axes, across: Parameter, up: Parameter, draws: Draws) -> Non
     )
     if up.prior == "log_uniform":
         axes.set_yscale("log")
+        style.log_ticks(axes.yaxis, up)
 
 
 def corner(draws: Draws) -> Figure:

@@ -8,8 +8,9 @@ from typing import Any
 
 import matplotlib as mpl
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, StrMethodFormatter
 
 from fieldcal.labels import Labels, pretty_units, with_units
 from fieldcal.stats.priors import Parameter
@@ -76,7 +77,7 @@ def plain(text: str) -> str:
 
 def symbol(name: str) -> str:
     """K_bg with a subscript; any other name as it is."""
-    match = re.fullmatch(r"([A-Za-z])_([A-Za-z0-9]{1,4})", name)
+    match = re.fullmatch(r"([A-Za-z])_([a-z0-9]{1,4})", name)
     return rf"${match[1]}_\mathrm{{{match[2]}}}$" if match else plain(name)
 
 
@@ -84,12 +85,20 @@ def label(parameter: Parameter) -> str:
     return with_units(symbol(parameter.name), plain(parameter.units))
 
 
+def log_ticks(axis: Axis, parameter: Parameter) -> None:
+    """Few enough plain labels on a log-uniform parameter's axis to fit a small panel."""
+    ratio = parameter.high / parameter.low
+    marks = (1.0,) if ratio > 30 else (1.0, 2.0, 5.0)
+    axis.set_major_locator(LogLocator(subs=marks, numticks=5) if ratio > 4 else MaxNLocator(3))
+    axis.set_major_formatter(StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(NullFormatter())
+
+
 def parameter_axis(axes: Axes, parameter: Parameter) -> None:
     axes.set_xlabel(label(parameter))
     if parameter.prior == "log_uniform":
         axes.set_xscale("log")
-        if parameter.high > 10 * parameter.low:
-            axes.xaxis.set_minor_formatter(NullFormatter())
+        log_ticks(axes.xaxis, parameter)
 
 
 def density_label(units: str, logarithmic: bool = False) -> str:

@@ -19,7 +19,8 @@ QUANTILES = 400
 NEGLIGIBLE = 7.0  # nats below the highest node
 # The trapezoid rule on a normal density errs by 0.1% at this spacing, in standard deviations.
 SPACING = 1.6
-FEWEST_POINTS = 16  # across a posterior, below which the grid is redrawn around it
+# A step is too long if the density changes over it by this much of the whole mass.
+COARSE_SHARE = 0.05
 MOST_BLOCKS = 2
 
 
@@ -102,29 +103,39 @@ class _Lattice:
         return self.flood(modes, SPACING / np.sqrt(self._precision(modes)), NEGLIGIBLE)[0]
 
 
+def _finer(grid: Array, density: Array) -> Array | None:
+    """A grid with more points around each peak that this one resolves poorly, if there is one."""
+    share = density / np.trapezoid(density, grid)
+    steps = np.diff(grid)
+    coarse = (np.abs(np.diff(share)) * steps > COARSE_SHARE) & (steps > 1e-9)
+    if not coarse.any():
+        return None
+    near = np.convolve(coarse, np.ones(5), "same") > 0
+    added = grid[:-1][near, None] + steps[near, None] * np.arange(1, 6) / 6
+    return np.union1d(grid, added)
+
+
 def _positions(
     processes: Processes,
     reduced: Reduced,
     parameters: list[Parameter],
     priors: list[VariancePrior],
-    window: tuple[float, float],
+    grid: Array,
 ) -> Array:
     (free,) = free_only(parameters)
-    grid = np.linspace(*window, GRID_POINTS)
     moments = processes.predict(complete(parameters, free.value(grid)[:, None]))
     densities = _Lattice(reduced, priors, moments, free.log_density(grid)).densities()
     levels = (np.arange(QUANTILES) + 0.5) / QUANTILES
     positions = np.empty((reduced.observed.shape[1], len(priors), QUANTILES))
     for case, prior in np.ndindex(positions.shape[:2]):
         density = densities[prior, :, case]
-        held = np.flatnonzero(density > 1e-4 * density.max())
-        if held[-1] - held[0] < FEWEST_POINTS and grid[1] - grid[0] > 1e-7:
-            around = grid[max(held[0] - 1, 0)], grid[min(held[-1] + 1, GRID_POINTS - 1)]
+        if (finer := _finer(grid, density)) is not None:
             alone = replace(reduced, observed=reduced.observed[:, [case]])
-            closer = _positions(processes, alone, parameters, [priors[prior]], around)
-            positions[case, prior] = closer[0, 0]
+            positions[case, prior] = _positions(
+                processes, alone, parameters, [priors[prior]], finer
+            )[0, 0]
         else:
-            mass = np.append(0.0, np.cumsum(density[1:] + density[:-1]))
+            mass = np.append(0.0, np.cumsum((density[1:] + density[:-1]) * np.diff(grid)))
             positions[case, prior] = np.interp(levels, mass / mass[-1], grid)
     return positions
 
@@ -134,4 +145,5 @@ def posterior_quantiles(
 ) -> Array:
     """(case, prior, quantile) values of the free parameter, evenly spaced in probability."""
     (free,) = free_only(parameters)
-    return free.value(_positions(processes, reduced, parameters, priors, (0.0, 1.0)))
+    grid = np.linspace(0, 1, GRID_POINTS)
+    return free.value(_positions(processes, reduced, parameters, priors, grid))

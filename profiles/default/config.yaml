@@ -1,0 +1,2 @@
+# Lets an interrupted run go on where it stopped.
+rerun-incomplete: true

@@ -1,0 +1,33 @@
+import os
+from pathlib import Path
+
+import pytest
+
+from support import Toy
+
+# Snakemake's jobs and pytest's workers already fill the cores.
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def one_thread():
+    from threadpoolctl import threadpool_limits
+
+    with threadpool_limits(1):
+        yield
+
+
+@pytest.fixture(scope="session")
+def outside():
+    """Other people's data, which the project may not carry. docs/development.md lists the files."""
+    folder = os.environ.get("FIELDCAL_OUTSIDE_DATA")
+    if not folder:
+        pytest.skip("FIELDCAL_OUTSIDE_DATA does not name the folder of UVic, WOA and FAMOUS files")
+    assert (Path(folder) / "uvic_kmt.nc").exists(), f"FIELDCAL_OUTSIDE_DATA: no data in {folder}"
+    return Path(folder).resolve()
+
+
+@pytest.fixture
+def toy(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return Toy(tmp_path)

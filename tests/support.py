@@ -1,0 +1,154 @@
+"""A small made-up study, and ways to run the workflow on it."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+import yaml
+from scipy.stats import qmc
+
+from fieldcal import paths
+from fieldcal.config import merge, read_settings
+from fieldcal.data.ensemble import read_tracer
+from fieldcal.ocean.grid import Domain
+from fieldcal.study import Study
+
+BIN = Path(sys.executable).parent
+TRUTH = {"a": 0.6, "b": 2.0}
+QUICK = {"draws": 2000, "chains": 8, "warmup": 160, "max_rhat": 1.05, "min_ess": 100}
+DEPTH_EDGES = np.array([0.0, 50, 200, 600, 1400, 2800])
+COORDS = {
+    "depth": ("depth", [20.0, 110, 380, 950, 2000], {"units": "m", "positive": "down"}),
+    "lat": ("lat", [-70.0, -50, -35, -20, -5, 5, 15, 30, 42, 55], {"units": "degrees_north"}),
+    "lon": ("lon", np.arange(15.0, 360, 30), {"units": "degrees_east"}),
+}
+
+
+def ocean(a, b, coords=COORDS):
+    """A smooth temperature in °C with a continent and a ridge, at parameters a and b."""
+    grid = xr.Dataset(coords=coords)
+    depth, lat, lon = grid.depth, np.radians(grid.lat), np.radians(grid.lon)
+    field = 2 + 20 * np.exp(-depth / (300 + 500 * a)) * np.cos(lat) ** (1 + 0.3 * b)
+    field = field + 0.4 * np.sin(lon * 2 + 3 * a) * np.sin(b + lat) * np.exp(-depth / 1500)
+    land = ((abs(grid.lon - 100) < 40) & (grid.lat > -30)) | ((depth > 1500) & (grid.lon > 280))
+    field = field.where(~land).transpose("depth", "lat", "lon")
+    return field.drop_attrs(deep=False).rename("temp").assign_attrs(units="degC")
+
+
+class Toy:
+    """Edit `fields`, `observed`, `design` or `config`, then `write`."""
+
+    def __init__(self, folder, runs=20):
+        self.folder = Path(folder)
+        values = (qmc.LatinHypercube(2, rng=1).random(runs) * [1, 2] + [0, 1]).round(4)
+        names = [f"r{number:02d}" for number in range(1, runs + 1)]
+        self.design = pd.DataFrame({"run": names, "a": values[:, 0], "b": values[:, 1]})
+        fields = xr.concat(
+            [ocean(*row) for row in values], pd.Index(names, name="run", dtype=object)
+        )
+        self.fields = fields.to_dataset()
+        noise = np.random.default_rng(2).normal(0, 0.1, fields.shape[1:])
+        self.observed = ocean(**TRUTH).copy(data=ocean(**TRUTH).values + noise).to_dataset()
+        years = xr.DataArray(np.arange(1950, 2100), dims="year")
+        flow = (
+            18
+            - xr.DataArray(values[:, 0] * values[:, 1], {"run": fields.run}) * (years - 1950) / 50
+        )
+        self.series = (
+            flow.assign_coords(year=years).assign_attrs(units="Sv").to_dataset(name="amoc")
+        )
+        self.config = {
+            "ensemble": {"design": "design.csv", "fields": "fields.nc"},
+            "tracers": [
+                {"variable": "temp", "observed": {"path": "observed.nc", "variable": "temp"}}
+            ],
+            "parameters": [{"name": "a"}, {"name": "b", "fixed": TRUTH["b"]}],
+            "levels": [{"name": "3d", "components": 3, "discrepancy_components": 10}],
+            "priors": [
+                {"name": "low", "b_nu": 0.01, "b_z": 0.02},
+                {"name": "high", "b_nu": 0.1, "b_z": 0.1},
+            ],
+            "sampler": QUICK,
+            "projections": [
+                {
+                    "name": "change",
+                    "path": "series.nc",
+                    "variable": "amoc",
+                    "baseline": [1970, 1999],
+                    "future": [2070, 2099],
+                }
+            ],
+            "experiments": [],
+        }
+
+    def configure(self, **changes):
+        self.config = merge(self.config, changes)
+        (self.folder / "config.yaml").write_text(yaml.safe_dump(self.config))
+        return self
+
+    def write(self, **options):
+        self.design.to_csv(self.folder / "design.csv", index=False)
+        self.fields.to_netcdf(self.folder / "fields.nc", **options)
+        self.observed.to_netcdf(self.folder / "observed.nc")
+        self.series.to_netcdf(self.folder / "series.nc")
+        return self.configure()
+
+    def split(self, **options):
+        """Also write a file for each run, and use those."""
+        for run in self.fields.run.values:
+            (self.folder / "runs" / run).mkdir(parents=True)
+            self.fields.sel(run=run, drop=True).to_netcdf(
+                self.folder / "runs" / run / "t.nc", **options
+            )
+        return self.configure(ensemble={"fields": "runs/{run}/t.nc"})
+
+    def study(self):
+        return Study(read_settings([self.folder / "config.yaml"]))
+
+    def read(self):
+        """Every run's field as fieldcal reads it, with longitudes from 0 to 360."""
+        study = self.study()
+        runs = read_tracer(study.tracers[0], study.design, Domain(), study.atlas_fields[0])
+        grid = runs.cells.grid
+        values = [runs.cells.field(runs.run(row)).values for row in range(len(study.design.runs))]
+        coords = {"run": study.design.runs, **{axis.name: axis.centres for axis in grid.axes}}
+        fields = xr.DataArray(np.array(values), coords, ["run", *grid.names])
+        return fields.assign_coords(lon=fields.lon % 360).sortby("lon") if "lon" in grid else fields
+
+
+def command(words, folder, ok=True, **environment):
+    """The command's whole output, once it has succeeded or failed as expected."""
+    env = {**os.environ, "PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}", **environment}
+    done = subprocess.run(
+        [str(word) for word in words],
+        cwd=folder,
+        env=env,
+        text=True,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        check=False,
+    )
+    assert (done.returncode == 0) == ok, done.stdout[-6000:]
+    return done.stdout
+
+
+def snakemake(folder, *options, ok=True, snakefile=paths.SNAKEFILE):
+    start = [
+        BIN / "snakemake",
+        "--configfile",
+        "config.yaml",
+        "--cores",
+        "2",
+        "--snakefile",
+        snakefile,
+    ]
+    return command([*start, *options], folder, ok)
+
+
+def summary(results):
+    table = pd.read_csv(Path(results) / "summary.csv")
+    return table.set_index(["data", "level", "prior", "quantity"]).sort_index()

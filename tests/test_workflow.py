@@ -1,0 +1,142 @@
+"""Reruns, interruptions, messages and odd names, on a small study."""
+
+import os
+import re
+import shutil
+import signal
+import subprocess
+import time
+
+import pandas as pd
+import pytest
+import xarray as xr
+
+from fieldcal import paths
+from support import BIN, TRUTH, Toy, snakemake, summary
+
+TARGET = "results/summary.csv"
+
+
+def planned(folder, *options, **keywords):
+    """The jobs of a dry run, as counts by rule."""
+    output = snakemake(folder, TARGET, "--dry-run", *options, **keywords)
+    return {
+        rule: int(count)
+        for rule, count in re.findall(r"(?m)^(\w+) +(\d+)$", output)
+        if rule != "total"
+    }
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    """A finished study, run from a copy of the checkout whose code may be edited."""
+    toy = Toy(tmp_path_factory.mktemp("finished")).write()
+    copy = toy.folder / "checkout"
+    for name in ("workflow", "envs"):
+        shutil.copytree(paths.ROOT / name, copy / name)
+    for name in ("Snakefile", "config.yaml"):
+        shutil.copy(paths.ROOT / name, copy)
+    snakemake(toy.folder, TARGET, snakefile=copy / "Snakefile")
+    return toy, copy / "Snakefile"
+
+
+@pytest.mark.xdist_group("finished")
+class TestAFinishedStudy:
+    def test_recovers_the_truth(self, finished):
+        table = summary(finished[0].folder / "results").loc["observed", "3d", "combined"]
+        assert table["q2.5"]["a"] < TRUTH["a"] < table["q97.5"]["a"] < TRUTH["a"] + 0.1
+        assert table.q50["change"] == pytest.approx(-2 * TRUTH["a"] * TRUTH["b"], abs=0.1)
+
+    def test_one_changed_prior_reruns_only_what_depends_on_it(self, finished):
+        toy, snakefile = finished
+        assert planned(toy.folder, snakefile=snakefile) == {}
+        priors = toy.config["priors"]
+        toy.configure(priors=[priors[0], priors[1] | {"b_z": 5}])
+        jobs = planned(toy.folder, snakefile=snakefile)
+        toy.configure(priors=priors)
+        assert jobs == {"calibrate": 1, "combine": 1, "project": 1, "summary": 1}
+
+    @pytest.mark.parametrize(
+        ("module", "rerun", "spared"),
+        [
+            ("stats/proposals.py", {"calibrate"}, {"fit", "discrepancy"}),
+            ("stats/gp_fit.py", {"fit"}, {"basis"}),
+            ("plots/style.py", set(), {"summary"}),
+        ],
+    )
+    def test_changed_code_reruns_what_uses_it(self, finished, module, rerun, spared):
+        toy, snakefile = finished
+        path = snakefile.parent / "workflow/fieldcal" / module
+        source = path.read_text()
+        path.write_text(source + "CHANGED = True\n")
+        jobs = set(planned(toy.folder, snakefile=snakefile))
+        path.write_text(source)
+        assert rerun <= jobs
+        assert not spared & jobs
+
+    def test_a_killed_run_on_one_core_resumes_to_the_same_result(self, finished, toy):
+        toy.write()
+        words = [
+            BIN / "snakemake",
+            TARGET,
+            "--configfile",
+            "config.yaml",
+            "-c1",
+            "-s",
+            paths.SNAKEFILE,
+        ]
+        with subprocess.Popen(words, start_new_session=True, stderr=subprocess.DEVNULL) as running:
+            while not list(toy.folder.glob("results/logs/calibrate/*.log")):
+                assert running.poll() is None
+                time.sleep(0.05)
+            os.killpg(running.pid, signal.SIGKILL)
+        assert not (toy.folder / TARGET).exists()
+        snakemake(toy.folder, "--unlock")
+        snakemake(toy.folder, TARGET, "--cores", "1")
+        assert (toy.folder / TARGET).read_text() == (finished[0].folder / TARGET).read_text()
+
+
+def test_a_variance_fraction_gets_a_job_a_component_and_short_chains_are_called_out(toy):
+    levels = [{"name": "2d", "components": 0.999, "discrepancy_components": 8}]
+    sampler = {"draws": 120, "chains": 4, "warmup": 4, "min_ess": 400}
+    toy.write().configure(
+        levels=levels, sampler=sampler, projections=[], discrepancy={"method": "learned"}
+    )
+    output = snakemake(toy.folder, TARGET)
+    posterior = xr.open_dataset("results/posterior/observed/2d/low.nc", group="posterior")
+    assert 1 < posterior.sizes["component"] == len(list(toy.folder.glob("results/logs/fit/*")))
+    assert posterior.a.size == 120
+    assert "WARNING: NOT CONVERGED" in output.rpartition("95% intervals")[2]
+
+
+def test_bad_input_ends_the_output_with_its_message(toy):
+    toy.fields.temp.values[3] = float("nan")
+    output = snakemake(toy.write().folder, TARGET, ok=False)
+    assert re.search(r'(?m)^fieldcal: fields.nc: in the run r04.*exclude: \["r04"\]', output[-800:])
+    assert "Traceback" not in output
+    assert not list(toy.folder.glob("results/**/*.partial"))
+    output = snakemake(toy.configure(sead=1).folder, ok=False)
+    assert output.strip().endswith("sead: unknown key; did you mean seed?")
+
+
+def test_a_series_with_odd_names_gets_a_whole_report_and_the_names_stay_text(toy):
+    name, label = "=a/$(touch x) '$\\b{", "<script>alert(1)</script> $"
+    toy.design = toy.design.rename(columns={"a": name})
+    toy.series["amoc"] += 0.01 * toy.design.b.values[:, None] ** 2 * (toy.series.year.values % 7)
+    toy.fields, toy.observed = toy.series, toy.series.isel(run=4, drop=True)
+    toy.write().configure(
+        output="my results; $(touch y)",
+        ensemble={"name": label},
+        tracers=[{"variable": "amoc", "observed": {"path": "observed.nc", "variable": "amoc"}}],
+        parameters=[{"name": name}, {"name": "b", "fixed": 2}],
+        levels=[{"name": "3d", "components": 2, "discrepancy_components": 4}],
+        priors=toy.config["priors"][:1],
+        projections=[toy.config["projections"][0] | {"label": label}],
+    )
+    snakemake(toy.folder)
+    results = toy.folder / toy.config["output"]
+    assert not {"x", "y"} & {path.name for path in toy.folder.iterdir()}
+    assert pd.read_csv(results / "summary.csv").quantity[0] == "'" + name
+    page = (results / "report.html").read_text()
+    assert "<script>" not in page
+    assert "&lt;script&gt;" in page
