@@ -35,7 +35,7 @@ SAVED = {
     "letter case": CLEAN.replace("run,K_bg,C_s", "RUN,k_BG,c_s"),
     "trailing commas": CLEAN.replace("\n", ",\n"),
     "unnamed first column": CLEAN.removeprefix("run"),
-    "other order and notes": "C_s,note,run,K_bg\n3.819,ok,r1,0.05\n1500,,r2,0.2\n2.5,x,r3,\u22121D-3\n",
+    "other order": "C_s,note,run,K_bg\n3.819,ok,r1,0.05\n1500,,r2,0.2\n2.5,x,r3,\u22121D-3\n",
 }
 
 
@@ -61,10 +61,11 @@ def test_every_form_gives_the_clean_values(tmp_path, form):
         ("K_bg;C_s\n0,25;2\n3;4.500\n", "two ways"),
         ("K_bg,C_s,A\n1,2,3\n4,5,6\n", "column A varies.*ignore_columns"),
         (b"PK\x03\x04", "Save it as CSV"),
+        (CLEAN.replace("r2", "ré").encode("cp1252"), "line 3 is not UTF-8"),
         ("", "no column K_bg, C_s"),
         ("K_bg,C_s\n" + "1,2\n" * 2001, "limit is 2,000"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_refusals_name_the_file_and_the_cause(tmp_path, content, message):
     with pytest.raises(InputError, match=f"design.csv: .*{message}"):

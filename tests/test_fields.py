@@ -152,6 +152,12 @@ def test_a_table_without_names_takes_the_fields_names(toy):
     np.testing.assert_allclose(found, expected)
 
 
+def test_a_column_of_run_names_is_found_under_any_heading(toy, clean):
+    toy.design = toy.design[::-1].rename(columns={"run": "simulation"})
+    assert toy.write().study().design.runs[0] == "r20"
+    assert_clean(toy.read().sortby("run"), clean)
+
+
 def test_overturning_in_cubic_metres(toy):
     expected = -2 * toy.design.a * toy.design.b
     toy.series["amoc"] = (toy.series.amoc * 1e6).assign_attrs(units="m3 s-1")

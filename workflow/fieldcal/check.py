@@ -82,7 +82,8 @@ def check(study: Study) -> Iterator[str]:
     config = study.config
     yield from _design(study)
     deepest = f"above {config.domain.max_depth:g} m" if config.domain.max_depth else "any depth"
-    yield "Domain: latitudes {:g} to {:g}, {}".format(*config.domain.latitude, deepest)
+    south, north = config.domain.latitude
+    yield f"Domain: latitudes {south:g} to {north:g}, {deepest}"
     wanted = sorted(set(study.atlas_fields) - {""})
     temperature, salinity = map(study.atlas, QUANTITIES)
     atlas = {}

@@ -10,6 +10,7 @@ from pathlib import Path
 from fieldcal import paths
 from fieldcal.data.files import write_text
 from fieldcal.errors import InputError
+from fieldcal.logs import once, tolerate_any_terminal
 from fieldcal.version import VERSION
 
 CONFIG = "config.yaml"
@@ -95,7 +96,6 @@ def _enter_study(arguments: argparse.Namespace, study: Path | None) -> list[str 
 def _check(files: list[str | Path]) -> None:
     from fieldcal.check import check
     from fieldcal.config import read_settings
-    from fieldcal.logs import once
     from fieldcal.study import Study
 
     handler = logging.StreamHandler(sys.stdout)
@@ -122,6 +122,7 @@ def _run(files: list[str | Path], slurm: bool, options: list[str]) -> None:
 
 def main(argv: list[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    tolerate_any_terminal()
     study = None
     if words[1:] and words[0] in ("check", "run"):
         folder = (Path(words[1]) / CONFIG).exists() or (

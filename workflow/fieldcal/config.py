@@ -387,11 +387,14 @@ def read_settings(files: list[str | Path]) -> dict[str, Any]:
             raise InputError(
                 f"{file}: {error.strerror}. `fieldcal init DIR` writes a study."
             ) from error
+        except yaml.reader.ReaderError as error:
+            raise InputError(f"{file}: not UTF-8 text. Save it as UTF-8.") from error
         except yaml.YAMLError as error:
             raise InputError(
-                f"{file}: not valid YAML. Inside braces, quote any path with {{run}}.\n{error}"
+                f"{file}: not valid YAML. Indent with spaces, and quote a path with {{run}} "
+                f"inside braces.\n{error}"
             ) from error
-        if not isinstance(content, dict | None):
-            raise InputError(f"{file}: not a mapping of settings. `fieldcal init DIR` writes one.")
-        settings = merge(settings, content or {})
+        if not isinstance(content, dict):
+            raise InputError(f"{file}: it holds no settings. `fieldcal init DIR` writes one.")
+        settings = merge(settings, content)
     return settings

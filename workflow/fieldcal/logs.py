@@ -1,6 +1,8 @@
-"""Logging helpers."""
+"""Logging and printing."""
 
+import io
 import logging
+import sys
 from collections.abc import Callable
 
 
@@ -14,3 +16,9 @@ def once() -> Callable[[logging.LogRecord], bool]:
         return new
 
     return is_new
+
+
+def tolerate_any_terminal() -> None:
+    """Print units such as °C as best the locale can, rather than fail."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")

@@ -3,7 +3,6 @@
 import codecs
 import csv
 import io
-import logging
 import re
 import unicodedata
 from collections import Counter
@@ -17,8 +16,6 @@ from fieldcal import limits
 from fieldcal.analysis.design import Design
 from fieldcal.data.source import listing
 from fieldcal.errors import InputError
-
-logger = logging.getLogger(__name__)
 
 RUN_COLUMNS = ("run", "run_id", "run_name", "member", "name", "id")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
@@ -57,7 +54,7 @@ def _decode(source: DesignSource) -> str:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
     else:
         encoding = "utf-8"
-    # Numbers are ASCII in every code page, and a garbled name fails to match rather than misleads.
+    # Numbers are ASCII in every code page, so only a garbled run name needs refusing.
     return re.sub("[\ufeff\u200b\x1a\0]", "", raw.decode(encoding, errors="replace"))
 
 
@@ -158,6 +155,8 @@ def _run_names(header: list[str], rows: Rows, source: DesignSource) -> tuple[int
     names = [cells[found[0]] for _, cells in rows]
     if "" in names:
         raise source.fault(f"line {rows[names.index('')][0]} has no run name. Add it.")
+    if garbled := [line for (line, _), name in zip(rows, names, strict=True) if "\ufffd" in name]:
+        raise source.fault(f"the run name on line {garbled[0]} is not UTF-8. Save it as CSV UTF-8.")
     repeated = [name for name, count in Counter(names).items() if count > 1]
     if repeated:
         raise source.fault(f"the run name {listing(repeated)} is repeated. Give each row its own.")
@@ -175,8 +174,6 @@ def _check_other_columns(columns: dict[str, list[str]], decimal: str, source: De
                 f"the column {name} varies between runs but is not under `parameters`. Add it "
                 "there, free or fixed; or list it in `ensemble.ignore_columns` if it is no input."
             )
-        if len(set(cells)) == len(cells):
-            logger.info(f"{source.path}: the column {name} is not used; only `run` names runs.")
 
 
 def parameter_columns(path: str) -> list[str]:
@@ -193,7 +190,21 @@ def read_design(source: DesignSource, stored_names: Callable[[], list[str]] = li
     if len(rows) > limits.RUNS:
         raise source.fault(f"{len(rows):,} runs, and the limit is {limits.RUNS:,}. Use fewer.")
     run_column, runs = _run_names(header, rows, source)
-    runs = runs or stored_names()
+    if not runs:
+        runs = stored_names()
+        # A column of the files' own names is the run column, whatever its heading.
+        inputs = set(map(_fold, source.parameters))
+        for index, name in enumerate(header):
+            names = [cells[index] for _, cells in rows]
+            known = set(names) & set(runs)
+            if (
+                _fold(name) not in inputs
+                and 2 * len(known) > len(rows)
+                and not names[0].isdecimal()
+            ):
+                header[index] = "run"
+                run_column, runs = _run_names(header, rows, source)
+                break
     named = len(runs) == len(rows)
     runs = runs if named else [str(row + 1) for row in range(len(rows))]
     if unknown := [name for name in source.exclude if name not in runs]:

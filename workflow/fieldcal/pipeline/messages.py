@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from fieldcal.errors import InputError
+from fieldcal.logs import tolerate_any_terminal
 from fieldcal.pipeline.flow import Flow
 from fieldcal.study import Study
 
@@ -39,6 +40,7 @@ def announce(flow: Flow) -> None:
 def print_result(flow: Flow) -> None:
     made = [path for path in (flow.files.report, flow.files.table) if _fresh(path)]
     if made and Path(flow.files.result).exists():
+        tolerate_any_terminal()
         print("\n" + Path(flow.files.result).read_text(encoding="utf-8"), end="")
         print(f"See {made[0]}, and the rest of {flow.files.root}/")
 
