@@ -30,6 +30,7 @@ rule calibrate:
         files.log("calibrate/{data}_{level}_{prior}"),
     benchmark:
         files.timing("calibrate/{data}_{level}_{prior}")
+    priority: 5
     conda:
         ENVIRONMENT
     resources:
@@ -61,6 +62,7 @@ rule combine:
         files.log("combine/{data}_{level}"),
     benchmark:
         files.timing("combine/{data}_{level}")
+    priority: 5
     localrule: True
     conda:
         ENVIRONMENT
@@ -84,6 +86,7 @@ rule summary:
         files.log("summary"),
     benchmark:
         files.timing("summary")
+    priority: 5
     conda:
         ENVIRONMENT
     resources:

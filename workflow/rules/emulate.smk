@@ -9,6 +9,7 @@ rule basis:
         files.log("basis/{level}"),
     benchmark:
         files.timing("basis/{level}")
+    priority: 5
     conda:
         ENVIRONMENT
     resources:
@@ -54,6 +55,7 @@ rule fit:
         files.log("fit/{level}_{component}"),
     benchmark:
         files.timing("fit/{level}_{component}")
+    priority: 5
     conda:
         ENVIRONMENT
     resources:
@@ -74,6 +76,7 @@ rule emulator:
         files.log("emulator/{level}"),
     benchmark:
         files.timing("emulator/{level}")
+    priority: 5
     localrule: True
     conda:
         ENVIRONMENT

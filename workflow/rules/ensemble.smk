@@ -60,6 +60,7 @@ rule aggregate:
         files.log("aggregate/{level}"),
     benchmark:
         files.timing("aggregate/{level}")
+    priority: 5
     conda:
         ENVIRONMENT
     resources:

@@ -39,6 +39,7 @@ rule project:
         files.log("project/{data}_{level}_{name}"),
     benchmark:
         files.timing("project/{data}_{level}_{name}")
+    priority: 5
     conda:
         ENVIRONMENT
     resources:

@@ -317,7 +317,8 @@ def _experiments(flow: Flow) -> dict[str, dict[str, Figure]]:
                 "Coverage of the 95% intervals",
                 "Left-out runs plus made-up model errors. Bars span two standard errors either "
                 "way. Open marks are the hard cases, whose error is the real residual left in "
-                "place or moved by a cell or two.",
+                "place or moved by a cell or two. That residual is measured from reference runs, "
+                "and those cases favour whichever method puts the real answer nearer to them.",
                 {"table": files.scores},
                 options={
                     "parameter": next(p for p in flow.free if p.name == study.covered_parameter)

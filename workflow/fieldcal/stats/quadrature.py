@@ -16,16 +16,15 @@ from fieldcal.stats.priors import Parameter, VariancePrior, complete, free_only,
 
 GRID_POINTS = 81
 QUANTILES = 400
-NEGLIGIBLE = 7.0  # nats below the highest node
-# The trapezoid rule on a normal density errs by 0.1% at this spacing, in standard deviations.
-SPACING = 1.6
+# By the number of blocks: the lattice's spacing in standard deviations, and how many nats below a
+# mode it reaches. Two blocks make it four-dimensional, and must do with a coarser one.
+LATTICES = {1: (1.6, 7.0), 2: (2.6, 3.5)}
 # A step is too long if the density changes over it by this much of the whole mass.
 COARSE_SHARE = 0.05
-MOST_BLOCKS = 2
 
 
 def applies(parameters: list[Parameter], reduced: Reduced) -> bool:
-    return len(free_only(parameters)) == 1 and reduced.blocks <= MOST_BLOCKS
+    return len(free_only(parameters)) == 1 and reduced.blocks in LATTICES
 
 
 def _log_likelihoods(reduced: Reduced, logs: Array, mean: Array, variance: Array) -> Array:
@@ -100,7 +99,8 @@ class _Lattice:
         size = np.log(np.mean(self.reduced.observed**2) + 1e-300)
         all_error[:, self.reduced.blocks :] = np.maximum(centres[:, self.reduced.blocks :], size)
         _, modes = self.flood([*centres, *all_error], np.full(len(self.shapes), 0.7), 0.0)
-        return self.flood(modes, SPACING / np.sqrt(self._precision(modes)), NEGLIGIBLE)[0]
+        spacing, depth = LATTICES[self.reduced.blocks]
+        return self.flood(modes, spacing / np.sqrt(self._precision(modes)), depth)[0]
 
 
 def _finer(grid: Array, density: Array) -> Array | None:
