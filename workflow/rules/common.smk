@@ -1,7 +1,7 @@
 from snakemake.settings.types import DeploymentMethod
 
 from fieldcal.pipeline import messages
-from fieldcal.pipeline.commands import files_as, launcher, step
+from fieldcal.pipeline.commands import files_as, shell_command, step
 from fieldcal.pipeline.figures import catalogue
 from fieldcal.pipeline.files import fill
 from fieldcal.pipeline.flow import Flow, any_of, files_of
@@ -16,8 +16,7 @@ figures = catalogue(flow)
 needs = requests(study)
 
 ENVIRONMENT = "../../envs/fieldcal.yaml"
-LAUNCHER = launcher(DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method)
-STEP = "FIELDCAL_THREADS={threads} {LAUNCHER} {params.step:q} {params.files:q} {log:q}"
+STEP = shell_command(DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method)
 
 
 report: "../report/workflow.rst"

@@ -17,11 +17,13 @@ from fieldcal.paths import PACKAGE
 _ONE_THREAD = "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1"
 
 
-def launcher(uses_conda: bool) -> str:
-    """The command that runs this copy of the package, in Snakemake's Python or conda's."""
+def shell_command(uses_conda: bool) -> str:
+    """Every rule's command. It runs this copy of the package, in our Python or conda's."""
     python = "python" if uses_conda else shlex.quote(sys.executable)
     search = f"PYTHONPATH={shlex.quote(str(PACKAGE.parent))}${{PYTHONPATH:+:$PYTHONPATH}}"
-    return f"{_ONE_THREAD} {search} {python} -P -m fieldcal.steps"
+    start = f"{_ONE_THREAD} {search} {python} -P -m fieldcal.steps"
+    literal = start.replace("{", "{{").replace("}", "}}")
+    return "FIELDCAL_THREADS={threads} " + literal + " {params.step:q} {params.files:q} {log:q}"
 
 
 def _file(module: str) -> Path | None:
