@@ -69,6 +69,13 @@ def test_months_are_weighted_by_length(tmp_path, calendar, stamp):
     )
 
 
+def test_a_climatologys_months_are_averaged_whatever_the_years(tmp_path):
+    months = np.arange(12) + 0.5
+    assert mean_of(tmp_path, months, months, (1955, 2006), units="months since 0000-01-01") == 6
+    with pytest.raises(InputError, match="does not cover"):
+        mean_of(tmp_path, months, months, (1955, 2006), units="months since 2015-01-01")
+
+
 def test_uneven_steps_count_by_their_overlap(tmp_path):
     bounds = np.array([[1980.0, 1992], [1992, 1993], [1993, 2000]])
     found = mean_of(

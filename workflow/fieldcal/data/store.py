@@ -86,11 +86,11 @@ def _flatten(dataset: netCDF4.Dataset, value: Any, name: str) -> Any:
         return [_flatten(dataset, item, f"{prefix}{index}") for index, item in enumerate(value)]
     if not isinstance(value, np.ndarray):
         return value.item() if isinstance(value, np.generic) else value
-    for size in value.shape:
-        if f"n{size}" not in dataset.dimensions:
-            dataset.createDimension(f"n{size}", size)
+    dimensions = [f"axis{axis}_{size}" for axis, size in enumerate(value.shape)]
+    for dimension, size in zip(dimensions, value.shape, strict=True):
+        if dimension not in dataset.dimensions:
+            dataset.createDimension(dimension, size)
     stored = value.view(np.uint8) if value.dtype == bool else value
-    dimensions = [f"n{size}" for size in value.shape]
     dataset.createVariable(name or "values", stored.dtype, dimensions, fill_value=False)[...] = (
         stored
     )

@@ -75,12 +75,12 @@ class Variable:
 
     @property
     def is_climatology(self) -> bool:
-        """Whether the time axis is one mean, or one year's cycle, and so has no years to choose."""
+        """Whether the time axis is one mean or a cycle in a nominal year, with no years to choose."""
         time = self.dimensions.get("time")
         if time is None or time.size == 1 or time.coordinate is None:
             return True
         marked = netcdf.text(time.coordinate, "climatology")
-        return bool(marked or np.ptp(self.steps.bounds) < 1.01)
+        return bool(marked or self.steps.bounds.max() < 2.01)
 
     def _time_weights(self, years: tuple[int, int] | None) -> Array:
         time = self.dimensions["time"]
