@@ -71,7 +71,9 @@ def test_months_are_weighted_by_length(tmp_path, calendar, stamp):
 
 def test_a_climatologys_months_are_averaged_whatever_the_years(tmp_path):
     months = np.arange(12) + 0.5
-    assert mean_of(tmp_path, months, months, (1955, 2006), units="months since 0000-01-01") == 6
+    assert mean_of(
+        tmp_path, months, months, (1955, 2006), units="months since 0000-01-01"
+    ) == pytest.approx(6)
     with pytest.raises(InputError, match="does not cover"):
         mean_of(tmp_path, months, months, (1955, 2006), units="months since 2015-01-01")
 

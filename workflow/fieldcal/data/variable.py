@@ -75,7 +75,7 @@ class Variable:
 
     @property
     def is_climatology(self) -> bool:
-        """Whether the time axis is one mean or a cycle in a nominal year, with no years to choose."""
+        """Whether the time axis is one mean or a nominal year, with no years to choose."""
         time = self.dimensions.get("time")
         if time is None or time.size == 1 or time.coordinate is None:
             return True
