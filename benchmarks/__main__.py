@@ -20,6 +20,7 @@ LARGER = {
     "twenty_parameters": Size(parameters=20),
     "twenty_free_parameters": Size(parameters=20, free=20),
 }
+SLOW = "twenty_free_parameters"
 AT_LEAST = {"emulator_vs_sklearn": 8, "likelihood_vs_dense": 10, "ess_vs_surmise": 20}
 AT_MOST = {
     "paper_scale_seconds": 90,
@@ -67,7 +68,7 @@ def main(parts: list[str]) -> None:
     if not set(parts) <= set(known):
         sys.exit(f"The parts are {', '.join(known)}.")
     with TemporaryDirectory() as scratch:
-        results = _measure(Path(scratch), parts or known)
+        results = _measure(Path(scratch), parts or [part for part in known if part != SLOW])
     for key, value in results.items():
         print(f"{key:<36}{value:>12.5g}  {_goal(key, value)}")
     machine = f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"

@@ -49,6 +49,14 @@ def test_a_bad_answer_is_retried_and_never_kept(tmp_path, edition, fault):
     assert target.read_bytes() == files[requests[0]]
 
 
+def test_what_a_killed_download_left_is_cleared(tmp_path):
+    (tmp_path / "cache").mkdir()
+    (tmp_path / "cache" / ".t.nc.0123abcd.partial").write_text("half")
+    with mirror(edition_files("woa23", tmp_path)) as (address, _):
+        fetch(EDITIONS["woa23"], "temperature", tmp_path / "cache" / "t.nc", Download(address))
+    assert [path.name for path in (tmp_path / "cache").iterdir()] == ["t.nc"]
+
+
 def test_checksums(tmp_path, caplog):
     files = edition_files("woa18", tmp_path) | edition_files("woa09", tmp_path)
     digests = tuple(

@@ -1,6 +1,7 @@
 """Writing files whole or not at all, and plain tables."""
 
 import csv
+import glob
 import hashlib
 import os
 import uuid
@@ -22,6 +23,9 @@ def replacing(path: str | Path) -> Iterator[Path]:
     try:
         yield partial
         os.replace(partial, path)
+        # What a writer that was killed outright had no chance to remove.
+        for stale in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
+            stale.unlink(missing_ok=True)
     finally:
         partial.unlink(missing_ok=True)
 

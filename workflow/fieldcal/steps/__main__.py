@@ -3,6 +3,7 @@
 import importlib
 import json
 import logging
+import signal
 import sys
 
 from fieldcal.errors import InputError
@@ -35,6 +36,8 @@ def main(step_json: str, files_json: str, log: str) -> int:
     step, files = json.loads(step_json), json.loads(files_json)
     job = Job(files["input"], files["output"], step["settings"])
     _start_logging(job, log)
+    # Leave by an exception when cancelled, so that scratch files are removed.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     logger.info(f"{step['name']} started")
     try:
         importlib.import_module(f"fieldcal.steps.{step['name']}").run(job)
