@@ -47,8 +47,8 @@ def draw_densities(
     for values, options in curves:
         places, heights = density(scale(values).ravel(), ends)
         axes.plot(10**places if logarithmic else places, heights, **options)
-    style.parameter_axis(axes, parameter)
     axes.set_xlim(*np.power(10, ends) if logarithmic else ends)
+    style.parameter_axis(axes, parameter)
     axes.set_ylim(0, axes.get_ylim()[1] * 1.03)
     axes.set_ylabel(style.density_label(parameter.units, logarithmic))
 

@@ -59,9 +59,6 @@ def _contours(axes: Axes, across: Parameter, up: Parameter, draws: Draws) -> Non
     axes.contourf(
         *places, smooth.T, [*levels + np.array([0, 1e-9]), np.inf], colors=["#BFDCEC", style.BLUE]
     )
-    if up.prior == "log_uniform":
-        axes.set_yscale("log")
-        style.log_ticks(axes.yaxis, up)
 
 
 def corner(draws: Draws) -> Figure:
@@ -85,5 +82,8 @@ def corner(draws: Draws) -> Figure:
             ylim=grid[row, row].get_xlim(),
             ylabel=style.label(free[row]) * (column == 0),
         )
+        if free[row].prior == "log_uniform":
+            axes.set_yscale("log")
+            style.log_ticks(axes.yaxis)
         axes.tick_params(labelleft=column == 0, which="both")
     return figure

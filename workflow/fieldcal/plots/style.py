@@ -85,11 +85,12 @@ def label(parameter: Parameter) -> str:
     return with_units(symbol(parameter.name), plain(parameter.units))
 
 
-def log_ticks(axis: Axis, parameter: Parameter) -> None:
-    """Few enough plain labels on a log-uniform parameter's axis to fit a small panel."""
-    ratio = parameter.high / parameter.low
+def log_ticks(axis: Axis) -> None:
+    """A few plain labels within a logarithmic axis's present limits."""
+    low, high = axis.get_view_interval()
+    ratio = high / low
     marks = (1.0,) if ratio > 30 else (1.0, 2.0, 5.0)
-    axis.set_major_locator(LogLocator(subs=marks, numticks=5) if ratio > 4 else MaxNLocator(3))
+    axis.set_major_locator(LogLocator(subs=marks, numticks=5) if ratio > 6 else MaxNLocator(3))
     axis.set_major_formatter(StrMethodFormatter("{x:g}"))
     axis.set_minor_formatter(NullFormatter())
 
@@ -98,7 +99,7 @@ def parameter_axis(axes: Axes, parameter: Parameter) -> None:
     axes.set_xlabel(label(parameter))
     if parameter.prior == "log_uniform":
         axes.set_xscale("log")
-        log_ticks(axes.xaxis, parameter)
+        log_ticks(axes.xaxis)
 
 
 def density_label(units: str, logarithmic: bool = False) -> str:
