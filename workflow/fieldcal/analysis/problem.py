@@ -85,6 +85,6 @@ class Problem:
             members.append([solved[case] for case in range(len(chosen))])
         return np.concatenate(members, axis=1)
 
-    def variant(self, label: str) -> Variant:
+    def variant(self, label: str, discrepancies: Discrepancies | None = None) -> Variant:
         names = [parameter.name for parameter in free_only(self.parameters)]
-        return Variant(label, dict(zip(names, self.solve()[0].T.copy(), strict=True)))
+        return Variant(label, dict(zip(names, self.solve(discrepancies)[0].T.copy(), strict=True)))

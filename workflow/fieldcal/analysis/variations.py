@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from fieldcal.analysis.basis import build_basis
+from fieldcal.analysis.discrepancy import Discrepancies
 from fieldcal.analysis.problem import Problem, Variant
 from fieldcal.analysis.runs import Runs
 from fieldcal.stats.gp_fit import fit_processes
@@ -29,28 +30,32 @@ def subsampling(problem: Problem, tracers: list[Runs], cells: int, repeats: int)
     return variants
 
 
-def _sized(problem: Problem, note: str = "") -> Variant:
-    chosen = problem.discrepancies().choose(problem.basis, problem.observed)[-1][0]
-    rank = max(choice.rank for choice in chosen)
-    return problem.variant(f"{problem.basis.components.count} + {rank}{note}")
+def _ranks(problem: Problem, discrepancies: Discrepancies) -> list[int]:
+    """Each tracer's, in the member of highest rank."""
+    return [choice.rank for choice in discrepancies.choose(problem.basis, problem.observed)[-1][0]]
+
+
+def _sized(problem: Problem, discrepancies: Discrepancies, note: str = "") -> Variant:
+    rank = max(_ranks(problem, discrepancies))
+    return problem.variant(f"{problem.basis.components.count} + {rank}{note}", discrepancies)
 
 
 def robustness(problem: Problem, tracers: list[Runs], components: int, rank: int) -> list[Variant]:
     """More emulator components, then more discrepancy components: as many as asked, or as fit."""
     locations, count = problem.basis.locations, problem.basis.components.count
-    used = sum(
-        c.rank for c in problem.discrepancies().choose(problem.basis, problem.observed)[-1][0]
-    )
+    configured = problem.discrepancies()
+    used = sum(_ranks(problem, configured))
     basis = build_basis(tracers, min(components, locations - used))
     room = (locations - count) // len(tracers)
+    wider = replace(problem, rank=min(rank, room))
 
     def shortfall(asked: int, got: int) -> str:
         return f" ({asked} do not fit)" if got < asked else ""
 
     return [
-        _sized(problem),
-        _sized(problem.refitted(basis), shortfall(components, basis.components.count)),
-        _sized(replace(problem, rank=min(rank, room)), shortfall(rank, room)),
+        _sized(problem, configured),
+        _sized(problem.refitted(basis), configured, shortfall(components, basis.components.count)),
+        _sized(wider, wider.discrepancies(), shortfall(rank, room)),
     ]
 
 
