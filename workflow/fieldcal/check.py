@@ -84,7 +84,7 @@ def check(study: Study) -> Iterator[str]:
     deepest = f"above {config.domain.max_depth:g} m" if config.domain.max_depth else "any depth"
     south, north = config.domain.latitude
     yield f"Domain: latitudes {south:g} to {north:g}, {deepest}"
-    wanted = sorted(set(study.atlas_fields) - {""})
+    wanted = study.from_atlas
     temperature, salinity = map(study.atlas, QUANTITIES)
     atlas = {}
     if wanted and all(Path(each.path).exists() for each in (temperature, salinity)):

@@ -1,4 +1,4 @@
-"""A validated config with its design: what the workflow, the command and the API all start from."""
+"""A validated config with its design: what the workflow and `fieldcal check` start from."""
 
 import math
 from collections.abc import Mapping
@@ -82,6 +82,16 @@ class Study:
             for tracer in self.config.tracers
         ]
 
+    @property
+    def observed_files(self) -> list[Source]:
+        """The observations that do not come from the atlas."""
+        return [s for s, name in zip(self.observed, self.atlas_fields, strict=True) if not name]
+
+    @property
+    def from_atlas(self) -> list[str]:
+        """The fields needed from the atlas, each once."""
+        return sorted(set(self.atlas_fields) - {""})
+
     def series(self, name: str) -> Source:
         return self.projections[name].source(self.projections[name].path, "projections")
 
@@ -94,8 +104,8 @@ class Study:
             needed.setdefault(
                 projection.path, f"{projection.variable} of every run (projection {name})"
             )
-        observed = [s for s, name in zip(self.observed, self.atlas_fields, strict=True) if not name]
-        if any(self.atlas_fields) and self.edition is None:
+        observed = self.observed_files
+        if self.from_atlas and self.edition is None:
             observed += map(self.atlas, QUANTITIES)
         needed |= {each.path: f"the observed {each.variable} ({each.setting})" for each in observed}
         if missing := [

@@ -44,7 +44,7 @@ rule potential_temperature:
             "potential_temperature",
             lambda w: dict(
                 sources=[study.atlas("temperature"), study.atlas("salinity")],
-                fields=sorted(set(study.atlas_fields) - {""}),
+                fields=study.from_atlas,
                 method=settings.potential_temperature,
             ),
         ),
@@ -57,7 +57,7 @@ rule regrid:
     input:
         means=files.means,
         atlas=files.atlas if any(study.atlas_fields) else [],
-        own=flow.observed_files(),
+        own=files_of(*study.observed_files),
     output:
         regridded=files.regridded,
         native=files.native,

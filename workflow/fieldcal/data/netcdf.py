@@ -81,6 +81,12 @@ def _numbers(variable: Any, name: str) -> list[float]:
         return []
 
 
+def _packing(variable: Any) -> tuple[float, float] | None:
+    """The scale and the offset, if the variable has either."""
+    scale, offset = _numbers(variable, "scale_factor"), _numbers(variable, "add_offset")
+    return ((scale or [1.0])[0], (offset or [0.0])[0]) if scale or offset else None
+
+
 def resolution(variable: Any) -> float:
     """The step between packed values; zero if they are not packed."""
     packed = variable.dtype.kind in "iu" and _numbers(variable, "scale_factor")
@@ -124,9 +130,8 @@ def decode(variable: Any, index: Any = ...) -> Array:
         _blank(values, list(UNDECLARED), tolerance)
     if text(variable, "_Unsigned").lower() == "true":
         values %= 2.0 ** (8 * raw.itemsize)
-    scale, offset = _numbers(variable, "scale_factor"), _numbers(variable, "add_offset")
-    if scale or offset:
-        return values * (scale or [1.0])[0] + (offset or [0.0])[0]
+    if packing := _packing(variable):
+        return values * packing[0] + packing[1]
     if any(name.startswith("valid_") for name in variable.ncattrs()):
         _apply_valid_range(variable, values)
     return values
@@ -137,8 +142,8 @@ def coordinate(variable: Any) -> Array:
     values = np.array(variable[...], dtype=float)
     _blank(values, _numbers(variable, "_FillValue"), 0.0)
     values[np.abs(values) >= ABSURD] = np.nan
-    scale, offset = _numbers(variable, "scale_factor"), _numbers(variable, "add_offset")
-    return np.asarray(values * (scale or [1.0])[0] + (offset or [0.0])[0])
+    scale, offset = _packing(variable) or (1.0, 0.0)
+    return np.asarray(values * scale + offset)
 
 
 def is_text(variable: Any) -> bool:

@@ -200,10 +200,7 @@ def _checks(flow: Flow) -> dict[str, Figure]:
 def _experiments(flow: Flow) -> dict[str, dict[str, Figure]]:
     study, files, level = flow.study, flow.files, flow.section_level
     first = {"parameter": flow.free[0]}
-    validations = {
-        name: flow.by_level(files.validation, covariance=name)
-        for name in ("squared_exponential", "exponential")
-    }
+    validations = flow.validations()
     return {
         "cross_validation": {
             "left_out_run": Figure(

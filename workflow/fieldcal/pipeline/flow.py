@@ -58,10 +58,6 @@ class Flow:
             return [fill(self.files.download, quantity=quantity) for quantity in QUANTITIES]
         return files_of(*map(self.study.atlas, QUANTITIES))
 
-    def observed_files(self) -> list[str]:
-        pairs = zip(self.study.observed, self.study.atlas_fields, strict=True)
-        return files_of(*(source for source, name in pairs if not name))
-
     def observed(self, data: str) -> str:
         return self.files.pseudo if data == "pseudo" else self.files.observations
 
@@ -105,6 +101,10 @@ class Flow:
             for level, path in self.by_level(self.files.posterior, data=data).items()
         }
 
+    def validations(self) -> Tree:
+        covariances = ("squared_exponential", "exponential")
+        return {name: self.by_level(self.files.validation, covariance=name) for name in covariances}
+
     def tables(self) -> list[str]:
         files = self.files
         coverage = [files.coverage_table, files.coverage_cases] * self.study.runs_experiment(
@@ -137,7 +137,6 @@ class Flow:
 
     def report_inputs(self, figures: Iterable[str]) -> Tree:
         files, runs = self.files, self.study.runs_experiment
-        covariances = ("squared_exponential", "exponential") * runs("cross_validation")
         variations = {
             name: getattr(files, name) for name in ("subsampling", "separable") if runs(name)
         }
@@ -154,9 +153,7 @@ class Flow:
             "freed": [files.freed] * self.has_fixed,
             "sobol": files.sobol,
             "matching": files.matching,
-            "validations": {
-                name: self.by_level(files.validation, covariance=name) for name in covariances
-            },
+            "validations": self.validations() if runs("cross_validation") else {},
             "variations": variations,
             "robustness": self.by_level(files.robustness) if runs("robustness") else {},
             "cost": [files.cost] * runs("cost"),
