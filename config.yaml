@@ -48,8 +48,12 @@ levels:
   - {name: 2d, components: 10, discrepancy_components: 20}
   - {name: 3d, components: 20, discrepancy_components: 200}
 
+emulator:
+  method: paper               # or validated (recommended): its variance holds on left-out runs
+
 discrepancy:
-  method: paper               # or learned: ranges from the data, averaged over ranks
+  method: paper               # or learned; or structural (recommended), for errors of physics
+  examples: null              # known model errors or other models' fields: example:model_errors.nc
   surface_range: 4800         # km
   depth_range: 3000           # m
   time_range: 30              # years, for plain series

@@ -8,11 +8,11 @@ import numpy as np
 
 from fieldcal import paths
 from fieldcal.analysis.basis import build_basis, check_basis
-from fieldcal.analysis.design import design_warnings
 from fieldcal.analysis.discrepancy import DiscrepancySettings, checked_members
 from fieldcal.analysis.runs import Runs, observed_at, on_common_cells
 from fieldcal.data.atlases import QUANTITIES
 from fieldcal.data.ensemble import read_change, read_tracer
+from fieldcal.data.examples import read_examples
 from fieldcal.data.observed import in_common, on_model_grid, read_atlas, read_comparable
 from fieldcal.data.source import Source
 from fieldcal.ocean.grid import Domain, Field
@@ -38,7 +38,7 @@ def _design(study: Study) -> Iterator[str]:
             else f"fixed at {each.low:g}"
         )
         yield f"  {each.name}: {role}; the design spans {column.min():g} to {column.max():g}"
-    for warning in design_warnings(design, study.parameter_settings):
+    for warning in study.warnings:
         yield f"WARNING: {warning}"
 
 
@@ -61,6 +61,13 @@ def _tracer(runs: Runs, source: Source) -> Iterator[str]:
 
 def _levels(study: Study, tracers: list[Runs], observed: list[Field]) -> Iterator[str]:
     tracers = on_common_cells(tracers, observed, [each.scale for each in study.config.tracers])
+    if study.examples:
+        examples = read_examples(
+            study.examples, [runs.cells.field(runs.mean) for runs in tracers], observed
+        )
+        what = f"{len(examples.names)} {'whole fields' if examples.whole else 'differences'}"
+        role = "" if study.uses_examples() else ", for comparison only"
+        yield f"Examples: {what} in {paths.shown(study.examples.tracers[0].path)}{role}"
     for name, level in study.levels.items():
         basis = build_basis([runs.aggregated(name) for runs in tracers], level.components)
         check_basis(basis, level.components, name)

@@ -181,8 +181,48 @@ class Knots(Section):
     time: Annotated[PositiveInt, Field(le=limits.KNOTS)]
 
 
+class Emulator(Section):
+    method: Literal["paper", "validated"]
+
+
+class Examples(Section):
+    path: RunsPath
+    holds: Literal["differences", "fields"] | None = None
+    years: Years | None = None
+    tracers: dict[str, Described] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spelt_out(cls, given: Any) -> Any:
+        """A path may stand alone, and a tracer's `variable` is by default its own."""
+        if isinstance(given, str):
+            return {"path": given}
+        if isinstance(given, dict) and isinstance(tracers := given.get("tracers"), dict):
+            own = {k: {"variable": k} | v if isinstance(v, dict) else v for k, v in tracers.items()}
+            return given | {"tracers": own}
+        return given
+
+    def sources(self, tracers: list[str], years: Years | None) -> list[Source]:
+        """`years` serve unless the examples have their own."""
+        if unknown := set(self.tracers) - set(tracers):
+            raise InputError(
+                f"discrepancy.examples.tracers: no tracer {', '.join(sorted(unknown))}. "
+                f"Use {', '.join(tracers)}."
+            )
+        return [
+            self.tracers.get(name, Described(variable=name)).source(
+                self.path,
+                f"discrepancy.examples.tracers.{name}",
+                years=self.years if "years" in self.model_fields_set else years,
+                years_setting="discrepancy.examples.years",
+            )
+            for name in tracers
+        ]
+
+
 class Discrepancy(Section):
-    method: Literal["paper", "learned"]
+    method: Literal["paper", "learned", "structural"]
+    examples: Examples | None
     surface_range: PositiveFloat
     depth_range: PositiveFloat
     time_range: PositiveFloat
@@ -293,6 +333,7 @@ class Config(Section):
     domain: Domain
     parameters: Annotated[list[Parameter], Field(min_length=1, max_length=limits.PARAMETERS)]
     levels: Annotated[list[Level], Field(min_length=1)]
+    emulator: Emulator
     discrepancy: Discrepancy
     priors: Annotated[list[Prior], Field(min_length=1)]
     sampler: Sampler

@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 LEVEL_TITLES = {"1d": "1-D", "2d": "2-D", "3d": "3-D"}
 COMBINED = "combined"
+# Stands for the observations under the other discrepancy method, which is shown beside the study's.
+ALTERNATIVE = "alternative"
 EXAMPLE_NOTICE = (
     "These are cGENIE runs, not the paper's UVic runs: this repeats its analysis, not its numbers."
 )
@@ -18,6 +20,15 @@ class Labels:
     @property
     def title(self) -> str:
         return f"{self.ensemble} runs against {self.observations}"
+
+
+def assumption(method: str) -> list[str]:
+    """The one sentence that goes with a method that has no term for errors of physics."""
+    sentence = (
+        f"The {method} method's intervals assume that the model's error is smooth and unlike any "
+        "change of its parameters, which errors of physics seldom are."
+    )
+    return [sentence] * (method in ("paper", "learned"))
 
 
 def with_units(name: str, units: str) -> str:

@@ -3,6 +3,7 @@
 RUNS = 2000
 PARAMETERS = 50
 COMPONENTS = 100
+EXAMPLES = 500
 # One field, such as an atlas; and all the runs of one tracer, land included.
 FIELD_VALUES = 200_000_000
 ENSEMBLE_VALUES = 1_000_000_000

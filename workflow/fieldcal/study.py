@@ -10,14 +10,21 @@ import numpy as np
 
 from fieldcal import config as schema
 from fieldcal import paths
-from fieldcal.analysis.design import check_run_count, held_out_groups, resolve_parameters
+from fieldcal.analysis.design import (
+    check_run_count,
+    design_warnings,
+    held_out_groups,
+    resolve_parameters,
+    scale_warnings,
+)
 from fieldcal.analysis.pseudo import Recipe
 from fieldcal.data.atlases import EDITIONS, QUANTITIES, named_atlas
 from fieldcal.data.design import DesignSource, read_design
+from fieldcal.data.examples import ExampleSource, example_names
 from fieldcal.data.runs import run_names, survey
 from fieldcal.data.source import RUN, Source, matching_files
 from fieldcal.errors import InputError
-from fieldcal.labels import Labels
+from fieldcal.labels import ALTERNATIVE, Labels
 from fieldcal.ocean.aggregate import LEVELS
 from fieldcal.stats.priors import free_only
 
@@ -60,6 +67,8 @@ class Study:
         self._check_bundled_runs()
         for name in self.projections:
             survey(self.series(name), self.design)
+        for source in self.examples.tracers if self.examples else []:
+            example_names(source)
 
     def _observed(self, file: schema.ObservedFile, setting: str) -> Source:
         years = file.years if "years" in file.model_fields_set else self.config.ensemble.years
@@ -92,6 +101,28 @@ class Study:
         """The fields needed from the atlas, each once."""
         return sorted(set(self.atlas_fields) - {""})
 
+    @cached_property
+    def examples(self) -> ExampleSource | None:
+        """Those of the config; failing that, the bundled runs have their own to be scored on."""
+        given = self.config.discrepancy.examples
+        if given is None and all(paths.shown(t.path) == "example:fields.nc" for t in self.tracers):
+            given = schema.Examples(path="example:model_errors.nc", holds="differences")
+        names = [tracer.variable for tracer in self.tracers]
+        if given is None:
+            return None
+        return ExampleSource(given.sources(names, self.config.ensemble.years), given.holds)
+
+    def method(self, data: str = "observed") -> str:
+        """The discrepancy's: the alternative to the study's own is structural, or else paper."""
+        own = self.config.discrepancy.method
+        if data == ALTERNATIVE:
+            return "paper" if own == "structural" else "structural"
+        return own
+
+    def uses_examples(self, data: str = "observed") -> bool:
+        given = self.examples if data == ALTERNATIVE else self.config.discrepancy.examples
+        return self.method(data) == "structural" and given is not None
+
     def series(self, name: str) -> Source:
         return self.projections[name].source(self.projections[name].path, "projections")
 
@@ -108,6 +139,8 @@ class Study:
         if self.from_atlas and self.edition is None:
             observed += map(self.atlas, QUANTITIES)
         needed |= {each.path: f"the observed {each.variable} ({each.setting})" for each in observed}
+        if self.examples:
+            needed[self.examples.tracers[0].path] = "examples of model error (discrepancy.examples)"
         if missing := [
             f"\n  {path}: {what}" for path, what in needed.items() if not matching_files(path)
         ]:
@@ -202,9 +235,16 @@ class Study:
     def runs_experiment(self, name: str) -> bool:
         return name in self.config.experiments and name not in self.skipped
 
-    def discrepancy(self, level: str) -> dict[str, Any]:
+    @property
+    def warnings(self) -> list[str]:
+        """What the settings and the design show."""
+        own = design_warnings(self.design, self.parameter_settings)
+        return own + scale_warnings(self.design, self.config.emulator.method)
+
+    def discrepancy(self, level: str, data: str = "observed") -> dict[str, Any]:
         settings = {
-            **self.config.discrepancy.model_dump(),
+            **self.config.discrepancy.model_dump(exclude={"examples"}),
+            "method": self.method(data),
             "domain": self.config.domain.model_dump(),
         }
         return {"discrepancy": settings, "rank": self.levels[level].discrepancy_components}

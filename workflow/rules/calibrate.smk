@@ -2,6 +2,7 @@ rule discrepancy:
     input:
         basis=files.basis,
         observed=lambda w: flow.observed(w.data),
+        examples=lambda w: flow.examples(w.data),
     output:
         members=files.members,
     log:
@@ -14,7 +15,9 @@ rule discrepancy:
     resources:
         **needs("discrepancy"),
     params:
-        step=step("discrepancy", lambda w: dict(level=w.level, **study.discrepancy(w.level))),
+        step=step(
+            "discrepancy", lambda w: dict(level=w.level, **study.discrepancy(w.level, w.data))
+        ),
         files=files_as(),
     shell:
         STEP
@@ -95,7 +98,10 @@ rule summary:
         step=step(
             "summary",
             lambda w: dict(
-                parameters=study.parameters, labels=study.labels, warnings=flow.warnings()
+                parameters=study.parameters,
+                labels=study.labels,
+                warnings=study.warnings,
+                method=study.method(),
             ),
         ),
         files=files_as(flow.summary_inputs),

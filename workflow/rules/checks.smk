@@ -38,7 +38,12 @@ rule check_emulator:
     resources:
         **needs("validate"),
     params:
-        step=step("check_emulator", lambda w: dict(parameter=flow.free[0], seed=settings.seed)),
+        step=step(
+            "check_emulator",
+            lambda w: dict(
+                parameter=flow.free[0], method=settings.emulator.method, seed=settings.seed
+            ),
+        ),
         files=files_as(),
     shell:
         STEP

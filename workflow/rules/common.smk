@@ -24,7 +24,7 @@ report: "../report/workflow.rst"
 
 wildcard_constraints:
     level="1d|2d|3d",
-    data="observed|pseudo",
+    data="observed|pseudo|alternative",
     quantity="temperature|salinity",
     covariance="squared_exponential|exponential",
     component=r"\d+",

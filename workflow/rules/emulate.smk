@@ -61,7 +61,9 @@ rule fit:
     resources:
         **needs("fit"),
     params:
-        step=step("fit", lambda w: dict(component=int(w.component))),
+        step=step(
+            "fit", lambda w: dict(component=int(w.component), method=settings.emulator.method)
+        ),
         files=files_as(),
     shell:
         STEP

@@ -141,6 +141,7 @@ rule coverage:
         **flow.problem_inputs(),
         design=files.design,
         whole=fill(files.runs, level="3d"),
+        known=[files.examples] if study.examples else [],
     output:
         cases=files.cases,
     log:
@@ -175,6 +176,7 @@ rule coverage_table:
         scores=files.scores,
         table=files.coverage_table,
         each=files.coverage_cases,
+        physics=files.physics_cases,
     log:
         files.log("coverage_table"),
     benchmark:

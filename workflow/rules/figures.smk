@@ -27,6 +27,7 @@ rule report_page:
         list(leaves(flow.report_inputs(figures))),
     output:
         page=files.report,
+        answer=files.answer,
     log:
         files.log("report_page"),
     benchmark:
@@ -42,6 +43,8 @@ rule report_page:
                 config=settings,
                 labels=study.labels,
                 skipped=study.skipped,
+                methods=flow.methods(),
+                covered=study.covered_parameter,
                 truth=study.recipe.truth,
                 figures={name: figure.legend() for name, figure in figures.items()},
             ),

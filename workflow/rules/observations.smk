@@ -95,3 +95,30 @@ rule mask:
         files=files_as(),
     shell:
         STEP
+
+
+rule examples:
+    input:
+        means=files.means,
+        observed=files.observations,
+        own=files_of(*study.examples.tracers) if study.examples else [],
+    output:
+        examples=files.examples,
+    log:
+        files.log("examples"),
+    benchmark:
+        files.timing("examples")
+    priority: 8
+    conda:
+        ENVIRONMENT
+    resources:
+        **needs("ensemble"),
+    params:
+        step=step("examples", lambda w: dict(source=study.examples)),
+        files=files_as(
+            lambda w: dict(
+                means=files.means, observed=files.observations, own=study.examples.tracers[0].path
+            )
+        ),
+    shell:
+        STEP

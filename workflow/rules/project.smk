@@ -19,6 +19,7 @@ rule projection_emulator:
             lambda w: dict(
                 name=w.name,
                 label=study.projections[w.name].label or w.name,
+                method=settings.emulator.method,
                 source=study.series(w.name),
                 baseline=study.projections[w.name].baseline,
                 future=study.projections[w.name].future,

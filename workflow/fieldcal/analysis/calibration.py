@@ -11,6 +11,7 @@ from fieldcal.stats.gp import Processes
 from fieldcal.stats.posterior import Posterior
 from fieldcal.stats.priors import Parameter, VariancePrior
 from fieldcal.stats.sampler import Sampling, sample
+from fieldcal.stats.structural import widen
 
 logger = logging.getLogger(__name__)
 
@@ -37,6 +38,12 @@ def calibrate(
         mixing = {name: Mixing(*ess_and_rhat(each)) for name, each in quantities.items()}
         sizes, rhats = np.array([ess_and_rhat(sill.reshape(shape)) for sill in sills.T]).T
         mixing[SILLS] = Mixing(float(sizes.min()), float(rhats.max()))
+        # After the diagnostics, which fresh noise would flatter.
+        if member.novelty is not None:
+            names = [parameter.name for parameter in target.free]
+            (least,) = member.novelty.least_spreads(processes, parameters)
+            wide = widen(np.column_stack([columns[name] for name in names]), parameters, least, rng)
+            quantities |= zip(names, wide.T.reshape(-1, *shape), strict=True)
         stored = sills.reshape(*shape, -1).astype(np.float32)
         parts.append(Draws(quantities, stored, np.full(shape, index, np.int16), mixing, parameters))
     draws = combine(parts)

@@ -1,124 +1,165 @@
 """Whether 95% intervals hold a known truth when the model is wrong."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from itertools import product
 
 import numpy as np
 
 from fieldcal.analysis.basis import build_basis, joint_gram
 from fieldcal.analysis.design import Design, held_out_groups, only_free
-from fieldcal.analysis.model_errors import IN_PLACE, model_errors
+from fieldcal.analysis.discrepancy import Discrepancies
+from fieldcal.analysis.model_errors import model_errors
 from fieldcal.analysis.problem import Problem
 from fieldcal.analysis.runs import Runs
+from fieldcal.analysis.scores import BOTH, NO_EXAMPLES, PHYSICS, PRIOR, STRUCTURAL, Case
+from fieldcal.analysis.structural import Examples
 from fieldcal.arrays import Array
 from fieldcal.ocean.aggregate import LEVELS, average
-from fieldcal.stats.intervals import Interval
+from fieldcal.stats.intervals import ALPHA, Interval
 from fieldcal.stats.priors import Parameter
 from fieldcal.stats.seeds import generator
 
 logger = logging.getLogger(__name__)
 
-METHODS = ("paper", "learned")
-ALL, HARD = "all", "in_place"
+# The examples that are scored together are all withheld together. They are at most this share.
+WITHHELD = 0.1
 
 
 @dataclass(frozen=True)
-class Case:
+class Errors:
+    """Each tracer's unaggregated (location, case) errors, and each case's family and example."""
+
+    values: list[Array]
+    families: list[str]
+    examples: list[str]
+
+    def only(self, cases: Array) -> "Errors":
+        labels = ([each[case] for case in cases] for each in (self.families, self.examples))
+        return Errors([each[:, cases] for each in self.values], *labels)
+
+
+@dataclass(frozen=True)
+class Truth:
+    """A run, and the problem with an emulator that saw no run at its value of the parameter."""
+
+    number: int
     level: str
-    method: str
     run: str
-    family: str
-    truth: float
-    interval: Interval
+    parameter: Parameter
+    value: float
+    whole: list[Runs]
+    row: int
+    problem: Problem
+    made_up: Errors
+
+    def cases(self, method: str, errors: Errors, using: Discrepancies | None) -> list[Case]:
+        """Calibrations on the run plus each error; without a discrepancy, the prior."""
+        if using is None:
+            ends = self.parameter.quantile(np.array([ALPHA / 2, 0.5, 1 - ALPHA / 2]))
+            intervals = [Interval(*ends.tolist())] * len(errors.families)
+        else:
+            observed = [
+                average(runs.cells, runs.run(self.row) + error.T, LEVELS[self.level])[1].T
+                for runs, error in zip(self.whole, errors.values, strict=True)
+            ]
+            intervals = [*map(Interval.of, replace(self.problem, observed=observed).solve(using))]
+        return [
+            Case(self.level, method, self.run, family, self.value, interval, example)
+            for family, example, interval in zip(
+                errors.families, errors.examples, intervals, strict=True
+            )
+        ]
 
 
 @dataclass(frozen=True)
-class Score:
+class Experiment:
+    """`whole` and `residuals` are unaggregated. Every level gets the same truths and errors."""
+
+    problem: Problem
     level: str
-    method: str
-    errors: str
-    cases: int
-    coverage: float
-    coverage_se: float
-    width: float
-    bias: float
-    absolute_error: float
-    interval_score: float
+    design: Design
+    whole: list[Runs]
+    residuals: list[Array]
+    parameter: Parameter
+    truth_count: int
+    errors_each: int
 
+    @property
+    def groups(self) -> list[Array]:
+        return held_out_groups(self.design, self.parameter, self.truth_count)
 
-def run_cases(
-    problem: Problem,
-    level: str,
-    design: Design,
-    whole: list[Runs],
-    residuals: list[Array],
-    parameter: Parameter,
-    sizes: tuple[int, int],
-) -> list[Case]:
-    """Calibrate one parameter on left-out runs plus errors, for `sizes` of (truths, errors each).
+    def truths(self) -> Iterator[Truth]:
+        problem, design, name = self.problem, self.design, self.parameter.name
+        tracers = [runs.aggregated(self.level) for runs in self.whole]
+        gram, cells = joint_gram(tracers), [runs.cells for runs in self.whole]
+        for number, group in enumerate(self.groups):
+            rng = generator(problem.seed, "coverage", number)
+            row = int(rng.choice(group))
+            families, values = model_errors(cells, self.residuals, self.errors_each, rng)
+            kept = np.setdiff1d(np.arange(len(design.runs)), group)
+            basis = build_basis(tracers, problem.basis.components.count, gram, kept)
+            trial = replace(
+                problem.refitted(basis, design.inputs[kept]),
+                parameters=only_free(problem.parameters, name, design.inputs[row]),
+            )
+            yield Truth(
+                *(number, self.level, design.runs[row], self.parameter),
+                *(float(design.column(name)[row]), self.whole, row, trial),
+                Errors(values, families, [""] * len(families)),
+            )
 
-    `whole` and `residuals` are unaggregated. Every level gets the same truths and errors.
-    """
-    tracers = [runs.aggregated(level) for runs in whole]
-    gram, cells = joint_gram(tracers), [runs.cells for runs in whole]
-    candidates = {
-        method: replace(
-            problem, discrepancy=replace(problem.discrepancy, method=method)
-        ).discrepancies()
-        for method in METHODS
-    }
-    cases = []
-    for number, group in enumerate(held_out_groups(design, parameter, sizes[0])):
-        rng = generator(problem.seed, "coverage", number)
-        row = int(rng.choice(group))
-        families, errors = model_errors(cells, residuals, sizes[1], rng)
-        kept = np.setdiff1d(np.arange(len(design.runs)), group)
-        basis = build_basis(tracers, problem.basis.components.count, gram, kept)
-        trial = replace(
-            problem.refitted(basis, design.inputs[kept]),
-            parameters=only_free(problem.parameters, parameter.name, design.inputs[row]),
-            observed=[
-                average(runs.cells, runs.run(row) + error.T, LEVELS[level])[1].T
-                for runs, error in zip(whole, errors, strict=True)
-            ],
+    def dealt(self, truth: Truth, examples: Examples) -> Array:
+        """The rows of the examples that are scored on a truth. Each goes to one."""
+        return np.arange(truth.number, len(examples.names), len(self.groups))[: self.errors_each]
+
+    def physics(self, truth: Truth, examples: Examples, rows: Array) -> Errors:
+        """Some unaggregated examples as they are, and then each with a turned residual added."""
+        rng = generator(self.problem.seed, "coverage", truth.number, BOTH)
+        cells = [runs.cells for runs in self.whole]
+        _, turned = model_errors(cells, self.residuals, len(rows), rng, ("turned",))
+        own = [each.anomalies[rows].T for each in examples.tracers]
+        return Errors(
+            [np.hstack([error, error + more]) for error, more in zip(own, turned, strict=True)],
+            [PHYSICS] * len(rows) + [BOTH] * len(rows),
+            [examples.names[row] for row in rows] * 2,
         )
-        truth = float(design.column(parameter.name)[row])
-        for method, discrepancies in candidates.items():
-            for family, values in zip(families, trial.solve(discrepancies), strict=True):
-                cases.append(
-                    Case(level, method, design.runs[row], family, truth, Interval.of(values))
-                )
-        logger.info(f"{parameter.name} = {truth:g}: {len(families)} cases done")
+
+
+def withheld(
+    truth: Truth, errors: Errors, examples: Examples, using: Discrepancies, method: str = STRUCTURAL
+) -> list[Case]:
+    """Cases in which no error is among its own examples, or has a say in its own widening."""
+    names = list(dict.fromkeys(errors.examples))
+    size, cases = max(1, int(WITHHELD * len(examples.names))), []
+    for fold in (names[start : start + size] for start in range(0, len(names), size)):
+        others = examples.only(np.flatnonzero(~np.isin(examples.names, fold)))
+        scored = errors.only(np.flatnonzero(np.isin(errors.examples, fold)))
+        cases += truth.cases(method, scored, using.taught(others))
     return cases
 
 
-def _score(cases: list[Case], errors: str) -> Score:
-    held = np.array([case.interval.holds(case.truth) for case in cases])
-    # Cases that share a truth are alike, so the scatter between truths can exceed the binomial.
-    runs = np.array([case.run for case in cases])
-    by_truth = [held[runs == run].mean() for run in np.unique(runs)]
-    between = np.var(by_truth, ddof=1) / len(by_truth) if len(by_truth) > 1 else 0.0
-    # Two added hits and misses keep the error above zero when every interval holds.
-    adjusted = (held.sum() + 2) / (len(held) + 4)
-    return Score(
-        cases[0].level,
-        cases[0].method,
-        errors,
-        len(cases),
-        float(held.mean()),
-        float(np.sqrt(max(adjusted * (1 - adjusted) / (len(held) + 4), between))),
-        float(np.mean([case.interval.width for case in cases])),
-        float(np.mean([case.interval.median - case.truth for case in cases])),
-        float(np.mean([abs(case.interval.median - case.truth) for case in cases])),
-        float(np.mean([case.interval.score(case.truth) for case in cases])),
-    )
-
-
-def scores(cases: list[Case]) -> list[Score]:
-    """For each level and method: over all cases, and over those whose error stayed in place."""
-    table = []
-    for level, method in product(dict.fromkeys(case.level for case in cases), METHODS):
-        own = [case for case in cases if (case.level, case.method) == (level, method)]
-        table += [_score(own, ALL), _score([c for c in own if c.family in IN_PLACE], HARD)]
-    return table
+def run_cases(experiment: Experiment, examples: Examples | None) -> list[Case]:
+    """Every method on made-up errors; and on the unaggregated `examples`, if they are errors."""
+    problem = replace(experiment.problem, examples=None)
+    methods: dict[str, Discrepancies | None] = {
+        name: problem.with_method(name).discrepancies() for name in ("paper", "learned")
+    }
+    structural = problem.with_method(STRUCTURAL).discrepancies()
+    at_level = examples and examples.aggregated(experiment.level)
+    if at_level:
+        methods[STRUCTURAL] = structural.taught(at_level)
+    methods |= {NO_EXAMPLES: structural, PRIOR: None}
+    cases = []
+    for truth in experiment.truths():
+        for method, using in methods.items():
+            cases += truth.cases(method, truth.made_up, using)
+        if examples and at_level and not examples.whole and truth.number < len(examples.names):
+            errors = experiment.physics(truth, examples, experiment.dealt(truth, examples))
+            for method, using in methods.items():
+                if method == STRUCTURAL:
+                    cases += withheld(truth, errors, at_level, structural)
+                else:
+                    cases += truth.cases(method, errors, using)
+        logger.info(f"{truth.parameter.name} = {truth.value:g}: done")
+    return cases

@@ -8,11 +8,11 @@ from fieldcal.analysis.basis import Basis
 from fieldcal.analysis.design import Design, held_out_groups
 from fieldcal.arrays import Array
 from fieldcal.stats.gp import EXPONENTIAL, SQUARED_EXPONENTIAL
+from fieldcal.stats.holdout import FOLDS, is_gridded
 from fieldcal.stats.priors import Parameter
-from fieldcal.stats.validation import LeftOut, leave_out, share_held
+from fieldcal.stats.validation import Fit, LeftOut, leave_out, share_held
 
 COVARIANCES = {"squared_exponential": SQUARED_EXPONENTIAL, "exponential": EXPONENTIAL}
-FOLDS = 5
 
 
 @dataclass(frozen=True)
@@ -43,10 +43,10 @@ def validate(
     design: Design,
     basis: Basis,
     groups: list[Array],
-    power: int = SQUARED_EXPONENTIAL,
+    fit: Fit,
 ) -> Validation:
     count, locations = basis.components.count, basis.locations
-    splits = [leave_out(gram, design.inputs, count, rows, power) for rows in groups]
+    splits = [leave_out(gram, design.inputs, count, rows, fit) for rows in groups]
     return Validation(splits, locations, float(np.sqrt(gram.diagonal().mean() / locations)))
 
 
@@ -60,5 +60,5 @@ def folds(runs: int, rng: np.random.Generator) -> list[Array]:
 
 def whole_values(design: Design, parameter: Parameter) -> list[Array]:
     """The runs at each of a few values of a parameter, if its values repeat."""
-    repeats = 2 * len(np.unique(design.column(parameter.name))) <= len(design.runs)
+    repeats = is_gridded(design.column(parameter.name))
     return held_out_groups(design, parameter, FOLDS) if repeats else []

@@ -7,10 +7,12 @@ import numpy as np
 
 from fieldcal.arrays import Array
 from fieldcal.errors import InputError
+from fieldcal.stats.holdout import value_groups
 from fieldcal.stats.priors import Parameter
 
 # Settings are often quoted to four digits.
 SAME_VALUE = 1e-3
+CLUMP = 0.1
 
 
 @dataclass(frozen=True)
@@ -91,6 +93,22 @@ def design_warnings(design: Design, settings: list[dict[str, Any]]) -> list[str]
     return warnings
 
 
+def scale_warnings(design: Design, emulator: str) -> list[str]:
+    """The paper's emulator works on plain values, where a design over decades is one clump."""
+    warnings = []
+    for name in design.varying * (emulator == "paper"):
+        column = design.column(name)
+        low, high = column.min(), column.max()
+        clumped = np.mean(column < low + CLUMP * (high - low))
+        if low > 0 and high > 100 * low and clumped >= 0.4:
+            warnings.append(
+                f"{name} spans {np.log10(high / low):.1f} decades, with {clumped:.0%} of the runs "
+                f"in the lowest {CLUMP:.0%} of its range. The paper's emulator cannot follow such "
+                "a design: choose `emulator: {method: validated}`, which takes logarithms."
+            )
+    return warnings
+
+
 def check_run_count(design: Design, components: float, setting: str) -> None:
     runs, fewest = len(design.runs), len(design.names) + 4
     if runs < fewest:
@@ -120,9 +138,4 @@ def only_free(parameters: list[Parameter], name: str, setting: Array) -> list[Pa
 
 def held_out_groups(design: Design, parameter: Parameter, most: int) -> list[Array]:
     """All the runs at each of some interior values; single runs, where values do not repeat."""
-    column = design.column(parameter.name)
-    values = np.unique(column)[1:-1]
-    values = values[(values > parameter.low) & (values < parameter.high)]
-    count = min(most, len(values))
-    spread = values[[int((index + 0.5) * len(values) / count) for index in range(count)]]
-    return [np.flatnonzero(column == value) for value in spread]
+    return value_groups(design.column(parameter.name), most, parameter.low, parameter.high)

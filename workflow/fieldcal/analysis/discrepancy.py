@@ -1,5 +1,6 @@
-"""Each tracer's discrepancy basis: as the paper sets it, or learned from the observations."""
+"""Each tracer's discrepancy basis: as the paper sets it, learned, or structural."""
 
+import copy
 import logging
 import math
 from dataclasses import dataclass, field, replace
@@ -8,6 +9,7 @@ from itertools import product
 import numpy as np
 
 from fieldcal.analysis.basis import Basis
+from fieldcal.analysis.structural import Examples, error_patterns, novelty, unknown_misfits
 from fieldcal.arrays import Array
 from fieldcal.errors import InputError
 from fieldcal.ocean.grid import Cells, Domain
@@ -15,8 +17,12 @@ from fieldcal.ocean.kernel import Knots, by_layer, layer_axis, layer_distances, 
 from fieldcal.stats.discrepancy import DiscrepancyBasis, Kernel, discrepancy_basis
 from fieldcal.stats.evidence import profile_evidence
 from fieldcal.stats.likelihood import Reduced, reduce
+from fieldcal.stats.structural import Novelty
 
 logger = logging.getLogger(__name__)
+
+# The structural method's patterns take the broad errors, so its kernel is shorter than the paper's.
+STRUCTURAL_FACTORS = {"surface": 1 / 2, "depth": 1 / 9}
 
 
 @dataclass(frozen=True)
@@ -36,11 +42,15 @@ class DiscrepancySettings:
 
 @dataclass(frozen=True)
 class Choice:
-    """One tracer's kernel and rank. A range is 0 where the tracer lacks that direction."""
+    """One tracer's kernel and rank. A range is 0 where the tracer lacks that direction.
+
+    `misfit` sizes the structural method's error along the components.
+    """
 
     surface_range: float
     layer_range: float
     rank: int
+    misfit: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -49,16 +59,33 @@ class Member:
 
     choices: tuple[Choice, ...]
     reduced: Reduced
+    novelty: Novelty | None = None
 
 
 class Discrepancies:
     """The candidate bases for some tracers' cells, each built once, with up to `rank` vectors."""
 
-    def __init__(self, cells: list[Cells], settings: DiscrepancySettings, rank: int) -> None:
+    def __init__(
+        self,
+        cells: list[Cells],
+        settings: DiscrepancySettings,
+        rank: int,
+        examples: Examples | None = None,
+    ) -> None:
         self.cells, self.settings, self.rank = cells, settings, rank
-        self.learned = settings.method == "learned"
+        self.learned, self.structural = (
+            settings.method == "learned",
+            settings.method == "structural",
+        )
+        self.examples = examples if self.structural else None
         self._horizontal: dict[tuple[int, float], Array] = {}
         self._bases: dict[tuple[int, float, float], DiscrepancyBasis] = {}
+
+    def taught(self, examples: Examples | None) -> "Discrepancies":
+        """With other examples, and the same bases."""
+        other = copy.copy(self)
+        other.examples = examples
+        return other
 
     def _candidates(self, tracer: int) -> list[Choice]:
         settings, cells = self.settings, self.cells[tracer]
@@ -66,6 +93,9 @@ class Discrepancies:
         layer = {"depth": settings.depth_range, "time": settings.time_range, "": 0.0}[
             layer_axis(cells)
         ]
+        if self.structural:
+            surface *= STRUCTURAL_FACTORS["surface"]
+            layer *= STRUCTURAL_FACTORS.get(layer_axis(cells), 1.0)
         if not self.learned:
             return [Choice(surface, layer, self.rank)]
         factors = product(settings.surface_factors, settings.depth_factors)
@@ -79,7 +109,7 @@ class Discrepancies:
             distances = surface_distances(cells, knots, domain)
             self._horizontal[key[:2]] = np.exp(-distances / (choice.surface_range or 1))
         if key not in self._bases:
-            distances = layer_distances(cells, knots, domain, on_levels=self.learned)
+            distances = layer_distances(cells, knots, domain, self.settings.method != "paper")
             vertical = np.exp(-distances / (choice.layer_range or 1))
             kernel = Kernel(by_layer(cells), vertical, self._horizontal[key[:2]])
             self._bases[key] = discrepancy_basis(kernel).leading(self.rank)
@@ -103,29 +133,47 @@ class Discrepancies:
     def choose(self, basis: Basis, observed: list[Array]) -> list[list[tuple[Choice, ...]]]:
         """For each member and each case, every tracer's choice. The ranks ascend."""
         by_tracer = [self._choose_for(index, basis, each) for index, each in enumerate(observed)]
+        if self.structural:
+            misfits = unknown_misfits(basis, observed, self.examples).tolist()
+            by_tracer = [
+                [[replace(row[0], misfit=misfit) for misfit in misfits]] for (row,) in by_tracer
+            ]
         return [list(zip(*member, strict=True)) for member in zip(*by_tracer, strict=True)]
 
-    def reduce(self, choices: tuple[Choice, ...], basis: Basis, observed: list[Array]) -> Reduced:
-        parts = zip(basis.tracers, choices, observed, strict=True)
-        return Reduced.join(
-            [
-                reduce(patterns.vectors, self.basis(index, choice), patterns.centre(values))
-                for index, (patterns, choice, values) in enumerate(parts)
-            ]
-        )
+    def patterns(self, choices: tuple[Choice, ...], basis: Basis) -> list[Array]:
+        """Each tracer's structural patterns, if the method has any."""
+        return error_patterns(basis, self.examples, choices[0].misfit) if self.structural else []
+
+    def member(self, choices: tuple[Choice, ...], basis: Basis, observed: list[Array]) -> Member:
+        """For any number of cases that share their choices."""
+        structural = self.patterns(choices, basis)
+        parts = [
+            reduce(
+                patterns.vectors,
+                self.basis(index, choices[index]),
+                patterns.centre(observed[index]),
+                structural[index] if structural else None,
+            )
+            for index, patterns in enumerate(basis.tracers)
+        ]
+        return Member(choices, Reduced.join(parts), novelty(basis, observed, self.examples))
 
     def members(self, basis: Basis, observed: list[Array]) -> list[Member]:
         """The mixture for one set of observations."""
-        chosen = [cases[0] for cases in self.choose(basis, observed)]
-        return [Member(choices, self.reduce(choices, basis, observed)) for choices in chosen]
+        return [self.member(cases[0], basis, observed) for cases in self.choose(basis, observed)]
 
 
 def checked_members(
-    basis: Basis, observed: list[Array], settings: DiscrepancySettings, rank: int, level: str
+    basis: Basis,
+    observed: list[Array],
+    settings: DiscrepancySettings,
+    rank: int,
+    level: str,
+    examples: Examples | None = None,
 ) -> list[Member]:
     """The mixture for a level, which must not have more columns than locations."""
     cells = [patterns.cells for patterns in basis.tracers]
-    members = Discrepancies(cells, settings, rank).members(basis, observed)
+    members = Discrepancies(cells, settings, rank, examples).members(basis, observed)
     ranks = [choice.rank for choice in members[-1].choices]
     if basis.components.count + sum(ranks) > basis.locations:
         raise InputError(

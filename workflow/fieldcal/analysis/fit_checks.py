@@ -66,18 +66,20 @@ def split_misfit(problem: Problem, member: Member, draws: Draws) -> list[Split]:
     reduced = member.reduced
     kappa, sigma2 = draws.typical_variances()
     (mean,), (variance,) = problem.processes.predict(np.median(draws.points(), axis=0)[None])
-    covariance = (reduced.basis * variance) @ reduced.basis.T + np.diag(
-        reduced.noise(kappa, sigma2)[0]
-    )
+    covariance = (reduced.basis * variance) @ reduced.basis.T
+    covariance += reduced.covariance(reduced.noise(kappa, sigma2)[0])
     solved = np.linalg.solve(covariance, reduced.observed[:, 0] - reduced.basis @ mean)
     scores = mean + variance * (solved @ reduced.basis)
     weights = kappa[0, reduced.block] * reduced.discrepancy * solved
     bases, splits = problem.discrepancies(), []
+    structural = bases.patterns(member.choices, problem.basis)
     for index, (patterns, choice) in enumerate(
         zip(problem.basis.tracers, member.choices, strict=True)
     ):
         own = weights[reduced.block == index][: choice.rank, None]
         discrepancy = bases.basis(index, choice).expand(own)[:, 0]
+        if structural and reduced.patterns is not None:
+            discrepancy += structural[index] @ (solved @ reduced.patterns)
         left = (
             patterns.centre(problem.observed[index])[:, 0] - patterns.vectors @ scores - discrepancy
         )

@@ -84,7 +84,7 @@ def history_matching(problem: Problem, reduced: Reduced, noise: Array, runs: int
     distances = implausibility(problem.processes, reduced, noise, points)
     limit = max(CUTOFF, np.sort(distances)[runs - 1])
     shortlist = np.flatnonzero(distances <= limit)[: max(SHORTLIST, runs)]
-    weights = (1 / noise) @ reduced.basis**2
+    weights = (reduced.whiten(noise)[0] ** 2).sum(axis=0)
     picks = most_informative(problem.processes, points[shortlist], weights, runs)
     return Matching(problem.parameters, points, distances, shortlist[picks].tolist())
 

@@ -25,7 +25,7 @@ class _Change:
     nudge: int  # cells
 
 
-def _filled(cells: Cells, values: Array) -> Array:
+def filled(cells: Cells, values: Array) -> Array:
     """The whole grid, with each unused cell taking its nearest neighbour's value, on its level."""
     whole, used, width = cells.field(values).values, cells.used, cells.grid.shape[-1]
     wrap = 3 if cells.grid.axes[-1].periodic else 1
@@ -57,10 +57,14 @@ def _moved(cells: Cells, whole: Array, family: str, change: _Change) -> Array:
 
 
 def model_errors(
-    cells: list[Cells], residuals: list[Array], count: int, rng: np.random.Generator
+    cells: list[Cells],
+    residuals: list[Array],
+    count: int,
+    rng: np.random.Generator,
+    cycle: tuple[str, ...] = ROUND,
 ) -> tuple[list[str], list[Array]]:
     """Each case's family, and each tracer's (location, case) errors. Signs alternate."""
-    families = [ROUND[case % len(ROUND)] for case in range(count)]
+    families = [cycle[case % len(cycle)] for case in range(count)]
     changes = [
         _Change(
             (-1) ** (case + case // len(ROUND))
@@ -72,7 +76,7 @@ def model_errors(
     ]
     errors = []
     for tracer, residual in zip(cells, residuals, strict=True):
-        whole, size = _filled(tracer, residual), float(np.sqrt(np.mean(residual**2)))
+        whole, size = filled(tracer, residual), float(np.sqrt(np.mean(residual**2)))
         columns = [
             _drawn(tracer, size, rng)
             if family == "drawn"

@@ -6,17 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fieldcal.analysis.basis import Basis
-from fieldcal.analysis.discrepancy import Choice, Discrepancies, DiscrepancySettings
+from fieldcal.analysis.discrepancy import Choice, Discrepancies, DiscrepancySettings, Member
+from fieldcal.analysis.structural import Examples
 from fieldcal.arrays import Array
-from fieldcal.stats import quadrature
+from fieldcal.stats import emulators, quadrature
 from fieldcal.stats.gp import Processes
-from fieldcal.stats.gp_fit import fit_processes
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.likelihood import Reduced
 from fieldcal.stats.posterior import Posterior
 from fieldcal.stats.priors import Parameter, VariancePrior, free_only
 from fieldcal.stats.sampler import Sampling, sample
 from fieldcal.stats.seeds import generator
+from fieldcal.stats.structural import widen
+
+# Copies of each value that are widened, so that the noise in an interval's ends is small.
+COPIES = 8
 
 
 @dataclass(frozen=True)
@@ -41,14 +45,19 @@ class Problem:
     rank: int
     sampling: Sampling
     seed: int
+    examples: Examples | None = None
 
     def refitted(self, basis: Basis, inputs: Array | None = None) -> "Problem":
         design = self.processes.design if inputs is None else inputs
-        return replace(self, basis=basis, processes=fit_processes(design, basis.components.scores))
+        processes = emulators.fit(self.processes.method, design, basis.components.scores)
+        return replace(self, basis=basis, processes=processes)
+
+    def with_method(self, method: str) -> "Problem":
+        return replace(self, discrepancy=replace(self.discrepancy, method=method))
 
     def discrepancies(self) -> Discrepancies:
         cells = [patterns.cells for patterns in self.basis.tracers]
-        return Discrepancies(cells, self.discrepancy, self.rank)
+        return Discrepancies(cells, self.discrepancy, self.rank, self.examples)
 
     def _sampled(self, reduced: Reduced, prior: VariancePrior) -> Array:
         target = Posterior(
@@ -58,16 +67,26 @@ class Problem:
         values = target.natural(points.reshape(-1, points.shape[2]))[0]
         return values[:, [parameter.free for parameter in self.parameters]]
 
-    def _values(self, reduced: Reduced) -> Array:
+    def _by_prior(self, reduced: Reduced) -> Array:
+        """(case, prior, value, free parameter) posteriors."""
         if quadrature.applies(self.parameters, reduced):
-            found = quadrature.posterior_quantiles(
-                self.processes, reduced, self.parameters, self.priors
-            )
-            return found.reshape(len(found), -1, 1)
+            given = self.processes, reduced, self.parameters, self.priors
+            return quadrature.posterior_quantiles(*given)[..., None]
         cases = [replace(reduced, observed=column[:, None]) for column in reduced.observed.T]
-        return np.array(
-            [np.vstack([self._sampled(c, prior) for prior in self.priors]) for c in cases]
-        )
+        return np.array([[self._sampled(case, prior) for prior in self.priors] for case in cases])
+
+    def _values(self, member: Member) -> Array:
+        values = self._by_prior(member.reduced)
+        if member.novelty is not None:
+            rng = generator(self.seed, "widening")
+            spreads = member.novelty.least_spreads(self.processes, self.parameters)
+            values = np.array(
+                [
+                    [widen(each.repeat(COPIES, 0), self.parameters, least, rng) for each in case]
+                    for case, least in zip(values, spreads, strict=True)
+                ]
+            )
+        return values.reshape(len(values), -1, values.shape[-1])
 
     def solve(self, discrepancies: Discrepancies | None = None) -> Array:
         """(case, value, free parameter) posteriors: by quadrature, or else by short chains."""
@@ -80,8 +99,8 @@ class Problem:
             solved: dict[int, Array] = {}
             for choices, cases in groups.items():
                 observed = [values[:, cases] for values in self.observed]
-                reduced = discrepancies.reduce(choices, self.basis, observed)
-                solved |= zip(cases, self._values(reduced), strict=True)
+                member = discrepancies.member(choices, self.basis, observed)
+                solved |= zip(cases, self._values(member), strict=True)
             members.append([solved[case] for case in range(len(chosen))])
         return np.concatenate(members, axis=1)
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from fieldcal.analysis.draws import Draws, Mixing
 from fieldcal.arrays import Array
+from fieldcal.stats import emulators
 from fieldcal.stats.diagnostics import ess_and_rhat
 from fieldcal.stats.gp import Processes
-from fieldcal.stats.gp_fit import fit_processes
 
 PLUGIN = "_plugin"
 
@@ -22,9 +22,13 @@ class Projection:
     process: Processes
 
     @classmethod
-    def fit(cls, name: str, label: str, units: str, inputs: Array, values: Array) -> "Projection":
+    def fit(
+        cls, name: str, label: str, units: str, inputs: Array, values: Array, method: str = "paper"
+    ) -> "Projection":
         centre = float(values.mean())
-        return cls(name, label, units, centre, fit_processes(inputs, values[:, None] - centre))
+        return cls(
+            name, label, units, centre, emulators.fit(method, inputs, values[:, None] - centre)
+        )
 
     @property
     def values(self) -> Array:

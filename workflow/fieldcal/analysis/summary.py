@@ -5,7 +5,7 @@ from typing import Any
 
 from fieldcal.analysis.draws import Draws, Mixing
 from fieldcal.analysis.projection import Projected
-from fieldcal.labels import COMBINED, EXAMPLE_NOTICE, Labels, with_units
+from fieldcal.labels import COMBINED, EXAMPLE_NOTICE, Labels, assumption, with_units
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.priors import Parameter
 
@@ -84,7 +84,8 @@ def summary_rows(
     return rows
 
 
-def describe(summary: Summary, labels: Labels, parameters: list[Parameter]) -> str:
+def describe(summary: Summary, labels: Labels, parameters: list[Parameter], method: str) -> str:
+    """The result in a few lines, without its warnings."""
     lines = [f"{labels.title}: medians and 95% intervals, all priors combined"]
     names = {name: with_units(name, units) for name, units in summary.units.items()}
     width = max(map(len, names.values()))
@@ -93,6 +94,9 @@ def describe(summary: Summary, labels: Labels, parameters: list[Parameter]) -> s
         lines.append(f"  {label:<{width}}  {' '.join(cells)}".rstrip())
     if fixed := [f"{each.name} = {each.low:g}" for each in parameters if not each.free]:
         lines.append(f"Held fixed, so their uncertainty is not included: {', '.join(fixed)}")
-    lines += [EXAMPLE_NOTICE] * labels.is_example
-    lines += [f"WARNING: {warning}" for warning in summary.warnings]
+    lines += [EXAMPLE_NOTICE] * labels.is_example + assumption(method)
     return "\n".join(lines) + "\n"
+
+
+def warning_lines(warnings: list[str]) -> str:
+    return "".join(f"WARNING: {warning}\n" for warning in warnings)

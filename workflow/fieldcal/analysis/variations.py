@@ -25,7 +25,12 @@ def subsampling(problem: Problem, tracers: list[Runs], cells: int, repeats: int)
             observed.append(values[keep])
         basis = build_basis(subsets, problem.basis.components.count)
         room = (basis.locations - basis.components.count) // len(tracers)
-        subset = replace(problem.refitted(basis), observed=observed, rank=min(problem.rank, room))
+        subset = replace(
+            problem.refitted(basis),
+            observed=observed,
+            rank=min(problem.rank, room),
+            examples=problem.examples and problem.examples.at(subsets),
+        )
         variants.append(subset.variant(f"{basis.locations:,} random cells"))
     return variants
 
@@ -60,26 +65,30 @@ def robustness(problem: Problem, tracers: list[Runs], components: int, rank: int
 
 
 def separable(problem: Problem) -> list[Variant]:
-    shared = fit_processes(problem.processes.design, problem.processes.outputs, separable=True)
+    """Both with the paper's emulator, of which this is a variation."""
+    runs = problem.processes.design, problem.processes.outputs
+    own = problem.processes if problem.processes.method == "paper" else fit_processes(*runs)
+    shared = fit_processes(*runs, separable=True)
     return [
-        problem.variant("a correlation function for each component"),
+        replace(problem, processes=own).variant("a correlation function for each component"),
         replace(problem, processes=shared).variant("one for all (separable)"),
     ]
 
 
 def range_sensitivity(problem: Problem) -> list[Variant]:
-    """The paper's method at the set ranges, a third of each and thrice each; then learned."""
-    paper = replace(problem.discrepancy, method="paper")
+    """The set ranges, a third of each and thrice each; then learned ones."""
+    method = "structural" if problem.discrepancy.method == "structural" else "paper"
+    given = replace(problem.discrepancy, method=method)
     axes = np.concatenate([patterns.cells.grid.names for patterns in problem.basis.tracers])
-    trials = {"paper method, as configured": paper}
+    trials = {f"{method} method, as configured": given}
     for present, name, unit in (
         ("lat" in axes or "lon" in axes, "surface_range", "km"),
         ("depth" in axes, "depth_range", "m"),
         ("time" in axes, "time_range", "years"),
     ):
-        for value in np.multiply(getattr(paper, name), [1 / 3, 3]).tolist() * present:
+        for value in np.multiply(getattr(given, name), [1 / 3, 3]).tolist() * present:
             trials[f"{name.replace('_', ' ')} {value:,.0f} {unit}"] = replace(
-                paper, **{name: value}
+                given, **{name: value}
             )
-    trials["learned method"] = replace(paper, method="learned")
+    trials["learned method"] = replace(given, method="learned")
     return [replace(problem, discrepancy=trial).variant(label) for label, trial in trials.items()]

@@ -71,13 +71,15 @@ def calibrate(
     `observed` is a DataArray on any grid, or one for each tracer by name. In `parameters` a number
     fixes a parameter, a pair is a uniform range, and a dict is an entry of the config's
     `parameters`; those left out are free over the design's range. The other arguments are the
-    config's sections of the same names.
+    config's sections of the same names; `discrepancy["examples"]` may also be an xarray object.
     """
     fitted, given = emulator._fitted, parameters or {}
     if unknown := set(given) - set(fitted.design.names):
         raise InputError(
             f"No parameter {', '.join(unknown)}: use {', '.join(fitted.design.names)}."
         )
+    discrepancy = dict(discrepancy or {})
+    examples = discrepancy.pop("examples", None)
     config = exchange.checked(
         parameters=[
             _as_setting(name, given.get(name, {}))
@@ -99,12 +101,22 @@ def calibrate(
     resolved = resolve_parameters(fitted.design, used["parameters"])
     fields = exchange.observed_on(fitted.means, observed)
     settings = replace(build(DiscrepancySettings, used["discrepancy"]), domain=fitted.domain)
+    known, inputs = None, emulator._provenance.inputs
+    if examples is not None:
+        if settings.method != "structural":
+            raise InputError(
+                '`examples` serve only the structural method: add "method": "structural".'
+            )
+        years = emulator._provenance.settings.get("years")
+        known, checksums = exchange.examples_on(fitted.means, fields, examples, years)
+        inputs = inputs | checksums
     members = checked_members(
         _where_observed(fitted, fields),
         observed_at(fields, fitted.level),
         settings,
         discrepancy_components,
         fitted.level,
+        known and known.aggregated(fitted.level),
     )
     problem = fitted.processes, members, [field.name for field in fields], resolved
     sampling = build(Sampling, used["sampler"])
@@ -130,6 +142,6 @@ def calibrate(
         logger.warning(warning)
     with TemporaryDirectory() as folder:
         path = Path(folder, "posterior.nc")
-        save_draws(path, draws, Provenance(used, emulator._provenance.inputs, warnings))
+        save_draws(path, draws, Provenance(used, inputs, warnings))
         with xr.open_datatree(path, engine="netcdf4") as tree:
             return tree.load()

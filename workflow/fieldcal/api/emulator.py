@@ -3,16 +3,17 @@
 import logging
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from fieldcal.analysis import truncation
 from fieldcal.analysis.basis import Basis, build_basis, check_basis
-from fieldcal.analysis.design import Design, check_run_count, design_warnings
-from fieldcal.analysis.runs import Runs, on_common_cells
+from fieldcal.analysis.design import Design, check_run_count, design_warnings, scale_warnings
+from fieldcal.analysis.runs import on_common_cells
 from fieldcal.api import exchange
 from fieldcal.arrays import Array
 from fieldcal.data import store
@@ -22,8 +23,8 @@ from fieldcal.data.files import checksums
 from fieldcal.data.runs import run_names, survey
 from fieldcal.errors import InputError
 from fieldcal.ocean.grid import Domain, Field
+from fieldcal.stats import emulators
 from fieldcal.stats.gp import Processes
-from fieldcal.stats.gp_fit import fit_processes
 
 logger = logging.getLogger(__name__)
 
@@ -39,6 +40,7 @@ class Fitted:
     basis: Basis
     unexplained: list[Array]  # each location's variance beyond the components
     processes: Processes
+    gaps: list[truncation.Gaps] = field(default_factory=list)
 
 
 class Emulator:
@@ -92,7 +94,11 @@ class Emulator:
         fitted, points = self._fitted, self._points({**(setting or {}), **values})
         mean, variance = fitted.processes.predict(np.atleast_2d(points))
         parts = []
-        for patterns, unexplained in zip(fitted.basis.tracers, fitted.unexplained, strict=True):
+        for index, patterns in enumerate(fitted.basis.tracers):
+            unexplained = fitted.unexplained[index] + sum(
+                each.variance(fitted.design.inputs, np.atleast_2d(points), index)
+                for each in fitted.gaps
+            )
             cells, vectors = patterns.cells, patterns.scale * patterns.vectors.T
             moments = {
                 cells.name: patterns.mean + mean @ vectors,
@@ -123,23 +129,13 @@ def load_emulator(path: str | os.PathLike[str]) -> Emulator:
     return Emulator(store.load(os.fspath(path), Fitted), store.provenance_of(os.fspath(path)))
 
 
-def _unexplained(tracers: list[Runs], basis: Basis) -> list[Array]:
-    return [
-        np.maximum(
-            runs.anomalies.var(axis=0, ddof=1, dtype=float)
-            - ((runs.scale * patterns.vectors) ** 2).sum(axis=1),
-            0,
-        )
-        for runs, patterns in zip(tracers, basis.tracers, strict=True)
-    ]
-
-
 def fit_emulator(
     design: Any,
     fields: exchange.Fields,
     variables: str | Sequence[str] | None = None,
     *,
     components: float = 0.999,
+    method: str = "paper",
     parameters: Sequence[str] | None = None,
     level: str = "3d",
     domain: Mapping[str, Any] | None = None,
@@ -151,7 +147,8 @@ def fit_emulator(
 
     `design` is a CSV file, a DataFrame or a dict of columns; `parameters` picks some of its
     columns. `fields` is a file, a pattern with {run}, or an xarray object; `variables` names its
-    tracers, and a DataArray needs none. `components` is a count or a variance fraction. `domain`
+    tracers, and a DataArray needs none. `components` is a count or a variance fraction. `method`
+    is paper, or validated, whose variance holds on left-out runs. `domain`
     and `years` are as in the config, but keep everything by default. `observed` drops the cells
     without observations first, as the workflow does. `reading` holds a tracer's other config
     keys, such as `units` or `zero_is_missing`.
@@ -165,6 +162,7 @@ def fit_emulator(
         levels=[{"name": level, "components": components, "discrepancy_components": 0}],
         domain={"latitude": [-90, 90], "max_depth": None, **(domain or {})},
         ensemble={"years": years},
+        emulator={"method": method},
         tracers=[{**(reading or {}), "variable": name, "observed": "salinity"} for name in names],
     )
     region, level_settings = Domain(**settings.domain.model_dump()), settings.levels[0]
@@ -186,11 +184,18 @@ def fit_emulator(
     tracers = [each.aggregated(level) for each in whole]
     basis = build_basis(tracers, level_settings.components)
     check_basis(basis, level_settings.components, level)
-    processes = fit_processes(runs.inputs, basis.components.scores)
+    for warning in scale_warnings(runs, method):
+        logger.warning(warning)
+    processes = emulators.fit(method, runs.inputs, basis.components.scores)
+    if method == "validated":
+        unexplained, gaps = truncation.left_out(tracers, basis.components.count, runs.inputs)
+    else:
+        unexplained, gaps = truncation.in_sample(tracers, basis), []
     means = [each.cells.field(each.mean) for each in whole]
-    fitted = Fitted(runs, level, region, means, basis, _unexplained(tracers, basis), processes)
+    fitted = Fitted(runs, level, region, means, basis, unexplained, processes, gaps)
     used = {
         "level": level,
+        "method": method,
         "components": level_settings.components,
         "years": years,
         "domain": asdict(region),

@@ -11,8 +11,11 @@ import pandas
 import xarray as xr
 
 from fieldcal import config, paths
+from fieldcal.analysis.structural import Examples
 from fieldcal.data.atlases import EDITIONS, QUANTITIES, named_atlas
 from fieldcal.data.download import Download, fetch
+from fieldcal.data.examples import ExampleSource, read_examples
+from fieldcal.data.files import checksums
 from fieldcal.data.observed import in_common, on_model_grid, read_atlas, read_comparable
 from fieldcal.data.public import AXIS_ATTRIBUTES
 from fieldcal.data.source import Source
@@ -76,6 +79,26 @@ def observed_on(means: list[Field], observed: Observed) -> list[Field]:
                 )
             )
     return fields
+
+
+def examples_on(
+    means: list[Field], observed: list[Field], given: Any, years: tuple[int, int] | None
+) -> tuple[Examples, dict[str, str]]:
+    """The examples where there are observations, and their files' checksums."""
+    spelt_out = isinstance(given, Mapping) and not isinstance(given, xr.Dataset)
+    described = dict(given) if spelt_out else {"path": given}
+    data = described.get("path", "")
+    if isinstance(data, xr.DataArray):
+        data = data.rename(means[0].name)
+    with as_file(data, "examples") as path:
+        settings = checked(
+            discrepancy={"examples": described | {"path": path}}
+        ).discrepancy.examples
+        assert settings is not None
+        source = ExampleSource(
+            settings.sources([mean.name for mean in means], years), settings.holds
+        )
+        return read_examples(source, means, observed), checksums([path])
 
 
 def coordinates(grid: Grid) -> dict[str, Any]:

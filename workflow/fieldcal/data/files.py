@@ -5,7 +5,7 @@ import glob
 import hashlib
 import os
 import uuid
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -51,9 +51,11 @@ def _cell(value: Any) -> str:
     return str(value) if isinstance(value, int) else f"{value:.7g}"
 
 
-def write_csv(path: str, rows: Iterable[Mapping[str, Any]]) -> None:
+def write_csv(path: str, rows: Iterable[Mapping[str, Any]], columns: Sequence[str] = ()) -> None:
+    """The columns are by default those of the first row."""
     table = list(rows)
+    columns = columns or list(table[0])
     with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_cell, table[0]))
-        writer.writerows(map(_cell, row.values()) for row in table)
+        writer.writerow(map(_cell, columns))
+        writer.writerows([_cell(row[name]) for name in columns] for row in table)

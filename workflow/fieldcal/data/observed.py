@@ -1,6 +1,7 @@
 """Observations: the atlas, or any field, brought to the model's grid."""
 
 import logging
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -15,20 +16,26 @@ from fieldcal.ocean.seawater import convert_temperature
 logger = logging.getLogger(__name__)
 
 
-def read_field(source: Source, quantity: str | None = None) -> Field:
-    """One observed field. A record of several years is averaged over `source.years`."""
+def read_fields(source: Source, quantity: str | None, runs: int = 0) -> Iterator[Field]:
+    """One field, or one for each of `runs`. Several years are averaged over `source.years`."""
     with netcdf.open_dataset(source.path) as dataset:
-        variable = Variable(dataset, source, quantity=quantity)
+        variable = Variable(dataset, source, bool(runs), quantity)
         if not variable.grid.axes:
             raise source.fault(f"{source.variable} has no axes. Give the whole gridded file.")
-        _, reading = next(variable.read([0], None if variable.is_climatology else source.years))
-        values = reading.field.values
-        if zeros_are_land(reading.zeros, np.isfinite(values), variable, in_every_run=False):
-            logger.info(f"{source.path}: zeros in {source.variable} are taken as land.")
-            values = np.where(reading.zeros, np.nan, values)
-    if not np.isfinite(values).any():
+        years = None if variable.is_climatology else source.years
+        for _, reading in variable.read(list(range(runs or 1)), years):
+            values = reading.field.values
+            if zeros_are_land(reading.zeros, np.isfinite(values), variable, in_every_run=False):
+                logger.info(f"{source.path}: zeros in {source.variable} are taken as land.")
+                values = np.where(reading.zeros, np.nan, values)
+            yield replace(reading.field, values=values)
+
+
+def read_field(source: Source, quantity: str | None = None) -> Field:
+    (field,) = read_fields(source, quantity)
+    if not np.isfinite(field.values).any():
         raise source.fault(f"{source.variable} is all missing. Check the file.")
-    return replace(reading.field, values=values)
+    return field
 
 
 def _read_atlas_variable(source: Source, quantity: str) -> Field:
@@ -70,15 +77,22 @@ def read_atlas(
     return fields
 
 
+def quantity_of(model: Cells) -> str:
+    if units.is_temperature(model.units):
+        return "temperature"
+    return "salinity" if model.units == units.PRACTICAL else ""
+
+
 def read_comparable(source: Source, model: Cells) -> Field:
     """A field that is compared as it is, once it is known to be the model's quantity."""
-    if units.is_temperature(model.units):
-        quantity = "temperature"
-    else:
-        quantity = "salinity" if model.units == units.PRACTICAL else ""
-    field = read_field(source, quantity)
+    field = read_field(source, quantity_of(model))
+    check_comparable(field, model, source)
+    return field
+
+
+def check_comparable(field: Field, model: Cells, source: Source) -> None:
     spelt = {units.canonical(label) for label in (field.units, model.units)} - {""}
-    if len(spelt) > 1 and not quantity:
+    if len(spelt) > 1 and not quantity_of(model):
         raise source.fault(
             f"{source.variable} is in '{field.units}', but the runs' {model.name} is in "
             f"'{model.units}'. Convert one; if they are the same, say so with `units`."
@@ -88,7 +102,6 @@ def read_comparable(source: Source, model: Cells) -> Field:
             f"{source.variable} is described as {field.kind}, but the runs' {model.name} as "
             f"{model.kind}. Convert it (as `atlas`, fieldcal does), or correct this with `kind`."
         )
-    return field
 
 
 def _without_single_level(grid: Grid) -> Grid:

@@ -23,7 +23,7 @@ def leave_out(runs: list[str]) -> str:
     return f"To go on without, set `ensemble.exclude: [{quoted}]`."
 
 
-def _stored_names(variable: Variable) -> list[str]:
+def stored_names(variable: Variable) -> list[str]:
     """The file's names for its runs; none if they only count."""
     if "run" not in variable.dimensions:
         raise variable.source.fault(
@@ -42,7 +42,7 @@ def run_names(source: Source) -> list[str]:
     if RUN in source.path:
         return list(matching_files(source.path))
     with netcdf.open_dataset(source.path) as dataset:
-        return _stored_names(Variable(dataset, source, has_runs=True))
+        return stored_names(Variable(dataset, source, has_runs=True))
 
 
 def _loose(name: str) -> str:
@@ -103,7 +103,7 @@ def _own_files(source: Source, design: Design) -> list[Source]:
 
 
 def _in_one_file(variable: Variable, design: Design) -> list[int]:
-    names = _stored_names(variable)
+    names = stored_names(variable)
     return _positions(design, names, variable.dimensions["run"].size, variable.source)
 
 

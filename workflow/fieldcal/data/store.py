@@ -22,7 +22,8 @@ from fieldcal.errors import InputError
 from fieldcal.records import build
 from fieldcal.version import VERSION
 
-FORMAT_VERSION = 1
+# A file carries the lowest version that can hold it: 1, unless a record in it names another.
+FORMAT_VERSION = 2
 T = TypeVar("T")
 
 
@@ -43,7 +44,7 @@ def create(path: str | Path, provenance: Provenance) -> Iterator[netCDF4.Dataset
     with replacing(path) as partial, netCDF4.Dataset(partial, "w") as dataset:
         dataset.setncatts(
             {
-                "format_version": FORMAT_VERSION,
+                "format_version": 1,
                 "fieldcal_version": VERSION,
                 "settings": json.dumps(provenance.settings),
                 "input_checksums": json.dumps(provenance.inputs),
@@ -74,6 +75,8 @@ def provenance_of(path: str) -> Provenance:
 
 def _flatten(dataset: netCDF4.Dataset, value: Any, name: str) -> Any:
     if dataclasses.is_dataclass(value):
+        if hasattr(value, "FORMAT_VERSION"):
+            dataset.format_version = max(int(dataset.format_version), value.FORMAT_VERSION)
         value = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
     prefix = name and name + "."
     if isinstance(value, dict):

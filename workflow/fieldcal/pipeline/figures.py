@@ -200,6 +200,7 @@ def _checks(flow: Flow) -> dict[str, Figure]:
 def _experiments(flow: Flow) -> dict[str, dict[str, Figure]]:
     study, files, level = flow.study, flow.files, flow.section_level
     first = {"parameter": flow.free[0]}
+    covered = {"parameter": next(p for p in flow.free if p.name == study.covered_parameter)}
     validations = flow.validations()
     return {
         "cross_validation": {
@@ -312,15 +313,22 @@ def _experiments(flow: Flow) -> dict[str, dict[str, Figure]]:
                 "Experiments",
                 "coverage.coverage",
                 "Coverage of the 95% intervals",
-                "Left-out runs plus made-up model errors. Bars span two standard errors either "
-                "way. Open marks are the hard cases, whose error is the real residual left in "
-                "place or moved by a cell or two. That residual is measured from reference runs, "
-                "and those cases favour whichever method puts the real answer nearer to them.",
+                "Left-out runs plus model errors. Bars span two standard errors either way. "
+                "Made-up errors are the real residual, moved or in place, and noise of its size. "
+                "That residual is measured from reference runs, so the cases in place favour "
+                "whichever method puts the real answer nearer to them.",
                 {"table": files.scores},
-                options={
-                    "parameter": next(p for p in flow.free if p.name == study.covered_parameter)
-                },
-            )
+                options=covered,
+            ),
+            "coverage_cases": Figure(
+                "Experiments",
+                "coverage.each_case",
+                f"Each interval against its truth, {LEVEL_TITLES[study.finest]}",
+                "One bar for each case's 95% interval, grouped by the truth, which is the black "
+                "line. Orange bars miss it. The grey band is the prior's own interval.",
+                {"cases": flow.finest(files.cases)},
+                options=covered,
+            ),
         },
     }
 

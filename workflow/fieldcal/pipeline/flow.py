@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from fieldcal import paths
-from fieldcal.analysis.design import design_warnings, only_free
+from fieldcal.analysis.design import only_free
+from fieldcal.analysis.scores import NO_EXAMPLES, STRUCTURAL
 from fieldcal.data.atlases import QUANTITIES
 from fieldcal.data.source import matching_files
-from fieldcal.labels import COMBINED
+from fieldcal.labels import ALTERNATIVE, COMBINED
 from fieldcal.pipeline.files import Files, fill
 from fieldcal.stats.priors import Parameter, free_only
 from fieldcal.study import Study
@@ -42,8 +43,8 @@ class Flow:
     def by_level(self, template: str, **values: str) -> dict[str, str]:
         return {level: fill(template, level=level, **values) for level in self.study.levels}
 
-    def finest(self, template: str, **values: str) -> str:
-        return fill(template, level=self.study.finest, data="observed", **values)
+    def finest(self, template: str, data: str = "observed", **values: str) -> str:
+        return fill(template, level=self.study.finest, data=data, **values)
 
     def each_prior(self, template: str) -> list[str]:
         return [fill(template, prior=prior) for prior in self.study.priors]
@@ -70,15 +71,27 @@ class Flow:
 
     def parameters(self, data: str) -> list[Parameter]:
         study = self.study
-        if data == "observed":
+        if data != "pseudo":
             return study.parameters
         truth = np.array([study.recipe.truth[parameter.name] for parameter in study.parameters])
         return only_free(study.parameters, study.recipe.parameter, truth)
 
-    def problem_inputs(self, level: str = "{level}") -> dict[str, str]:
+    def examples(self, data: str = "observed") -> list[str]:
+        return [self.files.examples] * self.study.uses_examples(data)
+
+    def methods(self) -> list[str]:
+        """The study's discrepancy method and the alternative, by their names in coverage.csv."""
+        study = self.study
+        return [
+            NO_EXAMPLES if method == STRUCTURAL and not study.uses_examples(data) else method
+            for data in ("observed", ALTERNATIVE)
+            for method in [study.method(data)]
+        ]
+
+    def problem_inputs(self, level: str = "{level}") -> Tree:
         names = ("basis", "processes")
         inputs = {name: fill(getattr(self.files, name), level=level) for name in names}
-        return {**inputs, "observed": self.files.observations}
+        return {**inputs, "observed": self.files.observations, "examples": self.examples()}
 
     def problem(self, level: str, **more: Any) -> dict[str, Any]:
         config = self.study.config
@@ -107,18 +120,14 @@ class Flow:
 
     def tables(self) -> list[str]:
         files = self.files
-        coverage = [files.coverage_table, files.coverage_cases] * self.study.runs_experiment(
-            "coverage"
-        )
+        coverage = [files.coverage_table, files.coverage_cases, files.physics_cases]
+        coverage *= self.study.runs_experiment("coverage")
         return [files.sobol_table, files.implausibility, files.next_runs, *coverage]
-
-    def warnings(self) -> list[str]:
-        return design_warnings(self.study.design, self.study.parameter_settings)
 
     def summary_inputs(self, wildcards: Any = None) -> Tree:
         files, study = self.files, self.study
         noted = [files.design, files.means, files.regridded, files.observations]
-        noted += [*self.by_level(files.members, data="observed").values()]
+        noted += [*self.by_level(files.members, data="observed").values(), *self.examples()]
         if any(study.atlas_fields):
             noted.append(files.atlas)
             noted += [fill(files.receipt, quantity=each) for each in QUANTITIES if study.edition]
@@ -147,6 +156,12 @@ class Flow:
             "members": self.finest(files.members),
             "posteriors": self.by_level(files.combined, data="observed"),
             "projections": self.each_projection(files.projection),
+            "alternative": self.finest(files.combined, ALTERNATIVE),
+            "alternative_projected": self.each_projection(
+                self.finest(files.projected, ALTERNATIVE)
+            ),
+            "examples": [files.examples] * bool(self.study.examples),
+            "observed": files.observations,
             "reach": self.by_level(files.reach),
             "emulator_checks": self.by_level(files.emulator_check),
             "ranges": files.ranges,
@@ -162,6 +177,7 @@ class Flow:
             "sources": [
                 files.means,
                 files.regridded,
+                *[files.examples] * bool(self.study.examples),
                 *[files.atlas] * any(self.study.atlas_fields),
             ],
             "template": str(paths.PACKAGE / "report" / "page.html"),

@@ -31,18 +31,20 @@ def _fresh(path: str | Path) -> bool:
 
 
 def announce(flow: Flow) -> None:
-    for warning in flow.warnings():
+    for warning in flow.study.warnings:
         print(f"WARNING: {warning}", file=sys.stderr)
     for name, reason in flow.study.skipped.items():
         print(f"The experiment {name} is skipped: {reason}.", file=sys.stderr)
 
 
 def print_result(flow: Flow) -> None:
-    made = [path for path in (flow.files.report, flow.files.table) if _fresh(path)]
-    if made and Path(flow.files.result).exists():
-        tolerate_any_terminal()
-        print("\n" + Path(flow.files.result).read_text(encoding="utf-8"), end="")
-        print(f"See {made[0]}, and the rest of {flow.files.root}/")
+    files = flow.files
+    for made, text in ((files.report, files.answer), (files.table, files.result)):
+        if _fresh(made) and Path(text).exists():
+            tolerate_any_terminal()
+            print("\n" + Path(text).read_text(encoding="utf-8"), end="")
+            print(f"See {made}, and the rest of {files.root}/")
+            return
 
 
 def print_errors(flow: Flow) -> None:

@@ -17,13 +17,17 @@ def _needs(study: Study) -> dict[str, tuple[float, float]]:
     inputs, free = len(study.parameters), sum(p.free for p in study.parameters)
     components = max(int(level.components) or 30 for level in config.levels)
     members = len(config.discrepancy.rank_fractions)
-    ensemble, basis = 12.0 * runs * cells, 80.0 * cells * (components + 20)
+    ensemble, basis = (
+        12.0 * runs * cells,
+        80.0 * cells * (components + 20 + 60 * bool(study.examples)),
+    )
     fit = 1e-9 * runs**2 * (runs + 50 * inputs) * (5 + inputs)
+    fit *= 10 if config.emulator.method == "validated" else 1
     emulator = 8.0 * runs**2 * (4 * components + inputs) + 3e8
     sweeps = config.sampler.draws + config.sampler.chains * config.sampler.warmup
     chain = sweeps * components * (2e-5 + 2e-10 * runs**2 * (free > 1)) * free**2
     variants = 15 * components * fit + 10 * len(config.priors) * chain * (free > 1) + 1e-3 * cells
-    cases = config.coverage.truths * config.coverage.errors
+    cases = 4 * config.coverage.truths * config.coverage.errors
     return {
         "small": (0, 0),
         "atlas": (1.5e9, 300),

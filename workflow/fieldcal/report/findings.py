@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from fieldcal.analysis.coverage import ALL
 from fieldcal.analysis.fit_checks import Reach
 from fieldcal.labels import LEVEL_TITLES, Labels, pretty_units
 from fieldcal.report.results import Results, amount
@@ -97,7 +96,7 @@ def _reachable(results: Results) -> Check:
 
 
 def _ranges(results: Results) -> Check:
-    sentences, moved = [], []
+    sentences, moved, method = [], [], results.ranges[0].label.split()[0]
     for parameter in results.free:
         first, *others, learned = (variant.interval(parameter.name) for variant in results.ranges)
         medians = [each.median for each in (first, *others)]
@@ -105,7 +104,7 @@ def _ranges(results: Results) -> Check:
         sentences.append(
             f"With each range a third or three times as long, the median of {parameter.name} goes "
             f"from {first.digits(min(medians))} to {first.digits(max(medians))}, a move of up to "
-            f"{shift:.0%} of its interval's width. The paper's method gives {first} and the "
+            f"{shift:.0%} of its interval's width. The {method} method gives {first} and the "
             f"learned one {learned}."
         )
         moved += [parameter.name] * (shift > LARGE_SHIFT)
@@ -135,15 +134,3 @@ def _emulator(results: Results) -> Check:
 
 def checks(results: Results) -> list[Check]:
     return [check(results) for check in (_represented, _reachable, _ranges, _emulator)]
-
-
-def coverage_warnings(results: Results, method: str) -> list[str]:
-    return [
-        f"In the coverage experiment, the {method} method's {LEVEL_TITLES[each.level]} 95% "
-        f"intervals held the truth in only {each.coverage:.0%} of {each.cases} cases."
-        + " The learned discrepancy is scored beside it under Experiments."
-        * (method == "paper")
-        for table in results.coverage
-        for each in table
-        if (each.method, each.errors) == (method, ALL) and each.coverage < LOW_COVERAGE
-    ]

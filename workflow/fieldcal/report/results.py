@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from fieldcal.analysis.basis import Basis
 from fieldcal.analysis.cost import Cost
-from fieldcal.analysis.coverage import Score
 from fieldcal.analysis.cross_validation import Validation
 from fieldcal.analysis.design import Design
 from fieldcal.analysis.discrepancy import Member
@@ -12,9 +11,12 @@ from fieldcal.analysis.draws import Draws
 from fieldcal.analysis.fit_checks import Reach
 from fieldcal.analysis.guidance import Freed, Matching, Sensitivity
 from fieldcal.analysis.problem import Variant
-from fieldcal.analysis.projection import Projection
+from fieldcal.analysis.projection import Projected, Projection
+from fieldcal.analysis.scores import Score
+from fieldcal.analysis.structural import Examples
 from fieldcal.analysis.summary import Summary
 from fieldcal.labels import pretty_units
+from fieldcal.ocean.grid import Field
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.priors import Parameter
 
@@ -29,6 +31,10 @@ class Results:
     members: list[Member]
     posteriors: dict[str, Draws]
     projections: list[Projection]
+    alternative: Draws  # at the finest level, under the other discrepancy method
+    alternative_projected: list[dict[str, Projected]]
+    examples: list[Examples]
+    observed: list[Field]
     reach: dict[str, list[Reach]]
     emulator_checks: dict[str, dict[str, Validation]]
     ranges: list[Variant]

@@ -1,4 +1,4 @@
-"""Prediction from independent zero-mean Gaussian processes on one design."""
+"""Prediction from independent Gaussian processes on one design."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fieldcal.arrays import Array
+from fieldcal.stats.forms import Forms, both_scales, matern
 
 SQUARED_EXPONENTIAL = 2
 EXPONENTIAL = 1
@@ -23,6 +24,7 @@ class Processes:
     """Processes with covariance `sill * exp(-sum(|step / range| ** power)) + nugget`.
 
     Inputs are in their own units; ranges refer to inputs scaled to [0, 1] over the design.
+    The mean is zero, unless `forms` give each process its own scales, covariance and mean.
     """
 
     design: Array  # (run, input)
@@ -31,24 +33,49 @@ class Processes:
     sills: Array
     nuggets: Array
     power: int = SQUARED_EXPONENTIAL
+    forms: Forms | None = None
+
+    @property
+    def method(self) -> str:
+        return "paper" if self.forms is None else "validated"
+
+    def _places(self, points: Array) -> Array:
+        return points if self.forms is None else both_scales(self.design, points)
+
+    @cached_property
+    def _known(self) -> Array:
+        return self._places(self.design)
 
     @cached_property
     def _rates(self) -> Array:
-        return (self.ranges * spans(self.design)) ** -float(self.power)
+        if self.forms is None:
+            return (self.ranges * spans(self.design)) ** -float(self.power)
+        return np.tile(self.ranges, 2) ** -float(self.power) * self.forms.used
 
-    def correlation(self, first: Array, second: Array) -> Array:
-        """(process, first, second) correlations between two sets of points."""
+    def _correlation(self, first: Array, second: Array) -> Array:
         exponent = np.empty((len(self.sills), len(first), len(second)))
         rows = max(1, BLOCK_VALUES // second.size)
         for start in range(0, len(first), rows):
             steps = np.abs(first.T[:, start : start + rows, None] - second.T[:, None, :])
             exponent[:, start : start + rows] = np.tensordot(-self._rates, steps**self.power, 1)
-        return np.exp(exponent, out=exponent)
+        if self.forms is None:
+            return np.exp(exponent, out=exponent)
+        rough = self.forms.matern
+        exponent[rough], exponent[~rough] = matern(-exponent[rough])[0], np.exp(exponent[~rough])
+        return exponent
+
+    def correlation(self, first: Array, second: Array) -> Array:
+        """(process, first, second) correlations between two sets of points."""
+        return self._correlation(self._places(first), self._places(second))
+
+    def _trend(self, points: Array) -> Array | float:
+        return 0.0 if self.forms is None else self.forms.trend(self._places(points))
 
     @cached_property
     def _spectrum(self) -> tuple[Array, Array, Array]:
-        values, vectors = np.linalg.eigh(self.correlation(self.design, self.design))
-        return np.maximum(values, 0.0), vectors, np.einsum("jpk,pj->jk", vectors, self.outputs)
+        values, vectors = np.linalg.eigh(self._correlation(self._known, self._known))
+        residuals = self.outputs - self._trend(self.design)
+        return np.maximum(values, 0.0), vectors, np.einsum("jpk,pj->jk", vectors, residuals)
 
     @cached_property
     def _ones_and_eigenvalues(self) -> Array:
@@ -56,7 +83,7 @@ class Processes:
 
     def features(self, points: Array) -> Array:
         """(process, point, run) correlations with the design, in each process's eigenvectors."""
-        return self.correlation(points, self.design) @ self._spectrum[1]
+        return self._correlation(self._places(points), self._known) @ self._spectrum[1]
 
     def moments(self, features: Array, sills: Array) -> tuple[Array, Array]:
         """(point, process) means and variances for (point, process) sills, at O(runs) each."""
@@ -69,6 +96,14 @@ class Processes:
         explained = np.vecdot(weighted, features).T
         return mean, sills * np.maximum(1 - explained, 0.0) + self.nuggets
 
+    def completed(self, points: Array, mean: Array, variance: Array) -> tuple[Array, Array]:
+        """`moments`, with the forms' means and bridges added."""
+        if self.forms is None:
+            return mean, variance
+        places = self._places(points)
+        between = self.forms.between(self._known, places, places)
+        return mean + self.forms.trend(places), variance + between
+
     def _blocks(self, points: Array) -> list[Array]:
         rows = max(1, BLOCK_VALUES // self.outputs.size)
         return [points[start : start + rows] for start in range(0, len(points), rows)]
@@ -78,7 +113,7 @@ class Processes:
         values, vectors, outputs = self._spectrum
         solved = vectors @ (outputs / (values + (self.nuggets / self.sills)[:, None]))[:, :, None]
         blocks = [self.correlation(block, self.design) @ solved for block in self._blocks(points)]
-        return np.concatenate(blocks, axis=1)[:, :, 0].T
+        return np.concatenate(blocks, axis=1)[:, :, 0].T + self._trend(points)
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """(point, process) means and variances, the nugget included, at the fitted sills."""
@@ -87,18 +122,23 @@ class Processes:
             for block in self._blocks(points)
         ]
         means, variances = zip(*blocks, strict=True)
-        return np.concatenate(means), np.concatenate(variances)
+        return self.completed(points, np.concatenate(means), np.concatenate(variances))
 
     def covariance(self, points: Array) -> Array:
         """(process, point, point) joint predictive covariances, the nugget included."""
         features = self.features(points)
         weighted = features / (self._spectrum[0] + (self.nuggets / self.sills)[:, None])[:, None]
         left = self.correlation(points, points) - weighted @ features.transpose(0, 2, 1)
-        return self.sills[:, None, None] * left + self.nuggets[:, None, None] * np.eye(len(points))
+        total = self.sills[:, None, None] * left + self.nuggets[:, None, None] * np.eye(len(points))
+        if self.forms is not None:
+            places = self._places(points)
+            total += self.forms.between(self._known, places[:, None], places).transpose(2, 0, 1)
+        return np.asarray(total)
 
     @classmethod
     def join(cls, parts: "list[Processes]") -> "Processes":
         """Processes fitted apart on one design, as one."""
+        forms = [part.forms for part in parts if part.forms]
         return cls(
             parts[0].design,
             np.hstack([part.outputs for part in parts]),
@@ -106,4 +146,5 @@ class Processes:
             np.concatenate([part.sills for part in parts]),
             np.concatenate([part.nuggets for part in parts]),
             parts[0].power,
+            Forms.join(forms) if forms else None,
         )

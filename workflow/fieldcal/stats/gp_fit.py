@@ -5,6 +5,7 @@ from scipy.linalg import blas, lapack
 from scipy.optimize import minimize
 
 from fieldcal.arrays import Array
+from fieldcal.stats.forms import matern
 from fieldcal.stats.gp import SQUARED_EXPONENTIAL, Processes, spans
 
 RANGE_BOUNDS = (0.02, 100.0)
@@ -30,11 +31,17 @@ def _invert_lower(factor: Array) -> Array:
 
 
 class ProfileLikelihood:
-    """Minus the log likelihood of outputs that share log ranges and a log nugget-to-sill ratio."""
+    """Minus the log likelihood of outputs that share log ranges and a log nugget-to-sill ratio.
 
-    def __init__(self, design: Array, power: int) -> None:
-        self.size = len(design)
-        self.power = power
+    A `rough` covariance is Matérn 5/2. The coefficients of (run, term) `regressors` in the mean
+    are profiled out with the sill.
+    """
+
+    def __init__(
+        self, design: Array, power: int, rough: bool = False, regressors: Array | None = None
+    ) -> None:
+        self.size, self.inputs = design.shape
+        self.power, self.rough, self.regressors = power, rough, regressors
         self.rows, self.columns = np.triu_indices(self.size, 1)
         self.pairs = self.rows * self.size + self.columns
         unit = (design / spans(design)).T
@@ -42,19 +49,33 @@ class ProfileLikelihood:
         self.matrix = np.zeros((self.size, self.size))
 
     def _factor(self, logs: Array) -> tuple[Array, Array]:
+        """The Cholesky factor, and how fast each pair's correlation falls with its exponent."""
         exponent = -np.exp(-self.power * logs[:-1]) @ self.steps
-        correlation = np.exp(np.maximum(exponent, LOWEST_EXPONENT, out=exponent))
+        if self.rough:
+            correlation, falls = matern(-exponent)
+        else:
+            correlation = falls = np.exp(np.maximum(exponent, LOWEST_EXPONENT, out=exponent))
         flat = self.matrix.reshape(-1)
         flat[self.pairs] = correlation
         flat[:: self.size + 1] = 1 + np.exp(logs[-1])
         factor, failed = lapack.dpotrf(self.matrix.T, lower=1, clean=0, overwrite_a=1)
         if failed:
             raise np.linalg.LinAlgError("the design's covariance is not positive definite")
-        return factor, correlation
+        return factor, falls
+
+    def _coefficients(self, factor: Array, outputs: Array) -> Array:
+        terms, values = (lapack.dtrtrs(factor, x, lower=1)[0] for x in (self.regressors, outputs))
+        return np.asarray(np.linalg.lstsq(terms, values)[0])
+
+    def coefficients(self, logs: Array, outputs: Array) -> Array:
+        """(term, output) generalised least-squares coefficients of the regressors."""
+        return self._coefficients(self._factor(logs)[0], outputs)
 
     def _profile(self, factor: Array, outputs: Array) -> tuple[float, Array, Array]:
+        if self.regressors is not None:
+            outputs = outputs - self.regressors @ self._coefficients(factor, outputs)
         solved, _ = lapack.dpotrs(factor, outputs, lower=1)
-        sills = np.einsum("pk,pk->k", outputs, solved) / self.size
+        sills = np.maximum(np.einsum("pk,pk->k", outputs, solved) / self.size, 1e-200)
         value = self.size / 2 * np.log(sills).sum() + len(sills) * np.log(factor.diagonal()).sum()
         return float(value), sills, solved
 
@@ -62,12 +83,12 @@ class ProfileLikelihood:
         return self._profile(self._factor(logs)[0], outputs)[:2]
 
     def value_and_gradient(self, logs: Array, outputs: Array) -> tuple[float, Array]:
-        factor, correlation = self._factor(logs)
+        factor, falls = self._factor(logs)
         value, sills, solved = self._profile(factor, outputs)
         inverse, _ = lapack.dlauum(_invert_lower(factor), lower=1, overwrite_c=1)
         scaled = solved / np.sqrt(sills)
         slope = blas.dsyrk(-1.0, scaled, len(sills), inverse, lower=1, overwrite_c=1).T
-        by_range = self.steps @ (slope.reshape(-1)[self.pairs] * correlation)
+        by_range = self.steps @ (slope.reshape(-1)[self.pairs] * falls)
         by_range *= self.power * np.exp(-self.power * logs[:-1])
         return value, np.append(by_range, np.exp(logs[-1]) * slope.trace() / 2)
 
@@ -89,29 +110,44 @@ def _start_families(inputs: int, power: int) -> tuple[Array, Array]:
     return np.log(equal), np.log(one_short)
 
 
-def _maximise(likelihood: ProfileLikelihood, design: Array, outputs: Array) -> Processes:
+def search(
+    likelihood: ProfileLikelihood,
+    outputs: Array,
+    shortest: Array | float = RANGE_BOUNDS[0],
+    start: Array | None = None,
+) -> Array:
+    """The log ranges, none below `shortest`, and the log ratio of greatest likelihood."""
+
     def objective(logs: Array) -> tuple[float, Array]:
         # Per observation, so that the first step is of a sensible length.
         value, gradient = likelihood.value_and_gradient(logs, outputs)
         return value / outputs.size, gradient / outputs.size
 
+    limits = np.array([*[RANGE_BOUNDS] * likelihood.inputs, RATIO_BOUNDS])
+    limits[:-1, 0] = shortest
+    bounds = np.log(limits)
+    families = _start_families(likelihood.inputs, likelihood.power) if start is None else [start]
     searches = []
-    for family in _start_families(design.shape[1], likelihood.power):
-        start = min(family, key=lambda logs: likelihood.value_and_sills(logs, outputs)[0])
+    for family in families:
+        starts = np.atleast_2d(np.clip(family, *bounds.T))
         searches.append(
             minimize(
                 objective,
-                start,
+                min(starts, key=lambda logs: likelihood.value_and_sills(logs, outputs)[0]),
                 jac=True,
                 method="L-BFGS-B",
-                bounds=np.log([*[RANGE_BOUNDS] * design.shape[1], RATIO_BOUNDS]),
+                bounds=bounds,
                 options={"ftol": 1e-6, "gtol": 1e-3, "maxiter": 300},
             )
         )
         # The objective is half the logarithm of the variance that earlier runs leave to each run.
         if np.exp(2 * searches[-1].fun) < GOOD_FIT * np.mean(outputs**2):
             break
-    logs = min(searches, key=lambda search: search.fun).x
+    return np.asarray(min(searches, key=lambda each: each.fun).x)
+
+
+def _maximise(likelihood: ProfileLikelihood, design: Array, outputs: Array) -> Processes:
+    logs = search(likelihood, outputs)
     sills = likelihood.value_and_sills(logs, outputs)[1]
     ranges = np.tile(np.exp(logs[:-1]), (len(sills), 1))
     return Processes(design, outputs, ranges, sills, sills * np.exp(logs[-1]), likelihood.power)

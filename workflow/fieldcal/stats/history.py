@@ -16,9 +16,9 @@ def implausibility(processes: Processes, reduced: Reduced, noise: Array, points:
 
     It is scaled so that `CUTOFF` is the 99.5% point of its chi-squared distribution.
     """
-    whiten = 1 / np.sqrt(noise)
-    directions, loadings = np.linalg.qr(reduced.basis * whiten[:, None])
-    target = directions.T @ (reduced.observed[:, 0] * whiten)
+    basis, observed, _ = reduced.whiten(noise)
+    directions, loadings = np.linalg.qr(basis)
+    target = directions.T @ observed[:, 0]
     squares = []
     for mean, variance in zip(*processes.predict(points), strict=True):
         error = target - loadings @ mean

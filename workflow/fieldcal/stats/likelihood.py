@@ -5,6 +5,8 @@ Z_R = inv(K'K) K'Z. It is evaluated in orthonormal coordinates of the span of K:
 singular vectors, then what the emulator basis adds. There the discrepancy and the error are
 diagonal, so their Schur complement leaves one factorisation of the emulator's size, and a nearly
 collinear K is never inverted. The two forms differ by a constant Jacobian.
+
+A structural discrepancy adds fixed patterns with standard normal weights, and their span.
 """
 
 from dataclasses import dataclass
@@ -26,6 +28,7 @@ class Reduced:
     observed: Array  # (coordinate, case)
     discrepancy: Array  # variance of each coordinate per unit of kappa
     block: Array
+    patterns: Array | None = None  # (coordinate, pattern)
 
     @property
     def blocks(self) -> int:
@@ -40,20 +43,58 @@ class Reduced:
         """(point, coordinate) variances for (point, block) arrays of kappa and sigma2."""
         return np.concatenate([kappa, sigma2], axis=1) @ self._loadings
 
+    @property
+    def _fixed(self) -> Array:
+        return self.basis[:, :0] if self.patterns is None else self.patterns
+
+    def covariance(self, noise: Array) -> Array:
+        """Of everything but the emulator, for one point's noise."""
+        return np.asarray(np.diag(noise) + self._fixed @ self._fixed.T)
+
+    def whiten(self, noise: Array) -> tuple[Array, Array, float]:
+        """Basis and observations where that covariance is the identity; its log determinant."""
+        spread = np.sqrt(noise)[:, None]
+        columns = np.hstack([self.basis, self.observed]) / spread
+        log_det = np.log(noise).sum()
+        if self.patterns is not None:
+            patterns = self.patterns / spread
+            root = np.linalg.cholesky(patterns.T @ patterns + np.eye(patterns.shape[1]))
+            # With LL' = I + P'P, the matrix I - P inv(L (L + I)') P' is a root of inv(I + PP').
+            middle = root @ (root + np.eye(len(root))).T
+            columns -= patterns @ np.linalg.solve(middle, patterns.T @ columns)
+            log_det += 2 * np.log(root.diagonal()).sum()
+        return columns[:, : self.basis.shape[1]], columns[:, self.basis.shape[1] :], float(log_det)
+
     @cached_property
-    def _products(self) -> tuple[Array, Array]:
-        """The product of each distinct pair of columns, and each pair's place among those."""
-        columns = np.column_stack([self.basis, self.observed[:, 0]])
+    def _products(self) -> tuple[Array, Array, Array]:
+        """Each distinct pair of columns' products, summed over coordinates of equal noise.
+
+        Also each pair's place among those, and one coordinate for each sum.
+        """
+        columns = np.column_stack([self._fixed, self.basis, self.observed[:, 0]])
         first, second = np.triu_indices(columns.shape[1])
         places = np.empty((columns.shape[1],) * 2, int)
         places[first, second] = places[second, first] = np.arange(len(first))
-        return np.ascontiguousarray(columns[:, first] * columns[:, second]), places
+        starts = np.flatnonzero(np.append(True, np.diff(self._loadings).any(axis=0)))
+        products = np.add.reduceat(columns[:, first] * columns[:, second], starts)
+        return np.ascontiguousarray(products), places, starts
 
     def information(self, kappa: Array, sigma2: Array) -> tuple[Array, Array]:
         """The Gram matrices of (basis, observed) weighted by the noise, and its log determinant."""
         noise = self.noise(kappa, sigma2)
-        products, places = self._products
-        return ((1 / noise) @ products).take(places, axis=1), np.log(noise).sum(axis=1)
+        products, places, starts = self._products
+        gram = ((1 / noise[:, starts]) @ products).take(places, axis=1)
+        if self.patterns is None:
+            return gram, np.log(noise).sum(axis=1)
+        # What is added to the rest of the diagonal keeps it factorisable, and is taken off again.
+        count, diagonal = self.patterns.shape[1], np.einsum("pii->pi", gram)
+        margin = 1e-10 * diagonal
+        diagonal += 1 + margin
+        root = np.linalg.cholesky(gram)
+        left = root[:, count:, count:] @ root[:, count:, count:].transpose(0, 2, 1)
+        np.einsum("pii->pi", left)[...] -= 1 + 0.999 * margin[:, count:]
+        pivots = root.diagonal(0, 1, 2)[:, :count]
+        return left, np.log(noise).sum(axis=1) + 2 * np.log(pivots).sum(axis=1)
 
     @classmethod
     def join(cls, parts: "list[Reduced]") -> "Reduced":
@@ -62,22 +103,29 @@ class Reduced:
             np.vstack([part.observed for part in parts]),
             np.concatenate([part.discrepancy for part in parts]),
             np.repeat(np.arange(len(parts)), [len(part.block) for part in parts]),
+            None if parts[0].patterns is None else np.vstack([part._fixed for part in parts]),
         )
 
 
-def reduce(basis: Array, discrepancy: DiscrepancyBasis, observed: Array) -> Reduced:
+def reduce(
+    basis: Array, discrepancy: DiscrepancyBasis, observed: Array, patterns: Array | None = None
+) -> Reduced:
     """Project a (location, component) basis and (location, case) centred observations."""
+    size = basis.shape[1]
+    basis = basis if patterns is None else np.hstack([basis, patterns])
     inside, outside = discrepancy.split(basis)
     lengths = np.linalg.norm(basis, axis=0)
     added, sizes, _ = np.linalg.svd(outside / np.where(lengths, lengths, 1), full_matrices=False)
     added = added[:, sizes > COLLINEAR]
     observed_inside, observed_outside = discrepancy.split(observed)
     variances = np.append(discrepancy.singular_values**2, np.zeros(added.shape[1]))
+    columns = np.vstack([inside, added.T @ outside])
     return Reduced(
-        np.vstack([inside, added.T @ outside]),
+        columns[:, :size],
         np.vstack([observed_inside, added.T @ observed_outside]),
         variances,
         np.zeros(len(variances), int),
+        None if patterns is None else columns[:, size:],
     )
 
 

@@ -72,5 +72,9 @@ class Posterior:
             prior += parameter.log_density(position)
         prior[(logs != raw).any(axis=1)] = -np.inf
         kappa, sigma2, sills = self._variances(logs)
-        mean, variance = self.processes.moments(self.features(self._values(positions)), sills)
+        values = self._values(positions)
+        mean, variance = self.processes.moments(self.features(values), sills)
+        if self.processes.forms:
+            settings = complete(self.parameters, values)
+            mean, variance = self.processes.completed(settings, mean, variance)
         return prior, log_likelihood(mean, variance, *self.reduced.information(kappa, sigma2))

@@ -1,6 +1,7 @@
 """Priors of the model's parameters and of the variances."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -40,13 +41,22 @@ class Parameter:
             return -(((self.value(position) - self.mean) / self.sd) ** 2) / 2
         return np.zeros_like(position)
 
-    def quantile(self, probability: Array) -> Array:
-        if self.prior != "normal":
-            return self.value(probability)
+    def _truncated_normal(self) -> Any:
         from scipy.stats import truncnorm  # slow to import, and most jobs never get here
 
         ends = (self.low - self.mean) / self.sd, (self.high - self.mean) / self.sd
-        return np.asarray(truncnorm.ppf(probability, *ends, loc=self.mean, scale=self.sd))
+        return truncnorm(*ends, loc=self.mean, scale=self.sd)
+
+    def quantile(self, probability: Array) -> Array:
+        if self.prior != "normal":
+            return self.value(probability)
+        return np.asarray(self._truncated_normal().ppf(probability))
+
+    def probability(self, value: Array) -> Array:
+        """The prior probability of lower values."""
+        if self.prior != "normal":
+            return self.position(value)
+        return np.asarray(self._truncated_normal().cdf(value))
 
 
 def free_only(parameters: list[Parameter]) -> list[Parameter]:

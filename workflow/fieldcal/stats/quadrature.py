@@ -30,9 +30,8 @@ def applies(parameters: list[Parameter], reduced: Reduced) -> bool:
 def _log_likelihoods(reduced: Reduced, logs: Array, mean: Array, variance: Array) -> Array:
     """(grid point, case) values at one node of log variances."""
     kappa, sigma2 = np.exp(logs).reshape(2, 1, -1)
-    noise = reduced.noise(kappa, sigma2)[0]
-    weighted = reduced.basis.T / noise
-    gram, cross = weighted @ reduced.basis, weighted @ reduced.observed
+    basis, observed, noise_log_det = reduced.whiten(reduced.noise(kappa, sigma2)[0])
+    gram, cross = basis.T @ basis, basis.T @ observed
     spread = np.sqrt(variance)[:, :, None]
     schur = spread * gram * spread.transpose(0, 2, 1) + np.eye(len(gram))
     root = np.linalg.cholesky(schur)
@@ -42,8 +41,8 @@ def _log_likelihoods(reduced: Reduced, logs: Array, mean: Array, variance: Array
     for row in range(len(gram)):
         solved[:, row] -= (root[:, row, None, :row] @ solved[:, :row])[:, 0]
         solved[:, row] /= root[:, row, row, None]
-    misfit = (1 / noise) @ reduced.observed**2 - 2 * mean @ cross + np.vecdot(pulled, mean)[:, None]
-    log_det = np.log(noise).sum() + 2 * np.log(root.diagonal(0, 1, 2)).sum(axis=1)
+    misfit = (observed**2).sum(axis=0) - 2 * mean @ cross + np.vecdot(pulled, mean)[:, None]
+    log_det = noise_log_det + 2 * np.log(root.diagonal(0, 1, 2)).sum(axis=1)
     return np.asarray(((solved**2).sum(axis=1) - misfit - log_det[:, None]) / 2)
 
 

@@ -26,7 +26,7 @@ def feature_function(processes: Processes, parameters: list[Parameter]) -> Calla
         return processes.features(complete(parameters, values))
 
     free = free_only(parameters)
-    if len(free) > 1 or processes.power != SQUARED_EXPONENTIAL:
+    if len(free) > 1 or processes.power != SQUARED_EXPONENTIAL or processes.forms:
         return direct
     (moving,) = free
     index = parameters.index(moving)

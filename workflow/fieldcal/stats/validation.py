@@ -1,5 +1,6 @@
 """Predicting left-out runs with a basis and processes that never saw them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,10 +8,11 @@ from scipy.linalg import lapack, solve_triangular
 
 from fieldcal.arrays import Array
 from fieldcal.stats.basis import principal_components
-from fieldcal.stats.gp import SQUARED_EXPONENTIAL
+from fieldcal.stats.gp import Processes
 from fieldcal.stats.gp_fit import fit_processes
 
 NORMAL_95 = 1.959964
+Fit = Callable[[Array, Array], Processes]
 
 
 @dataclass(frozen=True)
@@ -29,12 +31,12 @@ def pivoted_errors(errors: Array, covariance: Array) -> Array:
 
 
 def leave_out(
-    gram: Array, design: Array, count: int, rows: Array, power: int = SQUARED_EXPONENTIAL
+    gram: Array, design: Array, count: int, rows: Array, fit: Fit = fit_processes
 ) -> LeftOut:
     """Every field here is a sum of runs, so their Gram matrix is all that is needed."""
     kept = np.setdiff1d(np.arange(len(gram)), rows)
     components = principal_components(gram[np.ix_(kept, kept)], count)
-    processes = fit_processes(design[kept], components.scores, power)
+    processes = fit(design[kept], components.scores)
     mean, variance = processes.predict(design[rows])
     weights = np.zeros((len(rows), len(gram)))
     weights[:, kept] = 1 / len(kept) + mean @ components.weights.T

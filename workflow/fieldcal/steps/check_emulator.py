@@ -1,10 +1,13 @@
 """Test one level's emulator intervals on left-out runs."""
 
+from functools import partial
+
 import numpy as np
 
 from fieldcal.analysis.basis import Basis
 from fieldcal.analysis.cross_validation import folds, validate, whole_values
 from fieldcal.analysis.design import Design
+from fieldcal.stats import emulators
 from fieldcal.stats.priors import Parameter
 from fieldcal.stats.seeds import generator
 from fieldcal.steps.job import Job
@@ -17,6 +20,8 @@ def run(job: Job) -> None:
         f"all runs at one {parameter.name}": whole_values(design, parameter),
     }
     given = job.load("gram", np.ndarray), design, job.load("basis", Basis)
+    fit = partial(emulators.fit, job.settings["method"])
     job.save(
-        "validations", {name: validate(*given, groups) for name, groups in trials.items() if groups}
+        "validations",
+        {name: validate(*given, groups, fit) for name, groups in trials.items() if groups},
     )

@@ -1,15 +1,16 @@
-"""Calibrate one level on known truths with made-up model errors."""
+"""Calibrate one level on known truths with model errors added."""
 
-from fieldcal.analysis.coverage import run_cases
+from fieldcal.analysis.coverage import Experiment, run_cases
 from fieldcal.analysis.design import Design
 from fieldcal.analysis.pseudo import Recipe, residual
 from fieldcal.analysis.runs import Runs, observed_at
+from fieldcal.analysis.structural import Examples
 from fieldcal.ocean.grid import Field
 from fieldcal.steps.job import Job
 from fieldcal.steps.problem import load_problem
 
 
-def run(job: Job) -> None:
+def load_experiment(job: Job) -> Experiment:
     settings, problem, design = job.settings, load_problem(job), job.load("design", Design)
     whole = job.load("whole", list[Runs])
     reference = job.setting("recipe", Recipe).rows(design)[1:]
@@ -17,6 +18,9 @@ def run(job: Job) -> None:
     residuals = [residual(runs, values[:, 0], reference) for runs, values in pairs]
     parameter = next(each for each in problem.parameters if each.name == settings["parameter"])
     sizes = settings["truths"], settings["errors"]
-    job.save(
-        "cases", run_cases(problem, settings["level"], design, whole, residuals, parameter, sizes)
-    )
+    return Experiment(problem, settings["level"], design, whole, residuals, parameter, *sizes)
+
+
+def run(job: Job) -> None:
+    examples = next(iter(job.load("known", list[Examples])), None)
+    job.save("cases", run_cases(load_experiment(job), examples))

@@ -2,7 +2,7 @@
 
 from dataclasses import asdict
 
-from fieldcal.analysis.coverage import Case, scores
+from fieldcal.analysis.scores import Case, scores
 from fieldcal.data.files import write_csv
 from fieldcal.steps.job import Job
 
@@ -15,4 +15,6 @@ def run(job: Job) -> None:
     rows = [asdict(case) for case in cases]
     for row in rows:
         row.update(zip(("q2.5", "q50", "q97.5"), row.pop("interval").values(), strict=True))
-    write_csv(job.output["each"], rows)
+    columns = [name for name in rows[0] if name != "example"]
+    write_csv(job.output["each"], (row for row in rows if not row["example"]), columns)
+    write_csv(job.output["physics"], (row for row in rows if row["example"]), [*columns, "example"])

@@ -5,17 +5,27 @@ import logging
 from fieldcal.analysis.basis import Basis
 from fieldcal.analysis.discrepancy import DiscrepancySettings, checked_members
 from fieldcal.analysis.runs import observed_at
+from fieldcal.analysis.structural import Examples
 from fieldcal.ocean.grid import Field
 from fieldcal.steps.job import Job
 
 logger = logging.getLogger(__name__)
 
 
+def load_examples(job: Job, level: str) -> Examples | None:
+    return next((each.aggregated(level) for each in job.load("examples", list[Examples])), None)
+
+
 def run(job: Job) -> None:
     level, settings = job.settings["level"], job.setting("discrepancy", DiscrepancySettings)
     observed = observed_at(job.load("observed", list[Field]), level)
     members = checked_members(
-        job.load("basis", Basis), observed, settings, job.settings["rank"], level
+        job.load("basis", Basis),
+        observed,
+        settings,
+        job.settings["rank"],
+        level,
+        load_examples(job, level),
     )
     for member in members:
         logger.info(f"{member.choices}")

@@ -8,6 +8,7 @@ from fieldcal.ocean.grid import Field
 from fieldcal.stats.gp import Processes
 from fieldcal.stats.priors import Parameter, VariancePrior
 from fieldcal.stats.sampler import Sampling
+from fieldcal.steps.discrepancy import load_examples
 from fieldcal.steps.job import Job
 
 
@@ -22,4 +23,5 @@ def load_problem(job: Job) -> Problem:
         job.settings["rank"],
         job.setting("sampler", Sampling).shortened(),
         job.settings["seed"],
+        load_examples(job, job.settings["level"]),
     )

@@ -14,5 +14,7 @@ def run(job: Job) -> None:
     )
     job.save(
         "projection",
-        Projection.fit(settings["name"], settings["label"], units, design.inputs, values),
+        Projection.fit(
+            settings["name"], settings["label"], units, design.inputs, values, settings["method"]
+        ),
     )

@@ -12,10 +12,13 @@ import yaml
 
 from fieldcal import labels as names
 from fieldcal import paths
+from fieldcal.analysis.draws import convergence_warning
+from fieldcal.analysis.scores import ERROR_TITLES, METHOD_TITLES
+from fieldcal.analysis.summary import describe, warning_lines
 from fieldcal.data.files import write_text
 from fieldcal.data.store import provenance_of
 from fieldcal.labels import Labels
-from fieldcal.report import findings
+from fieldcal.report import comparison, findings
 from fieldcal.report.claims import NOTICEABLE, claims
 from fieldcal.report.results import Results
 from fieldcal.steps.job import Job
@@ -47,9 +50,18 @@ def run(job: Job) -> None:
     )
     labels, config = job.setting("labels", Labels), job.settings["config"]
     checks = findings.checks(results)
-    warnings = results.summary.warnings + findings.coverage_warnings(
-        results, config["discrepancy"]["method"]
-    )
+    methods = job.settings["methods"]
+    compared = comparison.compare(results, methods, job.settings["covered"])
+    draws = results.alternative
+    limits = config["sampler"]["max_rhat"], config["sampler"]["min_ess"]
+    warnings = [
+        *results.summary.warnings,
+        *(text for path in job.input["sources"] for text in provenance_of(path).warnings),
+        convergence_warning(draws, f"the {compared.rows[1].title} method", *limits),
+        *comparison.warnings(results, methods[0]),
+        *(check.warning for check in checks),
+    ]
+    distinct = [warning for warning in dict.fromkeys(warnings) if warning]
     figures = [
         {
             **job.settings["figures"][name],
@@ -66,7 +78,10 @@ def run(job: Job) -> None:
         labels=labels,
         names=names,
         answer=list(findings.answer(results, labels)),
-        warnings=warnings + [check.warning for check in checks if check.warning],
+        compared=compared,
+        method_titles=METHOD_TITLES,
+        error_titles=ERROR_TITLES,
+        warnings=distinct,
         checks=checks,
         claims=claims(results, job.settings["truth"]),
         noticeable=NOTICEABLE,
@@ -82,3 +97,5 @@ def run(job: Job) -> None:
         made=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
     )
     write_text(job.output["page"], page)
+    text = describe(results.summary, labels, draws.parameters, methods[0])
+    write_text(job.output["answer"], text + compared.text() + warning_lines(distinct))

@@ -2,7 +2,7 @@
 
 from fieldcal.analysis.draws import Draws, bound_warnings
 from fieldcal.analysis.projection import Projected, Projection
-from fieldcal.analysis.summary import Summary, describe, summary_rows
+from fieldcal.analysis.summary import Summary, describe, summary_rows, warning_lines
 from fieldcal.data.files import write_csv, write_text
 from fieldcal.data.store import provenance_of
 from fieldcal.labels import COMBINED, Labels
@@ -23,4 +23,5 @@ def run(job: Job) -> None:
     summary = Summary(summary_rows(posteriors, projected), units, list(dict.fromkeys(warnings)))
     write_csv(job.output["table"], (row.columns() for row in summary.rows))
     job.save("summary", summary)
-    write_text(job.output["text"], describe(summary, job.setting("labels", Labels), parameters))
+    text = describe(summary, job.setting("labels", Labels), parameters, job.settings["method"])
+    write_text(job.output["text"], text + warning_lines(summary.warnings))

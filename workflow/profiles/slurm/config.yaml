@@ -20,6 +20,7 @@ groups:
   - potential_temperature=prepare
   - regrid=prepare
   - mask=prepare
+  - examples=prepare
   - aggregate=prepare
   - basis=prepare
   - projection_emulator=prepare

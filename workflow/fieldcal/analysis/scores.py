@@ -1,0 +1,87 @@
+"""The coverage experiment's cases, and how well each method did on them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldcal.analysis.model_errors import IN_PLACE
+from fieldcal.stats.intervals import Interval
+
+PRIOR, STRUCTURAL, NO_EXAMPLES = "prior", "structural", "structural_no_examples"
+METHOD_TITLES = {
+    "paper": "paper",
+    "learned": "learned",
+    STRUCTURAL: "structural",
+    NO_EXAMPLES: "structural, no examples",
+    PRIOR: "prior alone",
+}
+# `all` is all the made-up errors.
+ALL, HARD, PHYSICS, BOTH = "all", "in_place", "physics", "physics_and_residual"
+ERROR_TITLES = {
+    PHYSICS: "Other physics",
+    BOTH: "Other physics plus a turned residual",
+    ALL: "Made-up errors",
+    HARD: "Made-up errors in place",
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    """`example` names the error of physics, if the case has one."""
+
+    level: str
+    method: str
+    run: str
+    family: str
+    truth: float
+    interval: Interval
+    example: str = ""
+
+    @property
+    def errors(self) -> str:
+        return self.family if self.example else ALL
+
+
+@dataclass(frozen=True)
+class Score:
+    level: str
+    method: str
+    errors: str
+    cases: int
+    coverage: float
+    coverage_se: float
+    width: float
+    bias: float
+    absolute_error: float
+    interval_score: float
+
+
+def score(cases: list[Case], errors: str) -> Score:
+    held = np.array([case.interval.holds(case.truth) for case in cases])
+    # Cases that share a truth are alike, so the scatter between truths can exceed the binomial.
+    runs = np.array([case.run for case in cases])
+    by_truth = [held[runs == run].mean() for run in np.unique(runs)]
+    between = np.var(by_truth, ddof=1) / len(by_truth) if len(by_truth) > 1 else 0.0
+    # Two added hits and misses keep the error above zero when every interval holds.
+    adjusted = (held.sum() + 2) / (len(held) + 4)
+    return Score(
+        cases[0].level,
+        cases[0].method,
+        errors,
+        len(cases),
+        float(held.mean()),
+        float(np.sqrt(max(adjusted * (1 - adjusted) / (len(held) + 4), between))),
+        float(np.mean([case.interval.width for case in cases])),
+        float(np.mean([case.interval.median - case.truth for case in cases])),
+        float(np.mean([abs(case.interval.median - case.truth) for case in cases])),
+        float(np.mean([case.interval.score(case.truth) for case in cases])),
+    )
+
+
+def scores(cases: list[Case]) -> list[Score]:
+    """For each level, method and family of errors. The hard cases also count among `all`."""
+    groups: dict[tuple[str, str, str], list[Case]] = {}
+    for case in cases:
+        for errors in (case.errors, *[HARD] * (case.family in IN_PLACE)):
+            groups.setdefault((case.level, case.method, errors), []).append(case)
+    return [score(own, errors) for (_, _, errors), own in groups.items()]

@@ -1,0 +1,130 @@
+"""Gaussian processes whose form is chosen from the runs, and whose variance holds without them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtri, stdtrit
+
+from fieldcal.arrays import Array
+from fieldcal.stats.forms import Forms, both_scales, bridge
+from fieldcal.stats.gp import SQUARED_EXPONENTIAL, Processes
+from fieldcal.stats.gp_fit import RANGE_BOUNDS, ProfileLikelihood, search
+from fieldcal.stats.holdout import fixed_folds, whole_values
+
+# Over a smaller ratio of highest to lowest value, a logarithm is nearly a straight line.
+LOG_RATIO = 3.0
+# A design cannot show a range much shorter than its gaps; one fitted anyway makes the mean sag
+# between the values.
+GAPS_IN_RANGE = 2.0
+
+
+@dataclass(frozen=True)
+class _Form:
+    logarithmic: tuple[bool, ...]
+    rough: bool = True
+    sloped: bool = False
+
+    @property
+    def columns(self) -> Array:
+        inputs = len(self.logarithmic)
+        return np.arange(inputs) + inputs * np.array(self.logarithmic)
+
+
+@dataclass(frozen=True)
+class _Fit:
+    form: _Form
+    logs: Array
+    criterion: float  # half of Schwarz's
+    process: Processes
+
+
+def widest_gaps(places: Array) -> Array:
+    return np.asarray(np.diff(np.sort(places, axis=0), axis=0).max(axis=0))
+
+
+def _fit(design: Array, output: Array, form: _Form, start: Array | None = None) -> _Fit:
+    runs, inputs = design.shape
+    places = both_scales(design, design)[:, form.columns]
+    regressors = np.column_stack([np.ones(runs), places[:, : inputs * form.sloped]])
+    likelihood = ProfileLikelihood(places, SQUARED_EXPONENTIAL, form.rough, regressors)
+    shortest = np.maximum(GAPS_IN_RANGE * widest_gaps(places), RANGE_BOUNDS[0])
+    logs = search(likelihood, output, shortest, start)
+    value, sills = likelihood.value_and_sills(logs, output)
+    coefficients = likelihood.coefficients(logs, output)[:, 0]
+    used, slopes = np.zeros((1, 2 * inputs), bool), np.zeros((1, 2 * inputs))
+    used[0, form.columns] = True
+    slopes[0, form.columns] = coefficients[1:] if form.sloped else 0.0
+    forms = Forms(used, np.array([form.rough]), coefficients[:1], slopes, np.zeros_like(slopes))
+    ranges, nuggets = np.exp(logs[None, :-1]), sills * np.exp(logs[-1])
+    process = Processes(design, output, ranges, sills, nuggets, forms=forms)
+    return _Fit(form, logs, value + len(coefficients) * np.log(runs) / 2, process)
+
+
+def _scales(design: Array) -> list[tuple[bool, ...]]:
+    """No logarithms; those that spread the design more evenly; and all that could matter."""
+    possible = (design.min(axis=0) > 0) & (design.max(axis=0) > LOG_RATIO * design.min(axis=0))
+    plain, logged = np.split(widest_gaps(both_scales(design, design)), 2)
+    choices = (np.zeros_like(possible), possible & (logged < plain), possible)
+    return list(dict.fromkeys(tuple(choice.tolist()) for choice in choices))
+
+
+def _choose(design: Array, output: Array) -> _Fit:
+    """The scales, then the covariance, then the mean."""
+
+    def best_of(*fits: _Fit) -> _Fit:
+        return min(fits, key=lambda fit: fit.criterion)
+
+    best = best_of(*(_fit(design, output, _Form(scale)) for scale in _scales(design)))
+    best = best_of(best, _fit(design, output, replace(best.form, rough=False), best.logs))
+    if len(design) >= 5 * (design.shape[1] + 1):
+        best = best_of(best, _fit(design, output, replace(best.form, sloped=True), best.logs))
+    return best
+
+
+def _left_out(fit: _Fit, rows: Array) -> tuple[Array, Array]:
+    """The squared errors of some runs, and their stated variances, after a fit without them."""
+    design, output = fit.process.design, fit.process.outputs
+    kept = np.setdiff1d(np.arange(len(design)), rows)
+    mean, variance = _fit(design[kept], output[kept], fit.form, fit.logs).process.predict(
+        design[rows]
+    )
+    return (output[rows] - mean)[:, 0] ** 2, variance[:, 0]
+
+
+def bridge_scale(places: Array, groups: list[Array], excess: Array) -> Array:
+    """A bridge's variance per unit of distance, from each left-out value's excess squared error.
+
+    So few values give the scale only roughly, so it is widened as Student's t widens an interval.
+    """
+    gaps = [
+        bridge(np.unique(np.delete(places, rows)), places[rows[0]], places[rows[0]])
+        for rows in groups
+    ]
+    widening = (stdtrit(len(groups), 0.975) / ndtri(0.975)) ** 2
+    return np.asarray(widening * (np.maximum(excess, 0.0).T / gaps).mean(axis=-1))
+
+
+def _validate(fit: _Fit) -> Processes:
+    process, design = fit.process, fit.process.design
+    squares, stated = np.empty((2, len(design)))
+    for rows in fixed_folds(len(design)):
+        squares[rows], stated[rows] = _left_out(fit, rows)
+    inflation = max(1.0, np.mean(squares / stated))
+    places, bridges = both_scales(design, design), np.zeros((1, 2 * design.shape[1]))
+    for index, groups in whole_values(design).items():
+        column = fit.form.columns[index]
+        excess = np.array([np.mean(_left_out(fit, rows)[0] - squares[rows]) for rows in groups])
+        bridges[0, column] = bridge_scale(places[:, column], groups, excess)
+    assert process.forms is not None
+    return replace(
+        process,
+        sills=inflation * process.sills,
+        nuggets=inflation * process.nuggets,
+        forms=replace(process.forms, bridges=bridges),
+    )
+
+
+def fit_validated(design: Array, outputs: Array) -> Processes:
+    """One process for each column of `outputs`. No random numbers are drawn."""
+    columns = np.hsplit(outputs, outputs.shape[1])
+    return Processes.join([_validate(_choose(design, column)) for column in columns])

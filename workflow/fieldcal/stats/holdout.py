@@ -1,0 +1,34 @@
+"""Which runs to leave out together."""
+
+import numpy as np
+
+from fieldcal.arrays import Array
+
+FOLDS = 5
+
+
+def is_gridded(column: Array) -> bool:
+    """Whether an input takes a few values, each in several runs."""
+    return 2 * len(np.unique(column)) <= len(column)
+
+
+def value_groups(
+    column: Array, most: int, low: float = -np.inf, high: float = np.inf
+) -> list[Array]:
+    """All the runs at each of some interior values; single runs, where values do not repeat."""
+    values = np.unique(column)[1:-1]
+    values = values[(values > low) & (values < high)]
+    count = min(most, len(values))
+    spread = values[[int((index + 0.5) * len(values) / count) for index in range(count)]]
+    return [np.flatnonzero(column == value) for value in spread]
+
+
+def whole_values(design: Array) -> dict[int, list[Array]]:
+    """The groups of each gridded input that has interior values."""
+    found = {i: value_groups(x, FOLDS) for i, x in enumerate(design.T) if is_gridded(x)}
+    return {index: groups for index, groups in found.items() if groups}
+
+
+def fixed_folds(runs: int) -> list[Array]:
+    """Folds that are the same every time, and out of step with any grid in the table's order."""
+    return np.array_split(np.argsort(np.arange(runs) * (np.sqrt(5) - 1) / 2 % 1), FOLDS)
