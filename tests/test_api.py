@@ -77,6 +77,22 @@ def test_files_of_format_1_still_open():
     assert np.median(draws.quantities["a"]) == pytest.approx(TRUTH["a"], abs=0.02)
 
 
+def test_files_of_format_2_still_open():
+    predicted = fieldcal.load_emulator(STORED / "2" / "emulator.nc").predict(a=0.6, b=2.2)
+    error = abs(predicted.temp - ocean(0.6, 2.2))
+    assert np.sqrt((error**2).mean()) < 0.05
+    assert (error < 2 * predicted.temp_sd).sum() > 0.9 * error.count()
+
+
+@pytest.mark.parametrize(("method", "version"), [("paper", 1), ("validated", 2)])
+def test_a_file_has_the_lowest_format_that_holds_it(toy, method, version):
+    emulator = fieldcal.fit_emulator(toy.design, toy.fields.temp, components=2, method=method)
+    emulator.save("emulator.nc")
+    assert xr.load_dataset("emulator.nc").format_version == version
+    loaded = fieldcal.load_emulator("emulator.nc")
+    xr.testing.assert_identical(loaded.predict(**TRUTH), emulator.predict(**TRUTH))
+
+
 @pytest.mark.parametrize("run", ["run022", "run036", "run060"])
 def test_a_left_out_runs_diffusivity_is_recovered(design, fields, run):
     emulator = fieldcal.fit_emulator(

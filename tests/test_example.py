@@ -30,7 +30,7 @@ FIGURES = {
     *("cross_validation_error", "standardised_errors", "separable_covariance", "component_counts"),
     *("chain_length", "parallel_speedup", "variance_explained", "leading_components", "coverage"),
     *("chain_traces", "discrepancy_and_residual", "discrepancy_ranges", "sobol_indices"),
-    *("implausibility", "all_parameters_free_amoc_change"),
+    *("implausibility", "all_parameters_free_amoc_change", "coverage_cases"),
 }
 
 
@@ -111,6 +111,26 @@ def test_the_learned_discrepancy_covers_better(results):
     assert cases.truth.between(cases["q2.5"], cases["q97.5"]).mean() == pytest.approx(
         paper.coverage
     )
+
+
+def test_the_structural_discrepancy_holds_where_the_others_fail(results):
+    table = pd.read_csv(results / "coverage.csv").query("level == '3d'")
+    table = table.set_index(["errors", "method"]).sort_index()
+    physics = table.loc["physics"]
+    assert physics.cases.tolist() == [60] * 5
+    assert physics.coverage[["paper", "learned"]].max() < 0.7
+    for errors in ("physics", "physics_and_residual", "all"):
+        own = table.loc[errors]
+        assert own.coverage[["structural", "structural_no_examples"]].min() >= 0.9
+        assert own.interval_score["structural"] < 0.7 * own.interval_score["prior"]
+    assert physics.interval_score["structural"] <= 0.17
+    cases = pd.read_csv(results / "coverage_physics_cases.csv")
+    cases = cases.query("level == '3d' and method == 'structural' and family == 'physics'")
+    assert cases.example.nunique() == 60
+    held = cases.truth.between(cases["q2.5"], cases["q97.5"]).sum()
+    for text in ((results / "report.html").read_text(), (results.parent / "output").read_text()):
+        assert re.search(rf"(?s)held under other physics.{{,60}} of 60.{{,30}}{held} of 60", text)
+        assert "intervals assume that" in text
 
 
 def test_guidance(results):

@@ -73,7 +73,7 @@ def test_a_git_url_gives_the_command_and_an_unedited_study_is_the_example(source
     assert config.read_settings([tmp_path / "study/config.yaml"]) == config.read_settings([])
     assert "9,702 cells in common" in command([fieldcal, "check", "study"], tmp_path)
     assert re.search(
-        r"(?m)^calibrate +24$", command([fieldcal, "run", "study", "--dry-run"], tmp_path)
+        r"(?m)^calibrate +28$", command([fieldcal, "run", "study", "--dry-run"], tmp_path)
     )
     assert "exists already" in command([fieldcal, "init", "study"], tmp_path, ok=False)
     assert "fieldcal init" in command([fieldcal, "check"], tmp_path, ok=False)

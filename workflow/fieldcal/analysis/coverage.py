@@ -34,6 +34,10 @@ class Errors:
     families: list[str]
     examples: list[str]
 
+    def joined(self, other: "Errors") -> "Errors":
+        values = [np.hstack(pair) for pair in zip(self.values, other.values, strict=True)]
+        return Errors(values, self.families + other.families, self.examples + other.examples)
+
     def only(self, cases: Array) -> "Errors":
         labels = ([each[case] for case in cases] for each in (self.families, self.examples))
         return Errors([each[:, cases] for each in self.values], *labels)
@@ -147,19 +151,17 @@ def run_cases(experiment: Experiment, examples: Examples | None) -> list[Case]:
     }
     structural = problem.with_method(STRUCTURAL).discrepancies()
     at_level = examples and examples.aggregated(experiment.level)
-    if at_level:
-        methods[STRUCTURAL] = structural.taught(at_level)
     methods |= {NO_EXAMPLES: structural, PRIOR: None}
     cases = []
     for truth in experiment.truths():
+        errors = truth.made_up
+        if examples and at_level:
+            cases += truth.cases(STRUCTURAL, errors, structural.taught(at_level))
+            if not examples.whole and truth.number < len(examples.names):
+                physics = experiment.physics(truth, examples, experiment.dealt(truth, examples))
+                cases += withheld(truth, physics, at_level, structural)
+                errors = errors.joined(physics)
         for method, using in methods.items():
-            cases += truth.cases(method, truth.made_up, using)
-        if examples and at_level and not examples.whole and truth.number < len(examples.names):
-            errors = experiment.physics(truth, examples, experiment.dealt(truth, examples))
-            for method, using in methods.items():
-                if method == STRUCTURAL:
-                    cases += withheld(truth, errors, at_level, structural)
-                else:
-                    cases += truth.cases(method, errors, using)
+            cases += truth.cases(method, errors, using)
         logger.info(f"{truth.parameter.name} = {truth.value:g}: done")
     return cases

@@ -22,7 +22,8 @@ from fieldcal.stats.structural import Novelty
 logger = logging.getLogger(__name__)
 
 # The structural method's patterns take the broad errors, so its kernel is shorter than the paper's.
-STRUCTURAL_FACTORS = {"surface": 1 / 2, "depth": 1 / 9}
+# With all of the kernel's vectors, its intervals are too narrow for a large misfit.
+STRUCTURAL_FACTORS = {"surface": 1 / 2, "depth": 1 / 9, "rank": 1 / 2}
 
 
 @dataclass(frozen=True)
@@ -72,11 +73,12 @@ class Discrepancies:
         rank: int,
         examples: Examples | None = None,
     ) -> None:
-        self.cells, self.settings, self.rank = cells, settings, rank
+        self.cells, self.settings = cells, settings
         self.learned, self.structural = (
             settings.method == "learned",
             settings.method == "structural",
         )
+        self.rank = math.ceil(rank * STRUCTURAL_FACTORS["rank"]) if self.structural else rank
         self.examples = examples if self.structural else None
         self._horizontal: dict[tuple[int, float], Array] = {}
         self._bases: dict[tuple[int, float, float], DiscrepancyBasis] = {}
@@ -173,7 +175,8 @@ def checked_members(
 ) -> list[Member]:
     """The mixture for a level, which must not have more columns than locations."""
     cells = [patterns.cells for patterns in basis.tracers]
-    members = Discrepancies(cells, settings, rank, examples).members(basis, observed)
+    candidates = Discrepancies(cells, settings, rank, examples)
+    members, rank = candidates.members(basis, observed), candidates.rank
     ranks = [choice.rank for choice in members[-1].choices]
     if basis.components.count + sum(ranks) > basis.locations:
         raise InputError(

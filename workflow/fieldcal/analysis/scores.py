@@ -84,4 +84,6 @@ def scores(cases: list[Case]) -> list[Score]:
     for case in cases:
         for errors in (case.errors, *[HARD] * (case.family in IN_PLACE)):
             groups.setdefault((case.level, case.method, errors), []).append(case)
-    return [score(own, errors) for (_, _, errors), own in groups.items()]
+    levels, methods = list(dict.fromkeys(case.level for case in cases)), list(METHOD_TITLES)
+    order = sorted(groups, key=lambda key: (levels.index(key[0]), methods.index(key[1])))
+    return [score(groups[key], key[2]) for key in order]

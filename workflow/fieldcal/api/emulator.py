@@ -19,7 +19,6 @@ from fieldcal.arrays import Array
 from fieldcal.data import store
 from fieldcal.data.design import DesignSource, parameter_columns, read_design
 from fieldcal.data.ensemble import read_tracer
-from fieldcal.data.files import checksums
 from fieldcal.data.runs import run_names, survey
 from fieldcal.errors import InputError
 from fieldcal.ocean.grid import Domain, Field
@@ -177,7 +176,7 @@ def fit_emulator(
         check_run_count(runs, level_settings.components, "`components`")
         survey(sources[0], runs)
         whole = [read_tracer(source, runs, region) for source in sources]
-        inputs = checksums([table, path])
+        inputs = exchange.checksums_of((design, table), (fields, path))
     means = [each.cells.field(each.mean) for each in whole]
     masks = means if observed is None else exchange.observed_on(means, observed)
     whole = on_common_cells(whole, masks, [each.scale for each in settings.tracers])

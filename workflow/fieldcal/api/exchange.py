@@ -58,6 +58,16 @@ def as_file(given: Any, argument: str) -> Iterator[str]:
             raise InputError(str(error).replace(path, f"`{argument}`")) from None
 
 
+def checksums_of(*files: tuple[Any, str]) -> dict[str, str]:
+    """Of (argument, file) pairs. A scratch file goes by its name alone."""
+    found = {}
+    for given, path in files:
+        digests = checksums([path])
+        scratch = not isinstance(given, str | os.PathLike)
+        found |= {Path(name).name if scratch else name: each for name, each in digests.items()}
+    return found
+
+
 def observed_on(means: list[Field], observed: Observed) -> list[Field]:
     """Observations on each tracer's cells. Several arrays go by their tracers' names."""
     fields = []
@@ -98,7 +108,7 @@ def examples_on(
         source = ExampleSource(
             settings.sources([mean.name for mean in means], years), settings.holds
         )
-        return read_examples(source, means, observed), checksums([path])
+        return read_examples(source, means, observed), checksums_of((data, path))
 
 
 def coordinates(grid: Grid) -> dict[str, Any]:

@@ -75,7 +75,10 @@ def _choose(design: Array, output: Array) -> _Fit:
         return min(fits, key=lambda fit: fit.criterion)
 
     best = best_of(*(_fit(design, output, _Form(scale)) for scale in _scales(design)))
-    best = best_of(best, _fit(design, output, replace(best.form, rough=False), best.logs))
+    smooth = _fit(design, output, replace(best.form, rough=False), best.logs)
+    # The likelihood rewards smoothness within a gridded input's values, and cannot see between.
+    if smooth.criterion < best.criterion and _between_error(smooth) <= _between_error(best):
+        best = smooth
     if len(design) >= 5 * (design.shape[1] + 1):
         best = best_of(best, _fit(design, output, replace(best.form, sloped=True), best.logs))
     return best
@@ -91,17 +94,23 @@ def _left_out(fit: _Fit, rows: Array) -> tuple[Array, Array]:
     return (output[rows] - mean)[:, 0] ** 2, variance[:, 0]
 
 
+def _between_error(fit: _Fit) -> float:
+    groups = [rows for each in whole_values(fit.process.design).values() for rows in each]
+    return float(sum(_left_out(fit, rows)[0].mean() for rows in groups))
+
+
 def bridge_scale(places: Array, groups: list[Array], excess: Array) -> Array:
     """A bridge's variance per unit of distance, from each left-out value's excess squared error.
 
-    So few values give the scale only roughly, so it is widened as Student's t widens an interval.
+    The median, because a fit without one of so few values can swing wildly. They give the scale
+    only roughly, so it is widened as Student's t widens an interval.
     """
     gaps = [
         bridge(np.unique(np.delete(places, rows)), places[rows[0]], places[rows[0]])
         for rows in groups
     ]
     widening = (stdtrit(len(groups), 0.975) / ndtri(0.975)) ** 2
-    return np.asarray(widening * (np.maximum(excess, 0.0).T / gaps).mean(axis=-1))
+    return np.asarray(widening * np.median(np.maximum(excess, 0.0).T / gaps, axis=-1))
 
 
 def _validate(fit: _Fit) -> Processes:

@@ -18,9 +18,10 @@ GRID_POINTS = 81
 QUANTILES = 400
 # By the number of blocks: the lattice's spacing in standard deviations, and how many nats below a
 # mode it reaches. Two blocks make it four-dimensional, and must do with a coarser one.
-LATTICES = {1: (1.6, 7.0), 2: (2.6, 3.5)}
+LATTICES = {1: (2.0, 6.0), 2: (2.6, 3.5)}
 # A step is too long if the density changes over it by this much of the whole mass.
 COARSE_SHARE = 0.05
+NEGLIGIBLE = 1e-7
 
 
 def applies(parameters: list[Parameter], reduced: Reduced) -> bool:
@@ -32,18 +33,21 @@ def _log_likelihoods(reduced: Reduced, logs: Array, mean: Array, variance: Array
     kappa, sigma2 = np.exp(logs).reshape(2, 1, -1)
     basis, observed, noise_log_det = reduced.whiten(reduced.noise(kappa, sigma2)[0])
     gram, cross = basis.T @ basis, basis.T @ observed
-    spread = np.sqrt(variance)[:, :, None]
-    schur = spread * gram * spread.transpose(0, 2, 1) + np.eye(len(gram))
+    # The Schur complement, with each row and column divided by the emulator's standard deviation.
+    schur = np.repeat(gram[None], len(mean), axis=0)
+    np.einsum("gjj->gj", schur)[...] += 1 / variance + 1e-14 * gram.diagonal()
     root = np.linalg.cholesky(schur)
     pulled = mean @ gram
-    solved = spread * (cross - pulled[:, :, None])
+    solved = cross - pulled[:, :, None]
     # Forward substitution across the whole grid beats a general solve at each of its points.
-    for row in range(len(gram)):
-        solved[:, row] -= (root[:, row, None, :row] @ solved[:, :row])[:, 0]
-        solved[:, row] /= root[:, row, row, None]
+    pivots = root.diagonal(0, 1, 2)
+    solved /= pivots[:, :, None]
+    scaled = root / pivots[:, :, None]
+    for row in range(1, len(gram)):
+        solved[:, row, None] -= scaled[:, row, None, :row] @ solved[:, :row]
     misfit = (observed**2).sum(axis=0) - 2 * mean @ cross + np.vecdot(pulled, mean)[:, None]
-    log_det = noise_log_det + 2 * np.log(root.diagonal(0, 1, 2)).sum(axis=1)
-    return np.asarray(((solved**2).sum(axis=1) - misfit - log_det[:, None]) / 2)
+    log_det = noise_log_det + np.log(pivots**2 * variance).sum(axis=1)
+    return np.asarray((np.einsum("gjc,gjc->gc", solved, solved) - misfit - log_det[:, None]) / 2)
 
 
 class _Lattice:
@@ -80,7 +84,7 @@ class _Lattice:
                 highest = raised
             live = [node for node, height in heights.items() if (height >= highest - depth).any()]
             frontier = {tuple(near) for node in live for near in (moves + node).tolist()} - seen
-        return total, modes.reshape(-1, len(steps))
+        return total, modes
 
     def _precision(self, logs: Array) -> Array:
         """Fisher information on each log variance, the prior's included, at its greatest."""
@@ -91,15 +95,19 @@ class _Lattice:
         scales = np.repeat(self.scales.T, self.reduced.observed.shape[1], axis=0)
         return np.asarray((data + np.maximum(scales * np.exp(-logs), 4.0)).max(axis=0))
 
-    def densities(self) -> Array:
+    def search(self) -> Array:
+        """(prior, case, variance) modes."""
         # Either variance alone may explain the misfit, so each gets a start.
         centres = np.log(self.scales / self.shapes).T
         all_error = centres.copy()
         size = np.log(np.mean(self.reduced.observed**2) + 1e-300)
         all_error[:, self.reduced.blocks :] = np.maximum(centres[:, self.reduced.blocks :], size)
-        _, modes = self.flood([*centres, *all_error], np.full(len(self.shapes), 0.7), 0.0)
+        return self.flood([*centres, *all_error], np.full(len(self.shapes), 0.7), 0.0)[1]
+
+    def densities(self, starts: Array | None) -> tuple[Array, Array]:
+        modes = (self.search() if starts is None else starts).reshape(-1, len(self.shapes))
         spacing, depth = LATTICES[self.reduced.blocks]
-        return self.flood(modes, spacing / np.sqrt(self._precision(modes)), depth)[0]
+        return self.flood(modes, spacing / np.sqrt(self._precision(modes)), depth)
 
 
 def _finer(grid: Array, density: Array) -> Array | None:
@@ -111,7 +119,9 @@ def _finer(grid: Array, density: Array) -> Array | None:
         return None
     near = np.convolve(coarse, np.ones(5), "same") > 0
     added = grid[:-1][near, None] + steps[near, None] * np.arange(1, 6) / 6
-    return np.union1d(grid, added)
+    # Far tails are dropped, but for a point on either side at which the density has died away.
+    matters = np.convolve(share * np.gradient(grid) > NEGLIGIBLE, np.ones(5), "same") > 0
+    return np.union1d(grid[matters], added)
 
 
 def _positions(
@@ -120,10 +130,11 @@ def _positions(
     parameters: list[Parameter],
     priors: list[VariancePrior],
     grid: Array,
+    starts: Array | None = None,
 ) -> Array:
     (free,) = free_only(parameters)
     moments = processes.predict(complete(parameters, free.value(grid)[:, None]))
-    densities = _Lattice(reduced, priors, moments, free.log_density(grid)).densities()
+    densities, modes = _Lattice(reduced, priors, moments, free.log_density(grid)).densities(starts)
     levels = (np.arange(QUANTILES) + 0.5) / QUANTILES
     positions = np.empty((reduced.observed.shape[1], len(priors), QUANTILES))
     for case, prior in np.ndindex(positions.shape[:2]):
@@ -131,7 +142,7 @@ def _positions(
         if (finer := _finer(grid, density)) is not None:
             alone = replace(reduced, observed=reduced.observed[:, [case]])
             positions[case, prior] = _positions(
-                processes, alone, parameters, [priors[prior]], finer
+                processes, alone, parameters, [priors[prior]], finer, modes[prior, case]
             )[0, 0]
         else:
             mass = np.append(0.0, np.cumsum((density[1:] + density[:-1]) * np.diff(grid)))

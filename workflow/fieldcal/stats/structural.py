@@ -16,8 +16,6 @@ from fieldcal.stats.priors import Parameter, at_quantiles, free_only
 # the misfit. Along the others it falls as their size to this power.
 FIRST_SHARE = 0.8
 SIZE_POWER = 0.75
-# An example counts as its size to this power, so that a few large ones do not set the patterns.
-EXAMPLE_POWER = 0.5
 MOST_PATTERNS = 60
 # Keeps the fit of a field defined where the examples span every location.
 RIDGE = 1e-8
@@ -31,19 +29,11 @@ def component_spreads(lengths: Array, misfit: float) -> Array:
     return np.asarray(FIRST_SHARE * misfit * (lengths / lengths[0]) ** SIZE_POWER / lengths)
 
 
-def _example_variances(gram: Array) -> Array:
-    """Each example's weight in the covariance. Their total keeps the examples' mean square."""
-    squares = np.maximum(gram.diagonal(), 1e-12 * gram.diagonal().max() + 1e-300)
-    weights = squares ** (EXAMPLE_POWER - 1)
-    return np.asarray(weights * squares.mean() / (weights @ squares))
-
-
 def pattern_weights(gram: Array) -> Array:
-    """(example, pattern) sums of examples whose outer products make up their covariance."""
-    spreads = np.sqrt(_example_variances(gram))
-    values, vectors = np.linalg.eigh(spreads[:, None] * gram * spreads)
+    """(example, pattern) sums of examples whose outer products add up to their mean one."""
+    values, vectors = np.linalg.eigh(gram)
     keep = np.flatnonzero(values > 1e-12 * values[-1])[::-1][:MOST_PATTERNS]
-    return np.asarray(spreads[:, None] * vectors[:, keep])
+    return np.asarray(vectors[:, keep] / np.sqrt(len(gram)))
 
 
 def _ridge(gram: Array) -> float:
@@ -90,13 +80,13 @@ class Novelty:
     def _misses(self, responses: Array) -> Array:
         """(free parameter, example) errors that each example causes when the others are known."""
         size, free = self.components, responses.shape[2]
-        variances = _example_variances(self.gram[size:, size:])
+        count = len(self.gram) - size
         # What is left unexplained spreads over about as many directions as there are examples.
-        noise = np.median(self.left_out) ** 2 / len(variances)
+        noise = np.median(self.left_out) ** 2 / count
         # A uniform probability has a variance of a twelfth.
-        prior = np.diag(np.append(np.full(free, 12.0), 1 / variances))
+        prior = np.diag(np.append(np.full(free, 12.0), np.full(count, count)))
         columns = np.zeros((len(self.gram), len(prior)))
-        columns[size:, free:] = np.eye(len(variances))
+        columns[size:, free:] = np.eye(count)
         squares = []
         for response in responses:
             columns[:size, :free] = response

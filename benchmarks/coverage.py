@@ -1,0 +1,170 @@
+"""The variations in docs/coverage.md: `python -m benchmarks.coverage [NAME ...]`."""
+
+import logging
+import os
+import sys
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from threadpoolctl import threadpool_limits
+
+import fieldcal
+from benchmarks.example import experiment
+from fieldcal import paths
+from fieldcal.analysis.coverage import Errors, Experiment, Truth, withheld
+from fieldcal.analysis.scores import PHYSICS, STRUCTURAL, Case, score
+from fieldcal.analysis.structural import Examples
+from fieldcal.arrays import Array
+from fieldcal.stats.holdout import whole_values
+from fieldcal.stats.validation import NORMAL_95
+
+SWITCHES = ("mueller_convection_on", "kraus_turner_mixed_layer_on", "thermobaricity_on")
+TEMPERATURE = {"variable": "temp", "observed": "potential_temperature"}
+SALINITY = {"variable": "salinity", "observed": "salinity"}
+
+
+def _row(name: str, cases: list[Case]) -> str:
+    found = score(cases, "")
+    error = np.sqrt(np.mean([(case.interval.median - case.truth) ** 2 for case in cases]))
+    return (
+        f"| {name} | {round(found.coverage * found.cases)} of {found.cases} | {found.width:.2f} "
+        f"| {error:.3f} | {found.interval_score:.2f} |"
+    )
+
+
+def _physics(trial: Experiment, truth: Truth, examples: Examples, rows: Array) -> Errors:
+    return trial.physics(truth, examples, rows).only(np.arange(len(rows)))
+
+
+def _as_whole_fields(trial: Experiment, truth: Truth, examples: Examples) -> Examples:
+    """Each error on top of a run of its own, as another model's field would be."""
+    others = np.flatnonzero(trial.design.column(truth.parameter.name) != truth.value)
+    rows = np.random.default_rng(truth.number).choice(others, len(examples.names))
+    tracers = [
+        replace(own, mean=runs.mean, anomalies=own.anomalies + runs.anomalies[rows])
+        for own, runs in zip(examples.tracers, trial.whole, strict=True)
+    ]
+    return Examples(examples.names, tracers, whole=True)
+
+
+def examples_given() -> Iterator[str]:
+    """What the structural method makes of other physics, by what it has to learn from."""
+    trial, examples = experiment()
+    using = trial.problem.with_method(STRUCTURAL).discrepancies()
+    settings = pd.read_csv(paths.EXAMPLE / "model_errors.csv", index_col="run").loc[examples.names]
+    found: dict[str, list[Case]] = {}
+    for truth in trial.truths():
+        rows = trial.dealt(truth, examples)
+        errors = _physics(trial, truth, examples, rows)
+        cases = withheld(truth, errors, examples, using)
+        own = {
+            "Odd-numbered errors": [case for case in cases if int(case.example[1:]) % 2],
+            "Even-numbered errors": [case for case in cases if not int(case.example[1:]) % 2],
+            "Whole fields": withheld(
+                truth, errors, _as_whole_fields(trial, truth, examples), using
+            ),
+            "No examples": truth.cases(PHYSICS, errors, using),
+        }
+        others = np.random.default_rng(truth.number).permutation(np.delete(np.arange(60), rows))
+        for count in (20, 10):
+            fewer = using.taught(examples.only(others[:count]))
+            own[f"{count} examples"] = truth.cases(PHYSICS, errors, fewer)
+        for switch in SWITCHES:
+            on = settings[switch].to_numpy(bool)
+            if on[rows].any():
+                unaware = using.taught(examples.only(np.flatnonzero(~on)))
+                scored = errors.only(np.flatnonzero(on[rows]))
+                own[f"Unseen: {switch}"] = truth.cases(PHYSICS, scored, unaware)
+        for name, each in own.items():
+            found.setdefault(name, []).extend(each)
+    yield from (_row(name, cases) for name, cases in found.items())
+
+
+def tracers() -> Iterator[str]:
+    """The structural method under other physics, with other tracers."""
+    for name, chosen in (("Salinity", [SALINITY]), ("Both tracers", [TEMPERATURE, SALINITY])):
+        trial, examples = experiment(tracers=chosen)
+        using, cases = trial.problem.with_method(STRUCTURAL).discrepancies(), []
+        for truth in trial.truths():
+            errors = _physics(trial, truth, examples, trial.dealt(truth, examples))
+            cases += withheld(truth, errors, examples, using)
+        yield _row(name, cases)
+
+
+def references() -> Iterator[str]:
+    """Made-up errors, with the residual measured from other runs."""
+    for value in (0.1, 0.3, 0.4):
+        trial, examples = experiment(pseudo_observations={"residual_values": [value]})
+        truths = list(trial.truths())
+        for method in ("paper", "learned", STRUCTURAL):
+            using = replace(trial.problem, examples=examples).with_method(method).discrepancies()
+            cases = [case for each in truths for case in each.cases(method, each.made_up, using)]
+            yield _row(f"K_bg {value}, {method}", cases)
+
+
+def left_out_cells(
+    design: pd.DataFrame, fields: xr.DataArray, groups: list[Array], components: int, method: str
+) -> tuple[float, float, float]:
+    """The share of cells in their 95% intervals, the RMS error and the RMS stated deviation.
+
+    Cells that are the same in every run do not count.
+    """
+    errors, stated = [], []
+    varies = (fields.std("run") > 0).values
+    for rows in groups:
+        kept = np.delete(np.arange(len(design)), rows)
+        emulator = fieldcal.fit_emulator(
+            design.iloc[kept], fields.isel(run=kept), components=components, method=method
+        )
+        predicted = emulator.predict(dict(design.iloc[rows]))
+        predicted = predicted.reindex(
+            {name: fields[name] for name in ("lat",) if name in fields.dims}
+        )
+        errors.append((predicted[fields.name].values - fields.values[rows])[:, varies])
+        stated.append(predicted[f"{fields.name}_sd"].values[:, varies])
+    error, sd = np.concatenate(errors), np.concatenate(stated)
+    held = np.mean(np.abs(error) <= NORMAL_95 * sd)
+    return float(held), float(np.sqrt(np.mean(error**2))), float(np.sqrt(np.mean(sd**2)))
+
+
+def emulators() -> Iterator[str]:
+    """Left-out cells. FAMOUS and UVic need FIELDCAL_OUTSIDE_DATA."""
+    files = [(paths.EXAMPLE, "design.csv", "fields.nc", name, 20) for name in ("temp", "salinity")]
+    if outside := os.environ.get("FIELDCAL_OUTSIDE_DATA"):
+        files.append((Path(outside), "famous_design.csv", "famous_broadleaf.nc", "broadleaf", 6))
+        files.append((Path(outside), "uvic_design.csv", "uvic_warming.nc", "tas_anomaly", 5))
+    for folder, table, file, name, components in files:
+        design = pd.read_csv(folder / table, index_col="run")
+        fields = xr.load_dataset(folder / file)[name]
+        if folder == paths.EXAMPLE:
+            fields = fields.sel(lat=slice(-80, 60), depth=slice(0, 3000))
+        trials = {
+            "random runs": np.array_split(np.random.default_rng(1).permutation(len(design)), 5)
+        }
+        trials |= {
+            f"values of {design.columns[i]}": x for i, x in whole_values(design.values).items()
+        }
+        for trial, groups in trials.items():
+            results = [
+                left_out_cells(design, fields, groups, components, method)
+                for method in ("paper", "validated")
+            ]
+            cells = [f"{held:.0%}, {error:.2g}, {sd:.2g}" for held, error, sd in results]
+            yield f"| {name} | {trial} | {' | '.join(cells)} |"
+
+
+TABLES: dict[str, Callable[[], Iterator[str]]] = {
+    each.__name__: each for each in (examples_given, tracers, references, emulators)
+}
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    with threadpool_limits(1):
+        for chosen_table in sys.argv[1:] or TABLES:
+            print(f"\n{chosen_table}")
+            for line in TABLES[chosen_table]():
+                print(line, flush=True)
