@@ -60,7 +60,7 @@ def as_file(given: Any, argument: str) -> Iterator[str]:
 
 def checksums_of(*files: tuple[Any, str]) -> dict[str, str]:
     """Of (argument, file) pairs. A scratch file goes by its name alone."""
-    found = {}
+    found: dict[str, str] = {}
     for given, path in files:
         digests = checksums([path])
         scratch = not isinstance(given, str | os.PathLike)
