@@ -32,3 +32,6 @@ rule all:
 rule atlas:
     input:
         flow.atlas_files(),
+
+
+reruns.follow_records(workflow, files)

@@ -10,7 +10,8 @@ ensemble:
   fields: example:fields.nc   # one file with a run dimension, or a pattern: runs/{run}/tavg.nc
   years: [1955, 2006]         # averaged, where fields have a time axis; null averages all of it
   exclude: []                 # names of runs to leave out
-  ignore_columns: []          # numeric columns of the design that are not parameters
+  ignore_columns: []          # columns of the design that are not parameters
+  match: null                 # name or position, if it is unclear how runs match the rows
   decimal: null               # "." or ",", if the design's numbers are ambiguous
 
 # levitus is bundled; woa09, woa13, woa18 and woa23 are downloaded. Or your own files:

@@ -6,9 +6,9 @@ channels:
 dependencies:
   - python >=3.11
   - arviz-stats >=0.8
-  - cftime >=1.6
-  - cmocean >=4
-  - gsw >=3.6
+  - cftime >=1.6.4
+  - cmocean >=4.0.3
+  - gsw >=3.6.18
   - jinja2 >=3.1
   - matplotlib-base >=3.10
   - netcdf4 >=1.7

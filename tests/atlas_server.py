@@ -78,6 +78,11 @@ def mirror(files, faults=()):
         def do_GET(self):
             requests.append(self.path)
             fault = pending.pop(0) if pending else None
+            if str(fault).startswith("wait "):
+                self.send_response(429)
+                self.send_header("Retry-After", fault.removeprefix("wait "))
+                self.end_headers()
+                return
             if fault == "busy" or self.path not in files:
                 self.send_error(503 if fault else 404)
                 return

@@ -1,6 +1,7 @@
 """A small made-up study, and ways to run the workflow on it."""
 
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -11,9 +12,11 @@ import xarray as xr
 import yaml
 from scipy.stats import qmc
 
-from fieldcal import paths
+from fieldcal import logs, paths
+from fieldcal.check import check
 from fieldcal.config import merge, read_settings
 from fieldcal.data.ensemble import read_tracer
+from fieldcal.data.observed import on_model_grid, read_comparable
 from fieldcal.ocean.grid import Domain
 from fieldcal.study import Study
 
@@ -107,7 +110,23 @@ class Toy:
         return self.configure(ensemble={"fields": "runs/{run}/t.nc"})
 
     def study(self):
-        return Study(read_settings([self.folder / "config.yaml"]))
+        return Study(read_settings([self.folder / "config.yaml"]), [self.folder / "config.yaml"])
+
+    def check(self):
+        """The lines that `fieldcal check` prints, as one text, and its warnings."""
+        with logs.once_each():
+            return "\n".join(check(self.study())), logs.warnings_so_far()
+
+    def tracer(self, **changes):
+        """Change the first tracer's settings."""
+        return self.configure(tracers=[merge(self.config["tracers"][0], changes)])
+
+    def observations(self):
+        """The observed values as they are compared."""
+        study = self.study()
+        runs = read_tracer(study.tracers[0], study.design, Domain())
+        field = read_comparable(study.observed[0], runs.cells)
+        return on_model_grid(field, runs.cells, study.observed[0]).values
 
     def read(self):
         """Every run's field as fieldcal reads it, with longitudes from 0 to 360."""
@@ -118,6 +137,17 @@ class Toy:
         coords = {"run": study.design.runs, **{axis.name: axis.centres for axis in grid.axes}}
         fields = xr.DataArray(np.array(values), coords, ["run", *grid.names])
         return fields.assign_coords(lon=fields.lon % 360).sortby("lon") if "lon" in grid else fields
+
+
+def advice(message):
+    """The settings that a message spells out, in its order."""
+    found = [yaml.safe_load(text) for text in re.findall(r"`([\w.]+: [^`]+)`", str(message))]
+    nested = []
+    for ((key, value),) in map(dict.items, found):
+        for name in reversed(key.split(".")):
+            value = {name: value}
+        nested.append(value)
+    return nested
 
 
 def command(words, folder, ok=True, **environment):

@@ -1,7 +1,12 @@
 """Fetching and converting atlases. Every download here is from a loopback server."""
 
 import hashlib
+import shutil
+import subprocess
+import sys
+import time
 from dataclasses import replace
+from email.utils import formatdate
 
 import gsw
 import numpy as np
@@ -13,9 +18,10 @@ from fieldcal import InputError, load_atlas
 from fieldcal.data import download
 from fieldcal.data.atlases import EDITIONS
 from fieldcal.data.download import Download, fetch
+from fieldcal.data.files import replacing
 from fieldcal.data.observed import read_atlas
 from fieldcal.data.source import Source
-from support import ocean
+from support import ocean, snakemake
 
 
 @pytest.fixture(autouse=True)
@@ -57,14 +63,62 @@ def test_what_a_killed_download_left_is_cleared(tmp_path):
     assert [path.name for path in (tmp_path / "cache").iterdir()] == ["t.nc"]
 
 
+def test_two_writers_of_one_file_leave_each_others_scratch_alone(tmp_path):
+    target = tmp_path / "t.nc"
+    killed = "from fieldcal.data.files import replacing; import os, sys\n"
+    killed += "with replacing(sys.argv[1]) as path: path.touch(); os._exit(0)"
+    subprocess.run([sys.executable, "-c", killed, target], check=True)
+    assert len(list(tmp_path.iterdir())) == 1
+    with replacing(target) as slow:
+        slow.write_text("slow")
+        with replacing(target) as quick:
+            quick.write_text("quick")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["slow"]
+
+
+def test_a_server_that_asks_for_a_pause_gets_it(tmp_path, monkeypatch):
+    waits, files = [], edition_files("woa23", tmp_path)
+    monkeypatch.setattr(download.time, "sleep", waits.append)
+    later = formatdate(time.time() + 300, usegmt=True)
+    with mirror(files, ["wait 40", f"wait {later}"]) as (address, _):
+        fetch(EDITIONS["woa23"], "temperature", tmp_path / "a.nc", Download(address))
+    assert waits[:2] == [0, 40]
+    assert 40 < waits[2] <= 300
+    with mirror(files, ["wait 7200"]) as (address, requests):
+        with pytest.raises(InputError, match="not to be tried for 120 minutes"):
+            fetch(EDITIONS["woa23"], "temperature", tmp_path / "b.nc", Download(address))
+        assert len(requests) == 1
+
+
+def test_a_cache_that_cannot_be_written_is_named(tmp_path):
+    (tmp_path / "cache").write_text("a file, which stops even root")
+    with mirror({}) as (address, requests):
+        with pytest.raises(InputError, match=r"cannot be written.*download\.cache"):
+            fetch(EDITIONS["woa23"], "temperature", tmp_path / "cache" / "t.nc", Download(address))
+        assert not requests
+
+
+def test_a_cleared_cache_is_filled_again(toy):
+    with mirror(edition_files("woa23", toy.folder)) as (address, requests):
+        toy.write().tracer(observed="potential_temperature")
+        toy.configure(atlas="woa23", download={"mirror": address, "cache": "cache"})
+        snakemake(toy.folder, "atlas")
+        assert "Nothing to be done" in snakemake(toy.folder, "atlas")
+        shutil.rmtree("cache")
+        snakemake(toy.folder, "atlas")
+    assert len(requests) == 4
+    assert len(list(toy.folder.glob("cache/*.nc"))) == 2
+
+
 def test_checksums(tmp_path, caplog):
     files = edition_files("woa18", tmp_path) | edition_files("woa09", tmp_path)
     digests = tuple(
         "md5:" + hashlib.md5(content).hexdigest() for content in list(files.values())[:2]
     )
-    with mirror(files) as (address, _):
+    with mirror(files) as (address, requests):
         with pytest.raises(InputError, match=r"md5 checksum.*download\.verify"):
-            fetch(EDITIONS["woa18"], "salinity", tmp_path / "a.nc", Download(address, retries=0))
+            fetch(EDITIONS["woa18"], "salinity", tmp_path / "a.nc", Download(address))
+        assert len(requests) == 1
         assert not (tmp_path / "a.nc").exists()
         fetch(
             replace(EDITIONS["woa18"], checksums=digests),

@@ -133,6 +133,11 @@ def test_the_structural_discrepancy_holds_where_the_others_fail(results):
         assert "intervals assume that" in text
 
 
+def test_the_clean_example_gets_no_warning_about_its_input(results):
+    assert "WARNING" not in (results / "work/result.txt").read_text()
+    assert "WARNING" not in (results.parent / "output").read_text().partition("medians and 95%")[0]
+
+
 def test_guidance(results):
     indices = pd.read_csv(results / "sobol_indices.csv").set_index(["output", "parameter"]).total
     assert (indices["field"].idxmax(), indices["amoc_change"].idxmax()) == ("K_bg", "C_s")

@@ -9,7 +9,7 @@ import xarray as xr
 
 from fieldcal import InputError, limits
 from fieldcal.check import check
-from fieldcal.data.ensemble import read_change
+from fieldcal.data.projections import read_change
 from support import DEPTH_EDGES, Toy
 
 
@@ -195,7 +195,10 @@ REFUSED = {
     "no run dimension": (lambda d: d.isel(run=0, drop=True), "no run dimension"),
     "curvilinear": (lambda d: flat_coordinates(d, 0.01), "curvilinear.*cdo remapbil"),
     "rotated": (lambda d: axis(d, "lat", d.lat, standard_name="grid_latitude"), "rotated"),
-    "an unknown dimension": (lambda d: d.expand_dims(basin=2), "dimension basin.*axes"),
+    "an unknown dimension": (
+        lambda d: d.expand_dims(basin=2),
+        "2 entries along the dimension basin",
+    ),
     "no coordinates": (lambda d: d.drop_vars("lat"), "lat of temp has no coordinate"),
     "indices for latitudes": (
         lambda d: axis(d, "lat", np.arange(10)),

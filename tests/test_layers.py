@@ -6,7 +6,7 @@ import pytest
 
 from fieldcal.paths import PACKAGE
 
-SHARED = {"arrays", "errors", "labels", "limits", "paths", "records", "version"}
+SHARED = {"arrays", "errors", "labels", "limits", "logs", "paths", "records", "version"}
 MAY_IMPORT = {
     "stats": set(),
     "ocean": set(),

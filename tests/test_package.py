@@ -9,6 +9,7 @@ import venv
 import pytest
 
 from fieldcal import config, paths
+from fieldcal.pipeline.commands import shell_command
 from support import command, summary
 
 pytestmark = pytest.mark.xdist_group("package")
@@ -77,6 +78,18 @@ def test_a_git_url_gives_the_command_and_an_unedited_study_is_the_example(source
     )
     assert "exists already" in command([fieldcal, "init", "study"], tmp_path, ok=False)
     assert "fieldcal init" in command([fieldcal, "check"], tmp_path, ok=False)
+
+
+def test_a_job_sees_the_package_but_not_what_lies_beside_it(tmp_path):
+    """A wheel's neighbours would hide the libraries of a conda environment."""
+    site = tmp_path / "site"
+    shutil.copytree(paths.PACKAGE, site / "fieldcal")
+    (site / "numpy.py").write_text("raise ImportError('the outer environment')")
+    (site / "fieldcal/steps/probe.py").write_text("def run(job): print(__file__)")
+    step, files = '{"name": "probe", "settings": {}}', '{"input": {}, "output": {}}'
+    words = [sys.executable, "-P", site / "fieldcal/launch.py", step, files, "log", "record"]
+    assert command(words, tmp_path).startswith(str(site))
+    assert "PYTHONPATH" not in shell_command(uses_conda=True)
 
 
 def test_the_python_page_runs(tmp_path):

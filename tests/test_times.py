@@ -6,8 +6,8 @@ import pytest
 import xarray as xr
 
 from fieldcal import InputError
-from fieldcal.data.ensemble import read_change
 from fieldcal.data.observed import read_field
+from fieldcal.data.projections import read_change
 from fieldcal.data.source import Source
 
 YEARS = np.arange(1990, 1996)
@@ -117,3 +117,119 @@ def test_a_series_that_stops_early_is_named(toy, value):
     study = toy.write().study()
     with pytest.raises(InputError, match=r"series\.nc: in the run r05"):
         read_change(study.series("change"), study.design, (1970, 1999), (2070, 2099))
+
+
+DAYS = 365.0 * (YEARS - 1950) + 182
+
+
+@pytest.mark.parametrize(
+    ("times", "units"),
+    [
+        (DAYS, "days since 19500101"),
+        (DAYS, "days since 19500101T000000Z"),
+        (DAYS, "days since 01-JAN-1950 00:00:00"),
+        (DAYS - 59, "days since March 1, 1950"),
+        (DAYS - 364, "days since 31/12/1950"),
+        (DAYS - 181, "days since 1950/07/01"),
+        (DAYS, "d since 1950-01-01 00:00:00.0 UTC"),
+        (24 * DAYS, "h since 1950-1-1 0:0:0 +00:00"),
+        (86400 * DAYS, "s since 1950-01-01T00:00:00"),
+        (1e4 * YEARS + 701.5, "day as %Y%m%d.%f"),
+        (100.0 * YEARS + 7, "month as %Y%m.%f"),
+    ],
+)
+@pytest.mark.parametrize("calendar", ["noleap", "utc", "365_days"])
+def test_dates_as_they_are_spelt(tmp_path, times, units, calendar):
+    found = mean_of(tmp_path, times, YEARS**2, (1991, 1993), units=units, calendar=calendar)
+    assert found == pytest.approx(np.mean(YEARS[1:4] ** 2))
+
+
+@pytest.mark.parametrize(
+    "units", ["days since 01-02-1950", "days since 195001", "days since 1950-01-01 or so"]
+)
+def test_a_date_that_is_unclear_is_refused(tmp_path, units):
+    with pytest.raises(InputError, match="cannot be dated"):
+        mean_of(tmp_path, DAYS, YEARS, (1991, 1993), units=units)
+
+
+def change_of(toy, **settings):
+    toy.write().configure(projections=[toy.config["projections"][0] | settings])
+    study = toy.study()
+    # Unlike a difference, one period's mean shows a shift in time.
+    return read_change(study.series("change"), study.design, None, (2070, 2098))[0]
+
+
+@pytest.mark.parametrize("told", ["time_bound", "other units", "average_T", "setting"])
+def test_years_stamped_at_their_end(toy, caplog, told):
+    expected = toy.series.amoc.sel(year=slice(2070, 2098)).mean("year").values
+    ends, since = (
+        365.0 * np.arange(1, 151),
+        {"units": "days since 1950-01-01", "calendar": "noleap"},
+    )
+    toy.series = toy.series.rename(year="time").assign_coords(time=("time", ends, since))
+    change_of(toy)
+    assert "Set `time_stamps`" in caplog.text
+    bounds = np.column_stack([ends - 365, ends])
+    toy.series = toy.series.assign(
+        {
+            "time_bound": {"time_bound": (("time", "d2"), bounds)},
+            "other units": {
+                "time_bnds": (
+                    ("time", "d2"),
+                    24 * bounds + 8760,
+                    {"units": "hours since 1949-01-01"},
+                )
+            },
+            "average_T": {"average_T1": ("time", ends - 365), "average_T2": ("time", ends)},
+            "setting": {},
+        }[told]
+    )
+    settings = {"time_stamps": "end"} if told == "setting" else {}
+    np.testing.assert_allclose(change_of(toy, **settings), expected)
+
+
+def test_dates_beside_a_bare_count_are_used(toy):
+    expected = toy.series.amoc.sel(year=slice(2070, 2098)).mean("year").values
+    dates = "time_counter", 365.0 * np.arange(150) + 182, {"units": "days since 1950-01-01"}
+    toy.series = toy.series.rename(year="time_counter").assign_coords(
+        time_counter=("time_counter", np.arange(1, 151), {"axis": "T"}), time_centered=dates
+    )
+    np.testing.assert_allclose(change_of(toy), expected)
+
+
+@pytest.mark.parametrize(
+    ("stamp", "limits", "outcome"),
+    [
+        (15.5, [0, 31], "refused"),
+        (45.0, None, "refused"),
+        (182.0, None, "warned"),
+        (-7300.0, [-14600, 0], "warned"),
+        (-10000.0, [-30000, 0], "taken"),
+    ],
+)
+def test_one_step_must_stand_for_the_years(tmp_path, caplog, stamp, limits, outcome):
+    def read(years):
+        return mean_of(
+            tmp_path, [stamp], [7], years, limits and [limits], units="days since 2020-01-01"
+        )
+
+    assert read(None) == 7
+    if outcome == "refused":
+        with pytest.raises(InputError, match=r"does not cover 1955 to 2006.*to null"):
+            read((1955, 2006))
+    else:
+        assert read((1955, 2006)) == 7
+    assert ("stands for 1955 to 2006" in caplog.text) == (outcome == "warned")
+
+
+def test_a_month_picked_from_a_record_is_warned_of(toy):
+    toy.observed = toy.observed.assign_coords(time=np.datetime64("2020-01-16", "ns"))
+    assert "has one step, dated 2020.04" in toy.write().check()[1][0]
+
+
+def test_a_month_dimension_is_weighted_by_the_months_lengths(toy):
+    months = xr.DataArray(np.arange(12, 0, -1), dims="month")
+    clean = toy.observed.temp
+    toy.observed["temp"] = (clean + (months == 2)).assign_coords(month=months)
+    toy.observed.temp.attrs["units"] = "degC"
+    np.testing.assert_allclose(toy.write().observations(), clean + 28 / 365)

@@ -12,7 +12,7 @@ import pytest
 import xarray as xr
 
 from fieldcal import paths
-from support import BIN, TRUTH, Toy, snakemake, summary
+from support import BIN, TRUTH, Toy, command, snakemake, summary
 
 TARGET = "results/summary.csv"
 
@@ -74,6 +74,40 @@ class TestAFinishedStudy:
         assert rerun <= jobs
         assert not spared & jobs
 
+    def test_a_copy_without_snakemakes_records_follows_settings_inputs_and_code(
+        self, finished, toy
+    ):
+        shutil.copytree(
+            finished[0].folder,
+            toy.folder,
+            ignore=shutil.ignore_patterns(".snakemake"),
+            dirs_exist_ok=True,
+        )
+        snakefile = toy.folder / "checkout/Snakefile"
+
+        def jobs():
+            return set(planned(toy.folder, snakefile=snakefile))
+
+        assert not jobs()
+        toy.configure(parameters=[{"name": "a", "range": [0.1, 0.9]}, {"name": "b", "fixed": 2}])
+        assert jobs() == {"calibrate", "combine", "project", "summary"}
+        toy.configure(parameters=finished[0].config["parameters"], priors=toy.config["priors"][:1])
+        assert jobs() == {"combine", "project", "summary"}
+        toy.configure(priors=finished[0].config["priors"])
+        with (snakefile.parent / "workflow/fieldcal/analysis/summary.py").open("a") as code:
+            code.write("CHANGED = True\n")
+        assert jobs() == {"summary"}
+        before = os.stat("series.nc")
+        toy.series.amoc.values *= 2
+        toy.series.to_netcdf("series.nc")
+        os.utime("series.nc", ns=(before.st_atime_ns, before.st_mtime_ns))
+        assert os.stat("series.nc").st_size == before.st_size
+        snakemake(toy.folder, TARGET, snakefile=snakefile)
+        old, new = (summary(each.folder / "results").q50 for each in (finished[0], toy))
+        change = "observed", "3d", "combined", "change"
+        assert new[change] == pytest.approx(2 * old[change], rel=0.01)
+        assert not jobs()
+
     def test_a_killed_run_on_one_core_resumes_to_the_same_result(self, finished, toy):
         toy.write()
         words = [
@@ -107,6 +141,19 @@ def test_a_variance_fraction_gets_a_job_a_component_and_short_chains_are_called_
     assert 1 < posterior.sizes["component"] == len(list(toy.folder.glob("results/logs/fit/*")))
     assert posterior.a.size == 120
     assert "WARNING: NOT CONVERGED" in output.rpartition("95% intervals")[2]
+    assert "Nothing to be done" in snakemake(toy.folder, TARGET)
+
+
+def test_a_utf16_config_braces_in_run_names_and_a_variable_in_a_path(toy):
+    names = [f"{{a={number}}}" for number in range(20)]
+    toy.design["run"], toy.fields = names, toy.fields.assign_coords(run=names)
+    toy.write().split().configure(output="${SCRATCH}/out", projections=[])
+    config = toy.folder / "config.yaml"
+    config.write_text(config.read_text(), encoding="utf-16")
+    words = [BIN / "fieldcal", "run", "scratch/out/observations.nc", "-j", "1"]
+    assert "Provided cores: 1 " in command(words, toy.folder, SCRATCH="scratch")
+    assert xr.load_dataset("scratch/out/observations.nc").temp.count() > 400
+    assert "variable SCRATCH is not set" in command(words, toy.folder, ok=False, SCRATCH="")
 
 
 def test_bad_input_ends_the_output_with_its_message(toy):
@@ -124,6 +171,7 @@ def test_a_series_with_odd_names_gets_a_whole_report_and_the_names_stay_text(toy
     toy.design = toy.design.rename(columns={"a": name})
     toy.series["amoc"] += 0.01 * toy.design.b.values[:, None] ** 2 * (toy.series.year.values % 7)
     toy.fields, toy.observed = toy.series, toy.series.isel(run=4, drop=True)
+    toy.design["scheme"] = ["old", "new"] * 10
     toy.write().configure(
         output="my results; $(touch y)",
         ensemble={"name": label},
@@ -133,10 +181,12 @@ def test_a_series_with_odd_names_gets_a_whole_report_and_the_names_stay_text(toy
         priors=toy.config["priors"][:1],
         projections=[toy.config["projections"][0] | {"label": label}],
     )
-    snakemake(toy.folder)
+    output = snakemake(toy.folder)
     results = toy.folder / toy.config["output"]
     assert not {"x", "y"} & {path.name for path in toy.folder.iterdir()}
     assert pd.read_csv(results / "summary.csv").quantity[0] == "'" + name
     page = (results / "report.html").read_text()
     assert "<script>" not in page
     assert "&lt;script&gt;" in page
+    for text in (page, output.rpartition("medians and 95% intervals")[2], *toy.check()[1]):
+        assert "the column scheme varies" in text

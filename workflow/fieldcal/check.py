@@ -6,14 +6,18 @@ from pathlib import Path
 
 import numpy as np
 
-from fieldcal import paths
+from fieldcal import logs, paths
 from fieldcal.analysis.basis import build_basis, check_basis
 from fieldcal.analysis.discrepancy import DiscrepancySettings, checked_members
 from fieldcal.analysis.runs import Runs, observed_at, on_common_cells
+from fieldcal.analysis.screening import far_observations
 from fieldcal.data.atlases import QUANTITIES
-from fieldcal.data.ensemble import read_change, read_tracer
+from fieldcal.data.ensemble import read_tracer
 from fieldcal.data.examples import read_examples
 from fieldcal.data.observed import in_common, on_model_grid, read_atlas, read_comparable
+from fieldcal.data.pairing import pair
+from fieldcal.data.projections import read_change
+from fieldcal.data.runs import stored_runs
 from fieldcal.data.source import Source
 from fieldcal.ocean.grid import Domain, Field
 from fieldcal.records import build
@@ -25,11 +29,18 @@ _AXIS_UNITS = {"time": "", "depth": " m", "lat": "°N", "lon": "°E"}
 def _design(study: Study) -> Iterator[str]:
     design, excluded = study.design, study.config.ensemble.exclude
     left_out = f", {len(excluded)} left out" * bool(excluded)
-    matched = "name" if design.named else "position"
+    pairings = {}
+    for source in (*study.tracers, *map(study.series, study.projections)):
+        stored = stored_runs(source, design)
+        pairings[source.path] = pair(design, stored, source), stored
+    matched = pairings[study.tracers[0].path][0].by
     yield (
         f"Runs: {len(design.runs)} in "
         f"{paths.shown(study.design_source.path)}{left_out}, matched by {matched}"
     )
+    for path, (pairing, stored) in pairings.items():
+        pairs = "; ".join(pairing.examples(design, stored))
+        yield f"  {paths.shown(path)}, by {pairing.by}: {pairs}; ..."
     for each in study.parameters:
         column = design.column(each.name)
         role = (
@@ -39,7 +50,7 @@ def _design(study: Study) -> Iterator[str]:
         )
         yield f"  {each.name}: {role}; the design spans {column.min():g} to {column.max():g}"
     for warning in study.warnings:
-        yield f"WARNING: {warning}"
+        logs.warn(warning)
 
 
 def _tracer(runs: Runs, source: Source) -> Iterator[str]:
@@ -71,12 +82,14 @@ def _levels(study: Study, tracers: list[Runs], observed: list[Field]) -> Iterato
     for name, level in study.levels.items():
         basis = build_basis([runs.aggregated(name) for runs in tracers], level.components)
         check_basis(basis, level.components, name)
-        settings = replace(
-            build(DiscrepancySettings, study.discrepancy(name)["discrepancy"]), method="paper"
-        )
-        checked_members(
-            basis, observed_at(observed, name), settings, level.discrepancy_components, name
-        )
+        settings = build(DiscrepancySettings, study.discrepancy(name)["discrepancy"])
+        if settings.method == "learned":
+            # Its search is slow, and finds no fault that these knots and ranges would not.
+            settings = replace(settings, surface_factors=(1.0,), depth_factors=(1.0,))
+        values = observed_at(observed, name)
+        checked_members(basis, values, settings, level.discrepancy_components, name)
+        for warning in far_observations(basis, values) if name == study.finest else ():
+            logs.warn(warning)
         count = basis.components.count
         yield (
             f"Level {name}: {basis.locations:,} locations; {count} components "
@@ -88,9 +101,8 @@ def check(study: Study) -> Iterator[str]:
     """Lines for the user. Raises `InputError` where the workflow would. Downloads nothing."""
     config = study.config
     yield from _design(study)
-    deepest = f"above {config.domain.max_depth:g} m" if config.domain.max_depth else "any depth"
-    south, north = config.domain.latitude
-    yield f"Domain: latitudes {south:g} to {north:g}, {deepest}"
+    domain = Domain(**config.domain.model_dump())
+    yield f"Domain: {domain}"
     wanted = study.from_atlas
     temperature, salinity = map(study.atlas, QUANTITIES)
     atlas = {}
@@ -101,7 +113,7 @@ def check(study: Study) -> Iterator[str]:
         }
     tracers, observed = [], []
     for source, origin, name in zip(study.tracers, study.observed, study.atlas_fields, strict=True):
-        runs = read_tracer(source, study.design, Domain(**config.domain.model_dump()), name)
+        runs = read_tracer(source, study.design, domain, name)
         tracers.append(runs)
         yield from _tracer(runs, source)
         if name and not atlas:

@@ -1,19 +1,23 @@
 """The `fieldcal` command."""
 
 import argparse
+import codecs
 import logging
 import os
+import re
 import shlex
 import sys
+import zlib
 from pathlib import Path
 
 from fieldcal import paths
 from fieldcal.data.files import write_text
 from fieldcal.errors import InputError
-from fieldcal.logs import once, tolerate_any_terminal
+from fieldcal.logs import once_each, tolerate_any_terminal, warnings_so_far
 from fieldcal.version import VERSION
 
 CONFIG = "config.yaml"
+_SETS_CORES = r"--(profile|cores|jobs)|-[a-zA-Z]*?[cj](\d*|all)$"
 NEW_STUDY = """\
 # A fieldcal study. As written it is the bundled example. For your own runs, edit `ensemble`,
 # `tracers`, `parameters`, `levels` and `projections`; then `fieldcal check`, then `fieldcal run`.
@@ -43,7 +47,7 @@ def _parser() -> argparse.ArgumentParser:
         "run",
         help="run the workflow",
         usage="%(prog)s [STUDY] [options] [Snakemake's targets and options]",
-        description=f"{study} All cores are used unless you pass --cores.",
+        description=f"{study} All cores are used unless you pass --cores or --jobs.",
         allow_abbrev=False,
     )
     run.add_argument("--slurm", action="store_true", help="use the bundled Slurm profile")
@@ -100,22 +104,38 @@ def _check(files: list[str | Path]) -> None:
 
     handler = logging.StreamHandler(sys.stdout)
     handler.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))
-    handler.addFilter(once())
     logging.getLogger("fieldcal").addHandler(handler)
     logging.getLogger("fieldcal").setLevel(logging.INFO)
-    for line in check(Study(read_settings(files), ", ".join(map(str, files)))):
-        print(line)
-    print("The study is ready: fieldcal run")
+    with once_each():
+        for line in check(Study(read_settings(files), files)):
+            print(line)
+        count = len(warnings_so_far())
+    if count:
+        print(
+            f"The study can run, but read the warning{'s' * (count > 1)} above first: fieldcal run"
+        )
+    else:
+        print("The study is ready: fieldcal run")
+
+
+def _as_utf8(file: str | Path) -> str:
+    """The file; or a copy, if it is UTF-16, which Snakemake cannot read."""
+    content = Path(file).read_bytes()
+    if not content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return str(file)
+    copy = Path(".snakemake", "fieldcal", f"{zlib.crc32(content):08x}", Path(file).name).resolve()
+    write_text(str(copy), content.decode("utf-16"))
+    return str(copy)
 
 
 def _run(files: list[str | Path], slurm: bool, options: list[str]) -> None:
     from fieldcal.config import read_settings
 
     read_settings(files)
-    command = [sys.executable, "-P", "-m", "snakemake", "--configfile", *map(str, files)]
+    command = [sys.executable, "-P", "-m", "snakemake", "--configfile", *map(_as_utf8, files)]
     if slurm:
         command += ["--profile", str(paths.PROFILES / "slurm")]
-    elif not any(option.startswith("--profile") for option in options):
+    elif not any(re.match(_SETS_CORES, option) for option in options):
         command += ["--cores", "all"]
     os.execv(sys.executable, [*command, "--snakefile", str(paths.SNAKEFILE), *options])
 

@@ -1,9 +1,11 @@
 """The typed model of the merged config. Its defaults are in config.yaml."""
 
 import difflib
+import os
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from functools import reduce
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -15,6 +17,7 @@ from pydantic import (
     ConfigDict,
     Discriminator,
     Field,
+    NonNegativeFloat,
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
@@ -36,17 +39,45 @@ def _ascending(pair: tuple[Any, Any]) -> tuple[Any, Any]:
     return pair
 
 
-def _path(path: str) -> str:
-    if not path or re.search("[{}]", path):
+def _expanded(path: str) -> str:
+    """With the environment's variables in place. A file may also have a $ in its own name."""
+
+    def value(match: re.Match[str]) -> str:
+        name = match[1] or match[2]
+        if not os.environ.get(name):
+            raise ValueError(
+                f"the environment variable {name} is not set; set it, or write the path out"
+            )
+        return os.environ[name]
+
+    return (
+        path
+        if Path(path).is_file()
+        else re.sub(r"\$(?:([A-Za-z_]\w*)|\{(?!run\})([A-Za-z_]\w*)\})", value, path)
+    )
+
+
+def _pattern(path: str) -> str:
+    path = _expanded(path)
+    if not path or re.search("[{}]", path.replace("{run}", "")):
         raise ValueError(
             "a path cannot be empty or have braces, except for {run} in the runs' files"
         )
     return paths.locate(path)
 
 
-def _pattern(path: str) -> str:
-    _path(path.replace("{run}", "run"))
-    return paths.locate(path)
+def _path(path: str) -> str:
+    if "{run}" in path:
+        raise ValueError("only the runs' files and the examples may have {run} in their path")
+    return _pattern(path)
+
+
+def _listed(value: Any) -> Any:
+    return value if value is None or isinstance(value, list | tuple) else [value]
+
+
+def _up_to(limit: int, least: int = 1) -> Any:
+    return Field(ge=least, le=limit)
 
 
 def _file_name(name: str) -> str:
@@ -75,7 +106,8 @@ Span = Annotated[tuple[float, float], AfterValidator(_ascending)]
 FilePath = Annotated[str, AfterValidator(_path)]
 RunsPath = Annotated[str, AfterValidator(_pattern)]
 Name = Annotated[str, AfterValidator(_file_name)]
-Factors = Annotated[list[PositiveFloat], Field(min_length=1)]
+Factors = Annotated[list[PositiveFloat], Field(min_length=1, max_length=limits.FACTORS)]
+Repeats = Annotated[int, _up_to(limits.REPEATS)]
 LevelName = Literal["1d", "2d", "3d"]
 
 
@@ -94,6 +126,12 @@ class Described(Section):
     zero_is_missing: bool | None = None
     depth_units: Literal["m", "cm", "km"] | None = None
     axes: dict[Literal["run", "time", "depth", "lat", "lon"], str] = Field(default_factory=dict)
+    missing_value: Annotated[list[float] | None, BeforeValidator(_listed)] = None
+    mask: Literal[False] | str | None = None
+    mask_keeps: float | None = None
+    depths: list[NonNegativeFloat] | None = None
+    nominal_axes: bool | None = None
+    time_stamps: Literal["start", "end"] | None = None
 
     def source(self, path: str, setting: str, **more: Any) -> Source:
         return Source(
@@ -120,12 +158,13 @@ class Ensemble(Section):
     exclude: list[str]
     ignore_columns: list[str]
     decimal: Literal[".", ","] | None
+    match: Literal["name", "position"] | None
 
 
 class Download(Section):
     mirror: Annotated[str, Field(pattern="^https?://")]
     cache: FilePath | None
-    retries: NonNegativeInt
+    retries: Annotated[int, _up_to(limits.RETRIES, 0)]
     timeout: PositiveFloat
     verify: bool
 
@@ -178,7 +217,7 @@ class Knots(Section):
     lat: PositiveInt
     lon: PositiveInt
     depth: PositiveInt
-    time: Annotated[PositiveInt, Field(le=limits.KNOTS)]
+    time: Annotated[PositiveInt, Field(le=limits.TIME_KNOTS)]
 
 
 class Emulator(Section):
@@ -229,7 +268,9 @@ class Discrepancy(Section):
     knots: Knots
     surface_factors: Factors
     depth_factors: Factors
-    rank_fractions: Annotated[list[Annotated[float, Field(gt=0, le=1)]], Field(min_length=1)]
+    rank_fractions: Annotated[
+        list[Annotated[float, Field(gt=0, le=1)]], Field(min_length=1, max_length=limits.FACTORS)
+    ]
 
     @model_validator(mode="after")
     def _few_enough_knots(self) -> Self:
@@ -238,7 +279,8 @@ class Discrepancy(Section):
             > limits.KNOTS
         ):
             raise ValueError(
-                f"the limit is {limits.KNOTS} knots, counting {limits.LEVEL_KNOTS} depths or more"
+                f"knots: lat x lon x depth may be at most {limits.KNOTS:,}, where depth counts as "
+                f"{limits.LEVEL_KNOTS} or more; lower them"
             )
         return self
 
@@ -252,10 +294,10 @@ class Prior(Section):
 
 
 class Sampler(Section):
-    draws: PositiveInt
-    chains: Annotated[int, Field(ge=4)]
-    warmup: PositiveInt
-    max_thinning: PositiveInt
+    draws: Annotated[int, _up_to(limits.DRAWS)]
+    chains: Annotated[int, _up_to(limits.CHAINS, 4)]
+    warmup: Annotated[int, _up_to(limits.WARMUP)]
+    max_thinning: Repeats
     sill_shape: PositiveFloat
     max_rhat: Annotated[float, Field(gt=1)]
     min_ess: PositiveFloat
@@ -277,7 +319,7 @@ class Projection(Described):
 
 class CrossValidation(Section):
     fraction: Annotated[float, Field(gt=0, le=0.5)]
-    splits: PositiveInt
+    splits: Repeats
 
 
 class Value(Section):
@@ -293,18 +335,18 @@ class PseudoObservations(Section):
 
 class Subsampling(Section):
     cells: Annotated[int, Field(ge=10)]
-    repeats: PositiveInt
+    repeats: Repeats
 
 
 class Robustness(Section):
-    components: dict[LevelName, PositiveInt]
-    discrepancy_components: dict[LevelName, NonNegativeInt]
+    components: dict[LevelName, Annotated[int, _up_to(limits.COMPONENTS)]]
+    discrepancy_components: dict[LevelName, Annotated[int, _up_to(limits.KNOTS, 0)]]
 
 
 class Coverage(Section):
     parameter: str | None
-    truths: PositiveInt
-    errors: PositiveInt
+    truths: Repeats
+    errors: Repeats
 
 
 Experiment = Literal[
@@ -379,6 +421,18 @@ class Config(Section):
         )
         if self.sampler.draws < fewest:
             raise ValueError(f"sampler.draws: give {fewest} or more, or fewer chains")
+        sampler = self.sampler
+        components = max(int(level.components) or limits.COMPONENTS for level in self.levels)
+        width = len(free) + 2 * len(self.tracers) + components
+        for what, count in (
+            ("draws x priors", sampler.draws * len(self.priors)),
+            ("warmup x chains", sampler.warmup * sampler.chains),
+        ):
+            if count * width > limits.HELD_VALUES:
+                raise ValueError(
+                    f"sampler: {what} is {count:,}, and with {width} sampled quantities the limit "
+                    f"is {limits.HELD_VALUES // width:,}; lower them"
+                )
         return self
 
 
@@ -394,6 +448,8 @@ def _explain(problem: Mapping[str, Any]) -> str:
         near = difflib.get_close_matches(str(steps[-1]), known_keys() - {steps[-1]}, 1)
         return f"{where}: unknown key; " + (f"did you mean {near[0]}?" if near else "remove it")
     message = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "less_than_equal":
+        message = f"the limit is {problem['ctx']['le']:,}; lower it"
     if problem["type"] == "missing":
         message = "missing; add it"
     elif not isinstance(problem["input"], dict):
@@ -418,24 +474,44 @@ def merge(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     return merged
 
 
+def _repeated_keys(node: Any) -> list[str]:
+    if isinstance(node, yaml.SequenceNode):
+        return [key for item in node.value for key in _repeated_keys(item)]
+    if not isinstance(node, yaml.MappingNode):
+        return []
+    counts = Counter(str(key.value) for key, _ in node.value)
+    inner = [name for _, item in node.value for name in _repeated_keys(item)]
+    return [name for name, count in counts.items() if count > 1] + inner
+
+
+def read_file(file: str | Path) -> dict[str, Any]:
+    try:
+        content = yaml.safe_load(Path(file).read_bytes())
+    except OSError as error:
+        raise InputError(
+            f"{file}: {error.strerror}. `fieldcal init DIR` writes a study."
+        ) from error
+    except yaml.reader.ReaderError as error:
+        raise InputError(f"{file}: not UTF-8 text. Save it as UTF-8.") from error
+    except yaml.YAMLError as error:
+        raise InputError(
+            f"{file}: not valid YAML. Indent with spaces, and quote a path with {{run}} "
+            f"inside braces.\n{error}"
+        ) from error
+    if not isinstance(content, dict):
+        raise InputError(f"{file}: it holds no settings. `fieldcal init DIR` writes one.")
+    return content
+
+
+def file_warnings(files: Iterable[str | Path]) -> list[str]:
+    """YAML keeps the last of a repeated key, and says nothing."""
+    return [
+        f"{Path(file).name}: `{key}` is given twice, and only the last counts. Merge the two."
+        for file in files
+        for key in _repeated_keys(yaml.compose(Path(file).read_bytes(), yaml.SafeLoader))
+    ]
+
+
 def read_settings(files: list[str | Path]) -> dict[str, Any]:
     """The defaults, with each file merged over them in turn."""
-    settings: dict[str, Any] = {}
-    for file in (paths.DEFAULTS, *files):
-        try:
-            content = yaml.safe_load(Path(file).read_bytes())
-        except OSError as error:
-            raise InputError(
-                f"{file}: {error.strerror}. `fieldcal init DIR` writes a study."
-            ) from error
-        except yaml.reader.ReaderError as error:
-            raise InputError(f"{file}: not UTF-8 text. Save it as UTF-8.") from error
-        except yaml.YAMLError as error:
-            raise InputError(
-                f"{file}: not valid YAML. Indent with spaces, and quote a path with {{run}} "
-                f"inside braces.\n{error}"
-            ) from error
-        if not isinstance(content, dict):
-            raise InputError(f"{file}: it holds no settings. `fieldcal init DIR` writes one.")
-        settings = merge(settings, content)
-    return settings
+    return reduce(merge, map(read_file, (paths.DEFAULTS, *files)))

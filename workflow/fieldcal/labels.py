@@ -1,5 +1,6 @@
 """What titles and reports call things."""
 
+import json
 from dataclasses import dataclass
 
 LEVEL_TITLES = {"1d": "1-D", "2d": "2-D", "3d": "3-D"}
@@ -37,3 +38,13 @@ def with_units(name: str, units: str) -> str:
 
 def pretty_units(units: str) -> str:
     return {"degC": "°C", "1": ""}.get(units, units)
+
+
+def listing(names: list[str], most: int = 8) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + more
+
+
+def leave_out(runs: list[str]) -> str:
+    quoted = json.dumps(runs, ensure_ascii=False)
+    return f"To go on without, set `ensemble.exclude: {quoted}`, or add to it."

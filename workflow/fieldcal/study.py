@@ -1,7 +1,7 @@
 """A validated config with its design: what the workflow and `fieldcal check` start from."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from fieldcal import config as schema
-from fieldcal import paths
+from fieldcal import limits, paths
 from fieldcal.analysis.design import (
     check_run_count,
     design_warnings,
@@ -18,9 +18,11 @@ from fieldcal.analysis.design import (
     scale_warnings,
 )
 from fieldcal.analysis.pseudo import Recipe
+from fieldcal.analysis.screening import entangled_columns
 from fieldcal.data.atlases import EDITIONS, QUANTITIES, named_atlas
 from fieldcal.data.design import DesignSource, read_design
 from fieldcal.data.examples import ExampleSource, example_names
+from fieldcal.data.observed import survey_field
 from fieldcal.data.runs import run_names, survey
 from fieldcal.data.source import RUN, Source, matching_files
 from fieldcal.errors import InputError
@@ -32,8 +34,10 @@ from fieldcal.stats.priors import free_only
 class Study:
     """Making one checks all that the settings, the design and the files' headers can show."""
 
-    def __init__(self, settings: Mapping[str, Any], origin: str = "The config") -> None:
-        self.config = schema.validate(settings, origin)
+    def __init__(self, settings: Mapping[str, Any], files: Sequence[str | Path] = ()) -> None:
+        """`files` are where the settings came from."""
+        self.config = schema.validate(settings, ", ".join(map(str, files)) or "The config")
+        self.files = files
         config, ensemble = self.config, self.config.ensemble
         self.levels: dict[str, schema.Level] = {
             name: each for name in LEVELS for each in config.levels if each.name == name
@@ -52,7 +56,12 @@ class Study:
         self.edition = EDITIONS.get(config.atlas) if isinstance(config.atlas, str) else None
         names = [parameter.name for parameter in config.parameters]
         self.design_source = DesignSource(
-            ensemble.design, names, ensemble.exclude, ensemble.ignore_columns, ensemble.decimal
+            ensemble.design,
+            names,
+            ensemble.exclude,
+            ensemble.ignore_columns,
+            ensemble.decimal,
+            ensemble.match,
         )
         self._check_files()
         self.design = read_design(self.design_source, lambda: run_names(self.tracers[0]))
@@ -63,7 +72,9 @@ class Study:
         except InputError as error:
             raise self.design_source.fault(str(error)) from error
         self.grids = [survey(source, self.design) for source in self.tracers]
+        self.observed_grids = [survey_field(each) for each in self._own_observations()]
         self._check_levels()
+        self._check_coverage()
         self._check_bundled_runs()
         for name in self.projections:
             survey(self.series(name), self.design)
@@ -126,6 +137,20 @@ class Study:
     def series(self, name: str) -> Source:
         return self.projections[name].source(self.projections[name].path, "projections")
 
+    def _own_observations(self) -> list[Source]:
+        """All that are not downloaded."""
+        from_atlas = bool(self.from_atlas) and self.edition is None
+        return self.observed_files + [self.atlas(each) for each in QUANTITIES if from_atlas]
+
+    def _check_coverage(self) -> None:
+        cells = sum(math.prod(grid.shape) for grid in self.grids)
+        # The default is allowed on any grid that the other limits allow.
+        most = max(limits.HELD_VALUES // (4 * cells), 24)
+        if "coverage" in self.config.experiments and self.config.coverage.errors > most:
+            raise InputError(
+                f"coverage.errors: on {cells:,} cells the limit is {most:,}. Lower it."
+            )
+
     def _check_files(self) -> None:
         needed = {self.design_source.path: "the design table (ensemble.design)"}
         needed |= {
@@ -135,10 +160,8 @@ class Study:
             needed.setdefault(
                 projection.path, f"{projection.variable} of every run (projection {name})"
             )
-        observed = self.observed_files
-        if self.from_atlas and self.edition is None:
-            observed += map(self.atlas, QUANTITIES)
-        needed |= {each.path: f"the observed {each.variable} ({each.setting})" for each in observed}
+        for each in self._own_observations():
+            needed[each.path] = f"the observed {each.variable} ({each.setting})"
         if self.examples:
             needed[self.examples.tracers[0].path] = "examples of model error (discrepancy.examples)"
         if missing := [
@@ -238,8 +261,12 @@ class Study:
     @property
     def warnings(self) -> list[str]:
         """What the settings and the design show."""
-        own = design_warnings(self.design, self.parameter_settings)
-        return own + scale_warnings(self.design, self.config.emulator.method)
+        return [
+            *schema.file_warnings(self.files),
+            *design_warnings(self.design, self.parameter_settings),
+            *scale_warnings(self.design, self.config.emulator.method),
+            *entangled_columns(self.design),
+        ]
 
     def discrepancy(self, level: str, data: str = "observed") -> dict[str, Any]:
         settings = {

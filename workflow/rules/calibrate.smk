@@ -16,7 +16,12 @@ rule discrepancy:
         **needs("discrepancy"),
     params:
         step=step(
-            "discrepancy", lambda w: dict(level=w.level, **study.discrepancy(w.level, w.data))
+            "discrepancy",
+            lambda w: dict(
+                level=w.level,
+                screened=(w.level, w.data) == (study.finest, "observed"),
+                **study.discrepancy(w.level, w.data),
+            ),
         ),
         files=files_as(),
     shell:

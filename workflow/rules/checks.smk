@@ -14,7 +14,7 @@ rule check_fit:
     conda:
         ENVIRONMENT
     resources:
-        **needs("experiment"),
+        **needs("check"),
     params:
         step=step("check_fit", lambda w: flow.problem(w.level)),
         files=files_as(),
@@ -36,7 +36,7 @@ rule check_emulator:
     conda:
         ENVIRONMENT
     resources:
-        **needs("validate"),
+        **needs("check_emulator"),
     params:
         step=step(
             "check_emulator",
@@ -61,7 +61,7 @@ rule check_ranges:
     conda:
         ENVIRONMENT
     resources:
-        **needs("experiment"),
+        **needs("check_ranges"),
     params:
         step=step("check_ranges", lambda w: flow.problem(study.finest)),
         files=files_as(),
@@ -83,7 +83,7 @@ rule set_free:
     conda:
         ENVIRONMENT
     resources:
-        **needs("experiment"),
+        **needs("set_free"),
     params:
         step=step("set_free", lambda w: flow.problem(study.finest)),
         files=files_as(),
@@ -106,7 +106,7 @@ rule sobol:
     conda:
         ENVIRONMENT
     resources:
-        **needs("validate"),
+        **needs("check"),
     params:
         step=step("sobol", lambda w: dict(parameters=study.parameters, seed=settings.seed)),
         files=files_as(),
@@ -130,7 +130,7 @@ rule history_matching:
     conda:
         ENVIRONMENT
     resources:
-        **needs("validate"),
+        **needs("check"),
     params:
         step=step("history_matching", lambda w: flow.problem(study.finest, runs=settings.next_runs)),
         files=files_as(),

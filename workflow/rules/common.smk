@@ -1,7 +1,7 @@
 from snakemake.settings.types import DeploymentMethod
 
-from fieldcal.pipeline import messages
-from fieldcal.pipeline.commands import files_as, shell_command, step
+from fieldcal.pipeline import messages, reruns
+from fieldcal.pipeline.commands import digest, files_as, shell_command, step
 from fieldcal.pipeline.figures import catalogue
 from fieldcal.pipeline.files import fill
 from fieldcal.pipeline.flow import Flow, any_of, files_of

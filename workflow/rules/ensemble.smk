@@ -1,7 +1,6 @@
 rule design:
     input:
         table=settings.ensemble.design,
-        runs=files_of(study.tracers[0]),
     output:
         design=files.design,
     log:
@@ -14,7 +13,12 @@ rule design:
     resources:
         **needs("small"),
     params:
-        step=step("design", lambda w: dict(source=study.design_source, fields=study.tracers[0])),
+        step=step(
+            "design",
+            lambda w: dict(
+                source=study.design_source, fields=study.tracers[0], runs=digest(study.design.runs)
+            ),
+        ),
         files=files_as(lambda w: dict(table=settings.ensemble.design)),
     shell:
         STEP

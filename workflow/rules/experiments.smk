@@ -58,7 +58,7 @@ rule subsampling:
     conda:
         ENVIRONMENT
     resources:
-        **needs("experiment"),
+        **needs("subsampling"),
     params:
         step=step("subsampling", lambda w: flow.problem("3d", **dict(settings.subsampling))),
         files=files_as(),
@@ -128,7 +128,7 @@ rule cost:
         ENVIRONMENT
     threads: 4
     resources:
-        **needs("validate"),
+        **needs("check_emulator"),
     params:
         step=step("cost", lambda w: dict(levels=list(study.levels))),
         files=files_as(),
@@ -152,7 +152,7 @@ rule coverage:
     conda:
         ENVIRONMENT
     resources:
-        **needs("experiment"),
+        **needs("coverage"),
     params:
         step=step(
             "coverage",

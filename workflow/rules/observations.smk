@@ -1,6 +1,5 @@
 rule download_atlas:
     output:
-        link=files.download,
         receipt=files.receipt,
     log:
         files.log("download_atlas/{quantity}"),
@@ -21,7 +20,7 @@ rule download_atlas:
                 download=settings.download,
             ),
         ),
-        files=files_as(),
+        files=files_as(lambda w: dict(cached=study.atlas(w.quantity).path)),
     shell:
         STEP
 
@@ -48,7 +47,7 @@ rule potential_temperature:
                 method=settings.potential_temperature,
             ),
         ),
-        files=files_as(),
+        files=files_as(lambda w: {q: study.atlas(q).path for q in ("temperature", "salinity")}),
     shell:
         STEP
 
@@ -57,7 +56,7 @@ rule regrid:
     input:
         means=files.means,
         atlas=files.atlas if any(study.atlas_fields) else [],
-        own=files_of(*study.observed_files),
+        own=[each.path for each in study.observed_files],
     output:
         regridded=files.regridded,
         native=files.native,

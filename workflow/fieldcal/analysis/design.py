@@ -1,6 +1,6 @@
 """The ensemble's design, and the parameters as the emulator sees them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,10 @@ CLUMP = 0.1
 
 @dataclass(frozen=True)
 class Design:
-    """The runs in use. `rows` are their places in a table that may also list excluded ones."""
+    """The runs in use. `rows` are their places in a table that may also list excluded ones.
+
+    `named` runs have names from the table, or names `borrowed` from the first tracer's files.
+    """
 
     runs: list[str]
     names: list[str]
@@ -25,6 +28,21 @@ class Design:
     rows: Array
     rows_in_table: int
     named: bool
+    borrowed: bool = False
+    excluded: list[str] = field(default_factory=list)  # in the table's order
+    match: str = ""  # name or position, if the user has said which
+
+    @property
+    def has_own_names(self) -> bool:
+        return self.named and not self.borrowed
+
+    @property
+    def table_runs(self) -> list[str]:
+        kept, excluded, rows = iter(self.runs), iter(self.excluded), set(self.rows.tolist())
+        return [next(kept if row in rows else excluded) for row in range(self.rows_in_table)]
+
+    def where(self, chosen: Array) -> list[str]:
+        return [run for run, each in zip(self.runs, chosen, strict=True) if each]
 
     def column(self, name: str) -> Array:
         return self.values[:, self.names.index(name)]

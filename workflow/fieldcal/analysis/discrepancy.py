@@ -1,13 +1,13 @@
 """Each tracer's discrepancy basis: as the paper sets it, learned, or structural."""
 
 import copy
-import logging
 import math
 from dataclasses import dataclass, field, replace
 from itertools import product
 
 import numpy as np
 
+from fieldcal import logs
 from fieldcal.analysis.basis import Basis
 from fieldcal.analysis.structural import Examples, error_patterns, novelty, unknown_misfits
 from fieldcal.arrays import Array
@@ -18,8 +18,6 @@ from fieldcal.stats.discrepancy import DiscrepancyBasis, Kernel, discrepancy_bas
 from fieldcal.stats.evidence import profile_evidence
 from fieldcal.stats.likelihood import Reduced, reduce
 from fieldcal.stats.structural import Novelty
-
-logger = logging.getLogger(__name__)
 
 # The structural method's patterns take the broad errors, so its kernel is shorter than the paper's.
 # With all of the kernel's vectors, its intervals are too narrow for a large misfit.
@@ -186,7 +184,7 @@ def checked_members(
         )
     for tracer, kept in zip(cells, ranks, strict=True):
         if kept < math.ceil(rank * max(settings.rank_fractions if members[1:] else [1])):
-            logger.warning(
+            logs.warn(
                 f"Level {level}: the knots give {tracer.name} only {kept} discrepancy "
                 f"components, not {rank}."
             )

@@ -1,6 +1,5 @@
 """Calibrate with an emulator."""
 
-import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -10,12 +9,14 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fieldcal import logs
 from fieldcal.analysis import calibration
 from fieldcal.analysis.basis import Basis
 from fieldcal.analysis.design import design_warnings, resolve_parameters
 from fieldcal.analysis.discrepancy import DiscrepancySettings, checked_members
 from fieldcal.analysis.draws import bound_warnings, combine, convergence_warning
 from fieldcal.analysis.runs import observed_at
+from fieldcal.analysis.screening import far_observations
 from fieldcal.api import exchange
 from fieldcal.api.emulator import Emulator, Fitted
 from fieldcal.data.public import save_draws
@@ -26,8 +27,6 @@ from fieldcal.records import build
 from fieldcal.stats.priors import VariancePrior
 from fieldcal.stats.sampler import Sampling
 from fieldcal.stats.seeds import generator
-
-logger = logging.getLogger(__name__)
 
 
 def _as_setting(name: str, given: Any) -> dict[str, Any]:
@@ -55,6 +54,7 @@ def _where_observed(fitted: Fitted, fields: list[Field]) -> Basis:
     return replace(fitted.basis, tracers=tracers)
 
 
+@logs.once_each()
 def calibrate(
     emulator: Emulator,
     observed: exchange.Observed,
@@ -65,6 +65,7 @@ def calibrate(
     priors: Sequence[Mapping[str, Any]] | None = None,
     sampler: Mapping[str, Any] | None = None,
     seed: int | None = None,
+    reading: Mapping[str, Any] | None = None,
 ) -> xr.DataTree:
     """The posterior under all priors combined, laid out as the workflow's posterior files.
 
@@ -72,6 +73,7 @@ def calibrate(
     fixes a parameter, a pair is a uniform range, and a dict is an entry of the config's
     `parameters`; those left out are free over the design's range. The other arguments are the
     config's sections of the same names; `discrepancy["examples"]` may also be an xarray object.
+    `reading` holds the observations' other config keys, such as `units` or `missing_value`.
     """
     fitted, given = emulator._fitted, parameters or {}
     if unknown := set(given) - set(fitted.design.names):
@@ -99,7 +101,8 @@ def calibrate(
     )
     used = config.model_dump(include={"parameters", "discrepancy", "priors", "sampler", "seed"})
     resolved = resolve_parameters(fitted.design, used["parameters"])
-    fields = exchange.observed_on(fitted.means, observed)
+    years = emulator._provenance.settings.get("years")
+    fields = exchange.observed_on(fitted.means, observed, reading)
     settings = replace(build(DiscrepancySettings, used["discrepancy"]), domain=fitted.domain)
     known, inputs = None, emulator._provenance.inputs
     if examples is not None:
@@ -107,17 +110,13 @@ def calibrate(
             raise InputError(
                 '`examples` serve only the structural method: add "method": "structural".'
             )
-        years = emulator._provenance.settings.get("years")
         known, checksums = exchange.examples_on(fitted.means, fields, examples, years)
         inputs = inputs | checksums
-    members = checked_members(
-        _where_observed(fitted, fields),
-        observed_at(fields, fitted.level),
-        settings,
-        discrepancy_components,
-        fitted.level,
-        known and known.aggregated(fitted.level),
-    )
+    basis, values = _where_observed(fitted, fields), observed_at(fields, fitted.level)
+    for warning in far_observations(basis, values):
+        logs.warn(warning)
+    known = known and known.aggregated(fitted.level)
+    members = checked_members(basis, values, settings, discrepancy_components, fitted.level, known)
     problem = fitted.processes, members, [field.name for field in fields], resolved
     sampling = build(Sampling, used["sampler"])
     draws = combine(
@@ -133,15 +132,15 @@ def calibrate(
     )
     what = f"Level {fitted.level}"
     unconverged = convergence_warning(draws, what, config.sampler.max_rhat, config.sampler.min_ess)
-    warnings = [
+    for warning in (
         *filter(None, [unconverged]),
         *design_warnings(fitted.design, used["parameters"]),
         *bound_warnings(draws, what),
-    ]
-    for warning in warnings:
-        logger.warning(warning)
+    ):
+        logs.warn(warning)
+    said = list(dict.fromkeys([*emulator._provenance.warnings, *logs.warnings_so_far()]))
     with TemporaryDirectory() as folder:
         path = Path(folder, "posterior.nc")
-        save_draws(path, draws, Provenance(used, inputs, warnings))
+        save_draws(path, draws, Provenance(used, inputs, said))
         with xr.open_datatree(path, engine="netcdf4") as tree:
             return tree.load()

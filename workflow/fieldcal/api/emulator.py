@@ -1,6 +1,5 @@
 """Fit, save and load an emulator, and predict fields with it."""
 
-import logging
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
@@ -10,10 +9,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from fieldcal import logs
 from fieldcal.analysis import truncation
 from fieldcal.analysis.basis import Basis, build_basis, check_basis
 from fieldcal.analysis.design import Design, check_run_count, design_warnings, scale_warnings
 from fieldcal.analysis.runs import on_common_cells
+from fieldcal.analysis.screening import entangled_columns
 from fieldcal.api import exchange
 from fieldcal.arrays import Array
 from fieldcal.data import store
@@ -24,8 +25,6 @@ from fieldcal.errors import InputError
 from fieldcal.ocean.grid import Domain, Field
 from fieldcal.stats import emulators
 from fieldcal.stats.gp import Processes
-
-logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -79,7 +78,7 @@ class Emulator:
             for name, x in zip(design.varying, columns, strict=True)
         ]
         for warning in design_warnings(design, extremes):
-            logger.warning(warning)
+            logs.warn(warning)
         return np.stack(columns, axis=-1)
 
     def predict(
@@ -128,6 +127,7 @@ def load_emulator(path: str | os.PathLike[str]) -> Emulator:
     return Emulator(store.load(os.fspath(path), Fitted), store.provenance_of(os.fspath(path)))
 
 
+@logs.once_each()
 def fit_emulator(
     design: Any,
     fields: exchange.Fields,
@@ -141,6 +141,8 @@ def fit_emulator(
     years: tuple[int, int] | None = None,
     observed: exchange.Observed | None = None,
     reading: Mapping[str, Any] | None = None,
+    observed_reading: Mapping[str, Any] | None = None,
+    match: str | None = None,
 ) -> Emulator:
     """Emulate an ensemble's fields.
 
@@ -150,7 +152,8 @@ def fit_emulator(
     is paper, or validated, whose variance holds on left-out runs. `domain`
     and `years` are as in the config, but keep everything by default. `observed` drops the cells
     without observations first, as the workflow does. `reading` holds a tracer's other config
-    keys, such as `units` or `zero_is_missing`.
+    keys, such as `units` or `zero_is_missing`, and `observed_reading` those of `observed`. `match`
+    is the config's `ensemble.match`.
     """
     if variables is None:
         if not isinstance(fields, xr.DataArray):
@@ -160,7 +163,7 @@ def fit_emulator(
     settings = exchange.checked(
         levels=[{"name": level, "components": components, "discrepancy_components": 0}],
         domain={"latitude": [-90, 90], "max_depth": None, **(domain or {})},
-        ensemble={"years": years},
+        ensemble={"years": years, "match": match},
         emulator={"method": method},
         tracers=[{**(reading or {}), "variable": name, "observed": "salinity"} for name in names],
     )
@@ -170,21 +173,23 @@ def fit_emulator(
             each.source(path, "reading", years=settings.ensemble.years, years_setting="years")
             for each in settings.tracers
         ]
-        columns = parameter_columns(table)
-        chosen = DesignSource(table, list(parameters or columns), ignore_columns=columns)
+        columns = parameter_columns(table, lambda: run_names(sources[0]))
+        chosen = DesignSource(
+            table, list(parameters or columns), ignore_columns=columns, match=match
+        )
         runs = read_design(chosen, lambda: run_names(sources[0]))
         check_run_count(runs, level_settings.components, "`components`")
         survey(sources[0], runs)
         whole = [read_tracer(source, runs, region) for source in sources]
         inputs = exchange.checksums_of((design, table), (fields, path))
     means = [each.cells.field(each.mean) for each in whole]
-    masks = means if observed is None else exchange.observed_on(means, observed)
+    masks = means if observed is None else exchange.observed_on(means, observed, observed_reading)
     whole = on_common_cells(whole, masks, [each.scale for each in settings.tracers])
     tracers = [each.aggregated(level) for each in whole]
     basis = build_basis(tracers, level_settings.components)
     check_basis(basis, level_settings.components, level)
-    for warning in scale_warnings(runs, method):
-        logger.warning(warning)
+    for warning in (*scale_warnings(runs, method), *entangled_columns(runs)):
+        logs.warn(warning)
     processes = emulators.fit(method, runs.inputs, basis.components.scores)
     if method == "validated":
         unexplained, gaps = truncation.left_out(tracers, basis.components.count, runs.inputs)
@@ -199,4 +204,4 @@ def fit_emulator(
         "years": years,
         "domain": asdict(region),
     }
-    return Emulator(fitted, store.Provenance(used, inputs))
+    return Emulator(fitted, store.Provenance(used, inputs, logs.warnings_so_far()))

@@ -7,10 +7,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
 import pandas
 import xarray as xr
 
-from fieldcal import config, paths
+from fieldcal import config
 from fieldcal.analysis.structural import Examples
 from fieldcal.data.atlases import EDITIONS, QUANTITIES, named_atlas
 from fieldcal.data.download import Download, fetch
@@ -18,8 +19,8 @@ from fieldcal.data.examples import ExampleSource, read_examples
 from fieldcal.data.files import checksums
 from fieldcal.data.observed import in_common, on_model_grid, read_atlas, read_comparable
 from fieldcal.data.public import AXIS_ATTRIBUTES
-from fieldcal.data.source import Source
 from fieldcal.errors import InputError
+from fieldcal.logs import once_each, worded
 from fieldcal.ocean.grid import Cells, Field, Grid
 
 Fields = str | os.PathLike[str] | xr.Dataset | xr.DataArray
@@ -35,25 +36,54 @@ def checked(**sections: Any) -> config.Config:
     )
 
 
+def _unpacked(data: xr.Dataset) -> xr.Dataset:
+    """Without the packing of the file that it came from, which may no longer suit its values."""
+    plain = data.drop_encoding()
+    for name, variable in data.variables.items():
+        scale, offset = (
+            variable.encoding.get(*each) for each in (("scale_factor", 1), ("add_offset", 0))
+        )
+        ends = {
+            key: np.asarray(value) * np.float64(scale) + offset
+            for key, value in variable.attrs.items()
+            if key in ("valid_range", "valid_min", "valid_max")
+            and np.asarray(value).dtype.kind in "iu"
+        }
+        if (scale, offset) != (1, 0) and scale > 0:
+            plain[name].attrs = variable.attrs | ends
+        if "coordinates" in variable.encoding:
+            plain[name].encoding["coordinates"] = " ".join(
+                dict.fromkeys(
+                    [
+                        *variable.encoding["coordinates"].split(),
+                        *(str(n) for n in data[name].coords if n not in data.dims),
+                    ]
+                )
+            )
+    return plain
+
+
 @contextmanager
 def as_file(given: Any, argument: str) -> Iterator[str]:
     """A path as it is, or a scratch file that holds an xarray object or a table."""
     if isinstance(given, str | os.PathLike):
-        yield paths.locate(os.fspath(given))
+        yield checked(ensemble={"fields": os.fspath(given)}).ensemble.fields
         return
     with TemporaryDirectory() as folder:
         path = str(Path(folder, argument))
         if isinstance(given, xr.DataArray):
             given = given.to_dataset(name=given.name or UNNAMED)
         if isinstance(given, xr.Dataset):
-            # Packing that suited the file an object came from may no longer suit its values.
-            given.drop_encoding().to_netcdf(path)
+            _unpacked(given).to_netcdf(path)
         else:
             table = pandas.DataFrame(given)
             labelled = table.index.name is not None or table.index.inferred_type == "string"
-            table.to_csv(path, index=labelled and "run" not in table, index_label="run")
+            # An index out of order is what sorting leaves, and may number the runs.
+            shown = (labelled or not table.index.is_monotonic_increasing) and "run" not in table
+            table.to_csv(path, index=shown, index_label="run" * labelled)
         try:
-            yield path
+            with worded(path, f"`{argument}`"):
+                yield path
         except InputError as error:
             raise InputError(str(error).replace(path, f"`{argument}`")) from None
 
@@ -68,7 +98,9 @@ def checksums_of(*files: tuple[Any, str]) -> dict[str, str]:
     return found
 
 
-def observed_on(means: list[Field], observed: Observed) -> list[Field]:
+def observed_on(
+    means: list[Field], observed: Observed, reading: Mapping[str, Any] | None
+) -> list[Field]:
     """Observations on each tracer's cells. Several arrays go by their tracers' names."""
     fields = []
     for mean in means:
@@ -82,7 +114,11 @@ def observed_on(means: list[Field], observed: Observed) -> list[Field]:
             given = observed[mean.name]
         name = str(given.name or UNNAMED) if isinstance(given, xr.DataArray) else mean.name
         with as_file(given, "observed") as path:
-            source, cells = Source(path, name, "observed"), Cells.of(mean)
+            file = {**(reading or {}), "path": path, "variable": name}
+            described = checked(tracers=[{"variable": name, "observed": file}]).tracers[0].observed
+            assert isinstance(described, config.ObservedFile)
+            source = described.source(path, "reading", years=described.years, years_setting="years")
+            cells = Cells.of(mean)
             fields.append(
                 in_common(
                     on_model_grid(read_comparable(source, cells), cells, source), mean, source
@@ -115,6 +151,7 @@ def coordinates(grid: Grid) -> dict[str, Any]:
     return {axis.name: (axis.name, axis.centres, AXIS_ATTRIBUTES[axis.name]) for axis in grid.axes}
 
 
+@once_each()
 def load_atlas(
     name: str = "levitus", *, method: str = "unesco", download: Mapping[str, Any] | None = None
 ) -> xr.Dataset:

@@ -61,7 +61,8 @@ EDITIONS = {
 
 def named_atlas(name: str, quantity: str, cache: str | None) -> Source:
     """The bundled atlas, or an edition's place in the cache."""
+    kind = "in_situ" if quantity == "temperature" else "salinity"
     if name not in EDITIONS:
-        return Source(str(paths.EXAMPLE / "levitus.nc"), LEVITUS[quantity], "atlas")
+        return Source(str(paths.EXAMPLE / "levitus.nc"), LEVITUS[quantity], "atlas", kind=kind)
     path = Path(cache or user_cache_dir("fieldcal"), EDITIONS[name].filename(quantity))
-    return Source(str(path), f"{quantity[0]}_an", "atlas")
+    return Source(str(path), f"{quantity[0]}_an", "atlas", kind=kind)

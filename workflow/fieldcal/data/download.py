@@ -3,17 +3,21 @@
 import logging
 import time
 from dataclasses import dataclass
+from email.utils import parsedate_to_datetime
 from pathlib import Path
 
 import pooch
 import requests
 
+from fieldcal import logs
 from fieldcal.data import netcdf
 from fieldcal.data.atlases import Edition
 from fieldcal.data.files import replacing
 from fieldcal.errors import InputError
 
 logger = logging.getLogger(__name__)
+
+LONGEST_WAIT = 600  # seconds
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,23 @@ class Download:
     retries: int = 3
     timeout: float = 60.0
     verify: bool = True
+
+
+class _WrongChecksum(ValueError):
+    """A whole file that is not the known one, which fetching it again would not change."""
+
+
+def _asked_to_wait(response: requests.Response) -> float:
+    """Seconds, from a Retry-After header of either form."""
+    header = response.headers.get("Retry-After", "").strip()
+    try:
+        return (
+            int(header)
+            if header.isdigit()
+            else parsedate_to_datetime(header).timestamp() - time.time()
+        )
+    except ValueError:
+        return 0.0
 
 
 def _check(path: Path, edition: Edition, quantity: str, verify: bool) -> None:
@@ -39,11 +60,11 @@ def _check(path: Path, edition: Edition, quantity: str, verify: bool) -> None:
         algorithm, digest = expected.split(":")
         if pooch.file_hash(str(path), algorithm) != digest:
             if edition.strict:
-                raise ValueError(
+                raise _WrongChecksum(
                     f"its {algorithm} checksum is not {digest}; if NOAA has reissued the file, "
                     "set `download.verify: false`"
                 )
-            logger.warning(
+            logs.warn(
                 f"{edition.filename(quantity)} differs from the copy whose checksum is known."
             )
 
@@ -59,20 +80,33 @@ def fetch(edition: Edition, quantity: str, target: Path, settings: Download) -> 
                 f"{target}: {error}. Delete it to have it fetched again from {url}"
             ) from error
     downloader = pooch.HTTPDownloader(progressbar=True, timeout=settings.timeout, chunk_size=2**18)
+    wait = 0.0
     for attempt in range(settings.retries + 1):
-        time.sleep(min(attempt, 5))
+        time.sleep(max(min(attempt, 5), wait))
+        wait = 0.0
         logger.info(f"Fetching {url}, attempt {attempt + 1}")
         try:
             with replacing(target) as partial:
+                partial.touch()
                 downloader(url, str(partial), None)
                 _check(partial, edition, quantity, settings.verify)
             return None
         except requests.HTTPError as error:
             cause = f"the server answered {error.response.status_code}"
-            if error.response.status_code in (401, 403, 404, 410):
+            wait = _asked_to_wait(error.response)
+            if wait > LONGEST_WAIT:
+                cause += f", and asks not to be tried for {wait / 60:.0f} minutes"
+            if error.response.status_code in (401, 403, 404, 410) or wait > LONGEST_WAIT:
                 break
         except requests.RequestException as error:
             cause = f"the connection failed with {type(error).__name__}"
+        except OSError as error:
+            raise InputError(
+                f"The cache {target.parent} cannot be written ({error.strerror}). Set "
+                "`download.cache` to a folder that can."
+            ) from error
+        except _WrongChecksum as error:
+            raise InputError(f"{url}: {error}.") from error
         except ValueError as error:
             cause = str(error)
     raise InputError(

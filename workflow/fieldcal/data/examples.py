@@ -20,8 +20,9 @@ from fieldcal.data.observed import (
     read_fields,
 )
 from fieldcal.data.runs import stored_names
-from fieldcal.data.source import RUN, Source, listing, matching_files
+from fieldcal.data.source import RUN, Source, matching_files
 from fieldcal.data.variable import Variable
+from fieldcal.labels import listing
 from fieldcal.ocean.grid import Cells, Field
 
 logger = logging.getLogger(__name__)
@@ -63,7 +64,7 @@ def example_names(source: Source) -> list[str]:
 def _fields(source: Source, model: Cells, count: int) -> Iterator[tuple[Source, Field]]:
     if RUN in source.path:
         for path in matching_files(source.path).values():
-            own = replace(source, path=path)
+            own = replace(source, path=path, pattern=source.path)
             yield own, read_field(own, quantity_of(model))
     else:
         yield from ((source, each) for each in read_fields(source, quantity_of(model), count))
@@ -71,8 +72,8 @@ def _fields(source: Source, model: Cells, count: int) -> Iterator[tuple[Source, 
 
 def _on_cells(source: Source, model: Cells, count: int, whole: bool) -> Array:
     """(example, location) values, NaN where an example has none."""
-    if not whole and source.zero_is_missing is None:
-        source = replace(source, zero_is_missing=False)
+    if not whole:
+        source = replace(source, is_difference=True, zero_is_missing=bool(source.zero_is_missing))
     rows = []
     for own, field in _fields(source, model, count):
         check_comparable(field, model, own)
@@ -88,8 +89,8 @@ def _check_extent(source: Source, names: list[str], values: Array) -> None:
             f"{source.variable}. Check its coordinates, narrow the `domain`, or remove it."
         )
     if missing.any():
-        logger.warning(
-            f"{source.path}: the examples lack up to {missing.max():.1%} of the model's cells of "
+        source.warn(
+            f"the examples lack up to {missing.max():.1%} of the model's cells of "
             f"{source.variable}. Those take the error of the nearest cell."
         )
 
@@ -112,7 +113,7 @@ def _are_whole(given: ExampleSource, values: list[Array], means: list[Array]) ->
     if given.holds is None:
         logger.info(f"{source.path}: by their size, the examples are read as {seem}.")
     elif seem not in (None, given.holds):
-        logger.warning(f"{source.path}: `holds` says {given.holds}, but they look like {seem}.")
+        source.warn(f"`holds` says {given.holds}, but they look like {seem}.")
     return (given.holds or seem) == "fields"
 
 
@@ -126,7 +127,9 @@ def _complete(cells: Cells, row: Array) -> Array:
 def read_examples(given: ExampleSource, means: list[Field], observed: list[Field]) -> Examples:
     """At the cells that have observations. `means` are the ensemble's."""
     names = example_names(given.tracers[0])
-    models = [Cells.of(field) for field in observed]
+    models = [
+        replace(Cells.of(field), kind=m.kind) for field, m in zip(observed, means, strict=True)
+    ]
     centres = [mean.values[model.used] for mean, model in zip(means, models, strict=True)]
     values = []
     for source, model in zip(given.tracers, models, strict=True):
@@ -139,7 +142,7 @@ def read_examples(given: ExampleSource, means: list[Field], observed: list[Field
     tracers = []
     for source, model, rows, centre in zip(given.tracers, models, values, centres, strict=True):
         if whole:
-            # Only now is it known that a zero may be land.
+            # Only now is it known that a zero may be land, and that units have an offset.
             rows = _on_cells(source, model, len(names), whole)
             if quantity := quantity_of(model):
                 units.check_seawater(rows, quantity, source)
@@ -159,7 +162,7 @@ def _check_distinct(source: Source, names: list[str], errors: Array) -> None:
             fault = f"repeats {twin}" if row.any() else "is zero everywhere"
             raise source.fault(f"the example {name} {fault}. Remove it.")
     if len(names) < ENOUGH:
-        logger.warning(
-            f"{source.path}: {len(names)} examples show little of what can go wrong. With fewer "
+        source.warn(
+            f"{len(names)} examples show little of what can go wrong. With fewer "
             f"than {ENOUGH}, compare with the structural method without examples."
         )

@@ -4,14 +4,35 @@ import csv
 import glob
 import hashlib
 import os
+import re
+import socket
+import time
 import uuid
+import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from fieldcal import paths
 from fieldcal.data.source import matching_files
+
+# Another machine's scratch file may still be growing, unless it has lain this many seconds.
+ABANDONED = 3600
+_HOST = f"{zlib.crc32(socket.gethostname().encode()):08x}"
+
+
+def _is_abandoned(partial: Path) -> bool:
+    """Whether a scratch file's writer was killed outright, with no chance to remove it."""
+    writer = re.fullmatch(r".*\.(\w{8})-(\d+)-\w+\.partial", partial.name)
+    try:
+        if writer and (writer[1] != _HOST or os.name != "posix"):
+            return time.time() - partial.stat().st_mtime > ABANDONED
+        if writer:
+            os.kill(int(writer[2]), 0)
+    except OSError as error:
+        return isinstance(error, ProcessLookupError)
+    return not writer
 
 
 @contextmanager
@@ -19,24 +40,31 @@ def replacing(path: str | Path) -> Iterator[Path]:
     """A scratch path that becomes `path` if the block succeeds."""
     path = Path(path)
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{uuid.uuid4().hex[:8]}.partial")
+    partial = path.with_name(f".{path.name}.{_HOST}-{os.getpid()}-{uuid.uuid4().hex[:8]}.partial")
     try:
         yield partial
         os.replace(partial, path)
-        # What a writer that was killed outright had no chance to remove.
-        for stale in path.parent.glob(f".{glob.escape(path.name)}.*.partial"):
-            stale.unlink(missing_ok=True)
+        for other in filter(
+            _is_abandoned, path.parent.glob(f".{glob.escape(path.name)}.*.partial")
+        ):
+            other.unlink(missing_ok=True)
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()
+
+
+def files_behind(patterns: Iterable[str]) -> list[str]:
+    return sorted({path for each in patterns for path in matching_files(each).values()})
+
+
+def checksum(path: str) -> str:
+    with open(path, "rb") as file:
+        return "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def checksums(patterns: Iterable[str]) -> dict[str, str]:
     """Of every file that the paths and patterns stand for."""
-    digests = {}
-    for path in sorted({path for each in patterns for path in matching_files(each).values()}):
-        with open(path, "rb") as file:
-            digests[paths.shown(path)] = "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()
-    return digests
+    return {paths.shown(path): checksum(path) for path in files_behind(patterns)}
 
 
 def write_text(path: str, content: str) -> None:

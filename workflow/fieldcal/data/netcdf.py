@@ -1,6 +1,5 @@
-"""Opening other people's netCDF files, and decoding their values."""
+"""Opening other people's netCDF files, and reading their attributes and coordinates."""
 
-import logging
 import math
 import os
 from collections.abc import Iterator
@@ -13,11 +12,6 @@ import numpy as np
 from fieldcal.arrays import Array
 from fieldcal.errors import InputError
 
-logger = logging.getLogger(__name__)
-
-MISSING_ATTRIBUTES = ("_FillValue", "missing_value", "FillValue", "fill_value")
-# Numbers that files use for "missing" without saying so, and that no measurement hits exactly.
-UNDECLARED = (1e20, -1e20, -1e10, -99999.0, -9999.0, -9999.9, -999.0, -999.9, -999.99, -99.999)
 ABSURD = 1e29
 
 
@@ -71,7 +65,7 @@ def open_dataset(path: str) -> Iterator[netCDF4.Dataset]:
         ) from error
 
 
-def _numbers(variable: Any, name: str) -> list[float]:
+def numbers(variable: Any, name: str) -> list[float]:
     if name not in variable.ncattrs():
         return []
     value = variable.getncattr(name)
@@ -81,19 +75,13 @@ def _numbers(variable: Any, name: str) -> list[float]:
         return []
 
 
-def _packing(variable: Any) -> tuple[float, float] | None:
+def packing(variable: Any) -> tuple[float, float] | None:
     """The scale and the offset, if the variable has either."""
-    scale, offset = _numbers(variable, "scale_factor"), _numbers(variable, "add_offset")
+    scale, offset = numbers(variable, "scale_factor"), numbers(variable, "add_offset")
     return ((scale or [1.0])[0], (offset or [0.0])[0]) if scale or offset else None
 
 
-def resolution(variable: Any) -> float:
-    """The step between packed values; zero if they are not packed."""
-    packed = variable.dtype.kind in "iu" and _numbers(variable, "scale_factor")
-    return abs(packed[0]) if packed else 0.0
-
-
-def _blank(values: Array, markers: list[float], tolerance: float) -> None:
+def blank(values: Array, markers: list[float], tolerance: float) -> None:
     low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     for marker in set(markers):
         slack = tolerance * abs(marker)
@@ -101,48 +89,12 @@ def _blank(values: Array, markers: list[float], tolerance: float) -> None:
             values[(values >= marker - slack) & (values <= marker + slack)] = np.nan
 
 
-def _apply_valid_range(variable: Any, values: Array) -> None:
-    ends = _numbers(variable, "valid_range")
-    low = (_numbers(variable, "valid_min") or ends[:1] or [-np.inf])[0]
-    high = (_numbers(variable, "valid_max") or ends[1:] or [np.inf])[0]
-    outside = (values < low) | (values > high)
-    # A range that rules out everything was left over from other units.
-    if 0 < outside.sum() < np.isfinite(values).sum():
-        logger.warning(f"{variable.name}: values outside its valid range are taken as missing.")
-        values[outside] = np.nan
-
-
-def decode(variable: Any, index: Any = ...) -> Array:
-    """Unpacked values in double precision, NaN where missing."""
-    raw = np.asarray(variable[index])
-    values = np.array(raw, dtype=float)
-    if not values.size:
-        return values
-    declared = [number for name in MISSING_ATTRIBUTES for number in _numbers(variable, name)]
-    # A marker may have been written in another precision than the values.
-    tolerance = 2e-7 if raw.dtype.kind == "f" else 0.0
-    unwritten = [float(netCDF4.default_fillvals[raw.dtype.str[1:]])]
-    if raw.itemsize == 1 or "_FillValue" in variable.ncattrs():
-        unwritten = []
-    _blank(values, declared + unwritten, tolerance)
-    if raw.dtype.kind == "f":
-        values[np.abs(values) >= ABSURD] = np.nan
-        _blank(values, list(UNDECLARED), tolerance)
-    if text(variable, "_Unsigned").lower() == "true":
-        values %= 2.0 ** (8 * raw.itemsize)
-    if packing := _packing(variable):
-        return values * packing[0] + packing[1]
-    if any(name.startswith("valid_") for name in variable.ncattrs()):
-        _apply_valid_range(variable, values)
-    return values
-
-
-def coordinate(variable: Any) -> Array:
+def coordinate(variable: Any, index: Any = ...) -> Array:
     """A coordinate's values, in which no number stands for "missing" unless declared."""
-    values = np.array(variable[...], dtype=float)
-    _blank(values, _numbers(variable, "_FillValue"), 0.0)
+    values = np.array(variable[index], dtype=float)
+    blank(values, numbers(variable, "_FillValue"), 0.0)
     values[np.abs(values) >= ABSURD] = np.nan
-    scale, offset = _packing(variable) or (1.0, 0.0)
+    scale, offset = packing(variable) or (1.0, 0.0)
     return np.asarray(values * scale + offset)
 
 
@@ -158,4 +110,4 @@ def labels(variable: Any) -> list[str]:
         return [row.tobytes().decode(errors="replace").strip(" \0") for row in rows]
     if is_text(variable):
         return [str(value).strip() for value in values]
-    return [f"{value:.15g}" for value in values]
+    return [f"{value:.15g}" if values.dtype.kind == "f" else str(value) for value in values]

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from fieldcal.data.netcdf import coordinate, is_text, text
+from fieldcal.data.netcdf import coordinate, is_text, labels, text
 from fieldcal.data.source import Source
+from fieldcal.labels import listing
 
 _STANDARD_NAMES = {
     "latitude": "lat",
@@ -19,15 +20,19 @@ _STANDARD_NAMES = {
 _UNITS = {
     "lat": r"deg(rees?)?[_ ]?n(orth)?",
     "lon": r"deg(rees?)?[_ ]?e(ast)?",
-    "time": ".+ since .+",
+    "time": ".+ (since|as %y).*",
 }
 _AXIS_LETTERS = {"X": "lon", "Y": "lat", "Z": "depth", "T": "time", "E": "run"}
+# A longer dimension without values lists cells, not basins or the like.
+MOST_LABELS = 200
+# Dimensions that go once round a year, and in how many steps.
+CYCLES = {"mon(th)?s?|month_?of_?year": 12, "seasons?": 4, "day_?of_?year|doy": 365}
 _NAMES = {
     "run": r"(runs?|members?|ens(emble)?|reali[sz]ation|sim(ulation)?|case|exp(eriment)?)(_.*)?",
-    "time": r"t|time.*|years?",
+    "time": "|".join(["t|time.*|years?", *CYCLES]),
     "depth": r"z|z_?[tuw]|depth.*|lev(el)?s?|olevel|st_ocean|z_l",
-    "lat": r"y|y[tu](_ocean)?|(nav_|geo|t)?lat(itude)?s?(_.*|\d)?",
-    "lon": r"x|x[tu](_ocean)?|(nav_|geo|t)?lon(g|gitude)?s?(_.*|\d)?",
+    "lat": r"y|y[tuh](_ocean)?|(nav_|geo|t)?lat(itude)?s?(_.*|\d)?",
+    "lon": r"x|x[tuh](_ocean)?|(nav_|geo|t)?lon(g|gitude)?s?(_.*|\d)?",
 }
 
 
@@ -58,6 +63,10 @@ def _role(variable: Any) -> str | None:
     return _by_attributes(variable) or _by_name(variable.name)
 
 
+def _is_dated(variable: Any) -> bool:
+    return bool(re.fullmatch(_UNITS["time"], text(variable, "units").lower()))
+
+
 def _describe(dataset: Any, dimension: str) -> tuple[str | None, Any]:
     """A dimension's role, and the variable that holds its coordinate."""
     along = [
@@ -69,10 +78,15 @@ def _describe(dataset: Any, dimension: str) -> tuple[str | None, Any]:
     along.sort(key=lambda variable: variable.name != dimension)
     own = next((variable for variable in along if variable.name == dimension), None)
     found = [(_by_attributes(variable), variable) for variable in along]
-    found += [(_by_name(variable.name), variable) for variable in along]
+    # A month beside some other dimension labels its entries, and does not make it a time.
+    named = [v for v in along if v is own or not re.fullmatch("|".join(CYCLES), v.name.lower())]
+    found += [(_by_name(variable.name), variable) for variable in named]
     if own is not None and _by_attributes(own) is None and _by_name(dimension) == "run":
         found = []
     role, chosen = next((pair for pair in found if pair[0]), (_by_name(dimension), own))
+    if role == "time" and chosen is not None and not _is_dated(chosen):
+        # A bare count is no year where the dates stand beside it.
+        chosen = next(filter(_is_dated, along), chosen)
     if role in (None, "run"):
         names = [
             v for v in along if is_text(v) and (v is own or _role(v) == "run" or "name" in v.name)
@@ -114,6 +128,54 @@ def _flat_coordinates(dataset: Any, variable: Any, source: Source) -> dict[str, 
     return found
 
 
+def _unknown(dimension: Dimension, taken: set[str], source: Source) -> Exception:
+    """Advises only a role that is vacant, and that the dimension's own values could fill."""
+    values, name = dimension.coordinate, dimension.name
+    if dimension.size > MOST_LABELS and not taken & {"lat", "lon"} and values is None:
+        return _not_rectilinear(source, f"its dimension {name} has no latitudes or longitudes")
+    numeric = values is not None and not is_text(values)
+    steps = np.diff(coordinate(values)) if numeric else np.ones(1)
+    measured = numeric and (text(values, "units") not in ("", "1") or not (steps == 1).all())
+    ordered = (steps > 0).all() or (steps < 0).all()
+    vacant = [role for role in ("depth", "lat", "lon", "time") if role not in taken]
+    entries = f": {listing(labels(values), 4)}" if values is not None else ""
+    message = (
+        f"{source.variable} has {dimension.size} entries along the dimension {name}{entries}. "
+        f"Write the one that you want to a file of its own, as `ncks -d {name},0` does the first."
+    )
+    if measured and ordered and vacant:
+        message += (
+            f" If it is the variable's {' or '.join(vacant)}, say so under `{source.setting}` "
+            f"instead, as in `axes: {{{vacant[0]}: {name}}}`."
+        )
+    elif re.fullmatch(r"n?[kz]\w{0,2}|n\w*lev\w*|layers?", name.lower()) and "depth" in vacant:
+        message += (
+            f" If they are levels, set `axes: {{depth: {name}}}` and their `depths: [...]` under "
+            f"`{source.setting}` instead."
+        )
+    else:
+        message += " None of fieldcal's axes suits it."
+    return source.fault(message)
+
+
+def nominal_reason(dataset: Any, variable: Any, dimensions: dict[str, Dimension]) -> str:
+    """Why a variable's latitudes and longitudes may be only labels for a bent grid, if they may."""
+    axes = [dimensions[role] for role in ("lat", "lon") if role in dimensions]
+    if len(axes) < 2 or any(each.values is not None for each in axes):
+        return ""
+    if any("nominal" in text(each.coordinate, "long_name").lower() for each in axes):
+        return "its axes are called nominal"
+    absent = [
+        name
+        for name in text(variable, "coordinates").split()
+        if name not in dataset.variables and re.match("(nav_|geo|[tu])(lat|lon)", name.lower())
+    ]
+    if absent:
+        return f"its true coordinates, {listing(absent)}, are not in the file"
+    moms = all(re.fullmatch("[xy]([tu]_ocean|[hq])", each.name) for each in axes)
+    return "its axes are MOM's" * moms
+
+
 def find_dimensions(
     dataset: Any, variable: Any, source: Source, has_runs: bool
 ) -> dict[str, Dimension]:
@@ -141,11 +203,7 @@ def find_dimensions(
     if has_runs and "run" not in roles and len(unknown) == 1:
         roles["run"] = unknown.pop()
     if unknown:
-        raise source.fault(
-            f"cannot tell what the dimension {unknown[0].name} ({unknown[0].size} long) of "
-            f"{source.variable} is. Name it under `{source.setting}`, as in `axes: "
-            f"{{depth: {unknown[0].name}}}` (or run, time, lat, lon), or select one entry of it."
-        )
+        raise _unknown(unknown[0], set(roles), source)
     for role in ("lat", "lon"):
         values = roles[role].coordinate if role in roles else None
         projected = ("grid_", "projection_")

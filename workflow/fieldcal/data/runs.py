@@ -1,30 +1,46 @@
 """Finding each run of the design in one file, or in a file of its own."""
 
-import logging
 import math
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from typing import Any, TypeVar
+
+import numpy as np
 
 from fieldcal import limits
 from fieldcal.analysis.design import Design
+from fieldcal.arrays import Array
 from fieldcal.data import netcdf
-from fieldcal.data.source import RUN, Source, listing, matching_files
+from fieldcal.data.pairing import Stored, pair
+from fieldcal.data.periods import warn_of_picked_step
+from fieldcal.data.run_names import fold
+from fieldcal.data.source import RUN, Source, matching_files
+from fieldcal.data.units import Conversion
 from fieldcal.data.variable import Reading, Variable
 from fieldcal.errors import InputError
+from fieldcal.labels import leave_out, listing
 from fieldcal.ocean.grid import Grid
 
-logger = logging.getLogger(__name__)
+T = TypeVar("T")
+# A fault that this many files have, and none lacks, is the whole source's.
+SHARED = 5
 
 
-def leave_out(runs: list[str]) -> str:
-    quoted = ", ".join(f'"{run}"' for run in runs[:20]) + ", ..." * (len(runs) > 20)
-    return f"To go on without, set `ensemble.exclude: [{quoted}]`."
+def refuse_runs(source: Source, design: Design, failed: Array, fault: str, fix: str) -> None:
+    """Advises leaving the failed runs out; or `fix`, if they are most of the ensemble."""
+    runs = design.where(failed)
+    if 2 * len(runs) > len(failed):
+        which = "every run" if failed.all() else f"{len(runs)} of the {len(failed)} runs"
+        raise source.fault(f"in {which}, {source.variable} {fault}. {fix}")
+    if runs:
+        raise source.fault(
+            f"in the run {listing(runs)}, {source.variable} {fault}. {leave_out(runs)}"
+        )
 
 
 def stored_names(variable: Variable) -> list[str]:
-    """The file's names for its runs; none if they only count."""
+    """The file's names for its runs, if it has any."""
     if "run" not in variable.dimensions:
         raise variable.source.fault(
             f"{variable.source.variable} has no run dimension. For a file per run, write a "
@@ -45,100 +61,112 @@ def run_names(source: Source) -> list[str]:
         return stored_names(Variable(dataset, source, has_runs=True))
 
 
-def _loose(name: str) -> str:
-    return str(int(name)) if name.isdecimal() else name.casefold()
+def _settings(dataset: Any, names: list[str], along: tuple[str, ...]) -> dict[str, Array]:
+    """Parameters that a file holds along some dimensions; if along none, also as attributes."""
+    held = {fold(n): netcdf.numbers(dataset, n) for n in dataset.ncattrs() if not along}
+    wanted = set(map(fold, names))
+    for name, each in dataset.variables.items():
+        fits = each.dimensions == along if along else each.size == 1
+        if fold(name) in wanted and fits and not netcdf.is_text(each):
+            held[fold(name)] = netcdf.coordinate(each).ravel().tolist()
+    return {name: np.array(held[fold(name)]) for name in names if held.get(fold(name))}
 
 
-def _counting(names: list[str]) -> bool:
-    return any(names == [str(first + index) for index in range(len(names))] for first in (0, 1))
-
-
-def _positions(design: Design, names: list[str], count: int, source: Source) -> list[int]:
-    """Where each run of the design is among `count` stored runs."""
-    numbered = all(run.isdecimal() for run in design.runs)
-    if (
-        not design.named
-        or not names
-        or (_counting(names) and not numbered and RUN not in source.path)
-    ):
-        if count != design.rows_in_table:
-            raise source.fault(
-                f"{count} runs, but the design has {design.rows_in_table} rows, and there are no "
-                "names to match them by. Make the counts equal, or name the runs in both."
-            )
-        logger.info(f"{source.path}: runs are matched to the design's rows by position.")
-        return [int(row) for row in design.rows]
-    index = {name: position for position, name in enumerate(names)}
-    loose = {_loose(name): position for name, position in index.items()}
-    if len(loose) < len(index) or len(set(map(_loose, design.runs))) < len(design.runs):
-        loose = {}
-    positions = [index.get(run, loose.get(_loose(run), -1)) for run in design.runs]
-    missing = [run for run, position in zip(design.runs, positions, strict=True) if position < 0]
-    if len(missing) == len(design.runs):
-        raise source.fault(
-            f"its runs ({listing(names, 3)}) are not the design's ({listing(design.runs, 3)}). "
-            f"Use the same names in both, or correct `{source.setting}`."
-        )
-    if missing:
-        raise source.fault(f"the run {listing(missing)} is missing. {leave_out(missing)}")
-    if count > design.rows_in_table:
-        logger.warning(f"{source.path}: {count - design.rows_in_table} runs are not in the design.")
-    return positions
-
-
-@contextmanager
-def _as_run(name: str) -> Iterator[None]:
+def _own_settings(path: str, names: list[str]) -> dict[str, Array]:
     try:
-        yield
-    except InputError as error:
-        raise InputError(f"{error} (This is run {name}. {leave_out([name])})") from error
+        with netcdf.open_dataset(path) as dataset:
+            return _settings(dataset, names, ())
+    except InputError:
+        return {}  # reported when the run is read, if it is one of the design's
 
 
-def _own_files(source: Source, design: Design) -> list[Source]:
+def stored_runs(source: Source, design: Design, thorough: bool = True) -> Stored:
+    """A `thorough` look opens every file of a pattern, if the first holds parameter values."""
+    if RUN not in source.path:
+        with netcdf.open_dataset(source.path) as dataset:
+            variable = Variable(dataset, source, has_runs=True)
+            names, runs = stored_names(variable), variable.dimensions["run"]
+            return Stored(runs.size, names, _settings(dataset, design.varying, (runs.name,)))
     files = matching_files(source.path)
-    paths = list(files.values())
-    return [
-        replace(source, path=paths[i]) for i in _positions(design, list(files), len(files), source)
-    ]
+    held = (
+        list(_own_settings(next(iter(files.values())), design.varying))
+        if files and thorough
+        else []
+    )
+    found = [_own_settings(path, held) for path in files.values() if held]
+    settings = {name: np.array([each.get(name, [np.nan])[0] for each in found]) for name in held}
+    return Stored(len(files), list(files), settings)
 
 
-def _in_one_file(variable: Variable, design: Design) -> list[int]:
-    names = stored_names(variable)
-    return _positions(design, names, variable.dimensions["run"].size, variable.source)
+def _each_file(
+    source: Source, design: Design, positions: list[int], read: Callable[[Any, Source], T]
+) -> Iterator[tuple[int, T]]:
+    """Every run that can be read. Then the fault, with advice that suits how many have it."""
+    paths, faults = list(matching_files(source.path).values()), {}
+    for row, position in enumerate(positions):
+        own = replace(source, path=paths[position], pattern=source.path)
+        try:
+            with netcdf.open_dataset(own.path) as dataset:
+                result = read(dataset, own)
+        except InputError as error:
+            faults[design.runs[row]] = error
+        else:
+            yield row, result
+        if len(faults) == row + 1 == SHARED and not _last_reads(own, paths[positions[-1]], read):
+            break
+    if faults:
+        runs, first = list(faults), next(iter(faults.values()))
+        if 2 * len(runs) > row + 1:
+            raise InputError(f"{first} (The other runs' files have this fault too.)") from first
+        raise InputError(f"{first} (This is the run {listing(runs)}. {leave_out(runs)})") from first
+
+
+def _last_reads(source: Source, path: str, read: Callable[[Any, Source], object]) -> bool:
+    try:
+        with netcdf.open_dataset(path) as dataset:
+            read(dataset, replace(source, path=path))
+    except InputError:
+        return False
+    return True
 
 
 def survey(source: Source, design: Design) -> Grid:
     """The runs' grid, once all are known to be there and within the limits. No field is read."""
-    separate = RUN in source.path
-    first = _own_files(source, design)[0] if separate else source
-    with (
-        _as_run(design.runs[0]) if separate else nullcontext(),
-        netcdf.open_dataset(first.path) as dataset,
-    ):
-        variable = Variable(dataset, first, has_runs=not separate)
-        if not separate:
-            _in_one_file(variable, design)
-    values = len(design.runs) * math.prod(variable.grid.shape)
+    positions = pair(design, stored_runs(source, design, thorough=False), source).positions
+    if RUN in source.path:
+        grids = _each_file(source, design, positions, lambda data, own: Variable(data, own).grid)
+        row, grid = next(grids)
+        if row:
+            list(grids)  # the first run has a fault, and this finds the others that have
+    else:
+        with netcdf.open_dataset(source.path) as dataset:
+            grid = Variable(dataset, source, has_runs=True).grid
+    values = len(design.runs) * math.prod(grid.shape)
     if values > limits.ENSEMBLE_VALUES:
         raise source.fault(
-            f"{len(design.runs)} runs of {variable.grid} make {values:,} values, and the limit is "
+            f"{len(design.runs)} runs of {grid} make {values:,} values, and the limit is "
             f"{limits.ENSEMBLE_VALUES:,}. Remap to a coarser grid, or use fewer runs."
         )
-    return variable.grid
+    return grid
 
 
 def read_runs(
     source: Source, design: Design, quantity: str | None = None
 ) -> Iterator[tuple[int, Reading, Variable]]:
     """Each run's row in the design, its field and the variable read, in no particular order."""
+    positions = pair(design, stored_runs(source, design), source).positions
     if RUN in source.path:
-        for row, own in enumerate(_own_files(source, design)):
-            with _as_run(design.runs[row]), netcdf.open_dataset(own.path) as dataset:
-                variable = Variable(dataset, own, False, quantity)
-                yield row, next(variable.read([0], source.years))[1], variable
+        conversions: dict[str, Conversion] = {}
+
+        def read(dataset: Any, own: Source) -> tuple[Reading, Variable]:
+            variable = Variable(dataset, own, False, quantity, conversions)
+            warn_of_picked_step(variable)
+            return next(variable.read([0], source.years))[1], variable
+
+        yield from ((row, *each) for row, each in _each_file(source, design, positions, read))
         return
     with netcdf.open_dataset(source.path) as dataset:
         variable = Variable(dataset, source, True, quantity)
-        positions = _in_one_file(variable, design)
+        warn_of_picked_step(variable)
         for position, reading in variable.read(positions, source.years):
             yield positions.index(position), reading, variable

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from fieldcal import logs, paths
 from fieldcal.errors import InputError
 
 RUN = "{run}"
@@ -24,6 +25,18 @@ class Source:
     axes: dict[str, str] = field(default_factory=dict)
     years: tuple[int, int] | None = None
     years_setting: str = "ensemble.years"
+    missing_value: list[float] | None = None
+    mask: str | bool | None = None
+    mask_keeps: float | None = None
+    depths: list[float] | None = None
+    nominal_axes: bool | None = None
+    time_stamps: str | None = None
+    is_difference: bool = False
+    pattern: str = ""  # that `path` is one file of
+
+    def warn(self, message: str) -> None:
+        """In the same words for every file of a pattern, so that it is said once."""
+        logs.warn(f"{paths.shown(self.pattern or self.path)}: {message}")
 
     def fault(self, message: str) -> InputError:
         return InputError(f"{self.path}: {message}")
@@ -40,8 +53,3 @@ def matching_files(path: str) -> dict[str, str]:
     files = {match["run"]: match[0] for match in found if match}
     order = sorted(files, key=lambda run: re.sub(r"\d+", lambda digits: digits[0].zfill(20), run))
     return {run: files[run] for run in order}
-
-
-def listing(names: list[str], most: int = 8) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + more

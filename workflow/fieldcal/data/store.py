@@ -44,7 +44,7 @@ def create(path: str | Path, provenance: Provenance) -> Iterator[netCDF4.Dataset
     with replacing(path) as partial, netCDF4.Dataset(partial, "w") as dataset:
         dataset.setncatts(
             {
-                "format_version": 1,
+                "format_version": np.int32(1),
                 "fieldcal_version": VERSION,
                 "settings": json.dumps(provenance.settings),
                 "input_checksums": json.dumps(provenance.inputs),

@@ -1,6 +1,7 @@
 """One variable of an open file, read onto a grid in standard order and units."""
 
 import math
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,35 +12,51 @@ import numpy as np
 from fieldcal import limits
 from fieldcal.arrays import Array
 from fieldcal.data import netcdf, units
-from fieldcal.data.axes import read_axis, read_bounds
-from fieldcal.data.roles import find_dimensions
-from fieldcal.data.source import Source, listing
-from fieldcal.data.times import Steps, read_steps
+from fieldcal.data.axes import read_axis
+from fieldcal.data.land import Mask
+from fieldcal.data.roles import find_dimensions, nominal_reason
+from fieldcal.data.source import Source
+from fieldcal.data.times import Steps, cycle_steps, read_steps
+from fieldcal.data.values import Decoder
+from fieldcal.labels import listing
 from fieldcal.ocean.grid import AXES, Axis, Field, Grid
 
 BLOCK_VALUES = 2**23
-# A field with more exact zeros than this share may be using them for land.
-MANY_ZEROS = 0.02
+# Tripolar grids keep to latitude and longitude up to about here.
+BENT_NORTH_OF = 65.0
+_SEA_NAMES = r"\b(sea|ocean|sst|sss|tos|sos|thetao|salinity|salt)\b"
 
 
 @dataclass(frozen=True)
 class Reading:
-    """A field, and where the file held an exact zero."""
+    """A field, where it is exactly zero, and where it is missing for lack of some time steps.
+
+    `is_ocean` says that it should lie within the ocean's range of temperature or salinity.
+    """
 
     field: Field
     zeros: Array
+    incomplete: Array
+    is_ocean: bool
 
 
 class Variable:
     """A field is averaged over time; a variable with no other axis stays a series.
 
     `quantity` is temperature, salinity or empty; left as None, it is taken from the metadata.
+    The files of one source share their `conversions`, by label, so that none gets its own guess.
     """
 
     def __init__(
-        self, dataset: Any, source: Source, has_runs: bool = False, quantity: str | None = None
+        self,
+        dataset: Any,
+        source: Source,
+        has_runs: bool = False,
+        quantity: str | None = None,
+        conversions: dict[str, units.Conversion] | None = None,
     ) -> None:
         self.source = source
+        self.conversions = {} if conversions is None else conversions
         self.data = _find_variable(dataset, source)
         self.dimensions = find_dimensions(dataset, self.data, source, has_runs)
         self.units = source.units or netcdf.text(self.data, "units")
@@ -63,30 +80,66 @@ class Variable:
             found = {role: read_axis(role, self.dimensions[role], source) for role in spatial}
         self.grid = Grid([axis for axis, _ in found.values()])
         self.orders = [order for _, order in found.values()]
+        names = " ".join(netcdf.text(self.data, each) for each in ("standard_name", "long_name"))
+        marine = re.search(_SEA_NAMES, f"{self.data.name} {names}".lower().replace("_", " "))
+        self.is_seawater = bool(self.quantity and (marine or self.kind or "depth" in self.grid))
+        self.decode = Decoder(self.data, source)
+        self.mask = Mask(dataset, self.data, source, self.is_seawater)
+        self.misplaced = self._misplaced(dataset)
+
+    def _misplaced(self, dataset: Any) -> Array:
+        """The cells whose coordinates cannot be trusted."""
+        source, nowhere = self.source, np.zeros((), bool)
+        if self.is_series or source.nominal_axes is False:
+            return nowhere
+        reason = nominal_reason(dataset, self.data, self.dimensions)
+        if not (reason or source.nominal_axes) or "lat" not in self.grid:
+            return nowhere
+        bent = self.grid.along("lat", self.grid["lat"].centres > BENT_NORTH_OF)
+        if source.nominal_axes is None:
+            dropped = f", so those north of {BENT_NORTH_OF:g}°N are dropped" * bool(bent.any())
+            source.warn(
+                f"the latitudes and longitudes of {source.variable} may be only nominal, since "
+                f"{reason}. A tripolar grid would misplace cells{dropped}. Remap it with its true "
+                f"coordinates, or set `nominal_axes: false` under `{source.setting}` if the grid "
+                "is regular."
+            )
+        return bent
+
+    @cached_property
+    def cycle(self) -> Steps | None:
+        return cycle_steps(self.dimensions["time"], self.source)
 
     @cached_property
     def steps(self) -> Steps:
         time = self.dimensions["time"]
+        if self.cycle:
+            return self.cycle
         if time.coordinate is None:
             raise self.source.fault(
                 f"the dimension {time.name} has no times. Add a variable {time.name} with them."
             )
-        return read_steps(time.coordinate, read_bounds(time.coordinate), self.source)
+        return read_steps(time.coordinate, self.source)
 
-    @property
-    def is_climatology(self) -> bool:
-        """Whether the time axis is one mean or a nominal year, with no years to choose."""
-        time = self.dimensions.get("time")
-        if time is None or time.size == 1 or time.coordinate is None:
-            return True
-        marked = netcdf.text(time.coordinate, "climatology")
-        return bool(marked or self.steps.bounds.max() < 2.01)
-
-    def _time_weights(self, years: tuple[int, int] | None) -> Array:
+    def time_weights(self, years: tuple[int, int] | None) -> Array:
         time = self.dimensions["time"]
-        if years is None and (time.size == 1 or time.coordinate is None):
+        if self.cycle:
+            if np.ptp(self.cycle.bounds) < 0.99:
+                self.source.warn(f"{time.name} covers only part of the year, in {time.size} steps.")
+            years = None
+        elif years is None and (time.size == 1 or time.coordinate is None):
             return np.full(time.size, 1 / time.size)
         return self.steps.weights(years, self.source, self.source.years_setting)
+
+    def _conversion(self, values: Array) -> units.Conversion:
+        """Decided by the first values that are not all missing or zero."""
+        label = units.canonical(self.units)
+        if label in self.conversions:
+            return self.conversions[label]
+        if not np.nan_to_num(values).any():
+            return units.Conversion(self.units)
+        found = units.conversion(values, self.units, self.quantity, self.source)
+        return self.conversions.setdefault(label, found)
 
     def _block(self, runs: slice, times: slice) -> Array:
         """(run, time, depth, lat, lon) values in the file's order along each axis."""
@@ -94,26 +147,37 @@ class Variable:
         for role, part in (("run", runs), ("time", times)):
             if role in self.dimensions:
                 index[self.dimensions[role].position] = part
-        values = netcdf.decode(self.data, tuple(index) or ...)
+        values = self.decode(tuple(index) or ...)
+        self.mask.apply(values, index)
+        conversion, usual = self._conversion(values), None
+        if self.quantity and conversion.is_absolute:
+            low, high = map(conversion.undo, units.OCEAN_RANGE[self.quantity])
+            usual = low, high
+        self.decode.refuse_flags(values, usual)
         present = [self.dimensions.get(role) for role in ("run", *AXES)]
         positions = [dimension.position for dimension in present if dimension]
         shape = [values.shape[dimension.position] if dimension else 1 for dimension in present]
         return np.moveaxis(values, positions, range(len(positions))).reshape(shape)
 
-    def _time_mean(self, runs: slice, years: tuple[int, int] | None) -> Array:
+    def _time_mean(self, runs: slice, years: tuple[int, int] | None) -> tuple[Array, Array]:
+        """Also where some of the steps have a value."""
         if self.is_series or "time" not in self.dimensions:
-            return self._block(runs, slice(None))
-        weights = self._time_weights(years)
+            block = self._block(runs, slice(None))
+            return block, np.zeros(block.shape, bool)
+        weights = self.time_weights(years)
         needed, span = np.flatnonzero(weights), max(1, BLOCK_VALUES // self.cells)
         total: Any = 0.0
+        seen: Any = False
         for start in range(needed[0], needed[-1] + 1, span):
             times = slice(start, min(start + span, needed[-1] + 1))
             block, used = self._block(runs, times), weights[times] > 0
             # A step of nothing but zeros was never written, and must not dilute the mean.
-            if self.quantity:
+            if self.quantity and not self.source.is_difference:
                 block[~np.nan_to_num(block).any(axis=(2, 3, 4))] = np.nan
-            total = total + np.tensordot(weights[times][used], block[:, used], (0, 1))
-        return np.asarray(total)
+            block = block if used.all() else block[:, used]
+            total = total + np.tensordot(weights[times][used], block, (0, 1))
+            seen = seen | np.isfinite(block).any(axis=1)
+        return np.asarray(total), np.asarray(seen)
 
     def read(
         self, wanted: list[int], years: tuple[int, int] | None
@@ -124,19 +188,31 @@ class Variable:
         while remaining:
             batch = [position for position in remaining if position < remaining[0] + span]
             remaining = remaining[len(batch) :]
-            block = self._time_mean(slice(batch[0], batch[-1] + 1), years)
+            block, seen = self._time_mean(slice(batch[0], batch[-1] + 1), years)
             for position in batch:
-                yield position, self._reading(block[position - batch[0]])
+                yield position, self._reading(block[position - batch[0]], seen[position - batch[0]])
 
-    def _reading(self, values: Array) -> Reading:
+    def _ordered(self, values: Array) -> Array:
         values = values.reshape([self.dimensions[name].size for name in self.grid.names])
         for axis, order in enumerate(self.orders):
             if not np.array_equal(order, np.arange(values.shape[axis])):
                 values = values.take(order, axis=axis)
-        zeros = np.asarray(np.abs(values) <= netcdf.resolution(self.data) / 2)
-        values, label = units.standardise(values, self.units, self.quantity, self.source)
-        field = Field(self.source.variable, label, self.grid, np.asarray(values), self.kind)
-        return Reading(field, zeros)
+        return values
+
+    def _reading(self, values: Array, seen: Array) -> Reading:
+        values, conversion = self._ordered(values), self._conversion(values)
+        incomplete = self._ordered(seen) & np.isnan(values)
+        if self.misplaced.any():
+            values = np.where(self.misplaced, np.nan, values)
+        slack = self.decode.resolution / 2
+        zeros = np.asarray(np.abs(values) <= slack)
+        if conversion.offset and not zeros.any():
+            # Land that was 0 °C before the file was converted. Single precision rounds it.
+            zeros = np.asarray(np.abs(values - conversion.undo(0.0)) <= slack + 2e-5)
+        field = Field(
+            self.source.variable, conversion.units, self.grid, conversion(values), self.kind
+        )
+        return Reading(field, zeros, incomplete, self.is_seawater and conversion.is_absolute)
 
 
 def _find_variable(dataset: Any, source: Source) -> Any:
@@ -146,30 +222,12 @@ def _find_variable(dataset: Any, source: Source) -> Any:
     if len(names) != 1 or netcdf.is_text(dataset[names[0]]):
         fields = sorted(dataset.variables, key=lambda name: -dataset[name].ndim)
         raise source.fault(
-            f"no numeric variable '{source.variable}'; it has {listing(fields, 12)}. "
-            f"Set `variable` under `{source.setting}`."
+            f"no numeric variable '{source.variable}'; it has "
+            f"{listing(fields, 12) or 'none outside groups'}. Set `variable` under "
+            f"`{source.setting}`."
         )
     variable = dataset[names[0]]
     if dataset.data_model.startswith("NETCDF4"):
         # Compressed chunks may span many runs, and would otherwise be unpacked for each.
         variable.set_var_chunk_cache(2**28)
     return variable
-
-
-def zeros_are_land(zeros: Array, known: Array, variable: Variable, in_every_run: bool) -> bool:
-    """Whether cells that hold exactly zero are land. Raises where only the user can tell."""
-    source = variable.source
-    if source.zero_is_missing is not None:
-        return source.zero_is_missing
-    if variable.is_series or not zeros.any():
-        return False
-    many = zeros.sum() > MANY_ZEROS * known.sum()
-    if variable.quantity:
-        return bool(many or in_every_run or variable.quantity == "salinity")
-    if many and known.all():
-        raise source.fault(
-            f"{zeros.mean():.0%} of {source.variable} is exactly 0 and nothing is marked missing, "
-            f"so 0 may stand for land. Set `zero_is_missing` to true or false under "
-            f"`{source.setting}`."
-        )
-    return False

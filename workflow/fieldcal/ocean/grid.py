@@ -57,6 +57,11 @@ class Domain:
     max_depth: float | None = None
     years: tuple[int, int] | None = None
 
+    def __str__(self) -> str:
+        depth = f"above {self.max_depth:g} m" if self.max_depth else "any depth"
+        years = ", years {} to {}".format(*self.years) if self.years else ""
+        return "latitudes {:g} to {:g}, ".format(*self.latitude) + depth + years
+
 
 @dataclass(frozen=True)
 class Grid:

@@ -17,11 +17,22 @@ def overlaps(source: Array, target: Array) -> Array:
 
 
 def _average_in_time(values: Array, source: Axis, target: Axis) -> Array:
-    shares = overlaps(source.bounds, target.bounds) / target.sizes[:, None]
+    """Through running sums, since steps by steps would not fit in memory for daily series."""
+
+    def within(amounts: Array) -> Array:
+        total = np.cumsum(amounts * source.sizes)
+        sums = np.column_stack([np.append(0.0, total[:-1]), total]).ravel()
+        ends = np.interp(target.bounds, np.maximum.accumulate(source.bounds.ravel()), sums)
+        return np.asarray(ends[:, 1] - ends[:, 0])
+
+    if source.bounds.shape == target.bounds.shape and np.allclose(
+        source.bounds, target.bounds, 0, 1e-7
+    ):
+        return values
     known = np.isfinite(values)
-    covered = shares @ known
-    return np.asarray(
-        shares @ np.where(known, values, 0) / np.where(covered > 0.99, covered, np.nan)
+    covered = within(known)
+    return within(np.where(known, values, 0)) / np.where(
+        covered > 0.99 * target.sizes, covered, np.nan
     )
 
 

@@ -20,10 +20,13 @@ _ONE_THREAD = "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB
 def shell_command(uses_conda: bool) -> str:
     """Every rule's command. It runs this copy of the package, in our Python or conda's."""
     python = "python" if uses_conda else shlex.quote(sys.executable)
-    search = f"PYTHONPATH={shlex.quote(str(PACKAGE.parent))}${{PYTHONPATH:+:$PYTHONPATH}}"
-    start = f"{_ONE_THREAD} {search} {python} -P -m fieldcal.steps"
+    start = f"{_ONE_THREAD} {python} -P {shlex.quote(str(PACKAGE / 'launch.py'))}"
     literal = start.replace("{", "{{").replace("}", "}}")
-    return "FIELDCAL_THREADS={threads} " + literal + " {params.step:q} {params.files:q} {log:q}"
+    return (
+        "FIELDCAL_THREADS={threads} "
+        + literal
+        + " {params.step:q} {params.files:q} {log:q} {params.record:q}"
+    )
 
 
 def _file(module: str) -> Path | None:
@@ -54,6 +57,11 @@ def code_hash(*modules: str) -> str:
             pending += _imports(module)
     sources = [path.read_bytes() for module in sorted(seen) if (path := _file(module))]
     return hashlib.sha256(b"\0".join(sources)).hexdigest()[:16]
+
+
+def digest(value: Any) -> str:
+    """Stands in the settings for what is too long for a command line."""
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()[:16]
 
 
 def _plain(value: Any) -> Any:

@@ -33,7 +33,6 @@ class Files:
         self.implausibility = f"{root}/implausibility.csv"
         self.next_runs = f"{root}/next_runs.csv"
 
-        self.download = f"{work}/download/{{quantity}}.nc"
         self.receipt = f"{work}/download/{{quantity}}_receipt.nc"
         self.atlas = f"{work}/atlas.nc"
         self.design = f"{work}/design.nc"
@@ -75,6 +74,13 @@ class Files:
 
     def log(self, name: str) -> str:
         return f"{self.root}/logs/{name}.log"
+
+    def record(self, log: str) -> str:
+        """What the job with this log was run on."""
+        return (
+            f"{self.root}/work/records/{log.removeprefix(f'{self.root}/logs/')}".removesuffix("log")
+            + "json"
+        )
 
     def timing(self, name: str) -> str:
         return f"{self.root}/timings/{name}.tsv"

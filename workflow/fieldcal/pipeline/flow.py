@@ -11,7 +11,7 @@ from fieldcal import paths
 from fieldcal.analysis.design import only_free
 from fieldcal.analysis.scores import NO_EXAMPLES, STRUCTURAL
 from fieldcal.data.atlases import QUANTITIES
-from fieldcal.data.source import matching_files
+from fieldcal.data.files import files_behind
 from fieldcal.labels import ALTERNATIVE, COMBINED
 from fieldcal.pipeline.files import Files, fill
 from fieldcal.stats.priors import Parameter, free_only
@@ -26,9 +26,8 @@ def any_of(names: Any) -> str:
 
 
 def files_of(*sources: Any) -> list[str]:
-    return list(
-        dict.fromkeys(path for each in sources for path in matching_files(each.path).values())
-    )
+    """Snakemake would take braces in a name for wildcards. The jobs' records still cover those."""
+    return [path for path in files_behind(s.path for s in sources) if not re.search("[{}]", path)]
 
 
 class Flow:
@@ -56,7 +55,7 @@ class Flow:
         if not any(self.study.atlas_fields):
             return []
         if self.study.edition:
-            return [fill(self.files.download, quantity=quantity) for quantity in QUANTITIES]
+            return [fill(self.files.receipt, quantity=quantity) for quantity in QUANTITIES]
         return files_of(*map(self.study.atlas, QUANTITIES))
 
     def observed(self, data: str) -> str:

@@ -17,11 +17,10 @@ _STARTED = time.time()
 
 
 def study_or_exit(config: Mapping[str, Any], config_files: Sequence[Any]) -> Study:
-    origin = ", ".join(map(str, config_files)) or "The config"
     # The jobs read the same files, and give any warning then.
     logging.getLogger("fieldcal").addHandler(logging.NullHandler())
     try:
-        return Study(config, origin)
+        return Study(config, config_files)
     except InputError as error:
         sys.exit(f"fieldcal: {error}")
 

@@ -27,7 +27,9 @@ def prior_sensitivity(
         for axes, (level, by_prior) in zip(row, posteriors.items(), strict=True):
             curves = []
             for index, prior in enumerate(priors):
-                name = rf"{prior.name}: $b_\nu$ = {prior.b_nu:g}, $b_z$ = {prior.b_z:g}"
+                name = (
+                    rf"{style.plain(prior.name)}: $b_\nu$ = {prior.b_nu:g}, $b_z$ = {prior.b_z:g}"
+                )
                 curves.append(
                     (
                         by_prior[prior.name].quantities[parameter.name],

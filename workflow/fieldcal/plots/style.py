@@ -71,8 +71,8 @@ def new(height: float, width: float = WIDTH) -> Figure:
 
 
 def plain(text: str) -> str:
-    """Users' text, which Matplotlib must not take for mathematics."""
-    return text.replace("$", r"\$")
+    """Users' text, which Matplotlib must not take for mathematics, nor leave out of a legend."""
+    return "\u200b" * text.startswith("_") + text.replace("$", r"\$")
 
 
 def symbol(name: str) -> str:

@@ -20,6 +20,10 @@ class Kernel:
 
     def gram(self) -> Array:
         """K transposed, times K."""
+        if self.horizontal.size == 1:
+            # A series may have far more steps and knots than a field has levels.
+            weighted = self.vertical * self.used * self.horizontal.item()
+            return np.asarray(weighted.T @ weighted)
         flat = np.array([self.horizontal[row].T @ self.horizontal[row] for row in self.used])
         outer = self.vertical[:, :, None] * self.vertical[:, None, :]
         size = self.vertical.shape[1] * self.horizontal.shape[1]

@@ -9,6 +9,10 @@ from fieldcal.arrays import Array
 ALPHA = 0.05
 
 
+def _exponent(value: float) -> int:
+    return int(np.floor(np.log10(abs(value))))
+
+
 @dataclass(frozen=True)
 class Interval:
     low: float
@@ -32,9 +36,18 @@ class Interval:
 
     def digits(self, value: float) -> str:
         """A value to the precision that this interval's width warrants."""
-        places = 2 - int(np.floor(np.log10(self.width))) if self.width > 0 else 6
-        if not 1e-4 < max(abs(self.low), abs(self.high)) < 1e7:
-            return f"{value:.3e}"
+        smallest, largest = sorted((abs(self.low), abs(self.high)))
+        places = 2 - _exponent(self.width) if self.width > 0 else 6
+        # Over decades, the width says nothing of the small values.
+        if self.low * self.high > 0 and value:
+            places = max(places, 1 - _exponent(value))
+        if (
+            largest >= 1e7
+            or 0 < largest < 1e-2
+            or (0 < smallest < 1e-3 and self.low * self.high > 0)
+        ):
+            figures = places + _exponent(value) if value else 0
+            return f"{value:.{min(max(figures, 1), 8)}e}"
         return f"{value:.{max(places, 0)}f}"
 
     def __str__(self) -> str:

@@ -1,4 +1,4 @@
-"""Run one step: `python -m fieldcal.steps STEP_JSON FILES_JSON LOG`."""
+"""Run one step. `launch.py` starts this with STEP_JSON FILES_JSON LOG RECORD."""
 
 import importlib
 import json
@@ -6,41 +6,36 @@ import logging
 import signal
 import sys
 
+from fieldcal import logs
+from fieldcal.data.freshness import recording
 from fieldcal.errors import InputError
-from fieldcal.logs import once
-from fieldcal.steps.job import Job
+from fieldcal.steps.job import Job, leaves
 
 logger = logging.getLogger("fieldcal")
 
 
-def _start_logging(job: Job, path: str) -> None:
-    """Everything goes to the log; warnings also go to the terminal and into the outputs."""
-    is_new = once()
-
-    def pass_on(record: logging.LogRecord) -> bool:
-        if record.levelno != logging.WARNING:
-            return True
-        if new := is_new(record):
-            job.warnings.append(record.getMessage())
-            print(f"WARNING: {record.getMessage()}", file=sys.stderr)
-        return new
-
-    handler = logging.FileHandler(path, "w", encoding="utf-8")
-    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
-    handler.addFilter(pass_on)
-    logger.addHandler(handler)
+def _start_logging(path: str) -> None:
+    """Everything goes to the log, and warnings also to the terminal."""
+    log, terminal = logging.FileHandler(path, "w", encoding="utf-8"), logging.StreamHandler()
+    log.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    terminal.setFormatter(logging.Formatter("WARNING: %(message)s"))
+    terminal.addFilter(lambda record: record.levelno == logging.WARNING)
+    logger.addHandler(log)
+    logger.addHandler(terminal)
     logger.setLevel(logging.INFO)
 
 
-def main(step_json: str, files_json: str, log: str) -> int:
+def main(step_json: str, files_json: str, log: str, record: str) -> int:
     step, files = json.loads(step_json), json.loads(files_json)
-    job = Job(files["input"], files["output"], step["settings"])
-    _start_logging(job, log)
+    _start_logging(log)
     # Leave by an exception when cancelled, so that scratch files are removed.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     logger.info(f"{step['name']} started")
     try:
-        importlib.import_module(f"fieldcal.steps.{step['name']}").run(job)
+        inputs = list(leaves(files["input"]))
+        with logs.once_each(), recording(record, step_json + files_json, inputs) as checksums:
+            job = Job(files["input"], files["output"], step["settings"], checksums)
+            importlib.import_module(f"fieldcal.steps.{step['name']}").run(job)
     except InputError as error:
         logger.error(str(error))
         print(f"fieldcal: {error}", file=sys.stderr)
@@ -50,7 +45,3 @@ def main(step_json: str, files_json: str, log: str) -> int:
         raise
     logger.info("done")
     return 0
-
-
-if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))

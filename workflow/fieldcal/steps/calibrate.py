@@ -1,7 +1,6 @@
 """Sample the posterior for one set of observations, level and prior."""
 
-import logging
-
+from fieldcal import logs
 from fieldcal.analysis.calibration import calibrate
 from fieldcal.analysis.discrepancy import Member
 from fieldcal.analysis.draws import convergence_warning
@@ -11,8 +10,6 @@ from fieldcal.stats.priors import Parameter, VariancePrior
 from fieldcal.stats.sampler import Sampling
 from fieldcal.stats.seeds import generator
 from fieldcal.steps.job import Job
-
-logger = logging.getLogger(__name__)
 
 
 def run(job: Job) -> None:
@@ -29,5 +26,5 @@ def run(job: Job) -> None:
     )
     limits = settings["sampler"]["max_rhat"], settings["sampler"]["min_ess"]
     if warning := convergence_warning(draws, ", ".join(which), *limits):
-        logger.warning(warning)
+        logs.warn(warning)
     save_draws(job.output["posterior"], draws, job.provenance)

@@ -1,10 +1,9 @@
-"""Fetch one file of the World Ocean Atlas, and link to it."""
+"""Fetch one file of the World Ocean Atlas into the cache."""
 
 from pathlib import Path
 
 from fieldcal.data.atlases import EDITIONS
 from fieldcal.data.download import Download, fetch
-from fieldcal.data.files import replacing
 from fieldcal.steps.job import Job
 
 
@@ -13,6 +12,4 @@ def run(job: Job) -> None:
     edition = EDITIONS[job.settings["edition"]]
     fetch(edition, job.settings["quantity"], cached, job.setting("download", Download))
     # Snakemake deletes a rule's outputs before it reruns, so the cached file must not be one.
-    with replacing(job.output["link"]) as link:
-        link.symlink_to(cached)
     job.save("receipt", {"path": str(cached)})

@@ -1,12 +1,11 @@
 """What a step is given: its files and its settings."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
-from functools import cached_property
+from dataclasses import dataclass
 from typing import Any, TypeVar, get_args
 
+from fieldcal import logs
 from fieldcal.data import store
-from fieldcal.data.files import checksums
 from fieldcal.records import build
 
 T = TypeVar("T")
@@ -36,7 +35,7 @@ class Job:
     input: dict[str, Any]
     output: dict[str, str]
     settings: dict[str, Any]
-    warnings: list[str] = field(default_factory=list)
+    checksums: dict[str, str]
 
     def load(self, name: str, kind: type[T]) -> T:
         loaded: T = _load(kind, self.input[name])
@@ -45,13 +44,9 @@ class Job:
     def setting(self, name: str, kind: type[T]) -> T:
         return build(kind, self.settings[name])
 
-    @cached_property
-    def _checksums(self) -> dict[str, str]:
-        return checksums(leaves(self.input))
-
     @property
     def provenance(self) -> store.Provenance:
-        return store.Provenance(self.settings, self._checksums, self.warnings)
+        return store.Provenance(self.settings, self.checksums, logs.warnings_so_far())
 
     def save(self, name: str, record: Any) -> None:
         store.save(self.output[name], record, self.provenance)

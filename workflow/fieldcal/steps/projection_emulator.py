@@ -2,7 +2,7 @@
 
 from fieldcal.analysis.design import Design
 from fieldcal.analysis.projection import Projection
-from fieldcal.data.ensemble import read_change
+from fieldcal.data.projections import read_change
 from fieldcal.data.source import Source
 from fieldcal.steps.job import Job
 

@@ -21,7 +21,7 @@ from fieldcal.labels import Labels
 from fieldcal.report import comparison, findings
 from fieldcal.report.claims import NOTICEABLE, claims
 from fieldcal.report.results import Results
-from fieldcal.steps.job import Job
+from fieldcal.steps.job import Job, leaves
 from fieldcal.version import VERSION
 
 
@@ -41,7 +41,11 @@ def _checksums(job: Job) -> dict[str, str]:
     found = {
         path: digest for reader in readers for path, digest in provenance_of(reader).inputs.items()
     }
-    return {path: digest for path, digest in found.items() if path not in readers}
+    return {
+        path: digest
+        for path, digest in found.items()
+        if path not in [*readers, job.input["observed"]]
+    }
 
 
 def run(job: Job) -> None:
@@ -53,10 +57,11 @@ def run(job: Job) -> None:
     methods = job.settings["methods"]
     compared = comparison.compare(results, methods, job.settings["covered"])
     draws = results.alternative
+    stored = [path for path in leaves(job.input) if path.endswith(".nc")]
     limits = config["sampler"]["max_rhat"], config["sampler"]["min_ess"]
     warnings = [
         *results.summary.warnings,
-        *(text for path in job.input["sources"] for text in provenance_of(path).warnings),
+        *(text for path in stored for text in provenance_of(path).warnings),
         convergence_warning(draws, f"the {compared.rows[1].title} method", *limits),
         *comparison.warnings(results, methods[0]),
         *(check.warning for check in checks),

@@ -1,0 +1,42 @@
+"""When two spellings are the name of one run."""
+
+import re
+import unicodedata
+
+_NUMBER = re.compile(r"\+?(\d+\.?\d*|\.\d+)(e\+?\d{1,2})?")
+
+
+def fold(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip().casefold()
+
+
+def plain(name: str) -> str:
+    """Without letter case, padding zeros or separators before a number: 1.0 is 1, Run_01 run1."""
+    name = fold(name)
+    if _NUMBER.fullmatch(name) and not name.isdecimal() and float(name).is_integer():
+        return str(int(float(name)))
+    if "." in name:
+        return name
+    return re.sub(r"(?<=[^\W\d_])[-_ ](?=\d)", "", re.sub(r"(?<!\d)0+(?=\d)", "", name))
+
+
+def are_bare(names: list[str]) -> bool:
+    return all(plain(name).isdecimal() for name in names)
+
+
+def numbers(names: list[str]) -> list[int] | None:
+    """Each run's number, if the names differ in one number and in nothing else."""
+    parts = [re.split(r"(\d+)", plain(name)) for name in names]
+    if len({len(each) for each in parts}) != 1:
+        return None
+    varying = [index for index, own in enumerate(zip(*parts, strict=True)) if len(set(own)) > 1]
+    if len(varying) != 1 or varying[0] % 2 == 0:
+        return None
+    found = [int(each[varying[0]]) for each in parts]
+    return found if len(set(found)) == len(found) else None
+
+
+def only_count(names: list[str]) -> bool:
+    """Whether the names are 0 or 1 and upward, as an index that names nothing would be."""
+    spelt = [plain(name) for name in names]
+    return any(spelt == [str(first + step) for step in range(len(names))] for first in (0, 1))
