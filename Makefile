@@ -1,9 +1,10 @@
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: setup run test lint bench test-cluster pins
+.PHONY: setup run test test-slow graph lint bench test-cluster pins
 
 setup: .venv/.runtime
 
@@ -11,7 +12,14 @@ run: .venv/.runtime
 	$(BIN)/snakemake --cores $(CORES)
 
 test: .venv/.development
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+	$(PYTEST)
+
+test-slow: .venv/.development
+	$(PYTEST) -m slow
+
+# Needs Graphviz.
+graph: .venv/.runtime
+	$(BIN)/snakemake --rulegraph --quiet all | tred | dot -Tsvg -Gnodesep=0.15 -Granksep=0.25 -o docs/workflow.svg
 
 lint: .venv/.development
 	$(BIN)/ruff check .

@@ -1,10 +1,7 @@
 import sys
 from pathlib import Path
 
-sys.path.insert(0, str(Path(workflow.basedir, "workflow")))
-
-
-configfile: str(Path(workflow.basedir, "config.yaml"))
+sys.path.insert(0, str(Path(str(workflow.current_basedir), "workflow")))
 
 
 include: "workflow/rules/common.smk"
@@ -15,23 +12,23 @@ include: "workflow/rules/calibrate.smk"
 include: "workflow/rules/project.smk"
 include: "workflow/rules/checks.smk"
 include: "workflow/rules/experiments.smk"
-include: "workflow/rules/figures.smk"
+include: "workflow/rules/report.smk"
 
 
 rule all:
-    default_target: True
+    default_target: IS_MAIN
     input:
         files.table,
         files.observations,
         files.report,
-        list(leaves([flow.posteriors(data) for data in flow.data])),
-        expand([files.png, files.pdf], figure=figures),
-        flow.tables(),
+        list(leaves([files.posteriors(data) for data in DATA])),
+        expand([files.png, files.pdf], figure=listing.figures),
+        listing.tables,
 
 
 rule atlas:
     input:
-        flow.atlas_files(),
+        list(leaves(ATLAS)) if sources.from_atlas else [],
 
 
-reruns.follow_records(workflow, files)
+step.complete(rules, files.root)

@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.ensemble import Size
 from benchmarks.workflow import time_workflow
-from fieldcal.data.files import write_text
+from fieldcal.files.outputs.writing import write_text
 
 LARGER = {
     "tenfold": Size(shape=(26, 156, 250)),

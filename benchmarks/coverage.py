@@ -14,13 +14,13 @@ from threadpoolctl import threadpool_limits
 
 import fieldcal
 from benchmarks.example import experiment
-from fieldcal import paths
-from fieldcal.analysis.coverage import Errors, Experiment, Truth, withheld
-from fieldcal.analysis.scores import PHYSICS, STRUCTURAL, Case, score
-from fieldcal.analysis.structural import Examples
-from fieldcal.arrays import Array
+from fieldcal.checks.coverage.experiment import Errors, Experiment, Truth, withheld
+from fieldcal.checks.coverage.scores import PHYSICS, STRUCTURAL, Case, score
+from fieldcal.common import paths
+from fieldcal.common.arrays import Array
+from fieldcal.ensemble.runs import Examples
 from fieldcal.stats.holdout import whole_values
-from fieldcal.stats.validation import NORMAL_95
+from fieldcal.stats.intervals import NORMAL_95
 
 SWITCHES = ("mueller_convection_on", "kraus_turner_mixed_layer_on", "thermobaricity_on")
 TEMPERATURE = {"variable": "temp", "observed": "potential_temperature"}

@@ -10,7 +10,7 @@ import yaml
 from scipy.ndimage import gaussian_filter
 from scipy.stats import qmc
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 
 PATTERNS = 40
 LAND = 0.4

@@ -14,19 +14,21 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 
 from benchmarks.ensemble import SEED, Model, Size, settings_of
-from fieldcal.analysis.basis import Basis
-from fieldcal.analysis.discrepancy import Member
-from fieldcal.analysis.draws import Draws
-from fieldcal.arrays import Array
-from fieldcal.data import store
+from fieldcal.common.arrays import Array
+from fieldcal.files.outputs import store
+from fieldcal.stages.components import Basis
+from fieldcal.stages.discrepancy import Member
+from fieldcal.stages.draws import Draws
 from fieldcal.stats.diagnostics import ess_and_rhat
 from fieldcal.stats.gp import Processes
 from fieldcal.stats.gp_fit import fit_processes
 from fieldcal.stats.likelihood import log_likelihood
 from fieldcal.stats.posterior import Posterior
 from fieldcal.stats.priors import VariancePrior
-from fieldcal.stats.sampler import Sampling, sample
+from fieldcal.stats.sampler import sample
+from fieldcal.study.loading import read_settings, validate
 
+SAMPLING = validate(read_settings([]), "The defaults").sampling
 LEFT_OUT = 200
 SURMISE_DRAWS = 4000
 
@@ -54,7 +56,7 @@ class Peers:
     def _posterior(self) -> Posterior:
         fresh = replace(self.processes), replace(self.reduced)
         return Posterior(
-            *fresh, self.draws.parameters, VariancePrior("prior1", 2, 2), Sampling().sill_shape
+            *fresh, self.draws.parameters, VariancePrior("prior1", 2, 2), SAMPLING.sill_shape
         )
 
     def emulator(self) -> dict[str, float]:
@@ -86,7 +88,7 @@ class Peers:
 
     def likelihood(self) -> dict[str, float]:
         """The same emulator code serves both sides, a batch of chains at a time."""
-        reduced, target, chains = self.reduced, self._posterior(), Sampling().chains
+        reduced, target, chains = self.reduced, self._posterior(), SAMPLING.chains
         values, kappa, sigma2, sills = target.natural(
             target.dispersed(chains, np.random.default_rng(SEED))
         )
@@ -130,7 +132,7 @@ class Peers:
         It samples K_bg alone, from the posterior's median with a step of the ideal length.
         """
         rng = np.random.default_rng(SEED)
-        ours, points = _timed(lambda: sample(self._posterior(), Sampling(), rng), 2)
+        ours, points = _timed(lambda: sample(self._posterior(), SAMPLING, rng), 2)
         reduced, known = self.reduced, self.draws.quantities["K_bg"]
         weighted = reduced.basis.T / reduced.noise(*self.draws.typical_variances())
         covariance = np.linalg.inv(weighted @ reduced.basis)

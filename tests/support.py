@@ -2,24 +2,27 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
 import yaml
 from scipy.stats import qmc
 
-from fieldcal import logs, paths
-from fieldcal.check import check
-from fieldcal.config import merge, read_settings
-from fieldcal.data.ensemble import read_tracer
-from fieldcal.data.observed import on_model_grid, read_comparable
+from fieldcal.common import logs, paths
+from fieldcal.files.inputs.observed import on_model_grid, read_comparable
+from fieldcal.files.inputs.tracers import read_tracer
 from fieldcal.ocean.grid import Domain
-from fieldcal.study import Study
+from fieldcal.study.check import check
+from fieldcal.study.loading import merge, read_settings, validate
+from fieldcal.study.survey import open_study
 
+DEFAULTS = validate(read_settings([]), "The defaults")
 BIN = Path(sys.executable).parent
 TRUTH = {"a": 0.6, "b": 2.0}
 QUICK = {"draws": 2000, "chains": 8, "warmup": 160, "max_rhat": 1.05, "min_ess": 100}
@@ -110,7 +113,9 @@ class Toy:
         return self.configure(ensemble={"fields": "runs/{run}/t.nc"})
 
     def study(self):
-        return Study(read_settings([self.folder / "config.yaml"]), [self.folder / "config.yaml"])
+        return open_study(
+            read_settings([self.folder / "config.yaml"]), [self.folder / "config.yaml"]
+        )
 
     def check(self):
         """The lines that `fieldcal check` prints, as one text, and its warnings."""
@@ -124,14 +129,16 @@ class Toy:
     def observations(self):
         """The observed values as they are compared."""
         study = self.study()
-        runs = read_tracer(study.tracers[0], study.design, Domain())
-        field = read_comparable(study.observed[0], runs.cells)
-        return on_model_grid(field, runs.cells, study.observed[0]).values
+        runs = read_tracer(study.sources.tracers[0], study.design, Domain())
+        field = read_comparable(study.sources.observed[0], runs.cells)
+        return on_model_grid(field, runs.cells, study.sources.observed[0]).values
 
     def read(self):
         """Every run's field as fieldcal reads it, with longitudes from 0 to 360."""
         study = self.study()
-        runs = read_tracer(study.tracers[0], study.design, Domain(), study.atlas_fields[0])
+        runs = read_tracer(
+            study.sources.tracers[0], study.design, Domain(), study.sources.atlas_fields[0]
+        )
         grid = runs.cells.grid
         values = [runs.cells.field(runs.run(row)).values for row in range(len(study.design.runs))]
         coords = {"run": study.design.runs, **{axis.name: axis.centres for axis in grid.axes}}
@@ -179,6 +186,30 @@ def snakemake(folder, *options, ok=True, snakefile=paths.SNAKEFILE):
     return command([*start, *options], folder, ok)
 
 
+def copy_of_checkout(folder):
+    """The Snakefile of a copy whose code may be edited."""
+    copy = folder / "checkout"
+    for name in ("workflow", "envs"):
+        shutil.copytree(paths.ROOT / name, copy / name)
+    for name in ("Snakefile", "config.yaml"):
+        shutil.copy(paths.ROOT / name, copy)
+    return copy / "Snakefile"
+
+
 def summary(results):
     table = pd.read_csv(Path(results) / "summary.csv")
     return table.set_index(["data", "level", "prior", "quantity"]).sort_index()
+
+
+def large_field(path, **sizes):
+    spans = {
+        "depth": (0, 5000, "m"),
+        "lat": (-89, 89, "degrees_north"),
+        "lon": (0, 359, "degrees_east"),
+    }
+    with netCDF4.Dataset(path, "w") as dataset:
+        for name, size in sizes.items():
+            dataset.createDimension(name, size)
+            dataset.createVariable(name, "f8", [name])[:] = np.linspace(*spans[name][:2], size)
+            dataset[name].units = spans[name][2]
+        dataset.createVariable("temp", "f4", list(sizes), zlib=True)

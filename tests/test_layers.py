@@ -4,22 +4,33 @@ import re
 
 import pytest
 
-from fieldcal.paths import PACKAGE
+from fieldcal.common.paths import PACKAGE
 
-SHARED = {"arrays", "errors", "labels", "limits", "logs", "paths", "records", "version"}
-MAY_IMPORT = {
-    "stats": set(),
-    "ocean": set(),
-    "analysis": {"stats", "ocean"},
-    "data": {"stats", "ocean", "analysis"},
-    "plots": {"stats", "ocean", "analysis"},
-    "report": {"stats", "ocean", "analysis"},
-}
+# From the bottom up. A package imports only from the rows before its own.
+LAYERS = [
+    {"common"},
+    {"stats", "ocean"},
+    {"ensemble"},
+    {"files"},
+    {"stages"},
+    {"study"},
+    {"runner"},
+    {"report"},
+    {"checks"},
+    {"api"},
+]
 
 
-@pytest.mark.parametrize("layer", MAY_IMPORT)
-def test_a_layer_imports_only_those_below_it(layer):
-    source = "".join(path.read_text() for path in (PACKAGE / layer).glob("*.py"))
+def test_every_package_has_a_layer():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set().union(*LAYERS)
+
+
+@pytest.mark.parametrize(
+    ("row", "layer"), [(n, x) for n, own in enumerate(LAYERS) for x in sorted(own)]
+)
+def test_a_layer_imports_only_those_below_it(row, layer):
+    source = "".join(path.read_text() for path in (PACKAGE / layer).rglob("*.py"))
     imported = set(re.findall(r"from fieldcal(?:\.| import )(\w+)", source))
-    assert imported <= MAY_IMPORT[layer] | SHARED | {layer}
-    assert not re.search(r"(?m)^(import|from) (snakemake|xarray)", source)
+    assert imported <= {layer}.union(*LAYERS[:row])
+    heavy = set(re.findall(r"(?m)^(?:import|from) (snakemake|xarray)", source))
+    assert heavy <= {"runner": {"snakemake"}, "api": {"xarray"}}.get(layer, set())

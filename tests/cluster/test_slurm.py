@@ -6,7 +6,7 @@ import time
 
 import pytest
 
-from fieldcal import paths
+from fieldcal.common import paths
 from support import BIN, command, snakemake
 
 pytestmark = pytest.mark.cluster

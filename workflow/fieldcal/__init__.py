@@ -3,8 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from fieldcal.errors import InputError
-from fieldcal.version import VERSION
+from fieldcal.common.errors import InputError
+from fieldcal.common.version import VERSION
 
 if TYPE_CHECKING:
     from fieldcal.api import Emulator, calibrate, fit_emulator, load_atlas, load_emulator

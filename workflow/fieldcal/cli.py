@@ -10,19 +10,14 @@ import sys
 import zlib
 from pathlib import Path
 
-from fieldcal import paths
-from fieldcal.data.files import write_text
-from fieldcal.errors import InputError
-from fieldcal.logs import once_each, tolerate_any_terminal, warnings_so_far
-from fieldcal.version import VERSION
+from fieldcal.common import paths
+from fieldcal.common.errors import InputError
+from fieldcal.common.logs import once_each, tolerate_any_terminal, warnings_so_far
+from fieldcal.common.version import VERSION
+from fieldcal.files.outputs.writing import write_text
+from fieldcal.study.new import CONFIG, write_study
 
-CONFIG = "config.yaml"
 _SETS_CORES = r"--(profile|cores|jobs)|-[a-zA-Z]*?[cj](\d*|all)$"
-NEW_STUDY = """\
-# A fieldcal study. As written it is the bundled example. For your own runs, edit `ensemble`,
-# `tracers`, `parameters`, `levels` and `projections`; then `fieldcal check`, then `fieldcal run`.
-# A key that you delete takes the example's value.
-"""
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -67,22 +62,6 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _init(folder: Path, paper: bool) -> None:
-    content = (paths.STUDIES / "paper.yaml").read_text(encoding="utf-8")
-    if not paper:
-        content = NEW_STUDY + paths.DEFAULTS.read_text(encoding="utf-8").split("\n", 2)[2]
-    if (folder / CONFIG).exists():
-        raise InputError(f"{folder / CONFIG} exists already. Choose another folder.")
-    try:
-        write_text(str(folder / CONFIG), content)
-    except OSError as error:
-        raise InputError(f"{folder}: {error.strerror}. Choose another folder.") from error
-    print(
-        f"Wrote {folder / CONFIG}. Next: cd {shlex.quote(str(folder))}; fieldcal check; fieldcal "
-        "run"
-    )
-
-
 def _enter_study(arguments: argparse.Namespace, study: Path | None) -> list[str | Path]:
     """Change to the study's folder, and return its config files."""
     files = [file.resolve() for file in arguments.configfile]
@@ -98,17 +77,21 @@ def _enter_study(arguments: argparse.Namespace, study: Path | None) -> list[str 
 
 
 def _check(files: list[str | Path]) -> None:
-    from fieldcal.check import check
-    from fieldcal.config import read_settings
-    from fieldcal.study import Study
+    from fieldcal.checks.listing import Listing
+    from fieldcal.study.check import check
+    from fieldcal.study.loading import read_settings
+    from fieldcal.study.survey import open_study
 
     handler = logging.StreamHandler(sys.stdout)
     handler.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))
     logging.getLogger("fieldcal").addHandler(handler)
     logging.getLogger("fieldcal").setLevel(logging.INFO)
     with once_each():
-        for line in check(Study(read_settings(files), files)):
+        study = open_study(read_settings(files), files)
+        for line in check(study):
             print(line)
+        for name, reason in Listing(study).skipped.items():
+            print(f"The experiment {name} will be skipped: {reason}.")
         count = len(warnings_so_far())
     if count:
         print(
@@ -129,7 +112,7 @@ def _as_utf8(file: str | Path) -> str:
 
 
 def _run(files: list[str | Path], slurm: bool, options: list[str]) -> None:
-    from fieldcal.config import read_settings
+    from fieldcal.study.loading import read_settings
 
     read_settings(files)
     command = [sys.executable, "-P", "-m", "snakemake", "--configfile", *map(_as_utf8, files)]
@@ -156,7 +139,7 @@ def main(argv: list[str] | None = None) -> int:
         parser.error(f"unrecognized arguments: {shlex.join(options)}")
     try:
         if arguments.command == "init":
-            _init(arguments.folder, arguments.paper)
+            write_study(arguments.folder, arguments.paper)
         elif arguments.command == "check":
             _check(_enter_study(arguments, study))
         else:

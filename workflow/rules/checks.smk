@@ -1,25 +1,19 @@
+from fieldcal.checks import emulator_intervals, freed, history_matching, misfit, ranges, sobol
+from fieldcal.checks.problem import problem_at
+
+
 rule check_fit:
     input:
-        **flow.problem_inputs(),
         runs=files.runs,
         members=fill(files.members, data="observed"),
         posterior=fill(files.combined, data="observed"),
     output:
-        reach=files.reach,
-        splits=files.splits,
-    log:
-        files.log("check_fit/{level}"),
-    benchmark:
-        files.timing("check_fit/{level}")
-    conda:
-        ENVIRONMENT
-    resources:
-        **needs("check"),
+        reach=files(misfit.REACH),
+        splits=files(misfit.SPLITS),
     params:
-        step=step("check_fit", lambda w: flow.problem(w.level)),
-        files=files_as(),
+        problem=lambda w: problem_at(study, w.level),
     shell:
-        STEP
+        step(misfit.check_fit, needs="check")
 
 
 rule check_emulator:
@@ -28,111 +22,61 @@ rule check_emulator:
         basis=files.basis,
         gram=files.gram,
     output:
-        validations=files.emulator_check,
-    log:
-        files.log("check_emulator/{level}"),
-    benchmark:
-        files.timing("check_emulator/{level}")
-    conda:
-        ENVIRONMENT
-    resources:
-        **needs("check_emulator"),
+        validations=files(emulator_intervals.VALIDATIONS),
     params:
-        step=step(
-            "check_emulator",
-            lambda w: dict(
-                parameter=flow.free[0], method=settings.emulator.method, seed=settings.seed
-            ),
-        ),
-        files=files_as(),
+        parameter=study.free[0],
+        method=settings.emulator.method,
+        seed=settings.seed,
     shell:
-        STEP
+        step(emulator_intervals.check_emulator, needs="check_emulator")
 
 
 rule check_ranges:
-    input:
-        **flow.problem_inputs(study.finest),
     output:
-        variants=files.ranges,
-    log:
-        files.log("check_ranges"),
-    benchmark:
-        files.timing("check_ranges")
-    conda:
-        ENVIRONMENT
-    resources:
-        **needs("check_ranges"),
+        variants=files(ranges.VARIANTS),
     params:
-        step=step("check_ranges", lambda w: flow.problem(study.finest)),
-        files=files_as(),
+        problem=problem_at(study, study.finest),
     shell:
-        STEP
+        step(ranges.range_sensitivity, needs="check_ranges")
 
 
 rule set_free:
     input:
-        **flow.problem_inputs(study.finest),
-        posterior=flow.finest(files.combined),
-        projections=flow.each_projection(files.projection),
+        posterior=files.finest(files.combined),
+        projections=files.each_projection(files.projection),
     output:
-        freed=files.freed,
-    log:
-        files.log("set_free"),
-    benchmark:
-        files.timing("set_free")
-    conda:
-        ENVIRONMENT
-    resources:
-        **needs("set_free"),
+        freed=files(freed.FREED),
     params:
-        step=step("set_free", lambda w: flow.problem(study.finest)),
-        files=files_as(),
+        problem=problem_at(study, study.finest),
     shell:
-        STEP
+        step(freed.set_free, needs="set_free")
 
 
 rule sobol:
     input:
-        processes=flow.finest(files.processes),
-        components=flow.finest(files.components),
-        projections=flow.each_projection(files.projection),
+        field=files.finest(files.processes),
+        components=files.finest(files.components),
+        projections=files.each_projection(files.projection),
     output:
-        indices=files.sobol,
-        table=files.sobol_table,
-    log:
-        files.log("sobol"),
-    benchmark:
-        files.timing("sobol")
-    conda:
-        ENVIRONMENT
-    resources:
-        **needs("check"),
+        indices=files(sobol.INDICES),
+        table=files(sobol.TABLE),
     params:
-        step=step("sobol", lambda w: dict(parameters=study.parameters, seed=settings.seed)),
-        files=files_as(),
+        parameters=study.parameters,
+        seed=settings.seed,
     shell:
-        STEP
+        step(sobol.sensitivities, needs="check")
 
 
 rule history_matching:
     input:
-        **flow.problem_inputs(study.finest),
-        members=flow.finest(files.members),
-        posterior=flow.finest(files.combined),
+        members=files.finest(files.members),
+        posterior=files.finest(files.combined),
     output:
-        matching=files.matching,
-        table=files.implausibility,
-        next_runs=files.next_runs,
-    log:
-        files.log("history_matching"),
-    benchmark:
-        files.timing("history_matching")
-    conda:
-        ENVIRONMENT
-    resources:
-        **needs("check"),
+        matching=files(history_matching.MATCHING),
+        table=files(history_matching.TABLE),
+        next_runs=files(history_matching.NEXT_RUNS),
     params:
-        step=step("history_matching", lambda w: flow.problem(study.finest, runs=settings.next_runs)),
-        files=files_as(),
+        problem=problem_at(study, study.finest),
+        runs=settings.next_runs,
     shell:
-        STEP
+        step(history_matching.history_matching, needs="check")

@@ -1,22 +1,22 @@
-from snakemake.settings.types import DeploymentMethod
+from fieldcal.checks.listing import Listing
+from fieldcal.runner import messages
+from fieldcal.runner.call import leaves
+from fieldcal.runner.resources import requests
+from fieldcal.runner.rules import Steps, any_of, nested, reading
+from fieldcal.study.outputs import fill
 
-from fieldcal.pipeline import messages, reruns
-from fieldcal.pipeline.commands import digest, files_as, shell_command, step
-from fieldcal.pipeline.figures import catalogue
-from fieldcal.pipeline.files import fill
-from fieldcal.pipeline.flow import Flow, any_of, files_of
-from fieldcal.pipeline.resources import requests
-from fieldcal.steps.job import leaves
+IS_MAIN = workflow.modifier.is_main_snakefile()
+study = messages.study_or_exit(config, workflow.config_settings.configfiles if IS_MAIN else [])
+settings, sources, files = study.config, study.sources, study.files
+step, listing = Steps(workflow, requests(study)), Listing(study)
+DATA = ["observed", *["pseudo"] * ("pseudo_observations" in listing.experiments)]
 
-study = messages.study_or_exit(config, workflow.config_settings.configfiles)
-settings = study.config
-flow = Flow(study)
-files = flow.files
-figures = catalogue(flow)
-needs = requests(study)
 
-ENVIRONMENT = "../../envs/fieldcal.yaml"
-STEP = shell_command(DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method)
+def fits(level):
+    count = study.levels[level].components
+    if count < 1:
+        count = int(Path(checkpoints.count_components.get(level=level).output[0]).read_text())
+    return [fill(files.fit, level=level, component=n + 1) for n in range(int(count))]
 
 
 report: "../report/workflow.rst"
@@ -26,20 +26,19 @@ wildcard_constraints:
     level="1d|2d|3d",
     data="observed|pseudo|alternative",
     quantity="temperature|salinity",
-    covariance="squared_exponential|exponential",
     component=r"\d+",
-    prior=any_of(study.priors),
-    name=any_of(study.projections),
-    figure=any_of(figures),
+    prior=any_of(files.priors),
+    name=any_of(files.projections),
+    figure=any_of(listing.figures),
 
 
 onstart:
-    messages.announce(flow)
+    messages.announce(study, listing.skipped)
 
 
 onsuccess:
-    messages.print_result(flow)
+    messages.print_result(files)
 
 
 onerror:
-    messages.print_errors(flow)
+    messages.print_errors(files)

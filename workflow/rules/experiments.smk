@@ -1,23 +1,18 @@
+from fieldcal.checks import cost, coverage, cross_validation, pseudo_observations
+from fieldcal.checks import robustness, separable, subsampling
+
+
 rule pseudo_observations:
     input:
         design=files.design,
-        runs=fill(files.runs, level="3d"),
+        runs=files.cells,
         observed=files.observations,
     output:
-        pseudo=files.pseudo,
-    log:
-        files.log("pseudo_observations"),
-    benchmark:
-        files.timing("pseudo_observations")
-    conda:
-        ENVIRONMENT
-    resources:
-        **needs("ensemble"),
+        pseudo=files(pseudo_observations.PSEUDO),
     params:
-        step=step("pseudo_observations", lambda w: dict(recipe=study.recipe)),
-        files=files_as(),
+        recipe=pseudo_observations.Recipe.of(study),
     shell:
-        STEP
+        step(pseudo_observations.pseudo_observations, needs="ensemble")
 
 
 rule cross_validation:
@@ -26,168 +21,77 @@ rule cross_validation:
         basis=files.basis,
         gram=files.gram,
     output:
-        validation=files.validation,
-    log:
-        files.log("cross_validation/{level}_{covariance}"),
-    benchmark:
-        files.timing("cross_validation/{level}_{covariance}")
-    conda:
-        ENVIRONMENT
-    resources:
-        **needs("validate"),
+        validation=files(cross_validation.VALIDATION),
     params:
-        step=step(
-            "cross_validation",
-            lambda w: dict(settings.cross_validation, covariance=w.covariance, seed=settings.seed),
-        ),
-        files=files_as(),
+        **dict(settings.cross_validation),
+        seed=settings.seed,
     shell:
-        STEP
+        step(cross_validation.cross_validation, needs="validate")
 
 
 rule subsampling:
     input:
-        **flow.problem_inputs("3d"),
-        runs=fill(files.runs, level="3d"),
+        tracers=files.cells,
     output:
-        variants=files.subsampling,
-    log:
-        files.log("subsampling"),
-    benchmark:
-        files.timing("subsampling")
-    conda:
-        ENVIRONMENT
-    resources:
-        **needs("subsampling"),
+        variants=files(subsampling.VARIANTS),
     params:
-        step=step("subsampling", lambda w: flow.problem("3d", **dict(settings.subsampling))),
-        files=files_as(),
+        **dict(settings.subsampling),
+        problem=problem_at(study, study.finest),
     shell:
-        STEP
+        step(subsampling.subsampling, needs="subsampling")
 
 
 rule robustness:
     input:
-        **flow.problem_inputs(),
-        runs=files.runs,
+        tracers=files.runs,
     output:
-        variants=files.robustness,
-    log:
-        files.log("robustness/{level}"),
-    benchmark:
-        files.timing("robustness/{level}")
-    conda:
-        ENVIRONMENT
-    resources:
-        **needs("experiment"),
+        variants=files(robustness.VARIANTS),
     params:
-        step=step(
-            "robustness",
-            lambda w: flow.problem(
-                w.level,
-                other_components=settings.robustness.components[w.level],
-                other_rank=settings.robustness.discrepancy_components[w.level],
-            ),
-        ),
-        files=files_as(),
+        problem=lambda w: problem_at(study, w.level),
+        components=lambda w: settings.robustness.components[w.level],
+        rank=lambda w: settings.robustness.discrepancy_components[w.level],
     shell:
-        STEP
+        step(robustness.robustness, needs="experiment")
 
 
 rule separable:
-    input:
-        **flow.problem_inputs(flow.section_level),
     output:
-        variants=files.separable,
-    log:
-        files.log("separable"),
-    benchmark:
-        files.timing("separable")
-    conda:
-        ENVIRONMENT
-    resources:
-        **needs("experiment"),
+        variants=files(separable.VARIANTS),
     params:
-        step=step("separable", lambda w: flow.problem(flow.section_level)),
-        files=files_as(),
+        problem=problem_at(study, study.section_level),
     shell:
-        STEP
+        step(separable.separable, needs="experiment")
 
 
 rule cost:
     input:
+        **nested(bases=files.by_level(files.basis)),
         design=files.design,
-        bases=list(flow.by_level(files.basis).values()),
     output:
-        cost=files.cost,
-    log:
-        files.log("cost"),
-    benchmark:
-        files.timing("cost")
-    conda:
-        ENVIRONMENT
+        cost=files(cost.COST),
     threads: 4
-    resources:
-        **needs("check_emulator"),
-    params:
-        step=step("cost", lambda w: dict(levels=list(study.levels))),
-        files=files_as(),
     shell:
-        STEP
+        step(cost.measure_cost, needs="check_emulator")
 
 
 rule coverage:
     input:
-        **flow.problem_inputs(),
-        design=files.design,
-        whole=fill(files.runs, level="3d"),
-        known=[files.examples] if study.examples else [],
+        examples=[files.examples] if sources.examples else [],
     output:
-        cases=files.cases,
-    log:
-        files.log("coverage/{level}"),
-    benchmark:
-        files.timing("coverage/{level}")
+        cases=files(coverage.CASES),
     priority: 1
-    conda:
-        ENVIRONMENT
-    resources:
-        **needs("coverage"),
     params:
-        step=step(
-            "coverage",
-            lambda w: flow.problem(
-                w.level,
-                parameter=study.covered_parameter,
-                truths=settings.coverage.truths,
-                errors=settings.coverage.errors,
-                recipe=study.recipe,
-            ),
-        ),
-        files=files_as(),
+        experiment=lambda w: coverage.experiment_at(study, w.level),
     shell:
-        STEP
+        step(coverage.experiment.run_cases, needs="coverage")
 
 
 rule coverage_table:
     input:
-        cases=list(flow.by_level(files.cases).values()),
+        levels=list(files.by_level(files(coverage.CASES)).values()),
     output:
-        scores=files.scores,
-        table=files.coverage_table,
-        each=files.coverage_cases,
-        physics=files.physics_cases,
-    log:
-        files.log("coverage_table"),
-    benchmark:
-        files.timing("coverage_table")
+        **{name: files(path) for name, path in coverage.TABLES.items()},
+        scores=files(coverage.SCORES),
     localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        **needs("small"),
-    params:
-        step=step("coverage_table"),
-        files=files_as(),
     shell:
-        STEP
+        step(coverage.scores.coverage_table)

@@ -1,57 +1,54 @@
+from fieldcal.stages import projection, summary
+
+PROJECTIONS = dict(zip(files.projections, settings.projections))
+
+
 rule projection_emulator:
     input:
+        unpack(lambda w: reading(sources.series[w.name])),
         design=files.design,
-        runs=lambda w: files_of(study.series(w.name)),
     output:
         projection=files.projection,
-    log:
-        files.log("projection_emulator/{name}"),
-    benchmark:
-        files.timing("projection_emulator/{name}")
-    priority: 9
-    conda:
-        ENVIRONMENT
-    resources:
-        **needs("fit"),
     params:
-        step=step(
-            "projection_emulator",
-            lambda w: dict(
-                name=w.name,
-                label=study.projections[w.name].label or w.name,
-                method=settings.emulator.method,
-                source=study.series(w.name),
-                baseline=study.projections[w.name].baseline,
-                future=study.projections[w.name].future,
-            ),
-        ),
-        files=files_as(lambda w: dict(design=files.design, runs=study.series(w.name).path)),
+        source=lambda w: sources.series[w.name],
+        baseline=lambda w: PROJECTIONS[w.name].baseline,
+        future=lambda w: PROJECTIONS[w.name].future,
+        label=lambda w: PROJECTIONS[w.name].title,
+        method=settings.emulator.method,
     shell:
-        STEP
+        step(projection.projection_emulator, needs="fit")
 
 
 rule project:
     input:
         projection=files.projection,
-        posteriors=flow.each_prior(files.posterior),
+        posteriors=files.each_prior(files.posterior),
     output:
         projected=files.projected,
-    log:
-        files.log("project/{data}_{level}_{name}"),
-    benchmark:
-        files.timing("project/{data}_{level}_{name}")
-    priority: 5
-    conda:
-        ENVIRONMENT
-    resources:
-        **needs("fit"),
     params:
-        step=step(
-            "project",
-            lambda w: dict(
-                which=[w.name, w.data, w.level], priors=list(study.priors), seed=settings.seed
-            ),
-        ),
-        files=files_as(),
+        priors=files.priors,
+        seed=settings.seed,
     shell:
-        STEP
+        step(projection.project, needs="fit")
+
+
+rule summary:
+    input:
+        # For their warnings.
+        [files.design, files.means, files.regridded, files.observations, *study.examples()],
+        list(files.by_level(files.members).values()),
+        [files.atlas, *RECEIPTS] if sources.from_atlas else [],
+        **nested(posteriors={data: files.posteriors(data) for data in DATA}),
+        **nested(projected={data: files.projected_by_level(data) for data in DATA}),
+        projections=files.each_projection(files.projection),
+    output:
+        table=report(files.table, caption="../report/summary.rst", category="Results"),
+        summary=files.summary,
+        text=files.result,
+    params:
+        parameters=study.parameters,
+        labels=sources.labels,
+        method=settings.discrepancy.method,
+        warnings=study.warnings,
+    shell:
+        step(summary.summary)

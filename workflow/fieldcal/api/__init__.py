@@ -1,7 +1,7 @@
 """The Python API for notebooks. Import these from `fieldcal`."""
 
-from fieldcal.api.calibration import calibrate
-from fieldcal.api.emulator import Emulator, fit_emulator, load_emulator
+from fieldcal.api.calibrating import calibrate
+from fieldcal.api.emulating import Emulator, fit_emulator, load_emulator
 from fieldcal.api.exchange import load_atlas
 
 __all__ = ["Emulator", "calibrate", "fit_emulator", "load_atlas", "load_emulator"]

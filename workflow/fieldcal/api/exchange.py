@@ -11,29 +11,28 @@ import numpy as np
 import pandas
 import xarray as xr
 
-from fieldcal import config
-from fieldcal.analysis.structural import Examples
-from fieldcal.data.atlases import EDITIONS, QUANTITIES, named_atlas
-from fieldcal.data.download import Download, fetch
-from fieldcal.data.examples import ExampleSource, read_examples
-from fieldcal.data.files import checksums
-from fieldcal.data.observed import in_common, on_model_grid, read_atlas, read_comparable
-from fieldcal.data.public import AXIS_ATTRIBUTES
-from fieldcal.errors import InputError
-from fieldcal.logs import once_each, worded
+from fieldcal.common.errors import InputError
+from fieldcal.common.logs import once_each, worded
+from fieldcal.ensemble.runs import Examples
+from fieldcal.files.atlases.download import Download, fetch
+from fieldcal.files.atlases.editions import EDITIONS, QUANTITIES, named_atlas
+from fieldcal.files.inputs.examples import read_examples
+from fieldcal.files.inputs.observed import in_common, on_model_grid, read_atlas, read_comparable
+from fieldcal.files.outputs.cf_fields import AXIS_ATTRIBUTES
+from fieldcal.files.outputs.writing import checksums
 from fieldcal.ocean.grid import Cells, Field, Grid
+from fieldcal.study.loading import merge, read_settings, validate
+from fieldcal.study.schema import Config, ObservedFile
 
 Fields = str | os.PathLike[str] | xr.Dataset | xr.DataArray
 Observed = Fields | Mapping[str, xr.DataArray]
 UNNAMED = "field"
 
 
-def checked(**sections: Any) -> config.Config:
+def checked(**sections: Any) -> Config:
     """The default config, with those sections that are given merged over it."""
     given = {name: section for name, section in sections.items() if section is not None}
-    return config.validate(
-        config.merge(config.read_settings([]), {"projections": [], **given}), "The arguments"
-    )
+    return validate(merge(read_settings([]), {"projections": [], **given}), "The arguments")
 
 
 def _unpacked(data: xr.Dataset) -> xr.Dataset:
@@ -116,7 +115,7 @@ def observed_on(
         with as_file(given, "observed") as path:
             file = {**(reading or {}), "path": path, "variable": name}
             described = checked(tracers=[{"variable": name, "observed": file}]).tracers[0].observed
-            assert isinstance(described, config.ObservedFile)
+            assert isinstance(described, ObservedFile)
             source = described.source(path, "reading", years=described.years, years_setting="years")
             cells = Cells.of(mean)
             fields.append(
@@ -141,9 +140,7 @@ def examples_on(
             discrepancy={"examples": described | {"path": path}}
         ).discrepancy.examples
         assert settings is not None
-        source = ExampleSource(
-            settings.sources([mean.name for mean in means], years), settings.holds
-        )
+        source = settings.source([mean.name for mean in means], years)
         return read_examples(source, means, observed), checksums_of((data, path))
 
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 from fieldcal.ocean.grid import Cells, Field, Grid
 
 # The axes that each level averages away, from the coarsest level to the finest.

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 
 # In storage order. Units: years, m downward, degrees north, degrees east.
 AXES = ("time", "depth", "lat", "lon")

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldcal import limits
-from fieldcal.arrays import Array
+from fieldcal.common import limits
+from fieldcal.common.arrays import Array
 from fieldcal.ocean.grid import Cells, Domain
 
 EARTH_RADIUS_KM = 6378.0
@@ -15,10 +15,10 @@ EARTH_RADIUS_KM = 6378.0
 class Knots:
     """How many knots lie along each axis."""
 
-    lat: int = 10
-    lon: int = 10
-    depth: int = 8
-    time: int = 20
+    lat: int
+    lon: int
+    depth: int
+    time: int
 
 
 def great_circle(lat: Array, lon: Array, other_lat: Array, other_lon: Array) -> Array:

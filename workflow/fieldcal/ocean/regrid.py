@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fieldcal.arrays import Array
-from fieldcal.ocean.grid import ROUNDING, Axis, Grid
+from fieldcal.common.arrays import Array
+from fieldcal.ocean.grid import ROUNDING, Axis, Cells, Grid
 
 # A centre above the top level by less than this share of the step to the next is on that level:
 # otherwise an atlas that starts at 18 m would cost a model its whole layer at 17.5 m.
@@ -68,3 +68,17 @@ def regrid(values: Array, source: Grid, target: Grid) -> Array:
         move = _average_in_time if old.name == "time" else _interpolate
         values = np.moveaxis(move(np.moveaxis(values, index, 0), old, new), 0, index)
     return values
+
+
+def filled(cells: Cells, values: Array) -> Array:
+    """The whole grid, with each unused cell taking its nearest neighbour's value, on its level."""
+    from scipy import ndimage  # slow to import, and most jobs never get here
+
+    whole, used, width = cells.field(values).values, cells.used, cells.grid.shape[-1]
+    wrap = 3 if cells.grid.axes[-1].periodic else 1
+    spacing = [1e3 if name == "depth" else 1.0 for name in cells.grid.names]
+    nearest = ndimage.distance_transform_edt(
+        ~np.tile(used, wrap), spacing, return_distances=False, return_indices=True
+    )
+    start = width * (wrap // 2)
+    return np.asarray(np.tile(whole, wrap)[tuple(nearest)][..., start : start + width])

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 
 T68_PER_T90 = 1.00024
 

@@ -1,1 +1,1 @@
-"""The words and the page of report.html."""
+"""report.html, and what its figures and words are made of."""

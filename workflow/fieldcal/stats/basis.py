@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 
 BLOCK_VALUES = 2**22
 # Runs are held in single precision, so relative eigenvalues below this are rounding.

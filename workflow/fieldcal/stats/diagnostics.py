@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 
 
 def ess_and_rhat(draws: Array) -> tuple[float, float]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 
 # The Gram matrix squares singular values, so smaller ones than this are mostly rounding.
 RANK_TOLERANCE = 1e-6

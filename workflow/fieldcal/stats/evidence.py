@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 from fieldcal.stats.discrepancy import DiscrepancyBasis
 
 # The leading discrepancy vector's variance over the error's, as natural logarithms.

@@ -5,7 +5,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 
 # Below this share of the design's lowest value a logarithm goes on along its tangent, so that a
 # range that reaches zero stays finite.

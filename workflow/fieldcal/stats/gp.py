@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 from fieldcal.stats.forms import Forms, both_scales, matern
 
 SQUARED_EXPONENTIAL = 2

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.optimize import minimize
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 from fieldcal.stats.forms import matern
 from fieldcal.stats.gp import SQUARED_EXPONENTIAL, Processes, spans
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 from fieldcal.stats.forms import Forms, both_scales, bridge
 from fieldcal.stats.gp import SQUARED_EXPONENTIAL, Processes
 from fieldcal.stats.gp_fit import RANGE_BOUNDS, ProfileLikelihood, search

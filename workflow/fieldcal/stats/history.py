@@ -1,9 +1,8 @@
 """History matching: which settings the observations rule out, and where to run next."""
 
 import numpy as np
-from scipy.special import chdtri
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 from fieldcal.stats.gp import Processes
 from fieldcal.stats.likelihood import Reduced
 
@@ -16,6 +15,8 @@ def implausibility(processes: Processes, reduced: Reduced, noise: Array, points:
 
     It is scaled so that `CUTOFF` is the 99.5% point of its chi-squared distribution.
     """
+    from scipy.special import chdtri  # slow to import
+
     basis, observed, _ = reduced.whiten(noise)
     directions, loadings = np.linalg.qr(basis)
     target = directions.T @ observed[:, 0]

@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 
 ALPHA = 0.05
+NORMAL_95 = 1.959964
 
 
 def _exponent(value: float) -> int:

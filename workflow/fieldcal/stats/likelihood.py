@@ -14,7 +14,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 from fieldcal.stats.discrepancy import DiscrepancyBasis
 
 COLLINEAR = 1e-9

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 from fieldcal.stats.gp import Processes
 from fieldcal.stats.likelihood import Reduced, log_likelihood
 from fieldcal.stats.priors import Parameter, VariancePrior, complete, free_only, log_inverse_gamma

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 
 
 @dataclass(frozen=True)

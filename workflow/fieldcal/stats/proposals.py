@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 
 # Tails heavier than the target's keep an independence sampler from sticking.
 DEGREES = 6.0

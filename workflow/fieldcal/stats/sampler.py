@@ -12,7 +12,7 @@ from typing import Protocol
 
 import numpy as np
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 from fieldcal.stats.proposals import Marginals, Mixture, within_covariance
 
 logger = logging.getLogger(__name__)
@@ -40,13 +40,18 @@ class Target(Protocol):
 
 @dataclass(frozen=True)
 class Sampling:
-    """`draws` are kept over all chains; `warmup` counts the sweeps of each chain."""
+    """`draws` are kept over all chains; `warmup` counts the sweeps of each chain.
 
-    draws: int = 25000
-    chains: int = 20
-    warmup: int = 500
-    max_thinning: int = 20
-    sill_shape: float = 5.0
+    Beyond `max_rhat` and `min_ess`, a calibration has not converged.
+    """
+
+    draws: int
+    chains: int
+    warmup: int
+    max_thinning: int
+    sill_shape: float
+    max_rhat: float
+    min_ess: float
 
     def shortened(self) -> "Sampling":
         """For side experiments, which pool all priors and report only quantiles."""

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 
 RIDGES = (1e-3, 1e-2, 0.1, 1.0, 10.0)
 

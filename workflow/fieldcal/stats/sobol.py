@@ -1,9 +1,8 @@
 """Sobol indices of an emulator's mean."""
 
 import numpy as np
-from scipy import stats
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 from fieldcal.stats.gp import Processes
 from fieldcal.stats.priors import Parameter, at_quantiles
 
@@ -19,6 +18,8 @@ def sobol_indices(
     """
     if len(parameters) == 1:
         return np.ones(1), np.ones(1)
+    from scipy import stats  # slow to import
+
     variances = []
 
     def outputs(probabilities: Array) -> Array:

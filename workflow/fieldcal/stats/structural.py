@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 from fieldcal.stats.gp import Processes
 from fieldcal.stats.priors import Parameter, at_quantiles, free_only
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 from fieldcal.stats.gp import SQUARED_EXPONENTIAL, Processes, spans
 from fieldcal.stats.priors import Parameter, complete, free_only
 

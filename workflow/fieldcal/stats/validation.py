@@ -4,14 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
 
-from fieldcal.arrays import Array
+from fieldcal.common.arrays import Array
 from fieldcal.stats.basis import principal_components
 from fieldcal.stats.gp import Processes
-from fieldcal.stats.gp_fit import fit_processes
+from fieldcal.stats.intervals import NORMAL_95
 
-NORMAL_95 = 1.959964
 Fit = Callable[[Array, Array], Processes]
 
 
@@ -26,13 +24,13 @@ class LeftOut:
 
 def pivoted_errors(errors: Array, covariance: Array) -> Array:
     """Bastos and O'Hagan's (2009) errors: independent standard normal if the emulator is right."""
+    from scipy.linalg import lapack, solve_triangular  # slow to import
+
     factor, pivots, _, _ = lapack.dpstrf(covariance, lower=1, tol=0.0)
     return np.asarray(solve_triangular(factor, errors[pivots - 1], lower=True))
 
 
-def leave_out(
-    gram: Array, design: Array, count: int, rows: Array, fit: Fit = fit_processes
-) -> LeftOut:
+def leave_out(gram: Array, design: Array, count: int, rows: Array, fit: Fit) -> LeftOut:
     """Every field here is a sum of runs, so their Gram matrix is all that is needed."""
     kept = np.setdiff1d(np.arange(len(gram)), rows)
     components = principal_components(gram[np.ix_(kept, kept)], count)

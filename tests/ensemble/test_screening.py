@@ -1,0 +1,176 @@
+"""Faulty ensembles are named, and the advice given for them is sound."""
+
+import os
+import re
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from fieldcal import InputError
+from fieldcal.common import logs
+from fieldcal.files.cf.source import Source
+from fieldcal.files.inputs.design_table import DesignSource, parameter_columns, read_design
+from fieldcal.files.inputs.tracers import read_tracer
+from fieldcal.ocean.grid import Domain
+from support import advice
+
+
+def test_a_sound_study_gets_no_warning(toy):
+    assert not toy.write().check()[1]
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (lambda runs: 0 * runs[6] + 5, "r07 is uniform or unlike"),
+        (lambda runs: runs[6, ::-1], "r07 is uniform or unlike"),
+        (lambda runs: runs[5], "r07 as in r06"),
+    ],
+)
+def test_a_failed_run_is_named_and_leaving_it_out_ends_the_warnings(toy, spoil, message):
+    values = toy.fields.temp.values
+    values[6] = np.where(np.isnan(values[6]), np.nan, np.nan_to_num(spoil(values), nan=9))
+    warning = next(each for each in toy.write().check()[1] if message in each)
+    assert not toy.configure(**advice(warning)[0]).check()[1]
+
+
+def test_jules_failed_runs_are_all_named(outside):
+    table = str(outside / "native/jules_design.csv")
+    source = Source(str(outside / "native/jules_series.nc"), "runoff")
+
+    def read(exclude):
+        design = read_design(DesignSource(table, parameter_columns(table), exclude))
+        with logs.once_each():
+            read_tracer(source, design, Domain())
+            return [advice(each)[0]["ensemble"]["exclude"] for each in logs.warnings_so_far()]
+
+    with pytest.raises(InputError, match="P0000, P0001, P0002, P0003, P0004, runoff") as refusal:
+        read([])
+    missing = advice(refusal.value)[0]["ensemble"]["exclude"]
+    assert read(missing)[0] == ["P0140", "P0141", "P0282"]
+    assert len(read([*missing, "P0140", "P0141", "P0282"])[0]) == 33
+
+
+@pytest.mark.parametrize(
+    ("table", "file", "name"),
+    [
+        ("famous_design.csv", "famous_broadleaf.nc", "broadleaf"),
+        ("uvic_design.csv", "uvic_warming.nc", "tas_anomaly"),
+    ],
+)
+def test_sound_real_ensembles_get_no_warning(outside, caplog, table, file, name):
+    table = str(outside / table)
+    design = read_design(DesignSource(table, parameter_columns(table)))
+    assert len(read_tracer(Source(str(outside / file), name), design, Domain()).anomalies) >= 100
+    assert not caplog.messages
+
+
+@pytest.mark.parametrize(
+    ("column", "message"),
+    [
+        (lambda d: 1e-4 * d.a, "a and c never vary apart"),
+        (lambda d: np.exp(-9 * d.b), "b and c never vary apart"),
+        (lambda d: 4 - d.a - d.b, "a, b and c never vary apart"),
+    ],
+)
+def test_columns_that_never_vary_apart(toy, column, message):
+    toy.design["c"] = column(toy.design)
+    toy.write().configure(parameters=[*toy.config["parameters"], {"name": "c"}])
+    assert any(message in each for each in toy.check()[1])
+
+
+@pytest.mark.parametrize("values", [["KPP", "TKE"], [True, False], [1.5, "default"]])
+def test_a_text_column_that_varies(toy, values):
+    toy.design = toy.design.assign(scheme=values * 10, folder=toy.design.run + "/out")
+    (warning,) = toy.write().check()[1]
+    assert "the column scheme varies" in warning
+    assert not toy.configure(ensemble={"ignore_columns": ["scheme"]}).check()[1]
+
+
+@pytest.mark.parametrize("change", [lambda x: 0.3 * (x - x.mean("lon")), lambda x: x + 8])
+def test_observations_far_outside_every_run(toy, change):
+    toy.observed["temp"] = change(toy.observed.temp).assign_attrs(units="degC")
+    assert any("lies far outside every run" in each for each in toy.write().check()[1])
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (
+            lambda d: d.sel(depth=slice(0, 1000)),
+            "no observations for 1 of the runs' levels, at 2000 m",
+        ),
+        (lambda d: d.where(d.depth > 30), "levels, at 20 m"),
+        (lambda d: d.sel(lat=slice(0, 90)), r"no observation for 5\d% of the runs' cells"),
+        (
+            lambda d: d.expand_dims(month=np.arange(1, 13)).where(
+                lambda e: (e.month != 7) | (e.lat > -60)
+            ),
+            "57 cells of temp that lack a time step are dropped",
+        ),
+        (lambda d: d.expand_dims(month=[6, 7, 8]), "only part of the year"),
+    ],
+)
+def test_what_the_observations_lack_is_said(toy, change, message):
+    toy.observed = change(toy.observed)
+    (warning,) = toy.write().check()[1]
+    assert re.search(message, warning)
+
+
+def test_a_fault_of_all_runs_advises_no_exclusion(toy):
+    toy.write().split().tracer(variable="theta")
+    with pytest.raises(InputError, match=r"no numeric variable 'theta'.*this fault too") as refusal:
+        toy.read()
+    assert "exclude" not in str(refusal.value)
+
+
+@pytest.mark.parametrize("rows", [[0], [0, 1, 2, 3, 4, 5, 11], [4, 19]])
+def test_every_damaged_run_is_named_at_once(toy, rows):
+    toy.write().split()
+    for row in rows:
+        os.truncate(f"runs/{toy.design.run[row]}/t.nc", 100)
+    with pytest.raises(InputError) as refusal:
+        toy.read()
+    assert advice(refusal.value) == [{"ensemble": {"exclude": toy.design.run[rows].tolist()}}]
+
+
+def test_a_first_run_on_another_grid_is_the_one_blamed(toy):
+    toy.write().split()
+    toy.fields.isel(run=0, drop=True).isel(lat=slice(1, None)).to_netcdf("runs/r01/t.nc")
+    with pytest.raises(InputError, match=r'another grid \(5 depth x 9 lat.*exclude: \["r01"\]'):
+        toy.read()
+
+
+def test_a_region_outside_the_default_domain_is_told_so(toy):
+    north = {"lat": ("lat", np.linspace(59, 83, 10), {"units": "degrees_north"})}
+    toy.fields, toy.observed = (d.assign_coords(north) for d in (toy.fields, toy.observed))
+    assert "within the default `domain.latitude`" in toy.write().check()[1][0]
+    toy.fields = toy.fields.where(toy.fields.lat > 60)
+    with pytest.raises(InputError, match=r"lies in the `domain`.*lat 61\.6667 to 83: widen"):
+        toy.write().check()
+    assert not toy.configure(domain={"latitude": [60, 90]}).check()[1]
+
+
+def test_only_a_dimension_that_could_be_depth_is_offered_as_one(toy):
+    clean = toy.fields
+    for data in (clean.expand_dims(basin=3), clean.isel(depth=0, drop=True).expand_dims(basin=3)):
+        toy.fields = data
+        with pytest.raises(InputError, match="3 entries along the dimension basin") as refusal:
+            toy.write().read()
+        assert not advice(refusal.value)
+    toy.fields = clean.assign_coords(depth=("depth", clean.depth.values, {"units": "m"}))
+    toy.fields = toy.fields.rename(depth="down")
+    with pytest.raises(InputError) as refusal:
+        toy.write().read()
+    xr.testing.assert_allclose(
+        toy.tracer(**advice(refusal.value)[0]).read(), clean.temp.drop_attrs(), atol=1e-5
+    )
+
+
+def test_a_key_given_twice_is_warned_of(toy):
+    with (toy.write().folder / "config.yaml").open("a") as config:
+        config.write("seed: 1\nseed: 2\n")
+    assert toy.check()[1] == [
+        "config.yaml: `seed` is given twice, and only the last counts. Merge the two."
+    ]

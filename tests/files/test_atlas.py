@@ -1,0 +1,196 @@
+"""Fetching and converting atlases. Every download here is from a loopback server."""
+
+import hashlib
+import shutil
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from email.utils import formatdate
+
+import gsw
+import numpy as np
+import pytest
+import xarray as xr
+
+from atlas_server import ADDRESSES, edition_files, mirror
+from fieldcal import InputError, load_atlas
+from fieldcal.files.atlases import download
+from fieldcal.files.atlases.download import Download, fetch
+from fieldcal.files.atlases.editions import EDITIONS
+from fieldcal.files.cf.source import Source
+from fieldcal.files.inputs.observed import read_atlas
+from fieldcal.files.outputs.writing import replacing
+from support import DEFAULTS, ocean, snakemake
+
+
+def settings_for(address, **changes):
+    given = DEFAULTS.download.model_dump(exclude={"cache"})
+    return Download(**given | {"mirror": address} | changes)
+
+
+@pytest.fixture(autouse=True)
+def no_waiting(monkeypatch):
+    monkeypatch.setattr(download.time, "sleep", lambda _: None)
+
+
+@pytest.mark.parametrize("edition", ADDRESSES)
+def test_each_edition_is_fetched_once_and_converted(tmp_path, edition):
+    with mirror(edition_files(edition, tmp_path)) as (address, requests):
+        settings = {"mirror": address, "cache": str(tmp_path / "cache"), "verify": False}
+        atlas, _ = (load_atlas(edition, download=settings) for _ in range(2))
+    assert len(requests) == 2
+    deep = atlas.potential_temperature.sel(depth=5500, lat=2.5, lon=2.5)
+    expected = gsw.pt0_from_t(
+        gsw.SR_from_SP(35), 3 + 20 * np.exp(-5500 / 600), gsw.p_from_z(-5500, 2.5)
+    )
+    assert float(deep) == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize("fault", ["cut", "cut unannounced", "page", "busy"])
+@pytest.mark.parametrize("edition", ["woa09", "woa23"])
+def test_a_bad_answer_is_retried_and_never_kept(tmp_path, edition, fault):
+    files, target = edition_files(edition, tmp_path), tmp_path / "cache" / "t.nc"
+    with mirror(files, [fault] * 3) as (address, requests):
+        with pytest.raises(InputError, match=f"Could not fetch {address}.*save it as {target}"):
+            fetch(EDITIONS[edition], "temperature", target, settings_for(address, retries=1))
+        assert not list(target.parent.iterdir())
+        fetch(EDITIONS[edition], "temperature", target, settings_for(address, retries=1))
+    assert len(requests) == 4
+    assert target.read_bytes() == files[requests[0]]
+
+
+def test_what_a_killed_download_left_is_cleared(tmp_path):
+    (tmp_path / "cache").mkdir()
+    (tmp_path / "cache" / ".t.nc.0123abcd.partial").write_text("half")
+    with mirror(edition_files("woa23", tmp_path)) as (address, _):
+        fetch(EDITIONS["woa23"], "temperature", tmp_path / "cache" / "t.nc", settings_for(address))
+    assert [path.name for path in (tmp_path / "cache").iterdir()] == ["t.nc"]
+
+
+def test_two_writers_of_one_file_leave_each_others_scratch_alone(tmp_path):
+    target = tmp_path / "t.nc"
+    killed = "from fieldcal.files.outputs.writing import replacing; import os, sys\n"
+    killed += "with replacing(sys.argv[1]) as path: path.touch(); os._exit(0)"
+    subprocess.run([sys.executable, "-c", killed, target], check=True)
+    assert len(list(tmp_path.iterdir())) == 1
+    with replacing(target) as slow:
+        slow.write_text("slow")
+        with replacing(target) as quick:
+            quick.write_text("quick")
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["slow"]
+
+
+def test_a_server_that_asks_for_a_pause_gets_it(tmp_path, monkeypatch):
+    waits, files = [], edition_files("woa23", tmp_path)
+    monkeypatch.setattr(download.time, "sleep", waits.append)
+    later = formatdate(time.time() + 300, usegmt=True)
+    with mirror(files, ["wait 40", f"wait {later}"]) as (address, _):
+        fetch(EDITIONS["woa23"], "temperature", tmp_path / "a.nc", settings_for(address))
+    assert waits[:2] == [0, 40]
+    assert 40 < waits[2] <= 300
+    with mirror(files, ["wait 7200"]) as (address, requests):
+        with pytest.raises(InputError, match="not to be tried for 120 minutes"):
+            fetch(EDITIONS["woa23"], "temperature", tmp_path / "b.nc", settings_for(address))
+        assert len(requests) == 1
+
+
+def test_a_cache_that_cannot_be_written_is_named(tmp_path):
+    (tmp_path / "cache").write_text("a file, which stops even root")
+    with mirror({}) as (address, requests):
+        with pytest.raises(InputError, match=r"cannot be written.*download\.cache"):
+            fetch(
+                EDITIONS["woa23"], "temperature", tmp_path / "cache" / "t.nc", settings_for(address)
+            )
+        assert not requests
+
+
+@pytest.mark.slow
+def test_a_cleared_cache_is_filled_again(toy):
+    with mirror(edition_files("woa23", toy.folder)) as (address, requests):
+        toy.write().tracer(observed="potential_temperature")
+        toy.configure(atlas="woa23", download={"mirror": address, "cache": "cache"})
+        snakemake(toy.folder, "atlas")
+        assert "Nothing to be done" in snakemake(toy.folder, "atlas")
+        shutil.rmtree("cache")
+        snakemake(toy.folder, "atlas")
+    assert len(requests) == 4
+    assert len(list(toy.folder.glob("cache/*.nc"))) == 2
+
+
+def test_checksums(tmp_path, caplog):
+    files = edition_files("woa18", tmp_path) | edition_files("woa09", tmp_path)
+    digests = tuple(
+        "md5:" + hashlib.md5(content).hexdigest() for content in list(files.values())[:2]
+    )
+    with mirror(files) as (address, requests):
+        with pytest.raises(InputError, match=r"md5 checksum.*download\.verify"):
+            fetch(EDITIONS["woa18"], "salinity", tmp_path / "a.nc", settings_for(address))
+        assert len(requests) == 1
+        assert not (tmp_path / "a.nc").exists()
+        fetch(
+            replace(EDITIONS["woa18"], checksums=digests),
+            "salinity",
+            tmp_path / "a.nc",
+            settings_for(address),
+        )
+        assert not caplog.messages
+        fetch(EDITIONS["woa09"], "salinity", tmp_path / "b.nc", settings_for(address))
+    assert "differs from the copy" in caplog.text
+
+
+def test_without_a_network_the_message_says_what_to_put_where(tmp_path):
+    with mirror({}) as (address, _):
+        pass
+    settings = {"mirror": address, "cache": str(tmp_path), "retries": 0}
+    with pytest.raises(
+        InputError, match=f"connection failed.*save it as {tmp_path}/woa23_decav_t00_01.nc"
+    ):
+        load_atlas("woa23", download=settings)
+    for served, content in edition_files("woa23", tmp_path).items():
+        (tmp_path / served.rpartition("/")[2]).write_bytes(content)
+    assert float(load_atlas("woa23", download=settings).salinity.mean()) == 35
+
+
+def test_a_damaged_file_in_the_cache_is_reported_not_replaced(tmp_path):
+    (tmp_path / "t.nc").write_text("half a file")
+    with mirror({}) as (address, requests), pytest.raises(InputError, match="Delete it"):
+        fetch(EDITIONS["woa23"], "temperature", tmp_path / "t.nc", settings_for(address))
+    assert not requests
+    assert (tmp_path / "t.nc").read_text() == "half a file"
+
+
+def converted(tmp_path, wanted, **attributes):
+    heat = ocean(0.5, 2).assign_attrs(attributes)
+    xr.Dataset({"t": heat, "s": (0 * heat + 38).drop_attrs(deep=False)}).to_netcdf(
+        tmp_path / "atlas.nc"
+    )
+    sources = (Source(str(tmp_path / "atlas.nc"), name) for name in "ts")
+    return heat.values, read_atlas(*sources, [wanted], "unesco")[0].values
+
+
+def test_potential_temperature_is_not_converted_twice(tmp_path):
+    np.testing.assert_array_equal(
+        *converted(tmp_path, "potential_temperature", long_name="Potential Temperature")
+    )
+    given, found = converted(tmp_path, "potential_temperature")
+    assert np.nanmin((given - found)[-1]) > 0.1
+
+
+def test_conservative_temperature_is_converted_either_way(tmp_path):
+    absolute = gsw.SR_from_SP(38)
+    given, found = converted(
+        tmp_path, "potential_temperature", standard_name="sea_water_conservative_temperature"
+    )
+    np.testing.assert_allclose(found, gsw.pt_from_CT(absolute, given), atol=2e-3)
+    given, found = converted(
+        tmp_path, "conservative_temperature", long_name="potential temperature"
+    )
+    np.testing.assert_allclose(found, gsw.CT_from_pt(absolute, given), atol=2e-3)
+
+
+def test_conservative_runs_are_not_passed_off_as_potential(toy):
+    toy.fields.temp.attrs["standard_name"] = "sea_water_conservative_temperature"
+    toy.write().configure(tracers=[{"variable": "temp", "observed": "potential_temperature"}])
+    with pytest.raises(InputError, match="observed: conservative_temperature"):
+        toy.read()

@@ -1,0 +1,51 @@
+"""observations.nc, as other programs read it."""
+
+import json
+
+import numpy as np
+import pytest
+import xarray as xr
+from compliance_checker.runner import CheckSuite, ComplianceChecker
+
+from fieldcal.files.outputs import store
+from fieldcal.files.outputs.cf_fields import save_fields
+from fieldcal.ocean.grid import Axis, Field, Grid
+
+VOLUME = Grid(
+    [
+        Axis.from_centres(name, np.array(centres))
+        for name, centres in (("depth", [5.0, 50]), ("lat", [-5.0, 5]), ("lon", [10.0, 20]))
+    ]
+)
+
+
+YEARS = Grid([Axis.from_centres("time", np.array([1990.5, 1991.5]))])
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(
+    "fields",
+    [
+        [
+            Field("temp", "degC", VOLUME, np.full((2, 2, 2), 4.0), "potential"),
+            Field("salt", "psu", VOLUME, np.full((2, 2, 2), np.nan), "salinity"),
+        ],
+        [Field("amoc", "Sv", YEARS, np.array([17.0, 18]))],
+    ],
+)
+def test_observations_pass_a_cf_checker_and_read_back(tmp_path, fields):
+    path, report = str(tmp_path / "observations.nc"), tmp_path / "report.json"
+    save_fields(path, fields, store.Provenance())
+    CheckSuite.load_all_available_checkers()
+    ComplianceChecker.run_checker(
+        path, ["cf:1.8"], 0, "strict", output_filename=str(report), output_format="json"
+    )
+    results = json.loads(report.read_text())["cf:1.8"]
+    assert results["possible_points"] > 50
+    assert not [message for each in results["all_priorities"] for message in each["msgs"]]
+    assert [each.units for each in store.load(path, list[Field])] == [each.units for each in fields]
+    opened = xr.load_dataset(path)
+    if "time" in opened:
+        assert opened.time.dt.year.values.tolist() == [1990, 1991]
+    else:
+        assert opened.salt.standard_name == "sea_water_practical_salinity"

@@ -1,0 +1,109 @@
+"""How a rule calls its step."""
+
+import json
+import re
+import shutil
+import sys
+
+import pytest
+import yaml
+
+from fieldcal.common import paths
+from fieldcal.study.additions import CHECKS, EXPERIMENTS
+from support import BIN, command, copy_of_checkout, snakemake, summary
+
+DEVELOPMENT = paths.ROOT / "docs" / "development.md"
+
+
+def test_a_job_sees_the_package_but_not_what_lies_beside_it(tmp_path):
+    """A wheel's neighbours would hide the libraries of a conda environment."""
+    site = tmp_path / "site"
+    shutil.copytree(paths.PACKAGE, site / "fieldcal")
+    (site / "numpy.py").write_text("raise ImportError('the outer environment')")
+    (site / "fieldcal/probe.py").write_text("def run() -> None: print(__file__)")
+    call = {"$call": "fieldcal.probe:run", "inputs": {}, "settings": {}}
+    job = json.dumps({"call": call, "inputs": [], "read": [], "outputs": {}, "record": "record"})
+    words = [sys.executable, "-P", site / "fieldcal/runner/launch.py", "probe", job, "log"]
+    assert command(words, tmp_path).startswith(str(site))
+
+
+def test_no_command_changes_pythons_path(toy):
+    output = snakemake(toy.write().folder, "results/work/design.nc", "-np")
+    assert "launch.py" in output
+    assert "PYTHONPATH" not in output
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "message"),
+    [
+        ("rules/emulate.smk", "method=", "methd=", "fit takes no setting methd, and lacks the"),
+        ("rules/ensemble.smk", "observed=", "seen=", "aggregate takes no input seen"),
+        ("rules/emulate.smk", "gram=", "gramm=", "basis takes no output gramm"),
+        ("fieldcal/checks/sobol.py", '{"indices":', '{"index":', "draw takes no input index"),
+    ],
+)
+def test_a_misspelt_name_fails_before_any_job_starts(toy, file, old, new, message):
+    snakefile = copy_of_checkout(toy.write().folder)
+    path = snakefile.parent / "workflow" / file
+    path.write_text(path.read_text().replace(old, new))
+    assert message in snakemake(toy.folder, snakefile=snakefile, ok=False)
+    assert not (toy.folder / "results").exists()
+
+
+@pytest.mark.parametrize("module", ["emulator", "draws", "projection", "summary", "calibration"])
+def test_small_jobs_import_nothing_heavy(module):
+    script = f"import sys, fieldcal.runner.job, fieldcal.stages.{module}; print(*sys.modules)"
+    loaded = {name.split(".")[0] for name in command([sys.executable, "-c", script], ".").split()}
+    assert not loaded & {"scipy", "matplotlib", "xarray", "pandas", "pydantic", "snakemake"}
+
+
+def test_planning_imports_nothing_heavy():
+    checks = ", ".join(f"fieldcal.checks.{name}" for name in (*CHECKS, *EXPERIMENTS, "listing"))
+    script = f"import sys, {checks}; print(*sys.modules)"
+    loaded = {name.split(".")[0] for name in command([sys.executable, "-c", script], ".").split()}
+    assert not loaded & {"scipy", "matplotlib", "xarray", "pandas"}
+
+
+def caller(toy, more=""):
+    """The Snakefile that docs/development.md shows, around the toy's settings."""
+    (text,) = re.findall(r"(?ms)^```snakemake\n(module.*?)^```", DEVELOPMENT.read_text())
+    text = text.replace("path/to/fieldcal/Snakefile", str(paths.SNAKEFILE))
+    (toy.folder / "Snakefile").write_text(text.replace("\n\n\nuse", f"{more}\n\n\nuse", 1))
+    settings = toy.config | {"output": "calibration", "priors": toy.config["priors"][:1]}
+    (toy.folder / "mine.yaml").write_text(yaml.safe_dump({"fieldcal": settings, "other": 1}))
+    return [BIN / "snakemake", "--cores", "2", "--configfile", "mine.yaml"]
+
+
+def test_another_workflow_uses_this_one_as_a_module(toy):
+    toy.write().configure(levels=[{"name": "3d", "components": 0.99, "discrepancy_components": 5}])
+    words = caller(toy)
+    output = command([*words, "--set-resources", "fieldcal_fit:mem_mb=1234"], toy.folder)
+    assert re.search(r"(?s)rule fieldcal_fit:.{,600}mem_mb=1234", output)
+    assert "fieldcal_figure" not in output
+    assert (toy.folder / "mine.csv").read_text() == (
+        toy.folder / "calibration/summary.csv"
+    ).read_text()
+    assert summary("calibration").q50["observed", "3d", "combined", "a"] == pytest.approx(
+        0.6, abs=0.05
+    )
+    assert "Nothing to be done" in command(words, toy.folder)
+    prefixed = caller(toy, '\n    prefix:\n        "elsewhere"')
+    assert "takes no `prefix`" in command(prefixed, toy.folder, ok=False)
+
+
+@pytest.mark.slow
+def test_the_check_that_the_manual_adds_reaches_the_report(toy):
+    snakefile, page = copy_of_checkout(toy.write().folder), DEVELOPMENT.read_text()
+    (module,) = re.findall(r"(?ms)^```python\n(.*?)^```", page)
+    (rule,) = re.findall(r"(?ms)^```snakemake\n(from.*?)^```", page)
+    workflow = snakefile.parent / "workflow"
+    (workflow / "fieldcal/checks/nearest.py").write_text(module)
+    with (workflow / "rules/checks.smk").open("a") as rules:
+        rules.write("\n\n" + rule)
+    listed = workflow / "fieldcal/study/additions.py"
+    listed.write_text(listed.read_text().replace('"sobol",', '"sobol", "nearest",'))
+    snakemake(toy.configure(priors=toy.config["priors"][:1]).folder, snakefile=snakefile)
+    distances = ((toy.fields.temp - toy.observed.temp) ** 2).mean(["depth", "lat", "lon"])
+    report = (toy.folder / "results/report.html").read_text()
+    assert f"The nearest run is {distances.idxmin().item()}" in report
+    assert 'id="run_distances"' in report

@@ -1,0 +1,120 @@
+"""The structural discrepancy, with examples in any files."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import fieldcal
+from fieldcal import InputError
+from fieldcal.study.check import check
+from support import COORDS, QUICK, TRUTH, Toy, ocean
+
+OPTIONS = {
+    "discrepancy_components": 10,
+    "priors": [{"name": "small", "b_nu": 0.01, "b_z": 0.02}],
+    "sampler": QUICK,
+}
+
+
+def physics(count, seed, coords=COORDS):
+    """Errors that look much like a change of `a`, but for a pattern that gives them away."""
+    base, rng = ocean(**TRUTH, coords=coords), np.random.default_rng(seed)
+    lat, lon = np.radians(base.lat), np.radians(base.lon)
+    shapes = [
+        ocean(0.7, 2, coords) - base + 0.2 * np.sin(3 * lat) * np.cos(2 * lon),
+        0 * base + 0.3 * np.cos(5 * lat),
+        0 * base + 0.2 * np.sin(lon) * np.exp(-base.depth / 800),
+    ]
+    errors = [sum(rng.normal() * each for each in shapes) for _ in range(count)]
+    errors = xr.concat(errors, "run").transpose("run", *base.dims)
+    errors = errors + rng.normal(0, 0.01, errors.shape)
+    return errors.rename("temp").drop_attrs(deep=False).assign_attrs(units="K")
+
+
+@pytest.fixture(scope="module")
+def case(tmp_path_factory):
+    """An emulator, and observations with an error that mimics a rise of 0.15 in `a`."""
+    toy = Toy(tmp_path_factory.mktemp("structural"))
+    base = ocean(**TRUTH)
+    tell = 0.2 * np.sin(3 * np.radians(base.lat)) * np.cos(2 * np.radians(base.lon))
+    observed = base.copy(data=(base + 1.5 * (ocean(0.7, 2) - base + tell)).values)
+    return fieldcal.fit_emulator(toy.design, toy.fields.temp, components=4), observed
+
+
+def interval(case, parameters=None, **discrepancy):
+    found = fieldcal.calibrate(
+        *case, {"b": 2.0} if parameters is None else parameters, discrepancy=discrepancy, **OPTIONS
+    )
+    return np.quantile(found.posterior.a, [0.025, 0.975])
+
+
+def test_examples_correct_an_error_that_fools_the_papers_method(case):
+    assert interval(case)[0] > TRUTH["a"] + 0.05
+    for parameters in (None, {}):
+        low, high = interval(case, parameters, method="structural", examples=physics(30, 0))
+        assert TRUTH["a"] - 0.1 < low < TRUTH["a"] < high < TRUTH["a"] + 0.1
+    assert np.ptp(interval(case, method="structural")) > np.ptp(interval(case))
+
+
+def test_examples_give_one_answer_from_any_files_and_grid(case, tmp_path, caplog):
+    errors = physics(20, 0)
+    expected = interval(case, method="structural", examples=errors)
+    for number, error in enumerate(errors):
+        error = error.rename("thetao").isel(lat=slice(None, None, (-1) ** number))
+        error.to_netcdf(tmp_path / f"{number}.nc")
+    files = {"path": str(tmp_path / "{run}.nc"), "tracers": {"temp": {"variable": "thetao"}}}
+    assert interval(case, method="structural", examples=files) == pytest.approx(expected)
+    assert not caplog.messages
+    finer = physics(20, 0, COORDS | {"lon": ("lon", np.arange(2.0, 360, 4), COORDS["lon"][2])})
+    found = interval(case, method="structural", examples=finer.where(finer.lon != 14))
+    assert found == pytest.approx(expected, abs=0.02)
+    assert "take the error of the nearest cell" in caplog.text
+
+
+def test_whole_fields_are_told_from_differences(toy):
+    errors = physics(20, 0)
+    whole = (errors + toy.fields.temp.drop_vars("run") + 273.15).assign_attrs(units="K")
+    toy.write().configure(discrepancy={"method": "structural", "examples": "errors.nc"})
+    for data, said in ((errors, "20 differences"), (whole.fillna(0), "20 whole fields")):
+        data.to_netcdf("errors.nc")
+        assert f"Examples: {said} in errors.nc" in list(check(toy.study()))
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        (lambda e: e[:2], "2 examples of temp. Give 3 to"),
+        (lambda e: e[0], "1 examples of temp"),
+        (lambda e: e[[0, 1, 2, 1]], "the example 4 repeats 2"),
+        (lambda e: e.where(e.run != 1, 0), "the example 2 is zero everywhere"),
+        (lambda e: e.where((e.run != 1) | (e.depth < 50)), "the example 2 lacks over 50%"),
+        (lambda e: e.where(e.run != 1, ocean(**TRUTH)), "cannot tell whether.*holds: fields"),
+        (lambda e: e.rename("theta"), "no numeric variable 'temp'.*examples.tracers.temp"),
+    ],
+)
+def test_unusable_examples_are_refused(toy, change, message):
+    change(physics(5, 0)).assign_attrs(units="K").to_netcdf("errors.nc")
+    toy.write().configure(discrepancy={"method": "structural", "examples": "errors.nc"})
+    with pytest.raises(InputError, match=f"errors.nc: {message}"):
+        list(check(toy.study()))
+
+
+@pytest.mark.parametrize("level", ["1d", "2d", "3d"])
+def test_two_tracers_at_every_level(tmp_path, level):
+    toy, errors = Toy(tmp_path), physics(21, 1)
+    salt = (35 + 0.1 * toy.fields.temp**1.2).assign_attrs(units="psu")
+    runs = toy.fields.assign(salt=salt)
+    errors = xr.Dataset({"temp": errors, "salt": (0.15 * errors).assign_attrs(units="psu")})
+    observed = runs.isel(run=3, drop=True).copy(deep=True)
+    for name in observed:
+        observed[name].values += errors[name].values[-1]
+    emulator = fieldcal.fit_emulator(toy.design, runs, ["temp", "salt"], components=3, level=level)
+    found = fieldcal.calibrate(
+        emulator,
+        observed,
+        discrepancy={"method": "structural", "examples": errors.isel(run=slice(20))},
+        **OPTIONS | {"discrepancy_components": 2},
+    ).posterior
+    low, high = np.quantile(found.a, [0.025, 0.975])
+    assert low - 0.01 < toy.design.a[3] < high + 0.01 < low + 0.5
+    assert "sigma2_salt" in found

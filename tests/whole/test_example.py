@@ -1,0 +1,152 @@
+"""The default run, against an independent implementation that uses quadrature."""
+
+import json
+import re
+from html.parser import HTMLParser
+
+import arviz
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+import fieldcal
+from fieldcal.common import paths
+from support import snakemake, summary
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("example")]
+
+QUANTILES = ["q2.5", "q50", "q97.5"]
+PRIORS = ["prior1", "prior2", "prior3", "prior4"]
+# Locations; K_bg combined; its medians under each prior; the plug-in AMOC change.
+INDEPENDENT = {
+    "1d": (13, [0.067, 0.333, 0.539], [0.40, 0.30, 0.29, 0.31], [-6.81, -6.53, -4.42]),
+    "2d": (427, [0.080, 0.307, 0.527], [0.35, 0.37, 0.21, 0.27], [-6.78, -6.52, -4.88]),
+    "3d": (9702, [0.226, 0.321, 0.447], [0.31, 0.32, 0.33, 0.33], [-6.68, -6.57, -6.14]),
+}
+FIGURES = {
+    *("run_and_observations", "left_out_run", "emulation_cost", "prior_sensitivity_pseudo"),
+    *("prior_sensitivity", "projection_amoc_change", "model_grid", "atlas_grid", "subsampling"),
+    *("cross_validation_error", "standardised_errors", "separable_covariance", "component_counts"),
+    *("chain_length", "parallel_speedup", "variance_explained", "leading_components", "coverage"),
+    *("chain_traces", "discrepancy_and_residual", "discrepancy_ranges", "sobol_indices"),
+    *("implausibility", "all_parameters_free_amoc_change", "coverage_cases"),
+}
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("example")
+    (folder / "config.yaml").write_text("seed: 2014")
+    (folder / "output").write_text(snakemake(folder))
+    return folder / "results"
+
+
+@pytest.mark.parametrize("level", INDEPENDENT)
+def test_results_agree_and_have_converged(results, level):
+    locations, combined, medians, change = INDEPENDENT[level]
+    table = summary(results).loc["observed", level]
+    assert table.loc[("combined", "K_bg"), QUANTILES].tolist() == pytest.approx(combined, abs=0.02)
+    assert table.loc[("combined", "amoc_change_plugin"), QUANTILES].tolist() == pytest.approx(
+        change, abs=0.2
+    )
+    assert table.sd["combined", "amoc_change"] > table.sd["combined", "amoc_change_plugin"]
+    each = table.xs("K_bg", level="quantity").loc[PRIORS]
+    assert each.q50.tolist() == pytest.approx(medians, abs=0.02)
+    assert each.rhat.max() <= 1.01
+    assert each.ess.min() >= 1000
+    assert f"{locations:,} locations" in (results / "report.html").read_text()
+
+
+def test_the_pseudo_interval_agrees_and_its_miss_is_reported(results):
+    row = summary(results).loc["pseudo", "3d", "combined", "K_bg"]
+    assert [row["q2.5"], row["q97.5"]] == pytest.approx([0.221, 0.430], abs=0.02)
+    assert re.search(r"pseudo-truth is recovered.*>no<", (results / "report.html").read_text())
+
+
+def test_public_files(results):
+    header = (results / "summary.csv").read_text().partition("\n")[0]
+    assert header == "data,level,prior,quantity,mean,sd,q2.5,q50,q97.5,ess,rhat"
+    observed, model = (
+        xr.open_dataset(results / "observations.nc"),
+        xr.open_dataset(paths.EXAMPLE / "fields.nc"),
+    )
+    assert int((observed.temp - model.temp[0]).count()) == 9702
+    posterior = arviz.from_netcdf(results / "posterior/observed/3d/prior1.nc").posterior
+    assert posterior["K_bg"].size == 25000
+    assert float(arviz.rhat(posterior["K_bg"].values)) == pytest.approx(
+        summary(results).rhat["observed", "3d", "prior1", "K_bg"], abs=1e-5
+    )
+    for path in results.rglob("*.nc"):
+        with xr.open_dataset(path) as stored:
+            assert (stored.format_version, stored.fieldcal_version) == (1, fieldcal.__version__)
+            assert json.loads(stored.input_checksums), path
+            assert isinstance(json.loads(stored.settings), dict)
+
+
+def test_the_report_holds_every_figure_and_needs_nothing_else(results):
+    for ending in ("png", "pdf"):
+        assert {path.stem for path in results.glob(f"figures/*.{ending}")} == FIGURES
+    links = []
+    parser = HTMLParser()
+    parser.handle_starttag = lambda _, pairs: links.extend(
+        v for k, v in pairs if k in ("src", "href")
+    )
+    parser.feed((results / "report.html").read_text())
+    assert sum(link.startswith("data:image/png") for link in links) == len(FIGURES)
+    assert all(link.startswith(("data:", "#")) for link in links)
+    assert "See results/report.html" in (results.parent / "output").read_text()
+
+
+def test_the_learned_discrepancy_covers_better(results):
+    table = (
+        pd.read_csv(results / "coverage.csv").set_index(["level", "errors", "method"]).sort_index()
+    )
+    paper, learned = (table.loc["3d", "all", method] for method in ("paper", "learned"))
+    assert learned.cases >= 100
+    assert table.cases["3d", "in_place", "learned"] >= learned.cases / 4
+    assert learned.coverage >= 0.9
+    assert learned.interval_score <= 0.65 * paper.interval_score
+    cases = pd.read_csv(results / "coverage_cases.csv").query("level == '3d' and method == 'paper'")
+    assert cases.truth.between(cases["q2.5"], cases["q97.5"]).mean() == pytest.approx(
+        paper.coverage
+    )
+
+
+def test_the_structural_discrepancy_holds_where_the_others_fail(results):
+    table = pd.read_csv(results / "coverage.csv").query("level == '3d'")
+    table = table.set_index(["errors", "method"]).sort_index()
+    physics = table.loc["physics"]
+    assert physics.cases.tolist() == [60] * 5
+    assert physics.coverage[["paper", "learned"]].max() < 0.7
+    for errors in ("physics", "physics_and_residual", "all"):
+        own = table.loc[errors]
+        assert own.coverage[["structural", "structural_no_examples"]].min() >= 0.9
+        assert own.interval_score["structural"] < 0.7 * own.interval_score["prior"]
+    assert physics.interval_score["structural"] <= 0.17
+    cases = pd.read_csv(results / "coverage_physics_cases.csv")
+    cases = cases.query("level == '3d' and method == 'structural' and family == 'physics'")
+    assert cases.example.nunique() == 60
+    held = cases.truth.between(cases["q2.5"], cases["q97.5"]).sum()
+    for text in ((results / "report.html").read_text(), (results.parent / "output").read_text()):
+        assert re.search(rf"(?s)held under other physics.{{,60}} of 60.{{,30}}{held} of 60", text)
+        assert "intervals assume that" in text
+
+
+def test_the_clean_example_gets_no_warning_about_its_input(results):
+    assert "WARNING" not in (results / "work/result.txt").read_text()
+    assert "WARNING" not in (results.parent / "output").read_text().partition("medians and 95%")[0]
+
+
+def test_guidance(results):
+    indices = pd.read_csv(results / "sobol_indices.csv").set_index(["output", "parameter"]).total
+    assert (indices["field"].idxmax(), indices["amoc_change"].idxmax()) == ("K_bg", "C_s")
+    suggested = pd.read_csv(results / "next_runs.csv")
+    assert suggested.implausibility.max() <= 3
+    assert np.abs(suggested.K_bg.values[:, None] - [0.1, 0.2, 0.3, 0.4, 0.5]).min() > 0.01
+
+
+def test_a_second_run_does_nothing_and_snakemakes_report_builds(results):
+    assert "Nothing to be done" in snakemake(results.parent)
+    snakemake(results.parent, "--report", "own.html")
+    assert "prior_sensitivity.png" in (results.parent / "own.html").read_text()

@@ -1,0 +1,159 @@
+"""The measured cost of emulation, and other methods' costs scaled from it."""
+
+from __future__ import annotations
+
+import math
+import os
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.common.labels import LEVEL_TITLES
+from fieldcal.ensemble.design import Design
+from fieldcal.report import style
+from fieldcal.report.parts import Part, Plot
+from fieldcal.runner.call import Call
+from fieldcal.stages.components import Basis
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from fieldcal.study.study import Study
+
+COST = "work/experiments/cost.nc"
+REPEATS = 3
+LANDMARKS = {"1 second": 1, "1 hour": 3600, "1 year": 3.156e7, "1,000 years": 3.156e10}
+
+
+@dataclass(frozen=True)
+class Cost:
+    """Seconds to fit every component: by level and method, and the last level's by workers."""
+
+    locations: dict[str, int]
+    measured: dict[str, float]
+    extrapolated: dict[str, dict[str, float]]
+    by_workers: list[float]
+
+
+def complexities(basis: Basis, parameters: int) -> dict[str, float]:
+    """Each method's operations for one likelihood, relative to ours (Chang et al. 2014, 4.1)."""
+    runs, components = basis.components.scores.shape
+    per_axis = [[max(3, round(size / 5)) for size in p.cells.grid.shape] for p in basis.tracers]
+    knots = 3**parameters * sum(map(math.prod, per_axis))
+    operations = {
+        "naive": (basis.locations * runs) ** 3,
+        "Higdon et al.": (runs * components) ** 3,
+        "Bhat et al.": basis.locations * knots**2,
+    }
+    return {method: count / (components * runs**3) for method, count in operations.items()}
+
+
+def _seconds(inputs: Array, scores: Array, workers: int) -> float:
+    """The best of a few tries, so that starting the workers does not count."""
+    from fieldcal.stats.gp_fit import fit_processes  # slow to import
+
+    columns = [column[:, None] for column in scores.T]
+    times = []
+    with ProcessPoolExecutor(workers) as pool:
+        for _ in range(REPEATS):
+            start = time.perf_counter()
+            list(pool.map(fit_processes, [inputs] * len(columns), columns))
+            times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def measure_cost(bases: dict[str, Basis], design: Design) -> Cost:
+    inputs, workers = design.inputs, int(os.environ.get("FIELDCAL_THREADS", "1"))
+    measured = {level: _seconds(inputs, each.components.scores, 1) for level, each in bases.items()}
+    extrapolated = {
+        level: {
+            method: measured[level] * ratio
+            for method, ratio in complexities(basis, inputs.shape[1]).items()
+        }
+        for level, basis in bases.items()
+    }
+    last = list(bases)[-1]
+    parallel = [_seconds(inputs, bases[last].components.scores, n) for n in range(2, workers + 1)]
+    locations = {level: basis.locations for level, basis in bases.items()}
+    return Cost(locations, measured, extrapolated, [measured[last], *parallel])
+
+
+def emulation_cost(cost: Cost) -> Figure:
+    figure = style.new(3.8, 5.6)
+    axes = figure.subplots()
+    places = range(len(cost.measured))
+    for index, method in enumerate(next(iter(cost.extrapolated.values()))):
+        seconds = [each[method] for each in cost.extrapolated.values()]
+        look: dict[str, Any] = style.line((0, 1, 3)[index]) | {
+            "linestyle": ("--", "-.", ":")[index]
+        }
+        axes.plot(
+            places,
+            seconds,
+            marker="s^D"[index],
+            markerfacecolor="white",
+            label=f"{method} (extrapolated)",
+            **look,
+        )
+    axes.plot(
+        places, list(cost.measured.values()), "o-", color=style.BLUE, label="fieldcal (measured)"
+    )
+    axes.set_xticks(
+        places, [f"{LEVEL_TITLES[level]}\n{n:,} locations" for level, n in cost.locations.items()]
+    )
+    axes.set(yscale="log", ylabel="Time to fit the emulator (s)", xlim=(-0.3, len(places) - 0.7))
+    for name, mark in LANDMARKS.items():
+        if axes.get_ylim()[0] < mark < axes.get_ylim()[1]:
+            axes.axhline(mark, color="0.88", linewidth=0.8, zorder=0)
+            axes.text(
+                1.01,
+                mark,
+                name,
+                color=style.GREY,
+                va="center",
+                transform=axes.get_yaxis_transform(),
+            )
+    style.legend_below(figure, axes, 2)
+    return figure
+
+
+def parallel_speedup(cost: Cost) -> Figure:
+    figure = style.new(3.2, 4.6)
+    axes = figure.subplots()
+    workers = np.arange(1, len(cost.by_workers) + 1)
+    speedups = cost.by_workers[0] / np.array(cost.by_workers)
+    axes.plot(workers, workers, ":", color=style.GREY, label="ideal")
+    axes.plot(workers, speedups, "o-", color=style.BLUE, label="measured")
+    for count, speedup, seconds in zip(workers, speedups, cost.by_workers, strict=True):
+        axes.annotate(f"{seconds:.2f} s", (count, speedup), (6, -10), textcoords="offset points")
+    axes.set(xticks=workers, xlabel="Worker processes", ylabel="Speed-up (times)")
+    axes.set(xlim=(0.8, len(workers) + 0.3), ylim=(0, len(workers) + 0.3))
+    axes.legend(loc="upper left")
+    return figure
+
+
+def plan(study: Study) -> Part:
+    inputs = {"cost": study.files(COST)}
+    figures = {
+        "emulation_cost": Plot(
+            "Emulator",
+            "Cost of emulation",
+            "fieldcal's time is measured on one core. The others were not run: they are that time "
+            "scaled by the paper's complexity formulas.",
+            Call(emulation_cost, inputs),
+            "Figure 3",
+        ),
+        "parallel_speedup": Plot(
+            "Emulator",
+            "Speed-up from parallel fits",
+            "Fitting the finest level's components in running worker processes, up to the cores "
+            "that this job was given.",
+            Call(parallel_speedup, inputs),
+            "Section 6.1",
+        ),
+    }
+    return Part(figures)

@@ -1,0 +1,104 @@
+"""Whether 95% intervals hold a known truth when the model is wrong."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from fieldcal.checks.coverage.experiment import experiment_on
+from fieldcal.checks.coverage.plots import each_case, scored
+from fieldcal.checks.coverage.scores import (
+    ERROR_TITLES,
+    METHOD_TITLES,
+    NO_EXAMPLES,
+    STRUCTURAL,
+    Score,
+    most_telling,
+)
+from fieldcal.checks.problem import problem_at
+from fieldcal.checks.pseudo_observations import Recipe
+from fieldcal.common.labels import LEVEL_TITLES
+from fieldcal.ensemble.design import held_out_groups
+from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Plot, Question, Table
+from fieldcal.runner.call import Call
+from fieldcal.stats.priors import Parameter
+
+if TYPE_CHECKING:
+    from fieldcal.study.study import Study
+
+CASES, SCORES = "work/experiments/coverage/{level}.nc", "work/experiments/coverage.nc"
+TABLES = {
+    "table": "coverage.csv",
+    "made_up": "coverage_cases.csv",
+    "physics": "coverage_physics_cases.csv",
+}
+
+
+def parameter_of(study: Study) -> Parameter:
+    return next(p for p in study.free if study.config.coverage.parameter in (None, p.name))
+
+
+def method_of(study: Study, data: str = "observed") -> str:
+    """By its name in coverage.csv."""
+    method = study.discrepancy(data).method
+    return NO_EXAMPLES if method == STRUCTURAL and not study.examples(data) else method
+
+
+def experiment_at(study: Study, level: str) -> Call:
+    files = study.files
+    settings = {"problem": problem_at(study, level), "level": level, "recipe": Recipe.of(study)}
+    settings |= study.config.coverage.model_dump() | {"parameter": parameter_of(study)}
+    inputs = {"design": files.design, "whole": files.cells, "observed": files.observations}
+    return Call(experiment_on, inputs, settings)
+
+
+def words(table: list[Score], *, method: str) -> Findings:
+    header = ["Method", "Held ± s.e.", "Mean width", "Mean bias", "Median's mean error", "Score"]
+    groups: dict[tuple[str, str], list[list[str]]] = {}
+    for each in table:
+        sizes = each.width, each.bias * (abs(each.bias) > 1e-9 * each.width), each.absolute_error
+        cells = [METHOD_TITLES[each.method], f"{each.coverage:.0%} ± {each.coverage_se:.0%}"]
+        cells += [f"{x + 0.0:.3g}" for x in (*sizes, each.interval_score)]
+        own = groups.setdefault((each.level, each.errors), [])
+        own.append([f"{ERROR_TITLES[each.errors]} ({each.cases})" * (not own), *cells])
+    tables: list[str | Table | Question] = [
+        Table([f"{title}: errors (cases)", *header], rows)
+        for level, title in reversed(LEVEL_TITLES.items())
+        if (rows := [row for errors in ERROR_TITLES for row in groups.get((level, errors), [])])
+    ]
+    advice = "" if method in (STRUCTURAL, NO_EXAMPLES) else " Prefer `method: structural`."
+    warnings = [
+        f"In the coverage experiment, the {METHOD_TITLES[method]} method's "
+        f"{LEVEL_TITLES[each.level]} 95% intervals held the truth in only {each.coverage:.0%} of "
+        f"{each.cases} cases with {ERROR_TITLES[each.errors].lower()}.{advice}"
+        for each in most_telling(table, method)
+        if each.coverage < LOW_COVERAGE
+    ]
+    return Findings({"Experiments": tables}, warnings=warnings)
+
+
+def plan(study: Study) -> Part:
+    files, parameter = study.files, parameter_of(study)
+    if not held_out_groups(study.design, parameter, 1):
+        return Part(skipped=f"no value of {parameter.name} lies inside both design and range")
+    table, settings = {"table": files(SCORES)}, {"parameter": parameter}
+    figures = {
+        "coverage": Plot(
+            "Experiments",
+            "Coverage of the 95% intervals",
+            "Left-out runs plus model errors. Bars span two standard errors either way. Made-up "
+            "errors are the real residual, moved or in place, and noise of its size. That residual "
+            "is measured from reference runs, so the cases in place favour whichever method puts "
+            "the real answer nearer to them.",
+            Call(scored, table, settings),
+        ),
+        "coverage_cases": Plot(
+            "Experiments",
+            f"Each interval against its truth, {LEVEL_TITLES[study.finest]}",
+            "One bar for each case's 95% interval, grouped by the truth, which is the black line. "
+            "Orange bars miss it. The grey band is the prior's own interval.",
+            Call(each_case, {"cases": files.finest(files(CASES))}, settings),
+        ),
+    }
+    return Part(
+        figures, Call(words, table, {"method": method_of(study)}), [*map(files, TABLES.values())]
+    )

@@ -1,0 +1,185 @@
+"""Calibrating on left-out runs with errors added."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fieldcal.checks.coverage.made_up import model_errors
+from fieldcal.checks.coverage.scores import BOTH, NO_EXAMPLES, PHYSICS, PRIOR, STRUCTURAL, Case
+from fieldcal.checks.problem import Problem
+from fieldcal.checks.pseudo_observations import Recipe, residual
+from fieldcal.common.arrays import Array
+from fieldcal.ensemble.design import Design, held_out_groups, only_free
+from fieldcal.ensemble.runs import Examples, Runs, observed_at
+from fieldcal.ocean.aggregate import LEVELS, average
+from fieldcal.ocean.grid import Field
+from fieldcal.stages.components import build_basis, joint_gram
+from fieldcal.stages.discrepancy import Discrepancies
+from fieldcal.stats.intervals import ALPHA, Interval
+from fieldcal.stats.priors import Parameter
+from fieldcal.stats.seeds import generator
+
+logger = logging.getLogger(__name__)
+
+# The examples that are scored together are all withheld together. They are at most this share.
+WITHHELD = 0.1
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Each tracer's unaggregated (location, case) errors, and each case's family and example."""
+
+    values: list[Array]
+    families: list[str]
+    examples: list[str]
+
+    def joined(self, other: "Errors") -> "Errors":
+        values = [np.hstack(pair) for pair in zip(self.values, other.values, strict=True)]
+        return Errors(values, self.families + other.families, self.examples + other.examples)
+
+    def only(self, cases: Array) -> "Errors":
+        labels = ([each[case] for case in cases] for each in (self.families, self.examples))
+        return Errors([each[:, cases] for each in self.values], *labels)
+
+
+@dataclass(frozen=True)
+class Truth:
+    """A run, and the problem with an emulator that saw no run at its value of the parameter."""
+
+    number: int
+    level: str
+    run: str
+    parameter: Parameter
+    value: float
+    whole: list[Runs]
+    row: int
+    problem: Problem
+    made_up: Errors
+
+    def cases(self, method: str, errors: Errors, using: Discrepancies | None) -> list[Case]:
+        """Calibrations on the run plus each error; without a discrepancy, the prior."""
+        if using is None:
+            ends = self.parameter.quantile(np.array([ALPHA / 2, 0.5, 1 - ALPHA / 2]))
+            intervals = [Interval(*ends.tolist())] * len(errors.families)
+        else:
+            observed = [
+                average(runs.cells, runs.run(self.row) + error.T, LEVELS[self.level])[1].T
+                for runs, error in zip(self.whole, errors.values, strict=True)
+            ]
+            intervals = [*map(Interval.of, replace(self.problem, observed=observed).solve(using))]
+        return [
+            Case(self.level, method, self.run, family, self.value, interval, example)
+            for family, example, interval in zip(
+                errors.families, errors.examples, intervals, strict=True
+            )
+        ]
+
+
+@dataclass(frozen=True)
+class Experiment:
+    """`whole` and `residuals` are unaggregated. Every level gets the same truths and errors."""
+
+    problem: Problem
+    level: str
+    design: Design
+    whole: list[Runs]
+    residuals: list[Array]
+    parameter: Parameter
+    truth_count: int
+    errors_each: int
+
+    @property
+    def groups(self) -> list[Array]:
+        return held_out_groups(self.design, self.parameter, self.truth_count)
+
+    def truths(self) -> Iterator[Truth]:
+        problem, design, name = self.problem, self.design, self.parameter.name
+        tracers = [runs.aggregated(self.level) for runs in self.whole]
+        gram, cells = joint_gram(tracers), [runs.cells for runs in self.whole]
+        for number, group in enumerate(self.groups):
+            rng = generator(problem.seed, "coverage", number)
+            row = int(rng.choice(group))
+            families, values = model_errors(cells, self.residuals, self.errors_each, rng)
+            kept = np.setdiff1d(np.arange(len(design.runs)), group)
+            basis = build_basis(tracers, problem.basis.components.count, gram, kept)
+            trial = replace(
+                problem.refitted(basis, design.inputs[kept]),
+                parameters=only_free(problem.parameters, name, design.inputs[row]),
+            )
+            yield Truth(
+                *(number, self.level, design.runs[row], self.parameter),
+                *(float(design.column(name)[row]), self.whole, row, trial),
+                Errors(values, families, [""] * len(families)),
+            )
+
+    def dealt(self, truth: Truth, examples: Examples) -> Array:
+        """The rows of the examples that are scored on a truth. Each goes to one."""
+        return np.arange(truth.number, len(examples.names), len(self.groups))[: self.errors_each]
+
+    def physics(self, truth: Truth, examples: Examples, rows: Array) -> Errors:
+        """Some unaggregated examples as they are, and then each with a turned residual added."""
+        rng = generator(self.problem.seed, "coverage", truth.number, BOTH)
+        cells = [runs.cells for runs in self.whole]
+        _, turned = model_errors(cells, self.residuals, len(rows), rng, ("turned",))
+        own = [each.anomalies[rows].T for each in examples.tracers]
+        return Errors(
+            [np.hstack([error, error + more]) for error, more in zip(own, turned, strict=True)],
+            [PHYSICS] * len(rows) + [BOTH] * len(rows),
+            [examples.names[row] for row in rows] * 2,
+        )
+
+
+def withheld(
+    truth: Truth, errors: Errors, examples: Examples, using: Discrepancies, method: str = STRUCTURAL
+) -> list[Case]:
+    """Cases in which no error is among its own examples, or has a say in its own widening."""
+    names = list(dict.fromkeys(errors.examples))
+    size, cases = max(1, int(WITHHELD * len(examples.names))), []
+    for fold in (names[start : start + size] for start in range(0, len(names), size)):
+        others = examples.only(np.flatnonzero(~np.isin(examples.names, fold)))
+        scored = errors.only(np.flatnonzero(np.isin(errors.examples, fold)))
+        cases += truth.cases(method, scored, using.taught(others))
+    return cases
+
+
+def run_cases(examples: Examples | None, *, experiment: Experiment) -> list[Case]:
+    """Every method on made-up errors; and on the unaggregated `examples`, if they are errors."""
+    problem = replace(experiment.problem, examples=None)
+    methods: dict[str, Discrepancies | None] = {
+        name: problem.with_method(name).discrepancies() for name in ("paper", "learned")
+    }
+    structural = problem.with_method(STRUCTURAL).discrepancies()
+    at_level = examples and examples.aggregated(experiment.level)
+    methods |= {NO_EXAMPLES: structural, PRIOR: None}
+    cases = []
+    for truth in experiment.truths():
+        errors = truth.made_up
+        if examples and at_level:
+            cases += truth.cases(STRUCTURAL, errors, structural.taught(at_level))
+            if not examples.whole and truth.number < len(examples.names):
+                physics = experiment.physics(truth, examples, experiment.dealt(truth, examples))
+                cases += withheld(truth, physics, at_level, structural)
+                errors = errors.joined(physics)
+        for method, using in methods.items():
+            cases += truth.cases(method, errors, using)
+        logger.info(f"{truth.parameter.name} = {truth.value:g}: done")
+    return cases
+
+
+def experiment_on(
+    design: Design,
+    whole: list[Runs],
+    observed: list[Field],
+    *,
+    problem: Problem,
+    level: str,
+    recipe: Recipe,
+    parameter: Parameter,
+    truths: int,
+    errors: int,
+) -> Experiment:
+    pairs = zip(whole, observed_at(observed, "3d"), strict=True)
+    residuals = [residual(runs, values[:, 0], recipe.rows(design)[1:]) for runs, values in pairs]
+    return Experiment(problem, level, design, whole, residuals, parameter, truths, errors)

@@ -1,0 +1,77 @@
+"""Made-up model errors as large as the real one, which know nothing of any truth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.ocean.grid import Cells
+from fieldcal.ocean.regrid import filled
+
+# Real errors sit where the model is sensitive, so these are the hard cases.
+IN_PLACE = ("unturned", "rescaled", "nudged")
+# One round of cases: a third in place, a quarter turned, a sixth flipped, a quarter drawn.
+ROUND = (
+    *("unturned", "turned", "drawn", "nudged", "flipped", "turned"),
+    *("drawn", "rescaled", "turned", "drawn", "nudged", "flipped"),
+)
+WHITE_SHARE = 0.1
+
+
+@dataclass(frozen=True)
+class _Change:
+    factor: float
+    turn: float  # a share of the last axis
+    nudge: int  # cells
+
+
+def _drawn(cells: Cells, size: float, rng: np.random.Generator) -> Array:
+    """Noise with a squared-exponential covariance of random lengths, unlike either method's."""
+    from scipy import ndimage  # slow to import
+
+    shares = np.exp(rng.uniform(np.log(0.03), np.log(0.2), len(cells.grid.shape)))
+    lengths = shares * cells.grid.shape
+    modes = ["wrap" if axis.periodic else "reflect" for axis in cells.grid.axes]
+    smooth = ndimage.gaussian_filter(rng.standard_normal(cells.grid.shape), lengths, mode=modes)
+    smooth = smooth[cells.used] * np.sqrt((1 - WHITE_SHARE) / np.mean(smooth[cells.used] ** 2))
+    return np.asarray(size * (smooth + np.sqrt(WHITE_SHARE) * rng.standard_normal(cells.count)))
+
+
+def _moved(cells: Cells, whole: Array, family: str, change: _Change) -> Array:
+    if family == "flipped":
+        names = cells.grid.names
+        whole = np.flip(whole, names.index("lat") if "lat" in names else -1)
+    far = round(change.turn * whole.shape[-1])
+    shift = {"nudged": change.nudge, "turned": far, "flipped": far}.get(family, 0)
+    return np.asarray(change.factor * np.roll(whole, shift, axis=-1)[cells.used])
+
+
+def model_errors(
+    cells: list[Cells],
+    residuals: list[Array],
+    count: int,
+    rng: np.random.Generator,
+    cycle: tuple[str, ...] = ROUND,
+) -> tuple[list[str], list[Array]]:
+    """Each case's family, and each tracer's (location, case) errors. Signs alternate."""
+    families = [cycle[case % len(cycle)] for case in range(count)]
+    changes = [
+        _Change(
+            (-1) ** (case + case // len(ROUND))
+            * (rng.uniform(0.5, 1.5) if family == "rescaled" else 1),
+            rng.uniform(0.1, 0.9),
+            int(rng.choice([-2, -1, 1, 2])),
+        )
+        for case, family in enumerate(families)
+    ]
+    errors = []
+    for tracer, residual in zip(cells, residuals, strict=True):
+        whole, size = filled(tracer, residual), float(np.sqrt(np.mean(residual**2)))
+        columns = [
+            _drawn(tracer, size, rng)
+            if family == "drawn"
+            else _moved(tracer, whole, family, change)
+            for family, change in zip(families, changes, strict=True)
+        ]
+        errors.append(np.column_stack(columns))
+    return families, errors

@@ -1,0 +1,118 @@
+"""The coverage experiment's cases, and how well each method did on them."""
+
+from dataclasses import asdict, dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fieldcal.checks.coverage.made_up import IN_PLACE
+from fieldcal.files.outputs.writing import Csv
+from fieldcal.stats.intervals import Interval
+
+PRIOR, STRUCTURAL, NO_EXAMPLES = "prior", "structural", "structural_no_examples"
+METHOD_TITLES = {
+    "paper": "paper",
+    "learned": "learned",
+    STRUCTURAL: "structural",
+    NO_EXAMPLES: "structural, no examples",
+    PRIOR: "prior alone",
+}
+# `all` is all the made-up errors.
+ALL, HARD, PHYSICS, BOTH = "all", "in_place", "physics", "physics_and_residual"
+ERROR_TITLES = {
+    PHYSICS: "Other physics",
+    BOTH: "Other physics plus a turned residual",
+    ALL: "Made-up errors",
+    HARD: "Made-up errors in place",
+}
+
+
+@dataclass(frozen=True)
+class Case:
+    """`example` names the error of physics, if the case has one."""
+
+    level: str
+    method: str
+    run: str
+    family: str
+    truth: float
+    interval: Interval
+    example: str = ""
+
+    @property
+    def errors(self) -> str:
+        return self.family if self.example else ALL
+
+
+@dataclass(frozen=True)
+class Score:
+    level: str
+    method: str
+    errors: str
+    cases: int
+    coverage: float
+    coverage_se: float
+    width: float
+    bias: float
+    absolute_error: float
+    interval_score: float
+
+
+def score(cases: list[Case], errors: str) -> Score:
+    held = np.array([case.interval.holds(case.truth) for case in cases])
+    # Cases that share a truth are alike, so the scatter between truths can exceed the binomial.
+    runs = np.array([case.run for case in cases])
+    by_truth = [held[runs == run].mean() for run in np.unique(runs)]
+    between = np.var(by_truth, ddof=1) / len(by_truth) if len(by_truth) > 1 else 0.0
+    # Two added hits and misses keep the error above zero when every interval holds.
+    adjusted = (held.sum() + 2) / (len(held) + 4)
+    return Score(
+        cases[0].level,
+        cases[0].method,
+        errors,
+        len(cases),
+        float(held.mean()),
+        float(np.sqrt(max(adjusted * (1 - adjusted) / (len(held) + 4), between))),
+        float(np.mean([case.interval.width for case in cases])),
+        float(np.mean([case.interval.median - case.truth for case in cases])),
+        float(np.mean([abs(case.interval.median - case.truth) for case in cases])),
+        float(np.mean([case.interval.score(case.truth) for case in cases])),
+    )
+
+
+def scores(cases: list[Case]) -> list[Score]:
+    """For each level, method and family of errors. The hard cases also count among `all`."""
+    groups: dict[tuple[str, str, str], list[Case]] = {}
+    for case in cases:
+        for errors in (case.errors, *[HARD] * (case.family in IN_PLACE)):
+            groups.setdefault((case.level, case.method, errors), []).append(case)
+    levels, methods = list(dict.fromkeys(case.level for case in cases)), list(METHOD_TITLES)
+    order = sorted(groups, key=lambda key: (levels.index(key[0]), methods.index(key[1])))
+    return [score(groups[key], key[2]) for key in order]
+
+
+class Scored(NamedTuple):
+    scores: list[Score]
+    table: Csv
+    made_up: Csv
+    physics: Csv
+
+
+def coverage_table(levels: list[list[Case]]) -> Scored:
+    cases = [case for level in levels for case in level]
+    table, rows = scores(cases), [asdict(case) for case in cases]
+    for row in rows:
+        row.update(zip(("q2.5", "q50", "q97.5"), row.pop("interval").values(), strict=True))
+    columns = [name for name in rows[0] if name != "example"]
+    return Scored(
+        table,
+        Csv([asdict(each) for each in table]),
+        Csv([row for row in rows if not row["example"]], columns),
+        Csv([row for row in rows if row["example"]], [*columns, "example"]),
+    )
+
+
+def most_telling(table: list[Score], method: str) -> list[Score]:
+    """Under other physics, if the study has such errors; otherwise under made-up ones."""
+    errors = PHYSICS if any(each.errors == PHYSICS for each in table) else ALL
+    return [each for each in table if (each.method, each.errors) == (method, errors)]

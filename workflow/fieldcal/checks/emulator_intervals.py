@@ -1,0 +1,59 @@
+"""Whether the study's own emulator holds the runs that it has not seen."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fieldcal.checks.cross_validation import Validation, score_table, validate
+from fieldcal.common.arrays import Array
+from fieldcal.ensemble.design import Design, held_out_groups
+from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Question
+from fieldcal.runner.call import Call
+from fieldcal.stages.components import Basis
+from fieldcal.stats import emulators
+from fieldcal.stats.holdout import FOLDS, is_gridded
+from fieldcal.stats.priors import Parameter
+from fieldcal.stats.seeds import generator
+
+if TYPE_CHECKING:
+    from fieldcal.study.study import Study
+
+VALIDATIONS = "work/{level}/emulator_check.nc"
+
+
+def check_emulator(
+    design: Design, basis: Basis, gram: Array, *, parameter: Parameter, method: str, seed: int
+) -> dict[str, Validation]:
+    """On folds of runs, and on the runs at each of a few values, if a parameter's values repeat."""
+    order = generator(seed, "folds").permutation(len(design.runs))
+    trials = {"random runs": np.array_split(order, FOLDS)}
+    if is_gridded(design.column(parameter.name)):
+        trials[f"all runs at one {parameter.name}"] = held_out_groups(design, parameter, FOLDS)
+    fit = partial(emulators.fit, method)
+    return {name: validate(gram, design, basis, own, fit) for name, own in trials.items() if own}
+
+
+def words(validations: dict[str, dict[str, Validation]]) -> Findings:
+    trials = list(validations.values())[-1]
+    sentences = [
+        f"Leaving out {name}, its 95% intervals hold {each.held:.0%} of the component scores, and "
+        f"its error is {each.error / each.spread:.1%} of the ensemble's spread."
+        for name, each in trials.items()
+    ]
+    lowest, trial = min((each.held, name) for name, each in trials.items())
+    warning = (
+        f"With {trial} left out, the emulator's 95% intervals hold only {lowest:.0%} of their "
+        "component scores."
+    )
+    question = "Do the emulator's own intervals hold on left-out runs?"
+    return Findings(
+        {"Checks": [Question(question, " ".join(sentences))], "Scores": [score_table(validations)]},
+        warnings=[warning] * (lowest < LOW_COVERAGE),
+    )
+
+
+def plan(study: Study) -> Part:
+    return Part(words=Call(words, {"validations": study.files.by_level(study.files(VALIDATIONS))}))

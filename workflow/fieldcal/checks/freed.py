@@ -1,0 +1,108 @@
+"""The projections with the fixed parameters set free."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fieldcal.checks.problem import Problem
+from fieldcal.common.arrays import Array
+from fieldcal.common.labels import COMBINED
+from fieldcal.ensemble.design import all_free
+from fieldcal.report import style
+from fieldcal.report.density import draw_interval
+from fieldcal.report.figures.projections import axis_label
+from fieldcal.report.parts import Findings, Part, Plot, Question, Table, amount
+from fieldcal.runner.call import Call
+from fieldcal.stages.draws import Draws
+from fieldcal.stages.projection import Projected, Projection
+from fieldcal.stats.intervals import Interval
+from fieldcal.stats.priors import at_quantiles, complete
+from fieldcal.stats.seeds import generator
+from fieldcal.study.outputs import fill
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from fieldcal.study.study import Study
+
+FREED = "work/freed.nc"
+
+
+@dataclass(frozen=True)
+class Outlook:
+    """A projection with the fixed parameters set free."""
+
+    calibrated: Array  # all parameters calibrated together
+    uncalibrated: Array  # the fixed ones drawn from the design's range, the others as calibrated
+
+
+@dataclass(frozen=True)
+class Freed:
+    parameters: dict[str, Interval]
+    projections: dict[str, Outlook]
+
+
+def set_free(posterior: Draws, projections: list[Projection], *, problem: Problem) -> Freed:
+    calibrated, rng = posterior.points(), generator(problem.seed, "freed")
+    parameters = all_free(problem.parameters, problem.processes.design)
+    fixed = [not parameter.free for parameter in problem.parameters]
+    joint = complete(parameters, replace(problem, parameters=parameters).solve()[0])
+    drawn = calibrated[rng.integers(len(calibrated), size=len(joint))]
+    drawn[:, fixed] = at_quantiles(parameters, rng.random(drawn.shape))[:, fixed]
+    return Freed(
+        {p.name: Interval.of(column) for p, column in zip(parameters, joint.T, strict=True)},
+        {p.name: Outlook(p.draw(joint, rng)[0], p.draw(drawn, rng)[0]) for p in projections},
+    )
+
+
+def draw(projection: Projection, projected: dict[str, Projected], outlook: Freed) -> Figure:
+    own = outlook.projections[projection.name]
+    rows = {
+        "Held fixed, as configured": projected[COMBINED].quantities[projection.name],
+        "Set free and calibrated": own.calibrated,
+        "Set free over the design's range": own.uncalibrated,
+    }
+    figure = style.new(2.4)
+    axes = figure.subplots()
+    for place, values in enumerate(rows.values()):
+        draw_interval(axes, place, values, color=style.BLUE if place else style.GREY)
+    axes.plot(
+        projection.values, np.full(len(projection.values), len(rows)), "|", color="black", alpha=0.5
+    )
+    axes.set_yticks(range(len(rows) + 1), [*rows, "The runs themselves"])
+    axes.set(ylim=(len(rows) + 0.5, -0.5), xlabel=axis_label(projection))
+    return figure
+
+
+def words(freed: Freed, projections: list[Projection]) -> Findings:
+    outlooks: list[str | Table | Question] = [
+        f"That is not the whole uncertainty of {each.label}: calibrating those too gives "
+        f"{amount(Interval.of(own.calibrated), each.units)}, and letting them vary over the "
+        f"design's range gives {amount(Interval.of(own.uncalibrated), each.units)}."
+        for each, own in zip(projections, freed.projections.values(), strict=True)
+    ]
+    found = "; ".join(f"{name} {interval}" for name, interval in freed.parameters.items())
+    return Findings(
+        {"Opening": outlooks, "Results": [f"With every parameter calibrated: {found}."]}
+    )
+
+
+def plan(study: Study) -> Part:
+    if len(study.free) == len(study.parameters):
+        return Part()
+    files, figures = study.files, {}
+    for each in study.config.projections:
+        own = {"projection": files.projection, "projected": files.finest(files.projected)}
+        inputs = {key: fill(path, name=each.name) for key, path in own.items()}
+        figures[f"all_parameters_free_{each.name}"] = Plot(
+            "Results",
+            f"{each.title} with the fixed parameters set free",
+            "Medians and 95% intervals at the finest level. Holding parameters fixed hides their "
+            "share of the uncertainty.",
+            Call(draw, inputs | {"outlook": files(FREED)}),
+        )
+    projections = files.each_projection(files.projection)
+    return Part(figures, Call(words, {"freed": files(FREED), "projections": projections}))

@@ -1,0 +1,157 @@
+"""A level's whole calibration problem, for the experiments and checks that vary it."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.ensemble.runs import Examples, observed_at
+from fieldcal.ocean.grid import Field
+from fieldcal.runner.call import Call
+from fieldcal.stages.components import Basis
+from fieldcal.stages.discrepancy import Choice, Discrepancies, DiscrepancySettings, Member
+from fieldcal.stats import emulators, quadrature
+from fieldcal.stats.gp import Processes
+from fieldcal.stats.intervals import Interval
+from fieldcal.stats.likelihood import Reduced
+from fieldcal.stats.posterior import Posterior
+from fieldcal.stats.priors import Parameter, VariancePrior, free_only
+from fieldcal.stats.sampler import Sampling, sample
+from fieldcal.stats.seeds import generator
+from fieldcal.stats.structural import widen
+from fieldcal.study.outputs import fill
+
+if TYPE_CHECKING:
+    from fieldcal.study.study import Study
+
+# Copies of each value that are widened, so that the noise in an interval's ends is small.
+COPIES = 8
+
+
+@dataclass(frozen=True)
+class Variant:
+    """Equally weighted values of each free parameter, under the mixture of all priors."""
+
+    label: str
+    values: dict[str, Array]
+
+    def interval(self, name: str) -> Interval:
+        return Interval.of(self.values[name])
+
+
+@dataclass(frozen=True)
+class Problem:
+    basis: Basis
+    processes: Processes
+    observed: list[Array]  # (location, case) for each tracer
+    parameters: list[Parameter]
+    priors: list[VariancePrior]
+    discrepancy: DiscrepancySettings
+    rank: int
+    sampling: Sampling
+    seed: int
+    examples: Examples | None = None
+
+    def refitted(self, basis: Basis, inputs: Array | None = None) -> Problem:
+        design = self.processes.design if inputs is None else inputs
+        processes = emulators.fit(self.processes.method, design, basis.components.scores)
+        return replace(self, basis=basis, processes=processes)
+
+    def with_method(self, method: str) -> Problem:
+        return replace(self, discrepancy=replace(self.discrepancy, method=method))
+
+    def discrepancies(self) -> Discrepancies:
+        cells = [patterns.cells for patterns in self.basis.tracers]
+        return Discrepancies(cells, self.discrepancy, self.rank, self.examples)
+
+    def _sampled(self, reduced: Reduced, prior: VariancePrior) -> Array:
+        target = Posterior(
+            self.processes, reduced, self.parameters, prior, self.sampling.sill_shape
+        )
+        points = sample(target, self.sampling, generator(self.seed, "variant", prior.name))
+        values = target.natural(points.reshape(-1, points.shape[2]))[0]
+        return values[:, [parameter.free for parameter in self.parameters]]
+
+    def _by_prior(self, reduced: Reduced) -> Array:
+        """(case, prior, value, free parameter) posteriors."""
+        if quadrature.applies(self.parameters, reduced):
+            given = self.processes, reduced, self.parameters, self.priors
+            return quadrature.posterior_quantiles(*given)[..., None]
+        cases = [replace(reduced, observed=column[:, None]) for column in reduced.observed.T]
+        return np.array([[self._sampled(case, prior) for prior in self.priors] for case in cases])
+
+    def _values(self, member: Member) -> Array:
+        values = self._by_prior(member.reduced)
+        if member.novelty is not None:
+            rng = generator(self.seed, "widening")
+            spreads = member.novelty.least_spreads(self.processes, self.parameters)
+            values = np.array(
+                [
+                    [widen(each.repeat(COPIES, 0), self.parameters, least, rng) for each in case]
+                    for case, least in zip(values, spreads, strict=True)
+                ]
+            )
+        return values.reshape(len(values), -1, values.shape[-1])
+
+    def solve(self, discrepancies: Discrepancies | None = None) -> Array:
+        """(case, value, free parameter) posteriors: by quadrature, or else by short chains."""
+        discrepancies = discrepancies or self.discrepancies()
+        members = []
+        for chosen in discrepancies.choose(self.basis, self.observed):
+            groups: dict[tuple[Choice, ...], list[int]] = defaultdict(list)
+            for case, choices in enumerate(chosen):
+                groups[choices].append(case)
+            solved: dict[int, Array] = {}
+            for choices, cases in groups.items():
+                observed = [values[:, cases] for values in self.observed]
+                member = discrepancies.member(choices, self.basis, observed)
+                solved |= zip(cases, self._values(member), strict=True)
+            members.append([solved[case] for case in range(len(chosen))])
+        return np.concatenate(members, axis=1)
+
+    def variant(self, label: str, discrepancies: Discrepancies | None = None) -> Variant:
+        names = [parameter.name for parameter in free_only(self.parameters)]
+        return Variant(label, dict(zip(names, self.solve(discrepancies)[0].T.copy(), strict=True)))
+
+
+def load(
+    basis: Basis,
+    processes: Processes,
+    observed: list[Field],
+    examples: Examples | None,
+    *,
+    level: str,
+    parameters: list[Parameter],
+    priors: list[VariancePrior],
+    discrepancy: DiscrepancySettings,
+    rank: int,
+    sampler: Sampling,
+    seed: int,
+) -> Problem:
+    values, known = observed_at(observed, level), examples and examples.aggregated(level)
+    short = sampler.shortened()
+    return Problem(
+        basis, processes, values, parameters, priors, discrepancy, rank, short, seed, known
+    )
+
+
+def problem_at(study: Study, level: str) -> Call:
+    """The setting that gives a step its `Problem`."""
+    files, config = study.files, study.config
+    inputs = {name: fill(getattr(files, name), level=level) for name in ("basis", "processes")}
+    settings = {
+        "level": level,
+        "parameters": study.parameters,
+        "priors": config.priors,
+        "discrepancy": study.discrepancy(),
+        "rank": study.levels[level].discrepancy_components,
+        "sampler": config.sampler,
+        "seed": config.seed,
+    }
+    return Call(
+        load, {**inputs, "observed": files.observations, "examples": study.examples()}, settings
+    )

@@ -1,0 +1,96 @@
+"""Pseudo-observations: a run, plus the real observations' difference from nearby runs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.common.labels import LEVEL_TITLES
+from fieldcal.ensemble.design import Design, only_free
+from fieldcal.ensemble.runs import Runs, observed_at
+from fieldcal.ocean.grid import Field
+from fieldcal.report.figures.posteriors import prior_sensitivity
+from fieldcal.report.parts import Claim, Findings, Part, Plot
+from fieldcal.runner.call import Call
+from fieldcal.stages.observations import Observations
+from fieldcal.stages.summary import Summary
+from fieldcal.stats.priors import Parameter
+
+if TYPE_CHECKING:
+    from fieldcal.study.study import Study
+
+
+PSEUDO = "work/experiments/pseudo_observations.nc"
+CLAIM = "The pseudo-truth is recovered"
+
+
+@dataclass(frozen=True)
+class Recipe:
+    parameter: str
+    truth: dict[str, float]
+    residual_values: list[float]
+
+    @classmethod
+    def of(cls, study: Study) -> Recipe:
+        given = study.config.pseudo_observations
+        return cls(given.parameter, given.setting, given.residual_values)
+
+    def parameters(self, parameters: list[Parameter]) -> list[Parameter]:
+        """With all but the one to recover fixed at the truth."""
+        return only_free(
+            parameters, self.parameter, np.array([self.truth[p.name] for p in parameters])
+        )
+
+    def _settings(self) -> list[dict[str, float]]:
+        return [self.truth, *({**self.truth, self.parameter: x} for x in self.residual_values)]
+
+    def rows(self, design: Design) -> list[int]:
+        """The truth's row, then the residual runs'; none unless the design has them all."""
+        found = [row for setting in self._settings() if (row := design.find(setting)) is not None]
+        return found if len(found) == len(self._settings()) else []
+
+
+def residual(runs: Runs, observed: Array, rows: list[int]) -> Array:
+    """The observations minus the mean of some runs, or of the whole ensemble."""
+    reference = np.mean([runs.run(row) for row in rows], axis=0) if rows else runs.mean
+    return np.asarray(observed - reference)
+
+
+def pseudo_observations(
+    design: Design, runs: list[Runs], observed: list[Field], *, recipe: Recipe
+) -> Observations:
+    """Made before any aggregation."""
+    truth, *others = recipe.rows(design)
+    return [
+        each.cells.field(each.run(truth) + residual(each, values[:, 0], others))
+        for each, values in zip(runs, observed_at(observed, "3d"), strict=True)
+    ]
+
+
+def words(summary: Summary, *, recipe: Recipe) -> Findings:
+    level, value = summary.levels[-1], recipe.truth[recipe.parameter]
+    interval = summary.interval(level, recipe.parameter, "pseudo")
+    measured = f"Truth {value:g}; {LEVEL_TITLES[level]} gives {interval}"
+    return Findings(claims=[Claim(CLAIM, measured, interval.holds(value))])
+
+
+def plan(study: Study) -> Part:
+    files, recipe = study.files, Recipe.of(study)
+    if recipe.parameter not in [each.name for each in study.free] or not recipe.rows(study.design):
+        skipped = "its parameter is not free, or the design lacks the runs that it names"
+        return Part(claims=[CLAIM], skipped=skipped)
+    settings = {"priors": study.config.priors, "truth": recipe.truth}
+    plot = Plot(
+        "Experiments",
+        "Prior sensitivity on pseudo-observations",
+        "A run plus the observations' mean difference from nearby runs; the vertical line is that "
+        "run's value. If those runs average to about the truth, the pseudo-observations are nearly "
+        "the real ones, and the truth is recovered only if the real posterior holds it.",
+        Call(prior_sensitivity, {"posteriors": files.posteriors("pseudo")}, settings),
+        "Figure 4",
+    )
+    said = Call(words, {"summary": files.summary}, {"recipe": recipe})
+    return Part({"prior_sensitivity_pseudo": plot}, said, claims=[CLAIM])

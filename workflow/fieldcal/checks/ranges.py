@@ -1,0 +1,71 @@
+"""How far the answer moves with the discrepancy's ranges."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fieldcal.checks.problem import Problem, Variant
+from fieldcal.checks.variants import intervals, shift
+from fieldcal.common.labels import LEVEL_TITLES
+from fieldcal.report.parts import Findings, Part, Plot, Question
+from fieldcal.runner.call import Call
+
+if TYPE_CHECKING:
+    from fieldcal.study.study import Study
+
+VARIANTS = "work/ranges.nc"
+# A median that moves by this share of its interval's width has moved by about one sd.
+LARGE_SHIFT = 0.25
+
+
+def range_sensitivity(*, problem: Problem) -> list[Variant]:
+    """The set ranges, a third of each and thrice each; then learned ones."""
+    method = "structural" if problem.discrepancy.method == "structural" else "paper"
+    given = replace(problem.discrepancy, method=method)
+    axes = np.concatenate([patterns.cells.grid.names for patterns in problem.basis.tracers])
+    trials = {f"{method} method, as configured": given}
+    for present, name, unit in (
+        ("lat" in axes or "lon" in axes, "surface_range", "km"),
+        ("depth" in axes, "depth_range", "m"),
+        ("time" in axes, "time_range", "years"),
+    ):
+        for value in np.multiply(getattr(given, name), [1 / 3, 3]).tolist() * present:
+            trials[f"{name.replace('_', ' ')} {value:,.0f} {unit}"] = replace(
+                given, **{name: value}
+            )
+    trials["learned method"] = replace(given, method="learned")
+    return [replace(problem, discrepancy=trial).variant(label) for label, trial in trials.items()]
+
+
+def words(variants: list[Variant]) -> Findings:
+    sentences, moved, method = [], [], variants[0].label.split()[0]
+    for name in variants[0].values:
+        first, *others, learned = (variant.interval(name) for variant in variants)
+        medians, move = [each.median for each in (first, *others)], shift(variants[:-1], name)
+        sentences.append(
+            f"With each range a third or three times as long, the median of {name} goes from "
+            f"{first.digits(min(medians))} to {first.digits(max(medians))}, a move of up to "
+            f"{move:.0%} of its interval's width. The {method} method gives {first} and the "
+            f"learned one {learned}."
+        )
+        moved += [name] * (move > LARGE_SHIFT)
+    question = "How far does the answer move with the discrepancy's ranges?"
+    warnings = [f"The answer for {', '.join(moved)} depends on the discrepancy's ranges."]
+    return Findings(
+        {"Checks": [Question(question, " ".join(sentences))]}, warnings=warnings * bool(moved)
+    )
+
+
+def plan(study: Study) -> Part:
+    variants = study.files(VARIANTS)
+    plot = Plot(
+        "Checks",
+        f"Other discrepancy ranges, {LEVEL_TITLES[study.finest]}",
+        "Medians and 95% intervals with each range a third and three times as long, and with "
+        "ranges learned from the observations.",
+        Call(intervals, {"variants": {study.finest: variants}}, {"parameter": study.free[0]}),
+    )
+    return Part({"discrepancy_ranges": plot}, Call(words, {"variants": variants}))

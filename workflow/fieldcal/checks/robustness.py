@@ -1,0 +1,70 @@
+"""Calibration with other numbers of components."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from fieldcal.checks.problem import Problem, Variant
+from fieldcal.checks.variants import intervals, little_change
+from fieldcal.ensemble.runs import Runs
+from fieldcal.report.parts import Findings, Part, Plot
+from fieldcal.runner.call import Call
+from fieldcal.stages.components import build_basis
+from fieldcal.stages.discrepancy import Discrepancies
+from fieldcal.stats.priors import Parameter
+
+if TYPE_CHECKING:
+    from fieldcal.study.study import Study
+
+VARIANTS = "work/experiments/robustness/{level}.nc"
+CLAIM = "More components change little"
+
+
+def _ranks(problem: Problem, discrepancies: Discrepancies) -> list[int]:
+    """Each tracer's, in the member of highest rank."""
+    return [choice.rank for choice in discrepancies.choose(problem.basis, problem.observed)[-1][0]]
+
+
+def _sized(problem: Problem, discrepancies: Discrepancies, note: str = "") -> Variant:
+    rank = max(_ranks(problem, discrepancies))
+    return problem.variant(f"{problem.basis.components.count} + {rank}{note}", discrepancies)
+
+
+def robustness(
+    tracers: list[Runs], *, problem: Problem, components: int, rank: int
+) -> list[Variant]:
+    """More emulator components, then more discrepancy components: as many as asked, or as fit."""
+    locations, count = problem.basis.locations, problem.basis.components.count
+    configured = problem.discrepancies()
+    used = sum(_ranks(problem, configured))
+    basis = build_basis(tracers, min(components, locations - used))
+    room = (locations - count) // len(tracers)
+    wider = replace(problem, rank=min(rank, room))
+
+    def shortfall(asked: int, got: int) -> str:
+        return f" ({asked} do not fit)" if got < asked else ""
+
+    return [
+        _sized(problem, configured),
+        _sized(problem.refitted(basis), configured, shortfall(components, basis.components.count)),
+        _sized(wider, wider.discrepancies(), shortfall(rank, room)),
+    ]
+
+
+def words(variants: dict[str, list[Variant]], *, parameter: Parameter) -> Findings:
+    return little_change(CLAIM, variants, parameter.name)
+
+
+def plan(study: Study) -> Part:
+    given = {"variants": study.files.by_level(study.files(VARIANTS))}, {"parameter": study.free[0]}
+    plot = Plot(
+        "Experiments",
+        "Other component counts",
+        "Medians and 95% intervals, labelled as emulator + discrepancy components. The first of "
+        "each level is as configured. Where the columns would outnumber the locations, the most "
+        "that fit are used.",
+        Call(intervals, *given),
+        "Section 5",
+    )
+    return Part({"component_counts": plot}, Call(words, *given), claims=[CLAIM])

@@ -1,0 +1,49 @@
+"""Calibration with one correlation function for all components."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+from fieldcal.checks.problem import Problem, Variant
+from fieldcal.checks.variants import densities, little_change
+from fieldcal.common.labels import LEVEL_TITLES
+from fieldcal.report.parts import Findings, Part, Plot
+from fieldcal.runner.call import Call
+from fieldcal.stats.priors import Parameter
+
+if TYPE_CHECKING:
+    from fieldcal.study.study import Study
+
+VARIANTS = "work/experiments/separable.nc"
+CLAIM = "A separable covariance changes little"
+
+
+def separable(*, problem: Problem) -> list[Variant]:
+    """Both with the paper's emulator, of which this is a variation."""
+    from fieldcal.stats.gp_fit import fit_processes  # slow to import
+
+    runs = problem.processes.design, problem.processes.outputs
+    own = problem.processes if problem.processes.method == "paper" else fit_processes(*runs)
+    shared = fit_processes(*runs, separable=True)
+    return [
+        replace(problem, processes=own).variant("a correlation function for each component"),
+        replace(problem, processes=shared).variant("one for all (separable)"),
+    ]
+
+
+def words(variants: list[Variant], *, parameter: Parameter) -> Findings:
+    return little_change(CLAIM, {"": variants}, parameter.name)
+
+
+def plan(study: Study) -> Part:
+    given = {"variants": study.files(VARIANTS)}, {"parameter": study.free[0]}
+    plot = Plot(
+        "Experiments",
+        f"A separable covariance, {LEVEL_TITLES[study.section_level]}",
+        "The combined posterior when all components share one correlation function, and when each "
+        "has its own.",
+        Call(densities, *given),
+        "Figure A6",
+    )
+    return Part({"separable_covariance": plot}, Call(words, *given), claims=[CLAIM])

@@ -1,0 +1,71 @@
+"""Showing posteriors with one thing changed. The first variant is the unchanged one."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from fieldcal.checks.problem import Variant
+from fieldcal.common.labels import LEVEL_TITLES
+from fieldcal.report import style
+from fieldcal.report.density import draw_densities, draw_interval
+from fieldcal.report.parts import Claim, Findings
+from fieldcal.stats.priors import Parameter
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# A median has moved noticeably if by more than this share of the 95% interval's width.
+NOTICEABLE = 0.1
+
+
+def shift(variants: list[Variant], name: str) -> float:
+    """The largest move of the median, as a share of the unchanged interval's width."""
+    first, *others = (variant.interval(name) for variant in variants)
+    return max(abs(other.median - first.median) for other in others) / first.width
+
+
+def densities(variants: list[Variant], *, parameter: Parameter) -> Figure:
+    figure = style.new(3.3, 5.4)
+    axes = figure.subplots()
+    first, *others = variants
+    look: dict[str, Any] = {
+        "color": style.VERMILION,
+        "linestyle": "--",
+        "linewidth": 0.9 if others[1:] else 1.4,
+    }
+    curves = [
+        (each.values[parameter.name], {"label": each.label * (each is others[0]), **look})
+        for each in others
+    ]
+    curves.append(
+        (first.values[parameter.name], {"label": first.label, "color": style.BLUE, "linewidth": 2})
+    )
+    draw_densities(axes, parameter, curves)
+    style.legend_below(figure, axes)
+    return figure
+
+
+def intervals(variants: dict[str, list[Variant]], *, parameter: Parameter) -> Figure:
+    rows = [(level, each, each is own[0]) for level, own in variants.items() for each in own]
+    figure = style.new(1.1 + 0.26 * len(rows), 6.0)
+    axes = figure.subplots()
+    for place, (level, variant, unchanged) in enumerate(rows):
+        draw_interval(
+            axes, place, variant.values[parameter.name], color=style.LEVELS[level]["color"]
+        )
+        if unchanged:
+            axes.axhspan(place - 0.5, place + 0.5, color="0.93", zorder=0)
+    names = [
+        f"{LEVEL_TITLES[level]}: " * (len(variants) > 1) + each.label for level, each, _ in rows
+    ]
+    axes.set_yticks(range(len(rows)), names)
+    axes.set_ylim(len(rows) - 0.5, -0.5)
+    style.parameter_axis(axes, parameter)
+    return figure
+
+
+def little_change(claim: str, by_level: dict[str, list[Variant]], name: str) -> Findings:
+    shifts = {level: shift(variants, name) for level, variants in by_level.items()}
+    figures = ", ".join(f"{LEVEL_TITLES.get(k, k)} {v:.0%}".strip() for k, v in shifts.items())
+    measured = f"Largest move of the median, as a share of the interval's width: {figures}"
+    return Findings(claims=[Claim(claim, measured, max(shifts.values()) <= NOTICEABLE)])

@@ -1,0 +1,1 @@
+"""What every package needs: errors, warnings, limits, labels and paths."""

@@ -1,0 +1,159 @@
+"""The ensemble's design, and the parameters as the emulator sees them."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.common.errors import InputError
+from fieldcal.stats.holdout import value_groups
+from fieldcal.stats.priors import Parameter
+
+# Settings are often quoted to four digits.
+SAME_VALUE = 1e-3
+CLUMP = 0.1
+
+
+@dataclass(frozen=True)
+class Design:
+    """The runs in use. `rows` are their places in a table that may also list excluded ones.
+
+    `named` runs have names from the table, or names `borrowed` from the first tracer's files.
+    """
+
+    runs: list[str]
+    names: list[str]
+    values: Array  # (run, parameter)
+    rows: Array
+    rows_in_table: int
+    named: bool
+    borrowed: bool = False
+    excluded: list[str] = field(default_factory=list)  # in the table's order
+    match: str = ""  # name or position, if the user has said which
+
+    @property
+    def has_own_names(self) -> bool:
+        return self.named and not self.borrowed
+
+    @property
+    def table_runs(self) -> list[str]:
+        kept, excluded, rows = iter(self.runs), iter(self.excluded), set(self.rows.tolist())
+        return [next(kept if row in rows else excluded) for row in range(self.rows_in_table)]
+
+    def where(self, chosen: Array) -> list[str]:
+        return [run for run, each in zip(self.runs, chosen, strict=True) if each]
+
+    def column(self, name: str) -> Array:
+        return self.values[:, self.names.index(name)]
+
+    @property
+    def varying(self) -> list[str]:
+        """The emulator's inputs: a parameter that never changes is none."""
+        return [name for name in self.names if np.ptp(self.column(name)) > 0]
+
+    @property
+    def inputs(self) -> Array:
+        return np.column_stack([self.column(name) for name in self.varying])
+
+    def find(self, setting: dict[str, float]) -> int | None:
+        """The row of the run at a setting of all the varying parameters, if there is one."""
+        if not set(self.varying) <= set(setting) <= set(self.names):
+            return None
+        close = [np.isclose(self.column(n), v, rtol=SAME_VALUE, atol=0) for n, v in setting.items()]
+        rows = np.flatnonzero(np.all(close, axis=0))
+        return int(rows[0]) if rows.size else None
+
+    def nearest(self, parameters: list[Parameter]) -> int:
+        """The row of the run closest to the middle of the ranges and to the fixed values."""
+        middle = np.array([parameter.low + parameter.high for parameter in parameters]) / 2
+        return int(
+            np.square((self.inputs - middle) / np.ptp(self.inputs, axis=0)).sum(axis=1).argmin()
+        )
+
+
+def _resolve(design: Design, setting: dict[str, Any]) -> Parameter:
+    name, fixed = setting["name"], setting.get("fixed")
+    column = design.column(name)
+    if fixed is not None:
+        return Parameter(name, fixed, fixed, units=setting.get("units", ""))
+    if name not in design.varying:
+        raise InputError(
+            f"{name} is {column[0]:g} in every run, so it cannot be calibrated. "
+            f"Set `fixed: {column[0]:g}` for it under `parameters`."
+        )
+    low, high = setting.get("range") or (float(column.min()), float(column.max()))
+    if setting.get("prior") == "log_uniform" and low <= 0:
+        raise InputError(f"{name} reaches {low:g}. Give its log_uniform prior a positive `range`.")
+    shape = {key: setting[key] for key in ("prior", "mean", "sd", "units") if setting.get(key)}
+    return Parameter(name, low, high, **shape)
+
+
+def resolve_parameters(design: Design, settings: list[dict[str, Any]]) -> list[Parameter]:
+    """One parameter for each of the emulator's inputs, from the config's `parameters`."""
+    resolved = {setting["name"]: _resolve(design, setting) for setting in settings}
+    return [resolved[name] for name in design.varying]
+
+
+def design_warnings(design: Design, settings: list[dict[str, Any]]) -> list[str]:
+    warnings = []
+    for parameter in (_resolve(design, setting) for setting in settings):
+        column = design.column(parameter.name)
+        slack = 0.02 * np.ptp(column) + 1e-9 * abs(column[0])
+        if parameter.low < column.min() - slack or parameter.high > column.max() + slack:
+            what = f"fixed value {parameter.low:g}"
+            if parameter.free:
+                what = f"range {parameter.low:g} to {parameter.high:g}"
+            warnings.append(
+                f"{parameter.name}: the {what} goes outside the design ({column.min():g} to "
+                f"{column.max():g}), where the emulator has no runs to go by."
+            )
+    return warnings
+
+
+def scale_warnings(design: Design, emulator: str) -> list[str]:
+    """The paper's emulator works on plain values, where a design over decades is one clump."""
+    warnings = []
+    for name in design.varying * (emulator == "paper"):
+        column = design.column(name)
+        low, high = column.min(), column.max()
+        clumped = np.mean(column < low + CLUMP * (high - low))
+        if low > 0 and high > 100 * low and clumped >= 0.4:
+            warnings.append(
+                f"{name} spans {np.log10(high / low):.1f} decades, with {clumped:.0%} of the runs "
+                f"in the lowest {CLUMP:.0%} of its range. The paper's emulator cannot follow such "
+                "a design: choose `emulator: {method: validated}`, which takes logarithms."
+            )
+    return warnings
+
+
+def check_run_count(design: Design, components: float, setting: str) -> None:
+    runs, fewest = len(design.runs), len(design.names) + 4
+    if runs < fewest:
+        raise InputError(f"{runs} runs are too few for these parameters: give {fewest} or more.")
+    if components >= runs:
+        raise InputError(
+            f"{runs} runs are too few for {components:g} components. Set {setting} to "
+            f"{runs - 1} or fewer, or to a variance fraction such as 0.99."
+        )
+
+
+def all_free(parameters: list[Parameter], inputs: Array) -> list[Parameter]:
+    """The fixed parameters set free, uniformly over the design's range."""
+    return [
+        each if each.free else replace(each, low=float(column.min()), high=float(column.max()))
+        for each, column in zip(parameters, inputs.T, strict=True)
+    ]
+
+
+def only_free(parameters: list[Parameter], name: str, setting: Array) -> list[Parameter]:
+    """One parameter left as it is, and the others fixed at a run's setting."""
+    return [
+        each if each.name == name else replace(each, low=float(value), high=float(value))
+        for each, value in zip(parameters, setting, strict=True)
+    ]
+
+
+def held_out_groups(design: Design, parameter: Parameter, most: int) -> list[Array]:
+    """All the runs at each of some interior values; single runs, where values do not repeat."""
+    return value_groups(design.column(parameter.name), most, parameter.low, parameter.high)

@@ -1,0 +1,82 @@
+"""One tracer of the ensemble, and its aggregation."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.ocean.aggregate import LEVELS, average, average_field
+from fieldcal.ocean.grid import Cells, Field
+
+
+@dataclass(frozen=True)
+class Runs:
+    """`scale` is the tracer's unit in the statistical model, in its own units."""
+
+    cells: Cells
+    mean: Array
+    anomalies: Array  # (run, location)
+    scale: float = 1.0
+
+    @property
+    def spread(self) -> float:
+        """The root mean square of the runs about their mean."""
+        total = sum(float(np.square(row, dtype=float).sum()) for row in self.anomalies)
+        return float(np.sqrt(total / self.anomalies.size))
+
+    def run(self, row: int) -> Array:
+        return np.asarray(self.mean + self.anomalies[row])
+
+    def at(self, used: Array) -> "Runs":
+        """At those of its cells that a whole-grid mask keeps."""
+        keep = used[self.cells.used]
+        if keep.all():
+            return self
+        cells = replace(self.cells, used=used & self.cells.used)
+        return Runs(cells, self.mean[keep], self.anomalies.compress(keep, axis=1), self.scale)
+
+    def aggregated(self, level: str) -> "Runs":
+        cells, anomalies = average(self.cells, self.anomalies, LEVELS[level])
+        mean = average(self.cells, self.mean[None], LEVELS[level])[1][0]
+        return Runs(cells, mean, anomalies, self.scale)
+
+
+def on_common_cells(
+    tracers: list[Runs], observed: list[Field], scales: list[float | None]
+) -> list[Runs]:
+    """The runs where there are observations, with their scales.
+
+    A lone temperature keeps its degrees, as in the paper. Others are measured by their spread.
+    """
+    tracers = [r.at(np.isfinite(field.values)) for r, field in zip(tracers, observed, strict=True)]
+    lone_temperature = len(tracers) == 1 and tracers[0].cells.units in ("degC", "K")
+    return [
+        replace(runs, scale=scale or (1.0 if lone_temperature else runs.spread))
+        for runs, scale in zip(tracers, scales, strict=True)
+    ]
+
+
+def observed_at(fields: list[Field], level: str) -> list[Array]:
+    """Each tracer's (location, 1) values at a level; missing values mark the unused cells."""
+    means = [average_field(field, LEVELS[level]).values for field in fields]
+    return [values[np.isfinite(values)][:, None] for values in means]
+
+
+@dataclass(frozen=True)
+class Examples:
+    """Differences from the model's own fields; or, if `whole`, other models' fields."""
+
+    names: list[str]
+    tracers: list[Runs]
+    whole: bool
+
+    def aggregated(self, level: str) -> "Examples":
+        return replace(self, tracers=[each.aggregated(level) for each in self.tracers])
+
+    def at(self, tracers: list[Runs]) -> "Examples":
+        pairs = zip(self.tracers, tracers, strict=True)
+        return replace(self, tracers=[own.at(runs.cells.used) for own, runs in pairs])
+
+    def only(self, rows: Array) -> "Examples":
+        tracers = [replace(each, anomalies=each.anomalies[rows]) for each in self.tracers]
+        return Examples([self.names[row] for row in rows], tracers, self.whole)

@@ -1,0 +1,1 @@
+"""The atlases known by name, and their download."""

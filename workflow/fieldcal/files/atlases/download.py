@@ -1,0 +1,115 @@
+"""Fetching the World Ocean Atlas into a cache."""
+
+import logging
+import time
+from dataclasses import dataclass
+from email.utils import parsedate_to_datetime
+from pathlib import Path
+
+import pooch
+import requests
+
+from fieldcal.common import logs
+from fieldcal.common.errors import InputError
+from fieldcal.files.atlases.editions import Edition
+from fieldcal.files.cf import netcdf
+from fieldcal.files.outputs.writing import replacing
+
+logger = logging.getLogger(__name__)
+
+LONGEST_WAIT = 600  # seconds
+
+
+@dataclass(frozen=True)
+class Download:
+    mirror: str
+    retries: int
+    timeout: float
+    verify: bool
+
+
+class _WrongChecksum(ValueError):
+    """A whole file that is not the known one, which fetching it again would not change."""
+
+
+def _asked_to_wait(response: requests.Response) -> float:
+    """Seconds, from a Retry-After header of either form."""
+    header = response.headers.get("Retry-After", "").strip()
+    try:
+        return (
+            int(header)
+            if header.isdigit()
+            else parsedate_to_datetime(header).timestamp() - time.time()
+        )
+    except ValueError:
+        return 0.0
+
+
+def _check(path: Path, edition: Edition, quantity: str, verify: bool) -> None:
+    """Raise ValueError unless the file is the edition's."""
+    variable = f"{quantity[0]}_an"
+    try:
+        with netcdf.open_dataset(str(path)) as dataset:
+            complete = variable in dataset.variables
+    except InputError as error:
+        raise ValueError("it is not a whole netCDF file, perhaps an error page") from error
+    if not complete:
+        raise ValueError(f"it has no variable {variable}")
+    expected = edition.checksum(quantity)
+    if expected and verify:
+        algorithm, digest = expected.split(":")
+        if pooch.file_hash(str(path), algorithm) != digest:
+            if edition.strict:
+                raise _WrongChecksum(
+                    f"its {algorithm} checksum is not {digest}; if NOAA has reissued the file, "
+                    "set `download.verify: false`"
+                )
+            logs.warn(
+                f"{edition.filename(quantity)} differs from the copy whose checksum is known."
+            )
+
+
+def fetch(edition: Edition, quantity: str, target: Path, settings: Download) -> None:
+    """Make sure that `target` is the edition's file. Nothing partial is ever left there."""
+    url = f"{settings.mirror.rstrip('/')}/{edition.address(quantity)}"
+    if target.exists():
+        try:
+            return _check(target, edition, quantity, settings.verify)
+        except ValueError as error:
+            raise InputError(
+                f"{target}: {error}. Delete it to have it fetched again from {url}"
+            ) from error
+    downloader = pooch.HTTPDownloader(progressbar=True, timeout=settings.timeout, chunk_size=2**18)
+    wait = 0.0
+    for attempt in range(settings.retries + 1):
+        time.sleep(max(min(attempt, 5), wait))
+        wait = 0.0
+        logger.info(f"Fetching {url}, attempt {attempt + 1}")
+        try:
+            with replacing(target) as partial:
+                partial.touch()
+                downloader(url, str(partial), None)
+                _check(partial, edition, quantity, settings.verify)
+            return None
+        except requests.HTTPError as error:
+            cause = f"the server answered {error.response.status_code}"
+            wait = _asked_to_wait(error.response)
+            if wait > LONGEST_WAIT:
+                cause += f", and asks not to be tried for {wait / 60:.0f} minutes"
+            if error.response.status_code in (401, 403, 404, 410) or wait > LONGEST_WAIT:
+                break
+        except requests.RequestException as error:
+            cause = f"the connection failed with {type(error).__name__}"
+        except OSError as error:
+            raise InputError(
+                f"The cache {target.parent} cannot be written ({error.strerror}). Set "
+                "`download.cache` to a folder that can."
+            ) from error
+        except _WrongChecksum as error:
+            raise InputError(f"{url}: {error}.") from error
+        except ValueError as error:
+            cause = str(error)
+    raise InputError(
+        f"Could not fetch {url} ({cause}). Download it on a machine with a network and save it "
+        f"as {target}, or set `download.mirror`."
+    )

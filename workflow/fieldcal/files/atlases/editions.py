@@ -1,0 +1,68 @@
+"""The atlases known by name, and where their files are."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from platformdirs import user_cache_dir
+
+from fieldcal.common import paths
+from fieldcal.files.cf.source import Source
+
+QUANTITIES = ("temperature", "salinity")
+LEVITUS = {"temperature": "TEMP", "salinity": "SALT"}
+
+
+@dataclass(frozen=True)
+class Edition:
+    title: str
+    location: str  # below the mirror, with {word} and {letter} for the quantity
+    checksums: tuple[str, str] | None
+    # Checksums of a third party's copies can only raise a warning.
+    strict: bool = False
+
+    def address(self, quantity: str) -> str:
+        return self.location.format(word=quantity, letter=quantity[0])
+
+    def filename(self, quantity: str) -> str:
+        return self.address(quantity).rpartition("/")[2]
+
+    def checksum(self, quantity: str) -> str | None:
+        return self.checksums[QUANTITIES.index(quantity)] if self.checksums else None
+
+
+EDITIONS = {
+    "woa09": Edition(
+        "World Ocean Atlas 2009",
+        "WOA09/NetCDFdata/{word}_annual_1deg.nc",
+        (
+            "sha256:34430d65ac45b2e329ee9f9b5603ad63b6bafd706c2b37ac1b4ccb54269b2f64",
+            "sha256:9b9552790c414b741c52dc9572d3975306491664278a3454363a60fc8f99cbbc",
+        ),
+    ),
+    "woa13": Edition(
+        "World Ocean Atlas 2013",
+        "WOA13/DATAv2/{word}/netcdf/decav/1.00/woa13_decav_{letter}00_01v2.nc",
+        ("md5:0dec94e221d6471dd455b8cb35907115", "md5:e5d6c2e757b13a2e6904b8d4849c33e6"),
+        strict=True,
+    ),
+    "woa18": Edition(
+        "World Ocean Atlas 2018",
+        "WOA18/DATA/{word}/netcdf/decav/1.00/woa18_decav_{letter}00_01.nc",
+        ("md5:8334a01ae2219ab5d9249b17eda934dc", "md5:2c3860adb43ab40ab3637b77aadcb3e5"),
+        strict=True,
+    ),
+    "woa23": Edition(
+        "World Ocean Atlas 2023",
+        "WOA23/DATA/{word}/netcdf/decav/1.00/woa23_decav_{letter}00_01.nc",
+        None,
+    ),
+}
+
+
+def named_atlas(name: str, quantity: str, cache: str | None) -> Source:
+    """The bundled atlas, or an edition's place in the cache."""
+    kind = "in_situ" if quantity == "temperature" else "salinity"
+    if name not in EDITIONS:
+        return Source(str(paths.EXAMPLE / "levitus.nc"), LEVITUS[quantity], "atlas", kind=kind)
+    path = Path(cache or user_cache_dir("fieldcal"), EDITIONS[name].filename(quantity))
+    return Source(str(path), f"{quantity[0]}_an", "atlas", kind=kind)

@@ -1,0 +1,1 @@
+"""One variable of anyone's netCDF file, in standard order and units."""

@@ -1,0 +1,135 @@
+"""Land that is not marked missing: told by a mask, by zeros, or by one value in many cells."""
+
+import re
+from typing import Any
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.common.labels import listing
+from fieldcal.files.cf.netcdf import coordinate, is_text, text
+from fieldcal.files.cf.source import Source
+from fieldcal.ocean.grid import Field
+
+# A field with more exact zeros than this share may be using them for land.
+MANY_ZEROS = 0.02
+# Seawater under ice sits at its freezing point in many cells.
+FREEZING_POINTS = (-2.3, -1.5)
+_SEA = r"sea_(binary_mask|area_fraction).*", r"tmask|mask_rho|maskc|wet|(sea|ocean)_?mask|sftof"
+_LAND = r"land_(binary_mask|area_fraction).*", r"land_?mask|lsm"
+
+
+def _marks(mask: Any) -> str:
+    """What a value other than 0 stands for: sea, land, unknown; or empty, if this is no mask."""
+    names = text(mask, "standard_name"), mask.name.lower()
+    for side in (0, 1):
+        for meaning, forms in (("sea", _SEA), ("land", _LAND)):
+            if re.fullmatch(forms[side], names[side]):
+                return meaning
+    return "unknown" * ("mask" in f"{names[1]} {text(mask, 'long_name').lower()}")
+
+
+def _fits(mask: Any, data: Any) -> bool:
+    own = {name for name, size in zip(mask.dimensions, mask.shape, strict=True) if size > 1}
+    return mask is not data and len(own) > 1 and own <= set(data.dimensions) and not is_text(mask)
+
+
+class Mask:
+    """The mask that the user names, or else those in the file that plainly tell sea from land."""
+
+    def __init__(self, dataset: Any, data: Any, source: Source, is_seawater: bool) -> None:
+        self.data, self.source = data, source
+        fitting = {name: each for name, each in dataset.variables.items() if _fits(each, data)}
+        self.found: list[tuple[Any, str]] = []
+        if isinstance(source.mask, str):
+            if source.mask not in fitting:
+                raise source.fault(
+                    f"no mask {source.mask} on the grid of {source.variable}; there is "
+                    f"{listing(list(fitting)) or 'none'}. Correct `mask` under `{source.setting}`."
+                )
+            self.found = [(fitting[source.mask], "stated")]
+        elif source.mask is None:
+            linked = f"{text(data, 'ancillary_variables')} {text(data, 'coordinates')}".split()
+            for name, mask in fitting.items():
+                marks = _marks(mask)
+                sure = is_seawater or (name in linked and marks == "sea")
+                self.found += [(mask, marks if sure else "unknown")] * bool(marks)
+
+    def _values(self, mask: Any, index: dict[str, slice]) -> Array:
+        """The mask's part of a block, shaped to broadcast against it."""
+        sizes = dict(zip(mask.dimensions, mask.shape, strict=True))
+        own = tuple(index[name] if size > 1 else 0 for name, size in sizes.items())
+        names = [name for name, size in sizes.items() if size > 1]
+        order = [names.index(name) for name in index if name in names]
+        new = [axis for axis, name in enumerate(index) if name not in names]
+        return np.expand_dims(coordinate(mask, own).transpose(order), tuple(new))
+
+    def apply(self, values: Array, index: list[slice]) -> None:
+        source = self.source
+        for mask, marks in self.found:
+            flags = self._values(mask, dict(zip(self.data.dimensions, index, strict=True)))
+            marked = np.nan_to_num(flags) != 0
+            if marks == "stated" and source.mask_keeps is not None:
+                marked = flags == source.mask_keeps
+            if marks == "land":
+                # A cell that is partly land is still sea.
+                marked = ~(marked & (flags == np.nanmax(flags, initial=1.0)))
+            if marks == "unknown":
+                held = np.broadcast_to(flags, values.shape)[np.nan_to_num(values) != 0]
+                if 1 < len(np.unique(held)) <= 16:
+                    source.warn(
+                        f"{source.variable} has values on both sides of {mask.name}, which is not "
+                        f"applied. Under `{source.setting}`, set `mask: {mask.name}` with "
+                        "`mask_keeps` as its value in the cells to use; or `mask: false`."
+                    )
+                continue
+            if marks != "stated" and ((np.nan_to_num(values) != 0) & ~marked).any():
+                source.warn(
+                    f"{source.variable} has values where {mask.name} marks land, and they are "
+                    f"dropped. `mask: false` under `{source.setting}` keeps them."
+                )
+            np.copyto(values, np.nan, where=~marked)
+
+
+def zeros_are_land(
+    zeros: Array, known: Array, source: Source, quantity: str, in_every_run: bool
+) -> bool:
+    """Whether cells that hold exactly zero are land. Raises where only the user can tell."""
+    if source.zero_is_missing is not None or not zeros.any():
+        return bool(source.zero_is_missing)
+    many = zeros.sum() > MANY_ZEROS * known.sum()
+    if quantity:
+        if land := bool(many or in_every_run or quantity == "salinity"):
+            source.warn(
+                f"{zeros.sum():,} cells in which {source.variable} is exactly 0"
+                f"{' °C' * (quantity == 'temperature')}"
+                f"{' in every run' * in_every_run} are taken as land. Set `zero_is_missing` under "
+                f"`{source.setting}` to confirm or deny that."
+            )
+        return land
+    if many and known.all():
+        raise source.fault(
+            f"{zeros.mean():.0%} of {source.variable} is exactly 0 and nothing is marked missing, "
+            f"so 0 may stand for land. Set `zero_is_missing` to true or false under "
+            f"`{source.setting}`."
+        )
+    return False
+
+
+def warn_of_filling(field: Field, source: Source) -> None:
+    """Seawater never has one value in many cells of a level and other values in the rest."""
+    levels = field.values.reshape(len(field.values) if "depth" in field.grid else 1, -1)
+    for level in levels[:: max(1, len(levels) // 8)]:
+        values, counts = np.unique(level[np.isfinite(level)], return_counts=True)
+        if len(values) < 10 or source.missing_value == []:
+            continue
+        value, (second, first) = values[counts.argmax()], np.sort(counts)[-2:]
+        plausible = value == 0 or FREEZING_POINTS[0] <= value <= FREEZING_POINTS[1]
+        if first >= max(10, 0.05 * counts.sum(), 5 * second) and not plausible:
+            source.warn(
+                f"{source.variable} is exactly {value:.6g} {field.units} in "
+                f"{first / counts.sum():.0%} of the cells of a level, as if land had been "
+                f"filled. If so, give a `mask`, or that `missing_value` in the file's own units, "
+                f"under `{source.setting}`."
+            )
+            return

@@ -1,0 +1,113 @@
+"""Opening other people's netCDF files, and reading their attributes and coordinates."""
+
+import math
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.common.errors import InputError
+
+ABSURD = 1e29
+
+
+def text(variable: Any, name: str) -> str:
+    """An attribute as trimmed text, empty if absent."""
+    return str(variable.getncattr(name)).strip(" \0") if name in variable.ncattrs() else ""
+
+
+def _classic_size(dataset: netCDF4.Dataset) -> int:
+    """The fewest bytes that a netCDF-3 file with this header can have."""
+
+    def padded(size: int) -> int:
+        return 4 + -(-size // 4) * 4
+
+    def attributes(owner: Any) -> int:
+        values = {name: owner.getncattr(name) for name in owner.ncattrs()}
+        return 8 + sum(
+            padded(len(name)) + 4 + padded(len(value) if isinstance(value, str) else _bytes(value))
+            for name, value in values.items()
+        )
+
+    size = 24 + attributes(dataset) + sum(padded(len(name)) + 4 for name in dataset.dimensions)
+    for name, variable in dataset.variables.items():
+        size += padded(len(name)) + 4 * variable.ndim + attributes(variable) + 16
+        size += math.prod(variable.shape) * variable.dtype.itemsize
+    return size
+
+
+def _bytes(value: Any) -> int:
+    return int(np.asarray(value).nbytes)
+
+
+@contextmanager
+def open_dataset(path: str) -> Iterator[netCDF4.Dataset]:
+    """A dataset that returns raw values. A damaged file raises `InputError`, even midway."""
+    if not os.path.isfile(path):
+        raise InputError(f"{path}: no such file. Check the path.")
+    try:
+        with netCDF4.Dataset(os.path.abspath(path)) as dataset:
+            # The library reads zeros past the end of a netCDF-3 file, and says nothing.
+            classic = dataset.data_model.startswith("NETCDF3")
+            if classic and os.path.getsize(path) < _classic_size(dataset):
+                raise OSError("it is shorter than its header says")
+            dataset.set_auto_maskandscale(False)
+            dataset.set_auto_chartostring(False)
+            yield dataset
+    except (OSError, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(
+            f"{path}: truncated, damaged or not netCDF ({cause}). Copy or write it again."
+        ) from error
+
+
+def numbers(variable: Any, name: str) -> list[float]:
+    if name not in variable.ncattrs():
+        return []
+    value = variable.getncattr(name)
+    try:
+        return [float(number) for number in np.atleast_1d(value)]
+    except ValueError:
+        return []
+
+
+def packing(variable: Any) -> tuple[float, float] | None:
+    """The scale and the offset, if the variable has either."""
+    scale, offset = numbers(variable, "scale_factor"), numbers(variable, "add_offset")
+    return ((scale or [1.0])[0], (offset or [0.0])[0]) if scale or offset else None
+
+
+def blank(values: Array, markers: list[float], tolerance: float) -> None:
+    low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
+    for marker in set(markers):
+        slack = tolerance * abs(marker)
+        if low - slack <= marker <= high + slack:
+            values[(values >= marker - slack) & (values <= marker + slack)] = np.nan
+
+
+def coordinate(variable: Any, index: Any = ...) -> Array:
+    """A coordinate's values, in which no number stands for "missing" unless declared."""
+    values = np.array(variable[index], dtype=float)
+    blank(values, numbers(variable, "_FillValue"), 0.0)
+    values[np.abs(values) >= ABSURD] = np.nan
+    scale, offset = packing(variable) or (1.0, 0.0)
+    return np.asarray(values * scale + offset)
+
+
+def is_text(variable: Any) -> bool:
+    return variable.dtype is str or variable.dtype.kind in "SU"
+
+
+def labels(variable: Any) -> list[str]:
+    """The entries of a string, character or number variable, as text."""
+    values = np.asarray(variable[...])
+    if values.dtype.kind == "S":
+        rows = values.reshape(len(values), -1)
+        return [row.tobytes().decode(errors="replace").strip(" \0") for row in rows]
+    if is_text(variable):
+        return [str(value).strip() for value in values]
+    return [f"{value:.15g}" if values.dtype.kind == "f" else str(value) for value in values]

@@ -1,0 +1,185 @@
+"""Time axes in any calendar, as intervals in decimal years."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import cftime
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.files.cf.axes import bounds_in, read_bounds
+from fieldcal.files.cf.dates import DAY, calendar_named, counts_days, decimal_years
+from fieldcal.files.cf.netcdf import coordinate, is_text, labels, text
+from fieldcal.files.cf.roles import CYCLES, Dimension
+from fieldcal.files.cf.source import Source
+from fieldcal.ocean.grid import Axis
+from fieldcal.ocean.regrid import overlaps
+
+_MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+_SEASON_DAYS = {"DJF": 90, "MAM": 92, "JJA": 92, "SON": 91}
+
+
+@dataclass(frozen=True)
+class Steps:
+    """The (step, 2) bounds of each time step in decimal years, and its length in any one unit."""
+
+    bounds: Array
+    lengths: Array
+    has_bounds: bool = False
+
+    def weights(self, years: tuple[int, int] | None, source: Source, setting: str) -> Array:
+        """Weights that average the steps over whole years, both ends included; or over all."""
+        if years is None:
+            return np.asarray(self.lengths / self.lengths.sum())
+        period = np.array([[years[0], years[1] + 1.0]])
+        inside = overlaps(self.bounds, period)[0]
+        inside[inside < 1e-3 * np.ptp(self.bounds, axis=1).clip(max=1)] = 0
+        if inside.sum() < np.ptp(period) - 3 * DAY:
+            start, end = self.bounds.min(), self.bounds.max()
+            gaps = " with gaps" if np.ptp(self.bounds, axis=1).sum() < end - start - DAY else ""
+            whole = ", or to null to average all that it holds" if "years" in setting else ""
+            raise source.fault(
+                f"{source.variable} runs from year {start:.6g} to {end:.6g}{gaps}, which does not "
+                f"cover {years[0]} to {years[1]}. Set `{setting}` to years that it covers{whole}."
+            )
+        weights = inside / np.ptp(self.bounds, axis=1) * self.lengths
+        return np.asarray(weights / weights.sum())
+
+
+def _monthly(stamps: Array, calendar: str) -> Steps:
+    even = calendar == "360_day"
+    days = np.full(12, 30) if even else _MONTH_DAYS
+    edges = np.append(0, np.cumsum(days)) / days.sum()
+    # Stamps on the first of a month drift by a day in leap years.
+    year, fraction = np.divmod(stamps + 1.01 * DAY * (not even) + 1e-5, 1)
+    month = np.searchsorted(edges, fraction, side="right") - 1
+    if (np.diff(12 * year + month) < 1).any():
+        year, fraction = np.divmod(stamps - 1.01 * DAY, 1)
+        month = np.searchsorted(edges, fraction, side="right") - 1
+    leap = np.array([cftime.is_leap_year(int(each), calendar, has_year_zero=True) for each in year])
+    lengths = days[month] + (leap & (month == 1)).astype(float)
+    return Steps(year[:, None] + edges[month[:, None] + [0, 1]], lengths)
+
+
+def _from_stamps(stamps: Array, calendar: str) -> Steps:
+    """A yearly or monthly stamp stands for the year or month that it falls in."""
+    gaps = np.diff(stamps)
+    usual = np.median(gaps) if gaps.size else 1.0
+    if abs(usual - 1) < 0.02:
+        return Steps(np.floor(stamps + 1e-4)[:, None] + [0.0, 1.0], np.ones(len(stamps)))
+    if abs(12 * usual - 1) < 0.1:
+        return _monthly(stamps, calendar)
+    bounds = Axis.from_centres("time", stamps).bounds
+    for index in range(1, len(gaps) - 1):
+        if gaps[index] > 1.9 * max(gaps[index - 1], gaps[index + 1]):
+            bounds[index, 1] = stamps[index] + gaps[index - 1] / 2
+            bounds[index + 1, 0] = stamps[index + 1] - gaps[index + 1] / 2
+    return Steps(bounds, np.ptp(bounds, axis=1))
+
+
+def cycle_steps(time: Dimension, source: Source) -> Steps | None:
+    """The months, seasons or days of no year in particular, if that is what a dimension holds."""
+    cycle = next((n for form, n in CYCLES.items() if re.fullmatch(form, time.name.lower())), 0)
+    variable = time.coordinate
+    if not cycle or (variable is not None and " since " in text(variable, "units")):
+        return None
+    if time.size > cycle + (cycle > 12):
+        raise source.fault(
+            f"the {time.size} steps of {time.name} are more than a year's, and have no dates. "
+            "Give it units such as 'months since 1850-01-01'."
+        )
+    lengths = np.ones(time.size)
+    if cycle == time.size == 12 and variable is not None and not is_text(variable):
+        lengths = _MONTH_DAYS[coordinate(variable).argsort().argsort()].astype(float)
+    elif cycle == 4 and variable is not None and set(labels(variable)) <= set(_SEASON_DAYS):
+        lengths = np.array([_SEASON_DAYS[name] for name in labels(variable)], float)
+    edges = np.append(0, np.cumsum(lengths)) / lengths.sum() * min(1, time.size / cycle)
+    return Steps(np.column_stack([edges[:-1], edges[1:]]), lengths)
+
+
+def dating(variable: Any) -> tuple[str, str]:
+    """A time coordinate's units and calendar."""
+    calendar = text(variable, "calendar") or text(variable, "calendar_type")
+    return text(variable, "units"), calendar_named(calendar)
+
+
+def _own_units(bounds: Any, otherwise: str) -> str:
+    return text(bounds, "units") if " since " in text(bounds, "units") else otherwise
+
+
+def _unlinked_bounds(variable: Any, stamps: Array, source: Source) -> tuple[Array, str] | None:
+    """Bounds that the time does not point to, known by their names and by enclosing the stamps."""
+    units, calendar = dating(variable)
+    others = variable.group().variables
+    found = [
+        (each, bounds_in(each, stamps.size))
+        for name, each in others.items()
+        if re.fullmatch(rf"({re.escape(variable.name)}|time\w*?|t)_?(bo?u?nds?|edges)", name, re.I)
+    ]
+    if {"average_T1", "average_T2"} <= set(others):
+        ends = [coordinate(others[name]).ravel() for name in ("average_T1", "average_T2")]
+        found.append((others["average_T1"], np.column_stack(ends)))
+    years = decimal_years(stamps, units, calendar)
+    for each, bounds in found:
+        if bounds is None or len(bounds) != stamps.size:
+            continue
+        own = _own_units(each, units)
+        low, high = decimal_years(np.sort(bounds, axis=1), own, calendar).T
+        if ((low - DAY <= years) & (years <= high + DAY)).all():
+            source.warn(f"{variable.name} names no bounds, so {each.name} is taken for them.")
+            return bounds, own
+    return None
+
+
+def _stamped(years: Array, variable: Any, source: Source) -> Steps:
+    """Steps from ascending stamps alone."""
+    units, calendar = dating(variable)
+    # Months counted as a unit, or as twelfths of a year, are equally long.
+    calendar = calendar if counts_days(units) else "360_day"
+    steps = _from_stamps(years, calendar)
+    length = float(np.median(np.ptp(steps.bounds, axis=1)))
+    if length < 20 * DAY or np.abs(years - steps.bounds[:, 0]).max() > 1.1 * DAY:
+        return steps
+    if source.time_stamps == "end":
+        return _from_stamps(years - length / 2, calendar)
+    if source.time_stamps is None and counts_days(units) and len(years) > 1:
+        source.warn(
+            f"the times in {variable.name} have no bounds and fall on the first of a "
+            f"{'year' if length > 0.5 else 'month'}, which each is taken to start. Set "
+            f"`time_stamps` to start or end under `{source.setting}`."
+        )
+    return steps
+
+
+def read_steps(variable: Any, source: Source) -> Steps:
+    """The steps of a time coordinate, in file order."""
+    units, calendar = dating(variable)
+    try:
+        stamps = np.atleast_1d(coordinate(variable))
+        order = np.argsort(stamps)
+        if not np.isfinite(stamps).all():
+            raise ValueError("a time is missing")
+        linked = variable.group().variables.get(text(variable, "bounds"), variable)
+        bounds, bounds_units = read_bounds(variable), _own_units(linked, units)
+        if bounds is None:
+            bounds, bounds_units = _unlinked_bounds(variable, stamps, source) or (None, units)
+        if bounds is not None and (np.ptp(bounds, axis=1) > 0).all():
+            years = decimal_years(np.sort(bounds[order], axis=1), bounds_units, calendar)
+            plain = " since " in bounds_units
+            steps = Steps(years, np.ptp(bounds[order] if plain else years, axis=1), True)
+        else:
+            steps = _stamped(decimal_years(stamps[order], units, calendar), variable, source)
+    except (ValueError, OverflowError) as error:
+        raise source.fault(
+            f"the times in {variable.name} ('{units}', calendar {calendar}) cannot be dated: "
+            f"{error}. Give it units such as 'days since 1850-01-01', and a CF calendar."
+        ) from error
+    repeated = steps.bounds[1:, 0] < steps.bounds[:-1, 1] - 0.01 * np.ptp(steps.bounds[1:], axis=1)
+    if repeated.any() or (np.diff(stamps[order]) == 0).any():
+        raise source.fault(
+            f"time steps in {variable.name} repeat or overlap, as after a restart. "
+            "Remove the repeated steps."
+        )
+    undo = np.argsort(order)
+    return Steps(steps.bounds[undo], steps.lengths[undo], steps.has_bounds)

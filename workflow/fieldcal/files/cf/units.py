@@ -1,0 +1,175 @@
+"""Units as people spell them, and the one conversion that a whole source gets."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.files.cf.netcdf import text
+from fieldcal.files.cf.source import Source
+
+CELSIUS, PRACTICAL, SVERDRUP = "degC", "psu", "Sv"
+FREEZING = 273.15
+_DEGREES = r"(deg(rees?|s)?|°|º|˚)"
+_SPELLINGS = {
+    CELSIUS: rf"({_DEGREES}|o)?(c|cel[sc]ius|centigrades?)({_DEGREES}|scale)?|℃",
+    "K": rf"{_DEGREES}?(k|kelvins?)",
+    "degF": rf"{_DEGREES}(f|fah?renheit)|fah?renheit|℉",
+    PRACTICAL: r"psu|pss(-?(19)?78)?|ppt|partsperthousand|practicalsalinity(units?|scale.*)?",
+    SVERDRUP: r"sv|sverdrups?|(1e\+?0?6|106)m3s-1",
+    "m3/s": r"m(eters?|etres?)?3s(ec(ond)?)?-1|cubicmet(er|re)ss(ec(ond)?)?-1",
+    "m": r"(m|met(er|re)s?)(below.*|depth)?",
+    "cm": r"cm|centimet(er|re)s?",
+    "km": r"km|kilomet(er|re)s?",
+}
+_SCALES = r"(\(?(i[tp]{1,2}s-?(90|68)|pss-?78)\)?)"
+METRES = {"m": 1.0, "cm": 0.01, "km": 1000.0}
+_PER_THOUSAND = r"psu|1e-0?3|10e-0?3|0001|10-3|g(rams?)?k(g|ilogram)-1|‰|permill?e?|ooo-1"
+_FRACTIONS = r"kgkg-1|gg-1|msu"
+_UNSAID = r"|1|none|unitless|dimensionless|-"
+OCEAN_RANGE = {"temperature": (-5.0, 45.0), "salinity": (0.0, 60.0)}
+# What CF's sea_water_temperature means, though some models write potential temperature under it.
+NOMINALLY_IN_SITU = "nominally_in_situ"
+
+
+def canonical(units: str) -> str:
+    """One spelling for units that fieldcal knows; others lose their spaces and punctuation."""
+    bare = re.sub(
+        r"\bper\s+(?!mil|thou)", "/", units.lower().translate(str.maketrans("²³¹⁻", "231-"))
+    )
+    bare = re.sub(r"[\s_^*.,{}\[\]]", "", bare)
+    bare = re.sub(r"/([a-z]+)(\d*)", lambda part: f"{part[1]}-{part[2] or 1}", bare)
+    for spelt in (bare, re.sub(_SCALES, "", bare).strip("()"), re.sub(r"\(.*\)", "", bare)):
+        for name, form in _SPELLINGS.items():
+            if re.fullmatch(form, spelt):
+                return name
+    return CELSIUS if re.fullmatch("its-?90", bare) else bare
+
+
+def is_temperature(units: str) -> bool:
+    return canonical(units) in (CELSIUS, "K", "degF")
+
+
+def kind_of(variable: Any) -> str:
+    """Which temperature or salinity a variable says it is, by its most formal name."""
+    for name in (text(variable, "standard_name"), text(variable, "long_name")):
+        words = name.lower().replace("_", " ").replace("-", " ").replace("insitu", "in situ")
+        if "salinity" in words:
+            return "absolute_salinity" if "absolute" in words else "salinity"
+        for phrase in ("conservative", "potential", "in situ"):
+            if phrase in words and "temp" in words:
+                return phrase.replace(" ", "_")
+    usual = {"bigthetao": "conservative", "ct": "conservative", "thetao": "potential"}
+    usual |= dict.fromkeys(("theta", "ptemp", "pottmp", "potential_temperature"), "potential")
+    nominal = text(variable, "standard_name") == "sea_water_temperature"
+    return usual.get(variable.name.lower(), NOMINALLY_IN_SITU * nominal)
+
+
+@dataclass(frozen=True)
+class Conversion:
+    """From the file's values to `units`. `is_absolute` is false for differences."""
+
+    units: str
+    factor: float = 1.0
+    offset: float = 0.0
+    is_absolute: bool = True
+
+    def __call__(self, values: Array) -> Array:
+        return np.asarray(values * self.factor + self.offset)
+
+    def undo(self, value: float) -> float:
+        return (value - self.offset) / self.factor
+
+
+def typical(values: Array) -> float:
+    """The median of the distinct values, so that a marker in most cells does not count; or NaN."""
+    known = values[np.isfinite(values) & (values != 0)]
+    distinct = np.unique(known[:: max(1, known.size // 20000) | 1])
+    return float(np.median(distinct)) if distinct.size else np.nan
+
+
+def _wrong_quantity(units: str, quantity: str, source: Source) -> Exception:
+    return source.fault(
+        f"{source.variable} is in '{units}', which is not a {quantity}. Name the right variable, "
+        f"or give its `units` under `{source.setting}`."
+    )
+
+
+def _guess(source: Source, units: str, size: float, reading: str) -> None:
+    label = f"is labelled '{units}'" if units else "has no units"
+    source.warn(
+        f"{source.variable} {label}, and its values are about {size:.2g}: read as {reading}. "
+        f"`units` under `{source.setting}` overrides that."
+    )
+
+
+def _temperature(size: float, units: str, source: Source) -> Conversion:
+    name, absolute = canonical(units), not source.is_difference
+    if name == "degF":
+        return Conversion(CELSIUS, 1 / 1.8, -32 / 1.8 * absolute, absolute)
+    if units and not is_temperature(units):
+        raise _wrong_quantity(units, "temperature", source)
+    # Small values in K are differences, or else °C, and neither needs converting.
+    kelvin = size > 150 and not (source.units and name == CELSIUS)
+    if not units or (kelvin and name == CELSIUS):
+        _guess(source, units, size, "K" if kelvin else "°C")
+    if kelvin:
+        return Conversion(CELSIUS, offset=-FREEZING)
+    return Conversion("K" if name == "K" else CELSIUS, is_absolute=absolute and name != "K")
+
+
+def _salinity(size: float, units: str, source: Source) -> Conversion:
+    name = canonical(units)
+    if not re.fullmatch(f"{_PER_THOUSAND}|{_FRACTIONS}|{_UNSAID}", name):
+        raise _wrong_quantity(units, "salinity", source)
+    fraction = bool(re.fullmatch(_FRACTIONS, name))
+    if fraction and abs(size) > 1 and not source.units:
+        fraction = False
+        _guess(source, units, size, "practical salinity")
+    elif 0.025 < size < 0.045 and not (fraction or source.units or source.is_difference):
+        # The ocean's salt as a fraction, or an anomaly: a label decides, if there is one.
+        fraction = bool(re.fullmatch(_UNSAID, name))
+        _guess(source, units, size, "kg/kg" if fraction else "practical salinity, not kg/kg")
+    factor = 1000.0 if fraction else 1.0
+    return Conversion(PRACTICAL, factor, is_absolute=size * factor > 2 and not source.is_difference)
+
+
+def _transport(size: float, units: str, source: Source) -> Conversion:
+    in_sverdrups = canonical(units) == SVERDRUP
+    if source.units is None and np.isfinite(size) and (abs(size) > 1e4) == in_sverdrups:
+        raise source.fault(
+            f"{source.variable} is labelled '{units}', but its values are about {size:.3g}. "
+            f"Say which is meant with `units: Sv` or `units: m3/s` under `{source.setting}`."
+        )
+    return Conversion(SVERDRUP, 1.0 if in_sverdrups else 1e-6)
+
+
+def conversion(values: Array, units: str, quantity: str, source: Source) -> Conversion:
+    """To °C, practical salinity or Sv, where the values are such quantities."""
+    if quantity == "temperature":
+        return _temperature(typical(values), units, source)
+    if quantity == "salinity":
+        return _salinity(typical(values), units, source)
+    if canonical(units) in (SVERDRUP, "m3/s"):
+        return _transport(typical(np.abs(values)), units, source)
+    return Conversion(units)
+
+
+def beyond_seawater(values: Array, quantity: str, source: Source) -> str:
+    """What to say of values that no ocean has, if there are any."""
+    low, high = OCEAN_RANGE[quantity]
+    wrong = values[(values < low) | (values > high)]
+    if not wrong.size:
+        return ""
+    return (
+        f"{source.variable} holds {wrong[np.abs(wrong).argmax()]:.6g}, which no ocean {quantity} "
+        f"is. Check its `units`, or set `missing_value` if that marks land, under "
+        f"`{source.setting}`."
+    )
+
+
+def check_seawater(values: Array, quantity: str, source: Source) -> None:
+    if fault := beyond_seawater(values, quantity, source):
+        raise source.fault(fault)

@@ -1,0 +1,219 @@
+"""Reading one tracer from every run."""
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.common.labels import leave_out, listing
+from fieldcal.ensemble import screening
+from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.runs import Runs
+from fieldcal.files.cf import units
+from fieldcal.files.cf.land import warn_of_filling, zeros_are_land
+from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.variable import Reading, Variable
+from fieldcal.files.inputs.each_run import read_runs, refuse_runs
+from fieldcal.ocean.grid import Cells, Domain
+from fieldcal.ocean.regrid import regrid
+
+# A run that lacks more than this share of the usual cells has failed, not merely a new coast.
+MOST_MISSING = 0.1
+EXAMPLE_LATITUDES = (-80, 60)
+
+
+class _Table:
+    """The runs within the domain, as they arrive, and what each of them lacks."""
+
+    def __init__(self, first: Reading, header: Variable, count: int, domain: Domain) -> None:
+        self.first, self.header = first.field, header
+        self.inside = inside = first.field.grid.within(domain)
+        # Differences from one run keep their precision in half the memory.
+        self.origin = np.nan_to_num(first.field.values[inside])
+        self.values = np.empty((count, len(self.origin)), np.float32)
+        self.zeros, self.known = inside & (not header.is_series), inside.copy()
+        self.anywhere, self.incomplete = np.zeros((2, *inside.shape), bool)
+        self.lowest, self.highest = np.full((2, count), np.nan)
+        self.counts, self.units = np.zeros(count, int), [""] * count
+        self.other_grid, self.stopped = np.zeros((2, count), bool)
+        self.other, self.is_ocean = first.field.grid, False
+
+    def add(self, row: int, reading: Reading) -> None:
+        field, grid, header = reading.field, self.first.grid, self.header
+        values = field.values
+        if header.is_series and header.source.zero_is_missing:
+            values = np.where(reading.zeros, np.nan, values)
+        if not field.grid.matches(grid):
+            if not field.grid.names == grid.names == ("time",):
+                self.other_grid[row], self.other = True, field.grid
+                return
+            values = regrid(values, field.grid, grid)
+        self.values[row] = values[self.inside] - self.origin
+        finite = np.isfinite(values)
+        self.known &= finite
+        self.anywhere |= finite
+        if header.is_series:
+            self.stopped[row] = reading.zeros[-2:].sum() > 1
+        else:
+            self.zeros &= reading.zeros
+            self.incomplete |= reading.incomplete
+            finite &= ~reading.zeros if header.quantity else (finite & ~reading.zeros).any()
+        present = values[finite & self.inside]
+        self.counts[row] = present.size
+        if present.size:
+            self.lowest[row], self.highest[row] = present.min(), present.max()
+        if np.nan_to_num(present).any():
+            self.units[row] = field.units
+            self.is_ocean |= reading.is_ocean
+
+    def packed(self) -> Array:
+        """The known cells' columns, moved in place: a second ensemble may not fit in memory."""
+        keep, table = self.known[self.inside], self.values
+        if keep.all():
+            return table
+        packed = table.reshape(-1)[: len(table) * keep.sum()].reshape(len(table), -1)
+        for row in range(len(table)):
+            packed[row] = table[row, keep]
+        return packed
+
+
+def _check_kind(variable: Variable, observed: str) -> None:
+    source, kind = variable.source, variable.kind
+    if observed == "potential_temperature" and kind in ("conservative", "in_situ"):
+        fix = (
+            "`observed: conservative_temperature`" if kind == "conservative" else "a potential one"
+        )
+        raise source.fault(
+            f"{source.variable} is {kind.replace('_', '-')} temperature, not potential "
+            f"temperature. Use {fix}; or `kind: potential` if it is mislabelled."
+        )
+    if (observed, kind) in (
+        ("conservative_temperature", "potential"),
+        ("conservative_temperature", "in_situ"),
+        ("salinity", "absolute_salinity"),
+    ):
+        raise source.fault(
+            f"{source.variable} is described as {kind.replace('_', ' ')}, which the atlas's "
+            f"{observed} is not. Change `observed`; or correct the description with `kind`."
+        )
+    if kind == units.NOMINALLY_IN_SITU:
+        source.warn(
+            f"{source.variable} has the standard name sea_water_temperature, which means in situ, "
+            f"but is compared as {observed.replace('_', ' ')}. Convert it, or say what it is with "
+            f"`kind` under `{source.setting}`."
+        )
+    if not {"depth", "lat", "lon"} <= set(variable.grid.names):
+        raise source.fault(
+            f"{source.variable} ({variable.grid}) needs depth, latitude and longitude to be "
+            "compared with the atlas. Give `observed: {path: ..., variable: ...}` instead."
+        )
+
+
+def _check_domain(table: _Table, source: Source, domain: Domain) -> None:
+    grid, held = table.first.grid, table.anywhere & ~(table.first.values == 0)
+    if not held.any():
+        return
+    spans = {}
+    for index, axis in enumerate(grid.axes):
+        places = axis.centres[
+            np.moveaxis(held, index, 0).reshape(len(axis.centres), -1).any(axis=1)
+        ]
+        spans[axis.name] = f"{axis.name} {places[0]:.6g} to {places[-1]:.6g}"
+    spans.pop("lon", None)
+    if not (held & table.inside).any():
+        raise source.fault(
+            f"no cell of {source.variable} lies in the `domain` ({domain}). Its values are at "
+            f"{' and '.join(spans.values())}: widen `domain` to take them in."
+        )
+    share = (held & grid.within(Domain(domain.latitude))).sum() / held.sum()
+    if share < 0.5 and tuple(domain.latitude) == EXAMPLE_LATITUDES:
+        source.warn(
+            f"only {share:.0%} of {source.variable}, which spans {spans['lat']}, lies within the "
+            "default `domain.latitude` of -80 to 60. Set your own."
+        )
+
+
+def _check_alike(table: _Table, source: Source, design: Design) -> None:
+    """The odd runs are the fewer, whichever came first."""
+    odd, grids = table.other_grid, (table.other, table.first.grid)
+    if 2 * odd.sum() > len(odd):
+        odd, grids = ~odd, grids[::-1]
+    fault = f"is on another grid ({grids[0]}) than in the others ({grids[1]})"
+    refuse_runs(source, design, odd, fault, "Remap them to one grid.")
+    spelt = np.array([units.canonical(each).replace("K", units.CELSIUS) for each in table.units])
+    spelt = np.where(table.counts > 0, spelt, "")
+    names, counts = np.unique(spelt[spelt != ""], return_counts=True)
+    if len(names) > 1:
+        odd = (spelt != names[counts.argmax()]) & (spelt != "")
+        fault = f"is in '{spelt[odd][0]}', and in others in '{names[counts.argmax()]}'"
+        refuse_runs(source, design, odd, fault, "Convert them to one unit.")
+
+
+def _check_runs(table: _Table, source: Source, design: Design, atlas_quantity: str | None) -> None:
+    empty = table.counts == 0
+    partial = ~empty & (table.counts < (1 - MOST_MISSING) * np.median(table.counts))
+    fault = "is all missing or zero, as after a crash" * bool(empty.any())
+    fault += ", or " * bool(fault and partial.any()) + "is partly missing" * bool(partial.any())
+    if source.zero_is_missing is None and (runs := design.where(table.stopped)):
+        source.warn(
+            f"in the run {listing(runs)}, {source.variable} is zero throughout or ends in zeros, "
+            f"as after a crash. {leave_out(runs)} If they are real, set `zero_is_missing: false`."
+        )
+    refuse_runs(source, design, empty | partial, fault, "Check `variable` and the years asked for.")
+    if quantity := atlas_quantity or table.header.quantity * table.is_ocean:
+        low, high = units.OCEAN_RANGE[quantity]
+        failed = (table.lowest < low) | (table.highest > high)
+        fault = f"leaves the ocean's range of {low:g} to {high:g}"
+        if 2 * failed.sum() > len(failed):
+            fault = units.beyond_seawater(np.append(table.lowest, table.highest), quantity, source)
+            if atlas_quantity:
+                raise source.fault(fault)
+            source.warn(fault)
+        elif atlas_quantity:
+            refuse_runs(source, design, failed, fault, "")
+        elif runs := design.where(failed):
+            source.warn(f"in the run {listing(runs)}, {source.variable} {fault}. {leave_out(runs)}")
+
+
+def _settle_cells(table: _Table, source: Source) -> None:
+    inside = table.inside
+    if lacking := int((table.incomplete & inside).sum()):
+        source.warn(f"{lacking:,} cells of {source.variable} that lack a time step are dropped.")
+    if lost := int((table.anywhere & inside & ~table.known & ~table.incomplete).sum()):
+        source.warn(f"{lost:,} cells of {source.variable} that some runs lack are dropped.")
+    if zeros_are_land(
+        table.zeros[inside], table.known[inside], source, table.header.quantity, True
+    ):
+        table.known &= ~table.zeros
+    if not table.known.any():
+        raise source.fault(f"no cell of {source.variable} is in every run. Check the files.")
+
+
+def read_tracer(source: Source, design: Design, domain: Domain, atlas_field: str = "") -> Runs:
+    """The runs at the cells of the domain that all of them have.
+
+    `atlas_field` names what the tracer is compared with, if that comes from the atlas.
+    """
+    quantity, table = atlas_field.rpartition("_")[2] or None, None
+    for row, reading, variable in read_runs(source, design, quantity):
+        if table is None:
+            if atlas_field:
+                _check_kind(variable, atlas_field)
+            table = _Table(reading, variable, len(design.runs), domain)
+        table.add(row, reading)
+    assert table is not None
+    _check_alike(table, source, design)
+    _check_domain(table, source, domain)
+    _check_runs(table, source, design, quantity)
+    _settle_cells(table, source)
+    anomalies = table.packed()
+    shift = anomalies.mean(axis=0, dtype=float)
+    anomalies -= shift
+    if not anomalies.any():
+        raise source.fault(f"{source.variable} is the same in every run. Check the files.")
+    label = units.CELSIUS if quantity == "temperature" else max(table.units, key=table.units.count)
+    cells = Cells(source.variable, label, table.first.grid, table.known, table.first.kind)
+    mean = table.origin[table.known[table.inside]] + shift
+    if table.is_ocean and not table.header.is_series:
+        warn_of_filling(cells.field(mean), source)
+    for warning in screening.faulty_runs(design, source.variable, mean, anomalies):
+        source.warn(warning)
+    return Runs(cells, mean, anomalies)

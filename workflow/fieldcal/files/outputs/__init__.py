@@ -1,0 +1,1 @@
+"""fieldcal's own files."""

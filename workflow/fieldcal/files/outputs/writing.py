@@ -1,0 +1,100 @@
+"""Writing files whole or not at all, and plain tables."""
+
+import csv
+import glob
+import hashlib
+import os
+import re
+import socket
+import time
+import uuid
+import zlib
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from fieldcal.common import paths
+from fieldcal.files.cf.source import matching_files
+
+# Another machine's scratch file may still be growing, unless it has lain this many seconds.
+ABANDONED = 3600
+_HOST = f"{zlib.crc32(socket.gethostname().encode()):08x}"
+
+
+def _is_abandoned(partial: Path) -> bool:
+    """Whether a scratch file's writer was killed outright, with no chance to remove it."""
+    writer = re.fullmatch(r".*\.(\w{8})-(\d+)-\w+\.partial", partial.name)
+    try:
+        if writer and (writer[1] != _HOST or os.name != "posix"):
+            return time.time() - partial.stat().st_mtime > ABANDONED
+        if writer:
+            os.kill(int(writer[2]), 0)
+    except OSError as error:
+        return isinstance(error, ProcessLookupError)
+    return not writer
+
+
+@contextmanager
+def replacing(path: str | Path) -> Iterator[Path]:
+    """A scratch path that becomes `path` if the block succeeds."""
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{_HOST}-{os.getpid()}-{uuid.uuid4().hex[:8]}.partial")
+    try:
+        yield partial
+        os.replace(partial, path)
+        for other in filter(
+            _is_abandoned, path.parent.glob(f".{glob.escape(path.name)}.*.partial")
+        ):
+            other.unlink(missing_ok=True)
+    finally:
+        with suppress(OSError):
+            partial.unlink()
+
+
+def files_behind(patterns: Iterable[str]) -> list[str]:
+    return sorted({path for each in patterns for path in matching_files(each).values()})
+
+
+def checksum(path: str) -> str:
+    with open(path, "rb") as file:
+        return "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def checksums(patterns: Iterable[str]) -> dict[str, str]:
+    """Of every file that the paths and patterns stand for."""
+    return {paths.shown(path): checksum(path) for path in files_behind(patterns)}
+
+
+def write_bytes(path: str, content: bytes) -> None:
+    with replacing(path) as partial:
+        partial.write_bytes(content)
+
+
+def write_text(path: str, content: str) -> None:
+    write_bytes(path, content.encode())
+
+
+@dataclass(frozen=True)
+class Csv:
+    """The columns are by default those of the first row."""
+
+    rows: Sequence[Mapping[str, Any]]
+    columns: Sequence[str] = ()
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        # A spreadsheet would run such text as a formula.
+        return "'" + value if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
+    return str(value) if isinstance(value, int) else f"{value:.7g}"
+
+
+def write_csv(path: str, table: Csv) -> None:
+    columns = table.columns or list(table.rows[0])
+    with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(_cell, columns))
+        writer.writerows([_cell(row[name]) for name in columns] for row in table.rows)

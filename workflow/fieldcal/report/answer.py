@@ -1,0 +1,115 @@
+"""The report's words on the paper's own stages."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from fieldcal.common.labels import LEVEL_TITLES, Labels, assumption, pretty_units, with_units
+from fieldcal.ensemble.design import Design
+from fieldcal.report.parts import Claim, Findings, Table, amount
+from fieldcal.stages.components import Basis
+from fieldcal.stages.discrepancy import Member
+from fieldcal.stages.projection import PLUGIN, Projection
+from fieldcal.stages.summary import Summary
+from fieldcal.stats.priors import Parameter, free_only
+
+
+def claims(projections: list[str]) -> list[str]:
+    """For the projections' labels."""
+    narrows = [f"3-D narrows the interval of {label}" for label in projections]
+    return ["3-D gives a sharper posterior", "3-D depends less on the prior", *narrows]
+
+
+def _measures(
+    summary: Summary, name: str, projections: list[Projection]
+) -> Iterator[tuple[str, dict[str, float]]]:
+    """For each claim, what should be least in 3-D."""
+
+    def widths(quantity: str) -> dict[str, float]:
+        return {level: summary.interval(level, quantity).width for level in summary.levels}
+
+    yield f"Width of the 95% interval of {name}", widths(name)
+    rows = {
+        each: summary.select(data="observed", level=each, quantity=name)[:-1]
+        for each in summary.levels
+    }
+    medians = {
+        level: [row.interval.median for row in own] for level, own in rows.items() if own[1:]
+    }
+    yield "Range of the priors' medians", {level: float(np.ptp(x)) for level, x in medians.items()}
+    for each in projections:
+        yield (
+            with_units("Width without its emulator's uncertainty", each.units),
+            widths(each.name + PLUGIN),
+        )
+
+
+def _least_in_3d(claim: str, measure: str, by_level: dict[str, float]) -> Claim:
+    if "3d" not in by_level or len(by_level) < 2:
+        return Claim(claim)
+    figures = ", ".join(f"{LEVEL_TITLES[level]} {value:.3g}" for level, value in by_level.items())
+    return Claim(claim, f"{measure}: {figures}", min(by_level, key=by_level.__getitem__) == "3d")
+
+
+def _discrepancy_used(members: list[Member], basis: Basis, level: str) -> Table:
+    header = [f"Discrepancy used, {LEVEL_TITLES[level]}", "Vectors", "Surface range (km)"]
+    rows = [
+        [
+            *(patterns.cells.name, str(choice.rank)),
+            *(f"{x:g}" if x else "–" for x in (choice.surface_range, choice.layer_range)),
+            f"{patterns.scale:.3g} {pretty_units(patterns.cells.units)}",
+        ]
+        for member in members
+        for choice, patterns in zip(member.choices, basis.tracers, strict=True)
+    ]
+    return Table([*header, "Depth or time range (m, years)", "Scale"], rows)
+
+
+def words(
+    summary: Summary,
+    design: Design,
+    bases: dict[str, Basis],
+    members: list[Member],
+    projections: list[Projection],
+    *,
+    parameters: list[Parameter],
+    labels: Labels,
+    method: str,
+) -> Findings:
+    level, free = summary.levels[-1], free_only(parameters)
+    found = [f"{p.name} is {amount(summary.interval(level, p.name), p.units)}" for p in free]
+    opening = [
+        f"Calibrating {len(design.runs)} {labels.title} at {bases[level].locations:,} locations "
+        f"({LEVEL_TITLES[level]}): {'; '.join(found)}.",
+        *(
+            f"{p.label} is then {amount(summary.interval(level, p.name), p.units)}."
+            for p in projections
+        ),
+    ]
+    if fixed := ", ".join(f"{each.name} = {each.low:g}" for each in parameters if not each.free):
+        opening.append(f"This holds {fixed} fixed.")
+    quantities = [(with_units(each.name, each.units), each.name) for each in free]
+    for each in projections:
+        quantities += [(with_units(each.label, each.units), each.name)]
+        quantities += [("without its emulator's uncertainty", each.name + PLUGIN)]
+    by_level = Table(
+        [
+            "Median (95% interval)",
+            *(f"{LEVEL_TITLES[k]}, {v.locations:,} locations" for k, v in bases.items()),
+        ],
+        [[title, *(str(summary.interval(k, name)) for k in bases)] for title, name in quantities],
+    )
+    measures = zip(
+        claims([p.label for p in projections]),
+        _measures(summary, free[0].name, projections),
+        strict=True,
+    )
+    return Findings(
+        {
+            "Opening": [" ".join(opening)],
+            "Methods": [*assumption(method)],
+            "Levels": [by_level],
+            "Settings": [_discrepancy_used(members, bases[level], level)],
+        },
+        [_least_in_3d(claim, *measure) for claim, measure in measures],
+    )

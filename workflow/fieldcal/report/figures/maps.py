@@ -1,0 +1,64 @@
+"""Figures of fields. Each tracer gets a block of panels."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.runs import Runs
+from fieldcal.ocean.grid import Field
+from fieldcal.report import style
+from fieldcal.report.panels import draw_rows, views
+from fieldcal.stages.components import Basis
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure, SubFigure
+
+LEADING = 3
+
+
+def tracer_blocks(
+    ocean: list[Field], rows: int, columns: int = 1
+) -> tuple[Figure, list[SubFigure]]:
+    columns = max(columns, *(len(views(field)) for field in ocean))
+    figure = style.new(0.4 + 2.0 * rows * len(ocean), style.WIDTH if columns > 1 else 5.0)
+    return figure, list(figure.subfigures(len(ocean), 1, squeeze=False)[:, 0])
+
+
+def _setting(design: Design, row: int) -> str:
+    if len(design.names) > 3:
+        return ""
+    pairs = zip(design.names, design.values[row], strict=True)
+    return ": " + ", ".join(f"{style.symbol(name)} = {value:.4g}" for name, value in pairs)
+
+
+def name_run(figure: Figure, design: Design, row: int) -> None:
+    figure.supxlabel(
+        f"The run is {style.plain(design.runs[row])}{_setting(design, row)}", fontsize=8
+    )
+
+
+def run_and_observations(
+    ocean: list[Field], tracers: list[Runs], observed: list[Field], design: Design, *, row: int
+) -> Figure:
+    figure, blocks = tracer_blocks(ocean, 2)
+    for block, wet, runs, field in zip(blocks, ocean, tracers, observed, strict=True):
+        fields = {"Run": runs.cells.field(runs.run(row)), "Observed": field}
+        draw_rows(block, fields, wet, difference=False, one_scale=True)
+    name_run(figure, design, row)
+    return figure
+
+
+def leading_components(ocean: list[Field], basis: Basis) -> Figure:
+    variances = basis.components.variances
+    shares = (variances / variances.sum())[: min(LEADING, basis.components.count)]
+    figure, blocks = tracer_blocks(ocean, len(shares))
+    for block, wet, patterns in zip(blocks, ocean, basis.tracers, strict=True):
+        fields = {
+            f"PC {index + 1} ({share:.1%})": patterns.cells.field(
+                patterns.scale * patterns.vectors[:, index]
+            )
+            for index, share in enumerate(shares)
+        }
+        draw_rows(block, fields, wet, difference=True, one_scale=False)
+    return figure

@@ -1,0 +1,81 @@
+"""From the posterior to a projection."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fieldcal.common.labels import COMBINED, LEVEL_TITLES, with_units
+from fieldcal.report import style
+from fieldcal.report.density import density, draw_densities
+from fieldcal.stages.draws import Draws
+from fieldcal.stages.projection import PLUGIN, Projected, Projection
+from fieldcal.stats.intervals import NORMAL_95, Interval
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def axis_label(projection: Projection) -> str:
+    return style.plain(with_units(projection.label, projection.units))
+
+
+def _response(axes: Axes, projection: Projection, draws: Draws) -> None:
+    parameter = draws.free[0]
+    points = np.tile(np.median(draws.points(), axis=0), (200, 1))
+    along = points[:, draws.parameters.index(parameter)] = parameter.value(np.linspace(0, 1, 200))
+    mean, sd = projection.predict(points)
+    axes.fill_between(
+        along, mean - NORMAL_95 * sd, mean + NORMAL_95 * sd, color="0.88", linewidth=0
+    )
+    axes.plot(along, mean, color=style.GREY)
+    axes.set(ylabel=axis_label(projection), title="(a) Emulated response, with its 95% band")
+
+
+def projection(
+    projection: Projection, posteriors: dict[str, Draws], projected: dict[str, dict[str, Projected]]
+) -> Figure:
+    figure = style.new(5.2)
+    panels = figure.subplot_mosaic("abc;dee", width_ratios=[1.5, 1, 0.42], height_ratios=[1.15, 1])
+    response, curves, bars, below, key = (panels[name] for name in "abcde")
+    finest = list(posteriors.values())[-1]
+    parameter = finest.free[0]
+    lines = {level: {"label": LEVEL_TITLES[level], **style.LEVELS[level]} for level in posteriors}
+    draw_densities(
+        below,
+        parameter,
+        [(each.quantities[parameter.name], lines[level]) for level, each in posteriors.items()],
+    )
+    below.set_title("(c) Posterior, all priors combined")
+    response.sharex(below)
+    _response(response, projection, finest)
+    response.set_xlabel(style.label(parameter))
+    values = {level: each[COMBINED].quantities for level, each in projected.items()}
+    low, high = np.quantile([each[projection.name] for each in values.values()], [0.001, 0.999])
+    ends = min(low, response.get_ylim()[0]), max(high, response.get_ylim()[1])
+    for place, (level, each) in enumerate(values.items()):
+        curves.plot(*density(each[projection.name].ravel(), ends)[::-1], **lines[level])
+        for name, width in ((projection.name, 1.0), (projection.name + PLUGIN, 5.0)):
+            interval = Interval.of(each[name])
+            bars.vlines(
+                place, interval.low, interval.high, color=lines[level]["color"], linewidth=width
+            )
+    for axes in (response, curves, bars):
+        axes.set_ylim(ends)
+        axes.tick_params(labelleft=axes is response)
+    curves.set(xlabel=style.density_label(projection.units), xlim=(0, None), title="(b) Projection")
+    bars.set_xticks(range(len(values)), [LEVEL_TITLES[level] for level in values])
+    bars.set(xlim=(-0.6, len(values) - 0.4), title="95%")
+    handles = below.get_legend_handles_labels()[0]
+    for width, name in (
+        (5, "95% without the emulator's uncertainty"),
+        (1, "95% with it, as in the curves"),
+    ):
+        handles += key.plot(
+            [], [], color=style.GREY, linewidth=width, solid_capstyle="butt", label=name
+        )
+    key.legend(handles=handles, loc="center")
+    key.axis("off")
+    return figure

@@ -1,0 +1,103 @@
+"""The steps that draw a figure and that write report.html."""
+
+import base64
+import platform
+from collections.abc import Callable
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from fieldcal.common import labels as names
+from fieldcal.common import paths
+from fieldcal.common.labels import Labels
+from fieldcal.common.version import VERSION
+from fieldcal.files.outputs.store import Provenance
+from fieldcal.report import style
+from fieldcal.report.parts import Claim, Findings
+from fieldcal.stages.summary import Summary, describe, warning_lines
+from fieldcal.stats.priors import Parameter
+
+TEMPLATE = Path(__file__).with_name("page.html")
+
+
+class Images(NamedTuple):
+    png: bytes
+    pdf: bytes
+
+
+class Report(NamedTuple):
+    page: str
+    answer: str
+
+
+def figure(*, drawing: Callable[[], Any], title: str, caption: str, labels: Labels) -> Images:
+    with style.journal():
+        drawn = drawing()
+        style.add_title(drawn, title, labels)
+        return Images(*(style.rendered(drawn, ending, caption) for ending in Images._fields))
+
+
+def _shown(settings: Any) -> Any:
+    if isinstance(settings, dict):
+        return {key: _shown(x) for key, x in settings.items() if x not in (None, {}, "")}
+    if isinstance(settings, list):
+        return [_shown(value) for value in settings]
+    return paths.shown(settings) if isinstance(settings, str) else settings
+
+
+def report_page(
+    summary: Summary,
+    images: dict[str, bytes],
+    *,
+    findings: list[Findings],
+    legends: dict[str, dict[str, str]],
+    claims: list[str],
+    skipped: dict[str, str],
+    parameters: list[Parameter],
+    labels: Labels,
+    config: dict[str, Any],
+    provenance: dict[str, Provenance],
+) -> Report:
+    """The page, with the figures inside it, and what the terminal is told."""
+    import jinja2  # of no use to the figures' jobs
+    import yaml
+
+    said = [each.warnings for each in provenance.values()] + [each.warnings for each in findings]
+    warnings = list(dict.fromkeys(text for own in (summary.warnings, *said) for text in own))
+    tested = {claim.claim: claim for each in findings for claim in each.claims}
+    own = tuple(
+        f"{Path(config['output'], each)}" for each in ("work/", "posterior/", "observations.nc")
+    )
+    environment = jinja2.Environment(
+        autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    page = environment.from_string(TEMPLATE.read_text(encoding="utf-8")).render(
+        findings=findings,
+        figures={
+            name: legends[name] | {"png": base64.b64encode(png).decode()}
+            for name, png in images.items()
+        },
+        claims=[tested.get(claim, Claim(claim)) for claim in claims],
+        warnings=warnings,
+        skipped=skipped,
+        summary=summary,
+        labels=labels,
+        names=names,
+        config=config,
+        settings=yaml.safe_dump(
+            _shown(config), sort_keys=False, allow_unicode=True, default_flow_style=None
+        ),
+        checksums={
+            path: digest
+            for each in provenance.values()
+            for path, digest in each.inputs.items()
+            if not path.startswith(own)
+        },
+        versions={"fieldcal": VERSION, "Python": platform.python_version()}
+        | {name: version(name) for name in ("numpy", "scipy", "netCDF4", "gsw", "arviz-stats")},
+        made=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
+    )
+    printed = "".join(f"{block}\n" for each in findings for block in each.printed)
+    text = describe(summary, labels, parameters, config["discrepancy"]["method"])
+    return Report(page, text + printed + warning_lines(warnings))

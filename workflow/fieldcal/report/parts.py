@@ -1,0 +1,78 @@
+"""What a stage or a check adds to the results: files, figures and words."""
+
+from dataclasses import dataclass, field
+
+from fieldcal.common.labels import pretty_units
+from fieldcal.runner.call import Call
+from fieldcal.stats.intervals import Interval
+
+GREYS = " Dark grey is outside the model's field, such as land; pale grey has no observation."
+# Below this, an emulator's or a calibration's 95% intervals are called too narrow.
+LOW_COVERAGE = 0.9
+
+
+@dataclass(frozen=True)
+class Plot:
+    """`paper` is the figure or section of Chang et al. (2014) that this one corresponds to."""
+
+    section: str
+    title: str
+    caption: str
+    drawing: Call
+    paper: str = ""
+
+
+@dataclass(frozen=True)
+class Part:
+    """What a check's `plan` returns. `words` returns `Findings`; `tables` are made by default.
+
+    An experiment that a study does not run has only its `claims`, and why it is `skipped`.
+    """
+
+    figures: dict[str, Plot] = field(default_factory=dict)
+    words: Call | None = None
+    tables: list[str] = field(default_factory=list)
+    claims: list[str] = field(default_factory=list)
+    skipped: str = ""
+
+
+@dataclass(frozen=True)
+class Table:
+    header: list[str]
+    rows: list[list[str]]
+
+    def __str__(self) -> str:
+        lines = [self.header, *self.rows]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in lines)
+
+
+@dataclass(frozen=True)
+class Question:
+    question: str
+    answer: str
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One of the paper's, beside this run's figures, whichever way they fall."""
+
+    claim: str
+    measured: str = "not tested in this study"
+    holds: bool | None = None
+
+
+@dataclass(frozen=True)
+class Findings:
+    """Paragraphs and the like by section. Those `printed` also go to the terminal."""
+
+    sections: dict[str, list[str | Table | Question]] = field(default_factory=dict)
+    claims: list[Claim] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    printed: list[str | Table] = field(default_factory=list)
+
+
+def amount(interval: Interval, units: str) -> str:
+    """As in 0.32 cm²/s (95% interval 0.22 to 0.45)."""
+    low, median, high = map(interval.digits, (interval.low, interval.median, interval.high))
+    return f"{median} {pretty_units(units)}".strip() + f" (95% interval {low} to {high})"

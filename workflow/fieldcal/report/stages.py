@@ -1,0 +1,134 @@
+"""What the report shows of the paper's own stages."""
+
+from fieldcal.common.labels import LEVEL_TITLES
+from fieldcal.report import answer
+from fieldcal.report.figures import chains, components, grids, maps, posteriors, projections
+from fieldcal.report.parts import GREYS, Part, Plot
+from fieldcal.runner.call import Call
+from fieldcal.study.outputs import fill
+from fieldcal.study.study import Study
+
+
+def _results(study: Study) -> dict[str, Plot]:
+    files, figures = study.files, {}
+    combined = files.by_level(files.combined)
+    for each in study.config.projections:
+        inputs = {
+            "projection": fill(files.projection, name=each.name),
+            "posteriors": combined,
+            "projected": files.by_level(files.projected, name=each.name),
+        }
+        figures[f"projection_{each.name}"] = Plot(
+            "Results",
+            each.title,
+            "Lower left: the posterior of the first free parameter, all priors combined. Upper "
+            "left: the projection's emulator along it, with a 95% band, the other parameters at "
+            "their fixed values or medians. Upper right: the projection. Thick bars are 95% "
+            "intervals without that emulator's uncertainty, as in the paper; thin bars include it.",
+            Call(projections.projection, inputs),
+            "Figure 6",
+        )
+    figures["prior_sensitivity"] = Plot(
+        "Results",
+        "Prior sensitivity",
+        "The posterior at each level of aggregation, under each prior for the discrepancy variance "
+        "(scale b_ν) and the error variance (scale b_z). At most eight parameters are shown.",
+        Call(
+            posteriors.prior_sensitivity,
+            {"posteriors": files.posteriors("observed")},
+            {"priors": study.config.priors},
+        ),
+        "Figure 5",
+    )
+    if len(study.free) > 1:
+        figures["corner"] = Plot(
+            "Results",
+            f"Joint posterior, {LEVEL_TITLES[study.finest]}",
+            "Each free parameter (at most eight) and each pair, all priors combined. Shading "
+            "encloses 50% and 95% of the draws.",
+            Call(posteriors.corner, {"draws": combined[study.finest]}),
+        )
+    return figures
+
+
+def _workings(study: Study) -> dict[str, Plot]:
+    files, design = study.files, study.design
+    row = design.find(study.config.pseudo_observations.setting) or design.nearest(study.parameters)
+    observed = {"ocean": files.means, "observed": files.observations}
+    basis = {"basis": files.finest(files.basis)}
+    return {
+        "run_and_observations": Plot(
+            "Data",
+            "A run beside the observations",
+            "Volume-weighted means over the cells in common, on one colour scale." + GREYS,
+            Call(
+                maps.run_and_observations,
+                observed | {"tracers": files.cells, "design": files.design},
+                {"row": row},
+            ),
+            "Figure 1",
+        ),
+        "model_grid": Plot(
+            "Data",
+            "The model's grid",
+            "The centres of the model's cells in the domain, and its depth levels." + GREYS,
+            Call(grids.model_grid, observed),
+            "Figure A1",
+        ),
+        "atlas_grid": Plot(
+            "Data",
+            "The observations' grid",
+            "The observations' own cells and depth levels, before regridding. Grey has no value.",
+            Call(grids.observed_grid, {"native": files.native}),
+            "Figure A2",
+        ),
+        "variance_explained": Plot(
+            "Emulator",
+            "Variance explained",
+            "The share of the ensemble's variance that the leading components leave unexplained. "
+            "Dots mark the number kept.",
+            Call(components.variance_explained, {"components": files.by_level(files.components)}),
+        ),
+        "leading_components": Plot(
+            "Emulator",
+            "Leading components",
+            "The change in the field for one standard deviation of each score." + GREYS,
+            Call(maps.leading_components, basis | {"ocean": files.means}),
+        ),
+        "chain_traces": Plot(
+            "Convergence",
+            f"Chain traces, {LEVEL_TITLES[study.finest]}",
+            "The kept draws of four chains under each prior. Chains that have converged overlap.",
+            Call(
+                chains.traces, {"posteriors": files.posteriors("observed")[study.finest], **basis}
+            ),
+        ),
+        "chain_length": Plot(
+            "Convergence",
+            "The first draws against all",
+            "The combined posterior from the first 60% of each chain, and from all of it.",
+            Call(
+                chains.chain_length,
+                {"posteriors": files.by_level(files.combined)},
+                {"priors": len(files.priors)},
+            ),
+            "Section 5",
+        ),
+    }
+
+
+def plan(study: Study) -> Part:
+    files, method = study.files, study.config.discrepancy.method
+    inputs = {
+        "summary": files.summary,
+        "design": files.design,
+        "bases": files.by_level(files.basis),
+        "members": files.finest(files.members),
+        "projections": files.each_projection(files.projection),
+    }
+    settings = {"parameters": study.parameters, "labels": study.sources.labels, "method": method}
+    return Part(
+        _results(study) | _workings(study),
+        Call(answer.words, inputs, settings),
+        claims=answer.claims([each.title for each in study.config.projections]),
+    )

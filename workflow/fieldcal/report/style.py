@@ -1,0 +1,152 @@
+"""The look that all figures share. Matplotlib is slow to import, so it waits to be needed."""
+
+from __future__ import annotations
+
+import io
+import math
+import re
+import textwrap
+from contextlib import AbstractContextManager
+from typing import TYPE_CHECKING, Any
+
+from fieldcal.common.labels import Labels, pretty_units, with_units
+from fieldcal.stats.priors import Parameter
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
+    from matplotlib.figure import Figure
+
+WIDTH = 7.2  # inches: a journal's full page
+MOST_PARAMETERS = 8
+COLUMNS = 3
+# Okabe and Ito's colours, each with a dash pattern of its own.
+BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+)
+GREY = "0.45"
+LEVELS: dict[str, dict[str, Any]] = {
+    "1d": {"color": "black", "linestyle": "-."},
+    "2d": {"color": VERMILION, "linestyle": "--"},
+    "3d": {"color": BLUE, "linestyle": "-"},
+}
+_LINES = [
+    (VERMILION, "-"),
+    (ORANGE, "--"),
+    (BLUE, "-."),
+    ("black", ":"),
+    (GREEN, "-"),
+    (PURPLE, "--"),
+    (SKY, "-."),
+]
+
+
+def line(index: int) -> dict[str, Any]:
+    colour, dashes = _LINES[index % len(_LINES)]
+    return {"color": colour, "linestyle": dashes}
+
+
+def journal() -> AbstractContextManager[None]:
+    import matplotlib as mpl
+
+    settings: dict[Any, Any] = {
+        "font.size": 8,
+        "axes.titlesize": 8.5,
+        "axes.titlelocation": "left",
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.formatter.useoffset": False,
+        "figure.constrained_layout.h_pad": 0.06,
+        "figure.constrained_layout.w_pad": 0.07,
+        "legend.frameon": False,
+        "legend.handlelength": 2.6,
+        "lines.linewidth": 1.4,
+        "pdf.fonttype": 42,
+    }
+    return mpl.rc_context(settings)
+
+
+def new(height: float, width: float = WIDTH) -> Figure:
+    from matplotlib.figure import Figure
+
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def plain(text: str) -> str:
+    """Users' text, which Matplotlib must not take for mathematics, nor leave out of a legend."""
+    return "\u200b" * text.startswith("_") + text.replace("$", r"\$")
+
+
+def symbol(name: str) -> str:
+    """K_bg with a subscript; any other name as it is."""
+    match = re.fullmatch(r"([A-Za-z])_([a-z0-9]{1,4})", name)
+    return rf"${match[1]}_\mathrm{{{match[2]}}}$" if match else plain(name)
+
+
+def label(parameter: Parameter) -> str:
+    return with_units(symbol(parameter.name), plain(parameter.units))
+
+
+def log_ticks(axis: Axis) -> None:
+    """A few plain labels within a logarithmic axis's present limits."""
+    from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
+
+    low, high = axis.get_view_interval()
+    ratio = high / low
+    marks = (1.0,) if ratio > 30 else (1.0, 2.0, 5.0)
+    axis.set_major_locator(LogLocator(subs=marks, numticks=5) if ratio > 4 else MaxNLocator(3))
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_formatter(NullFormatter())
+
+
+def parameter_axis(axes: Axes, parameter: Parameter) -> None:
+    axes.set_xlabel(label(parameter))
+    if parameter.prior == "log_uniform":
+        axes.set_xscale("log")
+        log_ticks(axes.xaxis)
+
+
+def density_label(units: str, logarithmic: bool = False) -> str:
+    if logarithmic:
+        return "Density (per decade)"
+    return f"Density (per {plain(pretty_units(units))})" if pretty_units(units) else "Density"
+
+
+def legend_below(figure: Figure, axes: Axes, columns: int = 4) -> None:
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+
+
+def add_title(figure: Figure, title: str, labels: Labels) -> None:
+    lines = textwrap.wrap(f"{title}: {labels.title}", int(14 * figure.get_figwidth()))
+    figure.suptitle(plain("\n".join(lines)), fontsize=9.5)
+
+
+def rendered(figure: Figure, ending: str, caption: str) -> bytes:
+    metadata = (
+        {"CreationDate": None, "Subject": caption} if ending == "pdf" else {"Description": caption}
+    )
+    with io.BytesIO() as file:
+        figure.savefig(file, format=ending, dpi=170, metadata=metadata)
+        # The layout is settled, and working it out again would double the time.
+        figure.set_layout_engine("none")
+        return file.getvalue()
+
+
+def panel_grid(count: int, height: float, **options: Any) -> tuple[Figure, list[Axes]]:
+    rows, columns = math.ceil(count / COLUMNS), min(count, COLUMNS)
+    figure = new(0.9 + height * rows, WIDTH if count > 1 else 5.0)
+    panels = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    for spare in panels[count:]:
+        spare.remove()
+    return figure, panels[:count]
+
+
+def few_ticks(axes: Axes, count: int = 10, whole: bool = False) -> None:
+    from matplotlib.ticker import MaxNLocator
+
+    axes.xaxis.set_major_locator(MaxNLocator(count, integer=whole))

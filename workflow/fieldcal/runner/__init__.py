@@ -1,0 +1,1 @@
+"""How a rule calls a function: files, reruns, resources and messages."""

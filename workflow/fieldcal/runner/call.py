@@ -1,0 +1,85 @@
+"""A function with its files and settings, as it travels to a job."""
+
+import inspect
+import json
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import asdict, dataclass, field, is_dataclass
+from typing import Any
+
+from fieldcal.runner.code import code_hash
+
+# A function that names this setting gets the provenance of all its job's inputs.
+PROVENANCE = "provenance"
+# Paths, in nested lists and dicts.
+Tree = dict[str, Any]
+
+
+def leaves(tree: Any) -> Iterator[str]:
+    if isinstance(tree, str):
+        yield tree
+    else:
+        for branch in tree.values() if isinstance(tree, dict) else tree:
+            yield from leaves(branch)
+
+
+def parameters(function: Callable[..., Any], keyword_only: bool) -> dict[str, inspect.Parameter]:
+    """A step's inputs come before the `*` in its signature, and its settings after."""
+    found = inspect.signature(function).parameters.items()
+    return {
+        n: p for n, p in found if (p.kind == p.KEYWORD_ONLY) == keyword_only and n != PROVENANCE
+    }
+
+
+def check_names(
+    function: Callable[..., Any], what: str, given: Collection[str], taken: dict[str, Any]
+) -> None:
+    """`taken` has a false value for each name that may be left out."""
+    faults = [f"takes no {what} {name}" for name in given if name not in taken]
+    faults += [f"lacks the {what} {name}" for name in taken if taken[name] and name not in given]
+    if faults:
+        raise TypeError(f"{function.__module__}.{function.__name__} {', and '.join(faults)}")
+
+
+def check_arguments(
+    function: Callable[..., Any], inputs: Collection[str], settings: Collection[str]
+) -> None:
+    for what, given in (("input", inputs), ("setting", settings)):
+        taken = parameters(function, what == "setting")
+        check_names(function, what, given, {n: p.default is p.empty for n, p in taken.items()})
+
+
+@dataclass(frozen=True)
+class Call:
+    """A setting may be a call too. A job makes it first, or passes it on as a `Callable`."""
+
+    function: Callable[..., Any]
+    inputs: Tree = field(default_factory=dict)
+    settings: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_arguments(self.function, self.inputs, self.settings)
+
+
+def files_in(value: Any) -> Iterator[str]:
+    """The inputs of the calls among some settings."""
+    if isinstance(value, Call):
+        yield from leaves(value.inputs)
+        value = value.settings
+    if isinstance(value, dict | list):
+        for each in value.values() if isinstance(value, dict) else value:
+            yield from files_in(each)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Call):
+        module, name = value.function.__module__, value.function.__name__
+        described = {"code": code_hash(module), "inputs": value.inputs, "settings": value.settings}
+        return {"$call": f"{module}:{name}", **described}
+    return (
+        asdict(value) if is_dataclass(value) and not isinstance(value, type) else value.model_dump()
+    )
+
+
+def as_json(value: Any) -> str:
+    """Settings and paths travel as quoted JSON, so they stay text."""
+    return json.dumps(value, default=_plain)

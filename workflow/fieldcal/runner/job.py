@@ -1,0 +1,136 @@
+"""Run one step: load its arguments and save its results, as its annotations say."""
+
+import importlib
+import inspect
+import json
+import logging
+import signal
+import sys
+from collections.abc import Callable
+from functools import partial
+from types import UnionType
+from typing import Annotated, Any, get_args, get_origin, get_type_hints
+
+from fieldcal.common import logs
+from fieldcal.common.errors import InputError
+from fieldcal.common.records import build
+from fieldcal.files.outputs import store
+from fieldcal.files.outputs.writing import Csv, write_bytes, write_csv, write_text
+from fieldcal.runner.call import PROVENANCE
+from fieldcal.runner.freshness import recording
+
+logger = logging.getLogger("fieldcal")
+
+_PLAIN_WRITERS: dict[type, Callable[[str, Any], None]] = {
+    str: write_text,
+    bytes: write_bytes,
+    Csv: write_csv,
+}
+
+
+def _annotation(function: Callable[..., Any], name: str) -> Any:
+    """One at a time, because others may name what is imported only for type checkers."""
+    hint = function.__annotations__[name]
+    return eval(hint, vars(inspect.getmodule(function))) if isinstance(hint, str) else hint
+
+
+def _load(kind: Any, tree: Any) -> Any:
+    if get_origin(kind) is UnionType:
+        # An optional input is a list of one path or none.
+        return _load(get_args(kind)[0], tree[0]) if tree else None
+    if isinstance(tree, str):
+        if kind is bytes:
+            with open(tree, "rb") as file:
+                return file.read()
+        return store.load(tree, kind)
+    if get_origin(kind) is dict:
+        return {key: _load(get_args(kind)[1], branch) for key, branch in dict(tree).items()}
+    return [_load(get_args(kind)[0], branch) for branch in tree]
+
+
+def _setting(kind: Any, value: Any, inputs: list[str]) -> Any:
+    if isinstance(value, dict) and "$call" in value:
+        made = partial(_make, value, inputs)
+        return made if get_origin(kind) is Callable else made()
+    if get_origin(kind) is list:
+        return [_setting(get_args(kind)[0], item, inputs) for item in value]
+    return int(value) if kind is int else build(kind, value)
+
+
+def _function(call: dict[str, Any]) -> Callable[..., Any]:
+    module, name = call["$call"].split(":")
+    function: Callable[..., Any] = getattr(importlib.import_module(module), name)
+    return function
+
+
+def _make(call: dict[str, Any], inputs: list[str]) -> Any:
+    function = _function(call)
+    given = {
+        name: _load(_annotation(function, name), tree) for name, tree in call["inputs"].items()
+    }
+    for name, value in call["settings"].items():
+        given[name] = _setting(_annotation(function, name), value, inputs)
+    if PROVENANCE in function.__annotations__:
+        given[PROVENANCE] = {
+            path: store.provenance_of(path) for path in inputs if path.endswith(".nc")
+        }
+    return function(**given)
+
+
+def output_kinds(function: Callable[..., Any]) -> dict[str, Any] | None:
+    """By name, if a step returns a named tuple of outputs and not a lone one."""
+    kind = _annotation(function, "return")
+    return get_type_hints(kind, include_extras=True) if hasattr(kind, "_fields") else None
+
+
+def _save(path: str, value: Any, kind: Any, provenance: store.Provenance) -> None:
+    """`Annotated[T, writer]` names a writer other than that of fieldcal's own records."""
+    if plain := _PLAIN_WRITERS.get(type(value)):
+        plain(path, value)
+    else:
+        (get_args(kind)[1] if get_origin(kind) is Annotated else store.save)(
+            path, value, provenance
+        )
+
+
+def _run(job: dict[str, Any], checksums: dict[str, str]) -> None:
+    call = job["call"]
+    function, result = _function(call), _make(call, job["inputs"])
+    provenance = store.Provenance(call["settings"], checksums, logs.warnings_so_far())
+    kinds = output_kinds(function)
+    for name, path in job["outputs"].items():
+        if kinds:
+            _save(path, getattr(result, name), kinds[name], provenance)
+        else:
+            _save(path, result, _annotation(function, "return"), provenance)
+
+
+def _start_logging(path: str) -> None:
+    """Everything goes to the log, and warnings also to the terminal."""
+    log, terminal = logging.FileHandler(path, "w", encoding="utf-8"), logging.StreamHandler()
+    log.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    terminal.setFormatter(logging.Formatter("WARNING: %(message)s"))
+    terminal.addFilter(lambda record: record.levelno == logging.WARNING)
+    logger.addHandler(log)
+    logger.addHandler(terminal)
+    logger.setLevel(logging.INFO)
+
+
+def main(step: str, job_json: str, log: str) -> int:
+    job = json.loads(job_json)
+    _start_logging(log)
+    # Leave by an exception when cancelled, so that scratch files are removed.
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    logger.info(f"{step} started")
+    try:
+        with logs.once_each(), recording(job_json) as checksums:
+            _run(job, checksums)
+    except InputError as error:
+        logger.error(str(error))
+        print(f"fieldcal: {error}", file=sys.stderr)
+        return 1
+    except Exception:
+        logger.critical("unexpected failure", exc_info=True)
+        raise
+    logger.info("done")
+    return 0

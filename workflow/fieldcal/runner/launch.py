@@ -1,0 +1,23 @@
+"""Start a job with this copy of the package, in any Python.
+
+Putting the package's parent on the path would do, but for a wheel that is a whole site-packages,
+whose libraries would hide those of a conda environment.
+"""
+
+import importlib.util
+import sys
+from pathlib import Path
+
+if "fieldcal" not in sys.modules:
+    _spec = importlib.util.spec_from_file_location(
+        "fieldcal", Path(__file__).parents[1] / "__init__.py"
+    )
+    assert _spec is not None
+    assert _spec.loader is not None
+    sys.modules["fieldcal"] = importlib.util.module_from_spec(_spec)
+    _spec.loader.exec_module(sys.modules["fieldcal"])
+
+if __name__ == "__main__":
+    from fieldcal.runner.job import main
+
+    sys.exit(main(*sys.argv[1:]))

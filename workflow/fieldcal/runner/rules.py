@@ -1,0 +1,181 @@
+"""What all rules share, so that each says only its inputs, outputs, settings and step.
+
+Snakemake compares settings only while it has its own records in .snakemake/, and never looks at an
+input that is older than the outputs. So each rule also gets as an input a file written just now,
+whose date counts only if the job's record under `output` says that it is out of date.
+"""
+
+import re
+import shlex
+import sys
+import uuid
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+from snakemake.io import ancient
+from snakemake.settings.types import DeploymentMethod
+
+from fieldcal.common import paths
+from fieldcal.files.outputs.writing import files_behind, write_text
+from fieldcal.runner import call
+from fieldcal.runner.freshness import is_current
+from fieldcal.runner.job import output_kinds
+
+NOW = str(Path(".snakemake", "fieldcal", "now"))
+_READ = "read:"
+# One BLAS thread a job keeps the results the same at any --cores.
+_ONE_THREAD = "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1"
+
+
+def any_of(names: Iterable[str]) -> str:
+    """A wildcard constraint."""
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
+def reading(*sources: Any, listed: bool = True) -> dict[str, list[str]]:
+    """Inputs that the step opens itself, such as the runs. Its job is given only their patterns.
+
+    Snakemake would take braces in a name for wildcards, but the job's record covers those too.
+    """
+    return {
+        _READ + each.path: [
+            path for path in files_behind([each.path] * listed) if not re.search("[{}]", path)
+        ]
+        for each in sources
+    }
+
+
+def nested(**trees: Any) -> dict[str, Any]:
+    """Inputs in dicts, which Snakemake lacks, under names such as posteriors/observed/3d."""
+    flat: dict[str, Any] = {}
+    for name, tree in trees.items():
+        is_nested = isinstance(tree, dict) and tree
+        flat |= nested(**{f"{name}/{k}": v for k, v in tree.items()}) if is_nested else {name: tree}
+    return flat
+
+
+def _tree(inputs: Any) -> call.Tree:
+    tree: call.Tree = {}
+    for name, value in inputs.items():
+        if not name.startswith(_READ):
+            *parents, last = name.split("/")
+            branch = tree
+            for parent in parents:
+                branch = branch.setdefault(parent, {})
+            branch[last] = value
+    return tree
+
+
+class _Step:
+    """One rule, with what its function needs."""
+
+    def __init__(self, rule: Any, function: Callable[..., Any], name: str, root: str) -> None:
+        self.rule, self.function, self.asking = rule, function, False
+        self.params = dict(rule.params.items())
+        first = ["data", "level", *sorted(rule.wildcard_names)]
+        wildcards = sorted(rule.wildcard_names, key=first.index)
+        self.wildcards = [each for each in wildcards if each in call.parameters(function, True)]
+        named = {each.split("/")[0] for each in rule.input.keys() if not each.startswith(_READ)}  # noqa: SIM118
+        call.check_arguments(function, named, [*self.params, *self.wildcards])
+        outputs = list(rule.output.keys())
+        call.check_names(function, "output", outputs, output_kinds(function) or {outputs[0]: True})
+        self.label = "/".join([name, *filter(None, ["_".join(f"{{{w}}}" for w in wildcards)])])
+        self.root = root
+
+    def _settings(self, wildcards: Any) -> dict[str, Any]:
+        given = {
+            name: each(wildcards) if callable(each) else each for name, each in self.params.items()
+        }
+        return {name: wildcards[name] for name in self.wildcards} | given
+
+    def _job(self, wildcards: Any, input: Any, output: Any) -> str:
+        read = {
+            name.removeprefix(_READ): own for name, own in input.items() if name.startswith(_READ)
+        }
+        others = {NOW, *call.leaves(read)}
+        return call.as_json(
+            {
+                "call": call.Call(self.function, _tree(input), self._settings(wildcards)),
+                "inputs": [path for path in dict.fromkeys(input) if path not in others],
+                "read": list(read),
+                "outputs": dict(output.items()),
+                "record": f"{self.root}/work/records/{self.label.format(**wildcards)}.json",
+            }
+        )
+
+    def _now(self, wildcards: Any) -> Any:
+        if self.asking:
+            return ancient(NOW)
+        known, self.asking = dict(wildcards.items()), True
+        try:
+            inputs = self.rule.expand_input(known)[0]
+        finally:
+            self.asking = False
+        current = is_current(self._job(wildcards, inputs, self.rule.expand_output(known)[0]))
+        return ancient(NOW) if current else NOW
+
+    def _shown(self, name: str) -> Callable[[Any], str]:
+        def text(wildcards: Any) -> str:
+            value = self._settings(wildcards)[name]
+            return value if isinstance(value, str) else call.as_json(value)
+
+        return text
+
+    def complete(self, decides: bool) -> None:
+        rule = self.rule
+        # As functions, or Snakemake would take braces in a user's text for wildcards.
+        rule.params[:] = map(self._shown, self.params)
+        rule.set_params(job=self._job)
+        rule.input_modifier = rule.log_modifier = rule.benchmark_modifier = rule.output_modifier
+        rule.set_input(
+            lambda wildcards: list(call.files_in(self._settings(wildcards))),
+            self._now if decides else ancient(NOW),
+        )
+        rule.set_log(f"{self.root}/logs/{self.label}.log")
+        rule.benchmark = f"{self.root}/timings/{self.label}.tsv"
+        if self.function.__module__.startswith("fieldcal.stages"):
+            # The answer comes before the checks.
+            rule.priority = rule.priority or 5
+        rule.conda_env = rule.conda_env or str(paths.ROOT / "envs" / "fieldcal.yaml")
+
+
+class Steps:
+    """`shell: step(function)` in each rule, and `step.complete(...)` after the last."""
+
+    def __init__(self, workflow: Any, requests: Callable[[str], dict[str, Any]]) -> None:
+        self.workflow, self.requests = workflow, requests
+        self.steps: dict[str, tuple[Callable[..., Any], dict[str, Any]]] = {}
+        conda = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
+        python = "python" if conda else shlex.quote(sys.executable)
+        start = (
+            f"{_ONE_THREAD} {python} -P {shlex.quote(str(Path(__file__).with_name('launch.py')))}"
+        )
+        self.start = "FIELDCAL_THREADS={threads} " + start.replace("{", "{{").replace("}", "}}")
+
+    def __call__(self, function: Callable[..., Any], needs: str = "small") -> str:
+        """`needs` is a kind of job in `runner.resources`."""
+        command = (
+            f"{self.start} {function.__module__}.{function.__name__} {{params.job:q}} {{log:q}}"
+        )
+        self.steps[command] = function, self.requests(needs)
+        return command
+
+    def complete(self, rules: Any, root: str) -> None:
+        """Check each rule's names against its function, and add all that it leaves unsaid."""
+        # A cluster's jobs have been decided on already.
+        if decides := self.workflow.is_main_process:
+            write_text(NOW, uuid.uuid4().hex)
+        for name, proxy in rules._rules.items():
+            # Of a module, only the rules in use have a command.
+            if (rule := proxy.rule).shellcmd not in self.steps:
+                continue
+            if not str(rule.output[0]).startswith(root):
+                sys.exit("fieldcal: as a module it takes no `prefix`. Set `output` in its config.")
+            function, requests = self.steps[rule.shellcmd]
+            _Step(rule, function, name, root).complete(decides)
+            # What a user has set for this rule stays.
+            stated = {*self.workflow.resource_settings.overwrite_resources.get(rule.name, ())}
+            stated |= {*(rule.ruleinfo.resources or ((), {}))[1]}
+            own = {key: value for key, value in requests.items() if key not in stated}
+            rule.resources.update(own)

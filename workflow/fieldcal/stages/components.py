@@ -1,0 +1,90 @@
+"""The joint principal components of all tracers."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fieldcal.common import limits
+from fieldcal.common.arrays import Array
+from fieldcal.common.errors import InputError
+from fieldcal.ensemble.runs import Runs
+from fieldcal.ocean.grid import Cells
+from fieldcal.stats.basis import Components, combine_runs, gram_matrix, principal_components
+
+
+@dataclass(frozen=True)
+class Patterns:
+    """One tracer's part of the basis. `vectors` are in units of `scale`; `mean` is not."""
+
+    cells: Cells
+    mean: Array
+    vectors: Array  # (location, component)
+    scale: float
+
+    def centre(self, values: Array) -> Array:
+        """(location, case) values as the statistical model sees them."""
+        return np.asarray((values - self.mean[:, None]) / self.scale)
+
+
+@dataclass(frozen=True)
+class Basis:
+    tracers: list[Patterns]
+    components: Components
+
+    @property
+    def locations(self) -> int:
+        return sum(patterns.cells.count for patterns in self.tracers)
+
+    @property
+    def error_unit(self) -> tuple[float, str]:
+        """The factor that puts a scaled error in the tracer's units, where there is one tracer."""
+        first = self.tracers[0]
+        return (1.0, "scaled") if self.tracers[1:] else (first.scale, first.cells.units)
+
+
+def joint_gram(tracers: list[Runs]) -> Array:
+    return np.sum([gram_matrix(runs.anomalies) / runs.scale**2 for runs in tracers], axis=0)
+
+
+def build_basis(
+    tracers: list[Runs], keep: float, gram: Array | None = None, rows: Array | None = None
+) -> Basis:
+    """From all runs, or from `rows` alone. There are fewer than `keep` if the rank is less."""
+    gram = joint_gram(tracers) if gram is None else gram
+    rows = np.arange(len(gram)) if rows is None else rows
+    components = principal_components(gram[np.ix_(rows, rows)], keep)
+    weights = np.zeros((len(gram), components.count + 1))
+    weights[rows] = np.column_stack([np.full(len(rows), 1 / len(rows)), components.weights])
+    patterns = []
+    for runs in tracers:
+        sums = combine_runs(runs.anomalies, weights)
+        patterns.append(
+            Patterns(runs.cells, runs.mean + sums[:, 0], sums[:, 1:] / runs.scale, runs.scale)
+        )
+    return Basis(patterns, components)
+
+
+class Found(NamedTuple):
+    basis: Basis
+    components: Components
+    gram: Array
+
+
+def basis(runs: list[Runs], *, components: float, level: str) -> Found:
+    """One level's principal components: a count of them, or a fraction of the variance."""
+    gram = joint_gram(runs)
+    found = build_basis(runs, components, gram)
+    count = found.components.count
+    if count < max(components, 1):
+        raise InputError(
+            f"Level {level}: the runs differ in only {count} independent ways at its "
+            f"{found.locations} locations, too few for {components:g} components. Lower "
+            f"`components`, or remove the level from `levels`."
+        )
+    if count > limits.COMPONENTS:
+        raise InputError(
+            f"Level {level}: a variance fraction of {components:g} takes {count} components, and "
+            f"the limit is {limits.COMPONENTS}. Lower `components`."
+        )
+    return Found(found, found.components, gram)

@@ -1,0 +1,151 @@
+"""Posterior draws, their convergence, and their mixtures."""
+
+import json
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Annotated
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.files.outputs.store import Provenance, create, put
+from fieldcal.stats.priors import Parameter, complete, free_only
+from fieldcal.stats.sampler import Sampling
+
+SILLS = "sill"
+# A posterior piles against a bound if this end share of the range holds three times its due.
+END_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Mixing:
+    ess: float
+    rhat: float
+
+    @classmethod
+    def of_mixture(cls, parts: "list[Mixing]") -> "Mixing":
+        """Of equal shares of independent samples. A mixture is as unconverged as its worst part."""
+        variance = sum(1 / max(part.ess, 1e-9) for part in parts) / len(parts) ** 2
+        return cls(1 / variance, float(np.max([part.rhat for part in parts])))
+
+
+@dataclass(frozen=True)
+class Draws:
+    """(chain, draw) values of the free parameters and the variances.
+
+    `mixing` also has the worst of the sills; `member` is the discrepancy model behind each draw.
+    """
+
+    quantities: dict[str, Array]
+    sills: Array
+    member: Array
+    mixing: dict[str, Mixing]
+    parameters: list[Parameter]
+
+    @property
+    def free(self) -> list[Parameter]:
+        return free_only(self.parameters)
+
+    def points(self) -> Array:
+        """(draw, parameter) settings, the fixed ones included, chain after chain."""
+        columns = [self.quantities[parameter.name].ravel() for parameter in self.free]
+        return complete(self.parameters, np.column_stack(columns))
+
+    def typical_variances(self) -> tuple[Array, Array]:
+        """(1, tracer) medians of kappa_d and sigma2 under the member of highest rank."""
+        last = self.member == self.member.max()
+        variances = list(self.quantities.values())[len(self.free) :]
+        kappa, sigma2 = np.array([np.median(each[last]) for each in variances]).reshape(2, 1, -1)
+        return kappa, sigma2
+
+
+def variance_names(tracers: list[str]) -> list[str]:
+    suffixes = ["", *(f"_{name}" for name in tracers[1:])]
+    return [name + suffix for name in ("kappa_d", "sigma2") for suffix in suffixes]
+
+
+def interleave(parts: list[Array]) -> Array:
+    """(chain, draw, ...) arrays as one, in which any stretch of a chain has all in equal shares."""
+    chains, _, *rest = parts[0].shape
+    whole = np.empty((chains, sum(part.shape[1] for part in parts), *rest), parts[0].dtype)
+    for index, part in enumerate(parts):
+        whole[:, index :: len(parts)] = part
+    return whole
+
+
+def convergence_warning(draws: Draws, what: str, sampler: Sampling) -> str | None:
+    failed = [
+        f"{name} (R-hat {mixing.rhat:.3f}, effective sample size {mixing.ess:.0f})"
+        for name, mixing in draws.mixing.items()
+        if name != SILLS and not (mixing.rhat <= sampler.max_rhat and mixing.ess >= sampler.min_ess)
+    ]
+    if not failed:
+        return None
+    return (
+        f"NOT CONVERGED: {what}: {', '.join(failed)}. Do not use these numbers; raise "
+        "`sampler.draws`, `sampler.warmup` or `sampler.max_thinning`."
+    )
+
+
+def bound_warnings(draws: Draws, what: str) -> list[str]:
+    warnings = []
+    for parameter in draws.free:
+        position = parameter.position(draws.quantities[parameter.name])
+        for bound, distance in ((parameter.low, position), (parameter.high, 1 - position)):
+            share = float((distance < END_SHARE).mean())
+            if share > 3 * END_SHARE:
+                warnings.append(
+                    f"{what}: {parameter.name} piles against its bound {bound:g}, with {share:.0%} "
+                    f"of the posterior in the last {END_SHARE:.0%} of the range. The range, not "
+                    "the data, ends the interval there."
+                )
+    return warnings
+
+
+def save_draws(path: str | Path, draws: Draws, provenance: Provenance) -> None:
+    """Laid out for ArviZ, with a `record` attribute by which `store.load` reads it too."""
+    with create(path, provenance) as dataset:
+        posterior, statistics = (
+            dataset.createGroup("posterior"),
+            dataset.createGroup("sample_stats"),
+        )
+        sample = ["chain", "draw"]
+        for group in (posterior, statistics):
+            group.inference_library = "fieldcal"
+            for name, size in zip(sample, draws.member.shape, strict=True):
+                put(group, name, np.arange(size), [name])
+        put(posterior, "component", np.arange(1, draws.sills.shape[2] + 1), ["component"])
+        record = {
+            "quantities": {
+                name: put(
+                    posterior, name, values, sample, long_name=name, **asdict(draws.mixing[name])
+                )
+                for name, values in draws.quantities.items()
+            },
+            "sills": put(posterior, "sill", draws.sills, [*sample, "component"]),
+            "member": put(statistics, "discrepancy_member", draws.member, sample),
+            "mixing": {name: asdict(mixing) for name, mixing in draws.mixing.items()},
+            "parameters": [asdict(parameter) for parameter in draws.parameters],
+        }
+        dataset.record = json.dumps(record)
+
+
+SavedDraws = Annotated[Draws, save_draws]
+
+
+def combine(posteriors: list[Draws]) -> SavedDraws:
+    """The equal-weight mixture."""
+    first = posteriors[0]
+    return Draws(
+        {
+            name: interleave([part.quantities[name] for part in posteriors])
+            for name in first.quantities
+        },
+        interleave([part.sills for part in posteriors]),
+        interleave([part.member for part in posteriors]),
+        {
+            name: Mixing.of_mixture([part.mixing[name] for part in posteriors])
+            for name in first.mixing
+        },
+        first.parameters,
+    )

@@ -1,0 +1,80 @@
+"""The structural discrepancy's patterns, from examples of model error or without."""
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.ensemble.runs import Examples
+from fieldcal.stages.components import Basis
+from fieldcal.stats.structural import Novelty, component_spreads, pattern_weights
+
+# Misfits are rounded to this many steps a doubling, so that like cases share their factorisations.
+MISFIT_STEPS = 2
+
+
+def _errors(examples: Examples, basis: Basis) -> Array:
+    """(location, example) errors over all tracers, in their scales.
+
+    A whole field's is its difference from the nearest run.
+    """
+    values = [each.mean[:, None] + each.anomalies.T for each in examples.tracers]
+    if not examples.whole:
+        return np.vstack([x / p.scale for x, p in zip(values, basis.tracers, strict=True)])
+    fields = _centred(basis, values)
+    nearest = _squared_misfits(basis, fields).argmin(axis=0)
+    return np.asarray(fields - _vectors(basis) @ basis.components.scores[nearest].T)
+
+
+def _vectors(basis: Basis) -> Array:
+    return np.vstack([patterns.vectors for patterns in basis.tracers])
+
+
+def _centred(basis: Basis, fields: list[Array]) -> Array:
+    return np.vstack([p.centre(x) for p, x in zip(basis.tracers, fields, strict=True)])
+
+
+def _squared_misfits(basis: Basis, fields: Array) -> Array:
+    """(run, case) sums of squares between centred fields and the runs as the basis has them."""
+    vectors, scores = _vectors(basis), basis.components.scores
+    own = np.vecdot(scores @ (vectors.T @ vectors), scores)[:, None]
+    return np.asarray((fields**2).sum(axis=0) - 2 * scores @ (vectors.T @ fields) + own)
+
+
+def by_tracer(basis: Basis, rows: Array) -> list[Array]:
+    return np.split(rows, np.cumsum([patterns.cells.count for patterns in basis.tracers])[:-1])
+
+
+def _are_known_errors(examples: Examples | None) -> bool:
+    """Whole fields do not show the part of an error that looks like a change of parameters."""
+    return examples is not None and not examples.whole
+
+
+def unknown_misfits(basis: Basis, observed: list[Array], examples: Examples | None) -> Array:
+    """Each case's distance from the nearest run, where examples cannot stand in for its error."""
+    if _are_known_errors(examples):
+        return np.zeros(observed[0].shape[1])
+    squares = np.maximum(_squared_misfits(basis, _centred(basis, observed)).min(axis=0), 1e-200)
+    return np.asarray(2 ** (np.rint(MISFIT_STEPS * np.log2(squares) / 2) / MISFIT_STEPS))
+
+
+def error_patterns(basis: Basis, examples: Examples | None, misfit: float) -> list[Array]:
+    """Each tracer's (location, pattern) part of patterns with standard normal weights."""
+    parts = []
+    if misfit:
+        vectors = _vectors(basis)
+        parts.append(vectors * component_spreads(np.linalg.norm(vectors, axis=0), misfit))
+    if examples is not None:
+        errors = _errors(examples, basis)
+        parts.append(errors @ pattern_weights(errors.T @ errors))
+    return by_tracer(basis, np.hstack(parts))
+
+
+def novelty(basis: Basis, observed: list[Array], examples: Examples | None) -> Novelty | None:
+    if examples is None or not _are_known_errors(examples):
+        return None
+    columns, fields = (
+        np.hstack([_vectors(basis), _errors(examples, basis)]),
+        _centred(basis, observed),
+    )
+    return Novelty.of(
+        columns.T @ columns, basis.components.count, columns.T @ fields, (fields**2).sum(axis=0)
+    )

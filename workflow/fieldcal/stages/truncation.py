@@ -1,0 +1,67 @@
+"""Each location's variance beyond the components."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.ensemble.runs import Runs
+from fieldcal.stages.components import Basis, joint_gram
+from fieldcal.stats.basis import combine_runs, principal_components
+from fieldcal.stats.forms import bridge
+from fieldcal.stats.gp_validated import bridge_scale
+from fieldcal.stats.holdout import fixed_folds, whole_values
+
+
+@dataclass(frozen=True)
+class Gaps:
+    """What is added between the values of one gridded input, per unit of a bridge's variance."""
+
+    FORMAT_VERSION: ClassVar[int] = 2
+
+    input: int
+    tracers: list[Array]
+
+    def variance(self, design: Array, points: Array, tracer: int) -> Array:
+        values, at = np.unique(design[:, self.input]), points[:, self.input]
+        return np.asarray(bridge(values, at, at)[:, None] * self.tracers[tracer])
+
+
+def in_sample(tracers: list[Runs], basis: Basis) -> list[Array]:
+    """Of the runs that made the basis, which it fits better than any others."""
+    return [
+        np.maximum(
+            runs.anomalies.var(axis=0, ddof=1, dtype=float)
+            - ((runs.scale * patterns.vectors) ** 2).sum(axis=1),
+            0,
+        )
+        for runs, patterns in zip(tracers, basis.tracers, strict=True)
+    ]
+
+
+def _beyond(tracers: list[Runs], gram: Array, count: int, rows: Array) -> list[Array]:
+    """Each location's mean square of what a basis made without some runs misses of them."""
+    kept = np.setdiff1d(np.arange(len(gram)), rows)
+    components = principal_components(gram[np.ix_(kept, kept)], count)
+    weights = np.eye(len(gram))[rows]
+    weights[:, kept] -= 1 / len(kept)
+    scores = weights @ gram[:, kept] @ components.weights / components.variances[: components.count]
+    weights[:, kept] -= scores @ components.weights.T
+    return [np.mean(combine_runs(runs.anomalies, weights.T) ** 2, axis=1) for runs in tracers]
+
+
+def left_out(tracers: list[Runs], count: int, design: Array) -> tuple[list[Array], list[Gaps]]:
+    """Of runs left out at random; and what leaving out whole values adds to that."""
+    gram = joint_gram(tracers)
+
+    def over(groups: list[Array]) -> list[Array]:
+        found = [_beyond(tracers, gram, count, rows) for rows in groups]
+        return [np.array(own) for own in zip(*found, strict=True)]
+
+    usual = [each.mean(axis=0) for each in over(fixed_folds(len(design)))]
+    gaps = []
+    for index, groups in whole_values(design).items():
+        pairs = zip(over(groups), usual, strict=True)
+        gaps.append(Gaps(index, [bridge_scale(design[:, index], groups, a - b) for a, b in pairs]))
+    return usual, gaps

@@ -1,1 +1,0 @@
-"""One entry point a rule: read, call, write."""

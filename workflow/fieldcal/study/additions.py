@@ -1,0 +1,22 @@
+"""The modules of `fieldcal.checks`, in the order in which the report shows them."""
+
+# Every study has these.
+CHECKS = (
+    "freed",
+    "comparison",
+    "misfit",
+    "history_matching",
+    "ranges",
+    "emulator_intervals",
+    "sobol",
+)
+# A study lists those that it wants. All but the last are the paper's.
+EXPERIMENTS = (
+    "pseudo_observations",
+    "subsampling",
+    "robustness",
+    "separable",
+    "cross_validation",
+    "cost",
+    "coverage",
+)

@@ -1,0 +1,138 @@
+"""Read a study's files as the workflow would, and say what was understood."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from fieldcal.common import logs, paths
+from fieldcal.ensemble.runs import Runs
+from fieldcal.files.cf.source import Source
+from fieldcal.files.inputs.each_run import stored_runs
+from fieldcal.files.inputs.examples import read_examples
+from fieldcal.files.inputs.pairing import pair
+from fieldcal.files.inputs.series import read_change
+from fieldcal.ocean.grid import Field
+from fieldcal.stages import components
+from fieldcal.stages.atlas import potential_temperature
+from fieldcal.stages.discrepancy import discrepancy
+from fieldcal.stages.model_runs import Ensemble, aggregate, ensemble
+from fieldcal.stages.observations import mask, regrid
+from fieldcal.study.study import Study
+
+_AXIS_UNITS = {"time": "", "depth": " m", "lat": "°N", "lon": "°E"}
+
+
+def _design(study: Study) -> Iterator[str]:
+    design, excluded = study.design, study.config.ensemble.exclude
+    left_out = f", {len(excluded)} left out" * bool(excluded)
+    pairings = {}
+    for source in (*study.sources.tracers, *study.sources.series.values()):
+        stored = stored_runs(source, design)
+        pairings[source.path] = pair(design, stored, source), stored
+    matched = pairings[study.sources.tracers[0].path][0].by
+    yield (
+        f"Runs: {len(design.runs)} in "
+        f"{paths.shown(study.sources.design.path)}{left_out}, matched by {matched}"
+    )
+    for path, (pairing, stored) in pairings.items():
+        pairs = "; ".join(pairing.examples(design, stored))
+        yield f"  {paths.shown(path)}, by {pairing.by}: {pairs}; ..."
+    for each in study.parameters:
+        column = design.column(each.name)
+        role = (
+            f"{each.prior} on {each.low:g} to {each.high:g}"
+            if each.free
+            else f"fixed at {each.low:g}"
+        )
+        yield f"  {each.name}: {role}; the design spans {column.min():g} to {column.max():g}"
+    for warning in study.warnings:
+        logs.warn(warning)
+
+
+def _tracer(runs: Runs, source: Source) -> Iterator[str]:
+    cells = runs.cells
+    yield (
+        f"Tracer {cells.name} in {paths.shown(source.path)}: {cells.grid}, "
+        f"units {cells.units or 'not given'}"
+    )
+    for axis in cells.grid.axes:
+        span = f"{axis.centres[0]:g} to {axis.centres[-1]:g}{_AXIS_UNITS[axis.name]}"
+        yield f"  {axis.name}: {span}" + (", global" if axis.periodic else ", regional") * (
+            axis.name == "lon"
+        )
+    yield (
+        f"  {cells.count:,} cells in the domain; ensemble mean "
+        f"{runs.mean.min():.4g} to {runs.mean.max():.4g}"
+    )
+
+
+def _levels(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str]:
+    if source := study.sources.examples:
+        examples = read_examples(source, read.means, observed)
+        what = f"{len(examples.names)} {'whole fields' if examples.whole else 'differences'}"
+        role = "" if study.examples() else ", for comparison only"
+        yield f"Examples: {what} in {paths.shown(source.path)}{role}"
+    # The learned method's search is slow, and finds no fault that one pair of ranges would not.
+    settings = replace(study.discrepancy(), surface_factors=(1.0,), depth_factors=(1.0,))
+    scales = [each.scale for each in study.config.tracers]
+    for name, level in study.levels.items():
+        runs = aggregate(read.runs, observed, level=name, scales=scales)
+        found = components.basis(runs, components=level.components, level=name).basis
+        rank, count = level.discrepancy_components, found.components.count
+        discrepancy(
+            found,
+            observed,
+            None,
+            level=name,
+            settings=settings,
+            rank=rank,
+            screened=name == study.finest,
+        )
+        yield (
+            f"Level {name}: {found.locations:,} locations; {count} components "
+            f"explain {found.components.explained[count - 1]:.3%}"
+        )
+
+
+def check(study: Study) -> Iterator[str]:
+    """Lines for the user. Raises `InputError` where the workflow would. Downloads nothing."""
+    config, sources, fields = study.config, study.sources, study.sources.atlas_fields
+    yield from _design(study)
+    yield f"Domain: {config.region}"
+    read = ensemble(
+        study.design, sources=sources.tracers, atlas_fields=fields, domain=config.region
+    )
+    atlas, observed = None, []
+    if sources.from_atlas and all(Path(each.path).exists() for each in sources.atlas.values()):
+        atlas = potential_temperature(
+            sources=sources.atlas, fields=sources.from_atlas, method=config.potential_temperature
+        )
+    for runs, mean, source, origin, name in zip(
+        *read, sources.tracers, sources.observed, fields, strict=True
+    ):
+        yield from _tracer(runs, source)
+        if name and not atlas:
+            yield (
+                f"  not yet compared: the run will download {config.atlas} "
+                f"to {Path(origin.path).parent}"
+            )
+            continue
+        regridded, (native,) = regrid([mean], atlas, sources=[origin], atlas_fields=[name])
+        observed += mask(regridded, [mean], sources=[origin])
+        values = observed[-1].values[np.isfinite(observed[-1].values)]
+        yield f"  observed: {native.name} from {paths.shown(origin.path)}, {native.grid}"
+        yield (
+            f"  {values.size:,} cells in common; observed {values.min():.4g} to {values.max():.4g}"
+        )
+    if len(observed) == len(fields):
+        yield from _levels(study, read, observed)
+    for each in config.projections:
+        values, units = read_change(
+            sources.series[each.name], study.design, each.baseline, each.future
+        )
+        yield (
+            f"Projection {each.name}: "
+            f"{values.min():.4g} to {values.max():.4g} {units} over the runs"
+        )

@@ -1,0 +1,96 @@
+"""Reading config files, merging them over the defaults, and explaining what is wrong in them."""
+
+import difflib
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import ValidationError
+
+from fieldcal.common import paths
+from fieldcal.common.errors import InputError
+from fieldcal.study.schema import Config, Described, Section
+
+
+def known_keys() -> set[str]:
+    sections = [*Section.__subclasses__(), *Described.__subclasses__()]
+    return {key for section in sections for key in section.model_fields}
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    steps = [step for step in problem["loc"] if not str(step).startswith(("<", "["))]
+    where = "".join(f"[{s}]" if isinstance(s, int) else f".{s}" for s in steps).lstrip(".")
+    if problem["type"] == "extra_forbidden":
+        near = difflib.get_close_matches(str(steps[-1]), known_keys() - {steps[-1]}, 1)
+        return f"{where}: unknown key; " + (f"did you mean {near[0]}?" if near else "remove it")
+    message = problem["msg"].removeprefix("Value error, ")
+    if problem["type"] == "less_than_equal":
+        message = f"the limit is {problem['ctx']['le']:,}; lower it"
+    if problem["type"] == "missing":
+        message = "missing; add it"
+    elif not isinstance(problem["input"], dict):
+        message += f" (found {problem['input']!r})"
+    return f"{where}: {message}" if where else str(message)
+
+
+def validate(settings: Mapping[str, Any], origin: str) -> Config:
+    try:
+        return Config.model_validate(dict(settings))
+    except ValidationError as error:
+        problems = "".join(f"\n  {_explain(problem)}" for problem in error.errors())
+        raise InputError(f"{origin} cannot be used:{problems}") from None
+
+
+def merge(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """As Snakemake merges config files: mappings key by key, anything else whole."""
+    merged = dict(base)
+    for key, value in changes.items():
+        deep = isinstance(value, Mapping) and isinstance(merged.get(key), dict)
+        merged[key] = merge(merged[key], value) if deep else value
+    return merged
+
+
+def _repeated_keys(node: Any) -> list[str]:
+    if isinstance(node, yaml.SequenceNode):
+        return [key for item in node.value for key in _repeated_keys(item)]
+    if not isinstance(node, yaml.MappingNode):
+        return []
+    counts = Counter(str(key.value) for key, _ in node.value)
+    inner = [name for _, item in node.value for name in _repeated_keys(item)]
+    return [name for name, count in counts.items() if count > 1] + inner
+
+
+def read_file(file: str | Path) -> dict[str, Any]:
+    try:
+        content = yaml.safe_load(Path(file).read_bytes())
+    except OSError as error:
+        raise InputError(
+            f"{file}: {error.strerror}. `fieldcal init DIR` writes a study."
+        ) from error
+    except yaml.reader.ReaderError as error:
+        raise InputError(f"{file}: not UTF-8 text. Save it as UTF-8.") from error
+    except yaml.YAMLError as error:
+        raise InputError(
+            f"{file}: not valid YAML. Indent with spaces, and quote a path with {{run}} "
+            f"inside braces.\n{error}"
+        ) from error
+    if not isinstance(content, dict):
+        raise InputError(f"{file}: it holds no settings. `fieldcal init DIR` writes one.")
+    return content
+
+
+def file_warnings(files: Iterable[str | Path]) -> list[str]:
+    """YAML keeps the last of a repeated key, and says nothing."""
+    return [
+        f"{Path(file).name}: `{key}` is given twice, and only the last counts. Merge the two."
+        for file in files
+        for key in _repeated_keys(yaml.compose(Path(file).read_bytes(), yaml.SafeLoader))
+    ]
+
+
+def read_settings(files: list[str | Path]) -> dict[str, Any]:
+    """The defaults, with each file merged over them in turn."""
+    return reduce(merge, map(read_file, (paths.DEFAULTS, *files)))

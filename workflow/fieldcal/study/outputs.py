@@ -1,0 +1,79 @@
+"""The files that the stages write. Those under work/ are the workflow's own business."""
+
+from pathlib import Path
+
+from fieldcal.common.labels import COMBINED
+
+
+def fill(template: str, **values: object) -> str:
+    """A template with some of its wildcards filled in."""
+    for name, value in values.items():
+        template = template.replace(f"{{{name}}}", str(value))
+    return template
+
+
+class Files:
+    """A check names its own files, as `files("work/sobol.nc")`."""
+
+    def __init__(
+        self, output: str, levels: list[str], priors: list[str], projections: list[str]
+    ) -> None:
+        self.root = str(Path(output))
+        self.levels, self.priors, self.projections = levels, priors, projections
+
+        self.table = self("summary.csv")
+        self.observations = self("observations.nc")
+        self.posterior = self("posterior/{data}/{level}/{prior}.nc")
+        self.combined = fill(self.posterior, prior=COMBINED)
+        self.report = self("report.html")
+        self.png = self("figures/{figure}.png")
+        self.pdf = self("figures/{figure}.pdf")
+
+        self.receipt = self("work/download/{quantity}_receipt.nc")
+        self.atlas = self("work/atlas.nc")
+        self.design = self("work/design.nc")
+        self.ensemble = self("work/ensemble.nc")
+        self.means = self("work/ensemble_means.nc")
+        self.native = self("work/observed_grid.nc")
+        self.regridded = self("work/regridded.nc")
+        self.examples = self("work/examples.nc")
+        self.projection = self("work/projections/{name}.nc")
+        self.summary = self("work/summary.nc")
+        self.result = self("work/result.txt")
+        self.answer = self("work/answer.txt")
+
+        self.runs = self("work/{level}/runs.nc")
+        self.cells = fill(self.runs, level="3d")
+        self.basis = self("work/{level}/basis.nc")
+        self.components = self("work/{level}/components.nc")
+        self.gram = self("work/{level}/gram.nc")
+        self.count = self("work/{level}/component_count.json")
+        self.fit = self("work/{level}/fits/{component}.nc")
+        self.processes = self("work/{level}/emulator.nc")
+        self.members = self("work/{level}/discrepancy_{data}.nc")
+        self.projected = self("work/{level}/projected/{data}/{name}.nc")
+
+    def __call__(self, path: str) -> str:
+        return f"{self.root}/{path}"
+
+    def by_level(self, template: str, data: str = "observed", **values: str) -> dict[str, str]:
+        return {level: fill(template, level=level, data=data, **values) for level in self.levels}
+
+    def finest(self, template: str, data: str = "observed") -> str:
+        return fill(template, level=self.levels[-1], data=data)
+
+    def each_prior(self, template: str) -> list[str]:
+        return [fill(template, prior=prior) for prior in self.priors]
+
+    def each_projection(self, template: str) -> list[str]:
+        return [fill(template, name=name) for name in self.projections]
+
+    def posteriors(self, data: str) -> dict[str, dict[str, str]]:
+        """By level, then by prior, with the combined one last."""
+        return {
+            level: {prior: fill(path, prior=prior) for prior in (*self.priors, COMBINED)}
+            for level, path in self.by_level(self.posterior, data).items()
+        }
+
+    def projected_by_level(self, data: str) -> dict[str, list[str]]:
+        return {k: self.each_projection(v) for k, v in self.by_level(self.projected, data).items()}

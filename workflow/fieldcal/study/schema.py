@@ -1,0 +1,459 @@
+"""The typed model of the merged config. Its defaults are in config.yaml."""
+
+import os
+import re
+from collections import Counter
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Discriminator,
+    Field,
+    NonNegativeFloat,
+    NonNegativeInt,
+    PositiveFloat,
+    PositiveInt,
+    Tag,
+    model_validator,
+)
+
+from fieldcal.common import limits, paths
+from fieldcal.common.errors import InputError
+from fieldcal.common.records import build
+from fieldcal.files.cf.source import Source
+from fieldcal.files.inputs.examples import ExampleSource
+from fieldcal.ocean import grid
+from fieldcal.stages.discrepancy import DiscrepancySettings
+from fieldcal.stats.priors import VariancePrior
+from fieldcal.stats.sampler import Sampling
+from fieldcal.study.additions import EXPERIMENTS
+
+RESERVED = ("kappa_d", "sigma2", "sill", "chain", "draw", "component", "run", "implausibility")
+
+
+def _ascending(pair: tuple[Any, Any]) -> tuple[Any, Any]:
+    if pair[0] > pair[1] or (pair[0] == pair[1] and isinstance(pair[0], float)):
+        raise ValueError("give the lower end first, then a higher one")
+    return pair
+
+
+def _expanded(path: str) -> str:
+    """With the environment's variables in place. A file may also have a $ in its own name."""
+
+    def value(match: re.Match[str]) -> str:
+        name = match[1] or match[2]
+        if not os.environ.get(name):
+            raise ValueError(
+                f"the environment variable {name} is not set; set it, or write the path out"
+            )
+        return os.environ[name]
+
+    return (
+        path
+        if Path(path).is_file()
+        else re.sub(r"\$(?:([A-Za-z_]\w*)|\{(?!run\})([A-Za-z_]\w*)\})", value, path)
+    )
+
+
+def _pattern(path: str) -> str:
+    path = _expanded(path)
+    if not path or re.search("[{}]", path.replace("{run}", "")):
+        raise ValueError(
+            "a path cannot be empty or have braces, except for {run} in the runs' files"
+        )
+    return paths.locate(path)
+
+
+def _path(path: str) -> str:
+    if "{run}" in path:
+        raise ValueError("only the runs' files and the examples may have {run} in their path")
+    return _pattern(path)
+
+
+def _listed(value: Any) -> Any:
+    return value if value is None or isinstance(value, list | tuple) else [value]
+
+
+def _up_to(limit: int, least: int = 1) -> Any:
+    return Field(ge=least, le=limit)
+
+
+def _file_name(name: str) -> str:
+    if not re.fullmatch(r"\w[\w.-]{0,79}", name):
+        raise ValueError("this name becomes a file's, so use only letters, digits, _, . and -")
+    return name
+
+
+def _components(value: float) -> float:
+    if value >= 1 and (value != int(value) or value > limits.COMPONENTS):
+        raise ValueError(f"give a whole number up to {limits.COMPONENTS}, or a fraction below 1")
+    return int(value) if value >= 1 else value
+
+
+def _prior_name(value: Any) -> Any:
+    bare = re.sub("[-_ ]|truncated", "", str(value).lower())
+    return {"loguniform": "log_uniform", "normal": "normal", "uniform": "uniform"}.get(bare, value)
+
+
+def _name_or_files(value: Any) -> str:
+    return "<name>" if isinstance(value, str) else "<files>"
+
+
+Years = Annotated[tuple[int, int], AfterValidator(_ascending)]
+Span = Annotated[tuple[float, float], AfterValidator(_ascending)]
+FilePath = Annotated[str, AfterValidator(_path)]
+RunsPath = Annotated[str, AfterValidator(_pattern)]
+Name = Annotated[str, AfterValidator(_file_name)]
+Factors = Annotated[list[PositiveFloat], Field(min_length=1, max_length=limits.FACTORS)]
+Repeats = Annotated[int, _up_to(limits.REPEATS)]
+LevelName = Literal["1d", "2d", "3d"]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+
+class Described(Section):
+    """A variable, and whatever its file leaves unsaid or gets wrong."""
+
+    variable: str
+    units: str | None = None
+    kind: Literal["in_situ", "potential", "conservative", "salinity"] | None = None
+    zero_is_missing: bool | None = None
+    depth_units: Literal["m", "cm", "km"] | None = None
+    axes: dict[Literal["run", "time", "depth", "lat", "lon"], str] = Field(default_factory=dict)
+    missing_value: Annotated[list[float] | None, BeforeValidator(_listed)] = None
+    mask: Literal[False] | str | None = None
+    mask_keeps: float | None = None
+    depths: list[NonNegativeFloat] | None = None
+    nominal_axes: bool | None = None
+    time_stamps: Literal["start", "end"] | None = None
+
+    def source(self, path: str, setting: str, **more: Any) -> Source:
+        return Source(
+            path, setting=setting, **self.model_dump(include={*Described.model_fields}), **more
+        )
+
+
+class ObservedFile(Described):
+    path: FilePath
+    years: Years | None = None
+
+
+class AtlasFiles(Section):
+    temperature: ObservedFile
+    salinity: ObservedFile
+    name: str | None = None
+
+
+class Ensemble(Section):
+    name: str | None
+    design: FilePath
+    fields: RunsPath
+    years: Years | None
+    exclude: list[str]
+    ignore_columns: list[str]
+    decimal: Literal[".", ","] | None
+    match: Literal["name", "position"] | None
+
+
+class Download(Section):
+    mirror: Annotated[str, Field(pattern="^https?://")]
+    cache: FilePath | None
+    retries: Annotated[int, _up_to(limits.RETRIES, 0)]
+    timeout: PositiveFloat
+    verify: bool
+
+
+class Tracer(Described):
+    observed: Annotated[
+        Annotated[
+            Literal["potential_temperature", "conservative_temperature", "salinity"], Tag("<name>")
+        ]
+        | Annotated[ObservedFile, Tag("<files>")],
+        Discriminator(_name_or_files),
+    ]
+    path: RunsPath | None = None
+    scale: PositiveFloat | None = None
+
+
+class Domain(Section):
+    latitude: Span
+    max_depth: PositiveFloat | None
+    years: Years | None
+
+
+class Parameter(Section):
+    name: Annotated[str, Field(min_length=1)]
+    range: Span | None = None
+    fixed: float | None = None
+    prior: Annotated[Literal["uniform", "log_uniform", "normal"], BeforeValidator(_prior_name)] = (
+        "uniform"
+    )
+    mean: float | None = None
+    sd: PositiveFloat | None = None
+    units: str = ""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.fixed is not None and (self.range or self.prior != "uniform"):
+            raise ValueError(f"{self.name} is fixed, so remove its `range` and `prior`, or `fixed`")
+        if {self.mean is not None, self.sd is not None} != {self.prior == "normal"}:
+            raise ValueError(f"for {self.name}, give `prior: normal`, `mean` and `sd` together")
+        return self
+
+
+class Level(Section):
+    name: LevelName
+    components: Annotated[PositiveFloat, AfterValidator(_components)]
+    discrepancy_components: NonNegativeInt
+
+
+class Knots(Section):
+    lat: PositiveInt
+    lon: PositiveInt
+    depth: PositiveInt
+    time: Annotated[PositiveInt, Field(le=limits.TIME_KNOTS)]
+
+
+class Emulator(Section):
+    method: Literal["paper", "validated"]
+
+
+class Examples(Section):
+    path: RunsPath
+    holds: Literal["differences", "fields"] | None = None
+    years: Years | None = None
+    tracers: dict[str, Described] = Field(default_factory=dict)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spelt_out(cls, given: Any) -> Any:
+        """A path may stand alone, and a tracer's `variable` is by default its own."""
+        if isinstance(given, str):
+            return {"path": given}
+        if isinstance(given, dict) and isinstance(tracers := given.get("tracers"), dict):
+            own = {k: {"variable": k} | v if isinstance(v, dict) else v for k, v in tracers.items()}
+            return given | {"tracers": own}
+        return given
+
+    def source(self, tracers: list[str], years: Years | None) -> ExampleSource:
+        """`years` serve unless the examples have their own."""
+        if unknown := set(self.tracers) - set(tracers):
+            raise InputError(
+                f"discrepancy.examples.tracers: no tracer {', '.join(sorted(unknown))}. "
+                f"Use {', '.join(tracers)}."
+            )
+        sources = [
+            self.tracers.get(name, Described(variable=name)).source(
+                self.path,
+                f"discrepancy.examples.tracers.{name}",
+                years=self.years if "years" in self.model_fields_set else years,
+                years_setting="discrepancy.examples.years",
+            )
+            for name in tracers
+        ]
+        return ExampleSource(sources, self.holds)
+
+
+class Discrepancy(Section):
+    method: Literal["paper", "learned", "structural"]
+    examples: Examples | None
+    surface_range: PositiveFloat
+    depth_range: PositiveFloat
+    time_range: PositiveFloat
+    knots: Knots
+    surface_factors: Factors
+    depth_factors: Factors
+    rank_fractions: Annotated[
+        list[Annotated[float, Field(gt=0, le=1)]], Field(min_length=1, max_length=limits.FACTORS)
+    ]
+
+    def settings(self, domain: grid.Domain, method: str) -> DiscrepancySettings:
+        given = self.model_dump() | {"method": method, "domain": asdict(domain)}
+        return build(DiscrepancySettings, given)
+
+    @model_validator(mode="after")
+    def _few_enough_knots(self) -> Self:
+        if (
+            self.knots.lat * self.knots.lon * max(self.knots.depth, limits.LEVEL_KNOTS)
+            > limits.KNOTS
+        ):
+            raise ValueError(
+                f"knots: lat x lon x depth may be at most {limits.KNOTS:,}, where depth counts as "
+                f"{limits.LEVEL_KNOTS} or more; lower them"
+            )
+        return self
+
+
+class Prior(Section):
+    name: Name
+    b_nu: PositiveFloat
+    b_z: PositiveFloat
+    a_nu: PositiveFloat = VariancePrior.a_nu
+    a_z: PositiveFloat = VariancePrior.a_z
+
+
+class Sampler(Section):
+    draws: Annotated[int, _up_to(limits.DRAWS)]
+    chains: Annotated[int, _up_to(limits.CHAINS, 4)]
+    warmup: Annotated[int, _up_to(limits.WARMUP)]
+    max_thinning: Repeats
+    sill_shape: PositiveFloat
+    max_rhat: Annotated[float, Field(gt=1)]
+    min_ess: PositiveFloat
+
+
+class Projection(Described):
+    name: Name
+    path: RunsPath
+    label: str | None = None
+    baseline: Years | None = None
+    future: Years | None = None
+
+    @property
+    def title(self) -> str:
+        return self.label or self.name
+
+    @model_validator(mode="after")
+    def _has_future(self) -> Self:
+        if self.baseline and not self.future:
+            raise ValueError("a `baseline` needs a `future`")
+        return self
+
+
+class CrossValidation(Section):
+    fraction: Annotated[float, Field(gt=0, le=0.5)]
+    splits: Repeats
+
+
+class Value(Section):
+    name: str
+    value: float
+
+
+class PseudoObservations(Section):
+    parameter: str
+    truth: list[Value]
+    residual_values: Annotated[list[float], Field(min_length=1)]
+
+    @property
+    def setting(self) -> dict[str, float]:
+        return {each.name: each.value for each in self.truth}
+
+
+class Subsampling(Section):
+    cells: Annotated[int, Field(ge=10)]
+    repeats: Repeats
+
+
+class Robustness(Section):
+    components: dict[LevelName, Annotated[int, _up_to(limits.COMPONENTS)]]
+    discrepancy_components: dict[LevelName, Annotated[int, _up_to(limits.KNOTS, 0)]]
+
+
+class Coverage(Section):
+    parameter: str | None
+    truths: Repeats
+    errors: Repeats
+
+
+def _experiment(name: str) -> str:
+    if name not in EXPERIMENTS:
+        raise ValueError(f"choose among {', '.join(EXPERIMENTS)}")
+    return name
+
+
+class Config(Section):
+    output: FilePath
+    seed: NonNegativeInt
+    ensemble: Ensemble
+    atlas: Annotated[
+        Annotated[Literal["levitus", "woa09", "woa13", "woa18", "woa23"], Tag("<name>")]
+        | Annotated[AtlasFiles, Tag("<files>")],
+        Discriminator(_name_or_files),
+    ]
+    potential_temperature: Literal["unesco", "teos10"]
+    download: Download
+    tracers: Annotated[list[Tracer], Field(min_length=1)]
+    domain: Domain
+    parameters: Annotated[list[Parameter], Field(min_length=1, max_length=limits.PARAMETERS)]
+    levels: Annotated[list[Level], Field(min_length=1)]
+    emulator: Emulator
+    discrepancy: Discrepancy
+    priors: Annotated[list[Prior], Field(min_length=1)]
+    sampler: Sampler
+    projections: list[Projection]
+    next_runs: Annotated[int, Field(ge=1, le=300)]
+    experiments: list[Annotated[str, AfterValidator(_experiment)]]
+    cross_validation: CrossValidation
+    pseudo_observations: PseudoObservations
+    subsampling: Subsampling
+    robustness: Robustness
+    coverage: Coverage
+
+    @property
+    def region(self) -> grid.Domain:
+        return grid.Domain(**self.domain.model_dump())
+
+    @property
+    def sampling(self) -> Sampling:
+        return Sampling(**self.sampler.model_dump())
+
+    @property
+    def variance_priors(self) -> list[VariancePrior]:
+        return [VariancePrior(**each.model_dump()) for each in self.priors]
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        projected = [each.name + end for each in self.projections for end in ("", "_plugin")]
+        variances = [f"{name}_{each.variable}" for name in RESERVED[:2] for each in self.tracers]
+        sections: dict[str, list[str]] = {
+            "parameters and projections": [
+                *(p.name for p in self.parameters),
+                *projected,
+                *RESERVED,
+                *variances,
+            ],
+            "tracers": [tracer.variable for tracer in self.tracers],
+            "levels": [level.name for level in self.levels],
+            "priors": [*(prior.name for prior in self.priors), "combined"],
+        }
+        for section, names in sections.items():
+            counts = Counter(name.casefold() for name in names)
+            if repeated := [name for name in names if counts[name.casefold()] > 1]:
+                raise ValueError(
+                    f"{section}: the name {repeated[0]} is repeated or reserved; change it"
+                )
+        free = [parameter.name for parameter in self.parameters if parameter.fixed is None]
+        if not free:
+            raise ValueError("parameters: all are fixed; give one a `range`")
+        if self.coverage.parameter not in (None, *free):
+            raise ValueError(f"coverage.parameter: name a free parameter, one of {', '.join(free)}")
+        fewest = (
+            10
+            * self.sampler.chains
+            * len(self.discrepancy.rank_fractions) ** (self.discrepancy.method == "learned")
+        )
+        if self.sampler.draws < fewest:
+            raise ValueError(f"sampler.draws: give {fewest} or more, or fewer chains")
+        sampler = self.sampler
+        components = max(int(level.components) or limits.COMPONENTS for level in self.levels)
+        width = len(free) + 2 * len(self.tracers) + components
+        for what, count in (
+            ("draws x priors", sampler.draws * len(self.priors)),
+            ("warmup x chains", sampler.warmup * sampler.chains),
+        ):
+            if count * width > limits.HELD_VALUES:
+                raise ValueError(
+                    f"sampler: {what} is {count:,}, and with {width} sampled quantities the limit "
+                    f"is {limits.HELD_VALUES // width:,}; lower them"
+                )
+        return self

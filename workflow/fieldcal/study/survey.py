@@ -1,0 +1,119 @@
+"""Opening a study: all that the settings, the design and the files' headers can show."""
+
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fieldcal.common import limits, paths
+from fieldcal.common.errors import InputError
+from fieldcal.ensemble import design as designs
+from fieldcal.ensemble.screening import entangled_columns
+from fieldcal.files.cf.source import Source, matching_files
+from fieldcal.files.inputs.design_table import read_design
+from fieldcal.files.inputs.each_run import run_names, survey
+from fieldcal.files.inputs.examples import example_names
+from fieldcal.files.inputs.observed import survey_field
+from fieldcal.ocean.aggregate import LEVELS
+from fieldcal.study.loading import file_warnings, validate
+from fieldcal.study.sources import Sources
+from fieldcal.study.study import Study
+
+
+def _at_hand(sources: Sources) -> list[Source]:
+    """The observations that are not downloaded."""
+    own_atlas = sources.from_atlas and sources.edition is None
+    return sources.observed_files + (list(sources.atlas.values()) if own_atlas else [])
+
+
+def _check_files(sources: Sources) -> None:
+    needed = {sources.design.path: "the design table (ensemble.design)"}
+    needed |= {s.path: f"{s.variable} of every run (ensemble.fields)" for s in sources.tracers}
+    for name, series in sources.series.items():
+        needed.setdefault(series.path, f"{series.variable} of every run (projection {name})")
+    needed |= {s.path: f"the observed {s.variable} ({s.setting})" for s in _at_hand(sources)}
+    if sources.examples:
+        needed[sources.examples.path] = "examples of model error (discrepancy.examples)"
+    if missing := [
+        f"\n  {path}: {what}" for path, what in needed.items() if not matching_files(path)
+    ]:
+        raise InputError(
+            f"This study needs files that are not there:{''.join(missing)}\n"
+            f"Put them in place, or correct those settings. Paths start at {Path.cwd()}."
+        )
+
+
+def _check_coverage(study: Study) -> None:
+    # The default is allowed on any grid that the other limits allow.
+    most = max(limits.HELD_VALUES // (4 * study.cells), 24)
+    if "coverage" in study.config.experiments and study.config.coverage.errors > most:
+        raise InputError(
+            f"coverage.errors: on {study.cells:,} cells the limit is {most:,}. Lower it."
+        )
+
+
+def _check_levels(study: Study) -> None:
+    for name, level in study.levels.items():
+        sizes = [
+            [len(a.centres) for a in grid.axes if a.name not in LEVELS[name]]
+            for grid in study.grids
+        ]
+        most = sum(map(math.prod, sizes))
+        if most < max(level.components + bool(level.discrepancy_components), 2):
+            raise InputError(
+                f"{study.sources.tracers[0].path}: level {name} leaves {most} locations of "
+                f"{study.grids[0]}, too few for its components. Lower them, or remove the level "
+                "from `levels`; 3d is the field as it is."
+            )
+
+
+def _check_bundled_runs(study: Study) -> None:
+    """Defaults that still point at the example's runs must not be matched to other runs."""
+    sources = study.sources
+    bundled = [s for s in (*sources.tracers, *sources.series.values()) if paths.is_bundled(s.path)]
+    if not bundled or paths.is_bundled(sources.design.path):
+        return
+    example = np.loadtxt(paths.EXAMPLE / "design.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3))
+    same = np.isclose(example[:, None, :, None], study.design.values[None, :, None, :])
+    if not (same.any(axis=3).sum(axis=2) >= min(3, len(study.design.names))).any(axis=0).all():
+        fix = (
+            "`projections`, to [] for none"
+            if bundled[0] not in sources.tracers
+            else "`ensemble.fields`"
+        )
+        raise InputError(
+            f"{paths.shown(bundled[0].path)} holds the example's runs, which are not those of "
+            f"{sources.design.path}. Set {fix}."
+        )
+
+
+def open_study(settings: Mapping[str, Any], files: Sequence[str | Path] = ()) -> Study:
+    """`files` are where the settings came from. No field is read."""
+    config = validate(settings, ", ".join(map(str, files)) or "The config")
+    sources, asked = Sources(config), [parameter.model_dump() for parameter in config.parameters]
+    _check_files(sources)
+    design = read_design(sources.design, lambda: run_names(sources.tracers[0]))
+    try:
+        for level in config.levels:
+            designs.check_run_count(design, level.components, f"`components` of level {level.name}")
+        parameters = designs.resolve_parameters(design, asked)
+    except InputError as error:
+        raise sources.design.fault(str(error)) from error
+    grids = [survey(source, design) for source in sources.tracers]
+    warnings = [
+        *file_warnings(files),
+        *designs.design_warnings(design, asked),
+        *designs.scale_warnings(design, config.emulator.method),
+        *entangled_columns(design),
+    ]
+    observed = [survey_field(each) for each in _at_hand(sources)]
+    study = Study(config, sources, design, parameters, grids, observed, warnings)
+    for check in (_check_levels, _check_coverage, _check_bundled_runs):
+        check(study)
+    for series in sources.series.values():
+        survey(series, design)
+    for source in sources.examples.tracers if sources.examples else []:
+        example_names(source)
+    return study

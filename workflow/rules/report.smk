@@ -1,0 +1,41 @@
+from fieldcal.report import page
+
+
+rule figure:
+    output:
+        png=report(
+            files.png,
+            caption="../report/figure.rst",
+            category=lambda w: listing.figures[w.figure].section,
+        ),
+        pdf=files.pdf,
+    params:
+        drawing=lambda w: listing.figures[w.figure].drawing,
+        title=lambda w: listing.figures[w.figure].title,
+        caption=lambda w: listing.figures[w.figure].caption,
+        labels=sources.labels,
+    shell:
+        step(page.figure, needs="figure")
+
+
+rule report_page:
+    input:
+        page.TEMPLATE,
+        # For their warnings, and the checksums of what they were read from.
+        [files.means, files.regridded, *[files.examples] * bool(sources.examples)],
+        [files.atlas] if sources.from_atlas else [],
+        **nested(images={name: fill(files.png, figure=name) for name in listing.figures}),
+        summary=files.summary,
+    output:
+        page=files.report,
+        answer=files.answer,
+    params:
+        findings=listing.words,
+        legends=listing.legends,
+        claims=listing.claims,
+        skipped=listing.skipped,
+        parameters=study.parameters,
+        labels=sources.labels,
+        config=settings,
+    shell:
+        step(page.report_page, needs="figure")
