@@ -37,6 +37,7 @@ class Posterior:
         self.scales = np.append(prior.scales(self.blocks), (sill_shape + 1) * sills)
         self.limits = np.log(self.scales / self.shapes) + np.array(LOG_VARIANCE_REACH)[:, None]
         self.features = feature_function(processes, parameters)
+        self._known: dict[bytes, tuple[Array, Array]] = {}
 
     def dispersed(self, count: int, rng: np.random.Generator) -> Array:
         """Starting points: a Latin hypercube over the ranges, and variances from their priors."""
@@ -61,6 +62,20 @@ class Posterior:
         values = complete(self.parameters, self._values(self._positions(points)))
         return values, *self._variances(points[:, len(self.free) :])
 
+    def _information(self, kappa: Array, sigma2: Array) -> tuple[Array, Array]:
+        """Patterns make this the costly part, and a move of the sills alone leaves it as it was."""
+        if self.reduced.patterns is None:
+            return self.reduced.information(kappa, sigma2)
+        keys = [row.tobytes() for row in np.hstack([kappa, sigma2])]
+        if all(key in self._known for key in keys):
+            # These are where the chains stand, so nothing else will be asked for again.
+            self._known = {key: self._known[key] for key in keys}
+        else:
+            found = zip(*self.reduced.information(kappa, sigma2), strict=True)
+            self._known.update(zip(keys, found, strict=True))
+        grams, log_dets = zip(*map(self._known.__getitem__, keys), strict=True)
+        return np.array(grams), np.array(log_dets)
+
     def evaluate(self, points: Array) -> tuple[Array, Array]:
         """The log prior and the log likelihood of (point, coordinate) points."""
         logits, raw = np.abs(points[:, : len(self.free)]), points[:, len(self.free) :]
@@ -77,4 +92,4 @@ class Posterior:
         if self.processes.forms:
             settings = complete(self.parameters, values)
             mean, variance = self.processes.completed(settings, mean, variance)
-        return prior, log_likelihood(mean, variance, *self.reduced.information(kappa, sigma2))
+        return prior, log_likelihood(mean, variance, *self._information(kappa, sigma2))
