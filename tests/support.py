@@ -45,6 +45,21 @@ def ocean(a, b, coords=COORDS):
     return field.drop_attrs(deep=False).rename("temp").assign_attrs(units="degC")
 
 
+def physics(count, seed, coords=COORDS):
+    """Errors that look much like a change of `a`, but for a pattern that gives them away."""
+    base, rng = ocean(**TRUTH, coords=coords), np.random.default_rng(seed)
+    lat, lon = np.radians(base.lat), np.radians(base.lon)
+    shapes = [
+        ocean(0.7, 2, coords) - base + 0.2 * np.sin(3 * lat) * np.cos(2 * lon),
+        0 * base + 0.3 * np.cos(5 * lat),
+        0 * base + 0.2 * np.sin(lon) * np.exp(-base.depth / 800),
+    ]
+    errors = [sum(rng.normal() * each for each in shapes) for _ in range(count)]
+    errors = xr.concat(errors, "run").transpose("run", *base.dims)
+    errors = errors + rng.normal(0, 0.01, errors.shape)
+    return errors.rename("temp").drop_attrs(deep=False).assign_attrs(units="K")
+
+
 class Toy:
     """Edit `fields`, `observed`, `design` or `config`, then `write`."""
 

@@ -67,6 +67,8 @@ def test_the_cluster_gives_the_local_result_though_a_job_is_cancelled(tmp_path):
             running.kill()
     assert (cluster / TARGET).read_text() == (local / TARGET).read_text()
 
+    assert "Nothing to be done" in snakemake(cluster, TARGET)
+
     jobs = queue("all")
     cancelled, retried = (job for job in jobs if "calibrate" in job["rules"])
     assert (cancelled["state"], retried["state"]) == ("CANCELLED", "COMPLETED")

@@ -110,6 +110,7 @@ def test_observations_far_outside_every_run(toy, change):
             "57 cells of temp that lack a time step are dropped",
         ),
         (lambda d: d.expand_dims(month=[6, 7, 8]), "only part of the year"),
+        (lambda d: d.expand_dims(time=3), "3 steps of time have no dates"),
     ],
 )
 def test_what_the_observations_lack_is_said(toy, change, message):

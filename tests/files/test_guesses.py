@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 from fieldcal import InputError
+from fieldcal.api.exchange import as_file
 from fieldcal.files.cf import units
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.observed import read_field
@@ -121,6 +122,14 @@ def test_no_cell_that_is_kept_of_moms_nominal_grid_is_misplaced(outside, caplog,
     assert np.abs(shifts[np.isfinite(field.values)]).max() < 0.01 < 10 < np.abs(shifts).max()
     whole = read_field(Source(path, "tos", **advice(caplog.text)[0]))
     assert np.isfinite(whole.values).sum() == true.tos.count()
+
+
+def test_nominal_axes_are_seen_through_xarray_too(outside, caplog):
+    tos = xr.load_dataset(outside / "native/made_mom5_nominal_axes.nc").tos
+    tos = tos.rename(yt_ocean="lat", xt_ocean="lon")
+    with as_file(tos, "observed") as path:
+        read_field(Source(path, "tos"))
+    assert "`observed`: the latitudes and longitudes of tos may be only nominal" in caplog.text
 
 
 def test_mitgcm_is_read_without_a_warning(outside, caplog):

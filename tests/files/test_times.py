@@ -131,6 +131,8 @@ DAYS = 365.0 * (YEARS - 1950) + 182
         (DAYS - 59, "days since March 1, 1950"),
         (DAYS - 364, "days since 31/12/1950"),
         (DAYS - 181, "days since 1950/07/01"),
+        (DAYS, "days since 1950-01-01 (365-day calendar)"),
+        (DAYS, "days since 1950-01-01 00:00:00 model time"),
         (DAYS, "d since 1950-01-01 00:00:00.0 UTC"),
         (24 * DAYS, "h since 1950-1-1 0:0:0 +00:00"),
         (86400 * DAYS, "s since 1950-01-01T00:00:00"),
@@ -145,7 +147,7 @@ def test_dates_as_they_are_spelt(tmp_path, times, units, calendar):
 
 
 @pytest.mark.parametrize(
-    "units", ["days since 01-02-1950", "days since 195001", "days since 1950-01-01 or so"]
+    "units", ["days since 01-02-1950", "days since 195001", "days since 1950-01-01 BC"]
 )
 def test_a_date_that_is_unclear_is_refused(tmp_path, units):
     with pytest.raises(InputError, match="cannot be dated"):

@@ -7,28 +7,13 @@ import xarray as xr
 import fieldcal
 from fieldcal import InputError
 from fieldcal.study.check import check
-from support import COORDS, QUICK, TRUTH, Toy, ocean
+from support import COORDS, QUICK, TRUTH, Toy, ocean, physics
 
 OPTIONS = {
     "discrepancy_components": 10,
     "priors": [{"name": "small", "b_nu": 0.01, "b_z": 0.02}],
     "sampler": QUICK,
 }
-
-
-def physics(count, seed, coords=COORDS):
-    """Errors that look much like a change of `a`, but for a pattern that gives them away."""
-    base, rng = ocean(**TRUTH, coords=coords), np.random.default_rng(seed)
-    lat, lon = np.radians(base.lat), np.radians(base.lon)
-    shapes = [
-        ocean(0.7, 2, coords) - base + 0.2 * np.sin(3 * lat) * np.cos(2 * lon),
-        0 * base + 0.3 * np.cos(5 * lat),
-        0 * base + 0.2 * np.sin(lon) * np.exp(-base.depth / 800),
-    ]
-    errors = [sum(rng.normal() * each for each in shapes) for _ in range(count)]
-    errors = xr.concat(errors, "run").transpose("run", *base.dims)
-    errors = errors + rng.normal(0, 0.01, errors.shape)
-    return errors.rename("temp").drop_attrs(deep=False).assign_attrs(units="K")
 
 
 @pytest.fixture(scope="module")
@@ -118,3 +103,25 @@ def test_two_tracers_at_every_level(tmp_path, level):
     low, high = np.quantile(found.a, [0.025, 0.975])
     assert low - 0.01 < toy.design.a[3] < high + 0.01 < low + 0.5
     assert "sigma2_salt" in found
+
+
+@pytest.mark.parametrize("rank", [0, 4])
+@pytest.mark.parametrize("whole", [False, True])
+def test_a_series_with_or_without_a_kernel(tmp_path, rank, whole):
+    toy, rng = Toy(tmp_path), np.random.default_rng(0)
+    series = toy.series.amoc
+    wiggles = rng.normal(0, 0.1, (21, 1)) * np.cos(series.year.values / 13) + rng.normal(
+        0, 0.01, (21, 150)
+    )
+    errors = xr.DataArray(wiggles, {"year": series.year}, ["run", "year"], attrs={"units": "Sv"})
+    emulator = fieldcal.fit_emulator(toy.design, toy.series.amoc, components=1)
+    observed = (toy.series.amoc[3].drop_vars("run") + errors[-1]).assign_attrs(units="Sv")
+    examples = (errors[:20] + whole * toy.series.amoc.values).assign_attrs(units="Sv")
+    found = fieldcal.calibrate(
+        emulator,
+        observed,
+        {"b": toy.design.b[3]},
+        discrepancy={"method": "structural", "examples": examples},
+        **OPTIONS | {"discrepancy_components": rank},
+    ).posterior
+    assert float(found.a.median()) == pytest.approx(toy.design.a[3], abs=0.03)

@@ -89,7 +89,7 @@ def test_the_sampler_agrees_with_quadrature(response, truth, noise, blocks, shap
     draws = draw(processes, reduced, parameter, prior)
     exact = posterior_quantiles(processes, reduced, [parameter], [prior]).ravel()
     assert stats.ks_2samp(draws.quantities["x"].ravel(), exact).statistic < 0.035
-    assert convergence_warning(draws, "", 1.01, 1000) is None
+    assert convergence_warning(draws, "", replace(HELD, min_ess=1000)) is None
     assert bool(bound_warnings(draws, "")) or truth < 1.1
 
 

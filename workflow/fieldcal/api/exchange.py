@@ -16,6 +16,7 @@ from fieldcal.common.logs import once_each, worded
 from fieldcal.ensemble.runs import Examples
 from fieldcal.files.atlases.download import Download, fetch
 from fieldcal.files.atlases.editions import EDITIONS, QUANTITIES, named_atlas
+from fieldcal.files.cf.source import located
 from fieldcal.files.inputs.examples import read_examples
 from fieldcal.files.inputs.observed import in_common, on_model_grid, read_atlas, read_comparable
 from fieldcal.files.outputs.cf_fields import AXIS_ATTRIBUTES
@@ -50,15 +51,10 @@ def _unpacked(data: xr.Dataset) -> xr.Dataset:
         }
         if (scale, offset) != (1, 0) and scale > 0:
             plain[name].attrs = variable.attrs | ends
-        if "coordinates" in variable.encoding:
-            plain[name].encoding["coordinates"] = " ".join(
-                dict.fromkeys(
-                    [
-                        *variable.encoding["coordinates"].split(),
-                        *(str(n) for n in data[name].coords if n not in data.dims),
-                    ]
-                )
-            )
+        if named := variable.encoding.get("coordinates"):
+            # Those that are named but absent show that the axes are only nominal.
+            own = [str(each) for each in data[name].coords if each not in data.dims]
+            plain[name].encoding["coordinates"] = " ".join(dict.fromkeys([*named.split(), *own]))
     return plain
 
 
@@ -66,7 +62,7 @@ def _unpacked(data: xr.Dataset) -> xr.Dataset:
 def as_file(given: Any, argument: str) -> Iterator[str]:
     """A path as it is, or a scratch file that holds an xarray object or a table."""
     if isinstance(given, str | os.PathLike):
-        yield checked(ensemble={"fields": os.fspath(given)}).ensemble.fields
+        yield located(os.fspath(given))
         return
     with TemporaryDirectory() as folder:
         path = str(Path(folder, argument))
@@ -113,7 +109,7 @@ def observed_on(
             given = observed[mean.name]
         name = str(given.name or UNNAMED) if isinstance(given, xr.DataArray) else mean.name
         with as_file(given, "observed") as path:
-            file = {**(reading or {}), "path": path, "variable": name}
+            file = {**(reading or {}), "path": "observed", "variable": name}
             described = checked(tracers=[{"variable": name, "observed": file}]).tracers[0].observed
             assert isinstance(described, ObservedFile)
             source = described.source(path, "reading", years=described.years, years_setting="years")

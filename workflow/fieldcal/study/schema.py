@@ -1,10 +1,8 @@
 """The typed model of the merged config. Its defaults are in config.yaml."""
 
-import os
 import re
 from collections import Counter
 from dataclasses import asdict
-from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -22,10 +20,10 @@ from pydantic import (
     model_validator,
 )
 
-from fieldcal.common import limits, paths
+from fieldcal.common import limits
 from fieldcal.common.errors import InputError
 from fieldcal.common.records import build
-from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.source import Source, located
 from fieldcal.files.inputs.examples import ExampleSource
 from fieldcal.ocean import grid
 from fieldcal.stages.discrepancy import DiscrepancySettings
@@ -42,31 +40,13 @@ def _ascending(pair: tuple[Any, Any]) -> tuple[Any, Any]:
     return pair
 
 
-def _expanded(path: str) -> str:
-    """With the environment's variables in place. A file may also have a $ in its own name."""
-
-    def value(match: re.Match[str]) -> str:
-        name = match[1] or match[2]
-        if not os.environ.get(name):
-            raise ValueError(
-                f"the environment variable {name} is not set; set it, or write the path out"
-            )
-        return os.environ[name]
-
-    return (
-        path
-        if Path(path).is_file()
-        else re.sub(r"\$(?:([A-Za-z_]\w*)|\{(?!run\})([A-Za-z_]\w*)\})", value, path)
-    )
-
-
 def _pattern(path: str) -> str:
-    path = _expanded(path)
+    path = located(path)
     if not path or re.search("[{}]", path.replace("{run}", "")):
         raise ValueError(
             "a path cannot be empty or have braces, except for {run} in the runs' files"
         )
-    return paths.locate(path)
+    return path
 
 
 def _path(path: str) -> str:

@@ -39,7 +39,9 @@ _DATES = (
 )
 _CLOCK = (
     r"([t_ :]+(?P<hour>\d\d?)(:?(?P<minute>\d\d?)(:?(?P<second>\d\d?(\.\d*)?))?)?)?"
-    r" *(z|utc|gmt)? *((?P<zone>[+-]\d\d?|(?<= )0?0)(:?\d\d)?)? *(ad|ce)?"
+    r" *(z|utc|gmt)? *((?P<zone>[+-]\d\d?|(?<= )0?0)(:?\d\d)?)?"
+    # A remark may follow, unless it has digits or reverses the years.
+    r"( *\([^)]*\)|(?!.*\b(bce?|bp)\b)[ ,]\D*)?"
 )
 # CDO's absolute times: the digits of the year, month and day, and which of them are there.
 _ABSOLUTE = {r"day as %y%m%d.*|yyyymmdd.*": 2, r"month as %y%m.*|yyyymm": 1, "year as %y.*": 0}
@@ -51,7 +53,7 @@ def calendar_named(name: str) -> str:
 
 
 def _reference(date: str) -> tuple[int, int, int, float]:
-    """The year, month, day, and share of that day. Nothing in the text goes unread."""
+    """The year, month, day, and share of that day. No number in the text goes unread."""
     match = next(filter(None, (re.fullmatch(form + _CLOCK, date) for form in _DATES)), None)
     if not match:
         raise ValueError("its reference date is not understood")

@@ -85,7 +85,13 @@ def years_to_average(variable: Variable) -> tuple[int, int] | None:
     """Of an observed field: the source's years, or None where there are none to choose from."""
     source, time = variable.source, variable.dimensions.get("time")
     warn_of_picked_step(variable)
-    if time is None or time.coordinate is None or variable.is_series or variable.cycle:
+    if time is None or variable.is_series or variable.cycle:
+        return None
+    if time.coordinate is None:
+        if time.size > 1:
+            source.warn(
+                f"the {time.size} steps of {time.name} have no dates, and are all averaged."
+            )
         return None
     if netcdf.text(time.coordinate, "climatology") or (
         time.size > 1 and variable.steps.bounds.max() < NOMINAL

@@ -1,6 +1,7 @@
 """Where a variable is, and what the user has said about it."""
 
 import glob
+import os
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -40,6 +41,22 @@ class Source:
 
     def fault(self, message: str) -> InputError:
         return InputError(f"{self.path}: {message}")
+
+
+def located(path: str) -> str:
+    """With example:, ~ and the environment's variables in place. A file's own name may have a $."""
+
+    def value(match: re.Match[str]) -> str:
+        name = match[1] or match[2]
+        if not os.environ.get(name):
+            raise InputError(
+                f"the environment variable {name} is not set; set it, or write the path out"
+            )
+        return os.environ[name]
+
+    if "$" in path and not matching_files(path):
+        path = re.sub(r"\$(?:([A-Za-z_]\w*)|\{(?!run\})([A-Za-z_]\w*)\})", value, path)
+    return path and paths.locate(path)
 
 
 def matching_files(path: str) -> dict[str, str]:

@@ -1,0 +1,35 @@
+"""The recommended methods through the workflow, with several parameters free."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from support import TRUTH, physics, snakemake, summary
+
+pytestmark = pytest.mark.slow
+
+
+def test_examples_in_files_of_their_own_reach_every_check_and_the_report(toy):
+    (toy.folder / "errors").mkdir()
+    *examples, error = physics(21, 3)
+    for number, example in enumerate(examples):
+        example.to_netcdf(f"errors/e{number}.nc")
+    toy.observed.temp.values += error.values
+    toy.write().configure(
+        emulator={"method": "validated"},
+        discrepancy={"method": "structural", "examples": "errors/{run}.nc"},
+        parameters=[{"name": "a"}, {"name": "b", "prior": "log_uniform"}],
+        priors=toy.config["priors"][:1],
+        experiments=["subsampling", "coverage"],
+        subsampling={"cells": 200, "repeats": 1},
+        coverage={"truths": 2, "errors": 3},
+    )
+    printed = snakemake(toy.folder).rpartition("medians and 95% intervals")[2]
+    table = summary("results").loc["observed", "3d", "combined"]
+    assert table.q50[["a", "b"]].tolist() == pytest.approx(list(TRUTH.values()), rel=0.15)
+    assert table["q2.5"]["change"] < -2 * np.prod(list(TRUTH.values())) < table["q97.5"]["change"]
+    assert "structural (this study)  " in printed
+    assert "held under other physics" in printed
+    assert "intervals assume" not in printed
+    assert pd.read_csv("results/coverage_physics_cases.csv").example.nunique() == 6
+    assert "errors/e19.nc" in (toy.folder / "results/report.html").read_text()
