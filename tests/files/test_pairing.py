@@ -78,7 +78,7 @@ def test_a_shift_and_another_order_together_are_refused(toy):
 
 
 def test_numbers_under_another_heading_are_used_or_warned_of(toy):
-    relabel(toy, ONE_UP, ONE_UP).design.rename(columns={"run": "simulation"}, inplace=True)
+    toy.design = relabel(toy, ONE_UP, ONE_UP).design.rename(columns={"run": "simulation"})
     assert_paired(toy.write())
     toy.configure(ensemble={"ignore_columns": ["simulation"]})
     assert "simulation could number the runs" in toy.check()[1][0]
