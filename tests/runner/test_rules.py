@@ -33,6 +33,13 @@ def test_no_command_changes_pythons_path(toy):
     assert "PYTHONPATH" not in output
 
 
+def test_braces_in_a_setting_are_no_wildcard(toy):
+    observed = {"path": "observed.nc", "variable": "temp"}
+    toy.fields = toy.fields.rename(temp="temp{x}")
+    toy.write().configure(tracers=[{"variable": "temp{x}", "observed": observed}])
+    assert "report_page" in snakemake(toy.folder, "-n")
+
+
 @pytest.mark.parametrize(
     ("file", "old", "new", "message"),
     [

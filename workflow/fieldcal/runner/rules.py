@@ -124,9 +124,9 @@ class _Step:
 
     def complete(self, decides: bool) -> None:
         rule = self.rule
-        # As functions, or Snakemake would take braces in a user's text for wildcards.
-        rule.params[:] = map(self._shown, self.params)
-        rule.set_params(job=self._job)
+        # Snakemake would take braces in a user's text for wildcards, and compare objects by repr.
+        rule.params.clear()
+        rule.set_params(**{name: self._shown(name) for name in self.params}, job=self._job)
         rule.input_modifier = rule.log_modifier = rule.benchmark_modifier = rule.output_modifier
         rule.set_input(
             lambda wildcards: list(call.files_in(self._settings(wildcards))),
