@@ -83,10 +83,12 @@ class _Step:
         self.label = "/".join([name, *filter(None, ["_".join(f"{{{w}}}" for w in wildcards)])])
         self.root = root
 
+    def _setting(self, name: str, wildcards: Any) -> Any:
+        given = self.params[name]
+        return given(wildcards) if callable(given) else given
+
     def _settings(self, wildcards: Any) -> dict[str, Any]:
-        given = {
-            name: each(wildcards) if callable(each) else each for name, each in self.params.items()
-        }
+        given = {name: self._setting(name, wildcards) for name in self.params}
         return {name: wildcards[name] for name in self.wildcards} | given
 
     def _job(self, wildcards: Any, input: Any, output: Any) -> str:
@@ -117,7 +119,7 @@ class _Step:
 
     def _shown(self, name: str) -> Callable[[Any], str]:
         def text(wildcards: Any) -> str:
-            value = self._settings(wildcards)[name]
+            value = self._setting(name, wildcards)
             return value if isinstance(value, str) else call.as_json(value)
 
         return text
