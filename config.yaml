@@ -7,7 +7,8 @@ seed: 2014
 ensemble:
   name: null                  # for titles; by default taken from the files
   design: example:design.csv  # a row a run: an optional `run` column, then parameters
-  fields: example:fields.nc   # one file with a run dimension, or a pattern: runs/{run}/tavg.nc
+  fields: example:fields.nc   # one file with a run dimension, or a pattern: runs/{run}/ocean_*.nc
+  grid: null                  # the model's grid or mesh file, where the fields need one
   years: [1955, 2006]         # averaged, where fields have a time axis; null averages all of it
   exclude: []                 # names of runs to leave out
   ignore_columns: []          # columns of the design that are not parameters
@@ -18,6 +19,8 @@ ensemble:
 # {temperature: {path: t.nc, variable: t_an}, salinity: {path: s.nc, variable: s_an}}
 atlas: levitus
 potential_temperature: unesco  # or teos10
+regridding: centres           # sample the observations at each cell's centre, or take cell_means
+weights: auto                 # of cells in the fit: equal, area or volume; auto is area on an uneven mesh
 download:
   mirror: https://www.ncei.noaa.gov/data/oceans/woa/
   cache: null                 # a folder; by default fieldcal in your user cache

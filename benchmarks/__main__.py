@@ -16,6 +16,7 @@ from fieldcal.files.outputs.writing import write_text
 
 LARGER = {
     "tenfold": Size(shape=(26, 156, 250)),
+    "native_grid": Size(runs=100, shape=(75, 332, 362), native=True),
     "thousand_runs": Size(runs=1000),
     "twenty_parameters": Size(parameters=20),
     "twenty_free_parameters": Size(parameters=20, free=20),
@@ -27,6 +28,8 @@ AT_MOST = {
     "paper_scale_peak_gb": 1.5,
     "tenfold_time_ratio": 10,
     "tenfold_peak_gb": 4,
+    "native_grid_seconds": 300,
+    "native_grid_peak_gb": 6,
 }
 
 

@@ -1,6 +1,6 @@
 """A made-up ocean ensemble of any size, written as a study."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ import yaml
 from scipy.ndimage import gaussian_filter
 from scipy.stats import qmc
 
+from benchmarks.nemo import write_as_nemo
 from fieldcal.common.arrays import Array
 
 PATTERNS = 40
@@ -20,10 +21,13 @@ SEED = 2014
 
 @dataclass(frozen=True)
 class Size:
+    """A `native` study has a file for each run, as NEMO writes them, and meets the atlas."""
+
     runs: int = 250
     parameters: int = 3
     free: int = 1
     shape: tuple[int, int, int] = (13, 78, 100)
+    native: bool = False
 
 
 def settings_of(count: int, parameters: int, seed: int) -> Array:
@@ -86,21 +90,31 @@ class Model:
                 variable[index] = whole
 
 
+def _write_fields(folder: Path, model: Model, design: Array) -> dict[str, Any]:
+    model.write(folder / "fields.nc", map(model.run, design), len(design))
+    error = model.smooth(0.06)[model.wet] + 0.2 * model.rng.standard_normal(len(model.climate))
+    model.write(folder / "observed.nc", [model.run(np.full(design.shape[1], 0.5)) + error], None)
+    return {
+        "ensemble": {"design": "design.csv", "fields": "fields.nc"},
+        "tracers": [{"variable": "temp", "observed": {"path": "observed.nc", "variable": "temp"}}],
+    }
+
+
 def write_study(folder: Path, size: Size) -> None:
-    model, design = Model(size), settings_of(size.runs, size.parameters, SEED)
+    model = Model(replace(size, shape=Size.shape) if size.native else size)
+    design = settings_of(size.runs, size.parameters, SEED)
     names = ["K_bg", *(f"p{number}" for number in range(2, size.parameters + 1))]
     np.savetxt(folder / "design.csv", design, delimiter=",", header=",".join(names), comments="")
-    model.write(folder / "fields.nc", map(model.run, design), size.runs)
-    error = model.smooth(0.06)[model.wet] + 0.2 * model.rng.standard_normal(len(model.climate))
-    model.write(folder / "observed.nc", [model.run(np.full(size.parameters, 0.5)) + error], None)
+    if size.native:
+        files = write_as_nemo(folder, size.shape, model.amounts(design), model.rng)
+    else:
+        files = _write_fields(folder, model, design)
     with netCDF4.Dataset(folder / "change.nc", "w") as dataset:
         dataset.createDimension("run", size.runs)
         dataset.createVariable("change", "f8", ["run"])[:] = model.amounts(design)[:, :3].sum(
             axis=1
         )
-    config = {
-        "ensemble": {"design": "design.csv", "fields": "fields.nc"},
-        "tracers": [{"variable": "temp", "observed": {"path": "observed.nc", "variable": "temp"}}],
+    config = files | {
         "parameters": [
             {"name": name} | ({} if index < size.free else {"fixed": 0.5})
             for index, name in enumerate(names)

@@ -25,7 +25,13 @@ def experiment(**changes: object) -> tuple[Experiment, Examples]:
     )
     regridded, _ = regrid(means, atlas, sources=sources.observed, atlas_fields=fields)
     observed = mask(regridded, means, sources=sources.observed)
-    runs = aggregate(runs, observed, level="3d", scales=[each.scale for each in config.tracers])
+    runs = aggregate(
+        runs,
+        observed,
+        level="3d",
+        scales=[each.scale for each in config.tracers],
+        weights=config.weights,
+    )
     basis = build_basis(runs, level.components)
     processes = emulators.fit(config.emulator.method, design.inputs, basis.components.scores)
     problem = Problem(

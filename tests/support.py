@@ -15,7 +15,7 @@ import yaml
 from scipy.stats import qmc
 
 from fieldcal.common import logs, paths
-from fieldcal.files.inputs.observed import on_model_grid, read_comparable
+from fieldcal.files.inputs.comparing import on_model_grid, read_comparable
 from fieldcal.files.inputs.tracers import read_tracer
 from fieldcal.ocean.grid import Domain
 from fieldcal.study.check import check

@@ -11,6 +11,7 @@ import fieldcal
 from fieldcal.common import paths
 from fieldcal.files.outputs import store
 from fieldcal.stages.draws import Draws
+from regridded import as_list, with_halos
 from support import QUICK, TRUTH, Toy, ocean
 
 DOMAIN = {"latitude": [-80, 60], "max_depth": 3000}
@@ -82,6 +83,29 @@ def test_files_of_format_2_still_open():
     error = abs(predicted.temp - ocean(0.6, 2.2))
     assert np.sqrt((error**2).mean()) < 0.05
     assert (error < 2 * predicted.temp_sd).sum() > 0.9 * error.count()
+
+
+def test_files_of_format_3_still_open():
+    emulator = fieldcal.load_emulator(STORED / "3" / "emulator.nc")
+    predicted, true = emulator.predict(**TRUTH).temp, as_list(ocean(**TRUTH))
+    np.testing.assert_allclose(predicted, true, atol=0.15)
+    np.testing.assert_array_equal(predicted.lat, true.lat)
+    found = fieldcal.calibrate(emulator, predicted, {"b": 2}, discrepancy_components=5, **ONE_PRIOR)
+    assert found.posterior.a.median() == pytest.approx(TRUTH["a"], abs=0.03)
+
+
+def test_the_example_with_halos_or_as_a_list_gives_the_same_interval(design, fields, atlas):
+    observed, found = atlas.potential_temperature, []
+    for runs in (fields.temp, with_halos(fields.temp), as_list(fields.temp)):
+        emulator = fieldcal.fit_emulator(
+            design, runs, components=6, domain=DOMAIN, observed=observed
+        )
+        assert emulator.predict(K_bg=0.3, A_scl=1, C_s=3).temp.count() == 9702
+        posterior = fieldcal.calibrate(
+            emulator, observed, FIXED, discrepancy_components=200, **ONE_PRIOR
+        ).posterior
+        found.append(interval(posterior.K_bg))
+    np.testing.assert_allclose(found[1:], [found[0]] * 2, atol=0.012)
 
 
 @pytest.mark.parametrize(("method", "version"), [("paper", 1), ("validated", 2)])

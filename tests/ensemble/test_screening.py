@@ -159,7 +159,7 @@ def test_only_a_dimension_that_could_be_depth_is_offered_as_one(toy):
         toy.fields = data
         with pytest.raises(InputError, match="3 entries along the dimension basin") as refusal:
             toy.write().read()
-        assert not advice(refusal.value)
+        assert [list(each) for each in advice(refusal.value)] == [["select"]]
     toy.fields = clean.assign_coords(depth=("depth", clean.depth.values, {"units": "m"}))
     toy.fields = toy.fields.rename(depth="down")
     with pytest.raises(InputError) as refusal:

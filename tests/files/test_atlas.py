@@ -19,7 +19,7 @@ from fieldcal.files.atlases import download
 from fieldcal.files.atlases.download import Download, fetch
 from fieldcal.files.atlases.editions import EDITIONS
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.observed import read_atlas
+from fieldcal.files.inputs.atlas import read_atlas
 from fieldcal.files.outputs.writing import replacing
 from support import DEFAULTS, ocean, snakemake
 
@@ -189,8 +189,8 @@ def test_conservative_temperature_is_converted_either_way(tmp_path):
     np.testing.assert_allclose(found, gsw.CT_from_pt(absolute, given), atol=2e-3)
 
 
-def test_conservative_runs_are_not_passed_off_as_potential(toy):
-    toy.fields.temp.attrs["standard_name"] = "sea_water_conservative_temperature"
-    toy.write().configure(tracers=[{"variable": "temp", "observed": "potential_temperature"}])
-    with pytest.raises(InputError, match="observed: conservative_temperature"):
+def test_potential_runs_are_not_passed_off_as_conservative(toy):
+    toy.fields.temp.attrs["standard_name"] = "sea_water_potential_temperature"
+    toy.write().configure(tracers=[{"variable": "temp", "observed": "conservative_temperature"}])
+    with pytest.raises(InputError, match="described as potential"):
         toy.read()

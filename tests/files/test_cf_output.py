@@ -9,7 +9,8 @@ from compliance_checker.runner import CheckSuite, ComplianceChecker
 
 from fieldcal.files.outputs import store
 from fieldcal.files.outputs.cf_fields import save_fields
-from fieldcal.ocean.grid import Axis, Field, Grid
+from fieldcal.ocean.grid import COLUMN, Axis, Field, Grid
+from fieldcal.ocean.mesh import Mesh
 
 VOLUME = Grid(
     [
@@ -20,6 +21,11 @@ VOLUME = Grid(
 
 
 YEARS = Grid([Axis.from_centres("time", np.array([1990.5, 1991.5]))])
+MESH = Grid(
+    [VOLUME["depth"], Axis.from_centres(COLUMN, np.arange(4.0))],
+    Mesh.of(*VOLUME.places()),
+    np.full((2, 4), 9.0),
+)
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -30,6 +36,7 @@ YEARS = Grid([Axis.from_centres("time", np.array([1990.5, 1991.5]))])
             Field("temp", "degC", VOLUME, np.full((2, 2, 2), 4.0), "potential"),
             Field("salt", "psu", VOLUME, np.full((2, 2, 2), np.nan), "salinity"),
         ],
+        [Field("salt", "psu", MESH, np.full((2, 4), 35.0), "salinity")],
         [Field("amoc", "Sv", YEARS, np.array([17.0, 18]))],
     ],
 )
@@ -42,8 +49,13 @@ def test_observations_pass_a_cf_checker_and_read_back(tmp_path, fields):
     )
     results = json.loads(report.read_text())["cf:1.8"]
     assert results["possible_points"] > 50
-    assert not [message for each in results["all_priorities"] for message in each["msgs"]]
-    assert [each.units for each in store.load(path, list[Field])] == [each.units for each in fields]
+    said = [message for each in results["all_priorities"] for message in each["msgs"]]
+    # The checker cannot tell that a list of columns is horizontal, and would have it before depth.
+    assert not [message for message in said if "column (U)" not in message]
+    for loaded, field in zip(store.load(path, list[Field]), fields, strict=True):
+        assert loaded.units == field.units
+        assert loaded.grid.matches(field.grid)
+        np.testing.assert_array_equal(loaded.grid.volumes(), field.grid.volumes())
     opened = xr.load_dataset(path)
     if "time" in opened:
         assert opened.time.dt.year.values.tolist() == [1990, 1991]

@@ -46,11 +46,11 @@ def padded(data, columns):
     return axis(wider, "lon", 15.0 + 30 * np.array(columns), units="degrees_east")
 
 
-def flat_coordinates(data, skew=0.0):
+def flat_coordinates(data):
     lat, lon = xr.broadcast(data.lat, data.lon)
     bare = data.drop_vars(["lat", "lon"]).rename(lat="j", lon="i")
     return bare.assign_coords(
-        TLAT=(("j", "i"), lat.values + skew * lon.values, {"units": "degrees_north"}),
+        TLAT=(("j", "i"), lat.values, {"units": "degrees_north"}),
         TLONG=(("j", "i"), lon.values, {"units": "degrees_east"}),
     )
 
@@ -196,7 +196,6 @@ REFUSED = {
         "no numeric variable 'temp'; it has theta",
     ),
     "no run dimension": (lambda d: d.isel(run=0, drop=True), "no run dimension"),
-    "curvilinear": (lambda d: flat_coordinates(d, 0.01), "curvilinear.*cdo remapbil"),
     "rotated": (lambda d: axis(d, "lat", d.lat, standard_name="grid_latitude"), "rotated"),
     "an unknown dimension": (
         lambda d: d.expand_dims(basin=2),
@@ -245,7 +244,7 @@ def test_size_is_refused_from_the_header(toy):
     with netCDF4.Dataset("fields.nc", "w") as dataset:
         for name, values in {
             "run": np.arange(20),
-            "lat": np.linspace(-89, 89, 8000),
+            "lat": np.linspace(-89, 89, 16000),
             "lon": np.arange(8000) * 0.045,
         }.items():
             dataset.createDimension(name, len(values))
@@ -262,7 +261,7 @@ def test_size_is_refused_from_the_header(toy):
             lambda d: axis(d, "lat", np.linspace(70, 85, 10), units="degrees_north"),
             "does not overlap",
         ),
-        (lambda d: d.isel(depth=0, drop=True), "same axes"),
+        (lambda d: d.isel(depth=0, drop=True), "observations with levels"),
         (lambda d: temp(d, d.temp, units="mol m-3"), "not a temperature"),
         (
             lambda d: temp(d, d.temp, long_name="Conservative Temperature"),

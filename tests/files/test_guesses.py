@@ -84,7 +84,7 @@ def test_sea_water_temperature_does_not_pass_as_potential(toy):
         ([0, 20, 45, 70, 101], {}, "level numbers"),
         ([1, 2, 3, 4, 5], {"units": "level"}, "level numbers"),
         ([2780, 2690, 2420, 1850, 800], {"units": "m", "standard_name": "height"}, "heights"),
-        ([20, 111, 383, 960, 2025], {"units": "dbar"}, "no unit of depth"),
+        ([20, 111, 383, 960, 2025], {"units": "hPa"}, "no unit of depth"),
     ],
 )
 def test_what_is_no_depth_is_refused_until_the_depths_are_given(toy, values, attributes, message):

@@ -8,7 +8,8 @@ import xarray as xr
 import fieldcal
 from fieldcal import InputError
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.observed import read_atlas, read_field
+from fieldcal.files.inputs.atlas import read_atlas
+from fieldcal.files.inputs.observed import read_field
 from support import QUICK, TRUTH, advice, ocean
 
 CLEAN = ocean(**TRUTH)

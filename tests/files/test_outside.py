@@ -9,8 +9,10 @@ from fieldcal.common import paths
 from fieldcal.ensemble.design import Design
 from fieldcal.files.atlases.editions import QUANTITIES, named_atlas
 from fieldcal.files.cf.source import Source
+from fieldcal.files.inputs.atlas import read_atlas
+from fieldcal.files.inputs.comparing import on_model_grid
 from fieldcal.files.inputs.each_run import read_runs
-from fieldcal.files.inputs.observed import on_model_grid, read_atlas, read_field
+from fieldcal.files.inputs.observed import read_field
 from fieldcal.ocean.aggregate import average_field
 from fieldcal.ocean.grid import Cells, Domain
 
@@ -30,7 +32,7 @@ def woa09(outside):
 
 
 def minus_uvic(field, uvic):
-    return on_model_grid(field, Cells.of(uvic), None).values - uvic.values
+    return on_model_grid(field, Cells.of(uvic), Source("atlas.nc", field.name)).values - uvic.values
 
 
 def test_the_uvic_domain_has_the_known_size(uvic):

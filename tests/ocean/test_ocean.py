@@ -9,8 +9,9 @@ from scipy.interpolate import RegularGridInterpolator
 from fieldcal.ocean import seawater
 from fieldcal.ocean.aggregate import LEVELS, average_field
 from fieldcal.ocean.grid import Axis, Field, Grid
-from fieldcal.ocean.kernel import EARTH_RADIUS_KM, great_circle
+from fieldcal.ocean.kernel import great_circle
 from fieldcal.ocean.regrid import regrid
+from fieldcal.ocean.sphere import EARTH_RADIUS_KM
 
 
 def grid_of(**centres):

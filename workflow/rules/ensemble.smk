@@ -39,5 +39,6 @@ rule aggregate:
         runs=files.runs,
     params:
         scales=[each.scale for each in settings.tracers],
+        weights=settings.weights,
     shell:
         step(model_runs.aggregate, needs="ensemble")

@@ -61,7 +61,7 @@ rule mask:
 
 rule examples:
     input:
-        **reading(*filter(None, [sources.examples])),
+        **reading(*(sources.examples.tracers if sources.examples else [])),
         means=files.means,
         observed=files.observations,
     output:

@@ -96,7 +96,8 @@ def calibrate(
     used = config.model_dump(include={"parameters", "discrepancy", "priors", "sampler", "seed"})
     resolved = resolve_parameters(fitted.design, used["parameters"])
     years = emulator._provenance.settings.get("years")
-    fields = exchange.observed_on(fitted.means, observed, reading)
+    regridding = emulator._provenance.settings.get("regridding", config.regridding)
+    fields = exchange.observed_on(fitted.means, observed, reading, regridding)
     settings = config.discrepancy.settings(fitted.domain, config.discrepancy.method)
     known, inputs = None, emulator._provenance.inputs
     if examples is not None:
@@ -104,7 +105,7 @@ def calibrate(
             raise InputError(
                 '`examples` serve only the structural method: add "method": "structural".'
             )
-        known, checksums = exchange.examples_on(fitted.means, fields, examples, years)
+        known, checksums = exchange.examples_on(fitted.means, fields, examples, years, regridding)
         inputs = inputs | checksums
     members = discrepancy_members(
         _where_observed(fitted, fields),

@@ -98,7 +98,7 @@ class Emulator:
                 each.variance(fitted.design.inputs, np.atleast_2d(points), index)
                 for each in fitted.gaps
             )
-            cells, vectors = patterns.cells, patterns.scale * patterns.vectors.T
+            cells, vectors = patterns.cells, (patterns.unit * patterns.vectors).T
             moments = {
                 cells.name: patterns.mean + mean @ vectors,
                 f"{cells.name}_sd": np.sqrt(variance @ vectors**2 + unexplained),
@@ -144,6 +144,8 @@ def fit_emulator(
     reading: Mapping[str, Any] | None = None,
     observed_reading: Mapping[str, Any] | None = None,
     match: str | None = None,
+    regridding: str | None = None,
+    weights: str | None = None,
 ) -> Emulator:
     """Emulate an ensemble's fields.
 
@@ -154,7 +156,8 @@ def fit_emulator(
     and `years` are as in the config, but keep everything by default. `observed` drops the cells
     without observations first, as the workflow does. `reading` holds a tracer's other config
     keys, such as `units` or `zero_is_missing`, and `observed_reading` those of `observed`. `match`
-    is the config's `ensemble.match`.
+    is the config's `ensemble.match`. `regridding`, which `calibrate` follows too, and `weights` are
+    the config's keys.
     """
     if variables is None:
         if not isinstance(fields, xr.DataArray):
@@ -166,6 +169,8 @@ def fit_emulator(
         domain={"latitude": [-90, 90], "max_depth": None, **(domain or {})},
         ensemble={"years": years, "match": match},
         emulator={"method": method},
+        regridding=regridding,
+        weights=weights,
         tracers=[{**(reading or {}), "variable": name, "observed": "salinity"} for name in names],
     )
     region, level_settings = settings.region, settings.levels[0]
@@ -180,12 +185,18 @@ def fit_emulator(
         )
         runs = read_design(chosen, lambda: run_names(sources[0]))
         check_run_count(runs, level_settings.components, "`components`")
-        survey(sources[0], runs)
+        survey(sources[0], runs, region)
         whole = [read_tracer(source, runs, region) for source in sources]
-        inputs = exchange.checksums_of((design, table), (fields, path))
+        inputs = exchange.checksums_of((design, table), (fields, path), periods=sources[0].periods)
     means = [each.cells.field(each.mean) for each in whole]
-    masks = means if observed is None else exchange.observed_on(means, observed, observed_reading)
-    whole = on_common_cells(whole, masks, [each.scale for each in settings.tracers])
+    masks = (
+        means
+        if observed is None
+        else exchange.observed_on(means, observed, observed_reading, settings.regridding)
+    )
+    whole = on_common_cells(
+        whole, masks, [each.scale for each in settings.tracers], settings.weights
+    )
     tracers = [each.aggregated(level) for each in whole]
     basis = principal_basis(tracers, components=level_settings.components, level=level).basis
     for warning in (*scale_warnings(runs, method), *entangled_columns(runs)):
@@ -203,5 +214,7 @@ def fit_emulator(
         "components": level_settings.components,
         "years": years,
         "domain": asdict(region),
+        "regridding": settings.regridding,
+        "weights": settings.weights,
     }
     return Emulator(fitted, store.Provenance(used, inputs, logs.warnings_so_far()))

@@ -16,12 +16,14 @@ from fieldcal.common.logs import once_each, worded
 from fieldcal.ensemble.runs import Examples
 from fieldcal.files.atlases.download import Download, fetch
 from fieldcal.files.atlases.editions import EDITIONS, QUANTITIES, named_atlas
+from fieldcal.files.cf.patterns import Period
 from fieldcal.files.cf.source import located
+from fieldcal.files.inputs.atlas import read_atlas
+from fieldcal.files.inputs.comparing import in_common, on_model_grid, read_comparable
 from fieldcal.files.inputs.examples import read_examples
-from fieldcal.files.inputs.observed import in_common, on_model_grid, read_atlas, read_comparable
 from fieldcal.files.outputs.cf_fields import AXIS_ATTRIBUTES
 from fieldcal.files.outputs.writing import checksums
-from fieldcal.ocean.grid import Cells, Field, Grid
+from fieldcal.ocean.grid import COLUMN, Cells, Field, Grid
 from fieldcal.study.loading import merge, read_settings, validate
 from fieldcal.study.schema import Config, ObservedFile
 
@@ -83,18 +85,18 @@ def as_file(given: Any, argument: str) -> Iterator[str]:
             raise InputError(str(error).replace(path, f"`{argument}`")) from None
 
 
-def checksums_of(*files: tuple[Any, str]) -> dict[str, str]:
+def checksums_of(*files: tuple[Any, str], periods: list[Period] | None = None) -> dict[str, str]:
     """Of (argument, file) pairs. A scratch file goes by its name alone."""
     found: dict[str, str] = {}
     for given, path in files:
-        digests = checksums([path])
+        digests = checksums(path, periods)
         scratch = not isinstance(given, str | os.PathLike)
         found |= {Path(name).name if scratch else name: each for name, each in digests.items()}
     return found
 
 
 def observed_on(
-    means: list[Field], observed: Observed, reading: Mapping[str, Any] | None
+    means: list[Field], observed: Observed, reading: Mapping[str, Any] | None, regridding: str
 ) -> list[Field]:
     """Observations on each tracer's cells. Several arrays go by their tracers' names."""
     fields = []
@@ -112,7 +114,9 @@ def observed_on(
             file = {**(reading or {}), "path": "observed", "variable": name}
             described = checked(tracers=[{"variable": name, "observed": file}]).tracers[0].observed
             assert isinstance(described, ObservedFile)
-            source = described.source(path, "reading", years=described.years, years_setting="years")
+            source = described.source(
+                path, "reading", years=described.years, years_setting="years", regridding=regridding
+            )
             cells = Cells.of(mean)
             fields.append(
                 in_common(
@@ -123,7 +127,11 @@ def observed_on(
 
 
 def examples_on(
-    means: list[Field], observed: list[Field], given: Any, years: tuple[int, int] | None
+    means: list[Field],
+    observed: list[Field],
+    given: Any,
+    years: tuple[int, int] | None,
+    regridding: str,
 ) -> tuple[Examples, dict[str, str]]:
     """The examples where there are observations, and their files' checksums."""
     spelt_out = isinstance(given, Mapping) and not isinstance(given, xr.Dataset)
@@ -136,12 +144,19 @@ def examples_on(
             discrepancy={"examples": described | {"path": path}}
         ).discrepancy.examples
         assert settings is not None
-        source = settings.source([mean.name for mean in means], years)
-        return read_examples(source, means, observed), checksums_of((data, path))
+        source = settings.source([mean.name for mean in means], years, regridding)
+        return read_examples(source, means, observed), checksums_of(
+            (data, path), periods=source.tracers[0].periods
+        )
 
 
 def coordinates(grid: Grid) -> dict[str, Any]:
-    return {axis.name: (axis.name, axis.centres, AXIS_ATTRIBUTES[axis.name]) for axis in grid.axes}
+    found = {axis.name: (axis.name, axis.centres, AXIS_ATTRIBUTES[axis.name]) for axis in grid.axes}
+    if grid.mesh:
+        found[COLUMN] = COLUMN, grid[COLUMN].centres.astype(int), AXIS_ATTRIBUTES[COLUMN]
+        for name, values in zip(("lat", "lon"), grid.places(), strict=True):
+            found[name] = COLUMN, values, AXIS_ATTRIBUTES[name]
+    return found
 
 
 @once_each()

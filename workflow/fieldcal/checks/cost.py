@@ -14,6 +14,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import LEVEL_TITLES
 from fieldcal.ensemble.design import Design
+from fieldcal.ocean.grid import Grid
 from fieldcal.report import style
 from fieldcal.report.parts import Part, Plot
 from fieldcal.runner.call import Call
@@ -39,10 +40,16 @@ class Cost:
     by_workers: list[float]
 
 
+def _lattice(grid: Grid) -> tuple[int, ...]:
+    """A mesh counts as a square of as many columns."""
+    return (*grid.shape[:-1], *[math.isqrt(grid.shape[-1])] * 2) if grid.mesh else grid.shape
+
+
 def complexities(basis: Basis, parameters: int) -> dict[str, float]:
     """Each method's operations for one likelihood, relative to ours (Chang et al. 2014, 4.1)."""
     runs, components = basis.components.scores.shape
-    per_axis = [[max(3, round(size / 5)) for size in p.cells.grid.shape] for p in basis.tracers]
+    shapes = [_lattice(patterns.cells.grid) for patterns in basis.tracers]
+    per_axis = [[max(3, round(size / 5)) for size in shape] for shape in shapes]
     knots = 3**parameters * sum(map(math.prod, per_axis))
     operations = {
         "naive": (basis.locations * runs) ** 3,

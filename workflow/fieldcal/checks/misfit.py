@@ -66,12 +66,13 @@ def _size(values: Array) -> float:
 def _reach(problem: Problem, member: Member, tracers: list[Runs]) -> list[Reach]:
     found = []
     for index, (runs, patterns) in enumerate(zip(tracers, problem.basis.tracers, strict=True)):
-        anomaly = problem.observed[index][:, 0] - patterns.mean
+        raw = problem.observed[index][:, 0] - patterns.mean
+        anomaly = raw * patterns.cells.factors
         fitted = patterns.vectors @ np.linalg.lstsq(patterns.vectors, anomaly)[0]
         # The reduced coordinates are orthonormal, so they hold the represented sum of squares.
         inside = member.reduced.observed[member.reduced.block == index] * patterns.scale
         left = max(float(np.sum(anomaly**2) - np.sum(inside**2)), 0.0) / len(anomaly)
-        outside = (anomaly < runs.anomalies.min(axis=0)) | (anomaly > runs.anomalies.max(axis=0))
+        outside = (raw < runs.anomalies.min(axis=0)) | (raw > runs.anomalies.max(axis=0))
         sizes = _size(anomaly), _size(anomaly - fitted), float(np.sqrt(left)), runs.spread
         found.append(Reach(runs.cells.name, runs.cells.units, *sizes, float(outside.mean())))
     return found
@@ -99,7 +100,7 @@ def _split(problem: Problem, member: Member, draws: Draws) -> list[Split]:
         left = (
             patterns.centre(problem.observed[index])[:, 0] - patterns.vectors @ scores - discrepancy
         )
-        fields = [patterns.cells.field(patterns.scale * each) for each in (discrepancy, left)]
+        fields = [patterns.cells.field(patterns.unit[:, 0] * each) for each in (discrepancy, left)]
         splits.append(Split(*fields))
     return splits
 

@@ -25,7 +25,7 @@ def range_sensitivity(*, problem: Problem) -> list[Variant]:
     """The set ranges, a third of each and thrice each; then learned ones."""
     method = "structural" if problem.discrepancy.method == "structural" else "paper"
     given = replace(problem.discrepancy, method=method)
-    axes = np.concatenate([patterns.cells.grid.names for patterns in problem.basis.tracers])
+    axes = np.concatenate([patterns.cells.grid.directions for patterns in problem.basis.tracers])
     trials = {f"{method} method, as configured": given}
     for present, name, unit in (
         ("lat" in axes or "lon" in axes, "surface_range", "km"),

@@ -6,7 +6,7 @@ COMPONENTS = 100
 EXAMPLES = 500
 # One field, such as an atlas; and all the runs of one tracer, land included.
 FIELD_VALUES = 200_000_000
-ENSEMBLE_VALUES = 1_000_000_000
+ENSEMBLE_VALUES = 2_500_000_000
 KNOTS = 6000
 TIME_KNOTS = 500
 FACTORS = 20

@@ -7,6 +7,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.ocean.aggregate import LEVELS, average, average_field
 from fieldcal.ocean.grid import Cells, Field
+from fieldcal.ocean.weights import weighted
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Runs:
     @property
     def spread(self) -> float:
         """The root mean square of the runs about their mean."""
-        total = sum(float(np.square(row, dtype=float).sum()) for row in self.anomalies)
+        total = sum(float(np.square(row * self.cells.factors).sum()) for row in self.anomalies)
         return float(np.sqrt(total / self.anomalies.size))
 
     def run(self, row: int) -> Array:
@@ -42,13 +43,14 @@ class Runs:
 
 
 def on_common_cells(
-    tracers: list[Runs], observed: list[Field], scales: list[float | None]
+    tracers: list[Runs], observed: list[Field], scales: list[float | None], weights: str
 ) -> list[Runs]:
-    """The runs where there are observations, with their scales.
+    """The runs where there are observations, with their scales and weights.
 
     A lone temperature keeps its degrees, as in the paper. Others are measured by their spread.
     """
     tracers = [r.at(np.isfinite(field.values)) for r, field in zip(tracers, observed, strict=True)]
+    tracers = [replace(runs, cells=weighted(runs.cells, weights)) for runs in tracers]
     lone_temperature = len(tracers) == 1 and tracers[0].cells.units in ("degC", "K")
     return [
         replace(runs, scale=scale or (1.0 if lone_temperature else runs.spread))

@@ -1,29 +1,47 @@
 """Volume-weighted means over the cells in use."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.ocean.grid import Cells, Field, Grid
+from fieldcal.ocean.grid import COLUMN, Cells, Field, Grid
 
 # The axes that each level averages away, from the coarsest level to the finest.
 LEVELS = {"1d": ("lat", "lon"), "2d": ("lon",), "3d": ()}
 
 
+def averaged_grid(grid: Grid, over: tuple[str, ...]) -> Grid:
+    kept = tuple(name for name in grid.directions if name not in over)
+    if kept == grid.directions:
+        return grid
+    return grid.across if kept == ("lat", "lon") else Grid([grid[name] for name in kept])
+
+
+def _places(grid: Grid, coarse: Grid) -> Array:
+    """Each cell's place among the means, shaped to broadcast."""
+    places = np.zeros((), np.int32)
+    for axis in coarse.axes:
+        if grid.mesh and axis.name == "lat":
+            own = grid.along(COLUMN, grid.mesh.bands[1].astype(np.int32))
+        else:
+            own = grid.along(axis.name, np.arange(len(axis.centres), dtype=np.int32))
+        places = places * len(axis.centres) + own
+    return places
+
+
 def average(cells: Cells, rows: Array, over: tuple[str, ...]) -> tuple[Cells, Array]:
-    """Average (row, location) values over those of the named axes that the grid has."""
-    gone = tuple(index for index, name in enumerate(cells.grid.names) if name in over)
-    if not gone:
+    """Average (row, location) values over those of the named directions that the grid has."""
+    if (grid := averaged_grid(cells.grid, over)) is cells.grid:
         return cells, rows
-    used = np.asarray(cells.used.any(axis=gone))
-    numbers = np.expand_dims(np.cumsum(used).reshape(used.shape) - 1, gone)
-    groups = np.broadcast_to(numbers, cells.used.shape)[cells.used]
+    places = np.broadcast_to(_places(cells.grid, grid), cells.used.shape)[cells.used]
+    used = np.bincount(places, minlength=math.prod(grid.shape)) > 0
+    groups = (np.cumsum(used) - 1)[places]
     weights = cells.grid.volumes()[cells.used]
     weights /= np.bincount(groups, weights)[groups]
-    grid = Grid([axis for axis in cells.grid.axes if axis.name not in over])
     means = np.array([np.bincount(groups, weights * row) for row in rows])
-    return replace(cells, grid=grid, used=used), means
+    return replace(cells, grid=grid, used=used.reshape(grid.shape), emphasis=None), means
 
 
 def average_field(field: Field, over: tuple[str, ...]) -> Field:

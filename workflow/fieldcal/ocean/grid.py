@@ -1,13 +1,17 @@
-"""Rectilinear grids, and values on them."""
+"""Grids, and values on them. Across, every grid is columns with a place and an area."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.ocean.mesh import SQUARE_METRES, Extent, Mesh
 
 # In storage order. Units: years, m downward, degrees north, degrees east.
 AXES = ("time", "depth", "lat", "lon")
+# On a mesh, this axis takes the place of both lat and lon. Its values are positions in the file.
+COLUMN = "column"
 # Coordinates stored in single precision are off by up to this much.
 ROUNDING = 1e-4
 
@@ -30,6 +34,10 @@ class Axis:
         edges = np.clip(edges, *{"depth": (0, None), "lat": (-90, 90)}.get(name, (-np.inf, None)))
         return cls(name, centres, np.column_stack([edges[:-1], edges[1:]]))
 
+    @classmethod
+    def from_edges(cls, name: str, edges: Array) -> "Axis":
+        return cls(name, (edges[1:] + edges[:-1]) / 2, np.column_stack([edges[:-1], edges[1:]]))
+
     @property
     def edges(self) -> Array:
         return np.append(self.bounds[:, 0], self.bounds[-1, 1])
@@ -48,6 +56,14 @@ class Axis:
         steps = np.diff(self.centres)
         return bool(360 - np.ptp(self.centres) < 1.5 * max(steps[0], steps[-1]))
 
+    def locate(self, places: Array) -> Array:
+        """The cell that holds each place, or -1."""
+        edges = self.edges
+        if self.name == "lon":
+            places = (places - edges[0]) % 360 + edges[0]
+        inside = self.periodic | ((places >= edges[0]) & (places <= edges[-1]))
+        return np.where(inside, np.searchsorted(edges[1:-1], places, side="right"), -1)
+
 
 @dataclass(frozen=True)
 class Domain:
@@ -65,33 +81,109 @@ class Domain:
 
 @dataclass(frozen=True)
 class Grid:
+    """`thickness` is each cell's own, in m. `level` is the depth of a field with no such axis."""
+
     axes: list[Axis]
+    mesh: Mesh | None = None
+    thickness: Array | None = None
+    level: float | None = None
+
+    @property
+    def FORMAT_VERSION(self) -> int:
+        return 1 if self.mesh is None and self.thickness is None else 3
 
     @property
     def names(self) -> tuple[str, ...]:
         return tuple(axis.name for axis in self.axes)
 
     @property
+    def directions(self) -> tuple[str, ...]:
+        """Those of `AXES` that the grid extends along."""
+        return (*self.names[:-1], "lat", "lon") if self.mesh else self.names
+
+    @property
     def shape(self) -> tuple[int, ...]:
         return tuple(len(axis.centres) for axis in self.axes)
 
     def __contains__(self, name: str) -> bool:
-        return name in self.names
+        return name in self.directions
 
     def __getitem__(self, name: str) -> Axis:
+        """A mesh's latitudes are bands."""
+        if self.mesh and name == "lat":
+            return Axis.from_edges(name, self.mesh.bands[0])
         return self.axes[self.names.index(name)]
 
     def __str__(self) -> str:
-        return " x ".join(f"{len(axis.centres)} {axis.name}" for axis in self.axes) or "one value"
+        sizes = (f"{len(a.centres)} {a.name}{'s' * (a.name == COLUMN)}" for a in self.axes)
+        return " x ".join(sizes) or "one value"
+
+    @property
+    def is_map(self) -> bool:
+        return "lat" in self and "lon" in self
+
+    @property
+    def across(self) -> "Grid":
+        """Without depth or time."""
+        return Grid([axis for axis in self.axes if axis.name not in AXES[:2]], self.mesh)
+
+    @property
+    def only_depth(self) -> float | None:
+        """Of a field on one level, if it is known."""
+        if "depth" not in self:
+            return self.level
+        depths = self["depth"].centres
+        return None if depths[1:].size else float(depths[0])
+
+    def without_depth(self) -> "Grid":
+        return replace(self.across, level=self.only_depth) if "depth" in self else self
+
+    def places(self) -> tuple[Array, Array]:
+        """Each column's latitude and longitude; 0 for one that the grid lacks."""
+        if self.mesh:
+            return self.mesh.lat, self.mesh.lon
+        lat, lon = (self[name].centres if name in self else np.zeros(1) for name in AXES[2:])
+        return lat.repeat(len(lon)), np.tile(lon, len(lat))
+
+    def areas(self) -> Array:
+        """Of each column of a map, in m²."""
+        if self.mesh:
+            return self.mesh.areas
+        return SQUARE_METRES * np.outer(self["lat"].sizes, np.radians(self["lon"].sizes)).ravel()
+
+    @property
+    def extent(self) -> Extent:
+        if self.mesh:
+            return self.mesh.extent
+        lat, lon = (self[name].edges if name in self else np.zeros(1) for name in AXES[2:])
+        return Extent(lat[0], lat[-1], lon[0], lon[-1], "lon" in self and self["lon"].periodic)
+
+    def locate(self, lat: Array, lon: Array) -> Array:
+        """The column of a map that holds each place, or -1."""
+        if self.mesh:
+            return self.mesh.locate(lat, lon)
+        rows, columns = self["lat"].locate(lat), self["lon"].locate(lon)
+        return np.where((rows < 0) | (columns < 0), -1, rows * self.shape[-1] + columns)
 
     def along(self, name: str, values: Array) -> Array:
         """Values along one axis, shaped to broadcast against the grid."""
         return values.reshape([-1 if other == name else 1 for other in self.names])
 
+    def coordinate(self, name: str) -> Array:
+        """The cells' centres in one direction, shaped to broadcast against the grid."""
+        if self.mesh and name in AXES[2:]:
+            return self.along(COLUMN, getattr(self.mesh, name))
+        return self.along(name, self[name].centres)
+
     def volumes(self) -> Array:
+        """In no particular unit."""
         volumes = np.ones(self.shape)
         for axis in self.axes:
-            volumes *= self.along(axis.name, axis.sizes)
+            if axis.name == "depth" and self.thickness is not None:
+                volumes *= self.thickness
+            else:
+                sizes = self.areas() if axis.name == COLUMN else axis.sizes
+                volumes *= self.along(axis.name, sizes)
         return volumes
 
     def within(self, domain: Domain) -> Array:
@@ -101,15 +193,17 @@ class Grid:
             "time": domain.years and (domain.years[0], domain.years[1] + 1),
         }
         inside = np.ones(self.shape, bool)
-        for axis in self.axes:
-            if ends := limits.get(axis.name):
-                kept = (axis.centres >= ends[0] - ROUNDING) & (axis.centres <= ends[1] + ROUNDING)
-                inside &= self.along(axis.name, kept)
+        for name in self.directions:
+            if ends := limits.get(name):
+                centres = self.coordinate(name)
+                inside &= (centres >= ends[0] - ROUNDING) & (centres <= ends[1] + ROUNDING)
         return inside
 
     def matches(self, other: "Grid") -> bool:
         return (self.names, self.shape) == (other.names, other.shape) and all(
-            np.allclose(mine.centres, theirs.centres, rtol=1e-6, atol=ROUNDING)
+            self.mesh.matches(other.mesh)
+            if mine.name == COLUMN and self.mesh and other.mesh
+            else np.allclose(mine.centres, theirs.centres, rtol=1e-6, atol=ROUNDING)
             for mine, theirs in zip(self.axes, other.axes, strict=True)
         )
 
@@ -126,6 +220,16 @@ class Field:
 
 
 @dataclass(frozen=True)
+class Emphasis:
+    """The square root of a cell's weight in the fit is its layer's factor times its column's."""
+
+    FORMAT_VERSION = 3
+
+    layers: Array
+    columns: Array
+
+
+@dataclass(frozen=True)
 class Cells:
     """The cells of a grid at which one tracer is used. Its locations are those, in C order."""
 
@@ -134,10 +238,18 @@ class Cells:
     grid: Grid
     used: Array
     kind: str = ""
+    emphasis: Emphasis | None = None
 
     @property
     def count(self) -> int:
-        return int(self.used.sum())
+        return int(np.count_nonzero(self.used))
+
+    @cached_property
+    def factors(self) -> Array:
+        """What each location's values are multiplied by in the fit."""
+        if self.emphasis is None:
+            return np.broadcast_to(1.0, self.count)
+        return np.outer(self.emphasis.layers, self.emphasis.columns).ravel()[self.used.ravel()]
 
     def field(self, values: Array) -> Field:
         """The whole grid, from a value at each location."""

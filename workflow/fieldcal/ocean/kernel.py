@@ -7,8 +7,7 @@ import numpy as np
 from fieldcal.common import limits
 from fieldcal.common.arrays import Array
 from fieldcal.ocean.grid import Cells, Domain
-
-EARTH_RADIUS_KM = 6378.0
+from fieldcal.ocean.sphere import EARTH_RADIUS_KM
 
 
 @dataclass(frozen=True)
@@ -41,19 +40,17 @@ def by_layer(cells: Cells) -> Array:
 
 def surface_distances(cells: Cells, knots: Knots, domain: Domain) -> Array:
     """(column, knot) distances in km: along a meridian where there is no longitude."""
-    grid = cells.grid
-    lat = lon = knot_lat = knot_lon = np.zeros(1)
+    grid, extent = cells.grid, cells.grid.extent
+    knot_lat = knot_lon = np.zeros(1)
     if "lat" in grid:
-        lat = grid["lat"].centres
-        south, north = np.clip(domain.latitude, grid["lat"].edges[0], grid["lat"].edges[-1])
+        south, north = np.clip(domain.latitude, extent.south, extent.north)
         knot_lat = np.linspace(south, north, knots.lat)
-    if "lon" in grid:
-        lon, edges = grid["lon"].centres, grid["lon"].edges
-        knot_lon = np.linspace(edges[0], edges[-1], knots.lon)
-        if grid["lon"].periodic:
-            knot_lon = np.arange(knots.lon) * 360 / knots.lon
-    distances = great_circle(*np.ix_(lat, lon, knot_lat, knot_lon))
-    return distances.reshape(len(lat) * len(lon), -1)
+    if extent.periodic:
+        knot_lon = np.arange(knots.lon) * 360 / knots.lon
+    elif "lon" in grid:
+        knot_lon = np.linspace(extent.west, extent.east, knots.lon)
+    lat, lon = (each[:, None, None] for each in grid.places())
+    return great_circle(lat, lon, knot_lat[:, None], knot_lon).reshape(len(lat), -1)
 
 
 def layer_distances(cells: Cells, knots: Knots, domain: Domain, on_levels: bool) -> Array:

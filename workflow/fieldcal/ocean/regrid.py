@@ -1,13 +1,20 @@
-"""Linear interpolation between rectilinear grids, one axis at a time."""
+"""Linear interpolation between grids: along each axis, or within a mesh's triangles."""
+
+import math
+from typing import Any
 
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.ocean import sphere
 from fieldcal.ocean.grid import ROUNDING, Axis, Cells, Grid
+from fieldcal.ocean.mesh import SAME_PLACE, Mesh
 
 # A centre above the top level by less than this share of the step to the next is on that level:
 # otherwise an atlas that starts at 18 m would cost a model its whole layer at 17.5 m.
 SAME_LEVEL = 0.02
+# A triangle this many times wider than the cells at its nodes spans land or a gap.
+WIDEST = 1.6
 
 
 def overlaps(source: Array, target: Array) -> Array:
@@ -36,9 +43,9 @@ def _average_in_time(values: Array, source: Axis, target: Axis) -> Array:
     )
 
 
-def _interpolate(values: Array, source: Axis, target: Axis) -> Array:
-    """Along the first dimension of `values`."""
-    nodes, points = source.centres, target.centres
+def _neighbours(source: Axis, points: Array) -> tuple[Array, Array, Array]:
+    """The cells on either side of each point, and the second's share, which is NaN outside."""
+    nodes = source.centres
     slack = ROUNDING + 1e-7 * np.abs(nodes).max()
     if source.name == "lon":
         points = (points - nodes[0] + slack) % 360 + nodes[0] - slack
@@ -54,20 +61,106 @@ def _interpolate(values: Array, source: Axis, target: Axis) -> Array:
     below, above = np.maximum(below, 0), np.minimum(above, len(nodes) - 1)
     span = nodes[above] - nodes[below]
     share = np.where(outside, np.nan, (points - nodes[below]) / np.where(span > 0, span, np.inf))
-    lower, upper = values[below], values[above % len(values)]
+    return below, above % len(source.centres), share
+
+
+def along_first(values: Array, source: Axis, target: Axis) -> Array:
+    """Interpolated along the first dimension of `values`."""
+    below, above, share = _neighbours(source, target.centres)
+    lower, upper = values[below], values[above]
     return np.asarray(lower + share.reshape(-1, *[1] * (values.ndim - 1)) * (upper - lower))
+
+
+def _in_rectangles(source: Grid, lat: Array, lon: Array) -> tuple[Array, Array]:
+    """The (place, node) columns around each place, and their weights.
+
+    A place is on a node, or else in a box, which includes its southern and western sides.
+    """
+    sides = list(map(_neighbours, source.axes, (lat, lon)))
+    (south, north, up), (west, east, on) = sides
+    in_box = (south != north) | (west != east)
+    for axis, (below, above, _) in zip(source.axes, sides, strict=True):
+        count, on_side = len(axis.centres), in_box & (below == above)
+        above[on_side] = (
+            (below[on_side] + 1) % count
+            if axis.periodic
+            else np.minimum(below[on_side] + 1, count - 1)
+        )
+    rows, columns = np.stack([south, south, north, north], 1), np.stack([west, east] * 2, 1)
+    weights = np.stack([1 - up, 1 - up, up, up], 1) * np.stack([1 - on, on] * 2, 1)
+    return rows * source.shape[1] + columns, weights
+
+
+def _in_triangles(source: Mesh, lat: Array, lon: Array) -> tuple[Array, Array]:
+    """As `_in_rectangles`. The weights are NaN for a place in no triangle."""
+    points = sphere.vectors(lat, lon)
+    distances, nearest = source.tree.query(points)
+    nodes, weights = nearest[:, None].repeat(3, 1), np.full((len(points), 3), np.nan)
+    on_node = distances < np.radians(2 * SAME_PLACE)
+    weights[on_node] = 1, 0, 0
+    left = np.flatnonzero(~on_node & (distances < WIDEST * source.reach.max()))
+    if not left.size:
+        return nodes, weights
+    triangles = sphere.Triangles.between(source.centres).no_wider_than(WIDEST * source.reach).nodes
+    corners = source.centres[triangles]
+    middles = sphere.tree(sphere.unit(corners.sum(axis=1)))
+    opposite = np.cross(np.roll(corners, 1, axis=1), np.roll(corners, 2, axis=1))
+    for first, last in ((0, 4), (4, 16), (16, 64)):
+        ranks = list(range(first + 1, min(last, len(triangles)) + 1))
+        if not ranks or not left.size:
+            break
+        tried, found = middles.query(points[left], ranks)[1], np.zeros(len(left), bool)
+        for candidates in tried.T:
+            shares = np.vecdot(opposite[candidates], points[left, None])
+            with np.errstate(divide="ignore", invalid="ignore"):
+                shares /= shares.sum(axis=1, keepdims=True)
+            inside = (shares > -1e-9).all(axis=1) & ~found
+            nodes[left[inside]], weights[left[inside]] = (
+                triangles[candidates[inside]],
+                shares[inside],
+            )
+            found |= inside
+        left = left[~found]
+    # A gap at a node that has no weight does not matter.
+    heaviest = np.take_along_axis(nodes, weights.argmax(axis=1)[:, None], 1)
+    return np.where(weights < 1e-9, heaviest, nodes), weights
+
+
+def _across(values: Array, source: Grid, target: Grid) -> Array:
+    """(layer, column) values at the columns of another map."""
+    if source.mesh:
+        nodes, weights = _in_triangles(source.mesh, *target.places())
+    else:
+        nodes, weights = _in_rectangles(source, *target.places())
+    return np.array([np.vecdot(layer[nodes], weights) for layer in values])
 
 
 def regrid(values: Array, source: Grid, target: Grid) -> Array:
     """Values at the target's centres: NaN beside a missing value, and outside the source.
 
-    The grids have the same axes. Longitude wraps where the source is global. A series is averaged
-    over the target's time steps instead.
+    The grids have the same directions. Longitude wraps where the source is global. A series is
+    averaged over the target's time steps instead.
     """
-    for index, (old, new) in enumerate(zip(source.axes, target.axes, strict=True)):
-        move = _average_in_time if old.name == "time" else _interpolate
+    pairs: Any = zip(source.axes, target.axes, strict=True)
+    if source.mesh or target.mesh:
+        layers = values.reshape(-1, math.prod(source.across.shape))
+        values = _across(layers, source.across, target.across).reshape(-1, *target.across.shape)
+        if "depth" not in source:
+            return values[0]
+        pairs = [(source["depth"], target["depth"])]
+    for index, (old, new) in enumerate(pairs):
+        move = _average_in_time if old.name == "time" else along_first
         values = np.moveaxis(move(np.moveaxis(values, index, 0), old, new), 0, index)
     return values
+
+
+def _filled_mesh(whole: Array, used: Array, mesh: Mesh) -> Array:
+    layers, known = whole.reshape(-1, len(mesh.lat)), used.reshape(-1, len(mesh.lat))
+    held = np.flatnonzero(known.any(axis=1))
+    for layer, own in zip((layers[each] for each in held), known[held], strict=True):
+        layer[~own] = layer[own][sphere.tree(mesh.centres[own]).query(mesh.centres[~own])[1]]
+    nearest = held[np.abs(np.arange(len(layers))[:, None] - held).argmin(axis=1)]
+    return layers[nearest].reshape(whole.shape)
 
 
 def filled(cells: Cells, values: Array) -> Array:
@@ -75,6 +168,8 @@ def filled(cells: Cells, values: Array) -> Array:
     from scipy import ndimage  # slow to import, and most jobs never get here
 
     whole, used, width = cells.field(values).values, cells.used, cells.grid.shape[-1]
+    if cells.grid.mesh:
+        return _filled_mesh(whole, used, cells.grid.mesh)
     wrap = 3 if cells.grid.axes[-1].periodic else 1
     spacing = [1e3 if name == "depth" else 1.0 for name in cells.grid.names]
     nearest = ndimage.distance_transform_edt(

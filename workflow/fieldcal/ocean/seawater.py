@@ -14,6 +14,21 @@ def pressure(depth: Array, latitude: Array) -> Array:
     return np.asarray(1.0052405 * gravity * depth + 2.36e-6 * depth**2)
 
 
+def depth_at(dbar: Array, latitude: float) -> Array:
+    """The depth in m at which the sea pressure is so many dbar, by TEOS-10."""
+    import gsw
+
+    return np.asarray(-gsw.z_from_p(dbar, latitude))
+
+
+def absolute_salinity(practical: Array, position: tuple[Array, Array, Array]) -> Array:
+    """In g/kg, at (depth, latitude, longitude)."""
+    import gsw
+
+    depth, latitude, longitude = position
+    return np.asarray(gsw.SA_from_SP(practical, pressure(depth, latitude), longitude, latitude))
+
+
 def lapse_rate_68(salinity: Array, temperature: Array, dbar: Array) -> Array:
     """Bryden's (1973) adiabatic lapse rate in °C/dbar, for practical salinity and IPTS-68."""
     excess = salinity - 35.0
@@ -62,11 +77,10 @@ def convert_temperature(
     given, wanted = kinds
     if given == wanted:
         return temperature
-    depth, latitude, longitude = position
-    dbar = pressure(depth, latitude)
+    dbar = pressure(*position[:2])
     if (given, wanted, method) == ("in_situ", "potential", "unesco"):
         return potential_temperature(salinity, temperature, dbar)
-    absolute = gsw.SA_from_SP(salinity, dbar, longitude, latitude)
+    absolute = absolute_salinity(salinity, position)
     if given == "conservative":
         return np.asarray(gsw.pt_from_CT(absolute, temperature))
     if given == "in_situ":

@@ -6,78 +6,29 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fieldcal.common.arrays import Array
 from fieldcal.common.labels import with_units
 from fieldcal.ocean.aggregate import average_field
-from fieldcal.ocean.grid import Axis, Field
+from fieldcal.ocean.grid import Field
 from fieldcal.report import style
+from fieldcal.report.sheets import AXIS_LABELS, draw_sheet, label_axis
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import FigureBase
 
-AXIS_LABELS = {"time": "Year", "depth": "Depth (m)", "lat": "Latitude", "lon": "Longitude"}
 _KINDS = {"potential": "Potential temperature", "conservative": "Conservative temperature"}
 _MEANS = {"lon": "zonal mean", "depth": "vertical mean"}
 
 
-def flat_colours(*colours: str) -> Any:
-    from matplotlib.colors import ListedColormap
-
-    return ListedColormap(colours)
-
-
-def _degrees(value: float, name: str) -> str:
-    value = (value + 180) % 360 - 180 if name == "lon" else value
-    side = "" if value in (0, -180) else {"lon": "EW", "lat": "NS"}[name][int(value < 0)]
-    return f"{abs(value):g}°{side}"
-
-
-def _label_axis(axis: Any, name: str) -> None:
-    axis.set_label_text(AXIS_LABELS[name])
-    if name in ("lat", "lon"):
-        axis.get_major_locator().set_params(nbins=5, steps=[1, 2, 3, 6, 9, 10])
-        axis.set_major_formatter(lambda value, _: _degrees(value, name))
-
-
-def _familiar(axis: Axis) -> tuple[Array, Array]:
-    """Edges and cell indices that run from 180°W to 180°E, for a global axis."""
-    count = len(axis.centres)
-    if not axis.periodic:
-        return axis.edges, np.arange(count)
-    starts = (axis.edges[:-1] + 180) % 360 - 180
-    order = np.argsort(starts)
-    return np.concatenate([[-180], starts[order], [180]]), np.append(order[-1], order)
-
-
 def views(field: Field) -> list[tuple[str, ...]]:
     """The axes to average over for each panel: a section and a map of a 3-D field."""
-    return [("lon",), ("depth",)] if len(field.grid.axes) == 3 else [()]
+    return [("lon",), ("depth",)] if len(field.grid.directions) == 3 else [()]
 
 
 def reduced_to(field: Field, like: Field) -> Field:
-    return average_field(field, tuple(name for name in field.grid.names if name not in like.grid))
-
-
-def draw_mesh(axes: Axes, field: Field, ocean: Field, **colours: Any) -> Any:
-    """A field of two axes, over greys for where `ocean` is missing and where only the field is."""
-    (up, rows), (across, columns) = map(_familiar, field.grid.axes)
-    cells = np.ix_(rows, columns)
-    wet = np.isfinite(ocean.values)[cells]
-    axes.pcolormesh(
-        across, up, wet, cmap=flat_colours("0.45", "0.76"), vmin=0, vmax=1, rasterized=True
+    return average_field(
+        field, tuple(name for name in field.grid.directions if name not in like.grid)
     )
-    mesh = axes.pcolormesh(across, up, field.values[cells], rasterized=True, **colours)
-    used = np.flatnonzero(wet.any(axis=1))
-    limits = up[used[0]], up[used[-1] + 1]
-    axes.set_ylim(limits[::-1] if field.grid.names[0] == "depth" else limits)
-    if field.grid.names[1] == "lat":
-        used = np.flatnonzero(wet.any(axis=0))
-        axes.set_xlim(across[used[0]], across[used[-1] + 1])
-    _label_axis(axes.yaxis, field.grid.names[0])
-    _label_axis(axes.xaxis, field.grid.names[1])
-    axes.spines[:].set_visible(True)
-    return mesh
 
 
 def _colours(fields: list[Field], difference: bool) -> dict[str, Any]:
@@ -106,18 +57,18 @@ def draw_group(
     ocean = reduced_to(ocean, first)
     for axes, (title, field) in zip(panels, fields.items(), strict=True):
         axes.set_title(style.plain(title))
-        if len(field.grid.axes) == 2:
-            mesh = draw_mesh(axes, field, ocean, **colours)
+        if len(field.grid.directions) == 2:
+            mesh = draw_sheet(axes, field, ocean, **colours)
         elif field.grid.names == ("depth",):
             axes.plot(field.values, field.grid.axes[0].centres, ".-", color=style.BLUE)
             axes.set(xlabel=label, ylabel=AXIS_LABELS["depth"], ylim=(axes.get_ylim()[1], 0))
         elif field.grid.axes:
             axes.plot(field.grid.axes[0].centres, field.values, color=style.BLUE)
             axes.set_ylabel(label)
-            _label_axis(axes.xaxis, field.grid.names[0])
+            label_axis(axes.xaxis, field.grid.names[0])
         else:
             axes.plot([label], [field.values], "o", color=style.BLUE)
-    if len(first.grid.axes) == 2:
+    if len(first.grid.directions) == 2:
         figure.colorbar(
             mesh,
             ax=panels,

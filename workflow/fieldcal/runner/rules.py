@@ -5,6 +5,7 @@ input that is older than the outputs. So each rule also gets as an input a file 
 whose date counts only if the job's record under `output` says that it is out of date.
 """
 
+import json
 import re
 import shlex
 import sys
@@ -17,7 +18,8 @@ from snakemake.io import ancient
 from snakemake.settings.types import DeploymentMethod
 
 from fieldcal.common import paths
-from fieldcal.files.outputs.writing import files_behind, write_text
+from fieldcal.files.cf.patterns import files_behind
+from fieldcal.files.outputs.writing import write_text
 from fieldcal.runner import call
 from fieldcal.runner.freshness import is_current
 from fieldcal.runner.job import output_kinds
@@ -38,12 +40,18 @@ def reading(*sources: Any, listed: bool = True) -> dict[str, list[str]]:
 
     Snakemake would take braces in a name for wildcards, but the job's record covers those too.
     """
-    return {
-        _READ + each.path: [
-            path for path in files_behind([each.path] * listed) if not re.search("[{}]", path)
-        ]
-        for each in sources
-    }
+    found = {}
+    for source in sources:
+        periods = getattr(source, "periods", []) if "*" in source.path else []
+        for pattern, years in [
+            (source.path, periods),
+            *((x, []) for x in getattr(source, "grid", [])),
+        ]:
+            files = sorted(files_behind(pattern, years)) if listed else []
+            found[_READ + json.dumps([pattern, years])] = [
+                x for x in files if not re.search("[{}]", x)
+            ]
+    return found
 
 
 def nested(**trees: Any) -> dict[str, Any]:
@@ -100,7 +108,7 @@ class _Step:
             {
                 "call": call.Call(self.function, _tree(input), self._settings(wildcards)),
                 "inputs": [path for path in dict.fromkeys(input) if path not in others],
-                "read": list(read),
+                "read": [json.loads(each) for each in read],
                 "outputs": dict(output.items()),
                 "record": f"{self.root}/work/records/{self.label.format(**wildcards)}.json",
             }

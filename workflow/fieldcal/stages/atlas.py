@@ -5,7 +5,7 @@ from pathlib import Path
 from fieldcal.files.atlases.download import Download, fetch
 from fieldcal.files.atlases.editions import EDITIONS
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.observed import read_atlas
+from fieldcal.files.inputs.atlas import read_atlas
 from fieldcal.ocean.grid import Field
 
 

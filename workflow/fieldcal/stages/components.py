@@ -1,6 +1,6 @@
 """The joint principal components of all tracers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -15,16 +15,21 @@ from fieldcal.stats.basis import Components, combine_runs, gram_matrix, principa
 
 @dataclass(frozen=True)
 class Patterns:
-    """One tracer's part of the basis. `vectors` are in units of `scale`; `mean` is not."""
+    """One tracer's part of the basis. `vectors` are in the fit's units; `mean` is not."""
 
     cells: Cells
     mean: Array
     vectors: Array  # (location, component)
     scale: float
 
+    @property
+    def unit(self) -> Array:
+        """The fit's unit at each location, as a column, in the tracer's own units."""
+        return self.scale / self.cells.factors[:, None]
+
     def centre(self, values: Array) -> Array:
         """(location, case) values as the statistical model sees them."""
-        return np.asarray((values - self.mean[:, None]) / self.scale)
+        return np.asarray((values - self.mean[:, None]) / self.unit)
 
 
 @dataclass(frozen=True)
@@ -44,7 +49,8 @@ class Basis:
 
 
 def joint_gram(tracers: list[Runs]) -> Array:
-    return np.sum([gram_matrix(runs.anomalies) / runs.scale**2 for runs in tracers], axis=0)
+    grams = [gram_matrix(runs.anomalies, runs.cells.factors) / runs.scale**2 for runs in tracers]
+    return np.sum(grams, axis=0)
 
 
 def build_basis(
@@ -59,9 +65,8 @@ def build_basis(
     patterns = []
     for runs in tracers:
         sums = combine_runs(runs.anomalies, weights)
-        patterns.append(
-            Patterns(runs.cells, runs.mean + sums[:, 0], sums[:, 1:] / runs.scale, runs.scale)
-        )
+        own = Patterns(runs.cells, runs.mean + sums[:, 0], sums[:, 1:], runs.scale)
+        patterns.append(replace(own, vectors=own.vectors / own.unit))
     return Basis(patterns, components)
 
 

@@ -112,9 +112,13 @@ class Discrepancies:
         if key[:2] not in self._horizontal:
             distances = surface_distances(cells, knots, domain)
             self._horizontal[key[:2]] = np.exp(-distances / (choice.surface_range or 1))
+            if cells.emphasis:
+                self._horizontal[key[:2]] *= cells.emphasis.columns[:, None]
         if key not in self._bases:
             distances = layer_distances(cells, knots, domain, self.settings.method != "paper")
             vertical = np.exp(-distances / (choice.layer_range or 1))
+            if cells.emphasis:
+                vertical *= cells.emphasis.layers[:, None]
             kernel = Kernel(by_layer(cells), vertical, self._horizontal[key[:2]])
             self._bases[key] = discrepancy_basis(kernel).leading(self.rank)
         return self._bases[key].leading(choice.rank)
@@ -174,7 +178,7 @@ def _far_observations(basis: Basis, observed: list[Array]) -> Iterator[str]:
         misfit, vectors = patterns.centre(values)[:, 0], patterns.vectors
         furthest = np.sqrt(np.vecdot(scores @ (vectors.T @ vectors), scores).max() / len(misfit))
         size = np.sqrt(np.mean(misfit**2))
-        lopsided = abs(misfit.mean()) > 0.9 * size
+        lopsided = abs(np.mean(misfit * patterns.cells.factors)) > 0.9 * size
         if size > FAR * furthest and (lopsided or size > patterns.mean.std() / patterns.scale):
             yield (
                 f"The observed {patterns.cells.name} lies far outside every run: it differs from "

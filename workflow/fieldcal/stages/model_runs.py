@@ -30,7 +30,7 @@ def ensemble(
 
 
 def aggregate(
-    runs: list[Runs], observed: list[Field], *, level: str, scales: list[float | None]
+    runs: list[Runs], observed: list[Field], *, level: str, scales: list[float | None], weights: str
 ) -> list[Runs]:
     """The runs on the common mask, averaged to one level."""
-    return [each.aggregated(level) for each in on_common_cells(runs, observed, scales)]
+    return [each.aggregated(level) for each in on_common_cells(runs, observed, scales, weights)]

@@ -4,8 +4,8 @@ from typing import Annotated, NamedTuple
 
 from fieldcal.ensemble.runs import Examples
 from fieldcal.files.cf.source import Source
+from fieldcal.files.inputs.comparing import in_common, on_model_grid, read_comparable
 from fieldcal.files.inputs.examples import ExampleSource, read_examples
-from fieldcal.files.inputs.observed import in_common, on_model_grid, read_comparable
 from fieldcal.files.outputs.cf_fields import save_fields
 from fieldcal.ocean.grid import Cells, Field
 

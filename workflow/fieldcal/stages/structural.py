@@ -18,7 +18,7 @@ def _errors(examples: Examples, basis: Basis) -> Array:
     """
     values = [each.mean[:, None] + each.anomalies.T for each in examples.tracers]
     if not examples.whole:
-        return np.vstack([x / p.scale for x, p in zip(values, basis.tracers, strict=True)])
+        return np.vstack([x / p.unit for x, p in zip(values, basis.tracers, strict=True)])
     fields = _centred(basis, values)
     nearest = _squared_misfits(basis, fields).argmin(axis=0)
     return np.asarray(fields - _vectors(basis) @ basis.components.scores[nearest].T)

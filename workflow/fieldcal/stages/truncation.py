@@ -33,7 +33,7 @@ def in_sample(tracers: list[Runs], basis: Basis) -> list[Array]:
     return [
         np.maximum(
             runs.anomalies.var(axis=0, ddof=1, dtype=float)
-            - ((runs.scale * patterns.vectors) ** 2).sum(axis=1),
+            - ((patterns.unit * patterns.vectors) ** 2).sum(axis=1),
             0,
         )
         for runs, patterns in zip(tracers, basis.tracers, strict=True)

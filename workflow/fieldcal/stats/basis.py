@@ -34,23 +34,28 @@ class Components:
         return self.scores / (len(self.scores) - 1)
 
 
-def _column_blocks(runs: Array) -> Iterator[Array]:
+def _column_blocks(runs: Array) -> Iterator[tuple[slice, Array]]:
     width = max(1, BLOCK_VALUES // len(runs))
     for start in range(0, runs.shape[1], width):
-        yield runs[:, start : start + width].astype(float)
+        yield slice(start, start + width), runs[:, start : start + width].astype(float)
 
 
-def gram_matrix(runs: Array) -> Array:
-    """Inner products of the rows of a (run, location) array, in double precision."""
+def gram_matrix(runs: Array, factors: Array | None = None) -> Array:
+    """Inner products, in double precision, of (run, location) rows times `factors`."""
     gram = np.zeros((len(runs), len(runs)))
-    for block in _column_blocks(runs):
+    for part, block in _column_blocks(runs):
+        if factors is not None:
+            block *= factors[part]
         gram += block @ block.T
     return gram
 
 
 def combine_runs(runs: Array, weights: Array) -> Array:
     """(location, k) sums of the runs, weighted by the columns of a (run, k) array."""
-    return np.concatenate([block.T @ weights for block in _column_blocks(runs)])
+    sums = np.empty((runs.shape[1], weights.shape[1]))
+    for part, block in _column_blocks(runs):
+        sums[part] = block.T @ weights
+    return sums
 
 
 def principal_components(gram: Array, keep: float) -> Components:

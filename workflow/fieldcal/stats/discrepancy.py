@@ -1,5 +1,6 @@
 """The singular vectors of a separable kernel matrix, without ever building that matrix."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from fieldcal.common.arrays import Array
 
 # The Gram matrix squares singular values, so smaller ones than this are mostly rounding.
 RANK_TOLERANCE = 1e-6
+SLAB_VALUES = 2**22
 
 
 @dataclass(frozen=True)
@@ -29,17 +31,32 @@ class Kernel:
         size = self.vertical.shape[1] * self.horizontal.shape[1]
         return np.tensordot(outer, flat, (0, 0)).transpose(0, 2, 1, 3).reshape(size, size)
 
+    def _slabs(self, width: int) -> Iterator[tuple[slice, slice]]:
+        """Layers, and their locations, few enough at a time to be held with their land."""
+        step = max(1, SLAB_VALUES // (width * self.used.shape[1]))
+        starts = np.append(0, np.cumsum(np.count_nonzero(self.used, axis=1)))
+        for first in range(0, len(self.used), step):
+            last = min(first + step, len(self.used))
+            if starts[last] > starts[first]:
+                yield slice(first, last), slice(starts[first], starts[last])
+
     def gather(self, fields: Array) -> Array:
         """K transposed, times (location, k) fields."""
-        dense = np.zeros((*self.used.shape, fields.shape[1]))
-        dense[self.used] = fields
-        gathered = np.tensordot(self.vertical, self.horizontal.T @ dense, (0, 0))
-        return gathered.reshape(-1, fields.shape[1])
+        width = fields.shape[1]
+        by_layer = np.zeros((len(self.used), self.horizontal.shape[1], width))
+        for layers, locations in self._slabs(width):
+            dense = np.zeros((*self.used[layers].shape, width))
+            dense[self.used[layers]] = fields[locations]
+            by_layer[layers] = self.horizontal.T @ dense
+        return np.tensordot(self.vertical, by_layer, (0, 0)).reshape(-1, width)
 
     def spread(self, weights: Array) -> Array:
         """K times (knot, k) weights."""
         by_depth = weights.reshape(self.vertical.shape[1], self.horizontal.shape[1], -1)
-        fields: Array = (self.horizontal @ np.tensordot(self.vertical, by_depth, 1))[self.used]
+        by_layer = np.tensordot(self.vertical, by_depth, 1)
+        fields = np.empty((np.count_nonzero(self.used), by_layer.shape[2]))
+        for layers, locations in self._slabs(fields.shape[1]):
+            fields[locations] = (self.horizontal @ by_layer[layers])[self.used[layers]]
         return fields
 
 

@@ -13,7 +13,8 @@ from fieldcal.files.inputs.each_run import stored_runs
 from fieldcal.files.inputs.examples import read_examples
 from fieldcal.files.inputs.pairing import pair
 from fieldcal.files.inputs.series import read_change
-from fieldcal.ocean.grid import Field
+from fieldcal.ocean.grid import Cells, Field
+from fieldcal.ocean.weights import chosen
 from fieldcal.stages import components
 from fieldcal.stages.atlas import potential_temperature
 from fieldcal.stages.discrepancy import discrepancy
@@ -57,11 +58,23 @@ def _tracer(runs: Runs, source: Source) -> Iterator[str]:
         f"Tracer {cells.name} in {paths.shown(source.path)}: {cells.grid}, "
         f"units {cells.units or 'not given'}"
     )
-    for axis in cells.grid.axes:
-        span = f"{axis.centres[0]:g} to {axis.centres[-1]:g}{_AXIS_UNITS[axis.name]}"
-        yield f"  {axis.name}: {span}" + (", global" if axis.periodic else ", regional") * (
-            axis.name == "lon"
+    grid, mesh = cells.grid, cells.grid.mesh
+    for name in grid.directions:
+        places = grid.coordinate(name)
+        ends = places.min(), places.max()
+        if mesh and name == "lon":
+            ends = grid.extent.west, grid.extent.east
+        span = "{:g} to {:g}".format(*ends) + _AXIS_UNITS[name]
+        yield f"  {name}: {span}" + (", global" if grid.extent.periodic else ", regional") * (
+            name == "lon"
         )
+    if grid.level is not None:
+        yield f"  depth: {grid.level:g} m"
+    if mesh:
+        own = "; each cell's own thickness" * (grid.thickness is not None)
+        yield f"  areas from {mesh.areas_from}{own}; {len(grid['lat'].centres)} bands of latitude"
+    if source.overturning:
+        yield f"  {source.overturning}"
     yield (
         f"  {cells.count:,} cells in the domain; ensemble mean "
         f"{runs.mean.min():.4g} to {runs.mean.max():.4g}"
@@ -78,7 +91,9 @@ def _levels(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str
     settings = replace(study.discrepancy(), surface_factors=(1.0,), depth_factors=(1.0,))
     scales = [each.scale for each in study.config.tracers]
     for name, level in study.levels.items():
-        runs = aggregate(read.runs, observed, level=name, scales=scales)
+        runs = aggregate(
+            read.runs, observed, level=name, scales=scales, weights=study.config.weights
+        )
         found = components.basis(runs, components=level.components, level=name).basis
         rank, count = level.discrepancy_components, found.components.count
         discrepancy(
@@ -126,6 +141,8 @@ def check(study: Study) -> Iterator[str]:
         yield (
             f"  {values.size:,} cells in common; observed {values.min():.4g} to {values.max():.4g}"
         )
+        if (weights := chosen(Cells.of(observed[-1]), config.weights)) != "equal":
+            yield f"  cells are weighted by {weights} in the fit"
     if len(observed) == len(fields):
         yield from _levels(study, read, observed)
     for each in config.projections:
@@ -136,3 +153,5 @@ def check(study: Study) -> Iterator[str]:
             f"Projection {each.name}: "
             f"{values.min():.4g} to {values.max():.4g} {units} over the runs"
         )
+        if where := sources.series[each.name].overturning:
+            yield f"  {where}"

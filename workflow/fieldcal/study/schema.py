@@ -55,6 +55,23 @@ def _path(path: str) -> str:
     return _pattern(path)
 
 
+def _entry(value: Any) -> Any:
+    index = value.get("index") if isinstance(value, dict) and len(value) == 1 else None
+    if type(index) is not int and type(value) not in (str, int, float):
+        raise ValueError("give a label, a coordinate's value, or a position such as {index: 0}")
+    return value
+
+
+def _one_or_two(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value, value]
+
+
+def _latitudes(pair: tuple[float, float]) -> tuple[float, float]:
+    if not -90 <= pair[0] <= pair[1] <= 90:
+        raise ValueError("give one latitude, or a southern and then a northern one")
+    return pair
+
+
 def _listed(value: Any) -> Any:
     return value if value is None or isinstance(value, list | tuple) else [value]
 
@@ -91,6 +108,8 @@ RunsPath = Annotated[str, AfterValidator(_pattern)]
 Name = Annotated[str, AfterValidator(_file_name)]
 Factors = Annotated[list[PositiveFloat], Field(min_length=1, max_length=limits.FACTORS)]
 Repeats = Annotated[int, _up_to(limits.REPEATS)]
+Entry = Annotated[Any, AfterValidator(_entry)]
+GridFiles = Annotated[list[FilePath] | None, BeforeValidator(_listed)]
 LevelName = Literal["1d", "2d", "3d"]
 
 
@@ -100,14 +119,26 @@ class Section(BaseModel):
     )
 
 
+class Overturning(Section):
+    latitude: Annotated[
+        tuple[float, float], BeforeValidator(_one_or_two), AfterValidator(_latitudes)
+    ]
+    basin: Entry | None = None
+    min_depth: NonNegativeFloat = 500.0
+    max_depth: PositiveFloat | None = None
+    density: Annotated[float, Field(ge=900, le=1100)] = 1025.0
+
+
 class Described(Section):
     """A variable, and whatever its file leaves unsaid or gets wrong."""
 
     variable: str
     units: str | None = None
-    kind: Literal["in_situ", "potential", "conservative", "salinity"] | None = None
+    kind: (
+        Literal["in_situ", "potential", "conservative", "salinity", "absolute_salinity"] | None
+    ) = None
     zero_is_missing: bool | None = None
-    depth_units: Literal["m", "cm", "km"] | None = None
+    depth_units: Literal["m", "cm", "km", "dbar"] | None = None
     axes: dict[Literal["run", "time", "depth", "lat", "lon"], str] = Field(default_factory=dict)
     missing_value: Annotated[list[float] | None, BeforeValidator(_listed)] = None
     mask: Literal[False] | str | None = None
@@ -115,11 +146,14 @@ class Described(Section):
     depths: list[NonNegativeFloat] | None = None
     nominal_axes: bool | None = None
     time_stamps: Literal["start", "end"] | None = None
+    grid: GridFiles = None
+    select: dict[str, Entry] = Field(default_factory=dict)
+    overturning: Overturning | None = None
 
     def source(self, path: str, setting: str, **more: Any) -> Source:
-        return Source(
-            path, setting=setting, **self.model_dump(include={*Described.model_fields}), **more
-        )
+        """`more` gives what is not stated here."""
+        stated = self.model_dump(include={*Described.model_fields}, exclude_none=True)
+        return build(Source, {"path": path, "setting": setting, **more, **stated})
 
 
 class ObservedFile(Described):
@@ -137,6 +171,7 @@ class Ensemble(Section):
     name: str | None
     design: FilePath
     fields: RunsPath
+    grid: GridFiles
     years: Years | None
     exclude: list[str]
     ignore_columns: list[str]
@@ -224,7 +259,7 @@ class Examples(Section):
             return given | {"tracers": own}
         return given
 
-    def source(self, tracers: list[str], years: Years | None) -> ExampleSource:
+    def source(self, tracers: list[str], years: Years | None, regridding: str) -> ExampleSource:
         """`years` serve unless the examples have their own."""
         if unknown := set(self.tracers) - set(tracers):
             raise InputError(
@@ -237,6 +272,7 @@ class Examples(Section):
                 f"discrepancy.examples.tracers.{name}",
                 years=self.years if "years" in self.model_fields_set else years,
                 years_setting="discrepancy.examples.years",
+                regridding=regridding,
             )
             for name in tracers
         ]
@@ -361,6 +397,8 @@ class Config(Section):
         Discriminator(_name_or_files),
     ]
     potential_temperature: Literal["unesco", "teos10"]
+    regridding: Literal["centres", "cell_means"]
+    weights: Literal["auto", "equal", "area", "volume"]
     download: Download
     tracers: Annotated[list[Tracer], Field(min_length=1)]
     domain: Domain

@@ -1,11 +1,14 @@
 """Where a config says that everything is, and what titles call it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 from fieldcal.common import paths
 from fieldcal.common.labels import Labels
 from fieldcal.files.atlases.editions import EDITIONS, QUANTITIES, named_atlas
-from fieldcal.files.cf.source import RUN, Source
+from fieldcal.files.cf.patterns import RUN
+from fieldcal.files.cf.source import Source
+from fieldcal.files.inputs.atlas import field_like
 from fieldcal.files.inputs.design_table import DesignSource
 from fieldcal.files.inputs.examples import ExampleSource
 from fieldcal.study import schema
@@ -19,12 +22,24 @@ class Sources:
             [parameter.name for parameter in config.parameters],
             **ensemble.model_dump(include={"exclude", "ignore_columns", "decimal", "match"}),
         )
+        self.series_years = [config.domain.years] if config.domain.years else None
         self.tracers = [
-            tracer.source(tracer.path or ensemble.fields, "tracers", years=ensemble.years)
+            tracer.source(
+                tracer.path or ensemble.fields,
+                "tracers",
+                years=ensemble.years,
+                series_years=self.series_years,
+                grid=[] if tracer.overturning else ensemble.grid or [],
+            )
             for tracer in config.tracers
         ]
         self.series = {
-            each.name: each.source(each.path, "projections") for each in config.projections
+            each.name: each.source(
+                each.path,
+                "projections",
+                series_years=[*filter(None, [each.baseline, each.future])] or None,
+            )
+            for each in config.projections
         }
         self.edition = EDITIONS.get(config.atlas) if isinstance(config.atlas, str) else None
         # For a World Ocean Atlas, the files' places in the cache.
@@ -38,21 +53,35 @@ class Sources:
         self.atlas_fields = [
             t.observed if isinstance(t.observed, str) else "" for t in config.tracers
         ]
-        self.observed = [
+        observed = [
             self.atlas[tracer.observed.rpartition("_")[2]]
             if isinstance(tracer.observed, str)
             else self._observed(tracer.observed, "observed")
             for tracer in config.tracers
         ]
-        self.from_atlas = sorted(set(self.atlas_fields) - {""})
+        self.observed = [replace(each, regridding=config.regridding) for each in observed]
         self.observed_files = [
             each for each, name in zip(self.observed, self.atlas_fields, strict=True) if not name
         ]
         self.examples = self._examples()
 
+    @property
+    def from_atlas(self) -> list[str]:
+        return sorted(set(self.atlas_fields) - {""})
+
+    def follow(self, kinds: list[str]) -> None:
+        """Have the atlas converted to each tracer's own kind of temperature or salinity."""
+        self.atlas_fields = list(map(field_like, self.atlas_fields, kinds))
+
     def _observed(self, file: schema.ObservedFile, setting: str) -> Source:
         years = file.years if "years" in file.model_fields_set else self.config.ensemble.years
-        return file.source(file.path, setting, years=years, years_setting=f"{setting}.years")
+        return file.source(
+            file.path,
+            setting,
+            years=years,
+            years_setting=f"{setting}.years",
+            series_years=self.series_years,
+        )
 
     def _examples(self) -> ExampleSource | None:
         """Those of the config; failing that, the bundled runs have their own to be scored on."""
@@ -60,7 +89,11 @@ class Sources:
         if given is None and all(paths.shown(t.path) == "example:fields.nc" for t in self.tracers):
             given = schema.Examples(path="example:model_errors.nc", holds="differences")
         names = [tracer.variable for tracer in self.tracers]
-        return None if given is None else given.source(names, self.config.ensemble.years)
+        return (
+            None
+            if given is None
+            else given.source(names, self.config.ensemble.years, self.config.regridding)
+        )
 
     @property
     def labels(self) -> Labels:

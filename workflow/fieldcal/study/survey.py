@@ -11,12 +11,13 @@ from fieldcal.common import limits, paths
 from fieldcal.common.errors import InputError
 from fieldcal.ensemble import design as designs
 from fieldcal.ensemble.screening import entangled_columns
-from fieldcal.files.cf.source import Source, matching_files
+from fieldcal.files.cf.patterns import matching_files
+from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.design_table import read_design
 from fieldcal.files.inputs.each_run import run_names, survey
 from fieldcal.files.inputs.examples import example_names
 from fieldcal.files.inputs.observed import survey_field
-from fieldcal.ocean.aggregate import LEVELS
+from fieldcal.ocean.aggregate import LEVELS, averaged_grid
 from fieldcal.study.loading import file_warnings, validate
 from fieldcal.study.sources import Sources
 from fieldcal.study.study import Study
@@ -36,6 +37,9 @@ def _check_files(sources: Sources) -> None:
     needed |= {s.path: f"the observed {s.variable} ({s.setting})" for s in _at_hand(sources)}
     if sources.examples:
         needed[sources.examples.path] = "examples of model error (discrepancy.examples)"
+    examples = sources.examples.tracers if sources.examples else []
+    for each in (*sources.tracers, *sources.series.values(), *_at_hand(sources), *examples):
+        needed |= dict.fromkeys(each.grid, f"the grid of {each.variable} (`grid`)")
     if missing := [
         f"\n  {path}: {what}" for path, what in needed.items() if not matching_files(path)
     ]:
@@ -56,11 +60,7 @@ def _check_coverage(study: Study) -> None:
 
 def _check_levels(study: Study) -> None:
     for name, level in study.levels.items():
-        sizes = [
-            [len(a.centres) for a in grid.axes if a.name not in LEVELS[name]]
-            for grid in study.grids
-        ]
-        most = sum(map(math.prod, sizes))
+        most = sum(math.prod(averaged_grid(grid, LEVELS[name]).shape) for grid in study.grids)
         if most < max(level.components + bool(level.discrepancy_components), 2):
             raise InputError(
                 f"{study.sources.tracers[0].path}: level {name} leaves {most} locations of "
@@ -101,7 +101,9 @@ def open_study(settings: Mapping[str, Any], files: Sequence[str | Path] = ()) ->
         parameters = designs.resolve_parameters(design, asked)
     except InputError as error:
         raise sources.design.fault(str(error)) from error
-    grids = [survey(source, design) for source in sources.tracers]
+    headers = [survey(source, design, config.region) for source in sources.tracers]
+    sources.follow([each.kind for each in headers])
+    grids = [each.grid for each in headers]
     warnings = [
         *file_warnings(files),
         *designs.design_warnings(design, asked),

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.ocean.grid import Cells
-from fieldcal.ocean.regrid import filled
+from fieldcal.ocean import sphere
+from fieldcal.ocean.grid import Axis, Cells, Grid
+from fieldcal.ocean.mesh import Mesh
+from fieldcal.ocean.regrid import filled, regrid
 
 # Real errors sit where the model is sensitive, so these are the hard cases.
 IN_PLACE = ("unturned", "rescaled", "nudged")
@@ -16,6 +18,8 @@ ROUND = (
     *("drawn", "rescaled", "turned", "drawn", "nudged", "flipped"),
 )
 WHITE_SHARE = 0.1
+# For a mesh, smooth noise is drawn on this many latitudes and longitudes.
+LATTICE = 64
 
 
 @dataclass(frozen=True)
@@ -25,19 +29,41 @@ class _Change:
     nudge: int  # cells
 
 
-def _drawn(cells: Cells, size: float, rng: np.random.Generator) -> Array:
-    """Noise with a squared-exponential covariance of random lengths, unlike either method's."""
+def _smooth(grid: Grid, rng: np.random.Generator) -> Array:
     from scipy import ndimage  # slow to import
 
-    shares = np.exp(rng.uniform(np.log(0.03), np.log(0.2), len(cells.grid.shape)))
-    lengths = shares * cells.grid.shape
-    modes = ["wrap" if axis.periodic else "reflect" for axis in cells.grid.axes]
-    smooth = ndimage.gaussian_filter(rng.standard_normal(cells.grid.shape), lengths, mode=modes)
+    if grid.mesh:
+        box = grid.extent
+        lat = Axis.from_centres("lat", np.linspace(box.south - 1e-3, box.north + 1e-3, LATTICE))
+        lon = Axis.from_centres("lon", np.linspace(box.west, box.east, LATTICE, not box.periodic))
+        lattice = Grid([*grid.axes[:-1], lat, lon])
+        return np.nan_to_num(regrid(_smooth(lattice, rng), lattice, grid))
+    lengths = np.exp(rng.uniform(np.log(0.03), np.log(0.2), len(grid.shape))) * grid.shape
+    modes = ["wrap" if axis.periodic else "reflect" for axis in grid.axes]
+    return np.asarray(ndimage.gaussian_filter(rng.standard_normal(grid.shape), lengths, mode=modes))
+
+
+def _drawn(cells: Cells, size: float, rng: np.random.Generator) -> Array:
+    """Noise with a squared-exponential covariance of random lengths, unlike either method's."""
+    smooth = _smooth(cells.grid, rng)
     smooth = smooth[cells.used] * np.sqrt((1 - WHITE_SHARE) / np.mean(smooth[cells.used] ** 2))
     return np.asarray(size * (smooth + np.sqrt(WHITE_SHARE) * rng.standard_normal(cells.count)))
 
 
+def _origins(mesh: Mesh, family: str, change: _Change) -> Array:
+    """The column that each takes its value from."""
+    box = mesh.extent
+    span = box.east - box.west
+    far = change.turn * span
+    shift = {"nudged": change.nudge * mesh.spacing, "turned": far, "flipped": far}.get(family, 0)
+    lat = box.south + box.north - mesh.lat if family == "flipped" else mesh.lat
+    lon = ((mesh.lon - box.west) % 360 - shift) % span + box.west
+    return np.asarray(mesh.tree.query(sphere.vectors(lat, lon))[1])
+
+
 def _moved(cells: Cells, whole: Array, family: str, change: _Change) -> Array:
+    if mesh := cells.grid.mesh:
+        return np.asarray(change.factor * whole[..., _origins(mesh, family, change)][cells.used])
     if family == "flipped":
         names = cells.grid.names
         whole = np.flip(whole, names.index("lat") if "lat" in names else -1)

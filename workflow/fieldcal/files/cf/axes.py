@@ -1,19 +1,25 @@
 """Latitude, longitude and depth as files give them, put in one order and one unit."""
 
 import re
+from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.files.cf.names import DENSITY_LEVELS, TERRAIN_LEVELS
 from fieldcal.files.cf.netcdf import coordinate, is_text, text
 from fieldcal.files.cf.roles import Dimension
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.units import METRES, canonical
 from fieldcal.ocean.grid import ROUNDING, Axis
+from fieldcal.ocean.seawater import depth_at
 
 DEEPEST = 12000.0
 MOST_LEVELS = 200
+# Half of the globe lies nearer the equator. Elsewhere a pressure's depth differs by under 0.4%.
+MIDDLE_LATITUDE = 30.0
 
 
 def bounds_in(variable: Any, size: int) -> Array | None:
@@ -34,6 +40,31 @@ def read_bounds(variable: Any) -> Array | None:
     names = [text(variable, each) for each in ("bounds", "edges") if variable.ndim <= 1]
     found = (bounds_in(variables[name], int(variable.size)) for name in names if name in variables)
     return next((bounds for bounds in found if bounds is not None), None)
+
+
+def metres_at(dbar: Array) -> Array:
+    return depth_at(np.abs(dbar), MIDDLE_LATITUDE)
+
+
+def _refuse_moving_levels(dimension: Dimension, source: Source) -> None:
+    """Levels that are not at one depth everywhere."""
+    variable = dimension.coordinate
+    standard, units = (text(variable, x) if variable else "" for x in ("standard_name", "units"))
+    dense = re.search("density|sigma_t", standard) or canonical(units) == "kgm-3"
+    terrain = re.match("ocean_(s|sigma|double_sigma)_", standard)
+    if not terrain and (dense or re.fullmatch(DENSITY_LEVELS, dimension.name.lower())):
+        kind = "density"
+    elif terrain or re.fullmatch(TERRAIN_LEVELS, dimension.name.lower()):
+        kind = "terrain-following"
+    else:
+        return
+    fault = f"{source.variable} is on {kind} levels ({dimension.name}), whose depths vary"
+    if not source.depths:
+        raise source.fault(
+            f"{fault} from place to place. Interpolate it to fixed depths first, or pick one level "
+            f"with `select` under `{source.setting}`."
+        )
+    source.warn(f"{fault}, yet is taken to be at the `depths` given.")
 
 
 def _check_direction(variable: Any, values: Array, source: Source) -> None:
@@ -109,7 +140,7 @@ def _longitude_order(values: Array) -> tuple[Array, Array]:
     return order, east
 
 
-def _enclose(bounds: Array, centres: Array) -> bool:
+def enclose(bounds: Array, centres: Array) -> bool:
     slack = 10 * ROUNDING
     inside = (bounds[:, 0] <= centres + slack) & (centres - slack <= bounds[:, 1])
     return bool((inside & (bounds[:, 1] > bounds[:, 0])).all())
@@ -118,25 +149,32 @@ def _enclose(bounds: Array, centres: Array) -> bool:
 def read_axis(role: str, dimension: Dimension, source: Source) -> tuple[Axis, Array]:
     """An ascending axis, and the indices in the file of its cells."""
     variable = dimension.coordinate
+    if role == "depth":
+        _refuse_moving_levels(dimension, source)
     if role == "depth" and source.depths:
         return _stated_depths(dimension, source)
     if variable is None or is_text(variable):
         raise source.fault(
             f"the dimension {dimension.name} of {source.variable} has no coordinate values. "
-            f"Add a variable {dimension.name} with its {role} values"
-            + f", or give them as `depths: [...]` under `{source.setting}`" * (role == "depth")
-            + "."
+            f"Give the model's `grid` file under `{source.setting}`"
+            + ", or the levels as `depths: [...]`" * (role == "depth")
+            + f"; or add a variable {dimension.name} with its {role} values."
         )
     stored = coordinate(variable) if dimension.values is None else dimension.values
     if not np.isfinite(stored).all():
         raise source.fault(f"{variable.name} has missing values. Write the file again.")
     units = text(variable, "units").lower()
+    convert: Callable[[Array], Array] = np.asarray
+    if role != "depth" and units.startswith("rad") and dimension.values is None:
+        convert = np.degrees
+    elif role == "depth" and canonical(source.depth_units or units) == "dbar":
+        convert, source = metres_at, replace(source, depth_units="m")
+    stored = convert(stored)
     numbered = (
         not units and len(stored) > 2 and np.array_equal(stored - stored[0], range(len(stored)))
     )
     if role != "depth" and (
-        units.startswith("rad")
-        or (numbered and stored[0] in (0, 1) and len(stored) != 360)
+        (numbered and stored[0] in (0, 1) and len(stored) != 360)
         or (role == "lat" and np.abs(stored).max() > 90 + ROUNDING)
     ):
         raise source.fault(
@@ -151,14 +189,14 @@ def read_axis(role: str, dimension: Dimension, source: Source) -> tuple[Axis, Ar
         raise source.fault(f"{variable.name} repeats a value. Remove the repeated {role}.")
     bounds = read_bounds(variable)
     if bounds is not None:
-        bounds = bounds[order]
+        bounds = convert(bounds[order])
         readings = [bounds]
         if role == "depth":
             readings = [np.abs(bounds) * each for each in (factor, *METRES.values())]
         elif role == "lon":
             readings = [centres[:, None] + (bounds - centres[:, None] + 180) % 360 - 180, bounds]
         for reading in readings:
-            if _enclose(np.sort(reading, axis=1), centres):
+            if enclose(np.sort(reading, axis=1), centres):
                 return Axis(role, centres, np.sort(reading, axis=1)), order
         source.warn(f"the bounds of {variable.name} miss its centres: midpoints are used.")
     return Axis.from_centres(role, centres), order

@@ -24,7 +24,7 @@ _IN_DAYS = {
 _CALENDARS = {
     "standard": "|utc|tai|gregorian|standard",
     "proleptic_gregorian": "prolepticgregorian",
-    "noleap": "noleap|365(days?)?",
+    "noleap": "(gregorian)?noleap|365(days?)?",
     "all_leap": "allleap|366(days?)?",
     "360_day": "360(days?)?",
 }
@@ -98,6 +98,19 @@ def _from_digits(values: Array, parts: int, calendar: str) -> Array:
     dates = [cftime.datetime(n // 10000, n // 100 % 100, n % 100, **options) for n in whole]
     days = np.reshape(cftime.date2num(dates, "days since 0000-01-01", **options), values.shape)
     return _from_days(days + values % 1, (0, 1, 1), calendar)
+
+
+def days_from_text(dates: list[str], calendar: str) -> tuple[Array, str]:
+    """Dates such as 0002-01-31_12:00:00 as numbers, and those numbers' units."""
+    parts = [_reference(" ".join(each.lower().split())) for each in dates]
+    first = min(each[0] for each in parts)
+    calendar = "proleptic_gregorian" if first < 1 and calendar == "standard" else calendar
+    options: dict[str, Any] = {"calendar": calendar, "has_year_zero": first < 1 or None}
+    units = f"days since {first:04d}-01-01"
+    whole = cftime.date2num(
+        [cftime.datetime(*each[:3], **options) for each in parts], units, **options
+    )
+    return whole + np.array([each[3] for each in parts]), units
 
 
 def counts_days(units: str) -> bool:

@@ -7,7 +7,8 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import listing
-from fieldcal.files.cf.netcdf import coordinate, is_text, text
+from fieldcal.files.cf.layout import Layout
+from fieldcal.files.cf.netcdf import coordinate, is_text, packing, text
 from fieldcal.files.cf.source import Source
 from fieldcal.ocean.grid import Field
 
@@ -15,8 +16,13 @@ from fieldcal.ocean.grid import Field
 MANY_ZEROS = 0.02
 # Seawater under ice sits at its freezing point in many cells.
 FREEZING_POINTS = (-2.3, -1.5)
-_SEA = r"sea_(binary_mask|area_fraction).*", r"tmask|mask_rho|maskc|wet|(sea|ocean)_?mask|sftof"
+_SEA = (
+    r"sea_(binary_mask|area_fraction).*",
+    r"tmask|mask_rho|maskc|wet(_c)?|weto|(sea|ocean)_?mask|sftof",
+)
 _LAND = r"land_(binary_mask|area_fraction).*", r"land_?mask|lsm"
+# Variables that count each column's levels, and by how many that exceeds its wet cells.
+_FLOORS = {"kmt|mbathy|bottom_level|maxlevelcell": 0, "nlevels(_nod2d)?": 1}
 
 
 def _marks(mask: Any) -> str:
@@ -29,17 +35,24 @@ def _marks(mask: Any) -> str:
     return "unknown" * ("mask" in f"{names[1]} {text(mask, 'long_name').lower()}")
 
 
-def _fits(mask: Any, data: Any) -> bool:
-    own = {name for name, size in zip(mask.dimensions, mask.shape, strict=True) if size > 1}
-    return mask is not data and len(own) > 1 and own <= set(data.dimensions) and not is_text(mask)
+def _fits(mask: Any, layout: Layout) -> bool:
+    own = {name for name, size in mask.sizes.items() if size > 1}
+    spans = own >= set(layout.places.dimensions) if layout.places else len(own) > 1
+    data = layout.data
+    return mask is not data and spans and own <= set(data.dimensions) and not is_text(mask)
+
+
+def _floor(mask: Any) -> int | None:
+    return next((n for form, n in _FLOORS.items() if re.fullmatch(form, mask.name.lower())), None)
 
 
 class Mask:
-    """The mask that the user names, or else those in the file that plainly tell sea from land."""
+    """The mask that the user names, or else those at hand that plainly tell sea from land."""
 
-    def __init__(self, dataset: Any, data: Any, source: Source, is_seawater: bool) -> None:
-        self.data, self.source = data, source
-        fitting = {name: each for name, each in dataset.variables.items() if _fits(each, data)}
+    def __init__(self, layout: Layout, is_seawater: bool) -> None:
+        self.layout, self.data, self.source = layout, layout.data, layout.source
+        data, source, variables = layout.data, layout.source, layout.view.variables
+        fitting = {name: each for name, each in variables.items() if _fits(each, layout)}
         self.found: list[tuple[Any, str]] = []
         if isinstance(source.mask, str):
             if source.mask not in fitting:
@@ -52,30 +65,52 @@ class Mask:
             linked = f"{text(data, 'ancillary_variables')} {text(data, 'coordinates')}".split()
             for name, mask in fitting.items():
                 marks = _marks(mask)
-                sure = is_seawater or (name in linked and marks == "sea")
-                self.found += [(mask, marks if sure else "unknown")] * bool(marks)
+                sure = is_seawater or mask.from_grid or (name in linked and marks == "sea")
+                if marks and not (mask.from_grid and marks == "unknown"):
+                    self.found.append((mask, marks if sure else "unknown"))
+            if layout.is_native:
+                self._add_floor(fitting, is_seawater)
+
+    def _add_floor(self, fitting: dict[str, Any], is_seawater: bool) -> None:
+        """Models write several masks. Beside a plain one, the others are for other points."""
+        floors = [
+            x for x in fitting.values() if _floor(x) is not None and (is_seawater or x.from_grid)
+        ]
+        plain = [(mask, marks) for mask, marks in self.found if marks != "unknown"]
+        spatial = {each.name for each in self.layout.spatial if each.size > 1}
+        if not any(spatial <= set(mask.dimensions) for mask, _ in plain):
+            plain += [(each, "floor") for each in floors[:1]]
+        self.found = plain or self.found
 
     def _values(self, mask: Any, index: dict[str, slice]) -> Array:
         """The mask's part of a block, shaped to broadcast against it."""
-        sizes = dict(zip(mask.dimensions, mask.shape, strict=True))
-        own = tuple(index[name] if size > 1 else 0 for name, size in sizes.items())
-        names = [name for name, size in sizes.items() if size > 1]
+        own = tuple(index[name] if size > 1 else 0 for name, size in mask.sizes.items())
+        names = [name for name, size in mask.sizes.items() if size > 1]
         order = [names.index(name) for name in index if name in names]
         new = [axis for axis, name in enumerate(index) if name not in names]
         return np.expand_dims(coordinate(mask, own).transpose(order), tuple(new))
 
-    def apply(self, values: Array, index: list[slice]) -> None:
-        source = self.source
+    def _land(self, mask: Any, marks: str, index: dict[str, slice]) -> Array:
+        flags = self._values(mask, index)
+        if marks == "floor":
+            depth = self.layout.dimensions.get("depth")
+            shape = [-1 if depth and name == depth.name else 1 for name in index]
+            return ~(self.layout.level_numbers.reshape(shape) < flags - (_floor(mask) or 0))
+        if marks == "stated" and self.source.mask_keeps is not None:
+            return np.asarray(flags != self.source.mask_keeps)
+        # Packing leaves a trace of the 0 that it cannot hold.
+        marked = np.abs(flags) > abs((packing(mask) or (0.0,))[0]) * 0.51
+        if marks == "land":
+            # A cell that is partly land is still sea.
+            return np.asarray(marked & (flags == np.nanmax(flags, initial=1.0)))
+        return np.asarray(~marked)
+
+    def apply(self, values: Array, positions: list[slice]) -> None:
+        source, known = self.source, self.layout.shared.masks
+        index = dict(zip(self.data.dimensions, positions, strict=True))
         for mask, marks in self.found:
-            flags = self._values(mask, dict(zip(self.data.dimensions, index, strict=True)))
-            marked = np.nan_to_num(flags) != 0
-            if marks == "stated" and source.mask_keeps is not None:
-                marked = flags == source.mask_keeps
-            if marks == "land":
-                # A cell that is partly land is still sea.
-                marked = ~(marked & (flags == np.nanmax(flags, initial=1.0)))
             if marks == "unknown":
-                held = np.broadcast_to(flags, values.shape)[np.nan_to_num(values) != 0]
+                held = np.broadcast_to(self._values(mask, index), values.shape)[np.abs(values) > 0]
                 if 1 < len(np.unique(held)) <= 16:
                     source.warn(
                         f"{source.variable} has values on both sides of {mask.name}, which is not "
@@ -83,12 +118,16 @@ class Mask:
                         "`mask_keeps` as its value in the cells to use; or `mask: false`."
                     )
                 continue
-            if marks != "stated" and ((np.nan_to_num(values) != 0) & ~marked).any():
+            key = f"{mask.name} {mask.shape} {self.data.dimensions} {self.layout.level_numbers}"
+            land = known[key] if mask.from_grid and key in known else self._land(mask, marks, index)
+            if mask.from_grid:
+                known[key] = land
+            if marks != "stated" and (((values > 0) | (values < 0)) & land).any():
                 source.warn(
                     f"{source.variable} has values where {mask.name} marks land, and they are "
                     f"dropped. `mask: false` under `{source.setting}` keeps them."
                 )
-            np.copyto(values, np.nan, where=~marked)
+            np.copyto(values, np.nan, where=land)
 
 
 def zeros_are_land(

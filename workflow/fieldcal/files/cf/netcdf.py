@@ -98,8 +98,18 @@ def coordinate(variable: Any, index: Any = ...) -> Array:
     return np.asarray(values * scale + offset)
 
 
+def listed(variable: Any, name: str) -> list[str]:
+    """The variables that an attribute names, without their groups."""
+    return [each.rpartition("/")[2] for each in text(variable, name).split()]
+
+
+def has_values(values: Array, axis: Any = None) -> Array:
+    """Whether there is anything but zeros and gaps."""
+    return np.asarray((np.fmax.reduce(values, axis) > 0) | (np.fmin.reduce(values, axis) < 0))
+
+
 def is_text(variable: Any) -> bool:
-    return variable.dtype is str or variable.dtype.kind in "SU"
+    return variable.dtype is str or variable.dtype.kind in "SUOT"
 
 
 def labels(variable: Any) -> list[str]:
@@ -107,7 +117,7 @@ def labels(variable: Any) -> list[str]:
     values = np.asarray(variable[...])
     if values.dtype.kind == "S":
         rows = values.reshape(len(values), -1)
-        return [row.tobytes().decode(errors="replace").strip(" \0") for row in rows]
+        return [row.tobytes().partition(b"\0")[0].decode(errors="replace").strip() for row in rows]
     if is_text(variable):
         return [str(value).strip() for value in values]
     return [f"{value:.15g}" if values.dtype.kind == "f" else str(value) for value in values]

@@ -1,15 +1,33 @@
 """Where a variable is, and what the user has said about it."""
 
-import glob
 import os
 import re
 from dataclasses import dataclass, field
-from pathlib import Path
+from typing import Any
 
 from fieldcal.common import logs, paths
 from fieldcal.common.errors import InputError
+from fieldcal.files.cf.patterns import Period, matching_files
 
-RUN = "{run}"
+
+@dataclass(frozen=True)
+class Overturning:
+    """Where to take a streamfunction's maximum. One latitude is a range of no width."""
+
+    latitude: tuple[float, float]
+    min_depth: float
+    density: float
+    max_depth: float | None = None
+    basin: Any = None
+
+    def __str__(self) -> str:
+        south, north = self.latitude
+        place = f"at {south:g}°N" if south == north else f"over {south:g} to {north:g}°N"
+        floor = f" and above {self.max_depth:g} m" if self.max_depth else ""
+        return (
+            f"the maximum of each year's mean {place}, below {self.min_depth:g} m{floor}; "
+            f"any kg/s are converted at {self.density:g} kg/m³"
+        )
 
 
 @dataclass(frozen=True)
@@ -32,8 +50,18 @@ class Source:
     depths: list[float] | None = None
     nominal_axes: bool | None = None
     time_stamps: str | None = None
+    grid: list[str] = field(default_factory=list)
+    select: dict[str, Any] = field(default_factory=dict)
+    overturning: Overturning | None = None
+    series_years: list[Period] | None = None  # in place of `years`, should it be a series
+    regridding: str = "centres"
     is_difference: bool = False
     pattern: str = ""  # that `path` is one file of
+
+    @property
+    def periods(self) -> list[Period]:
+        """All the years that may be asked of it."""
+        return [*filter(None, [self.years]), *(self.series_years or [])]
 
     def warn(self, message: str) -> None:
         """In the same words for every file of a pattern, so that it is said once."""
@@ -57,16 +85,3 @@ def located(path: str) -> str:
     if "$" in path and not matching_files(path):
         path = re.sub(r"\$(?:([A-Za-z_]\w*)|\{(?!run\})([A-Za-z_]\w*)\})", value, path)
     return path and paths.locate(path)
-
-
-def matching_files(path: str) -> dict[str, str]:
-    """The files that a path or a pattern stands for, by run name, with run2 before run10."""
-    if RUN not in path:
-        return {"": path} if Path(path).is_file() else {}
-    parts = str(Path(path)).split(RUN)
-    first, *rest = map(re.escape, parts)
-    shape = re.compile(first + "(?P<run>[^/]+)" + "(?P=run)".join(rest))
-    found = [shape.fullmatch(name) for name in glob.glob("*".join(map(glob.escape, parts)))]
-    files = {match["run"]: match[0] for match in found if match}
-    order = sorted(files, key=lambda run: re.sub(r"\d+", lambda digits: digits[0].zfill(20), run))
-    return {run: files[run] for run in order}

@@ -2,17 +2,17 @@
 
 import re
 from dataclasses import dataclass
-from typing import Any
 
 import cftime
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.files.cf.axes import bounds_in, read_bounds
-from fieldcal.files.cf.dates import DAY, calendar_named, counts_days, decimal_years
+from fieldcal.files.cf.dates import DAY, counts_days
+from fieldcal.files.cf.names import CYCLES
 from fieldcal.files.cf.netcdf import coordinate, is_text, labels, text
-from fieldcal.files.cf.roles import CYCLES, Dimension
+from fieldcal.files.cf.roles import Dimension
 from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.stamps import Stamps, dating_faults
 from fieldcal.ocean.grid import Axis
 from fieldcal.ocean.regrid import overlaps
 
@@ -98,87 +98,37 @@ def cycle_steps(time: Dimension, source: Source) -> Steps | None:
     return Steps(np.column_stack([edges[:-1], edges[1:]]), lengths)
 
 
-def dating(variable: Any) -> tuple[str, str]:
-    """A time coordinate's units and calendar."""
-    calendar = text(variable, "calendar") or text(variable, "calendar_type")
-    return text(variable, "units"), calendar_named(calendar)
-
-
-def _own_units(bounds: Any, otherwise: str) -> str:
-    return text(bounds, "units") if " since " in text(bounds, "units") else otherwise
-
-
-def _unlinked_bounds(variable: Any, stamps: Array, source: Source) -> tuple[Array, str] | None:
-    """Bounds that the time does not point to, known by their names and by enclosing the stamps."""
-    units, calendar = dating(variable)
-    others = variable.group().variables
-    found = [
-        (each, bounds_in(each, stamps.size))
-        for name, each in others.items()
-        if re.fullmatch(rf"({re.escape(variable.name)}|time\w*?|t)_?(bo?u?nds?|edges)", name, re.I)
-    ]
-    if {"average_T1", "average_T2"} <= set(others):
-        ends = [coordinate(others[name]).ravel() for name in ("average_T1", "average_T2")]
-        found.append((others["average_T1"], np.column_stack(ends)))
-    years = decimal_years(stamps, units, calendar)
-    for each, bounds in found:
-        if bounds is None or len(bounds) != stamps.size:
-            continue
-        own = _own_units(each, units)
-        low, high = decimal_years(np.sort(bounds, axis=1), own, calendar).T
-        if ((low - DAY <= years) & (years <= high + DAY)).all():
-            source.warn(f"{variable.name} names no bounds, so {each.name} is taken for them.")
-            return bounds, own
-    return None
-
-
-def _stamped(years: Array, variable: Any, source: Source) -> Steps:
+def _stamped(years: Array, stamps: Stamps, source: Source) -> Steps:
     """Steps from ascending stamps alone."""
-    units, calendar = dating(variable)
     # Months counted as a unit, or as twelfths of a year, are equally long.
-    calendar = calendar if counts_days(units) else "360_day"
+    calendar = stamps.calendar if counts_days(stamps.units) else "360_day"
     steps = _from_stamps(years, calendar)
     length = float(np.median(np.ptp(steps.bounds, axis=1)))
     if length < 20 * DAY or np.abs(years - steps.bounds[:, 0]).max() > 1.1 * DAY:
         return steps
     if source.time_stamps == "end":
         return _from_stamps(years - length / 2, calendar)
-    if source.time_stamps is None and counts_days(units) and len(years) > 1:
+    if source.time_stamps is None and counts_days(stamps.units) and len(years) > 1:
         source.warn(
-            f"the times in {variable.name} have no bounds and fall on the first of a "
+            f"the times in {stamps.name} have no bounds and fall on the first of a "
             f"{'year' if length > 0.5 else 'month'}, which each is taken to start. Set "
             f"`time_stamps` to start or end under `{source.setting}`."
         )
     return steps
 
 
-def read_steps(variable: Any, source: Source) -> Steps:
-    """The steps of a time coordinate, in file order."""
-    units, calendar = dating(variable)
-    try:
-        stamps = np.atleast_1d(coordinate(variable))
-        order = np.argsort(stamps)
-        if not np.isfinite(stamps).all():
-            raise ValueError("a time is missing")
-        linked = variable.group().variables.get(text(variable, "bounds"), variable)
-        bounds, bounds_units = read_bounds(variable), _own_units(linked, units)
-        if bounds is None:
-            bounds, bounds_units = _unlinked_bounds(variable, stamps, source) or (None, units)
-        if bounds is not None and (np.ptp(bounds, axis=1) > 0).all():
-            years = decimal_years(np.sort(bounds[order], axis=1), bounds_units, calendar)
-            plain = " since " in bounds_units
-            steps = Steps(years, np.ptp(bounds[order] if plain else years, axis=1), True)
-        else:
-            steps = _stamped(decimal_years(stamps[order], units, calendar), variable, source)
-    except (ValueError, OverflowError) as error:
-        raise source.fault(
-            f"the times in {variable.name} ('{units}', calendar {calendar}) cannot be dated: "
-            f"{error}. Give it units such as 'days since 1850-01-01', and a CF calendar."
-        ) from error
+def steps_of(stamps: Stamps, source: Source) -> Steps:
+    """In the stamps' own order."""
+    order = np.argsort(stamps.years)
+    if stamps.bounds is not None:
+        steps = Steps(stamps.bounds[order], stamps.lengths[order], True)
+    else:
+        with dating_faults(stamps.name, stamps.units, stamps.calendar, source):
+            steps = _stamped(stamps.years[order], stamps, source)
     repeated = steps.bounds[1:, 0] < steps.bounds[:-1, 1] - 0.01 * np.ptp(steps.bounds[1:], axis=1)
-    if repeated.any() or (np.diff(stamps[order]) == 0).any():
+    if repeated.any() or (np.diff(stamps.years[order]) == 0).any():
         raise source.fault(
-            f"time steps in {variable.name} repeat or overlap, as after a restart. "
+            f"time steps in {stamps.name} repeat or overlap, as after a restart. "
             "Remove the repeated steps."
         )
     undo = np.argsort(order)

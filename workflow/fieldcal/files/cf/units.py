@@ -23,6 +23,8 @@ _SPELLINGS = {
     "m": r"(m|met(er|re)s?)(below.*|depth)?",
     "cm": r"cm|centimet(er|re)s?",
     "km": r"km|kilomet(er|re)s?",
+    "dbar": r"d(eci)?bars?|db",
+    "kg/s": r"(kg|kilograms?)s(ec(ond)?)?-1",
 }
 _SCALES = r"(\(?(i[tp]{1,2}s-?(90|68)|pss-?78)\)?)"
 METRES = {"m": 1.0, "cm": 0.01, "km": 1000.0}
@@ -77,7 +79,9 @@ class Conversion:
     is_absolute: bool = True
 
     def __call__(self, values: Array) -> Array:
-        return np.asarray(values * self.factor + self.offset)
+        return (
+            values if (self.factor, self.offset) == (1, 0) else values * self.factor + self.offset
+        )
 
     def undo(self, value: float) -> float:
         return (value - self.offset) / self.factor
@@ -152,6 +156,8 @@ def conversion(values: Array, units: str, quantity: str, source: Source) -> Conv
         return _temperature(typical(values), units, source)
     if quantity == "salinity":
         return _salinity(typical(values), units, source)
+    if canonical(units) == "kg/s" and source.overturning:
+        return Conversion(SVERDRUP, 1e-6 / source.overturning.density)
     if canonical(units) in (SVERDRUP, "m3/s"):
         return _transport(typical(np.abs(values)), units, source)
     return Conversion(units)

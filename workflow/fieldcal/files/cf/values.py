@@ -78,7 +78,7 @@ class Decoder:
         values = np.array(raw, dtype=float)
         declared = [number for name in MISSING_ATTRIBUTES for number in numbers(variable, name)]
         if raw.itemsize > 1 and "_FillValue" not in variable.ncattrs():
-            declared.append(float(netCDF4.default_fillvals[raw.dtype.str[1:]]))
+            declared.append(float(netCDF4.default_fillvals.get(raw.dtype.str[1:], np.inf)))
         # A marker may have been written in another precision than the values.
         blank(values, declared + stated, 2e-7 if raw.dtype.kind == "f" else 0.0)
         if raw.dtype.kind == "f":

@@ -1,30 +1,23 @@
-"""One variable of an open file, read onto a grid in standard order and units."""
+"""One variable of a file, or of a record in many, read onto a grid in standard order and units."""
 
-import math
-import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from fieldcal.common import limits
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import listing
-from fieldcal.files.cf import netcdf, units
-from fieldcal.files.cf.axes import read_axis
-from fieldcal.files.cf.land import Mask
-from fieldcal.files.cf.roles import find_dimensions, nominal_reason
+from fieldcal.files.cf import patterns
+from fieldcal.files.cf.layout import Shared
+from fieldcal.files.cf.netcdf import has_values
+from fieldcal.files.cf.overturning import Window, by_year
+from fieldcal.files.cf.piece import BLOCK_VALUES, Piece, open_piece
+from fieldcal.files.cf.record import Record, SplitRecord
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.times import Steps, cycle_steps, read_steps
-from fieldcal.files.cf.values import Decoder
-from fieldcal.ocean.grid import AXES, Axis, Field, Grid
-
-BLOCK_VALUES = 2**23
-# Tripolar grids keep to latitude and longitude up to about here.
-BENT_NORTH_OF = 65.0
-_SEA_NAMES = r"\b(sea|ocean|sst|sss|tos|sos|thetao|salinity|salt)\b"
+from fieldcal.files.cf.times import Steps
+from fieldcal.ocean.grid import Axis, Field, Grid
 
 
 @dataclass(frozen=True)
@@ -41,193 +34,129 @@ class Reading:
 
 
 class Variable:
-    """A field is averaged over time; a variable with no other axis stays a series.
+    """A field is averaged over time; a variable with no other axis stays a series."""
 
-    `quantity` is temperature, salinity or empty; left as None, it is taken from the metadata.
-    The files of one source share their `conversions`, by label, so that none gets its own guess.
-    """
-
-    def __init__(
-        self,
-        dataset: Any,
-        source: Source,
-        has_runs: bool = False,
-        quantity: str | None = None,
-        conversions: dict[str, units.Conversion] | None = None,
-    ) -> None:
-        self.source = source
-        self.conversions = {} if conversions is None else conversions
-        self.data = _find_variable(dataset, source)
-        self.dimensions = find_dimensions(dataset, self.data, source, has_runs)
-        self.units = source.units or netcdf.text(self.data, "units")
-        self.kind = source.kind or units.kind_of(self.data)
-        salty = "salinity" in self.kind or units.canonical(self.units) == units.PRACTICAL
-        own = "temperature" if units.is_temperature(self.units) else "salinity" * salty
-        self.quantity = own if quantity is None else quantity
-        spatial = [role for role in AXES[1:] if role in self.dimensions]
-        self.cells = math.prod(self.dimensions[role].size for role in spatial)
-        if self.cells > limits.FIELD_VALUES:
-            raise source.fault(
-                f"{source.variable} has {self.cells:,} cells, and the limit is "
-                f"{limits.FIELD_VALUES:,}. Remap it to a coarser grid."
-            )
-        self.is_series = self.cells == 1 and "time" in self.dimensions
-        if self.is_series:
-            order = np.argsort(self.steps.bounds[:, 0])
-            bounds = self.steps.bounds[order]
-            found = {"time": (Axis("time", bounds.mean(axis=1), bounds), order)}
-        else:
-            found = {role: read_axis(role, self.dimensions[role], source) for role in spatial}
-        self.grid = Grid([axis for axis, _ in found.values()])
-        self.orders = [order for _, order in found.values()]
-        names = " ".join(netcdf.text(self.data, each) for each in ("standard_name", "long_name"))
-        marine = re.search(_SEA_NAMES, f"{self.data.name} {names}".lower().replace("_", " "))
-        self.is_seawater = bool(self.quantity and (marine or self.kind or "depth" in self.grid))
-        self.decode = Decoder(self.data, source)
-        self.mask = Mask(dataset, self.data, source, self.is_seawater)
-        self.misplaced = self._misplaced(dataset)
-
-    def _misplaced(self, dataset: Any) -> Array:
-        """The cells whose coordinates cannot be trusted."""
-        source, nowhere = self.source, np.zeros((), bool)
-        if self.is_series or source.nominal_axes is False:
-            return nowhere
-        reason = nominal_reason(dataset, self.data, self.dimensions)
-        if not (reason or source.nominal_axes) or "lat" not in self.grid:
-            return nowhere
-        bent = self.grid.along("lat", self.grid["lat"].centres > BENT_NORTH_OF)
-        if source.nominal_axes is None:
-            dropped = f", so those north of {BENT_NORTH_OF:g}°N are dropped" * bool(bent.any())
-            source.warn(
-                f"the latitudes and longitudes of {source.variable} may be only nominal, since "
-                f"{reason}. A tripolar grid would misplace cells{dropped}. Remap it with its true "
-                f"coordinates, or set `nominal_axes: false` under `{source.setting}` if the grid "
-                "is regular."
-            )
-        return bent
+    def __init__(self, first: Piece, source: Source, files: list[str]) -> None:
+        self.first, self.source, self.files = first, source, files
+        self.data, self.dimensions, self.layout = first.data, first.dimensions, first.layout
+        self.kind, self.quantity = first.kind, first.quantity
+        self.window = Window(first, source.overturning) if source.overturning else None
+        self.cells = 1 if self.window else first.cells
+        self.is_series = self.cells == 1 and ("time" in self.dimensions or len(files) > 1)
 
     @cached_property
-    def cycle(self) -> Steps | None:
-        return cycle_steps(self.dimensions["time"], self.source)
+    def record(self) -> Record:
+        if not self.files[1:]:
+            return Record(self.first)
+        years = self.source.years
+        periods = self.source.series_years if self.is_series else [years] if years else None
+        return SplitRecord(self.first, self.source, self.files, periods)
 
     @cached_property
     def steps(self) -> Steps:
-        time = self.dimensions["time"]
-        if self.cycle:
-            return self.cycle
-        if time.coordinate is None:
-            raise self.source.fault(
-                f"the dimension {time.name} has no times. Add a variable {time.name} with them."
-            )
-        return read_steps(time.coordinate, self.source)
+        """A series has them in the order of their dates."""
+        steps = self.record.steps
+        if self.window:
+            return by_year(steps)[0]
+        order = np.argsort(steps.bounds[:, 0]) if self.is_series else slice(None)
+        return Steps(steps.bounds[order], steps.lengths[order], steps.has_bounds)
+
+    @cached_property
+    def grid(self) -> Grid:
+        if self.is_series:
+            return Grid([Axis("time", self.steps.bounds.mean(axis=1), self.steps.bounds)])
+        if self.window:
+            return Grid([])
+        _ = self.layout.misplaced  # warns
+        return self.layout.grid
 
     def time_weights(self, years: tuple[int, int] | None) -> Array:
-        time = self.dimensions["time"]
-        if self.cycle:
-            if np.ptp(self.cycle.bounds) < 0.99:
+        time, record = self.dimensions.get("time"), self.record
+        if time and record.cycle:
+            if np.ptp(record.cycle.bounds) < 0.99:
                 self.source.warn(f"{time.name} covers only part of the year, in {time.size} steps.")
             years = None
-        elif years is None and (time.size == 1 or time.coordinate is None):
-            return np.full(time.size, 1 / time.size)
+        elif years is None and (record.size == 1 or (time and time.coordinate is None)):
+            return np.full(record.size, 1 / record.size)
         return self.steps.weights(years, self.source, self.source.years_setting)
 
-    def _conversion(self, values: Array) -> units.Conversion:
-        """Decided by the first values that are not all missing or zero."""
-        label = units.canonical(self.units)
-        if label in self.conversions:
-            return self.conversions[label]
-        if not np.nan_to_num(values).any():
-            return units.Conversion(self.units)
-        found = units.conversion(values, self.units, self.quantity, self.source)
-        return self.conversions.setdefault(label, found)
+    def _series(self, runs: slice) -> Array:
+        blocks = self.record.blocks(runs, np.ones(self.record.size, bool))
+        if self.window:
+            return self.window.series(blocks, self.record.steps)
+        values = np.hstack([block[:, :, 0] for _, block in blocks])
+        return values[:, np.argsort(self.record.steps.bounds[:, 0])]
 
-    def _block(self, runs: slice, times: slice) -> Array:
-        """(run, time, depth, lat, lon) values in the file's order along each axis."""
-        index = [slice(None)] * self.data.ndim
-        for role, part in (("run", runs), ("time", times)):
-            if role in self.dimensions:
-                index[self.dimensions[role].position] = part
-        values = self.decode(tuple(index) or ...)
-        self.mask.apply(values, index)
-        conversion, usual = self._conversion(values), None
-        if self.quantity and conversion.is_absolute:
-            low, high = map(conversion.undo, units.OCEAN_RANGE[self.quantity])
-            usual = low, high
-        self.decode.refuse_flags(values, usual)
-        present = [self.dimensions.get(role) for role in ("run", *AXES)]
-        positions = [dimension.position for dimension in present if dimension]
-        shape = [values.shape[dimension.position] if dimension else 1 for dimension in present]
-        return np.moveaxis(values, positions, range(len(positions))).reshape(shape)
-
-    def _time_mean(self, runs: slice, years: tuple[int, int] | None) -> tuple[Array, Array]:
-        """Also where some of the steps have a value."""
-        if self.is_series or "time" not in self.dimensions:
-            block = self._block(runs, slice(None))
-            return block, np.zeros(block.shape, bool)
+    def _time_mean(self, runs: slice, years: tuple[int, int] | None) -> tuple[Array, Array | None]:
+        """(run, cell) values; and, if there are several steps, where some of them have one."""
+        if self.is_series:
+            return self._series(runs), None
+        if not self.record.has_time:
+            return self.first.block(runs, slice(None))[:, 0], None
         weights = self.time_weights(years)
-        needed, span = np.flatnonzero(weights), max(1, BLOCK_VALUES // self.cells)
         total: Any = 0.0
         seen: Any = False
-        for start in range(needed[0], needed[-1] + 1, span):
-            times = slice(start, min(start + span, needed[-1] + 1))
-            block, used = self._block(runs, times), weights[times] > 0
+        for steps, block in self.record.blocks(runs, weights > 0):
             # A step of nothing but zeros was never written, and must not dilute the mean.
             if self.quantity and not self.source.is_difference:
-                block[~np.nan_to_num(block).any(axis=(2, 3, 4))] = np.nan
-            block = block if used.all() else block[:, used]
-            total = total + np.tensordot(weights[times][used], block, (0, 1))
-            seen = seen | np.isfinite(block).any(axis=1)
-        return np.asarray(total), np.asarray(seen)
+                block[~has_values(block, 2)] = np.nan
+            if np.count_nonzero(weights) == 1:
+                return block[:, 0], None
+            total += np.tensordot(weights[steps], block, (0, 1))
+            seen |= np.isfinite(block).any(axis=1)
+        return total, seen
 
     def read(
         self, wanted: list[int], years: tuple[int, int] | None
     ) -> Iterator[tuple[int, Reading]]:
         """The runs at the wanted positions, in the file's order; position 0 if there are none."""
-        per_run = math.prod(d.size for role, d in self.dimensions.items() if role != "run")
-        span, remaining = max(1, BLOCK_VALUES // per_run), sorted(wanted)
+        time = self.dimensions.get("time")
+        span = max(1, BLOCK_VALUES // (self.first.cells * (time.size if time else 1)))
+        remaining = sorted(wanted)
         while remaining:
             batch = [position for position in remaining if position < remaining[0] + span]
             remaining = remaining[len(batch) :]
             block, seen = self._time_mean(slice(batch[0], batch[-1] + 1), years)
             for position in batch:
-                yield position, self._reading(block[position - batch[0]], seen[position - batch[0]])
+                row = position - batch[0]
+                yield position, self._reading(block[row], None if seen is None else seen[row])
 
-    def _ordered(self, values: Array) -> Array:
-        values = values.reshape([self.dimensions[name].size for name in self.grid.names])
-        for axis, order in enumerate(self.orders):
-            if not np.array_equal(order, np.arange(values.shape[axis])):
-                values = values.take(order, axis=axis)
-        return values
-
-    def _reading(self, values: Array, seen: Array) -> Reading:
-        values, conversion = self._ordered(values), self._conversion(values)
-        incomplete = self._ordered(seen) & np.isnan(values)
-        if self.misplaced.any():
-            values = np.where(self.misplaced, np.nan, values)
-        slack = self.decode.resolution / 2
-        zeros = np.asarray(np.abs(values) <= slack)
+    def _reading(self, values: Array, seen: Array | None) -> Reading:
+        conversion, grid = self.first.conversion(values), self.grid
+        incomplete = np.zeros(grid.shape, bool)
+        if self.window and not self.is_series:
+            values = np.array(self.window.maximum(values))
+        elif not self.is_series:
+            values = self.layout.arranged(values, checked=True)
+            if seen is not None:
+                incomplete = self.layout.arranged(seen) & np.isnan(values)
+            if self.layout.misplaced.any():
+                values = np.where(self.layout.misplaced, np.nan, values)
+        slack = self.first.decode.resolution / 2
+        zeros = np.asarray((values <= slack) & (values >= -slack))
         if conversion.offset and not zeros.any():
             # Land that was 0 °C before the file was converted. Single precision rounds it.
             zeros = np.asarray(np.abs(values - conversion.undo(0.0)) <= slack + 2e-5)
-        field = Field(
-            self.source.variable, conversion.units, self.grid, conversion(values), self.kind
-        )
-        return Reading(field, zeros, incomplete, self.is_seawater and conversion.is_absolute)
+        field = Field(self.source.variable, conversion.units, grid, conversion(values), self.kind)
+        return Reading(field, zeros, incomplete, self.first.is_seawater and conversion.is_absolute)
 
 
-def _find_variable(dataset: Any, source: Source) -> Any:
-    names = [name for name in dataset.variables if name == source.variable] or [
-        name for name in dataset.variables if name.lower() == source.variable.lower()
-    ]
-    if len(names) != 1 or netcdf.is_text(dataset[names[0]]):
-        fields = sorted(dataset.variables, key=lambda name: -dataset[name].ndim)
-        raise source.fault(
-            f"no numeric variable '{source.variable}'; it has "
-            f"{listing(fields, 12) or 'none outside groups'}. Set `variable` under "
-            f"`{source.setting}`."
-        )
-    variable = dataset[names[0]]
-    if dataset.data_model.startswith("NETCDF4"):
-        # Compressed chunks may span many runs, and would otherwise be unpacked for each.
-        variable.set_var_chunk_cache(2**28)
-    return variable
+def first_file(source: Source) -> tuple[Source, list[str]]:
+    """The source of a file that is wanted whether it holds a field or a series; and all files."""
+    files = patterns.pieces(source.path) or [source.path]
+    likely = patterns.named_within(files, [source.years] if source.years else None)
+    in_series = set(patterns.named_within(files, source.series_years))
+    path = next((each for each in likely if each in in_series), likely[0])
+    return replace(source, path=path, pattern=source.pattern or source.path), files
+
+
+@contextmanager
+def open_variable(
+    source: Source,
+    has_runs: bool = False,
+    quantity: str | None = None,
+    shared: Shared | None = None,
+) -> Iterator[Variable]:
+    own, files = first_file(source)
+    with open_piece(own, has_runs, quantity, shared or Shared()) as first:
+        yield Variable(first, source, files)

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -14,13 +14,15 @@ from fieldcal.common.errors import InputError
 from fieldcal.common.labels import leave_out, listing
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf import netcdf
+from fieldcal.files.cf.layout import BENT_NORTH_OF, Shared
+from fieldcal.files.cf.opening import open_view
+from fieldcal.files.cf.patterns import RUN, matching_files
 from fieldcal.files.cf.periods import warn_of_picked_step
-from fieldcal.files.cf.source import RUN, Source, matching_files
-from fieldcal.files.cf.units import Conversion
-from fieldcal.files.cf.variable import Reading, Variable
+from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.variable import Reading, Variable, first_file, open_variable
 from fieldcal.files.inputs.pairing import Stored, pair
 from fieldcal.files.inputs.run_names import fold
-from fieldcal.ocean.grid import Grid
+from fieldcal.ocean.grid import Domain, Grid
 
 T = TypeVar("T")
 # A fault that this many files have, and none lacks, is the whole source's.
@@ -57,8 +59,8 @@ def stored_names(variable: Variable) -> list[str]:
 def run_names(source: Source) -> list[str]:
     if RUN in source.path:
         return list(matching_files(source.path))
-    with netcdf.open_dataset(source.path) as dataset:
-        return stored_names(Variable(dataset, source, has_runs=True))
+    with open_variable(source, has_runs=True) as variable:
+        return stored_names(variable)
 
 
 def _settings(dataset: Any, names: list[str], along: tuple[str, ...]) -> dict[str, Array]:
@@ -72,10 +74,10 @@ def _settings(dataset: Any, names: list[str], along: tuple[str, ...]) -> dict[st
     return {name: np.array(held[fold(name)]) for name in names if held.get(fold(name))}
 
 
-def _own_settings(path: str, names: list[str]) -> dict[str, Array]:
+def _own_settings(source: Source, path: str, names: list[str]) -> dict[str, Array]:
     try:
-        with netcdf.open_dataset(path) as dataset:
-            return _settings(dataset, names, ())
+        with open_view(first_file(replace(source, path=path, grid=[]))[0]) as (view, _):
+            return _settings(view, names, ())
     except InputError:
         return {}  # reported when the run is read, if it is one of the design's
 
@@ -83,31 +85,27 @@ def _own_settings(path: str, names: list[str]) -> dict[str, Array]:
 def stored_runs(source: Source, design: Design, thorough: bool = True) -> Stored:
     """A `thorough` look opens every file of a pattern, if the first holds parameter values."""
     if RUN not in source.path:
-        with netcdf.open_dataset(source.path) as dataset:
-            variable = Variable(dataset, source, has_runs=True)
+        with open_variable(source, has_runs=True) as variable:
             names, runs = stored_names(variable), variable.dimensions["run"]
-            return Stored(runs.size, names, _settings(dataset, design.varying, (runs.name,)))
+            settings = _settings(variable.layout.view, design.varying, (runs.name,))
+            return Stored(runs.size, names, settings)
     files = matching_files(source.path)
-    held = (
-        list(_own_settings(next(iter(files.values())), design.varying))
-        if files and thorough
-        else []
-    )
-    found = [_own_settings(path, held) for path in files.values() if held]
+    first = list(files.values())[: int(thorough)]
+    held = [name for path in first for name in _own_settings(source, path, design.varying)]
+    found = [_own_settings(source, path, held) for path in files.values() if held]
     settings = {name: np.array([each.get(name, [np.nan])[0] for each in found]) for name in held}
     return Stored(len(files), list(files), settings)
 
 
 def _each_file(
-    source: Source, design: Design, positions: list[int], read: Callable[[Any, Source], T]
+    source: Source, design: Design, positions: list[int], read: Callable[[Source], T]
 ) -> Iterator[tuple[int, T]]:
     """Every run that can be read. Then the fault, with advice that suits how many have it."""
     paths, faults = list(matching_files(source.path).values()), {}
     for row, position in enumerate(positions):
         own = replace(source, path=paths[position], pattern=source.path)
         try:
-            with netcdf.open_dataset(own.path) as dataset:
-                result = read(dataset, own)
+            result = read(own)
         except InputError as error:
             faults[design.runs[row]] = error
         else:
@@ -121,33 +119,53 @@ def _each_file(
         raise InputError(f"{first} (This is the run {listing(runs)}. {leave_out(runs)})") from first
 
 
-def _last_reads(source: Source, path: str, read: Callable[[Any, Source], object]) -> bool:
+def _last_reads(source: Source, path: str, read: Callable[[Source], object]) -> bool:
     try:
-        with netcdf.open_dataset(path) as dataset:
-            read(dataset, replace(source, path=path))
+        read(replace(source, path=path))
     except InputError:
         return False
     return True
 
 
-def survey(source: Source, design: Design) -> Grid:
-    """The runs' grid, once all are known to be there and within the limits. No field is read."""
+@dataclass(frozen=True)
+class Header:
+    """`kind` says which temperature or salinity."""
+
+    grid: Grid
+    kind: str
+
+
+def _header(source: Source, has_runs: bool, domain: Domain | None) -> Header:
+    with open_variable(source, has_runs) as variable:
+        grid, layout = variable.grid, variable.layout
+        if variable.files[1:] and not variable.is_series:
+            variable.time_weights(source.years)
+        bent = domain and grid.is_map and layout.nominal
+        if domain and bent and (layout.misplaced & grid.within(domain)).any():
+            raise source.fault(
+                layout.ask_for_grid(f"The `domain` takes in cells north of {BENT_NORTH_OF:g}°N")
+            )
+        return Header(grid, variable.kind)
+
+
+def survey(source: Source, design: Design, domain: Domain | None = None) -> Header:
+    """Of the runs, once all are known to be there and within the limits. No field is read."""
     positions = pair(design, stored_runs(source, design, thorough=False), source).positions
     if RUN in source.path:
-        grids = _each_file(source, design, positions, lambda data, own: Variable(data, own).grid)
-        row, grid = next(grids)
+        headers = _each_file(source, design, positions, lambda own: _header(own, False, domain))
+        row, header = next(headers)
         if row:
-            list(grids)  # the first run has a fault, and this finds the others that have
+            list(headers)  # the first run has a fault, and this finds the others that have
     else:
-        with netcdf.open_dataset(source.path) as dataset:
-            grid = Variable(dataset, source, has_runs=True).grid
+        header = _header(source, True, domain)
+    grid = header.grid
     values = len(design.runs) * math.prod(grid.shape)
     if values > limits.ENSEMBLE_VALUES:
         raise source.fault(
             f"{len(design.runs)} runs of {grid} make {values:,} values, and the limit is "
             f"{limits.ENSEMBLE_VALUES:,}. Remap to a coarser grid, or use fewer runs."
         )
-    return grid
+    return header
 
 
 def read_runs(
@@ -155,18 +173,17 @@ def read_runs(
 ) -> Iterator[tuple[int, Reading, Variable]]:
     """Each run's row in the design, its field and the variable read, in no particular order."""
     positions = pair(design, stored_runs(source, design), source).positions
+    shared = Shared(measured=True)
     if RUN in source.path:
-        conversions: dict[str, Conversion] = {}
 
-        def read(dataset: Any, own: Source) -> tuple[Reading, Variable]:
-            variable = Variable(dataset, own, False, quantity, conversions)
-            warn_of_picked_step(variable)
-            return next(variable.read([0], source.years))[1], variable
+        def read(own: Source) -> tuple[Reading, Variable]:
+            with open_variable(own, False, quantity, shared) as variable:
+                warn_of_picked_step(variable)
+                return next(variable.read([0], source.years))[1], variable
 
         yield from ((row, *each) for row, each in _each_file(source, design, positions, read))
         return
-    with netcdf.open_dataset(source.path) as dataset:
-        variable = Variable(dataset, source, True, quantity)
+    with open_variable(source, True, quantity, shared) as variable:
         warn_of_picked_step(variable)
         for position, reading in variable.read(positions, source.years):
             yield positions.index(position), reading, variable

@@ -10,17 +10,13 @@ from fieldcal.common import limits
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import listing
 from fieldcal.ensemble.runs import Examples, Runs
-from fieldcal.files.cf import netcdf, units
-from fieldcal.files.cf.source import RUN, Source, matching_files
-from fieldcal.files.cf.variable import Variable
+from fieldcal.files.cf import units
+from fieldcal.files.cf.patterns import RUN, matching_files
+from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.variable import open_variable
+from fieldcal.files.inputs.comparing import check_comparable, on_model_grid, quantity_of
 from fieldcal.files.inputs.each_run import stored_names
-from fieldcal.files.inputs.observed import (
-    check_comparable,
-    on_model_grid,
-    quantity_of,
-    read_field,
-    read_fields,
-)
+from fieldcal.files.inputs.observed import read_field, read_fields
 from fieldcal.ocean.grid import Cells, Field
 from fieldcal.ocean.regrid import filled
 
@@ -50,8 +46,7 @@ def example_names(source: Source) -> list[str]:
     if RUN in source.path:
         names = list(matching_files(source.path))
     else:
-        with netcdf.open_dataset(source.path) as dataset:
-            variable = Variable(dataset, source, has_runs=True)
+        with open_variable(source, has_runs=True) as variable:
             count = variable.dimensions["run"].size if "run" in variable.dimensions else 1
             few = not FEWEST <= count <= limits.EXAMPLES
             names = ([] if few else stored_names(variable)) or [str(n + 1) for n in range(count)]

@@ -27,7 +27,7 @@ def _written(reading: Reading, source: Source) -> Array:
 
 
 def _mean(values: Array, variable: Variable, years: Years, setting: str) -> float:
-    weights = variable.steps.weights(years, variable.source, setting)[variable.orders[0]]
+    weights = variable.steps.weights(years, variable.source, setting)
     return float(weights[weights > 0] @ values[weights > 0])
 
 
@@ -39,8 +39,15 @@ def read_change(
     for row, reading, variable in read_runs(replace(source, years=None), design):
         if not variable.is_series and (variable.cells > 1 or future):
             raise source.fault(
-                f"{source.variable} ({variable.grid}) is not a time series. Reduce it to one value "
-                "a time step; for one value a run, leave out `baseline` and `future`."
+                f"{source.variable} ({variable.grid}) is not a time series. "
+                + (
+                    f"If it is a streamfunction, say where to take its maximum under "
+                    f"`{source.setting}`, as in `overturning: {{latitude: 26.5}}`."
+                    if variable.grid.names[:2] == ("depth", "lat")
+                    and variable.grid.shape[2:] in ((), (1,))
+                    else "Reduce it to one value a time step, as with `select`; for one value a "
+                    "run, leave out `baseline` and `future`."
+                )
             )
         if not variable.is_series:
             changes[row] = reading.field.values.item()

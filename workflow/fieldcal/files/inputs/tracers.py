@@ -11,6 +11,7 @@ from fieldcal.files.cf import units
 from fieldcal.files.cf.land import warn_of_filling, zeros_are_land
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.variable import Reading, Variable
+from fieldcal.files.inputs.atlas import field_like
 from fieldcal.files.inputs.each_run import read_runs, refuse_runs
 from fieldcal.ocean.grid import Cells, Domain
 from fieldcal.ocean.regrid import regrid
@@ -26,8 +27,10 @@ class _Table:
     def __init__(self, first: Reading, header: Variable, count: int, domain: Domain) -> None:
         self.first, self.header = first.field, header
         self.inside = inside = first.field.grid.within(domain)
+        # No cell that the first run lacks can be used, and there is no room for land.
+        self.held = inside & np.isfinite(first.field.values)
         # Differences from one run keep their precision in half the memory.
-        self.origin = np.nan_to_num(first.field.values[inside])
+        self.origin = first.field.values[self.held]
         self.values = np.empty((count, len(self.origin)), np.float32)
         self.zeros, self.known = inside & (not header.is_series), inside.copy()
         self.anywhere, self.incomplete = np.zeros((2, *inside.shape), bool)
@@ -46,7 +49,7 @@ class _Table:
                 self.other_grid[row], self.other = True, field.grid
                 return
             values = regrid(values, field.grid, grid)
-        self.values[row] = values[self.inside] - self.origin
+        self.values[row] = values[self.held] - self.origin
         finite = np.isfinite(values)
         self.known &= finite
         self.anywhere |= finite
@@ -60,13 +63,13 @@ class _Table:
         self.counts[row] = present.size
         if present.size:
             self.lowest[row], self.highest[row] = present.min(), present.max()
-        if np.nan_to_num(present).any():
+        if present.any():
             self.units[row] = field.units
             self.is_ocean |= reading.is_ocean
 
     def packed(self) -> Array:
         """The known cells' columns, moved in place: a second ensemble may not fit in memory."""
-        keep, table = self.known[self.inside], self.values
+        keep, table = self.known[self.held], self.values
         if keep.all():
             return table
         packed = table.reshape(-1)[: len(table) * keep.sum()].reshape(len(table), -1)
@@ -77,18 +80,13 @@ class _Table:
 
 def _check_kind(variable: Variable, observed: str) -> None:
     source, kind = variable.source, variable.kind
-    if observed == "potential_temperature" and kind in ("conservative", "in_situ"):
-        fix = (
-            "`observed: conservative_temperature`" if kind == "conservative" else "a potential one"
-        )
+    if observed == "potential_temperature" and kind == "in_situ":
         raise source.fault(
-            f"{source.variable} is {kind.replace('_', '-')} temperature, not potential "
-            f"temperature. Use {fix}; or `kind: potential` if it is mislabelled."
+            f"{source.variable} is in-situ temperature, not potential temperature. Use a potential "
+            "or conservative one; or `kind: potential` if it is mislabelled."
         )
-    if (observed, kind) in (
-        ("conservative_temperature", "potential"),
-        ("conservative_temperature", "in_situ"),
-        ("salinity", "absolute_salinity"),
+    if field_like(observed, kind) != observed or (
+        observed == "conservative_temperature" and kind in ("potential", "in_situ")
     ):
         raise source.fault(
             f"{source.variable} is described as {kind.replace('_', ' ')}, which the atlas's "
@@ -100,10 +98,12 @@ def _check_kind(variable: Variable, observed: str) -> None:
             f"but is compared as {observed.replace('_', ' ')}. Convert it, or say what it is with "
             f"`kind` under `{source.setting}`."
         )
-    if not {"depth", "lat", "lon"} <= set(variable.grid.names):
+    grid = variable.grid
+    if not grid.is_map or ("depth" not in grid and grid.level is None):
+        fix = "Give its depth in m, as `depths: [0]` does the surface; or give" * grid.is_map
         raise source.fault(
-            f"{source.variable} ({variable.grid}) needs depth, latitude and longitude to be "
-            "compared with the atlas. Give `observed: {path: ..., variable: ...}` instead."
+            f"{source.variable} ({grid}) needs depth, latitude and longitude to be compared with "
+            f"the atlas. {fix or 'Give'} `observed: {{path: ..., variable: ...}}` instead."
         )
 
 
@@ -112,12 +112,9 @@ def _check_domain(table: _Table, source: Source, domain: Domain) -> None:
     if not held.any():
         return
     spans = {}
-    for index, axis in enumerate(grid.axes):
-        places = axis.centres[
-            np.moveaxis(held, index, 0).reshape(len(axis.centres), -1).any(axis=1)
-        ]
-        spans[axis.name] = f"{axis.name} {places[0]:.6g} to {places[-1]:.6g}"
-    spans.pop("lon", None)
+    for name in (each for each in grid.directions if each != "lon"):
+        places = np.broadcast_to(grid.coordinate(name), held.shape)[held]
+        spans[name] = f"{name} {places.min():.6g} to {places.max():.6g}"
     if not (held & table.inside).any():
         raise source.fault(
             f"no cell of {source.variable} lies in the `domain` ({domain}). Its values are at "
@@ -211,7 +208,7 @@ def read_tracer(source: Source, design: Design, domain: Domain, atlas_field: str
         raise source.fault(f"{source.variable} is the same in every run. Check the files.")
     label = units.CELSIUS if quantity == "temperature" else max(table.units, key=table.units.count)
     cells = Cells(source.variable, label, table.first.grid, table.known, table.first.kind)
-    mean = table.origin[table.known[table.inside]] + shift
+    mean = table.origin[table.known[table.held]] + shift
     if table.is_ocean and not table.header.is_series:
         warn_of_filling(cells.field(mean), source)
     for warning in screening.faulty_runs(design, source.variable, mean, anomalies):

@@ -8,7 +8,7 @@ import numpy as np
 
 from fieldcal.files.cf.units import CELSIUS, PRACTICAL, SVERDRUP
 from fieldcal.files.outputs.store import Provenance, create, put
-from fieldcal.ocean.grid import Axis, Field
+from fieldcal.ocean.grid import COLUMN, Axis, Field, Grid
 
 _CF_TIME = {
     "standard_name": "time",
@@ -28,6 +28,7 @@ AXIS_ATTRIBUTES = {
     "depth": {"standard_name": "depth", "units": "m", "positive": "down", "axis": "Z"},
     "lat": {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"},
     "lon": {"standard_name": "longitude", "units": "degrees_east", "axis": "X"},
+    COLUMN: {"long_name": "position among the columns of the model's files, from 0"},
 }
 
 
@@ -55,6 +56,45 @@ def _put_axis(dataset: Any, axis: Axis) -> tuple[str, dict[str, Any]]:
     }
 
 
+def _put_grid(dataset: Any, grid: Grid, suffix: str) -> tuple[list[str], dict[str, str], Any]:
+    """A field's dimensions, the attributes that tie it to them, and the grid's record."""
+    dataset.format_version = np.int32(max(dataset.format_version, grid.FORMAT_VERSION))
+    mesh, links = grid.mesh, {}
+    axes = dict(_put_axis(dataset, axis) for axis in grid.axes)
+    record: dict[str, Any] = {"axes": [*axes.values()], "level": grid.level}
+    if mesh:
+        column, parts = [*axes][-1:], {}
+        for index, name in enumerate(("lat", "lon")):
+            own = f"column_{name}{suffix}"
+            described = {k: x for k, x in AXIS_ATTRIBUTES[name].items() if k != "axis"}
+            parts[name] = put(
+                dataset, own, getattr(mesh, name), column, bounds=f"{own}_bnds", **described
+            )
+            put(dataset, f"{own}_bnds", mesh.corners[..., index], [*column, f"corner{suffix}"])
+        for name, values, more, described in (
+            ("areas", mesh.areas, [], {"standard_name": "cell_area", "units": "m2"}),
+            ("reach", mesh.reach, [], {"long_name": "radius of the column", "units": "radian"}),
+            (
+                "corners",
+                mesh.corners,
+                [f"corner{suffix}", "nv"],
+                {"long_name": "latitude and longitude of each corner", "units": "degree"},
+            ),
+        ):
+            parts[name] = put(dataset, f"column_{name}{suffix}", values, column + more, **described)
+        record["mesh"] = parts | {"areas_from": mesh.areas_from}
+        links = {
+            "coordinates": f"column_lat{suffix} column_lon{suffix}",
+            "cell_measures": f"area: column_areas{suffix}",
+        }
+    if grid.thickness is not None:
+        described = {"standard_name": "cell_thickness", "units": "m", **links}
+        record["thickness"] = put(
+            dataset, f"cell_thickness{suffix}", grid.thickness, [*axes], **described
+        )
+    return [*axes], links, record
+
+
 def _described(field: Field) -> dict[str, str]:
     """CF's attributes. Its units have no psu, and to them Sv is the sievert."""
     kind = field.kind or "salinity" * (field.units == PRACTICAL)
@@ -74,11 +114,11 @@ def save_fields(path: str | Path, fields: list[Field], provenance: Provenance) -
         dataset.title = "Observations on the model's grid"
         dataset.history = f"Made by fieldcal {dataset.fieldcal_version}"
         record = []
-        for field in fields:
-            axes = dict(_put_axis(dataset, axis) for axis in field.grid.axes)
+        for number, field in enumerate(fields, 1):
+            axes, links, grid = _put_grid(dataset, field.grid, f"_{number}" * (number > 1))
             values = put(
-                dataset, field.name, field.values, [*axes], fill=np.nan, **_described(field)
+                dataset, field.name, field.values, axes, fill=np.nan, **_described(field), **links
             )
             described = {"name": field.name, "units": field.units, "kind": field.kind}
-            record.append({**described, "grid": {"axes": [*axes.values()]}, "values": values})
+            record.append({**described, "grid": grid, "values": values})
         dataset.record = json.dumps(record)

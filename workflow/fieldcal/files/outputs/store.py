@@ -24,7 +24,7 @@ from fieldcal.files.cf.netcdf import open_dataset
 from fieldcal.files.outputs.writing import replacing
 
 # A file carries the lowest version that can hold it: 1, unless a record in it names another.
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 T = TypeVar("T")
 
 
@@ -77,7 +77,7 @@ def provenance_of(path: str) -> Provenance:
 def _flatten(dataset: netCDF4.Dataset, value: Any, name: str) -> Any:
     if dataclasses.is_dataclass(value):
         if hasattr(value, "FORMAT_VERSION"):
-            dataset.format_version = max(int(dataset.format_version), value.FORMAT_VERSION)
+            dataset.format_version = np.int32(max(dataset.format_version, value.FORMAT_VERSION))
         value = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
     prefix = name and name + "."
     if isinstance(value, dict):

@@ -9,14 +9,14 @@ import socket
 import time
 import uuid
 import zlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from fieldcal.common import paths
-from fieldcal.files.cf.source import matching_files
+from fieldcal.files.cf.patterns import Period, files_behind
 
 # Another machine's scratch file may still be growing, unless it has lain this many seconds.
 ABANDONED = 3600
@@ -54,18 +54,24 @@ def replacing(path: str | Path) -> Iterator[Path]:
             partial.unlink()
 
 
-def files_behind(patterns: Iterable[str]) -> list[str]:
-    return sorted({path for each in patterns for path in matching_files(each).values()})
+def stored_files(path: str) -> list[Path]:
+    """A file; or all those of a Zarr store."""
+    return (
+        sorted(filter(Path.is_file, Path(path).rglob("*"))) if os.path.isdir(path) else [Path(path)]
+    )
 
 
 def checksum(path: str) -> str:
+    if os.path.isdir(path):
+        parts = (f"{each.relative_to(path)} {checksum(str(each))}" for each in stored_files(path))
+        return "sha256:" + hashlib.sha256(os.fsencode("\n".join(parts))).hexdigest()
     with open(path, "rb") as file:
         return "sha256:" + hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def checksums(patterns: Iterable[str]) -> dict[str, str]:
-    """Of every file that the paths and patterns stand for."""
-    return {paths.shown(path): checksum(path) for path in files_behind(patterns)}
+def checksums(pattern: str, periods: Sequence[Period] | None = None) -> dict[str, str]:
+    """Of every file that a path or a pattern stands for in those years."""
+    return {paths.shown(path): checksum(path) for path in sorted(files_behind(pattern, periods))}
 
 
 def write_bytes(path: str, content: bytes) -> None:

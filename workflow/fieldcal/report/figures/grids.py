@@ -6,10 +6,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fieldcal.common.arrays import Array
 from fieldcal.ocean.aggregate import average_field
 from fieldcal.ocean.grid import Cells, Field
+from fieldcal.ocean.kernel import by_layer
 from fieldcal.report import style
-from fieldcal.report.panels import AXIS_LABELS, draw_mesh, flat_colours, reduced_to
+from fieldcal.report.map_views import view_of
+from fieldcal.report.panels import reduced_to
+from fieldcal.report.sheets import AXIS_LABELS, draw_sheet, flat_colours
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -17,22 +21,32 @@ if TYPE_CHECKING:
 MOST_DOTS = 12000
 
 
+def _dots(surface: Field, ocean: Field) -> tuple[Array, Array]:
+    """Where the centres are on the page."""
+    grid, known = surface.grid, np.isfinite(surface.values)
+    if grid.is_map:
+        view = view_of(grid, np.isfinite(ocean.values))
+        return view.project(*(each[known.ravel()] for each in grid.places()))
+    (up, across), (rows, columns) = grid.axes, np.nonzero(known)
+    places = (across.centres + 180) % 360 - 180 if across.periodic else across.centres
+    return places[columns], up.centres[rows]
+
+
 def _grid(used: Field, ocean: Field) -> Figure:
     grid = used.grid
-    surface = average_field(used, ("depth",) if len(grid.axes) == 3 else ())
+    three = len(grid.directions) == 3
+    surface = average_field(used, ("depth",) * three)
     figure = style.new(3.7)
-    three = len(grid.axes) == 3
     panels = figure.subplots(1, 1 + three, squeeze=False, width_ratios=[7, 1][: 1 + three])[0]
     panels[0].set_title(f"{grid}; {np.isfinite(used.values).sum():,} cells with a value")
-    if len(surface.grid.axes) == 2:
-        draw_mesh(panels[0], surface, reduced_to(ocean, surface), cmap=flat_colours("#CFE5F2"))
-        rows, columns = np.nonzero(np.isfinite(surface.values))
-        up, across = surface.grid.axes
-        places = (across.centres + 180) % 360 - 180 if across.periodic else across.centres
-        size = 1.8 if len(rows) < MOST_DOTS else 0.45
+    if len(surface.grid.directions) == 2:
+        ocean = reduced_to(ocean, surface)
+        draw_sheet(panels[0], surface, ocean, cmap=flat_colours("#CFE5F2"))
+        across, up = _dots(surface, ocean)
+        size = 1.8 if len(up) < MOST_DOTS else 0.45
         panels[0].plot(
-            places[columns],
-            up.centres[rows],
+            across,
+            up,
             "o",
             color=style.BLUE,
             markersize=size,
@@ -46,7 +60,7 @@ def _grid(used: Field, ocean: Field) -> Figure:
         )
         panels[0].set(xlabel=AXIS_LABELS[axis.name], yticks=[])
     if three:
-        depths, kept = grid["depth"].centres, np.isfinite(used.values).any(axis=(1, 2))
+        depths, kept = grid["depth"].centres, by_layer(Cells.of(used)).any(axis=1)
         panels[1].hlines(
             depths, 0, 1, colors=np.where(kept, style.BLUE, "0.75").tolist(), linewidth=0.8
         )

@@ -56,7 +56,7 @@ def leading_components(ocean: list[Field], basis: Basis) -> Figure:
     for block, wet, patterns in zip(blocks, ocean, basis.tracers, strict=True):
         fields = {
             f"PC {index + 1} ({share:.1%})": patterns.cells.field(
-                patterns.scale * patterns.vectors[:, index]
+                patterns.unit[:, 0] * patterns.vectors[:, index]
             )
             for index, share in enumerate(shares)
         }

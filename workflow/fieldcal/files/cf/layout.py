@@ -1,0 +1,153 @@
+"""A variable's grid, and how its stored values are put in that grid's order."""
+
+import hashlib
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.files.cf import levels
+from fieldcal.files.cf.axes import read_axis
+from fieldcal.files.cf.columns import Columns, read_columns
+from fieldcal.files.cf.places import find_places
+from fieldcal.files.cf.roles import Dimension, find_dimensions, nominal_reason
+from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.units import Conversion
+from fieldcal.files.cf.views import Item, View
+from fieldcal.ocean.grid import COLUMN, Axis, Grid
+
+# Tripolar grids keep to latitude and longitude up to about here.
+BENT_NORTH_OF = 65.0
+
+
+@dataclass
+class Shared:
+    """What the files of one source share: so that none gets its own guess, and to save time.
+
+    Cells' own thicknesses are read only if they are `measured`.
+    """
+
+    measured: bool = False
+    conversions: dict[str, Conversion] = field(default_factory=dict)
+    columns: dict[bytes, Columns] = field(default_factory=dict)
+    masks: dict[str, Array] = field(default_factory=dict)
+    thickness: dict[tuple[int, ...], Array | None] = field(default_factory=dict)
+
+
+class Layout:
+    """The dimensions are told at once. The grid waits until it is needed."""
+
+    def __init__(self, view: View, data: Item, source: Source, has_runs: bool, shared: Shared):
+        self.view, self.data, self.source, self.shared = view, data, source, shared
+        places = None if source.overturning else find_places(view, data, source)
+        self.dimensions = find_dimensions(view, data, source, has_runs, places)
+        self.places = places if "lat" not in self.dimensions else None
+        self.spatial = [
+            self.dimensions[role] for role in ("depth", "lat", "lon") if role in self.dimensions
+        ]
+        self.spatial += [
+            Dimension(name, data.dimensions.index(name), data.sizes[name], None)
+            for name in (self.places.dimensions if self.places else ())
+        ]
+        # Rectilinear grids have always been taken by their axes alone.
+        self.is_native = bool(self.places or source.grid)
+
+    @cached_property
+    def _axes(self) -> dict[str, tuple[Axis, Array]]:
+        return {
+            role: levels.read_levels(self.view, dimension, self.source)
+            if role == "depth" and self.is_native
+            else read_axis(role, dimension, self.source)
+            for role in ("depth", "lat", "lon")
+            if (dimension := self.dimensions.get(role))
+        }
+
+    @property
+    def level_numbers(self) -> Array:
+        """Of the stored levels, counted from 0 at the top."""
+        return np.argsort(self._axes["depth"][1]) if "depth" in self._axes else np.zeros(1, int)
+
+    @cached_property
+    def _columns(self) -> Columns | None:
+        if self.places is None:
+            return None
+        key = hashlib.sha1(np.stack([self.places.lat, self.places.lon]).tobytes()).digest()
+        if key not in self.shared.columns:
+            if len(self.shared.columns) > 1:
+                self.shared.columns.popitem()
+            self.shared.columns[key] = read_columns(self.view, self.data, self.places, self.source)
+        return self.shared.columns[key]
+
+    @cached_property
+    def grid(self) -> Grid:
+        grid = Grid([axis for axis, _ in self._axes.values()])
+        if columns := self._columns:
+            axis = Axis(COLUMN, 1.0 * columns.positions, columns.positions[:, None] + [-0.5, 0.5])
+            grid = Grid([*grid.axes, axis], columns.mesh)
+        if "depth" not in grid:
+            return replace(grid, level=levels.lone_depth(self.view, self.data, self.source))
+        if self.is_native and self.shared.measured and grid.is_map:
+            if grid.shape not in self.shared.thickness:
+                self.shared.thickness[grid.shape] = self._thickness(grid)
+            grid = replace(grid, thickness=self.shared.thickness[grid.shape])
+        return grid
+
+    def _thickness(self, grid: Grid) -> Array | None:
+        found = levels.cell_sizes(self.view, self.data, tuple(each.name for each in self.spatial))
+        if found is None:
+            return None
+        kind, sizes = found[0], self.arranged(found[1])
+        usual = grid.along("depth", grid["depth"].sizes)
+        sizes *= {"share": usual, "volume": 1 / grid.areas().reshape(grid.shape[1:])}.get(kind, 1)
+        return np.where(sizes > 0, sizes, usual).astype(np.float32)
+
+    def is_like(self, other: "Layout") -> bool:
+        """Whether values are stored alike in both."""
+        orders = zip(self._axes.values(), other._axes.values(), strict=True)
+        return (
+            [each.size for each in self.spatial] == [each.size for each in other.spatial]
+            and self.grid.matches(other.grid)
+            and all(np.array_equal(mine, theirs) for (_, mine), (_, theirs) in orders)
+        )
+
+    def arranged(self, values: Array, checked: bool = False) -> Array:
+        """One field's stored values, in the order of `spatial`, on the grid."""
+        shape = [self.dimensions[role].size for role in self._axes]
+        values = values.reshape([*shape, -1] if self._columns else shape)
+        for axis, (_, order) in enumerate(self._axes.values()):
+            if not np.array_equal(order, np.arange(values.shape[axis])):
+                values = values.take(order, axis=axis)
+        if self._columns:
+            layers = values.reshape(-1, values.shape[-1])
+            if checked:
+                self._columns.doubts(layers, self.source)
+            values = self._columns.gather(layers).reshape(*shape, -1)
+        return values
+
+    @cached_property
+    def nominal(self) -> str:
+        """Why the axes may only label a bent grid, if they may and the user has not said."""
+        if self.source.nominal_axes is not None or self.places:
+            return ""
+        return nominal_reason(self.view, self.data, self.dimensions)
+
+    @cached_property
+    def misplaced(self) -> Array:
+        """The cells whose coordinates cannot be trusted."""
+        source = self.source
+        if not (self.nominal or source.nominal_axes) or "lat" not in self.dimensions:
+            return np.zeros((), bool)
+        bent = self.grid.coordinate("lat") > BENT_NORTH_OF
+        if self.nominal:
+            dropped = f", so those north of {BENT_NORTH_OF:g}°N are dropped" * bool(bent.any())
+            source.warn(self.ask_for_grid(f"A tripolar grid would misplace cells{dropped}"))
+        return bent
+
+    def ask_for_grid(self, outcome: str) -> str:
+        return (
+            f"the latitudes and longitudes of {self.source.variable} may be only nominal, since "
+            f"{self.nominal}. {outcome}. Give the model's grid file, such as ocean_static.nc, as "
+            f"`grid` under `{self.source.setting}`; or set `nominal_axes: false` if the grid is "
+            "regular."
+        )

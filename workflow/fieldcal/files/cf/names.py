@@ -1,0 +1,72 @@
+"""What a variable or a dimension is, by its CF attributes or by the usual names."""
+
+import re
+from typing import Any
+
+from fieldcal.files.cf.netcdf import text
+
+_STANDARD_NAMES = {
+    "latitude": "lat",
+    "longitude": "lon",
+    "depth": "depth",
+    "time": "time",
+    "realization": "run",
+}
+_UNITS = {
+    "lat": r"deg(rees?)?[_ ]?n(orth)?",
+    "lon": r"deg(rees?)?[_ ]?e(ast)?",
+    "time": ".+ (since|as %y).*",
+}
+_AXIS_LETTERS = {"X": "lon", "Y": "lat", "Z": "depth", "T": "time", "E": "run"}
+# Dimensions that go once round a year, and in how many steps.
+CYCLES = {"mon(th)?s?|month_?of_?year": 12, "seasons?": 4, "day_?of_?year|doy": 365}
+_NAMES = {
+    "run": r"(runs?|members?|ens(emble)?|reali[sz]ation|sim(ulation)?|case|exp(eriment)?)(_.*)?",
+    "time": "|".join(["t|time.*|years?", *CYCLES]),
+    "depth": r"z|z_?[tuw]|depth.*|(nav_)?lev|levs|levels?|olevel|st_ocean|z_l",
+    "lat": r"y|y[tuh](_ocean)?|(nav_|geo|t)?lat(itude)?s?(_.*|\d)?",
+    "lon": r"x|x[tuh](_ocean)?|(nav_|geo|t)?lon(g|gitude)?s?(_.*|\d)?",
+}
+TERRAIN_LEVELS = r"s_(rho|w)|sigma|sig(lay|lev)"
+DENSITY_LEVELS = r"(pot_?)?rho\d?(_[li])?|sigma_?(\d|t|theta)|dens(ity)?|neutral"
+# Names of dimensions that are vertical if they have several entries.
+_LEVELS = rf"nz1?|nvertlevels|zl|pres(sure)?|{TERRAIN_LEVELS}|{DENSITY_LEVELS}"
+
+
+def by_name(name: str) -> str | None:
+    return next((role for role, form in _NAMES.items() if re.fullmatch(form, name.lower())), None)
+
+
+def of_dimension(name: str, size: int) -> str | None:
+    return by_name(name) or ("depth" if size > 1 and re.fullmatch(_LEVELS, name.lower()) else None)
+
+
+def by_attributes(variable: Any) -> str | None:
+    units = text(variable, "units").lower()
+    return (
+        _STANDARD_NAMES.get(text(variable, "standard_name"))
+        or next((role for role, form in _UNITS.items() if re.fullmatch(form, units)), None)
+        or _AXIS_LETTERS.get(text(variable, "axis").upper())
+        or ("depth" if text(variable, "positive").lower() in ("up", "down") else None)
+    )
+
+
+def role_of(variable: Any) -> str | None:
+    return by_attributes(variable) or by_name(variable.name)
+
+
+def is_dated(variable: Any) -> bool:
+    return bool(re.fullmatch(_UNITS["time"], text(variable, "units").lower()))
+
+
+def is_projected(variable: Any) -> bool:
+    return text(variable, "standard_name").startswith(("grid_", "projection_")) or text(
+        variable, "units"
+    ).lower() in ("m", "km", "meters", "metres")
+
+
+def plain_role(view: Any, dimension: str, size: int) -> str | None:
+    """A dimension's role by its own coordinate or its name, whatever else runs along it."""
+    own = view.variables.get(dimension)
+    stated = by_attributes(own) if own is not None and own.dimensions == (dimension,) else None
+    return stated or of_dimension(dimension, size)

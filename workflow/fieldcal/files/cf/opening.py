@@ -1,0 +1,107 @@
+"""Opening one file of a source, with its grid files' variables on the same dimensions."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+
+from fieldcal.common.labels import listing
+from fieldcal.files.cf import netcdf
+from fieldcal.files.cf.names import plain_role
+from fieldcal.files.cf.selecting import chosen_entries
+from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.views import Groups, Item, View, open_groups, seen_from
+
+# NEMO's grid files keep a halo that its output may lack: by the size of it, what to keep.
+_WITHOUT_HALO = {1: slice(None, -1), 2: slice(1, -1)}
+
+
+def _find_variable(groups: Groups, source: Source) -> tuple[str, Item]:
+    """Its group, and itself."""
+    every = {
+        f"{group}/{name}".lstrip("/"): (group, raw)
+        for group, (variables, _) in groups.items()
+        for name, raw in variables.items()
+    }
+    wanted = source.variable.lstrip("/")
+    names = [wanted] if wanted in every else [x for x in every if x.lower() == wanted.lower()]
+    if len(names) != 1 or netcdf.is_text(every[names[0]][1]):
+        fields = sorted(every, key=lambda name: -len(every[name][1].shape))
+        raise source.fault(
+            f"no numeric variable '{source.variable}'; it has {listing(fields, 12) or 'none'}. "
+            f"Set `variable` under `{source.setting}`."
+        )
+    group, raw = every[names[0]]
+    if hasattr(raw, "chunking") and isinstance(raw.chunking(), list):
+        # Compressed chunks may span many runs, and would otherwise be unpacked for each.
+        raw.set_var_chunk_cache(2**28)
+    return group, Item.of(raw)
+
+
+def _fitted(item: Item, roles: dict[str, str | None], free: dict[str, int], data: Item) -> Item:
+    """A grid file's variable, on the data's dimensions: by name, or else by size and order."""
+    names, index, free = {}, dict[str, int | slice](), dict(free)
+    for name, size in item.sizes.items():
+        alike = [other for other, own in free.items() if own == size]
+        if size == 1 or roles[name] in ("time", "run"):
+            index[name] = 0
+        elif data.sizes.get(name) == size:
+            continue
+        elif (
+            name in data.sizes
+            and size - data.sizes[name] in _WITHOUT_HALO
+            and roles[name] != "depth"
+        ):
+            index[name] = _WITHOUT_HALO[size - data.sizes[name]]
+        elif alike and (item.ndim > 1 or len(alike) == 1):
+            names[name] = alike[0]
+            del free[alike[0]]
+        else:
+            names[name] = f"{name} of the grid"
+    item = item.part(index)
+    return replace(item, names=tuple(names.get(x, x) for x in item.names), from_grid=True)
+
+
+def _grid_variables(
+    grid: View, own: View, data: Item, path: str, source: Source
+) -> dict[str, Item]:
+    sizes = {name: size for each in grid.variables.values() for name, size in each.sizes.items()}
+    roles = {name: plain_role(grid, name, size) for name, size in sizes.items()}
+    spatial = {
+        name: role
+        for name, size in data.sizes.items()
+        if size > 1 and (role := plain_role(own, name, size)) not in ("time", "run")
+    }
+    # A dimension that the grid file has by name is no other: xh is not xq, however long.
+    free = {name: data.sizes[name] for name in spatial if sizes.get(name) != data.sizes[name]}
+    levels = [name for name, role in roles.items() if role == "depth"]
+    surface = {} if "depth" in spatial.values() else dict.fromkeys(levels, 0)
+    found = {
+        name: _fitted(each.part(surface), roles, free, data)
+        for name, each in grid.variables.items()
+    }
+    across = {name for name, role in spatial.items() if role != "depth"} - set(source.select)
+    fits = (set(each.dimensions) & set(spatial) for each in found.values())
+    if not any(each >= across if len(across) < 3 else len(each) > 1 for each in fits):
+        shapes = [", ".join(f"{k} {n}" for k, n in each.items()) for each in (sizes, data.sizes)]
+        raise source.fault(
+            f"the grid in {path} ({shapes[0]}) does not fit {source.variable} ({shapes[1]}). Give "
+            f"this model's own grid file as `grid` under `{source.setting}`."
+        )
+    return found
+
+
+@contextmanager
+def open_view(source: Source) -> Iterator[tuple[View, Item]]:
+    """All that is known beside the source's variable, and that variable, after any `select`."""
+    with ExitStack() as stack:
+        grids = [seen_from(stack.enter_context(open_groups(each)), "", {}) for each in source.grid]
+        groups = stack.enter_context(open_groups(source.path))
+        group, data = _find_variable(groups, source)
+        view = seen_from(groups, group, data.sizes)
+        variables = dict(view.variables)
+        for path, grid in zip(source.grid, grids, strict=True):
+            for name, each in _grid_variables(grid, view, data, path, source).items():
+                variables.setdefault(name if name not in variables else f"{name} of the grid", each)
+        view = View(variables, view.attributes)
+        view = view.picked(chosen_entries(view, data, source))
+        yield view, view.variables[data.name]

@@ -1,0 +1,112 @@
+"""One variable of one open file, in blocks of runs and time steps."""
+
+import math
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cached_property
+
+import numpy as np
+
+from fieldcal.common import limits
+from fieldcal.common.arrays import Array
+from fieldcal.files.cf import netcdf, units
+from fieldcal.files.cf.land import Mask
+from fieldcal.files.cf.layout import Layout, Shared
+from fieldcal.files.cf.opening import open_view
+from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.stamps import Stamps, read_stamps
+from fieldcal.files.cf.values import Decoder
+from fieldcal.files.cf.views import Item, View
+
+BLOCK_VALUES = 2**23
+_SEA_NAMES = r"\b(sea|ocean|sst|sss|tos|sos|thetao|salinity|salt)\b"
+
+
+class Piece:
+    """`quantity` is temperature, salinity or empty; left as None, it is taken from the metadata."""
+
+    def __init__(
+        self,
+        view: View,
+        data: Item,
+        source: Source,
+        has_runs: bool,
+        quantity: str | None,
+        shared: Shared,
+    ) -> None:
+        self.data, self.source, self.shared = data, source, shared
+        self.layout = Layout(view, data, source, has_runs, shared)
+        self.dimensions = self.layout.dimensions
+        self.units = source.units or netcdf.text(data, "units")
+        self.kind = source.kind or units.kind_of(data)
+        salty = "salinity" in self.kind or units.canonical(self.units) == units.PRACTICAL
+        own = "temperature" if units.is_temperature(self.units) else "salinity" * salty
+        self.quantity = own if quantity is None else quantity
+        self.cells = math.prod(each.size for each in self.layout.spatial)
+        if self.cells > limits.FIELD_VALUES:
+            raise source.fault(
+                f"{source.variable} has {self.cells:,} cells, and the limit is "
+                f"{limits.FIELD_VALUES:,}. Remap it to a coarser grid."
+            )
+        names = " ".join(netcdf.text(data, each) for each in ("standard_name", "long_name"))
+        marine = re.search(_SEA_NAMES, f"{data.name} {names}".lower().replace("_", " "))
+        deep = "depth" in self.dimensions and (self.cells > 1 or "time" not in self.dimensions)
+        self.is_seawater = bool(self.quantity and (marine or self.kind or deep))
+        self.decode = Decoder(data, source)
+        self.mask = Mask(self.layout, self.is_seawater)
+
+    @cached_property
+    def stamps(self) -> Stamps:
+        time = self.dimensions["time"]
+        if time.coordinate is None:
+            raise self.source.fault(
+                f"the dimension {time.name} has no times. Add a variable {time.name} with them."
+            )
+        return read_stamps(time.coordinate, self.source)
+
+    def conversion(self, values: Array) -> units.Conversion:
+        """Decided by the source's first values that are not all missing or zero."""
+        label, known = units.canonical(self.units), self.shared.conversions
+        if label in known:
+            return known[label]
+        if not netcdf.has_values(values):
+            return units.Conversion(self.units)
+        return known.setdefault(
+            label, units.conversion(values, self.units, self.quantity, self.source)
+        )
+
+    def block(self, runs: slice, times: slice) -> Array:
+        """(run, time, cell) values, with the cells as they are stored."""
+        index = [slice(None)] * self.data.ndim
+        for role, part in (("run", runs), ("time", times)):
+            if role in self.dimensions:
+                index[self.dimensions[role].position] = part
+        values = self.decode(tuple(index) or ...)
+        self.mask.apply(values, index)
+        conversion, usual = self.conversion(values), None
+        if self.quantity and conversion.is_absolute:
+            low, high = map(conversion.undo, units.OCEAN_RANGE[self.quantity])
+            usual = low, high
+        self.decode.refuse_flags(values, usual)
+        leading = [self.dimensions.get(role) for role in ("run", "time")]
+        positions = [each.position for each in (*leading, *self.layout.spatial) if each]
+        shape = [values.shape[each.position] if each else 1 for each in leading]
+        return np.moveaxis(values, positions, range(len(positions))).reshape(*shape, -1)
+
+    def blocks(self, runs: slice, wanted: Array) -> Iterator[tuple[Array, Array]]:
+        """The wanted time steps, a few at a time, each with its block."""
+        needed, span = np.flatnonzero(wanted), max(1, BLOCK_VALUES // self.cells)
+        for start in range(needed[0], needed[-1] + 1, span):
+            times = slice(start, min(start + span, needed[-1] + 1))
+            if (used := wanted[times]).any():
+                block = self.block(runs, times)
+                yield start + np.flatnonzero(used), block if used.all() else block[:, used]
+
+
+@contextmanager
+def open_piece(
+    source: Source, has_runs: bool, quantity: str | None, shared: Shared
+) -> Iterator[Piece]:
+    with open_view(source) as (view, data):
+        yield Piece(view, data, source, has_runs, quantity, shared)

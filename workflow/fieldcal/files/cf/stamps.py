@@ -1,0 +1,132 @@
+"""A time coordinate's dates and bounds in decimal years, from numbers or from text."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.files.cf.axes import bounds_in, read_bounds
+from fieldcal.files.cf.dates import DAY, calendar_named, days_from_text, decimal_years
+from fieldcal.files.cf.netcdf import coordinate, is_text, labels, listed, text
+from fieldcal.files.cf.source import Source
+
+
+@dataclass(frozen=True)
+class Stamps:
+    """If there are (step, 2) `bounds`, `lengths` are in the unit that `units` starts with."""
+
+    name: str
+    units: str
+    calendar: str
+    years: Array
+    bounds: Array | None
+    lengths: Array
+
+    @property
+    def span(self) -> tuple[float, float]:
+        known = self.years if self.bounds is None else self.bounds
+        return float(known.min()), float(known.max())
+
+    @classmethod
+    def joined(cls, parts: list["Stamps"]) -> "Stamps":
+        years = np.concatenate([each.years for each in parts])
+        known = [each.bounds for each in parts if each.bounds is not None]
+        if len(known) < len(parts):
+            return replace(parts[0], years=years, bounds=None)
+        bounds, lengths = np.vstack(known), np.concatenate([each.lengths for each in parts])
+        if len({each.units.partition(" ")[0] for each in parts}) > 1:
+            lengths = np.ptp(bounds, axis=1)
+        return replace(parts[0], years=years, bounds=bounds, lengths=lengths)
+
+
+def scalar_time(data: Any) -> Any:
+    """The date that remains when one step has been picked from a record."""
+    view = data.group()
+    names = [*listed(data, "coordinates"), *view.selected, "time"]
+    found = (view.variables[name] for name in names if name in view.variables)
+    return next((x for x in found if not x.ndim and " since " in text(x, "units")), None)
+
+
+def dating(variable: Any) -> tuple[str, str]:
+    """A time coordinate's units and calendar."""
+    calendar = text(variable, "calendar") or text(variable, "calendar_type")
+    calendar = calendar or text(variable.group(), "config_calendar_type")
+    return text(variable, "units"), calendar_named(calendar)
+
+
+def _own_units(bounds: Any, otherwise: str) -> str:
+    return text(bounds, "units") if " since " in text(bounds, "units") else otherwise
+
+
+def _unlinked_bounds(variable: Any, stamps: Array, source: Source) -> tuple[Array, str] | None:
+    """Bounds that the time does not point to, known by their names and by enclosing the stamps."""
+    units, calendar = dating(variable)
+    others = variable.group().variables
+    found = [
+        (each, bounds_in(each, stamps.size))
+        for name, each in others.items()
+        if re.fullmatch(rf"({re.escape(variable.name)}|time\w*?|t)_?(bo?u?nds?|edges)", name, re.I)
+    ]
+    if {"average_T1", "average_T2"} <= set(others):
+        ends = [coordinate(others[name]).ravel() for name in ("average_T1", "average_T2")]
+        found.append((others["average_T1"], np.column_stack(ends)))
+    years = decimal_years(stamps, units, calendar)
+    for each, bounds in found:
+        if bounds is None or len(bounds) != stamps.size:
+            continue
+        own = _own_units(each, units)
+        low, high = decimal_years(np.sort(bounds, axis=1), own, calendar).T
+        if ((low - DAY <= years) & (years <= high + DAY)).all():
+            source.warn(f"{variable.name} names no bounds, so {each.name} is taken for them.")
+            return bounds, own
+    return None
+
+
+@contextmanager
+def dating_faults(name: str, units: str, calendar: str, source: Source) -> Iterator[None]:
+    try:
+        yield
+    except (ValueError, OverflowError) as error:
+        raise source.fault(
+            f"the times in {name} ('{units}', calendar {calendar}) cannot be dated: "
+            f"{error}. Give it units such as 'days since 1850-01-01', and a CF calendar."
+        ) from error
+
+
+def _from_text(variable: Any, calendar: str) -> Stamps:
+    """MPAS gives each mean's first and last instant in a pair of variables."""
+    ends = variable.group().variables.get(variable.name.replace("_start", "_end"), variable)
+    days, units = days_from_text([*labels(variable), *labels(ends)], calendar)
+    start, end = days.reshape(2, -1)
+    if not (end > start).all():
+        return Stamps(
+            variable.name, units, calendar, decimal_years(start, units, calendar), None, start
+        )
+    # The first instant is a model time step into the period.
+    start = np.where(end - start > 2, np.floor(start), start)
+    bounds = decimal_years(np.column_stack([start, end]), units, calendar)
+    return Stamps(variable.name, units, calendar, bounds.mean(axis=1), bounds, end - start)
+
+
+def read_stamps(variable: Any, source: Source) -> Stamps:
+    units, calendar = dating(variable)
+    with dating_faults(variable.name, units, calendar, source):
+        if is_text(variable):
+            return _from_text(variable, calendar)
+        stamps = np.atleast_1d(coordinate(variable))
+        if not np.isfinite(stamps).all():
+            raise ValueError("a time is missing")
+        linked = variable.group().variables.get(text(variable, "bounds"), variable)
+        bounds, own = read_bounds(variable), _own_units(linked, units)
+        if bounds is None:
+            bounds, own = _unlinked_bounds(variable, stamps, source) or (None, units)
+        if bounds is None or not (np.ptp(bounds, axis=1) > 0).all():
+            years = decimal_years(stamps, units, calendar)
+            return Stamps(variable.name, units, calendar, years, None, stamps)
+        spans = decimal_years(np.sort(bounds, axis=1), own, calendar)
+        lengths = np.ptp(bounds if " since " in own else spans, axis=1)
+        return Stamps(variable.name, own, calendar, spans.mean(axis=1), spans, lengths)

@@ -1,0 +1,191 @@
+"""A netCDF file or a Zarr store as one flat set of variables, with netCDF4's interface."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.common.errors import InputError
+from fieldcal.files.cf.netcdf import open_dataset
+from fieldcal.files.cf.patterns import is_zarr
+
+
+@dataclass(frozen=True, eq=False)
+class Item:
+    """A variable, or part of one. Each stored dimension has a name, and a range or one index."""
+
+    raw: Any
+    name: str
+    names: tuple[str, ...]
+    spans: tuple[range | int, ...]
+    from_grid: bool = False
+    view: Any = None
+
+    @classmethod
+    def of(cls, raw: Any) -> "Item":
+        return cls(raw, raw.name, tuple(raw.dimensions), tuple(map(range, raw.shape)))
+
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        return dict(zip(self.dimensions, self.shape, strict=True))
+
+    @cached_property
+    def dimensions(self) -> tuple[str, ...]:
+        pairs = zip(self.names, self.spans, strict=True)
+        return tuple(name for name, span in pairs if isinstance(span, range))
+
+    @cached_property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(len(span) for span in self.spans if isinstance(span, range))
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(self.shape))
+
+    @property
+    def dtype(self) -> Any:
+        return self.raw.dtype
+
+    @cached_property
+    def _attributes(self) -> list[str]:
+        return list(self.raw.ncattrs())
+
+    def ncattrs(self) -> list[str]:
+        return self._attributes
+
+    def getncattr(self, name: str) -> Any:
+        return self.raw.getncattr(name)
+
+    def group(self) -> "View":
+        return self.view
+
+    def part(self, index: Mapping[str, int | slice]) -> "Item":
+        pairs = zip(self.names, self.spans, strict=True)
+        spans = (s[index[n]] if n in index and isinstance(s, range) else s for n, s in pairs)
+        return replace(self, spans=tuple(spans))
+
+    def __getitem__(self, index: Any) -> Array:
+        own = iter(() if index is ... else index)
+        spans = [s[next(own, slice(None))] if isinstance(s, range) else s for s in self.spans]
+        stored = tuple(slice(s.start, s.stop) if isinstance(s, range) else s for s in spans)
+        return np.asarray(self.raw[stored or ...])
+
+
+@dataclass
+class View:
+    """`selected` are the dimensions of which one entry has been picked."""
+
+    variables: dict[str, Item]
+    attributes: dict[str, Any]
+    selected: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.variables = {name: replace(each, view=self) for name, each in self.variables.items()}
+
+    def ncattrs(self) -> list[str]:
+        return list(self.attributes)
+
+    def getncattr(self, name: str) -> Any:
+        return self.attributes[name]
+
+    def picked(self, index: Mapping[str, int]) -> "View":
+        variables = {name: each.part(index) for name, each in self.variables.items()}
+        return View(variables, self.attributes, [*self.selected, *index])
+
+
+Groups = dict[str, tuple[Mapping[str, Any], dict[str, Any]]]
+
+
+class _ZarrArray:
+    def __init__(self, path: str, name: str, variable: Any) -> None:
+        self.path, self.name, self.variable = path, name, variable
+        self.dimensions, self.shape, self.dtype = variable.dims, variable.shape, variable.dtype
+
+    def ncattrs(self) -> list[str]:
+        return [name for name, value in self.variable.attrs.items() if value is not None]
+
+    def getncattr(self, name: str) -> Any:
+        return self.variable.attrs[name]
+
+    def __getitem__(self, index: Any) -> Array:
+        with _zarr_faults(self.path):
+            return np.asarray(self.variable[index].values)
+
+
+@contextmanager
+def _zarr_faults(path: str) -> Iterator[None]:
+    try:
+        yield
+    except (OSError, RuntimeError, ValueError, KeyError) as error:
+        raise InputError(
+            f"{path}: damaged, or a Zarr store without names for its dimensions ({error}). Copy "
+            "or write it again."
+        ) from error
+
+
+def _zarr_groups(path: str) -> Groups:
+    try:
+        import zarr  # noqa: F401
+    except ImportError as error:
+        raise InputError(
+            f"{path}: reading a Zarr store needs the extra `zarr`. Run `pip install zarr` in "
+            "fieldcal's environment."
+        ) from error
+    import xarray
+
+    options: dict[str, Any] = {"decode_cf": False, "consolidated": False, "cache": False}
+    with _zarr_faults(path):
+        groups = xarray.open_groups(path, engine="zarr", **options)
+    return {
+        name.strip("/"): (
+            {str(key): _ZarrArray(path, str(key), x) for key, x in group.variables.items()},
+            group.attrs,
+        )
+        for name, group in groups.items()
+    }
+
+
+def _netcdf_groups(group: Any) -> Groups:
+    found: Groups = {group.path.strip("/"): (group.variables, group.__dict__)}
+    for child in group.groups.values():
+        found |= _netcdf_groups(child)
+    return found
+
+
+@contextmanager
+def open_groups(path: str) -> Iterator[Groups]:
+    """Each group's raw variables and its attributes, by its path without a leading slash."""
+    if is_zarr(path):
+        yield _zarr_groups(path)
+    else:
+        with open_dataset(path) as dataset:
+            yield _netcdf_groups(dataset)
+
+
+def seen_from(groups: Groups, group: str, sizes: Mapping[str, int]) -> View:
+    """A group's variables, then its parents', then any that only one other group has.
+
+    One whose dimensions differ from `sizes` belongs to another grid.
+    """
+    steps = group.split("/")
+    line = list(dict.fromkeys("/".join(steps[:count]) for count in range(len(steps) + 1)))
+    others = [variables for name, (variables, _) in groups.items() if name not in line]
+    counts = Counter(name for variables in others for name in variables)
+    found = {name: x for variables in others for name, x in variables.items() if counts[name] == 1}
+    attributes: dict[str, Any] = {}
+    for name in line:
+        found, attributes = {**found, **groups[name][0]}, attributes | groups[name][1]
+    items = {name: Item.of(raw) for name, raw in found.items()}
+    return View(
+        {k: x for k, x in items.items() if all(sizes.get(d, n) == n for d, n in x.sizes.items())},
+        attributes,
+    )

@@ -1,0 +1,141 @@
+"""Bringing observations to the model's cells, once they are known to be comparable."""
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.files.cf import units
+from fieldcal.files.cf.source import Source
+from fieldcal.files.inputs.observed import read_field
+from fieldcal.ocean.cell_means import cell_means
+from fieldcal.ocean.grid import Axis, Cells, Field, Grid
+from fieldcal.ocean.regrid import along_first, regrid
+
+# Coasts cost regridding a tenth or so of the cells. More than this share has another cause.
+MANY_LOST = 1 / 3
+# Above this depth in m, in-situ and potential temperature differ by a few hundredths of a degree.
+SHALLOW = 200.0
+# A top level within this many m of the surface stands for all above it, in a field of one level.
+SURFACE = 20.0
+
+
+def quantity_of(model: Cells) -> str:
+    if units.is_temperature(model.units):
+        return "temperature"
+    return "salinity" if model.units == units.PRACTICAL else ""
+
+
+def read_comparable(source: Source, model: Cells) -> Field:
+    """A field that is compared as it is, once it is known to be the model's quantity."""
+    field = read_field(source, quantity_of(model))
+    check_comparable(field, model, source)
+    return field
+
+
+def check_comparable(field: Field, model: Cells, source: Source) -> None:
+    spelt = {units.canonical(label) for label in (field.units, model.units)} - {""}
+    if len(spelt) > 1 and not quantity_of(model):
+        raise source.fault(
+            f"{source.variable} is in '{field.units}', but the runs' {model.name} is in "
+            f"'{model.units}'. Convert one; if they are the same, say so with `units`."
+        )
+    kinds = [each.replace(units.NOMINALLY_IN_SITU, "in_situ") for each in (field.kind, model.kind)]
+    if kinds[0] == kinds[1] or source.is_difference:
+        return
+    theirs = f"the runs' {model.name} as {kinds[1]}" if kinds[1] else "runs are seldom so"
+    fault = f"{source.variable} is described as {kinds[0]}, but {theirs}. "
+    fault += "Give it and a salinity as `atlas`, which converts it; or correct this with `kind`."
+    if all(kinds) and units.NOMINALLY_IN_SITU not in (field.kind, model.kind):
+        raise source.fault(fault)
+    deep = "depth" in model.grid and model.grid["depth"].centres[-1] > SHALLOW
+    if deep and "in_situ" in kinds and kinds[0]:
+        source.warn(fault)
+
+
+def _at_depth(field: Field, depth: float) -> Array:
+    levels = field.grid["depth"]
+    top = levels.centres[0]
+    wanted = Axis.from_centres("depth", np.array([max(depth, top) if top <= SURFACE else depth]))
+    return along_first(field.values, levels, wanted)[0]
+
+
+def _comparable_levels(field: Field, model: Cells, source: Source) -> tuple[Array, Grid, Grid]:
+    """The values, their grid and the model's; without depth, if the model has only one."""
+    old, new = field.grid, model.grid
+    own, theirs = old.only_depth, new.only_depth
+    if "depth" in old and own is None:
+        if theirs is None:
+            return field.values, old, new
+        return _at_depth(field, theirs), old.without_depth(), new.without_depth()
+    if own is not None and theirs is not None and abs(own - theirs) > SURFACE + 0.1 * theirs:
+        source.warn(
+            f"{source.variable} is at {own:g} m, but is compared with the runs' {model.name} at "
+            f"{theirs:g} m."
+        )
+    old = old.without_depth()
+    return field.values.reshape(old.shape), old, new if theirs is None else new.without_depth()
+
+
+def on_model_grid(field: Field, model: Cells, source: Source) -> Field:
+    values, old, new = _comparable_levels(field, model, source)
+    if old.directions != new.directions:
+        fix = "Give observations with the same axes."
+        if set(old.directions) - set(new.directions) == {"depth"}:
+            fix = "Give the runs' depth in m, as `depths: [0]` under `tracers` does the surface."
+        elif set(new.directions) - set(old.directions) == {"depth"}:
+            fix = "Give observations with levels, or pick one of the runs' with `select`."
+        raise source.fault(
+            f"{source.variable} is {field.grid}, but the runs' {model.name} is {model.grid}. {fix}"
+        )
+    move = cell_means if source.regridding == "cell_means" else regrid
+    values = move(values, old, new).reshape(model.grid.shape)
+    return Field(model.name, model.units, model.grid, values, model.kind or field.kind)
+
+
+def _warn_of_extent(shared: Array, cells: Cells, source: Source) -> None:
+    """Of whole levels or years without an observation, and of any other large loss."""
+    grid, left = cells.grid, cells.used.copy()
+    axis = grid.axes[0]
+    if axis.name in ("depth", "time"):
+        had, have = (each.reshape(len(each), -1).any(axis=1) for each in (cells.used, shared))
+        if (lost := axis.centres[had & ~have]).size:
+            what, unit = ("levels", " m") if axis.name == "depth" else ("time steps", "")
+            places = [f"{each:.6g}" for each in (lost if len(lost) < 7 else lost[[0, -1]])]
+            kept = axis.centres[have]
+            source.warn(
+                f"{source.variable} has no observations for {len(lost)} of the runs' {what}, at "
+                f"{(', ' if len(lost) < 7 else ' to ').join(places)}{unit}. Only those from "
+                f"{kept[0]:.6g} to {kept[-1]:.6g}{unit} are used; narrow the `domain` if that is "
+                f"meant."
+            )
+            left[~have] = False
+    if (share := 1 - shared.sum() / left.sum()) > MANY_LOST:
+        source.warn(
+            f"{source.variable} has no observation for {share:.0%} of the runs' cells in the "
+            "`domain`, which are dropped. Check its extent."
+        )
+
+
+def in_common(field: Field, ensemble_mean: Field, source: Source) -> Field:
+    """The observations at the cells that the runs have too."""
+    cells = Cells.of(ensemble_mean)
+    values, mean = field.values[cells.used], ensemble_mean.values[cells.used]
+    shared = np.isfinite(values)
+    if not shared.any():
+        raise source.fault(
+            f"{source.variable} does not overlap the runs' {cells.name} anywhere in the `domain`. "
+            "Check the coordinates of both, and the `domain`."
+        )
+    offset = abs(float(np.median(values[shared] - mean[shared])))
+    sizes = sorted(float(np.abs(each[shared]).mean()) for each in (values, mean))
+    if abs(offset - units.FREEZING) < 25 and sizes[0] < 50:
+        raise source.fault(
+            f"{source.variable} and the runs' {cells.name} differ by about 273, so one is in K "
+            "and one in °C. Give the `units` of both."
+        )
+    if sizes[1] > 50 * sizes[0]:
+        source.warn(
+            f"{source.variable} and the runs' {cells.name} differ more than "
+            "fiftyfold in size. Are they in the same units?"
+        )
+    _warn_of_extent(np.isfinite(field.values) & cells.used, cells, source)
+    return cells.field(values)

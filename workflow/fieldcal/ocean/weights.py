@@ -1,0 +1,32 @@
+"""How much each cell counts in the fit."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fieldcal.ocean.grid import Cells, Emphasis
+from fieldcal.ocean.kernel import by_layer
+
+# Cells differ greatly if the largest tenth are this many times the size of the smallest tenth.
+UNEVEN = 3.0
+
+
+def chosen(cells: Cells, weights: str) -> str:
+    """What `auto` means for these cells: equal, or area."""
+    if weights != "auto":
+        return weights
+    if not cells.grid.mesh:
+        return "equal"
+    small, large = np.quantile(cells.grid.areas()[by_layer(cells).any(axis=0)], [0.1, 0.9])
+    return "area" if large > UNEVEN * small else "equal"
+
+
+def weighted(cells: Cells, weights: str) -> Cells:
+    """With weights that average 1: by area, or by area times the thickness of the level."""
+    weights, grid, used = chosen(cells, weights), cells.grid, by_layer(cells)
+    if weights == "equal" or "time" in grid:
+        return cells
+    columns = grid.across.volumes().ravel()
+    layers = grid["depth"].sizes if weights == "volume" and "depth" in grid else np.ones(len(used))
+    mean = sum(size * columns[row].sum() for size, row in zip(layers, used, strict=True))
+    return replace(cells, emphasis=Emphasis(np.sqrt(layers * cells.count / mean), np.sqrt(columns)))
