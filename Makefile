@@ -28,7 +28,7 @@ lint: .venv/.development
 	$(BIN)/snakefmt --check Snakefile workflow/rules
 	$(BIN)/snakemake --lint
 
-bench: .venv/.development
+bench: .venv/.bench
 	$(BIN)/python -m benchmarks
 
 test-cluster: .venv/.development
@@ -40,6 +40,8 @@ pins:
 		pyproject.toml -o envs/requirements.txt
 	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
 		pyproject.toml --extra dev -c envs/requirements.txt -o envs/requirements-dev.txt
+	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
+		pyproject.toml --extra bench -c envs/requirements-dev.txt -o envs/requirements-bench.txt
 
 .venv/.runtime: envs/requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("fieldcal needs Python 3.11 or later: make PYTHON=python3.11")'
@@ -51,4 +53,8 @@ pins:
 
 .venv/.development: .venv/.runtime envs/requirements-dev.txt
 	$(BIN)/python -m pip install --quiet -r envs/requirements-dev.txt
+	touch $@
+
+.venv/.bench: .venv/.development envs/requirements-bench.txt
+	$(BIN)/python -m pip install --quiet -r envs/requirements-bench.txt
 	touch $@

@@ -75,7 +75,9 @@ priors:
   - {name: prior4, b_nu: 100, b_z: 100}
 
 sampler:
-  draws: 25000                # kept, over all chains
+  method: auto                # metropolis, as in the paper; auto is hamiltonian from 3 free parameters
+  draws: 25000                # kept, over all chains; or auto, to go on until converged
+  max_draws: 200000           # the most that auto makes
   chains: 20
   warmup: 500                 # sweeps of each chain
   max_thinning: 20
@@ -110,3 +112,4 @@ coverage:
   parameter: null             # by default the first free one
   truths: 5                   # left-out values
   errors: 24                  # model errors added to each
+  others: fixed               # the other free parameters: fixed at the truth, or free

@@ -1,6 +1,7 @@
 """Print the benchmarks and write results/benchmarks.json. Name parts to run only those."""
 
 import json
+import multiprocessing
 import os
 import platform
 import shutil
@@ -10,6 +11,7 @@ from tempfile import TemporaryDirectory
 
 from threadpoolctl import threadpool_limits
 
+from benchmarks import nuts
 from benchmarks.ensemble import Size
 from benchmarks.workflow import time_workflow
 from fieldcal.files.outputs.writing import write_text
@@ -19,12 +21,17 @@ LARGER = {
     "native_grid": Size(runs=100, shape=(75, 332, 362), native=True),
     "thousand_runs": Size(runs=1000),
     "twenty_parameters": Size(parameters=20),
-    "twenty_free_parameters": Size(parameters=20, free=20),
+    "twenty_free_parameters": Size(parameters=20, free=20, draws="auto"),
 }
-SLOW = "twenty_free_parameters"
-AT_LEAST = {"emulator_vs_sklearn": 8, "likelihood_vs_dense": 10, "ess_vs_surmise": 20}
+AT_LEAST = {
+    "emulator_vs_sklearn": 8,
+    "likelihood_vs_dense": 10,
+    "ess_vs_surmise": 20,
+    "ess_vs_numpyro": 10,
+}
 AT_MOST = {
     "paper_scale_seconds": 90,
+    "twenty_free_parameters_seconds": 120,
     "paper_scale_peak_gb": 1.5,
     "tenfold_time_ratio": 10,
     "tenfold_peak_gb": 4,
@@ -43,6 +50,10 @@ def _measure(scratch: Path, parts: list[str]) -> dict[str, float]:
         results |= {
             f"{name}_{key}": value for key, value in time_workflow(scratch / name, size).items()
         }
+        if name == "twenty_free_parameters" and "peers" in parts:
+            print("Timing NumPyro", flush=True)
+            with multiprocessing.get_context("spawn").Pool(1) as pool:
+                results |= pool.apply(nuts.compare, [scratch / name / "results"])
         if name in LARGER:
             shutil.rmtree(scratch / name)
     if "tenfold" in parts:
@@ -71,7 +82,7 @@ def main(parts: list[str]) -> None:
     if not set(parts) <= set(known):
         sys.exit(f"The parts are {', '.join(known)}.")
     with TemporaryDirectory() as scratch:
-        results = _measure(Path(scratch), parts or [part for part in known if part != SLOW])
+        results = _measure(Path(scratch), parts or known)
     for key, value in results.items():
         print(f"{key:<36}{value:>12.5g}  {_goal(key, value)}")
     machine = f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"

@@ -28,6 +28,7 @@ class Size:
     free: int = 1
     shape: tuple[int, int, int] = (13, 78, 100)
     native: bool = False
+    draws: int | str = 25000
 
 
 def settings_of(count: int, parameters: int, seed: int) -> Array:
@@ -120,6 +121,7 @@ def write_study(folder: Path, size: Size) -> None:
             for index, name in enumerate(names)
         ],
         "projections": [{"name": "change", "path": "change.nc", "variable": "change"}],
+        "sampler": {"draws": size.draws},
         "experiments": [],
     }
     (folder / "config.yaml").write_text(yaml.safe_dump(config))

@@ -6,7 +6,7 @@ from fieldcal.checks.pseudo_observations import Recipe
 from fieldcal.ensemble.runs import Examples, observed_at
 from fieldcal.files.inputs.examples import read_examples
 from fieldcal.stages.atlas import potential_temperature
-from fieldcal.stages.components import build_basis
+from fieldcal.stages.components import build_basis, joint_gram
 from fieldcal.stages.model_runs import aggregate, ensemble
 from fieldcal.stages.observations import mask, regrid
 from fieldcal.stats import emulators
@@ -47,6 +47,9 @@ def experiment(**changes: object) -> tuple[Experiment, Examples]:
         design,
         runs,
         observed,
+        None,
+        joint_gram(runs),
+        others=config.coverage.others,
         problem=problem,
         level="3d",
         recipe=Recipe.of(study),

@@ -132,7 +132,7 @@ class Peers:
         It samples K_bg alone, from the posterior's median with a step of the ideal length.
         """
         rng = np.random.default_rng(SEED)
-        ours, points = _timed(lambda: sample(self._posterior(), SAMPLING, rng), 2)
+        ours, points = _timed(lambda: sample(self._posterior(), SAMPLING, rng).points, 2)
         reduced, known = self.reduced, self.draws.quantities["K_bg"]
         weighted = reduced.basis.T / reduced.noise(*self.draws.typical_variances())
         covariance = np.linalg.inv(weighted @ reduced.basis)

@@ -5,7 +5,6 @@ channels:
   - nodefaults
 dependencies:
   - python >=3.11
-  - arviz-stats >=0.8
   - cftime >=1.6.4
   - cmocean >=4.0.3
   - gsw >=3.6.18

@@ -6,11 +6,13 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import fieldcal
 from fieldcal.common import paths
 from fieldcal.files.outputs import store
 from fieldcal.stages.draws import Draws
+from fieldcal.stats import emulators
 from regridded import as_list, with_halos
 from support import QUICK, TRUTH, Toy, ocean
 
@@ -37,6 +39,18 @@ def atlas():
 
 def interval(values):
     return np.quantile(values, [0.025, 0.5, 0.975])
+
+
+def test_the_api_uses_one_blas_thread_and_leaves_the_others_as_they_were(toy, monkeypatch):
+    def threads():
+        return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+
+    seen, fit = [], emulators.fit
+    monkeypatch.setattr(emulators, "fit", lambda *given: (seen.append(threads()), fit(*given))[1])
+    with threadpool_limits(2):
+        before = threads()
+        fieldcal.fit_emulator(toy.design, toy.fields.temp, components=2)
+        assert (seen, threads()) == ([{1}], before)
 
 
 def test_the_public_names():

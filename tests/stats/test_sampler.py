@@ -83,10 +83,12 @@ def test_quadrature_is_the_brute_force_sum():
         pytest.param(smooth, 0.4, 1.0, 1, {"prior": "normal", "mean": 0.9, "sd": 0.2}, id="normal"),
     ],
 )
-def test_the_sampler_agrees_with_quadrature(response, truth, noise, blocks, shape):
+@pytest.mark.parametrize("method", ["metropolis", "hamiltonian"])
+def test_the_sampler_agrees_with_quadrature(method, response, truth, noise, blocks, shape):
     processes, reduced = setup(response, truth, noise, blocks)
     parameter, prior = Parameter("x", 0.1, 1.1, **shape), VariancePrior("p", noise**2, noise**2)
-    draws = draw(processes, reduced, parameter, prior)
+    length = {"metropolis": 12000, "hamiltonian": 6000}[method]
+    draws = draw(processes, reduced, parameter, prior, replace(HELD, method=method, draws=length))
     exact = posterior_quantiles(processes, reduced, [parameter], [prior]).ravel()
     assert stats.ks_2samp(draws.quantities["x"].ravel(), exact).statistic < 0.035
     assert convergence_warning(draws, "", replace(HELD, min_ess=1000)) is None
@@ -101,12 +103,17 @@ def test_the_sampler_agrees_with_quadrature(response, truth, noise, blocks, shap
         ({"prior": "normal", "mean": 0.3, "sd": 0.25}, stats.truncnorm(-0.8, 3.2, 0.3, 0.25)),
     ],
 )
-def test_without_information_the_draws_are_the_priors(shape, expected):
+@pytest.mark.parametrize("method", ["metropolis", "hamiltonian"])
+def test_without_information_the_draws_are_the_priors(method, shape, expected):
     processes, reduced = setup(smooth, 0.6, 0.5)
     blind = replace(reduced, basis=0 * reduced.basis, discrepancy=0 * reduced.discrepancy)
     parameter = Parameter("x", 0.1, 1.1, **shape)
     draws = draw(
-        processes, blind, parameter, VariancePrior("p", 100, 2), replace(HELD, sill_shape=5)
+        processes,
+        blind,
+        parameter,
+        VariancePrior("p", 100, 2),
+        replace(HELD, sill_shape=5, method=method),
     )
     misfit = float((blind.observed**2).sum())
     for values, distribution in (

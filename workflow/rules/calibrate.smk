@@ -31,7 +31,7 @@ rule calibrate:
             else study.parameters
         ),
         variances=lambda w: settings.priors[files.priors.index(w.prior)],
-        sampler=settings.sampler,
+        sampler=settings.sampling,
         seed=settings.seed,
     shell:
         step(calibration.calibrate, needs="calibrate")

@@ -35,7 +35,7 @@ rule check_ranges:
     output:
         variants=files(ranges.VARIANTS),
     params:
-        problem=problem_at(study, study.finest),
+        problem=problem_at(study, study.finest, "other discrepancy ranges"),
     shell:
         step(ranges.range_sensitivity, needs="check_ranges")
 
@@ -47,7 +47,7 @@ rule set_free:
     output:
         freed=files(freed.FREED),
     params:
-        problem=problem_at(study, study.finest),
+        problem=problem_at(study, study.finest, "all parameters set free"),
     shell:
         step(freed.set_free, needs="set_free")
 

@@ -36,7 +36,7 @@ rule subsampling:
         variants=files(subsampling.VARIANTS),
     params:
         **dict(settings.subsampling),
-        problem=problem_at(study, study.finest),
+        problem=problem_at(study, study.finest, "subsampling"),
     shell:
         step(subsampling.subsampling, needs="subsampling")
 
@@ -47,7 +47,7 @@ rule robustness:
     output:
         variants=files(robustness.VARIANTS),
     params:
-        problem=lambda w: problem_at(study, w.level),
+        problem=lambda w: problem_at(study, w.level, "robustness"),
         components=lambda w: settings.robustness.components[w.level],
         rank=lambda w: settings.robustness.discrepancy_components[w.level],
     shell:
@@ -58,7 +58,7 @@ rule separable:
     output:
         variants=files(separable.VARIANTS),
     params:
-        problem=problem_at(study, study.section_level),
+        problem=problem_at(study, study.section_level, "separable"),
     shell:
         step(separable.separable, needs="experiment")
 

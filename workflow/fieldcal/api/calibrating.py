@@ -12,6 +12,7 @@ import xarray as xr
 
 from fieldcal.api import exchange
 from fieldcal.api.emulating import Emulator, Fitted
+from fieldcal.api.threads import one_thread
 from fieldcal.common import logs
 from fieldcal.common.errors import InputError
 from fieldcal.ensemble.design import design_warnings, resolve_parameters
@@ -49,6 +50,7 @@ def _where_observed(fitted: Fitted, fields: list[Field]) -> Basis:
 
 
 @logs.once_each()
+@one_thread()
 def calibrate(
     emulator: Emulator,
     observed: exchange.Observed,

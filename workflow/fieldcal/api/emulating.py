@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from fieldcal.api import exchange
+from fieldcal.api.threads import one_thread
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
@@ -82,6 +83,7 @@ class Emulator:
             logs.warn(warning)
         return np.stack(columns, axis=-1)
 
+    @one_thread()
     def predict(
         self, setting: Mapping[str, ArrayLike] | None = None, /, **values: ArrayLike
     ) -> xr.Dataset:
@@ -129,6 +131,7 @@ def load_emulator(path: str | os.PathLike[str]) -> Emulator:
 
 
 @logs.once_each()
+@one_thread()
 def fit_emulator(
     design: Any,
     fields: exchange.Fields,

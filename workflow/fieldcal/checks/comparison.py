@@ -95,4 +95,4 @@ def plan(study: Study) -> Part:
     }
     methods = [coverage.method_of(study, data) for data in both]
     settings = {"methods": methods, "covered": coverage.parameter_of(study).name}
-    return Part(words=Call(words, inputs, {**settings, "sampler": study.config.sampler}))
+    return Part(words=Call(words, inputs, {**settings, "sampler": study.config.sampling}))

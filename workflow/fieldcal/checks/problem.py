@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.runs import Examples, observed_at
 from fieldcal.ocean.grid import Field
@@ -20,7 +21,7 @@ from fieldcal.stats.intervals import Interval
 from fieldcal.stats.likelihood import Reduced
 from fieldcal.stats.posterior import Posterior
 from fieldcal.stats.priors import Parameter, VariancePrior, free_only
-from fieldcal.stats.sampler import Sampling, sample
+from fieldcal.stats.sampler import Sampling, coupled_values, sample, worst_mixing
 from fieldcal.stats.seeds import generator
 from fieldcal.stats.structural import widen
 from fieldcal.study.outputs import fill
@@ -55,6 +56,7 @@ class Problem:
     sampling: Sampling
     seed: int
     examples: Examples | None = None
+    purpose: str = "a check"
 
     def refitted(self, basis: Basis, inputs: Array | None = None) -> Problem:
         design = self.processes.design if inputs is None else inputs
@@ -72,9 +74,15 @@ class Problem:
         target = Posterior(
             self.processes, reduced, self.parameters, prior, self.sampling.sill_shape
         )
-        points = sample(target, self.sampling, generator(self.seed, "variant", prior.name))
-        values = target.natural(points.reshape(-1, points.shape[2]))[0]
-        return values[:, [parameter.free for parameter in self.parameters]]
+        points = sample(target, self.sampling, generator(self.seed, "variant", prior.name)).points
+        if not self.sampling.is_met(*worst_mixing(target, points)):
+            logs.warn(
+                f"NOT CONVERGED: {self.purpose}: some of its short chains missed "
+                f"an R-hat of {self.sampling.max_rhat:g} or an effective size of "
+                f"{self.sampling.min_ess:g}. Read that part with care; the "
+                "main results have chains of their own."
+            )
+        return coupled_values(target, points)[..., : len(target.free)].reshape(-1, len(target.free))
 
     def _by_prior(self, reduced: Reduced) -> Array:
         """(case, prior, value, free parameter) posteriors."""
@@ -131,16 +139,27 @@ def load(
     rank: int,
     sampler: Sampling,
     seed: int,
+    purpose: str,
 ) -> Problem:
     values, known = observed_at(observed, level), examples and examples.aggregated(level)
     short = sampler.shortened()
     return Problem(
-        basis, processes, values, parameters, priors, discrepancy, rank, short, seed, known
+        basis,
+        processes,
+        values,
+        parameters,
+        priors,
+        discrepancy,
+        rank,
+        short,
+        seed,
+        known,
+        f"{purpose}, {level}",
     )
 
 
-def problem_at(study: Study, level: str) -> Call:
-    """The setting that gives a step its `Problem`."""
+def problem_at(study: Study, level: str, purpose: str = "a check") -> Call:
+    """The setting that gives a step its `Problem`. Warnings name its `purpose`."""
     files, config = study.files, study.config
     inputs = {name: fill(getattr(files, name), level=level) for name in ("basis", "processes")}
     settings = {
@@ -149,8 +168,9 @@ def problem_at(study: Study, level: str) -> Call:
         "priors": config.priors,
         "discrepancy": study.discrepancy(),
         "rank": study.levels[level].discrepancy_components,
-        "sampler": config.sampler,
+        "sampler": config.sampling,
         "seed": config.seed,
+        "purpose": purpose,
     }
     return Call(
         load, {**inputs, "observed": files.observations, "examples": study.examples()}, settings

@@ -41,7 +41,7 @@ class Recipe:
     def parameters(self, parameters: list[Parameter]) -> list[Parameter]:
         """With all but the one to recover fixed at the truth."""
         return only_free(
-            parameters, self.parameter, np.array([self.truth[p.name] for p in parameters])
+            parameters, [self.parameter], np.array([self.truth[p.name] for p in parameters])
         )
 
     def _settings(self) -> list[dict[str, float]]:

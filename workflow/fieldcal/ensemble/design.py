@@ -146,10 +146,10 @@ def all_free(parameters: list[Parameter], inputs: Array) -> list[Parameter]:
     ]
 
 
-def only_free(parameters: list[Parameter], name: str, setting: Array) -> list[Parameter]:
-    """One parameter left as it is, and the others fixed at a run's setting."""
+def only_free(parameters: list[Parameter], names: list[str], setting: Array) -> list[Parameter]:
+    """Some parameters left as they are, and the others fixed at a run's setting."""
     return [
-        each if each.name == name else replace(each, low=float(value), high=float(value))
+        each if each.name in names else replace(each, low=float(value), high=float(value))
         for each, value in zip(parameters, setting, strict=True)
     ]
 

@@ -95,7 +95,7 @@ def report_page(
             if not path.startswith(own)
         },
         versions={"fieldcal": VERSION, "Python": platform.python_version()}
-        | {name: version(name) for name in ("numpy", "scipy", "netCDF4", "gsw", "arviz-stats")},
+        | {name: version(name) for name in ("numpy", "scipy", "netCDF4", "gsw", "matplotlib")},
         made=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
     )
     printed = "".join(f"{block}\n" for each in findings for block in each.printed)

@@ -21,7 +21,7 @@ def _needs(study: Study) -> dict[str, tuple[float, float]]:
     components = max(int(level.components) or 30 for level in config.levels)
     members = len(config.discrepancy.rank_fractions)
     ensemble, basis = (
-        12.0 * runs * cells,
+        8.0 * runs * cells,
         80.0 * cells * (components + 20 + 60 * bool(study.sources.examples)),
     )
     fit = 1e-9 * runs**2 * (runs + 50 * inputs) * (5 + inputs)
@@ -31,9 +31,16 @@ def _needs(study: Study) -> dict[str, tuple[float, float]]:
     evaluation = 3e-5 + components * (2e-6 + 2e-10 * runs**2 * (free > 1))
 
     def chain(sampling: Sampling, moving: int) -> float:
-        """A sweep has a move for every two coordinates, and thinning grows with them too."""
-        thinning = min(sampling.max_thinning, moving)
-        sweeps = sampling.draws * thinning + 3 * sampling.chains * sampling.warmup
+        """Automatic draws are taken to need three times those that they keep."""
+        draws = (
+            min(3 * sampling.draws, sampling.max_draws) if sampling.automatic else sampling.draws
+        )
+        draws, warmup = max(draws, sampling.draws), sampling.chains * sampling.warmup
+        if sampling.uses_gradient(moving):
+            gradient = 2e-5 + 4e-10 * components * runs * (moving + 10)
+            return 3 * (draws + warmup / 2) * (12 * gradient + 3 * evaluation)
+        # A sweep has a move for every two coordinates, and thinning grows with them too.
+        sweeps = draws * min(sampling.max_thinning, moving) + 3 * warmup
         return 3 * sweeps * (2 + tracers + moving / 2) * evaluation
 
     mixture = members if config.discrepancy.method != "paper" else 1
@@ -51,6 +58,7 @@ def _needs(study: Study) -> dict[str, tuple[float, float]]:
             *(math.prod(g.shape) for g in study.observed_grids),
         ]
     )
+    scored = free if config.coverage.others == "free" else 1
     experiment = ensemble + 2 * basis + emulator
     return {
         "small": (0, 0),
@@ -73,7 +81,7 @@ def _needs(study: Study) -> dict[str, tuple[float, float]]:
         "coverage": (
             experiment + 100.0 * cells * config.coverage.errors,
             config.coverage.truths * refit
-            + cases * (5 * tracers**4 if tracers < 3 else 12 * variant(1))
+            + cases * (5 * tracers**4 if tracers < 3 and scored == 1 else 6 * variant(scored))
             + 1e-2 * cells,
         ),
         "figure": (ensemble + basis, 60),

@@ -1,6 +1,7 @@
 """Sampling one posterior in full."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from fieldcal.stages.draws import (
     SavedDraws,
     combine,
     convergence_warning,
+    divergence_warning,
     variance_names,
 )
 from fieldcal.stats.diagnostics import ess_and_rhat
@@ -38,11 +40,17 @@ def calibrate(
     data: str,
     level: str,
 ) -> SavedDraws:
-    """Each member is sampled at full length, then thinned to its share of the draws."""
+    """Each member is sampled at full length, then thinned to its share of the draws.
+
+    Automatic draws are all kept, since those are what has been seen to converge.
+    """
     parts, rng = [], generator(seed, data, level, variances.name)
+    diverged = []
     for index, member in enumerate(members):
         target = Posterior(processes, member.reduced, parameters, variances, sampler.sill_shape)
-        points = sample(target, sampler, rng)[:, index :: len(members)]
+        sampled = sample(target, sampler, rng)
+        points = sampled.points if sampler.automatic else sampled.points[:, index :: len(members)]
+        diverged.append(sampled.diverged)
         shape = points.shape[:2]
         values, kappa, sigma2, sills = target.natural(points.reshape(-1, points.shape[2]))
         columns = {p.name: x for p, x in zip(parameters, values.T, strict=True) if p.free}
@@ -59,9 +67,12 @@ def calibrate(
             quantities |= zip(names, wide.T.reshape(-1, *shape), strict=True)
         stored = sills.reshape(*shape, -1).astype(np.float32)
         parts.append(Draws(quantities, stored, np.full(shape, index, np.int16), mixing, parameters))
-    draws = combine(parts)
+    draws = replace(combine(parts), diverged=float(np.mean(diverged)))
+    logger.info(f"{draws.diverged:.2%} of paths diverged")
     for name, result in draws.mixing.items():
         logger.info(f"{name}: R-hat {result.rhat:.4f}, effective sample size {result.ess:.0f}")
-    if warning := convergence_warning(draws, f"{data}, {level}, {variances.name}", sampler):
-        logs.warn(warning)
+    what = f"{data}, {level}, {variances.name}"
+    for warning in (convergence_warning(draws, what, sampler), divergence_warning(draws, what)):
+        if warning:
+            logs.warn(warning)
     return draws

@@ -8,6 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.common.labels import listing
 from fieldcal.files.outputs.store import Provenance, create, put
 from fieldcal.stats.priors import Parameter, complete, free_only
 from fieldcal.stats.sampler import Sampling
@@ -15,6 +16,7 @@ from fieldcal.stats.sampler import Sampling
 SILLS = "sill"
 # A posterior piles against a bound if this end share of the range holds three times its due.
 END_SHARE = 0.05
+MANY_DIVERGENCES = 0.001
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,7 @@ class Draws:
     """(chain, draw) values of the free parameters and the variances.
 
     `mixing` also has the worst of the sills; `member` is the discrepancy model behind each draw.
+    `diverged` is the share of the gradient sampler's paths that did.
     """
 
     quantities: dict[str, Array]
@@ -41,6 +44,7 @@ class Draws:
     member: Array
     mixing: dict[str, Mixing]
     parameters: list[Parameter]
+    diverged: float = 0.0
 
     @property
     def free(self) -> list[Parameter]:
@@ -77,13 +81,24 @@ def convergence_warning(draws: Draws, what: str, sampler: Sampling) -> str | Non
     failed = [
         f"{name} (R-hat {mixing.rhat:.3f}, effective sample size {mixing.ess:.0f})"
         for name, mixing in draws.mixing.items()
-        if name != SILLS and not (mixing.rhat <= sampler.max_rhat and mixing.ess >= sampler.min_ess)
+        if name != SILLS and not sampler.is_met(mixing.ess, mixing.rhat)
     ]
     if not failed:
         return None
+    longer = "max_draws" if sampler.automatic else "draws"
     return (
-        f"NOT CONVERGED: {what}: {', '.join(failed)}. Do not use these numbers; raise "
-        "`sampler.draws`, `sampler.warmup` or `sampler.max_thinning`."
+        f"NOT CONVERGED: {what}: {listing(failed, 4)}. Do not use these numbers; raise "
+        f"`sampler.{longer}`, `sampler.warmup` or `sampler.max_thinning`."
+    )
+
+
+def divergence_warning(draws: Draws, what: str) -> str | None:
+    if draws.diverged <= MANY_DIVERGENCES:
+        return None
+    return (
+        f"{what}: {draws.diverged:.1%} of the sampler's paths diverged, so it may have missed a "
+        "narrow part of the posterior. Raise `sampler.warmup`, or compare with "
+        "`sampler.method: metropolis`."
     )
 
 
@@ -114,6 +129,7 @@ def save_draws(path: str | Path, draws: Draws, provenance: Provenance) -> None:
             group.inference_library = "fieldcal"
             for name, size in zip(sample, draws.member.shape, strict=True):
                 put(group, name, np.arange(size), [name])
+        statistics.diverged = draws.diverged
         put(posterior, "component", np.arange(1, draws.sills.shape[2] + 1), ["component"])
         record = {
             "quantities": {
@@ -126,6 +142,7 @@ def save_draws(path: str | Path, draws: Draws, provenance: Provenance) -> None:
             "member": put(statistics, "discrepancy_member", draws.member, sample),
             "mixing": {name: asdict(mixing) for name, mixing in draws.mixing.items()},
             "parameters": [asdict(parameter) for parameter in draws.parameters],
+            "diverged": draws.diverged,
         }
         dataset.record = json.dumps(record)
 
@@ -148,4 +165,5 @@ def combine(posteriors: list[Draws]) -> SavedDraws:
             for name in first.mixing
         },
         first.parameters,
+        float(np.mean([part.diverged for part in posteriors])),
     )

@@ -16,6 +16,8 @@ from fieldcal.stats.gp import Processes
 from fieldcal.stats.seeds import generator
 
 PLUGIN = "_plugin"
+# Along one parameter, the emulator is interpolated between this many points.
+TABLE = 2000
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,12 @@ class Projection:
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The mean and the standard deviation at each point."""
+        moving = np.flatnonzero(np.ptp(points, axis=0))
+        if len(moving) == 1 and len(points) > TABLE:
+            along = points[:, moving[0]]
+            table = np.linspace(points.min(axis=0), points.max(axis=0), TABLE)
+            mean, sd = (np.interp(along, table[:, moving[0]], x) for x in self.predict(table))
+            return mean, sd
         mean, variance = self.process.predict(points)
         return self.centre + mean[:, 0], np.sqrt(variance[:, 0])
 

@@ -30,6 +30,17 @@ def both_scales(design: Array, points: Array) -> Array:
     return np.hstack([plain, np.where(usable, logs / np.log(np.where(usable, high / start, 2)), 0)])
 
 
+def scale_slopes(design: Array, points: Array) -> Array:
+    """The derivative of each of `both_scales` by its own input."""
+    low, high = design.min(axis=0), design.max(axis=0)
+    usable = (low > 0) & (high > low)
+    start = np.where(usable, low, 1.0)
+    logs = (
+        usable / np.log(np.where(usable, high / start, 2)) / np.maximum(points, LOG_FLOOR * start)
+    )
+    return np.hstack([np.broadcast_to(1 / np.where(high > low, high - low, 1.0), logs.shape), logs])
+
+
 def bridge(values: Array, first: Array, second: Array) -> Array:
     """The covariance, element by element, of a Brownian motion that is known at sorted `values`."""
     lower, upper = np.minimum(first, second), np.maximum(first, second)

@@ -54,10 +54,14 @@ class Processes:
 
     def _correlation(self, first: Array, second: Array) -> Array:
         exponent = np.empty((len(self.sills), len(first), len(second)))
-        rows = max(1, BLOCK_VALUES // second.size)
+        rows, others = (
+            max(1, BLOCK_VALUES // second.size),
+            np.array(second.T, float, order="C")[:, None],
+        )
         for start in range(0, len(first), rows):
-            steps = np.abs(first.T[:, start : start + rows, None] - second.T[:, None, :])
-            exponent[:, start : start + rows] = np.tensordot(-self._rates, steps**self.power, 1)
+            steps = first.T[:, start : start + rows, None] - others
+            (np.square if self.power == SQUARED_EXPONENTIAL else np.abs)(steps, out=steps)
+            exponent[:, start : start + rows] = np.tensordot(-self._rates, steps, 1)
         if self.forms is None:
             return np.exp(exponent, out=exponent)
         rough = self.forms.matern
@@ -108,10 +112,14 @@ class Processes:
         rows = max(1, BLOCK_VALUES // self.outputs.size)
         return [points[start : start + rows] for start in range(0, len(points), rows)]
 
+    def weights(self, sills: Array) -> Array:
+        """(process, run) weights of the correlations in the mean, at one sill for each process."""
+        values, vectors, outputs = self._spectrum
+        return np.vecdot(vectors, (outputs / (values + (self.nuggets / sills)[:, None]))[:, None])
+
     def mean(self, points: Array) -> Array:
         """(point, process) means alone, which cost O(runs) a point."""
-        values, vectors, outputs = self._spectrum
-        solved = vectors @ (outputs / (values + (self.nuggets / self.sills)[:, None]))[:, :, None]
+        solved = self.weights(self.sills)[:, :, None]
         blocks = [self.correlation(block, self.design) @ solved for block in self._blocks(points)]
         return np.concatenate(blocks, axis=1)[:, :, 0].T + self._trend(points)
 

@@ -1,5 +1,7 @@
 """The joint posterior of the free parameters, the variances and the emulator's sills."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from fieldcal.common.arrays import Array
@@ -11,6 +13,26 @@ from fieldcal.stats.tabulate import feature_function
 # How far, in natural logarithms, a variance may stray from its prior's mode before it counts as
 # impossible. The priors hold no mass out there, and the arithmetic would overflow.
 LOG_VARIANCE_REACH = (-15.0, 60.0)
+
+
+@dataclass
+class State:
+    """Some points, their log prior and log likelihood, and the parts that a move may reuse."""
+
+    points: Array
+    prior: Array
+    likelihood: Array
+    features: Array  # (process, point, run)
+    mean: Array
+    variance: Array
+    gram: Array
+    log_det: Array
+
+    def take(self, other: "State", rows: Array) -> None:
+        for name, own in vars(self).items():
+            if (new := getattr(other, name)) is not own:
+                index = (slice(None), rows) if name == "features" else rows
+                own[index] = new[index]
 
 
 class Posterior:
@@ -37,7 +59,13 @@ class Posterior:
         self.scales = np.append(prior.scales(self.blocks), (sill_shape + 1) * sills)
         self.limits = np.log(self.scales / self.shapes) + np.array(LOG_VARIANCE_REACH)[:, None]
         self.features = feature_function(processes, parameters)
-        self._known: dict[bytes, tuple[Array, Array]] = {}
+        self.columns = [parameter.free for parameter in parameters]
+        self.by_ratio = np.array([each.prior == "log_uniform" for each in self.free])
+        ends = np.array([[each.low, each.high] for each in self.free], float)
+        ends[self.by_ratio] = np.log(ends[self.by_ratio])
+        self.starts, self.widths = ends[:, 0], ends[:, 1] - ends[:, 0]
+        self.means = np.array([each.mean for each in self.free])
+        self.precisions = np.array([(each.prior == "normal") / each.sd**2 for each in self.free])
 
     def dispersed(self, count: int, rng: np.random.Generator) -> Array:
         """Starting points: a Latin hypercube over the ranges, and variances from their priors."""
@@ -47,11 +75,19 @@ class Posterior:
         logs = np.clip(np.log(variances), *self.limits)
         return np.hstack([np.log(positions / (1 - positions)), logs])
 
-    def _positions(self, points: Array) -> Array:
+    def positions(self, points: Array) -> Array:
+        """Of the free parameters, from 0 to 1 along their ranges."""
         return np.asarray((1 + np.tanh(points[:, : len(self.free)] / 2)) / 2)
 
-    def _values(self, positions: Array) -> Array:
-        return np.array([p.value(x) for p, x in zip(self.free, positions.T, strict=True)]).T
+    def values(self, positions: Array) -> Array:
+        values = self.starts + self.widths * positions
+        return np.exp(values, out=values, where=self.by_ratio)
+
+    def log_prior(self, logits: Array, values: Array) -> Array:
+        """Of the free parameters alone."""
+        size = np.abs(logits)
+        jacobian = (size + 2 * np.log1p(np.exp(-size))).sum(axis=1)
+        return np.asarray(-jacobian - (values - self.means) ** 2 @ self.precisions / 2)
 
     def _variances(self, logs: Array) -> tuple[Array, Array, Array]:
         values, blocks = np.exp(logs), self.blocks
@@ -59,37 +95,31 @@ class Posterior:
 
     def natural(self, points: Array) -> tuple[Array, Array, Array, Array]:
         """Every parameter's value, kappa_d, sigma2 and the sills, each with a row a point."""
-        values = complete(self.parameters, self._values(self._positions(points)))
+        values = complete(self.parameters, self.values(self.positions(points)))
         return values, *self._variances(points[:, len(self.free) :])
 
-    def _information(self, kappa: Array, sigma2: Array) -> tuple[Array, Array]:
-        """Patterns make this the costly part, and a move of the sills alone leaves it as it was."""
-        if self.reduced.patterns is None:
-            return self.reduced.information(kappa, sigma2)
-        keys = [row.tobytes() for row in np.hstack([kappa, sigma2])]
-        if all(key in self._known for key in keys):
-            # These are where the chains stand, so nothing else will be asked for again.
-            self._known = {key: self._known[key] for key in keys}
-        else:
-            found = zip(*self.reduced.information(kappa, sigma2), strict=True)
-            self._known.update(zip(keys, found, strict=True))
-        grams, log_dets = zip(*map(self._known.__getitem__, keys), strict=True)
-        return np.array(grams), np.array(log_dets)
-
-    def evaluate(self, points: Array) -> tuple[Array, Array]:
-        """The log prior and the log likelihood of (point, coordinate) points."""
-        logits, raw = np.abs(points[:, : len(self.free)]), points[:, len(self.free) :]
+    def evaluate(self, points: Array, near: State | None = None) -> State:
+        """At (point, coordinate) points. What has not moved from `near` is not worked out again."""
+        free = len(self.free)
+        raw, values = points[:, free:], self.values(self.positions(points))
         logs = np.minimum(np.maximum(raw, self.limits[0]), self.limits[1])
-        positions = self._positions(points)
         prior = log_inverse_gamma(logs, self.shapes, self.scales)
-        prior -= (logits + 2 * np.log1p(np.exp(-logits))).sum(axis=1)
-        for parameter, position in zip(self.free, positions.T, strict=True):
-            prior += parameter.log_density(position)
+        prior += self.log_prior(points[:, :free], values)
         prior[(logs != raw).any(axis=1)] = -np.inf
         kappa, sigma2, sills = self._variances(logs)
-        values = self._values(positions)
-        mean, variance = self.processes.moments(self.features(values), sills)
-        if self.processes.forms:
-            settings = complete(self.parameters, values)
-            mean, variance = self.processes.completed(settings, mean, variance)
-        return prior, log_likelihood(mean, variance, *self._information(kappa, sigma2))
+        moved = (points != near.points).any(axis=0) if near else np.ones(points.shape[1], bool)
+        same_parameters = not moved[:free].any()
+        features = near.features if near and same_parameters else self.features(values)
+        if near and same_parameters and not moved[self.coupled :].any():
+            mean, variance = near.mean, near.variance
+        else:
+            mean, variance = self.processes.moments(features, sills)
+            if self.processes.forms:
+                settings = complete(self.parameters, values)
+                mean, variance = self.processes.completed(settings, mean, variance)
+        if near and not moved[free : self.coupled].any():
+            gram, log_det = near.gram, near.log_det
+        else:
+            gram, log_det = self.reduced.information(kappa, sigma2)
+        likelihood = log_likelihood(mean, variance, gram, log_det)
+        return State(points, prior, likelihood, features, mean, variance, gram, log_det)

@@ -1,48 +1,33 @@
-"""Metropolis-Hastings on a batch of chains.
-
-A sweep has three kinds of move: a jump of the coupled coordinates to an independent proposal,
-random-walk steps in them, and a redraw of some of the other coordinates. Warm-up first anneals
-dispersed chains apart from one another, so that they can settle in different modes, then fits the
-proposals to all of them. After warm-up nothing adapts.
-"""
+"""Drawing from a posterior: by which method, and for how long."""
 
 import logging
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.stats.proposals import Marginals, Mixture, within_covariance
+from fieldcal.stats.chains import Chains
+from fieldcal.stats.diagnostics import ess_and_rhat
+from fieldcal.stats.hamiltonian import HamiltonianChains
+from fieldcal.stats.metropolis import MetropolisChains
+from fieldcal.stats.posterior import Posterior
 
 logger = logging.getLogger(__name__)
 
-COLDEST = 1e-4
-ANNEALING_WINDOWS = 8
-WALK_ACCEPTANCE = 0.28
-REDRAW_ACCEPTANCE = 0.4
-# Where this share of jumps succeeds, walks add little, and only some sweeps have them.
-GOOD_JUMPS = 0.5
-RARE_WALKS = 0.25
+# From this many free parameters, the gradient gives more effective draws a second.
+GRADIENT_FROM = 3
 # Thinning aims at this autocorrelation time between kept draws.
 KEPT_AUTOCORRELATION = 5.0
-
-
-class Target(Protocol):
-    """A density whose first `coupled` coordinates may depend strongly on one another."""
-
-    coupled: int
-
-    def dispersed(self, count: int, rng: np.random.Generator) -> Array: ...
-
-    def evaluate(self, points: Array) -> tuple[Array, Array]: ...
+# Of draws that are automatic, each chain keeps at least this many, and goes on by this factor.
+AUTOMATIC_LENGTH, SHORT_LENGTH, GROWTH = 250, 100, 1.3
 
 
 @dataclass(frozen=True)
 class Sampling:
     """`draws` are kept over all chains; `warmup` counts the sweeps of each chain.
 
-    Beyond `max_rhat` and `min_ess`, a calibration has not converged.
+    Beyond `max_rhat` and `min_ess`, a calibration has not converged. If `automatic`, it goes on
+    until it has, up to `max_draws`, and keeps `draws` of them evenly spaced.
     """
 
     draws: int
@@ -52,130 +37,80 @@ class Sampling:
     sill_shape: float
     max_rhat: float
     min_ess: float
+    method: str
+    max_draws: int
+    automatic: bool
 
     def shortened(self) -> "Sampling":
         """For side experiments, which pool all priors and report only quantiles."""
+        draws = min(self.draws, max(2000, SHORT_LENGTH * self.chains))
         return replace(
             self,
-            draws=min(self.draws, 2000),
+            draws=draws,
             warmup=min(self.warmup, 200),
             max_thinning=min(self.max_thinning, 3),
+            max_rhat=max(self.max_rhat, 1.05),
+            min_ess=min(self.min_ess, 200),
+            max_draws=min(self.max_draws, 10 * draws),
+            automatic=True,
         )
 
+    def uses_gradient(self, free: int) -> bool:
+        return self.method == "hamiltonian" or (self.method == "auto" and free >= GRADIENT_FROM)
 
-class _Chains:
-    def __init__(self, target: Target, count: int, rng: np.random.Generator) -> None:
-        self.target, self.count, self.rng = target, count, rng
-        self.head = target.coupled
-        self.points = target.dispersed(count, rng)
-        self.prior, self.likelihood = target.evaluate(self.points)
-        self.heat = 1.0
-        self.adaptation = 0.2
-        self.root = np.eye(self.head)
-        self.log_step = np.full(count, np.log(2.38 / np.sqrt(self.head)))
-        self.redrawn_share = 0.5
-        self.jump_rate = 0.0
-        self.mixture: Mixture | None = None
-        self.marginals = Marginals(self.points[None, :, self.head :])
-
-    def _try(self, proposal: Array, log_odds: Array | float) -> Array:
-        prior, likelihood = self.target.evaluate(proposal)
-        gain = prior - self.prior + self.heat * (likelihood - self.likelihood) + log_odds
-        accepted: Array = gain > -self.rng.standard_exponential(self.count)
-        np.copyto(self.points, proposal, where=accepted[:, None])
-        np.copyto(self.prior, prior, where=accepted)
-        np.copyto(self.likelihood, likelihood, where=accepted)
-        return accepted
-
-    def _jump(self, mixture: Mixture) -> None:
-        proposal = self.points.copy()
-        proposal[:, : self.head] = mixture.draw(self.count, self.rng)
-        density = mixture.log_density(np.vstack([self.points, proposal])[:, : self.head])
-        rate = self._try(proposal, density[: self.count] - density[self.count :]).mean()
-        self.jump_rate += self.adaptation * (rate - self.jump_rate)
-
-    def _walk(self) -> None:
-        # Steps of varied length serve modes of varied width.
-        length = np.exp(self.log_step + 0.5 * self.rng.standard_normal(self.count))
-        steps = self.rng.standard_normal((self.count, self.head)) @ self.root.T
-        proposal = self.points.copy()
-        proposal[:, : self.head] += length[:, None] * steps
-        self.log_step += self.adaptation * (self._try(proposal, 0.0) - WALK_ACCEPTANCE)
-
-    def _redraw(self) -> None:
-        old = self.points[:, self.head :]
-        chosen = self.rng.random(old.shape) < self.redrawn_share
-        new = np.where(chosen, self.marginals.draw(self.count, self.rng), old)
-        odds = self.marginals.log_density(old) - self.marginals.log_density(new)
-        rate = self._try(np.hstack([self.points[:, : self.head], new]), odds).mean()
-        share = self.redrawn_share * np.exp(self.adaptation * (rate - REDRAW_ACCEPTANCE))
-        self.redrawn_share = min(1.0, share)
-
-    def _sweep(self) -> None:
-        if self.mixture is not None:
-            self._jump(self.mixture)
-        if self.jump_rate < GOOD_JUMPS or self.rng.random() < RARE_WALKS:
-            for _ in range(max(1, self.head // 2) + (self.mixture is None)):
-                self._walk()
-        if self.points.shape[1] > self.head:
-            self._redraw()
-
-    def run(self, kept: int, thinning: int = 1) -> Array:
-        """(kept, chain, coordinate) states, one after every `thinning` sweeps."""
-        history = np.empty((kept, *self.points.shape))
-        for state in history:
-            for _ in range(thinning):
-                self._sweep()
-            state[:] = self.points
-        return history
-
-    def fit(self, history: Array) -> None:
-        root = np.linalg.cholesky(within_covariance(history[:, :, : self.head]).mean(axis=0))
-        # A new shape, but steps of the volume that the acceptance rate has settled on.
-        self.log_step += np.log(self.root.diagonal() / root.diagonal()).mean()
-        self.root = root
-        self.marginals = Marginals(history[:, :, self.head :])
+    def is_met(self, ess: float, rhat: float) -> bool:
+        return rhat <= self.max_rhat and ess >= self.min_ess
 
 
-def _autocorrelation_time(history: Array) -> float:
-    """The slowest coordinate's, about the mean of all chains, so that disagreement counts."""
-    centred = history - history.mean(axis=(0, 1))
-    power = np.abs(np.fft.rfft(centred, 2 * len(history), axis=0)) ** 2
-    lagged = np.fft.irfft(power.mean(axis=1), axis=0)[: len(history)]
-    correlation = lagged / np.maximum(lagged[0], 1e-300)
-    counted = np.cumprod(correlation > 0.03, axis=0)
-    return float((2 * (correlation * counted).sum(axis=0) - 1).max())
+@dataclass(frozen=True)
+class Sampled:
+    """(chain, draw, coordinate) points. `diverged` is the share of all paths that did."""
+
+    points: Array
+    diverged: float
 
 
-def sample(target: Target, sampling: Sampling, rng: np.random.Generator) -> Array:
-    """(chain, draw, coordinate) draws."""
-    chains = _Chains(target, sampling.chains, rng)
-    window = max(2, sampling.warmup // (2 * ANNEALING_WINDOWS))
-    for heat in np.geomspace(COLDEST, 1.0, ANNEALING_WINDOWS):
-        chains.heat = heat
-        history = chains.run(window)
-        chains.fit(history)
-    logger.info("warm-up: annealed %d chains", sampling.chains)
-    for windows in (1, 1, 2, 4):
-        chains.mixture = Mixture(history[:, :, : chains.head])
-        chains.adaptation = 0.2 / windows
-        history = chains.run(windows * window)
-        chains.fit(history)
-    chains.mixture = Mixture(history[:, :, : chains.head])
-    chains.adaptation = 0.0
-    slowest = _autocorrelation_time(history[:, :, : chains.head])
-    if slowest > 2 * KEPT_AUTOCORRELATION:
-        # So short a window fits slow chains poorly, and understates how slow they are.
-        logger.info("warm-up: extended, for an autocorrelation time of %.0f sweeps", slowest)
-        history = chains.run(sampling.warmup, 2)
-        chains.fit(history)
-        chains.mixture = Mixture(history[:, :, : chains.head])
-        slowest = 2 * _autocorrelation_time(history[:, :, : chains.head])
+def coupled_values(target: Posterior, points: Array) -> Array:
+    """The free parameters and the variances of (..., coordinate) points, in their own units."""
+    flat = points.reshape(-1, points.shape[-1])
+    values, kappa, sigma2, _ = target.natural(flat)
+    return np.hstack([values[:, target.columns], kappa, sigma2]).reshape(*points.shape[:-1], -1)
+
+
+def worst_mixing(target: Posterior, points: Array) -> tuple[float, float]:
+    """The least effective size and the largest R-hat."""
+    values = np.moveaxis(coupled_values(target, points), -1, 0)
+    sizes, rhats = zip(*map(ess_and_rhat, values), strict=True)
+    return min(sizes), max(rhats)
+
+
+def _spaced(history: Array, length: int) -> Array:
+    return history[np.linspace(0, len(history) - 1, length).round().astype(int)].transpose(1, 0, 2)
+
+
+def sample(target: Posterior, sampling: Sampling, rng: np.random.Generator) -> Sampled:
+    gradient, count = sampling.uses_gradient(len(target.free)), sampling.chains
+    chains: Chains = (HamiltonianChains if gradient else MetropolisChains)(target, count, rng)
+    logger.info("warming up %s", "Hamiltonian Monte Carlo" if gradient else "Metropolis-Hastings")
+    slowest = chains.warm_up(sampling.warmup)
     thinning = int(np.clip(np.ceil(slowest / KEPT_AUTOCORRELATION), 1, sampling.max_thinning))
     logger.info("warm-up done: keeping one sweep in %d", thinning)
-    length = -(-sampling.draws // sampling.chains)
+    length = -(-sampling.draws // count)
     parts = []
-    for part in np.array_split(np.arange(length), min(5, length)):
+    for part in np.array_split(np.arange(length), min(10, length)):
         parts.append(chains.run(len(part), thinning))
-        logger.info("drawn %d of %d", (part[-1] + 1) * sampling.chains, length * sampling.chains)
-    return np.concatenate(parts).transpose(1, 0, 2)
+        logger.info("drawn %d of %d", (part[-1] + 1) * count, length * count)
+    history, most = np.concatenate(parts), sampling.max_draws // count
+    while sampling.automatic and len(history) < most:
+        ess, rhat = worst_mixing(target, _spaced(history, length))
+        if sampling.is_met(ess, rhat):
+            break
+        logger.info(
+            "going on from %d draws: R-hat %.3f, effective size %.0f",
+            len(history) * count,
+            rhat,
+            ess,
+        )
+        more = min(int(np.ceil(GROWTH * len(history))), most) - len(history)
+        history = np.concatenate([history, chains.run(more, thinning)])
+    return Sampled(_spaced(history, length), chains.divergences / (len(history) * thinning * count))

@@ -28,7 +28,7 @@ from fieldcal.files.inputs.examples import ExampleSource
 from fieldcal.ocean import grid
 from fieldcal.stages.discrepancy import DiscrepancySettings
 from fieldcal.stats.priors import VariancePrior
-from fieldcal.stats.sampler import Sampling
+from fieldcal.stats.sampler import AUTOMATIC_LENGTH, Sampling
 from fieldcal.study.additions import EXPERIMENTS
 
 RESERVED = ("kappa_d", "sigma2", "sill", "chain", "draw", "component", "run", "implausibility")
@@ -318,7 +318,13 @@ class Prior(Section):
 
 
 class Sampler(Section):
-    draws: Annotated[int, _up_to(limits.DRAWS)]
+    method: Literal["auto", "metropolis", "hamiltonian"]
+    draws: Annotated[
+        Annotated[Literal["auto"], Tag("<name>")]
+        | Annotated[int, _up_to(limits.DRAWS), Tag("<number>")],
+        Discriminator(lambda given: "<name>" if given == "auto" else "<number>"),
+    ]
+    max_draws: Annotated[int, _up_to(limits.DRAWS)]
     chains: Annotated[int, _up_to(limits.CHAINS, 4)]
     warmup: Annotated[int, _up_to(limits.WARMUP)]
     max_thinning: Repeats
@@ -379,6 +385,7 @@ class Coverage(Section):
     parameter: str | None
     truths: Repeats
     errors: Repeats
+    others: Literal["fixed", "free"]
 
 
 def _experiment(name: str) -> str:
@@ -423,7 +430,10 @@ class Config(Section):
 
     @property
     def sampling(self) -> Sampling:
-        return Sampling(**self.sampler.model_dump())
+        given, automatic = self.sampler.model_dump(), self.sampler.draws == "auto"
+        if automatic:
+            given["draws"] = int(max(AUTOMATIC_LENGTH * given["chains"], 3 * given["min_ess"]))
+        return Sampling(**given, automatic=automatic)
 
     @property
     def variance_priors(self) -> list[VariancePrior]:
@@ -460,13 +470,14 @@ class Config(Section):
             * self.sampler.chains
             * len(self.discrepancy.rank_fractions) ** (self.discrepancy.method == "learned")
         )
-        if self.sampler.draws < fewest:
+        if self.sampling.draws < fewest:
             raise ValueError(f"sampler.draws: give {fewest} or more, or fewer chains")
-        sampler = self.sampler
+        sampler = self.sampling
         components = max(int(level.components) or limits.COMPONENTS for level in self.levels)
         width = len(free) + 2 * len(self.tracers) + components
         for what, count in (
             ("draws x priors", sampler.draws * len(self.priors)),
+            ("max_draws", sampler.max_draws * sampler.automatic),
             ("warmup x chains", sampler.warmup * sampler.chains),
         ):
             if count * width > limits.HELD_VALUES:

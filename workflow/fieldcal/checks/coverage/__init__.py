@@ -19,8 +19,9 @@ from fieldcal.checks.pseudo_observations import Recipe
 from fieldcal.common.labels import LEVEL_TITLES
 from fieldcal.ensemble.design import held_out_groups
 from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Plot, Question, Table
-from fieldcal.runner.call import Call
+from fieldcal.runner.call import Call, Tree
 from fieldcal.stats.priors import Parameter
+from fieldcal.study.outputs import fill
 
 if TYPE_CHECKING:
     from fieldcal.study.study import Study
@@ -45,9 +46,17 @@ def method_of(study: Study, data: str = "observed") -> str:
 
 def experiment_at(study: Study, level: str) -> Call:
     files = study.files
-    settings = {"problem": problem_at(study, level), "level": level, "recipe": Recipe.of(study)}
+    settings = {
+        "problem": problem_at(study, level, "coverage"),
+        "level": level,
+        "recipe": Recipe.of(study),
+    }
     settings |= study.config.coverage.model_dump() | {"parameter": parameter_of(study)}
-    inputs = {"design": files.design, "whole": files.cells, "observed": files.observations}
+    inputs: Tree = {"design": files.design, "whole": files.cells, "observed": files.observations}
+    inputs |= {
+        "aggregated": [fill(files.runs, level=level)] * (level != "3d"),
+        "gram": fill(files.gram, level=level),
+    }
     return Call(experiment_on, inputs, settings)
 
 

@@ -15,10 +15,10 @@ from fieldcal.ensemble.design import Design, held_out_groups, only_free
 from fieldcal.ensemble.runs import Examples, Runs, observed_at
 from fieldcal.ocean.aggregate import LEVELS, average
 from fieldcal.ocean.grid import Field
-from fieldcal.stages.components import build_basis, joint_gram
+from fieldcal.stages.components import build_basis
 from fieldcal.stages.discrepancy import Discrepancies
 from fieldcal.stats.intervals import ALPHA, Interval
-from fieldcal.stats.priors import Parameter
+from fieldcal.stats.priors import Parameter, free_only
 from fieldcal.stats.seeds import generator
 
 logger = logging.getLogger(__name__)
@@ -68,7 +68,11 @@ class Truth:
                 average(runs.cells, runs.run(self.row) + error.T, LEVELS[self.level])[1].T
                 for runs, error in zip(self.whole, errors.values, strict=True)
             ]
-            intervals = [*map(Interval.of, replace(self.problem, observed=observed).solve(using))]
+            column = [each.name for each in free_only(self.problem.parameters)].index(
+                self.parameter.name
+            )
+            values = replace(self.problem, observed=observed).solve(using)[:, :, column]
+            intervals = [*map(Interval.of, values)]
         return [
             Case(self.level, method, self.run, family, self.value, interval, example)
             for family, example, interval in zip(
@@ -79,7 +83,11 @@ class Truth:
 
 @dataclass(frozen=True)
 class Experiment:
-    """`whole` and `residuals` are unaggregated. Every level gets the same truths and errors."""
+    """`whole` and `residuals` are unaggregated. Every level gets the same truths and errors.
+
+    `tracers` and their `gram` are the level's. The `others` of the free parameters stay free, or
+    are fixed at the truth.
+    """
 
     problem: Problem
     level: str
@@ -89,6 +97,9 @@ class Experiment:
     parameter: Parameter
     truth_count: int
     errors_each: int
+    tracers: list[Runs]
+    gram: Array
+    others: str = "fixed"
 
     @property
     def groups(self) -> list[Array]:
@@ -96,18 +107,18 @@ class Experiment:
 
     def truths(self) -> Iterator[Truth]:
         problem, design, name = self.problem, self.design, self.parameter.name
-        tracers = [runs.aggregated(self.level) for runs in self.whole]
-        gram, cells = joint_gram(tracers), [runs.cells for runs in self.whole]
+        cells = [runs.cells for runs in self.whole]
         for number, group in enumerate(self.groups):
             rng = generator(problem.seed, "coverage", number)
             row = int(rng.choice(group))
             families, values = model_errors(cells, self.residuals, self.errors_each, rng)
             kept = np.setdiff1d(np.arange(len(design.runs)), group)
-            basis = build_basis(tracers, problem.basis.components.count, gram, kept)
-            trial = replace(
-                problem.refitted(basis, design.inputs[kept]),
-                parameters=only_free(problem.parameters, name, design.inputs[row]),
+            basis = build_basis(self.tracers, problem.basis.components.count, self.gram, kept)
+            free = [each.name for each in free_only(problem.parameters)]
+            parameters = only_free(
+                problem.parameters, free if self.others == "free" else [name], design.inputs[row]
             )
+            trial = replace(problem.refitted(basis, design.inputs[kept]), parameters=parameters)
             yield Truth(
                 *(number, self.level, design.runs[row], self.parameter),
                 *(float(design.column(name)[row]), self.whole, row, trial),
@@ -172,6 +183,8 @@ def experiment_on(
     design: Design,
     whole: list[Runs],
     observed: list[Field],
+    aggregated: list[Runs] | None,
+    gram: Array,
     *,
     problem: Problem,
     level: str,
@@ -179,7 +192,20 @@ def experiment_on(
     parameter: Parameter,
     truths: int,
     errors: int,
+    others: str,
 ) -> Experiment:
     pairs = zip(whole, observed_at(observed, "3d"), strict=True)
     residuals = [residual(runs, values[:, 0], recipe.rows(design)[1:]) for runs, values in pairs]
-    return Experiment(problem, level, design, whole, residuals, parameter, truths, errors)
+    return Experiment(
+        problem,
+        level,
+        design,
+        whole,
+        residuals,
+        parameter,
+        truths,
+        errors,
+        aggregated or whole,
+        gram,
+        others,
+    )

@@ -1,0 +1,72 @@
+"""Checks whose posteriors need chains: several free parameters, and three tracers."""
+
+from dataclasses import replace
+
+import pytest
+
+from fieldcal.checks.coverage.experiment import experiment_on
+from fieldcal.checks.problem import load
+from fieldcal.checks.pseudo_observations import Recipe
+from fieldcal.common import logs
+from fieldcal.stages import components, model_runs, observations
+from fieldcal.stats import emulators
+
+
+def experiment(toy, others):
+    study = toy.write().study()
+    sources, config, design = study.sources, study.config, study.design
+    fields = {"sources": sources.observed, "atlas_fields": sources.atlas_fields}
+    runs, means = model_runs.ensemble(
+        design, **fields | {"sources": sources.tracers}, domain=config.region
+    )
+    observed = observations.regrid(means, None, **fields).regridded
+    runs = model_runs.aggregate(
+        runs, observed, level="3d", scales=[None] * len(runs), weights="equal"
+    )
+    basis, found, gram = components.basis(runs, components=4, level="3d")
+    problem = load(
+        *(basis, emulators.fit("paper", design.inputs, found.scores), observed, None),
+        level="3d",
+        parameters=study.parameters,
+        priors=config.variance_priors[:1],
+        discrepancy=study.discrepancy(),
+        rank=10,
+        sampler=config.sampling,
+        seed=1,
+        purpose="coverage",
+    )
+    settings = {"recipe": Recipe.of(study), "parameter": study.free[-1], "truths": 1, "errors": 2}
+    return experiment_on(
+        design, runs, observed, None, gram, problem=problem, level="3d", others=others, **settings
+    )
+
+
+@pytest.mark.parametrize(("others", "tracers"), [("free", 1), ("fixed", 3)])
+def test_coverage_by_chains_holds_a_truth(toy, others, tracers):
+    names = ["temp", "square", "root"][:tracers]
+    for data in (toy.fields, toy.observed):
+        data["square"], data["root"] = ((data.temp**x).drop_attrs(deep=False) for x in (2, 0.5))
+    toy.configure(
+        tracers=[
+            {"variable": x, "observed": {"path": "observed.nc", "variable": x}} for x in names
+        ],
+        parameters=[{"name": "a"}, {"name": "b"}],
+    )
+    (truth,) = experiment(toy, others).truths()
+    assert sum(each.free for each in truth.problem.parameters) == 1 + (others == "free")
+    with logs.once_each():
+        cases = truth.cases("paper", truth.made_up, truth.problem.discrepancies())
+        assert not logs.warnings_so_far()
+    for case in cases:
+        assert case.interval.median == pytest.approx(truth.value, abs=0.25)
+        assert case.interval.width < 0.8
+
+
+def test_short_chains_that_fall_short_are_warned_of(toy):
+    problem = experiment(toy.configure(parameters=[{"name": "a"}, {"name": "b"}]), "free").problem
+    hopeless = replace(problem.sampling, warmup=2, draws=80, max_draws=80)
+    with logs.once_each():
+        replace(problem, sampling=hopeless).solve()
+        assert logs.warnings_so_far()[0].startswith(
+            "NOT CONVERGED: coverage, 3d: some of its short"
+        )

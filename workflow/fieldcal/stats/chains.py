@@ -1,0 +1,109 @@
+"""A batch of chains, and the moves that every sampler has. After warm-up nothing adapts."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.stats.posterior import Posterior, State
+from fieldcal.stats.proposals import Marginals, Mixture, within_covariance
+
+# Warm-up first anneals dispersed chains apart from one another, so that they can settle in
+# different modes. Then it fits the proposals to all of them.
+HEATS = np.geomspace(1e-4, 1.0, 8)
+WALK_ACCEPTANCE = 0.28
+REDRAW_ACCEPTANCE = 0.4
+
+
+def autocorrelation_time(history: Array) -> float:
+    """The slowest coordinate's, about the mean of all chains, so that disagreement counts."""
+    centred = history - history.mean(axis=(0, 1))
+    power = np.abs(np.fft.rfft(centred, 2 * len(history), axis=0)) ** 2
+    lagged = np.fft.irfft(power.mean(axis=1), axis=0)[: len(history)]
+    correlation = lagged / np.maximum(lagged[0], 1e-300)
+    counted = np.cumprod(correlation > 0.03, axis=0)
+    return float((2 * (correlation * counted).sum(axis=0) - 1).max())
+
+
+class Chains(ABC):
+    """`walked` are the coordinates that take random-walk steps."""
+
+    def __init__(
+        self, target: Posterior, count: int, rng: np.random.Generator, walked: slice
+    ) -> None:
+        self.target, self.count, self.rng, self.walked = target, count, rng, walked
+        self.head = target.coupled
+        self.state = target.evaluate(target.dispersed(count, rng))
+        self.heat, self.adaptation = 1.0, 0.2
+        self.root = np.eye(walked.stop - walked.start)
+        self.log_step = np.full(count, np.log(2.38 / np.sqrt(len(self.root))))
+        self.redrawn_share, self.jump_rate = 0.5, 0.0
+        self.divergences = 0
+        self.mixture: Mixture | None = None
+        self.marginals = Marginals(self.state.points[None, :, self.head :])
+
+    @abstractmethod
+    def warm_up(self, sweeps: int) -> float:
+        """Returns the autocorrelation time, in sweeps."""
+
+    @abstractmethod
+    def sweep(self) -> None: ...
+
+    def gain(self, new: State) -> Array:
+        old = self.state
+        return np.asarray(new.prior - old.prior + self.heat * (new.likelihood - old.likelihood))
+
+    def accept(self, new: State, gain: Array) -> Array:
+        accepted: Array = gain > -self.rng.standard_exponential(self.count)
+        self.state.take(new, accepted)
+        return accepted
+
+    def propose(self, part: slice, values: Array, log_odds: Array | float) -> Array:
+        points = self.state.points.copy()
+        points[:, part] = values
+        new = self.target.evaluate(points, self.state)
+        return self.accept(new, self.gain(new) + log_odds)
+
+    def jump(self, mixture: Mixture) -> None:
+        """All coupled coordinates at once, which is how a chain changes modes."""
+        new = mixture.draw(self.count, self.rng)
+        density = mixture.log_density(np.vstack([self.state.points[:, : self.head], new]))
+        rate = self.propose(slice(self.head), new, density[: self.count] - density[self.count :])
+        self.jump_rate += self.adaptation * (rate.mean() - self.jump_rate)
+
+    def walk(self) -> None:
+        # Steps of varied length serve modes of varied width.
+        length = np.exp(self.log_step + 0.5 * self.rng.standard_normal(self.count))
+        steps = self.rng.standard_normal((self.count, len(self.root))) @ self.root.T
+        new = self.state.points[:, self.walked] + length[:, None] * steps
+        self.log_step += self.adaptation * (self.propose(self.walked, new, 0.0) - WALK_ACCEPTANCE)
+
+    def redraw(self, marginals: Marginals, part: slice, share: float) -> float:
+        """Returns how many were accepted, as a share."""
+        old = self.state.points[:, part]
+        chosen = self.rng.random(old.shape) < share
+        new = np.where(chosen, marginals.draw(self.count, self.rng), old)
+        return float(
+            self.propose(part, new, marginals.log_density(old) - marginals.log_density(new)).mean()
+        )
+
+    def redraw_sills(self) -> None:
+        rate = self.redraw(self.marginals, slice(self.head, None), self.redrawn_share)
+        share = self.redrawn_share * np.exp(self.adaptation * (rate - REDRAW_ACCEPTANCE))
+        self.redrawn_share = min(1.0, share)
+
+    def run(self, kept: int, thinning: int = 1) -> Array:
+        """(kept, chain, coordinate) points, one after every `thinning` sweeps."""
+        history = np.empty((kept, *self.state.points.shape))
+        for points in history:
+            for _ in range(thinning):
+                self.sweep()
+            points[:] = self.state.points
+        return history
+
+    def fit(self, history: Array) -> None:
+        root = np.linalg.cholesky(within_covariance(history[:, :, self.walked]).mean(axis=0))
+        # A new shape, but steps of the volume that the acceptance rate has settled on.
+        self.log_step += np.log(self.root.diagonal() / root.diagonal()).mean()
+        self.root = root
+        self.marginals = Marginals(history[:, :, self.head :])
