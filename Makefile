@@ -9,7 +9,7 @@ export PATH := $(CURDIR)/$(BIN):$(PATH)
 setup: .venv/.runtime
 
 run: .venv/.runtime
-	$(BIN)/snakemake --cores $(CORES)
+	@FIELDCAL_FULL_OUTPUT=$(FULL) $(BIN)/snakemake --cores $(CORES)
 
 test: .venv/.development
 	$(PYTEST)

@@ -1,6 +1,7 @@
 # The example study, and the defaults of every other. docs/configuration.md has all the keys.
 # Your own file is merged over this one: mappings key by key, lists whole.
 # Relative paths start at the working directory; example:NAME is a file bundled with fieldcal.
+inherit: true                 # false takes nothing from this example: see docs/configuration.md
 output: results
 seed: 2014
 

@@ -12,6 +12,7 @@ dependencies:
   - matplotlib-base >=3.10
   - netcdf4 >=1.7
   - numpy >=2
+  - openpyxl >=3.1
   - platformdirs >=4
   - pooch >=1.8
   - pyyaml >=6

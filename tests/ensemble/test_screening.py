@@ -165,7 +165,7 @@ def test_only_a_dimension_that_could_be_depth_is_offered_as_one(toy):
     with pytest.raises(InputError) as refusal:
         toy.write().read()
     xr.testing.assert_allclose(
-        toy.tracer(**advice(refusal.value)[0]).read(), clean.temp.drop_attrs(), atol=1e-5
+        toy.tracer(**advice(refusal.value)[1]).read(), clean.temp.drop_attrs(), atol=1e-5
     )
 
 

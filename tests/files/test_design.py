@@ -60,7 +60,7 @@ def test_every_form_gives_the_clean_values(tmp_path, form):
         ("K_bg;C_s\n1,250;2\n3;4,500\n", "two ways.*ensemble.decimal"),
         ("K_bg;C_s\n0,25;2\n3;4.500\n", "two ways"),
         ("K_bg,C_s,A\n1,2,3\n4,5,6\n", "column A varies.*ignore_columns"),
-        (b"PK\x03\x04", "Save it as CSV"),
+        (b"PK\x03\x04", "Save it as .xlsx or CSV"),
         (CLEAN.replace("r2", "ré").encode("cp1252"), "line 3 is not UTF-8"),
         ("", "no column K_bg, C_s"),
         ("K_bg,C_s\n" + "1,2\n" * 2001, "limit is 2,000"),

@@ -3,6 +3,7 @@
 import pytest
 
 from fieldcal.report import style
+from fieldcal.report.fonts import lettered
 from fieldcal.stats.intervals import Interval
 
 
@@ -25,3 +26,17 @@ def test_a_name_that_starts_with_an_underscore_is_in_the_legend():
     axes = style.new(2).subplots()
     axes.plot([0, 1], label=style.plain("_a"))
     assert axes.get_legend_handles_labels()[1][0].endswith("_a")
+
+
+def test_letters_that_no_font_has_get_a_note(caplog):
+    def drawn(name):
+        figure = style.new(2)
+        figure.subplots().set_xlabel(name)
+        with lettered(figure):
+            style.rendered(figure, "png", "")
+        return figure.get_supxlabel()
+
+    assert not drawn("κ_d Температура")
+    # Linear A, which fonts seldom have.
+    assert "show as boxes" in drawn("\U00010601\U00010760")
+    assert "no font on this machine" in caplog.text

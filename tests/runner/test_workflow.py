@@ -137,7 +137,8 @@ def test_a_variance_fraction_gets_a_job_a_component_and_short_chains_are_called_
     posterior = xr.open_dataset("results/posterior/observed/2d/low.nc", group="posterior")
     assert 1 < posterior.sizes["component"] == len(list(toy.folder.glob("results/logs/fit/*")))
     assert posterior.a.size == 120
-    assert "WARNING: NOT CONVERGED" in output.rpartition("95% intervals")[2]
+    assert "WARNING: NOT CONVERGED" in output
+    assert "NOT CONVERGED" in output.rpartition("95% intervals")[2]
     assert "Nothing to be done" in snakemake(toy.folder, TARGET)
 
 
@@ -148,7 +149,9 @@ def test_a_utf16_config_braces_in_run_names_and_a_variable_in_a_path(toy):
     config = toy.folder / "config.yaml"
     config.write_text(config.read_text(), encoding="utf-16")
     words = [BIN / "fieldcal", "run", "scratch/out/observations.nc", "-j", "1"]
-    assert "Provided cores: 1 " in command(words, toy.folder, SCRATCH="scratch")
+    assert "Provided cores: 1 " in command(
+        words, toy.folder, SCRATCH="scratch", FIELDCAL_FULL_OUTPUT="1"
+    )
     assert xr.load_dataset("scratch/out/observations.nc").temp.count() > 400
     assert "variable SCRATCH is not set" in command(words, toy.folder, ok=False, SCRATCH="")
 

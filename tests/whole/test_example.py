@@ -31,6 +31,7 @@ FIGURES = {
     *("chain_length", "parallel_speedup", "variance_explained", "leading_components", "coverage"),
     *("chain_traces", "discrepancy_and_residual", "discrepancy_ranges", "sobol_indices"),
     *("implausibility", "all_parameters_free_amoc_change", "coverage_cases"),
+    *("what_was_learned", "curve_amoc_change"),
 }
 
 
@@ -79,7 +80,12 @@ def test_public_files(results):
     )
     for path in results.rglob("*.nc"):
         with xr.open_dataset(path) as stored:
-            assert (stored.format_version, stored.fieldcal_version) == (1, fieldcal.__version__)
+            # A curve's emulator is a validated one.
+            version = 2 if path.name == "fitted.nc" else 1
+            assert (stored.format_version, stored.fieldcal_version) == (
+                version,
+                fieldcal.__version__,
+            )
             assert json.loads(stored.input_checksums), path
             assert isinstance(json.loads(stored.settings), dict)
 
@@ -135,7 +141,25 @@ def test_the_structural_discrepancy_holds_where_the_others_fail(results):
 
 def test_the_clean_example_gets_no_warning_about_its_input(results):
     assert "WARNING" not in (results / "work/result.txt").read_text()
-    assert "WARNING" not in (results.parent / "output").read_text().partition("medians and 95%")[0]
+    assert not [log for log in results.glob("logs/**/*.log") if " WARNING " in log.read_text()]
+
+
+def test_the_output_is_short_and_says_what_was_learned(results):
+    output = (results.parent / "output").read_text()
+    assert len(output.splitlines()) <= 60
+    assert re.search(r"K_bg .* prior narrowed by 5\d%", output)
+    best = pd.read_csv(results / "best_fit.csv")
+    assert 0.26 < best.K_bg.item() < 0.38
+
+
+def test_the_curve_agrees_with_the_projection(results):
+    curve = pd.read_csv(results / "curves/amoc_change.csv", index_col="year")
+    assert (curve.index[0], curve.index[-1]) == (1850, 2099)
+    change = curve.posterior_q50.loc[2070:].mean() - curve.posterior_q50.loc[1970:1999].mean()
+    expected = summary(results).q50["observed", "3d", "combined", "amoc_change"]
+    assert change == pytest.approx(expected, abs=0.3)
+    widths = {k: (curve[f"{k}_q97.5"] - curve[f"{k}_q2.5"]).mean() for k in ("prior", "posterior")}
+    assert widths["posterior"] < widths["prior"]
 
 
 def test_guidance(results):

@@ -10,7 +10,7 @@ import pytest
 
 from fieldcal.common import paths
 from fieldcal.study.loading import read_settings
-from support import command, summary
+from support import command
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("package")]
 DOCS = paths.ROOT / "docs"
@@ -53,16 +53,17 @@ def test_the_first_study_runs_from_a_wheel_in_a_folder_with_a_space(source, tmp_
     scripts = install(tmp_path / "an env", *tmp_path.glob("dist/*.whl"))
     work = tmp_path / "empty folder"
     work.mkdir()
-    _, start, *later = blocks("first-study.md", "sh")
-    (settings,) = blocks("first-study.md", "yaml")
-    script = "\n".join([start, f"cat > config.yaml <<'END'\n{settings}END", *later])
+    _, start, check, run = blocks("first-study.md", "sh")
+    (added,) = blocks("first-study.md", "yaml")
+    script = "\n".join([start, check, f"cat >> config.yaml <<'END'\n{added}END", run])
     output = command(["bash", "-euc", script], work, PATH=f"{scripts}:/usr/bin:/bin")
-    for line in blocks("first-study.md", "text")[0].splitlines():
-        assert line in output or line == "..."
+    for line in "".join(blocks("first-study.md", "text")).splitlines():
+        assert all(part.strip() in output for part in line.split("..."))
     (results,) = work.glob("*/results")
     assert (results / "figures" / "corner.png").exists()
     assert (results / "report.html").exists()
-    assert summary(results).rhat.max() < 1.01
+    assert (results / "curves" / "amoc_change.csv").exists()
+    assert "NOT CONVERGED" not in output
 
 
 def test_a_git_url_gives_the_command_and_an_unedited_study_is_the_example(source, tmp_path):

@@ -9,13 +9,15 @@ import shlex
 import sys
 import zlib
 from pathlib import Path
+from typing import Any
 
 from fieldcal.common import paths
 from fieldcal.common.errors import InputError
 from fieldcal.common.logs import once_each, tolerate_any_terminal, warnings_so_far
 from fieldcal.common.version import VERSION
 from fieldcal.files.outputs.writing import write_text
-from fieldcal.study.new import CONFIG, write_study
+from fieldcal.runner.terminal import FULL_OUTPUT, STARTED_IN
+from fieldcal.study.new import CONFIG, refuse_existing, write_draft, write_study
 
 _SETS_CORES = r"--(profile|cores|jobs)|-[a-zA-Z]*?[cj](\d*|all)$"
 
@@ -30,6 +32,22 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument("folder", metavar="DIR", type=Path)
     init.add_argument(
         "--paper", action="store_true", help="the paper's UVic study, not the example"
+    )
+    own = init.add_argument_group("to write a study of your own files")
+    own.add_argument("--design", metavar="TABLE", help="a row a run, as CSV or .xlsx")
+    own.add_argument("--fields", metavar="PATH", help="one file of all runs, or 'runs/{run}/*.nc'")
+    own.add_argument("--observed", metavar="PATH", help="by default the bundled ocean atlas")
+    own.add_argument("--variable", metavar="NAME", help="if the files leave it open")
+    own.add_argument("--observed-variable", metavar="NAME", help="likewise")
+    own.add_argument(
+        "--grid", metavar="PATH", action="append", default=[], help="the model's grid file"
+    )
+    own.add_argument(
+        "--set",
+        metavar="KEY=VALUE",
+        action="append",
+        default=[],
+        help="a key of the tracer, such as units=K or observed.missing_value=-99",
     )
     study = f"STUDY, if given, comes first: a folder with a {CONFIG}, or a YAML file."
     check = commands.add_parser(
@@ -46,6 +64,7 @@ def _parser() -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     run.add_argument("--slurm", action="store_true", help="use the bundled Slurm profile")
+    run.add_argument("--full-output", action="store_true", help="show all of Snakemake's output")
     for command in (check, run):
         command.add_argument(
             "--configfile",
@@ -60,6 +79,64 @@ def _parser() -> argparse.ArgumentParser:
             "--directory", "-d", type=Path, metavar="DIR", help="the study's folder"
         )
     return parser
+
+
+def _tracer_keys(words: list[str]) -> dict[str, Any]:
+    import yaml
+
+    from fieldcal.study.loading import merge
+
+    keys: dict[str, Any] = {}
+    for word in words:
+        path, equals, text = word.partition("=")
+        try:
+            value: Any = yaml.safe_load(text)
+        except yaml.YAMLError:
+            equals = ""
+        if not equals:
+            raise InputError(f"--set {word}: write KEY=VALUE, with the value as in a config.")
+        for key in reversed(path.split(".")):
+            value = {key: value}
+        keys = merge(keys, value)
+    return keys
+
+
+def _init(arguments: argparse.Namespace) -> None:
+    names = ("design", "fields", "observed", "variable", "observed_variable", "grid", "set")
+    if not any(getattr(arguments, name) for name in names):
+        write_study(arguments.folder, arguments.paper)
+        return
+    if arguments.paper or not (arguments.design and arguments.fields):
+        raise InputError(
+            "A study of your own files takes both --design and --fields, and no --paper."
+        )
+    from fieldcal.api.threads import one_thread
+    from fieldcal.files.cf.source import located
+    from fieldcal.study.drafting import Asked, Draft
+
+    refuse_existing(arguments.folder)
+    # `fieldcal check` gives the warnings that hold for the study as it is written.
+    logging.getLogger("fieldcal").addHandler(logging.NullHandler())
+    asked = Asked(
+        located(arguments.design),
+        located(arguments.fields),
+        arguments.observed and located(arguments.observed),
+        arguments.variable,
+        arguments.observed_variable,
+        list(map(located, arguments.grid)),
+        _tracer_keys(arguments.set),
+    )
+    try:
+        with one_thread():
+            draft = Draft(asked)
+    except InputError as error:
+        if re.search("`(tracers|observed|grid|units|kind)`", str(error)):
+            raise InputError(
+                f"{error}\nFor `fieldcal init`, give such a setting as --grid PATH, --set "
+                f"KEY=VALUE or --set observed.KEY=VALUE."
+            ) from error
+        raise
+    write_draft(arguments.folder, draft.settings, draft.reasons)
 
 
 def _enter_study(arguments: argparse.Namespace, study: Path | None) -> list[str | Path]:
@@ -78,6 +155,7 @@ def _enter_study(arguments: argparse.Namespace, study: Path | None) -> list[str 
 
 def _check(files: list[str | Path]) -> None:
     from fieldcal.checks.listing import Listing
+    from fieldcal.runner.resources import estimate
     from fieldcal.study.check import check
     from fieldcal.study.loading import read_settings
     from fieldcal.study.survey import open_study
@@ -90,8 +168,10 @@ def _check(files: list[str | Path]) -> None:
         study = open_study(read_settings(files), files)
         for line in check(study):
             print(line)
-        for name, reason in Listing(study).skipped.items():
+        listing = Listing(study)
+        for name, reason in listing.skipped.items():
             print(f"The experiment {name} will be skipped: {reason}.")
+        print(estimate(study, listing.experiments, len(listing.figures), os.cpu_count() or 1))
         count = len(warnings_so_far())
     if count:
         print(
@@ -139,10 +219,13 @@ def main(argv: list[str] | None = None) -> int:
         parser.error(f"unrecognized arguments: {shlex.join(options)}")
     try:
         if arguments.command == "init":
-            write_study(arguments.folder, arguments.paper)
+            _init(arguments)
         elif arguments.command == "check":
             _check(_enter_study(arguments, study))
         else:
+            if arguments.full_output:
+                os.environ[FULL_OUTPUT] = "1"
+            os.environ[STARTED_IN] = os.getcwd()
             _run(_enter_study(arguments, study), arguments.slurm, options)
     except InputError as error:
         print(f"fieldcal: {error}", file=sys.stderr)

@@ -1,4 +1,5 @@
-from fieldcal.checks import emulator_intervals, freed, history_matching, misfit, ranges, sobol
+from fieldcal.checks import curve, emulator_intervals, freed, history_matching, learning
+from fieldcal.checks import misfit, ranges, sobol
 from fieldcal.checks.problem import problem_at
 
 
@@ -80,3 +81,52 @@ rule history_matching:
         runs=settings.next_runs,
     shell:
         step(history_matching.history_matching, needs="check")
+
+
+rule best_fit:
+    input:
+        members=files.finest(files.members),
+        posterior=files.finest(files.combined),
+        summary=files.summary,
+    output:
+        best=files(learning.BEST),
+        best_table=files(learning.BEST_TABLE),
+        learned_table=files(learning.LEARNED_TABLE),
+    params:
+        problem=problem_at(study, study.finest),
+    shell:
+        step(learning.best_fit, needs="check")
+
+
+rule curve_emulator:
+    input:
+        unpack(
+            lambda w: reading(
+                sources.curves[w.name], *filter(None, [sources.observed_curves.get(w.name)])
+            )
+        ),
+        design=files.design,
+    output:
+        fitted=files(curve.FITTED),
+    params:
+        label=lambda w: PROJECTIONS[w.name].quantity,
+        source=lambda w: sources.curves[w.name],
+        observed=lambda w: sources.observed_curves.get(w.name),
+        parameter=study.free[0],
+        seed=settings.seed,
+    shell:
+        step(curve.bands.fit_curve, needs="curve")
+
+
+rule curve:
+    input:
+        fitted=files(curve.FITTED),
+        posterior=files.finest(files.combined),
+    output:
+        bands=files(curve.BANDS),
+        table=files(curve.TABLE),
+    params:
+        threshold=lambda w: PROJECTIONS[w.name].threshold,
+        seed=settings.seed,
+    shell:
+        step(curve.bands.curve_bands, needs="fit")

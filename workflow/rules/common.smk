@@ -1,14 +1,15 @@
 from fieldcal.checks.listing import Listing
-from fieldcal.runner import messages
+from fieldcal.runner import messages, terminal
 from fieldcal.runner.call import leaves
-from fieldcal.runner.resources import requests
 from fieldcal.runner.rules import Steps, any_of, nested, reading
 from fieldcal.study.outputs import fill
 
 IS_MAIN = workflow.modifier.is_main_snakefile()
 study = messages.study_or_exit(config, workflow.config_settings.configfiles if IS_MAIN else [])
 settings, sources, files = study.config, study.sources, study.files
-step, listing = Steps(workflow, requests(study)), Listing(study)
+step, listing = Steps(workflow, study), Listing(study)
+screen = terminal.take_over(workflow, step.expected) if IS_MAIN else None
+say = messages.Messages(study, listing.skipped, screen)
 DATA = ["observed", *["pseudo"] * ("pseudo_observations" in listing.experiments)]
 
 
@@ -33,12 +34,12 @@ wildcard_constraints:
 
 
 onstart:
-    messages.announce(study, listing.skipped)
+    say.start()
 
 
 onsuccess:
-    messages.print_result(files)
+    say.success()
 
 
 onerror:
-    messages.print_errors(files)
+    say.failure(log)

@@ -12,8 +12,8 @@ rule figure:
     params:
         drawing=lambda w: listing.figures[w.figure].drawing,
         title=lambda w: listing.figures[w.figure].title,
+        subject=lambda w: sources.labels.of(listing.figures[w.figure].shows),
         caption=lambda w: listing.figures[w.figure].caption,
-        labels=sources.labels,
     shell:
         step(page.figure, needs="figure")
 

@@ -3,7 +3,7 @@
 #   uvic/design.csv     the columns run, K_bg, A_scl and C_s, and a row for each run
 #   uvic/RUN/tavg.nc    O_temp, covering 1955 to 2006
 #   uvic/RUN/tsi.nc     O_motmax, covering 1970 to 2099
-# Join a run's files in time first if it has several, as with `ncrcat tavg.*.nc tavg.nc`.
+# If a run has several files of each, write tavg.*.nc and tsi.*.nc.
 output: results/paper
 
 ensemble:

@@ -23,6 +23,7 @@ from fieldcal.stages.draws import Draws, convergence_warning
 from fieldcal.stages.projection import Projected, Projection
 from fieldcal.stages.summary import Summary
 from fieldcal.stats.intervals import Interval
+from fieldcal.stats.learning import FEW
 from fieldcal.stats.sampler import Sampling
 from fieldcal.stats.structural import Novelty
 
@@ -61,7 +62,8 @@ def words(
 ) -> Findings:
     """The study's own method comes first. `posterior` and `projected` are the other's."""
     level = summary.levels[-1]
-    other = {with_units(p.name, p.units): (p.name, posterior.quantities) for p in posterior.free}
+    names = list(summary.learned.narrowed)[:FEW]
+    other = {with_units(x, summary.units[x]): (x, posterior.quantities) for x in names}
     for each, own in zip(projections, projected, strict=True):
         other[with_units(each.label, each.units)] = each.name, own[COMBINED].quantities
     rows = [

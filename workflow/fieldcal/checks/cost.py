@@ -153,6 +153,7 @@ def plan(study: Study) -> Part:
             "scaled by the paper's complexity formulas.",
             Call(emulation_cost, inputs),
             "Figure 3",
+            shows="runs",
         ),
         "parallel_speedup": Plot(
             "Emulator",
@@ -161,6 +162,7 @@ def plan(study: Study) -> Part:
             "that this job was given.",
             Call(parallel_speedup, inputs),
             "Section 6.1",
+            shows="runs",
         ),
     }
     return Part(figures)

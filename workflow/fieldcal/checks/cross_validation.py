@@ -208,6 +208,7 @@ def plan(study: Study) -> Part:
             + GREYS,
             Call(left_out_run, run | {"validation": smooth[level]}),
             "Figure 2",
+            shows="runs",
         ),
         "cross_validation_error": Plot(
             "Emulator",
@@ -216,6 +217,7 @@ def plan(study: Study) -> Part:
             "and the processes refitted. Below the diagonal the squared exponential is better.",
             Call(cross_validation_error, every),
             "Figure A3",
+            shows="runs",
         ),
         "standardised_errors": Plot(
             "Emulator",
@@ -224,6 +226,7 @@ def plan(study: Study) -> Part:
             "splits. They are standard normal if the emulator's uncertainty is right.",
             Call(standardised_errors, {"validation": smooth[study.finest]}),
             "Figure A4",
+            shows="runs",
         ),
     }
     settings = {"fraction": study.config.cross_validation.fraction}

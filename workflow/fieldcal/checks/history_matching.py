@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 MATCHING, TABLE, NEXT_RUNS = "work/matching.nc", "implausibility.csv", "next_runs.csv"
 CANDIDATES = 4096
 SHORTLIST = 300
+WIDEST_TABLE = 7
 
 
 @dataclass(frozen=True)
@@ -72,8 +73,8 @@ def history_matching(
     return Matched(matching, Csv(rows), Csv(chosen))
 
 
-def draw(matching: Matching) -> Figure:
-    free = free_only(matching.parameters)[: style.MOST_PARAMETERS]
+def draw(matching: Matching, posterior: Draws) -> Figure:
+    free = posterior.ranked[: style.MOST_PARAMETERS]
     figure, panels = style.panel_grid(len(free), 2.2, sharey=True)
     for axes, parameter in zip(panels, free, strict=True):
         values, distances = (
@@ -122,6 +123,12 @@ def words(matching: Matching) -> Findings:
             for row in matching.suggested
         ],
     )
+    if len(table.header) > WIDEST_TABLE:
+        columns = zip(table.header, *table.rows, strict=True)
+        heads = [f"next{number:03d}" for number in range(1, len(table.rows) + 1)][
+            : WIDEST_TABLE - 1
+        ]
+        table = Table(["", *heads], [list(each[:WIDEST_TABLE]) for each in columns])
     warning = "History matching rules out every setting tried, even with the fitted discrepancy."
     return Findings(
         {"Next steps": [ruled_out, suggestion, table]}, warnings=[warning] * (not plausible)
@@ -135,7 +142,7 @@ def plan(study: Study) -> Part:
         f"History matching, {LEVEL_TITLES[study.finest]}",
         "The implausibility of settings spread over the priors. Those above the dashed line are "
         "ruled out, given the fitted discrepancy and error.",
-        Call(draw, inputs),
+        Call(draw, inputs | {"posterior": study.files.finest(study.files.combined)}),
     )
     return Part(
         {"implausibility": plot}, Call(words, inputs), [*map(study.files, (TABLE, NEXT_RUNS))]

@@ -12,8 +12,12 @@ from fieldcal.checks.variants import intervals, shift
 from fieldcal.common.labels import LEVEL_TITLES
 from fieldcal.report.parts import Findings, Part, Plot, Question
 from fieldcal.runner.call import Call
+from fieldcal.stats.learning import FEW, by_narrowing
+from fieldcal.stats.priors import Parameter
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from fieldcal.study.study import Study
 
 VARIANTS = "work/ranges.nc"
@@ -40,9 +44,20 @@ def range_sensitivity(*, problem: Problem) -> list[Variant]:
     return [replace(problem, discrepancy=trial).variant(label) for label, trial in trials.items()]
 
 
-def words(variants: list[Variant]) -> Findings:
-    sentences, moved, method = [], [], variants[0].label.split()[0]
-    for name in variants[0].values:
+def _shown(variants: list[Variant], parameters: list[Parameter]) -> list[Parameter]:
+    return (
+        parameters if len(parameters) <= FEW else by_narrowing(parameters, variants[0].values)[:FEW]
+    )
+
+
+def draw(variants: dict[str, list[Variant]], *, parameters: list[Parameter]) -> Figure:
+    return intervals(variants, parameter=_shown(next(iter(variants.values())), parameters)[0])
+
+
+def words(variants: list[Variant], *, parameters: list[Parameter]) -> Findings:
+    sentences, method = [], variants[0].label.split()[0]
+    moved = [name for name in variants[0].values if shift(variants[:-1], name) > LARGE_SHIFT]
+    for name in (each.name for each in _shown(variants, parameters)):
         first, *others, learned = (variant.interval(name) for variant in variants)
         medians, move = [each.median for each in (first, *others)], shift(variants[:-1], name)
         sentences.append(
@@ -51,7 +66,6 @@ def words(variants: list[Variant]) -> Findings:
             f"{move:.0%} of its interval's width. The {method} method gives {first} and the "
             f"learned one {learned}."
         )
-        moved += [name] * (move > LARGE_SHIFT)
     question = "How far does the answer move with the discrepancy's ranges?"
     warnings = [f"The answer for {', '.join(moved)} depends on the discrepancy's ranges."]
     return Findings(
@@ -66,6 +80,9 @@ def plan(study: Study) -> Part:
         f"Other discrepancy ranges, {LEVEL_TITLES[study.finest]}",
         "Medians and 95% intervals with each range a third and three times as long, and with "
         "ranges learned from the observations.",
-        Call(intervals, {"variants": {study.finest: variants}}, {"parameter": study.free[0]}),
+        Call(draw, {"variants": {study.finest: variants}}, {"parameters": study.free}),
     )
-    return Part({"discrepancy_ranges": plot}, Call(words, {"variants": variants}))
+    return Part(
+        {"discrepancy_ranges": plot},
+        Call(words, {"variants": variants}, {"parameters": study.free}),
+    )

@@ -61,9 +61,9 @@ def sensitivities(
 
 def draw(indices: list[Sensitivity]) -> Figure:
     outputs = list(dict.fromkeys(each.output for each in indices))
-    figure, panels = style.panel_grid(len(outputs), 0.7 + 0.3 * len(indices) / len(outputs))
+    figure, panels = style.panel_grid(len(outputs), 0.9 + 0.19 * len(indices) / len(outputs))
     for axes, output in zip(panels, outputs, strict=True):
-        own = [each for each in indices if each.output == output]
+        own = sorted((x for x in indices if x.output == output), key=lambda x: -x.total)
         places = np.arange(len(own))
         axes.barh(
             places - 0.19, [each.first_order for each in own], 0.36, color=style.BLUE, label="alone"
@@ -93,5 +93,6 @@ def plan(study: Study) -> Part:
         "The share of variance due to each parameter alone, and with its interactions. Fixed "
         "parameters vary over the design's range here.",
         Call(draw, {"indices": study.files(INDICES)}),
+        shows="runs",
     )
     return Part({"sobol_indices": plot}, tables=[study.files(TABLE)])

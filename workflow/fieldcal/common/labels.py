@@ -1,6 +1,7 @@
 """What titles and reports call things."""
 
 import json
+import re
 from dataclasses import dataclass
 
 LEVEL_TITLES = {"1d": "1-D", "2d": "2-D", "3d": "3-D"}
@@ -21,6 +22,12 @@ class Labels:
     @property
     def title(self) -> str:
         return f"{self.ensemble} runs against {self.observations}"
+
+    def of(self, sides: str) -> str:
+        """For a figure that shows the runs, the observations, or both."""
+        return {"runs": f"{self.ensemble} runs", "observations": self.observations}.get(
+            sides, self.title
+        )
 
 
 def assumption(method: str) -> list[str]:
@@ -45,6 +52,24 @@ def listing(names: list[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + more
 
 
+def aligned(rows: list[list[str]]) -> list[str]:
+    """Indented lines of text, in columns."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
 def leave_out(runs: list[str]) -> str:
     quoted = json.dumps(runs, ensure_ascii=False)
     return f"To go on without, set `ensemble.exclude: {quoted}`, or add to it."
+
+
+def runs_to_leave_out(message: str) -> list[str]:
+    """Those that `leave_out` has named in a message."""
+    found = re.search(r"`ensemble\.exclude: (\[.*\])`, or add to it", message)
+    return json.loads(found[1]) if found else []
+
+
+def duration(seconds: float) -> str:
+    if seconds < 90:
+        return f"{seconds:.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"

@@ -10,7 +10,8 @@ from fieldcal.report.parts import Claim, Findings, Table, amount
 from fieldcal.stages.components import Basis
 from fieldcal.stages.discrepancy import Member
 from fieldcal.stages.projection import PLUGIN, Projection
-from fieldcal.stages.summary import Summary
+from fieldcal.stages.summary import Summary, learning_sentences
+from fieldcal.stats.learning import FEW
 from fieldcal.stats.priors import Parameter, free_only
 
 
@@ -77,7 +78,17 @@ def words(
     method: str,
 ) -> Findings:
     level, free = summary.levels[-1], free_only(parameters)
-    found = [f"{p.name} is {amount(summary.interval(level, p.name), p.units)}" for p in free]
+    learned, units = summary.learned, summary.units
+    named = list(learned.narrowed) if len(free) <= FEW else learned.constrained[:FEW]
+    found = [
+        f"{name} is {amount(summary.interval(level, name), units[name])}, {learned.verdict(name)}"
+        for name in named
+    ]
+    if len(free) > FEW:
+        count = len(learned.constrained)
+        found.insert(
+            0, f"{count} of the {len(free)} parameters {'is' if count == 1 else 'are'} constrained"
+        )
     opening = [
         f"Calibrating {len(design.runs)} {labels.title} at {bases[level].locations:,} locations "
         f"({LEVEL_TITLES[level]}): {'; '.join(found)}.",
@@ -88,7 +99,7 @@ def words(
     ]
     if fixed := ", ".join(f"{each.name} = {each.low:g}" for each in parameters if not each.free):
         opening.append(f"This holds {fixed} fixed.")
-    quantities = [(with_units(each.name, each.units), each.name) for each in free]
+    quantities = [(with_units(name, units[name]), name) for name in learned.narrowed]
     for each in projections:
         quantities += [(with_units(each.label, each.units), each.name)]
         quantities += [("without its emulator's uncertainty", each.name + PLUGIN)]
@@ -96,8 +107,16 @@ def words(
         [
             "Median (95% interval)",
             *(f"{LEVEL_TITLES[k]}, {v.locations:,} locations" for k, v in bases.items()),
+            "What was learned",
         ],
-        [[title, *(str(summary.interval(k, name)) for k in bases)] for title, name in quantities],
+        [
+            [
+                title,
+                *(str(summary.interval(k, name)) for k in bases),
+                learned.verdict(name) if name in learned.narrowed else "",
+            ]
+            for title, name in quantities
+        ],
     )
     measures = zip(
         claims([p.label for p in projections]),
@@ -106,7 +125,7 @@ def words(
     )
     return Findings(
         {
-            "Opening": [" ".join(opening)],
+            "Opening": [" ".join(opening), *learning_sentences(learned)],
             "Methods": [*assumption(method)],
             "Levels": [by_level],
             "Settings": [_discrepancy_used(members, bases[level], level)],

@@ -14,6 +14,7 @@ from fieldcal.common.labels import Labels
 from fieldcal.common.version import VERSION
 from fieldcal.files.outputs.store import Provenance
 from fieldcal.report import style
+from fieldcal.report.fonts import lettered
 from fieldcal.report.parts import Claim, Findings
 from fieldcal.stages.summary import Summary, describe, warning_lines
 from fieldcal.stats.priors import Parameter
@@ -31,11 +32,12 @@ class Report(NamedTuple):
     answer: str
 
 
-def figure(*, drawing: Callable[[], Any], title: str, caption: str, labels: Labels) -> Images:
+def figure(*, drawing: Callable[[], Any], title: str, subject: str, caption: str) -> Images:
     with style.journal():
         drawn = drawing()
-        style.add_title(drawn, title, labels)
-        return Images(*(style.rendered(drawn, ending, caption) for ending in Images._fields))
+        style.add_title(drawn, f"{title}: {subject}")
+        with lettered(drawn):
+            return Images(*(style.rendered(drawn, ending, caption) for ending in Images._fields))
 
 
 def _shown(settings: Any) -> Any:

@@ -10,6 +10,7 @@ from fieldcal.common.labels import with_units
 from fieldcal.ocean.aggregate import average_field
 from fieldcal.ocean.grid import Field
 from fieldcal.report import style
+from fieldcal.report.map_views import Polar, view_of
 from fieldcal.report.sheets import AXIS_LABELS, draw_sheet, label_axis
 
 if TYPE_CHECKING:
@@ -17,12 +18,20 @@ if TYPE_CHECKING:
     from matplotlib.figure import FigureBase
 
 _KINDS = {"potential": "Potential temperature", "conservative": "Conservative temperature"}
+# A field whose extremes are this many times its median gets a logarithmic scale.
+SKEWED = 40.0
 _MEANS = {"lon": "zonal mean", "depth": "vertical mean"}
 
 
 def views(field: Field) -> list[tuple[str, ...]]:
     """The axes to average over for each panel: a section and a map of a 3-D field."""
     return [("lon",), ("depth",)] if len(field.grid.directions) == 3 else [()]
+
+
+def is_polar_map(field: Field) -> bool:
+    """Such maps are as tall as wide, or taller, and stand side by side."""
+    flat = field.grid.directions == ("lat", "lon")
+    return flat and isinstance(view_of(field.grid, np.isfinite(field.values)), Polar)
 
 
 def reduced_to(field: Field, like: Field) -> Field:
@@ -33,12 +42,19 @@ def reduced_to(field: Field, like: Field) -> Field:
 
 def _colours(fields: list[Field], difference: bool) -> dict[str, Any]:
     import cmocean
+    from matplotlib.colors import LogNorm, SymLogNorm
 
     values = np.concatenate([field.values[np.isfinite(field.values)] for field in fields])
     if difference:
-        limit = np.quantile(np.abs(values), 0.995) or 1.0
+        usual, limit = np.quantile(np.abs(values), [0.5, 0.995])
+        if limit > SKEWED * usual > 0:
+            width = 10 ** np.ceil(np.log10(usual))
+            return {"cmap": cmocean.cm.balance, "norm": SymLogNorm(width, vmin=-limit, vmax=limit)}
+        limit = limit or 1.0
         return {"cmap": cmocean.cm.balance, "vmin": -limit, "vmax": limit}
     low, high = np.quantile(values, [0.01, 0.99])
+    if low > 0 and high > SKEWED * np.median(values):
+        return {"cmap": "viridis", "norm": LogNorm(low, high)}
     maps = {"degC": cmocean.cm.thermal, "psu": cmocean.cm.haline}
     return {
         "cmap": maps.get(fields[0].units, "viridis"),
@@ -74,7 +90,7 @@ def draw_group(
             ax=panels,
             label=label,
             extend="both",
-            aspect=14 * len({a.get_position().y0 for a in panels}),
+            aspect=(25 if is_polar_map(ocean) else 14) * len({a.get_position().y0 for a in panels}),
             pad=0.02,
         )
         return
@@ -88,9 +104,11 @@ def draw_rows(
 ) -> None:
     """A row a field and a column a view. With `one_scale`, each column has one colour bar."""
     chosen = views(next(iter(fields.values())))
-    grid = figure.subplots(
-        len(fields), len(chosen), squeeze=False, width_ratios=[1, 1.3][: len(chosen)]
-    )
+    if is_polar_map(ocean):
+        grid = figure.subplots(1, len(fields), squeeze=False).T
+    else:
+        ratios = [1, 1.3][: len(chosen)]
+        grid = figure.subplots(len(fields), len(chosen), squeeze=False, width_ratios=ratios)
     for column, over in zip(grid.T, chosen, strict=True):
         suffix = "".join(f", {_MEANS[name]}" for name in over)
         means = {title + suffix: average_field(field, over) for title, field in fields.items()}

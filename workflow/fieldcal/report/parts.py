@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from fieldcal.common.labels import pretty_units
+from fieldcal.common.labels import aligned, pretty_units
 from fieldcal.runner.call import Call
 from fieldcal.stats.intervals import Interval
 
@@ -13,13 +13,17 @@ LOW_COVERAGE = 0.9
 
 @dataclass(frozen=True)
 class Plot:
-    """`paper` is the figure or section of Chang et al. (2014) that this one corresponds to."""
+    """`paper` is the figure or section of Chang et al. (2014) that this one corresponds to.
+
+    `shows` is runs or observations, if the other plays no part in it.
+    """
 
     section: str
     title: str
     caption: str
     drawing: Call
     paper: str = ""
+    shows: str = "both"
 
 
 @dataclass(frozen=True)
@@ -42,9 +46,7 @@ class Table:
     rows: list[list[str]]
 
     def __str__(self) -> str:
-        lines = [self.header, *self.rows]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        return "\n".join("  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in lines)
+        return "\n".join(aligned([self.header, *self.rows]))
 
 
 @dataclass(frozen=True)

@@ -21,7 +21,7 @@ def _results(study: Study) -> dict[str, Plot]:
         figures[f"projection_{each.name}"] = Plot(
             "Results",
             each.title,
-            "Lower left: the posterior of the first free parameter, all priors combined. Upper "
+            "Lower left: the posterior of one free parameter, all priors combined. Upper "
             "left: the projection's emulator along it, with a 95% band, the other parameters at "
             "their fixed values or medians. Upper right: the projection. Thick bars are 95% "
             "intervals without that emulator's uncertainty, as in the paper; thin bars include it.",
@@ -32,7 +32,8 @@ def _results(study: Study) -> dict[str, Plot]:
         "Results",
         "Prior sensitivity",
         "The posterior at each level of aggregation, under each prior for the discrepancy variance "
-        "(scale b_ν) and the error variance (scale b_z). At most eight parameters are shown.",
+        "(scale b_ν) and the error variance (scale b_z). The six most narrowed parameters are "
+        "shown.",
         Call(
             posteriors.prior_sensitivity,
             {"posteriors": files.posteriors("observed")},
@@ -44,7 +45,7 @@ def _results(study: Study) -> dict[str, Plot]:
         figures["corner"] = Plot(
             "Results",
             f"Joint posterior, {LEVEL_TITLES[study.finest]}",
-            "Each free parameter (at most eight) and each pair, all priors combined. Shading "
+            "The six most narrowed parameters and each pair, all priors combined. Shading "
             "encloses 50% and 95% of the draws.",
             Call(posteriors.corner, {"draws": combined[study.finest]}),
         )
@@ -81,6 +82,7 @@ def _workings(study: Study) -> dict[str, Plot]:
             "The observations' own cells and depth levels, before regridding. Grey has no value.",
             Call(grids.observed_grid, {"native": files.native}),
             "Figure A2",
+            shows="observations",
         ),
         "variance_explained": Plot(
             "Emulator",
@@ -88,12 +90,14 @@ def _workings(study: Study) -> dict[str, Plot]:
             "The share of the ensemble's variance that the leading components leave unexplained. "
             "Dots mark the number kept.",
             Call(components.variance_explained, {"components": files.by_level(files.components)}),
+            shows="runs",
         ),
         "leading_components": Plot(
             "Emulator",
             "Leading components",
             "The change in the field for one standard deviation of each score." + GREYS,
             Call(maps.leading_components, basis | {"ocean": files.means}),
+            shows="runs",
         ),
         "chain_traces": Plot(
             "Convergence",

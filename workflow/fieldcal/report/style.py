@@ -9,7 +9,7 @@ import textwrap
 from contextlib import AbstractContextManager
 from typing import TYPE_CHECKING, Any
 
-from fieldcal.common.labels import Labels, pretty_units, with_units
+from fieldcal.common.labels import pretty_units, with_units
 from fieldcal.stats.priors import Parameter
 
 if TYPE_CHECKING:
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 WIDTH = 7.2  # inches: a journal's full page
-MOST_PARAMETERS = 8
+MOST_PARAMETERS = 6
 COLUMNS = 3
 # Okabe and Ito's colours, each with a dash pattern of its own.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
@@ -121,8 +121,8 @@ def legend_below(figure: Figure, axes: Axes, columns: int = 4) -> None:
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
 
 
-def add_title(figure: Figure, title: str, labels: Labels) -> None:
-    lines = textwrap.wrap(f"{title}: {labels.title}", int(14 * figure.get_figwidth()))
+def add_title(figure: Figure, title: str) -> None:
+    lines = textwrap.wrap(title, int(14 * figure.get_figwidth()))
     figure.suptitle(plain("\n".join(lines)), fontsize=9.5)
 
 

@@ -4,6 +4,7 @@ import importlib
 import inspect
 import json
 import logging
+import os
 import signal
 import sys
 from collections.abc import Callable
@@ -106,13 +107,14 @@ def _run(job: dict[str, Any], checksums: dict[str, str]) -> None:
 
 
 def _start_logging(path: str) -> None:
-    """Everything goes to the log, and warnings also to the terminal."""
+    """Everything goes to the log, and warnings also to a terminal that shows all output."""
     log, terminal = logging.FileHandler(path, "w", encoding="utf-8"), logging.StreamHandler()
     log.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
-    terminal.setFormatter(logging.Formatter("WARNING: %(message)s"))
-    terminal.addFilter(lambda record: record.levelno == logging.WARNING)
+    terminal.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))
+    terminal.addFilter(lambda record: record.levelno >= logging.WARNING)
     logger.addHandler(log)
-    logger.addHandler(terminal)
+    if not os.environ.get("FIELDCAL_QUIET_JOBS"):
+        logger.addHandler(terminal)
     logger.setLevel(logging.INFO)
 
 
@@ -127,10 +129,9 @@ def main(step: str, job_json: str, log: str) -> int:
             _run(job, checksums)
     except InputError as error:
         logger.error(str(error))
-        print(f"fieldcal: {error}", file=sys.stderr)
         return 1
     except Exception:
         logger.critical("unexpected failure", exc_info=True)
-        raise
+        return 1
     logger.info("done")
     return 0

@@ -1,96 +1,143 @@
-"""Memory and time requests, from the size of the data. Each retry doubles them."""
+"""What jobs are likely to take, from the size of the data, and what they ask a cluster for."""
 
 import math
 from collections.abc import Callable
+from statistics import mean
 from typing import Any
 
+from fieldcal.common.labels import duration
 from fieldcal.stats.sampler import Sampling
 from fieldcal.study.study import Study
 
-BASE_MB = 500
-BASE_MINUTES = 5
+BASE_MB, BASE_MINUTES = 500, 5
+# A request is for this many times the likely seconds, and each retry doubles it and the memory.
+ROOM = 5
+START_SECONDS = 0.5
 # The cells of a World Ocean Atlas, whose header cannot be read before it is fetched.
 DOWNLOADED = 102 * 180 * 360
 
 
-def _needs(study: Study) -> dict[str, tuple[float, float]]:
-    """Bytes and seconds beyond a trivial job's, for each kind of job, with room to spare."""
-    config, runs = study.config, len(study.design.runs)
-    cells, full = study.cells, config.sampling
-    inputs, free = len(study.parameters), sum(p.free for p in study.parameters)
-    components = max(int(level.components) or 30 for level in config.levels)
-    members = len(config.discrepancy.rank_fractions)
-    ensemble, basis = (
-        8.0 * runs * cells,
-        80.0 * cells * (components + 20 + 60 * bool(study.sources.examples)),
-    )
-    fit = 1e-9 * runs**2 * (runs + 50 * inputs) * (5 + inputs)
-    fit *= 10 if config.emulator.method == "validated" else 1
-    emulator = 8.0 * runs**2 * (4 * components + inputs) + 3e8
+def _chain(study: Study, sampling: Sampling, moving: int, components: float) -> float:
+    """Seconds. Automatic draws are taken to need half as many again as they keep."""
+    runs, batch = len(study.design.runs), max(sampling.chains, 10) / 20
+    costly = moving > 1 or study.config.emulator.method == "validated"
+    evaluation = 3e-4 + batch * components * (2e-5 + 2e-9 * runs**2 * costly)
+    sweeps = sampling.draws / sampling.chains * (1.5 if sampling.automatic else 1)
+    if sampling.uses_gradient(moving):
+        gradient = 3e-4 + batch * 4.5e-9 * components * runs * (moving + 10)
+        return (sweeps + sampling.warmup / 3) * (10 * gradient + 2 * evaluation + 2e-3)
+    # A sweep has a move for every two coordinates, and thinning grows with them too.
+    sweeps = sweeps * min(sampling.max_thinning, moving) + 1.5 * sampling.warmup
+    return sweeps * (1 + len(study.grids) + moving / 2) * evaluation
+
+
+def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
+    """Most bytes and likely seconds beyond a job's start, at a typical level or the largest."""
+    config, runs, cells = study.config, len(study.design.runs), study.cells
+    inputs, free, full = len(study.parameters), len(study.free), config.sampling
+    counts = [int(level.components) or 20 for level in config.levels]
+    components, share = (mean(counts), 1 / len(counts)) if typical else (max(counts), 1)
+    ensemble = 6.0 * runs * cells
+    basis = 30.0 * cells * (max(counts) + 20 + 60 * bool(study.sources.examples))
+    emulator = 8.0 * runs**2 * (4 * max(counts) + inputs) + 3e8
+    plain = 0.01 + 1.3e-10 * runs**2 * (runs + 10 * inputs) * (30 + inputs)
+    validated = 0.2 + 8 * plain
+    fit = validated if config.emulator.method == "validated" else plain
     priors, tracers = len(config.priors), len(study.grids)
-    evaluation = 3e-5 + components * (2e-6 + 2e-10 * runs**2 * (free > 1))
+    members = len(config.discrepancy.rank_fractions)
+    mixture = members if config.discrepancy.method == "learned" else 1
 
-    def chain(sampling: Sampling, moving: int) -> float:
-        """Automatic draws are taken to need three times those that they keep."""
-        draws = (
-            min(3 * sampling.draws, sampling.max_draws) if sampling.automatic else sampling.draws
-        )
-        draws, warmup = max(draws, sampling.draws), sampling.chains * sampling.warmup
-        if sampling.uses_gradient(moving):
-            gradient = 2e-5 + 4e-10 * components * runs * (moving + 10)
-            return 3 * (draws + warmup / 2) * (12 * gradient + 3 * evaluation)
-        # A sweep has a move for every two coordinates, and thinning grows with them too.
-        sweeps = draws * min(sampling.max_thinning, moving) + 3 * warmup
-        return 3 * sweeps * (2 + tracers + moving / 2) * evaluation
+    def solved(moving: int) -> float:
+        if moving == 1 and tracers < 3:
+            return 0.1 * tracers**5
+        return priors * _chain(study, full.shortened(), moving, components)
 
-    mixture = members if config.discrepancy.method != "paper" else 1
-
-    def variant(moving: int) -> float:
-        solved = (
-            tracers**4 if moving == 1 and tracers < 3 else priors * chain(full.shortened(), moving)
-        )
-        return mixture * solved + 1e-4 * cells
-
-    refit, cases = components * fit, config.coverage.truths * config.coverage.errors
+    refit, kernel = components * fit, 0.3 + 5e-6 * cells * share
+    variant, cases = (
+        mixture * solved(free) + kernel,
+        config.coverage.truths * config.coverage.errors,
+    )
+    scored = free if config.coverage.others == "free" else 1
     observed = max(
         [
             DOWNLOADED * bool(study.sources.edition),
             *(math.prod(g.shape) for g in study.observed_grids),
         ]
     )
-    scored = free if config.coverage.others == "free" else 1
     experiment = ensemble + 2 * basis + emulator
     return {
         "small": (0, 0),
-        "atlas": (100.0 * observed, 60 + 2e-5 * observed),
-        "regrid": (60.0 * observed + 100 * cells, 60 + 1e-6 * observed),
-        "ensemble": (ensemble + 3e8, 1e-6 * runs * cells + 2 * runs),
-        "discrepancy": (basis + 3e8, 3e-4 * cells),
-        "fit": (8.0 * runs**2 * (inputs + 6), fit),
+        "atlas": (100.0 * observed, 1 + 2e-6 * observed),
+        "regrid": (60.0 * observed + 100 * cells, 2e-7 * (observed + cells)),
+        "ensemble": (ensemble + 100 * cells + 3e8, 2e-8 * runs * cells + 0.01 * runs),
+        "discrepancy": (
+            basis + 3e8,
+            kernel * (10 if config.discrepancy.method == "learned" else 1),
+        ),
+        "fit": (8.0 * runs**2 * (inputs + 6), 0.5 + fit),
+        "curve": (emulator, 1 + 6 * 7 * validated),
         "calibrate": (
             emulator + 24.0 * full.draws * (components + inputs),
-            mixture * chain(full, free),
+            0.5 + mixture * _chain(study, full, free, components),
         ),
-        "check": (experiment, 1e-4 * cells + 1e-8 * runs * components * inputs * 4096),
-        "check_emulator": (basis + emulator, 10 * refit),
-        "check_ranges": (experiment, (5 + members) * variant(free) + 3e-4 * cells),
-        "set_free": (experiment, variant(inputs)),
-        "validate": (basis + emulator, config.cross_validation.splits * refit),
-        "experiment": (experiment, 3 * (refit + variant(free))),
-        "subsampling": (experiment, config.subsampling.repeats * (refit + variant(free))),
+        "check": (experiment, 1 + kernel + 2e-5 * runs * components * inputs),
+        "check_emulator": (basis + emulator, 6 * refit),
+        "check_ranges": (experiment, (5 + members) * variant + 16 * kernel),
+        "set_free": (experiment, mixture * solved(inputs)),
+        "validate": (basis + emulator, config.cross_validation.splits * components * plain),
+        "experiment": (experiment, refit + 3 * variant),
+        "subsampling": (experiment, config.subsampling.repeats * (refit + variant)),
         "coverage": (
             experiment + 100.0 * cells * config.coverage.errors,
-            config.coverage.truths * refit
-            + cases * (5 * tracers**4 if tracers < 3 and scored == 1 else 6 * variant(scored))
-            + 1e-2 * cells,
+            config.coverage.truths * refit + cases * (5 * solved(scored) + kernel / 4),
         ),
-        "figure": (ensemble + basis, 60),
+        "figure": (ensemble + basis, 2 + 1e-7 * cells),
     }
+
+
+def expected_seconds(study: Study) -> dict[str, float]:
+    """For each kind of job."""
+    return {kind: START_SECONDS + seconds for kind, (_, seconds) in _needs(study, True).items()}
+
+
+def estimate(study: Study, experiments: list[str], figures: int, cores: int) -> str:
+    """Of a first run, in words."""
+    config, levels = study.config, len(study.levels)
+    posteriors = levels * (1 + ("pseudo_observations" in experiments)) + 1
+    fits = sum(int(level.components) or 20 for level in config.levels)
+    jobs = {
+        "small": 4 + levels + posteriors,
+        "atlas": 1,
+        "regrid": 2,
+        "ensemble": 1 + levels,
+        "fit": fits + len(config.projections),
+        "curve": len(study.curves),
+        "discrepancy": posteriors,
+        "calibrate": posteriors * len(config.priors),
+        "check": 3 + levels,
+        "check_emulator": levels,
+        "check_ranges": 1,
+        "set_free": len(study.free) < len(study.parameters),
+        "figure": figures + 1,
+        "validate": 2 * levels * ("cross_validation" in experiments),
+        "experiment": levels * ("robustness" in experiments) + ("separable" in experiments),
+        "subsampling": "subsampling" in experiments,
+        "coverage": levels * ("coverage" in experiments),
+    }
+    seconds, needs = expected_seconds(study), _needs(study, False)
+    used = [kind for kind, count in jobs.items() if count]
+    total = sum(seconds[kind] * jobs[kind] for kind in used)
+    wall = max(total / cores, seconds["ensemble"] + max(seconds[kind] for kind in used))
+    memory = BASE_MB / 1e3 + max(needs[kind][0] for kind in used) / 1e9
+    return (
+        f"A first run takes roughly {duration(wall)} on {cores} core{'s' * (cores > 1)}, and up to "
+        f"{memory:.1f} GB for its largest job."
+    )
 
 
 def requests(study: Study) -> Callable[[str], dict[str, Callable[..., int]]]:
     """A function from a kind of job to its Snakemake `resources`."""
-    needs = _needs(study)
+    needs = _needs(study, False)
 
     def for_kind(kind: str) -> dict[str, Callable[..., int]]:
         size, seconds = needs[kind]
@@ -99,7 +146,7 @@ def requests(study: Study) -> Callable[[str], dict[str, Callable[..., int]]]:
             return int(math.ceil(BASE_MB + size / 1e6) * 2 ** (attempt - 1))
 
         def runtime(wildcards: Any, attempt: int) -> int:
-            return int(math.ceil(BASE_MINUTES + seconds / 60) * 2 ** (attempt - 1))
+            return int(math.ceil(BASE_MINUTES + ROOM * seconds / 60) * 2 ** (attempt - 1))
 
         return {"mem_mb": mem_mb, "runtime": runtime}
 

@@ -20,9 +20,10 @@ from snakemake.settings.types import DeploymentMethod
 from fieldcal.common import paths
 from fieldcal.files.cf.patterns import files_behind
 from fieldcal.files.outputs.writing import write_text
-from fieldcal.runner import call
+from fieldcal.runner import call, resources
 from fieldcal.runner.freshness import is_current
 from fieldcal.runner.job import output_kinds
+from fieldcal.study.study import Study
 
 NOW = str(Path(".snakemake", "fieldcal", "now"))
 _READ = "read:"
@@ -153,9 +154,12 @@ class _Step:
 class Steps:
     """`shell: step(function)` in each rule, and `step.complete(...)` after the last."""
 
-    def __init__(self, workflow: Any, requests: Callable[[str], dict[str, Any]]) -> None:
-        self.workflow, self.requests = workflow, requests
-        self.steps: dict[str, tuple[Callable[..., Any], dict[str, Any]]] = {}
+    def __init__(self, workflow: Any, study: Study) -> None:
+        self.workflow, self.requests = workflow, resources.requests(study)
+        self.seconds = resources.expected_seconds(study)
+        self.steps: dict[str, tuple[Callable[..., Any], str]] = {}
+        # The seconds that a job of each rule is likely to take, once they are all complete.
+        self.expected: dict[str, float] = {}
         conda = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
         python = "python" if conda else shlex.quote(sys.executable)
         start = (
@@ -168,7 +172,7 @@ class Steps:
         command = (
             f"{self.start} {function.__module__}.{function.__name__} {{params.job:q}} {{log:q}}"
         )
-        self.steps[command] = function, self.requests(needs)
+        self.steps[command] = function, needs
         return command
 
     def complete(self, rules: Any, root: str) -> None:
@@ -182,7 +186,8 @@ class Steps:
                 continue
             if not str(rule.output[0]).startswith(root):
                 sys.exit("fieldcal: as a module it takes no `prefix`. Set `output` in its config.")
-            function, requests = self.steps[rule.shellcmd]
+            function, needs = self.steps[rule.shellcmd]
+            requests, self.expected[rule.name] = self.requests(needs), self.seconds[needs]
             _Step(rule, function, name, root).complete(decides)
             # What a user has set for this rule stays.
             stated = {*self.workflow.resource_settings.overwrite_resources.get(rule.name, ())}

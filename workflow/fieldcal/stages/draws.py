@@ -10,6 +10,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import listing
 from fieldcal.files.outputs.store import Provenance, create, put
+from fieldcal.stats.learning import FEW, by_narrowing
 from fieldcal.stats.priors import Parameter, complete, free_only
 from fieldcal.stats.sampler import Sampling
 
@@ -49,6 +50,16 @@ class Draws:
     @property
     def free(self) -> list[Parameter]:
         return free_only(self.parameters)
+
+    @property
+    def ranked(self) -> list[Parameter]:
+        """The free parameters, from the one of which most was learned."""
+        return by_narrowing(self.free, self.quantities)
+
+    @property
+    def leading(self) -> Parameter:
+        """The one to show: the first; or, among many, the most narrowed."""
+        return self.ranked[0] if len(self.free) > FEW else self.free[0]
 
     def points(self) -> Array:
         """(draw, parameter) settings, the fixed ones included, chain after chain."""

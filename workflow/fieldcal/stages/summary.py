@@ -3,13 +3,24 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from fieldcal.common.labels import COMBINED, EXAMPLE_NOTICE, Labels, assumption, with_units
+from fieldcal.common.labels import (
+    COMBINED,
+    EXAMPLE_NOTICE,
+    Labels,
+    aligned,
+    assumption,
+    listing,
+    with_units,
+)
 from fieldcal.files.outputs.store import Provenance
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.draws import Draws, Mixing, bound_warnings
 from fieldcal.stages.projection import Projected, Projection
 from fieldcal.stats.intervals import Interval
+from fieldcal.stats.learning import Learned, learned
 from fieldcal.stats.priors import Parameter, free_only
+
+MOST_PRINTED = 10
 
 
 @dataclass(frozen=True)
@@ -43,6 +54,7 @@ class Summary:
     rows: list[Row]
     units: dict[str, str]
     warnings: list[str]
+    learned: Learned  # at the finest level
 
     @property
     def levels(self) -> list[str]:
@@ -71,16 +83,46 @@ def _rows_of(result: Draws | Projected, data: str, level: str, prior: str) -> li
     ]
 
 
+def learning_sentences(learned: Learned) -> list[str]:
+    together = [
+        f"Constrained together: {each}, narrowed by {each.narrowed:.0%} (each in shares of its "
+        f"prior)."
+        for each in learned.combinations
+    ]
+    nothing = "These data constrain no parameter on its own: each interval is about the prior's."
+    return [nothing] * (not learned.constrained) + together
+
+
 def describe(summary: Summary, labels: Labels, parameters: list[Parameter], method: str) -> str:
     """The result in a few lines, without its warnings."""
     lines = [f"{labels.title}: medians and 95% intervals, all priors combined"]
-    names = {name: with_units(name, units) for name, units in summary.units.items()}
-    width = max(map(len, names.values()))
-    for name, label in names.items():
-        cells = [f"{level} {summary.interval(level, name)!s:<26}" for level in summary.levels]
-        lines.append(f"  {label:<{width}}  {' '.join(cells)}".rstrip())
+    found = summary.learned
+    shown = list(found.narrowed)
+    if len(shown) > MOST_PRINTED:
+        shown = found.constrained[:MOST_PRINTED]
+    others = [name for name in summary.units if name not in found.narrowed]
+    rows = [
+        [
+            with_units(name, summary.units[name]),
+            *(
+                f"{level} " * bool(summary.levels[1:]) + str(summary.interval(level, name))
+                for level in summary.levels
+            ),
+            found.verdict(name) if name in shown and not summary.levels[1:] else "",
+        ]
+        for name in (*shown, *others)
+    ]
+    lines += aligned(rows)
+    if summary.levels[1:] and shown:
+        verdicts = "; ".join(f"{name}: {found.verdict(name)}" for name in shown)
+        lines.append(f"What was learned at {summary.levels[-1]}: {verdicts}")
+    if more := [name for name in found.constrained if name not in shown]:
+        lines.append(f"  Also constrained, but less: {listing(more)}")
+    if rest := [name for name in found.narrowed if name not in (*shown, *more)]:
+        lines.append(f"  {len(rest)} parameters are not constrained: {listing(rest, 6)}")
+    lines += learning_sentences(found)
     if fixed := [f"{each.name} = {each.low:g}" for each in parameters if not each.free]:
-        lines.append(f"Held fixed, so their uncertainty is not included: {', '.join(fixed)}")
+        lines.append(f"Held fixed, so their uncertainty is not included: {listing(fixed)}")
     lines += [EXAMPLE_NOTICE] * labels.is_example + assumption(method)
     return "\n".join(lines) + "\n"
 
@@ -120,6 +162,7 @@ def summary(
     units = {p.name: p.units for p in free_only(parameters)} | {
         p.name: p.units for p in projections
     }
-    found = Summary(rows, units, list(dict.fromkeys(said)))
+    finest = list(posteriors["observed"].values())[-1][COMBINED]
+    found = Summary(rows, units, list(dict.fromkeys(said)), learned(finest.free, finest.quantities))
     text = describe(found, labels, parameters, method) + warning_lines(found.warnings)
     return Summarised(Csv([row.columns() for row in rows]), found, text)

@@ -31,4 +31,4 @@ def whole_values(design: Array) -> dict[int, list[Array]]:
 
 def fixed_folds(runs: int) -> list[Array]:
     """Folds that are the same every time, and out of step with any grid in the table's order."""
-    return np.array_split(np.argsort(np.arange(runs) * (np.sqrt(5) - 1) / 2 % 1), FOLDS)
+    return np.array_split(np.argsort(np.arange(runs) * (np.sqrt(5) - 1) / 2 % 1), min(FOLDS, runs))

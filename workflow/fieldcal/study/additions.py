@@ -2,6 +2,8 @@
 
 # Every study has these.
 CHECKS = (
+    "curve",
+    "learning",
     "freed",
     "comparison",
     "misfit",

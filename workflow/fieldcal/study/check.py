@@ -9,6 +9,7 @@ import numpy as np
 from fieldcal.common import logs, paths
 from fieldcal.ensemble.runs import Runs
 from fieldcal.files.cf.source import Source
+from fieldcal.files.inputs.curves import read_curves, read_observed_curve
 from fieldcal.files.inputs.each_run import stored_runs
 from fieldcal.files.inputs.examples import read_examples
 from fieldcal.files.inputs.pairing import pair
@@ -155,3 +156,9 @@ def check(study: Study) -> Iterator[str]:
         )
         if where := sources.series[each.name].overturning:
             yield f"  {where}"
+        if each.name in study.curves:
+            years = read_curves(sources.curves[each.name], study.design).years
+            yield f"  its curve runs from {years[0]:g} to {years[-1]:g}"
+        if seen := sources.observed_curves.get(each.name):
+            years = read_observed_curve(seen, units).years
+            yield f"  observed from {years[0]:g} to {years[-1]:g}"

@@ -14,6 +14,8 @@ from fieldcal.common import paths
 from fieldcal.common.errors import InputError
 from fieldcal.study.schema import Config, Described, Section
 
+_REQUIRED = ("design", "fields", "tracers", "parameters", "levels", "priors")
+
 
 def known_keys() -> set[str]:
     sections = [*Section.__subclasses__(), *Described.__subclasses__()]
@@ -91,6 +93,16 @@ def file_warnings(files: Iterable[str | Path]) -> list[str]:
     ]
 
 
+def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the example; or, if the study does not `inherit`, only what is not its own."""
+    defaults = read_file(paths.DEFAULTS)
+    if given.get("inherit", True) in (False, "false", "False"):
+        defaults = merge(defaults, read_file(paths.STUDIES / "blank.yaml"))
+        defaults = {key: x for key, x in defaults.items() if key not in _REQUIRED}
+        defaults["ensemble"] = {k: x for k, x in defaults["ensemble"].items() if k not in _REQUIRED}
+    return merge(defaults, given)
+
+
 def read_settings(files: list[str | Path]) -> dict[str, Any]:
-    """The defaults, with each file merged over them in turn."""
-    return reduce(merge, map(read_file, (paths.DEFAULTS, *files)))
+    """The files, merged in turn, over the defaults."""
+    return with_defaults(reduce(merge, map(read_file, files), {}))

@@ -1,31 +1,119 @@
 """Writing a new study."""
 
+import os
 import shlex
+import textwrap
+from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
+
+import yaml
 
 from fieldcal.common import paths
 from fieldcal.common.errors import InputError
 from fieldcal.files.outputs.writing import write_text
 
 CONFIG = "config.yaml"
-NEW_STUDY = """\
-# A fieldcal study. As written it is the bundled example. For your own runs, edit `ensemble`,
-# `tracers`, `parameters`, `levels` and `projections`; then `fieldcal check`, then `fieldcal run`.
-# A key that you delete takes the example's value.
+EXAMPLE = """\
+# A fieldcal study. As written it is the bundled example, and a key that you delete takes its value.
+# For your own runs, start from `fieldcal init DIR --design TABLE --fields PATH`.
 """
+HEADING = (
+    "# A fieldcal study, chosen from its files. Next: `fieldcal check`, then `fieldcal run`.\n"
+)
+PROJECTION = """
+# To carry the answer on to a series that every run has, fill this in:
+# projections:
+#   - {name: change, path: series.nc, variable: amoc, baseline: [1970, 1999], future: [2070, 2099]}
+"""
+ORDER = ("inherit", "ensemble", "atlas", "tracers", "domain", "parameters", "levels")
+MOST_SHOWN = 70
+
+
+def refuse_existing(folder: Path) -> None:
+    if (folder / CONFIG).exists():
+        raise InputError(f"{folder / CONFIG} exists already. Choose another folder.")
+
+
+def _write(folder: Path, content: str, said: Sequence[str] = ()) -> None:
+    refuse_existing(folder)
+    try:
+        write_text(str(folder / CONFIG), content)
+    except OSError as error:
+        raise InputError(f"{folder}: {error.strerror}. Choose another folder.") from error
+    name = shlex.quote(str(folder))
+    print(
+        *said,
+        f"Wrote {folder / CONFIG}. Next: fieldcal check {name}; fieldcal run {name}",
+        sep="\n",
+    )
 
 
 def write_study(folder: Path, paper: bool) -> None:
     content = (paths.STUDIES / "paper.yaml").read_text(encoding="utf-8")
     if not paper:
-        content = NEW_STUDY + paths.DEFAULTS.read_text(encoding="utf-8").split("\n", 2)[2]
-    if (folder / CONFIG).exists():
-        raise InputError(f"{folder / CONFIG} exists already. Choose another folder.")
-    try:
-        write_text(str(folder / CONFIG), content)
-    except OSError as error:
-        raise InputError(f"{folder}: {error.strerror}. Choose another folder.") from error
-    print(
-        f"Wrote {folder / CONFIG}. Next: cd {shlex.quote(str(folder))}; fieldcal check; fieldcal "
-        "run"
+        content = EXAMPLE + paths.DEFAULTS.read_text(encoding="utf-8").split("\n", 2)[2]
+    _write(folder, content)
+
+
+def _from_folder(value: Any, folder: Path, key: str = "") -> Any:
+    """With paths that start at the study's folder, unless they lie far from it."""
+    if isinstance(value, dict):
+        return {name: _from_folder(each, folder, name) for name, each in value.items()}
+    if isinstance(value, list):
+        return [_from_folder(each, folder, key) for each in value]
+    if key not in ("design", "fields", "grid", "path"):
+        return value
+    if paths.is_bundled(value):
+        return paths.shown(value)
+    relative = os.path.relpath(os.path.abspath(value), folder.resolve())
+    return os.path.abspath(value) if relative.startswith("../../../") else relative
+
+
+def _flow(value: Any) -> str:
+    text = yaml.safe_dump(
+        [value], default_flow_style=True, width=10**9, allow_unicode=True, sort_keys=False
     )
+    return text.strip()[1:-1]
+
+
+def _lines(settings: dict[str, Any], reasons: dict[str, str], within: str = "") -> Iterator[str]:
+    indent = "  " * bool(within)
+    for key, value in settings.items():
+        yield from [""] * (not within)
+        reason = "".join(x if x.isprintable() else " " for x in reasons.get(within + key, ""))
+        for line in textwrap.wrap(reason[:1].upper() + reason[1:] + "." * bool(reason), 96):
+            yield f"{indent}# {line}"
+        if key == "ensemble":
+            yield from (f"{key}:", *_lines(value, reasons, f"{key}."))
+        elif not within and isinstance(value, list):
+            yield from (f"{key}:", *(f"  - {_flow(each)}" for each in value))
+        else:
+            yield f"{indent}{key}: {_flow(value)}"
+
+
+def _brief(key: str, value: Any) -> str:
+    if key in ("parameters", "priors"):
+        value = [each["name"] for each in value]
+    if key == "levels":
+        value = {each["name"]: each["components"] for each in value}
+    if key == "tracers":
+        value = value[0]["variable"]
+    count = f"{len(value)}: " if key in ("parameters", "ensemble.exclude") else ""
+    text = (
+        _flow(value)[1:-1]
+        if isinstance(value, dict | list) and key != "ensemble.years"
+        else _flow(value)
+    )
+    return textwrap.shorten(count + text, MOST_SHOWN, placeholder=" ...")
+
+
+def write_draft(folder: Path, settings: dict[str, Any], reasons: dict[str, str]) -> None:
+    """Also says what was chosen."""
+    ordered = _from_folder(
+        {key: settings[key] for key in ORDER if key in settings} | settings, folder
+    )
+    flat = {f"ensemble.{key}": each for key, each in ordered["ensemble"].items()} | ordered
+    shown = (key for key in flat if key in reasons and key != "inherit")
+    said = [f"{key:<17} {_brief(key, flat[key])}\n{'':<19} {reasons[key]}" for key in shown]
+    _write(folder, HEADING + "\n".join(_lines(ordered, reasons)) + "\n" + PROJECTION, said)

@@ -16,6 +16,7 @@ from pydantic import (
     NonNegativeInt,
     PositiveFloat,
     PositiveInt,
+    StrictBool,
     Tag,
     model_validator,
 )
@@ -339,15 +340,33 @@ class Projection(Described):
     label: str | None = None
     baseline: Years | None = None
     future: Years | None = None
+    curve: StrictBool | Years | None = None
+    observed: ObservedFile | None = None
+    threshold: float | None = None
 
     @property
     def title(self) -> str:
         return self.label or self.name
 
+    @property
+    def quantity(self) -> str:
+        """What the series itself is called: AMOC, if the label is AMOC change."""
+        if self.label and (self.label.endswith(" change") or not self.baseline):
+            return self.label.removesuffix(" change")
+        return self.variable
+
+    @property
+    def wants_curve(self) -> bool:
+        return bool(self.curve or self.observed or self.threshold is not None)
+
     @model_validator(mode="after")
     def _has_future(self) -> Self:
         if self.baseline and not self.future:
             raise ValueError("a `baseline` needs a `future`")
+        if self.curve is False and (self.observed or self.threshold is not None):
+            raise ValueError(
+                "`observed` and `threshold` belong to the curve; remove `curve: false`"
+            )
         return self
 
 
@@ -395,6 +414,7 @@ def _experiment(name: str) -> str:
 
 
 class Config(Section):
+    inherit: bool
     output: FilePath
     seed: NonNegativeInt
     ensemble: Ensemble

@@ -41,6 +41,24 @@ class Sources:
             )
             for each in config.projections
         }
+        # A record in many files has a curve only if asked, since that opens more of them.
+        self.curves = {
+            each.name: replace(
+                self.series[each.name],
+                series_years=[each.curve] if isinstance(each.curve, tuple) else None,
+            )
+            for each in config.projections
+            if each.wants_curve or (each.curve is None and "*" not in each.path)
+        }
+        self.observed_curves = {
+            each.name: each.observed.source(
+                each.observed.path,
+                "projections.observed",
+                series_years=each.observed.years and [each.observed.years],
+            )
+            for each in config.projections
+            if each.observed
+        }
         self.edition = EDITIONS.get(config.atlas) if isinstance(config.atlas, str) else None
         # For a World Ocean Atlas, the files' places in the cache.
         self.atlas = {
@@ -86,7 +104,8 @@ class Sources:
     def _examples(self) -> ExampleSource | None:
         """Those of the config; failing that, the bundled runs have their own to be scored on."""
         given = self.config.discrepancy.examples
-        if given is None and all(paths.shown(t.path) == "example:fields.nc" for t in self.tracers):
+        bundled = all(paths.shown(each.path) == "example:fields.nc" for each in self.tracers)
+        if given is None and bundled and self.config.inherit:
             given = schema.Examples(path="example:model_errors.nc", holds="differences")
         names = [tracer.variable for tracer in self.tracers]
         return (

@@ -17,7 +17,7 @@ from fieldcal.study.sources import Sources
 
 @dataclass(frozen=True)
 class Study:
-    """`warnings` are what the settings and the design show."""
+    """`warnings` are what the settings and the design show. `curves` name projections."""
 
     config: Config
     sources: Sources
@@ -26,6 +26,7 @@ class Study:
     grids: list[Grid]
     observed_grids: list[Grid]
     warnings: list[str]
+    curves: list[str]
 
     @cached_property
     def levels(self) -> dict[str, Level]:

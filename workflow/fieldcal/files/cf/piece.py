@@ -40,9 +40,7 @@ class Piece:
         self.dimensions = self.layout.dimensions
         self.units = source.units or netcdf.text(data, "units")
         self.kind = source.kind or units.kind_of(data)
-        salty = "salinity" in self.kind or units.canonical(self.units) == units.PRACTICAL
-        own = "temperature" if units.is_temperature(self.units) else "salinity" * salty
-        self.quantity = own if quantity is None else quantity
+        self.quantity = units.quantity_of(self.units, self.kind) if quantity is None else quantity
         self.cells = math.prod(each.size for each in self.layout.spatial)
         if self.cells > limits.FIELD_VALUES:
             raise source.fault(

@@ -69,6 +69,13 @@ def kind_of(variable: Any) -> str:
     return usual.get(variable.name.lower(), NOMINALLY_IN_SITU * nominal)
 
 
+def quantity_of(units: str, kind: str) -> str:
+    """Temperature, salinity, or empty."""
+    if is_temperature(units):
+        return "temperature"
+    return "salinity" * ("salinity" in kind or canonical(units) == PRACTICAL)
+
+
 @dataclass(frozen=True)
 class Conversion:
     """From the file's values to `units`. `is_absolute` is false for differences."""

@@ -19,9 +19,7 @@ SURFACE = 20.0
 
 
 def quantity_of(model: Cells) -> str:
-    if units.is_temperature(model.units):
-        return "temperature"
-    return "salinity" if model.units == units.PRACTICAL else ""
+    return units.quantity_of(model.units, "")
 
 
 def read_comparable(source: Source, model: Cells) -> Field:

@@ -17,6 +17,7 @@ from fieldcal.common.errors import InputError
 from fieldcal.common.labels import listing
 from fieldcal.ensemble.design import Design
 from fieldcal.files.inputs.run_names import fold, numbers, plain
+from fieldcal.files.inputs.workbook import as_text
 
 # Enough for the most runs, with a comment or a header beside each.
 MOST_ROWS = 2 * limits.RUNS + 100
@@ -25,6 +26,7 @@ _LINE_ENDS = "\n\r"
 _ID_HEADING = (
     r"(run|member|sim|ens|exp|case|reali[sz]ation|job|index|idx|num|no|id)[a-z]*([-_ ].*)?"
 )
+_COUNTER = r"(run|member|sim|job|case)?[-_ ]?(index|idx|number|num|no|id|seed)?"
 RUN_COLUMNS = ("run", "run_id", "run_name", "member", "name", "id")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}({mark}\d{{3}})+"
@@ -56,8 +58,10 @@ def _decode(source: DesignSource) -> str:
             raw = file.read(MOST_BYTES + 1)
     except OSError as error:
         raise source.fault(f"{error.strerror}. Check `ensemble.design`.") from error
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise source.fault("this is a workbook or an archive, not text. Save it as CSV.")
+    if raw.startswith(b"PK\x03\x04") and len(raw) <= MOST_BYTES:
+        return as_text(raw, source.parameters, source.fault, source.warn)
+    if raw.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
+        raise source.fault("this is an old workbook or an archive. Save it as .xlsx or CSV.")
     if len(raw) > MOST_BYTES:
         raise source.too_long(f"over {MOST_BYTES // 2**20} MB is too much for a table of")
     if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
@@ -98,7 +102,9 @@ def _table(source: DesignSource) -> tuple[list[str], Rows, str]:
             cells = [cell.lstrip("# ") for cell in cells if delimiter != " " or cell != "#"]
             below = [row for row in rows[index + 1 :] if not row[1][0].startswith("#")]
             aligned = len(cells) > 1 and bool(below) and len(below[0][1]) == len(cells)
-            score = len(wanted & {fold(cell) for cell in cells}), aligned
+            # With no names to look for, a title is told from the header by its blank cells.
+            full = bool(wanted) or sum(map(bool, cells)) > max(1, len(cells) // 2)
+            score = len(wanted & {fold(cell) for cell in cells}), aligned and full
             if score > best[0]:
                 best = score, cells, below, delimiter
     _, header, rows, delimiter = best
@@ -255,6 +261,25 @@ def parameter_columns(path: str, stored_names: Callable[[], list[str]] = list) -
     header, rows, _ = _table(source)
     run_column, _ = _names(header, rows, source, stored_names)
     return [name for index, name in enumerate(header) if name and index != run_column]
+
+
+def numeric_columns(
+    path: str, stored_names: Callable[[], list[str]]
+) -> tuple[list[str], list[str]]:
+    """The columns that mostly hold numbers, and the others; but not the runs' names."""
+    header, rows, _ = _table(DesignSource(path, []))
+    columns = parameter_columns(path, stored_names)
+
+    def is_numeric(name: str) -> bool:
+        cells = [cells[header.index(name)] for _, cells in rows]
+        counted = fold(name).startswith("unnamed") or (
+            re.fullmatch(_COUNTER, fold(name)) and numbers(cells)
+        )
+        known = sum(any(_number(cell, mark) is not None for mark in ".,") for cell in cells)
+        return not counted and 2 * known > len(cells)
+
+    numeric = list(filter(is_numeric, columns))
+    return numeric, [name for name in columns if name not in numeric]
 
 
 def read_design(source: DesignSource, stored_names: Callable[[], list[str]] = list) -> Design:

@@ -16,7 +16,7 @@ from fieldcal.files.inputs.each_run import read_runs, refuse_runs
 Years = tuple[int, int] | None
 
 
-def _written(reading: Reading, source: Source) -> Array:
+def written(reading: Reading, source: Source) -> Array:
     values = reading.field.values.copy()
     if source.zero_is_missing:
         values[reading.zeros] = np.nan
@@ -52,7 +52,7 @@ def read_change(
         if not variable.is_series:
             changes[row] = reading.field.values.item()
         else:
-            series[row] = values = _written(reading, source)
+            series[row] = values = written(reading, source)
             changes[row] = _mean(values, variable, future, "future")
             changes[row] -= _mean(values, variable, baseline, "baseline") if baseline else 0.0
         labels |= {reading.field.units} if np.nan_to_num(reading.field.values).any() else set()

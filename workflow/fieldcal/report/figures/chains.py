@@ -22,7 +22,7 @@ def traces(posteriors: dict[str, Draws], basis: Basis) -> Figure:
     from matplotlib.ticker import LogFormatter
 
     by_prior = {name: draws for name, draws in posteriors.items() if name != COMBINED}
-    free = posteriors[COMBINED].free[:3]
+    free = posteriors[COMBINED].ranked[:3]
     rows = {parameter.name: style.label(parameter) for parameter in free}
     scale, units = basis.error_unit
     squared = (
@@ -56,9 +56,10 @@ def traces(posteriors: dict[str, Draws], basis: Basis) -> Figure:
 
 def chain_length(posteriors: dict[str, Draws], *, priors: int) -> Figure:
     figure = style.new(2.8)
+    parameter = list(posteriors.values())[-1].leading
     panels = figure.subplots(1, len(posteriors), squeeze=False)[0]
     for axes, (level, draws) in zip(panels, posteriors.items(), strict=True):
-        values = draws.quantities[draws.free[0].name]
+        values = draws.quantities[parameter.name]
         early = values[:, : round(EARLY_SHARE * values.shape[1])]
         curves: list[tuple[Array, dict[str, Any]]] = [
             (
@@ -77,7 +78,7 @@ def chain_length(posteriors: dict[str, Draws], *, priors: int) -> Figure:
                 },
             ),
         ]
-        draw_densities(axes, draws.free[0], curves)
+        draw_densities(axes, parameter, curves)
         axes.set_title(LEVEL_TITLES[level])
     style.legend_below(figure, panels[0])
     return figure

@@ -8,7 +8,7 @@ from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs
 from fieldcal.ocean.grid import Field
 from fieldcal.report import style
-from fieldcal.report.panels import draw_rows, views
+from fieldcal.report.panels import draw_rows, is_polar_map, views
 from fieldcal.stages.components import Basis
 
 if TYPE_CHECKING:
@@ -21,7 +21,10 @@ def tracer_blocks(
     ocean: list[Field], rows: int, columns: int = 1
 ) -> tuple[Figure, list[SubFigure]]:
     columns = max(columns, *(len(views(field)) for field in ocean))
-    figure = style.new(0.4 + 2.0 * rows * len(ocean), style.WIDTH if columns > 1 else 5.0)
+    size = 0.4 + 2.0 * rows * len(ocean), style.WIDTH if columns > 1 else 5.0
+    if columns == 1 and all(map(is_polar_map, ocean)):
+        size = 0.4 + 3.6 * len(ocean), min(style.WIDTH, 1.0 + 2.2 * rows)
+    figure = style.new(*size)
     return figure, list(figure.subfigures(len(ocean), 1, squeeze=False)[:, 0])
 
 

@@ -24,9 +24,13 @@ def prior_sensitivity(
     priors: list[VariancePrior],
     truth: dict[str, float] | None = None,
 ) -> Figure:
-    free = next(iter(posteriors.values()))[COMBINED].free[: style.MOST_PARAMETERS]
-    figure = style.new(1.1 + 1.8 * len(free))
-    grid = figure.subplots(len(free), len(posteriors), squeeze=False)
+    free = list(posteriors.values())[-1][COMBINED].ranked[: style.MOST_PARAMETERS]
+    if posteriors.keys() - {"3d"} or len(free) == 1:
+        figure = style.new(1.1 + 1.8 * len(free))
+        grid = figure.subplots(len(free), len(posteriors), squeeze=False)
+    else:
+        figure, panels = style.panel_grid(len(free), 1.8)
+        grid = np.array(panels)[:, None]
     for row, parameter in zip(grid, free, strict=True):
         for axes, (level, by_prior) in zip(row, posteriors.items(), strict=True):
             curves = []
@@ -43,7 +47,7 @@ def prior_sensitivity(
             draw_densities(axes, parameter, curves)
             if truth:
                 axes.axvline(truth[parameter.name], color=style.GREY, linewidth=1, label="truth")
-            axes.set_title(LEVEL_TITLES[level])
+            axes.set_title(LEVEL_TITLES[level] * (len(posteriors) > 1))
         top = max(axes.get_ylim()[1] for axes in row)
         if top < 10 * min(axes.get_ylim()[1] for axes in row):
             for axes in row:
@@ -57,7 +61,7 @@ def _contours(axes: Axes, across: Parameter, up: Parameter, draws: Draws) -> Non
 
     positions = [each.position(draws.quantities[each.name].ravel()) for each in (across, up)]
     counts, first, second = np.histogram2d(positions[0], positions[1], 48)
-    smooth = gaussian_filter(counts, 1.3, mode="reflect")
+    smooth = gaussian_filter(counts, 1.3 * max(1.0, 1e5 / counts.sum()) ** 0.25, mode="reflect")
     ordered = np.sort(smooth.ravel())
     levels = np.interp([0.05, 0.5], np.cumsum(ordered) / ordered.sum(), ordered)
     places = (
@@ -70,7 +74,7 @@ def _contours(axes: Axes, across: Parameter, up: Parameter, draws: Draws) -> Non
 
 
 def corner(draws: Draws) -> Figure:
-    free = draws.free[: style.MOST_PARAMETERS]
+    free = draws.ranked[: style.MOST_PARAMETERS]
     size = max(5.0, 1.25 * len(free))
     figure = style.new(size + 0.3, size)
     grid = figure.subplots(len(free), len(free), sharex="col")

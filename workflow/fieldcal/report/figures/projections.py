@@ -23,7 +23,7 @@ def axis_label(projection: Projection) -> str:
 
 
 def _response(axes: Axes, projection: Projection, draws: Draws) -> None:
-    parameter = draws.free[0]
+    parameter = draws.leading
     points = np.tile(np.median(draws.points(), axis=0), (200, 1))
     along = points[:, draws.parameters.index(parameter)] = parameter.value(np.linspace(0, 1, 200))
     mean, sd = projection.predict(points)
@@ -41,7 +41,7 @@ def projection(
     panels = figure.subplot_mosaic("abc;dee", width_ratios=[1.5, 1, 0.42], height_ratios=[1.15, 1])
     response, curves, bars, below, key = (panels[name] for name in "abcde")
     finest = list(posteriors.values())[-1]
-    parameter = finest.free[0]
+    parameter = finest.leading
     lines = {level: {"label": LEVEL_TITLES[level], **style.LEVELS[level]} for level in posteriors}
     draw_densities(
         below,

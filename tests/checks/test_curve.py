@@ -1,0 +1,52 @@
+"""The projection year by year."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+from fieldcal import InputError
+from fieldcal.checks.curve.bands import curve_bands, fit_curve
+from fieldcal.files.cf.source import Source
+from fieldcal.files.inputs.curves import read_observed_curve
+from fieldcal.stages.draws import Draws
+
+
+def projected(toy, **settings):
+    return toy.write().configure(projections=[toy.config["projections"][0] | settings]).study()
+
+
+def test_the_bands_and_the_chances_are_those_of_the_toys_formula(toy):
+    study = projected(toy, threshold=16)
+    given = {"source": study.sources.curves["change"], "parameter": study.free[0], "seed": 0}
+    fitted = fit_curve(study.design, label="AMOC", observed=None, **given)
+    assert fitted.held["random runs"] > 0.85
+    a = np.linspace(0.5, 0.7, 2000)[None]
+    posterior = Draws({"a": a}, a[..., None], 0 * a, {}, study.parameters)
+    rows = {
+        row["year"]: row for row in curve_bands(fitted, posterior, threshold=16, seed=0).table.rows
+    }
+    assert list(rows) == list(range(1950, 2100))
+    # The AMOC is 18 - a b (year - 1950) / 50, with b = 2.
+    ends = [rows[2050][f"posterior_{name}"] for name in ("q2.5", "q50", "q97.5")]
+    assert ends == pytest.approx(18 - 4 * np.array([0.695, 0.6, 0.505]), abs=0.03)
+    assert rows[2050]["prior_q2.5"] < 14.4
+    chances = [rows[year]["posterior_chance_passed"] for year in (2015, 2030, 2055)]
+    assert chances == pytest.approx([0, 0.375, 1], abs=0.04)
+
+
+def test_only_a_series_has_a_curve(toy):
+    assert projected(toy, curve=False).curves == []
+    toy.series = toy.series.isel(year=-1, drop=True)
+    assert projected(toy, curve=None, baseline=None, future=None).curves == []
+    with pytest.raises(InputError, match="has no curve"):
+        projected(toy, threshold=3)
+
+
+def test_rapid_is_averaged_over_the_years_that_it_covers(outside):
+    path = outside / "native/rapid_moc_transports.nc"
+    found = read_observed_curve(Source(str(path), "moc_mar_hc10"), "Sv")
+    yearly = xr.load_dataset(path).moc_mar_hc10.groupby("time.year").mean()
+    assert (found.years[0], found.years[-1]) == (2004, 2022)
+    np.testing.assert_allclose(found.values[0], yearly.sel(year=found.years), atol=0.02)
+    with pytest.raises(InputError, match="the projection is in 'K'"):
+        read_observed_curve(Source(str(path), "moc_mar_hc10"), "K")

@@ -1,0 +1,48 @@
+"""What a person sees while the workflow runs."""
+
+import os
+import pty
+import re
+import subprocess
+
+from fieldcal.common import paths
+from support import BIN, command, snakemake
+
+TARGET = "results/summary.csv"
+
+
+def small(toy):
+    level = {"name": "3d", "components": 1, "discrepancy_components": 5}
+    return toy.write().configure(levels=[level], priors=toy.config["priors"][:1], projections=[])
+
+
+def test_a_terminal_shows_the_stages_and_then_an_answer_that_admits_the_prior(toy):
+    small(toy).configure(priors=[{"name": "vast", "b_nu": 1e9, "b_z": 1e9}])
+    reader, screen = pty.openpty()
+    words = [BIN / "snakemake", TARGET, "-c2", "--configfile", "config.yaml", "-s", paths.SNAKEFILE]
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": "100"}
+    with subprocess.Popen(words, stdout=screen, stderr=screen, env=environment) as running:
+        os.close(screen)
+        shown = b""
+        try:
+            while chunk := os.read(reader, 65536):
+                shown += chunk
+        except OSError:
+            os.close(reader)
+    text = re.sub(r"\x1b\[[\d;?]*\w", "", shown.decode())
+    assert running.returncode == 0, text
+    assert re.search(r"Calibrating +\d+ of \d+ jobs, \d+ s gone, about .* left", text)
+    assert "calibrate observed 3d vast: " in text
+    assert re.search(r"\n  a .* not constrained\r\nThese data constrain no parameter", text)
+    assert "localrule" not in text
+    (log,) = toy.folder.glob(".snakemake/log/*.log")
+    assert "localrule calibrate" in log.read_text()
+
+
+def test_a_failure_ends_with_its_cause_and_its_log_and_a_flag_shows_all(toy):
+    toy.fields.temp[3] = 0
+    *_, cause, log = snakemake(small(toy).folder, TARGET, ok=False).splitlines()
+    assert cause.startswith("fieldcal: fields.nc: in the run r04")
+    assert log == "Log: results/logs/ensemble.log"
+    full = command([BIN / "fieldcal", "run", TARGET, "--full-output"], toy.folder, ok=False)
+    assert "Error in rule ensemble" in full

@@ -1,0 +1,98 @@
+"""A projection's curve under the prior and under the posterior."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.ensemble.design import Design, held_out_groups
+from fieldcal.files.cf.source import Source
+from fieldcal.files.inputs.curves import Curves, read_curves, read_observed_curve
+from fieldcal.files.outputs.writing import Csv
+from fieldcal.stages.draws import Draws
+from fieldcal.stats.curves import CurveEmulator, chance_of_passing, share_held
+from fieldcal.stats.holdout import FOLDS, fixed_folds, is_gridded
+from fieldcal.stats.intervals import ALPHA
+from fieldcal.stats.priors import Parameter, at_quantiles
+from fieldcal.stats.seeds import generator
+
+DRAWS = 4000
+QUANTILES = {"q2.5": ALPHA / 2, "q50": 0.5, "q97.5": 1 - ALPHA / 2}
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """`held` is the share of left-out years in the emulator's band, by what was left out."""
+
+    runs: Curves
+    observed: Curves | None
+    emulator: CurveEmulator
+    held: dict[str, float]
+
+
+@dataclass(frozen=True)
+class Bands:
+    """By prior and posterior: (quantile, year) values, and the chance of having passed by then."""
+
+    quantiles: dict[str, Array]
+    chances: dict[str, Array]
+    threshold: float | None
+    falling: bool
+
+
+class Drawn(NamedTuple):
+    bands: Bands
+    table: Csv
+
+
+def fit_curve(
+    design: Design,
+    *,
+    label: str,
+    source: Source,
+    observed: Source | None,
+    parameter: Parameter,
+    seed: int,
+) -> Fitted:
+    runs, rng = replace(read_curves(source, design), name=label), generator(seed, "curve")
+    seen = read_observed_curve(observed, runs.units) if observed else None
+    trials = {"random runs": fixed_folds(len(design.runs))}
+    if is_gridded(design.column(parameter.name)):
+        trials[f"all runs at one {parameter.name}"] = held_out_groups(design, parameter, FOLDS)
+    held = {k: share_held(design.inputs, runs.values, x, rng) for k, x in trials.items() if x}
+    return Fitted(runs, seen, CurveEmulator.fit(design.inputs, runs.values), held)
+
+
+def _table(fitted: Fitted, bands: Bands) -> Csv:
+    runs = fitted.runs
+    columns = {
+        "year": runs.years,
+        "runs_min": runs.values.min(axis=0),
+        "runs_max": runs.values.max(axis=0),
+    }
+    for name, values in bands.quantiles.items():
+        columns |= {f"{name}_{level}": x for level, x in zip(QUANTILES, values, strict=True)}
+    columns |= {f"{name}_chance_passed": x for name, x in bands.chances.items()}
+    rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    if fitted.observed:
+        seen = dict(zip(fitted.observed.years, fitted.observed.values[0], strict=True))
+        rows = [row | {"observed": seen.get(row["year"], "")} for row in rows]
+    return Csv(rows)
+
+
+def curve_bands(fitted: Fitted, posterior: Draws, *, threshold: float | None, seed: int) -> Drawn:
+    """A threshold is passed in the direction in which it lies from the first year's median."""
+    rng = generator(seed, "bands")
+    settings = {
+        "prior": at_quantiles(posterior.parameters, rng.random((DRAWS, len(posterior.free)))),
+        "posterior": rng.choice(posterior.points(), DRAWS),
+    }
+    curves = {name: fitted.emulator.draw(points, rng) for name, points in settings.items()}
+    quantiles = {k: np.quantile(x, list(QUANTILES.values()), axis=0) for k, x in curves.items()}
+    falling, chances = False, {}
+    if threshold is not None:
+        falling = bool(threshold < quantiles["posterior"][1, 0])
+        chances = {name: chance_of_passing(x, threshold, falling) for name, x in curves.items()}
+    bands = Bands(quantiles, chances, threshold, falling)
+    return Drawn(bands, _table(fitted, bands))

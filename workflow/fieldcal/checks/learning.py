@@ -1,0 +1,125 @@
+"""What the data said of each parameter, and the setting that fits best."""
+
+from __future__ import annotations
+
+import textwrap
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from fieldcal.checks.problem import Problem
+from fieldcal.common.labels import LEVEL_TITLES
+from fieldcal.files.outputs.writing import Csv
+from fieldcal.report import style
+from fieldcal.report.parts import Findings, Part, Plot, Table
+from fieldcal.runner.call import Call
+from fieldcal.stages.discrepancy import Member
+from fieldcal.stages.draws import Draws
+from fieldcal.stages.summary import Summary
+from fieldcal.stats.intervals import ALPHA
+from fieldcal.stats.learning import LEAST
+from fieldcal.stats.likelihood import log_likelihood
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from fieldcal.study.study import Study
+
+BEST, BEST_TABLE, LEARNED_TABLE = "work/best_fit.nc", "best_fit.csv", "learned.csv"
+CANDIDATES = 4000
+MOST_PRINTED_LINES = 3
+
+
+@dataclass(frozen=True)
+class Setting:
+    values: dict[str, float]
+
+
+class Found(NamedTuple):
+    best: Setting
+    best_table: Csv
+    learned_table: Csv
+
+
+def best_fit(
+    members: list[Member], posterior: Draws, summary: Summary, *, problem: Problem
+) -> Found:
+    """The most probable of the draws, at the posterior's typical variances."""
+    points = posterior.points()
+    points = points[:: -(-len(points) // CANDIDATES)]
+    gram, log_det = members[-1].reduced.information(*posterior.typical_variances())
+    grams = np.broadcast_to(gram, (len(points), *gram.shape[1:]))
+    density = log_likelihood(*problem.processes.predict(points), grams, log_det)
+    for parameter, column in zip(posterior.parameters, points.T, strict=True):
+        density += parameter.log_density(parameter.position(column)) if parameter.free else 0
+    names = (each.name for each in posterior.parameters)
+    best = dict(zip(names, points[density.argmax()].tolist(), strict=True))
+    rows = [
+        {"parameter": name, "narrowed": share, "constrained": ("no", "yes")[share >= LEAST]}
+        for name, share in summary.learned.narrowed.items()
+    ]
+    return Found(Setting(best), Csv([{"run": "best", **best}]), Csv(rows))
+
+
+def draw(posterior: Draws, summary: Summary) -> Figure:
+    learned, ranked = summary.learned, posterior.ranked
+    figure = style.new(1.25 + 0.21 * len(ranked), 6.4)
+    axes = figure.subplots()
+    axes.axvspan(ALPHA / 2, 1 - ALPHA / 2, color="0.92", label="the prior's 95%")
+    for place, parameter in enumerate(ranked):
+        levels = [ALPHA / 2, 0.25, 0.5, 0.75, 1 - ALPHA / 2]
+        ends = parameter.probability(np.quantile(posterior.quantities[parameter.name], levels))
+        colour = style.BLUE if parameter.name in learned.constrained else "0.6"
+        for pair, width, label in (([0, 4], 1.4, "95%"), ([1, 3], 5, "50%")):
+            name = f"the posterior's {label}" * (not place)
+            axes.hlines(place, *ends[pair], color=colour, linewidth=width, label=name)
+        axes.plot(ends[2], place, "|", color="white", markersize=5)
+    axes.set_yticks(range(len(ranked)), [style.symbol(each.name) for each in ranked])
+    axes.set(xlim=(0, 1), ylim=(len(ranked) - 0.4, -0.6), xlabel="Place in the prior")
+    axes.xaxis.set_major_formatter("{x:.0%}")
+    verdicts = axes.secondary_yaxis("right")
+    verdicts.set_yticks(range(len(ranked)), [learned.verdict(each.name) for each in ranked])
+    verdicts.tick_params(length=0)
+    style.legend_below(figure, axes)
+    return figure
+
+
+def words(best: Setting, summary: Summary) -> Findings:
+    learned = summary.learned
+    names = [*learned.narrowed, *(name for name in best.values if name not in learned.narrowed)]
+    setting = ", ".join(f"{name}={best.values[name]:.4g}" for name in names)
+    lines = textwrap.wrap(
+        f"Best-fitting setting to run next ({BEST_TABLE}): {setting}",
+        100,
+        subsequent_indent="  ",
+        max_lines=MOST_PRINTED_LINES,
+        placeholder=" ...",
+    )
+    rows = [
+        [
+            name,
+            f"{best.values[name]:.4g}",
+            learned.verdict(name) if name in learned.narrowed else "fixed",
+        ]
+        for name in names
+    ]
+    advice = (
+        f"The best-fitting setting to run next ({BEST_TABLE}) is the most probable of the draws. "
+        "For a parameter that is not constrained, most other values would fit as well."
+    )
+    table = Table(["Parameter", "Best fit", "What was learned"], rows)
+    return Findings({"Next steps": [advice, table]}, printed=["\n".join(lines)])
+
+
+def plan(study: Study) -> Part:
+    files = study.files
+    plot = Plot(
+        "Answer",
+        f"What was learned, {LEVEL_TITLES[study.finest]}",
+        "Each parameter's posterior on the scale of its own prior, from the most narrowed down. "
+        "A grey bar is about the prior's: the data do not constrain that parameter on its own.",
+        Call(draw, {"posterior": files.finest(files.combined), "summary": files.summary}),
+    )
+    said = Call(words, {"best": files(BEST), "summary": files.summary})
+    return Part({"what_was_learned": plot}, said, [files(BEST_TABLE), files(LEARNED_TABLE)])

@@ -1,0 +1,73 @@
+"""A projected quantity year by year, in every run and as observed."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.ensemble.design import Design
+from fieldcal.files.cf import units
+from fieldcal.files.cf.source import Source
+from fieldcal.files.inputs.each_run import read_runs
+from fieldcal.files.inputs.observed import read_field
+from fieldcal.files.inputs.series import written
+from fieldcal.ocean.grid import Axis
+
+# An observed year counts if this share of it has values. A run's must be whole.
+OBSERVED_SHARE, WHOLE = 0.7, 0.99
+
+
+@dataclass(frozen=True)
+class Curves:
+    name: str
+    units: str
+    years: Array
+    values: Array  # (run, year)
+
+
+def _yearly(axis: Axis, values: Array, least: float, source: Source) -> dict[float, float]:
+    """Shorter steps are averaged over each year. A longer one stands at its middle year."""
+    known = np.isfinite(values)
+    if source.series_years:
+        ((first, last),) = source.series_years
+        known &= (axis.centres >= first) & (axis.centres < last + 1)
+    years, places = np.unique(np.floor(axis.centres[known]), return_inverse=True)
+    lengths = np.bincount(places, axis.sizes[known])
+    means = np.bincount(places, (axis.sizes * values)[known]) / lengths
+    return dict(zip(years[lengths >= least].tolist(), means[lengths >= least], strict=True))
+
+
+def read_curves(source: Source, design: Design) -> Curves:
+    """In the years that every run has."""
+    found, label = {}, ""
+    for row, reading, variable in read_runs(replace(source, years=None), design):
+        found[row] = _yearly(variable.grid["time"], written(reading, source), WHOLE, source)
+        label = reading.field.units
+    shared = sorted(set.intersection(*map(set, found.values())))
+    values = np.array([[found[row][year] for year in shared] for row in sorted(found)])
+    if not shared or not np.ptp(values, axis=0).any():
+        raise source.fault(
+            f"the runs share no whole year in which {source.variable} differs between them. "
+            "Correct `curve` under `projections`, or set it to false."
+        )
+    if lost := len(set().union(*found.values())) - len(shared):
+        source.warn(f"the curve of {source.variable} leaves out {lost} years that some runs lack.")
+    return Curves(source.variable, label, np.array(shared), values)
+
+
+def read_observed_curve(source: Source, wanted_units: str) -> Curves:
+    field = read_field(source)
+    if field.grid.names != ("time",):
+        raise source.fault(
+            f"{source.variable} ({field.grid}) is not a time series. Give one as `observed` under "
+            "`projections`."
+        )
+    if len({units.canonical(each) for each in (field.units, wanted_units)} - {""}) > 1:
+        raise source.fault(
+            f"{source.variable} is in '{field.units}', but the projection is in '{wanted_units}'. "
+            f"Convert it; if they are the same, say so with `units` under `{source.setting}`."
+        )
+    found = _yearly(field.grid["time"], field.values, OBSERVED_SHARE, source)
+    if not found:
+        raise source.fault(f"{source.variable} covers no year well enough to draw. Give more.")
+    return Curves(field.name, field.units, np.array([*found]), np.array([[*found.values()]]))

@@ -1,0 +1,107 @@
+"""Which variables of some files to compare, where the user has not said."""
+
+import re
+from dataclasses import dataclass, replace
+
+from fieldcal.common.errors import InputError
+from fieldcal.common.labels import listing
+from fieldcal.files.cf import names, netcdf, patterns, units
+from fieldcal.files.cf.views import open_groups
+
+_LINKS = ("bounds", "edges", "climatology", "coordinates", "cell_measures", "ancillary_variables")
+_OF_THE_GRID = r".*(bo?u?nds|mask|area|thick|vertices).*|e[123][tuvw].*|volcello|thkcello|kmt|wet.*"
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """`quantity` is temperature, salinity or empty."""
+
+    name: str
+    quantity: str
+    kind: str
+    standard_name: str
+    dimensions: int
+
+
+def candidates(path: str, flag: str) -> list[Candidate]:
+    """The variables of a path's first file that describe no grid and no time."""
+    runs = list(patterns.matching_files(path).values())
+    if not runs:
+        raise InputError(f"{path}: no such file. Check {flag}.")
+    found = []
+    with open_groups(patterns.pieces(runs[0])[0]) as groups:
+        for group, (variables, _) in groups.items():
+            linked = {
+                x for each in variables.values() for k in _LINKS for x in netcdf.listed(each, k)
+            }
+            for name, each in variables.items():
+                plain = name not in {*linked, *each.dimensions} and not netcdf.is_text(each)
+                placing = names.by_attributes(each) or names.by_name(name) in (
+                    "lat",
+                    "lon",
+                    "depth",
+                )
+                if (
+                    plain
+                    and each.shape
+                    and not placing
+                    and not re.fullmatch(_OF_THE_GRID, name.lower())
+                ):
+                    kind, label = units.kind_of(each), netcdf.text(each, "units")
+                    about = units.quantity_of(label, kind), kind, netcdf.text(each, "standard_name")
+                    found.append(Candidate(name, *about, sum(size > 1 for size in each.shape)))
+                    found[-1] = replace(found[-1], name=f"{group}/{name}".lstrip("/"))
+    return found
+
+
+def _fullest(options: list[Candidate]) -> list[Candidate]:
+    return [each for each in options if each.dimensions == max(x.dimensions for x in options)]
+
+
+def _ask(path: str, options: list[Candidate], flag: str) -> InputError:
+    held = listing([each.name for each in options], 12) or "no field that can be told from its grid"
+    return InputError(f"{path}: it holds {held}. Say which variable to compare with {flag} NAME.")
+
+
+def _named(options: list[Candidate], name: str) -> Candidate:
+    found = (each for each in options if each.name.lower() == name.lower())
+    return next(found, Candidate(name, "", "", "", 0))
+
+
+def _partners(wanted: Candidate, observed: list[Candidate]) -> list[Candidate]:
+    for same in (
+        lambda each: each.name.rpartition("/")[2].lower() == wanted.name.rpartition("/")[2].lower(),
+        lambda each: wanted.standard_name and each.standard_name == wanted.standard_name,
+        lambda each: wanted.quantity and each.quantity == wanted.quantity,
+    ):
+        if found := list(filter(same, observed)):
+            return found
+    return []
+
+
+def choose_variable(
+    path: str, held: list[Candidate], stated: str | None, observed: list[Candidate] | None
+) -> Candidate:
+    """The one that has observations. Among temperature and salinity, that is temperature."""
+    if stated:
+        return _named(held, stated)
+    options = [
+        x for x in held if (x.quantity if observed is None else _partners(x, observed))
+    ] or held
+    options = _fullest(options)
+    if all(each.quantity for each in options):
+        options = [each for each in options if each.quantity == "temperature"] or options
+    if len(options) != 1:
+        raise _ask(path, options, "--variable")
+    return options[0]
+
+
+def choose_observed(
+    path: str, observed: list[Candidate], stated: str | None, wanted: Candidate
+) -> Candidate:
+    if stated:
+        return _named(observed, stated)
+    options = _fullest(_partners(wanted, observed) or observed)
+    if len(options) != 1:
+        raise _ask(path, options, "--observed-variable")
+    return options[0]

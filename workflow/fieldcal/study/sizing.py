@@ -1,0 +1,143 @@
+"""The domain, the levels, the kernel and the priors that suit some runs and observations."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.common.labels import pretty_units
+from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.runs import Runs, observed_at, on_common_cells
+from fieldcal.ocean import sphere
+from fieldcal.ocean.aggregate import LEVELS
+from fieldcal.ocean.grid import Cells, Field
+from fieldcal.ocean.kernel import by_layer
+from fieldcal.stages.components import joint_gram
+from fieldcal.stages.model_runs import Ensemble
+from fieldcal.stats.basis import principal_components
+from fieldcal.stats.skill import left_out_skill, ranks
+from fieldcal.study.study import Study
+
+VARIANCE, MOST_COMPONENTS, RUNS_A_COMPONENT = 0.999, 12, 5
+# A component is kept if a quick regression predicts this share of it in left-out runs.
+SKILL = 0.3
+# The paper's counts of discrepancy vectors, which a level needs this many locations each for.
+VECTORS, LOCATIONS_A_VECTOR = {"1d": 5, "2d": 20, "3d": 200}, 4
+# The kernel's ranges are the paper's, or these shares of a smaller region.
+SURFACE_SHARE, TIME_SHARE = 0.4, 0.2
+# The priors' scales, as multiples of the squared misfit. The paper's 2 and 100 are about these.
+PRIORS = {"small": 1.0, "large": 30.0}
+Choice = tuple[Any, str]
+
+
+def _figures(value: float, count: int = 2) -> float:
+    return float(f"{value:.{count}g}")
+
+
+def prior_of(name: str, values: Array) -> dict[str, Any]:
+    """Log-uniform where the design spans decades, and is more even in the logarithm."""
+    low, high = float(values.min()), float(values.max())
+    setting: dict[str, Any] = {"name": name, "range": [_figures(low, 6), _figures(high, 6)]}
+    if setting["range"][0] == setting["range"][1]:
+        setting["range"] = [low, high]
+    if low > 0 and high > 30 * low:
+        shares = (
+            (np.median(values) - low) / (high - low),
+            np.log(np.median(values) / low) / np.log(high / low),
+        )
+        if abs(shares[1] - 0.5) < abs(shares[0] - 0.5):
+            setting["prior"] = "log_uniform"
+    return setting
+
+
+def _misfits(runs: Runs, observed: Field) -> Array:
+    """Each run's mean square difference from the observations, at the same cells."""
+    anomaly = observed_at([observed], "3d")[0][:, 0] - runs.mean
+    return np.array(
+        [np.mean(((row - anomaly) * runs.cells.factors) ** 2) for row in runs.anomalies]
+    )
+
+
+def runs_equal_to(design: Design, runs: Runs, observed: Field) -> list[str]:
+    misfits = _misfits(runs.at(np.isfinite(observed.values)), observed)
+    return design.where(misfits < 1e-10 * np.median(misfits))
+
+
+def _domain(cells: Cells) -> Choice:
+    def held(name: str) -> Array:
+        return np.broadcast_to(cells.grid.coordinate(name), cells.used.shape)[cells.used]
+
+    domain: dict[str, Any] = {}
+    if "lat" in cells.grid:
+        domain["latitude"] = [
+            max(math.ceil(held("lat").min()) - 1, -90),
+            min(math.floor(held("lat").max()) + 1, 90),
+        ]
+    if "depth" in cells.grid:
+        domain["max_depth"] = math.floor(held("depth").max()) + 1
+    if "time" in cells.grid:
+        domain["years"] = [math.floor(held("time").min()), math.floor(held("time").max())]
+    return domain, f"the {cells.count:,} locations that have both runs and observations"
+
+
+def _level(name: str, runs: Runs, design: Design, knots: int) -> dict[str, Any]:
+    found, locations = principal_components(joint_gram([runs]), VARIANCE), runs.cells.count
+    most = min(found.count, MOST_COMPONENTS, len(design.runs) // RUNS_A_COMPONENT, locations // 2)
+    scores = ranks(found.scores[:, : max(most, 1)])
+    predicted = [left_out_skill(design.inputs, each[:, None]) > SKILL for each in scores.T]
+    count = 1 + int(np.flatnonzero([True, *predicted[1:]])[-1])
+    vectors = min(VECTORS[name], knots, locations // LOCATIONS_A_VECTOR)
+    return {"name": name, "components": count, "discrepancy_components": vectors}
+
+
+def _kernel(cells: Cells, study: Study) -> Choice:
+    given, grid = study.config.discrepancy, cells.grid
+    kernel: dict[str, Any] = {"method": "structural"}
+    if "lat" in grid or "lon" in grid:
+        points = sphere.vectors(*grid.places())[by_layer(cells).any(axis=0)]
+        width = 2 * sphere.EARTH_RADIUS_KM * sphere.length(points - points.mean(axis=0)).max()
+        kernel["surface_range"] = _figures(min(given.surface_range, SURFACE_SHARE * width) or 1)
+    if "depth" in grid:
+        deepest = grid["depth"].bounds[by_layer(cells).any(axis=1)].max()
+        kernel["depth_range"] = _figures(min(given.depth_range, deepest))
+    if "time" in grid:
+        kernel["time_range"] = _figures(TIME_SHARE * np.ptp(grid["time"].bounds[cells.used]))
+    return kernel, "allows for errors of physics; `examples` of such errors sharpen the answer"
+
+
+def choices(study: Study, read: Ensemble, observed: list[Field]) -> dict[str, Choice]:
+    """By the config's keys."""
+    (runs,) = on_common_cells(read.runs, observed, [None], study.config.weights)
+    grid, knots = runs.cells.grid, study.config.discrepancy.knots
+    sizes = {
+        name: len(grid[name].centres) if not grid.mesh or name == "depth" else 99
+        for name in grid.directions
+    }
+    count = math.prod(min(getattr(knots, name), size) for name, size in sizes.items())
+    levels = [
+        _level(name, aggregated, study.design, count)
+        for name in (LEVELS if len(grid.directions) == 3 else ["3d"])
+        if (aggregated := runs.aggregated(name)).cells.count >= 8 or name == "3d"
+    ]
+    misfit = float(_misfits(runs, observed[0]).min()) / runs.scale**2
+    priors = [
+        {"name": k, "b_nu": _figures(x * misfit), "b_z": _figures(x * misfit)}
+        for k, x in PRIORS.items()
+    ]
+    return {
+        "domain": _domain(runs.cells),
+        "levels": (
+            levels,
+            f"components up to {VARIANCE:.1%} of the variance, while the parameters predict them; "
+            "3d is the data as they are",
+        ),
+        "emulator": ({"method": "validated"}, "its stated error holds on left-out runs"),
+        "discrepancy": _kernel(runs.cells, study),
+        "priors": (
+            priors,
+            f"of the error variances, scaled to the nearest run's misfit of "
+            f"{math.sqrt(misfit) * runs.scale:.3g} {pretty_units(runs.cells.units)}".rstrip(),
+        ),
+        "sampler": ({"draws": "auto"}, "samples until converged"),
+    }
