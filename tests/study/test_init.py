@@ -128,3 +128,15 @@ def test_a_workbook_with_a_title_and_other_sheets(init, toy):
     Path("cut.xlsx").write_bytes(Path("../design.xlsx").read_bytes()[:900])
     with pytest.raises(InputError, match="damaged workbook"):
         read_design(DesignSource("cut.xlsx", ["a"]))
+
+
+def test_decimal_commas_and_a_row_of_totals(init, toy):
+    table = toy.write().design.set_index("run")
+    table.loc["Total"] = table.sum()
+    table.to_csv("design.csv", sep=";", decimal=",")
+    found = init(*TOY)
+    assert found["ensemble"]["exclude"] == ["Total"]
+    assert found["parameters"][0] == {
+        "name": "a",
+        "range": [toy.design.a.min(), toy.design.a.max()],
+    }

@@ -106,14 +106,14 @@ def words(
     by_level = Table(
         [
             "Median (95% interval)",
+            f"What was learned in {LEVEL_TITLES[level]}",
             *(f"{LEVEL_TITLES[k]}, {v.locations:,} locations" for k, v in bases.items()),
-            "What was learned",
         ],
         [
             [
                 title,
-                *(str(summary.interval(k, name)) for k in bases),
                 learned.verdict(name) if name in learned.narrowed else "",
+                *(str(summary.interval(k, name)) for k in bases),
             ]
             for title, name in quantities
         ],

@@ -154,12 +154,7 @@ class Draft:
             self.reasons["ensemble.ignore_columns"] = (
                 "text or counters, whose effect would pass for noise"
             )
-        self.settings["parameters"] = [
-            sizing.prior_of(name, design.column(name)) for name in design.varying
-        ]
-        self.reasons["parameters"] = (
-            "all are free, over the design's range; `fixed: VALUE` in place of a range holds one"
-        )
+        self.settings["parameters"] = [{"name": name} for name in design.varying]
 
     def _leave_out(self, runs: list[str], why: str, total: int) -> None:
         excluded = self.settings["ensemble"].setdefault("exclude", [])

@@ -35,7 +35,7 @@ def _figures(value: float, count: int = 2) -> float:
     return float(f"{value:.{count}g}")
 
 
-def prior_of(name: str, values: Array) -> dict[str, Any]:
+def _prior(name: str, values: Array) -> dict[str, Any]:
     """Log-uniform where the design spans decades, and is more even in the logarithm."""
     low, high = float(values.min()), float(values.max())
     setting: dict[str, Any] = {"name": name, "range": [_figures(low, 6), _figures(high, 6)]}
@@ -87,7 +87,8 @@ def _level(name: str, runs: Runs, design: Design, knots: int) -> dict[str, Any]:
     scores = ranks(found.scores[:, : max(most, 1)])
     predicted = [left_out_skill(design.inputs, each[:, None]) > SKILL for each in scores.T]
     count = 1 + int(np.flatnonzero([True, *predicted[1:]])[-1])
-    vectors = min(VECTORS[name], knots, locations // LOCATIONS_A_VECTOR)
+    # Knots at a pole coincide, so they give fewer vectors than their number.
+    vectors = min(VECTORS[name], 3 * knots // 4, locations // LOCATIONS_A_VECTOR)
     return {"name": name, "components": count, "discrepancy_components": vectors}
 
 
@@ -127,6 +128,10 @@ def choices(study: Study, read: Ensemble, observed: list[Field]) -> dict[str, Ch
     ]
     return {
         "domain": _domain(runs.cells),
+        "parameters": (
+            [_prior(name, study.design.column(name)) for name in study.design.varying],
+            "all are free over the design's range; `fixed: VALUE` in place of a range holds one",
+        ),
         "levels": (
             levels,
             f"components up to {VARIANCE:.1%} of the variance, while the parameters predict them; "

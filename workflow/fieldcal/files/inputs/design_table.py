@@ -89,6 +89,16 @@ def _rows(content: str, delimiter: str) -> Rows:
         return []
 
 
+def _headed(cells: list[str], below: Rows) -> int:
+    """How many of a row's cells could be names over columns of numbers."""
+    pairs = zip(cells, below[0][1] if below else [], strict=False)
+    return sum(bool(re.match(r"[^\W\d][^;\t|]*$", name)) and _is_number(x) for name, x in pairs)
+
+
+def _is_number(cell: str) -> bool:
+    return any(_number(cell, mark) is not None for mark in ".,")
+
+
 def _table(source: DesignSource) -> tuple[list[str], Rows, str]:
     """The row that names the most parameters, the rows below it, and their delimiter."""
     content, wanted = _decode(source), {fold(name) for name in source.parameters}
@@ -102,9 +112,8 @@ def _table(source: DesignSource) -> tuple[list[str], Rows, str]:
             cells = [cell.lstrip("# ") for cell in cells if delimiter != " " or cell != "#"]
             below = [row for row in rows[index + 1 :] if not row[1][0].startswith("#")]
             aligned = len(cells) > 1 and bool(below) and len(below[0][1]) == len(cells)
-            # With no names to look for, a title is told from the header by its blank cells.
-            full = bool(wanted) or sum(map(bool, cells)) > max(1, len(cells) // 2)
-            score = len(wanted & {fold(cell) for cell in cells}), aligned and full
+            named = len(wanted & {fold(cell) for cell in cells})
+            score = named if wanted else _headed(cells, below), aligned
             if score > best[0]:
                 best = score, cells, below, delimiter
     _, header, rows, delimiter = best
@@ -275,7 +284,7 @@ def numeric_columns(
         counted = fold(name).startswith("unnamed") or (
             re.fullmatch(_COUNTER, fold(name)) and numbers(cells)
         )
-        known = sum(any(_number(cell, mark) is not None for mark in ".,") for cell in cells)
+        known = sum(map(_is_number, cells))
         return not counted and 2 * known > len(cells)
 
     numeric = list(filter(is_numeric, columns))
