@@ -41,7 +41,7 @@ def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
     basis = 30.0 * cells * (max(counts) + 20 + 60 * bool(study.sources.examples))
     emulator = 8.0 * runs**2 * (4 * max(counts) + inputs) + 3e8
     plain = 0.01 + 1.3e-10 * runs**2 * (runs + 10 * inputs) * (30 + inputs)
-    validated = 0.2 + 8 * plain
+    validated = 0.3 + 12 * plain
     fit = validated if config.emulator.method == "validated" else plain
     priors, tracers = len(config.priors), len(study.grids)
     members = len(config.discrepancy.rank_fractions)

@@ -19,7 +19,7 @@ from fieldcal.stats.basis import principal_components
 from fieldcal.stats.skill import left_out_skill, ranks
 from fieldcal.study.study import Study
 
-VARIANCE, MOST_COMPONENTS, RUNS_A_COMPONENT = 0.999, 12, 5
+VARIANCE, MOST_COMPONENTS, RUNS_A_COMPONENT = 0.999, 8, 5
 # A component is kept if a quick regression predicts this share of it in left-out runs.
 SKILL = 0.3
 # The paper's counts of discrepancy vectors, which a level needs this many locations each for.

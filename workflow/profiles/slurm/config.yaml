@@ -35,6 +35,9 @@ groups:
   - set_free=check
   - sobol=check
   - history_matching=check
+  - best_fit=check
+  - curve_emulator=check
+  - curve=check
   - cross_validation=experiment
   - subsampling=experiment
   - robustness=experiment
