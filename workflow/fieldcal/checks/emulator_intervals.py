@@ -14,7 +14,7 @@ from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Question
 from fieldcal.runner.call import Call
 from fieldcal.stages.components import Basis
 from fieldcal.stats import emulators
-from fieldcal.stats.holdout import FOLDS, is_gridded
+from fieldcal.stats.holdout import FOLDS, folds_needed, is_gridded
 from fieldcal.stats.priors import Parameter
 from fieldcal.stats.seeds import generator
 
@@ -29,7 +29,7 @@ def check_emulator(
 ) -> dict[str, Validation]:
     """On folds of runs, and on the runs at each of a few values, if a parameter's values repeat."""
     order = generator(seed, "folds").permutation(len(design.runs))
-    trials = {"random runs": np.array_split(order, FOLDS)}
+    trials = {"random runs": np.array_split(order, FOLDS)[: folds_needed(len(order))]}
     if is_gridded(design.column(parameter.name)):
         trials[f"all runs at one {parameter.name}"] = held_out_groups(design, parameter, FOLDS)
     fit = partial(emulators.fit, method)

@@ -4,7 +4,10 @@ Putting the package's parent on the path would do, but for a wheel that is a who
 whose libraries would hide those of a conda environment.
 """
 
+import gc
 import importlib.util
+import logging
+import os
 import sys
 from pathlib import Path
 
@@ -18,6 +21,12 @@ if "fieldcal" not in sys.modules:
     _spec.loader.exec_module(sys.modules["fieldcal"])
 
 if __name__ == "__main__":
+    # Looking for garbage among fresh imports, and taking them down again, slows a small job.
+    gc.set_threshold(200_000)
     from fieldcal.runner.job import main
 
-    sys.exit(main(*sys.argv[1:]))
+    status = main(*sys.argv[1:])
+    logging.shutdown()
+    sys.stdout.flush()
+    sys.stderr.flush()
+    os._exit(status)

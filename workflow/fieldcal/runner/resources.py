@@ -6,6 +6,7 @@ from statistics import mean
 from typing import Any
 
 from fieldcal.common.labels import duration
+from fieldcal.stats.holdout import FOLDS, folds_needed, is_gridded
 from fieldcal.stats.sampler import Sampling
 from fieldcal.study.study import Study
 
@@ -41,7 +42,7 @@ def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
     basis = 30.0 * cells * (max(counts) + 20 + 60 * bool(study.sources.examples))
     emulator = 8.0 * runs**2 * (4 * max(counts) + inputs) + 3e8
     plain = 0.01 + 1.3e-10 * runs**2 * (runs + 10 * inputs) * (30 + inputs)
-    validated = 0.3 + 12 * plain
+    validated = 0.3 + 16 * plain
     fit = validated if config.emulator.method == "validated" else plain
     priors, tracers = len(config.priors), len(study.grids)
     members = len(config.discrepancy.rank_fractions)
@@ -64,6 +65,7 @@ def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
             *(math.prod(g.shape) for g in study.observed_grids),
         ]
     )
+    refits = folds_needed(runs) + FOLDS * is_gridded(study.design.column(study.free[0].name))
     experiment = ensemble + 2 * basis + emulator
     return {
         "small": (0, 0),
@@ -75,13 +77,13 @@ def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
             kernel * (10 if config.discrepancy.method == "learned" else 1),
         ),
         "fit": (8.0 * runs**2 * (inputs + 6), 0.5 + fit),
-        "curve": (emulator, 1 + 6 * 7 * validated),
+        "curve": (emulator, 1 + 6 * (1 + refits) * validated),
         "calibrate": (
             emulator + 24.0 * full.draws * (components + inputs),
             0.5 + mixture * _chain(study, full, free, components),
         ),
         "check": (experiment, 1 + kernel + 2e-5 * runs * components * inputs),
-        "check_emulator": (basis + emulator, 6 * refit),
+        "check_emulator": (basis + emulator, refits * refit),
         "check_ranges": (experiment, (5 + members) * variant + 16 * kernel),
         "set_free": (experiment, mixture * solved(inputs)),
         "validate": (basis + emulator, config.cross_validation.splits * components * plain),

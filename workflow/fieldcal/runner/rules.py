@@ -29,6 +29,8 @@ NOW = str(Path(".snakemake", "fieldcal", "now"))
 _READ = "read:"
 # One BLAS thread a job keeps the results the same at any --cores.
 _ONE_THREAD = "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1"
+# Otherwise glibc hands a sampler's scratch arrays back to the system after every step.
+_KEEP_MEMORY = "MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TOP_PAD_=67108864"
 
 
 def any_of(names: Iterable[str]) -> str:
@@ -162,9 +164,8 @@ class Steps:
         self.expected: dict[str, float] = {}
         conda = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
         python = "python" if conda else shlex.quote(sys.executable)
-        start = (
-            f"{_ONE_THREAD} {python} -P {shlex.quote(str(Path(__file__).with_name('launch.py')))}"
-        )
+        launch = shlex.quote(str(Path(__file__).with_name("launch.py")))
+        start = f"{_ONE_THREAD} {_KEEP_MEMORY} {python} -P {launch}"
         self.start = "FIELDCAL_THREADS={threads} " + start.replace("{", "{{").replace("}", "}}")
 
     def __call__(self, function: Callable[..., Any], needs: str = "small") -> str:

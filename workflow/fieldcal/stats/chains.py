@@ -55,7 +55,7 @@ class Chains(ABC):
 
     def accept(self, new: State, gain: Array) -> Array:
         accepted: Array = gain > -self.rng.standard_exponential(self.count)
-        self.state.take(new, accepted)
+        self.state = self.state.merged(new, accepted)
         return accepted
 
     def propose(self, part: slice, values: Array, log_odds: Array | float) -> Array:

@@ -5,6 +5,8 @@ import numpy as np
 from fieldcal.common.arrays import Array
 
 FOLDS = 5
+# So many left-out runs give a coverage to a few percent.
+ENOUGH_RUNS = 90
 
 
 def is_gridded(column: Array) -> bool:
@@ -32,3 +34,8 @@ def whole_values(design: Array) -> dict[int, list[Array]]:
 def fixed_folds(runs: int) -> list[Array]:
     """Folds that are the same every time, and out of step with any grid in the table's order."""
     return np.array_split(np.argsort(np.arange(runs) * (np.sqrt(5) - 1) / 2 % 1), min(FOLDS, runs))
+
+
+def folds_needed(runs: int) -> int:
+    """To test an emulator. Each is a whole refit, which for many runs is slow."""
+    return min(FOLDS, -(-ENOUGH_RUNS * FOLDS // runs))

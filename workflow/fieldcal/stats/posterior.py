@@ -28,11 +28,16 @@ class State:
     gram: Array
     log_det: Array
 
-    def take(self, other: "State", rows: Array) -> None:
-        for name, own in vars(self).items():
-            if (new := getattr(other, name)) is not own:
-                index = (slice(None), rows) if name == "features" else rows
-                own[index] = new[index]
+    def merged(self, other: "State", rows: Array) -> "State":
+        """This state with some rows of another. Both are spent, since the fewer rows are copied."""
+        if 2 * np.count_nonzero(rows) > len(rows):
+            return other.merged(self, ~rows)
+        if (chosen := np.flatnonzero(rows)).size:
+            for name, own in vars(self).items():
+                if (new := getattr(other, name)) is not own:
+                    index = (slice(None), chosen) if name == "features" else chosen
+                    own[index] = new[index]
+        return self
 
 
 class Posterior:

@@ -87,8 +87,8 @@ def _level(name: str, runs: Runs, design: Design, knots: int) -> dict[str, Any]:
     scores = ranks(found.scores[:, : max(most, 1)])
     predicted = [left_out_skill(design.inputs, each[:, None]) > SKILL for each in scores.T]
     count = 1 + int(np.flatnonzero([True, *predicted[1:]])[-1])
-    # Knots at a pole coincide, so they give fewer vectors than their number.
-    vectors = min(VECTORS[name], 3 * knots // 4, locations // LOCATIONS_A_VECTOR)
+    # Knots at a pole or far from any cell add no vector.
+    vectors = min(VECTORS[name], 2 * knots // 3, locations // LOCATIONS_A_VECTOR)
     return {"name": name, "components": count, "discrepancy_components": vectors}
 
 

@@ -12,7 +12,7 @@ from fieldcal.files.inputs.curves import Curves, read_curves, read_observed_curv
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.draws import Draws
 from fieldcal.stats.curves import CurveEmulator, chance_of_passing, share_held
-from fieldcal.stats.holdout import FOLDS, fixed_folds, is_gridded
+from fieldcal.stats.holdout import FOLDS, fixed_folds, folds_needed, is_gridded
 from fieldcal.stats.intervals import ALPHA
 from fieldcal.stats.priors import Parameter, at_quantiles
 from fieldcal.stats.seeds import generator
@@ -57,7 +57,7 @@ def fit_curve(
 ) -> Fitted:
     runs, rng = replace(read_curves(source, design), name=label), generator(seed, "curve")
     seen = read_observed_curve(observed, runs.units) if observed else None
-    trials = {"random runs": fixed_folds(len(design.runs))}
+    trials = {"random runs": fixed_folds(len(design.runs))[: folds_needed(len(design.runs))]}
     if is_gridded(design.column(parameter.name)):
         trials[f"all runs at one {parameter.name}"] = held_out_groups(design, parameter, FOLDS)
     held = {k: share_held(design.inputs, runs.values, x, rng) for k, x in trials.items() if x}
