@@ -6,7 +6,7 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.stats.posterior import Posterior, State
-from fieldcal.stats.proposals import Marginals, Mixture, within_covariance
+from fieldcal.stats.proposals import InverseGammas, Marginals, Mixture, within_covariance
 
 # Warm-up first anneals dispersed chains apart from one another, so that they can settle in
 # different modes. Then it fits the proposals to all of them.
@@ -40,7 +40,7 @@ class Chains(ABC):
         self.redrawn_share, self.jump_rate = 0.5, 0.0
         self.divergences = 0
         self.mixture: Mixture | None = None
-        self.marginals = Marginals(self.state.points[None, :, self.head :])
+        self.marginals = InverseGammas(self.state.points[None, :, self.head :])
 
     @abstractmethod
     def warm_up(self, sweeps: int) -> float:
@@ -106,4 +106,4 @@ class Chains(ABC):
         # A new shape, but steps of the volume that the acceptance rate has settled on.
         self.log_step += np.log(self.root.diagonal() / root.diagonal()).mean()
         self.root = root
-        self.marginals = Marginals(history[:, :, self.head :])
+        self.marginals = InverseGammas(history[:, :, self.head :])

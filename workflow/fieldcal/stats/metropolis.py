@@ -6,9 +6,9 @@ from fieldcal.stats.chains import HEATS, Chains, autocorrelation_time
 from fieldcal.stats.posterior import Posterior
 from fieldcal.stats.proposals import Mixture
 
-# Where this share of jumps succeeds, walks add little, and only some sweeps have them.
+# Where this share of jumps succeeds, other moves add little, and only some sweeps have them.
 GOOD_JUMPS = 0.5
-RARE_WALKS = 0.25
+RARE_WALKS, RARE_REDRAWS = 0.25, 0.4
 # Above this autocorrelation time, a short window fits the chains poorly and understates it.
 SLOW = 10.0
 
@@ -23,7 +23,8 @@ class MetropolisChains(Chains):
         if self.jump_rate < GOOD_JUMPS or self.rng.random() < RARE_WALKS:
             for _ in range(max(1, self.head // 2) + (self.mixture is None)):
                 self.walk()
-        self.redraw_sills()
+        if self.jump_rate < GOOD_JUMPS or self.rng.random() < RARE_REDRAWS:
+            self.redraw_sills()
 
     def warm_up(self, sweeps: int) -> float:
         window = max(2, sweeps // (2 * len(HEATS)))

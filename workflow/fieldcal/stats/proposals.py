@@ -59,3 +59,20 @@ class Marginals:
     def log_density(self, points: Array) -> Array:
         squares = ((points - self.centres) / self.widths) ** 2
         return np.asarray(-(DEGREES + 1) / 2 * np.log1p(squares / DEGREES).sum(axis=1))
+
+
+class InverseGammas(Marginals):
+    """The logarithms of sills, whose posteriors stay much like their priors."""
+
+    def __init__(self, history: Array) -> None:
+        super().__init__(history)
+        # By the mean and variance of a logarithm, and then a little wider.
+        self.shapes = 0.5 + 0.9 / self.widths**2
+        self.log_scales = self.centres + np.log(self.shapes - 0.5)
+
+    def draw(self, count: int, rng: np.random.Generator) -> Array:
+        return self.log_scales - np.log(rng.gamma(self.shapes, size=(count, len(self.shapes))))
+
+    def log_density(self, points: Array) -> Array:
+        steps = points - self.log_scales
+        return np.asarray(-(self.shapes * steps + np.exp(-steps)).sum(axis=1))
