@@ -167,6 +167,8 @@ def test_the_example_with_all_three_parameters_free(design, fields, atlas):
 
 
 def test_temperature_with_salinity_whatever_their_units(design, fields, atlas):
+    longer = {"sampler": QUICK | {"draws": 20000, "chains": 20}}
+
     def posterior(heat_factor, salt_factor):
         runs = xr.Dataset({"t": heat_factor * fields.temp, "s": salt_factor * fields.salinity})
         observed = {
@@ -178,7 +180,7 @@ def test_temperature_with_salinity_whatever_their_units(design, fields, atlas):
         emulator = fieldcal.fit_emulator(design, runs, ["t", "s"], components=8, domain=DOMAIN)
         named = {name: each.rename(name) for name, each in observed.items()}
         return fieldcal.calibrate(
-            emulator, named, FIXED, discrepancy_components=100, **ONE_PRIOR
+            emulator, named, FIXED, discrepancy_components=100, **ONE_PRIOR | longer
         ).posterior
 
     plain, rescaled = posterior(1, 1), posterior(1e3, 1e-4)
