@@ -158,10 +158,11 @@ class Draft:
 
     def _leave_out(self, runs: list[str], why: str, total: int) -> None:
         excluded = self.settings["ensemble"].setdefault("exclude", [])
+        is_stuck = set(runs) <= set(excluded)
         excluded += [run for run in runs if run not in excluded]
         said = self.reasons.get("ensemble.exclude", "")
         self.reasons["ensemble.exclude"] = "; ".join(filter(None, [said, f"{len(runs)} {why}"]))
-        if len(excluded) > MOST_FAILED * total:
+        if is_stuck or len(excluded) > MOST_FAILED * total:
             raise InputError(
                 f"{self.settings['ensemble']['fields']}: {len(excluded)} of the {total} runs "
                 f"cannot be used ({self.reasons['ensemble.exclude']}). Check the files."
