@@ -189,6 +189,6 @@ def test_a_series_with_odd_names_gets_a_whole_report_and_the_names_stay_text(toy
     page = (results / "report.html").read_text()
     assert "<script>" not in page
     assert "&lt;script&gt;" in page
-    for text in (page, output.rpartition("medians and 95% intervals")[2], *toy.check()[1]):
+    for text in (page, output.partition(" jobs.")[2], *toy.check()[1]):
         assert "the column scheme varies" in text
     assert "Nothing to be done" in snakemake(toy.folder)

@@ -147,7 +147,7 @@ def test_the_clean_example_gets_no_warning_about_its_input(results):
 def test_the_output_is_short_and_says_what_was_learned(results):
     output = (results.parent / "output").read_text()
     assert len(output.splitlines()) <= 60
-    assert re.search(r"K_bg .* prior narrowed by 5\d%", output)
+    assert re.search(r"K_bg: prior narrowed by 5\d%", output)
     best = pd.read_csv(results / "best_fit.csv")
     assert 0.26 < best.K_bg.item() < 0.38
 
