@@ -5,8 +5,6 @@ import inspect
 import json
 import logging
 import os
-import signal
-import sys
 from collections.abc import Callable
 from functools import partial
 from types import UnionType
@@ -121,8 +119,6 @@ def _start_logging(path: str) -> None:
 def main(step: str, job_json: str, log: str) -> int:
     job = json.loads(job_json)
     _start_logging(log)
-    # Leave by an exception when cancelled, so that scratch files are removed.
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     logger.info(f"{step} started")
     try:
         with logs.once_each(), recording(job_json) as checksums:
@@ -130,6 +126,9 @@ def main(step: str, job_json: str, log: str) -> int:
     except InputError as error:
         logger.error(str(error))
         return 1
+    except SystemExit:
+        logger.error("interrupted, or out of time. The same command goes on from here.")
+        raise
     except Exception:
         logger.critical("unexpected failure", exc_info=True)
         return 1

@@ -8,6 +8,7 @@ import gc
 import importlib.util
 import logging
 import os
+import signal
 import sys
 from pathlib import Path
 
@@ -23,6 +24,9 @@ if "fieldcal" not in sys.modules:
 if __name__ == "__main__":
     # Looking for garbage among fresh imports, and taking them down again, slows a small job.
     gc.set_threshold(200_000)
+    # Leave by an exception when stopped, so that scratch files are removed, but with no traceback.
+    for _number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(_number, lambda number, _: sys.exit(128 + number))
     from fieldcal.runner.job import main
 
     status = main(*sys.argv[1:])
