@@ -1,7 +1,7 @@
 """Which variables of some files to compare, where the user has not said."""
 
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import listing
@@ -49,8 +49,8 @@ def candidates(path: str, flag: str) -> list[Candidate]:
                 ):
                     kind, label = units.kind_of(each), netcdf.text(each, "units")
                     about = units.quantity_of(label, kind), kind, netcdf.text(each, "standard_name")
-                    found.append(Candidate(name, *about, sum(size > 1 for size in each.shape)))
-                    found[-1] = replace(found[-1], name=f"{group}/{name}".lstrip("/"))
+                    dimensions = sum(size > 1 for size in each.shape)
+                    found.append(Candidate(f"{group}/{name}".lstrip("/"), *about, dimensions))
     return found
 
 

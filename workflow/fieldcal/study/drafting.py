@@ -98,11 +98,10 @@ class Draft:
             match = discover.choose_observed(asked.observed, seen, asked.observed_variable, own)
             observed = {"path": asked.observed, "variable": match.name}
             salts = [each for each in seen if each.quantity == "salinity"]
-            unlike = match.kind != kind or match.kind == ""
             if (
                 quantity == "temperature"
                 and kind
-                and unlike
+                and match.kind != kind
                 and len(salts) == 1
                 and match.dimensions > 2
             ):
