@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 from scipy.linalg import block_diag
-from scipy.stats import kstest, multivariate_normal
+from scipy.stats import multivariate_normal
 
+from fieldcal.stats import emulators
 from fieldcal.stats.discrepancy import Kernel, discrepancy_basis
 from fieldcal.stats.likelihood import Reduced, log_likelihood, reduce
 from fieldcal.stats.priors import Parameter
-from fieldcal.stats.structural import Novelty, pattern_weights, widen
+from fieldcal.stats.structural import Novelty, pattern_weights
 
 
 @pytest.mark.parametrize("count", [3, 30])
@@ -51,15 +52,14 @@ def test_novelty_is_the_least_squares_residual():
     np.testing.assert_allclose(found.left_out**2, apart, rtol=1e-6)
 
 
-@pytest.mark.parametrize("prior", ["uniform", "log_uniform", "normal"])
-def test_widening_tops_up_the_spread_and_never_leaves_the_prior(prior):
-    rng, parameter = np.random.default_rng(2), Parameter("a", 1, 9, prior, 4, 2)
-
-    def widened(probabilities, least):
-        values = parameter.quantile(probabilities)[:, None]
-        return parameter.probability(widen(values, [parameter], np.array([least]), rng)[:, 0])
-
-    narrow = rng.normal(0.5, 0.03, 5000)
-    assert widened(narrow, 0.1).std() == pytest.approx(0.1, rel=0.05)
-    np.testing.assert_allclose(widened(narrow, 0.01), narrow)
-    assert kstest(widened(rng.random(5000), 0.4), "uniform").pvalue > 0.01
+def test_errors_that_mislead_two_parameters_together_give_a_floor_that_does_too():
+    rng = np.random.default_rng(3)
+    design = rng.random((30, 2))
+    processes = emulators.fit("paper", design, design - 0.5)
+    vectors = np.linalg.qr(rng.normal(size=(200, 2)))[0]
+    # Every error looks like a rise of one parameter with an equal fall of the other.
+    errors = np.outer(vectors @ [1, -1], rng.normal(0, 0.1, 25)) + rng.normal(0, 0.002, (200, 25))
+    columns, case = np.hstack([vectors, errors]), rng.normal(0, 0.002, (200, 1))
+    novelty = Novelty.of(columns.T @ columns, 2, columns.T @ case, (case**2).sum(axis=0))
+    (floor,) = novelty.least_covariances(processes, [Parameter(name, 0, 1) for name in "ab"])
+    assert floor[0, 1] / np.sqrt(floor[0, 0] * floor[1, 1]) < -0.95

@@ -23,7 +23,7 @@ from fieldcal.stats.posterior import Posterior
 from fieldcal.stats.priors import Parameter, VariancePrior, free_only
 from fieldcal.stats.sampler import Sampling, coupled_values, sample, worst_mixing
 from fieldcal.stats.seeds import generator
-from fieldcal.stats.structural import widen
+from fieldcal.stats.widening import widen
 from fieldcal.study.outputs import fill
 
 if TYPE_CHECKING:
@@ -96,11 +96,11 @@ class Problem:
         values = self._by_prior(member.reduced)
         if member.novelty is not None:
             rng = generator(self.seed, "widening")
-            spreads = member.novelty.least_spreads(self.processes, self.parameters)
+            floors = member.novelty.least_covariances(self.processes, self.parameters)
             values = np.array(
                 [
                     [widen(each.repeat(COPIES, 0), self.parameters, least, rng) for each in case]
-                    for case, least in zip(values, spreads, strict=True)
+                    for case, least in zip(values, floors, strict=True)
                 ]
             )
         return values.reshape(len(values), -1, values.shape[-1])

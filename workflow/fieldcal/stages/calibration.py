@@ -23,7 +23,7 @@ from fieldcal.stats.posterior import Posterior
 from fieldcal.stats.priors import Parameter, VariancePrior
 from fieldcal.stats.sampler import Sampling, sample
 from fieldcal.stats.seeds import generator
-from fieldcal.stats.structural import widen
+from fieldcal.stats.widening import widen
 
 logger = logging.getLogger(__name__)
 
@@ -62,7 +62,7 @@ def calibrate(
         # After the diagnostics, which fresh noise would flatter.
         if member.novelty is not None:
             names = [parameter.name for parameter in target.free]
-            (least,) = member.novelty.least_spreads(processes, parameters)
+            (least,) = member.novelty.least_covariances(processes, parameters)
             wide = widen(np.column_stack([columns[name] for name in names]), parameters, least, rng)
             quantities |= zip(names, wide.T.reshape(-1, *shape), strict=True)
         stored = sills.reshape(*shape, -1).astype(np.float32)

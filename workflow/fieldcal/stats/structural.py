@@ -78,7 +78,7 @@ class Novelty:
         return np.sqrt(np.maximum(1 / inverse.diagonal()[self.components :] - ridge, ridge))
 
     def _misses(self, responses: Array) -> Array:
-        """(free parameter, example) errors that each example causes when the others are known."""
+        """(setting, free parameter, example) errors that each causes when the others are known."""
         size, free = self.components, responses.shape[2]
         count = len(self.gram) - size
         # What is left unexplained spreads over about as many directions as there are examples.
@@ -87,34 +87,25 @@ class Novelty:
         prior = np.diag(np.append(np.full(free, 12.0), np.full(count, count)))
         columns = np.zeros((len(self.gram), len(prior)))
         columns[size:, free:] = np.eye(count)
-        squares = []
+        misses = []
         for response in responses:
             columns[:size, :free] = response
             inverse = np.linalg.inv(columns.T @ self.gram @ columns / noise + prior)
             # A column of the inverse holds that example's regression on all the other columns.
-            squares.append((inverse[:free, free:] / inverse.diagonal()[free:]) ** 2)
-        return np.asarray(np.sqrt(np.mean(squares, axis=0)))
+            misses.append(inverse[:free, free:] / inverse.diagonal()[free:])
+        return np.array(misses)
 
-    def least_spreads(self, processes: Processes, parameters: list[Parameter]) -> Array:
-        """(case, free parameter) standard deviations, in prior probability, to allow at least.
+    def least_covariances(self, processes: Processes, parameters: list[Parameter]) -> Array:
+        """(case, free parameter, free parameter) covariances, in prior probability, to allow.
 
-        Left-out examples miss in proportion to their novelty. That is not extrapolated beyond the
-        worst of them.
+        Left-out examples miss in proportion to their novelty, so a case gets the mean outer product
+        of the misses per unit of novelty, times its own novelty squared. No parameter's standard
+        deviation is extrapolated beyond its worst miss.
         """
         misses = self._misses(_responses(processes, parameters))
-        rates = np.sqrt(np.mean((misses / self.left_out) ** 2, axis=1))
-        return np.asarray(np.minimum(self.sizes[:, None] * rates, misses.max(axis=1)))
-
-
-def widen(
-    values: Array, parameters: list[Parameter], least: Array, rng: np.random.Generator
-) -> Array:
-    """(draw, free parameter) values, blurred as far as `least` asks. The prior is left as it is."""
-    columns = []
-    for parameter, column, spread in zip(free_only(parameters), values.T, least, strict=True):
-        probabilities = parameter.probability(column)
-        if (lacking := spread**2 - probabilities.var()) > 0:
-            moved = probabilities + np.sqrt(lacking) * rng.standard_normal(len(column))
-            column = parameter.quantile(1 - np.abs(moved % 2 - 1))
-        columns.append(column)
-    return np.column_stack(columns)
+        rates = np.hstack(list(misses / self.left_out))
+        per_novelty = rates @ rates.T / rates.shape[1]
+        worst = np.sqrt(np.mean(misses**2, axis=0)).max(axis=1)
+        largest_size = worst / np.sqrt(np.maximum(per_novelty.diagonal(), 1e-300))
+        sizes = np.minimum(self.sizes[:, None], largest_size)
+        return np.asarray(sizes[:, :, None] * per_novelty * sizes[:, None, :])
