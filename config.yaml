@@ -94,6 +94,7 @@ projections:
     variable: amoc
     baseline: [1970, 1999]
     future: [2070, 2099]
+    examples: example:other_physics.nc  # of its error; or `error: SD`; or neither, for the model's own
 
 next_runs: 10                 # how many new runs to suggest
 

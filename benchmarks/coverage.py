@@ -19,6 +19,7 @@ from fieldcal.checks.coverage.scores import PHYSICS, STRUCTURAL, Case, score
 from fieldcal.common import paths
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.runs import Examples
+from fieldcal.stages.discrepancy import Discrepancies
 from fieldcal.stats.holdout import whole_values
 from fieldcal.stats.intervals import NORMAL_95
 
@@ -34,6 +35,10 @@ def _row(name: str, cases: list[Case]) -> str:
         f"| {name} | {round(found.coverage * found.cases)} of {found.cases} | {found.width:.2f} "
         f"| {error:.3f} | {found.interval_score:.2f} |"
     )
+
+
+def _withheld(truth: Truth, errors: Errors, examples: Examples, using: Discrepancies) -> list[Case]:
+    return [case for batch in withheld(truth, errors, examples, using) for case in batch.cases]
 
 
 def _physics(trial: Experiment, truth: Truth, examples: Examples, rows: Array) -> Errors:
@@ -60,25 +65,25 @@ def examples_given() -> Iterator[str]:
     for truth in trial.truths():
         rows = trial.dealt(truth, examples)
         errors = _physics(trial, truth, examples, rows)
-        cases = withheld(truth, errors, examples, using)
+        cases = _withheld(truth, errors, examples, using)
         own = {
             "Odd-numbered errors": [case for case in cases if int(case.example[1:]) % 2],
             "Even-numbered errors": [case for case in cases if not int(case.example[1:]) % 2],
-            "Whole fields": withheld(
+            "Whole fields": _withheld(
                 truth, errors, _as_whole_fields(trial, truth, examples), using
             ),
-            "No examples": truth.cases(PHYSICS, errors, using),
+            "No examples": truth.solve(PHYSICS, errors, using).cases,
         }
         others = np.random.default_rng(truth.number).permutation(np.delete(np.arange(60), rows))
         for count in (20, 10):
             fewer = using.taught(examples.only(others[:count]))
-            own[f"{count} examples"] = truth.cases(PHYSICS, errors, fewer)
+            own[f"{count} examples"] = truth.solve(PHYSICS, errors, fewer).cases
         for switch in SWITCHES:
             on = settings[switch].to_numpy(bool)
             if on[rows].any():
                 unaware = using.taught(examples.only(np.flatnonzero(~on)))
                 scored = errors.only(np.flatnonzero(on[rows]))
-                own[f"Unseen: {switch}"] = truth.cases(PHYSICS, scored, unaware)
+                own[f"Unseen: {switch}"] = truth.solve(PHYSICS, scored, unaware).cases
         for name, each in own.items():
             found.setdefault(name, []).extend(each)
     yield from (_row(name, cases) for name, cases in found.items())
@@ -91,7 +96,7 @@ def tracers() -> Iterator[str]:
         using, cases = trial.problem.with_method(STRUCTURAL).discrepancies(), []
         for truth in trial.truths():
             errors = _physics(trial, truth, examples, trial.dealt(truth, examples))
-            cases += withheld(truth, errors, examples, using)
+            cases += _withheld(truth, errors, examples, using)
         yield _row(name, cases)
 
 
@@ -102,8 +107,8 @@ def references() -> Iterator[str]:
         truths = list(trial.truths())
         for method in ("paper", "learned", STRUCTURAL):
             using = replace(trial.problem, examples=examples).with_method(method).discrepancies()
-            cases = [case for each in truths for case in each.cases(method, each.made_up, using)]
-            yield _row(f"K_bg {value}, {method}", cases)
+            solved = [each.solve(method, each.made_up, using) for each in truths]
+            yield _row(f"K_bg {value}, {method}", [case for x in solved for case in x.cases])
 
 
 def left_out_cells(

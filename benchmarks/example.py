@@ -11,12 +11,17 @@ from fieldcal.stages.model_runs import aggregate, ensemble
 from fieldcal.stages.observations import mask, regrid
 from fieldcal.stats import emulators
 from fieldcal.study.loading import merge, read_settings
+from fieldcal.study.study import Study
 from fieldcal.study.survey import open_study
+
+
+def example(**changes: object) -> Study:
+    return open_study(merge(read_settings([]), changes))
 
 
 def experiment(**changes: object) -> tuple[Experiment, Examples]:
     """At the level 3d, with some of the config changed."""
-    study = open_study(merge(read_settings([]), changes))
+    study = example(**changes)
     config, sources, design, level = study.config, study.sources, study.design, study.levels["3d"]
     fields, method = sources.atlas_fields, config.potential_temperature
     atlas = potential_temperature(sources=sources.atlas, fields=fields, method=method)

@@ -16,14 +16,13 @@ def test_a_scored_error_is_never_among_its_own_examples():
             assert [f"e{x:g}" for x in others.tracers[0].anomalies[:, 0]] == others.names
             return others
 
-        def cases(self, method, errors, others):
+        def solve(self, method, errors, others):
             assert not set(errors.examples) & set(others.names)
             assert len(others.names) >= 23
             seen.extend(errors.examples)
-            return []
 
     scored = names[1::5] * 2
-    withheld(Spy(), Errors([np.zeros((1, 10))], ["physics"] * 10, scored), examples, Spy())
+    list(withheld(Spy(), Errors([np.zeros((1, 10))], ["physics"] * 10, scored), examples, Spy()))
     assert sorted(seen) == sorted(scored)
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 import xarray as xr
+from fieldcal.checks.curve.bands import curve_bands, fit_curve
 
 from fieldcal import InputError
-from fieldcal.checks.curve.bands import curve_bands, fit_curve
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.curves import read_observed_curve
 from fieldcal.stages.draws import Draws

@@ -7,10 +7,18 @@ from fieldcal.common.errors import InputError
 from fieldcal.common.version import VERSION
 
 if TYPE_CHECKING:
-    from fieldcal.api import Emulator, calibrate, fit_emulator, load_atlas, load_emulator
+    from fieldcal.api import Emulator, calibrate, fit_emulator, load_atlas, load_emulator, project
 
 __version__ = VERSION
-__all__ = ["Emulator", "InputError", "calibrate", "fit_emulator", "load_atlas", "load_emulator"]
+__all__ = [
+    "Emulator",
+    "InputError",
+    "calibrate",
+    "fit_emulator",
+    "load_atlas",
+    "load_emulator",
+    "project",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -1,4 +1,4 @@
-from fieldcal.checks import curve, emulator_intervals, freed, history_matching, learning
+from fieldcal.checks import emulator_intervals, freed, history_matching, learning
 from fieldcal.checks import misfit, ranges, sobol
 from fieldcal.checks.problem import problem_at
 
@@ -96,37 +96,3 @@ rule best_fit:
         problem=problem_at(study, study.finest),
     shell:
         step(learning.best_fit, needs="check")
-
-
-rule curve_emulator:
-    input:
-        unpack(
-            lambda w: reading(
-                sources.curves[w.name], *filter(None, [sources.observed_curves.get(w.name)])
-            )
-        ),
-        design=files.design,
-    output:
-        fitted=files(curve.FITTED),
-    params:
-        label=lambda w: PROJECTIONS[w.name].quantity,
-        source=lambda w: sources.curves[w.name],
-        observed=lambda w: sources.observed_curves.get(w.name),
-        parameter=study.free[0],
-        seed=settings.seed,
-    shell:
-        step(curve.bands.fit_curve, needs="curve")
-
-
-rule curve:
-    input:
-        fitted=files(curve.FITTED),
-        posterior=files.finest(files.combined),
-    output:
-        bands=files(curve.BANDS),
-        table=files(curve.TABLE),
-    params:
-        threshold=lambda w: PROJECTIONS[w.name].threshold,
-        seed=settings.seed,
-    shell:
-        step(curve.bands.curve_bands, needs="fit")

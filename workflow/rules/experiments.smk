@@ -79,9 +79,11 @@ rule coverage:
         examples=[files.examples] if sources.examples else [],
     output:
         cases=files(coverage.CASES),
+        solved=files(coverage.SOLVED),
     priority: 1
     params:
         experiment=lambda w: coverage.experiment_at(study, w.level),
+        shown=coverage.shown_methods(study),
     shell:
         step(coverage.experiment.run_cases, needs="coverage")
 
@@ -95,3 +97,21 @@ rule coverage_table:
     localrule: True
     shell:
         step(coverage.scores.coverage_table)
+
+
+rule coverage_quantities:
+    input:
+        design=files.design,
+        levels=list(files.by_level(files(coverage.SOLVED)).values()),
+        series=files.each_projection(files.series),
+    output:
+        **{name: files(path) for name, path in coverage.QUANTITY_TABLES.items()},
+        scores=files(coverage.QUANTITY_SCORES),
+    priority: 1
+    params:
+        projections=[
+            projection_settings(each, settings.emulator.method) for each in settings.projections
+        ],
+        seed=settings.seed,
+    shell:
+        step(coverage.quantities.score_quantities, needs="coverage_quantities")

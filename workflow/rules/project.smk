@@ -1,20 +1,29 @@
-from fieldcal.stages import projection, summary
+from fieldcal.stages import curve, projection, summary
+from fieldcal.study.projections import projection_settings
 
 PROJECTIONS = dict(zip(files.projections, settings.projections))
 
 
+rule projection_series:
+    input:
+        unpack(lambda w: reading(*sources.projections[w.name].files)),
+        design=files.design,
+    output:
+        series=files.series,
+    params:
+        source=lambda w: sources.projections[w.name],
+    shell:
+        step(projection.projection_series, needs="fit")
+
+
 rule projection_emulator:
     input:
-        unpack(lambda w: reading(sources.series[w.name])),
         design=files.design,
+        series=files.series,
     output:
         projection=files.projection,
     params:
-        source=lambda w: sources.series[w.name],
-        baseline=lambda w: PROJECTIONS[w.name].baseline,
-        future=lambda w: PROJECTIONS[w.name].future,
-        label=lambda w: PROJECTIONS[w.name].title,
-        method=settings.emulator.method,
+        settings=lambda w: projection_settings(PROJECTIONS[w.name], settings.emulator.method),
     shell:
         step(projection.projection_emulator, needs="fit")
 
@@ -32,11 +41,41 @@ rule project:
         step(projection.project, needs="fit")
 
 
+rule curve_emulator:
+    input:
+        design=files.design,
+        series=files.series,
+    output:
+        fitted=files.curve_emulator,
+    params:
+        label=lambda w: PROJECTIONS[w.name].quantity,
+        parameter=study.free[0],
+        seed=settings.seed,
+    shell:
+        step(curve.fit_curve, needs="curve")
+
+
+rule curve:
+    input:
+        fitted=files.curve_emulator,
+        projection=files.projection,
+        posterior=files.finest(files.combined),
+    output:
+        bands=files.bands,
+        table=files.curve,
+    params:
+        threshold=lambda w: PROJECTIONS[w.name].threshold,
+        seed=settings.seed,
+    shell:
+        step(curve.curve_bands, needs="fit")
+
+
 rule summary:
     input:
         # For their warnings.
         [files.design, files.means, files.regridded, files.observations, *study.examples()],
         list(files.by_level(files.members).values()),
+        files.each_projection(files.series),
         [files.atlas, *RECEIPTS] if sources.from_atlas else [],
         **nested(posteriors={data: files.posteriors(data) for data in DATA}),
         **nested(projected={data: files.projected_by_level(data) for data in DATA}),

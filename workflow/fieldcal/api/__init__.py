@@ -3,5 +3,6 @@
 from fieldcal.api.calibrating import calibrate
 from fieldcal.api.emulating import Emulator, fit_emulator, load_emulator
 from fieldcal.api.exchange import load_atlas
+from fieldcal.api.projecting import project
 
-__all__ = ["Emulator", "calibrate", "fit_emulator", "load_atlas", "load_emulator"]
+__all__ = ["Emulator", "calibrate", "fit_emulator", "load_atlas", "load_emulator", "project"]

@@ -70,7 +70,9 @@ def as_file(given: Any, argument: str) -> Iterator[str]:
         path = str(Path(folder, argument))
         if isinstance(given, xr.DataArray):
             given = given.to_dataset(name=given.name or UNNAMED)
-        if isinstance(given, xr.Dataset):
+        if isinstance(given, xr.DataTree):
+            given.to_netcdf(path)
+        elif isinstance(given, xr.Dataset):
             _unpacked(given).to_netcdf(path)
         else:
             table = pandas.DataFrame(given)

@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fieldcal.checks import coverage
+from fieldcal.checks.coverage.quantities import BAND, VALUE, QuantityScore
+from fieldcal.checks.coverage.quantity_words import headline, held
 from fieldcal.checks.coverage.scores import (
     ERROR_TITLES,
     METHOD_TITLES,
@@ -48,6 +50,19 @@ def _notes(table: list[Score] | None, methods: list[str], found: Novelty | None)
         )
 
 
+def _coverage_rows(
+    scores: list[QuantityScore], methods: list[str], projection: Projection, name: str
+) -> Iterator[list[str]]:
+    has_examples = projection.ocean is not None and projection.ocean.examples is not None
+    for part, what in ((VALUE, "held"), (BAND, "its band held")):
+        found = [each for method in methods if (each := headline(scores, method, name, part))]
+        if len(found) == len(methods):
+            title = f"  {what} under {ERROR_TITLES[found[0].errors].lower()}"
+            if not has_examples:
+                title += " in the fields alone"
+            yield [title, *map(held, found)]
+
+
 def words(
     summary: Summary,
     projections: list[Projection],
@@ -55,6 +70,7 @@ def words(
     projected: list[dict[str, Projected]],
     members: list[list[Member]],
     table: list[Score] | None,
+    quantities: list[QuantityScore] | None,
     *,
     methods: list[str],
     covered: str,
@@ -62,18 +78,21 @@ def words(
 ) -> Findings:
     """The study's own method comes first. `posterior` and `projected` are the other's."""
     level = summary.levels[-1]
-    names = list(summary.learned.narrowed)[:FEW]
-    other = {with_units(x, summary.units[x]): (x, posterior.quantities) for x in names}
-    for each, own in zip(projections, projected, strict=True):
-        other[with_units(each.label, each.units)] = each.name, own[COMBINED].quantities
-    rows = [
-        [label, str(summary.interval(level, name)), str(Interval.of(values[name]))]
-        for label, (name, values) in other.items()
-    ]
+
+    def row(title: str, name: str, other: Draws | Projected) -> list[str]:
+        return [title, str(summary.interval(level, name)), str(Interval.of(other.quantities[name]))]
+
+    rows = [row(summary.title(x), x, posterior) for x in list(summary.learned.narrowed)[:FEW]]
     if table:
         scores = [most_telling(table, method)[-1] for method in methods]
-        held = [f"{round(s.coverage * s.cases)} of {s.cases} ({s.coverage:.0%})" for s in scores]
-        rows.append([f"True {covered} held under {ERROR_TITLES[scores[0].errors].lower()}", *held])
+        counts = [f"{round(s.coverage * s.cases)} of {s.cases} ({s.coverage:.0%})" for s in scores]
+        errors = ERROR_TITLES[scores[0].errors].lower()
+        rows.append([f"  true {covered} held under {errors}", *counts])
+    for each, other in zip(projections, projected, strict=True):
+        for name, meaning in each.meanings.items():
+            title = f"{with_units(each.label, each.units)}, {meaning}"
+            rows.append(row(title, name, other[COMBINED]))
+            rows += _coverage_rows(quantities or [], methods, each, name)
     titles = [f"{METHOD_TITLES[methods[0]]} (this study)", METHOD_TITLES[methods[1]]]
     found = next((own[0].novelty for own in members if own[0].novelty), None)
     blocks: list[str | Table] = [
@@ -93,8 +112,9 @@ def plan(study: Study) -> Part:
         "posterior": files.finest(files.combined, ALTERNATIVE),
         "projected": files.each_projection(files.finest(files.projected, ALTERNATIVE)),
         "members": [files.finest(files.members, data) for data in both],
-        "table": [files(coverage.SCORES)] * scored,
+        "table": [files(coverage.SCORES)] if scored else [],
+        "quantities": [files(coverage.QUANTITY_SCORES)] if scored else [],
     }
-    methods = [coverage.method_of(study, data) for data in both]
+    methods = coverage.shown_methods(study)
     settings = {"methods": methods, "covered": coverage.parameter_of(study).name}
     return Part(words=Call(words, inputs, {**settings, "sampler": study.config.sampling}))

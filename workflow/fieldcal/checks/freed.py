@@ -33,10 +33,10 @@ FREED = "work/freed.nc"
 
 @dataclass(frozen=True)
 class Outlook:
-    """A projection with the fixed parameters set free."""
+    """A projection's quantities with the fixed parameters set free."""
 
-    calibrated: Array  # all parameters calibrated together
-    uncalibrated: Array  # the fixed ones drawn from the design's range, the others as calibrated
+    calibrated: dict[str, Array]  # all parameters calibrated together
+    uncalibrated: dict[str, Array]  # the fixed ones over the design's range, the others as they are
 
 
 @dataclass(frozen=True)
@@ -54,35 +54,49 @@ def set_free(posterior: Draws, projections: list[Projection], *, problem: Proble
     drawn[:, fixed] = at_quantiles(parameters, rng.random(drawn.shape))[:, fixed]
     return Freed(
         {p.name: Interval.of(column) for p, column in zip(parameters, joint.T, strict=True)},
-        {p.name: Outlook(p.draw(joint, rng)[0], p.draw(drawn, rng)[0]) for p in projections},
+        {p.name: Outlook(p.draw(joint, rng), p.draw(drawn, rng)) for p in projections},
     )
 
 
 def draw(projection: Projection, projected: dict[str, Projected], outlook: Freed) -> Figure:
     own = outlook.projections[projection.name]
     rows = {
-        "Held fixed, as configured": projected[COMBINED].quantities[projection.name],
+        "Held fixed, as configured": projected[COMBINED].quantities,
         "Set free and calibrated": own.calibrated,
         "Set free over the design's range": own.uncalibrated,
     }
-    figure = style.new(2.4)
-    axes = figure.subplots()
-    for place, values in enumerate(rows.values()):
-        draw_interval(axes, place, values, color=style.BLUE if place else style.GREY)
-    axes.plot(
-        projection.values, np.full(len(projection.values), len(rows)), "|", color="black", alpha=0.5
-    )
+    figure = style.new(2.7)
+    axes, meanings = figure.subplots(), projection.meanings
+    shifts = np.linspace(-0.13, 0.13, 2) if projection.ocean else [0.0]
+    for shift, (name, meaning) in zip(shifts, meanings.items(), strict=True):
+        colour = style.GREY if name == projection.model_name else style.BLUE
+        for place, quantities in enumerate(rows.values()):
+            draw_interval(axes, place + shift, quantities[name], color=colour)
+        axes.plot([], [], color=colour, linewidth=2, label=meaning)
+    runs = projection.emulator.values
+    axes.plot(runs, np.full(len(runs), len(rows)), "|", color="black", alpha=0.5)
     axes.set_yticks(range(len(rows) + 1), [*rows, "The runs themselves"])
     axes.set(ylim=(len(rows) + 0.5, -0.5), xlabel=axis_label(projection))
+    style.legend_below(figure, axes)
     return figure
+
+
+def _sentence(projection: Projection, outlook: Outlook) -> str:
+    whose = "the real ocean's" if projection.ocean else "the model's own"
+    calibrated, uncalibrated = (
+        amount(Interval.of(each[projection.name]), projection.units)
+        for each in (outlook.calibrated, outlook.uncalibrated)
+    )
+    return (
+        f"Fixed parameters hide some of the uncertainty of {whose} {projection.label}: "
+        f"calibrating them too gives {calibrated}, and letting them vary over the design's range "
+        f"gives {uncalibrated}."
+    )
 
 
 def words(freed: Freed, projections: list[Projection]) -> Findings:
     outlooks: list[str | Table | Question] = [
-        f"That is not the whole uncertainty of {each.label}: calibrating those too gives "
-        f"{amount(Interval.of(own.calibrated), each.units)}, and letting them vary over the "
-        f"design's range gives {amount(Interval.of(own.uncalibrated), each.units)}."
-        for each, own in zip(projections, freed.projections.values(), strict=True)
+        _sentence(each, freed.projections[each.name]) for each in projections
     ]
     found = "; ".join(f"{name} {interval}" for name, interval in freed.parameters.items())
     return Findings(

@@ -50,7 +50,9 @@ def sensitivities(
 ) -> Sobol:
     parameters = all_free(parameters, field.design)
     outputs = [("field", field, components.variances[: components.count])]
-    outputs += [(projection.name, projection.process, np.ones(1)) for projection in projections]
+    outputs += [
+        (projection.name, projection.emulator.process, np.ones(1)) for projection in projections
+    ]
     table = []
     for name, processes, weights in outputs:
         first, total = sobol_indices(processes, parameters, weights, generator(seed, "sobol"))

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 LEVEL_TITLES = {"1d": "1-D", "2d": "2-D", "3d": "3-D"}
 COMBINED = "combined"
+# Endings of a projection's name: the model's own value, and that without its emulator's doubt.
+MODEL, PLUGIN = "_model", "_plugin"
 # Stands for the observations under the other discrepancy method, which is shown beside the study's.
 ALTERNATIVE = "alternative"
 EXAMPLE_NOTICE = (
@@ -15,9 +17,12 @@ EXAMPLE_NOTICE = (
 
 @dataclass(frozen=True)
 class Labels:
+    """`bundled_errors` names the projections that take their error from the bundled examples."""
+
     ensemble: str
     observations: str
     is_example: bool
+    bundled_errors: tuple[str, ...] = ()
 
     @property
     def title(self) -> str:

@@ -4,12 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fieldcal.common.labels import LEVEL_TITLES, Labels, assumption, pretty_units, with_units
+from fieldcal.common.labels import (
+    LEVEL_TITLES,
+    PLUGIN,
+    Labels,
+    assumption,
+    pretty_units,
+    with_units,
+)
 from fieldcal.ensemble.design import Design
 from fieldcal.report.parts import Claim, Findings, Table, amount
 from fieldcal.stages.components import Basis
 from fieldcal.stages.discrepancy import Member
-from fieldcal.stages.projection import PLUGIN, Projection
+from fieldcal.stages.projection import Projection
 from fieldcal.stages.summary import Summary, learning_sentences
 from fieldcal.stats.learning import FEW
 from fieldcal.stats.priors import Parameter, free_only
@@ -66,6 +73,15 @@ def _discrepancy_used(members: list[Member], basis: Basis, level: str) -> Table:
     return Table([*header, "Depth or time range (m, years)", "Scale"], rows)
 
 
+def _outlook(summary: Summary, projection: Projection) -> str:
+    level, units = summary.levels[-1], projection.units
+    own = amount(summary.interval(level, projection.model_name), units)
+    if projection.ocean is None:
+        return f"The model's own {projection.label} is then {own}."
+    real = amount(summary.interval(level, projection.name), units)
+    return f"The real ocean's {projection.label} is then {real}, and the model's own {own}."
+
+
 def words(
     summary: Summary,
     design: Design,
@@ -92,16 +108,14 @@ def words(
     opening = [
         f"Calibrating {len(design.runs)} {labels.title} at {bases[level].locations:,} locations "
         f"({LEVEL_TITLES[level]}): {'; '.join(found)}.",
-        *(
-            f"{p.label} is then {amount(summary.interval(level, p.name), p.units)}."
-            for p in projections
-        ),
+        *(_outlook(summary, each) for each in projections),
     ]
     if fixed := ", ".join(f"{each.name} = {each.low:g}" for each in parameters if not each.free):
         opening.append(f"This holds {fixed} fixed.")
     quantities = [(with_units(name, units[name]), name) for name in learned.narrowed]
     for each in projections:
-        quantities += [(with_units(each.label, each.units), each.name)]
+        title = with_units(each.label, each.units)
+        quantities += [(f"{title}, {meaning}", name) for name, meaning in each.meanings.items()]
         quantities += [("without its emulator's uncertainty", each.name + PLUGIN)]
     by_level = Table(
         [
@@ -125,7 +139,7 @@ def words(
     )
     return Findings(
         {
-            "Opening": [" ".join(opening), *learning_sentences(learned)],
+            "Opening": [" ".join(opening), *learning_sentences(learned), *summary.notes],
             "Methods": [*assumption(method)],
             "Levels": [by_level],
             "Settings": [_discrepancy_used(members, bases[level], level)],

@@ -21,6 +21,7 @@ def _results(study: Study) -> dict[str, Plot]:
         figures[f"projection_{each.name}"] = Plot(
             "Results",
             each.title,
+            "What the model itself does, with no allowance for its error. "
             "Lower left: the posterior of one free parameter, all priors combined. Upper "
             "left: the projection's emulator along it, with a 95% band, the other parameters at "
             "their fixed values or medians. Upper right: the projection. Thick bars are 95% "

@@ -93,6 +93,10 @@ def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
             experiment + 100.0 * cells * config.coverage.errors,
             config.coverage.truths * refit + cases * (5 * solved(scored) + kernel / 4),
         ),
+        "coverage_quantities": (
+            emulator + 4e4 * cases * scored * len(config.levels),
+            len(config.projections) * (7 * config.coverage.truths * validated + 0.1 * cases),
+        ),
         "figure": (ensemble + basis, 2 + 1e-7 * cells),
     }
 
@@ -112,7 +116,7 @@ def estimate(study: Study, experiments: list[str], figures: int, cores: int) -> 
         "atlas": 1,
         "regrid": 2,
         "ensemble": 1 + levels,
-        "fit": fits + len(config.projections),
+        "fit": fits + 2 * len(config.projections),
         "curve": len(study.curves),
         "discrepancy": posteriors,
         "calibrate": posteriors * len(config.priors),
@@ -125,6 +129,7 @@ def estimate(study: Study, experiments: list[str], figures: int, cores: int) -> 
         "experiment": levels * ("robustness" in experiments) + ("separable" in experiments),
         "subsampling": "subsampling" in experiments,
         "coverage": levels * ("coverage" in experiments),
+        "coverage_quantities": "coverage" in experiments,
     }
     seconds, needs = expected_seconds(study), _needs(study, False)
     used = [kind for kind, count in jobs.items() if count]

@@ -20,7 +20,7 @@ STARTED_IN = "FIELDCAL_STARTED_IN"
 STAGES = {
     "download": "Downloading the atlas",
     "potential|regrid|mask|examples": "Reading the observations",
-    "design|ensemble|aggregate": "Reading the runs",
+    "design|ensemble|aggregate|projection_series": "Reading the runs",
     "basis|count_|fit|emulator|projection_emulator": "Fitting the emulator",
     "discrepancy|calibrate|combine": "Calibrating",
     "project|summary|curve": "Projecting",

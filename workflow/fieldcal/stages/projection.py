@@ -4,29 +4,47 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import COMBINED
+from fieldcal.common.labels import COMBINED, MODEL, PLUGIN
 from fieldcal.ensemble.design import Design
-from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.series import Years, read_change
+from fieldcal.files.inputs.projections import ProjectionSource, Series, read_series
 from fieldcal.stages.draws import Draws, Mixing
+from fieldcal.stages.real_ocean import ObservedLevel, RealOcean, StatedError
 from fieldcal.stats import emulators
 from fieldcal.stats.diagnostics import ess_and_rhat
 from fieldcal.stats.gp import Processes
 from fieldcal.stats.seeds import generator
 
-PLUGIN = "_plugin"
 # Along one parameter, the emulator is interpolated between this many points.
 TABLE = 2000
+# An observed level is warned of if it lies this many standard deviations from its prediction.
+SURPRISING = 3.0
 
 
 @dataclass(frozen=True)
-class Projection:
+class ProjectionSettings:
+    """`observed_error` is None if the observed series is only drawn."""
+
     name: str
     label: str
-    units: str
+    method: str
+    stated: StatedError | None
+    observed_error: float | None
+    observed_offset: float
+
+
+@dataclass(frozen=True)
+class ValueEmulator:
+    """Of one number a run."""
+
     centre: float
     process: Processes
+
+    @classmethod
+    def fit(cls, method: str, inputs: Array, values: Array) -> "ValueEmulator":
+        centre = float(values.mean())
+        return cls(centre, emulators.fit(method, inputs, values[:, None] - centre))
 
     @property
     def values(self) -> Array:
@@ -43,25 +61,71 @@ class Projection:
         mean, variance = self.process.predict(points)
         return self.centre + mean[:, 0], np.sqrt(variance[:, 0])
 
-    def draw(self, points: Array, rng: np.random.Generator) -> tuple[Array, Array]:
-        """A value at each point with the emulator's uncertainty, and one without."""
-        mean, sd = self.predict(points)
+    def draw(self, points: Array, rng: np.random.Generator, copies: int = 1) -> tuple[Array, Array]:
+        """Values at each point with the emulator's uncertainty, and without."""
+        mean, sd = (each.repeat(copies) for each in self.predict(points))
         return mean + sd * rng.standard_normal(len(mean)), mean
 
 
 @dataclass(frozen=True)
+class Projection:
+    """`level` emulates the mean over the observed years, where observations inform the `ocean`."""
+
+    name: str
+    label: str
+    units: str
+    emulator: ValueEmulator
+    ocean: RealOcean | None = None
+    level: ValueEmulator | None = None
+
+    @property
+    def model_name(self) -> str:
+        """The quantity that is the model's own."""
+        return self.name + MODEL if self.ocean else self.name
+
+    @property
+    def meanings(self) -> dict[str, str]:
+        """What each headline quantity describes."""
+        own = {self.model_name: "the model's own"}
+        return {self.name: "real ocean", **own} if self.ocean else own
+
+    def draw(self, points: Array, rng: np.random.Generator, copies: int = 1) -> dict[str, Array]:
+        """Values at each point: any real ocean's, the model's own, and its plug-in version."""
+        model, plugin = self.emulator.draw(points, rng, copies)
+        quantities = {self.model_name: model, self.name + PLUGIN: plugin}
+        if self.ocean is None:
+            return quantities
+        real = self.ocean.values(self._with_level(model, points, rng), rng)
+        return {self.name: real, **quantities}
+
+    def _with_level(self, model: Array, points: Array, rng: np.random.Generator) -> Array:
+        if self.level is None:
+            return model[:, None]
+        return np.column_stack([model, self.level.draw(points, rng, len(model) // len(points))[0]])
+
+    def warn_of_surprise(self, points: Array, rng: np.random.Generator) -> None:
+        if self.ocean is None or self.level is None:
+            return
+        model = self._with_level(self.emulator.draw(points, rng)[0], points, rng)
+        if self.ocean.surprise(model) > SURPRISING:
+            logs.warn(
+                f"The observed series of {self.name} lies over {SURPRISING:g} standard deviations "
+                "from what the model and its error allow, so the answer is extrapolated. Check "
+                "its units, `offset` and `error` under `projections.observed`."
+            )
+
+
+@dataclass(frozen=True)
 class Projected:
-    """(chain, draw) values under one prior: the projection, then its plug-in version."""
+    """(chain, draw) values under one prior, as `Projection.draw` names them."""
 
     quantities: dict[str, Array]
     mixing: dict[str, Mixing]
 
 
-def _project(projection: Projection, draws: Draws, rng: np.random.Generator) -> Projected:
-    full, plugin = (
-        each.reshape(draws.member.shape) for each in projection.draw(draws.points(), rng)
-    )
-    quantities = {projection.name: full, projection.name + PLUGIN: plugin}
+def project_draws(projection: Projection, draws: Draws, rng: np.random.Generator) -> Projected:
+    drawn = projection.draw(draws.points(), rng)
+    quantities = {name: values.reshape(draws.member.shape) for name, values in drawn.items()}
     return Projected(quantities, {name: Mixing(*ess_and_rhat(x)) for name, x in quantities.items()})
 
 
@@ -73,21 +137,32 @@ def _mixture(parts: list[Projected]) -> Projected:
     )
 
 
+def fit_projection(inputs: Array, series: Series, settings: ProjectionSettings) -> Projection:
+    """The emulator of the runs' values at (run, parameter) inputs, with what is known of error."""
+    emulator = ValueEmulator.fit(settings.method, inputs, series.values)
+    if series.examples is None and settings.stated is None:
+        return Projection(settings.name, settings.label, series.units, emulator)
+    observed, level = None, None
+    if settings.observed_error is not None and series.observed and series.curves:
+        years, in_runs, in_observed = np.intersect1d(
+            series.curves.years, series.observed.years, return_indices=True
+        )
+        mean = float(series.observed.values[0, in_observed].mean())
+        observed = ObservedLevel(years, mean - settings.observed_offset, settings.observed_error)
+        levels = series.curves.values[:, in_runs].mean(axis=1)
+        level = ValueEmulator.fit(settings.method, inputs, levels)
+    ocean = RealOcean(series.examples, settings.stated, observed)
+    return Projection(settings.name, settings.label, series.units, emulator, ocean, level)
+
+
+def projection_series(design: Design, *, source: ProjectionSource) -> Series:
+    return read_series(design, source)
+
+
 def projection_emulator(
-    design: Design,
-    *,
-    source: Source,
-    baseline: Years,
-    future: Years,
-    name: str,
-    label: str,
-    method: str,
+    design: Design, series: Series, *, settings: ProjectionSettings
 ) -> Projection:
-    values, units = read_change(source, design, baseline, future)
-    centre = float(values.mean())
-    return Projection(
-        name, label, units, centre, emulators.fit(method, design.inputs, values[:, None] - centre)
-    )
+    return fit_projection(design.inputs, series, settings)
 
 
 def project(
@@ -101,7 +176,12 @@ def project(
 ) -> dict[str, Projected]:
     """By prior, with their mixture last."""
     projected = {
-        prior: _project(projection, draws, generator(seed, projection.name, data, level, prior))
+        prior: project_draws(
+            projection, draws, generator(seed, projection.name, data, level, prior)
+        )
         for prior, draws in zip(priors, posteriors, strict=True)
     }
+    if data == "observed":
+        points = np.vstack([draws.points() for draws in posteriors])
+        projection.warn_of_surprise(points, generator(seed, "surprise"))
     return {**projected, COMBINED: _mixture(list(projected.values()))}

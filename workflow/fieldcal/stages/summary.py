@@ -49,16 +49,25 @@ class Row:
 
 @dataclass(frozen=True)
 class Summary:
-    """`units` lists the headline quantities: the free parameters, then the projections."""
+    """`units` lists the headline quantities: the free parameters, then the projections.
+
+    `meanings` says what each of the projections' quantities describes, and `notes` why.
+    """
 
     rows: list[Row]
     units: dict[str, str]
     warnings: list[str]
     learned: Learned  # at the finest level
+    meanings: dict[str, str]
+    notes: list[str]
 
     @property
     def levels(self) -> list[str]:
         return list(dict.fromkeys(row.level for row in self.rows))
+
+    def title(self, name: str) -> str:
+        title = with_units(name, self.units[name])
+        return f"{title}, {self.meanings[name]}" if name in self.meanings else title
 
     def select(self, **wanted: str) -> list[Row]:
         return [row for row in self.rows if all(getattr(row, k) == v for k, v in wanted.items())]
@@ -93,6 +102,19 @@ def learning_sentences(learned: Learned) -> list[str]:
     return [nothing] * (not learned.constrained) + together
 
 
+def projection_note(projection: Projection, labels: Labels) -> str:
+    """What a projection's numbers describe."""
+    if projection.ocean is None:
+        return (
+            f"{projection.label} is the model's own: its interval allows for no error of the "
+            "model. For the real ocean's, give that projection `examples` or an `error`."
+        )
+    note = f"The real ocean's {projection.label} rests on {projection.ocean.basis}."
+    if projection.name in labels.bundled_errors:
+        note += " Those are one model's errors, and the real ocean's may be larger."
+    return note
+
+
 def describe(summary: Summary, labels: Labels, parameters: list[Parameter], method: str) -> str:
     """The result in a few lines, without its warnings."""
     lines = [f"{labels.title}: medians and 95% intervals, all priors combined"]
@@ -103,7 +125,7 @@ def describe(summary: Summary, labels: Labels, parameters: list[Parameter], meth
     others = [name for name in summary.units if name not in found.narrowed]
     rows = [
         [
-            with_units(name, summary.units[name]),
+            summary.title(name),
             *(
                 f"{level} " * bool(summary.levels[1:]) + str(summary.interval(level, name))
                 for level in summary.levels
@@ -120,7 +142,7 @@ def describe(summary: Summary, labels: Labels, parameters: list[Parameter], meth
         lines.append(f"  Also constrained, but less: {listing(more)}")
     if rest := [name for name in found.narrowed if name not in (*shown, *more)]:
         lines.append(f"  {len(rest)} parameters are not constrained: {listing(rest, 6)}")
-    lines += learning_sentences(found)
+    lines += learning_sentences(found) + summary.notes
     if fixed := [f"{each.name} = {each.low:g}" for each in parameters if not each.free]:
         lines.append(f"Held fixed, so their uncertainty is not included: {listing(fixed)}")
     lines += [EXAMPLE_NOTICE] * labels.is_example + assumption(method)
@@ -159,10 +181,16 @@ def summary(
     said = [text for each in provenance.values() for text in each.warnings] + warnings
     for level, by_prior in posteriors["observed"].items():
         said += bound_warnings(by_prior[COMBINED], f"Level {level}")
-    units = {p.name: p.units for p in free_only(parameters)} | {
-        p.name: p.units for p in projections
-    }
+    units = {p.name: p.units for p in free_only(parameters)}
+    units |= {name: p.units for p in projections for name in p.meanings}
     finest = list(posteriors["observed"].values())[-1][COMBINED]
-    found = Summary(rows, units, list(dict.fromkeys(said)), learned(finest.free, finest.quantities))
+    found = Summary(
+        rows,
+        units,
+        list(dict.fromkeys(said)),
+        learned(finest.free, finest.quantities),
+        {name: meaning for p in projections for name, meaning in p.meanings.items()},
+        [projection_note(each, labels) for each in projections],
+    )
     text = describe(found, labels, parameters, method) + warning_lines(found.warnings)
     return Summarised(Csv([row.columns() for row in rows]), found, text)

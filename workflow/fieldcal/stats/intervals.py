@@ -14,6 +14,12 @@ def _exponent(value: float) -> int:
     return int(np.floor(np.log10(abs(value))))
 
 
+def interval_scores(low: Array | float, high: Array | float, truth: Array | float) -> Array:
+    """Each interval's width, plus 40 times any miss (Gneiting and Raftery 2007). Low is good."""
+    miss = np.maximum(np.maximum(low - truth, truth - high), 0.0)
+    return np.asarray(high - low + 2 / ALPHA * miss)
+
+
 @dataclass(frozen=True)
 class Interval:
     low: float
@@ -32,8 +38,7 @@ class Interval:
         return self.low <= truth <= self.high
 
     def score(self, truth: float) -> float:
-        """The interval score: the width, plus 40 times any miss. Lower is better."""
-        return self.width + 2 / ALPHA * max(self.low - truth, truth - self.high, 0.0)
+        return float(interval_scores(self.low, self.high, truth))
 
     def digits(self, value: float) -> str:
         """A value to the precision that this interval's width warrants."""

@@ -9,11 +9,10 @@ import numpy as np
 from fieldcal.common import logs, paths
 from fieldcal.ensemble.runs import Runs
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.curves import read_curves, read_observed_curve
 from fieldcal.files.inputs.each_run import stored_runs
 from fieldcal.files.inputs.examples import read_examples
 from fieldcal.files.inputs.pairing import pair
-from fieldcal.files.inputs.series import read_change
+from fieldcal.files.inputs.projections import read_series
 from fieldcal.ocean.grid import Cells, Field
 from fieldcal.ocean.weights import chosen
 from fieldcal.stages import components
@@ -112,6 +111,27 @@ def _levels(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str
         )
 
 
+def _projection(study: Study, name: str) -> Iterator[str]:
+    source = study.sources.projections[name]
+    series = read_series(study.design, source)
+    span = f"{series.values.min():.4g} to {series.values.max():.4g} {series.units}"
+    yield f"Projection {name}: {span} over the runs"
+    if source.runs.overturning:
+        yield f"  {source.runs.overturning}"
+    if series.curves:
+        yield f"  its curve runs from {series.curves.years[0]:g} to {series.curves.years[-1]:g}"
+    if series.observed:
+        role = "informs it" if source.observed_informs else "is only drawn"
+        years = series.observed.years
+        yield f"  observed from {years[0]:g} to {years[-1]:g}, which {role}"
+    if examples := series.examples:
+        kind = "whole series" if examples.whole else "differences"
+        yield (
+            f"  its error: {len(examples.names)} {kind}, of mean {examples.values.mean():.3g} and "
+            f"standard deviation {examples.values.std(ddof=1):.3g} {series.units}"
+        )
+
+
 def check(study: Study) -> Iterator[str]:
     """Lines for the user. Raises `InputError` where the workflow would. Downloads nothing."""
     config, sources, fields = study.config, study.sources, study.sources.atlas_fields
@@ -146,19 +166,5 @@ def check(study: Study) -> Iterator[str]:
             yield f"  cells are weighted by {weights} in the fit"
     if len(observed) == len(fields):
         yield from _levels(study, read, observed)
-    for each in config.projections:
-        values, units = read_change(
-            sources.series[each.name], study.design, each.baseline, each.future
-        )
-        yield (
-            f"Projection {each.name}: "
-            f"{values.min():.4g} to {values.max():.4g} {units} over the runs"
-        )
-        if where := sources.series[each.name].overturning:
-            yield f"  {where}"
-        if each.name in study.curves:
-            years = read_curves(sources.curves[each.name], study.design).years
-            yield f"  its curve runs from {years[0]:g} to {years[-1]:g}"
-        if seen := sources.observed_curves.get(each.name):
-            years = read_observed_curve(seen, units).years
-            yield f"  observed from {years[0]:g} to {years[-1]:g}"
+    for name in sources.projections:
+        yield from _projection(study, name)

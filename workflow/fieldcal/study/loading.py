@@ -12,14 +12,13 @@ from pydantic import ValidationError
 
 from fieldcal.common import paths
 from fieldcal.common.errors import InputError
-from fieldcal.study.schema import Config, Described, Section
+from fieldcal.study.schema import Config, Section
 
 _REQUIRED = ("design", "fields", "tracers", "parameters", "levels", "priors")
 
 
-def known_keys() -> set[str]:
-    sections = [*Section.__subclasses__(), *Described.__subclasses__()]
-    return {key for section in sections for key in section.model_fields}
+def known_keys(section: type[Section] = Section) -> set[str]:
+    return set(section.model_fields).union(*map(known_keys, section.__subclasses__()))
 
 
 def _explain(problem: Mapping[str, Any]) -> str:

@@ -23,6 +23,7 @@ from pydantic import (
 
 from fieldcal.common import limits
 from fieldcal.common.errors import InputError
+from fieldcal.common.labels import MODEL, PLUGIN
 from fieldcal.common.records import build
 from fieldcal.files.cf.source import Source, located
 from fieldcal.files.inputs.examples import ExampleSource
@@ -334,6 +335,22 @@ class Sampler(Section):
     min_ess: PositiveFloat
 
 
+class ObservedSeries(ObservedFile):
+    error: PositiveFloat | None = None
+    offset: float = 0.0
+
+
+class SeriesExamples(Described):
+    path: RunsPath
+    variable: str = ""
+    holds: Literal["differences", "series"] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _spelt_out(cls, given: Any) -> Any:
+        return {"path": given} if isinstance(given, str) else given
+
+
 class Projection(Described):
     name: Name
     path: RunsPath
@@ -341,8 +358,21 @@ class Projection(Described):
     baseline: Years | None = None
     future: Years | None = None
     curve: StrictBool | Years | None = None
-    observed: ObservedFile | None = None
+    observed: ObservedSeries | None = None
     threshold: float | None = None
+    examples: SeriesExamples | None = None
+    error: NonNegativeFloat | None = None
+    level_error: NonNegativeFloat | None = None
+
+    @property
+    def has_error(self) -> bool:
+        return self.examples is not None or self.error is not None
+
+    @property
+    def quantities(self) -> list[str]:
+        """Its names in summary.csv."""
+        endings = ["", MODEL, PLUGIN] if self.has_error else ["", PLUGIN]
+        return [self.name + ending for ending in endings]
 
     @property
     def title(self) -> str:
@@ -367,6 +397,21 @@ class Projection(Described):
             raise ValueError(
                 "`observed` and `threshold` belong to the curve; remove `curve: false`"
             )
+        return self
+
+    @model_validator(mode="after")
+    def _has_one_kind_of_error(self) -> Self:
+        if self.examples and self.error is not None:
+            raise ValueError("`examples` and `error` both give its error; remove one")
+        if self.level_error is not None and (self.error is None or not self.baseline):
+            raise ValueError("`level_error` goes with `error` and a `baseline`; remove it")
+        if self.observed and self.observed.error and not self.has_error:
+            raise ValueError(
+                "an observed series can inform only a projection that has `examples` or an "
+                "`error` of its own; add one, or remove `error` under `observed`"
+            )
+        if self.observed and self.observed.offset and not self.observed.error:
+            raise ValueError("`offset` under `observed` needs its `error` too; add that")
         return self
 
 
@@ -461,7 +506,7 @@ class Config(Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        projected = [each.name + end for each in self.projections for end in ("", "_plugin")]
+        projected = [name for each in self.projections for name in each.quantities]
         variances = [f"{name}_{each.variable}" for name in RESERVED[:2] for each in self.tracers]
         sections: dict[str, list[str]] = {
             "parameters and projections": [

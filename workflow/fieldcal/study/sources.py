@@ -12,6 +12,7 @@ from fieldcal.files.inputs.atlas import field_like
 from fieldcal.files.inputs.design_table import DesignSource
 from fieldcal.files.inputs.examples import ExampleSource
 from fieldcal.study import schema
+from fieldcal.study.projections import projection_source
 
 
 class Sources:
@@ -33,32 +34,7 @@ class Sources:
             )
             for tracer in config.tracers
         ]
-        self.series = {
-            each.name: each.source(
-                each.path,
-                "projections",
-                series_years=[*filter(None, [each.baseline, each.future])] or None,
-            )
-            for each in config.projections
-        }
-        # A record in many files has a curve only if asked, since that opens more of them.
-        self.curves = {
-            each.name: replace(
-                self.series[each.name],
-                series_years=[each.curve] if isinstance(each.curve, tuple) else None,
-            )
-            for each in config.projections
-            if each.wants_curve or (each.curve is None and "*" not in each.path)
-        }
-        self.observed_curves = {
-            each.name: each.observed.source(
-                each.observed.path,
-                "projections.observed",
-                series_years=each.observed.years and [each.observed.years],
-            )
-            for each in config.projections
-            if each.observed
-        }
+        self.projections = {each.name: projection_source(each) for each in config.projections}
         self.edition = EDITIONS.get(config.atlas) if isinstance(config.atlas, str) else None
         # For a World Ocean Atlas, the files' places in the cache.
         self.atlas = {
@@ -82,6 +58,11 @@ class Sources:
             each for each, name in zip(self.observed, self.atlas_fields, strict=True) if not name
         ]
         self.examples = self._examples()
+
+    @property
+    def series(self) -> dict[str, Source]:
+        """The runs' files of each projection."""
+        return {name: each.runs for name, each in self.projections.items()}
 
     @property
     def from_atlas(self) -> list[str]:
@@ -125,4 +106,10 @@ class Sources:
             title = "the " + (self.edition.title if self.edition else "Levitus atlas")
         pairs = zip(self.atlas_fields, self.observed, strict=True)
         observed = dict.fromkeys(title if name else Path(each.path).name for name, each in pairs)
-        return Labels(self.config.ensemble.name or ensemble, " and ".join(observed), bundled)
+        bundled_errors = tuple(
+            each.name
+            for each in self.config.projections
+            if each.examples and paths.is_bundled(each.examples.path)
+        )
+        name = self.config.ensemble.name or ensemble
+        return Labels(name, " and ".join(observed), bundled, bundled_errors)

@@ -17,7 +17,7 @@ from fieldcal.study.sources import Sources
 
 @dataclass(frozen=True)
 class Study:
-    """`warnings` are what the settings and the design show. `curves` name projections."""
+    """`warnings` are what the settings and the design show."""
 
     config: Config
     sources: Sources
@@ -26,7 +26,6 @@ class Study:
     grids: list[Grid]
     observed_grids: list[Grid]
     warnings: list[str]
-    curves: list[str]
 
     @cached_property
     def levels(self) -> dict[str, Level]:
@@ -39,6 +38,11 @@ class Study:
             [each.name for each in own] for own in (self.config.priors, self.config.projections)
         )
         return Files(self.config.output, list(self.levels), *named)
+
+    @property
+    def curves(self) -> list[str]:
+        """The projections that have one."""
+        return [name for name, each in self.sources.projections.items() if each.curve]
 
     @property
     def finest(self) -> str:

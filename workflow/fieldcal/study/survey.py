@@ -17,13 +17,11 @@ from fieldcal.files.inputs.design_table import read_design
 from fieldcal.files.inputs.each_run import run_names, survey
 from fieldcal.files.inputs.examples import example_names
 from fieldcal.files.inputs.observed import survey_field
+from fieldcal.files.inputs.projections import survey_projection
 from fieldcal.ocean.aggregate import LEVELS, averaged_grid
 from fieldcal.study.loading import file_warnings, validate
-from fieldcal.study.schema import Projection
 from fieldcal.study.sources import Sources
 from fieldcal.study.study import Study
-
-FEWEST_YEARS = 3
 
 
 def _at_hand(sources: Sources) -> list[Source]:
@@ -38,9 +36,12 @@ def _check_files(sources: Sources) -> None:
     for name, series in sources.series.items():
         needed.setdefault(series.path, f"{series.variable} of every run (projection {name})")
     needed |= {s.path: f"the observed {s.variable} ({s.setting})" for s in _at_hand(sources)}
-    needed |= {
-        s.path: f"the observed {s.variable} ({s.setting})" for s in sources.observed_curves.values()
-    }
+    for name, projection in sources.projections.items():
+        if observed := projection.observed:
+            needed[observed.path] = f"the observed {observed.variable} ({observed.setting})"
+        if projection.examples:
+            path = projection.examples.source.path
+            needed.setdefault(path, f"examples of the error of {name} (projections.examples)")
     if sources.examples:
         needed[sources.examples.path] = "examples of model error (discrepancy.examples)"
     examples = sources.examples.tracers if sources.examples else []
@@ -95,20 +96,6 @@ def _check_bundled_runs(study: Study) -> None:
         )
 
 
-def _has_curve(study: Study, projection: Projection) -> bool:
-    sources, name = study.sources, projection.name
-    grid = survey(sources.series[name], study.design).grid
-    is_long = "time" in grid and np.ptp(grid["time"].bounds) >= FEWEST_YEARS
-    if projection.wants_curve and not is_long:
-        raise sources.series[name].fault(
-            f"{projection.variable} ({grid}) is no series of {FEWEST_YEARS} years or more, so it "
-            "has no curve. Remove `curve`, `observed` and `threshold` from that projection."
-        )
-    if name in sources.observed_curves:
-        survey_field(sources.observed_curves[name])
-    return bool(is_long and name in sources.curves)
-
-
 def open_study(settings: Mapping[str, Any], files: Sequence[str | Path] = ()) -> Study:
     """`files` are where the settings came from. No field is read."""
     config = validate(settings, ", ".join(map(str, files)) or "The config")
@@ -131,10 +118,11 @@ def open_study(settings: Mapping[str, Any], files: Sequence[str | Path] = ()) ->
         *entangled_columns(design),
     ]
     observed = [survey_field(each) for each in _at_hand(sources)]
-    study = Study(config, sources, design, parameters, grids, observed, warnings, [])
+    study = Study(config, sources, design, parameters, grids, observed, warnings)
     for check in (_check_levels, _check_coverage, _check_bundled_runs):
         check(study)
-    study.curves.extend(each.name for each in config.projections if _has_curve(study, each))
+    for name, projection in sources.projections.items():
+        sources.projections[name] = survey_projection(projection, design)
     for source in sources.examples.tracers if sources.examples else []:
         example_names(source)
     return study

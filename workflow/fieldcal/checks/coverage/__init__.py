@@ -4,8 +4,10 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from fieldcal.checks.coverage import quantity_words
 from fieldcal.checks.coverage.experiment import experiment_on
 from fieldcal.checks.coverage.plots import each_case, scored
+from fieldcal.checks.coverage.quantities import QuantityScore
 from fieldcal.checks.coverage.scores import (
     ERROR_TITLES,
     METHOD_TITLES,
@@ -16,10 +18,11 @@ from fieldcal.checks.coverage.scores import (
 )
 from fieldcal.checks.problem import problem_at
 from fieldcal.checks.pseudo_observations import Recipe
-from fieldcal.common.labels import LEVEL_TITLES
+from fieldcal.common.labels import ALTERNATIVE, LEVEL_TITLES
 from fieldcal.ensemble.design import held_out_groups
 from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Plot, Question, Table
 from fieldcal.runner.call import Call, Tree
+from fieldcal.stages.projection import Projection
 from fieldcal.stats.priors import Parameter
 from fieldcal.study.outputs import fill
 
@@ -32,6 +35,9 @@ TABLES = {
     "made_up": "coverage_cases.csv",
     "physics": "coverage_physics_cases.csv",
 }
+SOLVED = "work/experiments/coverage/{level}_draws.nc"
+QUANTITY_SCORES = "work/experiments/coverage_quantities.nc"
+QUANTITY_TABLES = {"table": "coverage_quantities.csv", "cases": "coverage_quantity_cases.csv"}
 
 
 def parameter_of(study: Study) -> Parameter:
@@ -42,6 +48,11 @@ def method_of(study: Study, data: str = "observed") -> str:
     """By its name in coverage.csv."""
     method = study.discrepancy(data).method
     return NO_EXAMPLES if method == STRUCTURAL and not study.examples(data) else method
+
+
+def shown_methods(study: Study) -> list[str]:
+    """The study's own, and the one that is shown beside it."""
+    return [method_of(study), method_of(study, ALTERNATIVE)]
 
 
 def experiment_at(study: Study, level: str) -> Call:
@@ -60,7 +71,14 @@ def experiment_at(study: Study, level: str) -> Call:
     return Call(experiment_on, inputs, settings)
 
 
-def words(table: list[Score], *, method: str) -> Findings:
+def words(
+    table: list[Score],
+    quantities: list[QuantityScore],
+    projections: list[Projection],
+    *,
+    method: str,
+    parameter: str,
+) -> Findings:
     header = ["Method", "Held ± s.e.", "Mean width", "Mean bias", "Median's mean error", "Score"]
     groups: dict[tuple[str, str], list[list[str]]] = {}
     for each in table:
@@ -82,7 +100,9 @@ def words(table: list[Score], *, method: str) -> Findings:
         for each in most_telling(table, method)
         if each.coverage < LOW_COVERAGE
     ]
-    return Findings({"Experiments": tables}, warnings=warnings)
+    others = quantity_words.words(quantities, projections, method=method, parameter=parameter)
+    blocks = [*tables, *others.sections["Experiments"]]
+    return Findings({"Experiments": blocks}, warnings=warnings + others.warnings)
 
 
 def plan(study: Study) -> Part:
@@ -108,6 +128,9 @@ def plan(study: Study) -> Part:
             Call(each_case, {"cases": files.finest(files(CASES))}, settings),
         ),
     }
-    return Part(
-        figures, Call(words, table, {"method": method_of(study)}), [*map(files, TABLES.values())]
-    )
+    inputs = {
+        "quantities": files(QUANTITY_SCORES),
+        "projections": files.each_projection(files.projection),
+    }
+    said = Call(words, table | inputs, {"method": method_of(study), "parameter": parameter.name})
+    return Part(figures, said, [*map(files, [*TABLES.values(), *QUANTITY_TABLES.values()])])

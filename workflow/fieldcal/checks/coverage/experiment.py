@@ -3,11 +3,20 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from fieldcal.checks.coverage.made_up import model_errors
-from fieldcal.checks.coverage.scores import BOTH, NO_EXAMPLES, PHYSICS, PRIOR, STRUCTURAL, Case
+from fieldcal.checks.coverage.scores import (
+    BOTH,
+    NO_EXAMPLES,
+    PHYSICS,
+    PRIOR,
+    STRUCTURAL,
+    Case,
+    Solved,
+)
 from fieldcal.checks.problem import Problem
 from fieldcal.checks.pseudo_observations import Recipe, residual
 from fieldcal.common.arrays import Array
@@ -25,6 +34,7 @@ logger = logging.getLogger(__name__)
 
 # The examples that are scored together are all withheld together. They are at most this share.
 WITHHELD = 0.1
+KEPT_DRAWS = 800
 
 
 @dataclass(frozen=True)
@@ -55,29 +65,37 @@ class Truth:
     value: float
     whole: list[Runs]
     row: int
+    kept: Array
     problem: Problem
     made_up: Errors
 
-    def cases(self, method: str, errors: Errors, using: Discrepancies | None) -> list[Case]:
-        """Calibrations on the run plus each error; without a discrepancy, the prior."""
-        if using is None:
-            ends = self.parameter.quantile(np.array([ALPHA / 2, 0.5, 1 - ALPHA / 2]))
-            intervals = [Interval(*ends.tolist())] * len(errors.families)
-        else:
-            observed = [
-                average(runs.cells, runs.run(self.row) + error.T, LEVELS[self.level])[1].T
-                for runs, error in zip(self.whole, errors.values, strict=True)
-            ]
-            column = [each.name for each in free_only(self.problem.parameters)].index(
-                self.parameter.name
-            )
-            values = replace(self.problem, observed=observed).solve(using)[:, :, column]
-            intervals = [*map(Interval.of, values)]
+    def solve(self, method: str, errors: Errors, using: Discrepancies) -> Solved:
+        """Calibrations on the run plus each error."""
+        observed = [
+            average(runs.cells, runs.run(self.row) + error.T, LEVELS[self.level])[1].T
+            for runs, error in zip(self.whole, errors.values, strict=True)
+        ]
+        return Solved(
+            level=self.level,
+            method=method,
+            number=self.number,
+            run=self.run,
+            row=self.row,
+            kept=self.kept,
+            parameter=self.parameter.name,
+            value=self.value,
+            parameters=self.problem.parameters,
+            families=errors.families,
+            examples=errors.examples,
+            draws=replace(self.problem, observed=observed).solve(using),
+        )
+
+    def prior_cases(self, errors: Errors) -> list[Case]:
+        """The prior's own interval in each case."""
+        ends = self.parameter.quantile(np.array([ALPHA / 2, 0.5, 1 - ALPHA / 2]))
         return [
-            Case(self.level, method, self.run, family, self.value, interval, example)
-            for family, example, interval in zip(
-                errors.families, errors.examples, intervals, strict=True
-            )
+            Case(self.level, PRIOR, self.run, family, self.value, Interval(*ends.tolist()), example)
+            for family, example in zip(errors.families, errors.examples, strict=True)
         ]
 
 
@@ -120,9 +138,16 @@ class Experiment:
             )
             trial = replace(problem.refitted(basis, design.inputs[kept]), parameters=parameters)
             yield Truth(
-                *(number, self.level, design.runs[row], self.parameter),
-                *(float(design.column(name)[row]), self.whole, row, trial),
-                Errors(values, families, [""] * len(families)),
+                number=number,
+                level=self.level,
+                run=design.runs[row],
+                parameter=self.parameter,
+                value=float(design.column(name)[row]),
+                whole=self.whole,
+                row=row,
+                kept=kept,
+                problem=trial,
+                made_up=Errors(values, families, [""] * len(families)),
             )
 
     def dealt(self, truth: Truth, examples: Examples) -> Array:
@@ -143,40 +168,55 @@ class Experiment:
 
 
 def withheld(
-    truth: Truth, errors: Errors, examples: Examples, using: Discrepancies, method: str = STRUCTURAL
-) -> list[Case]:
+    truth: Truth, errors: Errors, examples: Examples, using: Discrepancies
+) -> Iterator[Solved]:
     """Cases in which no error is among its own examples, or has a say in its own widening."""
     names = list(dict.fromkeys(errors.examples))
-    size, cases = max(1, int(WITHHELD * len(examples.names))), []
+    size = max(1, int(WITHHELD * len(examples.names)))
     for fold in (names[start : start + size] for start in range(0, len(names), size)):
         others = examples.only(np.flatnonzero(~np.isin(examples.names, fold)))
         scored = errors.only(np.flatnonzero(np.isin(errors.examples, fold)))
-        cases += truth.cases(method, scored, using.taught(others))
-    return cases
+        yield truth.solve(STRUCTURAL, scored, using.taught(others))
 
 
-def run_cases(examples: Examples | None, *, experiment: Experiment) -> list[Case]:
-    """Every method on made-up errors; and on the unaggregated `examples`, if they are errors."""
+def thinned(solved: Solved, seed: int) -> Solved:
+    """With at most `KEPT_DRAWS` a case, one from each stretch of its draws."""
+    count = solved.draws.shape[1]
+    if count <= KEPT_DRAWS:
+        return solved
+    places = np.arange(KEPT_DRAWS) + generator(seed, "thinning").random(KEPT_DRAWS)
+    return replace(solved, draws=solved.draws[:, (places * count / KEPT_DRAWS).astype(int)])
+
+
+class Cases(NamedTuple):
+    cases: list[Case]
+    solved: list[Solved]
+
+
+def run_cases(examples: Examples | None, *, experiment: Experiment, shown: list[str]) -> Cases:
+    """Every method on made-up errors; and on the unaggregated `examples`, if they are errors.
+
+    The draws of the `shown` methods are kept, so that other quantities can be scored on them.
+    """
     problem = replace(experiment.problem, examples=None)
-    methods: dict[str, Discrepancies | None] = {
-        name: problem.with_method(name).discrepancies() for name in ("paper", "learned")
-    }
-    structural = problem.with_method(STRUCTURAL).discrepancies()
+    methods = {name: problem.with_method(name).discrepancies() for name in ("paper", "learned")}
+    structural = methods[NO_EXAMPLES] = problem.with_method(STRUCTURAL).discrepancies()
     at_level = examples and examples.aggregated(experiment.level)
-    methods |= {NO_EXAMPLES: structural, PRIOR: None}
-    cases = []
+    found = Cases([], [])
     for truth in experiment.truths():
-        errors = truth.made_up
+        errors, solved = truth.made_up, []
         if examples and at_level:
-            cases += truth.cases(STRUCTURAL, errors, structural.taught(at_level))
+            solved.append(truth.solve(STRUCTURAL, errors, structural.taught(at_level)))
             if not examples.whole and truth.number < len(examples.names):
                 physics = experiment.physics(truth, examples, experiment.dealt(truth, examples))
-                cases += withheld(truth, physics, at_level, structural)
+                solved += withheld(truth, physics, at_level, structural)
                 errors = errors.joined(physics)
-        for method, using in methods.items():
-            cases += truth.cases(method, errors, using)
+        solved += [truth.solve(method, errors, using) for method, using in methods.items()]
+        found.cases.extend(case for batch in solved for case in batch.cases)
+        found.cases.extend(truth.prior_cases(errors))
+        found.solved.extend(thinned(x, problem.seed) for x in solved if x.method in shown)
         logger.info(f"{truth.parameter.name} = {truth.value:g}: done")
-    return cases
+    return found
 
 
 def experiment_on(

@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from fieldcal.checks.coverage.made_up import IN_PLACE
+from fieldcal.common.arrays import Array
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stats.intervals import Interval
+from fieldcal.stats.priors import Parameter, free_only
 
 PRIOR, STRUCTURAL, NO_EXAMPLES = "prior", "structural", "structural_no_examples"
 METHOD_TITLES = {
@@ -45,6 +47,38 @@ class Case:
 
 
 @dataclass(frozen=True)
+class Solved:
+    """Some cases on the left-out `run`, which is the truth numbered `number`.
+
+    `value` is that run's, of the experiment's `parameter`. `parameters` are as calibrated.
+    """
+
+    level: str
+    method: str
+    number: int
+    run: str
+    row: int
+    kept: Array  # the rows that the emulator saw
+    parameter: str
+    value: float
+    parameters: list[Parameter]
+    families: list[str]
+    examples: list[str]
+    draws: Array  # (case, draw, free parameter)
+
+    @property
+    def cases(self) -> list[Case]:
+        column = [each.name for each in free_only(self.parameters)].index(self.parameter)
+        intervals = map(Interval.of, self.draws[:, :, column])
+        return [
+            Case(self.level, self.method, self.run, family, self.value, interval, example)
+            for family, example, interval in zip(
+                self.families, self.examples, intervals, strict=True
+            )
+        ]
+
+
+@dataclass(frozen=True)
 class Score:
     level: str
     method: str
@@ -58,21 +92,24 @@ class Score:
     interval_score: float
 
 
-def score(cases: list[Case], errors: str) -> Score:
-    held = np.array([case.interval.holds(case.truth) for case in cases])
-    # Cases that share a truth are alike, so the scatter between truths can exceed the binomial.
-    runs = np.array([case.run for case in cases])
-    by_truth = [held[runs == run].mean() for run in np.unique(runs)]
+def standard_error(held: Array, runs: list[str]) -> float:
+    """Of the share held: the larger of a binomial one, and that from the scatter between truths."""
+    by_truth = [held[np.array(runs) == run].mean() for run in np.unique(runs)]
     between = np.var(by_truth, ddof=1) / len(by_truth) if len(by_truth) > 1 else 0.0
     # Two added hits and misses keep the error above zero when every interval holds.
     adjusted = (held.sum() + 2) / (len(held) + 4)
+    return float(np.sqrt(max(adjusted * (1 - adjusted) / (len(held) + 4), between)))
+
+
+def score(cases: list[Case], errors: str) -> Score:
+    held = np.array([case.interval.holds(case.truth) for case in cases])
     return Score(
         cases[0].level,
         cases[0].method,
         errors,
         len(cases),
         float(held.mean()),
-        float(np.sqrt(max(adjusted * (1 - adjusted) / (len(held) + 4), between))),
+        standard_error(held, [case.run for case in cases]),
         float(np.mean([case.interval.width for case in cases])),
         float(np.mean([case.interval.median - case.truth for case in cases])),
         float(np.mean([abs(case.interval.median - case.truth) for case in cases])),

@@ -7,6 +7,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf import units
+from fieldcal.files.cf.patterns import Period
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.each_run import read_runs
 from fieldcal.files.inputs.observed import read_field
@@ -25,11 +26,16 @@ class Curves:
     values: Array  # (run, year)
 
 
-def _yearly(axis: Axis, values: Array, least: float, source: Source) -> dict[float, float]:
-    """Shorter steps are averaged over each year. A longer one stands at its middle year."""
+def yearly_means(
+    axis: Axis, values: Array, least: float, periods: list[Period] | None = None
+) -> dict[float, float]:
+    """The mean of each year, within any `periods`, of which at least the share `least` is known.
+
+    Shorter steps are averaged over each year. A longer one stands at its middle year.
+    """
     known = np.isfinite(values)
-    if source.series_years:
-        ((first, last),) = source.series_years
+    if periods:
+        ((first, last),) = periods
         known &= (axis.centres >= first) & (axis.centres < last + 1)
     years, places = np.unique(np.floor(axis.centres[known]), return_inverse=True)
     lengths = np.bincount(places, axis.sizes[known])
@@ -41,7 +47,8 @@ def read_curves(source: Source, design: Design) -> Curves:
     """In the years that every run has."""
     found, label = {}, ""
     for row, reading, variable in read_runs(replace(source, years=None), design):
-        found[row] = _yearly(variable.grid["time"], written(reading, source), WHOLE, source)
+        series = written(reading, source)
+        found[row] = yearly_means(variable.grid["time"], series, WHOLE, source.series_years)
         label = reading.field.units
     shared = sorted(set.intersection(*map(set, found.values())))
     values = np.array([[found[row][year] for year in shared] for row in sorted(found)])
@@ -67,7 +74,7 @@ def read_observed_curve(source: Source, wanted_units: str) -> Curves:
             f"{source.variable} is in '{field.units}', but the projection is in '{wanted_units}'. "
             f"Convert it; if they are the same, say so with `units` under `{source.setting}`."
         )
-    found = _yearly(field.grid["time"], field.values, OBSERVED_SHARE, source)
+    found = yearly_means(field.grid["time"], field.values, OBSERVED_SHARE, source.series_years)
     if not found:
         raise source.fault(f"{source.variable} covers no year well enough to draw. Give more.")
     return Curves(field.name, field.units, np.array([*found]), np.array([[*found.values()]]))

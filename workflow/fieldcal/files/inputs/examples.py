@@ -41,20 +41,22 @@ class ExampleSource:
         return self.tracers[0].path
 
 
-def example_names(source: Source) -> list[str]:
+def example_names(
+    source: Source, setting: str = "discrepancy.examples", fewest: int = FEWEST
+) -> list[str]:
     """From the headers alone."""
     if RUN in source.path:
         names = list(matching_files(source.path))
     else:
         with open_variable(source, has_runs=True) as variable:
             count = variable.dimensions["run"].size if "run" in variable.dimensions else 1
-            few = not FEWEST <= count <= limits.EXAMPLES
+            few = not fewest <= count <= limits.EXAMPLES
             names = ([] if few else stored_names(variable)) or [str(n + 1) for n in range(count)]
-    if not FEWEST <= len(names) <= limits.EXAMPLES:
+    if not fewest <= len(names) <= limits.EXAMPLES:
         raise source.fault(
-            f"{len(names):,} examples of {source.variable}. Give {FEWEST} to {limits.EXAMPLES}, "
+            f"{len(names):,} examples of {source.variable}. Give {fewest} to {limits.EXAMPLES}, "
             "along one dimension of a file or as a pattern with {run}; or remove "
-            "`discrepancy.examples`."
+            f"`{setting}`."
         )
     return names
 

@@ -31,30 +31,41 @@ def _mean(values: Array, variable: Variable, years: Years, setting: str) -> floa
     return float(weights[weights > 0] @ values[weights > 0])
 
 
+def _check_projectable(variable: Variable, future: Years) -> None:
+    if variable.is_series or (variable.cells == 1 and not future):
+        return
+    source, grid = variable.source, variable.grid
+    fix = (
+        "Reduce it to one value a time step, as with `select`; for one value a run, leave out "
+        "`baseline` and `future`."
+    )
+    if grid.names[:2] == ("depth", "lat") and grid.shape[2:] in ((), (1,)):
+        fix = (
+            f"If it is a streamfunction, say where to take its maximum under `{source.setting}`, "
+            "as in `overturning: {latitude: 26.5}`."
+        )
+    raise source.fault(f"{source.variable} ({grid}) is not a time series. {fix}")
+
+
+def change_of(reading: Reading, variable: Variable, baseline: Years, future: Years) -> float:
+    """One series' mean over `future`, less its mean over `baseline`; or a lone value as it is."""
+    _check_projectable(variable, future)
+    if not variable.is_series:
+        return float(reading.field.values.item())
+    values = written(reading, variable.source)
+    end = _mean(values, variable, future, "future")
+    return end - _mean(values, variable, baseline, "baseline") if baseline else end
+
+
 def read_change(
     source: Source, design: Design, baseline: Years, future: Years
 ) -> tuple[Array, str]:
     """Each run's mean over `future`, less its mean over `baseline`; and the units."""
     changes, labels, series = np.zeros(len(design.runs)), set(), {}
     for row, reading, variable in read_runs(replace(source, years=None), design):
-        if not variable.is_series and (variable.cells > 1 or future):
-            raise source.fault(
-                f"{source.variable} ({variable.grid}) is not a time series. "
-                + (
-                    f"If it is a streamfunction, say where to take its maximum under "
-                    f"`{source.setting}`, as in `overturning: {{latitude: 26.5}}`."
-                    if variable.grid.names[:2] == ("depth", "lat")
-                    and variable.grid.shape[2:] in ((), (1,))
-                    else "Reduce it to one value a time step, as with `select`; for one value a "
-                    "run, leave out `baseline` and `future`."
-                )
-            )
-        if not variable.is_series:
-            changes[row] = reading.field.values.item()
-        else:
-            series[row] = values = written(reading, source)
-            changes[row] = _mean(values, variable, future, "future")
-            changes[row] -= _mean(values, variable, baseline, "baseline") if baseline else 0.0
+        changes[row] = change_of(reading, variable, baseline, future)
+        if variable.is_series:
+            series[row] = written(reading, source)
         labels |= {reading.field.units} if np.nan_to_num(reading.field.values).any() else set()
     failed = ~np.isfinite(changes)
     if series:

@@ -92,6 +92,8 @@ class Csv:
 
 
 def _cell(value: Any) -> str:
+    if value is None:
+        return ""
     if isinstance(value, str):
         # A spreadsheet would run such text as a formula.
         return "'" + value if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value

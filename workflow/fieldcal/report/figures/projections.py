@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fieldcal.common.labels import COMBINED, LEVEL_TITLES, with_units
+from fieldcal.common.labels import COMBINED, LEVEL_TITLES, PLUGIN, with_units
 from fieldcal.report import style
 from fieldcal.report.density import density, draw_densities
 from fieldcal.stages.draws import Draws
-from fieldcal.stages.projection import PLUGIN, Projected, Projection
+from fieldcal.stages.projection import Projected, Projection
 from fieldcal.stats.intervals import NORMAL_95, Interval
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ def _response(axes: Axes, projection: Projection, draws: Draws) -> None:
     parameter = draws.leading
     points = np.tile(np.median(draws.points(), axis=0), (200, 1))
     along = points[:, draws.parameters.index(parameter)] = parameter.value(np.linspace(0, 1, 200))
-    mean, sd = projection.predict(points)
+    mean, sd = projection.emulator.predict(points)
     axes.fill_between(
         along, mean - NORMAL_95 * sd, mean + NORMAL_95 * sd, color="0.88", linewidth=0
     )
@@ -53,11 +53,12 @@ def projection(
     _response(response, projection, finest)
     response.set_xlabel(style.label(parameter))
     values = {level: each[COMBINED].quantities for level, each in projected.items()}
-    low, high = np.quantile([each[projection.name] for each in values.values()], [0.001, 0.999])
+    own = projection.model_name
+    low, high = np.quantile([each[own] for each in values.values()], [0.001, 0.999])
     ends = min(low, response.get_ylim()[0]), max(high, response.get_ylim()[1])
     for place, (level, each) in enumerate(values.items()):
-        curves.plot(*density(each[projection.name].ravel(), ends)[::-1], **lines[level])
-        for name, width in ((projection.name, 1.0), (projection.name + PLUGIN, 5.0)):
+        curves.plot(*density(each[own].ravel(), ends)[::-1], **lines[level])
+        for name, width in ((own, 1.0), (projection.name + PLUGIN, 5.0)):
             interval = Interval.of(each[name])
             bars.vlines(
                 place, interval.low, interval.high, color=lines[level]["color"], linewidth=width
@@ -65,7 +66,9 @@ def projection(
     for axes in (response, curves, bars):
         axes.set_ylim(ends)
         axes.tick_params(labelleft=axes is response)
-    curves.set(xlabel=style.density_label(projection.units), xlim=(0, None), title="(b) Projection")
+    curves.set(
+        xlabel=style.density_label(projection.units), xlim=(0, None), title="(b) The model's own"
+    )
     bars.set_xticks(range(len(values)), [LEVEL_TITLES[level] for level in values])
     bars.set(xlim=(-0.6, len(values) - 0.4), title="95%")
     handles = below.get_legend_handles_labels()[0]

@@ -7,10 +7,12 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design, held_out_groups
-from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.curves import Curves, read_curves, read_observed_curve
+from fieldcal.files.inputs.curves import Curves
+from fieldcal.files.inputs.projections import Series
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.draws import Draws
+from fieldcal.stages.projection import Projection
+from fieldcal.stages.real_ocean import RealOcean
 from fieldcal.stats.curves import CurveEmulator, chance_of_passing, share_held
 from fieldcal.stats.holdout import FOLDS, fixed_folds, folds_needed, is_gridded
 from fieldcal.stats.intervals import ALPHA
@@ -33,12 +35,19 @@ class Fitted:
 
 @dataclass(frozen=True)
 class Bands:
-    """By prior and posterior: (quantile, year) values, and the chance of having passed by then."""
+    """By prior and posterior: (quantile, year) values, and the chance of having passed by then.
+
+    Where those describe the real ocean, `model` is the posterior of the model alone.
+    """
 
     quantiles: dict[str, Array]
     chances: dict[str, Array]
     threshold: float | None
     falling: bool
+
+    @property
+    def is_real(self) -> bool:
+        return "model" in self.quantiles
 
 
 class Drawn(NamedTuple):
@@ -47,52 +56,61 @@ class Drawn(NamedTuple):
 
 
 def fit_curve(
-    design: Design,
-    *,
-    label: str,
-    source: Source,
-    observed: Source | None,
-    parameter: Parameter,
-    seed: int,
+    design: Design, series: Series, *, label: str, parameter: Parameter, seed: int
 ) -> Fitted:
-    runs, rng = replace(read_curves(source, design), name=label), generator(seed, "curve")
-    seen = read_observed_curve(observed, runs.units) if observed else None
+    assert series.curves is not None
+    runs, rng = replace(series.curves, name=label), generator(seed, "curve")
     trials = {"random runs": fixed_folds(len(design.runs))[: folds_needed(len(design.runs))]}
     if is_gridded(design.column(parameter.name)):
         trials[f"all runs at one {parameter.name}"] = held_out_groups(design, parameter, FOLDS)
     held = {k: share_held(design.inputs, runs.values, x, rng) for k, x in trials.items() if x}
-    return Fitted(runs, seen, CurveEmulator.fit(design.inputs, runs.values), held)
+    return Fitted(runs, series.observed, CurveEmulator.fit(design.inputs, runs.values), held)
+
+
+def curve_columns(runs: Curves, bands: Bands) -> dict[str, Array]:
+    """The curve's numbers by name, each with a value a year."""
+    columns = {"runs_min": runs.values.min(axis=0), "runs_max": runs.values.max(axis=0)}
+    for name, quantiles in bands.quantiles.items():
+        columns |= {f"{name}_{level}": x for level, x in zip(QUANTILES, quantiles, strict=True)}
+    columns |= {f"{name}_chance_passed": x for name, x in bands.chances.items()}
+    return columns
 
 
 def _table(fitted: Fitted, bands: Bands) -> Csv:
-    runs = fitted.runs
-    columns = {
-        "year": runs.years,
-        "runs_min": runs.values.min(axis=0),
-        "runs_max": runs.values.max(axis=0),
-    }
-    for name, values in bands.quantiles.items():
-        columns |= {f"{name}_{level}": x for level, x in zip(QUANTILES, values, strict=True)}
-    columns |= {f"{name}_chance_passed": x for name, x in bands.chances.items()}
+    columns = {"year": fitted.runs.years, **curve_columns(fitted.runs, bands)}
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     if fitted.observed:
-        seen = dict(zip(fitted.observed.years, fitted.observed.values[0], strict=True))
-        rows = [row | {"observed": seen.get(row["year"], "")} for row in rows]
+        observed = dict(zip(fitted.observed.years, fitted.observed.values[0], strict=True))
+        rows = [row | {"observed": observed.get(row["year"], "")} for row in rows]
     return Csv(rows)
 
 
-def curve_bands(fitted: Fitted, posterior: Draws, *, threshold: float | None, seed: int) -> Drawn:
+def bands_of(
+    fitted: Fitted, ocean: RealOcean | None, posterior: Draws, threshold: float | None, seed: int
+) -> Bands:
     """A threshold is passed in the direction in which it lies from the first year's median."""
-    rng = generator(seed, "bands")
+    rng, years = generator(seed, "bands"), fitted.runs.years
     settings = {
         "prior": at_quantiles(posterior.parameters, rng.random((DRAWS, len(posterior.free)))),
         "posterior": rng.choice(posterior.points(), DRAWS),
     }
     curves = {name: fitted.emulator.draw(points, rng) for name, points in settings.items()}
+    if ocean:
+        curves = {
+            "prior": replace(ocean, observed=None).curves(curves["prior"], years, rng),
+            "posterior": ocean.curves(curves["posterior"], years, rng),
+            "model": curves["posterior"],
+        }
     quantiles = {k: np.quantile(x, list(QUANTILES.values()), axis=0) for k, x in curves.items()}
     falling, chances = False, {}
     if threshold is not None:
         falling = bool(threshold < quantiles["posterior"][1, 0])
         chances = {name: chance_of_passing(x, threshold, falling) for name, x in curves.items()}
-    bands = Bands(quantiles, chances, threshold, falling)
+    return Bands(quantiles, chances, threshold, falling)
+
+
+def curve_bands(
+    fitted: Fitted, projection: Projection, posterior: Draws, *, threshold: float | None, seed: int
+) -> Drawn:
+    bands = bands_of(fitted, projection.ocean, posterior, threshold, seed)
     return Drawn(bands, _table(fitted, bands))

@@ -1,0 +1,143 @@
+"""Each projection as a curve through time."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.common.labels import pretty_units, with_units
+from fieldcal.report import style
+from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Plot, Question
+from fieldcal.runner.call import Call
+from fieldcal.stages.curve import Bands, Fitted
+from fieldcal.study.outputs import fill
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from fieldcal.study import schema
+    from fieldcal.study.study import Study
+
+LINES: dict[str, dict[str, Any]] = {
+    "prior": {"color": style.VERMILION, "linestyle": "--"},
+    "posterior": {"color": style.BLUE},
+    "model": {"color": "0.25", "linewidth": 0.9},
+}
+
+
+def _level(fitted: Fitted, bands: Bands) -> str:
+    side = "below" if bands.falling else "above"
+    return f"{side} {bands.threshold:g} {pretty_units(fitted.runs.units)}".strip()
+
+
+def _draw_bands(axes: Axes, years: Array, bands: Bands) -> None:
+    whose = "real ocean" if bands.is_real else "the model's own"
+    low, _, high = bands.quantiles["prior"]
+    axes.plot(years, low, linewidth=1.1, label=f"{whose}: prior, 95%", **LINES["prior"])
+    axes.plot(years, high, linewidth=1.1, **LINES["prior"])
+    low, median, high = bands.quantiles["posterior"]
+    name = f"{whose}: posterior, 95%"
+    axes.fill_between(years, low, high, color=style.SKY, alpha=0.45, linewidth=0, label=name)
+    axes.plot(years, median, label="its median", **LINES["posterior"])
+    if bands.is_real:
+        low, _, high = bands.quantiles["model"]
+        axes.plot(years, low, label="the model's own: posterior, 95%", **LINES["model"])
+        axes.plot(years, high, **LINES["model"])
+
+
+def draw(fitted: Fitted, bands: Bands) -> Figure:
+    runs, ratios = fitted.runs, [3, 1] if bands.chances else [3]
+    figure = style.new(2.7 + 1.1 * len(ratios))
+    panels = figure.subplots(len(ratios), 1, sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
+    axes, spread = panels[0], (runs.values.min(axis=0), runs.values.max(axis=0))
+    name = f"range of the {len(runs.values)} runs"
+    axes.fill_between(runs.years, *spread, color="0.9", linewidth=0, label=name)
+    _draw_bands(axes, runs.years, bands)
+    if seen := fitted.observed:
+        axes.plot(seen.years, seen.values[0], "k.-", markersize=4, linewidth=0.6, label="observed")
+    axes.set_ylabel(style.plain(with_units(runs.name, runs.units)))
+    axes.margins(x=0)
+    if bands.threshold is not None:
+        axes.axhline(bands.threshold, color="black", linestyle=":", linewidth=0.9)
+        for name, chances in bands.chances.items():
+            panels[1].plot(runs.years, chances, **LINES[name])
+        panels[1].set(ylim=(-0.03, 1.03), ylabel="Chance")
+        panels[1].set_title(style.plain(f"Of having been {_level(fitted, bands)} by then"))
+        panels[1].yaxis.set_major_formatter("{x:.0%}")
+    panels[-1].set_xlabel("Year")
+    style.legend_below(figure, axes, 3)
+    return figure
+
+
+def _chance(value: float) -> str:
+    return "under 1%" if value < 0.01 else "over 99%" if value > 0.99 else f"{value:.0%}"
+
+
+def _passing(fitted: Fitted, bands: Bands) -> str:
+    years, chances = fitted.runs.years, bands.chances["posterior"]
+    whose = "the real ocean's" if bands.is_real else "the model's own"
+    others = f"{_chance(bands.chances['prior'][-1])} under the prior"
+    if bands.is_real:
+        others += f", {_chance(bands.chances['model'][-1])} in the model alone"
+    sentence = (
+        f"The chance that {whose} {fitted.runs.name} has been {_level(fitted, bands)} is "
+        f"{_chance(chances[-1])} by {years[-1]:g} ({others})"
+    )
+    if chances[-1] >= 0.5:
+        sentence += f", and reaches 50% in {years[np.argmax(chances >= 0.5)]:g}"
+    return sentence + "."
+
+
+def words(fitted: list[Fitted], bands: list[Bands]) -> Findings:
+    chances = [_passing(*pair) for pair in zip(fitted, bands, strict=True) if pair[1].chances]
+    trials = [
+        (
+            held,
+            f"With {trial} left out, the emulator's 95% band of {each.runs.name} holds "
+            f"{held:.0%} of their years.",
+        )
+        for each in fitted
+        for trial, held in each.held.items()
+    ]
+    answer = " ".join(sentence for _, sentence in trials)
+    return Findings(
+        {
+            "Opening": [*chances],
+            "Checks": [Question("Does the curve's band hold on left-out runs?", answer)],
+        },
+        warnings=[sentence for held, sentence in trials if held < LOW_COVERAGE],
+        printed=[*chances],
+    )
+
+
+def _caption(projection: schema.Projection) -> str:
+    caption = "The bands hold 95% of the emulated curves, with the emulator's uncertainty. "
+    if projection.has_error:
+        caption += "The real ocean's also allow for the model's error. "
+    else:
+        caption += "They are the model's own, and allow for no error of the model. "
+    caption += "Fixed parameters stay fixed in the bands, but vary among the runs. "
+    if projection.observed and projection.observed.error:
+        caption += "The observations' mean, less any offset, informs the real ocean's posterior. "
+    elif projection.observed:
+        caption += "The observations are only drawn, and play no part in the fit. "
+    return caption + f"The numbers are in curves/{projection.name}.csv."
+
+
+def plan(study: Study) -> Part:
+    files, figures = study.files, {}
+    templates = {"fitted": files.curve_emulator, "bands": files.bands}
+    for each in study.config.projections:
+        if each.name in study.curves:
+            inputs = {key: fill(path, name=each.name) for key, path in templates.items()}
+            figures[f"curve_{each.name}"] = Plot(
+                "Answer", f"{each.quantity}, year by year", _caption(each), Call(draw, inputs)
+            )
+    every = {
+        key: [fill(path, name=name) for name in study.curves] for key, path in templates.items()
+    }
+    tables = [fill(files.curve, name=name) for name in study.curves]
+    return Part(figures, Call(words, every) if figures else None, tables)

@@ -1,0 +1,104 @@
+"""All that a projection reads: the runs' series, an observed one, and examples of its error."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.ensemble.design import Design
+from fieldcal.files.cf.source import Source
+from fieldcal.files.inputs.curves import Curves, read_curves, read_observed_curve
+from fieldcal.files.inputs.each_run import survey
+from fieldcal.files.inputs.observed import survey_field
+from fieldcal.files.inputs.series import Years, read_change
+from fieldcal.files.inputs.series_examples import (
+    SeriesExamples,
+    SeriesExampleSource,
+    Wanted,
+    read_series_examples,
+    series_example_names,
+)
+
+FEWEST_YEARS = 3
+
+
+@dataclass(frozen=True)
+class ProjectionSource:
+    """`curve` is `runs` over the curve's years. The observed series may be only drawn."""
+
+    runs: Source
+    baseline: Years
+    future: Years
+    curve: Source | None
+    needs_curve: bool
+    observed: Source | None
+    observed_informs: bool
+    examples: SeriesExampleSource | None
+
+    @property
+    def files(self) -> list[Source]:
+        examples = self.examples and self.examples.source
+        return [each for each in (self.runs, self.curve, self.observed, examples) if each]
+
+
+@dataclass(frozen=True)
+class Series:
+    """Each run's projected value, and whatever else the projection has."""
+
+    values: Array
+    units: str
+    curves: Curves | None
+    observed: Curves | None
+    examples: SeriesExamples | None
+
+    def of_runs(self, rows: Array) -> "Series":
+        curves = self.curves and replace(self.curves, values=self.curves.values[rows])
+        return replace(self, values=self.values[rows], curves=curves)
+
+
+def survey_projection(source: ProjectionSource, design: Design) -> ProjectionSource:
+    """The source, without a curve if the runs are too short for one. Only headers are read."""
+    grid = survey(source.runs, design).grid
+    is_long = "time" in grid and np.ptp(grid["time"].bounds) >= FEWEST_YEARS
+    if source.needs_curve and not is_long:
+        raise source.runs.fault(
+            f"{source.runs.variable} ({grid}) is no series of {FEWEST_YEARS} years or more, so it "
+            "has no curve. Remove `curve`, `observed` and `threshold` from that projection."
+        )
+    if source.observed:
+        survey_field(source.observed)
+    if source.examples:
+        series_example_names(source.examples.source)
+    return source if is_long else replace(source, curve=None)
+
+
+def _check_overlap(observed: Curves, curves: Curves, source: Source) -> None:
+    shared = np.intersect1d(observed.years, curves.years)
+    if not shared.size:
+        raise source.fault(
+            f"{source.variable} covers {observed.years[0]:g} to {observed.years[-1]:g} and the "
+            f"curve {curves.years[0]:g} to {curves.years[-1]:g}, so it cannot inform the "
+            f"projection. Widen `curve`, or remove `error` under `{source.setting}`."
+        )
+    if len(shared) < len(observed.years):
+        source.warn(
+            f"only {shared[0]:g} to {shared[-1]:g} of {source.variable} lie within the curve, "
+            "and inform the projection."
+        )
+
+
+def read_series(design: Design, source: ProjectionSource) -> Series:
+    """The curves keep the years that the runs and any examples all have."""
+    values, units = read_change(source.runs, design, source.baseline, source.future)
+    curves = read_curves(source.curve, design) if source.curve else None
+    observed = read_observed_curve(source.observed, units) if source.observed else None
+    examples = None
+    if source.examples:
+        wanted = Wanted(source.baseline, source.future, units, values, curves)
+        examples = read_series_examples(source.examples, design, wanted)
+    if curves and examples:
+        shared = np.isin(curves.years, examples.years)
+        curves = replace(curves, years=curves.years[shared], values=curves.values[:, shared])
+    if source.observed and source.observed_informs and observed and curves:
+        _check_overlap(observed, curves, source.observed)
+    return Series(values, units, curves, observed, examples)

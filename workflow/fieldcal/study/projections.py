@@ -1,0 +1,74 @@
+"""A projection's config, as its steps take it."""
+
+from dataclasses import replace
+
+from fieldcal.files.cf.source import Source
+from fieldcal.files.inputs.projections import ProjectionSource
+from fieldcal.files.inputs.series_examples import SeriesExampleSource
+from fieldcal.stages.projection import ProjectionSettings
+from fieldcal.stages.real_ocean import StatedError
+from fieldcal.study import schema
+
+
+def _curve(projection: schema.Projection, runs: Source) -> Source | None:
+    """A record in many files has a curve only if asked, since that opens more of them."""
+    by_default = projection.curve is None and "*" not in projection.path
+    if not (projection.wants_curve or by_default):
+        return None
+    years = [projection.curve] if isinstance(projection.curve, tuple) else None
+    return replace(runs, series_years=years)
+
+
+def _examples(
+    projection: schema.Projection, runs: Source, curve: Source | None
+) -> SeriesExampleSource | None:
+    """Described as the runs are, but for their own keys.
+
+    The runs' `units` would silently override a label that the examples have, so they come apart.
+    """
+    if (examples := projection.examples) is None:
+        return None
+    keys = set(schema.Described.model_fields)
+    described = projection.model_dump(include=keys - {"units"})
+    described |= examples.model_dump(include=keys & examples.model_fields_set)
+    years = runs.series_years
+    if curve:
+        years = years and curve.series_years and years + curve.series_years
+    source = schema.Described(**described).source(
+        examples.path, "projections.examples", series_years=years
+    )
+    return SeriesExampleSource(source, examples.holds, projection.units)
+
+
+def projection_source(projection: schema.Projection) -> ProjectionSource:
+    periods = [each for each in (projection.baseline, projection.future) if each]
+    runs = projection.source(projection.path, "projections", series_years=periods or None)
+    curve, observed = _curve(projection, runs), None
+    if given := projection.observed:
+        years = [given.years] if given.years else None
+        observed = given.source(given.path, "projections.observed", series_years=years)
+    return ProjectionSource(
+        runs=runs,
+        baseline=projection.baseline,
+        future=projection.future,
+        curve=curve,
+        needs_curve=projection.wants_curve,
+        observed=observed,
+        observed_informs=bool(given and given.error),
+        examples=_examples(projection, runs, curve),
+    )
+
+
+def projection_settings(projection: schema.Projection, method: str) -> ProjectionSettings:
+    stated, observed = None, projection.observed
+    if projection.error is not None:
+        level = projection.error if projection.level_error is None else projection.level_error
+        stated = StatedError(projection.error, level, projection.baseline, projection.future)
+    return ProjectionSettings(
+        name=projection.name,
+        label=projection.title,
+        method=method,
+        stated=stated,
+        observed_error=observed.error if observed else None,
+        observed_offset=observed.offset if observed else 0.0,
+    )
