@@ -60,6 +60,16 @@ def physics(count, seed, coords=COORDS):
     return errors.rename("temp").drop_attrs(deep=False).assign_attrs(units="K")
 
 
+def series_errors(count, seed):
+    """Errors of the AMOC in Sv, in which a level that is too high also falls further."""
+    rng, years = np.random.default_rng(seed), np.arange(1950, 2100)
+    level = rng.normal(-1, 2, (count, 1))
+    change = 0.4 - 0.3 * level + rng.normal(0, 0.7, (count, 1))
+    errors = level + change * (years - 1984.5) / 100 + rng.normal(0, 0.05, (count, len(years)))
+    coords = {"run": [f"e{number}" for number in range(count)], "year": years}
+    return xr.DataArray(errors, coords, name="amoc", attrs={"units": "Sv"})
+
+
 class Toy:
     """Edit `fields`, `observed`, `design` or `config`, then `write`."""
 

@@ -58,6 +58,7 @@ def test_the_public_names():
         "Emulator",
         "InputError",
         "calibrate",
+        "project",
         "fit_emulator",
         "load_atlas",
         "load_emulator",

@@ -3,12 +3,15 @@
 import numpy as np
 import pytest
 import xarray as xr
-from fieldcal.checks.curve.bands import curve_bands, fit_curve
 
 from fieldcal import InputError
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.curves import read_observed_curve
+from fieldcal.files.inputs.projections import read_series
+from fieldcal.stages.curve import curve_bands, fit_curve
 from fieldcal.stages.draws import Draws
+from fieldcal.stages.projection import fit_projection
+from fieldcal.study.projections import projection_settings
 
 
 def projected(toy, **settings):
@@ -17,13 +20,16 @@ def projected(toy, **settings):
 
 def test_the_bands_and_the_chances_are_those_of_the_toys_formula(toy):
     study = projected(toy, threshold=16)
-    given = {"source": study.sources.curves["change"], "parameter": study.free[0], "seed": 0}
-    fitted = fit_curve(study.design, label="AMOC", observed=None, **given)
+    series = read_series(study.design, study.sources.projections["change"])
+    fitted = fit_curve(study.design, series, label="AMOC", parameter=study.free[0], seed=0)
+    settings = projection_settings(study.config.projections[0], "paper")
+    projection = fit_projection(study.design.inputs, series, settings)
     assert fitted.held["random runs"] > 0.85
     a = np.linspace(0.5, 0.7, 2000)[None]
     posterior = Draws({"a": a}, a[..., None], 0 * a, {}, study.parameters)
     rows = {
-        row["year"]: row for row in curve_bands(fitted, posterior, threshold=16, seed=0).table.rows
+        row["year"]: row
+        for row in curve_bands(fitted, projection, posterior, threshold=16, seed=0).table.rows
     }
     assert list(rows) == list(range(1950, 2100))
     # The AMOC is 18 - a b (year - 1950) / 50, with b = 2.

@@ -51,7 +51,8 @@ def test_results_agree_and_have_converged(results, level):
     assert table.loc[("combined", "amoc_change_plugin"), QUANTILES].tolist() == pytest.approx(
         change, abs=0.2
     )
-    assert table.sd["combined", "amoc_change"] > table.sd["combined", "amoc_change_plugin"]
+    spreads = [table.sd["combined", f"amoc_change{end}"] for end in ("_plugin", "_model", "")]
+    assert spreads == sorted(set(spreads))
     each = table.xs("K_bg", level="quantity").loc[PRIORS]
     assert each.q50.tolist() == pytest.approx(medians, abs=0.02)
     assert each.rhat.max() <= 1.01
@@ -160,6 +161,41 @@ def test_the_curve_agrees_with_the_projection(results):
     assert change == pytest.approx(expected, abs=0.3)
     widths = {k: (curve[f"{k}_q97.5"] - curve[f"{k}_q2.5"]).mean() for k in ("prior", "posterior")}
     assert widths["posterior"] < widths["prior"]
+
+
+def test_the_real_oceans_amoc_holds_where_the_models_own_does_not(results):
+    errors = pd.read_csv(paths.EXAMPLE / "other_physics.csv").amoc_change_error_Sv
+    table = summary(results).loc["observed", "3d", "combined"]
+    shift = table["mean"]["amoc_change"] - table["mean"]["amoc_change_model"]
+    assert shift == pytest.approx(errors.mean(), abs=0.03)
+    scores = pd.read_csv(results / "coverage_quantities.csv")
+    scores = scores.query("level == '3d' and method == 'structural' and by.isna()")
+    scores = scores.set_index(["quantity", "part"]).sort_index()
+    assert set(scores.cases["amoc_change"]) == {52}
+    assert scores.coverage["amoc_change"].min() >= 0.9
+    assert scores.coverage["amoc_change_model", "band"].max() < 0.7
+    for text in ((results / "report.html").read_text(), (results.parent / "output").read_text()):
+        assert re.search(r"(?s)real ocean.{,200}held under other physics.{,40} of 52", text)
+        assert "errors, and the real ocean" in text
+
+
+def test_python_projects_what_the_workflow_does(results):
+    found = fieldcal.project(
+        fieldcal.fit_emulator("example:design.csv", "example:fields.nc", "temp", components=1),
+        results / "posterior/observed/3d/combined.nc",
+        "example:series.nc",
+        "amoc",
+        name="amoc_change",
+        baseline=(1970, 1999),
+        future=(2070, 2099),
+        examples="example:other_physics.nc",
+    )
+    table = summary(results).loc["observed", "3d", "combined"]
+    for name in ("amoc_change", "amoc_change_model", "amoc_change_plugin"):
+        ends = np.quantile(found[name], [0.025, 0.5, 0.975])
+        assert ends == pytest.approx(table.loc[name, QUANTILES].tolist(), abs=0.06)
+    curve = pd.read_csv(results / "curves/amoc_change.csv", index_col="year")
+    np.testing.assert_allclose(found[list(curve)].to_dataframe(), curve, rtol=1e-5)
 
 
 def test_guidance(results):

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from support import TRUTH, physics, snakemake, summary
+from support import TRUTH, physics, series_errors, snakemake, summary
 
 pytestmark = pytest.mark.slow
 
@@ -14,12 +14,20 @@ def test_examples_in_files_of_their_own_reach_every_check_and_the_report(toy):
     *examples, error = physics(21, 3)
     for number, example in enumerate(examples):
         example.to_netcdf(f"errors/e{number}.nc")
+    series_errors(20, 0).to_netcdf("series_errors.nc")
+    (toy.series.amoc[0, 50:70].drop_vars("run") * 0 + 16).assign_attrs(units="Sv").to_netcdf(
+        "rapid.nc"
+    )
+    (own,) = toy.config["projections"]
+    observed = {"path": "rapid.nc", "variable": "amoc", "error": 1}
+    real = own | {"name": "real", "examples": "series_errors.nc", "observed": observed}
     toy.observed.temp.values += error.values
     toy.write().configure(
         emulator={"method": "validated"},
         discrepancy={"method": "structural", "examples": "errors/{run}.nc"},
         parameters=[{"name": "a"}, {"name": "b", "prior": "log_uniform"}],
         priors=toy.config["priors"][:1],
+        projections=[own, real | {"threshold": 13}],
         experiments=["subsampling", "coverage"],
         subsampling={"cells": 200, "repeats": 1},
         coverage={"truths": 2, "errors": 3},
@@ -30,6 +38,11 @@ def test_examples_in_files_of_their_own_reach_every_check_and_the_report(toy):
     assert table["q2.5"]["change"] < -2 * np.prod(list(TRUTH.values())) < table["q97.5"]["change"]
     assert "structural (this study)  " in printed
     assert "held under other physics" in printed
+    assert "change is the model's own" in printed
+    assert "20 examples of its error, and its observed mean over 2000-2019" in printed
+    assert "The chance that the real ocean's amoc has been below 13 Sv" in printed
+    scores = pd.read_csv("results/coverage_quantities.csv")
+    assert set(scores.quantity) == {"a", "change", "real", "real_model"}
     assert "intervals assume" not in printed
     assert pd.read_csv("results/coverage_physics_cases.csv").example.nunique() == 6
     assert "errors/e19.nc" in (toy.folder / "results/report.html").read_text()
