@@ -9,6 +9,7 @@ ensemble:
   name: null                  # for titles; by default taken from the files
   design: example:design.csv  # a row a run: an optional `run` column, then parameters
   fields: example:fields.nc   # one file with a run dimension, or a pattern: runs/{run}/ocean_*.nc
+  default: null               # the default run's output, which tuning measures against
   grid: null                  # the model's grid or mesh file, where the fields need one
   years: [1955, 2006]         # averaged, where fields have a time axis; null averages all of it
   exclude: []                 # names of runs to leave out

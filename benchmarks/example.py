@@ -5,12 +5,11 @@ from fieldcal.checks.problem import Problem
 from fieldcal.checks.pseudo_observations import Recipe
 from fieldcal.ensemble.runs import Examples, observed_at
 from fieldcal.files.inputs.examples import read_examples
-from fieldcal.stages.atlas import potential_temperature
 from fieldcal.stages.components import build_basis, joint_gram
-from fieldcal.stages.model_runs import aggregate, ensemble
-from fieldcal.stages.observations import mask, regrid
+from fieldcal.stages.model_runs import aggregate
 from fieldcal.stats import emulators
 from fieldcal.study.loading import merge, read_settings
+from fieldcal.study.reading import read_study
 from fieldcal.study.study import Study
 from fieldcal.study.survey import open_study
 
@@ -23,13 +22,7 @@ def experiment(**changes: object) -> tuple[Experiment, Examples]:
     """At the level 3d, with some of the config changed."""
     study = example(**changes)
     config, sources, design, level = study.config, study.sources, study.design, study.levels["3d"]
-    fields, method = sources.atlas_fields, config.potential_temperature
-    atlas = potential_temperature(sources=sources.atlas, fields=fields, method=method)
-    runs, means = ensemble(
-        design, sources=sources.tracers, atlas_fields=fields, domain=config.region
-    )
-    regridded, _ = regrid(means, atlas, sources=sources.observed, atlas_fields=fields)
-    observed = mask(regridded, means, sources=sources.observed)
+    (runs, means), observed = read_study(study)
     runs = aggregate(
         runs,
         observed,

@@ -5,6 +5,7 @@ channels:
   - nodefaults
 dependencies:
   - python >=3.11
+  - cf-units >=3.3
   - cftime >=1.6.4
   - cmocean >=4.0.3
   - gsw >=3.6.18

@@ -59,6 +59,8 @@ def test_the_public_names():
         "InputError",
         "calibrate",
         "project",
+        "tune",
+        "Tuning",
         "fit_emulator",
         "load_atlas",
         "load_emulator",

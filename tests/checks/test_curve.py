@@ -54,5 +54,5 @@ def test_rapid_is_averaged_over_the_years_that_it_covers(outside):
     yearly = xr.load_dataset(path).moc_mar_hc10.groupby("time.year").mean()
     assert (found.years[0], found.years[-1]) == (2004, 2022)
     np.testing.assert_allclose(found.values[0], yearly.sel(year=found.years), atol=0.02)
-    with pytest.raises(InputError, match="the projection is in 'K'"):
+    with pytest.raises(InputError, match="the runs' is in 'K'"):
         read_observed_curve(Source(str(path), "moc_mar_hc10"), "K")

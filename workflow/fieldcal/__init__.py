@@ -7,17 +7,28 @@ from fieldcal.common.errors import InputError
 from fieldcal.common.version import VERSION
 
 if TYPE_CHECKING:
-    from fieldcal.api import Emulator, calibrate, fit_emulator, load_atlas, load_emulator, project
+    from fieldcal.api import (
+        Emulator,
+        Tuning,
+        calibrate,
+        fit_emulator,
+        load_atlas,
+        load_emulator,
+        project,
+        tune,
+    )
 
 __version__ = VERSION
 __all__ = [
     "Emulator",
     "InputError",
+    "Tuning",
     "calibrate",
     "fit_emulator",
     "load_atlas",
     "load_emulator",
     "project",
+    "tune",
 ]
 
 

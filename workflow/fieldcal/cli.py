@@ -33,12 +33,19 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument(
         "--paper", action="store_true", help="the paper's UVic study, not the example"
     )
-    own = init.add_argument_group("to write a study of your own files")
-    own.add_argument("--design", metavar="TABLE", help="a row a run, as CSV or .xlsx")
+    own = init.add_argument_group(
+        "to write a study of your own files",
+        "{season} in the paths makes a target of each season that is found.",
+    )
+    own.add_argument("--design", metavar="TABLE", help="a row a run: CSV, .xlsx or netCDF")
     own.add_argument("--fields", metavar="PATH", help="one file of all runs, or 'runs/{run}/*.nc'")
     own.add_argument("--observed", metavar="PATH", help="by default the bundled ocean atlas")
-    own.add_argument("--variable", metavar="NAME", help="if the files leave it open")
-    own.add_argument("--observed-variable", metavar="NAME", help="likewise")
+    own.add_argument("--default", metavar="PATH", help="the default run's output, for tuning")
+    for flag, text in (
+        ("--variable", "a variable to compare; repeat it for several"),
+        ("--observed-variable", "its name in the observations, if the files leave that open"),
+    ):
+        own.add_argument(flag, metavar="NAME", action="append", default=[], help=text)
     own.add_argument(
         "--grid", metavar="PATH", action="append", default=[], help="the model's grid file"
     )
@@ -102,7 +109,16 @@ def _tracer_keys(words: list[str]) -> dict[str, Any]:
 
 
 def _init(arguments: argparse.Namespace) -> None:
-    names = ("design", "fields", "observed", "variable", "observed_variable", "grid", "set")
+    names = (
+        "design",
+        "fields",
+        "observed",
+        "variable",
+        "observed_variable",
+        "grid",
+        "set",
+        "default",
+    )
     if not any(getattr(arguments, name) for name in names):
         write_study(arguments.folder, arguments.paper)
         return
@@ -123,6 +139,7 @@ def _init(arguments: argparse.Namespace) -> None:
         arguments.observed and located(arguments.observed),
         arguments.variable,
         arguments.observed_variable,
+        arguments.default and located(arguments.default),
         list(map(located, arguments.grid)),
         _tracer_keys(arguments.set),
     )

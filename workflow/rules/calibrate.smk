@@ -24,7 +24,7 @@ rule calibrate:
     output:
         posterior=files.posterior,
     params:
-        tracers=[each.variable for each in sources.tracers],
+        tracers=[each.title for each in settings.tracers],
         parameters=lambda w: (
             Recipe.of(study).parameters(study.parameters)
             if w.data == "pseudo"

@@ -58,10 +58,13 @@ rule sobol:
         field=files.finest(files.processes),
         components=files.finest(files.components),
         projections=files.each_projection(files.projection),
+        emulator=files.misfit_emulator,
     output:
         indices=files(sobol.INDICES),
+        by_target=files(sobol.BY_TARGET),
         table=files(sobol.TABLE),
     params:
+        targets=[each.title for each in settings.tracers],
         parameters=study.parameters,
         seed=settings.seed,
     shell:

@@ -28,6 +28,7 @@ wildcard_constraints:
     data="observed|pseudo|alternative",
     quantity="temperature|salinity",
     component=r"\d+",
+    part=r"\d+",
     prior=any_of(files.priors),
     name=any_of(files.projections),
     figure=any_of(listing.figures),

@@ -24,6 +24,7 @@ rule report_page:
         # For their warnings, and the checksums of what they were read from.
         [files.means, files.regridded, *[files.examples] * bool(sources.examples)],
         files.each_projection(files.series),
+        DEFAULT,
         [files.atlas] if sources.from_atlas else [],
         **nested(images={name: fill(files.png, figure=name) for name in listing.figures}),
         summary=files.summary,

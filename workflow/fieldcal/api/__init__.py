@@ -4,5 +4,15 @@ from fieldcal.api.calibrating import calibrate
 from fieldcal.api.emulating import Emulator, fit_emulator, load_emulator
 from fieldcal.api.exchange import load_atlas
 from fieldcal.api.projecting import project
+from fieldcal.api.tuning import Tuning, tune
 
-__all__ = ["Emulator", "calibrate", "fit_emulator", "load_atlas", "load_emulator", "project"]
+__all__ = [
+    "Emulator",
+    "Tuning",
+    "calibrate",
+    "fit_emulator",
+    "load_atlas",
+    "load_emulator",
+    "project",
+    "tune",
+]

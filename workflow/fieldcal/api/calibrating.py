@@ -24,12 +24,6 @@ from fieldcal.stages.discrepancy import discrepancy as discrepancy_members
 from fieldcal.stages.draws import bound_warnings, combine, save_draws
 
 
-def _as_setting(name: str, given: Any) -> dict[str, Any]:
-    if isinstance(given, Mapping):
-        return {**given, "name": name}
-    return {"name": name, "fixed" if np.ndim(given) == 0 else "range": np.asarray(given).tolist()}
-
-
 def _where_observed(fitted: Fitted, fields: list[Field]) -> Basis:
     tracers = []
     for patterns, mean, field in zip(fitted.basis.tracers, fitted.means, fields, strict=True):
@@ -80,7 +74,7 @@ def calibrate(
     examples = discrepancy.pop("examples", None)
     config = exchange.checked(
         parameters=[
-            _as_setting(name, given.get(name, {}))
+            exchange.parameter_setting(name, given.get(name, {}))
             for name in dict.fromkeys([*emulator.parameters, *given])
         ],
         levels=[

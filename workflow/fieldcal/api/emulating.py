@@ -107,7 +107,7 @@ class Emulator:
             }
             variables = {
                 name: (
-                    ("point", *cells.grid.names),
+                    ("point", *cells.grid.titles),
                     [cells.field(row).values for row in rows],
                     {"units": cells.units},
                 )
@@ -176,10 +176,11 @@ def fit_emulator(
         weights=weights,
         tracers=[{**(reading or {}), "variable": name, "observed": "salinity"} for name in names],
     )
+    years = settings.ensemble.years
     region, level_settings = settings.region, settings.levels[0]
     with exchange.as_file(design, "design") as table, exchange.as_file(fields, "fields") as path:
         sources = [
-            each.source(path, "reading", years=settings.ensemble.years, years_setting="years")
+            each.source(path, "reading", years_setting="years", **each.periods({"years": years}))
             for each in settings.tracers
         ]
         columns = parameter_columns(table, lambda: run_names(sources[0]))

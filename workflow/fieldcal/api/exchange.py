@@ -17,7 +17,7 @@ from fieldcal.ensemble.runs import Examples
 from fieldcal.files.atlases.download import Download, fetch
 from fieldcal.files.atlases.editions import EDITIONS, QUANTITIES, named_atlas
 from fieldcal.files.cf.patterns import Period
-from fieldcal.files.cf.source import located
+from fieldcal.files.cf.source import Source, located
 from fieldcal.files.inputs.atlas import read_atlas
 from fieldcal.files.inputs.comparing import in_common, on_model_grid, read_comparable
 from fieldcal.files.inputs.examples import read_examples
@@ -36,6 +36,18 @@ def checked(**sections: Any) -> Config:
     """The default config, with those sections that are given merged over it."""
     given = {name: section for name, section in sections.items() if section is not None}
     return validate(merge(read_settings([]), {"projections": [], **given}), "The arguments")
+
+
+def name_of(given: Any, otherwise: str) -> str:
+    """The name that a DataArray has in its scratch file."""
+    return str(given.name or UNNAMED) if isinstance(given, xr.DataArray) else otherwise
+
+
+def parameter_setting(name: str, given: Any) -> dict[str, Any]:
+    """The config's entry for a fixed value, a range, or a dict of such keys."""
+    if isinstance(given, Mapping):
+        return {**given, "name": name}
+    return {"name": name, "fixed" if np.ndim(given) == 0 else "range": np.asarray(given).tolist()}
 
 
 def _unpacked(data: xr.Dataset) -> xr.Dataset:
@@ -111,13 +123,17 @@ def observed_on(
             if mean.name not in observed:
                 raise InputError(f"`observed` has no {mean.name}. Give an array for each tracer.")
             given = observed[mean.name]
-        name = str(given.name or UNNAMED) if isinstance(given, xr.DataArray) else mean.name
+        name = name_of(given, mean.name)
         with as_file(given, "observed") as path:
             file = {**(reading or {}), "path": "observed", "variable": name}
             described = checked(tracers=[{"variable": name, "observed": file}]).tracers[0].observed
             assert isinstance(described, ObservedFile)
             source = described.source(
-                path, "reading", years=described.years, years_setting="years", regridding=regridding
+                path,
+                "reading",
+                years_setting="years",
+                regridding=regridding,
+                **described.periods({}),
             )
             cells = Cells.of(mean)
             fields.append(
@@ -146,14 +162,15 @@ def examples_on(
             discrepancy={"examples": described | {"path": path}}
         ).discrepancy.examples
         assert settings is not None
-        source = settings.source([mean.name for mean in means], years, regridding)
+        targets = [Source(path, mean.name, years=years) for mean in means]
+        source = settings.source(targets, regridding)
         return read_examples(source, means, observed), checksums_of(
             (data, path), periods=source.tracers[0].periods
         )
 
 
 def coordinates(grid: Grid) -> dict[str, Any]:
-    found = {axis.name: (axis.name, axis.centres, AXIS_ATTRIBUTES[axis.name]) for axis in grid.axes}
+    found = {x.title: (x.title, x.centres, AXIS_ATTRIBUTES[x.title]) for x in grid.axes}
     if grid.mesh:
         found[COLUMN] = COLUMN, grid[COLUMN].centres.astype(int), AXIS_ATTRIBUTES[COLUMN]
         for name, values in zip(("lat", "lon"), grid.places(), strict=True):

@@ -39,10 +39,6 @@ def _draws(posterior: Posterior, design: Design) -> Draws:
     return draws
 
 
-def _variable_of(given: Any, default: str | None) -> str | None:
-    return str(given.name or exchange.UNNAMED) if isinstance(given, xr.DataArray) else default
-
-
 def _as_config(given: Described, argument: str, variable: str, files: ExitStack) -> dict[str, Any]:
     """A file's keys as the config has them, with any xarray object in a scratch file."""
     spelt_out = isinstance(given, Mapping) and not isinstance(given, xr.Dataset)
@@ -50,7 +46,7 @@ def _as_config(given: Described, argument: str, variable: str, files: ExitStack)
     if "path" not in keys:
         raise InputError(f'`{argument}` has no "path". Give a file or an xarray object there.')
     path = files.enter_context(exchange.as_file(keys["path"], argument))
-    return {"variable": _variable_of(keys["path"], variable), **keys, "path": path}
+    return {"variable": exchange.name_of(keys["path"], variable), **keys, "path": path}
 
 
 def _with_curve(
@@ -118,8 +114,8 @@ def project(
     `error`, the result is the model's own, as each variable's attribute `describes` says.
     """
     design, method = emulator._fitted.design, emulator._fitted.processes.method
-    draws, variable = _draws(posterior, design), _variable_of(series, variable)
-    if variable is None:
+    draws, variable = _draws(posterior, design), exchange.name_of(series, variable or "")
+    if not variable:
         raise InputError("Name the series to project in `variable`.")
     with ExitStack() as files:
         keys = {**(reading or {}), **_as_config(series, "series", variable, files), "name": name}

@@ -103,7 +103,7 @@ def left_out_run(
     split = validation.splits[0]
     typical = np.argsort(split.squared_errors)[len(split.rows) // 2]
     figure, blocks = tracer_blocks(ocean, 2, 2)
-    for block, wet, runs in zip(blocks, ocean, tracers, strict=True):
+    for block, wet, runs in zip(blocks, ocean, tracers, strict=False):
         anomalies = {
             "Run": runs.anomalies[split.rows[typical]],
             "Emulated": split.weights[typical] @ runs.anomalies,

@@ -1,8 +1,7 @@
-"""What the data said of each parameter, and the setting that fits best."""
+"""What the data said of each parameter, and the posterior's mode."""
 
 from __future__ import annotations
 
-import textwrap
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -28,7 +27,6 @@ if TYPE_CHECKING:
 
 BEST, BEST_TABLE, LEARNED_TABLE = "work/best_fit.nc", "best_fit.csv", "learned.csv"
 CANDIDATES = 4000
-MOST_PRINTED_LINES = 3
 
 
 @dataclass(frozen=True)
@@ -88,14 +86,6 @@ def draw(posterior: Draws, summary: Summary) -> Figure:
 def words(best: Setting, summary: Summary) -> Findings:
     learned = summary.learned
     names = [*learned.narrowed, *(name for name in best.values if name not in learned.narrowed)]
-    setting = ", ".join(f"{name}={best.values[name]:.4g}" for name in names)
-    lines = textwrap.wrap(
-        f"Best-fitting setting to run next ({BEST_TABLE}): {setting}",
-        100,
-        subsequent_indent="  ",
-        max_lines=MOST_PRINTED_LINES,
-        placeholder=" ...",
-    )
     rows = [
         [
             name,
@@ -104,12 +94,12 @@ def words(best: Setting, summary: Summary) -> Findings:
         ]
         for name in names
     ]
-    advice = (
-        f"The best-fitting setting to run next ({BEST_TABLE}) is the most probable of the draws. "
-        "For a parameter that is not constrained, most other values would fit as well."
+    note = (
+        f"The posterior's mode ({BEST_TABLE}) is the most probable of the draws. It allows for the "
+        "model's error, so it need not fit best: the setting to run is the tuning answer."
     )
-    table = Table(["Parameter", "Best fit", "What was learned"], rows)
-    return Findings({"Next steps": [advice, table]}, printed=["\n".join(lines)])
+    table = Table(["Parameter", "Posterior's mode", "What was learned"], rows)
+    return Findings({"Results": [note, table]})
 
 
 def plan(study: Study) -> Part:

@@ -2,7 +2,7 @@
 
 import importlib
 
-from fieldcal.report import stages
+from fieldcal.report import stages, tuning
 from fieldcal.report.parts import Part
 from fieldcal.study.additions import CHECKS, EXPERIMENTS
 from fieldcal.study.study import Study
@@ -18,7 +18,7 @@ def _plan(study: Study, name: str) -> Part:
 class Listing:
     def __init__(self, study: Study) -> None:
         planned = {name: _plan(study, name) for name in (*CHECKS, *EXPERIMENTS)}
-        parts = [stages.plan(study), *planned.values()]
+        parts = [stages.plan(study), tuning.plan(study), *planned.values()]
         self.skipped = {name: part.skipped for name, part in planned.items() if part.skipped}
         self.experiments = [name for name in study.config.experiments if name not in self.skipped]
         self.figures = {name: plot for part in parts for name, plot in part.figures.items()}

@@ -118,7 +118,7 @@ def check_fit(
 
 def draw(ocean: list[Field], splits: list[Split]) -> Figure:
     figure, blocks = tracer_blocks(ocean, 3)
-    for block, wet, split in zip(blocks, ocean, splits, strict=True):
+    for block, wet, split in zip(blocks, ocean, splits, strict=False):
         total = replace(split.residual, values=split.discrepancy.values + split.residual.values)
         fields = {
             "Observed minus model": total,

@@ -30,10 +30,11 @@ def range_sensitivity(*, problem: Problem) -> list[Variant]:
     method = "structural" if problem.discrepancy.method == "structural" else "paper"
     given = replace(problem.discrepancy, method=method)
     axes = np.concatenate([patterns.cells.grid.directions for patterns in problem.basis.tracers])
+    in_air = any(patterns.cells.grid.on_pressure_levels for patterns in problem.basis.tracers)
     trials = {f"{method} method, as configured": given}
     for present, name, unit in (
         ("lat" in axes or "lon" in axes, "surface_range", "km"),
-        ("depth" in axes, "depth_range", "m"),
+        ("depth" in axes, "depth_range", "hPa" if in_air else "m"),
         ("time" in axes, "time_range", "years"),
     ):
         for value in np.multiply(getattr(given, name), [1 / 3, 3]).tolist() * present:

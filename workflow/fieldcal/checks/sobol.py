@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import all_free
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.report import style
@@ -15,9 +16,10 @@ from fieldcal.runner.call import Call
 from fieldcal.stages.projection import Projection
 from fieldcal.stats.basis import Components
 from fieldcal.stats.gp import Processes
+from fieldcal.stats.misfit import MisfitEmulator
 from fieldcal.stats.priors import Parameter
 from fieldcal.stats.seeds import generator
-from fieldcal.stats.sobol import sobol_indices
+from fieldcal.stats.sobol import indices_by_target, sobol_indices
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -25,6 +27,8 @@ if TYPE_CHECKING:
     from fieldcal.study.study import Study
 
 INDICES, TABLE = "work/sobol.nc", "sobol_indices.csv"
+BY_TARGET = "work/sobol_by_target.nc"
+MOST_SHOWN = 12
 
 
 @dataclass(frozen=True)
@@ -37,28 +41,57 @@ class Sensitivity:
 
 class Sobol(NamedTuple):
     indices: list[Sensitivity]
+    by_target: list[Sensitivity]
     table: Csv
+
+
+def _rows(name: str, parameters: list[Parameter], first: Array, total: Array) -> list[Sensitivity]:
+    rows = zip(parameters, first.tolist(), total.tolist(), strict=True)
+    return [Sensitivity(name, parameter.name, *indices) for parameter, *indices in rows]
 
 
 def sensitivities(
     field: Processes,
     components: Components,
     projections: list[Projection],
+    emulator: MisfitEmulator,
     *,
+    targets: list[str],
     parameters: list[Parameter],
     seed: int,
 ) -> Sobol:
+    """Each target has indices of its own, where there are several."""
     parameters = all_free(parameters, field.design)
     outputs = [("field", field, components.variances[: components.count])]
-    outputs += [
-        (projection.name, projection.emulator.process, np.ones(1)) for projection in projections
-    ]
-    table = []
+    outputs += [(each.name, each.emulator.process, np.ones(1)) for each in projections]
+    table, by_target = [], []
     for name, processes, weights in outputs:
         first, total = sobol_indices(processes, parameters, weights, generator(seed, "sobol"))
-        rows = zip(parameters, first.tolist(), total.tolist(), strict=True)
-        table += [Sensitivity(name, parameter.name, *indices) for parameter, *indices in rows]
-    return Sobol(table, Csv([asdict(row) for row in table]))
+        table += _rows(name, parameters, first, total)
+    if len(targets) > 1:
+        products, rng = emulator.basis.forms[:, 1:, 1:], generator(seed, "sobol")
+        indices = indices_by_target(emulator.processes, products, parameters, rng)
+        for name, first, total in zip(targets, *indices, strict=True):
+            by_target += _rows(name, parameters, first, total)
+    return Sobol(table, by_target, Csv([asdict(row) for row in table + by_target]))
+
+
+def draw_by_target(indices: list[Sensitivity]) -> Figure:
+    targets = list(dict.fromkeys(each.output for each in indices))
+    names = list(dict.fromkeys(each.parameter for each in indices))
+    totals = np.reshape([each.total for each in indices], (len(targets), len(names)))
+    shown = np.argsort(-totals.max(axis=0))[:MOST_SHOWN]
+    figure = style.new(1.7 + 0.24 * len(targets), max(5.0, 2.6 + 0.38 * len(shown)))
+    axes = figure.subplots()
+    image = axes.imshow(totals[:, shown], cmap="Blues", vmin=0, vmax=1, aspect="auto")
+    for (row, column), total in np.ndenumerate(totals[:, shown]):
+        colour = "white" if total > 0.6 else "black"
+        axes.text(column, row, f"{total:.2f}", ha="center", va="center", size=7, color=colour)
+    labels = [style.symbol(names[index]) for index in shown]
+    axes.set_xticks(range(len(shown)), labels, rotation=30, ha="right", rotation_mode="anchor")
+    axes.set_yticks(range(len(targets)), map(style.plain, targets))
+    figure.colorbar(image, label="Share of variance")
+    return figure
 
 
 def draw(indices: list[Sensitivity]) -> Figure:
@@ -97,4 +130,14 @@ def plan(study: Study) -> Part:
         Call(draw, {"indices": study.files(INDICES)}),
         shows="runs",
     )
-    return Part({"sobol_indices": plot}, tables=[study.files(TABLE)])
+    plots = {"sobol_indices": plot}
+    if len(study.config.tracers) > 1:
+        plots["sobol_by_target"] = Plot(
+            "Tuning",
+            "Which parameters move each target",
+            "Total Sobol indices: the share of the variance of each target's field that is due to "
+            "a parameter, with its interactions.",
+            Call(draw_by_target, {"indices": study.files(BY_TARGET)}),
+            shows="runs",
+        )
+    return Part(plots, tables=[study.files(TABLE)])

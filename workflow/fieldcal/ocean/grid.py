@@ -18,11 +18,24 @@ ROUNDING = 1e-4
 
 @dataclass(frozen=True)
 class Axis:
-    """Ascending cell centres, and their (cell, 2) lower and upper bounds."""
+    """Ascending cell centres, and their (cell, 2) lower and upper bounds.
+
+    An atmosphere's levels take the place of depth, since both grow downward. They are in hPa.
+    """
 
     name: str
     centres: Array
     bounds: Array
+    is_pressure: bool = False
+
+    @property
+    def FORMAT_VERSION(self) -> int:
+        return 4 if self.is_pressure else 1
+
+    @property
+    def title(self) -> str:
+        """What users see it called."""
+        return "pressure" if self.is_pressure else self.name
 
     @classmethod
     def from_centres(cls, name: str, centres: Array) -> "Axis":
@@ -90,7 +103,16 @@ class Grid:
 
     @property
     def FORMAT_VERSION(self) -> int:
-        return 1 if self.mesh is None and self.thickness is None else 3
+        own = 1 if self.mesh is None and self.thickness is None else 3
+        return max([own, *(axis.FORMAT_VERSION for axis in self.axes)])
+
+    @property
+    def on_pressure_levels(self) -> bool:
+        return any(axis.is_pressure for axis in self.axes)
+
+    @property
+    def titles(self) -> tuple[str, ...]:
+        return tuple(axis.title for axis in self.axes)
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -115,7 +137,7 @@ class Grid:
         return self.axes[self.names.index(name)]
 
     def __str__(self) -> str:
-        sizes = (f"{len(a.centres)} {a.name}{'s' * (a.name == COLUMN)}" for a in self.axes)
+        sizes = (f"{len(a.centres)} {a.title}{'s' * (a.name == COLUMN)}" for a in self.axes)
         return " x ".join(sizes) or "one value"
 
     @property
@@ -187,9 +209,10 @@ class Grid:
         return volumes
 
     def within(self, domain: Domain) -> Array:
+        max_depth = None if self.on_pressure_levels else domain.max_depth
         limits = {
             "lat": domain.latitude,
-            "depth": None if domain.max_depth is None else (0, domain.max_depth),
+            "depth": None if max_depth is None else (0, max_depth),
             "time": domain.years and (domain.years[0], domain.years[1] + 1),
         }
         inside = np.ones(self.shape, bool)
@@ -200,7 +223,7 @@ class Grid:
         return inside
 
     def matches(self, other: "Grid") -> bool:
-        return (self.names, self.shape) == (other.names, other.shape) and all(
+        return (self.titles, self.shape) == (other.titles, other.shape) and all(
             self.mesh.matches(other.mesh)
             if mine.name == COLUMN and self.mesh and other.mesh
             else np.allclose(mine.centres, theirs.centres, rtol=1e-6, atol=ROUNDING)

@@ -68,5 +68,6 @@ def layer_distances(cells: Cells, knots: Knots, domain: Domain, on_levels: bool)
         chosen = np.linspace(0, len(levels) - 1, min(len(levels), limits.LEVEL_KNOTS))
         places = levels[np.rint(chosen).astype(int)]
     else:
-        places = np.linspace(0, min(domain.max_depth or np.inf, axis.edges[-1]), knots.depth)
+        max_depth = None if axis.is_pressure else domain.max_depth
+        places = np.linspace(0, min(max_depth or np.inf, axis.edges[-1]), knots.depth)
     return np.asarray(np.abs(axis.centres[:, None] - places))

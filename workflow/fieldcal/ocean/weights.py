@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fieldcal.common.arrays import Array
 from fieldcal.ocean.grid import Cells, Emphasis
 from fieldcal.ocean.kernel import by_layer
 
@@ -19,6 +20,20 @@ def chosen(cells: Cells, weights: str) -> str:
         return "equal"
     small, large = np.quantile(cells.grid.areas()[by_layer(cells).any(axis=0)], [0.1, 0.9])
     return "area" if large > UNEVEN * small else "equal"
+
+
+def misfit_weights(cells: Cells, weights: str) -> Array:
+    """Each location's share in a mean square error. `auto` is by volume; in the air, by area."""
+    grid = cells.grid
+    if weights == "auto":
+        weights = "area" if grid.on_pressure_levels else "volume"
+    if weights == "volume":
+        sizes = grid.volumes()[cells.used]
+    elif weights == "area":
+        sizes = np.broadcast_to(grid.across.volumes(), grid.shape)[cells.used]
+    else:
+        sizes = np.ones(cells.count)
+    return np.asarray(sizes / sizes.sum())
 
 
 def weighted(cells: Cells, weights: str) -> Cells:

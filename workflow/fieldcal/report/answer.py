@@ -70,7 +70,7 @@ def _discrepancy_used(members: list[Member], basis: Basis, level: str) -> Table:
         for member in members
         for choice, patterns in zip(member.choices, basis.tracers, strict=True)
     ]
-    return Table([*header, "Depth or time range (m, years)", "Scale"], rows)
+    return Table([*header, "Vertical or time range (m, hPa, years)", "Scale"], rows)
 
 
 def _outlook(summary: Summary, projection: Projection) -> str:

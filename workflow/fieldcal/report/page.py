@@ -71,11 +71,13 @@ def report_page(
     own = tuple(
         f"{Path(config['output'], each)}" for each in ("work/", "posterior/", "observations.nc")
     )
+    tuning_leads = len(summary.learned.constrained) < len(summary.learned.narrowed)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     page = environment.from_string(TEMPLATE.read_text(encoding="utf-8")).render(
         findings=findings,
+        tuning_leads=tuning_leads,
         figures={
             name: legends[name] | {"png": base64.b64encode(png).decode()}
             for name, png in images.items()
@@ -101,5 +103,7 @@ def report_page(
         made=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
     )
     printed = "".join(f"{block}\n" for each in findings for block in each.printed)
-    text = describe(summary, labels, parameters, config["discrepancy"]["method"])
-    return Report(page, text + printed + warning_lines(warnings))
+    calibration = describe(summary, labels, parameters, config["discrepancy"]["method"]) + printed
+    tuning = "".join(each.tuning for each in findings)
+    answers = [tuning, calibration] if tuning_leads else [calibration, tuning]
+    return Report(page, "\n".join(answers) + warning_lines(warnings))

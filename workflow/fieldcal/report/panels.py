@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 _KINDS = {"potential": "Potential temperature", "conservative": "Conservative temperature"}
 # A field whose extremes are this many times its median gets a logarithmic scale.
 SKEWED = 40.0
-_MEANS = {"lon": "zonal mean", "depth": "vertical mean"}
+MEANS = {"lon": "zonal mean", "depth": "vertical mean"}
 
 
 def views(field: Field) -> list[tuple[str, ...]]:
@@ -77,7 +77,9 @@ def draw_group(
             mesh = draw_sheet(axes, field, ocean, **colours)
         elif field.grid.names == ("depth",):
             axes.plot(field.values, field.grid.axes[0].centres, ".-", color=style.BLUE)
-            axes.set(xlabel=label, ylabel=AXIS_LABELS["depth"], ylim=(axes.get_ylim()[1], 0))
+            axes.set(
+                xlabel=label, ylabel=AXIS_LABELS[field.grid.titles[0]], ylim=(axes.get_ylim()[1], 0)
+            )
         elif field.grid.axes:
             axes.plot(field.grid.axes[0].centres, field.values, color=style.BLUE)
             axes.set_ylabel(label)
@@ -110,7 +112,7 @@ def draw_rows(
         ratios = [1, 1.3][: len(chosen)]
         grid = figure.subplots(len(fields), len(chosen), squeeze=False, width_ratios=ratios)
     for column, over in zip(grid.T, chosen, strict=True):
-        suffix = "".join(f", {_MEANS[name]}" for name in over)
+        suffix = "".join(f", {MEANS[name]}" for name in over)
         means = {title + suffix: average_field(field, over) for title, field in fields.items()}
         if one_scale:
             draw_group(figure, list(column), means, ocean, difference)

@@ -66,12 +66,16 @@ class Claim:
 
 @dataclass(frozen=True)
 class Findings:
-    """Paragraphs and the like by section. Those `printed` also go to the terminal."""
+    """Paragraphs and the like by section. Those `printed` also go to the terminal.
+
+    So does `tuning`, which comes first if calibration has left a parameter unconstrained.
+    """
 
     sections: dict[str, list[str | Table | Question]] = field(default_factory=dict)
     claims: list[Claim] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     printed: list[str | Table] = field(default_factory=list)
+    tuning: str = ""
 
 
 def amount(interval: Interval, units: str) -> str:

@@ -13,7 +13,13 @@ from fieldcal.report.map_views import Plain, Polar, degrees, view_of
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-AXIS_LABELS = {"time": "Year", "depth": "Depth (m)", "lat": "Latitude", "lon": "Longitude"}
+AXIS_LABELS = {
+    "time": "Year",
+    "depth": "Depth (m)",
+    "pressure": "Pressure (hPa)",
+    "lat": "Latitude",
+    "lon": "Longitude",
+}
 # Land, and ocean that the field lacks.
 GREYS = "0.45", "0.76"
 
@@ -76,6 +82,6 @@ def draw_sheet(axes: Axes, field: Field, ocean: Field, **colours: Any) -> Any:
     if field.grid.names[1] == "lat":
         used = np.flatnonzero(wet.any(axis=0))
         axes.set_xlim(across[used[0]], across[used[-1] + 1])
-    label_axis(axes.yaxis, field.grid.names[0])
+    label_axis(axes.yaxis, field.grid.titles[0])
     label_axis(axes.xaxis, field.grid.names[1])
     return mesh

@@ -73,14 +73,14 @@ def _workings(study: Study) -> dict[str, Plot]:
         "model_grid": Plot(
             "Data",
             "The model's grid",
-            "The centres of the model's cells in the domain, and its depth levels." + GREYS,
+            "The centres of the model's cells in the domain, and its levels." + GREYS,
             Call(grids.model_grid, observed),
             "Figure A1",
         ),
         "atlas_grid": Plot(
             "Data",
             "The observations' grid",
-            "The observations' own cells and depth levels, before regridding. Grey has no value.",
+            "The observations' own cells and levels, before regridding. Grey has no value.",
             Call(grids.observed_grid, {"native": files.native}),
             "Figure A2",
             shows="observations",

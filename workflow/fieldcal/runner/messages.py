@@ -82,7 +82,12 @@ class Messages:
 
     def success(self) -> None:
         files, warnings, result = self.study.files, self._jobs_warnings(), []
-        for made, text in ((files.report, files.answer), (files.table, files.result)):
+        answers = {
+            files.report: files.answer,
+            files.table: files.result,
+            files.tuned: files.tuning_text,
+        }
+        for made, text in answers.items():
             if _fresh(made) and Path(text).exists():
                 lines = Path(text).read_text(encoding="utf-8").splitlines()
                 warnings += [x.removeprefix(WARNING) for x in lines if x.startswith(WARNING)]

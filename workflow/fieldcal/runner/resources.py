@@ -6,7 +6,9 @@ from statistics import mean
 from typing import Any
 
 from fieldcal.common.labels import duration
+from fieldcal.stages.tuning.misfits import PARTS
 from fieldcal.stats.holdout import FOLDS, folds_needed, is_gridded
+from fieldcal.stats.misfit import MOST_COMPONENTS
 from fieldcal.stats.sampler import Sampling
 from fieldcal.study.study import Study
 
@@ -66,6 +68,7 @@ def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
         ]
     )
     refits = folds_needed(runs) + FOLDS * is_gridded(study.design.column(study.free[0].name))
+    grams = 24.0 * tracers * runs**2
     experiment = ensemble + 2 * basis + emulator
     return {
         "small": (0, 0),
@@ -78,6 +81,10 @@ def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
         ),
         "fit": (8.0 * runs**2 * (inputs + 6), 0.5 + fit),
         "curve": (emulator, 1 + 6 * (1 + refits) * validated),
+        "misfits": (ensemble + 100 * cells + grams, 1e-10 * runs**2 * cells),
+        "tuning_fit": (8.0 * runs**2 * (inputs + 6), 0.5 + MOST_COMPONENTS / PARTS * validated),
+        "tuning": (emulator + grams, 2 + 2e-7 * runs**2 * free**2),
+        "tuning_evidence": (emulator + grams, folds_needed(runs) * MOST_COMPONENTS * validated / 2),
         "calibrate": (
             emulator + 24.0 * full.draws * (components + inputs),
             0.5 + mixture * _chain(study, full, free, components),
@@ -118,9 +125,13 @@ def estimate(study: Study, experiments: list[str], figures: int, cores: int) -> 
         "ensemble": 1 + levels,
         "fit": fits + 2 * len(config.projections),
         "curve": len(study.curves),
+        "misfits": 1,
+        "tuning_fit": PARTS,
+        "tuning": 1,
+        "tuning_evidence": 1,
         "discrepancy": posteriors,
         "calibrate": posteriors * len(config.priors),
-        "check": 3 + levels,
+        "check": 4 + levels,
         "check_emulator": levels,
         "check_ranges": 1,
         "set_free": len(study.free) < len(study.parameters),

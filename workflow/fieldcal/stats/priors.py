@@ -76,6 +76,12 @@ def at_quantiles(parameters: list[Parameter], probabilities: Array) -> Array:
     return complete(parameters, np.column_stack([p.quantile(column) for p, column in columns]))
 
 
+def at_positions(parameters: list[Parameter], positions: Array) -> Array:
+    """(point, parameter) values at (point, free parameter) positions along the ranges."""
+    columns = zip(free_only(parameters), positions.T, strict=True)
+    return complete(parameters, np.column_stack([p.value(column) for p, column in columns]))
+
+
 @dataclass(frozen=True)
 class VariancePrior:
     """Inverse-gamma priors: IG(a_nu, b_nu) for kappa_d, and IG(a_z, b_z) for sigma2."""

@@ -14,6 +14,12 @@ def ranks(values: Array) -> Array:
     return np.asarray(np.column_stack(sums) / (2 * len(values)))
 
 
+def rank_correlation(first: Array, second: Array) -> float:
+    """Spearman's; 0 if either does not vary."""
+    order = ranks(np.column_stack([first, second]))
+    return float(np.corrcoef(order.T)[0, 1]) if np.ptp(order, axis=0).all() else 0.0
+
+
 def left_out_skill(inputs: Array, outputs: Array) -> float:
     """The share of variance that the best of a few kernel regressions predicts, leaving one out."""
     places = np.sqrt(12) * (ranks(inputs) - 0.5)

@@ -20,9 +20,10 @@ from fieldcal.stages.atlas import potential_temperature
 from fieldcal.stages.discrepancy import discrepancy
 from fieldcal.stages.model_runs import Ensemble, aggregate, ensemble
 from fieldcal.stages.observations import mask, regrid
+from fieldcal.stages.tuning.misfits import default_run, measure
 from fieldcal.study.study import Study
 
-_AXIS_UNITS = {"time": "", "depth": " m", "lat": "°N", "lon": "°E"}
+_AXIS_UNITS = {"time": "", "depth": " m", "pressure": " hPa", "lat": "°N", "lon": "°E"}
 
 
 def _design(study: Study) -> Iterator[str]:
@@ -64,8 +65,9 @@ def _tracer(runs: Runs, source: Source) -> Iterator[str]:
         ends = places.min(), places.max()
         if mesh and name == "lon":
             ends = grid.extent.west, grid.extent.east
-        span = "{:g} to {:g}".format(*ends) + _AXIS_UNITS[name]
-        yield f"  {name}: {span}" + (", global" if grid.extent.periodic else ", regional") * (
+        title = grid[name].title if name == "depth" else name
+        span = "{:g} to {:g}".format(*ends) + _AXIS_UNITS[title]
+        yield f"  {title}: {span}" + (", global" if grid.extent.periodic else ", regional") * (
             name == "lon"
         )
     if grid.level is not None:
@@ -73,6 +75,10 @@ def _tracer(runs: Runs, source: Source) -> Iterator[str]:
     if mesh:
         own = "; each cell's own thickness" * (grid.thickness is not None)
         yield f"  areas from {mesh.areas_from}{own}; {len(grid['lat'].centres)} bands of latitude"
+    if source.months:
+        yield f"  the mean of the months {', '.join(map(str, source.months))}"
+    if source.baseline:
+        yield "  less its mean over {} to {}".format(*source.baseline)
     if source.overturning:
         yield f"  {source.overturning}"
     yield (
@@ -109,6 +115,18 @@ def _levels(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str
             f"Level {name}: {found.locations:,} locations; {count} components "
             f"explain {found.components.explained[count - 1]:.3%}"
         )
+
+
+def _tuning(study: Study, read: Ensemble, observed: list[Field]) -> str:
+    config, sources = study.config, study.sources.defaults
+    runs = [own.at(np.isfinite(x.values)) for own, x in zip(read.runs, observed, strict=True)]
+    default = default_run(observed, sources=sources) if sources else None
+    weights = [each.weight for each in config.tracers]
+    misfits = measure(runs, observed, default, weights=weights, weighting=config.weights).misfits
+    return (
+        f"Tuning: the runs' misfits are {misfits.of_runs.min():.3f} to "
+        f"{misfits.of_runs.max():.3f}, relative to {misfits.reference}'s"
+    )
 
 
 def _projection(study: Study, name: str) -> Iterator[str]:
@@ -166,5 +184,6 @@ def check(study: Study) -> Iterator[str]:
             yield f"  cells are weighted by {weights} in the fit"
     if len(observed) == len(fields):
         yield from _levels(study, read, observed)
+        yield _tuning(study, read, observed)
     for name in sources.projections:
         yield from _projection(study, name)

@@ -14,7 +14,7 @@ _OF_THE_GRID = r".*(bo?u?nds|mask|area|thick|vertices).*|e[123][tuvw].*|volcello
 
 @dataclass(frozen=True)
 class Candidate:
-    """`quantity` is temperature, salinity or empty."""
+    """`quantity` is the ocean's temperature or salinity, or empty."""
 
     name: str
     quantity: str
@@ -48,7 +48,10 @@ def candidates(path: str, flag: str) -> list[Candidate]:
                     and not re.fullmatch(_OF_THE_GRID, name.lower())
                 ):
                     kind, label = units.kind_of(each), netcdf.text(each, "units")
-                    about = units.quantity_of(label, kind), kind, netcdf.text(each, "standard_name")
+                    quantity = units.quantity_of(label, kind)
+                    if names.is_outside_the_ocean(each):
+                        quantity = ""
+                    about = quantity, kind, netcdf.text(each, "standard_name")
                     dimensions = sum(size > 1 for size in each.shape)
                     found.append(Candidate(f"{group}/{name}".lstrip("/"), *about, dimensions))
     return found
@@ -97,11 +100,13 @@ def choose_variable(
 
 
 def choose_observed(
-    path: str, observed: list[Candidate], stated: str | None, wanted: Candidate
+    path: str, observed: list[Candidate], stated: str | None, wanted: Candidate, is_alone: bool
 ) -> Candidate:
+    """Without a likeness, a file's only field will do for a variable that `is_alone`."""
     if stated:
         return _named(observed, stated)
-    options = _fullest(_partners(wanted, observed) or observed)
-    if len(options) != 1:
+    partners = _partners(wanted, observed)
+    options = _fullest(partners or observed)
+    if len(options) != 1 or not (partners or is_alone):
         raise _ask(path, options, "--observed-variable")
     return options[0]

@@ -1,7 +1,9 @@
 """A study's settings, chosen from its files, each with the reason."""
 
 import math
+import re
 from dataclasses import dataclass, field, replace
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -17,37 +19,35 @@ from fieldcal.files.cf.variable import open_variable
 from fieldcal.files.inputs.design_table import DesignSource, numeric_columns, read_design
 from fieldcal.files.inputs.each_run import run_names
 from fieldcal.ocean.grid import Field
-from fieldcal.stages.atlas import potential_temperature
-from fieldcal.stages.model_runs import Ensemble, ensemble
-from fieldcal.stages.observations import mask, regrid
+from fieldcal.stages.model_runs import Ensemble
+from fieldcal.stages.tuning.misfits import default_run
 from fieldcal.study import discover, sizing
-from fieldcal.study.loading import merge, validate, with_defaults
+from fieldcal.study.loading import merge, provisional, validate
+from fieldcal.study.reading import read_study
+from fieldcal.study.seasons import SEASON, Seasonal, of_season, shared_seasons
 from fieldcal.study.sources import Sources
 from fieldcal.study.study import Study
 from fieldcal.study.survey import open_study
 
 # The years that the bundled atlas stands for, and the length of a climate without it.
 ATLAS_YEARS, CLIMATE = (1955, 2006), 30
+_ATLAS_FIELDS = {"temperature": "potential_temperature", "salinity": "salinity"}
 # Runs that have failed are left out, unless they are more than this share.
 MOST_FAILED = 0.25
 # What warnings say of runs that have surely failed, and not only look odd.
 _SURE = ("is the same in runs with other settings", "is zero throughout or ends in zeros")
-_PROVISIONAL = {
-    "levels": [{"name": "3d", "components": 1, "discrepancy_components": 0}],
-    "priors": [{"name": "any", "b_nu": 1, "b_z": 1}],
-    "parameters": [{"name": "any"}],
-}
 
 
 @dataclass(frozen=True)
 class Asked:
-    """`tracer` holds any further keys of the tracer, and of its `observed` file."""
+    """`tracer` holds any further keys of every tracer, and of its `observed` file."""
 
     design: str
     fields: str
     observed: str | None = None
-    variable: str | None = None
-    observed_variable: str | None = None
+    variables: list[str] = field(default_factory=list)
+    observed_variables: list[str] = field(default_factory=list)
+    default: str | None = None
     grid: list[str] = field(default_factory=list)
     tracer: dict[str, Any] = field(default_factory=dict)
 
@@ -56,16 +56,14 @@ class Draft:
     """`reasons` are by key, such as domain or ensemble.years."""
 
     def __init__(self, asked: Asked) -> None:
-        stem = Path(asked.fields.partition(patterns.RUN)[0].partition("*")[0] or "Model").stem
-        runs = {
-            "name": "cGENIE" if paths.is_bundled(asked.fields) else stem.strip("_-.") or "Model"
-        }
-        runs |= {"design": asked.design, "fields": asked.fields}
+        fields = Seasonal(asked.fields, "--fields")
+        design = asked.design.replace(SEASON, next(iter(fields.seasons), SEASON))
+        runs = {"name": _ensemble_name(asked.fields), "design": design, "fields": fields.first}
         self.settings: dict[str, Any] = {"inherit": False, "ensemble": runs}
         self.reasons = {"inherit": "keys that are left out take neutral values, not the example's"}
         if asked.grid:
             self.settings["ensemble"]["grid"] = asked.grid
-        self._compare(asked)
+        self._targets(asked, fields)
         self._years()
         self._parameters()
         study, read, observed = self._read()
@@ -74,47 +72,78 @@ class Draft:
 
     @property
     def sources(self) -> Sources:
-        return Sources(validate(with_defaults(merge(_PROVISIONAL, self.settings)), "The study"))
+        return Sources(validate(provisional(self.settings), "The study"))
 
-    def _compare(self, asked: Asked) -> None:
-        held = discover.candidates(asked.fields, "--fields")
-        seen = discover.candidates(asked.observed, "--observed") if asked.observed else None
-        own = discover.choose_variable(asked.fields, held, asked.variable, seen)
-        others = [each.name for each in held if each != own]
-        reason = f"the runs also hold {listing(others, 4)}" if others else "the runs' only field"
-        label, kind = asked.tracer.get("units"), asked.tracer.get("kind") or own.kind
-        quantity = units.quantity_of(label, kind) if label else own.quantity
-        from_atlas = {"temperature": "potential_temperature"}.get(quantity, quantity)
-        observed: Any = from_atlas
-        if seen is None and not quantity:
+    def _targets(self, asked: Asked, fields: Seasonal) -> None:
+        """A target for each variable, in each season that the files offer."""
+        observed = Seasonal(asked.observed, "--observed") if asked.observed else None
+        default = Seasonal(asked.default, "--default") if asked.default else None
+        tracers = self._variables(asked, fields.first, observed.first if observed else None)
+        seasons, others = shared_seasons([x for x in (fields, observed, default) if x])
+        if seasons and observed and "atlas" not in self.settings:
+            tracers = [of_season(x, y, fields, observed, default) for x in tracers for y in seasons]
+            self.reasons["tracers"] = f"one for each variable in {', '.join(seasons)}"
+            if others:
+                self.reasons["tracers"] += f"; not all the files have {', '.join(others)}"
+        elif SEASON in f"{asked.fields}{asked.observed}{asked.default}":
             raise InputError(
-                f"{asked.fields}: {own.name} is no ocean temperature or salinity, so the built-in "
+                f"{asked.fields}: an atlas is an annual mean, so it cannot serve {SEASON}. Give "
+                "seasonal observations of the same quantity with --observed PATH."
+            )
+        elif asked.default:
+            self.settings["ensemble"]["default"] = asked.default
+        self.settings["tracers"] = tracers
+
+    def _variables(self, asked: Asked, fields: str, observed: str | None) -> list[dict[str, Any]]:
+        """Each variable's tracer."""
+        offered = discover.candidates(fields, "--fields")
+        known = discover.candidates(observed, "--observed") if observed else None
+        names: list[str | None] = [*dict.fromkeys(asked.variables)] or [None]
+        if asked.observed_variables and len(asked.observed_variables) != len(names):
+            raise InputError("Give one --observed-variable for each --variable, in the same order.")
+        chosen = [discover.choose_variable(fields, offered, name, known) for name in names]
+        unused = [each.name for each in offered if each not in chosen]
+        self.reasons["tracers"] = "all the fields that the runs hold"
+        if unused:
+            self.reasons["tracers"] = f"the runs also hold {listing(unused, 4)}"
+        tracers = []
+        for own, stated in zip_longest(chosen, asked.observed_variables):
+            own = _as_stated(own, asked.tracer)
+            if observed and known is not None:
+                match = discover.choose_observed(observed, known, stated, own, len(chosen) == 1)
+                source = self._observed_file(observed, own, match, known)
+            else:
+                source = self._bundled_atlas(fields, own)
+            tracers.append(merge({"variable": own.name, "observed": source}, asked.tracer))
+        return tracers
+
+    def _bundled_atlas(self, fields: str, own: discover.Candidate) -> str:
+        if not own.quantity:
+            raise InputError(
+                f"{fields}: {own.name} is no ocean temperature or salinity, so the built-in "
                 "atlas has nothing to compare it with. Give observations with --observed PATH."
             )
-        if asked.observed is None or seen is None:
-            self.settings["atlas"] = "levitus"
-            self.reasons["atlas"] = "bundled, as no observations were given; woa23 is newer"
-        else:
-            match = discover.choose_observed(asked.observed, seen, asked.observed_variable, own)
-            observed = {"path": asked.observed, "variable": match.name}
-            salts = [each for each in seen if each.quantity == "salinity"]
-            if (
-                quantity == "temperature"
-                and kind
-                and match.kind != kind
-                and len(salts) == 1
-                and match.dimensions > 2
-            ):
-                self.settings["atlas"] = {
-                    "temperature": observed,
-                    "salinity": observed | {"variable": salts[0].name},
-                }
-                self.reasons["atlas"] = "its temperature is converted to the runs' kind"
-                observed = from_atlas
-        self.settings["tracers"] = [
-            merge({"variable": own.name, "observed": observed}, asked.tracer)
-        ]
-        self.reasons["tracers"] = reason
+        self.settings["atlas"] = "levitus"
+        self.reasons["atlas"] = "bundled, as no observations were given; woa23 is newer"
+        return _ATLAS_FIELDS[own.quantity]
+
+    def _observed_file(
+        self,
+        path: str,
+        own: discover.Candidate,
+        match: discover.Candidate,
+        known: list[discover.Candidate],
+    ) -> str | dict[str, str]:
+        """The file's variable; or the file as an atlas, if its temperature is of another kind."""
+        observed = {"path": path, "variable": match.name}
+        salts = [each for each in known if each.quantity == "salinity"]
+        is_other_kind = own.quantity == "temperature" and own.kind and match.kind != own.kind
+        if not (is_other_kind and len(salts) == 1 and match.dimensions > 2):
+            return observed
+        salinity = observed | {"variable": salts[0].name}
+        self.settings["atlas"] = {"temperature": observed, "salinity": salinity}
+        self.reasons["atlas"] = "its temperature is converted to the runs' kind"
+        return _ATLAS_FIELDS[own.quantity]
 
     def _years(self) -> None:
         sources, years = self.sources, None
@@ -136,9 +165,9 @@ class Draft:
                     "the runs' last years; change them to those that the observations stand for"
                 )
         self.settings["ensemble"]["years"], self.reasons["ensemble.years"] = years, reason
-        tracer = self.settings["tracers"][0]
-        if years and not seen and isinstance(tracer["observed"], dict):
-            tracer["observed"].setdefault("years", None)
+        for tracer in self.settings["tracers"]:
+            if years and not seen and isinstance(tracer["observed"], dict):
+                tracer["observed"].setdefault("years", None)
 
     def _parameters(self) -> None:
         sources, path = self.sources, self.settings["ensemble"]["design"]
@@ -174,8 +203,8 @@ class Draft:
         while True:
             with logs.once_each():
                 try:
-                    study = open_study(with_defaults(merge(_PROVISIONAL, self.settings)))
-                    read, observed = _read_study(study)
+                    study = open_study(provisional(self.settings))
+                    read, observed = read_study(study)
                 except InputError as error:
                     if not (runs := runs_to_leave_out(str(error))):
                         raise
@@ -187,22 +216,23 @@ class Draft:
             elif twins := sizing.runs_equal_to(study.design, read.runs[0], observed[0]):
                 self._leave_out(twins, "the same as the observations", total)
             else:
+                if study.sources.defaults:
+                    default_run(observed, sources=study.sources.defaults)
                 return study, read, observed
 
 
-def _read_study(study: Study) -> tuple[Ensemble, list[Field]]:
-    sources, config, fields = study.sources, study.config, study.sources.atlas_fields
-    read = ensemble(
-        study.design, sources=sources.tracers, atlas_fields=fields, domain=config.region
-    )
-    atlas = None
-    if sources.from_atlas:
-        method = config.potential_temperature
-        atlas = potential_temperature(
-            sources=sources.atlas, fields=sources.from_atlas, method=method
-        )
-    found = regrid(read.means, atlas, sources=sources.observed, atlas_fields=fields).regridded
-    return read, mask(found, read.means, sources=sources.observed)
+def _ensemble_name(fields: str) -> str:
+    if paths.is_bundled(fields):
+        return "cGENIE"
+    stem = Path(re.split(r"[{*]", fields)[0] or "Model").stem.strip("_-.")
+    return "Model" if stem.lower() in ("", "run", "runs") else stem
+
+
+def _as_stated(candidate: discover.Candidate, keys: dict[str, Any]) -> discover.Candidate:
+    """With any `kind` or `units` that the user has set."""
+    label, kind = keys.get("units"), keys.get("kind") or candidate.kind
+    quantity = units.quantity_of(label, kind) if label else candidate.quantity
+    return replace(candidate, kind=kind, quantity=quantity)
 
 
 def _whole_years(source: Source) -> tuple[int, int] | None:

@@ -102,6 +102,16 @@ def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
     return merge(defaults, given)
 
 
+def provisional(given: Mapping[str, Any]) -> dict[str, Any]:
+    """With defaults, and stand-ins for what is not yet chosen, so that the files can be read."""
+    stand_ins = {
+        "levels": [{"name": "3d", "components": 1, "discrepancy_components": 0}],
+        "priors": [{"name": "any", "b_nu": 1, "b_z": 1}],
+        "parameters": [{"name": "any"}],
+    }
+    return with_defaults(merge(stand_ins, given))
+
+
 def read_settings(files: list[str | Path]) -> dict[str, Any]:
     """The files, merged in turn, over the defaults."""
     return with_defaults(reduce(merge, map(read_file, files), {}))

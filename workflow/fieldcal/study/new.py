@@ -62,7 +62,7 @@ def _from_folder(value: Any, folder: Path, key: str = "") -> Any:
         return {name: _from_folder(each, folder, name) for name, each in value.items()}
     if isinstance(value, list):
         return [_from_folder(each, folder, key) for each in value]
-    if key not in ("design", "fields", "grid", "path"):
+    if key not in ("design", "fields", "default", "grid", "path"):
         return value
     if paths.is_bundled(value):
         return paths.shown(value)
@@ -98,7 +98,7 @@ def _brief(key: str, value: Any) -> str:
     if key == "levels":
         value = {each["name"]: each["components"] for each in value}
     if key == "tracers":
-        value = value[0]["variable"]
+        value = [each.get("name") or each["variable"] for each in value]
     count = f"{len(value)}: " if key in ("parameters", "ensemble.exclude") else ""
     text = (
         _flow(value)[1:-1]

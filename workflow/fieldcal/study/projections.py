@@ -28,13 +28,10 @@ def _examples(
     """
     if (examples := projection.examples) is None:
         return None
-    keys = set(schema.Described.model_fields)
-    described = projection.model_dump(include=keys - {"units"})
-    described |= examples.model_dump(include=keys & examples.model_fields_set)
     years = runs.series_years
     if curve:
         years = years and curve.series_years and years + curve.series_years
-    source = schema.Described(**described).source(
+    source = projection.with_keys_of(examples, but=("units",)).source(
         examples.path, "projections.examples", series_years=years
     )
     return SeriesExampleSource(source, examples.holds, projection.units)

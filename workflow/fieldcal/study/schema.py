@@ -25,6 +25,7 @@ from fieldcal.common import limits
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import MODEL, PLUGIN
 from fieldcal.common.records import build
+from fieldcal.common.seasons import months_named
 from fieldcal.files.cf.source import Source, located
 from fieldcal.files.inputs.examples import ExampleSource
 from fieldcal.ocean import grid
@@ -33,6 +34,7 @@ from fieldcal.stats.priors import VariancePrior
 from fieldcal.stats.sampler import AUTOMATIC_LENGTH, Sampling
 from fieldcal.study.additions import EXPERIMENTS
 
+PERIODS = ("years", "months", "baseline")
 RESERVED = ("kappa_d", "sigma2", "sill", "chain", "draw", "component", "run", "implausibility")
 
 
@@ -46,7 +48,8 @@ def _pattern(path: str) -> str:
     path = located(path)
     if not path or re.search("[{}]", path.replace("{run}", "")):
         raise ValueError(
-            "a path cannot be empty or have braces, except for {run} in the runs' files"
+            "a path cannot be empty or have braces, except for {run} in the runs' files; "
+            "`fieldcal init` turns {season} into a target for each"
         )
     return path
 
@@ -99,6 +102,18 @@ def _prior_name(value: Any) -> Any:
     return {"loguniform": "log_uniform", "normal": "normal", "uniform": "uniform"}.get(bare, value)
 
 
+def _months(value: Any) -> Any:
+    if not isinstance(value, str):
+        return _listed(value)
+    if not months_named(value):
+        raise ValueError("give months from 1 to 12, or a season such as DJF")
+    return months_named(value)
+
+
+def _path_alone(given: Any) -> Any:
+    return {"path": given} if isinstance(given, str) else given
+
+
 def _name_or_files(value: Any) -> str:
     return "<name>" if isinstance(value, str) else "<files>"
 
@@ -112,6 +127,10 @@ Factors = Annotated[list[PositiveFloat], Field(min_length=1, max_length=limits.F
 Repeats = Annotated[int, _up_to(limits.REPEATS)]
 Entry = Annotated[Any, AfterValidator(_entry)]
 GridFiles = Annotated[list[FilePath] | None, BeforeValidator(_listed)]
+Months = Annotated[
+    Annotated[list[Annotated[int, Field(ge=1, le=12)]], Field(min_length=1)] | None,
+    BeforeValidator(_months),
+]
 LevelName = Literal["1d", "2d", "3d"]
 
 
@@ -152,15 +171,38 @@ class Described(Section):
     select: dict[str, Entry] = Field(default_factory=dict)
     overturning: Overturning | None = None
 
+    def with_keys_of(self, other: "Described", but: tuple[str, ...] = ()) -> "Described":
+        """This description, `but` for some keys, under those that another states."""
+        keys = set(Described.model_fields)
+        inherited = self.model_dump(include=keys - set(but))
+        return Described(**inherited | other.model_dump(include=keys & other.model_fields_set))
+
     def source(self, path: str, setting: str, **more: Any) -> Source:
         """`more` gives what is not stated here."""
         stated = self.model_dump(include={*Described.model_fields}, exclude_none=True)
         return build(Source, {"path": path, "setting": setting, **more, **stated})
 
 
-class ObservedFile(Described):
-    path: FilePath
+class Averaged(Described):
+    """A field's variable. A period that is not stated is its target's."""
+
     years: Years | None = None
+    months: Months = None
+    baseline: Years | None = None
+
+    def periods(self, inherited: dict[str, Any]) -> dict[str, Any]:
+        """`years`, `months` and `baseline`, each as stated here, or else as `inherited`."""
+        stated = {key: getattr(self, key) for key in PERIODS if key in self.model_fields_set}
+        return inherited | stated
+
+
+class ObservedFile(Averaged):
+    path: FilePath
+
+
+class DefaultRun(Averaged):
+    path: FilePath
+    variable: str = ""
 
 
 class AtlasFiles(Section):
@@ -173,6 +215,7 @@ class Ensemble(Section):
     name: str | None
     design: FilePath
     fields: RunsPath
+    default: FilePath | None
     grid: GridFiles
     years: Years | None
     exclude: list[str]
@@ -189,7 +232,8 @@ class Download(Section):
     verify: bool
 
 
-class Tracer(Described):
+class Tracer(Averaged):
+    name: Annotated[str, Field(min_length=1)] | None = None
     observed: Annotated[
         Annotated[
             Literal["potential_temperature", "conservative_temperature", "salinity"], Tag("<name>")
@@ -199,6 +243,12 @@ class Tracer(Described):
     ]
     path: RunsPath | None = None
     scale: PositiveFloat | None = None
+    weight: NonNegativeFloat = 1.0
+    default: Annotated[DefaultRun | None, BeforeValidator(_path_alone)] = None
+
+    @property
+    def title(self) -> str:
+        return self.name or self.variable
 
 
 class Domain(Section):
@@ -244,40 +294,44 @@ class Emulator(Section):
     method: Literal["paper", "validated"]
 
 
+class ExampleVariable(Averaged):
+    variable: str = ""
+
+
 class Examples(Section):
     path: RunsPath
     holds: Literal["differences", "fields"] | None = None
     years: Years | None = None
-    tracers: dict[str, Described] = Field(default_factory=dict)
+    tracers: dict[str, ExampleVariable] = Field(default_factory=dict)
 
     @model_validator(mode="before")
     @classmethod
     def _spelt_out(cls, given: Any) -> Any:
-        """A path may stand alone, and a tracer's `variable` is by default its own."""
-        if isinstance(given, str):
-            return {"path": given}
-        if isinstance(given, dict) and isinstance(tracers := given.get("tracers"), dict):
-            own = {k: {"variable": k} | v if isinstance(v, dict) else v for k, v in tracers.items()}
-            return given | {"tracers": own}
-        return given
+        return _path_alone(given)
 
-    def source(self, tracers: list[str], years: Years | None, regridding: str) -> ExampleSource:
-        """`years` serve unless the examples have their own."""
-        if unknown := set(self.tracers) - set(tracers):
+    def source(self, targets: list[Source], regridding: str) -> ExampleSource:
+        """Each target's variable and periods serve, unless the examples state their own."""
+        names = [each.name or each.variable for each in targets]
+        if unknown := set(self.tracers) - set(names):
             raise InputError(
                 f"discrepancy.examples.tracers: no tracer {', '.join(sorted(unknown))}. "
-                f"Use {', '.join(tracers)}."
+                f"Use {', '.join(names)}."
             )
-        sources = [
-            self.tracers.get(name, Described(variable=name)).source(
+        sources = []
+        for name, target in zip(names, targets, strict=True):
+            own = self.tracers.get(name, ExampleVariable())
+            own = own.model_copy(update={"variable": own.variable or target.variable})
+            inherited = {key: getattr(target, key) for key in PERIODS}
+            if "years" in self.model_fields_set:
+                inherited["years"] = self.years
+            source = own.source(
                 self.path,
                 f"discrepancy.examples.tracers.{name}",
-                years=self.years if "years" in self.model_fields_set else years,
                 years_setting="discrepancy.examples.years",
                 regridding=regridding,
+                **own.periods(inherited),
             )
-            for name in tracers
-        ]
+            sources.append(source)
         return ExampleSource(sources, self.holds)
 
 
@@ -335,7 +389,9 @@ class Sampler(Section):
     min_ess: PositiveFloat
 
 
-class ObservedSeries(ObservedFile):
+class ObservedSeries(Described):
+    path: FilePath
+    years: Years | None = None
     error: PositiveFloat | None = None
     offset: float = 0.0
 
@@ -344,11 +400,6 @@ class SeriesExamples(Described):
     path: RunsPath
     variable: str = ""
     holds: Literal["differences", "series"] | None = None
-
-    @model_validator(mode="before")
-    @classmethod
-    def _spelt_out(cls, given: Any) -> Any:
-        return {"path": given} if isinstance(given, str) else given
 
 
 class Projection(Described):
@@ -360,7 +411,7 @@ class Projection(Described):
     curve: StrictBool | Years | None = None
     observed: ObservedSeries | None = None
     threshold: float | None = None
-    examples: SeriesExamples | None = None
+    examples: Annotated[SeriesExamples | None, BeforeValidator(_path_alone)] = None
     error: NonNegativeFloat | None = None
     level_error: NonNegativeFloat | None = None
 
@@ -505,9 +556,33 @@ class Config(Section):
         return [VariancePrior(**each.model_dump()) for each in self.priors]
 
     @model_validator(mode="after")
+    def _targets_can_be_tuned(self) -> Self:
+        if not any(each.weight for each in self.tracers):
+            raise ValueError("tracers: every `weight` is 0; give one a weight above that")
+        lacking = [each.title for each in self.tracers if not each.default]
+        if not self.ensemble.default and 0 < len(lacking) < len(self.tracers):
+            raise ValueError(f"tracers: {lacking[0]} has no `default`, as others do; give all one")
+        return self
+
+    @model_validator(mode="after")
+    def _periods_can_be_compared(self) -> Self:
+        for each in self.tracers:
+            if isinstance(each.observed, str) and each.baseline:
+                raise ValueError(
+                    f"tracers: {each.title} has a `baseline`, but an atlas has no years; give "
+                    "`observed: {path: ..., variable: ...}`"
+                )
+            if isinstance(each.observed, str) and len(set(each.months or range(12))) < 12:
+                raise ValueError(
+                    f"tracers: {each.title} has `months`, but the atlas is an annual mean; give "
+                    "`observed: {path: ..., variable: ...}`"
+                )
+        return self
+
+    @model_validator(mode="after")
     def _consistent(self) -> Self:
         projected = [name for each in self.projections for name in each.quantities]
-        variances = [f"{name}_{each.variable}" for name in RESERVED[:2] for each in self.tracers]
+        variances = [f"{name}_{each.title}" for name in RESERVED[:2] for each in self.tracers]
         sections: dict[str, list[str]] = {
             "parameters and projections": [
                 *(p.name for p in self.parameters),
@@ -515,7 +590,7 @@ class Config(Section):
                 *RESERVED,
                 *variances,
             ],
-            "tracers": [tracer.variable for tracer in self.tracers],
+            "tracers": [tracer.title for tracer in self.tracers],
             "levels": [level.name for level in self.levels],
             "priors": [*(prior.name for prior in self.priors), "combined"],
         }
@@ -524,6 +599,7 @@ class Config(Section):
             if repeated := [name for name in names if counts[name.casefold()] > 1]:
                 raise ValueError(
                     f"{section}: the name {repeated[0]} is repeated or reserved; change it"
+                    + (", or give each a `name`" if section == "tracers" else "")
                 )
         free = [parameter.name for parameter in self.parameters if parameter.fixed is None]
         if not free:

@@ -27,7 +27,7 @@ VECTORS, LOCATIONS_A_VECTOR = {"1d": 5, "2d": 20, "3d": 200}, 4
 # The kernel's ranges are the paper's, or these shares of a smaller region.
 SURFACE_SHARE, TIME_SHARE = 0.4, 0.2
 # The priors' scales, as multiples of the squared misfit. The paper's 2 and 100 are about these.
-PRIORS = {"small": 1.0, "large": 30.0}
+SMALL, LARGE = 1.0, 30.0
 Choice = tuple[Any, str]
 
 
@@ -64,25 +64,42 @@ def runs_equal_to(design: Design, runs: Runs, observed: Field) -> list[str]:
     return design.where(misfits < 1e-10 * np.median(misfits))
 
 
-def _domain(cells: Cells) -> Choice:
-    def held(name: str) -> Array:
-        return np.broadcast_to(cells.grid.coordinate(name), cells.used.shape)[cells.used]
+def _domain(tracers: list[Cells]) -> Choice:
+    """One that takes in every tracer."""
+
+    def places(name: str) -> Array:
+        found = [
+            np.broadcast_to(cells.grid.coordinate(name), cells.used.shape)[cells.used]
+            for cells in tracers
+            if name in cells.grid and not (name == "depth" and cells.grid.on_pressure_levels)
+        ]
+        return np.concatenate([[], *found])
 
     domain: dict[str, Any] = {}
-    if "lat" in cells.grid:
-        domain["latitude"] = [
-            max(math.ceil(held("lat").min()) - 1, -90),
-            min(math.floor(held("lat").max()) + 1, 90),
-        ]
-    if "depth" in cells.grid:
-        domain["max_depth"] = math.floor(held("depth").max()) + 1
-    if "time" in cells.grid:
-        domain["years"] = [math.floor(held("time").min()), math.floor(held("time").max())]
-    return domain, f"the {cells.count:,} locations that have both runs and observations"
+    if (latitudes := places("lat")).size:
+        south, north = math.ceil(latitudes.min()) - 1, math.floor(latitudes.max()) + 1
+        domain["latitude"] = [max(south, -90), min(north, 90)]
+    if (depths := places("depth")).size:
+        domain["max_depth"] = math.floor(depths.max()) + 1
+    if (years := places("time")).size:
+        domain["years"] = [math.floor(years.min()), math.floor(years.max())]
+    count = sum(cells.count for cells in tracers)
+    return domain, f"the {count:,} locations that have both runs and observations"
 
 
-def _level(name: str, runs: Runs, design: Design, knots: int) -> dict[str, Any]:
-    found, locations = principal_components(joint_gram([runs]), VARIANCE), runs.cells.count
+def _knots(cells: Cells, study: Study) -> int:
+    grid, knots = cells.grid, study.config.discrepancy.knots
+    return math.prod(
+        getattr(knots, name)
+        if grid.mesh and name != "depth"
+        else min(getattr(knots, name), len(grid[name].centres))
+        for name in grid.directions
+    )
+
+
+def _level(name: str, tracers: list[Runs], design: Design, knots: int) -> dict[str, Any]:
+    found = principal_components(joint_gram(tracers), VARIANCE)
+    locations = min(runs.cells.count for runs in tracers)
     most = min(found.count, MOST_COMPONENTS, len(design.runs) // RUNS_A_COMPONENT, locations // 2)
     scores = ranks(found.scores[:, : max(most, 1)])
     predicted = [left_out_skill(design.inputs, each[:, None]) > SKILL for each in scores.T]
@@ -92,9 +109,9 @@ def _level(name: str, runs: Runs, design: Design, knots: int) -> dict[str, Any]:
     return {"name": name, "components": count, "discrepancy_components": vectors}
 
 
-def _kernel(cells: Cells, study: Study) -> Choice:
+def _ranges(cells: Cells, study: Study) -> dict[str, float]:
     given, grid = study.config.discrepancy, cells.grid
-    kernel: dict[str, Any] = {"method": "structural"}
+    kernel = {}
     if "lat" in grid or "lon" in grid:
         points = sphere.vectors(*grid.places())[by_layer(cells).any(axis=0)]
         width = 2 * sphere.EARTH_RADIUS_KM * sphere.length(points - points.mean(axis=0)).max()
@@ -104,30 +121,43 @@ def _kernel(cells: Cells, study: Study) -> Choice:
         kernel["depth_range"] = _figures(min(given.depth_range, deepest))
     if "time" in grid:
         kernel["time_range"] = _figures(TIME_SHARE * np.ptp(grid["time"].bounds[cells.used]))
+    return kernel
+
+
+def _kernel(tracers: list[Cells], study: Study) -> Choice:
+    """Each range is the longest that any tracer takes."""
+    kernel: dict[str, Any] = {"method": "structural"}
+    for cells in tracers:
+        kernel |= {key: max(x, kernel.get(key, 0)) for key, x in _ranges(cells, study).items()}
     return kernel, "allows for errors of physics; `examples` of such errors sharpen the answer"
 
 
+def _priors(tracers: list[Runs], observed: list[Field]) -> Choice:
+    """A prior all but rules out variances far below its scale, so the small one suits the least."""
+    pairs = zip(tracers, observed, strict=True)
+    misfits = np.array([_misfits(runs, field).min() / runs.scale**2 for runs, field in pairs])
+    scales = {"small": SMALL * misfits.min(), "large": LARGE * np.exp(np.log(misfits).mean())}
+    priors = [{"name": k, "b_nu": _figures(x), "b_z": _figures(x)} for k, x in scales.items()]
+    size = f"misfits in all {len(tracers)} targets"
+    if len(tracers) == 1:
+        units = pretty_units(tracers[0].cells.units)
+        size = f"misfit of {math.sqrt(misfits[0]) * tracers[0].scale:.3g} {units}".rstrip()
+    return priors, f"of the error variances, scaled to the nearest run's {size}"
+
+
 def choices(study: Study, read: Ensemble, observed: list[Field]) -> dict[str, Choice]:
-    """By the config's keys."""
-    (runs,) = on_common_cells(read.runs, observed, [None], study.config.weights)
-    grid, knots = runs.cells.grid, study.config.discrepancy.knots
-    sizes = {
-        name: len(grid[name].centres) if not grid.mesh or name == "depth" else 99
-        for name in grid.directions
-    }
-    count = math.prod(min(getattr(knots, name), size) for name, size in sizes.items())
-    levels = [
-        _level(name, aggregated, study.design, count)
-        for name in (LEVELS if len(grid.directions) == 3 else ["3d"])
-        if (aggregated := runs.aggregated(name)).cells.count >= 8 or name == "3d"
-    ]
-    misfit = float(_misfits(runs, observed[0]).min()) / runs.scale**2
-    priors = [
-        {"name": k, "b_nu": _figures(x * misfit), "b_z": _figures(x * misfit)}
-        for k, x in PRIORS.items()
-    ]
+    """By the config's keys, for all tracers together."""
+    scales = [each.scale for each in study.config.tracers]
+    tracers = on_common_cells(read.runs, observed, scales, study.config.weights)
+    cells = [runs.cells for runs in tracers]
+    knots = min(_knots(each, study) for each in cells)
+    levels = []
+    for name in LEVELS if all(len(each.grid.directions) == 3 for each in cells) else ["3d"]:
+        aggregated = [runs.aggregated(name) for runs in tracers]
+        if name == "3d" or min(runs.cells.count for runs in aggregated) >= 8:
+            levels.append(_level(name, aggregated, study.design, knots))
     return {
-        "domain": _domain(runs.cells),
+        "domain": _domain(cells),
         "parameters": (
             [_prior(name, study.design.column(name)) for name in study.design.varying],
             "all are free over the design's range; `fixed: VALUE` in place of a range holds one",
@@ -138,11 +168,7 @@ def choices(study: Study, read: Ensemble, observed: list[Field]) -> dict[str, Ch
             "3d is the data as they are",
         ),
         "emulator": ({"method": "validated"}, "its stated error holds on left-out runs"),
-        "discrepancy": _kernel(runs.cells, study),
-        "priors": (
-            priors,
-            f"of the error variances, scaled to the nearest run's misfit of "
-            f"{math.sqrt(misfit) * runs.scale:.3g} {pretty_units(runs.cells.units)}".rstrip(),
-        ),
+        "discrepancy": _kernel(cells, study),
+        "priors": _priors(tracers, observed),
         "sampler": ({"draws": "auto"}, "samples until converged"),
     }

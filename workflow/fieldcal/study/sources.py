@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from fieldcal.common import paths
 from fieldcal.common.labels import Labels
@@ -24,23 +25,15 @@ class Sources:
             **ensemble.model_dump(include={"exclude", "ignore_columns", "decimal", "match"}),
         )
         self.series_years = [config.domain.years] if config.domain.years else None
-        self.tracers = [
-            tracer.source(
-                tracer.path or ensemble.fields,
-                "tracers",
-                years=ensemble.years,
-                series_years=self.series_years,
-                grid=[] if tracer.overturning else ensemble.grid or [],
-            )
-            for tracer in config.tracers
-        ]
+        self.tracers = [self._runs(tracer) for tracer in config.tracers]
+        self.defaults = [source for x in config.tracers if (source := self._default(x))]
         self.projections = {each.name: projection_source(each) for each in config.projections}
         self.edition = EDITIONS.get(config.atlas) if isinstance(config.atlas, str) else None
         # For a World Ocean Atlas, the files' places in the cache.
         self.atlas = {
             quantity: named_atlas(config.atlas, quantity, config.download.cache)
             if isinstance(config.atlas, str)
-            else self._observed(getattr(config.atlas, quantity), f"atlas.{quantity}")
+            else self._observed(getattr(config.atlas, quantity), f"atlas.{quantity}", {})
             for quantity in QUANTITIES
         }
         # For each tracer, the atlas's field that it is compared with, if any, and its source.
@@ -50,7 +43,7 @@ class Sources:
         observed = [
             self.atlas[tracer.observed.rpartition("_")[2]]
             if isinstance(tracer.observed, str)
-            else self._observed(tracer.observed, "observed")
+            else self._observed(tracer.observed, "observed", self._periods(tracer))
             for tracer in config.tracers
         ]
         self.observed = [replace(each, regridding=config.regridding) for each in observed]
@@ -72,14 +65,41 @@ class Sources:
         """Have the atlas converted to each tracer's own kind of temperature or salinity."""
         self.atlas_fields = list(map(field_like, self.atlas_fields, kinds))
 
-    def _observed(self, file: schema.ObservedFile, setting: str) -> Source:
-        years = file.years if "years" in file.model_fields_set else self.config.ensemble.years
+    def _periods(self, tracer: schema.Tracer) -> dict[str, Any]:
+        return tracer.periods({"years": self.config.ensemble.years})
+
+    def _of_the_model(self, tracer: schema.Tracer) -> dict[str, Any]:
+        """What the runs' source and the default run's share."""
+        has_own_years = "years" in tracer.model_fields_set
+        return {
+            "name": tracer.name or "",
+            "years_setting": "tracers.years" if has_own_years else "ensemble.years",
+            "series_years": self.series_years,
+            "grid": [] if tracer.overturning else self.config.ensemble.grid or [],
+        }
+
+    def _runs(self, tracer: schema.Tracer) -> Source:
+        path = tracer.path or self.config.ensemble.fields
+        return tracer.source(path, "tracers", **self._of_the_model(tracer), **self._periods(tracer))
+
+    def _default(self, tracer: schema.Tracer) -> Source | None:
+        """The default run, described as the runs are but for its own keys."""
+        default, shared = tracer.default, self.config.ensemble.default
+        if default is None and shared:
+            default = schema.DefaultRun(path=shared)
+        if default is None:
+            return None
+        keys = self._of_the_model(tracer) | default.periods(self._periods(tracer))
+        keys["years_setting"] = "tracers.default.years"
+        return tracer.with_keys_of(default).source(default.path, "tracers.default", **keys)
+
+    def _observed(self, file: schema.ObservedFile, setting: str, periods: dict[str, Any]) -> Source:
         return file.source(
             file.path,
             setting,
-            years=years,
             years_setting=f"{setting}.years",
             series_years=self.series_years,
+            **file.periods({"years": self.config.ensemble.years} | periods),
         )
 
     def _examples(self) -> ExampleSource | None:
@@ -88,12 +108,7 @@ class Sources:
         bundled = all(paths.shown(each.path) == "example:fields.nc" for each in self.tracers)
         if given is None and bundled and self.config.inherit:
             given = schema.Examples(path="example:model_errors.nc", holds="differences")
-        names = [tracer.variable for tracer in self.tracers]
-        return (
-            None
-            if given is None
-            else given.source(names, self.config.ensemble.years, self.config.regridding)
-        )
+        return given.source(self.tracers, self.config.regridding) if given else None
 
     @property
     def labels(self) -> Labels:
@@ -105,7 +120,9 @@ class Sources:
         else:
             title = "the " + (self.edition.title if self.edition else "Levitus atlas")
         pairs = zip(self.atlas_fields, self.observed, strict=True)
-        observed = dict.fromkeys(title if name else Path(each.path).name for name, each in pairs)
+        observed = [*dict.fromkeys(title if x else Path(each.path).name for x, each in pairs)]
+        if len(observed) > 2:
+            observed = [observed[0], f"{len(observed) - 1} other files"]
         bundled_errors = tuple(
             each.name
             for each in self.config.projections

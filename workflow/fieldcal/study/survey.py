@@ -36,6 +36,7 @@ def _check_files(sources: Sources) -> None:
     for name, series in sources.series.items():
         needed.setdefault(series.path, f"{series.variable} of every run (projection {name})")
     needed |= {s.path: f"the observed {s.variable} ({s.setting})" for s in _at_hand(sources)}
+    needed |= {s.path: f"{s.variable} of the default run (`default`)" for s in sources.defaults}
     for name, projection in sources.projections.items():
         if observed := projection.observed:
             needed[observed.path] = f"the observed {observed.variable} ({observed.setting})"
@@ -96,9 +97,11 @@ def _check_bundled_runs(study: Study) -> None:
         )
 
 
-def open_study(settings: Mapping[str, Any], files: Sequence[str | Path] = ()) -> Study:
+def open_study(
+    settings: Mapping[str, Any], files: Sequence[str | Path] = (), origin: str = "The config"
+) -> Study:
     """`files` are where the settings came from. No field is read."""
-    config = validate(settings, ", ".join(map(str, files)) or "The config")
+    config = validate(settings, ", ".join(map(str, files)) or origin)
     sources, asked = Sources(config), [parameter.model_dump() for parameter in config.parameters]
     _check_files(sources)
     design = read_design(sources.design, lambda: run_names(sources.tracers[0]))
@@ -118,6 +121,8 @@ def open_study(settings: Mapping[str, Any], files: Sequence[str | Path] = ()) ->
         *entangled_columns(design),
     ]
     observed = [survey_field(each) for each in _at_hand(sources)]
+    for each in sources.defaults:
+        survey_field(each)
     study = Study(config, sources, design, parameters, grids, observed, warnings)
     for check in (_check_levels, _check_coverage, _check_bundled_runs):
         check(study)

@@ -12,12 +12,14 @@ from fieldcal.files.cf.names import DENSITY_LEVELS, TERRAIN_LEVELS
 from fieldcal.files.cf.netcdf import coordinate, is_text, text
 from fieldcal.files.cf.roles import Dimension
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.units import METRES, canonical
+from fieldcal.files.cf.units import HECTOPASCALS, METRES, canonical
 from fieldcal.ocean.grid import ROUNDING, Axis
 from fieldcal.ocean.seawater import depth_at
 
 DEEPEST = 12000.0
 MOST_LEVELS = 200
+# In hPa. Higher pressures are the ocean's.
+HIGHEST_AIR_PRESSURE = 1100.0
 # Half of the globe lies nearer the equator. Elsewhere a pressure's depth differs by under 0.4%.
 MIDDLE_LATITUDE = 30.0
 
@@ -52,17 +54,20 @@ def _refuse_moving_levels(dimension: Dimension, source: Source) -> None:
     standard, units = (text(variable, x) if variable else "" for x in ("standard_name", "units"))
     dense = re.search("density|sigma_t", standard) or canonical(units) == "kgm-3"
     terrain = re.match("ocean_(s|sigma|double_sigma)_", standard)
+    hybrid = variable and re.search("hybrid|atmosphere_", standard + text(variable, "long_name"))
     if not terrain and (dense or re.fullmatch(DENSITY_LEVELS, dimension.name.lower())):
         kind = "density"
     elif terrain or re.fullmatch(TERRAIN_LEVELS, dimension.name.lower()):
         kind = "terrain-following"
+    elif hybrid and canonical(units) not in METRES:
+        kind = "hybrid"
     else:
         return
     fault = f"{source.variable} is on {kind} levels ({dimension.name}), whose depths vary"
     if not source.depths:
         raise source.fault(
-            f"{fault} from place to place. Interpolate it to fixed depths first, or pick one level "
-            f"with `select` under `{source.setting}`."
+            f"{fault} from place to place. Interpolate it to fixed depths or pressures first, or "
+            f"pick one level with `select` under `{source.setting}`."
         )
     source.warn(f"{fault}, yet is taken to be at the `depths` given.")
 
@@ -112,6 +117,35 @@ def _metres_per_unit(variable: Any, values: Array, source: Source) -> float:
     return factor
 
 
+def air_pressure_factor(variable: Any, source: Source) -> float | None:
+    """What brings a vertical coordinate to hPa, if it is an atmosphere's pressure."""
+    if variable is None or is_text(variable) or source.depths or source.depth_units:
+        return None
+    factor = HECTOPASCALS.get(canonical(text(variable, "units")))
+    if factor is None or text(variable, "standard_name").startswith("sea_water"):
+        return None
+    highest = factor * np.abs(coordinate(variable)).max()
+    if highest <= HIGHEST_AIR_PRESSURE:
+        return factor
+    if "air" in text(variable, "standard_name") or variable.name.lower().startswith("plev"):
+        raise source.fault(
+            f"{variable.name} reaches {highest:g} hPa by its units, which no atmosphere does. "
+            "Correct its units."
+        )
+    return None
+
+
+def _pressure_levels(variable: Any, factor: float, source: Source) -> tuple[Axis, Array]:
+    pressures = factor * coordinate(variable)
+    order = np.argsort(pressures)
+    if not (np.diff(pressures[order]) > 0).all() or not pressures.min() >= 0:
+        raise source.fault(f"{variable.name} repeats a pressure or lacks one. Write it again.")
+    axis, bounds = Axis.from_centres("depth", pressures[order]), read_bounds(variable)
+    if bounds is not None and enclose(stated := np.sort(factor * bounds[order]), axis.centres):
+        axis = replace(axis, bounds=stated)
+    return replace(axis, is_pressure=True), order
+
+
 def _stated_depths(dimension: Dimension, source: Source) -> tuple[Axis, Array]:
     depths = np.array(source.depths)
     if len(depths) != dimension.size or len(set(depths)) < len(depths):
@@ -153,6 +187,8 @@ def read_axis(role: str, dimension: Dimension, source: Source) -> tuple[Axis, Ar
         _refuse_moving_levels(dimension, source)
     if role == "depth" and source.depths:
         return _stated_depths(dimension, source)
+    if role == "depth" and (to_hpa := air_pressure_factor(variable, source)):
+        return _pressure_levels(variable, to_hpa, source)
     if variable is None or is_text(variable):
         raise source.fault(
             f"the dimension {dimension.name} of {source.variable} has no coordinate values. "
@@ -169,6 +205,9 @@ def read_axis(role: str, dimension: Dimension, source: Source) -> tuple[Axis, Ar
         convert = np.degrees
     elif role == "depth" and canonical(source.depth_units or units) == "dbar":
         convert, source = metres_at, replace(source, depth_units="m")
+    elif role == "depth" and not source.depth_units and canonical(units) in HECTOPASCALS:
+        to_dbar = HECTOPASCALS[canonical(units)] / 100
+        convert, source = lambda x: metres_at(to_dbar * x), replace(source, depth_units="m")
     stored = convert(stored)
     numbered = (
         not units and len(stored) > 2 and np.array_equal(stored - stored[0], range(len(stored)))

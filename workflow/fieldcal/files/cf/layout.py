@@ -87,7 +87,7 @@ class Layout:
             grid = Grid([*grid.axes, axis], columns.mesh)
         if "depth" not in grid:
             return replace(grid, level=levels.lone_depth(self.view, self.data, self.source))
-        if self.is_native and self.shared.measured and grid.is_map:
+        if self.is_native and self.shared.measured and grid.is_map and not grid.on_pressure_levels:
             if grid.shape not in self.shared.thickness:
                 self.shared.thickness[grid.shape] = self._thickness(grid)
             grid = replace(grid, thickness=self.shared.thickness[grid.shape])

@@ -49,7 +49,7 @@ def read_levels(view: View, dimension: Dimension, source: Source) -> tuple[Axis,
     if dimension.coordinate is None and edges and not source.depths:
         return Axis.from_edges("depth", edges[0]), np.arange(dimension.size)
     axis, order = read_axis("depth", dimension, source)
-    if source.depths or read_bounds(dimension.coordinate) is None:
+    if not axis.is_pressure and (source.depths or read_bounds(dimension.coordinate) is None):
         for bounds in (Axis.from_edges("depth", each).bounds for each in edges):
             if enclose(bounds, axis.centres):
                 return Axis("depth", axis.centres, bounds), order

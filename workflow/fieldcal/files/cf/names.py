@@ -27,10 +27,13 @@ _NAMES = {
     "lat": r"y|y[tuh](_ocean)?|(nav_|geo|t)?lat(itude)?s?(_.*|\d)?",
     "lon": r"x|x[tuh](_ocean)?|(nav_|geo|t)?lon(g|gitude)?s?(_.*|\d)?",
 }
+_NOT_OCEAN = (
+    r"\b(air|atmosphere|soil|snow|canopy|ta|tas|t2m|trefht|tsl)\b|\b(ice|land)( surface)? temp"
+)
 TERRAIN_LEVELS = r"s_(rho|w)|sigma|sig(lay|lev)"
 DENSITY_LEVELS = r"(pot_?)?rho\d?(_[li])?|sigma_?(\d|t|theta)|dens(ity)?|neutral"
 # Names of dimensions that are vertical if they have several entries.
-_LEVELS = rf"nz1?|nvertlevels|zl|pres(sure)?|{TERRAIN_LEVELS}|{DENSITY_LEVELS}"
+_LEVELS = rf"nz1?|nvertlevels|zl|pres(sure)?|plev\d*|{TERRAIN_LEVELS}|{DENSITY_LEVELS}"
 
 
 def by_name(name: str) -> str | None:
@@ -53,6 +56,12 @@ def by_attributes(variable: Any) -> str | None:
 
 def role_of(variable: Any) -> str | None:
     return by_attributes(variable) or by_name(variable.name)
+
+
+def is_outside_the_ocean(variable: Any) -> bool:
+    """Whether its names say that it is of the air, the land or ice."""
+    words = " ".join([variable.name, text(variable, "standard_name"), text(variable, "long_name")])
+    return bool(re.search(_NOT_OCEAN, words.lower().replace("_", " ")))
 
 
 def is_dated(variable: Any) -> bool:

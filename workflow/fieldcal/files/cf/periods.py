@@ -57,7 +57,7 @@ def _check_whole_year(variable: Variable) -> None:
             return
     else:
         return
-    if 0.04 < share < 0.8:
+    if 0.04 < share < 0.8 and not variable.source.months:
         variable.source.warn(
             f"{variable.source.variable} is a climatology of about {12 * share:.0f} of the "
             "year's 12 months. Make sure that the runs are means of the same months."

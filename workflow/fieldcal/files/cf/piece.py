@@ -11,8 +11,10 @@ import numpy as np
 from fieldcal.common import limits
 from fieldcal.common.arrays import Array
 from fieldcal.files.cf import netcdf, units
+from fieldcal.files.cf.axes import air_pressure_factor
 from fieldcal.files.cf.land import Mask
 from fieldcal.files.cf.layout import Layout, Shared
+from fieldcal.files.cf.names import is_outside_the_ocean
 from fieldcal.files.cf.opening import open_view
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.stamps import Stamps, read_stamps
@@ -47,12 +49,21 @@ class Piece:
                 f"{source.variable} has {self.cells:,} cells, and the limit is "
                 f"{limits.FIELD_VALUES:,}. Remap it to a coarser grid."
             )
-        names = " ".join(netcdf.text(data, each) for each in ("standard_name", "long_name"))
-        marine = re.search(_SEA_NAMES, f"{data.name} {names}".lower().replace("_", " "))
-        deep = "depth" in self.dimensions and (self.cells > 1 or "time" not in self.dimensions)
-        self.is_seawater = bool(self.quantity and (marine or self.kind or deep))
+        self.is_seawater = self._is_seawater()
         self.decode = Decoder(data, source)
         self.mask = Mask(self.layout, self.is_seawater)
+
+    def _is_seawater(self) -> bool:
+        """Whether it is a temperature or a salinity that should lie in the ocean's range."""
+        data, levels = self.data, self.dimensions.get("depth")
+        if not self.quantity or (is_outside_the_ocean(data) and not self.source.kind):
+            return False
+        if levels and air_pressure_factor(levels.coordinate, self.source):
+            return False
+        names = " ".join(netcdf.text(data, each) for each in ("standard_name", "long_name"))
+        marine = re.search(_SEA_NAMES, f"{data.name} {names}".lower().replace("_", " "))
+        deep = levels and (self.cells > 1 or "time" not in self.dimensions)
+        return bool(marine or self.kind or deep)
 
     @cached_property
     def stamps(self) -> Stamps:

@@ -40,8 +40,17 @@ def _dates(along: list[Any], chosen: Any) -> Any:
     return next(iter([*dated, *sorted(spelt, key=lambda v: "_start" not in v.name)]), chosen)
 
 
-def _describe(dataset: Any, dimension: str, size: int) -> tuple[str | None, Any]:
-    """A dimension's role, and the variable that holds its coordinate."""
+def _is_repeated(variable: Any) -> bool:
+    """Whether one value stands all along a dimension, as joining files leaves a scalar."""
+    if is_text(variable) or variable.size < 2:
+        return False
+    return len(np.unique(coordinate(variable))) == 1
+
+
+def _describe(
+    dataset: Any, dimension: str, size: int, stated: str | None
+) -> tuple[str | None, Any]:
+    """A dimension's role, unless that is `stated`, and the variable that holds its coordinate."""
     along = [
         variable
         for variable in dataset.variables.values()
@@ -55,10 +64,14 @@ def _describe(dataset: Any, dimension: str, size: int) -> tuple[str | None, Any]
     cycles = "|".join(names.CYCLES)
     named = [v for v in along if v is own or not re.fullmatch(cycles, v.name.lower())]
     found += [(names.by_name(variable.name), variable) for variable in named]
-    if own is not None and names.by_attributes(own) is None and names.by_name(dimension) == "run":
+    found = [(role, v) for role, v in found if role and (v is own or not _is_repeated(v))]
+    if stated == "run":
+        found = [(role, v) for role, v in found if role == "run"]
+    elif own is not None and names.by_attributes(own) is None and names.by_name(dimension) == "run":
         found = []
-    usual = names.of_dimension(dimension, size), own
-    role, chosen = next((pair for pair in found if pair[0]), usual)
+    role, chosen = found[0] if found else (names.of_dimension(dimension, size), own)
+    if stated == "run":
+        role = stated
     if role == "time":
         chosen = _dates(along, chosen)
     if role in (None, "run"):
@@ -192,7 +205,7 @@ def find_dimensions(
             raise source.fault(f"{source.variable} is empty along {name}. Write the file again.")
         if name in taken:
             continue
-        role, values = _describe(dataset, name, size)
+        role, values = _describe(dataset, name, size, stated.get(name))
         role = stated.get(name, role)
         dimension = Dimension(name, position, size, values)
         if role is None or role in {*roles, *closed} or (role == "run" and not has_runs):

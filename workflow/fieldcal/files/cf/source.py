@@ -57,11 +57,26 @@ class Source:
     regridding: str = "centres"
     is_difference: bool = False
     pattern: str = ""  # that `path` is one file of
+    name: str = ""  # of the target, if not the variable's
+    months: list[int] | None = None
+    baseline: tuple[int, int] | None = None  # the years whose mean is subtracted
+
+    @property
+    def field_periods(self) -> list[Period] | None:
+        """The years that are read of a field; None for all."""
+        return self._with_baseline([self.years] if self.years else None)
+
+    @property
+    def series_periods(self) -> list[Period] | None:
+        return self._with_baseline(self.series_years)
+
+    def _with_baseline(self, periods: list[Period] | None) -> list[Period] | None:
+        return [*periods, self.baseline] if periods and self.baseline else periods
 
     @property
     def periods(self) -> list[Period]:
         """All the years that may be asked of it."""
-        return [*filter(None, [self.years]), *(self.series_years or [])]
+        return [*(self.field_periods or []), *(self.series_periods or [])]
 
     def warn(self, message: str) -> None:
         """In the same words for every file of a pattern, so that it is said once."""
@@ -83,5 +98,5 @@ def located(path: str) -> str:
         return os.environ[name]
 
     if "$" in path and not matching_files(path):
-        path = re.sub(r"\$(?:([A-Za-z_]\w*)|\{(?!run\})([A-Za-z_]\w*)\})", value, path)
+        path = re.sub(r"\$(?:([A-Za-z_]\w*)|\{(?!run\}|season\})([A-Za-z_]\w*)\})", value, path)
     return path and paths.locate(path)

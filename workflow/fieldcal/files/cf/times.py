@@ -16,7 +16,7 @@ from fieldcal.files.cf.stamps import Stamps, dating_faults
 from fieldcal.ocean.grid import Axis
 from fieldcal.ocean.regrid import overlaps
 
-_MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _SEASON_DAYS = {"DJF": 90, "MAM": 92, "JJA": 92, "SON": 91}
 
 
@@ -49,7 +49,7 @@ class Steps:
 
 def _monthly(stamps: Array, calendar: str) -> Steps:
     even = calendar == "360_day"
-    days = np.full(12, 30) if even else _MONTH_DAYS
+    days = np.full(12, 30) if even else MONTH_DAYS
     edges = np.append(0, np.cumsum(days)) / days.sum()
     # Stamps on the first of a month drift by a day in leap years.
     year, fraction = np.divmod(stamps + 1.01 * DAY * (not even) + 1e-5, 1)
@@ -78,9 +78,14 @@ def _from_stamps(stamps: Array, calendar: str) -> Steps:
     return Steps(bounds, np.ptp(bounds, axis=1))
 
 
+def cycle_length(time: Dimension) -> int:
+    """The steps in a year of a dimension that is named for months, seasons or days; else 0."""
+    return next((n for form, n in CYCLES.items() if re.fullmatch(form, time.name.lower())), 0)
+
+
 def cycle_steps(time: Dimension, source: Source) -> Steps | None:
     """The months, seasons or days of no year in particular, if that is what a dimension holds."""
-    cycle = next((n for form, n in CYCLES.items() if re.fullmatch(form, time.name.lower())), 0)
+    cycle = cycle_length(time)
     variable = time.coordinate
     if not cycle or (variable is not None and " since " in text(variable, "units")):
         return None
@@ -91,7 +96,7 @@ def cycle_steps(time: Dimension, source: Source) -> Steps | None:
         )
     lengths = np.ones(time.size)
     if cycle == time.size == 12 and variable is not None and not is_text(variable):
-        lengths = _MONTH_DAYS[coordinate(variable).argsort().argsort()].astype(float)
+        lengths = MONTH_DAYS[coordinate(variable).argsort().argsort()].astype(float)
     elif cycle == 4 and variable is not None and set(labels(variable)) <= set(_SEASON_DAYS):
         lengths = np.array([_SEASON_DAYS[name] for name in labels(variable)], float)
     edges = np.append(0, np.cumsum(lengths)) / lengths.sum() * min(1, time.size / cycle)

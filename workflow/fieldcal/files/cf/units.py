@@ -24,10 +24,15 @@ _SPELLINGS = {
     "cm": r"cm|centimet(er|re)s?",
     "km": r"km|kilomet(er|re)s?",
     "dbar": r"d(eci)?bars?|db",
+    "Pa": r"pa|pascals?",
+    "hPa": r"hpa|hectopascals?|mb|mbars?|millibars?",
+    "%": r"%|percent(age)?",
     "kg/s": r"(kg|kilograms?)s(ec(ond)?)?-1",
 }
+_SUPERSCRIPTS = str.maketrans("²³¹⁻", "231-")
 _SCALES = r"(\(?(i[tp]{1,2}s-?(90|68)|pss-?78)\)?)"
 METRES = {"m": 1.0, "cm": 0.01, "km": 1000.0}
+HECTOPASCALS = {"Pa": 0.01, "hPa": 1.0}
 _PER_THOUSAND = r"psu|1e-0?3|10e-0?3|0001|10-3|g(rams?)?k(g|ilogram)-1|‰|permill?e?|ooo-1"
 _FRACTIONS = r"kgkg-1|gg-1|msu"
 _UNSAID = r"|1|none|unitless|dimensionless|-"
@@ -38,9 +43,7 @@ NOMINALLY_IN_SITU = "nominally_in_situ"
 
 def canonical(units: str) -> str:
     """One spelling for units that fieldcal knows; others lose their spaces and punctuation."""
-    bare = re.sub(
-        r"\bper\s+(?!mil|thou)", "/", units.lower().translate(str.maketrans("²³¹⁻", "231-"))
-    )
+    bare = re.sub(r"\bper\s+(?!mil|thou|cent\b)", "/", units.lower().translate(_SUPERSCRIPTS))
     bare = re.sub(r"[\s_^*.,{}\[\]]", "", bare)
     bare = re.sub(r"/([a-z]+)(\d*)", lambda part: f"{part[1]}-{part[2] or 1}", bare)
     for spelt in (bare, re.sub(_SCALES, "", bare).strip("()"), re.sub(r"\(.*\)", "", bare)):
@@ -48,6 +51,28 @@ def canonical(units: str) -> str:
             if re.fullmatch(form, spelt):
                 return name
     return CELSIUS if re.fullmatch("its-?90", bare) else bare
+
+
+def factor_between(given: str, wanted: str) -> float | None:
+    """What turns values in one unit into another; None if they are not known to be convertible.
+
+    A missing label is taken to agree. UDUNITS is asked only where the spellings differ.
+    """
+    spelt = [canonical(each) for each in (given, wanted)]
+    if spelt[0] == spelt[1] or "" in spelt:
+        return 1.0
+    # To UDUNITS, Sv is the sievert and ppt a part per trillion.
+    if {SVERDRUP, PRACTICAL} & set(spelt):
+        return None
+    labels = [x if x in _SPELLINGS else own for x, own in zip(spelt, (given, wanted), strict=True)]
+    try:
+        from cf_units import Unit  # slow to import, and without wheels on some platforms
+
+        first, second = (Unit(label.translate(_SUPERSCRIPTS)) for label in labels)
+        zero, one, two = first.convert(np.arange(3.0), second)
+    except (ImportError, ValueError):
+        return None
+    return float(one) if zero == 0 and np.isclose(two, 2 * one) else None
 
 
 def is_temperature(units: str) -> bool:
@@ -168,6 +193,22 @@ def conversion(values: Array, units: str, quantity: str, source: Source) -> Conv
     if canonical(units) in (SVERDRUP, "m3/s"):
         return _transport(typical(np.abs(values)), units, source)
     return Conversion(units)
+
+
+def in_units(values: Array, given: str, wanted: str, source: Source) -> Array:
+    """Values that are compared with the runs', in the runs' units."""
+    if is_temperature(given) and is_temperature(wanted):
+        return values  # converted as they were read
+    factor = factor_between(given, wanted)
+    if factor is None:
+        raise source.fault(
+            f"{source.variable} is in '{given}', but the runs' is in '{wanted}'. Convert one; if "
+            f"they are the same, say so with `units` under `{source.setting}`."
+        )
+    if np.isclose(factor, 1, rtol=1e-9, atol=0):
+        return values
+    source.warn(f"{source.variable} is converted from '{given}' to the runs' '{wanted}'.")
+    return factor * values
 
 
 def beyond_seawater(values: Array, quantity: str, source: Source) -> str:

@@ -9,14 +9,17 @@ from typing import Any
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.common.seasons import SEASONS
 from fieldcal.files.cf import patterns
 from fieldcal.files.cf.layout import Shared
+from fieldcal.files.cf.months import in_months, no_months
 from fieldcal.files.cf.netcdf import has_values
 from fieldcal.files.cf.overturning import Window, by_year
 from fieldcal.files.cf.piece import BLOCK_VALUES, Piece, open_piece
 from fieldcal.files.cf.record import Record, SplitRecord
+from fieldcal.files.cf.roles import Dimension
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.times import Steps
+from fieldcal.files.cf.times import Steps, cycle_length
 from fieldcal.ocean.grid import Axis, Field, Grid
 
 
@@ -31,6 +34,18 @@ class Reading:
     zeros: Array
     incomplete: Array
     is_ocean: bool
+
+
+def _change(later: Reading, baseline: Reading) -> Reading:
+    field = replace(later.field, values=later.field.values - baseline.field.values)
+    incomplete = later.incomplete | baseline.incomplete
+    return Reading(field, later.zeros & baseline.zeros, incomplete, is_ocean=False)
+
+
+def _from_own_mean(series: Reading, weights: Array) -> Reading:
+    values, used = series.field.values, weights > 0
+    field = replace(series.field, values=values - weights[used] @ values[used])
+    return replace(series, field=field, is_ocean=False)
 
 
 class Variable:
@@ -48,8 +63,7 @@ class Variable:
     def record(self) -> Record:
         if not self.files[1:]:
             return Record(self.first)
-        years = self.source.years
-        periods = self.source.series_years if self.is_series else [years] if years else None
+        periods = self.source.series_periods if self.is_series else self.source.field_periods
         return SplitRecord(self.first, self.source, self.files, periods)
 
     @cached_property
@@ -70,15 +84,54 @@ class Variable:
         _ = self.layout.misplaced  # warns
         return self.layout.grid
 
-    def time_weights(self, years: tuple[int, int] | None) -> Array:
-        time, record = self.dimensions.get("time"), self.record
+    def check_periods(self) -> None:
+        """Refuse `months` or a `baseline` that the record cannot give."""
+        source = self.source
+        if not source.months and not source.baseline:
+            return
+        time = self.dimensions.get("time")
+        is_cycle = bool(time and self.record.cycle)
+        is_dated = self.record.has_time and not is_cycle and not (time and time.coordinate is None)
+        if source.months and self.is_series:
+            raise source.fault(
+                f"`months` averages fields, but {source.variable} is a series. Remove `months` "
+                f"under `{source.setting}`, and give a series of those months' means."
+            )
+        if source.months and not (is_dated or is_cycle):
+            raise no_months(source, "has no dates")
+        if source.baseline and not is_dated:
+            raise source.fault(
+                f"`baseline` needs a record of years, but {source.variable} has no dates. If it is "
+                f"already a change, set `baseline: null` under `{source.setting}`."
+            )
+        if source.baseline:
+            self.time_weights(source.baseline, "baseline")
+        elif source.months:
+            self.time_weights(None)
+
+    def _warn_of_cycle(self, time: Dimension, cycle: Steps) -> None:
+        source = self.source
+        if np.ptp(cycle.bounds) < 0.99:
+            source.warn(f"{time.name} covers only part of the year, in {time.size} steps.")
+        if cycle_length(time) == len(SEASONS) and time.size > 1:
+            source.warn(
+                f"the {time.size} seasons of {source.variable} are averaged. To compare one, "
+                f"`select` it along {time.name} under `{source.setting}`; `months: ANN` confirms "
+                "the annual mean."
+            )
+
+    def time_weights(self, years: tuple[int, int] | None, setting: str = "") -> Array:
+        """Each step's share in the mean over some years, or over all; in any `months` alone."""
+        time, record, source = self.dimensions.get("time"), self.record, self.source
+        is_undated = time is not None and time.coordinate is None
         if time and record.cycle:
-            if np.ptp(record.cycle.bounds) < 0.99:
-                self.source.warn(f"{time.name} covers only part of the year, in {time.size} steps.")
             years = None
-        elif years is None and (record.size == 1 or (time and time.coordinate is None)):
+            if not source.months:
+                self._warn_of_cycle(time, record.cycle)
+        elif years is None and not source.months and (record.size == 1 or is_undated):
             return np.full(record.size, 1 / record.size)
-        return self.steps.weights(years, self.source, self.source.years_setting)
+        weights = self.steps.weights(years, source, setting or source.years_setting)
+        return in_months(record, weights, source) if source.months else weights
 
     def _series(self, runs: slice) -> Array:
         blocks = self.record.blocks(runs, np.ones(self.record.size, bool))
@@ -110,16 +163,25 @@ class Variable:
         self, wanted: list[int], years: tuple[int, int] | None
     ) -> Iterator[tuple[int, Reading]]:
         """The runs at the wanted positions, in the file's order; position 0 if there are none."""
-        time = self.dimensions.get("time")
+        self.check_periods()
+        time, baseline = self.dimensions.get("time"), self.source.baseline
         span = max(1, BLOCK_VALUES // (self.first.cells * (time.size if time else 1)))
         remaining = sorted(wanted)
         while remaining:
             batch = [position for position in remaining if position < remaining[0] + span]
             remaining = remaining[len(batch) :]
-            block, seen = self._time_mean(slice(batch[0], batch[-1] + 1), years)
-            for position in batch:
-                row = position - batch[0]
-                yield position, self._reading(block[row], None if seen is None else seen[row])
+            readings = self._readings(batch, years)
+            if baseline and self.is_series:
+                weights = self.time_weights(baseline, "baseline")
+                readings = (_from_own_mean(each, weights) for each in readings)
+            elif baseline:
+                readings = map(_change, readings, self._readings(batch, baseline))
+            yield from zip(batch, readings, strict=True)
+
+    def _readings(self, batch: list[int], years: tuple[int, int] | None) -> Iterator[Reading]:
+        block, seen = self._time_mean(slice(batch[0], batch[-1] + 1), years)
+        for row in (position - batch[0] for position in batch):
+            yield self._reading(block[row], None if seen is None else seen[row])
 
     def _reading(self, values: Array, seen: Array | None) -> Reading:
         conversion, grid = self.first.conversion(values), self.grid
@@ -144,8 +206,8 @@ class Variable:
 def first_file(source: Source) -> tuple[Source, list[str]]:
     """The source of a file that is wanted whether it holds a field or a series; and all files."""
     files = patterns.pieces(source.path) or [source.path]
-    likely = patterns.named_within(files, [source.years] if source.years else None)
-    in_series = set(patterns.named_within(files, source.series_years))
+    likely = patterns.named_within(files, source.field_periods)
+    in_series = set(patterns.named_within(files, source.series_periods))
     path = next((each for each in likely if each in in_series), likely[0])
     return replace(source, path=path, pattern=source.pattern or source.path), files
 

@@ -1,5 +1,7 @@
 """Bringing observations to the model's cells, once they are known to be comparable."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fieldcal.common.arrays import Array
@@ -16,6 +18,7 @@ MANY_LOST = 1 / 3
 SHALLOW = 200.0
 # A top level within this many m of the surface stands for all above it, in a field of one level.
 SURFACE = 20.0
+_LAYERS = {"depth": ("levels", " m"), "pressure": ("levels", " hPa"), "time": ("time steps", "")}
 
 
 def quantity_of(model: Cells) -> str:
@@ -24,18 +27,19 @@ def quantity_of(model: Cells) -> str:
 
 def read_comparable(source: Source, model: Cells) -> Field:
     """A field that is compared as it is, once it is known to be the model's quantity."""
-    field = read_field(source, quantity_of(model))
-    check_comparable(field, model, source)
-    return field
+    return comparable(read_field(source, quantity_of(model)), model, source)
 
 
-def check_comparable(field: Field, model: Cells, source: Source) -> None:
-    spelt = {units.canonical(label) for label in (field.units, model.units)} - {""}
-    if len(spelt) > 1 and not quantity_of(model):
-        raise source.fault(
-            f"{source.variable} is in '{field.units}', but the runs' {model.name} is in "
-            f"'{model.units}'. Convert one; if they are the same, say so with `units`."
-        )
+def comparable(field: Field, model: Cells, source: Source) -> Field:
+    """The field in the model's units, if it is the same quantity."""
+    _check_kind(field, model, source)
+    if quantity_of(model):
+        return field
+    values = units.in_units(field.values, field.units, model.units, source)
+    return replace(field, values=values, units=model.units or field.units)
+
+
+def _check_kind(field: Field, model: Cells, source: Source) -> None:
     kinds = [each.replace(units.NOMINALLY_IN_SITU, "in_situ") for each in (field.kind, model.kind)]
     if kinds[0] == kinds[1] or source.is_difference:
         return
@@ -52,13 +56,21 @@ def check_comparable(field: Field, model: Cells, source: Source) -> None:
 def _at_depth(field: Field, depth: float) -> Array:
     levels = field.grid["depth"]
     top = levels.centres[0]
-    wanted = Axis.from_centres("depth", np.array([max(depth, top) if top <= SURFACE else depth]))
+    if top <= SURFACE and not levels.is_pressure:
+        depth = max(depth, top)
+    wanted = Axis.from_centres("depth", np.array([depth]))
     return along_first(field.values, levels, wanted)[0]
 
 
 def _comparable_levels(field: Field, model: Cells, source: Source) -> tuple[Array, Grid, Grid]:
     """The values, their grid and the model's; without depth, if the model has only one."""
     old, new = field.grid, model.grid
+    if "depth" in old and "depth" in new and old.on_pressure_levels != new.on_pressure_levels:
+        raise source.fault(
+            f"{source.variable} is {old}, but the runs' {model.name} is {new}. Give both on "
+            "pressure levels, or both on depths."
+        )
+    unit = "hPa" if old.on_pressure_levels else "m"
     own, theirs = old.only_depth, new.only_depth
     if "depth" in old and own is None:
         if theirs is None:
@@ -66,8 +78,8 @@ def _comparable_levels(field: Field, model: Cells, source: Source) -> tuple[Arra
         return _at_depth(field, theirs), old.without_depth(), new.without_depth()
     if own is not None and theirs is not None and abs(own - theirs) > SURFACE + 0.1 * theirs:
         source.warn(
-            f"{source.variable} is at {own:g} m, but is compared with the runs' {model.name} at "
-            f"{theirs:g} m."
+            f"{source.variable} is at {own:g} {unit}, but is compared with the runs' {model.name} "
+            f"at {theirs:g} {unit}."
         )
     old = old.without_depth()
     return field.values.reshape(old.shape), old, new if theirs is None else new.without_depth()
@@ -77,7 +89,9 @@ def on_model_grid(field: Field, model: Cells, source: Source) -> Field:
     values, old, new = _comparable_levels(field, model, source)
     if old.directions != new.directions:
         fix = "Give observations with the same axes."
-        if set(old.directions) - set(new.directions) == {"depth"}:
+        if old.on_pressure_levels and "depth" not in new:
+            fix = f"Pick the runs' level with `select` under `{source.setting}`."
+        elif set(old.directions) - set(new.directions) == {"depth"}:
             fix = "Give the runs' depth in m, as `depths: [0]` under `tracers` does the surface."
         elif set(new.directions) - set(old.directions) == {"depth"}:
             fix = "Give observations with levels, or pick one of the runs' with `select`."
@@ -96,7 +110,7 @@ def _warn_of_extent(shared: Array, cells: Cells, source: Source) -> None:
     if axis.name in ("depth", "time"):
         had, have = (each.reshape(len(each), -1).any(axis=1) for each in (cells.used, shared))
         if (lost := axis.centres[had & ~have]).size:
-            what, unit = ("levels", " m") if axis.name == "depth" else ("time steps", "")
+            what, unit = _LAYERS[axis.title]
             places = [f"{each:.6g}" for each in (lost if len(lost) < 7 else lost[[0, -1]])]
             kept = axis.centres[have]
             source.warn(

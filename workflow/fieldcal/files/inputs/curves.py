@@ -69,12 +69,8 @@ def read_observed_curve(source: Source, wanted_units: str) -> Curves:
             f"{source.variable} ({field.grid}) is not a time series. Give one as `observed` under "
             "`projections`."
         )
-    if len({units.canonical(each) for each in (field.units, wanted_units)} - {""}) > 1:
-        raise source.fault(
-            f"{source.variable} is in '{field.units}', but the projection is in '{wanted_units}'. "
-            f"Convert it; if they are the same, say so with `units` under `{source.setting}`."
-        )
-    found = yearly_means(field.grid["time"], field.values, OBSERVED_SHARE, source.series_years)
+    values = units.in_units(field.values, field.units, wanted_units, source)
+    found = yearly_means(field.grid["time"], values, OBSERVED_SHARE, source.series_years)
     if not found:
         raise source.fault(f"{source.variable} covers no year well enough to draw. Give more.")
-    return Curves(field.name, field.units, np.array([*found]), np.array([[*found.values()]]))
+    return Curves(field.name, wanted_units, np.array([*found]), np.array([[*found.values()]]))

@@ -16,6 +16,7 @@ from fieldcal.common import limits, logs, paths
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import listing
 from fieldcal.ensemble.design import Design
+from fieldcal.files.inputs import stored_design
 from fieldcal.files.inputs.run_names import fold, numbers, plain
 from fieldcal.files.inputs.workbook import as_text
 
@@ -55,9 +56,13 @@ class DesignSource:
 def _decode(source: DesignSource) -> str:
     try:
         with Path(source.path).open("rb") as file:
-            raw = file.read(MOST_BYTES + 1)
+            raw = file.read(4)
+            if raw not in stored_design.SIGNATURES:
+                raw += file.read(MOST_BYTES)
     except OSError as error:
         raise source.fault(f"{error.strerror}. Check `ensemble.design`.") from error
+    if raw in stored_design.SIGNATURES:
+        return stored_design.as_text(source.path, source.parameters, source.fault)
     if raw.startswith(b"PK\x03\x04") and len(raw) <= MOST_BYTES:
         return as_text(raw, source.parameters, source.fault, source.warn)
     if raw.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):

@@ -22,6 +22,7 @@ from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.variable import Reading, Variable, first_file, open_variable
 from fieldcal.files.inputs.pairing import Stored, pair
 from fieldcal.files.inputs.run_names import fold
+from fieldcal.files.inputs.stored_design import matrices
 from fieldcal.ocean.grid import Domain, Grid
 
 T = TypeVar("T")
@@ -71,6 +72,9 @@ def _settings(dataset: Any, names: list[str], along: tuple[str, ...]) -> dict[st
         fits = each.dimensions == along if along else each.size == 1
         if fold(name) in wanted and fits and not netcdf.is_text(each):
             held[fold(name)] = netcdf.coordinate(each).ravel().tolist()
+    for table in matrices(dataset) if along else []:
+        if (table.dimension,) == along:
+            held |= {fold(name): values.tolist() for name, values in table.columns.items()}
     return {name: np.array(held[fold(name)]) for name in names if held.get(fold(name))}
 
 
@@ -138,6 +142,7 @@ class Header:
 def _header(source: Source, has_runs: bool, domain: Domain | None) -> Header:
     with open_variable(source, has_runs) as variable:
         grid, layout = variable.grid, variable.layout
+        variable.check_periods()
         if variable.files[1:] and not variable.is_series:
             variable.time_weights(source.years)
         bent = domain and grid.is_map and layout.nominal

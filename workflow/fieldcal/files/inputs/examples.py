@@ -14,7 +14,7 @@ from fieldcal.files.cf import units
 from fieldcal.files.cf.patterns import RUN, matching_files
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.variable import open_variable
-from fieldcal.files.inputs.comparing import check_comparable, on_model_grid, quantity_of
+from fieldcal.files.inputs.comparing import comparable, on_model_grid, quantity_of
 from fieldcal.files.inputs.each_run import stored_names
 from fieldcal.files.inputs.observed import read_field, read_fields
 from fieldcal.ocean.grid import Cells, Field
@@ -76,8 +76,7 @@ def _on_cells(source: Source, model: Cells, count: int, whole: bool) -> Array:
         source = replace(source, is_difference=True, zero_is_missing=bool(source.zero_is_missing))
     rows = []
     for own, field in _fields(source, model, count):
-        check_comparable(field, model, own)
-        rows.append(on_model_grid(field, model, own).values[model.used])
+        rows.append(on_model_grid(comparable(field, model, own), model, own).values[model.used])
     return np.array(rows)
 
 

@@ -25,6 +25,7 @@ def _opened(source: Source, has_runs: bool, quantity: str | None) -> Iterator[Va
 def survey_field(source: Source) -> Grid:
     """An observed field's grid, once its size and its years are known to do. No value is read."""
     with _opened(source, False, None) as variable:
+        variable.check_periods()
         years_to_average(variable)
         return variable.grid
 

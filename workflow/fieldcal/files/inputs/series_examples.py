@@ -85,14 +85,13 @@ def _with_units(given: SeriesExampleSource) -> Source:
         return source if variable.first.units else replace(source, units=given.runs_units)
 
 
-def _check_units(label: str, wanted: str, source: Source) -> None:
-    if units.is_temperature(label) and units.is_temperature(wanted):
-        return
-    if len({units.canonical(label), units.canonical(wanted)} - {""}) > 1:
-        raise source.fault(
-            f"{source.variable} is in '{label}', but the runs' is in '{wanted}'. Convert it; if "
-            f"they are the same, say so with `units` under `{source.setting}`."
-        )
+def _in_units(reading: Reading, wanted: str, source: Source) -> Reading:
+    field = reading.field
+    # A series of nothing but zeros keeps its file's units.
+    if not np.nan_to_num(field.values).any():
+        return reading
+    values = units.in_units(field.values, field.units, wanted, source)
+    return replace(reading, field=replace(field, values=values))
 
 
 @dataclass(frozen=True)
@@ -111,10 +110,8 @@ def _read(source: Source, names: list[str], wanted: Wanted, whole: bool) -> Seri
         source = replace(source, is_difference=True, zero_is_missing=bool(source.zero_is_missing))
     values, curves = [], []
     for reading, variable in _each_example(source, len(names)):
+        reading = _in_units(reading, wanted.units, variable.source)
         values.append(change_of(reading, variable, wanted.baseline, wanted.future))
-        # A series of nothing but zeros keeps its file's units.
-        if np.nan_to_num(reading.field.values).any():
-            _check_units(reading.field.units, wanted.units, variable.source)
         if wanted.curves and not variable.is_series:
             raise variable.source.fault(
                 f"{source.variable} has no years, so it cannot give the curve's error. Give "

@@ -1,5 +1,7 @@
 """Reading one tracer from every run."""
 
+import logging
+
 import numpy as np
 
 from fieldcal.common.arrays import Array
@@ -9,6 +11,7 @@ from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs
 from fieldcal.files.cf import units
 from fieldcal.files.cf.land import warn_of_filling, zeros_are_land
+from fieldcal.files.cf.names import is_outside_the_ocean
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.variable import Reading, Variable
 from fieldcal.files.inputs.atlas import field_like
@@ -16,9 +19,13 @@ from fieldcal.files.inputs.each_run import read_runs, refuse_runs
 from fieldcal.ocean.grid import Cells, Domain
 from fieldcal.ocean.regrid import regrid
 
+logger = logging.getLogger(__name__)
+
 # A run that lacks more than this share of the usual cells has failed, not merely a new coast.
 MOST_MISSING = 0.1
 EXAMPLE_LATITUDES = (-80, 60)
+# Up to this share of a pressure grid's cells are below the ground in some runs and not in others.
+NEAR_THE_GROUND = 0.01
 
 
 class _Table:
@@ -99,6 +106,11 @@ def _check_kind(variable: Variable, observed: str) -> None:
             f"`kind` under `{source.setting}`."
         )
     grid = variable.grid
+    if grid.on_pressure_levels or (is_outside_the_ocean(variable.data) and not source.kind):
+        raise source.fault(
+            f"{source.variable} is not the ocean's, so the atlas has nothing to compare it with. "
+            "Give `observed: {path: ..., variable: ...}` instead."
+        )
     if not grid.is_map or ("depth" not in grid and grid.level is None):
         fix = "Give its depth in m, as `depths: [0]` does the surface; or give" * grid.is_map
         raise source.fault(
@@ -175,7 +187,11 @@ def _settle_cells(table: _Table, source: Source) -> None:
     if lacking := int((table.incomplete & inside).sum()):
         source.warn(f"{lacking:,} cells of {source.variable} that lack a time step are dropped.")
     if lost := int((table.anywhere & inside & ~table.known & ~table.incomplete).sum()):
-        source.warn(f"{lost:,} cells of {source.variable} that some runs lack are dropped.")
+        dropped = f"{lost:,} cells of {source.variable} that some runs lack are dropped."
+        if table.first.grid.on_pressure_levels and lost < NEAR_THE_GROUND * inside.sum():
+            logger.info(f"{source.path}: {dropped}")
+        else:
+            source.warn(dropped)
     if zeros_are_land(
         table.zeros[inside], table.known[inside], source, table.header.quantity, True
     ):
@@ -207,7 +223,9 @@ def read_tracer(source: Source, design: Design, domain: Domain, atlas_field: str
     if not anomalies.any():
         raise source.fault(f"{source.variable} is the same in every run. Check the files.")
     label = units.CELSIUS if quantity == "temperature" else max(table.units, key=table.units.count)
-    cells = Cells(source.variable, label, table.first.grid, table.known, table.first.kind)
+    cells = Cells(
+        source.name or source.variable, label, table.first.grid, table.known, table.first.kind
+    )
     mean = table.origin[table.known[table.held]] + shift
     if table.is_ocean and not table.header.is_series:
         warn_of_filling(cells.field(mean), source)

@@ -26,6 +26,7 @@ _CF_NAMES = {
 AXIS_ATTRIBUTES = {
     "time": {"long_name": "decimal year", "units": "year", "axis": "T"},
     "depth": {"standard_name": "depth", "units": "m", "positive": "down", "axis": "Z"},
+    "pressure": {"standard_name": "air_pressure", "units": "hPa", "positive": "down", "axis": "Z"},
     "lat": {"standard_name": "latitude", "units": "degrees_north", "axis": "Y"},
     "lon": {"standard_name": "longitude", "units": "degrees_east", "axis": "X"},
     COLUMN: {"long_name": "position among the columns of the model's files, from 0"},
@@ -37,12 +38,12 @@ def _put_axis(dataset: Any, axis: Axis) -> tuple[str, dict[str, Any]]:
 
     CF has no decimal years, so those stand beside a time in days.
     """
-    name, count, prefix = axis.name, 1, "decimal_" * (axis.name == "time")
+    name, count, prefix = axis.title, 1, "decimal_" * (axis.name == "time")
     while name in dataset.variables and not np.array_equal(dataset[prefix + name][:], axis.centres):
         count += 1
-        name = f"{axis.name}_{count}"
+        name = f"{axis.title}_{count}"
     own = prefix + name
-    forms = {own: (1, AXIS_ATTRIBUTES[axis.name])}
+    forms = {own: (1, AXIS_ATTRIBUTES[axis.title])}
     if prefix:
         forms = {name: (365, _CF_TIME), own: (1, {"long_name": "decimal year", "units": "1"})}
     for each, (factor, attributes) in forms.items():
@@ -53,6 +54,7 @@ def _put_axis(dataset: Any, axis: Axis) -> tuple[str, dict[str, Any]]:
         "name": axis.name,
         "centres": {"$array": own},
         "bounds": {"$array": f"{own}_bnds"},
+        "is_pressure": axis.is_pressure,
     }
 
 
@@ -98,7 +100,8 @@ def _put_grid(dataset: Any, grid: Grid, suffix: str) -> tuple[list[str], dict[st
 def _described(field: Field) -> dict[str, str]:
     """CF's attributes. Its units have no psu, and to them Sv is the sievert."""
     kind = field.kind or "salinity" * (field.units == PRACTICAL)
-    if kind not in ("salinity", "absolute_salinity") and field.units != CELSIUS:
+    is_salinity = kind in ("salinity", "absolute_salinity")
+    if field.grid.on_pressure_levels or not (is_salinity or field.units == CELSIUS):
         kind = ""
     salinity = "g kg-1" if kind == "absolute_salinity" else "1"
     return {

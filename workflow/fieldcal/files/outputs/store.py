@@ -24,7 +24,7 @@ from fieldcal.files.cf.netcdf import open_dataset
 from fieldcal.files.outputs.writing import replacing
 
 # A file carries the lowest version that can hold it: 1, unless a record in it names another.
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 T = TypeVar("T")
 
 

@@ -58,7 +58,7 @@ def _grid(used: Field, ocean: Field) -> Figure:
         panels[0].vlines(
             axis.centres[np.isfinite(used.values)], 0, 1, color=style.BLUE, linewidth=0.6
         )
-        panels[0].set(xlabel=AXIS_LABELS[axis.name], yticks=[])
+        panels[0].set(xlabel=AXIS_LABELS[axis.title], yticks=[])
     if three:
         depths, kept = grid["depth"].centres, by_layer(Cells.of(used)).any(axis=1)
         panels[1].hlines(
@@ -66,7 +66,7 @@ def _grid(used: Field, ocean: Field) -> Figure:
         )
         panels[1].set(
             xticks=[],
-            ylabel=AXIS_LABELS["depth"],
+            ylabel=AXIS_LABELS[grid["depth"].title],
             ylim=(1.02 * depths[-1], 0),
             title=f"{kept.sum()} levels",
         )

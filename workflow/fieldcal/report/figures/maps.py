@@ -15,17 +15,24 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
 LEADING = 3
+# A figure with a block for more tracers would be too tall to read.
+MOST_TRACERS = 2
 
 
 def tracer_blocks(
     ocean: list[Field], rows: int, columns: int = 1
 ) -> tuple[Figure, list[SubFigure]]:
+    """A figure with a block for each of the first few tracers."""
+    left_out, ocean = ocean[MOST_TRACERS:], ocean[:MOST_TRACERS]
     columns = max(columns, *(len(views(field)) for field in ocean))
     size = 0.4 + 2.0 * rows * len(ocean), style.WIDTH if columns > 1 else 5.0
     if columns == 1 and all(map(is_polar_map, ocean)):
         size = 0.4 + 3.6 * len(ocean), min(style.WIDTH, 1.0 + 2.2 * rows)
     figure = style.new(*size)
-    return figure, list(figure.subfigures(len(ocean), 1, squeeze=False)[:, 0])
+    blocks = list(figure.subfigures(len(ocean), 1, squeeze=False)[:, 0])
+    if left_out:
+        blocks[0].suptitle(f"The first {len(ocean)} of {len(ocean + left_out)} targets", size=8)
+    return figure, blocks
 
 
 def _setting(design: Design, row: int) -> str:
@@ -45,7 +52,7 @@ def run_and_observations(
     ocean: list[Field], tracers: list[Runs], observed: list[Field], design: Design, *, row: int
 ) -> Figure:
     figure, blocks = tracer_blocks(ocean, 2)
-    for block, wet, runs, field in zip(blocks, ocean, tracers, observed, strict=True):
+    for block, wet, runs, field in zip(blocks, ocean, tracers, observed, strict=False):
         fields = {"Run": runs.cells.field(runs.run(row)), "Observed": field}
         draw_rows(block, fields, wet, difference=False, one_scale=True)
     name_run(figure, design, row)
@@ -56,7 +63,7 @@ def leading_components(ocean: list[Field], basis: Basis) -> Figure:
     variances = basis.components.variances
     shares = (variances / variances.sum())[: min(LEADING, basis.components.count)]
     figure, blocks = tracer_blocks(ocean, len(shares))
-    for block, wet, patterns in zip(blocks, ocean, basis.tracers, strict=True):
+    for block, wet, patterns in zip(blocks, ocean, basis.tracers, strict=False):
         fields = {
             f"PC {index + 1} ({share:.1%})": patterns.cells.field(
                 patterns.unit[:, 0] * patterns.vectors[:, index]

@@ -1,0 +1,130 @@
+"""The figures in docs/tuning.md: `python -m benchmarks.tuning`. Needs FIELDCAL_OUTSIDE_DATA.
+
+The judge shares nothing with fieldcal: it reads with xarray, and fits scikit-learn's Gaussian
+process straight to each target's RMS error.
+"""
+
+import logging
+import os
+import warnings
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.stats import spearmanr
+from sklearn.gaussian_process import GaussianProcessRegressor, kernels
+from threadpoolctl import threadpool_limits
+
+import fieldcal
+from fieldcal.common.arrays import Array
+from fieldcal.common.seasons import SEASONS
+from fieldcal.stats.misfit import MisfitEmulator, run_errors
+
+# The splits that were looked at while the method was chosen had the seeds 0 and 1.
+SEEDS = range(100, 110)
+
+
+@dataclass(frozen=True)
+class Published:
+    folder: Path
+    suffixes: tuple[str, ...]
+    variables: tuple[str, ...]
+
+    def design(self, prefix: str = "") -> pd.DataFrame:
+        return pd.read_csv(self.folder / f"{prefix}design.csv").drop(columns="run", errors="ignore")
+
+    def errors(self, stem: str = "runs", by_area: bool = True) -> Iterator[Array]:
+        """Each target's (run, cell) errors, scaled so that the default run's have a norm of 1."""
+        for variable in self.variables:
+            for suffix in self.suffixes:
+                runs, observed, default = (
+                    xr.load_dataset(self.folder / f"{name}{suffix}.nc", decode_times=False)[
+                        variable
+                    ]
+                    for name in (stem, "observed", "default")
+                )
+                weights = np.cos(np.radians(observed.lat)) ** by_area * xr.ones_like(observed)
+                roots = np.sqrt(weights.transpose(*observed.dims).values.ravel().clip(0))
+                errors = (runs.values - observed.values).reshape(-1, len(roots)) * roots
+                reference = (default.values - observed.values).ravel() * roots
+                known = np.isfinite(errors).all(axis=0) & np.isfinite(reference)
+                yield errors[:, known].astype(float) / np.linalg.norm(reference[known])
+
+    def grams(self, stem: str = "runs", by_area: bool = True) -> Array:
+        return np.array([each @ each.T for each in self.errors(stem, by_area)])
+
+    def tune(self) -> fieldcal.Tuning:
+        suffix = "_{season}" if any(self.suffixes) else ""
+        fields, observed, default = (
+            self.folder / f"{name}{suffix}.nc" for name in ("runs", "observed", "default")
+        )
+        return fieldcal.tune(
+            self.folder / "design.csv", fields, observed, self.variables, default=default
+        )
+
+
+def judged(design: pd.DataFrame, misfits: Array, settings: list[list[float]]) -> Array:
+    """The mean over targets of the judge's predictions, from (run, target) misfits."""
+    low, span = design.values.min(axis=0), np.ptp(design.values, axis=0)
+    kernel = kernels.ConstantKernel() * kernels.Matern(np.ones(len(low)), (0.05, 100), nu=2.5)
+    predictions = []
+    for column in misfits.T:
+        judge = GaussianProcessRegressor(kernel + kernels.WhiteKernel(0.1), normalize_y=True)
+        judge.fit((design.values - low) / span, column)
+        predictions.append(judge.predict((np.array(settings) - low) / span))
+    return np.mean(predictions, axis=0)
+
+
+def e3sm(folder: Path) -> Iterator[str]:
+    study = Published(folder, tuple(f"_{each}" for each in SEASONS), ("T", "U", "RELHUM"))
+    design, grams, found = study.design(), study.grams(), study.tune()
+    misfits = run_errors(grams)
+    best = misfits.mean(axis=1).argmin()
+    tuned, rerun = judged(design, misfits, [[*found.setting.values()], design.values[best]])
+    yield f"Stated {found.misfit:.3f} ± {found.misfit_sd:.3f}; by the judge {tuned:.3f}"
+    yield f"The best run scored {misfits[best].mean():.3f}; by the judge {rerun:.3f}"
+    yield f"The authors' tuned run scored {run_errors(study.grams('tuned')).mean():.3f}"
+    correlations = []
+    for seed in SEEDS:
+        kept, left = np.split(np.random.default_rng(seed).permutation(len(design)), 2)
+        emulator = MisfitEmulator.fit(design.values[kept], grams[:, kept][:, :, kept])
+        predicted = emulator.expected(design.values[left]).mean(axis=1)
+        correlations.append(spearmanr(predicted, misfits[left].mean(axis=1)).statistic)
+    yield (
+        f"Rank correlation, half left out, over {len(SEEDS)} splits: {np.mean(correlations):.3f} "
+        f"({min(correlations):.3f} to {max(correlations):.3f})"
+    )
+
+
+def clm5(folder: Path) -> Iterator[str]:
+    study = Published(folder, ("",), ("GPP", "LHF"))
+    second, found = study.design("second_"), study.tune()
+    yield f"Stated {found.misfit:.3f} ± {found.misfit_sd:.3f}"
+    authors = [0.535, 0.998, 0.308, 0.0001, 0.999, 0.0002]
+    for by_area, name in ((True, "by area"), (False, "unweighted")):
+        misfits = run_errors(study.grams("second_runs", by_area))
+        tuned, theirs = judged(second, misfits, [[*found.setting.values()], authors])
+        best = run_errors(study.grams(by_area=by_area)).mean(axis=1).min()
+        yield (
+            f"By a judge of the second ensemble, {name}: {tuned:.3f}, and the authors' "
+            f"{theirs:.3f}. The best run scored {best:.3f}"
+        )
+    emulator = MisfitEmulator.fit(study.design().values, study.grams())
+    predicted, actual = emulator.expected(second.values), run_errors(study.grams("second_runs"))
+    correlation = spearmanr(predicted.mean(axis=1), actual.mean(axis=1)).statistic
+    yield f"Rank correlation on the second ensemble: {correlation:.4f}"
+
+
+if __name__ == "__main__":
+    logging.disable(logging.WARNING)
+    warnings.filterwarnings("ignore", module="sklearn")
+    with threadpool_limits(1):
+        for published in (e3sm, clm5):
+            print(f"\n{published.__name__}")
+            for line in published(
+                Path(os.environ["FIELDCAL_OUTSIDE_DATA"], "tuning", published.__name__)
+            ):
+                print(line, flush=True)

@@ -1,0 +1,135 @@
+"""Figures of the tuning answer."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fieldcal.ocean.aggregate import average_field
+from fieldcal.ocean.grid import Field
+from fieldcal.report import style
+from fieldcal.report.panels import MEANS, draw_group, is_polar_map, views
+from fieldcal.stages.tuning.bias import Bias
+from fieldcal.stages.tuning.evidence import Evidence
+from fieldcal.stages.tuning.misfits import Misfits
+from fieldcal.stages.tuning.tuned import Tuned
+from fieldcal.stats.priors import free_only
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure, SubFigure
+
+MOST_PROFILES = 9
+# With more targets, the cells of a table are too small for their numbers.
+MOST_NUMBERED = 14
+
+
+def _misfit_label(misfits: Misfits) -> str:
+    return f"RMS error relative to {misfits.reference}'s"
+
+
+def gain(misfits: Misfits, tuned: Tuned) -> Figure:
+    names = [style.plain(each.name) for each in misfits.targets]
+    runs, means, sds = misfits.by_target, tuned.by_target, tuned.sd_by_target
+    if len(names) > 1:
+        names = ["All targets", *names]
+        runs = np.column_stack([misfits.of_runs, runs])
+        means, sds = np.append(tuned.misfit, means), np.append(tuned.sd, sds)
+    figure, places = style.new(1.5 + 0.27 * len(names)), np.arange(len(names))
+    axes = figure.subplots()
+    axes.plot(runs.ravel(), np.tile(places, len(runs)), "|", label="the runs", color="0.6", mew=0.5)
+    best = style.plain(f"the best run, {tuned.best_run.name}")
+    axes.plot(
+        runs[misfits.of_runs.argmin()], places - 0.2, "D", color=style.ORANGE, ms=4, label=best
+    )
+    axes.errorbar(means, places + 0.2, xerr=2 * sds, fmt="o", color=style.BLUE, ms=4, label="tuned")
+    axes.axvline(1, color="black", linewidth=0.8)
+    axes.set_yticks(places, names)
+    axes.set(ylim=(len(names) - 0.4, -0.6), xlabel=_misfit_label(misfits))
+    # A few very bad runs must not squeeze the good ones together.
+    usual = max(float(np.quantile(runs, 0.9, axis=0).max()), float((means + 2 * sds).max()), 1.0)
+    left, right = axes.get_xlim()
+    if right > (limit := 2 * usual - runs.min()):
+        axes.set_xlim(max(left, 0), limit)
+    style.legend_below(figure, axes)
+    return figure
+
+
+def profiles(misfits: Misfits, tuned: Tuned) -> Figure:
+    free = free_only(tuned.parameters)
+    shown = np.argsort([-each.effect for each in tuned.ranges])[:MOST_PROFILES]
+    figure, panels = style.panel_grid(len(shown), 1.9, sharey=True)
+    for axes, index in zip(panels, shown, strict=True):
+        parameter, own, values = free[index], tuned.ranges[index], tuned.profiles[index]
+        axes.axvspan(own.low, own.high, color=style.SKY, alpha=0.3, lw=0, label="nearly as good")
+        axes.plot(parameter.value(np.linspace(0, 1, len(values))), values, color=style.BLUE)
+        axes.plot(own.tuned, tuned.misfit, "o", color=style.BLUE, label="tuned", clip_on=False)
+        axes.axhline(1, color="black", linewidth=0.8, label=misfits.reference)
+        axes.axhline(tuned.best_run.misfit, color=style.ORANGE, ls="--", lw=1, label="the best run")
+        style.parameter_axis(axes, parameter)
+        if parameter.prior != "log_uniform":
+            style.few_ticks(axes, 4)
+    for axes in panels[:: style.COLUMNS]:
+        axes.set_ylabel("Expected misfit")
+    style.legend_below(figure, panels[0])
+    return figure
+
+
+def trade_offs(misfits: Misfits, tuned: Tuned) -> Figure:
+    import cmocean
+
+    names = [style.plain(each.name) for each in misfits.targets]
+    changes = 100 * (tuned.alone / tuned.by_target - 1)
+    limit, side = float(np.abs(changes).max()) or 1.0, min(2.2 + 0.33 * len(names), 6.2)
+    figure = style.new(side + 0.3, max(side + 1, 5.0))
+    axes = figure.subplots()
+    image = axes.imshow(changes, cmap=cmocean.cm.balance, vmin=-limit, vmax=limit)
+    for (row, column), change in np.ndenumerate(changes if len(names) <= MOST_NUMBERED else []):
+        colour = "white" if abs(change) > 0.55 * limit else "black"
+        axes.text(column, row, f"{change:+.1f}", ha="center", va="center", size=6.5, color=colour)
+    axes.set_xticks(range(len(names)), names, rotation=45, ha="right", rotation_mode="anchor")
+    axes.set_yticks(range(len(names)), names)
+    axes.set(ylabel="Tuned for this target alone", xlabel="Effect on this target")
+    figure.colorbar(image, label="Change in RMS error (%)", shrink=0.8)
+    return figure
+
+
+def _bias_row(row: SubFigure, own: Bias, wet: Field, over: tuple[str, ...], before: str) -> None:
+    shrunk = np.abs(own.after.values) - np.abs(own.before.values)
+    fields = {before: own.before, "Tuned": own.after, "At any setting": own.lasting}
+    means = {title: average_field(field, over) for title, field in fields.items()}
+    change = {"Change in its size": average_field(replace(own.after, values=shrunk), over)}
+    panels = list(row.subplots(1, 4))
+    draw_group(row, panels[:3], means, wet, difference=True)
+    draw_group(row, panels[3:], change, wet, difference=True)
+    for axes in panels[1:] if len(means[before].grid.directions) == 2 else []:
+        axes.set_ylabel("")
+        axes.tick_params(labelleft=False)
+    for axes in panels:
+        style.few_ticks(axes, 3)
+    title = ", ".join([own.after.name, *(MEANS[name] for name in over)])
+    row.suptitle(style.plain(title), x=0.01, ha="left", size=8.5, weight="bold")
+
+
+def bias(ocean: list[Field], biases: list[Bias], *, targets: list[int], before: str) -> Figure:
+    rows = [(index, over) for index in targets for over in views(biases[index].after)]
+    height = 3.0 if is_polar_map(ocean[targets[0]]) else 1.9
+    figure = style.new(0.4 + height * len(rows), 9.6)
+    for row, (index, over) in zip(
+        figure.subfigures(len(rows), 1, squeeze=False)[:, 0], rows, strict=True
+    ):
+        _bias_row(row, biases[index], ocean[index], over, before)
+    return figure
+
+
+def evidence(found: Evidence) -> Figure:
+    predicted, actual = found.predicted @ found.shares, found.actual @ found.shares
+    figure = style.new(4.0, 5.0)
+    axes = figure.subplots()
+    axes.hlines(actual, *found.intervals.T, color="0.8", linewidth=0.7)
+    axes.plot(predicted, actual, "o", color=style.BLUE, markersize=3)
+    axes.axline((actual.min(), actual.min()), slope=1, color="black", linewidth=0.8)
+    axes.set(xlabel="Predicted misfit", ylabel="Actual misfit")
+    axes.set_title(f"{len(actual)} runs; rank correlation {found.correlation:.2f}")
+    return figure

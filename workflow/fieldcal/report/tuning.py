@@ -1,0 +1,172 @@
+"""What the report shows and says of tuning."""
+
+import numpy as np
+
+from fieldcal.common.labels import with_units
+from fieldcal.report.figures import tuning as figures
+from fieldcal.report.parts import GREYS, Findings, Part, Plot, Question, Table
+from fieldcal.runner.call import Call
+from fieldcal.stages.tuning.answer import printed, sentences
+from fieldcal.stages.tuning.evidence import Evidence
+from fieldcal.stages.tuning.misfits import Misfits
+from fieldcal.stages.tuning.tuned import Tuned
+from fieldcal.stats.priors import free_only
+from fieldcal.study.study import Study
+
+SECTION = "Tuning"
+# Below these, the emulated misfit ranks runs poorly, or its intervals are too narrow.
+POOR_RANKING, SELDOM_HELD = 0.5, 0.8
+MOST_CONFLICTS = 3
+PANEL_ROWS = 4
+
+
+def _setting_table(tuned: Tuned) -> Table:
+    rows = []
+    for each, parameter in zip(tuned.ranges, free_only(tuned.parameters), strict=True):
+        remarks = [f"at its {each.bound} bound"] if each.bound else []
+        if not each.matters:
+            remarks.append("hardly matters")
+        rows.append(
+            [
+                with_units(parameter.name, parameter.units),
+                f"{each.tuned:.4g}",
+                f"{each.low:.3g} to {each.high:.3g}",
+                f"{parameter.low:.3g} to {parameter.high:.3g}",
+                f"{tuned.best_run.setting[parameter.name]:.4g}",
+                "; ".join(remarks),
+            ]
+        )
+    header = ["Parameter", "Tuned", "Nearly as good", "Allowed", f"Run {tuned.best_run.name}", ""]
+    return Table(header, rows)
+
+
+def _target_table(misfits: Misfits, tuned: Tuned, evidence: Evidence) -> Table:
+    rows = []
+    for index, target in enumerate(misfits.targets):
+        misfit, sd = tuned.by_target[index], tuned.sd_by_target[index]
+        rows.append(
+            [
+                with_units(target.name, target.units),
+                f"{target.share:.0%}",
+                f"{target.reference:.3g}",
+                f"{target.reference * misfit:.3g}",
+                f"{misfit - 1:+.1%} ± {sd:.1%}",
+                f"{tuned.alone[index, index] - 1:+.1%}",
+                f"{evidence.by_target[index]:.2f}",
+            ]
+        )
+    before = f"RMS error, {'default' if misfits.has_default else 'median run'}"
+    return Table(["Target", "Weight", before, "Tuned", "Change", "If tuned alone", "Ranking"], rows)
+
+
+def _conflicts(misfits: Misfits, tuned: Tuned) -> Question:
+    names, losses = [each.name for each in misfits.targets], tuned.alone / tuned.by_target - 1
+    told = [
+        f"Tuning for {names[a]} alone makes {names[b]} {losses[a, b]:.1%} worse, and the reverse "
+        f"makes {names[a]} {losses[b, a]:.1%} worse."
+        for a, b in tuned.conflicts[:MOST_CONFLICTS]
+    ]
+    if more := len(tuned.conflicts) - len(told):
+        told.append(f"{more} more pairs pull against each other less.")
+    answer = " ".join(told) or "No two do by more than the uncertainty of their misfits."
+    return Question("Which targets pull against each other?", answer)
+
+
+def words(misfits: Misfits, tuned: Tuned, evidence: Evidence) -> Findings:
+    ranking = (
+        f"On {len(evidence.actual)} left-out runs, the predicted misfit has a rank correlation of "
+        f"{evidence.correlation:.2f} with the actual one, and its 95% interval holds "
+        f"{evidence.held:.0%} of them."
+    )
+    nearly = (
+        f"A setting is nearly as good if its expected misfit is within {tuned.tolerance:.2g} of "
+        "the tuned one's. Each range lets the other parameters adjust, so its ends do not all go "
+        "together. These ranges say what fits, not what is true."
+    )
+    first, *rest = sentences(misfits, tuned)
+    blocks: list[str | Table | Question] = [
+        _setting_table(tuned),
+        nearly,
+        _target_table(misfits, tuned, evidence),
+        "The ranking is the rank correlation of a target's predicted and actual error in left-out "
+        f"runs. {ranking} The misfits of all runs are in scores.csv.",
+    ]
+    if len(misfits.targets) > 1:
+        blocks.append(_conflicts(misfits, tuned))
+    warnings = []
+    if not evidence.correlation >= POOR_RANKING or evidence.held < SELDOM_HELD:
+        warnings.append(f"The tuned setting is in doubt. {ranking}")
+    return Findings(
+        {"Tuning opening": [f"{first}.", " ".join(rest)], SECTION: blocks},
+        warnings=warnings,
+        tuning=printed(misfits, tuned),
+    )
+
+
+def _bias_groups(study: Study) -> list[list[int]]:
+    """The targets of each figure: those of one variable together, and few enough to be read."""
+    by_variable: dict[str, list[int]] = {}
+    for index, tracer in enumerate(study.config.tracers):
+        by_variable.setdefault(tracer.variable, []).append(index)
+    groups = []
+    for indices in by_variable.values():
+        views = max(2 if len(study.grids[index].directions) == 3 else 1 for index in indices)
+        count = -(-len(indices) * views // PANEL_ROWS)
+        groups += [part.tolist() for part in np.array_split(indices, count)]
+    return groups
+
+
+def _bias_plots(study: Study) -> dict[str, Plot]:
+    files, groups, plots = study.files, _bias_groups(study), {}
+    before = "Default run" if study.sources.defaults else "Median run"
+    inputs = {"ocean": files.means, "biases": files.biases}
+    for number, targets in enumerate(groups, 1):
+        plots[f"tuning_bias_{number}" if len(groups) > 1 else "tuning_bias"] = Plot(
+            SECTION,
+            f"The bias of {study.config.tracers[targets[0]].variable}",
+            "Model minus observations. The tuned field is the emulator's. The third panel is the "
+            "bias that no setting removes, even if chosen for one cell alone. The fourth has a "
+            "scale of its own: negative is where tuning shrinks the bias." + GREYS,
+            Call(figures.bias, inputs, {"targets": targets, "before": before}),
+        )
+    return plots
+
+
+def plan(study: Study) -> Part:
+    files = study.files
+    answer = {"misfits": files.misfits, "tuned": files.tuning}
+    plots = {
+        "tuning_gain": Plot(
+            SECTION,
+            "What tuning gains",
+            "Each target's RMS error and their weighted mean, relative to "
+            f"{'the default' if study.sources.defaults else 'the median'} run's. Left of the line "
+            "is better. Bars span two standard deviations either way.",
+            Call(figures.gain, answer),
+        ),
+        "tuning_parameters": Plot(
+            SECTION,
+            "The misfit along each parameter",
+            "The expected misfit as one parameter moves and the others stay as tuned, for up to "
+            "nine parameters of most effect. In the shaded range, some setting is nearly as good.",
+            Call(figures.profiles, answer),
+        ),
+    }
+    if len(study.config.tracers) > 1:
+        plots["tuning_trade_offs"] = Plot(
+            SECTION,
+            "Trade-offs between targets",
+            "Each row tunes for one target alone, and shows how every target's error then differs "
+            "from that at the tuned setting. Red is worse.",
+            Call(figures.trade_offs, answer),
+        )
+    plots |= _bias_plots(study)
+    plots["tuning_evidence"] = Plot(
+        SECTION,
+        "The predicted misfit of left-out runs",
+        "Each run is predicted by an emulator made without its fifth of the runs. Bars are 95% "
+        "intervals.",
+        Call(figures.evidence, {"found": files.evidence}),
+    )
+    said = Call(words, answer | {"evidence": files.evidence})
+    return Part(plots, said, [files.tuned, files.scores, files.tuning_ranges])

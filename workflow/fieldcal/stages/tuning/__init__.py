@@ -1,0 +1,1 @@
+"""Which setting fits best: an answer that needs no discrepancy and no sampler."""

@@ -1,0 +1,142 @@
+"""The tuning answer, as tables and in words."""
+
+import textwrap
+from dataclasses import asdict
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.common.labels import COMBINED, listing
+from fieldcal.ensemble.design import Design
+from fieldcal.files.outputs.writing import Csv
+from fieldcal.stages.tuning.misfits import Misfits
+from fieldcal.stages.tuning.tuned import Tuned, tune
+from fieldcal.stats.misfit import MisfitEmulator
+from fieldcal.stats.priors import Parameter
+
+# A rerun of the best run is mentioned if it is expected to lose this share of the tuned one's sd.
+LUCK = 0.5
+
+
+def _score_rows(
+    misfits: Misfits, run: str, kind: str, errors: Array, sds: list[float] | None = None
+) -> list[dict[str, Any]]:
+    """`sds` are of all targets combined, and then of each."""
+    combined = float(errors @ misfits.shares)
+    rows = [{"target": COMBINED, "misfit": combined, "rms": None, "units": ""}]
+    for target, error in zip(misfits.targets, errors.tolist(), strict=True):
+        rms = error * target.reference
+        rows.append({"target": target.name, "misfit": error, "rms": rms, "units": target.units})
+    spreads: list[Any] = sds or [None] * len(rows)
+    return [
+        {"run": run, "kind": kind, **row, "misfit_sd": sd}
+        for row, sd in zip(rows, spreads, strict=True)
+    ]
+
+
+def score_table(design: Design, misfits: Misfits, tuned: Tuned) -> Csv:
+    """The tuned setting, any default run, and then the runs from the best to the worst."""
+    sds = [tuned.sd, *tuned.sd_by_target.tolist()]
+    rows = _score_rows(misfits, "tuned", "tuned", tuned.by_target, sds)
+    if misfits.has_default:
+        rows += _score_rows(misfits, "default", "default", np.ones(len(misfits.targets)))
+    by_target = misfits.by_target
+    for row in np.argsort(misfits.of_runs, kind="stable"):
+        rows += _score_rows(misfits, design.runs[row], "run", by_target[row])
+    return Csv(rows, ["run", "kind", "target", "misfit", "misfit_sd", "rms", "units"])
+
+
+def range_table(tuned: Tuned) -> Csv:
+    return Csv([asdict(x) | {"matters": "yes" if x.matters else "no"} for x in tuned.ranges])
+
+
+def spelt(setting: dict[str, float], most: int = 8) -> str:
+    return listing([f"{name}={value:.4g}" for name, value in setting.items()], most)
+
+
+def _against(misfit: float, other: float) -> str:
+    gain = 1 - misfit / other
+    if abs(gain) < 0.0005:
+        return "about the same as"
+    return f"{abs(gain):.1%} {'better' if gain > 0 else 'worse'} than"
+
+
+def _advice(tuned: Tuned) -> str:
+    run = tuned.best_run
+    if tuned.is_clearly_better:
+        return "Run the tuned setting next."
+    if not run.beats_default:
+        return "Keep the default: neither the tuned setting nor any run is clearly better."
+    advice = f"It is not clearly better than that run, so use run {run.name}: {spelt(run.setting)}."
+    if not run.is_allowed:
+        advice += " That run lies outside this study's ranges or fixed values."
+    if run.expected - run.misfit > LUCK * tuned.sd and run.expected > tuned.misfit + 0.0005:
+        advice += (
+            f" Part of its score may be chance: a rerun is expected to score {run.expected:.3f}, "
+            "so the tuned setting is still worth a run."
+        )
+    return advice
+
+
+def sentences(misfits: Misfits, tuned: Tuned) -> list[str]:
+    """The setting, how good it is, what to run, and what to know of it."""
+    run, targets = tuned.best_run, misfits.targets
+    what = f"the mean RMS error of {len(targets)} targets"
+    if len(targets) == 1:
+        what = f"the RMS error of {targets[0].name}"
+    lines = [
+        f"Tuned setting (tuned.csv): {spelt(tuned.setting)}",
+        f"Its misfit, {what} relative to {misfits.reference}'s, is expected to be "
+        f"{tuned.misfit:.3f} ± {max(tuned.sd, 0.001):.3f}. That is {_against(tuned.misfit, 1)} "
+        f"{misfits.reference}, and {_against(tuned.misfit, run.misfit)} the best existing run, "
+        f"{run.name} ({run.misfit:.3f}).",
+        _advice(tuned),
+    ]
+    if bounded := [f"{x.parameter} ({x.bound})" for x in tuned.ranges if x.bound and x.matters]:
+        lines.append(f"At a bound, so a wider range may fit better: {listing(bounded)}.")
+    idle = [
+        f"{each.parameter} (at its {each.bound} bound)" if each.bound else each.parameter
+        for each in tuned.ranges
+        if not each.matters
+    ]
+    if idle:
+        lines.append(f"Of little effect on the misfit: {listing(idle)}.")
+    return lines
+
+
+def printed(misfits: Misfits, tuned: Tuned) -> str:
+    first, *rest = sentences(misfits, tuned)
+    wrapped = [
+        textwrap.fill(
+            each, 100, initial_indent="  ", subsequent_indent="  ", break_on_hyphens=False
+        )
+        for each in rest
+    ]
+    return "\n".join([first, *wrapped]) + "\n"
+
+
+class Answer(NamedTuple):
+    tuned: Tuned
+    setting: Csv
+    scores: Csv
+    ranges: Csv
+    text: str
+
+
+def tuning_answer(
+    design: Design,
+    misfits: Misfits,
+    emulator: MisfitEmulator,
+    *,
+    parameters: list[Parameter],
+    seed: int,
+) -> Answer:
+    tuned = tune(design, misfits, emulator, parameters, seed)
+    return Answer(
+        tuned,
+        Csv([{"run": "tuned", **tuned.setting}]),
+        score_table(design, misfits, tuned),
+        range_table(tuned),
+        printed(misfits, tuned),
+    )

@@ -1,0 +1,68 @@
+"""Where the model is wrong: before tuning, after it, and at every setting."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.ensemble.runs import Runs
+from fieldcal.ocean.grid import Field
+from fieldcal.stages.tuning.misfits import Misfits, emulated_fields
+from fieldcal.stages.tuning.tuned import Tuned
+from fieldcal.stats.basis import BLOCK_VALUES, combine_runs
+from fieldcal.stats.misfit import MisfitEmulator
+from fieldcal.stats.priors import at_positions, free_only
+from fieldcal.stats.seeds import generator
+
+# Half of them lie at the corners of the ranges, where fields are mostly at their extremes.
+SETTINGS = 512
+
+
+@dataclass(frozen=True)
+class Bias:
+    """Model minus observations: in the default or the median run, and at the tuned setting.
+
+    `lasting` is the least at each cell of any setting, even one chosen for that cell alone.
+    """
+
+    before: Field
+    after: Field
+    lasting: Field
+
+
+def _reach(runs: Runs, emulator: MisfitEmulator, points: Array) -> tuple[Array, Array]:
+    """Each location's lowest and highest emulated value over some settings."""
+    patterns = combine_runs(runs.anomalies, emulator.basis.sums[:, 1:])
+    scores, width = emulator.processes.mean(points).T, BLOCK_VALUES // len(points)
+    lowest, highest = runs.mean.copy(), runs.mean.copy()
+    for start in range(0, len(patterns), width):
+        block = slice(start, start + width)
+        anomalies = patterns[block] @ scores
+        lowest[block] += anomalies.min(axis=1)
+        highest[block] += anomalies.max(axis=1)
+    return lowest, highest
+
+
+def biases(
+    runs: list[Runs],
+    observed: list[Field],
+    default: list[Field] | None,
+    misfits: Misfits,
+    emulator: MisfitEmulator,
+    tuned: Tuned,
+    *,
+    seed: int,
+) -> list[Bias]:
+    """Of each target."""
+    positions = generator(seed, "bias").random((SETTINGS, len(free_only(tuned.parameters))))
+    positions[::2] = positions[::2].round()
+    points = np.vstack([tuned.point, tuned.alone_points, at_positions(tuned.parameters, positions)])
+    median_run = int(np.argsort(misfits.of_runs)[len(misfits.of_runs) // 2])
+    tuned_weights, found = emulator.run_weights(tuned.point[None]), []
+    for index, (own, field) in enumerate(zip(runs, observed, strict=True)):
+        cells, values = own.cells, field.values[own.cells.used]
+        before = default[index].values[cells.used] if default else own.run(median_run)
+        after = emulated_fields(own, tuned_weights)[:, 0]
+        nearest = np.clip(values, *_reach(own, emulator, points))
+        found.append(Bias(*(cells.field(each - values) for each in (before, after, nearest))))
+    return found

@@ -1,0 +1,108 @@
+"""The least value of a function in the unit cube, and how far the values near it reach."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+
+# From (point, coordinate) places to a value at each.
+Objective = Callable[[Array], Array]
+# Well above the rounding of an emulator's variance, and well below its ranges.
+STEP = 1e-4
+STARTS = 6
+# Starts differ by at least this much in some coordinate, so that they can find other minima.
+APART = 0.2
+
+
+def value_and_gradient(objective: Objective, place: Array) -> tuple[float, Array]:
+    """By central differences, in one call of the objective and without leaving the cube."""
+    steps = STEP * np.eye(len(place))
+    above, below = np.minimum(place + steps, 1.0), np.maximum(place - steps, 0.0)
+    values = objective(np.vstack([place, above, below]))
+    higher, lower = np.split(values[1:], 2)
+    return float(values[0]), (higher - lower) / (above - below).diagonal()
+
+
+def _starts(places: Array, values: Array, count: int) -> list[Array]:
+    starts: list[Array] = []
+    left = places[np.argsort(values)]
+    while len(left) and len(starts) < count:
+        starts.append(left[0])
+        left = left[np.abs(left - left[0]).max(axis=1) > APART]
+    return starts
+
+
+def minimum(objective: Objective, places: Array, values: Array, starts: int = STARTS) -> Array:
+    """The best place found by L-BFGS-B, from the best of some `places` with known `values`."""
+    from scipy.optimize import minimize  # slow to import
+
+    lowest, spread = values.min(), float(values.std()) or 1.0
+
+    def scaled(points: Array) -> Array:
+        return (objective(points) - lowest) / spread
+
+    searches = [
+        minimize(
+            lambda place: value_and_gradient(scaled, place),
+            start,
+            jac=True,
+            method="L-BFGS-B",
+            bounds=[(0, 1)] * len(start),
+            options={"ftol": 1e-7, "maxiter": 100},
+        )
+        for start in _starts(places, values, starts)
+    ]
+    return np.asarray(min(searches, key=lambda each: each.fun).x)
+
+
+def _furthest(excess: Objective, start: Array, direction: Array) -> Array:
+    """The place furthest along a direction at which `excess` is not above zero."""
+    from scipy.optimize import minimize  # slow to import
+
+    constraint = {
+        "type": "ineq",
+        "fun": lambda place: -excess(place[None])[0],
+        "jac": lambda place: -value_and_gradient(excess, place)[1],
+    }
+    found = minimize(
+        lambda place: (-direction @ place, -direction),
+        start,
+        jac=True,
+        method="SLSQP",
+        bounds=[(0, 1)] * len(start),
+        constraints=constraint,
+        options={"ftol": 1e-3, "maxiter": 30},
+    ).x
+    # The search may stop just outside, so step back along its path.
+    path = np.clip(start + np.linspace(0, 1, 101)[:, None] * (found - start), 0, 1)
+    allowed = np.vstack([start, path[excess(path) <= 0]])
+    return np.asarray(allowed[np.argmax(allowed @ direction)])
+
+
+def extents(objective: Objective, places: Array, values: Array, limit: float) -> Array:
+    """(coordinate, 2) lowest and highest values among all places whose objective is within `limit`.
+
+    The other coordinates move freely. Some of `places`, with their known `values`, must be within.
+    """
+    within, room = places[values <= limit], float(limit - values.min()) or 1.0
+
+    def excess(points: Array) -> Array:
+        return (objective(points) - limit) / room
+
+    ends = np.empty((places.shape[1], 2))
+    for index, axis in enumerate(np.eye(places.shape[1])):
+        for end, direction in enumerate((-axis, axis)):
+            place = within[np.argmax(within @ direction)]
+            if place[index] != end:
+                place = _furthest(excess, place, direction)
+            ends[index, end] = place[index]
+    return ends
+
+
+def sweeps(place: Array, count: int) -> Array:
+    """(coordinate, step, coordinate) places along each axis through one place."""
+    lines = np.tile(place, (len(place), count, 1))
+    for index in range(len(place)):
+        lines[index, :, index] = np.linspace(0, 1, count)
+    return lines

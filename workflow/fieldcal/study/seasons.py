@@ -1,0 +1,109 @@
+"""The seasons that some files offer, and the keys that pick one of them."""
+
+import re
+from typing import Any
+
+from fieldcal.common.errors import InputError
+from fieldcal.common.seasons import SEASONS, months_named
+from fieldcal.files.cf import netcdf, patterns
+from fieldcal.files.cf.views import open_groups
+
+SEASON = "{season}"
+
+
+def _in_order(seasons: set[str]) -> list[str]:
+    def place(name: str) -> tuple[int, str]:
+        return SEASONS.index(name.upper()) if name.upper() in SEASONS else len(SEASONS), name
+
+    return sorted(seasons, key=place)
+
+
+def _in_names(path: str) -> list[str]:
+    """What {season} stands for in the files that exist: letters and digits."""
+    first, *rest = (
+        "[^/]*?".join(map(re.escape, re.split(r"\*|\{run\}", part))) for part in path.split(SEASON)
+    )
+    shape = re.compile(f"{first}(?P<season>[^\\W_]+)" + "(?P=season)".join(rest))
+    files = patterns.pieces(path.replace(SEASON, "*").replace(patterns.RUN, "*"))
+    return _in_order({match["season"] for match in map(shape.fullmatch, files) if match})
+
+
+def _dimension(path: str) -> tuple[str, list[str]]:
+    """The name and the entries of a season dimension in a path's first file, if it has one."""
+    for file in patterns.files_behind(path)[:1]:
+        with open_groups(file) as groups:
+            for variables, _ in groups.values():
+                for name, each in variables.items():
+                    if re.fullmatch("seasons?", name.lower()) and each.dimensions[:1] == (name,):
+                        return name, netcdf.labels(each)
+    return "", []
+
+
+class Seasonal:
+    """Files that hold seasons by their names or along a dimension; or else as months."""
+
+    def __init__(self, path: str, argument: str) -> None:
+        self.path, self.dimension = path, ""
+        if SEASON not in path:
+            self.dimension, self.seasons = _dimension(path)
+            return
+        self.seasons = _in_names(path)
+        if not self.seasons:
+            raise InputError(f"{path}: no such file for any season. Check {argument}.")
+
+    @property
+    def first(self) -> str:
+        """A path without {season}."""
+        return self.path.replace(SEASON, self.seasons[0]) if self.seasons else self.path
+
+    def has(self, season: str) -> bool:
+        return season in self.seasons if self.seasons else bool(months_named(season))
+
+    def keys(self, season: str) -> dict[str, Any]:
+        """The config's keys for one season."""
+        keys: dict[str, Any] = {"path": self.path.replace(SEASON, season)}
+        if self.dimension:
+            keys["select"] = {self.dimension: season}
+        elif not self.seasons:
+            keys["months"] = season
+        return keys
+
+
+def shared_seasons(sides: list[Seasonal]) -> tuple[list[str], list[str]]:
+    """The seasons that all sides can give, and the others that some side has."""
+    offered = list(dict.fromkeys(season for side in sides for season in side.seasons))
+    shared = [season for season in offered if all(side.has(season) for side in sides)]
+    if offered and not shared:
+        found = "; ".join(f"{x.path} has {', '.join(x.seasons) or 'none'}" for x in sides)
+        raise InputError(f"The files share no season: {found}. Name the seasons alike in all.")
+    return shared, [season for season in offered if season not in shared]
+
+
+def _beside(runs: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+    """The keys of a file that would otherwise inherit the runs' `months`."""
+    return {"months": None} | own if "months" in runs else own
+
+
+def of_season(
+    tracer: dict[str, Any],
+    season: str,
+    runs: Seasonal,
+    observed: Seasonal,
+    default: Seasonal | None,
+) -> dict[str, Any]:
+    """One tracer's config, for one season. Its `observed` is a file."""
+    picked = runs.keys(season)
+    name = f"{tracer.get('name') or tracer['variable']}_{season}"
+    target = {"name": name} | _with_keys(tracer, picked) | {"name": name}
+    target["observed"] = _with_keys(tracer["observed"], _beside(picked, observed.keys(season)))
+    if default:
+        own = _beside(picked, default.keys(season))
+        if "select" in picked or "select" in own:
+            own["select"] = tracer.get("select", {}) | own.get("select", {})
+        target["default"] = own if len(own) > 1 else own["path"]
+    return target
+
+
+def _with_keys(config: dict[str, Any], keys: dict[str, Any]) -> dict[str, Any]:
+    selected = config.get("select", {}) | keys.get("select", {})
+    return config | keys | ({"select": selected} if selected else {})
