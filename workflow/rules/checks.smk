@@ -35,6 +35,7 @@ rule check_emulator:
 rule check_ranges:
     output:
         variants=files(ranges.VARIANTS),
+    priority: 1
     params:
         problem=problem_at(study, study.finest, "other discrepancy ranges"),
     shell:

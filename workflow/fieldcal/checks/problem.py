@@ -75,7 +75,7 @@ class Problem:
             self.processes, reduced, self.parameters, prior, self.sampling.sill_shape
         )
         points = sample(target, self.sampling, generator(self.seed, "variant", prior.name)).points
-        if not self.sampling.is_met(*worst_mixing(target, points)):
+        if not self.sampling.is_met(*worst_mixing(target, points, self.sampling)):
             logs.warn(
                 f"NOT CONVERGED: {self.purpose}: some of its short chains missed "
                 f"an R-hat of {self.sampling.max_rhat:g} or an effective size of "

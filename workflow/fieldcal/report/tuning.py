@@ -126,7 +126,7 @@ def _bias_plots(study: Study) -> dict[str, Plot]:
             f"The bias of {study.config.tracers[targets[0]].variable}",
             "Model minus observations. The tuned field is the emulator's. The third panel is the "
             "bias that no setting removes, even if chosen for one cell alone. The fourth has a "
-            "scale of its own: negative is where tuning shrinks the bias." + GREYS,
+            "scale of its own, and is negative (blue) where tuning shrinks the bias." + GREYS,
             Call(figures.bias, inputs, {"targets": targets, "before": before}),
         )
     return plots

@@ -27,7 +27,8 @@ class Sampling:
     """`draws` are kept over all chains; `warmup` counts the sweeps of each chain.
 
     Beyond `max_rhat` and `min_ess`, a calibration has not converged. If `automatic`, it goes on
-    until it has, up to `max_draws`, and keeps `draws` of them evenly spaced.
+    until it has, up to `max_draws`, and keeps `draws` of them evenly spaced. The variances'
+    convergence counts only if it `reports_variances`.
     """
 
     draws: int
@@ -40,9 +41,10 @@ class Sampling:
     method: str
     max_draws: int
     automatic: bool
+    reports_variances: bool = True
 
     def shortened(self) -> "Sampling":
-        """For side experiments, which pool all priors and report only quantiles."""
+        """For side experiments, which pool all priors and report only the parameters' quantiles."""
         draws = min(self.draws, max(2000, SHORT_LENGTH * self.chains))
         return replace(
             self,
@@ -53,6 +55,7 @@ class Sampling:
             min_ess=min(self.min_ess, 200),
             max_draws=min(self.max_draws, 10 * draws),
             automatic=True,
+            reports_variances=False,
         )
 
     def uses_gradient(self, free: int) -> bool:
@@ -77,9 +80,11 @@ def coupled_values(target: Posterior, points: Array) -> Array:
     return np.hstack([values[:, target.columns], kappa, sigma2]).reshape(*points.shape[:-1], -1)
 
 
-def worst_mixing(target: Posterior, points: Array) -> tuple[float, float]:
-    """The least effective size and the largest R-hat."""
+def worst_mixing(target: Posterior, points: Array, sampling: Sampling) -> tuple[float, float]:
+    """The least effective size and the largest R-hat, of what is reported."""
     values = np.moveaxis(coupled_values(target, points), -1, 0)
+    if not sampling.reports_variances:
+        values = values[: len(target.free)]
     sizes, rhats = zip(*map(ess_and_rhat, values), strict=True)
     return min(sizes), max(rhats)
 
@@ -102,7 +107,7 @@ def sample(target: Posterior, sampling: Sampling, rng: np.random.Generator) -> S
         logger.info("drawn %d of %d", (part[-1] + 1) * count, length * count)
     history, most = np.concatenate(parts), sampling.max_draws // count
     while sampling.automatic and len(history) < most:
-        ess, rhat = worst_mixing(target, _spaced(history, length))
+        ess, rhat = worst_mixing(target, _spaced(history, length), sampling)
         if sampling.is_met(ess, rhat):
             break
         logger.info(

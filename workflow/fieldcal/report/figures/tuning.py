@@ -97,9 +97,9 @@ def trade_offs(misfits: Misfits, tuned: Tuned) -> Figure:
 
 def _bias_row(row: SubFigure, own: Bias, wet: Field, over: tuple[str, ...], before: str) -> None:
     shrunk = np.abs(own.after.values) - np.abs(own.before.values)
-    fields = {before: own.before, "Tuned": own.after, "At any setting": own.lasting}
+    fields = {before: own.before, "Tuned": own.after, "No setting removes": own.lasting}
     means = {title: average_field(field, over) for title, field in fields.items()}
-    change = {"Change in its size": average_field(replace(own.after, values=shrunk), over)}
+    change = {"|Tuned| − |before|": average_field(replace(own.after, values=shrunk), over)}
     panels = list(row.subplots(1, 4))
     draw_group(row, panels[:3], means, wet, difference=True)
     draw_group(row, panels[3:], change, wet, difference=True)
