@@ -1,7 +1,7 @@
 """The figures in docs/tuning.md: `python -m benchmarks.tuning`. Needs FIELDCAL_OUTSIDE_DATA.
 
-The judge shares nothing with fieldcal: it reads with xarray, and fits scikit-learn's Gaussian
-process straight to each target's RMS error.
+The judges share nothing with fieldcal: they read with xarray, and fit scikit-learn's Gaussian
+process. The direct one emulates each target's RMS error, and the other the fields.
 """
 
 import logging
@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from scipy.stats import spearmanr
+from sklearn.decomposition import PCA
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from threadpoolctl import threadpool_limits
 
@@ -25,6 +26,7 @@ from fieldcal.stats.misfit import MisfitEmulator, run_errors
 
 # The splits that were looked at while the method was chosen had the seeds 0 and 1.
 SEEDS = range(100, 110)
+JUDGES_COMPONENTS = 8
 
 
 @dataclass(frozen=True)
@@ -78,14 +80,36 @@ def judged(design: pd.DataFrame, misfits: Array, settings: list[list[float]]) ->
     return np.mean(predictions, axis=0)
 
 
+def judged_by_fields(
+    design: pd.DataFrame, errors: list[Array], settings: list[list[float]]
+) -> Array:
+    """As `judged`, but through the principal components of all targets' (run, cell) errors."""
+    joined, reduction = np.hstack(errors), PCA(JUDGES_COMPONENTS, svd_solver="full")
+    scores = reduction.fit_transform(joined)
+    predicted = np.column_stack([judged(design, each[:, None], settings) for each in scores.T])
+    ends = np.cumsum([each.shape[1] for each in errors])[:-1]
+    fields = np.hsplit(reduction.inverse_transform(predicted), ends)
+    missed = np.hsplit(joined - reduction.inverse_transform(scores), ends)
+    squares = [
+        np.sum(field**2, axis=1) + np.mean(np.sum(rest**2, axis=1))
+        for field, rest in zip(fields, missed, strict=True)
+    ]
+    return np.sqrt(squares).mean(axis=0)
+
+
 def e3sm(folder: Path) -> Iterator[str]:
     study = Published(folder, tuple(f"_{each}" for each in SEASONS), ("T", "U", "RELHUM"))
     design, grams, found = study.design(), study.grams(), study.tune()
     misfits = run_errors(grams)
     best = misfits.mean(axis=1).argmin()
-    tuned, rerun = judged(design, misfits, [[*found.setting.values()], design.values[best]])
-    yield f"Stated {found.misfit:.3f} ± {found.misfit_sd:.3f}; by the judge {tuned:.3f}"
-    yield f"The best run scored {misfits[best].mean():.3f}; by the judge {rerun:.3f}"
+    settings = [[*found.setting.values()], design.values[best]]
+    yield f"Stated {found.misfit:.3f} ± {found.misfit_sd:.3f}"
+    yield f"The best run scored {misfits[best].mean():.3f}"
+    for name, (tuned, rerun) in (
+        ("direct judge", judged(design, misfits, settings)),
+        ("judge of fields", judged_by_fields(design, list(study.errors()), settings)),
+    ):
+        yield f"By the {name}: {tuned:.3f}, and a rerun of the best {rerun:.3f}"
     yield f"The authors' tuned run scored {run_errors(study.grams('tuned')).mean():.3f}"
     correlations = []
     for seed in SEEDS:

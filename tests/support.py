@@ -45,6 +45,16 @@ def ocean(a, b, coords=COORDS):
     return field.drop_attrs(deep=False).rename("temp").assign_attrs(units="degC")
 
 
+def atmosphere(a, b):
+    """A zonal mean air temperature in K on pressure levels, from the ground up."""
+    pressure = {"standard_name": "air_pressure", "units": "Pa", "positive": "down", "axis": "Z"}
+    grid = xr.Dataset(
+        coords={"plev": ("plev", [1e5, 85e3, 5e4, 2e4, 1e3], pressure), "lat": COORDS["lat"]}
+    )
+    field = 195 + 95 * (grid.plev / 1e5) ** (0.5 + a) * np.cos(np.radians(grid.lat)) ** (0.1 * b)
+    return field.drop_attrs(deep=False).rename("T").assign_attrs(units="K")
+
+
 def physics(count, seed, coords=COORDS):
     """Errors that look much like a change of `a`, but for a pattern that gives them away."""
     base, rng = ocean(**TRUTH, coords=coords), np.random.default_rng(seed)

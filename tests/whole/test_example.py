@@ -32,6 +32,7 @@ FIGURES = {
     *("chain_traces", "discrepancy_and_residual", "discrepancy_ranges", "sobol_indices"),
     *("implausibility", "all_parameters_free_amoc_change", "coverage_cases"),
     *("what_was_learned", "curve_amoc_change"),
+    *("tuning_gain", "tuning_parameters", "tuning_bias", "tuning_evidence"),
 }
 
 
@@ -81,8 +82,9 @@ def test_public_files(results):
     )
     for path in results.rglob("*.nc"):
         with xr.open_dataset(path) as stored:
-            # A curve's emulator is a validated one.
-            version = 2 if path.name == "fitted.nc" else 1
+            # The emulators of a curve and of the misfit are validated ones.
+            validated = ("fitted.nc", "tuning/fits/*.nc", "tuning/emulator.nc")
+            version = 2 if any(map(path.match, validated)) else 1
             assert (stored.format_version, stored.fieldcal_version) == (
                 version,
                 fieldcal.__version__,

@@ -117,17 +117,6 @@ class Processes:
         values, vectors, outputs = self._spectrum
         return np.vecdot(vectors, (outputs / (values + (self.nuggets / sills)[:, None]))[:, None])
 
-    def left_out_errors(self) -> Array:
-        """(run, process) errors of each run's prediction by the others, at the fitted settings.
-
-        They are inv(K) y / diag(inv(K)) (Rasmussen and Williams 2006, equation 5.12).
-        """
-        values, vectors, _ = self._spectrum
-        shifted = values + (self.nuggets / self.sills)[:, None]
-        return np.asarray(
-            (self.weights(self.sills) / np.vecdot(vectors**2, 1 / shifted[:, None])).T
-        )
-
     def mean(self, points: Array) -> Array:
         """(point, process) means alone, which cost O(runs) a point."""
         solved = self.weights(self.sills)[:, :, None]

@@ -8,7 +8,7 @@ plus patterns times scores s, and its mean square error is a quadratic form in (
 vary smoothly with the parameters even where the error has a sharp minimum.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -19,8 +19,7 @@ from fieldcal.stats.gp import Processes
 
 VARIANCE = 0.9999
 MOST_COMPONENTS = 16
-# A component is noise, such as the model's weather, if less of it than this share is predicted.
-LEAST_SKILL = 0.3
+METHOD = "validated"
 
 
 def run_errors(grams: Array) -> Array:
@@ -62,27 +61,6 @@ def _quadratic(forms: Array, scores: Array) -> Array:
     return np.maximum(np.vecdot(terms @ forms, terms).T, 0.0)
 
 
-def _as_noise(process: Processes) -> Processes:
-    """A process that predicts the scores' mean of 0 and their variance of 1, everywhere."""
-    assert process.forms is not None
-    flat = {name: 0 * getattr(process.forms, name) for name in ("intercepts", "slopes", "bridges")}
-    forms = replace(process.forms, **flat)
-    return replace(process, sills=np.full(1, 1e-12), nuggets=np.ones(1), forms=forms)
-
-
-def fit_scores(design: Array, scores: Array) -> Processes:
-    """A validated process for each component, unless that cannot predict left-out runs.
-
-    A process fitted to noise dips at lucky runs, and a search for the least misfit finds the dips.
-    """
-    fitted = []
-    for column in scores.T:
-        process = emulators.fit("validated", design, column[:, None])
-        skill = 1 - np.mean(process.left_out_errors() ** 2)
-        fitted.append(process if skill >= LEAST_SKILL else _as_noise(process))
-    return Processes.join(fitted)
-
-
 @dataclass(frozen=True)
 class MisfitEmulator:
     basis: MisfitBasis
@@ -91,7 +69,7 @@ class MisfitEmulator:
     @classmethod
     def fit(cls, design: Array, grams: Array) -> "MisfitEmulator":
         basis = MisfitBasis.of(grams)
-        return cls(basis, fit_scores(design, basis.scores))
+        return cls(basis, emulators.fit(METHOD, design, basis.scores))
 
     def expected(self, points: Array) -> Array:
         """(point, target) expected RMS errors, with the emulator's uncertainty.

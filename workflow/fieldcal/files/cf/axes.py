@@ -122,7 +122,7 @@ def air_pressure_factor(variable: Any, source: Source) -> float | None:
     if variable is None or is_text(variable) or source.depths or source.depth_units:
         return None
     factor = HECTOPASCALS.get(canonical(text(variable, "units")))
-    if factor is None or text(variable, "standard_name").startswith("sea_water"):
+    if factor is None or _is_sea_pressure(variable):
         return None
     highest = factor * np.abs(coordinate(variable)).max()
     if highest <= HIGHEST_AIR_PRESSURE:
@@ -133,6 +133,12 @@ def air_pressure_factor(variable: Any, source: Source) -> float | None:
             "Correct its units."
         )
     return None
+
+
+def _is_sea_pressure(variable: Any) -> bool:
+    """Whether it says that it is the ocean's pressure, in units other than dbar."""
+    is_sea = text(variable, "standard_name").startswith("sea_water")
+    return is_sea and canonical(text(variable, "units")) in HECTOPASCALS
 
 
 def _pressure_levels(variable: Any, factor: float, source: Source) -> tuple[Axis, Array]:
@@ -205,7 +211,7 @@ def read_axis(role: str, dimension: Dimension, source: Source) -> tuple[Axis, Ar
         convert = np.degrees
     elif role == "depth" and canonical(source.depth_units or units) == "dbar":
         convert, source = metres_at, replace(source, depth_units="m")
-    elif role == "depth" and not source.depth_units and canonical(units) in HECTOPASCALS:
+    elif role == "depth" and not source.depth_units and _is_sea_pressure(variable):
         to_dbar = HECTOPASCALS[canonical(units)] / 100
         convert, source = lambda x: metres_at(to_dbar * x), replace(source, depth_units="m")
     stored = convert(stored)

@@ -49,6 +49,7 @@ class Piece:
                 f"{source.variable} has {self.cells:,} cells, and the limit is "
                 f"{limits.FIELD_VALUES:,}. Remap it to a coarser grid."
             )
+        self.is_outside_the_ocean = is_outside_the_ocean(data) and not source.kind
         self.is_seawater = self._is_seawater()
         self.decode = Decoder(data, source)
         self.mask = Mask(self.layout, self.is_seawater)
@@ -56,7 +57,7 @@ class Piece:
     def _is_seawater(self) -> bool:
         """Whether it is a temperature or a salinity that should lie in the ocean's range."""
         data, levels = self.data, self.dimensions.get("depth")
-        if not self.quantity or (is_outside_the_ocean(data) and not self.source.kind):
+        if not self.quantity or self.is_outside_the_ocean:
             return False
         if levels and air_pressure_factor(levels.coordinate, self.source):
             return False

@@ -55,6 +55,7 @@ class Variable:
         self.first, self.source, self.files = first, source, files
         self.data, self.dimensions, self.layout = first.data, first.dimensions, first.layout
         self.kind, self.quantity = first.kind, first.quantity
+        self.is_outside_the_ocean = first.is_outside_the_ocean
         self.window = Window(first, source.overturning) if source.overturning else None
         self.cells = 1 if self.window else first.cells
         self.is_series = self.cells == 1 and ("time" in self.dimensions or len(files) > 1)

@@ -11,7 +11,6 @@ from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs
 from fieldcal.files.cf import units
 from fieldcal.files.cf.land import warn_of_filling, zeros_are_land
-from fieldcal.files.cf.names import is_outside_the_ocean
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.variable import Reading, Variable
 from fieldcal.files.inputs.atlas import field_like
@@ -106,7 +105,7 @@ def _check_kind(variable: Variable, observed: str) -> None:
             f"`kind` under `{source.setting}`."
         )
     grid = variable.grid
-    if grid.on_pressure_levels or (is_outside_the_ocean(variable.data) and not source.kind):
+    if grid.on_pressure_levels or variable.is_outside_the_ocean:
         raise source.fault(
             f"{source.variable} is not the ocean's, so the atlas has nothing to compare it with. "
             "Give `observed: {path: ..., variable: ...}` instead."

@@ -13,9 +13,10 @@ from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.default_run import read_default
 from fieldcal.ocean.grid import Field
 from fieldcal.ocean.weights import misfit_weights
+from fieldcal.stats import emulators
 from fieldcal.stats.basis import combine_runs, gram_matrix
 from fieldcal.stats.gp import Processes
-from fieldcal.stats.misfit import MisfitBasis, MisfitEmulator, fit_scores, run_errors
+from fieldcal.stats.misfit import METHOD, MisfitBasis, MisfitEmulator, run_errors
 
 # The components are fitted in this many jobs.
 PARTS = 4
@@ -117,7 +118,7 @@ def measure(
 def fit_part(design: Design, basis: MisfitBasis, *, part: int) -> list[Processes]:
     """The processes of one of `PARTS` shares of the components, which may be none."""
     scores = np.array_split(basis.scores, PARTS, axis=1)[part - 1]
-    return [fit_scores(design.inputs, scores)] if scores.size else []
+    return [emulators.fit(METHOD, design.inputs, scores)] if scores.size else []
 
 
 def misfit_emulator(basis: MisfitBasis, parts: list[list[Processes]]) -> MisfitEmulator:
