@@ -14,7 +14,7 @@ from fieldcal.files.outputs import store
 from fieldcal.stages.draws import Draws
 from fieldcal.stats import emulators
 from regridded import as_list, with_halos
-from support import QUICK, TRUTH, Toy, ocean
+from support import QUICK, TRUTH, Toy, atmosphere, ocean
 
 DOMAIN = {"latitude": [-80, 60], "max_depth": 3000}
 FIXED = {"K_bg": (0.05, 0.55), "A_scl": 1.0, "C_s": 3.819}
@@ -109,6 +109,12 @@ def test_files_of_format_3_still_open():
     np.testing.assert_array_equal(predicted.lat, true.lat)
     found = fieldcal.calibrate(emulator, predicted, {"b": 2}, discrepancy_components=5, **ONE_PRIOR)
     assert found.posterior.a.median() == pytest.approx(TRUTH["a"], abs=0.03)
+
+
+def test_files_of_format_4_still_open():
+    predicted = fieldcal.load_emulator(STORED / "4" / "emulator.nc").predict(**TRUTH)["T"]
+    assert predicted.pressure.values.tolist() == [10, 200, 500, 850, 1000]
+    np.testing.assert_allclose(predicted[::-1] + 273.15, atmosphere(**TRUTH), atol=0.1)
 
 
 def test_the_example_with_halos_or_as_a_list_gives_the_same_interval(design, fields, atlas):

@@ -68,7 +68,7 @@ def test_a_run_that_is_as_good_is_recommended_instead(runs):
     observed = runs.fields.temp[7].drop_vars("run")
     found = fieldcal.tune(runs.design, runs.fields.temp, observed)
     assert found.recommended == pytest.approx(dict(runs.design.loc[7, ["a", "b"]]))
-    assert "so use run r08" in " ".join(str(found).split())
+    assert "r08 (0.000). It is not clearly better than that run" in " ".join(str(found).split())
     assert found.scores.query("kind == 'run'").misfit.median() == pytest.approx(1)
 
 

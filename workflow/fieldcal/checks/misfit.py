@@ -167,8 +167,8 @@ def words(reach: dict[str, list[Reach]]) -> Findings:
         Table(["Level", "Tracer", *sizes, "Spread of the runs"], rows),
     ]
     warning = (
-        "The observations lie outside all that the ensemble can reach, so the answer rests on the "
-        "discrepancy model."
+        "The observations lie outside all that the ensemble can reach, so the calibration rests on "
+        "the discrepancy model."
     )
     return Findings({"Checks": blocks}, warnings=[warning] * terminal)
 

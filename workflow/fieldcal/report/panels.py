@@ -64,12 +64,17 @@ def _colours(fields: list[Field], difference: bool) -> dict[str, Any]:
 
 
 def draw_group(
-    figure: FigureBase, panels: list[Axes], fields: dict[str, Field], ocean: Field, difference: bool
+    figure: FigureBase,
+    panels: list[Axes],
+    fields: dict[str, Field],
+    ocean: Field,
+    difference: bool,
+    scaled_with: list[Field] | None = None,
 ) -> None:
-    """Titled fields of one grid with at most two axes, on one scale."""
+    """Titled fields of one grid with at most two axes, on one scale: theirs, or some others'."""
     first = next(iter(fields.values()))
     label = style.plain(with_units(_KINDS.get(first.kind, first.name), first.units))
-    colours = _colours(list(fields.values()), difference)
+    colours = _colours(scaled_with or list(fields.values()), difference)
     ocean = reduced_to(ocean, first)
     for axes, (title, field) in zip(panels, fields.items(), strict=True):
         axes.set_title(style.plain(title))

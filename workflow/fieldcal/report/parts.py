@@ -6,7 +6,7 @@ from fieldcal.common.labels import aligned, pretty_units
 from fieldcal.runner.call import Call
 from fieldcal.stats.intervals import Interval
 
-GREYS = " Dark grey is outside the model's field, such as land; pale grey has no observation."
+GREYS = " Dark grey is outside the model's field; pale grey has no observation."
 # Below this, an emulator's or a calibration's 95% intervals are called too narrow.
 LOW_COVERAGE = 0.9
 

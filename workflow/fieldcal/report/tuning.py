@@ -75,7 +75,7 @@ def _conflicts(misfits: Misfits, tuned: Tuned) -> Question:
 def words(misfits: Misfits, tuned: Tuned, evidence: Evidence) -> Findings:
     ranking = (
         f"On {len(evidence.actual)} left-out runs, the predicted misfit has a rank correlation of "
-        f"{evidence.correlation:.2f} with the actual one, and its 95% interval holds "
+        f"{evidence.correlation:.3f} with the actual one, and its 95% interval holds "
         f"{evidence.held:.0%} of them."
     )
     nearly = (

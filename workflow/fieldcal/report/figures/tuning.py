@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
 MOST_PROFILES = 9
+WIDE = 9.6  # inches, for four maps side by side
 # With more targets, the cells of a table are too small for their numbers.
 MOST_NUMBERED = 14
 
@@ -95,31 +96,43 @@ def trade_offs(misfits: Misfits, tuned: Tuned) -> Figure:
     return figure
 
 
-def _bias_row(row: SubFigure, own: Bias, wet: Field, over: tuple[str, ...], before: str) -> None:
-    shrunk = np.abs(own.after.values) - np.abs(own.before.values)
+def _bias_block(
+    block: SubFigure, own: Bias, wet: Field, over: tuple[str, ...], before: str, lines: int
+) -> None:
+    """Four panels, in one line or in two. All but the last share a scale."""
+    shrunk = replace(own.after, values=np.abs(own.after.values) - np.abs(own.before.values))
     fields = {before: own.before, "Tuned": own.after, "No setting removes": own.lasting}
     means = {title: average_field(field, over) for title, field in fields.items()}
-    change = {"|Tuned| − |before|": average_field(replace(own.after, values=shrunk), over)}
-    panels = list(row.subplots(1, 4))
-    draw_group(row, panels[:3], means, wet, difference=True)
-    draw_group(row, panels[3:], change, wet, difference=True)
-    for axes in panels[1:] if len(means[before].grid.directions) == 2 else []:
-        axes.set_ylabel("")
-        axes.tick_params(labelleft=False)
-    for axes in panels:
-        style.few_ticks(axes, 3)
+    change = {"|Tuned| − |before|": average_field(shrunk, over)}
+    grid = block.subplots(lines, 4 // lines, squeeze=False)
+    panels, titles = list(grid.flat), list(means)
+    for group in [[0, 1, 2]] if lines == 1 else [[0, 1], [2]]:
+        shown = {titles[index]: means[titles[index]] for index in group}
+        axes = [panels[index] for index in group]
+        draw_group(block, axes, shown, wet, difference=True, scaled_with=list(means.values()))
+    draw_group(block, panels[3:], change, wet, difference=True)
+    if len(means[before].grid.directions) == 2:
+        for inner in grid[:, 1:].flat:
+            inner.set_ylabel("")
+            inner.tick_params(labelleft=False)
+    for panel in panels:
+        style.few_ticks(panel, 4)
     title = ", ".join([own.after.name, *(MEANS[name] for name in over)])
-    row.suptitle(style.plain(title), x=0.01, ha="left", size=8.5, weight="bold")
+    block.suptitle(style.plain(title), x=0.01, ha="left", size=8.5, weight="bold")
 
 
 def bias(ocean: list[Field], biases: list[Bias], *, targets: list[int], before: str) -> Figure:
-    rows = [(index, over) for index in targets for over in views(biases[index].after)]
-    height = 3.0 if is_polar_map(ocean[targets[0]]) else 1.9
-    figure = style.new(0.4 + height * len(rows), 9.6)
-    for row, (index, over) in zip(
-        figure.subfigures(len(rows), 1, squeeze=False)[:, 0], rows, strict=True
-    ):
-        _bias_row(row, biases[index], ocean[index], over, before)
+    shown = [(index, over) for index in targets for over in views(biases[index].after)]
+    if is_polar_map(ocean[targets[0]]):
+        lines, size = 1, (0.4 + 3.0 * len(shown), WIDE)
+    elif len(shown) > 2:
+        lines, size = 1, (0.4 + 1.9 * len(shown), WIDE)
+    else:
+        lines, size = 2, (0.4 + 4.0 * len(shown), style.WIDTH)
+    figure = style.new(*size)
+    blocks = figure.subfigures(len(shown), 1, squeeze=False)[:, 0]
+    for block, (index, over) in zip(blocks, shown, strict=True):
+        _bias_block(block, biases[index], ocean[index], over, before, lines)
     return figure
 
 
@@ -131,5 +144,5 @@ def evidence(found: Evidence) -> Figure:
     axes.plot(predicted, actual, "o", color=style.BLUE, markersize=3)
     axes.axline((actual.min(), actual.min()), slope=1, color="black", linewidth=0.8)
     axes.set(xlabel="Predicted misfit", ylabel="Actual misfit")
-    axes.set_title(f"{len(actual)} runs; rank correlation {found.correlation:.2f}")
+    axes.set_title(f"{len(actual)} runs; rank correlation {found.correlation:.3f}")
     return figure

@@ -68,7 +68,7 @@ def _advice(tuned: Tuned) -> str:
         return "Run the tuned setting next."
     if not run.beats_default:
         return "Keep the default: neither the tuned setting nor any run is clearly better."
-    advice = f"It is not clearly better than that run, so use run {run.name}: {spelt(run.setting)}."
+    advice = f"It is not clearly better than that run, so use its setting: {spelt(run.setting)}."
     if not run.is_allowed:
         advice += " That run lies outside this study's ranges or fixed values."
     if run.expected - run.misfit > LUCK * tuned.sd and run.expected > tuned.misfit + 0.0005:
