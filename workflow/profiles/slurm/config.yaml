@@ -23,6 +23,7 @@ groups:
   - examples=prepare
   - aggregate=prepare
   - basis=prepare
+  - projection_series=prepare
   - projection_emulator=prepare
   - pseudo_observations=prepare
   - fit=fit
