@@ -20,7 +20,7 @@ rule all:
     default_target: IS_MAIN
     input:
         files.table,
-        files.observations,
+        study.if_fields(files.observations),
         files.report,
         list(leaves([files.posteriors(data) for data in DATA])),
         expand([files.png, files.pdf], figure=listing.figures),

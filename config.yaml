@@ -9,6 +9,7 @@ ensemble:
   name: null                  # for titles; by default taken from the files
   design: example:design.csv  # a row a run: an optional `run` column, then parameters
   fields: example:fields.nc   # one file with a run dimension, or a pattern: runs/{run}/ocean_*.nc
+  metrics: null               # a table of metrics, with a row a run
   default: null               # the default run's output, which tuning measures against
   grid: null                  # the model's grid or mesh file, where the fields need one
   years: [1955, 2006]         # averaged, where fields have a time axis; null averages all of it
@@ -34,6 +35,14 @@ tracers:
   - {variable: temp, observed: potential_temperature}
   # - {variable: salinity, observed: salinity}
   # - {variable: temp, observed: {path: obs.nc, variable: theta}}  # any field, compared as it is
+
+# One number a run, with what it should be: a column of ensemble.metrics, or from netCDF.
+metrics: []
+  # - {name: amoc, path: example:series.nc, years: [2004, 2022], value: 17, sd: 1, tolerance: 2.5}
+
+# Later waves of runs, beside the ensemble's.
+waves: []
+  # - {design: wave2.csv, fields: wave2.nc, metrics: wave2_metrics.csv}
 
 domain:
   latitude: [-80, 60]
@@ -97,7 +106,7 @@ projections:
     future: [2070, 2099]
     examples: example:other_physics.nc  # of its error; or `error: SD`; or neither, for the model's own
 
-next_runs: 10                 # how many new runs to suggest
+next_runs: 10                 # the size of the next wave
 
 # [] runs none. One that a study cannot support is skipped, with the reason.
 experiments:

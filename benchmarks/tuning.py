@@ -22,7 +22,7 @@ from threadpoolctl import threadpool_limits
 import fieldcal
 from fieldcal.common.arrays import Array
 from fieldcal.common.seasons import SEASONS
-from fieldcal.stats.misfit import MisfitEmulator, run_errors
+from fieldcal.stats.misfit import MisfitEmulator, RunErrors, run_errors
 
 # The splits that were looked at while the method was chosen had the seeds 0 and 1.
 SEEDS = range(100, 110)
@@ -114,7 +114,7 @@ def e3sm(folder: Path) -> Iterator[str]:
     correlations = []
     for seed in SEEDS:
         kept, left = np.split(np.random.default_rng(seed).permutation(len(design)), 2)
-        emulator = MisfitEmulator.fit(design.values[kept], grams[:, kept][:, :, kept])
+        emulator = MisfitEmulator.fit(design.values[kept], RunErrors.of_fields(grams).of_runs(kept))
         predicted = emulator.expected(design.values[left]).mean(axis=1)
         correlations.append(spearmanr(predicted, misfits[left].mean(axis=1)).statistic)
     yield (
@@ -136,7 +136,7 @@ def clm5(folder: Path) -> Iterator[str]:
             f"By a judge of the second ensemble, {name}: {tuned:.3f}, and the authors' "
             f"{theirs:.3f}. The best run scored {best:.3f}"
         )
-    emulator = MisfitEmulator.fit(study.design().values, study.grams())
+    emulator = MisfitEmulator.fit(study.design().values, RunErrors.of_fields(study.grams()))
     predicted, actual = emulator.expected(second.values), run_errors(study.grams("second_runs"))
     correlation = spearmanr(predicted.mean(axis=1), actual.mean(axis=1)).statistic
     yield f"Rank correlation on the second ensemble: {correlation:.4f}"

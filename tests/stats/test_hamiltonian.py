@@ -11,6 +11,7 @@ from scipy.signal import lfilter
 from fieldcal.stages.calibration import calibrate
 from fieldcal.stages.discrepancy import Member
 from fieldcal.stages.draws import convergence_warning, divergence_warning
+from fieldcal.stages.metrics import MetricLikelihood, with_metrics
 from fieldcal.stats import emulators, hamiltonian
 from fieldcal.stats.diagnostics import ess_and_rhat
 from fieldcal.stats.guide import Guide
@@ -59,9 +60,10 @@ def guided(target):
 
 
 @pytest.mark.parametrize(
-    ("method", "patterns", "blocks"), [("paper", False, 1), ("validated", True, 3)]
+    ("method", "patterns", "blocks", "has_metrics"),
+    [("paper", False, 1, False), ("validated", True, 3, False), ("paper", True, 2, True)],
 )
-def test_the_gradient_is_the_finite_difference(method, patterns, blocks):
+def test_the_gradient_is_the_finite_difference(method, patterns, blocks, has_metrics):
     processes, reduced = problem(method, patterns, blocks)
     if processes.forms:
         used = np.array([[1, 0, 0, 1, 0, 1, 1, 0]] * 3, bool)
@@ -69,6 +71,9 @@ def test_the_gradient_is_the_finite_difference(method, patterns, blocks):
             processes.forms, matern=np.array([True, False, True]), used=used, slopes=0.3 * used
         )
         processes = replace(processes, forms=forms)
+    if has_metrics:
+        metrics = MetricLikelihood(problem("validated")[0], np.ones(3), np.array([0.1, 0.5, 2]))
+        processes, reduced = with_metrics(processes, reduced, metrics)
     target = Posterior(processes, reduced, PARAMETERS, PRIOR, 5)
     guide, state = guided(target)
     logits = state.points[:, :3]
@@ -157,7 +162,13 @@ def draws_with(sampler, members=1):
     processes, reduced = problem()
     given = {"tracers": ["t"], "parameters": PARAMETERS, "variances": PRIOR, "sampler": sampler}
     return calibrate(
-        processes, [Member((), reduced)] * members, **given, seed=0, data="observed", level="3d"
+        processes,
+        [Member((), reduced)] * members,
+        None,
+        **given,
+        seed=0,
+        data="observed",
+        level="3d",
     )
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy.stats import qmc, spearmanr
 
 from fieldcal.stats import search
-from fieldcal.stats.misfit import MisfitEmulator
+from fieldcal.stats.misfit import MisfitEmulator, RunErrors
 from fieldcal.stats.priors import Parameter
 from fieldcal.stats.skill import rank_correlation
 from fieldcal.stats.sobol import indices_by_target
@@ -21,7 +21,7 @@ def errors(points):
 
 
 def fitted(values):
-    return MisfitEmulator.fit(DESIGN, values @ values.transpose(0, 2, 1))
+    return MisfitEmulator.fit(DESIGN, RunErrors.of_fields(values @ values.transpose(0, 2, 1)))
 
 
 def test_new_settings_get_the_rms_error_and_the_field_of_the_dense_formula():
@@ -40,7 +40,9 @@ def test_the_expected_error_and_its_spread_are_those_of_new_noisy_runs(noise):
     np.testing.assert_allclose(emulator.expected(point)[0], drawn.mean(axis=0), rtol=0.01)
     reruns = np.linalg.norm(errors(point) + rng.normal(0, noise, (2, 5000, 30)), axis=2)
     np.testing.assert_allclose(emulator.expected(point)[0], reruns.mean(axis=1), rtol=0.08)
-    np.testing.assert_allclose(drawn.std(axis=0), reruns.std(axis=1), rtol=0.35)
+    # The stated spread also has the emulator's own doubt, which reruns of the model lack.
+    ratios = drawn.std(axis=0) / reruns.std(axis=1)
+    assert ((ratios > 0.8) & (ratios < 1.5)).all()
 
 
 @pytest.mark.parametrize("seed", range(5))

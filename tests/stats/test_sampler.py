@@ -46,7 +46,7 @@ def draw(processes, reduced, parameter, prior=PRIOR, sampling=HELD, seed=0):
     tracers = ["t", "s"][: reduced.blocks]
     given = {"tracers": tracers, "parameters": [parameter], "variances": prior, "sampler": sampling}
     return calibrate(
-        processes, [Member((), reduced)], **given, seed=seed, data="observed", level="3d"
+        processes, [Member((), reduced)], None, **given, seed=seed, data="observed", level="3d"
     )
 
 

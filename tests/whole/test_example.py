@@ -204,6 +204,8 @@ def test_guidance(results):
     indices = pd.read_csv(results / "sobol_indices.csv").set_index(["output", "parameter"]).total
     assert (indices["field"].idxmax(), indices["amoc_change"].idxmax()) == ("K_bg", "C_s")
     suggested = pd.read_csv(results / "next_runs.csv")
+    assert suggested.K_bg[0] == pd.read_csv(results / "tuned.csv").K_bg[0]
+    suggested = suggested.query("purpose == 'settle'")
     assert suggested.implausibility.max() <= 3
     assert np.abs(suggested.K_bg.values[:, None] - [0.1, 0.2, 0.3, 0.4, 0.5]).min() > 0.01
 

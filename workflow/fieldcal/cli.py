@@ -40,6 +40,9 @@ def _parser() -> argparse.ArgumentParser:
     own.add_argument("--design", metavar="TABLE", help="a row a run: CSV, .xlsx or netCDF")
     own.add_argument("--fields", metavar="PATH", help="one file of all runs, or 'runs/{run}/*.nc'")
     own.add_argument("--observed", metavar="PATH", help="by default the bundled ocean atlas")
+    own.add_argument("--metrics", metavar="TABLE", help="a row a run, and a column a metric")
+    own.add_argument("--targets", metavar="TABLE", help="a row a metric, with its value and sd")
+    own.add_argument("--parameters", metavar="YAML", help="ranges and priors, if not the design's")
     own.add_argument("--default", metavar="PATH", help="the default run's output, for tuning")
     for flag, text in (
         ("--variable", "a variable to compare; repeat it for several"),
@@ -56,6 +59,10 @@ def _parser() -> argparse.ArgumentParser:
         default=[],
         help="a key of the tracer, such as units=K or observed.missing_value=-99",
     )
+    design = commands.add_parser("design", help="write a first design, before any run exists")
+    design.add_argument("file", metavar="YAML", type=Path, help="with `parameters`, as in a config")
+    design.add_argument("--runs", type=int, help="by default 10 for each free parameter")
+    design.add_argument("--output", metavar="CSV", type=Path, default=Path("design.csv"))
     study = f"STUDY, if given, comes first: a folder with a {CONFIG}, or a YAML file."
     check = commands.add_parser(
         "check",
@@ -109,22 +116,19 @@ def _tracer_keys(words: list[str]) -> dict[str, Any]:
 
 
 def _init(arguments: argparse.Namespace) -> None:
-    names = (
-        "design",
-        "fields",
-        "observed",
-        "variable",
-        "observed_variable",
-        "grid",
-        "set",
-        "default",
-    )
-    if not any(getattr(arguments, name) for name in names):
+    flags = "observed", "default", "variable", "observed_variable", "grid", "set"
+    describes_fields = any(getattr(arguments, flag) for flag in flags)
+    has_runs = arguments.fields or arguments.metrics
+    if bool(arguments.metrics) != bool(arguments.targets):
+        raise InputError("Give --metrics and --targets together.")
+    if not any((arguments.design, arguments.parameters, has_runs, describes_fields)):
         write_study(arguments.folder, arguments.paper)
         return
-    if arguments.paper or not (arguments.design and arguments.fields):
+    lacks_fields = not arguments.fields and (describes_fields or not arguments.metrics)
+    if arguments.paper or not arguments.design or lacks_fields:
         raise InputError(
-            "A study of your own files takes both --design and --fields, and no --paper."
+            "A study of your own files takes both --design and --fields, and no --paper; or, for "
+            "metrics alone, just --design, --metrics and --targets."
         )
     from fieldcal.api.threads import one_thread
     from fieldcal.files.cf.source import located
@@ -135,13 +139,16 @@ def _init(arguments: argparse.Namespace) -> None:
     logging.getLogger("fieldcal").addHandler(logging.NullHandler())
     asked = Asked(
         located(arguments.design),
-        located(arguments.fields),
+        arguments.fields and located(arguments.fields),
         arguments.observed and located(arguments.observed),
         arguments.variable,
         arguments.observed_variable,
         arguments.default and located(arguments.default),
         list(map(located, arguments.grid)),
         _tracer_keys(arguments.set),
+        arguments.metrics and located(arguments.metrics),
+        arguments.targets and located(arguments.targets),
+        arguments.parameters and located(arguments.parameters),
     )
     try:
         with one_thread():
@@ -237,6 +244,10 @@ def main(argv: list[str] | None = None) -> int:
     try:
         if arguments.command == "init":
             _init(arguments)
+        elif arguments.command == "design":
+            from fieldcal.study.first_design import write_design
+
+            print(write_design(arguments.file, arguments.output, arguments.runs))
         elif arguments.command == "check":
             _check(_enter_study(arguments, study))
         else:

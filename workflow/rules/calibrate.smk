@@ -19,8 +19,9 @@ rule discrepancy:
 
 rule calibrate:
     input:
-        processes=files.processes,
-        members=files.members,
+        processes=study.if_fields(files.processes),
+        members=study.if_fields(files.members),
+        metrics=lambda w: study.metric_likelihood(w.data),
     output:
         posterior=files.posterior,
     params:

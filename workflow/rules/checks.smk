@@ -1,5 +1,5 @@
-from fieldcal.checks import emulator_intervals, freed, history_matching, learning
-from fieldcal.checks import misfit, ranges, sobol
+from fieldcal.checks import emulator_intervals, freed, learning
+from fieldcal.checks import misfit, ranges, sobol, waves
 from fieldcal.checks.problem import problem_at
 
 
@@ -56,8 +56,8 @@ rule set_free:
 
 rule sobol:
     input:
-        field=files.finest(files.processes),
-        components=files.finest(files.components),
+        field=study.if_fields(files.finest(files.processes)),
+        components=study.if_fields(files.finest(files.components)),
         projections=files.each_projection(files.projection),
         emulator=files.misfit_emulator,
     output:
@@ -65,38 +65,39 @@ rule sobol:
         by_target=files(sobol.BY_TARGET),
         table=files(sobol.TABLE),
     params:
-        targets=[each.title for each in settings.tracers],
+        targets=study.targets,
         parameters=study.parameters,
         seed=settings.seed,
     shell:
         step(sobol.sensitivities, needs="check")
 
 
-rule history_matching:
+rule waves:
     input:
-        members=files.finest(files.members),
-        posterior=files.finest(files.combined),
+        design=files.design,
+        misfits=files.misfits,
+        emulator=files.misfit_emulator,
+        reaches=files.reaches,
     output:
-        matching=files(history_matching.MATCHING),
-        table=files(history_matching.TABLE),
-        next_runs=files(history_matching.NEXT_RUNS),
+        progress=files(waves.PROGRESS),
+        table=files(waves.TABLE),
     params:
-        problem=problem_at(study, study.finest),
-        runs=settings.next_runs,
+        parameters=study.parameters,
+        seed=settings.seed,
     shell:
-        step(history_matching.history_matching, needs="check")
+        step(waves.follow_waves, needs="tuning_evidence")
 
 
 rule best_fit:
     input:
-        members=files.finest(files.members),
+        processes=study.if_fields(files.finest(files.processes)),
+        members=study.if_fields(files.finest(files.members)),
+        metrics=study.metric_likelihood(),
         posterior=files.finest(files.combined),
         summary=files.summary,
     output:
         best=files(learning.BEST),
         best_table=files(learning.BEST_TABLE),
         learned_table=files(learning.LEARNED_TABLE),
-    params:
-        problem=problem_at(study, study.finest),
     shell:
         step(learning.best_fit, needs="check")

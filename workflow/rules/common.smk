@@ -11,6 +11,8 @@ step, listing = Steps(workflow, study), Listing(study)
 screen = terminal.take_over(workflow, step.expected) if IS_MAIN else None
 say = messages.Messages(study, listing.skipped, screen)
 DATA = ["observed", *["pseudo"] * ("pseudo_observations" in listing.experiments)]
+DEFAULT = [files.default] if sources.defaults else []
+METRICS = [files.metrics] if sources.metrics else []
 
 
 def fits(level):

@@ -10,7 +10,7 @@ rule design:
         design=files.design,
     params:
         source=sources.design,
-        fields=sources.tracers[0],
+        fields=sources.first_files,
         names_checksum=zlib.crc32(ascii(study.design.runs).encode()),
     shell:
         step(model_runs.design)

@@ -2,6 +2,11 @@ from fieldcal.stages import curve, projection, summary
 from fieldcal.study.projections import projection_settings
 
 PROJECTIONS = dict(zip(files.projections, settings.projections))
+FIELD_RECORDS = [
+    *(files.means, files.regridded, files.observations),
+    *study.examples(),
+    *files.by_level(files.members).values(),
+]
 
 
 rule projection_series:
@@ -73,8 +78,8 @@ rule curve:
 rule summary:
     input:
         # For their warnings.
-        [files.design, files.means, files.regridded, files.observations, *study.examples()],
-        list(files.by_level(files.members).values()),
+        [files.design, *METRICS, *([files.reaches] if METRICS else [])],
+        FIELD_RECORDS if study.has_fields else [],
         files.each_projection(files.series),
         [files.atlas, *RECEIPTS] if sources.from_atlas else [],
         **nested(posteriors={data: files.posteriors(data) for data in DATA}),
@@ -87,7 +92,7 @@ rule summary:
     params:
         parameters=study.parameters,
         labels=sources.labels,
-        method=settings.discrepancy.method,
+        method=study.method,
         warnings=study.warnings,
     shell:
         step(summary.summary)

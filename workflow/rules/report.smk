@@ -22,7 +22,9 @@ rule report_page:
     input:
         page.TEMPLATE,
         # For their warnings, and the checksums of what they were read from.
-        [files.means, files.regridded, *[files.examples] * bool(sources.examples)],
+        [files.means, files.regridded] if study.has_fields else [],
+        [files.examples] if sources.examples else [],
+        [files.design, *METRICS],
         files.each_projection(files.series),
         DEFAULT,
         [files.atlas] if sources.from_atlas else [],

@@ -1,6 +1,24 @@
-from fieldcal.stages.tuning import answer, bias, evidence, misfits
+from fieldcal.runner.call import Call
+from fieldcal.stages import metrics
+from fieldcal.stages.tuning import answer, bias, evidence, misfits, next_runs, reach
 
-DEFAULT = [files.default] if sources.defaults else []
+FITTED_FIELDS = {
+    "processes": files.finest(files.processes),
+    "members": files.finest(files.members),
+    "posterior": files.finest(files.combined),
+}
+
+
+rule metrics:
+    input:
+        **reading(*(each.source for each in sources.metrics)),
+        design=files.design,
+    output:
+        metrics=files.metrics,
+    params:
+        sources=sources.metrics,
+    shell:
+        step(metrics.metric_values, needs="fit")
 
 
 rule default_run:
@@ -17,16 +35,17 @@ rule default_run:
 
 rule tuning_misfits:
     input:
-        runs=files.cells,
-        observed=files.observations,
+        design=files.design,
+        runs=study.if_fields(files.cells),
+        observed=study.if_fields(files.observations),
         default=DEFAULT,
+        metrics=METRICS,
     output:
         misfits=files.misfits,
         basis=files.misfit_basis,
     priority: 10
     params:
-        weights=[each.weight for each in settings.tracers],
-        weighting=settings.weights,
+        settings=study.misfit_settings,
     shell:
         step(misfits.measure, needs="misfits")
 
@@ -99,3 +118,47 @@ rule tuning_evidence:
         seed=settings.seed,
     shell:
         step(evidence.tuning_evidence, needs="tuning_evidence")
+
+
+rule reach:
+    input:
+        misfits=files.misfits,
+        emulator=files.misfit_emulator,
+    output:
+        reaches=files.reaches,
+        table=files.ruled_out,
+    params:
+        parameters=study.parameters,
+        seed=settings.seed,
+    shell:
+        step(reach.reach_of_targets, needs="tuning")
+
+
+rule metric_likelihood:
+    input:
+        misfits=files.misfits,
+        emulator=files.misfit_emulator,
+        reaches=files.reaches,
+    output:
+        likelihood=files.metric_likelihood,
+    shell:
+        step(reach.metric_likelihood, needs="misfits")
+
+
+rule history_matching:
+    input:
+        design=files.design,
+        misfits=files.misfits,
+        emulator=files.misfit_emulator,
+        tuned=files.tuning,
+        reaches=files.reaches,
+    output:
+        matching=files.matching,
+        table=files.implausibility,
+        next_runs=files.next_runs,
+    params:
+        fields=Call(next_runs.fitted_fields, FITTED_FIELDS) if study.has_fields else None,
+        runs=settings.next_runs,
+        seed=settings.seed,
+    shell:
+        step(next_runs.history_matching, needs="check")

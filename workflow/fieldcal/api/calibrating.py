@@ -94,6 +94,11 @@ def calibrate(
     years = emulator._provenance.settings.get("years")
     regridding = emulator._provenance.settings.get("regridding", config.regridding)
     fields = exchange.observed_on(fitted.means, observed, reading, regridding)
+    if any(each.error is not None for each in fields):
+        raise InputError(
+            "An `error` weights the emulator's components too. Give it to `fit_emulator` instead, "
+            "in `observed_reading`."
+        )
     settings = config.discrepancy.settings(fitted.domain, config.discrepancy.method)
     known, inputs = None, emulator._provenance.inputs
     if examples is not None:
@@ -122,7 +127,7 @@ def calibrate(
         level=fitted.level,
     )
     draws = combine(
-        [sample(fitted.processes, members, variances=p) for p in config.variance_priors]
+        [sample(fitted.processes, members, None, variances=p) for p in config.variance_priors]
     )
     for warning in (
         *design_warnings(fitted.design, used["parameters"]),

@@ -21,11 +21,12 @@ from fieldcal.files.cf.source import Source, located
 from fieldcal.files.inputs.atlas import read_atlas
 from fieldcal.files.inputs.comparing import in_common, on_model_grid, read_comparable
 from fieldcal.files.inputs.examples import read_examples
+from fieldcal.files.inputs.stated_errors import with_stated_error
 from fieldcal.files.outputs.cf_fields import AXIS_ATTRIBUTES
 from fieldcal.files.outputs.writing import checksums
 from fieldcal.ocean.grid import COLUMN, Cells, Field, Grid
 from fieldcal.study.loading import merge, read_settings, validate
-from fieldcal.study.schema import Config, ObservedFile
+from fieldcal.study.schema import Config, ObservedField
 
 Fields = str | os.PathLike[str] | xr.Dataset | xr.DataArray
 Observed = Fields | Mapping[str, xr.DataArray]
@@ -127,20 +128,18 @@ def observed_on(
         with as_file(given, "observed") as path:
             file = {**(reading or {}), "path": "observed", "variable": name}
             described = checked(tracers=[{"variable": name, "observed": file}]).tracers[0].observed
-            assert isinstance(described, ObservedFile)
+            assert isinstance(described, ObservedField)
             source = described.source(
                 path,
                 "reading",
                 years_setting="years",
                 regridding=regridding,
+                error=described.error,
                 **described.periods({}),
             )
             cells = Cells.of(mean)
-            fields.append(
-                in_common(
-                    on_model_grid(read_comparable(source, cells), cells, source), mean, source
-                )
-            )
+            field = on_model_grid(read_comparable(source, cells), cells, source)
+            fields.append(in_common(with_stated_error(field, cells, source), mean, source))
     return fields
 
 

@@ -15,11 +15,9 @@ from fieldcal.common.errors import InputError
 from fieldcal.files.inputs.design_table import parameter_columns
 from fieldcal.files.inputs.each_run import run_names
 from fieldcal.files.outputs.writing import Csv
-from fieldcal.stages.model_runs import aggregate
 from fieldcal.stages.tuning.answer import tuning_answer
 from fieldcal.stages.tuning.bias import Bias, biases
 from fieldcal.stages.tuning.evidence import tuning_evidence
-from fieldcal.stages.tuning.misfits import default_run, measure
 from fieldcal.stats.misfit import MisfitEmulator
 from fieldcal.study.loading import merge, provisional, validate
 from fieldcal.study.reading import read_study
@@ -27,6 +25,7 @@ from fieldcal.study.seasons import Seasonal, of_season, shared_seasons
 from fieldcal.study.sources import Sources
 from fieldcal.study.study import Study
 from fieldcal.study.survey import open_study
+from fieldcal.study.tuning import compare
 
 Variable = str | Mapping[str, Any]
 
@@ -99,17 +98,13 @@ def _dataset(bias: Bias) -> xr.Dataset:
 
 
 def _tuning(study: Study) -> Tuning:
-    config, design, seed = study.config, study.design, study.config.seed
+    design, seed = study.design, study.config.seed
     for warning in study.warnings:
         logs.warn(warning)
     read, observed = read_study(study)
-    scales = [each.scale for each in config.tracers]
-    runs = aggregate(read.runs, observed, level="3d", scales=scales, weights=config.weights)
-    sources = study.sources.defaults
-    default = default_run(observed, sources=sources) if sources else None
-    weights = [each.weight for each in config.tracers]
-    misfits, _ = measure(runs, observed, default, weights=weights, weighting=config.weights)
-    emulator = MisfitEmulator.fit(design.inputs, misfits.grams)
+    compared = compare(study, read, observed)
+    runs, default, misfits = compared.runs, compared.default, compared.misfits
+    emulator = MisfitEmulator.fit(design.inputs, misfits.errors)
     answer = tuning_answer(design, misfits, emulator, parameters=study.parameters, seed=seed)
     found = biases(runs, observed, default, misfits, emulator, answer.tuned, seed=seed)
     return Tuning(

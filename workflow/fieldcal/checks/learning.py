@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fieldcal.checks.problem import Problem
-from fieldcal.common.labels import LEVEL_TITLES
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.report import style
 from fieldcal.report.parts import Findings, Part, Plot, Table
 from fieldcal.runner.call import Call
 from fieldcal.stages.discrepancy import Member
 from fieldcal.stages.draws import Draws
+from fieldcal.stages.metrics import MetricLikelihood, with_metrics
 from fieldcal.stages.summary import Summary
+from fieldcal.stats.gp import Processes
 from fieldcal.stats.intervals import ALPHA
 from fieldcal.stats.learning import LEAST
 from fieldcal.stats.likelihood import log_likelihood
@@ -41,14 +41,19 @@ class Found(NamedTuple):
 
 
 def best_fit(
-    members: list[Member], posterior: Draws, summary: Summary, *, problem: Problem
+    processes: Processes | None,
+    members: list[Member] | None,
+    metrics: MetricLikelihood | None,
+    posterior: Draws,
+    summary: Summary,
 ) -> Found:
     """The most probable of the draws, at the posterior's typical variances."""
     points = posterior.points()
     points = points[:: -(-len(points) // CANDIDATES)]
-    gram, log_det = members[-1].reduced.information(*posterior.typical_variances())
+    processes, reduced = with_metrics(processes, members[-1].reduced if members else None, metrics)
+    gram, log_det = reduced.information(*posterior.typical_variances())
     grams = np.broadcast_to(gram, (len(points), *gram.shape[1:]))
-    density = log_likelihood(*problem.processes.predict(points), grams, log_det)
+    density = log_likelihood(*processes.predict(points), grams, log_det)
     for parameter, column in zip(posterior.parameters, points.T, strict=True):
         density += parameter.log_density(parameter.position(column)) if parameter.free else 0
     names = (each.name for each in posterior.parameters)
@@ -106,7 +111,7 @@ def plan(study: Study) -> Part:
     files = study.files
     plot = Plot(
         "Answer",
-        f"What was learned, {LEVEL_TITLES[study.finest]}",
+        study.at_finest("What was learned"),
         "Each parameter's posterior on the scale of its own prior, from the most narrowed down. "
         "A grey bar is about the prior's: the data do not constrain that parameter on its own.",
         Call(draw, {"posterior": files.finest(files.combined), "summary": files.summary}),

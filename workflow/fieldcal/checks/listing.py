@@ -4,11 +4,13 @@ import importlib
 
 from fieldcal.report import stages, tuning
 from fieldcal.report.parts import Part
-from fieldcal.study.additions import CHECKS, EXPERIMENTS
+from fieldcal.study.additions import CHECKS, EXPERIMENTS, WITHOUT_FIELDS
 from fieldcal.study.study import Study
 
 
 def _plan(study: Study, name: str) -> Part:
+    if not study.has_fields and name not in WITHOUT_FIELDS:
+        return Part(skipped="it needs a field" if name in study.config.experiments else "")
     part: Part = importlib.import_module(f"fieldcal.checks.{name}").plan(study)
     if name in EXPERIMENTS and name not in study.config.experiments:
         return Part(claims=part.claims)

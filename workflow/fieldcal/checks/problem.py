@@ -15,6 +15,7 @@ from fieldcal.ocean.grid import Field
 from fieldcal.runner.call import Call
 from fieldcal.stages.components import Basis
 from fieldcal.stages.discrepancy import Choice, Discrepancies, DiscrepancySettings, Member
+from fieldcal.stages.metrics import MetricLikelihood, with_metrics
 from fieldcal.stats import emulators, quadrature
 from fieldcal.stats.gp import Processes
 from fieldcal.stats.intervals import Interval
@@ -57,6 +58,7 @@ class Problem:
     seed: int
     examples: Examples | None = None
     purpose: str = "a check"
+    metrics: MetricLikelihood | None = None
 
     def refitted(self, basis: Basis, inputs: Array | None = None) -> Problem:
         design = self.processes.design if inputs is None else inputs
@@ -70,10 +72,8 @@ class Problem:
         cells = [patterns.cells for patterns in self.basis.tracers]
         return Discrepancies(cells, self.discrepancy, self.rank, self.examples)
 
-    def _sampled(self, reduced: Reduced, prior: VariancePrior) -> Array:
-        target = Posterior(
-            self.processes, reduced, self.parameters, prior, self.sampling.sill_shape
-        )
+    def _sampled(self, processes: Processes, reduced: Reduced, prior: VariancePrior) -> Array:
+        target = Posterior(processes, reduced, self.parameters, prior, self.sampling.sill_shape)
         points = sample(target, self.sampling, generator(self.seed, "variant", prior.name)).points
         if not self.sampling.is_met(*worst_mixing(target, points, self.sampling)):
             logs.warn(
@@ -86,11 +86,19 @@ class Problem:
 
     def _by_prior(self, reduced: Reduced) -> Array:
         """(case, prior, value, free parameter) posteriors."""
+        processes, reduced = with_metrics(self.processes, reduced, self.metrics)
         if quadrature.applies(self.parameters, reduced):
-            given = self.processes, reduced, self.parameters, self.priors
+            given = processes, reduced, self.parameters, self.priors
             return quadrature.posterior_quantiles(*given)[..., None]
         cases = [replace(reduced, observed=column[:, None]) for column in reduced.observed.T]
-        return np.array([[self._sampled(case, prior) for prior in self.priors] for case in cases])
+        return np.array(
+            [[self._sampled(processes, case, prior) for prior in self.priors] for case in cases]
+        )
+
+    def _widened(self, values: Array, floor: Array, rng: np.random.Generator) -> Array:
+        if self.metrics:
+            floor = self.metrics.attenuated(floor, values, self.parameters)
+        return widen(values.repeat(COPIES, 0), self.parameters, floor, rng)
 
     def _values(self, member: Member) -> Array:
         values = self._by_prior(member.reduced)
@@ -99,7 +107,7 @@ class Problem:
             floors = member.novelty.least_covariances(self.processes, self.parameters)
             values = np.array(
                 [
-                    [widen(each.repeat(COPIES, 0), self.parameters, least, rng) for each in case]
+                    [self._widened(each, least, rng) for each in case]
                     for case, least in zip(values, floors, strict=True)
                 ]
             )
@@ -131,6 +139,7 @@ def load(
     processes: Processes,
     observed: list[Field],
     examples: Examples | None,
+    metrics: MetricLikelihood | None = None,
     *,
     level: str,
     parameters: list[Parameter],
@@ -155,6 +164,7 @@ def load(
         seed,
         known,
         f"{purpose}, {level}",
+        metrics,
     )
 
 
@@ -172,6 +182,5 @@ def problem_at(study: Study, level: str, purpose: str = "a check") -> Call:
         "seed": config.seed,
         "purpose": purpose,
     }
-    return Call(
-        load, {**inputs, "observed": files.observations, "examples": study.examples()}, settings
-    )
+    optional = {"examples": study.examples(), "metrics": study.metric_likelihood()}
+    return Call(load, {**inputs, "observed": files.observations, **optional}, settings)

@@ -51,8 +51,8 @@ def _rows(name: str, parameters: list[Parameter], first: Array, total: Array) ->
 
 
 def sensitivities(
-    field: Processes,
-    components: Components,
+    field: Processes | None,
+    components: Components | None,
     projections: list[Projection],
     emulator: MisfitEmulator,
     *,
@@ -61,14 +61,15 @@ def sensitivities(
     seed: int,
 ) -> Sobol:
     """Each target has indices of its own, where there are several."""
-    parameters = all_free(parameters, field.design)
-    outputs = [("field", field, components.variances[: components.count])]
+    parameters, outputs = all_free(parameters, emulator.processes.design), []
+    if field and components:
+        outputs.append(("field", field, components.variances[: components.count]))
     outputs += [(each.name, each.emulator.process, np.ones(1)) for each in projections]
     table, by_target = [], []
     for name, processes, weights in outputs:
         first, total = sobol_indices(processes, parameters, weights, generator(seed, "sobol"))
         table += _rows(name, parameters, first, total)
-    if len(targets) > 1:
+    if len(targets) > 1 or field is None:
         products, rng = emulator.basis.forms[:, 1:, 1:], generator(seed, "sobol")
         indices = indices_by_target(emulator.processes, products, parameters, rng)
         for name, first, total in zip(targets, *indices, strict=True):
@@ -130,12 +131,12 @@ def plan(study: Study) -> Part:
         Call(draw, {"indices": study.files(INDICES)}),
         shows="runs",
     )
-    plots = {"sobol_indices": plot}
-    if len(study.config.tracers) > 1:
+    plots = {"sobol_indices": plot} if study.has_fields or study.config.projections else {}
+    if len(study.targets) > 1 or not study.has_fields:
         plots["sobol_by_target"] = Plot(
             "Tuning",
             "Which parameters move each target",
-            "Total Sobol indices: the share of the variance of each target's field that is due to "
+            "Total Sobol indices: the share of the variance of each target that is due to "
             "a parameter, with its interactions.",
             Call(draw_by_target, {"indices": study.files(BY_TARGET)}),
             shows="runs",

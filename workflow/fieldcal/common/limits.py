@@ -4,6 +4,7 @@ RUNS = 2000
 PARAMETERS = 50
 COMPONENTS = 100
 EXAMPLES = 500
+METRICS = 100
 # One field, such as an atlas; and all the runs of one tracer, land included.
 FIELD_VALUES = 200_000_000
 ENSEMBLE_VALUES = 2_500_000_000

@@ -20,6 +20,8 @@ class Design:
     """The runs in use. `rows` are their places in a table that may also list excluded ones.
 
     `named` runs have names from the table, or names `borrowed` from the first tracer's files.
+    A design of several waves has each of them in `parts`. A wave's names may have a `prefix` that
+    its files lack, and `elsewhere` are the other waves' runs, which may share its folder.
     """
 
     runs: list[str]
@@ -31,6 +33,18 @@ class Design:
     borrowed: bool = False
     excluded: list[str] = field(default_factory=list)  # in the table's order
     match: str = ""  # name or position, if the user has said which
+    parts: "list[Design]" = field(default_factory=list)
+    prefix: str = ""
+    elsewhere: list[str] = field(default_factory=list)
+
+    @property
+    def waves(self) -> "list[Design]":
+        return self.parts or [self]
+
+    @property
+    def wave_rows(self) -> list[Array]:
+        ends = np.cumsum([len(each.runs) for each in self.waves])
+        return np.split(np.arange(len(self.runs)), ends[:-1])
 
     @property
     def has_own_names(self) -> bool:
@@ -39,7 +53,8 @@ class Design:
     @property
     def table_runs(self) -> list[str]:
         kept, excluded, rows = iter(self.runs), iter(self.excluded), set(self.rows.tolist())
-        return [next(kept if row in rows else excluded) for row in range(self.rows_in_table)]
+        names = (next(kept if row in rows else excluded) for row in range(self.rows_in_table))
+        return [name.removeprefix(self.prefix) for name in names]
 
     def where(self, chosen: Array) -> list[str]:
         return [run for run, each in zip(self.runs, chosen, strict=True) if each]
@@ -95,12 +110,21 @@ def resolve_parameters(design: Design, settings: list[dict[str, Any]]) -> list[P
     return [resolved[name] for name in design.varying]
 
 
+def _fills(column: Array, parameter: Parameter, runs: int) -> bool:
+    """Whether the runs reach the prior's first and last slices, as a Latin hypercube's do."""
+    if not parameter.free:
+        return False
+    places = parameter.probability(np.clip(column, parameter.low, parameter.high))
+    return bool(max(places.min(), 1 - places.max()) <= 1 / runs)
+
+
 def design_warnings(design: Design, settings: list[dict[str, Any]]) -> list[str]:
     warnings = []
     for parameter in (_resolve(design, setting) for setting in settings):
         column = design.column(parameter.name)
         slack = 0.02 * np.ptp(column) + 1e-9 * abs(column[0])
-        if parameter.low < column.min() - slack or parameter.high > column.max() + slack:
+        is_outside = parameter.low < column.min() - slack or parameter.high > column.max() + slack
+        if is_outside and not _fills(column, parameter, len(design.wave_rows[0])):
             what = f"fixed value {parameter.low:g}"
             if parameter.free:
                 what = f"range {parameter.low:g} to {parameter.high:g}"

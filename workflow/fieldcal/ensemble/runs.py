@@ -7,7 +7,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.ocean.aggregate import LEVELS, average, average_field
 from fieldcal.ocean.grid import Cells, Field
-from fieldcal.ocean.weights import weighted
+from fieldcal.ocean.weights import by_precision, weighted
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,10 @@ def on_common_cells(
     A lone temperature keeps its degrees, as in the paper. Others are measured by their spread.
     """
     tracers = [r.at(np.isfinite(field.values)) for r, field in zip(tracers, observed, strict=True)]
-    tracers = [replace(runs, cells=weighted(runs.cells, weights)) for runs in tracers]
+    tracers = [
+        replace(runs, cells=by_precision(weighted(runs.cells, weights), field.error))
+        for runs, field in zip(tracers, observed, strict=True)
+    ]
     lone_temperature = len(tracers) == 1 and tracers[0].cells.units in ("degC", "K")
     return [
         replace(runs, scale=scale or (1.0 if lone_temperature else runs.spread))

@@ -233,23 +233,33 @@ class Grid:
 
 @dataclass(frozen=True)
 class Field:
-    """Values on a whole grid, NaN where missing. `kind` says which temperature or salinity."""
+    """Values on a whole grid, NaN where missing. `kind` says which temperature or salinity.
+
+    Observations may have a stated `error`: each cell's standard deviation.
+    """
 
     name: str
     units: str
     grid: Grid
     values: Array
     kind: str = ""
+    error: Array | None = None
 
 
 @dataclass(frozen=True)
 class Emphasis:
-    """The square root of a cell's weight in the fit is its layer's factor times its column's."""
+    """The square root of a cell's weight in the fit is its layer's factor times its column's.
 
-    FORMAT_VERSION = 3
+    Stated errors add a factor for each (layer, column).
+    """
 
     layers: Array
     columns: Array
+    cells: Array | None = None
+
+    @property
+    def FORMAT_VERSION(self) -> int:
+        return 3 if self.cells is None else 4
 
 
 @dataclass(frozen=True)
@@ -272,7 +282,10 @@ class Cells:
         """What each location's values are multiplied by in the fit."""
         if self.emphasis is None:
             return np.broadcast_to(1.0, self.count)
-        return np.outer(self.emphasis.layers, self.emphasis.columns).ravel()[self.used.ravel()]
+        factors = np.outer(self.emphasis.layers, self.emphasis.columns)
+        if self.emphasis.cells is not None:
+            factors *= self.emphasis.cells
+        return factors.ravel()[self.used.ravel()]
 
     def field(self, values: Array) -> Field:
         """The whole grid, from a value at each location."""

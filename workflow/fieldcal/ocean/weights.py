@@ -36,6 +36,18 @@ def misfit_weights(cells: Cells, weights: str) -> Array:
     return np.asarray(sizes / sizes.sum())
 
 
+def by_precision(cells: Cells, errors: Array | None) -> Cells:
+    """With each weight also divided by the square of a whole-grid error. They still average 1."""
+    if errors is None or np.ptp(errors[cells.used]) == 0:
+        return cells
+    used = by_layer(cells)
+    emphasis = cells.emphasis or Emphasis(np.ones(used.shape[0]), np.ones(used.shape[1]))
+    factors = np.zeros(used.shape)
+    factors[used] = 1 / errors[cells.used]
+    factors /= np.sqrt(np.mean((cells.factors * factors[used]) ** 2))
+    return replace(cells, emphasis=replace(emphasis, cells=factors))
+
+
 def weighted(cells: Cells, weights: str) -> Cells:
     """With weights that average 1: by area, or by area times the thickness of the level."""
     weights, grid, used = chosen(cells, weights), cells.grid, by_layer(cells)

@@ -86,7 +86,7 @@ def words(
     summary: Summary,
     design: Design,
     bases: dict[str, Basis],
-    members: list[Member],
+    members: list[Member] | None,
     projections: list[Projection],
     *,
     parameters: list[Parameter],
@@ -105,9 +105,12 @@ def words(
         found.insert(
             0, f"{count} of the {len(free)} parameters {'is' if count == 1 else 'are'} constrained"
         )
+    where, columns = "", {level: "Posterior"}
+    if bases:
+        where = f" at {bases[level].locations:,} locations ({LEVEL_TITLES[level]})"
+        columns = {k: f"{LEVEL_TITLES[k]}, {x.locations:,} locations" for k, x in bases.items()}
     opening = [
-        f"Calibrating {len(design.runs)} {labels.title} at {bases[level].locations:,} locations "
-        f"({LEVEL_TITLES[level]}): {'; '.join(found)}.",
+        f"Calibrating {len(design.runs)} {labels.title}{where}: {'; '.join(found)}.",
         *(_outlook(summary, each) for each in projections),
     ]
     if fixed := ", ".join(f"{each.name} = {each.low:g}" for each in parameters if not each.free):
@@ -120,14 +123,14 @@ def words(
     by_level = Table(
         [
             "Median (95% interval)",
-            f"What was learned in {LEVEL_TITLES[level]}",
-            *(f"{LEVEL_TITLES[k]}, {v.locations:,} locations" for k, v in bases.items()),
+            f"What was learned in {LEVEL_TITLES[level]}" if bases else "What was learned",
+            *columns.values(),
         ],
         [
             [
                 title,
                 learned.verdict(name) if name in learned.narrowed else "",
-                *(str(summary.interval(k, name)) for k in bases),
+                *(str(summary.interval(k, name)) for k in columns),
             ]
             for title, name in quantities
         ],
@@ -142,7 +145,7 @@ def words(
             "Opening": [" ".join(opening), *learning_sentences(learned), *summary.notes],
             "Methods": [*assumption(method)],
             "Levels": [by_level],
-            "Settings": [_discrepancy_used(members, bases[level], level)],
+            "Settings": [_discrepancy_used(members, bases[level], level)] if members else [],
         },
         [_least_in_3d(claim, *measure) for claim, measure in measures],
     )

@@ -71,6 +71,7 @@ def report_page(
     own = tuple(
         f"{Path(config['output'], each)}" for each in ("work/", "posterior/", "observations.nc")
     )
+    method = config["discrepancy"]["method"] if config["tracers"] else ""
     tuning_leads = len(summary.learned.constrained) < len(summary.learned.narrowed)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
@@ -103,7 +104,7 @@ def report_page(
         made=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
     )
     printed = "".join(f"{block}\n" for each in findings for block in each.printed)
-    calibration = describe(summary, labels, parameters, config["discrepancy"]["method"]) + printed
+    calibration = describe(summary, labels, parameters, method) + printed
     tuning = "".join(each.tuning for each in findings)
     answers = [tuning, calibration] if tuning_leads else [calibration, tuning]
     return Report(page, "\n".join(answers) + warning_lines(warnings))

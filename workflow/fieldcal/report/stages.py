@@ -29,7 +29,7 @@ def _results(study: Study) -> dict[str, Plot]:
             Call(projections.projection, inputs),
             "Figure 6",
         )
-    figures["prior_sensitivity"] = Plot(
+    prior_sensitivity = Plot(
         "Results",
         "Prior sensitivity",
         "The posterior at each level of aggregation, under each prior for the discrepancy variance "
@@ -42,10 +42,12 @@ def _results(study: Study) -> dict[str, Plot]:
         ),
         "Figure 5",
     )
+    if study.has_fields:
+        figures["prior_sensitivity"] = prior_sensitivity
     if len(study.free) > 1:
         figures["corner"] = Plot(
             "Results",
-            f"Joint posterior, {LEVEL_TITLES[study.finest]}",
+            study.at_finest("Joint posterior"),
             "The six most narrowed parameters and each pair, all priors combined. Shading "
             "encloses 50% and 95% of the draws.",
             Call(posteriors.corner, {"draws": combined[study.finest]}),
@@ -123,15 +125,17 @@ def _workings(study: Study) -> dict[str, Plot]:
 
 
 def plan(study: Study) -> Part:
-    files, method = study.files, study.config.discrepancy.method
+    files, method = study.files, study.method
     inputs = {
         "summary": files.summary,
         "design": files.design,
-        "bases": files.by_level(files.basis),
-        "members": files.finest(files.members),
+        "bases": files.by_level(files.basis) if study.has_fields else {},
+        "members": study.if_fields(files.finest(files.members)),
         "projections": files.each_projection(files.projection),
     }
     settings = {"parameters": study.parameters, "labels": study.sources.labels, "method": method}
+    if not study.has_fields:
+        return Part(_results(study), Call(answer.words, inputs, settings))
     return Part(
         _results(study) | _workings(study),
         Call(answer.words, inputs, settings),

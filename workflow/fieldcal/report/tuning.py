@@ -6,7 +6,7 @@ from fieldcal.common.labels import with_units
 from fieldcal.report.figures import tuning as figures
 from fieldcal.report.parts import GREYS, Findings, Part, Plot, Question, Table
 from fieldcal.runner.call import Call
-from fieldcal.stages.tuning.answer import printed, sentences
+from fieldcal.stages.tuning.answer import predictions, printed, sentences, unmet_warning
 from fieldcal.stages.tuning.evidence import Evidence
 from fieldcal.stages.tuning.misfits import Misfits
 from fieldcal.stages.tuning.tuned import Tuned
@@ -30,8 +30,8 @@ def _setting_table(tuned: Tuned) -> Table:
             [
                 with_units(parameter.name, parameter.units),
                 f"{each.tuned:.4g}",
-                f"{each.low:.3g} to {each.high:.3g}",
-                f"{parameter.low:.3g} to {parameter.high:.3g}",
+                f"{each.low:.4g} to {each.high:.4g}",
+                f"{parameter.low:.4g} to {parameter.high:.4g}",
                 f"{tuned.best_run.setting[parameter.name]:.4g}",
                 "; ".join(remarks),
             ]
@@ -57,6 +57,21 @@ def _target_table(misfits: Misfits, tuned: Tuned, evidence: Evidence) -> Table:
         )
     before = f"RMS error, {'default' if misfits.has_default else 'median run'}"
     return Table(["Target", "Weight", before, "Tuned", "Change", "If tuned alone", "Ranking"], rows)
+
+
+def _metric_table(misfits: Misfits, tuned: Tuned) -> Table:
+    rows = [
+        [
+            with_units(metric.goal.name, metric.units),
+            f"{metric.goal.value:.5g} ± {metric.error:.2g}",
+            predicted,
+            f"{metric.values[tuned.best_run.row]:.5g}",
+            f"{metric.values.min():.4g} to {metric.values.max():.4g}",
+            "required" if metric.goal.required else "",
+        ]
+        for metric, predicted in zip(misfits.metrics, predictions(misfits, tuned), strict=True)
+    ]
+    return Table(["Metric", "Target", "Tuned", f"Run {tuned.best_run.name}", "All runs", ""], rows)
 
 
 def _conflicts(misfits: Misfits, tuned: Tuned) -> Question:
@@ -91,9 +106,11 @@ def words(misfits: Misfits, tuned: Tuned, evidence: Evidence) -> Findings:
         "The ranking is the rank correlation of a target's predicted and actual error in left-out "
         f"runs. {ranking} The misfits of all runs are in scores.csv.",
     ]
+    if misfits.metrics:
+        blocks.insert(2, _metric_table(misfits, tuned))
     if len(misfits.targets) > 1:
         blocks.append(_conflicts(misfits, tuned))
-    warnings = []
+    warnings = [unmet_warning(tuned)] if tuned.unmet else []
     if not evidence.correlation >= POOR_RANKING or evidence.held < SELDOM_HELD:
         warnings.append(f"The tuned setting is in doubt. {ranking}")
     return Findings(
@@ -139,9 +156,8 @@ def plan(study: Study) -> Part:
         "tuning_gain": Plot(
             SECTION,
             "What tuning gains",
-            "Each target's RMS error and their weighted mean, relative to "
-            f"{'the default' if study.sources.defaults else 'the median'} run's. Left of the line "
-            "is better. Bars span two standard deviations either way.",
+            "Each target's RMS error and their weighted mean. Left of the line is better. Bars "
+            "span two standard deviations either way.",
             Call(figures.gain, answer),
         ),
         "tuning_parameters": Plot(
@@ -152,7 +168,7 @@ def plan(study: Study) -> Part:
             Call(figures.profiles, answer),
         ),
     }
-    if len(study.config.tracers) > 1:
+    if len(study.targets) > 1:
         plots["tuning_trade_offs"] = Plot(
             SECTION,
             "Trade-offs between targets",

@@ -38,7 +38,7 @@ def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
     """Most bytes and likely seconds beyond a job's start, at a typical level or the largest."""
     config, runs, cells = study.config, len(study.design.runs), study.cells
     inputs, free, full = len(study.parameters), len(study.free), config.sampling
-    counts = [int(level.components) or 20 for level in config.levels]
+    counts = [(int(level.components) or 20) + len(config.metrics) for level in config.levels]
     components, share = (mean(counts), 1 / len(counts)) if typical else (max(counts), 1)
     ensemble = 6.0 * runs * cells
     basis = 30.0 * cells * (max(counts) + 20 + 60 * bool(study.sources.examples))
@@ -68,6 +68,7 @@ def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
         ]
     )
     refits = folds_needed(runs) + FOLDS * is_gridded(study.design.column(study.free[0].name))
+    scores = (MOST_COMPONENTS if study.has_fields else 0) + len(config.metrics)
     grams = 24.0 * tracers * runs**2
     experiment = ensemble + 2 * basis + emulator
     return {
@@ -82,9 +83,9 @@ def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
         "fit": (8.0 * runs**2 * (inputs + 6), 0.5 + fit),
         "curve": (emulator, 1 + 6 * (1 + refits) * validated),
         "misfits": (ensemble + 100 * cells + grams, 1e-10 * runs**2 * cells),
-        "tuning_fit": (8.0 * runs**2 * (inputs + 6), 0.5 + MOST_COMPONENTS / PARTS * validated),
+        "tuning_fit": (8.0 * runs**2 * (inputs + 6), 0.5 + scores / PARTS * validated),
         "tuning": (emulator + grams, 2 + 2e-7 * runs**2 * free**2),
-        "tuning_evidence": (emulator + grams, folds_needed(runs) * MOST_COMPONENTS * validated / 2),
+        "tuning_evidence": (emulator + grams, folds_needed(runs) * scores * validated / 2),
         "calibrate": (
             emulator + 24.0 * full.draws * (components + inputs),
             0.5 + mixture * _chain(study, full, free, components),
@@ -142,6 +143,9 @@ def estimate(study: Study, experiments: list[str], figures: int, cores: int) -> 
         "coverage": levels * ("coverage" in experiments),
         "coverage_quantities": "coverage" in experiments,
     }
+    if not study.has_fields:
+        jobs |= dict.fromkeys(("atlas", "regrid", "ensemble", "discrepancy", "check_emulator"), 0)
+        jobs |= {"check_ranges": 0, "set_free": 0, "calibrate": 1}
     seconds, needs = expected_seconds(study), _needs(study, False)
     used = [kind for kind, count in jobs.items() if count]
     total = sum(seconds[kind] * jobs[kind] for kind in used)

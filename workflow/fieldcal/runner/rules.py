@@ -48,6 +48,7 @@ def reading(*sources: Any, listed: bool = True) -> dict[str, list[str]]:
         periods = getattr(source, "periods", []) if "*" in source.path else []
         for pattern, years in [
             (source.path, periods),
+            *((x, periods if "*" in x else []) for x in getattr(source, "wave_paths", [])),
             *((x, []) for x in getattr(source, "grid", [])),
         ]:
             files = sorted(files_behind(pattern, years)) if listed else []

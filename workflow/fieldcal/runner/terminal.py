@@ -20,10 +20,10 @@ STARTED_IN = "FIELDCAL_STARTED_IN"
 STAGES = {
     "download": "Downloading the atlas",
     "potential|regrid|mask|examples": "Reading the observations",
-    "design|ensemble|aggregate|projection_series|default_run": "Reading the runs",
+    "design|ensemble|aggregate|projection_series|default_run|metrics": "Reading the runs",
     "basis|count_|fit|emulator|projection_emulator": "Fitting the emulator",
     "discrepancy|calibrate|combine": "Calibrating",
-    "tuning": "Tuning",
+    "tuning|reach|history": "Tuning",
     "project|summary|curve": "Projecting",
     "figure|report": "Drawing the report",
 }

@@ -17,6 +17,7 @@ from fieldcal.stages.draws import (
     divergence_warning,
     variance_names,
 )
+from fieldcal.stages.metrics import MetricLikelihood, with_metrics
 from fieldcal.stats.diagnostics import ess_and_rhat
 from fieldcal.stats.gp import Processes
 from fieldcal.stats.posterior import Posterior
@@ -29,8 +30,9 @@ logger = logging.getLogger(__name__)
 
 
 def calibrate(
-    processes: Processes,
-    members: list[Member],
+    processes: Processes | None,
+    members: list[Member] | None,
+    metrics: MetricLikelihood | None,
     *,
     tracers: list[str],
     parameters: list[Parameter],
@@ -42,14 +44,17 @@ def calibrate(
 ) -> SavedDraws:
     """Each member is sampled at full length, then thinned to its share of the draws.
 
-    Automatic draws are all kept, since those are what has been seen to converge.
+    Automatic draws are all kept, since those are what has been seen to converge. A study of
+    metrics alone has no processes or members.
     """
     parts, rng = [], generator(seed, data, level, variances.name)
     diverged = []
-    for index, member in enumerate(members):
-        target = Posterior(processes, member.reduced, parameters, variances, sampler.sill_shape)
+    mixture: list[Member | None] = list(members) if members else [None]
+    for index, member in enumerate(mixture):
+        joined = with_metrics(processes, member.reduced if member else None, metrics)
+        target = Posterior(*joined, parameters, variances, sampler.sill_shape)
         sampled = sample(target, sampler, rng)
-        points = sampled.points if sampler.automatic else sampled.points[:, index :: len(members)]
+        points = sampled.points if sampler.automatic else sampled.points[:, index :: len(mixture)]
         diverged.append(sampled.diverged)
         shape = points.shape[:2]
         values, kappa, sigma2, sills = target.natural(points.reshape(-1, points.shape[2]))
@@ -60,10 +65,13 @@ def calibrate(
         sizes, rhats = np.array([ess_and_rhat(sill.reshape(shape)) for sill in sills.T]).T
         mixing[SILLS] = Mixing(float(sizes.min()), float(rhats.max()))
         # After the diagnostics, which fresh noise would flatter.
-        if member.novelty is not None:
+        if processes and member and member.novelty:
             names = [parameter.name for parameter in target.free]
-            (least,) = member.novelty.least_covariances(processes, parameters)
-            wide = widen(np.column_stack([columns[name] for name in names]), parameters, least, rng)
+            narrow = np.column_stack([columns[name] for name in names])
+            (floor,) = member.novelty.least_covariances(processes, parameters)
+            if metrics:
+                floor = metrics.attenuated(floor, narrow, parameters)
+            wide = widen(narrow, parameters, floor, rng)
             quantities |= zip(names, wide.T.reshape(-1, *shape), strict=True)
         stored = sills.reshape(*shape, -1).astype(np.float32)
         parts.append(Draws(quantities, stored, np.full(shape, index, np.int16), mixing, parameters))

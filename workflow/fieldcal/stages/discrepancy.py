@@ -119,7 +119,8 @@ class Discrepancies:
             vertical = np.exp(-distances / (choice.layer_range or 1))
             if cells.emphasis:
                 vertical *= cells.emphasis.layers[:, None]
-            kernel = Kernel(by_layer(cells), vertical, self._horizontal[key[:2]])
+            factors = cells.emphasis.cells if cells.emphasis else None
+            kernel = Kernel(by_layer(cells), vertical, self._horizontal[key[:2]], factors)
             self._bases[key] = discrepancy_basis(kernel).leading(self.rank)
         return self._bases[key].leading(choice.rank)
 

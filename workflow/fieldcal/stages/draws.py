@@ -70,12 +70,14 @@ class Draws:
         """(1, tracer) medians of kappa_d and sigma2 under the member of highest rank."""
         last = self.member == self.member.max()
         variances = list(self.quantities.values())[len(self.free) :]
-        kappa, sigma2 = np.array([np.median(each[last]) for each in variances]).reshape(2, 1, -1)
+        kappa, sigma2 = np.array([np.median(each[last]) for each in variances]).reshape(
+            2, 1, len(variances) // 2
+        )
         return kappa, sigma2
 
 
 def variance_names(tracers: list[str]) -> list[str]:
-    suffixes = ["", *(f"_{name}" for name in tracers[1:])]
+    suffixes = [f"_{name}" if index else "" for index, name in enumerate(tracers)]
     return [name + suffix for name in ("kappa_d", "sigma2") for suffix in suffixes]
 
 

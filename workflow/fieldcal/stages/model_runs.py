@@ -5,9 +5,9 @@ from typing import NamedTuple
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs, on_common_cells
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.design_table import DesignSource, read_design
-from fieldcal.files.inputs.each_run import run_names
+from fieldcal.files.inputs.design_table import DesignSource
 from fieldcal.files.inputs.tracers import read_tracer
+from fieldcal.files.inputs.waves import read_waves
 from fieldcal.ocean.grid import Domain, Field
 
 
@@ -16,9 +16,9 @@ class Ensemble(NamedTuple):
     means: list[Field]
 
 
-def design(*, source: DesignSource, fields: Source, names_checksum: int) -> Design:
+def design(*, source: DesignSource, fields: Source | None, names_checksum: int) -> Design:
     """A table may take its runs' names from the fields, so their checksum reruns this."""
-    return read_design(source, lambda: run_names(fields))
+    return read_waves(source, fields)
 
 
 def ensemble(

@@ -6,6 +6,7 @@ from fieldcal.ensemble.runs import Examples
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.comparing import in_common, on_model_grid, read_comparable
 from fieldcal.files.inputs.examples import ExampleSource, read_examples
+from fieldcal.files.inputs.stated_errors import with_stated_error
 from fieldcal.files.outputs.cf_fields import save_fields
 from fieldcal.ocean.grid import Cells, Field
 
@@ -24,7 +25,9 @@ def regrid(
     converted, found = {field.name: field for field in atlas or []}, Regridded([], [])
     for model, source, name in zip(map(Cells.of, means), sources, atlas_fields, strict=True):
         field = converted[name] if name else read_comparable(source, model)
-        found.regridded.append(on_model_grid(field, model, source))
+        found.regridded.append(
+            with_stated_error(on_model_grid(field, model, source), model, source)
+        )
         found.native.append(Cells.of(field))
     return found
 

@@ -36,7 +36,7 @@ class Chains(ABC):
         self.state = target.evaluate(target.dispersed(count, rng))
         self.heat, self.adaptation = 1.0, 0.2
         self.root = np.eye(walked.stop - walked.start)
-        self.log_step = np.full(count, np.log(2.38 / np.sqrt(len(self.root))))
+        self.log_step = np.full(count, np.log(2.38 / np.sqrt(max(len(self.root), 1))))
         self.redrawn_share, self.jump_rate = 0.5, 0.0
         self.divergences = 0
         self.mixture: Mixture | None = None
@@ -102,8 +102,10 @@ class Chains(ABC):
         return history
 
     def fit(self, history: Array) -> None:
+        self.marginals = InverseGammas(history[:, :, self.head :])
+        if not len(self.root):
+            return
         root = np.linalg.cholesky(within_covariance(history[:, :, self.walked]).mean(axis=0))
         # A new shape, but steps of the volume that the acceptance rate has settled on.
         self.log_step += np.log(self.root.diagonal() / root.diagonal()).mean()
         self.root = root
-        self.marginals = InverseGammas(history[:, :, self.head :])

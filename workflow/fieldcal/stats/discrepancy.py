@@ -14,19 +14,31 @@ SLAB_VALUES = 2**22
 
 @dataclass(frozen=True)
 class Kernel:
-    """`K[(layer, column), (a, b)] = vertical[layer, a] * horizontal[column, b]`, on used cells."""
+    """`K[(layer, column), (a, b)] = vertical[layer, a] * horizontal[column, b]`, on used cells.
+
+    Each row is also multiplied by its cell's entry in any (layer, column) `factors`.
+    """
 
     used: Array  # (layer, column) booleans
     vertical: Array
     horizontal: Array
+    factors: Array | None = None
+
+    def _rows(self, layer: int) -> Array:
+        rows = self.horizontal[self.used[layer]]
+        return rows if self.factors is None else rows * self.factors[layer, self.used[layer], None]
+
+    def _weighted(self, fields: Array) -> Array:
+        return fields if self.factors is None else fields * self.factors[self.used][:, None]
 
     def gram(self) -> Array:
         """K transposed, times K."""
         if self.horizontal.size == 1:
             # A series may have far more steps and knots than a field has levels.
             weighted = self.vertical * self.used * self.horizontal.item()
+            weighted *= 1.0 if self.factors is None else self.factors
             return np.asarray(weighted.T @ weighted)
-        flat = np.array([self.horizontal[row].T @ self.horizontal[row] for row in self.used])
+        flat = np.array([rows.T @ rows for rows in map(self._rows, range(len(self.used)))])
         outer = self.vertical[:, :, None] * self.vertical[:, None, :]
         size = self.vertical.shape[1] * self.horizontal.shape[1]
         return np.tensordot(outer, flat, (0, 0)).transpose(0, 2, 1, 3).reshape(size, size)
@@ -42,7 +54,7 @@ class Kernel:
 
     def gather(self, fields: Array) -> Array:
         """K transposed, times (location, k) fields."""
-        width = fields.shape[1]
+        fields, width = self._weighted(fields), fields.shape[1]
         by_layer = np.zeros((len(self.used), self.horizontal.shape[1], width))
         for layers, locations in self._slabs(width):
             dense = np.zeros((*self.used[layers].shape, width))
@@ -57,7 +69,7 @@ class Kernel:
         fields = np.empty((np.count_nonzero(self.used), by_layer.shape[2]))
         for layers, locations in self._slabs(fields.shape[1]):
             fields[locations] = (self.horizontal @ by_layer[layers])[self.used[layers]]
-        return fields
+        return self._weighted(fields)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
 """Prediction from independent Gaussian processes on one design."""
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -142,6 +142,28 @@ class Processes:
             places = self._places(points)
             total += self.forms.between(self._known, places[:, None], places).transpose(2, 0, 1)
         return np.asarray(total)
+
+    def with_forms(self) -> "Processes":
+        """The same processes, in the form that validated ones have, so that both can be joined."""
+        if self.forms is not None:
+            return self
+        count, inputs = self.ranges.shape
+        plain, zeros = np.arange(2 * inputs) < inputs, np.zeros((count, 2 * inputs))
+        forms = Forms(
+            np.tile(plain, (count, 1)), np.zeros(count, bool), np.zeros(count), zeros, zeros
+        )
+        return replace(self, forms=forms)
+
+    def only(self, chosen: slice) -> "Processes":
+        """Some of the processes."""
+        return replace(
+            self,
+            outputs=self.outputs[:, chosen],
+            ranges=self.ranges[chosen],
+            sills=self.sills[chosen],
+            nuggets=self.nuggets[chosen],
+            forms=self.forms and Forms(*(each[chosen] for each in astuple(self.forms))),
+        )
 
     @classmethod
     def join(cls, parts: "list[Processes]") -> "Processes":

@@ -70,8 +70,9 @@ class HamiltonianChains(Chains):
         )
         if self.mixture and jumps:
             self.jump(self.mixture)
-        self.walk()
-        self.redraw(self.variances, self.walked, min(1.0, 2.5 / len(self.root)))
+        if len(self.root):
+            self.walk()
+            self.redraw(self.variances, self.walked, min(1.0, 2.5 / len(self.root)))
         self.redraw_sills()
         if self.seen is not None:
             self.seen.append(self.state.variance.copy())

@@ -28,14 +28,20 @@ def implausibility(processes: Processes, reduced: Reduced, noise: Array, points:
     return np.asarray(CUTOFF * np.sqrt(np.array(squares) / chdtri(len(target), TAIL)))
 
 
-def most_informative(processes: Processes, points: Array, weights: Array, count: int) -> list[int]:
-    """Pick each point where the weighted emulator variance, given those before, is largest."""
+def most_informative(
+    processes: Processes, points: Array, weights: Array, count: int, planned: int = 0
+) -> list[int]:
+    """Pick each point where the weighted emulator variance, given those before, is largest.
+
+    The first `planned` points will be run anyway.
+    """
     covariance = processes.covariance(points)
     chosen: list[int] = []
-    for _ in range(min(count, len(points))):
+    for step in range(min(planned + count, len(points))):
         doubt = weights @ covariance.diagonal(0, 1, 2)
         doubt[chosen] = -np.inf
-        chosen.append(int(doubt.argmax()))
+        chosen.append(step if step < planned else int(doubt.argmax()))
         column = covariance[:, :, chosen[-1]].copy()
-        covariance -= column[:, :, None] * (column / column[:, [chosen[-1]]])[:, None, :]
-    return chosen
+        pivots = np.maximum(column[:, [chosen[-1]]], 1e-300)
+        covariance -= column[:, :, None] * (column / pivots)[:, None, :]
+    return chosen[planned:]

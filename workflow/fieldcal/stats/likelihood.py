@@ -22,26 +22,53 @@ COLLINEAR = 1e-9
 
 @dataclass(frozen=True)
 class Reduced:
-    """Basis and observations in orthonormal coordinates. A block has its own kappa and sigma2."""
+    """Basis and observations in orthonormal coordinates. A block has its own kappa and sigma2.
+
+    A coordinate in the block -1 has neither, and its variance is `known`.
+    """
 
     basis: Array  # (coordinate, component)
     observed: Array  # (coordinate, case)
     discrepancy: Array  # variance of each coordinate per unit of kappa
     block: Array
     patterns: Array | None = None  # (coordinate, pattern)
+    known: Array | None = None
+
+    @classmethod
+    def nothing(cls) -> "Reduced":
+        return cls(np.zeros((0, 0)), np.zeros((0, 1)), np.zeros(0), np.zeros(0, int))
+
+    def with_known(self, observed: Array, variances: Array) -> "Reduced":
+        """With further components, each observed directly with a known variance."""
+        (rows, columns), count = self.basis.shape, len(observed)
+        basis = np.zeros((rows + count, columns + count))
+        basis[:rows, :columns], basis[rows:, columns:] = self.basis, np.eye(count)
+        return Reduced(
+            basis,
+            np.vstack([self.observed, np.tile(observed[:, None], self.observed.shape[1])]),
+            np.append(self.discrepancy, np.zeros(count)),
+            np.append(self.block, np.full(count, -1)),
+            None if self.patterns is None else np.pad(self.patterns, [(0, count), (0, 0)]),
+            np.append(np.zeros(rows), variances),
+        )
 
     @property
     def blocks(self) -> int:
         return int(self.block.max()) + 1
 
+    @property
+    def membership(self) -> Array:
+        """(block, coordinate) ones and zeros."""
+        return np.equal.outer(np.arange(self.blocks), self.block).astype(float)
+
     @cached_property
     def _loadings(self) -> Array:
-        member = np.eye(self.blocks)[:, self.block]
-        return np.vstack([member * self.discrepancy, member])
+        return np.vstack([self.membership * self.discrepancy, self.membership])
 
     def noise(self, kappa: Array, sigma2: Array) -> Array:
         """(point, coordinate) variances for (point, block) arrays of kappa and sigma2."""
-        return np.concatenate([kappa, sigma2], axis=1) @ self._loadings
+        fitted = np.concatenate([kappa, sigma2], axis=1) @ self._loadings
+        return fitted if self.known is None else fitted + self.known
 
     @property
     def _fixed(self) -> Array:
@@ -75,7 +102,8 @@ class Reduced:
         first, second = np.triu_indices(columns.shape[1])
         places = np.empty((columns.shape[1],) * 2, int)
         places[first, second] = places[second, first] = np.arange(len(first))
-        starts = np.flatnonzero(np.append(True, np.diff(self._loadings).any(axis=0)))
+        differs = np.diff(self._loadings).any(axis=0) | (self.block[1:] < 0)
+        starts = np.flatnonzero(np.append(True, differs))
         products = np.add.reduceat(columns[:, first] * columns[:, second], starts)
         return np.ascontiguousarray(products), places, starts
 

@@ -82,6 +82,12 @@ def at_positions(parameters: list[Parameter], positions: Array) -> Array:
     return complete(parameters, np.column_stack([p.value(column) for p, column in columns]))
 
 
+def positions_of(parameters: list[Parameter], points: Array) -> Array:
+    """The reverse of `at_positions`."""
+    columns = zip(parameters, points.T, strict=True)
+    return np.column_stack([each.position(column) for each, column in columns if each.free])
+
+
 @dataclass(frozen=True)
 class VariancePrior:
     """Inverse-gamma priors: IG(a_nu, b_nu) for kappa_d, and IG(a_z, b_z) for sigma2."""

@@ -89,8 +89,8 @@ class _Lattice:
     def _precision(self, logs: Array) -> Array:
         """Fisher information on each log variance, the prior's included, at its greatest."""
         kappa, sigma2 = np.hsplit(np.exp(logs), 2)
-        error_share = sigma2[:, self.reduced.block] / self.reduced.noise(kappa, sigma2)
-        member = np.eye(self.reduced.blocks)[self.reduced.block]
+        error_share = sigma2 @ self.reduced.membership / self.reduced.noise(kappa, sigma2)
+        member = self.reduced.membership.T
         data = np.hstack([(1 - error_share) ** 2 @ member, error_share**2 @ member]) / 2
         scales = np.repeat(self.scales.T, self.reduced.observed.shape[1], axis=0)
         return np.asarray((data + np.maximum(scales * np.exp(-logs), 4.0)).max(axis=0))
@@ -100,7 +100,7 @@ class _Lattice:
         # Either variance alone may explain the misfit, so each gets a start.
         centres = np.log(self.scales / self.shapes).T
         all_error = centres.copy()
-        size = np.log(np.mean(self.reduced.observed**2) + 1e-300)
+        size = np.log(np.mean(self.reduced.observed[self.reduced.block >= 0] ** 2) + 1e-300)
         all_error[:, self.reduced.blocks :] = np.maximum(centres[:, self.reduced.blocks :], size)
         return self.flood([*centres, *all_error], np.full(len(self.shapes), 0.7), 0.0)[1]
 

@@ -37,7 +37,8 @@ def minimum(objective: Objective, places: Array, values: Array, starts: int = ST
     """The best place found by L-BFGS-B, from the best of some `places` with known `values`."""
     from scipy.optimize import minimize  # slow to import
 
-    lowest, spread = values.min(), float(values.std()) or 1.0
+    lowest = values.min()
+    spread = float(np.quantile(values, 0.1) - lowest) or 1.0
 
     def scaled(points: Array) -> Array:
         return (objective(points) - lowest) / spread

@@ -7,10 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from fieldcal.common import logs, paths
+from fieldcal.common.labels import with_units
 from fieldcal.ensemble.runs import Runs
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.each_run import stored_runs
 from fieldcal.files.inputs.examples import read_examples
+from fieldcal.files.inputs.metrics import table_rows
 from fieldcal.files.inputs.pairing import pair
 from fieldcal.files.inputs.projections import read_series
 from fieldcal.ocean.grid import Cells, Field
@@ -20,27 +22,37 @@ from fieldcal.stages.atlas import potential_temperature
 from fieldcal.stages.discrepancy import discrepancy
 from fieldcal.stages.model_runs import Ensemble, aggregate, ensemble
 from fieldcal.stages.observations import mask, regrid
-from fieldcal.stages.tuning.misfits import default_run, measure
 from fieldcal.study.study import Study
+from fieldcal.study.tuning import compare
 
 _AXIS_UNITS = {"time": "", "depth": " m", "pressure": " hPa", "lat": "°N", "lon": "°E"}
 
 
-def _design(study: Study) -> Iterator[str]:
-    design, excluded = study.design, study.config.ensemble.exclude
-    left_out = f", {len(excluded)} left out" * bool(excluded)
-    pairings = {}
-    for source in (*study.sources.tracers, *study.sources.series.values()):
-        stored = stored_runs(source, design)
-        pairings[source.path] = pair(design, stored, source), stored
-    matched = pairings[study.sources.tracers[0].path][0].by
-    yield (
-        f"Runs: {len(design.runs)} in "
-        f"{paths.shown(study.sources.design.path)}{left_out}, matched by {matched}"
-    )
+def _wave(study: Study, index: int) -> Iterator[str]:
+    wave, sources, pairings = study.design.waves[index], study.sources, {}
+    in_tables = [each.source for each in sources.metrics if each.in_table]
+    for source in sources.of_runs:
+        own = source.of_wave(index)
+        if own.path not in pairings:
+            if source in in_tables:
+                stored, _ = table_rows(own, wave, study.config.ensemble.decimal)
+            else:
+                stored = stored_runs(own, wave)
+            pairings[own.path] = pair(wave, stored, own), stored
+    table = paths.shown([sources.design.path, *sources.design.wave_paths][index])
+    left_out = f", {len(wave.excluded)} left out" if wave.excluded else ""
+    matched = next(iter(pairings.values()))[0].by
+    title = f"Wave {index + 1}" if index else "Runs"
+    yield f"{title}: {len(wave.runs)} in {table}{left_out}, matched by {matched}"
     for path, (pairing, stored) in pairings.items():
-        pairs = "; ".join(pairing.examples(design, stored))
+        pairs = "; ".join(pairing.examples(wave, stored))
         yield f"  {paths.shown(path)}, by {pairing.by}: {pairs}; ..."
+
+
+def _design(study: Study) -> Iterator[str]:
+    design = study.design
+    for index in range(len(design.waves)):
+        yield from _wave(study, index)
     for each in study.parameters:
         column = design.column(each.name)
         role = (
@@ -117,13 +129,16 @@ def _levels(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str
         )
 
 
-def _tuning(study: Study, read: Ensemble, observed: list[Field]) -> str:
-    config, sources = study.config, study.sources.defaults
-    runs = [own.at(np.isfinite(x.values)) for own, x in zip(read.runs, observed, strict=True)]
-    default = default_run(observed, sources=sources) if sources else None
-    weights = [each.weight for each in config.tracers]
-    misfits = measure(runs, observed, default, weights=weights, weighting=config.weights).misfits
-    return (
+def _tuning(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str]:
+    misfits = compare(study, read, observed).misfits
+    for metric in misfits.metrics:
+        goal, values = metric.goal, metric.values
+        yield (
+            f"Metric {with_units(goal.name, metric.units)}: {values.min():.5g} to "
+            f"{values.max():.5g} over the runs; {'must' if goal.required else 'should'} be "
+            f"{goal.value:.5g} ± {metric.error:.3g}"
+        )
+    yield (
         f"Tuning: the runs' misfits are {misfits.of_runs.min():.3f} to "
         f"{misfits.of_runs.max():.3f}, relative to {misfits.reference}'s"
     )
@@ -154,7 +169,8 @@ def check(study: Study) -> Iterator[str]:
     """Lines for the user. Raises `InputError` where the workflow would. Downloads nothing."""
     config, sources, fields = study.config, study.sources, study.sources.atlas_fields
     yield from _design(study)
-    yield f"Domain: {config.region}"
+    if study.has_fields:
+        yield f"Domain: {config.region}"
     read = ensemble(
         study.design, sources=sources.tracers, atlas_fields=fields, domain=config.region
     )
@@ -180,10 +196,13 @@ def check(study: Study) -> Iterator[str]:
         yield (
             f"  {values.size:,} cells in common; observed {values.min():.4g} to {values.max():.4g}"
         )
+        if (errors := observed[-1].error) is not None:
+            least, most = np.nanmin(errors), np.nanmax(errors)
+            yield f"  its stated error, with any tolerance: {least:.3g} to {most:.3g}"
         if (weights := chosen(Cells.of(observed[-1]), config.weights)) != "equal":
             yield f"  cells are weighted by {weights} in the fit"
     if len(observed) == len(fields):
-        yield from _levels(study, read, observed)
-        yield _tuning(study, read, observed)
+        yield from _levels(study, read, observed) if study.has_fields else ()
+        yield from _tuning(study, read, observed)
     for name in sources.projections:
         yield from _projection(study, name)

@@ -16,12 +16,20 @@ from fieldcal.files.cf import patterns, units
 from fieldcal.files.cf.dates import DAY
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.variable import open_variable
-from fieldcal.files.inputs.design_table import DesignSource, numeric_columns, read_design
+from fieldcal.files.inputs.design_table import (
+    DesignSource,
+    numeric_columns,
+    parameter_columns,
+    read_design,
+)
 from fieldcal.files.inputs.each_run import run_names
+from fieldcal.files.inputs.goals import read_goals
+from fieldcal.files.inputs.run_names import fold
 from fieldcal.ocean.grid import Field
 from fieldcal.stages.model_runs import Ensemble
 from fieldcal.stages.tuning.misfits import default_run
 from fieldcal.study import discover, sizing
+from fieldcal.study.first_design import read_parameters
 from fieldcal.study.loading import merge, provisional, validate
 from fieldcal.study.reading import read_study
 from fieldcal.study.seasons import SEASON, Seasonal, of_season, shared_seasons
@@ -43,32 +51,64 @@ class Asked:
     """`tracer` holds any further keys of every tracer, and of its `observed` file."""
 
     design: str
-    fields: str
+    fields: str | None
     observed: str | None = None
     variables: list[str] = field(default_factory=list)
     observed_variables: list[str] = field(default_factory=list)
     default: str | None = None
     grid: list[str] = field(default_factory=list)
     tracer: dict[str, Any] = field(default_factory=dict)
+    metrics: str | None = None
+    targets: str | None = None
+    parameters: str | None = None
 
 
 class Draft:
     """`reasons` are by key, such as domain or ensemble.years."""
 
     def __init__(self, asked: Asked) -> None:
-        fields = Seasonal(asked.fields, "--fields")
-        design = asked.design.replace(SEASON, next(iter(fields.seasons), SEASON))
-        runs = {"name": _ensemble_name(asked.fields), "design": design, "fields": fields.first}
+        runs = {"name": _ensemble_name(asked.fields or ""), "design": asked.design}
         self.settings: dict[str, Any] = {"inherit": False, "ensemble": runs}
         self.reasons = {"inherit": "keys that are left out take neutral values, not the example's"}
-        if asked.grid:
-            self.settings["ensemble"]["grid"] = asked.grid
-        self._targets(asked, fields)
-        self._years()
-        self._parameters()
+        self.metric_columns: list[str] = []
+        if asked.metrics and asked.targets:
+            self._metrics(asked.metrics, asked.targets)
+        if asked.fields:
+            fields = Seasonal(asked.fields, "--fields")
+            runs["design"] = asked.design.replace(SEASON, next(iter(fields.seasons), SEASON))
+            runs["fields"] = fields.first
+            if asked.grid:
+                self.settings["ensemble"]["grid"] = asked.grid
+            self._targets(asked, fields)
+            self._years()
+        stated = read_parameters(Path(asked.parameters)).parameters if asked.parameters else []
+        self._parameters([each.model_dump(mode="json", exclude_unset=True) for each in stated])
         study, read, observed = self._read()
         for key, (value, reason) in sizing.choices(study, read, observed).items():
-            self.settings[key], self.reasons[key] = value, reason
+            if key != "parameters" or not stated:
+                self.settings[key], self.reasons[key] = value, reason
+
+    def _metrics(self, table: str, targets: str) -> None:
+        """Those of the targets that the table has a column for."""
+        goals, unused = read_goals(targets)
+        columns = {fold(name): name for name in parameter_columns(table)}
+        found = [each for each in goals if fold(each["name"]) in columns]
+        if not found:
+            raise InputError(
+                f"{table}: it has no column for any target in {targets} "
+                f"({listing([each['name'] for each in goals])}). Name them alike in both."
+            )
+        notes = [f"copied from {Path(targets).name}"]
+        if absent := [each["name"] for each in goals if each not in found]:
+            notes.append(f"passed over, for want of a column: {listing(absent)}")
+        if unsure := [each["name"] for each in found if "sd" not in each]:
+            notes.append(f"no sd, so the runs' spread serves: {listing(unsure)}")
+        if unused:
+            notes.append(f"its columns {listing(unused)} are not used")
+        if Path(table) == Path(self.settings["ensemble"]["design"]):
+            self.metric_columns = [columns[fold(each["name"])] for each in found]
+        self.settings["ensemble"]["metrics"] = table
+        self.settings["metrics"], self.reasons["metrics"] = found, "; ".join(notes)
 
     @property
     def sources(self) -> Sources:
@@ -169,12 +209,19 @@ class Draft:
             if years and not seen and isinstance(tracer["observed"], dict):
                 tracer["observed"].setdefault("years", None)
 
-    def _parameters(self) -> None:
-        sources, path = self.sources, self.settings["ensemble"]["design"]
-        names, others = numeric_columns(path, lambda: run_names(sources.tracers[0]))
-        design = read_design(
-            DesignSource(path, names, ignore_columns=others), lambda: run_names(sources.tracers[0])
-        )
+    def _stored_names(self) -> list[str]:
+        files = self.sources.first_files
+        return run_names(files) if files else []
+
+    def _parameters(self, stated: list[dict[str, Any]]) -> None:
+        if stated:
+            self.settings["parameters"], self.reasons["parameters"] = stated, "as given"
+            return
+        path = self.settings["ensemble"]["design"]
+        names, others = numeric_columns(path, self._stored_names)
+        names = [name for name in names if name not in self.metric_columns]
+        source = DesignSource(path, names, ignore_columns=others + self.metric_columns)
+        design = read_design(source, self._stored_names)
         if not design.varying:
             raise InputError(f"{path}: no column of numbers varies between runs. Check --design.")
         if others:
@@ -192,14 +239,13 @@ class Draft:
         self.reasons["ensemble.exclude"] = "; ".join(filter(None, [said, f"{len(runs)} {why}"]))
         if is_stuck or len(excluded) > MOST_FAILED * total:
             raise InputError(
-                f"{self.settings['ensemble']['fields']}: {len(excluded)} of the {total} runs "
+                f"{self.sources.of_runs[0].path}: {len(excluded)} of the {total} runs "
                 f"cannot be used ({self.reasons['ensemble.exclude']}). Check the files."
             )
 
     def _read(self) -> tuple[Study, Ensemble, list[Field]]:
         """Again after each fault that names runs to leave out."""
-        sources = self.sources
-        total = len(read_design(sources.design, lambda: run_names(sources.tracers[0])).runs)
+        total = len(read_design(self.sources.design, self._stored_names).runs)
         while True:
             with logs.once_each():
                 try:
@@ -213,7 +259,9 @@ class Draft:
                 sure = [x for x in logs.warnings_so_far() if any(each in x for each in _SURE)]
             if runs := list(dict.fromkeys(run for each in sure for run in runs_to_leave_out(each))):
                 self._leave_out(runs, "all zero or a copy of another", total)
-            elif twins := sizing.runs_equal_to(study.design, read.runs[0], observed[0]):
+            elif observed and (
+                twins := sizing.runs_equal_to(study.design, read.runs[0], observed[0])
+            ):
                 self._leave_out(twins, "the same as the observations", total)
             else:
                 if study.sources.defaults:
@@ -222,7 +270,7 @@ class Draft:
 
 
 def _ensemble_name(fields: str) -> str:
-    if paths.is_bundled(fields):
+    if fields and paths.is_bundled(fields):
         return "cGENIE"
     stem = Path(re.split(r"[{*]", fields)[0] or "Model").stem.strip("_-.")
     return "Model" if stem.lower() in ("", "run", "runs") else stem

@@ -15,6 +15,12 @@ from fieldcal.common.errors import InputError
 from fieldcal.study.schema import Config, Section
 
 _REQUIRED = ("design", "fields", "tracers", "parameters", "levels", "priors")
+# Without a field there is nothing to aggregate, and no variance to give a prior.
+_METRICS_ALONE = {
+    "tracers": [],
+    "levels": [{"name": "3d", "components": 1, "discrepancy_components": 0}],
+    "priors": [{"name": "stated", "b_nu": 1, "b_z": 1}],
+}
 
 
 def known_keys(section: type[Section] = Section) -> set[str]:
@@ -99,7 +105,10 @@ def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
         defaults = merge(defaults, read_file(paths.STUDIES / "blank.yaml"))
         defaults = {key: x for key, x in defaults.items() if key not in _REQUIRED}
         defaults["ensemble"] = {k: x for k, x in defaults["ensemble"].items() if k not in _REQUIRED}
-    return merge(defaults, given)
+    settings = merge(defaults, given)
+    if settings.get("metrics") and not settings.get("tracers"):
+        settings = merge({"ensemble": {"fields": None}}, settings) | _METRICS_ALONE
+    return settings
 
 
 def provisional(given: Mapping[str, Any]) -> dict[str, Any]:

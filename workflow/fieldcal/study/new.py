@@ -22,11 +22,15 @@ HEADING = (
     "# A fieldcal study, chosen from its files. Next: `fieldcal check`, then `fieldcal run`.\n"
 )
 PROJECTION = """
+# To add a later wave of runs, give its design and its `fields` or `metrics`:
+# waves:
+#   - {design: wave2.csv, metrics: wave2_metrics.csv}
+
 # To carry the answer on to a series that every run has, fill this in:
 # projections:
 #   - {name: change, path: series.nc, variable: amoc, baseline: [1970, 1999], future: [2070, 2099]}
 """
-ORDER = ("inherit", "ensemble", "atlas", "tracers", "domain", "parameters", "levels")
+ORDER = ("inherit", "ensemble", "atlas", "tracers", "metrics", "domain", "parameters", "levels")
 MOST_SHOWN = 70
 
 
@@ -62,7 +66,9 @@ def _from_folder(value: Any, folder: Path, key: str = "") -> Any:
         return {name: _from_folder(each, folder, name) for name, each in value.items()}
     if isinstance(value, list):
         return [_from_folder(each, folder, key) for each in value]
-    if key not in ("design", "fields", "default", "grid", "path"):
+    if key not in ("design", "fields", "metrics", "default", "grid", "path") or not isinstance(
+        value, str
+    ):
         return value
     if paths.is_bundled(value):
         return paths.shown(value)
@@ -93,7 +99,7 @@ def _lines(settings: dict[str, Any], reasons: dict[str, str], within: str = "") 
 
 
 def _brief(key: str, value: Any) -> str:
-    if key in ("parameters", "priors"):
+    if key in ("parameters", "priors", "metrics"):
         value = [each["name"] for each in value]
     if key == "levels":
         value = {each["name"]: each["components"] for each in value}

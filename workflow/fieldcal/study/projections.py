@@ -1,5 +1,6 @@
 """A projection's config, as its steps take it."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from fieldcal.files.cf.source import Source
@@ -37,9 +38,13 @@ def _examples(
     return SeriesExampleSource(source, examples.holds, projection.units)
 
 
-def projection_source(projection: schema.Projection) -> ProjectionSource:
+def projection_source(
+    projection: schema.Projection, wave_paths: Sequence[str] = ()
+) -> ProjectionSource:
     periods = [each for each in (projection.baseline, projection.future) if each]
-    runs = projection.source(projection.path, "projections", series_years=periods or None)
+    runs = projection.source(
+        projection.path, "projections", series_years=periods or None, wave_paths=wave_paths
+    )
     curve, observed = _curve(projection, runs), None
     if given := projection.observed:
         years = [given.years] if given.years else None

@@ -114,6 +114,12 @@ def _path_alone(given: Any) -> Any:
     return {"path": given} if isinstance(given, str) else given
 
 
+def _name_or_number(value: Any) -> str:
+    """YAML takes a number such as 1e-3 for text."""
+    is_name = isinstance(value, str) and not re.fullmatch(r"[\d.]+([eE][+-]?\d+)?", value)
+    return "<name>" if is_name else "<number>"
+
+
 def _name_or_files(value: Any) -> str:
     return "<name>" if isinstance(value, str) else "<files>"
 
@@ -200,6 +206,18 @@ class ObservedFile(Averaged):
     path: FilePath
 
 
+class ObservedField(ObservedFile):
+    """`error` is a standard deviation, or the name of a variable that holds them."""
+
+    error: (
+        Annotated[
+            Annotated[str, Tag("<name>")] | Annotated[PositiveFloat, Tag("<number>")],
+            Discriminator(_name_or_number),
+        ]
+        | None
+    ) = None
+
+
 class DefaultRun(Averaged):
     path: FilePath
     variable: str = ""
@@ -214,7 +232,8 @@ class AtlasFiles(Section):
 class Ensemble(Section):
     name: str | None
     design: FilePath
-    fields: RunsPath
+    fields: RunsPath | None
+    metrics: FilePath | None
     default: FilePath | None
     grid: GridFiles
     years: Years | None
@@ -238,17 +257,47 @@ class Tracer(Averaged):
         Annotated[
             Literal["potential_temperature", "conservative_temperature", "salinity"], Tag("<name>")
         ]
-        | Annotated[ObservedFile, Tag("<files>")],
+        | Annotated[ObservedField, Tag("<files>")],
         Discriminator(_name_or_files),
     ]
     path: RunsPath | None = None
     scale: PositiveFloat | None = None
     weight: NonNegativeFloat = 1.0
+    tolerance: NonNegativeFloat = 0.0
     default: Annotated[DefaultRun | None, BeforeValidator(_path_alone)] = None
 
     @property
     def title(self) -> str:
         return self.name or self.variable
+
+
+class Metric(Described):
+    name: Annotated[str, Field(min_length=1)]
+    variable: str = ""
+    path: RunsPath | None = None
+    years: Years | None = None
+    baseline: Years | None = None
+    value: float
+    sd: PositiveFloat | None = None
+    tolerance: NonNegativeFloat = 0.0
+    weight: NonNegativeFloat = 1.0
+    required: bool = False
+    default: float | None = None
+
+    @model_validator(mode="after")
+    def _years_need_a_series(self) -> Self:
+        if (self.years or self.baseline) and not self.path:
+            raise ValueError("`years` and `baseline` need the `path` of a series")
+        if self.baseline and not self.years:
+            raise ValueError("a `baseline` needs `years`")
+        return self
+
+
+class Wave(Section):
+    design: FilePath
+    fields: RunsPath | None = None
+    metrics: FilePath | None = None
+    files: dict[RunsPath, RunsPath] = Field(default_factory=dict)
 
 
 class Domain(Section):
@@ -523,7 +572,9 @@ class Config(Section):
     regridding: Literal["centres", "cell_means"]
     weights: Literal["auto", "equal", "area", "volume"]
     download: Download
-    tracers: Annotated[list[Tracer], Field(min_length=1)]
+    tracers: list[Tracer]
+    metrics: Annotated[list[Metric], Field(max_length=limits.METRICS)]
+    waves: list[Wave]
     domain: Domain
     parameters: Annotated[list[Parameter], Field(min_length=1, max_length=limits.PARAMETERS)]
     levels: Annotated[list[Level], Field(min_length=1)]
@@ -556,12 +607,27 @@ class Config(Section):
         return [VariancePrior(**each.model_dump()) for each in self.priors]
 
     @model_validator(mode="after")
+    def _targets_have_files(self) -> Self:
+        if not self.tracers and not self.metrics:
+            raise ValueError("tracers: there is nothing to compare; give one, or some `metrics`")
+        if not self.ensemble.fields and any(not each.path for each in self.tracers):
+            raise ValueError("ensemble.fields: missing; add it")
+        if not self.ensemble.metrics and any(not each.path for each in self.metrics):
+            raise ValueError(
+                "metrics: one has no `path`, so give their table as `ensemble.metrics`"
+            )
+        return self
+
+    @model_validator(mode="after")
     def _targets_can_be_tuned(self) -> Self:
-        if not any(each.weight for each in self.tracers):
-            raise ValueError("tracers: every `weight` is 0; give one a weight above that")
-        lacking = [each.title for each in self.tracers if not each.default]
-        if not self.ensemble.default and 0 < len(lacking) < len(self.tracers):
-            raise ValueError(f"tracers: {lacking[0]} has no `default`, as others do; give all one")
+        if not sum(x.weight for x in self.tracers) + sum(x.weight for x in self.metrics):
+            raise ValueError("every target's `weight` is 0; give one a weight above that")
+        lacking = [x.title for x in self.tracers if not (x.default or self.ensemble.default)]
+        lacking += [each.name for each in self.metrics if each.default is None]
+        if lacking and (
+            self.ensemble.default or len(lacking) < len(self.tracers) + len(self.metrics)
+        ):
+            raise ValueError(f"{lacking[0]} has no `default`; give every target one, or none")
         return self
 
     @model_validator(mode="after")
@@ -590,7 +656,7 @@ class Config(Section):
                 *RESERVED,
                 *variances,
             ],
-            "tracers": [tracer.title for tracer in self.tracers],
+            "tracers": [x.title for x in self.tracers] + [x.name for x in self.metrics],
             "levels": [level.name for level in self.levels],
             "priors": [*(prior.name for prior in self.priors), "combined"],
         }

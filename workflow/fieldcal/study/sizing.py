@@ -147,6 +147,12 @@ def _priors(tracers: list[Runs], observed: list[Field]) -> Choice:
 
 def choices(study: Study, read: Ensemble, observed: list[Field]) -> dict[str, Choice]:
     """By the config's keys, for all tracers together."""
+    parameters = (
+        [_prior(name, study.design.column(name)) for name in study.design.varying],
+        "all are free over the design's range; `fixed: VALUE` in place of a range holds one",
+    )
+    if not study.has_fields:
+        return {"parameters": parameters}
     scales = [each.scale for each in study.config.tracers]
     tracers = on_common_cells(read.runs, observed, scales, study.config.weights)
     cells = [runs.cells for runs in tracers]
@@ -158,10 +164,7 @@ def choices(study: Study, read: Ensemble, observed: list[Field]) -> dict[str, Ch
             levels.append(_level(name, aggregated, study.design, knots))
     return {
         "domain": _domain(cells),
-        "parameters": (
-            [_prior(name, study.design.column(name)) for name in study.design.varying],
-            "all are free over the design's range; `fixed: VALUE` in place of a range holds one",
-        ),
+        "parameters": parameters,
         "levels": (
             levels,
             f"components up to {VARIANCE:.1%} of the variance, while the parameters predict them; "

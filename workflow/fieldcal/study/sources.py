@@ -5,13 +5,16 @@ from pathlib import Path
 from typing import Any
 
 from fieldcal.common import paths
+from fieldcal.common.errors import InputError
 from fieldcal.common.labels import Labels
+from fieldcal.common.records import build
 from fieldcal.files.atlases.editions import EDITIONS, QUANTITIES, named_atlas
 from fieldcal.files.cf.patterns import RUN
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.atlas import field_like
 from fieldcal.files.inputs.design_table import DesignSource
 from fieldcal.files.inputs.examples import ExampleSource
+from fieldcal.files.inputs.metrics import Goal, MetricSource
 from fieldcal.study import schema
 from fieldcal.study.projections import projection_source
 
@@ -22,12 +25,18 @@ class Sources:
         self.design = DesignSource(
             ensemble.design,
             [parameter.name for parameter in config.parameters],
-            **ensemble.model_dump(include={"exclude", "ignore_columns", "decimal", "match"}),
+            wave_paths=[each.design for each in config.waves],
+            ignore_columns=ensemble.ignore_columns + self._metrics_in_design(),
+            **ensemble.model_dump(include={"exclude", "decimal", "match"}),
         )
         self.series_years = [config.domain.years] if config.domain.years else None
         self.tracers = [self._runs(tracer) for tracer in config.tracers]
         self.defaults = [source for x in config.tracers if (source := self._default(x))]
-        self.projections = {each.name: projection_source(each) for each in config.projections}
+        self.metrics = [self._metric(each) for each in config.metrics]
+        self.projections = {
+            each.name: projection_source(each, self._wave_paths(each.path))
+            for each in config.projections
+        }
         self.edition = EDITIONS.get(config.atlas) if isinstance(config.atlas, str) else None
         # For a World Ocean Atlas, the files' places in the cache.
         self.atlas = {
@@ -46,7 +55,15 @@ class Sources:
             else self._observed(tracer.observed, "observed", self._periods(tracer))
             for tracer in config.tracers
         ]
-        self.observed = [replace(each, regridding=config.regridding) for each in observed]
+        self.observed = [
+            replace(
+                each,
+                regridding=config.regridding,
+                error=None if isinstance(tracer.observed, str) else tracer.observed.error,
+                tolerance=tracer.tolerance,
+            )
+            for each, tracer in zip(observed, config.tracers, strict=True)
+        ]
         self.observed_files = [
             each for each, name in zip(self.observed, self.atlas_fields, strict=True) if not name
         ]
@@ -80,7 +97,54 @@ class Sources:
 
     def _runs(self, tracer: schema.Tracer) -> Source:
         path = tracer.path or self.config.ensemble.fields
-        return tracer.source(path, "tracers", **self._of_the_model(tracer), **self._periods(tracer))
+        assert path is not None
+        keys = self._of_the_model(tracer) | self._periods(tracer)
+        return tracer.source(path, "tracers", wave_paths=self._wave_paths(path), **keys)
+
+    def _wave_paths(self, path: str) -> list[str]:
+        """What stands in each later wave for the first's path. A pattern may serve them all."""
+        ensemble, found = self.config.ensemble, []
+        for number, wave in enumerate(self.config.waves, 2):
+            metrics = wave.metrics or (wave.design if ensemble.metrics == ensemble.design else None)
+            usual = {ensemble.fields: wave.fields, ensemble.metrics: metrics}
+            own = wave.files.get(path) or usual.get(path) or (path if RUN in path else None)
+            if own is None:
+                key = {ensemble.fields: "fields", ensemble.metrics: "metrics"}.get(path)
+                entry = f"{key}: PATH" if key else f"files: {{{paths.shown(path)}: PATH}}"
+                raise InputError(
+                    f"waves: wave {number} has nothing in place of {paths.shown(path)}. Add "
+                    f"`{entry}` to it."
+                )
+            found.append(own)
+        return found
+
+    def _metrics_in_design(self) -> list[str]:
+        if self.config.ensemble.metrics != self.config.ensemble.design:
+            return []
+        return [each.variable or each.name for each in self.config.metrics if not each.path]
+
+    def _metric(self, metric: schema.Metric) -> MetricSource:
+        ensemble = self.config.ensemble
+        path = metric.path or ensemble.metrics
+        assert path is not None
+        periods = [each for each in (metric.baseline, metric.years) if each]
+        source = metric.model_copy(update={"variable": metric.variable or metric.name}).source(
+            path, "metrics", series_years=periods or None, wave_paths=self._wave_paths(path)
+        )
+        goal = build(Goal, metric.model_dump())
+        in_table = metric.path is None
+        return MetricSource(goal, source, in_table, metric.years, metric.baseline, ensemble.decimal)
+
+    @property
+    def of_runs(self) -> list[Source]:
+        """Every source that has something of each run."""
+        return [*self.tracers, *(each.source for each in self.metrics), *self.series.values()]
+
+    @property
+    def first_files(self) -> Source | None:
+        """The netCDF source whose run names serve a design that has none."""
+        in_files = [each.source for each in self.metrics if not each.in_table]
+        return next(iter(self.tracers + in_files), None)
 
     def _default(self, tracer: schema.Tracer) -> Source | None:
         """The default run, described as the runs are but for its own keys."""
@@ -106,13 +170,15 @@ class Sources:
         """Those of the config; failing that, the bundled runs have their own to be scored on."""
         given = self.config.discrepancy.examples
         bundled = all(paths.shown(each.path) == "example:fields.nc" for each in self.tracers)
+        if not self.tracers:
+            return None
         if given is None and bundled and self.config.inherit:
             given = schema.Examples(path="example:model_errors.nc", holds="differences")
         return given.source(self.tracers, self.config.regridding) if given else None
 
     @property
     def labels(self) -> Labels:
-        path, atlas = self.tracers[0].path, self.config.atlas
+        path, atlas = self.of_runs[0].path, self.config.atlas
         bundled = paths.is_bundled(path)
         ensemble = "cGENIE" if bundled else Path(path.partition(RUN)[0] or "the").name
         if isinstance(atlas, schema.AtlasFiles):
@@ -121,8 +187,10 @@ class Sources:
             title = "the " + (self.edition.title if self.edition else "Levitus atlas")
         pairs = zip(self.atlas_fields, self.observed, strict=True)
         observed = [*dict.fromkeys(title if x else Path(each.path).name for x, each in pairs)]
+        if self.metrics:
+            observed.append(f"{len(self.metrics)} metrics" if self.metrics[1:] else "a metric")
         if len(observed) > 2:
-            observed = [observed[0], f"{len(observed) - 1} other files"]
+            observed = [observed[0], f"{len(observed) - 1} more"]
         bundled_errors = tuple(
             each.name
             for each in self.config.projections

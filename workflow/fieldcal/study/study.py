@@ -4,11 +4,12 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from fieldcal.common.labels import ALTERNATIVE
+from fieldcal.common.labels import ALTERNATIVE, LEVEL_TITLES
 from fieldcal.ensemble.design import Design
 from fieldcal.ocean.aggregate import LEVELS
 from fieldcal.ocean.grid import Grid
 from fieldcal.stages.discrepancy import DiscrepancySettings
+from fieldcal.stages.tuning.misfits import MisfitSettings
 from fieldcal.stats.priors import Parameter, free_only
 from fieldcal.study.outputs import Files
 from fieldcal.study.schema import Config, Level
@@ -38,6 +39,41 @@ class Study:
             [each.name for each in own] for own in (self.config.priors, self.config.projections)
         )
         return Files(self.config.output, list(self.levels), *named)
+
+    @property
+    def has_fields(self) -> bool:
+        return bool(self.config.tracers)
+
+    def if_fields(self, path: str) -> list[str]:
+        """An input that a study of metrics alone does not have."""
+        return [path] if self.has_fields else []
+
+    def at_finest(self, title: str) -> str:
+        return f"{title}, {LEVEL_TITLES[self.finest]}" if self.has_fields else title
+
+    @property
+    def method(self) -> str:
+        """Of the discrepancy; empty without fields."""
+        return self.config.discrepancy.method if self.has_fields else ""
+
+    @property
+    def targets(self) -> list[str]:
+        return [x.title for x in self.config.tracers] + [x.name for x in self.config.metrics]
+
+    @property
+    def states_errors(self) -> bool:
+        of_fields = (each.error or each.tolerance for each in self.sources.observed)
+        return bool(self.config.metrics) or any(of_fields)
+
+    @property
+    def misfit_settings(self) -> MisfitSettings:
+        tracers = self.config.tracers
+        weights, tolerances = [x.weight for x in tracers], [x.tolerance for x in tracers]
+        return MisfitSettings(weights, tolerances, self.config.weights)
+
+    def metric_likelihood(self, data: str = "observed") -> list[str]:
+        """Its file, if there are metrics. They say nothing of pseudo-observations."""
+        return [self.files.metric_likelihood] if self.config.metrics and data != "pseudo" else []
 
     @property
     def curves(self) -> list[str]:

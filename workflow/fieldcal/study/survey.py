@@ -13,11 +13,12 @@ from fieldcal.ensemble import design as designs
 from fieldcal.ensemble.screening import entangled_columns
 from fieldcal.files.cf.patterns import matching_files
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.design_table import read_design
-from fieldcal.files.inputs.each_run import run_names, survey
+from fieldcal.files.inputs.each_run import survey
 from fieldcal.files.inputs.examples import example_names
+from fieldcal.files.inputs.metrics import read_metric
 from fieldcal.files.inputs.observed import survey_field
 from fieldcal.files.inputs.projections import survey_projection
+from fieldcal.files.inputs.waves import read_waves
 from fieldcal.ocean.aggregate import LEVELS, averaged_grid
 from fieldcal.study.loading import file_warnings, validate
 from fieldcal.study.sources import Sources
@@ -33,6 +34,11 @@ def _at_hand(sources: Sources) -> list[Source]:
 def _check_files(sources: Sources) -> None:
     needed = {sources.design.path: "the design table (ensemble.design)"}
     needed |= {s.path: f"{s.variable} of every run (ensemble.fields)" for s in sources.tracers}
+    for metric in sources.metrics:
+        needed.setdefault(metric.source.path, f"{metric.goal.name} of every run (metrics)")
+    later = [path for each in sources.of_runs for path in each.wave_paths]
+    later += sources.design.wave_paths
+    needed |= dict.fromkeys(later, "a later wave (waves)")
     for name, series in sources.series.items():
         needed.setdefault(series.path, f"{series.variable} of every run (projection {name})")
     needed |= {s.path: f"the observed {s.variable} ({s.setting})" for s in _at_hand(sources)}
@@ -55,6 +61,22 @@ def _check_files(sources: Sources) -> None:
             f"This study needs files that are not there:{''.join(missing)}\n"
             f"Put them in place, or correct those settings. Paths start at {Path.cwd()}."
         )
+
+
+def _check_waves(sources: Sources) -> None:
+    """A run rewrites the results, so no wave's design may lie among them."""
+    output, tables = Path(sources.config.output).resolve(), [sources.design.path]
+    for path in sources.design.wave_paths:
+        if Path(path).resolve() == output / "next_runs.csv":
+            raise InputError(
+                f"{path}: the next run would overwrite this design. Copy it out of {output.name}/, "
+                "and name the copy under `waves`."
+            )
+        if any(map(Path(path).samefile, tables)):
+            raise InputError(
+                f"{path}: this design is given for two waves. Remove one from `waves`."
+            )
+        tables.append(path)
 
 
 def _check_coverage(study: Study) -> None:
@@ -80,11 +102,11 @@ def _check_levels(study: Study) -> None:
 def _check_bundled_runs(study: Study) -> None:
     """Defaults that still point at the example's runs must not be matched to other runs."""
     sources = study.sources
-    bundled = [s for s in (*sources.tracers, *sources.series.values()) if paths.is_bundled(s.path)]
+    bundled = [each for each in sources.of_runs if paths.is_bundled(each.path)]
     if not bundled or paths.is_bundled(sources.design.path):
         return
     example = np.loadtxt(paths.EXAMPLE / "design.csv", delimiter=",", skiprows=1, usecols=(1, 2, 3))
-    same = np.isclose(example[:, None, :, None], study.design.values[None, :, None, :])
+    same = np.isclose(example[:, None, :, None], study.design.waves[0].values[None, :, None, :])
     if not (same.any(axis=3).sum(axis=2) >= min(3, len(study.design.names))).any(axis=0).all():
         fix = (
             "`projections`, to [] for none"
@@ -104,10 +126,12 @@ def open_study(
     config = validate(settings, ", ".join(map(str, files)) or origin)
     sources, asked = Sources(config), [parameter.model_dump() for parameter in config.parameters]
     _check_files(sources)
-    design = read_design(sources.design, lambda: run_names(sources.tracers[0]))
+    _check_waves(sources)
+    design = read_waves(sources.design, sources.first_files)
     try:
         for level in config.levels:
             designs.check_run_count(design, level.components, f"`components` of level {level.name}")
+        designs.check_run_count(design.waves[0], 1, "`components`")
         parameters = designs.resolve_parameters(design, asked)
     except InputError as error:
         raise sources.design.fault(str(error)) from error
@@ -124,8 +148,15 @@ def open_study(
     for each in sources.defaults:
         survey_field(each)
     study = Study(config, sources, design, parameters, grids, observed, warnings)
-    for check in (_check_levels, _check_coverage, _check_bundled_runs):
-        check(study)
+    if study.has_fields:
+        _check_levels(study)
+        _check_coverage(study)
+    _check_bundled_runs(study)
+    for metric in sources.metrics:
+        if metric.in_table:
+            read_metric(metric, design)  # a table has no header apart from its values
+        else:
+            survey(metric.source, design)
     for name, projection in sources.projections.items():
         sources.projections[name] = survey_projection(projection, design)
     for source in sources.examples.tracers if sources.examples else []:

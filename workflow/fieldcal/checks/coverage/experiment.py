@@ -124,7 +124,12 @@ class Experiment:
         return held_out_groups(self.design, self.parameter, self.truth_count)
 
     def truths(self) -> Iterator[Truth]:
-        problem, design, name = self.problem, self.design, self.parameter.name
+        # The real metrics say nothing of a made-up ocean.
+        problem, design, name = (
+            replace(self.problem, metrics=None),
+            self.design,
+            self.parameter.name,
+        )
         cells = [runs.cells for runs in self.whole]
         for number, group in enumerate(self.groups):
             rng = generator(problem.seed, "coverage", number)

@@ -2,7 +2,7 @@
 
 import os
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fieldcal.common import logs, paths
@@ -60,6 +60,13 @@ class Source:
     name: str = ""  # of the target, if not the variable's
     months: list[int] | None = None
     baseline: tuple[int, int] | None = None  # the years whose mean is subtracted
+    wave_paths: list[str] = field(default_factory=list)  # in place of `path`, in each later wave
+    error: float | str | None = None  # of observations: a number, or a variable's name
+    tolerance: float = 0.0
+
+    def of_wave(self, index: int) -> "Source":
+        """Counted from 0."""
+        return replace(self, path=[self.path, *self.wave_paths][index], wave_paths=[])
 
     @property
     def field_periods(self) -> list[Period] | None:

@@ -150,4 +150,7 @@ def in_common(field: Field, ensemble_mean: Field, source: Source) -> Field:
             "fiftyfold in size. Are they in the same units?"
         )
     _warn_of_extent(np.isfinite(field.values) & cells.used, cells, source)
-    return cells.field(values)
+    observed = cells.field(values)
+    if field.error is None:
+        return observed
+    return replace(observed, error=np.where(np.isfinite(observed.values), field.error, np.nan))

@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from fieldcal.common import limits, logs, paths
+from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import listing
 from fieldcal.ensemble.design import Design
@@ -29,6 +30,8 @@ _ID_HEADING = (
 )
 _COUNTER = r"(run|member|sim|job|case)?[-_ ]?(index|idx|number|num|no|id|seed)?"
 RUN_COLUMNS = ("run", "run_id", "run_name", "member", "name", "id")
+# The columns of next_runs.csv that are no parameters.
+REMARKS = ("implausibility", "purpose")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}({mark}\d{{3}})+"
 Rows = list[tuple[int, list[str]]]
@@ -36,12 +39,21 @@ Rows = list[tuple[int, list[str]]]
 
 @dataclass(frozen=True)
 class DesignSource:
+    """A table with a row a run. The config names it as `setting`, and its columns under `key`."""
+
     path: str
     parameters: list[str]
     exclude: list[str] = field(default_factory=list)
     ignore_columns: list[str] = field(default_factory=list)
     decimal: str | None = None
     match: str | None = None
+    wave_paths: list[str] = field(default_factory=list)
+    setting: str = "ensemble.design"
+    key: str = "parameters"
+
+    def check_length(self, runs: int) -> None:
+        if runs > limits.RUNS:
+            raise self.too_long(f"{runs:,}")
 
     def warn(self, message: str) -> None:
         logs.warn(f"{paths.shown(self.path)}: {message}")
@@ -60,7 +72,7 @@ def _decode(source: DesignSource) -> str:
             if raw not in stored_design.SIGNATURES:
                 raw += file.read(MOST_BYTES)
     except OSError as error:
-        raise source.fault(f"{error.strerror}. Check `ensemble.design`.") from error
+        raise source.fault(f"{error.strerror}. Check `{source.setting}`.") from error
     if raw in stored_design.SIGNATURES:
         return stored_design.as_text(source.path, source.parameters, source.fault)
     if raw.startswith(b"PK\x03\x04") and len(raw) <= MOST_BYTES:
@@ -101,10 +113,10 @@ def _headed(cells: list[str], below: Rows) -> int:
 
 
 def _is_number(cell: str) -> bool:
-    return any(_number(cell, mark) is not None for mark in ".,")
+    return any(number(cell, mark) is not None for mark in ".,")
 
 
-def _table(source: DesignSource) -> tuple[list[str], Rows, str]:
+def read_table(source: DesignSource) -> tuple[list[str], Rows, str]:
     """The row that names the most parameters, the rows below it, and their delimiter."""
     content, wanted = _decode(source), {fold(name) for name in source.parameters}
     lines = (line for line in io.StringIO(content, newline=None) if line.strip(",;| \t\n"))
@@ -126,7 +138,7 @@ def _table(source: DesignSource) -> tuple[list[str], Rows, str]:
     if missing:
         raise source.fault(
             f"no column {listing(missing)}; its header has {listing(header, 25) or 'nothing'}. "
-            "List the table's own columns under `parameters`."
+            + (f"List the table's own columns under `{source.key}`." if source.key else "Add it.")
         )
     repeated = [name for name, count in Counter(map(fold, header)).items() if name and count > 1]
     if repeated:
@@ -144,7 +156,7 @@ def _table(source: DesignSource) -> tuple[list[str], Rows, str]:
     return header[:width], padded, delimiter
 
 
-def _decimal_mark(cells: list[str], delimiter: str, source: DesignSource) -> str:
+def decimal_mark(cells: list[str], delimiter: str, source: DesignSource) -> str:
     if source.decimal:
         return source.decimal
     marked = {mark: [cell for cell in cells if mark in cell] for mark in ".,"}
@@ -169,7 +181,7 @@ def _decimal_mark(cells: list[str], delimiter: str, source: DesignSource) -> str
     )
 
 
-def _number(cell: str, decimal: str) -> float | None:
+def number(cell: str, decimal: str) -> float | None:
     group = re.escape(".,".replace(decimal, "")) + " '\u00a0\u202f"
     whole, mark, fraction = cell.lower().replace("\u2212", "-").replace("d", "e").partition(decimal)
     if re.fullmatch(_GROUPED.format(mark=f"[{group}]"), whole):
@@ -201,11 +213,11 @@ def _run_names(header: list[str], rows: Rows, source: DesignSource) -> tuple[int
 
 
 def _check_other_columns(columns: dict[str, list[str]], decimal: str, source: DesignSource) -> None:
-    known = set(map(fold, source.parameters + source.ignore_columns))
+    known = set(map(fold, [*source.parameters, *source.ignore_columns, *REMARKS]))
     for name, cells in columns.items():
         if not name or fold(name) in known or fold(name).startswith("unnamed"):
             continue
-        values = [_number(cell, decimal) for cell in cells]
+        values = [number(cell, decimal) for cell in cells]
         fix = "list it in `ensemble.ignore_columns` if it is no input"
         if len(set(values) - {None}) > 1:
             raise source.fault(
@@ -256,8 +268,7 @@ def _names(
     header: list[str], rows: Rows, source: DesignSource, stored_names: Callable[[], list[str]]
 ) -> tuple[int | None, list[str]]:
     """The run column, and its names; or None, and the files' own names."""
-    if len(rows) > limits.RUNS:
-        raise source.too_long(f"{len(rows):,}")
+    source.check_length(len(rows))
     if not rows:
         raise source.fault("it has a header but no runs. Add a row for each.")
     run_column, runs = _run_names(header, rows, source)
@@ -272,16 +283,44 @@ def _names(
 def parameter_columns(path: str, stored_names: Callable[[], list[str]] = list) -> list[str]:
     """The columns of a plain table, other than the runs' names."""
     source = DesignSource(path, [])
-    header, rows, _ = _table(source)
+    header, rows, _ = read_table(source)
     run_column, _ = _names(header, rows, source, stored_names)
-    return [name for index, name in enumerate(header) if name and index != run_column]
+    names = [name for index, name in enumerate(header) if name and index != run_column]
+    return [name for name in names if fold(name) not in REMARKS]
+
+
+def table_names(source: DesignSource, stored_names: Callable[[], list[str]]) -> list[str]:
+    """Every row's run name, as `read_design` has them."""
+    header, rows, _ = read_table(source)
+    _, runs = _names(header, rows, source, stored_names)
+    return runs if len(runs) == len(rows) else [str(row + 1) for row in range(len(rows))]
+
+
+def read_numbers(
+    source: DesignSource, known_names: Callable[[], list[str]]
+) -> tuple[list[str], Array]:
+    """The table's own run names, if it has any, and its (row, column) numbers; NaN for others."""
+    header, rows, delimiter = read_table(source)
+    run_column, runs = _names(header, rows, source, known_names)
+    columns = [list(map(fold, header)).index(fold(name)) for name in source.parameters]
+    cells = [[row[column] for column in columns] for _, row in rows]
+    # One column may be too few to tell the decimal mark by.
+    every = [
+        cell
+        for _, row in rows
+        for i, cell in enumerate(row)
+        if i != run_column and _is_number(cell)
+    ]
+    decimal = decimal_mark(every, delimiter, source)
+    values = np.array([[number(cell, decimal) for cell in row] for row in cells], float)
+    return [] if run_column is None else runs, values
 
 
 def numeric_columns(
     path: str, stored_names: Callable[[], list[str]]
 ) -> tuple[list[str], list[str]]:
     """The columns that mostly hold numbers, and the others; but not the runs' names."""
-    header, rows, _ = _table(DesignSource(path, []))
+    header, rows, _ = read_table(DesignSource(path, []))
     columns = parameter_columns(path, stored_names)
 
     def is_numeric(name: str) -> bool:
@@ -298,7 +337,7 @@ def numeric_columns(
 
 def read_design(source: DesignSource, stored_names: Callable[[], list[str]] = list) -> Design:
     """A table without run names takes those that `stored_names` finds, row by row."""
-    header, rows, delimiter = _table(source)
+    header, rows, delimiter = read_table(source)
     run_column, runs = _names(header, rows, source, stored_names)
     named = len(runs) == len(rows)
     runs = runs if named else [str(row + 1) for row in range(len(rows))]
@@ -317,17 +356,17 @@ def read_design(source: DesignSource, stored_names: Callable[[], list[str]] = li
     }
     by_name = {fold(name): cells for name, cells in columns.items()}
     cells = [by_name[fold(name)] for name in source.parameters]
-    decimal = _decimal_mark([cell for column in cells for cell in column], delimiter, source)
+    decimal = decimal_mark([cell for column in cells for cell in column], delimiter, source)
     values = np.empty((len(kept), len(cells)))
     for row, column in np.ndindex(values.shape):
-        number = _number(cells[column][row], decimal)
-        if number is None:
+        value = number(cells[column][row], decimal)
+        if value is None:
             raise source.fault(
                 f"line {rows[kept[row]][0]}, run {runs[kept[row]]}: {source.parameters[column]} is "
                 f"'{cells[column][row]}', not a number. Correct it, or leave the run out with "
                 "`ensemble.exclude`."
             )
-        values[row, column] = number
+        values[row, column] = value
     _check_other_columns(columns, decimal, source)
     names = [runs[row] for row in kept]
     return Design(

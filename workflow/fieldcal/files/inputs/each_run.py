@@ -33,6 +33,9 @@ SHARED = 5
 def refuse_runs(source: Source, design: Design, failed: Array, fault: str, fix: str) -> None:
     """Advises leaving the failed runs out; or `fix`, if they are most of the ensemble."""
     runs = design.where(failed)
+    if runs and source.wave_paths:
+        at_fault = [bool(failed[rows].any()) for rows in design.wave_rows]
+        source = source.of_wave(at_fault.index(True))
     if 2 * len(runs) > len(failed):
         which = "every run" if failed.all() else f"{len(runs)} of the {len(failed)} runs"
         raise source.fault(f"in {which}, {source.variable} {fault}. {fix}")
@@ -153,8 +156,19 @@ def _header(source: Source, has_runs: bool, domain: Domain | None) -> Header:
         return Header(grid, variable.kind)
 
 
-def survey(source: Source, design: Design, domain: Domain | None = None) -> Header:
-    """Of the runs, once all are known to be there and within the limits. No field is read."""
+def each_wave(source: Source, design: Design) -> Iterator[tuple[int, Design, Source]]:
+    """Each wave's first row in the design, its own design, and its files."""
+    for index, (wave, rows) in enumerate(zip(design.waves, design.wave_rows, strict=True)):
+        own = source.of_wave(index)
+        if wave.prefix and own.path in [source.path, *source.wave_paths][:index]:
+            raise own.fault(
+                f"wave {index + 1} names its runs as an earlier wave does, so both would read "
+                "these files. Rename its runs, or give its own files under `waves`."
+            )
+        yield int(rows[0]), wave, own
+
+
+def _survey_wave(source: Source, design: Design, domain: Domain | None) -> Header:
     positions = pair(design, stored_runs(source, design, thorough=False), source).positions
     if RUN in source.path:
         headers = _each_file(source, design, positions, lambda own: _header(own, False, domain))
@@ -163,6 +177,12 @@ def survey(source: Source, design: Design, domain: Domain | None = None) -> Head
             list(headers)  # the first run has a fault, and this finds the others that have
     else:
         header = _header(source, True, domain)
+    return header
+
+
+def survey(source: Source, design: Design, domain: Domain | None = None) -> Header:
+    """Of the runs, once all are known to be there and within the limits. No field is read."""
+    header, *_ = (_survey_wave(own, wave, domain) for _, wave, own in each_wave(source, design))
     grid = header.grid
     values = len(design.runs) * math.prod(grid.shape)
     if values > limits.ENSEMBLE_VALUES:
@@ -177,8 +197,16 @@ def read_runs(
     source: Source, design: Design, quantity: str | None = None
 ) -> Iterator[tuple[int, Reading, Variable]]:
     """Each run's row in the design, its field and the variable read, in no particular order."""
-    positions = pair(design, stored_runs(source, design), source).positions
     shared = Shared(measured=True)
+    for start, wave, own in each_wave(source, design):
+        for row, reading, variable in _read_wave(own, wave, quantity, shared):
+            yield start + row, reading, variable
+
+
+def _read_wave(
+    source: Source, design: Design, quantity: str | None, shared: Shared
+) -> Iterator[tuple[int, Reading, Variable]]:
+    positions = pair(design, stored_runs(source, design), source).positions
     if RUN in source.path:
 
         def read(own: Source) -> tuple[Reading, Variable]:

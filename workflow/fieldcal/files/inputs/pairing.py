@@ -78,7 +78,9 @@ def _complete(found: list[int], by: str, design: Design, stored: Stored, source:
         )
     if missing:
         raise source.fault(f"the run {listing(missing)} is missing. {leave_out(missing)}")
-    if extra := [stored.names[n] for n in sorted(set(range(stored.count)) - set(found))]:
+    unused = [stored.names[n] for n in sorted(set(range(stored.count)) - set(found))]
+    elsewhere = set(map(run_names.plain, design.elsewhere))
+    if extra := [name for name in unused if run_names.plain(name) not in elsewhere]:
         source.warn(f"the run {listing(extra)} is not in the design, and is not used.")
     return Pairing(positions, by if design.has_own_names or found != sorted(found) else "position")
 

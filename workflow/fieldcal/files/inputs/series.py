@@ -53,7 +53,9 @@ def change_of(reading: Reading, variable: Variable, baseline: Years, future: Yea
     if not variable.is_series:
         return float(reading.field.values.item())
     values = written(reading, variable.source)
-    end = _mean(values, variable, future, "future")
+    end = _mean(
+        values, variable, future, "years" if variable.source.setting == "metrics" else "future"
+    )
     return end - _mean(values, variable, baseline, "baseline") if baseline else end
 
 

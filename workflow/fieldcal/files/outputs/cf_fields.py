@@ -124,4 +124,9 @@ def save_fields(path: str | Path, fields: list[Field], provenance: Provenance) -
             )
             described = {"name": field.name, "units": field.units, "kind": field.kind}
             record.append({**described, "grid": grid, "values": values})
+            if field.error is not None:
+                about = {"long_name": f"stated error of {field.name}, with its tolerance", **links}
+                about["units"] = _described(field)["units"]
+                name = f"{field.name}_stated_error"
+                record[-1]["error"] = put(dataset, name, field.error, axes, fill=np.nan, **about)
         dataset.record = json.dumps(record)

@@ -20,31 +20,41 @@ LUCK = 0.5
 
 
 def _score_rows(
-    misfits: Misfits, run: str, kind: str, errors: Array, sds: list[float] | None = None
+    misfits: Misfits, run: str, kind: str, errors: Array, values: list[float | None]
 ) -> list[dict[str, Any]]:
-    """`sds` are of all targets combined, and then of each."""
-    combined = float(errors @ misfits.shares)
-    rows = [{"target": COMBINED, "misfit": combined, "rms": None, "units": ""}]
-    for target, error in zip(misfits.targets, errors.tolist(), strict=True):
-        rms = error * target.reference
-        rows.append({"target": target.name, "misfit": error, "rms": rms, "units": target.units})
-    spreads: list[Any] = sds or [None] * len(rows)
-    return [
-        {"run": run, "kind": kind, **row, "misfit_sd": sd}
-        for row, sd in zip(rows, spreads, strict=True)
-    ]
+    """Of all targets combined, and then of each. `values` are the metrics'."""
+    blank = {"run": run, "kind": kind, "misfit_sd": None, "rms": None, "units": "", "value": None}
+    rows = [blank | {"target": COMBINED, "misfit": float(errors @ misfits.shares)}]
+    values = [None] * (len(errors) - len(values)) + values
+    for target, error, value in zip(misfits.targets, errors.tolist(), values, strict=True):
+        own = {"misfit": error, "rms": error * target.reference, "value": value}
+        rows.append(blank | own | {"target": target.name, "units": target.units})
+    return rows
 
 
 def score_table(design: Design, misfits: Misfits, tuned: Tuned) -> Csv:
     """The tuned setting, any default run, and then the runs from the best to the worst."""
-    sds = [tuned.sd, *tuned.sd_by_target.tolist()]
-    rows = _score_rows(misfits, "tuned", "tuned", tuned.by_target, sds)
+    rows = _score_rows(misfits, "tuned", "tuned", tuned.by_target, tuned.predicted.tolist())
+    for row, sd in zip(rows, [tuned.sd, *tuned.sd_by_target], strict=True):
+        row["misfit_sd"] = sd
     if misfits.has_default:
-        rows += _score_rows(misfits, "default", "default", np.ones(len(misfits.targets)))
-    by_target = misfits.by_target
-    for row in np.argsort(misfits.of_runs, kind="stable"):
-        rows += _score_rows(misfits, design.runs[row], "run", by_target[row])
-    return Csv(rows, ["run", "kind", "target", "misfit", "misfit_sd", "rms", "units"])
+        defaults = [each.goal.default for each in misfits.metrics]
+        rows += _score_rows(misfits, "default", "default", np.ones(len(misfits.targets)), defaults)
+    by_target, values = misfits.by_target, misfits.metric_values
+    for index in np.argsort(misfits.of_runs, kind="stable"):
+        rows += _score_rows(
+            misfits, design.runs[index], "run", by_target[index], values[index].tolist()
+        )
+    return Csv(rows, ["run", "kind", "target", "misfit", "misfit_sd", "rms", "units", "value"])
+
+
+def predictions(misfits: Misfits, tuned: Tuned) -> list[str]:
+    """Each metric's value at the tuned setting, to the digits that its uncertainty warrants."""
+    spelt_out = []
+    for metric, value, sd in zip(misfits.metrics, tuned.predicted, tuned.predicted_sd, strict=True):
+        places = max(0, int(1 - np.floor(np.log10(max(sd, metric.error / 10)))))
+        spelt_out.append(f"{value:.{places}f} ± {sd:.{places}f}")
+    return spelt_out
 
 
 def range_table(tuned: Tuned) -> Csv:
@@ -64,6 +74,8 @@ def _against(misfit: float, other: float) -> str:
 
 def _advice(tuned: Tuned) -> str:
     run = tuned.best_run
+    if tuned.is_clearly_better and not run.meets_required:
+        return "No existing run meets the required metrics, so run the tuned setting next."
     if tuned.is_clearly_better:
         return "Run the tuned setting next."
     if not run.beats_default:
@@ -77,6 +89,13 @@ def _advice(tuned: Tuned) -> str:
             "so the tuned setting is still worth a run."
         )
     return advice
+
+
+def unmet_warning(tuned: Tuned) -> str:
+    return (
+        f"No setting meets the required {listing(tuned.unmet)}, and the tuned one only comes "
+        "nearest. Widen the parameters' ranges, or give a `tolerance`."
+    )
 
 
 def sentences(misfits: Misfits, tuned: Tuned) -> list[str]:
@@ -93,6 +112,12 @@ def sentences(misfits: Misfits, tuned: Tuned) -> list[str]:
         f"{run.name} ({run.misfit:.3f}).",
         _advice(tuned),
     ]
+    if misfits.metrics:
+        pairs = zip(misfits.metrics, predictions(misfits, tuned), strict=True)
+        values = [f"{x.goal.name} {value} (target {x.goal.value:.4g})" for x, value in pairs]
+        lines.append(f"The tuned setting is predicted to give {listing(values, 6)}.")
+    if tuned.unmet:
+        lines.append(unmet_warning(tuned))
     if bounded := [f"{x.parameter} ({x.bound})" for x in tuned.ranges if x.bound and x.matters]:
         lines.append(f"At a bound, so a wider range may fit better: {listing(bounded)}.")
     idle = [

@@ -33,7 +33,7 @@ class Bias:
 def _reach(runs: Runs, emulator: MisfitEmulator, points: Array) -> tuple[Array, Array]:
     """Each location's lowest and highest emulated value over some settings."""
     patterns = combine_runs(runs.anomalies, emulator.basis.sums[:, 1:])
-    scores, width = emulator.processes.mean(points).T, BLOCK_VALUES // len(points)
+    scores, width = emulator.field_scores(points).T, BLOCK_VALUES // len(points)
     lowest, highest = runs.mean.copy(), runs.mean.copy()
     for start in range(0, len(patterns), width):
         block = slice(start, start + width)

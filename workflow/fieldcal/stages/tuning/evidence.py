@@ -41,20 +41,25 @@ class Evidence:
         return float(np.mean((low <= actual) & (actual <= high)))
 
 
-def left_out(inputs: Array, misfits: Misfits, folds: list[Array], seed: int) -> Evidence:
-    """Each fold of runs, as predicted by components and processes made without it."""
-    rng, predicted, intervals = generator(seed, "evidence"), [], []
-    for rows in folds:
-        kept = np.delete(np.arange(len(inputs)), rows)
-        emulator = MisfitEmulator.fit(inputs[kept], misfits.grams[:, kept][:, :, kept])
-        predicted.append(emulator.expected(inputs[rows]))
-        for point in inputs[rows]:
-            interval = Interval.of(emulator.draw(point, DRAWS, rng) @ misfits.shares)
-            intervals.append([interval.low, interval.high])
-    actual = misfits.by_target[np.concatenate(folds)]
-    return Evidence(np.vstack(predicted), actual, misfits.shares, np.array(intervals))
+def predicted_by(
+    emulator: MisfitEmulator, inputs: Array, misfits: Misfits, rows: Array, rng: np.random.Generator
+) -> Evidence:
+    """Some runs, as predicted by an emulator that has not seen them."""
+    intervals = [Interval.of(emulator.draw(x, DRAWS, rng) @ misfits.shares) for x in inputs[rows]]
+    ends = np.array([[each.low, each.high] for each in intervals])
+    return Evidence(emulator.expected(inputs[rows]), misfits.by_target[rows], misfits.shares, ends)
 
 
 def tuning_evidence(design: Design, misfits: Misfits, *, seed: int) -> Evidence:
-    runs = len(design.runs)
-    return left_out(design.inputs, misfits, fixed_folds(runs)[: folds_needed(runs)], seed)
+    """Folds of the runs, each as predicted by components and processes made without it."""
+    rng, inputs, folds = generator(seed, "evidence"), design.inputs, []
+    for rows in fixed_folds(len(inputs))[: folds_needed(len(inputs))]:
+        kept = np.delete(np.arange(len(inputs)), rows)
+        emulator = MisfitEmulator.fit(inputs[kept], misfits.errors.of_runs(kept))
+        folds.append(predicted_by(emulator, inputs, misfits, rows, rng))
+    return Evidence(
+        np.vstack([each.predicted for each in folds]),
+        np.vstack([each.actual for each in folds]),
+        misfits.shares,
+        np.vstack([each.intervals for each in folds]),
+    )

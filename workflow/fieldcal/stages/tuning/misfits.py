@@ -11,12 +11,13 @@ from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.default_run import read_default
+from fieldcal.files.inputs.metrics import Metric
 from fieldcal.ocean.grid import Field
 from fieldcal.ocean.weights import misfit_weights
 from fieldcal.stats import emulators
 from fieldcal.stats.basis import combine_runs, gram_matrix
 from fieldcal.stats.gp import Processes
-from fieldcal.stats.misfit import METHOD, MisfitBasis, MisfitEmulator, run_errors
+from fieldcal.stats.misfit import METHOD, MisfitBasis, MisfitEmulator, RunErrors, run_errors
 
 # The components are fitted in this many jobs.
 PARTS = 4
@@ -24,21 +25,38 @@ PARTS = 4
 
 @dataclass(frozen=True)
 class Target:
-    """`reference` is the default run's RMS error, or else the median run's. Shares add up to 1."""
+    """`reference` is the default run's RMS error, or else the first wave's median.
+
+    The shares add up to 1. `error` is the stated one with the `tolerance`, or 0 if there is none;
+    for a field, it is the size that weighs as its cells' errors do.
+    """
 
     name: str
     units: str
     share: float
     reference: float
+    error: float
+    tolerance: float
+
+
+@dataclass(frozen=True)
+class MisfitSettings:
+    """The fields' weights and tolerances. `weighting` says how cells count within each."""
+
+    weights: list[float]
+    tolerances: list[float]
+    weighting: str
 
 
 @dataclass(frozen=True)
 class Misfits:
-    """`grams` are as in `stats.misfit`, in units of each target's reference."""
+    """The fields come first among the targets. `errors` are in units of each one's reference."""
 
     targets: list[Target]
+    metrics: list[Metric]
     has_default: bool
-    grams: Array
+    has_waves: bool
+    errors: RunErrors
 
     @property
     def shares(self) -> Array:
@@ -47,7 +65,7 @@ class Misfits:
     @property
     def by_target(self) -> Array:
         """(run, target) relative RMS errors."""
-        return run_errors(self.grams)
+        return self.errors.rms
 
     @property
     def of_runs(self) -> Array:
@@ -55,7 +73,26 @@ class Misfits:
 
     @property
     def reference(self) -> str:
-        return "the default run" if self.has_default else "the median run"
+        if self.has_default:
+            return "the default run"
+        return "the first wave's median run" if self.has_waves else "the median run"
+
+    @property
+    def required(self) -> Array:
+        """Whether each metric is."""
+        return np.array([each.goal.required for each in self.metrics], bool)
+
+    @property
+    def metric_values(self) -> Array:
+        """(run, metric) values in their own units."""
+        return self.in_units(self.errors.signed, self.errors.signed)[0]
+
+    def in_units(self, signed: Array, sd: Array) -> tuple[Array, Array]:
+        """The metrics' values and deviations, from (..., metric) relative signed errors."""
+        fields = len(self.targets) - len(self.metrics)
+        references = np.array([each.reference for each in self.targets[fields:]])
+        goals = np.array([each.goal.value for each in self.metrics])
+        return goals + references * signed, references * sd
 
 
 def default_run(observed: list[Field], *, sources: list[Source]) -> list[Field]:
@@ -70,20 +107,46 @@ def _gram(runs: Runs, bias: Array, weights: Array) -> Array:
     return np.asarray(spread + cross + cross[:, None] + weights @ bias**2)
 
 
-def _measured(
+def _cell_weights(
     runs: Runs, observed: Field, default: Field | None, weighting: str
 ) -> tuple[Array, float]:
-    """One target's Gram matrix and its reference, over the cells that any default run has."""
+    """Over the cells that any default run has; and the error that stands for the stated ones."""
+    used, weights = runs.cells.used, misfit_weights(runs.cells, weighting)
+    if default is not None:
+        weights = np.where(np.isfinite(default.values[used]), weights, 0.0)
+    if observed.error is None:
+        return weights / weights.sum(), 0.0
+    precisions = weights / observed.error[used] ** 2
+    return precisions / precisions.sum(), float(np.sqrt(weights.sum() / precisions.sum()))
+
+
+def _field_errors(
+    runs: Runs, observed: Field, default: Field | None, weighting: str, first_wave: Array
+) -> tuple[Array, float, float]:
+    """One field's Gram matrix relative to its reference; that reference; and its stated error."""
     values = observed.values[runs.cells.used]
-    weights = misfit_weights(runs.cells, weighting)
-    if default is None:
-        gram = _gram(runs, runs.mean - values, weights)
-        return gram, float(np.median(run_errors(gram[None])))
-    errors = default.values[runs.cells.used] - values
-    weights = np.where(np.isfinite(errors), weights, 0.0)
-    weights /= weights.sum()
-    reference = float(np.sqrt(weights @ np.nan_to_num(errors) ** 2))
-    return _gram(runs, runs.mean - values, weights), reference
+    weights, error = _cell_weights(runs, observed, default, weighting)
+    gram = _gram(runs, runs.mean - values, weights)
+    rms = run_errors(gram[None])[:, 0]
+    reference = float(np.median(rms[first_wave]))
+    if default is not None:
+        misses = np.nan_to_num(default.values[runs.cells.used] - values)
+        reference = float(np.sqrt(weights @ misses**2))
+    if reference <= 1e-5 * rms.max():
+        raise InputError(
+            f"The {'default' if default else 'median'} run's {observed.name} equals the "
+            "observations, so no misfit can be measured against it. Check `default` and "
+            "`observed`."
+        )
+    return gram / reference**2, reference, error
+
+
+def _metric_target(metric: Metric, total_weight: float, first_wave: Array) -> Target:
+    goal = metric.goal
+    values = metric.values[first_wave] if goal.default is None else np.array(goal.default)
+    reference = float(np.median(np.hypot(values - goal.value, metric.error)))
+    share = goal.weight / total_weight
+    return Target(goal.name, metric.units, share, reference, metric.error, goal.tolerance)
 
 
 class Measured(NamedTuple):
@@ -92,27 +155,38 @@ class Measured(NamedTuple):
 
 
 def measure(
-    runs: list[Runs],
-    observed: list[Field],
+    design: Design,
+    runs: list[Runs] | None,
+    observed: list[Field] | None,
     default: list[Field] | None,
+    metrics: list[Metric] | None,
     *,
-    weights: list[float],
-    weighting: str,
+    settings: MisfitSettings,
 ) -> Measured:
-    """`weights` are the targets', and `weighting` says how cells count within each."""
-    targets, grams = [], []
-    for index, (own, field, weight) in enumerate(zip(runs, observed, weights, strict=True)):
-        gram, reference = _measured(own, field, default[index] if default else None, weighting)
-        if reference <= 1e-5 * run_errors(gram[None]).max():
-            raise InputError(
-                f"The {'default' if default else 'median'} run's {field.name} equals the "
-                "observations, so no misfit can be measured against it. Check `default` and "
-                "`observed`."
-            )
-        targets.append(Target(field.name, field.units, weight / sum(weights), reference))
-        grams.append(gram / reference**2)
-    misfits = Misfits(targets, bool(default), np.array(grams))
-    return Measured(misfits, MisfitBasis.of(misfits.grams))
+    """Every run against every field and metric."""
+    runs, observed, metrics, first_wave = (
+        runs or [],
+        observed or [],
+        metrics or [],
+        design.wave_rows[0],
+    )
+    total_weight = sum(settings.weights) + sum(each.goal.weight for each in metrics)
+    targets, grams = [], np.empty((len(runs), len(design.runs), len(design.runs)))
+    for index, (own, field) in enumerate(zip(runs, observed, strict=True)):
+        grams[index], reference, error = _field_errors(
+            own, field, default[index] if default else None, settings.weighting, first_wave
+        )
+        share, tolerance = settings.weights[index] / total_weight, settings.tolerances[index]
+        targets.append(Target(field.name, field.units, share, reference, error, tolerance))
+    signed, floors = np.empty((len(design.runs), len(metrics))), np.empty(len(metrics))
+    for index, metric in enumerate(metrics):
+        targets.append(target := _metric_target(metric, total_weight, first_wave))
+        signed[:, index] = (metric.values - metric.goal.value) / target.reference
+        floors[index] = (target.error / target.reference) ** 2
+    has_default = bool(default) or any(each.goal.default is not None for each in metrics)
+    errors = RunErrors(grams, signed, floors)
+    misfits = Misfits(targets, metrics, has_default, bool(design.parts), errors)
+    return Measured(misfits, MisfitBasis.of(errors))
 
 
 def fit_part(design: Design, basis: MisfitBasis, *, part: int) -> list[Processes]:

@@ -1,0 +1,49 @@
+"""The error that a field's observations are stated to have, on the model's cells."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.variable import open_variable
+from fieldcal.files.inputs.comparing import on_model_grid, read_comparable
+from fieldcal.ocean.grid import Cells, Field
+
+
+def _read(source: Source, name: str, model: Cells) -> Array:
+    """A variable beside the observed one. It may lack the time axis that that has."""
+    own = replace(source, variable=name, kind=None, baseline=None, is_difference=True)
+    own = replace(own, zero_is_missing=False)
+    with open_variable(own) as variable:
+        if not variable.record.has_time:
+            own = replace(own, months=None)
+    field = read_comparable(own, model)
+    if (field.values < 0).any():
+        raise source.fault(
+            f"{name} has negative values, so it is no standard deviation. Correct `error` under "
+            f"`{source.setting}`, or give its `missing_value`."
+        )
+    return on_model_grid(field, model, own).values
+
+
+def with_stated_error(observed: Field, model: Cells, source: Source) -> Field:
+    """The regridded observations, with their error and the tolerance added in quadrature.
+
+    A cell whose sum is missing or zero has no weight that could be right, and is dropped.
+    """
+    if source.error is None and not source.tolerance:
+        return observed
+    if isinstance(source.error, str):
+        stated = _read(source, source.error, model)
+    else:
+        stated = np.full(observed.values.shape, source.error or 0.0)
+    errors = np.hypot(stated, source.tolerance)
+    in_use = np.isfinite(observed.values) & model.used
+    lacking = in_use & ~(errors > 0)
+    if lacking.any():
+        fault = f"{source.error} is zero or missing in {lacking.sum():,} of {in_use.sum():,} cells"
+        if 2 * lacking.sum() > in_use.sum():
+            raise source.fault(f"{fault}. Correct `error` under `{source.setting}`.")
+        source.warn(f"{fault}, which are dropped. A `tolerance` keeps those where it is zero.")
+    return replace(observed, values=np.where(errors > 0, observed.values, np.nan), error=errors)

@@ -1,0 +1,89 @@
+"""A study's design, over its first wave of runs and any later ones."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from fieldcal.common.labels import listing
+from fieldcal.ensemble.design import Design
+from fieldcal.files.cf.source import Source
+from fieldcal.files.inputs.design_table import DesignSource, read_design, table_names
+from fieldcal.files.inputs.each_run import run_names
+from fieldcal.files.inputs.run_names import plain
+
+
+def _stored_names(files: Source | None, wave: int) -> list[str]:
+    return run_names(files.of_wave(wave)) if files else []
+
+
+def _prefixes(names: list[list[str]]) -> list[str]:
+    """A wave that repeats an earlier wave's run name is told apart by its number."""
+    earlier: set[str] = set()
+    prefixes = []
+    for number, own in enumerate(names, 1):
+        prefixes.append(f"wave{number}:" if earlier & set(map(plain, own)) else "")
+        earlier |= set(map(plain, own))
+    return prefixes
+
+
+def _exclusions(
+    source: DesignSource, names: list[list[str]], prefixes: list[str]
+) -> list[list[str]]:
+    """Each wave's share of the runs to leave out, by its table's own names."""
+    places = {
+        plain(prefix + name): (wave, name)
+        for wave, (own, prefix) in enumerate(zip(names, prefixes, strict=True))
+        for name in own
+    }
+    if unknown := [name for name in source.exclude if plain(name) not in places]:
+        firsts = [prefix + own[0] for own, prefix in zip(names, prefixes, strict=True)]
+        raise source.fault(
+            f"`ensemble.exclude` names {listing(unknown)}, but the waves' runs are named as "
+            f"{listing(firsts)}. Correct it, with quotes around names that are numbers."
+        )
+    found = [places[plain(name)] for name in source.exclude]
+    return [[name for wave, name in found if wave == index] for index in range(len(names))]
+
+
+def _joined(waves: list[Design]) -> Design:
+    starts = np.cumsum([0, *(each.rows_in_table for each in waves)])
+    return replace(
+        waves[0],
+        runs=[run for each in waves for run in each.runs],
+        values=np.vstack([each.values for each in waves]),
+        rows=np.concatenate([x.rows + start for x, start in zip(waves, starts, strict=False)]),
+        rows_in_table=int(starts[-1]),
+        excluded=[run for each in waves for run in each.excluded],
+        elsewhere=[],
+        parts=waves,
+    )
+
+
+def read_waves(source: DesignSource, files: Source | None) -> Design:
+    """All waves' runs in one design. A table without run names takes those of `files`."""
+    if not source.wave_paths:
+        return read_design(source, partial(_stored_names, files, 0))
+    tables = [replace(source, path=path) for path in (source.path, *source.wave_paths)]
+    stored = [partial(_stored_names, files, wave) for wave in range(len(tables))]
+    names = list(map(table_names, tables, stored))
+    prefixes, waves = _prefixes(names), []
+    for wave, exclude in enumerate(_exclusions(source, names, prefixes)):
+        own, prefix = (
+            read_design(replace(tables[wave], exclude=exclude), stored[wave]),
+            prefixes[wave],
+        )
+        if not own.runs:
+            raise tables[wave].fault("all its runs are left out. Remove that wave.")
+        waves.append(
+            replace(
+                own,
+                runs=[prefix + run for run in own.runs],
+                excluded=[prefix + run for run in own.excluded],
+                prefix=prefix,
+                elsewhere=[run for other in names if other is not names[wave] for run in other],
+            )
+        )
+    design = _joined(waves)
+    source.check_length(len(design.runs))
+    return design

@@ -1,0 +1,123 @@
+"""What each target with a stated error rules out, and whether any setting reaches it."""
+
+from dataclasses import asdict, dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from fieldcal.common import logs
+from fieldcal.common.arrays import Array
+from fieldcal.common.labels import pretty_units
+from fieldcal.files.outputs.writing import Csv
+from fieldcal.stages.metrics import MetricLikelihood
+from fieldcal.stages.tuning.misfits import Misfits, Target
+from fieldcal.stats import search
+from fieldcal.stats.history import CUTOFF
+from fieldcal.stats.misfit import MisfitEmulator
+from fieldcal.stats.priors import Parameter, at_positions, at_quantiles, free_only, positions_of
+from fieldcal.stats.seeds import generator
+
+CANDIDATES = 4096
+# A target that no prediction reaches is set aside if it leaves less than this share of settings.
+# Those few remain only because the emulator is unsure of them.
+HARDLY_ANY = 0.01
+# In standardised units: the variance of a metric that is set aside, which then has no say.
+NO_SAY = 1e12
+
+
+@dataclass(frozen=True)
+class Reach:
+    """`least_miss` is the smallest RMS error that is predicted of any setting, in `units`."""
+
+    target: str
+    ruled_out: float
+    reachable: bool
+    least_miss: float
+    tolerance_needed: float
+    units: str
+
+
+def candidates(parameters: list[Parameter], seed: int) -> Array:
+    """(point, parameter) settings spread over the priors."""
+    from scipy.stats import qmc  # slow to import
+
+    sampler = qmc.Sobol(len(free_only(parameters)), rng=generator(seed, "matching"))
+    return at_quantiles(parameters, sampler.random(CANDIDATES))
+
+
+def implausibilities(misfits: Misfits, emulator: MisfitEmulator, points: Array) -> dict[str, Array]:
+    """For each target with a stated error: the predicted miss in standard deviations.
+
+    The variance is the sum of the observation's, the tolerance's and the emulator's. A field's
+    miss and variance are mean squares over its cells.
+    """
+    squares, doubts = emulator.misses(points)
+    return {
+        target.name: np.sqrt(square / ((target.error / target.reference) ** 2 + doubt))
+        for target, square, doubt in zip(misfits.targets, squares.T, doubts.T, strict=True)
+        if target.error
+    }
+
+
+def overall(by_target: dict[str, Array], reaches: list[Reach], count: int) -> Array:
+    """The largest implausibility at each of `count` points, among the targets within reach."""
+    counted = [by_target[each.target] for each in reaches if each.reachable]
+    return np.asarray(np.max([np.zeros(count), *counted], axis=0))
+
+
+def _least_miss(
+    emulator: MisfitEmulator, index: int, parameters: list[Parameter], points: Array
+) -> float:
+    def square(positions: Array) -> Array:
+        return emulator.misses(at_positions(parameters, positions))[0][:, index]
+
+    places = positions_of(parameters, points)
+    best = search.minimum(square, places, square(places), starts=2)
+    return float(np.sqrt(square(best[None])[0]))
+
+
+def _reach(target: Target, miss: float, ruled_out: float) -> Reach:
+    observed_variance = target.error**2 - target.tolerance**2
+    needed = float(np.sqrt(max((miss / CUTOFF) ** 2 - observed_variance, 0.0)))
+    reachable = miss <= CUTOFF * target.error or 1 - ruled_out >= HARDLY_ANY
+    return Reach(target.name, ruled_out, reachable, miss, needed, target.units)
+
+
+def out_of_reach(reach: Reach) -> str:
+    units = f" {pretty_units(reach.units)}".rstrip()
+    return (
+        f"No setting reaches {reach.target}: the nearest misses it by {reach.least_miss:.3g}"
+        f"{units}, and would need a `tolerance` of over {reach.tolerance_needed:.2g}{units}. It "
+        "still counts in tuning, but its stated error rules nothing out."
+    )
+
+
+class Reaches(NamedTuple):
+    reaches: list[Reach]
+    table: Csv
+
+
+def reach_of_targets(
+    misfits: Misfits, emulator: MisfitEmulator, *, parameters: list[Parameter], seed: int
+) -> Reaches:
+    points, reaches = candidates(parameters, seed), []
+    by_target = implausibilities(misfits, emulator, points)
+    for index, target in enumerate(misfits.targets):
+        if target.error:
+            miss = target.reference * _least_miss(emulator, index, parameters, points)
+            reaches.append(_reach(target, miss, float(np.mean(by_target[target.name] > CUTOFF))))
+    for each in reaches:
+        if not each.reachable:
+            logs.warn(out_of_reach(each))
+    rows = [asdict(each) | {"reachable": "yes" if each.reachable else "no"} for each in reaches]
+    return Reaches(reaches, Csv(rows, list(Reach.__dataclass_fields__)))
+
+
+def metric_likelihood(
+    misfits: Misfits, emulator: MisfitEmulator, reaches: list[Reach]
+) -> MetricLikelihood:
+    """A metric out of reach would drag the posterior into a corner, so it has no say."""
+    basis, reachable = emulator.basis, {each.target: each.reachable for each in reaches}
+    counts = [reachable[each.goal.name] for each in misfits.metrics]
+    variances = np.where(counts, basis.floors / basis.spreads**2, NO_SAY)
+    return MetricLikelihood(emulator.of_metrics, -basis.centres / basis.spreads, variances)

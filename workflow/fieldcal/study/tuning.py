@@ -1,0 +1,31 @@
+"""A study's misfits in one process, as the workflow's jobs measure them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldcal.ensemble.runs import Runs
+from fieldcal.ocean.grid import Field
+from fieldcal.stages.metrics import metric_values
+from fieldcal.stages.model_runs import Ensemble
+from fieldcal.stages.tuning.misfits import Misfits, default_run, measure
+from fieldcal.study.study import Study
+
+
+@dataclass(frozen=True)
+class Compared:
+    """`runs` are at the cells that have observations."""
+
+    runs: list[Runs]
+    default: list[Field] | None
+    misfits: Misfits
+
+
+def compare(study: Study, read: Ensemble, observed: list[Field]) -> Compared:
+    """Reads any default run and metrics, and measures every run against all targets."""
+    sources = study.sources
+    runs = [own.at(np.isfinite(x.values)) for own, x in zip(read.runs, observed, strict=True)]
+    default = default_run(observed, sources=sources.defaults) if sources.defaults else None
+    metrics = metric_values(study.design, sources=sources.metrics)
+    found = measure(study.design, runs, observed, default, metrics, settings=study.misfit_settings)
+    return Compared(runs, default, found.misfits)
