@@ -115,8 +115,12 @@ def search(
     outputs: Array,
     shortest: Array | float = RANGE_BOUNDS[0],
     start: Array | None = None,
+    spans: Array | float = 1.0,
 ) -> Array:
-    """The log ranges, none below `shortest`, and the log ratio of greatest likelihood."""
+    """The log ranges, none below `shortest`, and the log ratio of greatest likelihood.
+
+    Without a `start`, the first ranges tried are shares of `spans`.
+    """
 
     def objective(logs: Array) -> tuple[float, Array]:
         # Per observation, so that the first step is of a sensible length.
@@ -126,7 +130,11 @@ def search(
     limits = np.array([*[RANGE_BOUNDS] * likelihood.inputs, RATIO_BOUNDS])
     limits[:-1, 0] = shortest
     bounds = np.log(limits)
-    families = _start_families(likelihood.inputs, likelihood.power) if start is None else [start]
+    families = (
+        [start] if start is not None else list(_start_families(likelihood.inputs, likelihood.power))
+    )
+    for family in families if start is None else []:
+        family[:, :-1] += np.log(spans)
     searches = []
     for family in families:
         starts = np.atleast_2d(np.clip(family, *bounds.T))

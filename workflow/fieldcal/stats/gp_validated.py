@@ -16,6 +16,10 @@ LOG_RATIO = 3.0
 # A design cannot show a range much shorter than its gaps; one fitted anyway makes the mean sag
 # between the values.
 GAPS_IN_RANGE = 2.0
+# A gap does not count if no more than this share of the runs lie beyond it, and counts as no more
+# than so many median gaps. Stray runs and distant clusters say nothing of the ranges.
+STRAY_SHARE, MEDIAN_GAPS = 0.05, 10.0
+FEWEST_DEGREES = 3
 
 
 @dataclass(frozen=True)
@@ -42,13 +46,36 @@ def widest_gaps(places: Array) -> Array:
     return np.asarray(np.diff(np.sort(places, axis=0), axis=0).max(axis=0))
 
 
+def usual_gaps_and_spans(places: Array) -> tuple[Array, Array]:
+    """Each input's widest gap between runs, and its span, without what stray runs add to them."""
+    strays = max(1, int(STRAY_SHARE * len(places)))
+    gaps, spans = np.zeros(places.shape[1]), np.ones(places.shape[1])
+    for index, steps in enumerate(np.diff(np.sort(places, axis=0), axis=0).T):
+        inner = steps[strays:-strays] if steps[strays:-strays].any() else steps
+        if inner.any():
+            gaps[index] = min(inner.max(), MEDIAN_GAPS * np.median(inner[inner > 0]))
+            spans[index] = np.minimum(steps, MEDIAN_GAPS * gaps[index]).sum() / steps.sum()
+    return gaps, spans
+
+
+def small_sample_factor(runs: int, estimates: int) -> float:
+    """What a variance is multiplied by, for the uncertainty of all that was estimated.
+
+    It is Akaike's final prediction error, (n + k) / (n - k), times the square of how much wider
+    Student's 95% interval is than the normal one.
+    """
+    degrees = max(runs - estimates, FEWEST_DEGREES)
+    return float((runs + estimates) / degrees * (stdtrit(degrees, 0.975) / ndtri(0.975)) ** 2)
+
+
 def _fit(design: Array, output: Array, form: _Form, start: Array | None = None) -> _Fit:
     runs, inputs = design.shape
     places = both_scales(design, design)[:, form.columns]
     regressors = np.column_stack([np.ones(runs), places[:, : inputs * form.sloped]])
     likelihood = ProfileLikelihood(places, SQUARED_EXPONENTIAL, form.rough, regressors)
-    shortest = np.maximum(GAPS_IN_RANGE * widest_gaps(places), RANGE_BOUNDS[0])
-    logs = search(likelihood, output, shortest, start)
+    gaps, spans = usual_gaps_and_spans(places)
+    shortest = np.maximum(GAPS_IN_RANGE * gaps, RANGE_BOUNDS[0] * spans)
+    logs = search(likelihood, output, shortest, start, spans)
     value, sills = likelihood.value_and_sills(logs, output)
     coefficients = likelihood.coefficients(logs, output)[:, 0]
     used, slopes = np.zeros((1, 2 * inputs), bool), np.zeros((1, 2 * inputs))
@@ -118,7 +145,11 @@ def _validate(fit: _Fit) -> Processes:
     squares, stated = np.empty((2, len(design)))
     for rows in fixed_folds(len(design)):
         squares[rows], stated[rows] = _left_out(fit, rows)
-    inflation = max(1.0, np.mean(squares / stated))
+    # The ranges, the sill, the nugget and the mean. The folds start from them, and so share them.
+    inputs = design.shape[1]
+    estimates = inputs + 3 + (inputs if fit.form.sloped else 0)
+    understated = max(1.0, float(np.mean(squares / stated)))
+    inflation = understated * small_sample_factor(len(design), estimates)
     places, bridges = both_scales(design, design), np.zeros((1, 2 * design.shape[1]))
     for index, groups in whole_values(design).items():
         column = fit.form.columns[index]
