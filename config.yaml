@@ -11,11 +11,13 @@ ensemble:
   fields: example:fields.nc   # one file with a run dimension, or a pattern: runs/{run}/ocean_*.nc
   metrics: null               # a table of metrics, with a row a run
   default: null               # the default run's output, which tuning measures against
+  model: null                 # such as nemo or icon, if its files are not recognised
   grid: null                  # the model's grid or mesh file, where the fields need one
   years: [1955, 2006]         # averaged, where fields have a time axis; null averages all of it
   exclude: []                 # names of runs to leave out
   ignore_columns: []          # columns of the design that are not parameters
   match: null                 # name or position, if it is unclear how runs match the rows
+  sheet: null                 # of a workbook; by default the one that names the parameters
   decimal: null               # "." or ",", if the design's numbers are ambiguous
 
 # levitus is bundled; woa09, woa13, woa18 and woa23 are downloaded. Or your own files:

@@ -1,4 +1,7 @@
-"""One small ocean, written with each model's own names, units and habits."""
+"""One small ocean, written with each model's own names, units and habits.
+
+Those are from the models' output routines and their real files, not from what fieldcal expects.
+"""
 
 from functools import cache
 from pathlib import Path
@@ -90,6 +93,19 @@ def days(name, year, bounds="time_bnds", stamp=0.5, factor=1, unit="days", along
     }
 
 
+def fms_days(year):
+    """In a calendar of twelve equal months, with the period's ends beside the time."""
+    about = {"units": "days since 0001-01-01 00:00:00"}
+    calendar = dict.fromkeys(("calendar", "calendar_type"), "THIRTY_DAY_MONTHS")
+    start = (year - 1) * 360.0
+    return {
+        "time": ("time", [start + 180], about | calendar | {"bounds": "time_bounds"}),
+        "time_bounds": (("time", "nv"), [[start, start + 360]], {"units": "days"}),
+        "average_T1": ("time", [start], about),
+        "average_T2": ("time", [start + 360], about),
+    }
+
+
 def save(path, variables, **attributes):
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     unfilled = {name: {"_FillValue": None} for name in variables}
@@ -155,7 +171,15 @@ def pop(runs):
             "REGION_MASK": (across, levels(LAT, LON) * (1 + (LAT > 0))),
             "TEMP": (("time", "z_t", *across), field(a, LAT, LON, year, 9.97e36), about),
         }
-        save(f"runs/{run}/ocn/hist/b.e21.{run}.pop.h.{year}.nc", variables)
+        stem, source = (
+            f"runs/{run}/ocn/hist/b.e21.{run}.pop.h",
+            "CCSM POP2, the CCSM Ocean Component",
+        )
+        save(f"{stem}.{year}.nc", variables, source=source)
+        # CESM writes these two streams by default.
+        surface = {"SST": (("time", *across), field(a, LAT, LON, year, 9.97e36)[:, 0])}
+        save(f"{stem}.nday1.{year}-01-01.nc", days("time", year) | surface, source=source)
+        save(f"{stem}.once.nc", {"TIDAL_ENERGY_FLUX": (across, 0 * LAT)}, source=source)
     return LAT, LON, AREAS, False
 
 
@@ -174,7 +198,7 @@ def mom5(runs):
     for run, a, year in runs:
         about = THETA | {"units": "K", "coordinates": "geolon_t geolat_t", "missing_value": -1e20}
         variables = (
-            days("time", year)
+            fms_days(year)
             | axes
             | {
                 "st_ocean": ("st_ocean", DEPTHS, METRES | {"edges": "st_edges_ocean"}),
@@ -208,7 +232,7 @@ def mom6(runs):
     for run, a, year in runs:
         about = THETA | {"cell_measures": "volume: volcello area: areacello"}
         variables = (
-            days("time", year)
+            fms_days(year)
             | axes
             | {
                 "z_l": ("z_l", DEPTHS, METRES),
@@ -239,7 +263,7 @@ def mpi_om(runs):
     for run, a, year in runs:
         values = wrap(field(a, LAT, LON, year, -9e33))
         variables = cornered(("y", "x"), wrap) | {
-            "time": ("time", [year * 1e4 + 1231.9], {"units": "day as %Y%m%d.%f"}),
+            "time": ("time", [year * 1e4 + 1231.9999884], {"units": "day as %Y%m%d.%f"}),
             "depth": ("depth", DEPTHS, METRES),
             "thetao": (("time", "depth", "y", "x"), values, THETA | {"coordinates": "lon lat"}),
         }
@@ -282,7 +306,7 @@ def fesom(runs):
     for run, a, year in runs:
         about = {"units": "C", "mesh": "fesom_mesh", "location": "node"}
         variables = {
-            "time": ("time", [364.9 * 86400], {"units": f"seconds since {year}-01-01 0:0:0"}),
+            "time": ("time", [365 * 86400.0 - 900], {"units": f"seconds since {year}-01-01 0:0:0"}),
             "nz1": ("nz1", DEPTHS, METRES),
             "temp": (("time", "nod2", "nz1"), field(a, lat, lon, year, 0.0).swapaxes(1, 2), about),
         }
@@ -347,7 +371,7 @@ def icon(runs):
     save("icon_grid.nc", grid)
     for run, a, year in runs:
         variables = {
-            "time": ("time", [year * 1e4 + 701], {"units": "day as %Y%m%d.%f"}),
+            "time": ("time", [(year + 1) * 1e4 + 101], {"units": "day as %Y%m%d.%f"}),
             "depth": ("depth", DEPTHS, METRES),
             "to": (
                 ("time", "depth", "ncells"),
@@ -356,7 +380,7 @@ def icon(runs):
             ),
             "wet_c": (("depth", "ncells"), 1.0 * wet(lat, lon)),
         }
-        save(f"runs/{run}/oce_def_{year}0101T000000Z.nc", variables)
+        save(f"runs/{run}/oce_def_{year}0101T000000Z.nc", variables, title="ICON simulation")
     sides = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     return lat, lon, np.linalg.norm(sides, axis=1) / 2 * RADIUS**2, False
 

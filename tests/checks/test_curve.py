@@ -18,8 +18,13 @@ def projected(toy, **settings):
     return toy.write().configure(projections=[toy.config["projections"][0] | settings]).study()
 
 
-def test_the_bands_and_the_chances_are_those_of_the_toys_formula(toy):
-    study = projected(toy, threshold=16)
+# The toy's AMOC starts at 18, so a change from its first year passes -2 as its value passes 16.
+@pytest.mark.parametrize(
+    "asked",
+    [{"threshold": 16}, {"threshold": -2, "threshold_of": "change", "baseline": [1950, 1950]}],
+)
+def test_the_bands_and_the_chances_are_those_of_the_toys_formula(toy, asked):
+    study = projected(toy, **asked)
     series = read_series(study.design, study.sources.projections["change"])
     fitted = fit_curve(study.design, series, label="AMOC", parameter=study.free[0], seed=0)
     settings = projection_settings(study.config.projections[0], "paper")
@@ -27,10 +32,9 @@ def test_the_bands_and_the_chances_are_those_of_the_toys_formula(toy):
     assert fitted.held["random runs"] > 0.85
     a = np.linspace(0.5, 0.7, 2000)[None]
     posterior = Draws({"a": a}, a[..., None], 0 * a, {}, study.parameters)
-    rows = {
-        row["year"]: row
-        for row in curve_bands(fitted, projection, posterior, threshold=16, seed=0).table.rows
-    }
+    threshold = study.sources.projections["change"].threshold
+    table = curve_bands(fitted, projection, posterior, threshold=threshold, seed=0).table
+    rows = {row["year"]: row for row in table.rows}
     assert list(rows) == list(range(1950, 2100))
     # The AMOC is 18 - a b (year - 1950) / 50, with b = 2.
     ends = [rows[2050][f"posterior_{name}"] for name in ("q2.5", "q50", "q97.5")]
@@ -38,6 +42,17 @@ def test_the_bands_and_the_chances_are_those_of_the_toys_formula(toy):
     assert rows[2050]["prior_q2.5"] < 14.4
     chances = [rows[year]["posterior_chance_passed"] for year in (2015, 2030, 2055)]
     assert chances == pytest.approx([0, 0.375, 1], abs=0.04)
+
+
+def test_a_threshold_far_from_every_value_is_warned_of(toy):
+    def warnings(**asked):
+        projected(toy, **asked)
+        return [each for each in toy.check()[1] if "threshold" in each]
+
+    assert not warnings(threshold=16)
+    assert "set `threshold_of: change`" in warnings(threshold=-4)[0]
+    assert not warnings(threshold=-4, threshold_of="change")
+    assert "far from every change" in warnings(threshold=40, threshold_of="change")[0]
 
 
 def test_only_a_series_has_a_curve(toy):

@@ -10,7 +10,8 @@ import xarray as xr
 from fieldcal import InputError
 from fieldcal.common import logs
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.design_table import DesignSource, parameter_columns, read_design
+from fieldcal.files.inputs.design_table import parameter_columns, read_design
+from fieldcal.files.inputs.table import DesignSource
 from fieldcal.files.inputs.tracers import read_tracer
 from fieldcal.ocean.grid import Domain
 from support import advice
@@ -40,7 +41,9 @@ def test_jules_failed_runs_are_all_named(outside):
     source = Source(str(outside / "native/jules_series.nc"), "runoff")
 
     def read(exclude):
-        design = read_design(DesignSource(table, parameter_columns(table), exclude))
+        design = read_design(
+            DesignSource(table, parameter_columns(DesignSource(table, [])), exclude)
+        )
         with logs.once_each():
             read_tracer(source, design, Domain())
             return [advice(each)[0]["ensemble"]["exclude"] for each in logs.warnings_so_far()]
@@ -61,7 +64,7 @@ def test_jules_failed_runs_are_all_named(outside):
 )
 def test_sound_real_ensembles_get_no_warning(outside, caplog, table, file, name):
     table = str(outside / table)
-    design = read_design(DesignSource(table, parameter_columns(table)))
+    design = read_design(DesignSource(table, parameter_columns(DesignSource(table, []))))
     assert len(read_tracer(Source(str(outside / file), name), design, Domain()).anomalies) >= 100
     assert not caplog.messages
 
@@ -115,7 +118,7 @@ def test_observations_far_outside_every_run(toy, change):
 )
 def test_what_the_observations_lack_is_said(toy, change, message):
     toy.observed = change(toy.observed)
-    (warning,) = toy.write().check()[1]
+    warning = toy.write().check()[1][-1]
     assert re.search(message, warning)
 
 

@@ -12,8 +12,10 @@ from fieldcal import InputError
 from fieldcal.common import logs
 from fieldcal.files.cf import units
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.design_table import DesignSource, numeric_columns, read_design
+from fieldcal.files.inputs.design_columns import sort_columns
+from fieldcal.files.inputs.design_table import read_design
 from fieldcal.files.inputs.observed import read_field
+from fieldcal.files.inputs.table import DesignSource
 from fieldcal.files.outputs import store
 from fieldcal.files.outputs.cf_fields import save_fields
 from fieldcal.ocean.grid import Field
@@ -155,7 +157,7 @@ def test_a_design_is_read_from_a_netcdf_file(toy, form, layout):
     elif layout == "vectors":
         runs = runs.drop_dims("x").assign({name: ("n", toy.design[name]) for name in "ab"})
     runs.to_netcdf("runs.nc", format=form)
-    assert numeric_columns("runs.nc", list) == (["a", "b"], [])
+    assert sort_columns(DesignSource("runs.nc", []), list).parameters == ["a", "b"]
     design = read_design(DesignSource("runs.nc", ["b", "a"]))
     np.testing.assert_array_equal(design.values, toy.design[["b", "a"]])
     assert design.runs == [str(number) for number in range(1, 21)]
@@ -165,9 +167,9 @@ def test_a_file_with_no_design_or_with_two_is_refused(toy):
     joined(toy).drop_dims("x").to_netcdf("none.nc")
     joined(toy).assign(cost=("n", np.arange(20.0) ** 2)).to_netcdf("two.nc")
     with pytest.raises(InputError, match="it holds no design"):
-        numeric_columns("none.nc", list)
+        sort_columns(DesignSource("none.nc", []), list)
     with pytest.raises(InputError, match="could be any of lhs, the variables along n"):
-        numeric_columns("two.nc", list)
+        sort_columns(DesignSource("two.nc", []), list)
     assert read_design(DesignSource("two.nc", ["a", "b"])).names == ["a", "b"]
 
 

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from fieldcal import InputError
-from fieldcal.files.inputs.design_table import DesignSource, read_design
+from fieldcal.files.inputs.design_table import read_design
+from fieldcal.files.inputs.table import DesignSource
 
 CLEAN = "run,K_bg,C_s\nr1,0.05,3.819\nr2,0.2,1500\nr3,-1e-3,2.5\n"
 VALUES = [[0.05, 3.819], [0.2, 1500], [-0.001, 2.5]]

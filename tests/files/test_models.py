@@ -65,6 +65,24 @@ def test_a_model_is_read_as_it_is_written(toy, model):
     assert grid.areas()[runs.cells.used[0]].sum() == pytest.approx(areas[wet[0]].sum(), rel=0.01)
 
 
+@pytest.mark.parametrize("model", ["ICON", "FESOM", "POP"])
+def test_check_names_the_model(toy, model):
+    written(toy, model)
+    levels = [{"name": "3d", "components": 2, "discrepancy_components": 2}]
+    assert f"read as written by {model}" in toy.configure(levels=levels).check()[0]
+
+
+def test_a_setting_names_the_model(toy):
+    written(toy, "ICON")
+    right = runs_of(toy)[0].mean
+    runs, warnings = runs_of(toy.configure(ensemble={"model": "none"}))
+    assert "`time_stamps`" in warnings[0]
+    np.testing.assert_allclose(runs.mean, right - 1, atol=1e-5)
+    np.testing.assert_array_equal(runs_of(toy.tracer(model="ICON"))[0].mean, right)
+    with pytest.raises(InputError, match="choose among nemo"):
+        toy.tracer(model="hycom").study()
+
+
 def test_a_mesh_is_compared_with_the_atlas_at_every_level(toy):
     written(toy, "MPAS-Ocean")
     levels = [{"name": name, "components": 2, "discrepancy_components": 2} for name in LEVELS]

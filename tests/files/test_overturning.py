@@ -7,6 +7,7 @@ import pytest
 import xarray as xr
 
 from fieldcal import InputError
+from fieldcal.common import logs
 from fieldcal.files.inputs.series import read_change
 from files.test_models import BLOCKS
 from support import advice
@@ -96,3 +97,77 @@ def test_what_is_left_unsaid_is_asked_for(toy):
             change(toy, path="moc.nc", overturning=where)
     with pytest.raises(InputError, match="say where to take its maximum"):
         change(toy, path="moc.nc", overturning=None, select={"sector": "atlantic"})
+
+
+def cell(toy):
+    """In Sv: the toy's AMOC at 1000 m and 26.5°N, above a weak cell that turns the other way."""
+    depth = xr.DataArray([0, 0.7, 1, 0.4, -0.15, 0], {"lev": [0.0, 500, 1000, 2500, 4000, 5000]})
+    lat = xr.DataArray([0.8, 0.9, 1, 0.9, 0.3], {"lat": [-30.0, 0, 26.5, 45, 65]})
+    flow = (toy.write().series.amoc * depth * lat).assign_attrs(units="Sv")
+    flow.lev.attrs["units"] = "m"
+    return flow.rename("msftmz")
+
+
+def said_of(toy, data, where=None, **settings):
+    """The change and the warnings."""
+    data.to_netcdf("moc.nc")
+    with logs.once_each():
+        found = change(
+            toy, path="moc.nc", overturning={"latitude": 26.5} | (where or {}), **settings
+        )
+        return found, logs.warnings_so_far()
+
+
+def test_the_other_sign_is_warned_of_until_it_is_stated(toy):
+    assert said_of(toy, cell(toy))[1] == []
+    reversed_flow = (-cell(toy)).assign_attrs(units="Sv")
+    _, (warning,) = said_of(toy, reversed_flow)
+    assert said_of(toy, reversed_flow, advice(warning)[0]) == (pytest.approx(expected(toy)), [])
+
+
+@pytest.mark.parametrize(
+    ("alter", "doubt"),
+    [
+        (lambda x: x.copy(data=np.diff(x, axis=2, prepend=0)), "sums to about 0 over depth"),
+        (lambda x: x.copy(data=x.values + 40), "neither at the surface nor at the floor"),
+        (lambda x: x.assign_attrs(standard_name="ocean_volume_y_transport"), "described as"),
+    ],
+)
+def test_what_is_no_streamfunction_is_warned_of(toy, alter, doubt):
+    data = alter(cell(toy))
+    (warning,) = [each for each in said_of(toy, data)[1] if "no streamfunction" in each]
+    assert doubt in warning
+    assert warning not in said_of(toy, data, **advice(warning)[0])[1]
+
+
+def test_nemos_basins_and_its_grid_line(toy):
+    """The line is 0 over Antarctica, and turns back at the pole."""
+    rows = cell(toy).isel(lat=[0, 0, 0, 1, 2, 3, 4, 4, 4]).drop_vars("lat")
+    line = np.array([0, 0, -30, 0, 26.5, 45, 65, 89.9, 65])[:, None]
+    basins = xr.DataArray([3.0, 1, 0.5, 0.2, 0.7], {"basin": np.arange(1.0, 6)})
+    flow = (rows * basins).rename(lat="y", lev="depthw").expand_dims("x", axis=-1)
+    data = flow.assign_attrs(units="Sv").assign_coords(nav_lat=(("y", "x"), line)).rename("zomsf")
+    for basin in ("atlantic", 2):
+        found = said_of(toy, data, {"basin": basin}, variable="zomsf")
+        assert found == (pytest.approx(expected(toy)), [])
+
+
+@pytest.mark.parametrize("units", [{"units": "radians"}, {}])
+def test_mpas_bins_in_radians_and_levels_from_its_mesh(toy, units):
+    flow, bins = cell(toy), "nMocStreamfunctionBinBoundaries"
+    data = flow.drop_vars(["lev", "lat"]).rename(lev="nVertLevels", lat=bins).to_dataset()
+    data["binBoundaryMocStreamfunction"] = bins, np.radians(flow.lat.values), units
+    bottoms = ("nVertLevels", [100.0, 800, 1500, 3500, 4500, 5500], {"units": "m"})
+    xr.Dataset({"refBottomDepth": bottoms, "latCell": ("nCells", np.zeros(9))}).to_netcdf("mesh.nc")
+    assert said_of(toy, data, grid="mesh.nc") == (pytest.approx(expected(toy)), [])
+
+
+def test_pops_components_are_summed_when_asked(toy):
+    names = ("moc_comp", ["Eulerian Mean", "Eddy-Induced (bolus)", "Submeso"])
+    shares = xr.DataArray([1.15, -0.1, -0.05], {"moc_components": names}, "moc_comp")
+    data = (cell(toy) * shares).assign_attrs(units="Sverdrups").rename("msftmz")
+    with pytest.raises(InputError, match="3 entries along the dimension moc_comp") as refusal:
+        said_of(toy, data)
+    summed, picked = advice(refusal.value)
+    assert said_of(toy, data, summed["overturning"]) == (pytest.approx(expected(toy)), [])
+    assert said_of(toy, data, **picked)[0] == pytest.approx(1.15 * expected(toy))

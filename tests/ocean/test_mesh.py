@@ -139,11 +139,53 @@ def test_a_layers_mean_is_the_integral_of_the_profile():
     levels, values = np.array([0.0, 10, 50, 200, 500]), np.array([20.0, 18, 12, 6, 4])
     layers = Axis.from_edges("depth", np.array([0.0, 30, 35, 300, 560, 900]))
     found = cell_means(values, Grid([Axis.from_centres("depth", levels)]), Grid([layers]))
-    spans = layers.bounds[:4].clip(max=500)
+    # The last slope goes on over the 60 m that the fourth layer lacks.
+    profile = np.append(levels, 560), np.append(values, 3.6)
     expected = [
-        quad(np.interp, a, b, (levels, values), points=levels)[0] / (b - a) for a, b in spans
+        quad(np.interp, a, b, profile, points=levels)[0] / (b - a) for a, b in layers.bounds[:4]
     ]
     np.testing.assert_allclose(found, [*expected, np.nan])
+
+
+def layer_means(edges):
+    """Of a thermocline, exactly; and the layers."""
+    edges = np.array(edges, float)
+    means = 2 - 20 * 500 * np.diff(np.exp(-edges / 500)) / np.diff(edges)
+    return means, Grid([Axis.from_edges("depth", edges)])
+
+
+COARSE = np.array([0, 100, 300, 700, 1500, 3000, 5000])
+
+
+@pytest.mark.parametrize("stretch", [0.999, 1.001])
+def test_layers_that_hardly_differ_keep_their_means(stretch):
+    (values, source), (expected, target) = layer_means(COARSE), layer_means(stretch * COARSE)
+    np.testing.assert_allclose(cell_means(values, source, target), expected, atol=0.002)
+
+
+def test_layer_means_are_conserved():
+    values, source = layer_means(COARSE)
+    for seed in range(20):
+        edges = np.sort([0, *np.random.default_rng(seed).uniform(0, 5000, 9), 5000])
+        found = cell_means(values, source, layer_means(edges)[1])
+        assert found @ np.diff(edges) == pytest.approx(values @ np.diff(COARSE))
+
+
+def test_a_layer_needs_most_of_its_thickness():
+    values, source = layer_means(np.arange(0, 2001, 50))
+    expected, target = layer_means([0, 200, 1000])
+    depths = source["depth"].centres
+    assert np.isnan(cell_means(np.where(depths < 600, values, np.nan), source, target)[1])
+    found = cell_means(np.where(depths < 800, values, np.nan), source, target)
+    np.testing.assert_allclose(found, expected, atol=0.1)
+
+
+def test_columns_on_a_sources_longitudes_keep_what_a_lattice_does():
+    source = lattice(10)
+    values = np.where(np.random.default_rng(0).random(source.shape) < 0.2, np.nan, 1.0)
+    target = Grid([Axis.from_centres("lat", np.arange(-72.0, 73, 8)), source["lon"]])
+    as_columns = regrid(values, source, meshed(*target.places()))
+    np.testing.assert_allclose(as_columns, regrid(values, source, target).ravel())
 
 
 def test_unused_columns_take_the_nearest_value():

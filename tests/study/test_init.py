@@ -11,7 +11,8 @@ import yaml
 import models
 from fieldcal import InputError
 from fieldcal.cli import main
-from fieldcal.files.inputs.design_table import DesignSource, read_design
+from fieldcal.files.inputs.design_table import read_design
+from fieldcal.files.inputs.table import DesignSource
 from fieldcal.study.loading import read_settings, validate
 
 TOY = ["--design", "design.csv", "--fields", "fields.nc", "--observed", "observed.nc"]

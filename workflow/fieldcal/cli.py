@@ -38,6 +38,7 @@ def _parser() -> argparse.ArgumentParser:
         "{season} in the paths makes a target of each season that is found.",
     )
     own.add_argument("--design", metavar="TABLE", help="a row a run: CSV, .xlsx or netCDF")
+    own.add_argument("--sheet", metavar="NAME", help="the design's, in a workbook of several")
     own.add_argument("--fields", metavar="PATH", help="one file of all runs, or 'runs/{run}/*.nc'")
     own.add_argument("--observed", metavar="PATH", help="by default the bundled ocean atlas")
     own.add_argument("--metrics", metavar="TABLE", help="a row a run, and a column a metric")
@@ -149,6 +150,7 @@ def _init(arguments: argparse.Namespace) -> None:
         arguments.metrics and located(arguments.metrics),
         arguments.targets and located(arguments.targets),
         arguments.parameters and located(arguments.parameters),
+        arguments.sheet,
     )
     try:
         with one_thread():
@@ -160,6 +162,8 @@ def _init(arguments: argparse.Namespace) -> None:
                 f"KEY=VALUE or --set observed.KEY=VALUE."
             ) from error
         raise
+    for warning in draft.warnings:
+        print(f"WARNING: {warning}")
     write_draft(arguments.folder, draft.settings, draft.reasons)
 
 

@@ -69,7 +69,7 @@ rule curve:
         bands=files.bands,
         table=files.curve,
     params:
-        threshold=lambda w: PROJECTIONS[w.name].threshold,
+        threshold=lambda w: sources.projections[w.name].threshold,
         seed=settings.seed,
     shell:
         step(curve.curve_bands, needs="fit")

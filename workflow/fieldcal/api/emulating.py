@@ -17,8 +17,9 @@ from fieldcal.common.errors import InputError
 from fieldcal.ensemble.design import Design, check_run_count, design_warnings, scale_warnings
 from fieldcal.ensemble.runs import on_common_cells
 from fieldcal.ensemble.screening import entangled_columns
-from fieldcal.files.inputs.design_table import DesignSource, parameter_columns, read_design
+from fieldcal.files.inputs.design_table import parameter_columns, read_design
 from fieldcal.files.inputs.each_run import run_names, survey
+from fieldcal.files.inputs.table import DesignSource
 from fieldcal.files.inputs.tracers import read_tracer
 from fieldcal.files.outputs import store
 from fieldcal.ocean.grid import Domain, Field
@@ -183,7 +184,7 @@ def fit_emulator(
             each.source(path, "reading", years_setting="years", **each.periods({"years": years}))
             for each in settings.tracers
         ]
-        columns = parameter_columns(table, lambda: run_names(sources[0]))
+        columns = parameter_columns(DesignSource(table, []), lambda: run_names(sources[0]))
         chosen = DesignSource(
             table, list(parameters or columns), ignore_columns=columns, match=match
         )

@@ -14,7 +14,8 @@ from fieldcal.api.threads import one_thread
 from fieldcal.common import logs
 from fieldcal.common.errors import InputError
 from fieldcal.ensemble.design import Design
-from fieldcal.files.inputs.projections import Series, read_series, survey_projection
+from fieldcal.files.inputs.each_run import survey
+from fieldcal.files.inputs.projections import Series, Threshold, read_series, survey_projection
 from fieldcal.files.outputs import store
 from fieldcal.stages.curve import Fitted, bands_of, curve_columns
 from fieldcal.stages.draws import Draws
@@ -54,7 +55,7 @@ def _with_curve(
     fitted: Fitted,
     projection: Projection,
     draws: Draws,
-    threshold: float | None,
+    threshold: Threshold | None,
     seed: int,
 ) -> xr.Dataset:
     bands = bands_of(fitted, projection.ocean, draws, threshold, seed)
@@ -99,6 +100,7 @@ def project(
     level_error: float | None = None,
     observed: Described | None = None,
     threshold: float | None = None,
+    threshold_of: str | None = None,
     curve: bool | tuple[int, int] | None = None,
     reading: Mapping[str, Any] | None = None,
     seed: int | None = None,
@@ -120,17 +122,18 @@ def project(
     with ExitStack() as files:
         keys = {**(reading or {}), **_as_config(series, "series", variable, files), "name": name}
         keys |= {"baseline": baseline, "future": future, "threshold": threshold, "curve": curve}
-        keys |= {"error": error, "level_error": level_error}
+        keys |= {"error": error, "level_error": level_error, "threshold_of": threshold_of}
         for argument, given in (("examples", examples), ("observed", observed)):
             if given is not None:
                 keys[argument] = _as_config(given, argument, variable, files)
         config = exchange.checked(projections=[keys], seed=seed)
         (settings,) = config.projections
-        read = read_series(design, survey_projection(projection_source(settings), design))
+        source = projection_source(settings)
+        read = read_series(design, survey_projection(source, survey(source.runs, design).grid))
     projection = fit_projection(design.inputs, read, projection_settings(settings, method))
     result = _values(projection, draws, config.seed)
     if fitted := _curve_emulator(design, read):
-        result = _with_curve(result, fitted, projection, draws, threshold, config.seed)
+        result = _with_curve(result, fitted, projection, draws, source.threshold, config.seed)
     return result.assign_attrs(
         describes=projection.meanings[name], warnings=json.dumps(logs.warnings_so_far())
     )

@@ -14,6 +14,7 @@ from fieldcal.common import logs
 from fieldcal.common.errors import InputError
 from fieldcal.files.inputs.design_table import parameter_columns
 from fieldcal.files.inputs.each_run import run_names
+from fieldcal.files.inputs.table import DesignSource
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.tuning.answer import tuning_answer
 from fieldcal.stages.tuning.bias import Bias, biases
@@ -79,7 +80,9 @@ def _tracers(
 def _opened(settings: dict[str, Any], parameters: Mapping[str, Any]) -> Study:
     """With every column of the design as a parameter."""
     sources = Sources(validate(provisional(settings), "The arguments"))
-    columns = parameter_columns(sources.design.path, lambda: run_names(sources.tracers[0]))
+    columns = parameter_columns(
+        DesignSource(sources.design.path, []), lambda: run_names(sources.tracers[0])
+    )
     columns = [name for name in columns if name not in sources.design.ignore_columns]
     if unknown := set(parameters) - set(columns):
         raise InputError(f"No parameter {', '.join(unknown)}: use {', '.join(columns)}.")

@@ -30,7 +30,11 @@ LINES: dict[str, dict[str, Any]] = {
 
 def _level(fitted: Fitted, bands: Bands) -> str:
     side = "below" if bands.falling else "above"
-    return f"{side} {bands.threshold:g} {pretty_units(fitted.runs.units)}".strip()
+    units = pretty_units(fitted.runs.units)
+    if bands.baseline is None:
+        return f"{side} {bands.threshold:g} {units}".strip()
+    change = bands.threshold or 0.0
+    return f"{side} its baseline {'less' if change < 0 else 'plus'} {abs(change):g} {units}".strip()
 
 
 def _draw_bands(axes: Axes, years: Array, bands: Bands) -> None:
@@ -61,7 +65,9 @@ def draw(fitted: Fitted, bands: Bands) -> Figure:
     axes.set_ylabel(style.plain(with_units(runs.name, runs.units)))
     axes.margins(x=0)
     if bands.threshold is not None:
-        axes.axhline(bands.threshold, color="black", linestyle=":", linewidth=0.9)
+        axes.axhline(
+            bands.threshold + (bands.baseline or 0.0), color="black", linestyle=":", linewidth=0.9
+        )
         for name, chances in bands.chances.items():
             panels[1].plot(runs.years, chances, **LINES[name])
         panels[1].set(ylim=(-0.03, 1.03), ylabel="Chance")
@@ -120,6 +126,8 @@ def _caption(projection: schema.Projection) -> str:
     else:
         caption += "They are the model's own, and allow for no error of the model. "
     caption += "Fixed parameters stay fixed in the bands, but vary among the runs. "
+    if projection.threshold_of == "change":
+        caption += "Each curve's change is from its own baseline; the dotted line, the median's. "
     if projection.observed and projection.observed.error:
         caption += "The observations' mean, less any offset, informs the real ocean's posterior. "
     elif projection.observed:

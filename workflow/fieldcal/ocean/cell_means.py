@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.ocean import sphere
-from fieldcal.ocean.grid import Axis, Grid
-from fieldcal.ocean.regrid import overlaps, regrid
+from fieldcal.ocean.grid import ROUNDING, Axis, Grid
+from fieldcal.ocean.regrid import SAME_LEVEL, overlaps, regrid
 
-# A cell has a mean if this share of its area, and then of its thickness, has values.
-COVERED = 0.5
+# A cell has a mean if these shares of its area, and then of its thickness, have values.
+COVERED, FILLED = 0.5, 0.75
 # Where there is no exact formula, this many points span each source cell, within these limits.
 DENSITY, FEWEST, MOST = 3, 3, 48
 BLOCK_POINTS = 2**19
@@ -89,19 +91,81 @@ def _mean(total: Array, covered: Array) -> Array:
     return np.asarray(total / np.where(covered > COVERED - 1e-9, covered, np.nan))
 
 
+@dataclass(frozen=True)
+class _Line:
+    """A stretch of a profile, with each column's value at its middle and its slope."""
+
+    top: float
+    bottom: float
+    value: Array
+    slope: Array
+
+    def at(self, depth: float | Array) -> Array:
+        return np.asarray(self.value + self.slope * (depth - (self.top + self.bottom) / 2))
+
+
+def _through_points(values: Array, source: Axis) -> Iterator[_Line]:
+    """Linear between levels, and constant above the first."""
+    yield _Line(source.bounds[0, 0], source.centres[0], values[0], np.zeros(values.shape[1]))
+    for (top, bottom), (upper, lower) in zip(
+        pairwise(source.centres), pairwise(values), strict=True
+    ):
+        yield _Line(top, bottom, (upper + lower) / 2, (lower - upper) / (bottom - top))
+
+
+def _keeping_means(values: Array, source: Axis) -> Iterator[_Line]:
+    """Linear in each layer, with the layer's own mean, and van Leer's (1974) limited slope.
+
+    That is the harmonic mean of the slopes to the layers above and below, or 0 at an extreme.
+    The top and the bottom of a column have only one of them.
+    """
+    middles, nothing = source.bounds.mean(axis=1), np.full(values.shape[1], np.nan)
+    above = nothing
+    for layer, (top, bottom) in enumerate(source.bounds):
+        below = nothing
+        if layer + 1 < len(values):
+            below = (values[layer + 1] - values[layer]) / (middles[layer + 1] - middles[layer])
+        product = above * below
+        slope = np.where(product > 0, 2 * product / np.where(product > 0, above + below, 1), 0.0)
+        slope = np.where(np.isnan(above), below, np.where(np.isnan(below), above, slope))
+        yield _Line(top, bottom, values[layer], np.nan_to_num(slope))
+        above = below
+
+
+def _holds_points(levels: Axis) -> bool:
+    """Atlases sample standard depths from the surface down, and models average over layers."""
+    return levels.is_pressure or bool(levels.centres[0] < ROUNDING)
+
+
 def _over_layers(values: Array, source: Axis, target: Axis) -> Array:
-    """Means of the profile that is linear between levels, and constant in the top half-layer."""
-    nodes = np.append(source.bounds[0, 0], source.centres)
-    total, covered = np.zeros((2, len(target.centres), values.shape[1]))
-    lengths = overlaps(np.column_stack([nodes[:-1], nodes[1:]]), target.bounds)
-    for layer, step in zip(*np.nonzero(lengths), strict=True):
-        middle = max(nodes[step], target.bounds[layer, 0]) + lengths[layer, step] / 2
-        upper, lower = values[max(step - 1, 0)], values[step]
-        line = upper + (lower - upper) * (middle - nodes[step]) / (nodes[step + 1] - nodes[step])
-        known, share = np.isfinite(line), lengths[layer, step] / target.sizes[layer]
-        total[layer] += share * np.where(known, line, 0.0)
-        covered[layer] += share * known
-    return _mean(total, covered)
+    """Each (layer, column) mean of the source's profile.
+
+    Where the profile ends within a layer, its last slope goes on to that layer's bottom.
+    """
+    total, covered, rest = np.zeros((3, len(target.centres), values.shape[1]))
+    profile = _through_points if _holds_points(source) else _keeping_means
+    for line in profile(values, source):
+        known = np.isfinite(line.value)
+        lengths = overlaps(np.array([[line.top, line.bottom]]), target.bounds)[:, 0]
+        for layer in np.flatnonzero(lengths):
+            (top, bottom), length = target.bounds[layer], lengths[layer]
+            start = max(line.top, top)
+            total[layer] += np.where(known, length * line.at(start + length / 2), 0.0)
+            covered[layer] += length * known
+            rest[layer] = np.where(known, line.at((start + length + bottom) / 2), rest[layer])
+    sizes = target.sizes[:, None]
+    means = (total + rest * (sizes - covered)) / sizes
+    return np.where(covered >= FILLED * sizes, means, np.nan)
+
+
+def _are_same_levels(source: Axis, target: Axis) -> bool:
+    """Layers with other bounds differ, but points are the same wherever their bounds are put."""
+    if Grid([source]).matches(Grid([target])):
+        return True
+    is_alike = _holds_points(source) and source.centres.shape == target.centres.shape
+    return is_alike and bool(
+        (np.abs(source.centres - target.centres) < SAME_LEVEL * source.sizes).all()
+    )
 
 
 def cell_means(values: Array, source: Grid, target: Grid) -> Array:
@@ -113,6 +177,6 @@ def cell_means(values: Array, source: Grid, target: Grid) -> Array:
         shares, known = shares_of_columns(source.across, target.across), np.isfinite(layers)
         pairs = zip(layers, known, strict=True)
         layers = np.array([_mean(shares @ np.where(k, x, 0.0), shares @ k) for x, k in pairs])
-    if "depth" in source and not Grid([source["depth"]]).matches(Grid([target["depth"]])):
+    if "depth" in source and not _are_same_levels(source["depth"], target["depth"]):
         layers = _over_layers(layers, source["depth"], target["depth"])
     return layers.reshape(target.shape)

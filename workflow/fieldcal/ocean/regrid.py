@@ -72,20 +72,8 @@ def along_first(values: Array, source: Axis, target: Axis) -> Array:
 
 
 def _in_rectangles(source: Grid, lat: Array, lon: Array) -> tuple[Array, Array]:
-    """The (place, node) columns around each place, and their weights.
-
-    A place is on a node, or else in a box, which includes its southern and western sides.
-    """
-    sides = list(map(_neighbours, source.axes, (lat, lon)))
-    (south, north, up), (west, east, on) = sides
-    in_box = (south != north) | (west != east)
-    for axis, (below, above, _) in zip(source.axes, sides, strict=True):
-        count, on_side = len(axis.centres), in_box & (below == above)
-        above[on_side] = (
-            (below[on_side] + 1) % count
-            if axis.periodic
-            else np.minimum(below[on_side] + 1, count - 1)
-        )
+    """The (place, node) columns around each place, and their weights."""
+    (south, north, up), (west, east, on) = map(_neighbours, source.axes, (lat, lon))
     rows, columns = np.stack([south, south, north, north], 1), np.stack([west, east] * 2, 1)
     weights = np.stack([1 - up, 1 - up, up, up], 1) * np.stack([1 - on, on] * 2, 1)
     return rows * source.shape[1] + columns, weights

@@ -21,12 +21,15 @@ def depth_at(dbar: Array, latitude: float) -> Array:
     return np.asarray(-gsw.z_from_p(dbar, latitude))
 
 
-def absolute_salinity(practical: Array, position: tuple[Array, Array, Array]) -> Array:
-    """In g/kg, at (depth, latitude, longitude)."""
+def convert_salinity(practical: Array, position: tuple[Array, Array, Array], kind: str) -> Array:
+    """TEOS-10's absolute, preformed or reference salinity in g/kg, at (depth, lat, lon)."""
     import gsw
 
     depth, latitude, longitude = position
-    return np.asarray(gsw.SA_from_SP(practical, pressure(depth, latitude), longitude, latitude))
+    if kind == "reference_salinity":
+        return np.asarray(gsw.SR_from_SP(practical))
+    convert = gsw.Sstar_from_SP if kind == "preformed_salinity" else gsw.SA_from_SP
+    return np.asarray(convert(practical, pressure(depth, latitude), longitude, latitude))
 
 
 def lapse_rate_68(salinity: Array, temperature: Array, dbar: Array) -> Array:
@@ -80,7 +83,7 @@ def convert_temperature(
     dbar = pressure(*position[:2])
     if (given, wanted, method) == ("in_situ", "potential", "unesco"):
         return potential_temperature(salinity, temperature, dbar)
-    absolute = absolute_salinity(salinity, position)
+    absolute = convert_salinity(salinity, position, "absolute_salinity")
     if given == "conservative":
         return np.asarray(gsw.pt_from_CT(absolute, temperature))
     if given == "in_situ":

@@ -8,7 +8,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design, held_out_groups
 from fieldcal.files.inputs.curves import Curves
-from fieldcal.files.inputs.projections import Series
+from fieldcal.files.inputs.projections import Series, Threshold
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.draws import Draws
 from fieldcal.stages.projection import Projection
@@ -38,12 +38,18 @@ class Bands:
     """By prior and posterior: (quantile, year) values, and the chance of having passed by then.
 
     Where those describe the real ocean, `model` is the posterior of the model alone.
+    Where the threshold is a change, `baseline` is the posterior's median of what it changes from.
     """
 
     quantiles: dict[str, Array]
     chances: dict[str, Array]
     threshold: float | None
     falling: bool
+    baseline: float | None = None
+
+    @property
+    def FORMAT_VERSION(self) -> int:
+        return 1 if self.baseline is None else 4
 
     @property
     def is_real(self) -> bool:
@@ -86,7 +92,11 @@ def _table(fitted: Fitted, bands: Bands) -> Csv:
 
 
 def bands_of(
-    fitted: Fitted, ocean: RealOcean | None, posterior: Draws, threshold: float | None, seed: int
+    fitted: Fitted,
+    ocean: RealOcean | None,
+    posterior: Draws,
+    threshold: Threshold | None,
+    seed: int,
 ) -> Bands:
     """A threshold is passed in the direction in which it lies from the first year's median."""
     rng, years = generator(seed, "bands"), fitted.runs.years
@@ -102,15 +112,24 @@ def bands_of(
             "model": curves["posterior"],
         }
     quantiles = {k: np.quantile(x, list(QUANTILES.values()), axis=0) for k, x in curves.items()}
-    falling, chances = False, {}
-    if threshold is not None:
-        falling = bool(threshold < quantiles["posterior"][1, 0])
-        chances = {name: chance_of_passing(x, threshold, falling) for name, x in curves.items()}
-    return Bands(quantiles, chances, threshold, falling)
+    if threshold is None:
+        return Bands(quantiles, {}, None, False)
+    measured = {name: threshold.measured(each, years) for name, each in curves.items()}
+    falling = bool(threshold.value < np.median(measured["posterior"][:, 0]))
+    chances = {k: chance_of_passing(x, threshold.value, falling) for k, x in measured.items()}
+    baseline = None
+    if threshold.since:
+        baseline = float(np.median((curves["posterior"] - measured["posterior"])[:, 0]))
+    return Bands(quantiles, chances, threshold.value, falling, baseline)
 
 
 def curve_bands(
-    fitted: Fitted, projection: Projection, posterior: Draws, *, threshold: float | None, seed: int
+    fitted: Fitted,
+    projection: Projection,
+    posterior: Draws,
+    *,
+    threshold: Threshold | None,
+    seed: int,
 ) -> Drawn:
     bands = bands_of(fitted, projection.ocean, posterior, threshold, seed)
     return Drawn(bands, _table(fitted, bands))

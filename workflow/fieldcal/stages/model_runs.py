@@ -5,7 +5,7 @@ from typing import NamedTuple
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs, on_common_cells
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.design_table import DesignSource
+from fieldcal.files.inputs.table import DesignSource
 from fieldcal.files.inputs.tracers import read_tracer
 from fieldcal.files.inputs.waves import read_waves
 from fieldcal.ocean.grid import Domain, Field

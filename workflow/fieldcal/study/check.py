@@ -9,6 +9,7 @@ import numpy as np
 from fieldcal.common import logs, paths
 from fieldcal.common.labels import with_units
 from fieldcal.ensemble.runs import Runs
+from fieldcal.files.cf.models.habits import UNKNOWN
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.each_run import stored_runs
 from fieldcal.files.inputs.examples import read_examples
@@ -47,6 +48,9 @@ def _wave(study: Study, index: int) -> Iterator[str]:
     for path, (pairing, stored) in pairings.items():
         pairs = "; ".join(pairing.examples(wave, stored))
         yield f"  {paths.shown(path)}, by {pairing.by}: {pairs}; ..."
+        if (model := study.models.get(path, UNKNOWN)) is not UNKNOWN:
+            habit = f", which {model.clock.summary}" if model.clock.summary else ""
+            yield f"    read as written by {model.title}{habit}; `model` names another, or none"
 
 
 def _design(study: Study) -> Iterator[str]:

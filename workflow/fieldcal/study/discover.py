@@ -2,19 +2,21 @@
 
 import re
 from dataclasses import dataclass
+from typing import Any
 
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import listing
 from fieldcal.files.cf import names, netcdf, patterns, units
 from fieldcal.files.cf.views import open_groups
 
+MOST_TRIED = 5
 _LINKS = ("bounds", "edges", "climatology", "coordinates", "cell_measures", "ancillary_variables")
 _OF_THE_GRID = r".*(bo?u?nds|mask|area|thick|vertices).*|e[123][tuvw].*|volcello|thkcello|kmt|wet.*"
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """`quantity` is the ocean's temperature or salinity, or empty."""
+    """`quantity` is the ocean's temperature or salinity, or empty. `dimensions` omits time."""
 
     name: str
     quantity: str
@@ -24,36 +26,52 @@ class Candidate:
 
 
 def candidates(path: str, flag: str) -> list[Candidate]:
-    """The variables of a path's first file that describe no grid and no time."""
+    """The variables that describe no grid and no time, in the first run that can be read."""
     runs = list(patterns.matching_files(path).values())
     if not runs:
         raise InputError(f"{path}: no such file. Check {flag}.")
+    faults = []
+    for run in runs[:MOST_TRIED]:
+        try:
+            streams = patterns.streams(patterns.pieces(run))
+            found = [each for stream in streams for each in _in_file(stream[0])]
+        except InputError as error:
+            faults.append(error)
+        else:
+            return list({each.name: each for each in found}.values())
+    raise faults[0]
+
+
+def _is_field(name: str, variable: Any, linked: set[str]) -> bool:
+    is_plain = name not in {*linked, *variable.dimensions} and not netcdf.is_text(variable)
+    places = names.by_attributes(variable) or names.by_name(name) in ("lat", "lon", "depth")
+    is_of_grid = places or re.fullmatch(_OF_THE_GRID, name.lower())
+    return bool(is_plain and variable.shape and not is_of_grid)
+
+
+def _candidate(name: str, variable: Any) -> Candidate:
+    kind = units.kind_of(variable)
+    quantity = units.quantity_of(netcdf.text(variable, "units"), kind)
+    if names.is_outside_the_ocean(variable):
+        quantity = ""
+    roles = map(names.by_name, variable.dimensions)
+    sizes = [size for size, role in zip(variable.shape, roles, strict=True) if role != "time"]
+    dimensions = sum(size > 1 for size in sizes)
+    return Candidate(name, quantity, kind, netcdf.text(variable, "standard_name"), dimensions)
+
+
+def _in_file(path: str) -> list[Candidate]:
     found = []
-    with open_groups(patterns.pieces(runs[0])[0]) as groups:
+    with open_groups(path) as groups:
         for group, (variables, _) in groups.items():
             linked = {
                 x for each in variables.values() for k in _LINKS for x in netcdf.listed(each, k)
             }
-            for name, each in variables.items():
-                plain = name not in {*linked, *each.dimensions} and not netcdf.is_text(each)
-                placing = names.by_attributes(each) or names.by_name(name) in (
-                    "lat",
-                    "lon",
-                    "depth",
-                )
-                if (
-                    plain
-                    and each.shape
-                    and not placing
-                    and not re.fullmatch(_OF_THE_GRID, name.lower())
-                ):
-                    kind, label = units.kind_of(each), netcdf.text(each, "units")
-                    quantity = units.quantity_of(label, kind)
-                    if names.is_outside_the_ocean(each):
-                        quantity = ""
-                    about = quantity, kind, netcdf.text(each, "standard_name")
-                    dimensions = sum(size > 1 for size in each.shape)
-                    found.append(Candidate(f"{group}/{name}".lstrip("/"), *about, dimensions))
+            found += [
+                _candidate(f"{group}/{name}".lstrip("/"), variable)
+                for name, variable in variables.items()
+                if _is_field(name, variable, linked)
+            ]
     return found
 
 

@@ -16,15 +16,15 @@ from fieldcal.files.cf import patterns, units
 from fieldcal.files.cf.dates import DAY
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.variable import open_variable
+from fieldcal.files.inputs.design_columns import design_sheet, sort_columns
 from fieldcal.files.inputs.design_table import (
-    DesignSource,
-    numeric_columns,
     parameter_columns,
     read_design,
 )
 from fieldcal.files.inputs.each_run import run_names
 from fieldcal.files.inputs.goals import read_goals
 from fieldcal.files.inputs.run_names import fold
+from fieldcal.files.inputs.table import DesignSource
 from fieldcal.ocean.grid import Field
 from fieldcal.stages.model_runs import Ensemble
 from fieldcal.stages.tuning.misfits import default_run
@@ -61,6 +61,7 @@ class Asked:
     metrics: str | None = None
     targets: str | None = None
     parameters: str | None = None
+    sheet: str | None = None
 
 
 class Draft:
@@ -71,6 +72,9 @@ class Draft:
         self.settings: dict[str, Any] = {"inherit": False, "ensemble": runs}
         self.reasons = {"inherit": "keys that are left out take neutral values, not the example's"}
         self.metric_columns: list[str] = []
+        self.warnings: list[str] = []
+        if asked.sheet:
+            runs["sheet"] = asked.sheet
         if asked.metrics and asked.targets:
             self._metrics(asked.metrics, asked.targets)
         if asked.fields:
@@ -91,7 +95,8 @@ class Draft:
     def _metrics(self, table: str, targets: str) -> None:
         """Those of the targets that the table has a column for."""
         goals, unused = read_goals(targets)
-        columns = {fold(name): name for name in parameter_columns(table)}
+        source = DesignSource(table, [], hints=[each["name"] for each in goals])
+        columns = {fold(name): name for name in parameter_columns(source)}
         found = [each for each in goals if fold(each["name"]) in columns]
         if not found:
             raise InputError(
@@ -187,7 +192,7 @@ class Draft:
 
     def _years(self) -> None:
         sources, years = self.sources, None
-        own, seen = (_whole_years(each) for each in (sources.tracers[0], sources.observed[0]))
+        own, seen = _years_of_most_runs(sources.tracers[0]), _whole_years(sources.observed[0])
         reason = "the fields have no years to choose among"
         if own and seen:
             years, reason = _shared(own, seen), "those that the runs and the observations share"
@@ -213,14 +218,27 @@ class Draft:
         files = self.sources.first_files
         return run_names(files) if files else []
 
+    def _sheet(self) -> str | None:
+        ensemble = self.settings["ensemble"]
+        if "sheet" not in ensemble:
+            results = [each["name"] for each in self.settings.get("metrics", [])]
+            table = DesignSource(ensemble["design"], [])
+            if chosen := design_sheet(table, len(self._stored_names()), results):
+                ensemble["sheet"], self.reasons["ensemble.sheet"] = chosen
+        sheet: str | None = ensemble.get("sheet")
+        return sheet
+
     def _parameters(self, stated: list[dict[str, Any]]) -> None:
         if stated:
             self.settings["parameters"], self.reasons["parameters"] = stated, "as given"
             return
         path = self.settings["ensemble"]["design"]
-        names, others = numeric_columns(path, self._stored_names)
-        names = [name for name in names if name not in self.metric_columns]
-        source = DesignSource(path, names, ignore_columns=others + self.metric_columns)
+        table = DesignSource(path, [], sheet=self._sheet())
+        columns = sort_columns(table, self._stored_names)
+        self.warnings += [f"{paths.shown(path)}: {each}" for each in columns.doubts]
+        names = [name for name in columns.parameters if name not in self.metric_columns]
+        others = columns.others
+        source = replace(table, parameters=names, ignore_columns=others + self.metric_columns)
         design = read_design(source, self._stored_names)
         if not design.varying:
             raise InputError(f"{path}: no column of numbers varies between runs. Check --design.")
@@ -283,11 +301,40 @@ def _as_stated(candidate: discover.Candidate, keys: dict[str, Any]) -> discover.
     return replace(candidate, kind=kind, quantity=quantity)
 
 
-def _whole_years(source: Source) -> tuple[int, int] | None:
-    """Of a field that has dated steps over more than a year, in its first run."""
-    path = next(iter(patterns.matching_files(source.path).values()))
-    has_runs = source.setting == "tracers" and patterns.RUN not in source.path
-    with open_variable(replace(source, path=path, years=None), has_runs) as variable:
+def _years_of_most_runs(source: Source) -> tuple[int, int] | None:
+    """Those that all runs cover, but for the few that may be left out as failed."""
+    if patterns.RUN not in source.path:
+        return _whole_years(source, has_runs=True)
+    spans, faults = [], []
+    for path in patterns.matching_files(source.path).values():
+        try:
+            spans.append(_whole_years(replace(source, path=path, pattern=source.path)))
+        except InputError as error:
+            faults.append(error)
+    if len(faults) > len(spans):
+        raise faults[0]
+    dated = [each for each in spans if each]
+    if 2 * len(dated) <= len(spans):
+        return None
+    total = len(spans) + len(faults)
+    spare = max(int(MOST_FAILED * total) - (total - len(dated)), 0)
+    firsts, lasts = sorted(x[0] for x in dated), sorted(x[1] for x in dated)
+    first, last = firsts[-1 - spare], lasts[spare]
+    # A run that is only a little short is worth more than its last years.
+    slack = (last - first) // 20
+    first = max(each for each in firsts if each <= first + slack)
+    last = min(each for each in lasts if each >= last - slack)
+    if first >= last:
+        raise source.fault(
+            f"its runs begin in {firsts[0]} to {firsts[-1]} and end in {lasts[0]} to {lasts[-1]}, "
+            "so most share no years. Give runs of the same years, or each one's mean."
+        )
+    return first, last
+
+
+def _whole_years(source: Source, has_runs: bool = False) -> tuple[int, int] | None:
+    """Of a field that has dated steps over more than a year."""
+    with open_variable(replace(source, years=None), has_runs) as variable:
         record, time = variable.record, variable.dimensions.get("time")
         if variable.is_series or not record.has_time or record.size < 2 or record.cycle:
             return None

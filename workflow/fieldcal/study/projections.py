@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.projections import ProjectionSource
+from fieldcal.files.inputs.projections import ProjectionSource, Threshold
 from fieldcal.files.inputs.series_examples import SeriesExampleSource
 from fieldcal.stages.projection import ProjectionSettings
 from fieldcal.stages.real_ocean import StatedError
@@ -38,12 +38,24 @@ def _examples(
     return SeriesExampleSource(source, examples.holds, projection.units)
 
 
+def threshold_of(projection: schema.Projection) -> Threshold | None:
+    if projection.threshold is None:
+        return None
+    since = projection.baseline if projection.threshold_of == "change" else None
+    is_plain = bool(projection.threshold_of) or not projection.baseline
+    return Threshold(projection.threshold, since, is_plain)
+
+
 def projection_source(
-    projection: schema.Projection, wave_paths: Sequence[str] = ()
+    projection: schema.Projection, wave_paths: Sequence[str] = (), model: str | None = None
 ) -> ProjectionSource:
     periods = [each for each in (projection.baseline, projection.future) if each]
     runs = projection.source(
-        projection.path, "projections", series_years=periods or None, wave_paths=wave_paths
+        projection.path,
+        "projections",
+        series_years=periods or None,
+        wave_paths=wave_paths,
+        model=model,
     )
     curve, observed = _curve(projection, runs), None
     if given := projection.observed:
@@ -58,6 +70,7 @@ def projection_source(
         observed=observed,
         observed_informs=bool(given and given.error),
         examples=_examples(projection, runs, curve),
+        threshold=threshold_of(projection),
     )
 
 

@@ -26,6 +26,7 @@ from fieldcal.common.errors import InputError
 from fieldcal.common.labels import MODEL, PLUGIN
 from fieldcal.common.records import build
 from fieldcal.common.seasons import months_named
+from fieldcal.files.cf.models.known import BY_KEY
 from fieldcal.files.cf.source import Source, located
 from fieldcal.files.inputs.examples import ExampleSource
 from fieldcal.ocean import grid
@@ -102,6 +103,13 @@ def _prior_name(value: Any) -> Any:
     return {"loguniform": "log_uniform", "normal": "normal", "uniform": "uniform"}.get(bare, value)
 
 
+def _model(name: str) -> str:
+    keys = {re.sub("[-_ ]", "", key): key for key in BY_KEY}
+    if (bare := re.sub("[-_ ]", "", name.lower())) not in keys:
+        raise ValueError(f"choose among {', '.join(BY_KEY)}")
+    return keys[bare]
+
+
 def _months(value: Any) -> Any:
     if not isinstance(value, str):
         return _listed(value)
@@ -137,6 +145,17 @@ Months = Annotated[
     Annotated[list[Annotated[int, Field(ge=1, le=12)]], Field(min_length=1)] | None,
     BeforeValidator(_months),
 ]
+Kind = Literal[
+    "in_situ",
+    "potential",
+    "conservative",
+    "salinity",
+    "absolute_salinity",
+    "preformed_salinity",
+    "reference_salinity",
+    "streamfunction",
+]
+ModelName = Annotated[str, AfterValidator(_model)]
 LevelName = Literal["1d", "2d", "3d"]
 
 
@@ -154,16 +173,17 @@ class Overturning(Section):
     min_depth: NonNegativeFloat = 500.0
     max_depth: PositiveFloat | None = None
     density: Annotated[float, Field(ge=900, le=1100)] = 1025.0
+    components: Literal["sum"] | None = None
+    sign: Literal[1, -1] | None = None
 
 
 class Described(Section):
     """A variable, and whatever its file leaves unsaid or gets wrong."""
 
     variable: str
+    model: ModelName | None = None
     units: str | None = None
-    kind: (
-        Literal["in_situ", "potential", "conservative", "salinity", "absolute_salinity"] | None
-    ) = None
+    kind: Kind | None = None
     zero_is_missing: bool | None = None
     depth_units: Literal["m", "cm", "km", "dbar"] | None = None
     axes: dict[Literal["run", "time", "depth", "lat", "lon"], str] = Field(default_factory=dict)
@@ -172,7 +192,7 @@ class Described(Section):
     mask_keeps: float | None = None
     depths: list[NonNegativeFloat] | None = None
     nominal_axes: bool | None = None
-    time_stamps: Literal["start", "end"] | None = None
+    time_stamps: Literal["start", "middle", "end"] | None = None
     grid: GridFiles = None
     select: dict[str, Entry] = Field(default_factory=dict)
     overturning: Overturning | None = None
@@ -235,10 +255,12 @@ class Ensemble(Section):
     fields: RunsPath | None
     metrics: FilePath | None
     default: FilePath | None
+    model: ModelName | None
     grid: GridFiles
     years: Years | None
     exclude: list[str]
     ignore_columns: list[str]
+    sheet: str | None
     decimal: Literal[".", ","] | None
     match: Literal["name", "position"] | None
 
@@ -460,6 +482,7 @@ class Projection(Described):
     curve: StrictBool | Years | None = None
     observed: ObservedSeries | None = None
     threshold: float | None = None
+    threshold_of: Literal["value", "change"] | None = None
     examples: Annotated[SeriesExamples | None, BeforeValidator(_path_alone)] = None
     error: NonNegativeFloat | None = None
     level_error: NonNegativeFloat | None = None
@@ -493,6 +516,10 @@ class Projection(Described):
     def _has_future(self) -> Self:
         if self.baseline and not self.future:
             raise ValueError("a `baseline` needs a `future`")
+        if self.threshold_of and self.threshold is None:
+            raise ValueError("`threshold_of` needs a `threshold`")
+        if self.threshold_of == "change" and not self.baseline:
+            raise ValueError("`threshold_of: change` needs a `baseline`")
         if self.curve is False and (self.observed or self.threshold is not None):
             raise ValueError(
                 "`observed` and `threshold` belong to the curve; remove `curve: false`"

@@ -1,6 +1,7 @@
 """The seasons that some files offer, and the keys that pick one of them."""
 
 import re
+from contextlib import suppress
 from typing import Any
 
 from fieldcal.common.errors import InputError
@@ -28,14 +29,20 @@ def _in_names(path: str) -> list[str]:
     return _in_order({match["season"] for match in map(shape.fullmatch, files) if match})
 
 
+def _season_dimension(file: str) -> tuple[str, list[str]]:
+    with open_groups(file) as groups:
+        for variables, _ in groups.values():
+            for name, each in variables.items():
+                if re.fullmatch("seasons?", name.lower()) and each.dimensions[:1] == (name,):
+                    return name, netcdf.labels(each)
+    return "", []
+
+
 def _dimension(path: str) -> tuple[str, list[str]]:
-    """The name and the entries of a season dimension in a path's first file, if it has one."""
-    for file in patterns.files_behind(path)[:1]:
-        with open_groups(file) as groups:
-            for variables, _ in groups.values():
-                for name, each in variables.items():
-                    if re.fullmatch("seasons?", name.lower()) and each.dimensions[:1] == (name,):
-                        return name, netcdf.labels(each)
+    """The name and the entries of any season dimension in a path's first readable file."""
+    for file in patterns.files_behind(path):
+        with suppress(InputError):  # a damaged file is reported when its run is read
+            return _season_dimension(file)
     return "", []
 
 

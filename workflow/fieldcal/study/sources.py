@@ -12,9 +12,9 @@ from fieldcal.files.atlases.editions import EDITIONS, QUANTITIES, named_atlas
 from fieldcal.files.cf.patterns import RUN
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.atlas import field_like
-from fieldcal.files.inputs.design_table import DesignSource
 from fieldcal.files.inputs.examples import ExampleSource
 from fieldcal.files.inputs.metrics import Goal, MetricSource
+from fieldcal.files.inputs.table import DesignSource
 from fieldcal.study import schema
 from fieldcal.study.projections import projection_source
 
@@ -27,14 +27,14 @@ class Sources:
             [parameter.name for parameter in config.parameters],
             wave_paths=[each.design for each in config.waves],
             ignore_columns=ensemble.ignore_columns + self._metrics_in_design(),
-            **ensemble.model_dump(include={"exclude", "decimal", "match"}),
+            **ensemble.model_dump(include={"exclude", "decimal", "match", "sheet"}),
         )
         self.series_years = [config.domain.years] if config.domain.years else None
         self.tracers = [self._runs(tracer) for tracer in config.tracers]
         self.defaults = [source for x in config.tracers if (source := self._default(x))]
         self.metrics = [self._metric(each) for each in config.metrics]
         self.projections = {
-            each.name: projection_source(each, self._wave_paths(each.path))
+            each.name: projection_source(each, self._wave_paths(each.path), ensemble.model)
             for each in config.projections
         }
         self.edition = EDITIONS.get(config.atlas) if isinstance(config.atlas, str) else None
@@ -92,6 +92,7 @@ class Sources:
             "name": tracer.name or "",
             "years_setting": "tracers.years" if has_own_years else "ensemble.years",
             "series_years": self.series_years,
+            "model": self.config.ensemble.model,
             "grid": [] if tracer.overturning else self.config.ensemble.grid or [],
         }
 
@@ -129,7 +130,11 @@ class Sources:
         assert path is not None
         periods = [each for each in (metric.baseline, metric.years) if each]
         source = metric.model_copy(update={"variable": metric.variable or metric.name}).source(
-            path, "metrics", series_years=periods or None, wave_paths=self._wave_paths(path)
+            path,
+            "metrics",
+            series_years=periods or None,
+            wave_paths=self._wave_paths(path),
+            model=ensemble.model,
         )
         goal = build(Goal, metric.model_dump())
         in_table = metric.path is None

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from fieldcal.common.labels import ALTERNATIVE, LEVEL_TITLES
 from fieldcal.ensemble.design import Design
+from fieldcal.files.cf.models.habits import Model
 from fieldcal.ocean.aggregate import LEVELS
 from fieldcal.ocean.grid import Grid
 from fieldcal.stages.discrepancy import DiscrepancySettings
@@ -18,7 +19,7 @@ from fieldcal.study.sources import Sources
 
 @dataclass(frozen=True)
 class Study:
-    """`warnings` are what the settings and the design show."""
+    """`warnings` are what the settings and the design show. `models` are by runs' path."""
 
     config: Config
     sources: Sources
@@ -27,6 +28,7 @@ class Study:
     grids: list[Grid]
     observed_grids: list[Grid]
     warnings: list[str]
+    models: dict[str, Model]
 
     @cached_property
     def levels(self) -> dict[str, Level]:

@@ -147,7 +147,8 @@ def open_study(
     observed = [survey_field(each) for each in _at_hand(sources)]
     for each in sources.defaults:
         survey_field(each)
-    study = Study(config, sources, design, parameters, grids, observed, warnings)
+    models = {x.path: header.model for x, header in zip(sources.tracers, headers, strict=True)}
+    study = Study(config, sources, design, parameters, grids, observed, warnings, models)
     if study.has_fields:
         _check_levels(study)
         _check_coverage(study)
@@ -156,9 +157,11 @@ def open_study(
         if metric.in_table:
             read_metric(metric, design)  # a table has no header apart from its values
         else:
-            survey(metric.source, design)
+            models[metric.source.path] = survey(metric.source, design).model
     for name, projection in sources.projections.items():
-        sources.projections[name] = survey_projection(projection, design)
+        header = survey(projection.runs, design)
+        models[projection.runs.path] = header.model
+        sources.projections[name] = survey_projection(projection, header.grid)
     for source in sources.examples.tracers if sources.examples else []:
         example_names(source)
     return study

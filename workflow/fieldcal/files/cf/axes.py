@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.files.cf.models.known import NAMES, is_named
 from fieldcal.files.cf.names import DENSITY_LEVELS, TERRAIN_LEVELS
 from fieldcal.files.cf.netcdf import coordinate, is_text, text
 from fieldcal.files.cf.roles import Dimension
@@ -48,6 +49,12 @@ def metres_at(dbar: Array) -> Array:
     return depth_at(np.abs(dbar), MIDDLE_LATITUDE)
 
 
+def _has_moving_layers(variable: Any) -> bool:
+    """Whether a vertical coordinate holds only the nominal depths of a model's own layers."""
+    form = variable and variable.group().model.layers.moving
+    return bool(form and re.fullmatch(form, text(variable, "long_name")))
+
+
 def _refuse_moving_levels(dimension: Dimension, source: Source) -> None:
     """Levels that are not at one depth everywhere."""
     variable = dimension.coordinate
@@ -59,7 +66,7 @@ def _refuse_moving_levels(dimension: Dimension, source: Source) -> None:
         kind = "density"
     elif terrain or re.fullmatch(TERRAIN_LEVELS, dimension.name.lower()):
         kind = "terrain-following"
-    elif hybrid and canonical(units) not in METRES:
+    elif (hybrid and canonical(units) not in METRES) or _has_moving_layers(variable):
         kind = "hybrid"
     else:
         return
@@ -180,6 +187,17 @@ def _longitude_order(values: Array) -> tuple[Array, Array]:
     return order, east
 
 
+def _rows_before_the_fold(lat: Array) -> Array:
+    """The rows of a grid line's longest steady climb, if that is most of them; else all, in order.
+
+    NEMO labels its zonal sums with one line of its grid, which turns back at the pole, and is
+    constant where there is only land.
+    """
+    climbs = np.split(np.arange(len(lat)), np.flatnonzero(np.diff(lat) <= 0) + 1)
+    longest = max(climbs, key=len)
+    return longest if 2 * len(longest) > len(lat) else np.argsort(lat)
+
+
 def enclose(bounds: Array, centres: Array) -> bool:
     slack = 10 * ROUNDING
     inside = (bounds[:, 0] <= centres + slack) & (centres - slack <= bounds[:, 1])
@@ -207,7 +225,10 @@ def read_axis(role: str, dimension: Dimension, source: Source) -> tuple[Axis, Ar
         raise source.fault(f"{variable.name} has missing values. Write the file again.")
     units = text(variable, "units").lower()
     convert: Callable[[Array], Array] = np.asarray
-    if role != "depth" and units.startswith("rad") and dimension.values is None:
+    in_radians = units.startswith("rad") or (
+        not units and is_named(variable.name, NAMES.in_radians)
+    )
+    if role != "depth" and in_radians and dimension.values is None:
         convert = np.degrees
     elif role == "depth" and canonical(source.depth_units or units) == "dbar":
         convert, source = metres_at, replace(source, depth_units="m")
@@ -229,6 +250,9 @@ def read_axis(role: str, dimension: Dimension, source: Source) -> tuple[Axis, Ar
     factor = _metres_per_unit(variable, stored, source) if role == "depth" else 1.0
     values = np.abs(stored) * factor if role == "depth" else stored
     order = np.argsort(values)
+    is_grid_line = dimension.values is not None or len(np.unique(values)) < len(values)
+    if role == "lat" and source.overturning and is_grid_line:
+        order = _rows_before_the_fold(values)
     order, centres = _longitude_order(values) if role == "lon" else (order, values[order])
     if (np.diff(centres) <= 0).any():
         raise source.fault(f"{variable.name} repeats a value. Remove the repeated {role}.")

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.files.cf.models.known import NAMES
 from fieldcal.files.cf.netcdf import coordinate, is_text, text
 from fieldcal.files.cf.places import Places, face_corners, face_nodes, fixed, over, topology
 from fieldcal.files.cf.source import Source
@@ -14,7 +15,6 @@ from fieldcal.files.cf.views import Item, View
 from fieldcal.ocean import outlines, sphere
 from fieldcal.ocean.mesh import SAME_PLACE, SQUARE_METRES, Mesh
 
-_AREAS = "areacello|tarea|area_?t|area_?cell|cell_?area|nod_area|elem_area|e1e2t|ra|area"
 _IN_SQUARE_METRES = {
     r"(cm|centimet(er|re)s?)2": 1e-4,
     r"(km|kilomet(er|re)s?)2": 1e6,
@@ -68,10 +68,10 @@ def measure(view: View, data: Item, kind: str) -> Item | None:
     return view.variables.get(named[1].rpartition("/")[2]) if named else None
 
 
-def named_like(view: View, forms: str, standard_name: str = "") -> list[Item]:
+def named_like(view: View, forms: tuple[str, ...], standard_name: str = "") -> list[Item]:
     """Numeric variables in the order of the forms, then those with the standard name."""
     every = [each for each in view.variables.values() if not is_text(each)]
-    found = [x for form in forms.split("|") for x in every if re.fullmatch(form, x.name.lower())]
+    found = [x for form in forms for x in every if re.fullmatch(form, x.name.lower())]
     return found + [x for x in every if standard_name and text(x, "standard_name") == standard_name]
 
 
@@ -87,7 +87,7 @@ def _on_columns(item: Item, view: View, dimensions: tuple[str, ...]) -> Array | 
 def _areas(view: View, data: Item, places: Places, source: Source) -> tuple[Array, str] | None:
     """In m², and what they come from."""
     stated = measure(view, data, "area")
-    for item in [*filter(None, [stated]), *named_like(view, _AREAS, "cell_area")]:
+    for item in [*filter(None, [stated]), *named_like(view, NAMES.areas, "cell_area")]:
         units = canonical(text(item, "units"))
         factor = next((x for k, x in _IN_SQUARE_METRES.items() if re.fullmatch(k, units)), 1.0)
         # A bare `area` may be that of sea ice.
@@ -95,7 +95,9 @@ def _areas(view: View, data: Item, places: Places, source: Source) -> tuple[Arra
         values = _on_columns(item, view, places.dimensions) if sure and item is not data else None
         if values is not None and (values > 0).any():
             return factor * values, item.name
-    sides = [_on_columns(each, view, places.dimensions) for each in named_like(view, "e1t|e2t")]
+    sides = [
+        _on_columns(each, view, places.dimensions) for each in named_like(view, ("e1t", "e2t"))
+    ]
     if len(sides) == 2 and sides[0] is not None and sides[1] is not None:
         return sides[0] * sides[1], "e1t and e2t"
     mesh, location = topology(view, data)

@@ -9,6 +9,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 
 DAY = 1 / 365
+MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _PER_YEAR = {r"(common_|calendar_)?(y|yrs?|years?|a)": 1, r"(calendar_)?mon(th)?s?": 12}
 _IN_DAYS = {
@@ -24,9 +25,9 @@ _IN_DAYS = {
 _CALENDARS = {
     "standard": "|utc|tai|gregorian|standard",
     "proleptic_gregorian": "prolepticgregorian",
-    "noleap": "(gregorian)?noleap|365(days?)?",
-    "all_leap": "allleap|366(days?)?",
-    "360_day": "360(days?)?",
+    "noleap": "(gregorian)?noleap|365(d|days?)?",
+    "all_leap": "allleap|366(d|days?)?",
+    "360_day": "(gregorian)?360(d|days?)?|thirtydaymonths",
 }
 _NAME = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*"
 _DATES = (
@@ -100,6 +101,25 @@ def _from_digits(values: Array, parts: int, calendar: str) -> Array:
     return _from_days(days + values % 1, (0, 1, 1), calendar)
 
 
+def month_lengths(years: Array, calendar: str) -> Array:
+    """The (year, 12) days in each month of some whole years."""
+    if calendar == "360_day":
+        return np.full((len(years), 12), 30)
+    lengths = np.tile(MONTH_DAYS, (len(years), 1))
+    lengths[:, 1] += [cftime.is_leap_year(int(x), calendar, has_year_zero=True) for x in years]
+    return lengths
+
+
+def months_since_year_zero(times: Array, calendar: str) -> Array:
+    """Decimal years as a count of the calendar's months, with the share of the one begun."""
+    years, fractions = np.divmod(times, 1)
+    lengths = month_lengths(years, calendar)
+    ends = lengths.cumsum(axis=1)
+    days, rows = fractions * ends[:, -1], np.arange(len(times))
+    months = (days[:, None] >= ends[:, :-1]).sum(axis=1)
+    return np.asarray(12 * years + months + 1 - (ends[rows, months] - days) / lengths[rows, months])
+
+
 def days_from_text(dates: list[str], calendar: str) -> tuple[Array, str]:
     """Dates such as 0002-01-31_12:00:00 as numbers, and those numbers' units."""
     parts = [_reference(" ".join(each.lower().split())) for each in dates]
@@ -117,6 +137,13 @@ def counts_days(units: str) -> bool:
     """Whether times are in days or less, so that months differ in length."""
     unit = re.split(r"\W", units.strip().lower())[0]
     return unit.startswith("yyyymmdd") or any(re.fullmatch(form, unit) for form in _IN_DAYS)
+
+
+def days_per_unit(units: str) -> float | None:
+    """The length of the unit in which times are counted since a date, if it is a fixed one."""
+    unit, _, rest = " ".join(units.lower().split()).partition(" ")
+    lengths = (length for form, length in _IN_DAYS.items() if re.fullmatch(form, unit))
+    return next(lengths, None) if rest.startswith("since ") else None
 
 
 def decimal_years(values: Array, units: str, calendar: str) -> Array:

@@ -8,6 +8,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import listing
 from fieldcal.files.cf.layout import Layout
+from fieldcal.files.cf.models.known import NAMES, is_named
 from fieldcal.files.cf.netcdf import coordinate, is_text, packing, text
 from fieldcal.files.cf.source import Source
 from fieldcal.ocean.grid import Field
@@ -16,13 +17,8 @@ from fieldcal.ocean.grid import Field
 MANY_ZEROS = 0.02
 # Seawater under ice sits at its freezing point in many cells.
 FREEZING_POINTS = (-2.3, -1.5)
-_SEA = (
-    r"sea_(binary_mask|area_fraction).*",
-    r"tmask|mask_rho|maskc|wet(_c)?|weto|(sea|ocean)_?mask|sftof",
-)
+_SEA = r"sea_(binary_mask|area_fraction).*", "|".join(NAMES.sea_masks)
 _LAND = r"land_(binary_mask|area_fraction).*", r"land_?mask|lsm"
-# Variables that count each column's levels, and by how many that exceeds its wet cells.
-_FLOORS = {"kmt|mbathy|bottom_level|maxlevelcell": 0, "nlevels(_nod2d)?": 1}
 
 
 def _marks(mask: Any) -> str:
@@ -43,7 +39,10 @@ def _fits(mask: Any, layout: Layout) -> bool:
 
 
 def _floor(mask: Any) -> int | None:
-    return next((n for form, n in _FLOORS.items() if re.fullmatch(form, mask.name.lower())), None)
+    """By how many its count of a column's levels exceeds the wet cells; None if it counts none."""
+    if is_named(mask.name, NAMES.floors):
+        return 0
+    return 1 if is_named(mask.name, NAMES.floors_plus_one) else None
 
 
 class Mask:

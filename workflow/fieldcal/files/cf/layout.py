@@ -13,6 +13,7 @@ from fieldcal.files.cf.columns import Columns, read_columns
 from fieldcal.files.cf.places import find_places
 from fieldcal.files.cf.roles import Dimension, find_dimensions, nominal_reason
 from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.thickness import Thickness, cell_thickness, warn_of_unknown_layers
 from fieldcal.files.cf.units import Conversion
 from fieldcal.files.cf.views import Item, View
 from fieldcal.ocean.grid import COLUMN, Axis, Grid
@@ -25,14 +26,14 @@ BENT_NORTH_OF = 65.0
 class Shared:
     """What the files of one source share: so that none gets its own guess, and to save time.
 
-    Cells' own thicknesses are read only if they are `measured`.
+    A grid has its cells' own thicknesses only if it is `measured`.
     """
 
     measured: bool = False
     conversions: dict[str, Conversion] = field(default_factory=dict)
     columns: dict[bytes, Columns] = field(default_factory=dict)
     masks: dict[str, Array] = field(default_factory=dict)
-    thickness: dict[tuple[int, ...], Array | None] = field(default_factory=dict)
+    thickness: dict[tuple[int, ...], Thickness | None] = field(default_factory=dict)
 
 
 class Layout:
@@ -80,34 +81,48 @@ class Layout:
         return self.shared.columns[key]
 
     @cached_property
-    def grid(self) -> Grid:
+    def _nominal_grid(self) -> Grid:
         grid = Grid([axis for axis, _ in self._axes.values()])
         if columns := self._columns:
             axis = Axis(COLUMN, 1.0 * columns.positions, columns.positions[:, None] + [-0.5, 0.5])
             grid = Grid([*grid.axes, axis], columns.mesh)
-        if "depth" not in grid:
-            return replace(grid, level=levels.lone_depth(self.view, self.data, self.source))
-        if self.is_native and self.shared.measured and grid.is_map and not grid.on_pressure_levels:
-            if grid.shape not in self.shared.thickness:
-                self.shared.thickness[grid.shape] = self._thickness(grid)
-            grid = replace(grid, thickness=self.shared.thickness[grid.shape])
         return grid
 
-    def _thickness(self, grid: Grid) -> Array | None:
-        found = levels.cell_sizes(self.view, self.data, tuple(each.name for each in self.spatial))
-        if found is None:
+    @cached_property
+    def grid(self) -> Grid:
+        grid = self._nominal_grid
+        if "depth" not in grid:
+            return replace(grid, level=levels.lone_depth(self.view, self.data, self.source))
+        if self.is_native and self.shared.measured and self._thickness:
+            return replace(grid, thickness=self._thickness.metres)
+        return grid
+
+    @cached_property
+    def _thickness(self) -> Thickness | None:
+        grid, known = self._nominal_grid, self.shared.thickness
+        if "depth" not in grid or not grid.is_map or grid.on_pressure_levels:
             return None
-        kind, sizes = found[0], self.arranged(found[1])
-        usual = grid.along("depth", grid["depth"].sizes)
-        sizes *= {"share": usual, "volume": 1 / grid.areas().reshape(grid.shape[1:])}.get(kind, 1)
-        return np.where(sizes > 0, sizes, usual).astype(np.float32)
+        if grid.shape not in known:
+            found = levels.cell_sizes(self.view, self.data, tuple(x.name for x in self.spatial))
+            coordinate = self.dimensions["depth"].coordinate
+            if found is None:
+                warn_of_unknown_layers(coordinate, self.source)
+            known[grid.shape] = found and cell_thickness(
+                found[0], self.arranged(found[1]), grid, self.source
+            )
+        return known[grid.shape]
+
+    @property
+    def vanished(self) -> Array:
+        """The cells of layers that have no thickness, whose values are not the ocean's there."""
+        return self._thickness.vanished if self._thickness else np.zeros((), bool)
 
     def is_like(self, other: "Layout") -> bool:
         """Whether values are stored alike in both."""
         orders = zip(self._axes.values(), other._axes.values(), strict=True)
         return (
             [each.size for each in self.spatial] == [each.size for each in other.spatial]
-            and self.grid.matches(other.grid)
+            and self._nominal_grid.matches(other._nominal_grid)
             and all(np.array_equal(mine, theirs) for (_, mine), (_, theirs) in orders)
         )
 

@@ -8,6 +8,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.files.cf.axes import enclose, metres_at, read_axis, read_bounds
 from fieldcal.files.cf.columns import measure, named_like
+from fieldcal.files.cf.models.known import NAMES
 from fieldcal.files.cf.names import role_of
 from fieldcal.files.cf.netcdf import coordinate, is_text, listed, text
 from fieldcal.files.cf.places import fixed, over
@@ -17,9 +18,6 @@ from fieldcal.files.cf.units import METRES, canonical
 from fieldcal.files.cf.views import Item, View
 from fieldcal.ocean.grid import Axis
 
-_LEVEL_THICKNESS = "e3t_1d|e3t_0|dz|drf|dzt|reflayerthickness"
-_INTERFACES = r"nz|z_?i|zp1|depth_?\d|depth_edges|st_edges_ocean|depth_iface"
-_CELL_THICKNESS = "e3t_0|e3t|thkcello|dzt|dht|restingthickness|.*layerthickness|prism_thick_c|ddpo"
 _SURFACE = r"\bsea surface|\bsurface (temp|sal)|^(tos|sos|sst|sss|sosstsst|sosaline)\b"
 
 
@@ -27,18 +25,22 @@ def _metres(item: Item) -> float:
     return METRES.get(canonical(text(item, "units")), 1.0)
 
 
+def _may_be_length(item: Item) -> bool:
+    return canonical(text(item, "units")) in (*METRES, "", "1", "unitless")
+
+
 def _edges(view: View, dimension: Dimension) -> list[Array]:
     """Each set of edges, from the surface down, that the variables offer."""
     along = (dimension.name,)
     found = [
         np.append(0, total(_metres(each) * np.abs(coordinate(each))))
-        for forms, total in (("refbottomdepth", np.sort), (_LEVEL_THICKNESS, np.cumsum))
+        for forms, total in ((NAMES.level_bottoms, np.sort), (NAMES.level_thickness, np.cumsum))
         for each in named_like(view, forms)
         if each.dimensions == along
     ]
     return found + [
         np.sort(_metres(each) * np.abs(coordinate(each)))
-        for each in named_like(view, _INTERFACES)
+        for each in named_like(view, NAMES.interfaces)
         if each.shape == (dimension.size + 1,)
     ]
 
@@ -65,10 +67,10 @@ def cell_sizes(view: View, data: Item, dimensions: tuple[str, ...]) -> tuple[str
     offers: dict[str, Sequence[Item | None]] = {
         "thickness": [
             measure(view, data, "thickness"),
-            *named_like(view, _CELL_THICKNESS, "cell_thickness"),
+            *filter(_may_be_length, named_like(view, NAMES.cell_thickness, "cell_thickness")),
         ],
-        "volume": [stated, *named_like(view, "volcello", "ocean_volume")],
-        "share": named_like(view, "hfacc"),
+        "volume": [stated, *named_like(view, ("volcello",), "ocean_volume")],
+        "share": named_like(view, NAMES.open_shares),
     }
     for kind, items in offers.items():
         for item in (fixed(each, view) for each in items if each is not None and each is not data):
@@ -79,7 +81,7 @@ def cell_sizes(view: View, data: Item, dimensions: tuple[str, ...]) -> tuple[str
             ):
                 factor = 1e-6 if canonical(text(item, "units")) == "cm3" else _metres(item)
                 return kind, factor * over(item, dimensions)
-    for item in named_like(view, "nod_area"):
+    for item in named_like(view, ("nod_area",)):
         # FESOM's columns narrow where the floor slopes.
         levels = data.sizes[dimensions[0]]
         if item.dimensions[1:] == dimensions[1:] and item.shape[0] - levels in (0, 1):

@@ -1,19 +1,19 @@
 """Which time steps of a record lie in some months of the year."""
 
-import cftime
 import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import listing
 from fieldcal.common.seasons import MONTH_NAMES, months_named
-from fieldcal.files.cf.dates import DAY, counts_days
+from fieldcal.files.cf.dates import DAY, counts_days, months_since_year_zero
 from fieldcal.files.cf.netcdf import coordinate, is_text, labels
 from fieldcal.files.cf.record import Record
 from fieldcal.files.cf.roles import Dimension
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.times import MONTH_DAYS, cycle_length
+from fieldcal.files.cf.stamps import Stamps
+from fieldcal.files.cf.times import Steps, cycle_length
 
-LONGEST_STEP = 32 * DAY
+LONGEST_STEP, LONGEST_SEASON = 32 * DAY, 0.9
 
 
 def no_months(source: Source, reason: str) -> Exception:
@@ -23,20 +23,44 @@ def no_months(source: Source, reason: str) -> Exception:
     )
 
 
-def _month_at(year: float, calendar: str) -> int:
-    days = np.full(12, 30) if calendar == "360_day" else MONTH_DAYS.copy()
-    if calendar != "360_day" and cftime.is_leap_year(int(year // 1), calendar, has_year_zero=True):
-        days[1] += 1
-    return int(np.searchsorted(np.cumsum(days) / days.sum(), year % 1)) + 1
+def months_at(times: Array, calendar: str) -> list[int]:
+    """The month, from 1, in which each decimal year falls."""
+    return [int(count % 12) + 1 for count in np.floor(months_since_year_zero(times, calendar))]
+
+
+def is_lone_month(stamps: Stamps) -> bool:
+    """Whether one stamp without bounds is dated as a month's or a season's mean would be.
+
+    A longer mean is stamped at the middle or an end of some year.
+    """
+    if len(stamps.years) > 1 or stamps.bounds is not None or not counts_days(stamps.units):
+        return False
+    fraction = stamps.years.item() % 1
+    return bool(0.035 < fraction < 0.45 or 0.55 < fraction < 0.965)
+
+
+def months_covered(stamps: Stamps, steps: Steps) -> set[int]:
+    calendar = stamps.calendar if counts_days(stamps.units) else "360_day"
+    if is_lone_month(stamps):
+        return set(months_at(stamps.years, calendar))
+    within = [np.arange(start + 1 / 24, min(end, start + 1), 1 / 12) for start, end in steps.bounds]
+    return set(months_at(np.concatenate([steps.bounds.mean(axis=1), *within]), calendar))
 
 
 def _of_dated_steps(record: Record, source: Source) -> list[set[int]]:
-    """Each step counts in the month of its middle."""
-    bounds, stamps = record.steps.bounds, record.stamps
-    if np.ptp(bounds, axis=1).max() > LONGEST_STEP:
-        raise no_months(source, "has steps longer than a month")
+    """A step counts in the month of its middle, and a season in each that it spans."""
+    steps, stamps = record.steps, record.stamps
     calendar = stamps.calendar if counts_days(stamps.units) else "360_day"
-    return [{_month_at(middle, calendar)} for middle in bounds.mean(axis=1)]
+    if is_lone_month(stamps):
+        (month,) = months_at(stamps.years, calendar)
+        return [set(source.months or ()) if month in (source.months or ()) else {month}]
+    longest = np.ptp(steps.bounds, axis=1).max()
+    if longest <= LONGEST_STEP:
+        return [{month} for month in months_at(steps.bounds.mean(axis=1), calendar)]
+    if longest > LONGEST_SEASON or not (steps.has_bounds or stamps.marks):
+        raise no_months(source, "has steps longer than a month")
+    middles = (np.arange(start + 1 / 24, end, 1 / 12) for start, end in steps.bounds)
+    return [set(months_at(each, calendar)) for each in middles]
 
 
 def _of_cycle(time: Dimension, source: Source) -> list[set[int]]:
@@ -55,7 +79,7 @@ def _of_cycle(time: Dimension, source: Source) -> list[set[int]]:
     elif length > 12 and time.size >= 365:
         calendar = "all_leap" if time.size == 366 else "noleap"
         days = np.arange(time.size) if values is None else coordinate(values).argsort().argsort()
-        return [{_month_at((day + 0.5) / time.size, calendar)} for day in days]
+        return [{month} for month in months_at((days + 0.5) / time.size, calendar)]
     raise no_months(source, f"does not say which months the entries of {time.name} are")
 
 

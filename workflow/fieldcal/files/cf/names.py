@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from fieldcal.files.cf.models.known import NAMES
 from fieldcal.files.cf.netcdf import text
 
 _STANDARD_NAMES = {
@@ -33,7 +34,7 @@ _NOT_OCEAN = (
 TERRAIN_LEVELS = r"s_(rho|w)|sigma|sig(lay|lev)"
 DENSITY_LEVELS = r"(pot_?)?rho\d?(_[li])?|sigma_?(\d|t|theta)|dens(ity)?|neutral"
 # Names of dimensions that are vertical if they have several entries.
-_LEVELS = rf"nz1?|nvertlevels|zl|pres(sure)?|plev\d*|{TERRAIN_LEVELS}|{DENSITY_LEVELS}"
+_LEVELS = "|".join([*NAMES.levels, TERRAIN_LEVELS, DENSITY_LEVELS])
 
 
 def by_name(name: str) -> str | None:

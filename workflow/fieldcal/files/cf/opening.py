@@ -1,11 +1,14 @@
 """Opening one file of a source, with its grid files' variables on the same dimensions."""
 
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from typing import Any
 
+from fieldcal.common.errors import InputError
 from fieldcal.common.labels import listing
-from fieldcal.files.cf import netcdf
+from fieldcal.files.cf import netcdf, patterns
+from fieldcal.files.cf.models.known import BY_KEY, recognise
 from fieldcal.files.cf.names import plain_role
 from fieldcal.files.cf.selecting import chosen_entries
 from fieldcal.files.cf.source import Source
@@ -15,15 +18,42 @@ from fieldcal.files.cf.views import Groups, Item, View, open_groups, seen_from
 _WITHOUT_HALO = {1: slice(None, -1), 2: slice(1, -1)}
 
 
-def _find_variable(groups: Groups, source: Source) -> tuple[str, Item]:
-    """Its group, and itself."""
-    every = {
+def _every_variable(groups: Groups) -> dict[str, tuple[str, Any]]:
+    """Each one's group and itself, by its full name."""
+    return {
         f"{group}/{name}".lstrip("/"): (group, raw)
         for group, (variables, _) in groups.items()
         for name, raw in variables.items()
     }
-    wanted = source.variable.lstrip("/")
-    names = [wanted] if wanted in every else [x for x in every if x.lower() == wanted.lower()]
+
+
+def _matching(variable: str, names: Collection[str]) -> list[str]:
+    wanted = variable.lstrip("/")
+    return [wanted] if wanted in names else [x for x in names if x.lower() == wanted.lower()]
+
+
+def _may_hold(path: str, variable: str) -> bool:
+    try:
+        with open_groups(path) as groups:
+            return bool(_matching(variable, _every_variable(groups)))
+    except InputError:
+        return True  # reported when it is read
+
+
+def record_files(source: Source) -> list[str]:
+    """The files of one run or one observed record, without the streams that lack its variable."""
+    files = patterns.pieces(source.path) or [source.path]
+    streams = patterns.streams(files)
+    if len(streams) == 1:
+        return files
+    kept = {path for stream in streams if _may_hold(stream[0], source.variable) for path in stream}
+    return [path for path in files if path in kept] or files
+
+
+def _find_variable(groups: Groups, source: Source) -> tuple[str, Item]:
+    """Its group, and itself."""
+    every = _every_variable(groups)
+    names = _matching(source.variable, every)
     if len(names) != 1 or netcdf.is_text(every[names[0]][1]):
         fields = sorted(every, key=lambda name: -len(every[name][1].shape))
         raise source.fault(
@@ -81,6 +111,8 @@ def _grid_variables(
     }
     across = {name for name, role in spatial.items() if role != "depth"} - set(source.select)
     fits = (set(each.dimensions) & set(spatial) for each in found.values())
+    if source.overturning:
+        return found  # it has latitudes of its own, and may take only the levels
     if not any(each >= across if len(across) < 3 else len(each) > 1 for each in fits):
         shapes = [", ".join(f"{k} {n}" for k, n in each.items()) for each in (sizes, data.sizes)]
         raise source.fault(
@@ -102,6 +134,7 @@ def open_view(source: Source) -> Iterator[tuple[View, Item]]:
         for path, grid in zip(source.grid, grids, strict=True):
             for name, each in _grid_variables(grid, view, data, path, source).items():
                 variables.setdefault(name if name not in variables else f"{name} of the grid", each)
-        view = View(variables, view.attributes)
+        model = recognise(source.path, view.attributes, data.dimensions, variables)
+        view = View(variables, view.attributes, model=BY_KEY.get(source.model or "", model))
         view = view.picked(chosen_entries(view, data, source))
         yield view, view.variables[data.name]

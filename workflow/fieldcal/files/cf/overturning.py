@@ -1,5 +1,6 @@
 """The strength of the overturning: the maximum of a streamfunction's yearly mean."""
 
+import re
 from collections.abc import Iterable
 
 import numpy as np
@@ -7,12 +8,18 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.files.cf import units
 from fieldcal.files.cf.dates import DAY
-from fieldcal.files.cf.netcdf import has_values
-from fieldcal.files.cf.piece import Piece
+from fieldcal.files.cf.netcdf import has_values, text
+from fieldcal.files.cf.piece import Block, Piece
 from fieldcal.files.cf.source import Overturning
 from fieldcal.files.cf.times import Steps
 from fieldcal.ocean.grid import ROUNDING, Axis, Grid
 from fieldcal.ocean.regrid import regrid
+
+_NAMES = r"stream.?f|overturn|moc|msf|psi|\bsf"
+# Over depth, values cancel if their sum is less than this share of the sum of their sizes.
+CANCELLED = 0.05
+# A streamfunction is 0 at one end of a column at least, and so less than this share of its peak.
+OPEN_ENDED = 0.5
 
 
 def by_year(steps: Steps) -> tuple[Steps, Array]:
@@ -37,7 +44,7 @@ class Window:
                 f"{source.variable} ({grid}) is no streamfunction of depth and latitude. Correct "
                 f"`variable`, or remove `overturning`, under `{source.setting}`."
             )
-        if units.canonical(piece.units) not in (units.SVERDRUP, "m3/s", "kg/s"):
+        if units.canonical(piece.units) not in units.TRANSPORTS:
             raise source.fault(
                 f"{source.variable} is in '{piece.units}', which is no transport. Give its `units` "
                 f"under `{source.setting}`: Sv, m3/s or kg/s."
@@ -45,7 +52,7 @@ class Window:
         (south, north), depths, lat = where.latitude, grid["depth"].centres, grid["lat"].centres
         self.levels = (depths >= where.min_depth) & (depths <= (where.max_depth or np.inf))
         self.rows = (lat >= south - ROUNDING) & (lat <= north + ROUNDING)
-        self.between = None
+        self.between, self.sign = None, where.sign
         if not self.rows.any() and south == north and lat[0] < south < lat[-1]:
             self.between = Grid([grid["depth"], Axis.from_centres("lat", np.array([south]))])
         if not self.levels.any() or not (self.between or self.rows.any()):
@@ -55,33 +62,70 @@ class Window:
                 f"under `{source.setting}`."
             )
 
-    def maximum(self, stored: Array) -> float:
-        """Of one stored field. NaN if the window is all land."""
+    def _extremes(self, stored: Array) -> tuple[float, float]:
+        """The least and the greatest value in one stored field. NaN if the window is all land."""
         layout = self.piece.layout
-        values = layout.arranged(stored)
+        values = layout.arranged(stored) * (self.sign or 1)
         values = regrid(values, layout.grid, self.between) if self.between else values[:, self.rows]
         low, high = (each.reduce(values[self.levels], axis=None) for each in (np.fmin, np.fmax))
-        if high < -0.05 * low:
-            self.piece.source.warn(
-                f"{self.piece.source.variable} is nearly all negative within `overturning`, so its "
-                "maximum is about 0. Unless the overturning has collapsed, check the basin and "
-                "sign."
-            )
-        return float(high)
+        return float(low), float(high)
 
-    def series(self, blocks: Iterable[tuple[Array, Array]], steps: Steps) -> Array:
+    def _check_shape(self, stored: Array) -> None:
+        source = self.piece.source
+        if source.kind != "streamfunction" and (doubt := self._doubt(stored)):
+            source.warn(
+                f"{source.variable} may be no streamfunction, since {doubt}. Give one, such as the "
+                "flow's running sum over depth; `kind: streamfunction` confirms this one."
+            )
+
+    def _doubt(self, stored: Array) -> str:
+        """Why a field may be something else, such as each layer's own transport; or empty."""
+        standard, long = (text(self.piece.data, each) for each in ("standard_name", "long_name"))
+        names = standard or f"{long} {self.piece.data.name}"
+        if (standard or long) and not re.search(_NAMES, names.lower()):
+            return f"it is described as '{standard or long}'"
+        values = self.piece.layout.arranged(stored)
+        columns = [x[np.isfinite(x)] for x in values.T if np.count_nonzero(np.abs(x) > 0) > 3]
+        if not columns:
+            return ""
+        if np.median([abs(x.sum()) / np.abs(x).sum() for x in columns]) < CANCELLED:
+            return "it sums to about 0 over depth, as the layers' own transports do"
+        if np.median([np.abs(x[[0, -1]]).min() / np.abs(x).max() for x in columns]) > OPEN_ENDED:
+            return "it falls toward 0 neither at the surface nor at the floor"
+        return ""
+
+    def _maxima(self, extremes: Array) -> Array:
+        """Of one run's (year, 2) extremes."""
+        source, (low, high) = self.piece.source, extremes.T
+        if self.sign is None and np.mean(-low > high) > 0.5:
+            source.warn(
+                f"{source.variable} is more negative than positive within `overturning`, so its "
+                "maximum is not the upper cell's. If its sign is the other one, set `sign: -1` "
+                "there; if the overturning has collapsed, `sign: 1`. Or check the basin."
+            )
+        return np.asarray(high)
+
+    def strength(self, stored: Array) -> float:
+        """The maximum of one stored field."""
+        self._check_shape(stored)
+        return float(self._maxima(np.array([self._extremes(stored)]))[0])
+
+    def series(self, blocks: Iterable[Block], steps: Steps) -> Array:
         """(run, stretch) maxima. Only the years that have been begun and not ended are held."""
         yearly, stretches = by_year(steps)
-        left, sums, found = np.bincount(stretches), dict[int, Array](), {}
-        for indices, block in blocks:
+        left, sums = np.bincount(stretches), dict[int, Array]()
+        extremes: dict[int, list[tuple[float, float]]] = {}
+        for block in blocks:
             # A step that was never written must not dilute its year.
-            block[~has_values(block, 2)] = np.nan
-            for step, values in zip(indices, block.swapaxes(0, 1), strict=True):
-                own = stretches[step]
-                sums[own] = sums.get(own, 0.0) + values * (
-                    steps.lengths[step] / yearly.lengths[own]
-                )
-                left[own] -= 1
-                if not left[own]:
-                    found[own] = [self.maximum(run) for run in sums.pop(own)]
-        return np.transpose([found[own] for own in range(len(left))])
+            block.values[~has_values(block.values, 2)] = np.nan
+            for step, values in zip(block.steps, block.values.swapaxes(0, 1), strict=True):
+                year = stretches[step]
+                share = steps.lengths[step] / yearly.lengths[year]
+                sums[year] = sums.get(year, 0.0) + share * values
+                left[year] -= 1
+                if not left[year]:
+                    if not extremes:
+                        self._check_shape(sums[year][0])
+                    extremes[year] = [self._extremes(run) for run in sums.pop(year)]
+        by_run = np.swapaxes([extremes[year] for year in range(len(left))], 0, 1)
+        return np.array([self._maxima(run) for run in by_run])

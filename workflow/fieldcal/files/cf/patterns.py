@@ -37,6 +37,14 @@ def pieces(path: str) -> list[str]:
     return sorted(filter(_exists, _globbed(path) if is_split(path) else [path]), key=_natural)
 
 
+def streams(files: Sequence[str]) -> list[list[str]]:
+    """The files in groups whose names differ only in numbers, as one stream of output's do."""
+    groups: dict[str, list[str]] = {}
+    for path in files:
+        groups.setdefault(re.sub(r"\d+", "0", path), []).append(path)
+    return list(groups.values())
+
+
 def matching_files(path: str) -> dict[str, str]:
     """Each run's path by its name, with run2 before run10. A * stays in them."""
     if RUN not in path:

@@ -5,16 +5,21 @@ from typing import Any
 import numpy as np
 
 from fieldcal.common.errors import InputError
+from fieldcal.common.labels import listing
+from fieldcal.common.seasons import MONTH_NAMES
 from fieldcal.files.cf import netcdf
 from fieldcal.files.cf.axes import bounds_in
-from fieldcal.files.cf.dates import DAY, counts_days, decimal_years
+from fieldcal.files.cf.dates import DAY, decimal_years
+from fieldcal.files.cf.months import is_lone_month, months_covered
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.stamps import dating, read_stamps, scalar_time
-from fieldcal.files.cf.times import steps_of
+from fieldcal.files.cf.stamps import Stamps, dating, read_stamps, scalar_time
+from fieldcal.files.cf.times import Steps, steps_of
 from fieldcal.files.cf.variable import Variable
 
 # Times before this year are those of a climatology.
 NOMINAL = 2.01
+# A mean of fewer calendar months is no annual one.
+FEWEST_MONTHS = 10
 
 
 def _check_one_step(time: Any, source: Source, years: tuple[int, int], refuse: bool) -> None:
@@ -27,16 +32,12 @@ def _check_one_step(time: Any, source: Source, years: tuple[int, int], refuse: b
     asked = f"{years[0]} to {years[1]}"
     if end < NOMINAL or (start <= years[0] + 3 * DAY and end >= years[1] + 1 - 3 * DAY):
         return
-    if steps.has_bounds:
+    if stamps.bounds is not None:
         held, sure = f"runs from year {start:.6g} to {end:.6g}", end - start < 1.5
+        sure &= steps.has_bounds
     else:
-        # A longer mean is stamped at the middle or an end of some year, and a month is not.
-        monthly = min(abs(stamp % 1 - each) for each in (0, 0.5, 1)) > 0.035
-        monthly &= counts_days(stamps.units) and not 0.45 < stamp % 1 < 0.55
-        held, sure = (
-            f"has one step, dated {stamp:.6g}",
-            monthly and not years[0] <= stamp <= years[1] + 1,
-        )
+        held = f"has one step, dated {stamp:.6g}"
+        sure = is_lone_month(stamps) and not years[0] <= stamp <= years[1] + 1
     fix = f"Set `{source.years_setting}` to null to use it as it is."
     if sure and refuse:
         raise source.fault(f"{source.variable} {held}, which does not cover {asked}. {fix}")
@@ -48,6 +49,8 @@ def _check_whole_year(variable: Variable) -> None:
     time = variable.dimensions["time"]
     named = variable.data.group().variables.get(netcdf.text(time.coordinate, "climatology"))
     bounds = None if named is None else bounds_in(named, time.size)
+    if variable.record.size > 1 and not variable.source.years and bounds is None:
+        return  # its months are named
     if variable.record.size > 1:
         share = float(np.ptp(variable.steps.bounds, axis=1).sum())
     elif bounds is not None:
@@ -64,8 +67,45 @@ def _check_whole_year(variable: Variable) -> None:
         )
 
 
-def warn_of_picked_step(variable: Variable) -> None:
-    """For a field whose time dimension is gone, but whose date is still there."""
+def _all_steps(variable: Variable) -> tuple[Stamps, Steps] | None:
+    """Of a field that is averaged over all that it holds, if that is dated."""
+    record = variable.record
+    try:
+        if record.is_dated:
+            return record.stamps, record.steps
+        if not record.has_time and (time := scalar_time(variable.data)) is not None:
+            stamps = read_stamps(time, variable.source)
+            return stamps, steps_of(stamps, variable.source)
+    except InputError:
+        pass  # an undated mean
+    return None
+
+
+def whole_span(variable: Variable) -> tuple[float, float] | None:
+    """The first and last instant that a variable holds, in decimal years; None if it is undated."""
+    dated = _all_steps(variable)
+    return dated and (float(dated[1].bounds.min()), float(dated[1].bounds.max()))
+
+
+def _warn_of_season(variable: Variable) -> None:
+    """Where no years are asked for, nothing else keeps a month from passing for a year."""
+    source, time = variable.source, variable.dimensions.get("time")
+    if source.years or source.months or variable.is_series or variable.cells == 1:
+        return
+    if time and time.coordinate and netcdf.text(time.coordinate, "climatology"):
+        _check_whole_year(variable)
+    elif (dated := _all_steps(variable)) and len(months := months_covered(*dated)) < FEWEST_MONTHS:
+        names = listing([MONTH_NAMES[month - 1].title() for month in sorted(months)], 12)
+        source.warn(
+            f"{source.variable} covers only {names} of the year. Make sure that what it is "
+            f"compared with does too; `months: {sorted(months)}` under `{source.setting}` "
+            "confirms that."
+        )
+
+
+def warn_of_period(variable: Variable) -> None:
+    """Of part of a year; or of other years, where the time dimension is gone but not the date."""
+    _warn_of_season(variable)
     years = variable.source.years
     if years and not variable.record.has_time and (time := scalar_time(variable.data)) is not None:
         _check_one_step(time, variable.source, years, refuse=False)
@@ -74,7 +114,7 @@ def warn_of_picked_step(variable: Variable) -> None:
 def years_to_average(variable: Variable) -> tuple[int, int] | None:
     """Of an observed field: the source's years, or None where there are none to choose from."""
     source, time = variable.source, variable.dimensions.get("time")
-    warn_of_picked_step(variable)
+    warn_of_period(variable)
     record = variable.record
     if not record.has_time or variable.is_series or record.cycle:
         return None

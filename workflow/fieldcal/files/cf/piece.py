@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -16,6 +17,7 @@ from fieldcal.files.cf.land import Mask
 from fieldcal.files.cf.layout import Layout, Shared
 from fieldcal.files.cf.names import is_outside_the_ocean
 from fieldcal.files.cf.opening import open_view
+from fieldcal.files.cf.screening import Measures, measure
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.stamps import Stamps, read_stamps
 from fieldcal.files.cf.values import Decoder
@@ -23,6 +25,15 @@ from fieldcal.files.cf.views import Item, View
 
 BLOCK_VALUES = 2**23
 _SEA_NAMES = r"\b(sea|ocean|sst|sss|tos|sos|thetao|salinity|salt)\b"
+
+
+@dataclass(frozen=True)
+class Block:
+    """The (run, step, cell) values of some steps, with the cells as they are stored."""
+
+    steps: Array
+    values: Array
+    measures: Measures
 
 
 class Piece:
@@ -86,32 +97,38 @@ class Piece:
             label, units.conversion(values, self.units, self.quantity, self.source)
         )
 
-    def block(self, runs: slice, times: slice) -> Array:
-        """(run, time, cell) values, with the cells as they are stored."""
+    def _in_order(self, array: Array) -> Array:
+        """As (run, time, component, cell)."""
+        leading = [self.dimensions.get(role) for role in ("run", "time", "component")]
+        positions = [each.position for each in (*leading, *self.layout.spatial) if each]
+        shape = [array.shape[each.position] if each else 1 for each in leading]
+        return np.moveaxis(array, positions, range(len(positions))).reshape(*shape, -1)
+
+    def block(self, runs: slice, times: slice) -> Block:
         index = [slice(None)] * self.data.ndim
         for role, part in (("run", runs), ("time", times)):
             if role in self.dimensions:
                 index[self.dimensions[role].position] = part
-        values = self.decode(tuple(index) or ...)
+        stored = self.data[tuple(index) or ...]
+        values = self.decode(stored)
         self.mask.apply(values, index)
         conversion, usual = self.conversion(values), None
         if self.quantity and conversion.is_absolute:
             low, high = map(conversion.undo, units.OCEAN_RANGE[self.quantity])
             usual = low, high
         self.decode.refuse_flags(values, usual)
-        leading = [self.dimensions.get(role) for role in ("run", "time")]
-        positions = [each.position for each in (*leading, *self.layout.spatial) if each]
-        shape = [values.shape[each.position] if each else 1 for each in leading]
-        return np.moveaxis(values, positions, range(len(positions))).reshape(*shape, -1)
+        values = self._in_order(values)
+        values = values.sum(axis=2) if "component" in self.dimensions else values[:, :, 0]
+        steps = np.arange(values.shape[1]) + (times.start or 0)
+        return Block(steps, values, measure(self._in_order(stored)[:, :, 0], values))
 
-    def blocks(self, runs: slice, wanted: Array) -> Iterator[tuple[Array, Array]]:
-        """The wanted time steps, a few at a time, each with its block."""
-        needed, span = np.flatnonzero(wanted), max(1, BLOCK_VALUES // self.cells)
-        for start in range(needed[0], needed[-1] + 1, span):
-            times = slice(start, min(start + span, needed[-1] + 1))
-            if (used := wanted[times]).any():
-                block = self.block(runs, times)
-                yield start + np.flatnonzero(used), block if used.all() else block[:, used]
+    def blocks(self, runs: slice, wanted: Array) -> Iterator[Block]:
+        """The wanted time steps, a few at a time."""
+        span = max(1, BLOCK_VALUES // self.cells)
+        turns = np.flatnonzero(np.diff(wanted, prepend=False, append=False))
+        for first, last in turns.reshape(-1, 2):
+            for start in range(first, last, span):
+                yield self.block(runs, slice(start, min(start + span, last)))
 
 
 @contextmanager

@@ -8,18 +8,14 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import listing
 from fieldcal.files.cf import names
+from fieldcal.files.cf.models.known import NAMES, is_named
 from fieldcal.files.cf.netcdf import coordinate, is_text, listed, numbers, text
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.views import Item, View
 from fieldcal.ocean import sphere
 
-# Models' own names, for tracer points and then for the others.
-_CENTRES = {
-    "lat": "gphit|tlat|geolat(_t)?|lat_rho|latcell|clat|yc|y_t|nav_lat(_grid_t)?|lat(itude)?",
-    "lon": "glamt|tlong?|geolon(_t)?|lon_rho|loncell|clon|xc|x_t|nav_lon(_grid_t)?|lon(gitude)?",
-}
-_OTHERS = {"lat": "gphi[uvf]|ulat|lat(vertex|edge)", "lon": "glam[uvf]|ulong?|lon(vertex|edge)"}
-_MPAS = "(lat|lon)(cell|vertex|edge)"
+_CENTRES = {"lat": NAMES.lat, "lon": NAMES.lon}
+_OTHERS = {"lat": NAMES.other_lat, "lon": NAMES.other_lon}
 # Degrees by which coordinates may vary along a rectilinear grid's rows, or between two files.
 STRAIGHT, AGREED = 1e-3, 1e-2
 
@@ -90,7 +86,7 @@ def _role(item: Item) -> str | None:
     projected = names.is_projected(item) and name not in ("clat", "clon")
     if is_text(item) or projected or re.search("bo?u?nds|vertices", name):
         return None
-    own = (r for r in _CENTRES if re.fullmatch(f"{_CENTRES[r]}|{_OTHERS[r]}", name))
+    own = (r for r in _CENTRES if is_named(name, _CENTRES[r] + _OTHERS[r]))
     return names.by_attributes(item) or next(own, None) or names.by_name(name)
 
 
@@ -100,7 +96,7 @@ def _rank(item: Item, role: str, linked: list[str], source: Source) -> int:
         return 0
     if item.name in linked:
         return 1
-    if re.fullmatch(_CENTRES[role], item.name.lower()):
+    if is_named(item.name, _CENTRES[role]):
         return 2
     return 4 if item.name.lower() in ("x", "y") else 3
 
@@ -152,7 +148,7 @@ def _alike(values: Array, other: Item, order: tuple[str, ...]) -> bool:
 
 def _are_radians(items: tuple[Item, Item], lat: Array, lon: Array, source: Source) -> bool:
     units = text(items[0], "units").lower()
-    if units not in ("", "1", "unitless") or re.fullmatch(_MPAS, items[0].name.lower()):
+    if units not in ("", "1", "unitless") or is_named(items[0].name, NAMES.in_radians):
         return units.startswith("rad") or not units.startswith("deg")
     small = np.nanmax(np.abs(lat)) <= 1.571 and np.nanmax(np.abs(lon)) <= 6.284
     if small:

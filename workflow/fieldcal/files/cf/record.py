@@ -1,14 +1,18 @@
 """A variable's time steps, in one file or over many, of which few are open at once."""
 
+import math
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from fieldcal.common.arrays import Array
 from fieldcal.files.cf import netcdf, units
+from fieldcal.files.cf.dates import DAY
 from fieldcal.files.cf.patterns import Period
-from fieldcal.files.cf.piece import Piece, open_piece
+from fieldcal.files.cf.piece import Block, Piece, open_piece
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.stamps import Stamps, read_stamps, scalar_time
 from fieldcal.files.cf.timeline import find_timeline
@@ -41,8 +45,33 @@ class Record:
     def steps(self) -> Steps:
         return self.cycle or steps_of(self.stamps, self.source)
 
-    def blocks(self, runs: slice, wanted: Array) -> Iterator[tuple[Array, Array]]:
+    def blocks(self, runs: slice, wanted: Array) -> Iterator[Block]:
         return self.first.blocks(runs, wanted)
+
+    @property
+    def is_dated(self) -> bool:
+        time = self.first.dimensions.get("time")
+        return time is not None and time.coordinate is not None and not self.cycle
+
+    def where(self, step: int) -> str:
+        """A step's date, and its file if messages name a pattern."""
+        path = self._path_of(step)
+        is_named = path == (self.source.pattern or self.source.path)
+        return self._date_of(step) if is_named else f"{self._date_of(step)}, in {path}"
+
+    def _path_of(self, step: int) -> str:
+        return self.source.path
+
+    def _date_of(self, step: int) -> str:
+        if not self.is_dated:
+            return f"at step {step + 1}"
+        start, end = self.steps.bounds[step]
+        if end - start > 0.9:
+            return f"in the year {math.floor((start + end) / 2)}"
+        return f"at year {(start + end) / 2:.2f}"
+
+    def joins(self, steps: Array) -> Array:
+        return np.zeros(len(steps) - 1, bool)
 
 
 def _run_labels(piece: Piece) -> list[str] | int:
@@ -100,6 +129,7 @@ class SplitRecord(Record):
         first = self.first
         for what, same in (
             ("units", units.canonical(piece.units) == units.canonical(first.units)),
+            ("kind", piece.kind == first.kind or not (piece.kind and first.kind)),
             ("runs", _run_labels(piece) == _run_labels(first)),
             ("grid", piece.cells == first.cells == 1 or piece.layout.is_like(first.layout)),
         ):
@@ -109,12 +139,29 @@ class SplitRecord(Record):
                     "Write them alike, or narrow the * so that it takes in one record."
                 )
 
-    def blocks(self, runs: slice, wanted: Array) -> Iterator[tuple[Array, Array]]:
+    @property
+    def is_dated(self) -> bool:
+        return True
+
+    @cached_property
+    def _paths(self) -> list[str]:
+        """Of each step."""
+        return [path for path, stamps in self.timeline.files.items() for _ in stamps.years]
+
+    def _path_of(self, step: int) -> str:
+        return self._paths[step]
+
+    def joins(self, steps: Array) -> Array:
+        paths, bounds = np.array(self._paths)[steps], self.steps.bounds[steps]
+        return np.asarray((paths[1:] != paths[:-1]) & (bounds[1:, 0] - bounds[:-1, 1] < 3 * DAY))
+
+    def blocks(self, runs: slice, wanted: Array) -> Iterator[Block]:
         start = 0
         for path, stamps in self.timeline.files.items():
             own = wanted[start : start + len(stamps.years)]
             if own.any():
                 with self._open(path) as piece:
                     self._check_alike(piece)
-                    yield from ((start + steps, x) for steps, x in piece.blocks(runs, own))
+                    for block in piece.blocks(runs, own):
+                        yield replace(block, steps=start + block.steps)
             start += len(own)

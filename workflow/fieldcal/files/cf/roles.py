@@ -9,6 +9,7 @@ import numpy as np
 
 from fieldcal.common.labels import listing
 from fieldcal.files.cf import names
+from fieldcal.files.cf.models.known import NAMES, is_named
 from fieldcal.files.cf.netcdf import coordinate, is_text, labels, listed, text
 from fieldcal.files.cf.places import Places, line_of
 from fieldcal.files.cf.selecting import BASINS, entry_names
@@ -60,6 +61,7 @@ def _describe(
     along.sort(key=lambda variable: variable.name != dimension)
     own = next((variable for variable in along if variable.name == dimension), None)
     found = [(names.by_attributes(variable), variable) for variable in along]
+    found += [("lat", v) for v in along if is_named(v.name, NAMES.streamfunction_lat)]
     # A month beside some other dimension labels its entries, and does not make it a time.
     cycles = "|".join(names.CYCLES)
     named = [v for v in along if v is own or not re.fullmatch(cycles, v.name.lower())]
@@ -142,6 +144,11 @@ def _unknown(dataset: Any, dimension: Dimension, taken: set[str], source: Source
     message = (
         f"{source.variable} has {dimension.size} entries along the dimension {name}{entries}. "
     )
+    if source.overturning and _lists_components(dataset, name):
+        return source.fault(
+            f"{message}Under `{source.setting}`, add them up with `overturning: {{components: "
+            f"sum}}`; or pick one, as `select: {{{name}: {first}}}` does the first."
+        )
     if re.fullmatch(BASINS, name.lower()) and {"depth", "lat"} <= taken and "lon" not in taken:
         return source.fault(
             f"{message}If it is a streamfunction, choose the basin under `{source.setting}`, as "
@@ -191,6 +198,22 @@ def _refuse_projected(roles: dict[str, Dimension], source: Source) -> None:
         source.warn(f"{values.name} labels the model's own rows, and is taken for latitude.")
 
 
+def _stated_coordinate(dataset: Any, dimension: str, stated: dict[str, str]) -> Any:
+    """The variable that `axes` names in place of this dimension, if it names one."""
+    named = (dataset.variables.get(name) for name in stated if name != dimension)
+    return next((each for each in named if each and each.dimensions == (dimension,)), None)
+
+
+def _lists_components(dataset: Any, dimension: str) -> bool:
+    beside = [name for name, x in dataset.variables.items() if x.dimensions[:1] == (dimension,)]
+    return is_named(dimension, NAMES.components) or "component" in " ".join([dimension, *beside])
+
+
+def _is_summed(dataset: Any, dimension: str, source: Source) -> bool:
+    is_asked = source.overturning and source.overturning.components
+    return bool(is_asked) and _lists_components(dataset, dimension)
+
+
 def find_dimensions(
     dataset: Any, variable: Any, source: Source, has_runs: bool, places: Places | None
 ) -> dict[str, Dimension]:
@@ -207,12 +230,17 @@ def find_dimensions(
             continue
         role, values = _describe(dataset, name, size, stated.get(name))
         role = stated.get(name, role)
+        if named := _stated_coordinate(dataset, name, stated):
+            role, values = stated[named.name], named
+        elif role is None and _is_summed(dataset, name, source):
+            role = "component"
         dimension = Dimension(name, position, size, values)
         if role is None or role in {*roles, *closed} or (role == "run" and not has_runs):
             unknown += [dimension] * (size > 1)
         else:
             roles[role] = dimension
-    if has_runs and "run" not in roles and len(unknown) == 1:
+    is_component = unknown and _lists_components(dataset, unknown[0].name)
+    if has_runs and "run" not in roles and len(unknown) == 1 and not is_component:
         roles["run"] = unknown.pop()
     if unknown:
         raise _unknown(dataset, unknown[0], {*roles, *(closed if places else ())}, source)

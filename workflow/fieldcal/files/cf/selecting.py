@@ -11,7 +11,7 @@ from fieldcal.files.cf.netcdf import coordinate, is_text, labels, numbers, text
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.views import Item, View
 
-BASINS = r"n?(basins?|regions?|sectors?).*|.*_reg(ions?)?"
+BASINS = r"[n\d]?(basins?|regions?|sectors?).*|.*_reg(ions?)?"
 
 
 def _along(view: View, dimension: str) -> list[Item]:
@@ -30,6 +30,11 @@ def entry_names(view: View, dimension: str) -> list[list[str]]:
         if flags and len(flags) == len(meanings):
             named = dict(zip(flags, meanings, strict=True))
             found.append([named.get(value, "") for value in coordinate(each)])
+    basins = view.model.basins
+    if not found and basins and re.fullmatch(BASINS, dimension.lower()):
+        size = next(x.sizes[dimension] for x in view.variables.values() if dimension in x.sizes)
+        if size in (1, len(basins)):
+            found.append(list(basins[:size]))
     return found
 
 

@@ -19,13 +19,18 @@ class Overturning:
     density: float
     max_depth: float | None = None
     basin: Any = None
+    components: str | None = None
+    sign: int | None = None
 
     def __str__(self) -> str:
         south, north = self.latitude
         place = f"at {south:g}°N" if south == north else f"over {south:g} to {north:g}°N"
         floor = f" and above {self.max_depth:g} m" if self.max_depth else ""
+        flow = "sum of components" if self.components else "mean"
+        if self.sign == -1:
+            flow += ", with its sign reversed,"
         return (
-            f"the maximum of each year's mean {place}, below {self.min_depth:g} m{floor}; "
+            f"the maximum of each year's {flow} {place}, below {self.min_depth:g} m{floor}; "
             f"any kg/s are converted at {self.density:g} kg/m³"
         )
 
@@ -37,6 +42,7 @@ class Source:
     path: str
     variable: str
     setting: str = "tracers"
+    model: str | None = None
     units: str | None = None
     kind: str | None = None
     zero_is_missing: bool | None = None

@@ -10,14 +10,29 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.files.cf.axes import bounds_in, read_bounds
-from fieldcal.files.cf.dates import DAY, calendar_named, days_from_text, decimal_years
+from fieldcal.files.cf.dates import (
+    DAY,
+    calendar_named,
+    counts_days,
+    days_from_text,
+    days_per_unit,
+    decimal_years,
+)
 from fieldcal.files.cf.netcdf import coordinate, is_text, labels, listed, text
 from fieldcal.files.cf.source import Source
+
+# Times that are counted in years or months add up to about this much less than they should.
+ROUNDED_YEARS = 1e-4
 
 
 @dataclass(frozen=True)
 class Stamps:
-    """If there are (step, 2) `bounds`, `lengths` are in the unit that `units` starts with."""
+    """If there are (step, 2) `bounds`, `lengths` are in the unit that `units` starts with.
+
+    Bounds are `inferred` if they come from the model's habits and not from the file. Without
+    bounds, `marks` is start, middle or end where the user or those habits say which point of its
+    period a stamp is. `rounding` is how many years early the file's precision may put a stamp.
+    """
 
     name: str
     units: str
@@ -25,6 +40,9 @@ class Stamps:
     years: Array
     bounds: Array | None
     lengths: Array
+    inferred: bool = False
+    marks: str = ""
+    rounding: float = 0.0
 
     @property
     def span(self) -> tuple[float, float]:
@@ -48,14 +66,18 @@ def scalar_time(data: Any) -> Any:
     view = data.group()
     names = [*listed(data, "coordinates"), *view.selected, "time"]
     found = (view.variables[name] for name in names if name in view.variables)
-    return next((x for x in found if not x.ndim and " since " in text(x, "units")), None)
+    dates = (x for x in found if not x.ndim and " since " in text(x, "units"))
+    return next((each for each in dates if not each.from_grid), None)
 
 
 def dating(variable: Any) -> tuple[str, str]:
     """A time coordinate's units and calendar."""
-    calendar = text(variable, "calendar") or text(variable, "calendar_type")
-    calendar = calendar or text(variable.group(), "config_calendar_type")
-    return text(variable, "units"), calendar_named(calendar)
+    view = variable.group()
+    spelt = text(variable, "calendar") or text(variable, "calendar_type")
+    calendar = calendar_named(spelt or text(view, "config_calendar_type"))
+    if text(variable, "calendar_type"):
+        calendar = view.model.calendars.get(calendar, calendar)
+    return text(variable, "units"), calendar
 
 
 def _own_units(bounds: Any, otherwise: str) -> str:
@@ -97,26 +119,56 @@ def dating_faults(name: str, units: str, calendar: str, source: Source) -> Itera
         ) from error
 
 
-def _from_text(variable: Any, calendar: str) -> Stamps:
+def _from_text(variable: Any, calendar: str, source: Source) -> Stamps:
     """MPAS gives each mean's first and last instant in a pair of variables."""
     ends = variable.group().variables.get(variable.name.replace("_start", "_end"), variable)
     days, units = days_from_text([*labels(variable), *labels(ends)], calendar)
     start, end = days.reshape(2, -1)
     if not (end > start).all():
-        return Stamps(
-            variable.name, units, calendar, decimal_years(start, units, calendar), None, start
-        )
+        years, marks = decimal_years(start, units, calendar), source.time_stamps or ""
+        return Stamps(variable.name, units, calendar, years, None, start, marks=marks)
     # The first instant is a model time step into the period.
     start = np.where(end - start > 2, np.floor(start), start)
     bounds = decimal_years(np.column_stack([start, end]), units, calendar)
     return Stamps(variable.name, units, calendar, bounds.mean(axis=1), bounds, end - start)
 
 
+def _by_habit(variable: Any, stamps: Array, source: Source) -> Stamps | None:
+    """With the bounds that the model's habits imply, if they imply any."""
+    units, calendar = dating(variable)
+    periods, unit = variable.group().model.clock.periods, days_per_unit(units)
+    if not periods or not unit or source.time_stamps not in (None, "end"):
+        return None
+    starts_a_year = decimal_years(np.zeros(1), units, calendar)[0] % 1 == 0
+    if not starts_a_year or not (implied := periods(stamps * unit)):
+        return None
+    days, implied_calendar = implied
+    used = implied_calendar if calendar == "standard" else calendar
+    spans = decimal_years(days / unit, units, used)
+    lengths = np.ptp(days, axis=1) / unit
+    return Stamps(variable.name, units, calendar, spans.mean(axis=1), spans, lengths, inferred=True)
+
+
+def _bare(variable: Any, stamps: Array, source: Source) -> Stamps:
+    """Of times that have no bounds."""
+    units, calendar = dating(variable)
+    clock, marks = variable.group().model.clock, source.time_stamps or ""
+    is_models_own = source.model or re.fullmatch(clock.units, units.lower())
+    if not marks and clock.stamps_ends and is_models_own:
+        marks = "end"
+    rounding = ROUNDED_YEARS
+    if counts_days(units):
+        last_digit = np.spacing(np.abs(stamps).max().astype(variable.dtype))
+        rounding = float(last_digit) * (days_per_unit(units) or 1.0) * DAY / 2
+    years = decimal_years(stamps, units, calendar)
+    return Stamps(variable.name, units, calendar, years, None, stamps, False, marks, rounding)
+
+
 def read_stamps(variable: Any, source: Source) -> Stamps:
     units, calendar = dating(variable)
     with dating_faults(variable.name, units, calendar, source):
         if is_text(variable):
-            return _from_text(variable, calendar)
+            return _from_text(variable, calendar, source)
         stamps = np.atleast_1d(coordinate(variable))
         if not np.isfinite(stamps).all():
             raise ValueError("a time is missing")
@@ -125,8 +177,7 @@ def read_stamps(variable: Any, source: Source) -> Stamps:
         if bounds is None:
             bounds, own = _unlinked_bounds(variable, stamps, source) or (None, units)
         if bounds is None or not (np.ptp(bounds, axis=1) > 0).all():
-            years = decimal_years(stamps, units, calendar)
-            return Stamps(variable.name, units, calendar, years, None, stamps)
+            return _by_habit(variable, stamps, source) or _bare(variable, stamps, source)
         spans = decimal_years(np.sort(bounds, axis=1), own, calendar)
         lengths = np.ptp(bounds if " since " in own else spans, axis=1)
         return Stamps(variable.name, own, calendar, spans.mean(axis=1), spans, lengths)

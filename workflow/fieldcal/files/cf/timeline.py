@@ -18,6 +18,14 @@ from fieldcal.files.cf.times import steps_of
 ROUNDING = 0.1 * DAY
 
 
+def _starts_in(stamps: Stamps, year: int) -> bool:
+    """Whether a file's first step is in a year. Its stamp may be that year's last instant."""
+    first = stamps.span[0]
+    if stamps.bounds is None and year <= first <= year + 1 + ROUNDING:
+        return True
+    return int(first + DAY) == year
+
+
 class Timeline:
     """`files` are those of the opened ones that the periods need, by date."""
 
@@ -30,7 +38,7 @@ class Timeline:
     ) -> None:
         self.periods, self.source = periods, source
         self.names_are_dates = bool(named) and all(
-            int(stamps.span[0] + DAY) == named[path][0] for path, stamps in opened.items()
+            _starts_in(stamps, named[path][0]) for path, stamps in opened.items()
         )
         years = np.concatenate([each.years for each in opened.values()])
         starts = [first for first, _ in named.values()] * self.names_are_dates
@@ -67,24 +75,27 @@ class Timeline:
         ends = [x for a, b in self.periods or [] for x in (a + 3 * DAY, b + 1 - 3 * DAY)]
         return all(((low <= end) & (end <= high)).any() for end in ends)
 
+    def _lacks_steps_between(self, before: Stamps, after: Stamps) -> bool:
+        start, end = before.span[1], after.span[0]
+        if before.bounds is not None and after.bounds is not None:
+            return end - start > 2 * ROUNDING and self._is_wanted(start + ROUNDING, end - ROUNDING)
+        if end - start <= 1.6 * self.step:
+            return False
+        # Months are up to three days longer than `step`.
+        is_monthly = 20 * DAY < self.step < 32 * DAY
+        inset = self.step + 3.5 * DAY if is_monthly else self.step
+        nudge = -self.step / 2 if after.marks == "end" else 1e-6
+        first_missing, last_missing = start + inset + nudge, end - inset + nudge
+        return self._is_wanted(first_missing, last_missing)
+
     def gap(self) -> str:
-        """What to say of the first that lies in the periods, if there is one."""
+        """What to say of the first gap that lies in the periods, if there is one."""
         for (first, before), (second, after) in pairwise(self.files.items()):
-            start, end = before.span[1], after.span[0]
-            if before.bounds is not None and after.bounds is not None:
-                missing = end - start > 2 * ROUNDING and self._is_wanted(
-                    start + ROUNDING, end - ROUNDING
-                )
-            else:
-                # Where the missing stamps would be. Months are up to three days longer than `step`.
-                inset = self.step + 3.5 * DAY * (20 * DAY < self.step < 32 * DAY)
-                missing = end - start > 1.6 * self.step and self._is_wanted(
-                    start + inset + 1e-6, end - inset + 1e-6
-                )
-            if missing:
+            if self._lacks_steps_between(before, after):
                 return (
-                    f"{self.source.variable} has a gap from year {start:.6g} to {end:.6g}, between "
-                    f"{first} and {second}. Add the missing file, or ask for years on one side."
+                    f"{self.source.variable} has a gap from year {before.span[1]:.6g} to "
+                    f"{after.span[0]:.6g}, between {first} and {second}. Add the missing file, or "
+                    "ask for years on one side."
                 )
         return ""
 
@@ -100,8 +111,11 @@ def find_timeline(
     for tried in (likely, beside, files):
         opened |= {path: read(path) for path in tried if path not in opened}
         timeline = Timeline(opened, named, periods, source)
-        ends = timeline.holds_ends()
-        if (ends or tried is beside) if timeline.names_are_dates else (ends and not timeline.gap()):
+        if timeline.names_are_dates:
+            has_all_there_is = timeline.holds_ends() or tried is beside
+        else:
+            has_all_there_is = timeline.holds_ends() and not timeline.gap()
+        if has_all_there_is:
             break
     if gap := timeline.gap():
         raise source.fault(gap)

@@ -3,20 +3,18 @@
 import re
 from dataclasses import dataclass
 
-import cftime
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.files.cf.dates import DAY, counts_days
+from fieldcal.files.cf.dates import DAY, MONTH_DAYS
 from fieldcal.files.cf.names import CYCLES
 from fieldcal.files.cf.netcdf import coordinate, is_text, labels, text
 from fieldcal.files.cf.roles import Dimension
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.stamps import Stamps, dating_faults
-from fieldcal.ocean.grid import Axis
+from fieldcal.files.cf.unbounded import periods_of_stamps
 from fieldcal.ocean.regrid import overlaps
 
-MONTH_DAYS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 _SEASON_DAYS = {"DJF": 90, "MAM": 92, "JJA": 92, "SON": 91}
 
 
@@ -47,37 +45,6 @@ class Steps:
         return np.asarray(weights / weights.sum())
 
 
-def _monthly(stamps: Array, calendar: str) -> Steps:
-    even = calendar == "360_day"
-    days = np.full(12, 30) if even else MONTH_DAYS
-    edges = np.append(0, np.cumsum(days)) / days.sum()
-    # Stamps on the first of a month drift by a day in leap years.
-    year, fraction = np.divmod(stamps + 1.01 * DAY * (not even) + 1e-5, 1)
-    month = np.searchsorted(edges, fraction, side="right") - 1
-    if (np.diff(12 * year + month) < 1).any():
-        year, fraction = np.divmod(stamps - 1.01 * DAY, 1)
-        month = np.searchsorted(edges, fraction, side="right") - 1
-    leap = np.array([cftime.is_leap_year(int(each), calendar, has_year_zero=True) for each in year])
-    lengths = days[month] + (leap & (month == 1)).astype(float)
-    return Steps(year[:, None] + edges[month[:, None] + [0, 1]], lengths)
-
-
-def _from_stamps(stamps: Array, calendar: str) -> Steps:
-    """A yearly or monthly stamp stands for the year or month that it falls in."""
-    gaps = np.diff(stamps)
-    usual = np.median(gaps) if gaps.size else 1.0
-    if abs(usual - 1) < 0.02:
-        return Steps(np.floor(stamps + 1e-4)[:, None] + [0.0, 1.0], np.ones(len(stamps)))
-    if abs(12 * usual - 1) < 0.1:
-        return _monthly(stamps, calendar)
-    bounds = Axis.from_centres("time", stamps).bounds
-    for index in range(1, len(gaps) - 1):
-        if gaps[index] > 1.9 * max(gaps[index - 1], gaps[index + 1]):
-            bounds[index, 1] = stamps[index] + gaps[index - 1] / 2
-            bounds[index + 1, 0] = stamps[index + 1] - gaps[index + 1] / 2
-    return Steps(bounds, np.ptp(bounds, axis=1))
-
-
 def cycle_length(time: Dimension) -> int:
     """The steps in a year of a dimension that is named for months, seasons or days; else 0."""
     return next((n for form, n in CYCLES.items() if re.fullmatch(form, time.name.lower())), 0)
@@ -103,33 +70,14 @@ def cycle_steps(time: Dimension, source: Source) -> Steps | None:
     return Steps(np.column_stack([edges[:-1], edges[1:]]), lengths)
 
 
-def _stamped(years: Array, stamps: Stamps, source: Source) -> Steps:
-    """Steps from ascending stamps alone."""
-    # Months counted as a unit, or as twelfths of a year, are equally long.
-    calendar = stamps.calendar if counts_days(stamps.units) else "360_day"
-    steps = _from_stamps(years, calendar)
-    length = float(np.median(np.ptp(steps.bounds, axis=1)))
-    if length < 20 * DAY or np.abs(years - steps.bounds[:, 0]).max() > 1.1 * DAY:
-        return steps
-    if source.time_stamps == "end":
-        return _from_stamps(years - length / 2, calendar)
-    if source.time_stamps is None and counts_days(stamps.units) and len(years) > 1:
-        source.warn(
-            f"the times in {stamps.name} have no bounds and fall on the first of a "
-            f"{'year' if length > 0.5 else 'month'}, which each is taken to start. Set "
-            f"`time_stamps` to start or end under `{source.setting}`."
-        )
-    return steps
-
-
 def steps_of(stamps: Stamps, source: Source) -> Steps:
     """In the stamps' own order."""
     order = np.argsort(stamps.years)
     if stamps.bounds is not None:
-        steps = Steps(stamps.bounds[order], stamps.lengths[order], True)
+        steps = Steps(stamps.bounds[order], stamps.lengths[order], not stamps.inferred)
     else:
         with dating_faults(stamps.name, stamps.units, stamps.calendar, source):
-            steps = _stamped(stamps.years[order], stamps, source)
+            steps = Steps(*periods_of_stamps(stamps.years[order], stamps, source))
     repeated = steps.bounds[1:, 0] < steps.bounds[:-1, 1] - 0.01 * np.ptp(steps.bounds[1:], axis=1)
     if repeated.any() or (np.diff(stamps.years[order]) == 0).any():
         raise source.fault(

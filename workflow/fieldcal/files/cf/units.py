@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.files.cf.models.known import UNITS
 from fieldcal.files.cf.netcdf import text
 from fieldcal.files.cf.source import Source
 
 CELSIUS, PRACTICAL, SVERDRUP = "degC", "psu", "Sv"
+TRANSPORTS = (SVERDRUP, "m3/s", "kg/s")
 FREEZING = 273.15
 _DEGREES = r"(deg(rees?|s)?|°|º|˚)"
 _SPELLINGS = {
@@ -33,16 +35,21 @@ _SUPERSCRIPTS = str.maketrans("²³¹⁻", "231-")
 _SCALES = r"(\(?(i[tp]{1,2}s-?(90|68)|pss-?78)\)?)"
 METRES = {"m": 1.0, "cm": 0.01, "km": 1000.0}
 HECTOPASCALS = {"Pa": 0.01, "hPa": 1.0}
-_PER_THOUSAND = r"psu|1e-0?3|10e-0?3|0001|10-3|g(rams?)?k(g|ilogram)-1|‰|permill?e?|ooo-1"
+_PER_THOUSAND = (
+    r"psu|1e-0?3|10e-0?3|0001|10-3|g(rams?)?(salt)?k(g|ilogram)(seawater)?-1|‰|permill?e?|ooo-1"
+)
 _FRACTIONS = r"kgkg-1|gg-1|msu"
 _UNSAID = r"|1|none|unitless|dimensionless|-"
 OCEAN_RANGE = {"temperature": (-5.0, 45.0), "salinity": (0.0, 60.0)}
+# TEOS-10's, in g/kg. Plain salinity is practical.
+OTHER_SALINITIES = ("absolute_salinity", "preformed_salinity", "reference_salinity")
 # What CF's sea_water_temperature means, though some models write potential temperature under it.
 NOMINALLY_IN_SITU = "nominally_in_situ"
 
 
 def canonical(units: str) -> str:
     """One spelling for units that fieldcal knows; others lose their spaces and punctuation."""
+    units = UNITS.get(units.lower(), units)
     bare = re.sub(r"\bper\s+(?!mil|thou|cent\b)", "/", units.lower().translate(_SUPERSCRIPTS))
     bare = re.sub(r"[\s_^*.,{}\[\]]", "", bare)
     bare = re.sub(r"/([a-z]+)(\d*)", lambda part: f"{part[1]}-{part[2] or 1}", bare)
@@ -81,10 +88,17 @@ def is_temperature(units: str) -> bool:
 
 def kind_of(variable: Any) -> str:
     """Which temperature or salinity a variable says it is, by its most formal name."""
-    for name in (text(variable, "standard_name"), text(variable, "long_name")):
+    names = [text(variable, "standard_name"), text(variable, "long_name")]
+    if (
+        names[0] in ("sea_water_salinity", "sea_surface_salinity")
+        and "salinity" in names[1].lower()
+    ):
+        names.reverse()  # these do not say which salinity
+    for name in names:
         words = name.lower().replace("_", " ").replace("-", " ").replace("insitu", "in situ")
         if "salinity" in words:
-            return "absolute_salinity" if "absolute" in words else "salinity"
+            scales = (each for each in OTHER_SALINITIES if each.partition("_")[0] in words)
+            return next(scales, "salinity")
         for phrase in ("conservative", "potential", "in situ"):
             if phrase in words and "temp" in words:
                 return phrase.replace(" ", "_")

@@ -71,10 +71,9 @@ class Decoder:
             )
             values[outside] = np.nan
 
-    def __call__(self, index: Any) -> Array:
-        """Values in double precision, NaN where missing."""
+    def __call__(self, raw: Array) -> Array:
+        """Stored numbers as values in double precision, NaN where missing."""
         variable, stated = self.variable, self.source.missing_value or []
-        raw = np.asarray(variable[index])
         values = np.array(raw, dtype=float)
         declared = [number for name in MISSING_ATTRIBUTES for number in numbers(variable, name)]
         if raw.itemsize > 1 and "_FillValue" not in variable.ncattrs():

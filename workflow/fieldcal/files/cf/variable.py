@@ -13,13 +13,16 @@ from fieldcal.common.seasons import SEASONS
 from fieldcal.files.cf import patterns
 from fieldcal.files.cf.layout import Shared
 from fieldcal.files.cf.months import in_months, no_months
-from fieldcal.files.cf.netcdf import has_values
+from fieldcal.files.cf.netcdf import labels
+from fieldcal.files.cf.opening import record_files
 from fieldcal.files.cf.overturning import Window, by_year
-from fieldcal.files.cf.piece import BLOCK_VALUES, Piece, open_piece
+from fieldcal.files.cf.piece import BLOCK_VALUES, Block, Piece, open_piece
 from fieldcal.files.cf.record import Record, SplitRecord
 from fieldcal.files.cf.roles import Dimension
+from fieldcal.files.cf.screening import Measures, Screen, dropouts
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.times import Steps, cycle_length
+from fieldcal.files.cf.units import TRANSPORTS, canonical
 from fieldcal.ocean.grid import Axis, Field, Grid
 
 
@@ -28,12 +31,23 @@ class Reading:
     """A field, where it is exactly zero, and where it is missing for lack of some time steps.
 
     `is_ocean` says that it should lie within the ocean's range of temperature or salinity.
+    `zero_counts` are its stored zeros and the numbers next to zero, as `Measures` has them.
     """
 
     field: Field
     zeros: Array
     incomplete: Array
     is_ocean: bool
+    zero_counts: tuple[int, int] = (0, 0)
+
+
+@dataclass(frozen=True)
+class Averaged:
+    """(run, cell) values as stored; where any of several steps has one; some steps' measures."""
+
+    values: Array
+    in_some_step: Array | None = None
+    measures: Measures | None = None
 
 
 def _change(later: Reading, baseline: Reading) -> Reading:
@@ -92,7 +106,7 @@ class Variable:
             return
         time = self.dimensions.get("time")
         is_cycle = bool(time and self.record.cycle)
-        is_dated = self.record.has_time and not is_cycle and not (time and time.coordinate is None)
+        is_dated = self.record.is_dated
         if source.months and self.is_series:
             raise source.fault(
                 f"`months` averages fields, but {source.variable} is a series. Remove `months` "
@@ -134,31 +148,88 @@ class Variable:
         weights = self.steps.weights(years, source, setting or source.years_setting)
         return in_months(record, weights, source) if source.months else weights
 
-    def _series(self, runs: slice) -> Array:
-        blocks = self.record.blocks(runs, np.ones(self.record.size, bool))
-        if self.window:
-            return self.window.series(blocks, self.record.steps)
-        values = np.hstack([block[:, :, 0] for _, block in blocks])
-        return values[:, np.argsort(self.record.steps.bounds[:, 0])]
+    def _run_name(self, position: int) -> str:
+        """The words that name a run in a file of several."""
+        if (runs := self.dimensions.get("run")) is None:
+            return ""
+        name = position + 1 if runs.coordinate is None else labels(runs.coordinate)[position]
+        return f" of the run {name}"
 
-    def _time_mean(self, runs: slice, years: tuple[int, int] | None) -> tuple[Array, Array | None]:
-        """(run, cell) values; and, if there are several steps, where some of them have one."""
+    def _screen(self, position: int, steps: Array, measures: Measures) -> None:
+        """Refuse, or warn of, what one run's steps show."""
+        first, quantity = self.first, self.quantity
+        if len(steps) < 2:
+            return
+        if self.record.is_dated:
+            order = np.argsort(self.record.steps.bounds[steps, 0])
+            steps, measures = steps[order], measures.at(order)
+        if self.source.is_difference:
+            quantity = ""
+        elif canonical(first.units) in TRANSPORTS:
+            quantity = "transport"
+        has_depth = "depth" in self.dimensions and first.is_seawater
+        is_sure = bool(quantity) and (has_depth or np.nanmax(measures.levels, initial=0) > 30)
+        screen = Screen(
+            self.record, steps, quantity, first.cells, is_sure, self._run_name(position)
+        )
+        screen.units(measures.levels)
+        if first.cells > 1:
+            screen.zeros(measures)
+            screen.gaps(measures.known)
+
+    def _screened(self, batch: list[int], wanted: Array) -> Iterator[Block]:
+        """The blocks of the wanted steps. After the last, any fault in them is raised."""
+        steps, parts = [], []
+        for block in self.record.blocks(slice(batch[0], batch[-1] + 1), wanted):
+            steps.append(block.steps)
+            parts.append(block.measures)
+            if self.source.zero_is_missing and not self.is_series and wanted.sum() > 1:
+                block.values[np.abs(block.values) <= self.first.decode.resolution / 2] = np.nan
+            yield block
+        measures = Measures.joined(parts)
+        for position in batch:
+            self._screen(position, np.concatenate(steps), measures.at(position - batch[0]))
+
+    def _without_dropouts(self, batch: list[int], values: Array, is_zero: Array) -> None:
+        """Blank the zeros that interrupt (run, step) series."""
+        order, source = np.argsort(self.record.steps.bounds[:, 0]), self.source
+        for position in batch:
+            row = position - batch[0]
+            if (lost := np.flatnonzero(dropouts(values[row], is_zero[row]))).size:
+                values[row, lost] = np.nan
+                source.warn(
+                    f"{source.variable}{self._run_name(position)} drops to a stored 0 for "
+                    f"{len(lost)} of its steps, first {self.record.where(order[lost[0]])}. They "
+                    "are taken as never written; `zero_is_missing: false` keeps them."
+                )
+
+    def _series(self, batch: list[int]) -> Averaged:
+        blocks = self._screened(batch, np.ones(self.record.size, bool))
+        if self.window:
+            return Averaged(self.window.series(blocks, self.record.steps))
+        order, every = np.argsort(self.record.steps.bounds[:, 0]), list(blocks)
+        values = np.hstack([block.values[:, :, 0] for block in every])[:, order]
+        if self.source.zero_is_missing is None:
+            is_zero = np.hstack([block.measures.zeros > 0 for block in every])[:, order]
+            self._without_dropouts(batch, values, is_zero)
+        return Averaged(values)
+
+    def _time_mean(self, batch: list[int], years: tuple[int, int] | None) -> Averaged:
         if self.is_series:
-            return self._series(runs), None
-        if not self.record.has_time:
-            return self.first.block(runs, slice(None))[:, 0], None
-        weights = self.time_weights(years)
+            return self._series(batch)
+        weights = self.time_weights(years) if self.record.has_time else np.ones(1)
+        if self.record.has_time:
+            blocks = self._screened(batch, weights > 0)
+        else:
+            blocks = iter([self.first.block(slice(batch[0], batch[-1] + 1), slice(None))])
         total: Any = 0.0
-        seen: Any = False
-        for steps, block in self.record.blocks(runs, weights > 0):
-            # A step of nothing but zeros was never written, and must not dilute the mean.
-            if self.quantity and not self.source.is_difference:
-                block[~has_values(block, 2)] = np.nan
+        in_some_step: Any = False
+        for block in blocks:
             if np.count_nonzero(weights) == 1:
-                return block[:, 0], None
-            total += np.tensordot(weights[steps], block, (0, 1))
-            seen |= np.isfinite(block).any(axis=1)
-        return total, seen
+                return Averaged(block.values[:, 0], None, block.measures)
+            total += np.tensordot(weights[block.steps], block.values, (0, 1))
+            in_some_step |= np.isfinite(block.values).any(axis=1)
+        return Averaged(total, in_some_step, block.measures)
 
     def read(
         self, wanted: list[int], years: tuple[int, int] | None
@@ -180,21 +251,30 @@ class Variable:
             yield from zip(batch, readings, strict=True)
 
     def _readings(self, batch: list[int], years: tuple[int, int] | None) -> Iterator[Reading]:
-        block, seen = self._time_mean(slice(batch[0], batch[-1] + 1), years)
+        mean = self._time_mean(batch, years)
         for row in (position - batch[0] for position in batch):
-            yield self._reading(block[row], None if seen is None else seen[row])
+            in_some_step = None if mean.in_some_step is None else mean.in_some_step[row]
+            reading = self._reading(mean.values[row], in_some_step)
+            if mean.measures:
+                counts = (
+                    int(mean.measures.zeros[row].min()),
+                    int(mean.measures.near_zeros[row].max()),
+                )
+                reading = replace(reading, zero_counts=counts)
+            yield reading
 
-    def _reading(self, values: Array, seen: Array | None) -> Reading:
+    def _reading(self, values: Array, in_some_step: Array | None) -> Reading:
         conversion, grid = self.first.conversion(values), self.grid
         incomplete = np.zeros(grid.shape, bool)
         if self.window and not self.is_series:
-            values = np.array(self.window.maximum(values))
+            values = np.array(self.window.strength(values))
         elif not self.is_series:
             values = self.layout.arranged(values, checked=True)
-            if seen is not None:
-                incomplete = self.layout.arranged(seen) & np.isnan(values)
-            if self.layout.misplaced.any():
-                values = np.where(self.layout.misplaced, np.nan, values)
+            if in_some_step is not None:
+                incomplete = self.layout.arranged(in_some_step) & np.isnan(values)
+            for unusable in (self.layout.misplaced, self.layout.vanished):
+                if unusable.any():
+                    values = np.where(unusable, np.nan, values)
         slack = self.first.decode.resolution / 2
         zeros = np.asarray((values <= slack) & (values >= -slack))
         if conversion.offset and not zeros.any():
@@ -206,7 +286,7 @@ class Variable:
 
 def first_file(source: Source) -> tuple[Source, list[str]]:
     """The source of a file that is wanted whether it holds a field or a series; and all files."""
-    files = patterns.pieces(source.path) or [source.path]
+    files = record_files(source)
     likely = patterns.named_within(files, source.field_periods)
     in_series = set(patterns.named_within(files, source.series_periods))
     path = next((each for each in likely if each in in_series), likely[0])

@@ -11,6 +11,7 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
+from fieldcal.files.cf.models.habits import UNKNOWN, Model
 from fieldcal.files.cf.netcdf import open_dataset
 from fieldcal.files.cf.patterns import is_zarr
 
@@ -87,6 +88,7 @@ class View:
     variables: dict[str, Item]
     attributes: dict[str, Any]
     selected: list[str] = field(default_factory=list)
+    model: Model = UNKNOWN
 
     def __post_init__(self) -> None:
         self.variables = {name: replace(each, view=self) for name, each in self.variables.items()}
@@ -99,22 +101,34 @@ class View:
 
     def picked(self, index: Mapping[str, int]) -> "View":
         variables = {name: each.part(index) for name, each in self.variables.items()}
-        return View(variables, self.attributes, [*self.selected, *index])
+        return View(variables, self.attributes, [*self.selected, *index], self.model)
 
 
 Groups = dict[str, tuple[Mapping[str, Any], dict[str, Any]]]
+_XARRAY_DECODERS = (
+    "mask_and_scale",
+    "decode_times",
+    "decode_timedelta",
+    "decode_coords",
+    "concat_characters",
+)
 
 
 class _ZarrArray:
     def __init__(self, path: str, name: str, variable: Any) -> None:
         self.path, self.name, self.variable = path, name, variable
         self.dimensions, self.shape, self.dtype = variable.dims, variable.shape, variable.dtype
+        self.attributes = {key: x for key, x in variable.attrs.items() if x is not None}
+        # What a chunk that was never written reads as. A 0 may be real, and is screened instead.
+        unwritten = variable.encoding.get("fill_value")
+        if self.dtype.kind in "fiu" and unwritten:
+            self.attributes.setdefault("fill_value", unwritten)
 
     def ncattrs(self) -> list[str]:
-        return [name for name, value in self.variable.attrs.items() if value is not None]
+        return list(self.attributes)
 
     def getncattr(self, name: str) -> Any:
-        return self.variable.attrs[name]
+        return self.attributes[name]
 
     def __getitem__(self, index: Any) -> Array:
         with _zarr_faults(self.path):
@@ -142,9 +156,12 @@ def _zarr_groups(path: str) -> Groups:
         ) from error
     import xarray
 
-    options: dict[str, Any] = {"decode_cf": False, "consolidated": False, "cache": False}
+    # `open_groups` ignores `decode_cf=False`, so each decoder is turned off by its own name.
+    undecoded: dict[str, Any] = dict.fromkeys(_XARRAY_DECODERS, False)
     with _zarr_faults(path):
-        groups = xarray.open_groups(path, engine="zarr", **options)
+        groups = xarray.open_groups(
+            path, engine="zarr", consolidated=False, cache=False, **undecoded
+        )
     return {
         name.strip("/"): (
             {str(key): _ZarrArray(path, str(key), x) for key, x in group.variables.items()},

@@ -9,12 +9,12 @@ from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.observed import read_field
 from fieldcal.ocean.grid import Field
 from fieldcal.ocean.regrid import regrid
-from fieldcal.ocean.seawater import absolute_salinity, convert_temperature
+from fieldcal.ocean.seawater import convert_salinity, convert_temperature
 
 # The atlas's field for runs of each kind, in place of the one that the config names.
 _LIKE = {
     ("potential_temperature", "conservative"): "conservative_temperature",
-    ("salinity", "absolute_salinity"): "absolute_salinity",
+    **{("salinity", kind): kind for kind in units.OTHER_SALINITIES},
 }
 
 
@@ -29,8 +29,9 @@ def _read_atlas_variable(source: Source, quantity: str) -> Field:
             f"{source.variable} ({field.grid}) is no atlas: that needs depth, latitude and "
             "longitude. Give other fields as a tracer's `observed: {path: ..., variable: ...}`."
         )
-    if field.kind == "absolute_salinity":
-        raise source.fault(f"{source.variable} is absolute salinity. Give practical salinity.")
+    if field.kind in units.OTHER_SALINITIES:
+        kind = field.kind.replace("_", " ")
+        raise source.fault(f"{source.variable} is {kind}. Give practical salinity.")
     return field
 
 
@@ -53,8 +54,8 @@ def read_atlas(
     for name in wanted:
         if name == "salinity":
             fields.append(replace(salt, name=name))
-        elif name == "absolute_salinity":
-            levels = list(map(absolute_salinity, practical, positions))
+        elif name in units.OTHER_SALINITIES:
+            levels = [convert_salinity(*x, name) for x in zip(practical, positions, strict=True)]
             fields.append(Field(name, salt.units, grid, np.array(levels), name))
         else:
             kinds = given, name.removesuffix("_temperature")

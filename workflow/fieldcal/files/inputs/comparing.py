@@ -18,6 +18,8 @@ MANY_LOST = 1 / 3
 SHALLOW = 200.0
 # A top level within this many m of the surface stands for all above it, in a field of one level.
 SURFACE = 20.0
+# The cosine between two fields that have one pattern.
+SAME_PATTERN = 0.5
 _LAYERS = {"depth": ("levels", " m"), "pressure": ("levels", " hPa"), "time": ("time steps", "")}
 
 
@@ -144,7 +146,9 @@ def in_common(field: Field, ensemble_mean: Field, source: Source) -> Field:
             f"{source.variable} and the runs' {cells.name} differ by about 273, so one is in K "
             "and one in °C. Give the `units` of both."
         )
-    if sizes[1] > 50 * sizes[0]:
+    # Other units keep the pattern. Anomalies from the runs' mean leave that mean without one.
+    lengths = np.linalg.norm(values[shared]) * np.linalg.norm(mean[shared])
+    if sizes[1] > 50 * sizes[0] and abs(values[shared] @ mean[shared]) > SAME_PATTERN * lengths:
         source.warn(
             f"{source.variable} and the runs' {cells.name} differ more than "
             "fiftyfold in size. Are they in the same units?"

@@ -1,194 +1,24 @@
-"""The design table, as editors and spreadsheets save it."""
+"""The design, from a table with a row a run."""
 
-import codecs
-import csv
-import io
 import re
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from itertools import islice
-from pathlib import Path
 
 import numpy as np
 
-from fieldcal.common import limits, logs, paths
 from fieldcal.common.arrays import Array
-from fieldcal.common.errors import InputError
 from fieldcal.common.labels import listing
 from fieldcal.ensemble.design import Design
-from fieldcal.files.inputs import stored_design
+from fieldcal.files.inputs.numerals import is_number, number, split_unit, without_unit
 from fieldcal.files.inputs.run_names import fold, numbers, plain
-from fieldcal.files.inputs.workbook import as_text
+from fieldcal.files.inputs.table import DesignSource, Rows, read_table
 
-# Enough for the most runs, with a comment or a header beside each.
-MOST_ROWS = 2 * limits.RUNS + 100
-MOST_BYTES = 2**26
-_LINE_ENDS = "\n\r"
 _ID_HEADING = (
-    r"(run|member|sim|ens|exp|case|reali[sz]ation|job|index|idx|num|no|id)[a-z]*([-_ ].*)?"
+    r"(run|member|sim|ens|exp|case|real(i[sz]ation)?\b|job|index|idx|num|no|id)[a-z]*([-_ ].*)?"
 )
-_COUNTER = r"(run|member|sim|job|case)?[-_ ]?(index|idx|number|num|no|id|seed)?"
 RUN_COLUMNS = ("run", "run_id", "run_name", "member", "name", "id")
 # The columns of next_runs.csv that are no parameters.
 REMARKS = ("implausibility", "purpose")
-_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
-_GROUPED = r"[+-]?[1-9]\d{{0,2}}({mark}\d{{3}})+"
-Rows = list[tuple[int, list[str]]]
-
-
-@dataclass(frozen=True)
-class DesignSource:
-    """A table with a row a run. The config names it as `setting`, and its columns under `key`."""
-
-    path: str
-    parameters: list[str]
-    exclude: list[str] = field(default_factory=list)
-    ignore_columns: list[str] = field(default_factory=list)
-    decimal: str | None = None
-    match: str | None = None
-    wave_paths: list[str] = field(default_factory=list)
-    setting: str = "ensemble.design"
-    key: str = "parameters"
-
-    def check_length(self, runs: int) -> None:
-        if runs > limits.RUNS:
-            raise self.too_long(f"{runs:,}")
-
-    def warn(self, message: str) -> None:
-        logs.warn(f"{paths.shown(self.path)}: {message}")
-
-    def too_long(self, count: str) -> InputError:
-        return self.fault(f"{count} runs, and the limit is {limits.RUNS:,}. Use fewer.")
-
-    def fault(self, message: str) -> InputError:
-        return InputError(f"{self.path}: {message}")
-
-
-def _decode(source: DesignSource) -> str:
-    try:
-        with Path(source.path).open("rb") as file:
-            raw = file.read(4)
-            if raw not in stored_design.SIGNATURES:
-                raw += file.read(MOST_BYTES)
-    except OSError as error:
-        raise source.fault(f"{error.strerror}. Check `{source.setting}`.") from error
-    if raw in stored_design.SIGNATURES:
-        return stored_design.as_text(source.path, source.parameters, source.fault)
-    if raw.startswith(b"PK\x03\x04") and len(raw) <= MOST_BYTES:
-        return as_text(raw, source.parameters, source.fault, source.warn)
-    if raw.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise source.fault("this is an old workbook or an archive. Save it as .xlsx or CSV.")
-    if len(raw) > MOST_BYTES:
-        raise source.too_long(f"over {MOST_BYTES // 2**20} MB is too much for a table of")
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encoding = "utf-32"
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    else:
-        encoding = "utf-8"
-    # Numbers are ASCII in every code page, so only a garbled run name needs refusing.
-    return re.sub("[\ufeff\u200b\x1a\0]", "", raw.decode(encoding, errors="replace"))
-
-
-def _rows(content: str, delimiter: str) -> Rows:
-    if delimiter == " ":
-        content = re.sub(r"(?m)^ +", "", content.replace("\t", " "))
-    reader = csv.reader(
-        io.StringIO(content, newline=None), delimiter=delimiter, skipinitialspace=True
-    )
-    rows = ((reader.line_num, [cell.strip() for cell in row]) for row in reader)
-    try:
-        return list(islice(((line, cells) for line, cells in rows if any(cells)), MOST_ROWS))
-    except csv.Error:
-        return []
-
-
-def _headed(cells: list[str], below: Rows) -> int:
-    """How many of a row's cells could be names over columns of numbers."""
-    pairs = zip(cells, below[0][1] if below else [], strict=False)
-    return sum(bool(re.match(r"[^\W\d][^;\t|]*$", name)) and _is_number(x) for name, x in pairs)
-
-
-def _is_number(cell: str) -> bool:
-    return any(number(cell, mark) is not None for mark in ".,")
-
-
-def read_table(source: DesignSource) -> tuple[list[str], Rows, str]:
-    """The row that names the most parameters, the rows below it, and their delimiter."""
-    content, wanted = _decode(source), {fold(name) for name in source.parameters}
-    lines = (line for line in io.StringIO(content, newline=None) if line.strip(",;| \t\n"))
-    if next(islice(lines, MOST_ROWS - 1, None), None):
-        raise source.too_long(f"about {max(map(content.count, _LINE_ENDS)) - 1:,}")
-    best: tuple[tuple[int, bool], list[str], Rows, str] = ((-1, False), [], [], ",")
-    for delimiter in ",;\t| ":
-        rows = _rows(content, delimiter)
-        for index, (_, cells) in enumerate(rows[:50]):
-            cells = [cell.lstrip("# ") for cell in cells if delimiter != " " or cell != "#"]
-            below = [row for row in rows[index + 1 :] if not row[1][0].startswith("#")]
-            aligned = len(cells) > 1 and bool(below) and len(below[0][1]) == len(cells)
-            named = len(wanted & {fold(cell) for cell in cells})
-            score = named if wanted else _headed(cells, below), aligned
-            if score > best[0]:
-                best = score, cells, below, delimiter
-    _, header, rows, delimiter = best
-    missing = [name for name in source.parameters if fold(name) not in map(fold, header)]
-    if missing:
-        raise source.fault(
-            f"no column {listing(missing)}; its header has {listing(header, 25) or 'nothing'}. "
-            + (f"List the table's own columns under `{source.key}`." if source.key else "Add it.")
-        )
-    repeated = [name for name, count in Counter(map(fold, header)).items() if name and count > 1]
-    if repeated:
-        raise source.fault(f"the column {listing(repeated)} is repeated. Rename or remove one.")
-    width = max((index + 1 for index, name in enumerate(header) if name), default=0)
-    for line, cells in rows:
-        if any(cells[width:]):
-            raise source.fault(
-                f"line {line} has more cells than the header. If its numbers have decimal "
-                "commas, save the table with semicolons between cells."
-            )
-    padded = [
-        (line, cells + [""] * width) for line, cells in rows if cells[:width] != header[:width]
-    ]
-    return header[:width], padded, delimiter
-
-
-def decimal_mark(cells: list[str], delimiter: str, source: DesignSource) -> str:
-    if source.decimal:
-        return source.decimal
-    marked = {mark: [cell for cell in cells if mark in cell] for mark in ".,"}
-    # A mark is surely decimal if it is the last in a number and cannot be grouping thousands.
-    sure = [
-        mark
-        for mark, other in (".,", ",.")
-        if any(
-            cell.rfind(mark) > cell.rfind(other)
-            and not re.fullmatch(_GROUPED.format(mark=re.escape(mark)), cell)
-            for cell in marked[mark]
-        )
-    ]
-    if len(sure) == 1 and not any(sure[0] not in c for c in marked[".,".replace(sure[0], "")]):
-        return sure[0]
-    if not marked[","] and (delimiter != ";" or not marked["."]):
-        return "."
-    examples = " and ".join(f"'{found[0]}'" for found in marked.values() if found)
-    raise source.fault(
-        f"numbers such as {examples} can be read in two ways. Write them all with one decimal "
-        "mark, and set `ensemble.decimal` to '.' or ','."
-    )
-
-
-def number(cell: str, decimal: str) -> float | None:
-    group = re.escape(".,".replace(decimal, "")) + " '\u00a0\u202f"
-    whole, mark, fraction = cell.lower().replace("\u2212", "-").replace("d", "e").partition(decimal)
-    if re.fullmatch(_GROUPED.format(mark=f"[{group}]"), whole):
-        whole = re.sub(f"[{group}]", "", whole)
-    plain = whole + "." * bool(mark) + fraction
-    valid = _NUMBER.fullmatch(plain) and not (decimal == "," and "." in whole)
-    return float(plain) if valid and np.isfinite(float(plain)) else None
 
 
 def _run_names(header: list[str], rows: Rows, source: DesignSource) -> tuple[int | None, list[str]]:
@@ -230,7 +60,7 @@ def _check_other_columns(columns: dict[str, list[str]], decimal: str, source: De
         kinds = sorted(
             {fold(c) if x is None else f"{x:g}" for c, x in zip(cells, values, strict=True)}
         )
-        if 1 < len(kinds) < len(cells):
+        if 1 < len(kinds) < len(cells) or (len(kinds) > 1 and without_unit(cells) != cells):
             source.warn(
                 f"the column {name} varies between runs "
                 f"({listing([k or 'blank' for k in kinds], 4)}) and is ignored, so any effect of "
@@ -280,9 +110,10 @@ def _names(
     return _run_names([*header[:index], "run", *header[index + 1 :]], rows, source)
 
 
-def parameter_columns(path: str, stored_names: Callable[[], list[str]] = list) -> list[str]:
+def parameter_columns(
+    source: DesignSource, stored_names: Callable[[], list[str]] = list
+) -> list[str]:
     """The columns of a plain table, other than the runs' names."""
-    source = DesignSource(path, [])
     header, rows, _ = read_table(source)
     run_column, _ = _names(header, rows, source, stored_names)
     names = [name for index, name in enumerate(header) if name and index != run_column]
@@ -303,36 +134,19 @@ def read_numbers(
     header, rows, delimiter = read_table(source)
     run_column, runs = _names(header, rows, source, known_names)
     columns = [list(map(fold, header)).index(fold(name)) for name in source.parameters]
-    cells = [[row[column] for column in columns] for _, row in rows]
+    cells = zip(
+        *(without_unit([row[column] for _, row in rows]) for column in columns), strict=True
+    )
     # One column may be too few to tell the decimal mark by.
     every = [
-        cell
+        figure
         for _, row in rows
         for i, cell in enumerate(row)
-        if i != run_column and _is_number(cell)
+        if i != run_column and is_number(figure := split_unit(cell)[0])
     ]
-    decimal = decimal_mark(every, delimiter, source)
+    decimal = source.decimal_mark(every, delimiter)
     values = np.array([[number(cell, decimal) for cell in row] for row in cells], float)
     return [] if run_column is None else runs, values
-
-
-def numeric_columns(
-    path: str, stored_names: Callable[[], list[str]]
-) -> tuple[list[str], list[str]]:
-    """The columns that mostly hold numbers, and the others; but not the runs' names."""
-    header, rows, _ = read_table(DesignSource(path, []))
-    columns = parameter_columns(path, stored_names)
-
-    def is_numeric(name: str) -> bool:
-        cells = [cells[header.index(name)] for _, cells in rows]
-        counted = fold(name).startswith("unnamed") or (
-            re.fullmatch(_COUNTER, fold(name)) and numbers(cells)
-        )
-        known = sum(map(_is_number, cells))
-        return not counted and 2 * known > len(cells)
-
-    numeric = list(filter(is_numeric, columns))
-    return numeric, [name for name in columns if name not in numeric]
 
 
 def read_design(source: DesignSource, stored_names: Callable[[], list[str]] = list) -> Design:
@@ -355,8 +169,8 @@ def read_design(source: DesignSource, stored_names: Callable[[], list[str]] = li
         if index != run_column
     }
     by_name = {fold(name): cells for name, cells in columns.items()}
-    cells = [by_name[fold(name)] for name in source.parameters]
-    decimal = decimal_mark([cell for column in cells for cell in column], delimiter, source)
+    cells = [without_unit(by_name[fold(name)]) for name in source.parameters]
+    decimal = source.decimal_mark([cell for column in cells for cell in column], delimiter)
     values = np.empty((len(kept), len(cells)))
     for row, column in np.ndindex(values.shape):
         value = number(cells[column][row], decimal)

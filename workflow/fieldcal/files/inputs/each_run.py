@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, TypeVar
 
@@ -15,9 +15,10 @@ from fieldcal.common.labels import leave_out, listing
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf import netcdf
 from fieldcal.files.cf.layout import BENT_NORTH_OF, Shared
+from fieldcal.files.cf.models.habits import Model
 from fieldcal.files.cf.opening import open_view
 from fieldcal.files.cf.patterns import RUN, matching_files
-from fieldcal.files.cf.periods import warn_of_picked_step
+from fieldcal.files.cf.periods import warn_of_period
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.variable import Reading, Variable, first_file, open_variable
 from fieldcal.files.inputs.pairing import Stored, pair
@@ -43,6 +44,23 @@ def refuse_runs(source: Source, design: Design, failed: Array, fault: str, fix: 
         raise source.fault(
             f"in the run {listing(runs)}, {source.variable} {fault}. {leave_out(runs)}"
         )
+
+
+def warn_of_other_years(
+    source: Source, design: Design, spans: Mapping[int, tuple[float, float] | None], setting: str
+) -> None:
+    """Of rows that were each averaged over all that they hold."""
+    rounded = {row: (round(x[0], 1), round(x[1], 1)) for row, x in sorted(spans.items()) if x}
+    if len(set(rounded.values())) < 2:
+        return
+    ((usual, _),) = Counter(rounded.values()).most_common(1)
+    odd = [row for row, span in rounded.items() if span != usual]
+    source.warn(
+        f"the runs are averaged over different years: {source.variable} covers "
+        f"{usual[0]:g} to {usual[1]:g} in most, but not in {listing([design.runs[x] for x in odd])}"
+        f" ({rounded[odd[0]][0]:g} to {rounded[odd[0]][1]:g}). Unless each has reached a steady "
+        f"state, set `{setting}` to years that they share."
+    )
 
 
 def stored_names(variable: Variable) -> list[str]:
@@ -136,10 +154,11 @@ def _last_reads(source: Source, path: str, read: Callable[[Source], object]) -> 
 
 @dataclass(frozen=True)
 class Header:
-    """`kind` says which temperature or salinity."""
+    """`kind` says which temperature or salinity, and `model` whose habits it is read by."""
 
     grid: Grid
     kind: str
+    model: Model
 
 
 def _header(source: Source, has_runs: bool, domain: Domain | None) -> Header:
@@ -153,7 +172,7 @@ def _header(source: Source, has_runs: bool, domain: Domain | None) -> Header:
             raise source.fault(
                 layout.ask_for_grid(f"The `domain` takes in cells north of {BENT_NORTH_OF:g}°N")
             )
-        return Header(grid, variable.kind)
+        return Header(grid, variable.kind, layout.view.model)
 
 
 def each_wave(source: Source, design: Design) -> Iterator[tuple[int, Design, Source]]:
@@ -211,12 +230,12 @@ def _read_wave(
 
         def read(own: Source) -> tuple[Reading, Variable]:
             with open_variable(own, False, quantity, shared) as variable:
-                warn_of_picked_step(variable)
+                warn_of_period(variable)
                 return next(variable.read([0], source.years))[1], variable
 
         yield from ((row, *each) for row, each in _each_file(source, design, positions, read))
         return
     with open_variable(source, True, quantity, shared) as variable:
-        warn_of_picked_step(variable)
+        warn_of_period(variable)
         for position, reading in variable.read(positions, source.years):
             yield positions.index(position), reading, variable

@@ -2,8 +2,9 @@
 
 from typing import Any
 
-from fieldcal.files.inputs.design_table import DesignSource, decimal_mark, number, read_table
+from fieldcal.files.inputs.numerals import number
 from fieldcal.files.inputs.run_names import fold
+from fieldcal.files.inputs.table import DesignSource, read_table
 
 NAME_HEADINGS = ("metric", "name", "target", "variable")
 NUMBERS = ("value", "sd", "tolerance", "weight", "default")
@@ -42,7 +43,7 @@ def read_goals(path: str) -> tuple[list[dict[str, Any]], list[str]]:
     name = _name_column(headings, source)
     table = [(line, dict(zip(headings, cells, strict=False))) for line, cells in rows]
     numbers = [cells[key] for _, cells in table for key in NUMBERS if key in cells]
-    decimal = decimal_mark(numbers, delimiter, source)
+    decimal = source.decimal_mark(numbers, delimiter)
     goals: list[dict[str, Any]] = []
     for line, cells in table:
         if not cells[name] or fold(cells[name]) in (fold(each["name"]) for each in goals):

@@ -9,10 +9,11 @@ from fieldcal.ensemble import screening
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf import units
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.design_table import DesignSource, read_numbers
+from fieldcal.files.inputs.design_table import read_numbers
 from fieldcal.files.inputs.each_run import each_wave, refuse_runs
 from fieldcal.files.inputs.pairing import Stored, pair
 from fieldcal.files.inputs.series import Years, read_change
+from fieldcal.files.inputs.table import DesignSource
 
 # What tables put for a run that failed.
 FLAGS = (-999.0, -999.9, -9999.0, -99999.0)

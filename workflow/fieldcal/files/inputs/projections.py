@@ -8,7 +8,6 @@ from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.curves import Curves, read_curves, read_observed_curve
-from fieldcal.files.inputs.each_run import survey
 from fieldcal.files.inputs.observed import survey_field
 from fieldcal.files.inputs.series import Years, read_change
 from fieldcal.files.inputs.series_examples import (
@@ -18,8 +17,29 @@ from fieldcal.files.inputs.series_examples import (
     read_series_examples,
     series_example_names,
 )
+from fieldcal.ocean.grid import Grid
 
 FEWEST_YEARS = 3
+
+
+@dataclass(frozen=True)
+class Threshold:
+    """A value of the series; or a change from its mean over the years `since`.
+
+    It `is_plain` if the user has said which, or if there is no baseline to change from.
+    """
+
+    value: float
+    since: tuple[int, int] | None
+    is_plain: bool
+
+    def measured(self, curves: Array, years: Array) -> Array:
+        """(curve, year) values as they are compared with it."""
+        return curves - _mean_over(curves, years, self.since) if self.since else curves
+
+
+def _mean_over(curves: Array, years: Array, period: tuple[int, int]) -> Array:
+    return np.asarray(curves[:, (years >= period[0]) & (years <= period[1])].mean(1, keepdims=True))
 
 
 @dataclass(frozen=True)
@@ -34,6 +54,7 @@ class ProjectionSource:
     observed: Source | None
     observed_informs: bool
     examples: SeriesExampleSource | None
+    threshold: Threshold | None = None
 
     @property
     def files(self) -> list[Source]:
@@ -56,9 +77,8 @@ class Series:
         return replace(self, values=self.values[rows], curves=curves)
 
 
-def survey_projection(source: ProjectionSource, design: Design) -> ProjectionSource:
-    """The source, without a curve if the runs are too short for one. Only headers are read."""
-    grid = survey(source.runs, design).grid
+def survey_projection(source: ProjectionSource, grid: Grid) -> ProjectionSource:
+    """The source, without a curve if the runs' `grid` is too short. Only headers are read."""
     is_long = "time" in grid and np.ptp(grid["time"].bounds) >= FEWEST_YEARS
     if source.needs_curve and not is_long:
         raise source.runs.fault(
@@ -87,6 +107,28 @@ def _check_overlap(observed: Curves, curves: Curves, source: Source) -> None:
         )
 
 
+def _check_threshold(threshold: Threshold, curves: Curves, source: ProjectionSource) -> None:
+    years, runs = curves.years, source.runs
+    if (since := threshold.since) and not (years[0] <= since[0] and since[1] <= years[-1]):
+        raise runs.fault(
+            f"the curve of {runs.variable} runs from {years[0]:g} to {years[-1]:g}, so it has no "
+            f"change from {since[0]} to {since[1]}. Widen `curve` to take in the `baseline`."
+        )
+    values = threshold.measured(curves.values, years)
+    low, high = values.min(), values.max()
+    distance = max(low - threshold.value, threshold.value - high)
+    # Where a change may be meant, less doubt will do.
+    if distance <= (high - low) * (1.0 if threshold.is_plain else 0.5):
+        return
+    what, fix = "change" if since else "value", "Check it and its units."
+    if not threshold.is_plain:
+        fix = "If it is a change from the `baseline`, set `threshold_of: change`."
+    runs.warn(
+        f"the `threshold` of {threshold.value:g} is far from every {what} of "
+        f"{runs.variable} in the runs, {low:.3g} to {high:.3g} {curves.units}. {fix}"
+    )
+
+
 def read_series(design: Design, source: ProjectionSource) -> Series:
     """The curves keep the years that the runs and any examples all have."""
     values, units = read_change(source.runs, design, source.baseline, source.future)
@@ -101,4 +143,6 @@ def read_series(design: Design, source: ProjectionSource) -> Series:
         curves = replace(curves, years=curves.years[shared], values=curves.values[:, shared])
     if source.observed and source.observed_informs and observed and curves:
         _check_overlap(observed, curves, source.observed)
+    if source.threshold and curves:
+        _check_threshold(source.threshold, curves, source)
     return Series(values, units, curves, observed, examples)

@@ -5,13 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import listing
+from fieldcal.common.labels import leave_out, listing
 from fieldcal.ensemble import screening
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf import units
+from fieldcal.files.cf.periods import whole_span
+from fieldcal.files.cf.screening import in_other_units
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.variable import Reading, Variable
-from fieldcal.files.inputs.each_run import read_runs, refuse_runs
+from fieldcal.files.inputs.each_run import read_runs, refuse_runs, warn_of_other_years
 
 Years = tuple[int, int] | None
 
@@ -24,6 +26,10 @@ def written(reading: Reading, source: Source) -> Array:
         # A series that ends in zeros, or is nothing else, stopped being written.
         values[np.cumprod(reading.zeros[::-1])[::-1].astype(bool)] = np.nan
     return values
+
+
+def _years_setting(source: Source) -> str:
+    return "years" if source.setting == "metrics" else "future"
 
 
 def _mean(values: Array, variable: Variable, years: Years, setting: str) -> float:
@@ -53,10 +59,23 @@ def change_of(reading: Reading, variable: Variable, baseline: Years, future: Yea
     if not variable.is_series:
         return float(reading.field.values.item())
     values = written(reading, variable.source)
-    end = _mean(
-        values, variable, future, "years" if variable.source.setting == "metrics" else "future"
-    )
+    end = _mean(values, variable, future, _years_setting(variable.source))
     return end - _mean(values, variable, baseline, "baseline") if baseline else end
+
+
+def _check_sizes(source: Source, design: Design, series: dict[int, Array], label: str) -> None:
+    """Units are decided once for all runs, so a run in others under the same label stands out."""
+    is_temperature = units.is_temperature(label)
+    levels = np.array([np.nanmedian(np.abs(series[row])) for row in sorted(series)])
+    odd = in_other_units(levels, is_temperature)
+    if not odd.any():
+        return
+    fault = (
+        f"is about {levels[odd][0]:.4g} and in the others {np.median(levels[~odd]):.4g}, as if in "
+        "other units under the same label"
+    )
+    runs = design.where(odd)
+    source.warn(f"in the run {listing(runs)}, {source.variable} {fault}. {leave_out(runs)}")
 
 
 def read_change(
@@ -64,10 +83,12 @@ def read_change(
 ) -> tuple[Array, str]:
     """Each run's mean over `future`, less its mean over `baseline`; and the units."""
     changes, labels, series = np.zeros(len(design.runs)), set(), {}
+    spans: dict[int, tuple[float, float] | None] = {}
     for row, reading, variable in read_runs(replace(source, years=None), design):
         changes[row] = change_of(reading, variable, baseline, future)
         if variable.is_series:
             series[row] = written(reading, source)
+            spans[row] = whole_span(variable)
         labels |= {reading.field.units} if np.nan_to_num(reading.field.values).any() else set()
     failed = ~np.isfinite(changes)
     if series:
@@ -81,6 +102,10 @@ def read_change(
     refuse_runs(source, design, failed, fault, fix)
     if len({units.canonical(label) for label in labels}) > 1:
         raise source.fault(f"{source.variable} comes in {listing(sorted(labels))}. Use one unit.")
+    if series:
+        _check_sizes(source, design, series, min(labels))
+    if not future:
+        warn_of_other_years(source, design, spans, _years_setting(source))
     if np.ptp(changes) == 0:
         raise source.fault(f"{source.variable} changes equally in every run. Check `projections`.")
     for warning in screening.faulty_values(design, source.variable, changes):

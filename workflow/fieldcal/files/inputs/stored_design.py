@@ -12,6 +12,7 @@ from fieldcal.common import limits
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import listing
 from fieldcal.files.cf import names, netcdf
+from fieldcal.files.inputs.numerals import exact
 from fieldcal.files.inputs.run_names import fold
 
 SIGNATURES = (b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF")
@@ -110,7 +111,7 @@ def as_text(path: str, parameters: list[str], fault: Callable[[str], Exception])
     with netcdf.open_dataset(path) as dataset:
         table = _chosen(dataset, parameters, fault)
         runs = _run_names(dataset, table.dimension)
-    columns = {name: list(map(repr, values.tolist())) for name, values in table.columns.items()}
+    columns = {name: list(map(exact, values.tolist())) for name, values in table.columns.items()}
     if runs:
         columns = {"run": runs, **columns}
     text = io.StringIO()

@@ -11,10 +11,12 @@ from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs
 from fieldcal.files.cf import units
 from fieldcal.files.cf.land import warn_of_filling, zeros_are_land
+from fieldcal.files.cf.periods import whole_span
+from fieldcal.files.cf.screening import MANY_ZEROS, excess_zeros
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.variable import Reading, Variable
 from fieldcal.files.inputs.atlas import field_like
-from fieldcal.files.inputs.each_run import read_runs, refuse_runs
+from fieldcal.files.inputs.each_run import read_runs, refuse_runs, warn_of_other_years
 from fieldcal.ocean.grid import Cells, Domain
 from fieldcal.ocean.regrid import regrid
 
@@ -44,11 +46,13 @@ class _Table:
         self.counts, self.units = np.zeros(count, int), [""] * count
         self.other_grid, self.stopped = np.zeros((2, count), bool)
         self.other, self.is_ocean = first.field.grid, False
+        self.zero_counts = np.zeros((count, 2), int)
+        self.spans: dict[int, tuple[float, float] | None] = {}
 
     def add(self, row: int, reading: Reading) -> None:
         field, grid, header = reading.field, self.first.grid, self.header
         values = field.values
-        if header.is_series and header.source.zero_is_missing:
+        if header.source.zero_is_missing:
             values = np.where(reading.zeros, np.nan, values)
         if not field.grid.matches(grid):
             if not field.grid.names == grid.names == ("time",):
@@ -63,6 +67,7 @@ class _Table:
             self.stopped[row] = reading.zeros[-2:].sum() > 1
         else:
             self.zeros &= reading.zeros
+            self.zero_counts[row] = reading.zero_counts
             self.incomplete |= reading.incomplete
             finite &= ~reading.zeros if header.quantity else (finite & ~reading.zeros).any()
         present = values[finite & self.inside]
@@ -181,6 +186,21 @@ def _check_runs(table: _Table, source: Source, design: Design, atlas_quantity: s
             source.warn(f"in the run {listing(runs)}, {source.variable} {fault}. {leave_out(runs)}")
 
 
+def _check_zeros(table: _Table, source: Source, design: Design) -> None:
+    """A part of a run that was never written, as a Zarr chunk or a processor's tile may be."""
+    excess = excess_zeros(*table.zero_counts.T)
+    come_and_go = not table.is_ocean and np.median(excess) > 0
+    if source.zero_is_missing is not None or come_and_go or not excess.any():
+        return
+    fault = f"is stored as 0 in up to {excess.max():,} cells in which other runs have values"
+    fix = f"Say with `zero_is_missing` under `{source.setting}` whether zeros are missing or real."
+    is_interior = table.is_ocean and "depth" in table.first.grid
+    if is_interior and excess.max() > MANY_ZEROS * table.counts.max():
+        refuse_runs(source, design, excess > 0, f"{fault}, as if it had not all been written", fix)
+    runs = design.where(excess > 0)
+    source.warn(f"in the run {listing(runs)}, {source.variable} {fault}. {leave_out(runs)} {fix}")
+
+
 def _settle_cells(table: _Table, source: Source) -> None:
     inside = table.inside
     if lacking := int((table.incomplete & inside).sum()):
@@ -211,10 +231,14 @@ def read_tracer(source: Source, design: Design, domain: Domain, atlas_field: str
                 _check_kind(variable, atlas_field)
             table = _Table(reading, variable, len(design.runs), domain)
         table.add(row, reading)
+        if source.years is None and not variable.is_series:
+            table.spans[row] = whole_span(variable)
     assert table is not None
     _check_alike(table, source, design)
     _check_domain(table, source, domain)
     _check_runs(table, source, design, quantity)
+    _check_zeros(table, source, design)
+    warn_of_other_years(source, design, table.spans, source.years_setting)
     _settle_cells(table, source)
     anomalies = table.packed()
     shift = anomalies.mean(axis=0, dtype=float)

@@ -8,9 +8,10 @@ import numpy as np
 from fieldcal.common.labels import listing
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.design_table import DesignSource, read_design, table_names
+from fieldcal.files.inputs.design_table import read_design, table_names
 from fieldcal.files.inputs.each_run import run_names
 from fieldcal.files.inputs.run_names import plain
+from fieldcal.files.inputs.table import DesignSource
 
 
 def _stored_names(files: Source | None, wave: int) -> list[str]:
@@ -64,7 +65,7 @@ def read_waves(source: DesignSource, files: Source | None) -> Design:
     """All waves' runs in one design. A table without run names takes those of `files`."""
     if not source.wave_paths:
         return read_design(source, partial(_stored_names, files, 0))
-    tables = [replace(source, path=path) for path in (source.path, *source.wave_paths)]
+    tables = [source, *(replace(source, path=path, sheet=None) for path in source.wave_paths)]
     stored = [partial(_stored_names, files, wave) for wave in range(len(tables))]
     names = list(map(table_names, tables, stored))
     prefixes, waves = _prefixes(names), []

@@ -5,17 +5,20 @@ import io
 import warnings
 import zipfile
 from collections.abc import Callable
+from functools import lru_cache
 from itertools import islice
 from typing import Any
 
 from fieldcal.common import limits
+from fieldcal.files.inputs.numerals import exact
 from fieldcal.files.inputs.run_names import fold
 
 MOST_ROWS, MOST_COLUMNS = 3 * limits.RUNS, 1000
+Sheet = list[tuple[Any, ...]]
 
 
-def _sheets(content: bytes) -> dict[str, list[tuple[Any, ...]]]:
-    """The values that each visible sheet last showed."""
+@lru_cache(maxsize=2)
+def _visible_sheets(content: bytes) -> dict[str, Sheet]:
     import openpyxl  # slow to import
 
     with warnings.catch_warnings(action="ignore"):
@@ -29,29 +32,37 @@ def _sheets(content: bytes) -> dict[str, list[tuple[Any, ...]]]:
     return found
 
 
-def as_text(
-    content: bytes,
-    parameters: list[str],
-    fault: Callable[[str], Exception],
-    warn: Callable[[str], None],
-) -> str:
-    """As CSV: the sheet that names the most parameters, or else has the most numbers."""
+def sheets(content: bytes, fault: Callable[[str], Exception]) -> dict[str, Sheet]:
+    """The values that each visible sheet last showed."""
     try:
-        sheets = _sheets(content)
+        found = _visible_sheets(content)
     except (zipfile.BadZipFile, KeyError, OSError, ValueError, SyntaxError) as error:
         raise fault("this is a damaged workbook or an archive. Save it as .xlsx or CSV.") from error
-    wanted, scores = set(map(fold, parameters)), {}
-    for name, rows in sheets.items():
-        named = wanted & {fold(cell) for row in rows[:50] for cell in row if isinstance(cell, str)}
-        scores[name] = len(named), sum(type(cell) in (int, float) for row in rows for cell in row)
-    if not scores:
+    if not found:
         raise fault("the workbook has no sheet of cells. Put the design in one.")
+    return found
+
+
+def likeliest(book: dict[str, Sheet], names: list[str], warn: Callable[[str], None]) -> str:
+    """The sheet that has the most of some names, or else the most numbers."""
+    wanted, scores = set(map(fold, names)), {}
+    for title, rows in book.items():
+        named = wanted & {fold(cell) for row in rows[:50] for cell in row if isinstance(cell, str)}
+        scores[title] = len(named), sum(type(cell) in (int, float) for row in rows for cell in row)
     best = max(scores, key=scores.__getitem__)
-    if rivals := [
-        name for name in scores if name != best and scores[name][0] == scores[best][0] > 0
-    ]:
+    others = [title for title in scores if title != best]
+    if rivals := [title for title in others if scores[title][0] == scores[best][0] > 0]:
         warn(f"the sheet {best} is read, but {rivals[0]} has the same columns. Hide the wrong one.")
-    width, text = max(map(len, sheets[best]), default=0), io.StringIO()
-    padded = ([*row, *[None] * (width - len(row))] for row in sheets[best])
-    csv.writer(text, lineterminator="\n").writerows(padded)
+    elif not names and (rivals := [x for x in others if 10 * scores[x][1] > scores[best][1]]):
+        warn(f"the sheet {best} is read, but {rivals[0]} has numbers too. Hide the wrong one.")
+    return best
+
+
+def as_text(sheet: Sheet) -> str:
+    """As CSV."""
+    width, text = max(map(len, sheet), default=0), io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    for row in sheet:
+        cells = [exact(cell) if isinstance(cell, float) else cell for cell in row]
+        writer.writerow([*cells, *[None] * (width - len(row))])
     return text.getvalue()

@@ -1,0 +1,96 @@
+"""The kinds of fact that are kept about a model's output."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from fieldcal.common.arrays import Array
+
+
+@dataclass(frozen=True)
+class Signs:
+    """What gives a model's file away, from the surest to the least. Text is a regular expression.
+
+    `attributes` are global ones, by name. `dimensions` are the variable's own, and `variables`
+    are any beside it.
+    """
+
+    attributes: Mapping[str, str] = field(default_factory=dict)
+    dimensions: tuple[str, ...] = ()
+    variables: tuple[str, ...] = ()
+    file_name: str = ""
+
+
+@dataclass(frozen=True)
+class Names:
+    """A model's names for the parts of its grid, in lower case and by preference.
+
+    `lat` and `lon` are at tracer points, and `other_lat` and `other_lon` at any others.
+    `floors` count each column's wet cells, and `floors_plus_one` their interfaces.
+    """
+
+    lat: tuple[str, ...] = ()
+    lon: tuple[str, ...] = ()
+    other_lat: tuple[str, ...] = ()
+    other_lon: tuple[str, ...] = ()
+    in_radians: tuple[str, ...] = ()
+    levels: tuple[str, ...] = ()
+    interfaces: tuple[str, ...] = ()
+    level_bottoms: tuple[str, ...] = ()
+    level_thickness: tuple[str, ...] = ()
+    cell_thickness: tuple[str, ...] = ()
+    open_shares: tuple[str, ...] = ()
+    areas: tuple[str, ...] = ()
+    sea_masks: tuple[str, ...] = ()
+    floors: tuple[str, ...] = ()
+    floors_plus_one: tuple[str, ...] = ()
+    streamfunction_lat: tuple[str, ...] = ()
+    components: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Clock:
+    """How a model dates a mean that has no bounds.
+
+    It `stamps_ends` if a mean carries its period's last instant. That holds only for times in its
+    own `units`, since a tool that rewrote those may have moved the stamps too. `periods` turns a
+    file's days into (step, 2) bounds and their calendar, or gives None if it cannot.
+    """
+
+    stamps_ends: bool = False
+    units: str = ".*"
+    periods: Callable[[Array], tuple[Array, str] | None] | None = None
+    summary: str = ""
+
+
+@dataclass(frozen=True)
+class Layers:
+    """The long names of a model's own vertical coordinates, which look like depths.
+
+    Layers that are `moving` leave their nominal depths. Those that are `vanishing` keep to them,
+    but go on below the sea floor with no thickness.
+    """
+
+    moving: str = ""
+    vanishing: str = ""
+
+
+@dataclass(frozen=True)
+class Model:
+    """`key` names it in a config. `units` translates its own spellings.
+
+    `calendars` gives what it means by a CF name in the attribute `calendar_type`.
+    `basins` names the entries of a dimension that it only numbers.
+    """
+
+    key: str
+    title: str
+    signs: Signs = Signs()
+    names: Names = Names()
+    clock: Clock = Clock()
+    layers: Layers = Layers()
+    calendars: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+    basins: tuple[str, ...] = ()
+
+
+UNKNOWN = Model("none", "")

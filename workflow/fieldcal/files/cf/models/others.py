@@ -1,0 +1,42 @@
+"""Files whose habits are no more than their names."""
+
+from fieldcal.files.cf.models.habits import Model, Names, Signs
+
+CMIP = Model(
+    "cmip",
+    "CMOR, for CMIP",
+    Signs(attributes={"mip_era": ".*", "cmor_version": ".*"}),
+    Names(cell_thickness=("thkcello",), areas=("areacello",), sea_masks=("sftof",)),
+)
+
+MITGCM = Model(
+    "mitgcm",
+    "MITgcm",
+    Signs(attributes={"source": "MITgcm", "MITgcm_version": ".*"}, variables=("hFacC",)),
+    Names(
+        lat=("yc",),
+        lon=("xc",),
+        interfaces=("zp1",),
+        level_thickness=("drf",),
+        open_shares=("hfacc",),
+        areas=("ra",),
+        sea_masks=("maskc",),
+    ),
+)
+
+ROMS = Model(
+    "roms",
+    "ROMS",
+    Signs(dimensions=("eta_rho", "s_rho")),
+    Names(lat=("lat_rho",), lon=("lon_rho",), sea_masks=("mask_rho",)),
+)
+
+# What files of any origin may call things.
+COMMON_NAMES = Names(
+    lat=("lat(itude)?",),
+    lon=("lon(gitude)?",),
+    levels=("pres(sure)?", r"plev\d*"),
+    interfaces=("depth_edges",),
+    areas=("area_?t", "area_?cell", "cell_?area", "area"),
+    sea_masks=("(sea|ocean)_?mask",),
+)

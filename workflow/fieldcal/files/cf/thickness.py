@@ -1,0 +1,72 @@
+"""What cells' own thicknesses say of them: that they have vanished, or lie at other depths."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.files.cf.netcdf import text
+from fieldcal.files.cf.source import Source
+from fieldcal.ocean.grid import Grid
+
+# In m. MOM6 leaves a millimetre of a layer that has no water.
+VANISHED = 0.02
+# Ice shelves and partial cells move fewer than this share of the cells off their levels.
+MANY_MOVED = 0.1
+
+
+@dataclass(frozen=True)
+class Thickness:
+    """Of each cell. Where the file gives none, `metres` has the level's."""
+
+    metres: Array
+    vanished: Array
+
+
+def cell_thickness(kind: str, sizes: Array, grid: Grid, source: Source) -> Thickness:
+    """From each cell's thickness, its volume or its open share, as `kind` says."""
+    usual = grid.along("depth", grid["depth"].sizes)
+    if kind == "share":
+        return Thickness(np.where(sizes > 0, sizes * usual, usual).astype("f4"), np.zeros((), bool))
+    if kind == "volume":
+        sizes /= grid.areas().reshape(grid.shape[1:])
+    vanished = (sizes >= 0) & (sizes < VANISHED) & (usual > 10 * VANISHED)
+    vanished &= (sizes > VANISHED).any()  # a first step of zeros says nothing
+    if not source.depths:
+        _warn_of_moved_layers(sizes, grid, source)
+    return Thickness(np.where(sizes > 0, sizes, usual).astype("f4"), vanished)
+
+
+def _warn_of_moved_layers(sizes: Array, grid: Grid, source: Source) -> None:
+    """Layers that follow the density or the terrain add up to other depths than their labels."""
+    levels = grid["depth"]
+    if (
+        levels.bounds[0, 0] > levels.sizes[0]
+        or (levels.bounds[1:, 0] > levels.bounds[:-1, 1]).any()
+    ):
+        return  # only some of the levels were kept
+    top, wet, moved = np.zeros(sizes.shape[1:]), 0, 0
+    for own, centre, size in zip(sizes, levels.centres, levels.sizes, strict=True):
+        is_wet = own >= VANISHED
+        wet += int(is_wet.sum())
+        moved += int((is_wet & (np.abs(top + own / 2 - centre) > size + 0.1 * centre)).sum())
+        top += np.nan_to_num(own)
+    if moved > MANY_MOVED * wet:
+        source.warn(
+            f"by their thicknesses, {moved / wet:.0%} of the cells of {source.variable} lie over a "
+            "level from their stated depths, as on a model's own layers. Unless levels were left "
+            "out, give output on fixed depths; `depths` confirms these."
+        )
+
+
+def warn_of_unknown_layers(coordinate: Any, source: Source) -> None:
+    """For a file that gives no thicknesses."""
+    form = coordinate and coordinate.group().model.layers.vanishing
+    if form and re.fullmatch(form, text(coordinate, "long_name")) and not source.depths:
+        source.warn(
+            f"{source.variable} is on the model's own layers ({coordinate.name}), which go on "
+            "below the sea floor with no thickness. Give a file with their thickness as `grid` "
+            f"under `{source.setting}`, or output on fixed depths; `depths` confirms these."
+        )
