@@ -13,6 +13,8 @@ ensemble:
   default: null               # the default run's output, which tuning measures against
   model: null                 # such as nemo or icon, if its files are not recognised
   grid: null                  # the model's grid or mesh file, where the fields need one
+  coarsen: null               # degrees: average each run over boxes of this size as it is read
+  batch_gb: 1                 # larger input is read in parallel jobs, and `check` reads a sample
   years: [1955, 2006]         # averaged, where fields have a time axis; null averages all of it
   exclude: []                 # names of runs to leave out
   ignore_columns: []          # columns of the design that are not parameters

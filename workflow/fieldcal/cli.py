@@ -17,7 +17,7 @@ from fieldcal.common.logs import once_each, tolerate_any_terminal, warnings_so_f
 from fieldcal.common.version import VERSION
 from fieldcal.files.outputs.writing import write_text
 from fieldcal.runner.terminal import FULL_OUTPUT, STARTED_IN
-from fieldcal.study.new import CONFIG, refuse_existing, write_draft, write_study
+from fieldcal.study.new import CONFIG, refuse_existing, removed_on_failure, write_draft, write_study
 
 _SETS_CORES = r"--(profile|cores|jobs)|-[a-zA-Z]*?[cj](\d*|all)$"
 
@@ -80,6 +80,10 @@ def _parser() -> argparse.ArgumentParser:
     )
     run.add_argument("--slurm", action="store_true", help="use the bundled Slurm profile")
     run.add_argument("--full-output", action="store_true", help="show all of Snakemake's output")
+    for command in (own, check):
+        command.add_argument(
+            "--all-runs", action="store_true", help="read every run of large input, not a sample"
+        )
     for command in (check, run):
         command.add_argument(
             "--configfile",
@@ -151,10 +155,11 @@ def _init(arguments: argparse.Namespace) -> None:
         arguments.targets and located(arguments.targets),
         arguments.parameters and located(arguments.parameters),
         arguments.sheet,
+        arguments.all_runs,
     )
     try:
-        with one_thread():
-            draft = Draft(asked)
+        with one_thread(), removed_on_failure(arguments.folder):
+            draft = Draft(asked, arguments.folder)
     except InputError as error:
         if re.search("`(tracers|observed|grid|units|kind)`", str(error)):
             raise InputError(
@@ -164,6 +169,8 @@ def _init(arguments: argparse.Namespace) -> None:
         raise
     for warning in draft.warnings:
         print(f"WARNING: {warning}")
+    for note in draft.notes:
+        print(note)
     write_draft(arguments.folder, draft.settings, draft.reasons)
 
 
@@ -181,7 +188,7 @@ def _enter_study(arguments: argparse.Namespace, study: Path | None) -> list[str 
     return files
 
 
-def _check(files: list[str | Path]) -> None:
+def _check(files: list[str | Path], all_runs: bool) -> None:
     from fieldcal.checks.listing import Listing
     from fieldcal.runner.resources import estimate
     from fieldcal.study.check import check
@@ -193,8 +200,8 @@ def _check(files: list[str | Path]) -> None:
     logging.getLogger("fieldcal").addHandler(handler)
     logging.getLogger("fieldcal").setLevel(logging.INFO)
     with once_each():
-        study = open_study(read_settings(files), files)
-        for line in check(study):
+        study = open_study(read_settings(files), files, folder=Path())
+        for line in check(study, all_runs):
             print(line)
         listing = Listing(study)
         for name, reason in listing.skipped.items():
@@ -253,7 +260,7 @@ def main(argv: list[str] | None = None) -> int:
 
             print(write_design(arguments.file, arguments.output, arguments.runs))
         elif arguments.command == "check":
-            _check(_enter_study(arguments, study))
+            _check(_enter_study(arguments, study), arguments.all_runs)
         else:
             if arguments.full_output:
                 os.environ[FULL_OUTPUT] = "1"

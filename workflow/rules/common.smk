@@ -30,6 +30,7 @@ wildcard_constraints:
     data="observed|pseudo|alternative",
     quantity="temperature|salinity",
     component=r"\d+",
+    batch="[0-9a-f]+",
     part=r"\d+",
     prior=any_of(files.priors),
     name=any_of(files.projections),

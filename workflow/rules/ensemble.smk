@@ -2,6 +2,8 @@ import zlib
 
 from fieldcal.stages import model_runs
 
+COARSENED = [each for each in sources.tracers if each.coarsen]
+
 
 rule design:
     input:
@@ -16,8 +18,33 @@ rule design:
         step(model_runs.design)
 
 
+# These two rules run only for input that is larger than `ensemble.batch_gb`.
+rule box_weights:
+    input:
+        **reading(*COARSENED, listed=False, hashed=False),
+    output:
+        ready=files.weights,
+    params:
+        sources=COARSENED,
+    shell:
+        step(model_runs.box_weights, needs="box_weights")
+
+
+rule reduce:
+    input:
+        unpack(lambda w: reading(*study.batches[w.batch].files, listed=False, hashed=False)),
+        [files.weights] if COARSENED else [],
+    output:
+        done=files.batch,
+    params:
+        batch=lambda w: study.batches[w.batch],
+    shell:
+        step(model_runs.reduce, needs="reduce")
+
+
 rule ensemble:
     input:
+        study.batches_for(sources.tracers),
         **reading(*sources.tracers),
         design=files.design,
     output:

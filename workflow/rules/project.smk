@@ -11,6 +11,7 @@ FIELD_RECORDS = [
 
 rule projection_series:
     input:
+        lambda w: study.batches_for([sources.series[w.name]]),
         unpack(lambda w: reading(*sources.projections[w.name].files)),
         design=files.design,
     output:
@@ -18,7 +19,7 @@ rule projection_series:
     params:
         source=lambda w: sources.projections[w.name],
     shell:
-        step(projection.projection_series, needs="fit")
+        step(projection.projection_series, needs="series")
 
 
 rule projection_emulator:

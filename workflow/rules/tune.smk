@@ -11,6 +11,7 @@ FITTED_FIELDS = {
 
 rule metrics:
     input:
+        study.batches_for(sources.metrics_in_files),
         **reading(*(each.source for each in sources.metrics)),
         design=files.design,
     output:
@@ -18,7 +19,7 @@ rule metrics:
     params:
         sources=sources.metrics,
     shell:
-        step(metrics.metric_values, needs="fit")
+        step(metrics.metric_values, needs="series")
 
 
 rule default_run:

@@ -1,7 +1,6 @@
 """What titles and reports call things."""
 
 import json
-import re
 from dataclasses import dataclass
 
 LEVEL_TITLES = {"1d": "1-D", "2d": "2-D", "3d": "3-D"}
@@ -66,12 +65,6 @@ def aligned(rows: list[list[str]]) -> list[str]:
 def leave_out(runs: list[str]) -> str:
     quoted = json.dumps(runs, ensure_ascii=False)
     return f"To go on without, set `ensemble.exclude: {quoted}`, or add to it."
-
-
-def runs_to_leave_out(message: str) -> list[str]:
-    """Those that `leave_out` has named in a message."""
-    found = re.search(r"`ensemble\.exclude: (\[.*\])`, or add to it", message)
-    return json.loads(found[1]) if found else []
 
 
 def duration(seconds: float) -> str:

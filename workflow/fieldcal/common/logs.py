@@ -6,35 +6,75 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning, and the facts in it that code acts on.
+
+    `failed_runs` have surely failed, and do not only look odd.
+    """
+
+    text: str
+    file: str = ""
+    failed_runs: tuple[str, ...] = ()
+    is_unconverged: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.file}: {self.text}" if self.file else self.text
+
 
 _logger = logging.getLogger("fieldcal")
-_said: ContextVar[dict[str, None] | None] = ContextVar("said", default=None)
+_given: ContextVar[dict[str, Notice] | None] = ContextVar("given", default=None)
+_withheld: ContextVar[list[Notice] | None] = ContextVar("withheld", default=None)
 _wording: ContextVar[tuple[tuple[str, str], ...]] = ContextVar("wording", default=())
 
 
-def warn(message: str) -> None:
-    """Every warning goes through here, so that it is said once and kept with the results."""
+def warn(warning: str | Notice) -> None:
+    """Give a warning. All go through here, so that each is said once and kept with the results."""
+    notice = Notice(warning) if isinstance(warning, str) else warning
+    if (withheld := _withheld.get()) is not None:
+        withheld.append(notice)
+        return
+    message = str(notice)
     for old, new in _wording.get():
         message = message.replace(old, new)
-    said = _said.get()
-    if said is None or message not in said:
+    given = _given.get()
+    if given is None or message not in given:
         _logger.warning(message)
-    if said is not None:
-        said[message] = None
+    if given is not None:
+        given[message] = notice
 
 
 @contextmanager
 def once_each() -> Iterator[None]:
     """Within this, a warning is given once, however many runs give rise to it."""
-    token = _said.set({})
+    token = _given.set({})
     try:
         yield
     finally:
-        _said.reset(token)
+        _given.reset(token)
+
+
+@contextmanager
+def withheld(notices: list[Notice]) -> Iterator[None]:
+    """Within this, warnings are added to a list, and not given."""
+    token = _withheld.set(notices)
+    try:
+        yield
+    finally:
+        _withheld.reset(token)
 
 
 def warnings_so_far() -> list[str]:
-    return list(_said.get() or ())
+    """The messages given within `once_each`."""
+    return list(_given.get() or ())
+
+
+def notices_so_far() -> list[Notice]:
+    """The same warnings, as data."""
+    return list((_given.get() or {}).values())
 
 
 @contextmanager

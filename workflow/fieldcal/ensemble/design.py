@@ -36,6 +36,7 @@ class Design:
     parts: "list[Design]" = field(default_factory=list)
     prefix: str = ""
     elsewhere: list[str] = field(default_factory=list)
+    is_sample: bool = False
 
     @property
     def waves(self) -> "list[Design]":
@@ -55,6 +56,24 @@ class Design:
         kept, excluded, rows = iter(self.runs), iter(self.excluded), set(self.rows.tolist())
         names = (next(kept if row in rows else excluded) for row in range(self.rows_in_table))
         return [name.removeprefix(self.prefix) for name in names]
+
+    def sample(self, chosen: Array) -> "Design":
+        """The design of the runs that a mask keeps. The others count as excluded."""
+        rows, kept = self.rows[chosen], set(self.where(chosen))
+        in_use, left_out = iter(self.runs), iter(self.excluded)
+        in_table = np.isin(np.arange(self.rows_in_table), self.rows)
+        names = [next(in_use if is_used else left_out) for is_used in in_table]
+        return replace(
+            self,
+            runs=self.where(chosen),
+            values=self.values[chosen],
+            rows=rows,
+            excluded=[name for name in names if name not in kept],
+            parts=[
+                x.sample(chosen[own]) for x, own in zip(self.parts, self.wave_rows, strict=False)
+            ],
+            is_sample=True,
+        )
 
     def where(self, chosen: Array) -> list[str]:
         return [run for run, each in zip(self.runs, chosen, strict=True) if each]

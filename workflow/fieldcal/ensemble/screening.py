@@ -7,6 +7,7 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import leave_out, listing
+from fieldcal.common.logs import Notice
 from fieldcal.ensemble.design import Design
 from fieldcal.stats.basis import gram_matrix, principal_components
 from fieldcal.stats.skill import left_out_skill, ranks
@@ -19,16 +20,18 @@ ASTRAY = 3.0, 10.0
 MOST_LOCATIONS = 4000
 
 
-def repeats(design: Design, name: str, values: Mapping[int, Array]) -> Iterator[str]:
+def repeats(design: Design, name: str, values: Mapping[int, Array]) -> Iterator[Notice]:
     """Of each row's values."""
     first: dict[int, int] = {}
     twins = {row: first.setdefault(hash(values[row].tobytes()), row) for row in sorted(values)}
     rows = [row for row, n in twins.items() if (design.values[row] != design.values[n]).any()]
     if rows:
         pairs = [f"{design.runs[row]} as in {design.runs[twins[row]]}" for row in rows]
-        yield (
+        copies = [design.runs[row] for row in rows]
+        yield Notice(
             f"{name} is the same in runs with other settings, as when a file is copied or a job "
-            f"fails: {listing(pairs)}. {leave_out([design.runs[row] for row in rows])}"
+            f"fails: {listing(pairs)}. {leave_out(copies)}",
+            failed_runs=tuple(copies),
         )
 
 
@@ -57,11 +60,13 @@ def _unpredictable(design: Design, name: str, outputs: Array) -> Iterator[str]:
         )
 
 
-def faulty_runs(design: Design, name: str, mean: Array, anomalies: Array) -> Iterator[str]:
+def faulty_runs(design: Design, name: str, mean: Array, anomalies: Array) -> Iterator[str | Notice]:
     """Of (run, location) differences from the ensemble's mean."""
     if len(anomalies) < 4:
         return
     yield from repeats(design, name, dict(enumerate(anomalies)))
+    if design.is_sample:
+        return
     step = -(-anomalies.shape[1] // MOST_LOCATIONS)
     sample = anomalies[:, :: step | 1]
     spreads = (sample + mean[:: step | 1]).std(axis=1)
@@ -75,7 +80,7 @@ def faulty_runs(design: Design, name: str, mean: Array, anomalies: Array) -> Ite
 
 def faulty_values(design: Design, name: str, values: Array) -> Iterator[str]:
     """Of one number a run."""
-    if len(values) >= 4:
+    if len(values) >= 4 and not design.is_sample:
         yield from _unpredictable(design, name, ranks(values[:, None]))
 
 

@@ -36,7 +36,7 @@ def _points_in_rectangles(grid: Grid, columns: Array, count: int) -> tuple[Array
     return lat, np.tile(east[:, :1] + np.diff(east) * shares, count), np.ones(lat.shape)
 
 
-def _points_in_polygons(grid: Grid, columns: Array, count: int) -> tuple[Array, Array, Array]:
+def points_in_polygons(grid: Grid, columns: Array, count: int) -> tuple[Array, Array, Array]:
     """The middles of equal parts of the triangles between each centre and its sides."""
     assert grid.mesh
     centres = grid.mesh.centres[columns, None]
@@ -58,7 +58,7 @@ def _sampled(source: Grid, target: Grid) -> Iterator[tuple[Array, Array, Array]]
     sizes = np.where(beneath < 0, np.median(source.areas()), source.areas()[beneath])
     counts = DENSITY * np.sqrt(target.areas() / sizes)
     counts = np.ceil((counts / 2 if target.mesh else 2 * counts).clip(FEWEST, MOST)).astype(int)
-    sample = _points_in_polygons if target.mesh else _points_in_rectangles
+    sample = points_in_polygons if target.mesh else _points_in_rectangles
     sides = target.mesh.corners.shape[1] if target.mesh else 1
     for count in np.unique(counts):
         columns = np.flatnonzero(counts == count)
@@ -87,7 +87,10 @@ def shares_of_columns(source: Grid, target: Grid) -> Any:
     return matrix
 
 
-def _mean(total: Array, covered: Array) -> Array:
+def area_mean(shares: Any, layer: Array) -> Array:
+    """One layer's mean over each target column, by `shares_of_columns`; NaN where it is scarce."""
+    is_known = np.isfinite(layer)
+    total, covered = shares @ np.where(is_known, layer, 0.0), shares @ is_known
     return np.asarray(total / np.where(covered > COVERED - 1e-9, covered, np.nan))
 
 
@@ -174,9 +177,8 @@ def cell_means(values: Array, source: Grid, target: Grid) -> Array:
         return regrid(values, source, target)
     layers = values.reshape(-1, math.prod(source.across.shape))
     if not source.across.matches(target.across):
-        shares, known = shares_of_columns(source.across, target.across), np.isfinite(layers)
-        pairs = zip(layers, known, strict=True)
-        layers = np.array([_mean(shares @ np.where(k, x, 0.0), shares @ k) for x, k in pairs])
+        shares = shares_of_columns(source.across, target.across)
+        layers = np.array([area_mean(shares, layer) for layer in layers])
     if "depth" in source and not _are_same_levels(source["depth"], target["depth"]):
         layers = _over_layers(layers, source["depth"], target["depth"])
     return layers.reshape(target.shape)

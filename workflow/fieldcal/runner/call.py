@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import asdict, dataclass, field, is_dataclass
 from typing import Any
 
-from fieldcal.runner.code import code_hash
+from fieldcal.common.code import code_hash
 
 # A function that names this setting gets the provenance of all its job's inputs.
 PROVENANCE = "provenance"
@@ -73,7 +73,8 @@ def files_in(value: Any) -> Iterator[str]:
 def _plain(value: Any) -> Any:
     if isinstance(value, Call):
         module, name = value.function.__module__, value.function.__name__
-        described = {"code": code_hash(module), "inputs": value.inputs, "settings": value.settings}
+        code = code_hash(module, "fieldcal.runner.job")
+        described = {"code": code, "inputs": value.inputs, "settings": value.settings}
         return {"$call": f"{module}:{name}", **described}
     return (
         asdict(value) if is_dataclass(value) and not isinstance(value, type) else value.model_dump()

@@ -5,48 +5,62 @@ import json
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
+from enum import Enum, auto
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 from fieldcal.common import paths
 from fieldcal.files.cf.patterns import files_behind
+from fieldcal.files.outputs.fingerprints import joint_status, status
 from fieldcal.files.outputs.writing import checksum, stored_files, write_text
 
 # In place of the checksum of a file whose name puts it outside the years asked for.
 UNREAD = "unread:"
+# In place of the checksums of a pattern whose files are too large to hash.
+BY_STATUS = "sizes and dates:"
 
 
-def _status(path: str) -> str:
-    """Changes when a file does, even if its size and its date are kept."""
-    found = map(os.stat, stored_files(path))
-    text = " ".join(f"{x.st_size} {x.st_mtime_ns} {x.st_ctime_ns} {x.st_ino}" for x in found)
-    return text if len(text) < 100 else hashlib.sha256(text.encode()).hexdigest()
+class _Check(Enum):
+    """How a change to an input is told."""
+
+    CHECKSUM = auto()
+    SIZE_AND_DATE = auto()
+    JOINT_STATUS = auto()
+
+
+def _status(path: str, check: _Check) -> str:
+    return joint_status(files_behind(path)) if check is _Check.JOINT_STATUS else status(path)
 
 
 @cache
-def _checksum(path: str, status: str, is_read: bool) -> str:
-    if is_read:
+def _checksum(path: str, status: str, check: _Check) -> str:
+    if check is _Check.CHECKSUM:
         return checksum(path)
+    if check is _Check.JOINT_STATUS:
+        return BY_STATUS + status
     return UNREAD + " ".join(
         f"{x.st_size} {x.st_mtime_ns}" for x in map(os.stat, stored_files(path))
     )
 
 
-def _inputs(job: dict[str, Any]) -> dict[str, bool]:
-    """Every file behind the job's inputs, and whether its name says that it is read."""
-    found = dict.fromkeys(filter(os.path.exists, job["inputs"]), True)
-    for pattern, periods in job["read"]:
-        read = set(files_behind(pattern, periods))
-        for path in files_behind(pattern) if periods and "*" in pattern else read:
-            found[path] = found.get(path, False) or path in read
+def _inputs(job: dict[str, Any]) -> dict[str, _Check]:
+    """Every file behind the job's inputs, or else their pattern."""
+    found = dict.fromkeys(filter(os.path.exists, job["inputs"]), _Check.CHECKSUM)
+    for pattern, periods, is_hashed in job["read"]:
+        if not is_hashed:
+            found[pattern] = _Check.JOINT_STATUS
+            continue
+        found |= dict.fromkeys(files_behind(pattern, periods), _Check.CHECKSUM)
+        if periods and "*" in pattern:
+            found = dict.fromkeys(files_behind(pattern), _Check.SIZE_AND_DATE) | found
     return dict(sorted(found.items()))
 
 
 def _fingerprints(job: dict[str, Any]) -> dict[str, tuple[str, str]]:
     return {
-        path: (status := _status(path), _checksum(path, status, is_read))
-        for path, is_read in _inputs(job).items()
+        path: (now := _status(path, check), _checksum(path, now, check))
+        for path, check in _inputs(job).items()
     }
 
 
@@ -75,8 +89,9 @@ def is_current(job_json: str) -> bool:
             return False
         known, inputs = stored["inputs"], _inputs(job)
         return list(known) == list(inputs) and all(
-            (now := _status(path)) == status or _checksum(path, now, inputs[path]) == digest
-            for path, (status, digest) in known.items()
+            (now := _status(path, inputs[path])) == then
+            or _checksum(path, now, inputs[path]) == digest
+            for path, (then, digest) in known.items()
         )
     except (OSError, ValueError, KeyError):
         return False

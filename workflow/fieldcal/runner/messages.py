@@ -27,7 +27,7 @@ def study_or_exit(config: Mapping[str, Any], config_files: Sequence[Any]) -> Stu
     # The jobs read the same files, and give any warning then.
     logging.getLogger("fieldcal").addHandler(logging.NullHandler())
     try:
-        return open_study(with_defaults(config), config_files)
+        return open_study(with_defaults(config), config_files, folder=Path())
     except InputError as error:
         sys.exit(f"fieldcal: {error}")
 

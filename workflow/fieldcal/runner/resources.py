@@ -6,6 +6,7 @@ from statistics import mean
 from typing import Any
 
 from fieldcal.common.labels import duration
+from fieldcal.files.cf.coarsening import SLAB_VALUES
 from fieldcal.stages.tuning.misfits import PARTS
 from fieldcal.stats.holdout import FOLDS, folds_needed, is_gridded
 from fieldcal.stats.misfit import MOST_COMPONENTS
@@ -16,6 +17,8 @@ BASE_MB, BASE_MINUTES = 500, 5
 # A request is for this many times the likely seconds, and each retry doubles it and the memory.
 ROOM = 5
 START_SECONDS = 0.5
+# Of compressed files, or of plain ones on a busy file system.
+READ_BYTES_A_SECOND = 1e8
 # The cells of a World Ocean Atlas, whose header cannot be read before it is fetched.
 DOWNLOADED = 102 * 180 * 360
 
@@ -32,6 +35,17 @@ def _chain(study: Study, sampling: Sampling, moving: int, components: float) -> 
     # A sweep has a move for every two coordinates, and thinning grows with them too.
     sweeps = sweeps * min(sampling.max_thinning, moving) + 1.5 * sampling.warmup
     return sweeps * (1 + len(study.grids) + moving / 2) * evaluation
+
+
+def _reading_bytes(study: Study) -> float:
+    """The memory for reducing one run's variables together. A coarsened one is read by slabs."""
+    size = 3e8
+    tracers = zip(study.sources.tracers, study.grids, study.stored_columns, strict=True)
+    for source, grid, columns in tracers:
+        size += 60.0 * math.prod(grid.shape)
+        if source.coarsen:
+            size += 60.0 * max(SLAB_VALUES, columns) + 100.0 * columns
+    return size
 
 
 def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
@@ -70,12 +84,22 @@ def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
     refits = folds_needed(runs) + FOLDS * is_gridded(study.design.column(study.free[0].name))
     scores = (MOST_COMPONENTS if study.has_fields else 0) + len(config.metrics)
     grams = 24.0 * tracers * runs**2
+    columns = max(study.stored_columns, default=0)
+    reading = _reading_bytes(study)
+    largest_batch = max((batch.size for batch in study.batches.values()), default=0.0)
+    unbatched = sum(each.size for each in study.streams if each.size <= study.batch_bytes)
     experiment = ensemble + 2 * basis + emulator
     return {
         "small": (0, 0),
         "atlas": (100.0 * observed, 1 + 2e-6 * observed),
         "regrid": (60.0 * observed + 100 * cells, 2e-7 * (observed + cells)),
-        "ensemble": (ensemble + 100 * cells + 3e8, 2e-8 * runs * cells + 0.01 * runs),
+        "ensemble": (
+            ensemble + 100 * cells + reading,
+            2e-8 * runs * cells + 0.01 * runs + unbatched / READ_BYTES_A_SECOND,
+        ),
+        "series": (reading, 0.5 + 0.01 * runs + unbatched / READ_BYTES_A_SECOND),
+        "box_weights": (600.0 * columns, 2e-5 * columns),
+        "reduce": (reading, largest_batch / READ_BYTES_A_SECOND),
         "discrepancy": (
             basis + 3e8,
             kernel * (10 if config.discrepancy.method == "learned" else 1),
@@ -124,6 +148,7 @@ def estimate(study: Study, experiments: list[str], figures: int, cores: int) -> 
         "atlas": 1,
         "regrid": 2,
         "ensemble": 1 + levels,
+        "reduce": len(study.batches),
         "fit": fits + 2 * len(config.projections),
         "curve": len(study.curves),
         "misfits": 1,
@@ -168,7 +193,10 @@ def requests(study: Study) -> Callable[[str], dict[str, Callable[..., int]]]:
             return int(math.ceil(BASE_MB + size / 1e6) * 2 ** (attempt - 1))
 
         def runtime(wildcards: Any, attempt: int) -> int:
-            return int(math.ceil(BASE_MINUTES + ROOM * seconds / 60) * 2 ** (attempt - 1))
+            likely = seconds
+            if kind == "reduce":
+                likely = study.batches[wildcards.batch].size / READ_BYTES_A_SECOND
+            return int(math.ceil(BASE_MINUTES + ROOM * likely / 60) * 2 ** (attempt - 1))
 
         return {"mem_mb": mem_mb, "runtime": runtime}
 

@@ -11,6 +11,7 @@ import shlex
 import sys
 import uuid
 from collections.abc import Callable, Iterable
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +19,8 @@ from snakemake.io import ancient
 from snakemake.settings.types import DeploymentMethod
 
 from fieldcal.common import paths
-from fieldcal.files.cf.patterns import files_behind
+from fieldcal.files.cf.patterns import files_behind, matching_files, pieces
+from fieldcal.files.outputs.fingerprints import size_of
 from fieldcal.files.outputs.writing import write_text
 from fieldcal.runner import call, resources
 from fieldcal.runner.freshness import is_current
@@ -27,6 +29,8 @@ from fieldcal.study.study import Study
 
 NOW = str(Path(".snakemake", "fieldcal", "now"))
 _READ = "read:"
+# The most bytes behind a pattern that get checksums: of the model's output, and of anything else.
+HASHED_RUNS, HASHED_OTHERS = 32e6, 2e9
 # One BLAS thread a job keeps the results the same at any --cores.
 _ONE_THREAD = "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1"
 # Otherwise glibc hands a sampler's scratch arrays back to the system after every step.
@@ -38,21 +42,32 @@ def any_of(names: Iterable[str]) -> str:
     return "|".join(map(re.escape, names)) or "(?!)"
 
 
-def reading(*sources: Any, listed: bool = True) -> dict[str, list[str]]:
+@cache
+def _is_hashed(pattern: str, most_bytes: float) -> bool:
+    """Whether a pattern's files are small enough for checksums. Others go by their status."""
+    size = 0
+    for path in matching_files(pattern).values():
+        size += sum(map(size_of, pieces(path)))
+        if size > most_bytes:
+            return False
+    return True
+
+
+def reading(*sources: Any, listed: bool = True, hashed: bool = True) -> dict[str, list[str]]:
     """Inputs that the step opens itself, such as the runs. Its job is given only their patterns.
 
-    Snakemake would take braces in a name for wildcards, but the job's record covers those too.
+    Snakemake is told of the files if they are `listed` and small. It would take braces in a name
+    for wildcards, but the job's record covers those too.
     """
     found = {}
     for source in sources:
-        periods = getattr(source, "periods", []) if "*" in source.path else []
-        for pattern, years in [
-            (source.path, periods),
-            *((x, periods if "*" in x else []) for x in getattr(source, "wave_paths", [])),
-            *((x, []) for x in getattr(source, "grid", [])),
-        ]:
-            files = sorted(files_behind(pattern, years)) if listed else []
-            found[_READ + json.dumps([pattern, years])] = [
+        most_bytes = HASHED_RUNS if getattr(source, "store", "") else HASHED_OTHERS
+        patterns = [source.path, *getattr(source, "wave_paths", [])]
+        for pattern in (*patterns, *getattr(source, "grid", [])):
+            years = getattr(source, "periods", []) if "*" in pattern else []
+            is_hashed = hashed and (not listed or _is_hashed(pattern, most_bytes))
+            files = sorted(files_behind(pattern, years)) if listed and is_hashed else []
+            found[_READ + json.dumps([pattern, years, is_hashed])] = [
                 x for x in files if not re.search("[{}]", x)
             ]
     return found

@@ -20,7 +20,8 @@ STARTED_IN = "FIELDCAL_STARTED_IN"
 STAGES = {
     "download": "Downloading the atlas",
     "potential|regrid|mask|examples": "Reading the observations",
-    "design|ensemble|aggregate|projection_series|default_run|metrics": "Reading the runs",
+    "design|box_weights|reduce|ensemble|aggregate": "Reading the runs",
+    "projection_series|default_run|metrics": "Reading the runs",
     "basis|count_|fit|emulator|projection_emulator": "Fitting the emulator",
     "discrepancy|calibrate|combine": "Calibrating",
     "tuning|reach|history": "Tuning",

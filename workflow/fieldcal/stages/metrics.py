@@ -6,6 +6,7 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
+from fieldcal.files.inputs.batches import read_together
 from fieldcal.files.inputs.metrics import Metric, MetricSource, read_metric
 from fieldcal.stats.gp import Processes
 from fieldcal.stats.likelihood import Reduced
@@ -13,6 +14,7 @@ from fieldcal.stats.priors import Parameter, complete, free_only
 
 
 def metric_values(design: Design, *, sources: list[MetricSource]) -> list[Metric]:
+    read_together([each.source for each in sources if not each.in_table], design)
     return [read_metric(source, design) for source in sources]
 
 

@@ -7,13 +7,15 @@ from pathlib import Path
 import numpy as np
 
 from fieldcal.common import logs, paths
-from fieldcal.common.labels import with_units
+from fieldcal.common.labels import listing, with_units
+from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs
 from fieldcal.files.cf.models.habits import UNKNOWN
 from fieldcal.files.cf.source import Source
+from fieldcal.files.inputs.batches import read_together, sample_of
 from fieldcal.files.inputs.each_run import stored_runs
 from fieldcal.files.inputs.examples import read_examples
-from fieldcal.files.inputs.metrics import table_rows
+from fieldcal.files.inputs.metrics import Metric, table_rows
 from fieldcal.files.inputs.pairing import pair
 from fieldcal.files.inputs.projections import read_series
 from fieldcal.ocean.grid import Cells, Field
@@ -21,8 +23,10 @@ from fieldcal.ocean.weights import chosen
 from fieldcal.stages import components
 from fieldcal.stages.atlas import potential_temperature
 from fieldcal.stages.discrepancy import discrepancy
+from fieldcal.stages.metrics import metric_values
 from fieldcal.stages.model_runs import Ensemble, aggregate, ensemble
 from fieldcal.stages.observations import mask, regrid
+from fieldcal.stages.tuning.misfits import default_run
 from fieldcal.study.study import Study
 from fieldcal.study.tuning import compare
 
@@ -91,6 +95,8 @@ def _tracer(runs: Runs, source: Source) -> Iterator[str]:
     if mesh:
         own = "; each cell's own thickness" * (grid.thickness is not None)
         yield f"  areas from {mesh.areas_from}{own}; {len(grid['lat'].centres)} bands of latitude"
+    if source.coarsen and grid.is_map:
+        yield f"  averaged over boxes of {source.coarsen:g}° as it is read"
     if source.months:
         yield f"  the mean of the months {', '.join(map(str, source.months))}"
     if source.baseline:
@@ -103,12 +109,15 @@ def _tracer(runs: Runs, source: Source) -> Iterator[str]:
     )
 
 
-def _levels(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str]:
+def _examples(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str]:
     if source := study.sources.examples:
         examples = read_examples(source, read.means, observed)
         what = f"{len(examples.names)} {'whole fields' if examples.whole else 'differences'}"
         role = "" if study.examples() else ", for comparison only"
         yield f"Examples: {what} in {paths.shown(source.path)}{role}"
+
+
+def _levels(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str]:
     # The learned method's search is slow, and finds no fault that one pair of ranges would not.
     settings = replace(study.discrepancy(), surface_factors=(1.0,), depth_factors=(1.0,))
     scales = [each.scale for each in study.config.tracers]
@@ -133,26 +142,29 @@ def _levels(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str
         )
 
 
+def _metric(metric: Metric) -> str:
+    goal, values = metric.goal, metric.values
+    return (
+        f"Metric {with_units(goal.name, metric.units)}: {values.min():.5g} to "
+        f"{values.max():.5g} over the runs; {'must' if goal.required else 'should'} be "
+        f"{goal.value:.5g} ± {metric.error:.3g}"
+    )
+
+
 def _tuning(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str]:
     misfits = compare(study, read, observed).misfits
-    for metric in misfits.metrics:
-        goal, values = metric.goal, metric.values
-        yield (
-            f"Metric {with_units(goal.name, metric.units)}: {values.min():.5g} to "
-            f"{values.max():.5g} over the runs; {'must' if goal.required else 'should'} be "
-            f"{goal.value:.5g} ± {metric.error:.3g}"
-        )
+    yield from map(_metric, misfits.metrics)
     yield (
         f"Tuning: the runs' misfits are {misfits.of_runs.min():.3f} to "
         f"{misfits.of_runs.max():.3f}, relative to {misfits.reference}'s"
     )
 
 
-def _projection(study: Study, name: str) -> Iterator[str]:
+def _projection(study: Study, name: str, design: Design) -> Iterator[str]:
     source = study.sources.projections[name]
-    series = read_series(study.design, source)
+    series = read_series(design, source)
     span = f"{series.values.min():.4g} to {series.values.max():.4g} {series.units}"
-    yield f"Projection {name}: {span} over the runs"
+    yield f"Projection {name}: {span} over the {'sample' if design.is_sample else 'runs'}"
     if source.runs.overturning:
         yield f"  {source.runs.overturning}"
     if series.curves:
@@ -169,15 +181,45 @@ def _projection(study: Study, name: str) -> Iterator[str]:
         )
 
 
-def check(study: Study) -> Iterator[str]:
-    """Lines for the user. Raises `InputError` where the workflow would. Downloads nothing."""
+def _sample(study: Study) -> Iterator[str]:
+    size = sum(stream.size for stream in study.streams)
+    sample = sample_of(study.design, study.streams, study.batch_bytes)
+    if sample.is_sample:
+        yield (
+            f"Sample: the runs' files hold about {size / 1e9:,.1f} GB, so only {len(sample.runs)} "
+            f"of the {len(study.design.runs)} runs are read now ({listing(sample.runs, 8)}), and "
+            "kept for `fieldcal run`. The levels and the tuning need them all. `--all-runs` "
+            "checks everything."
+        )
+
+
+def _sampled_targets(study: Study, observed: list[Field], design: Design) -> Iterator[str]:
+    """What can be checked of the tuning without every run."""
+    sources = study.sources
+    if sources.defaults:
+        default_run(observed, sources=sources.defaults)
+    yield from map(_metric, metric_values(design, sources=sources.metrics))
+
+
+def check(study: Study, all_runs: bool = False) -> Iterator[str]:
+    """Lines for the user. Raises `InputError` where the workflow would. Downloads nothing.
+
+    Of large input only a sample is read, unless `all_runs` are asked for.
+    """
     config, sources, fields = study.config, study.sources, study.sources.atlas_fields
+
+    def design_for(wanted: list[Source]) -> Design:
+        return study.design if all_runs else study.sample_for(wanted)
+
     yield from _design(study)
+    if not all_runs:
+        yield from _sample(study)
     if study.has_fields:
         yield f"Domain: {config.region}"
-    read = ensemble(
-        study.design, sources=sources.tracers, atlas_fields=fields, domain=config.region
-    )
+    design = design_for(sources.tracers)
+    of_tracers = {each.path for each in sources.tracers}
+    read_together([each for each in sources.in_files if each.path in of_tracers], design)
+    read = ensemble(design, sources=sources.tracers, atlas_fields=fields, domain=config.region)
     atlas, observed = None, []
     if sources.from_atlas and all(Path(each.path).exists() for each in sources.atlas.values()):
         atlas = potential_temperature(
@@ -206,7 +248,13 @@ def check(study: Study) -> Iterator[str]:
         if (weights := chosen(Cells.of(observed[-1]), config.weights)) != "equal":
             yield f"  cells are weighted by {weights} in the fit"
     if len(observed) == len(fields):
-        yield from _levels(study, read, observed) if study.has_fields else ()
-        yield from _tuning(study, read, observed)
-    for name in sources.projections:
-        yield from _projection(study, name)
+        yield from _examples(study, read, observed)
+        if study.has_fields and not design.is_sample:
+            yield from _levels(study, read, observed)
+        of_metrics = design_for(sources.metrics_in_files)
+        if design.is_sample or of_metrics.is_sample:
+            yield from _sampled_targets(study, observed, of_metrics)
+        else:
+            yield from _tuning(study, read, observed)
+    for name, source in sources.series.items():
+        yield from _projection(study, name, design_for([source]))

@@ -1,21 +1,16 @@
 """A study's settings, chosen from its files, each with the reason."""
 
-import math
 import re
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from fieldcal.common import logs, paths
 from fieldcal.common.errors import InputError
-from fieldcal.common.labels import listing, runs_to_leave_out
-from fieldcal.files.cf import patterns, units
-from fieldcal.files.cf.dates import DAY
-from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.variable import open_variable
+from fieldcal.common.labels import listing
+from fieldcal.ensemble.design import Design
+from fieldcal.files.cf import units
 from fieldcal.files.inputs.design_columns import design_sheet, sort_columns
 from fieldcal.files.inputs.design_table import (
     parameter_columns,
@@ -29,6 +24,8 @@ from fieldcal.ocean.grid import Field
 from fieldcal.stages.model_runs import Ensemble
 from fieldcal.stages.tuning.misfits import default_run
 from fieldcal.study import discover, sizing
+from fieldcal.study.draft_boxes import propose_boxes
+from fieldcal.study.draft_years import MOST_FAILED, whole_years, years_of_most_runs
 from fieldcal.study.first_design import read_parameters
 from fieldcal.study.loading import merge, provisional, validate
 from fieldcal.study.reading import read_study
@@ -40,10 +37,6 @@ from fieldcal.study.survey import open_study
 # The years that the bundled atlas stands for, and the length of a climate without it.
 ATLAS_YEARS, CLIMATE = (1955, 2006), 30
 _ATLAS_FIELDS = {"temperature": "potential_temperature", "salinity": "salinity"}
-# Runs that have failed are left out, unless they are more than this share.
-MOST_FAILED = 0.25
-# What warnings say of runs that have surely failed, and not only look odd.
-_SURE = ("is the same in runs with other settings", "is zero throughout or ends in zeros")
 
 
 @dataclass(frozen=True)
@@ -62,12 +55,18 @@ class Asked:
     targets: str | None = None
     parameters: str | None = None
     sheet: str | None = None
+    all_runs: bool = False
 
 
 class Draft:
-    """`reasons` are by key, such as domain or ensemble.years."""
+    """`reasons` are by key, such as domain or ensemble.years.
 
-    def __init__(self, asked: Asked) -> None:
+    What is read is kept among the results in the study's `folder`, if one is given.
+    """
+
+    def __init__(self, asked: Asked, folder: Path | None = None) -> None:
+        self.folder, self.all_runs = folder, asked.all_runs
+        self.notes: list[str] = []
         runs = {"name": _ensemble_name(asked.fields or ""), "design": asked.design}
         self.settings: dict[str, Any] = {"inherit": False, "ensemble": runs}
         self.reasons = {"inherit": "keys that are left out take neutral values, not the example's"}
@@ -84,10 +83,17 @@ class Draft:
             if asked.grid:
                 self.settings["ensemble"]["grid"] = asked.grid
             self._targets(asked, fields)
+            self._coarsen()
             self._years()
         stated = read_parameters(Path(asked.parameters)).parameters if asked.parameters else []
         self._parameters([each.model_dump(mode="json", exclude_unset=True) for each in stated])
         study, read, observed = self._read()
+        if (design := self._design_to_read(study)).is_sample:
+            self.notes.append(
+                f"The runs are large, so only {len(design.runs)} of the {len(study.design.runs)} "
+                f"were read ({listing(design.runs, 8)}), and kept for `fieldcal run`. "
+                "`--all-runs` chooses from them all."
+            )
         for key, (value, reason) in sizing.choices(study, read, observed).items():
             if key != "parameters" or not stated:
                 self.settings[key], self.reasons[key] = value, reason
@@ -190,9 +196,19 @@ class Draft:
         self.reasons["atlas"] = "its temperature is converted to the runs' kind"
         return _ATLAS_FIELDS[own.quantity]
 
+    def _coarsen(self) -> None:
+        """Propose boxes for runs that are too fine to be taken as they are."""
+        tracers = self.sources.tracers
+        if any(each.coarsen for each in tracers):
+            return
+        if proposal := propose_boxes(tracers):
+            self.settings["ensemble"]["coarsen"], self.reasons["ensemble.coarsen"] = proposal
+            self.settings["regridding"] = "cell_means"
+            self.reasons["regridding"] = "the observations are averaged over the same boxes"
+
     def _years(self) -> None:
         sources, years = self.sources, None
-        own, seen = _years_of_most_runs(sources.tracers[0]), _whole_years(sources.observed[0])
+        own, seen = years_of_most_runs(sources.tracers[0]), whole_years(sources.observed[0])
         reason = "the fields have no years to choose among"
         if own and seen:
             years, reason = _shared(own, seen), "those that the runs and the observations share"
@@ -261,25 +277,27 @@ class Draft:
                 f"cannot be used ({self.reasons['ensemble.exclude']}). Check the files."
             )
 
+    def _design_to_read(self, study: Study) -> Design:
+        return study.design if self.all_runs else study.sample_for(study.sources.tracers)
+
     def _read(self) -> tuple[Study, Ensemble, list[Field]]:
         """Again after each fault that names runs to leave out."""
         total = len(read_design(self.sources.design, self._stored_names).runs)
         while True:
             with logs.once_each():
                 try:
-                    study = open_study(provisional(self.settings))
-                    read, observed = read_study(study)
+                    study = open_study(provisional(self.settings), folder=self.folder)
+                    design = self._design_to_read(study)
+                    read, observed = read_study(study, design)
                 except InputError as error:
-                    if not (runs := runs_to_leave_out(str(error))):
+                    if not (runs := error.runs):
                         raise
                     self._leave_out(runs, "absent, unreadable or without values", total)
                     continue
-                sure = [x for x in logs.warnings_so_far() if any(each in x for each in _SURE)]
-            if runs := list(dict.fromkeys(run for each in sure for run in runs_to_leave_out(each))):
+                failed = [run for each in logs.notices_so_far() for run in each.failed_runs]
+            if runs := list(dict.fromkeys(failed)):
                 self._leave_out(runs, "all zero or a copy of another", total)
-            elif observed and (
-                twins := sizing.runs_equal_to(study.design, read.runs[0], observed[0])
-            ):
+            elif observed and (twins := sizing.runs_equal_to(design, read.runs[0], observed[0])):
                 self._leave_out(twins, "the same as the observations", total)
             else:
                 if study.sources.defaults:
@@ -299,50 +317,6 @@ def _as_stated(candidate: discover.Candidate, keys: dict[str, Any]) -> discover.
     label, kind = keys.get("units"), keys.get("kind") or candidate.kind
     quantity = units.quantity_of(label, kind) if label else candidate.quantity
     return replace(candidate, kind=kind, quantity=quantity)
-
-
-def _years_of_most_runs(source: Source) -> tuple[int, int] | None:
-    """Those that all runs cover, but for the few that may be left out as failed."""
-    if patterns.RUN not in source.path:
-        return _whole_years(source, has_runs=True)
-    spans, faults = [], []
-    for path in patterns.matching_files(source.path).values():
-        try:
-            spans.append(_whole_years(replace(source, path=path, pattern=source.path)))
-        except InputError as error:
-            faults.append(error)
-    if len(faults) > len(spans):
-        raise faults[0]
-    dated = [each for each in spans if each]
-    if 2 * len(dated) <= len(spans):
-        return None
-    total = len(spans) + len(faults)
-    spare = max(int(MOST_FAILED * total) - (total - len(dated)), 0)
-    firsts, lasts = sorted(x[0] for x in dated), sorted(x[1] for x in dated)
-    first, last = firsts[-1 - spare], lasts[spare]
-    # A run that is only a little short is worth more than its last years.
-    slack = (last - first) // 20
-    first = max(each for each in firsts if each <= first + slack)
-    last = min(each for each in lasts if each >= last - slack)
-    if first >= last:
-        raise source.fault(
-            f"its runs begin in {firsts[0]} to {firsts[-1]} and end in {lasts[0]} to {lasts[-1]}, "
-            "so most share no years. Give runs of the same years, or each one's mean."
-        )
-    return first, last
-
-
-def _whole_years(source: Source, has_runs: bool = False) -> tuple[int, int] | None:
-    """Of a field that has dated steps over more than a year."""
-    with open_variable(replace(source, years=None), has_runs) as variable:
-        record, time = variable.record, variable.dimensions.get("time")
-        if variable.is_series or not record.has_time or record.size < 2 or record.cycle:
-            return None
-        if time and time.coordinate is None:
-            return None
-        bounds = variable.steps.bounds
-    first, last = math.ceil(np.min(bounds) - 3 * DAY), math.floor(np.max(bounds) + 3 * DAY) - 1
-    return (first, last) if last > first else None
 
 
 def _shared(first: tuple[int, int], second: tuple[int, int]) -> list[int] | None:

@@ -2,8 +2,10 @@
 
 import os
 import shlex
+import shutil
 import textwrap
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +15,7 @@ from fieldcal.common import paths
 from fieldcal.common.errors import InputError
 from fieldcal.files.outputs.writing import write_text
 
-CONFIG = "config.yaml"
+CONFIG, RESULTS = "config.yaml", "results"
 EXAMPLE = """\
 # A fieldcal study. As written it is the bundled example, and a key that you delete takes its value.
 # For your own runs, start from `fieldcal init DIR --design TABLE --fields PATH`.
@@ -37,6 +39,21 @@ MOST_SHOWN = 70
 def refuse_existing(folder: Path) -> None:
     if (folder / CONFIG).exists():
         raise InputError(f"{folder / CONFIG} exists already. Choose another folder.")
+
+
+@contextmanager
+def removed_on_failure(folder: Path) -> Iterator[None]:
+    """Leave no folder behind for a study that could not be written, unless it was there before."""
+    missing = [each for each in (folder / RESULTS, folder, *folder.parents) if not each.exists()]
+    try:
+        yield
+    except InputError:
+        if missing:
+            shutil.rmtree(folder / RESULTS, ignore_errors=True)
+        for each in missing[1:]:
+            with suppress(OSError):
+                each.rmdir()
+        raise
 
 
 def _write(folder: Path, content: str, said: Sequence[str] = ()) -> None:

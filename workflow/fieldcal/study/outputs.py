@@ -4,6 +4,8 @@ from pathlib import Path
 
 from fieldcal.common.labels import COMBINED
 
+REDUCED = "work/reduced"
+
 
 def fill(template: str, **values: object) -> str:
     """A template with some of its wildcards filled in."""
@@ -39,6 +41,8 @@ class Files:
         self.receipt = self("work/download/{quantity}_receipt.nc")
         self.atlas = self("work/atlas.nc")
         self.design = self("work/design.nc")
+        self.batch = self(REDUCED + "/batches/{batch}.txt")
+        self.weights = self(REDUCED + "/weights/ready.txt")
         self.ensemble = self("work/ensemble.nc")
         self.means = self("work/ensemble_means.nc")
         self.native = self("work/observed_grid.nc")

@@ -47,7 +47,10 @@ def threshold_of(projection: schema.Projection) -> Threshold | None:
 
 
 def projection_source(
-    projection: schema.Projection, wave_paths: Sequence[str] = (), model: str | None = None
+    projection: schema.Projection,
+    wave_paths: Sequence[str] = (),
+    model: str | None = None,
+    **keeping: str,
 ) -> ProjectionSource:
     periods = [each for each in (projection.baseline, projection.future) if each]
     runs = projection.source(
@@ -56,6 +59,7 @@ def projection_source(
         series_years=periods or None,
         wave_paths=wave_paths,
         model=model,
+        **keeping,
     )
     curve, observed = _curve(projection, runs), None
     if given := projection.observed:

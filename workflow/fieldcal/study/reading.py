@@ -1,5 +1,6 @@
 """Reading a study's runs and observations in one process, as the workflow's jobs do in turn."""
 
+from fieldcal.ensemble.design import Design
 from fieldcal.ocean.grid import Field
 from fieldcal.stages.atlas import potential_temperature
 from fieldcal.stages.model_runs import Ensemble, ensemble
@@ -7,11 +8,14 @@ from fieldcal.stages.observations import mask, regrid
 from fieldcal.study.study import Study
 
 
-def read_study(study: Study) -> tuple[Ensemble, list[Field]]:
-    """The runs, and the observations on their cells. Any atlas must be at hand."""
+def read_study(study: Study, design: Design | None = None) -> tuple[Ensemble, list[Field]]:
+    """The runs, or a `design` of some, and the observations on their cells.
+
+    Any atlas must be at hand.
+    """
     sources, config, fields = study.sources, study.config, study.sources.atlas_fields
     read = ensemble(
-        study.design, sources=sources.tracers, atlas_fields=fields, domain=config.region
+        design or study.design, sources=sources.tracers, atlas_fields=fields, domain=config.region
     )
     atlas = None
     if sources.from_atlas:

@@ -118,6 +118,12 @@ def _months(value: Any) -> Any:
     return months_named(value)
 
 
+def _box_size(degrees: float) -> float:
+    if abs(180 / degrees - round(180 / degrees)) > 1e-6:
+        raise ValueError("give degrees that go into 180 a whole number of times, such as 0.5 or 2")
+    return degrees
+
+
 def _path_alone(given: Any) -> Any:
     return {"path": given} if isinstance(given, str) else given
 
@@ -155,6 +161,7 @@ Kind = Literal[
     "reference_salinity",
     "streamfunction",
 ]
+BoxSize = Annotated[float, Field(ge=0.01, le=30), AfterValidator(_box_size)]
 ModelName = Annotated[str, AfterValidator(_model)]
 LevelName = Literal["1d", "2d", "3d"]
 
@@ -196,6 +203,7 @@ class Described(Section):
     grid: GridFiles = None
     select: dict[str, Entry] = Field(default_factory=dict)
     overturning: Overturning | None = None
+    coarsen: BoxSize | None = None
 
     def with_keys_of(self, other: "Described", but: tuple[str, ...] = ()) -> "Described":
         """This description, `but` for some keys, under those that another states."""
@@ -257,6 +265,8 @@ class Ensemble(Section):
     default: FilePath | None
     model: ModelName | None
     grid: GridFiles
+    coarsen: BoxSize | None
+    batch_gb: PositiveFloat
     years: Years | None
     exclude: list[str]
     ignore_columns: list[str]

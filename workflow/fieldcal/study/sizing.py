@@ -22,6 +22,8 @@ from fieldcal.study.study import Study
 VARIANCE, MOST_COMPONENTS, RUNS_A_COMPONENT = 0.999, 8, 5
 # A component is kept if a quick regression predicts this share of it in left-out runs.
 SKILL = 0.3
+# From a sample of runs, a level gets a component for each parameter, and these for curvature.
+SPARE_COMPONENTS = 2
 # The paper's counts of discrepancy vectors, which a level needs this many locations each for.
 VECTORS, LOCATIONS_A_VECTOR = {"1d": 5, "2d": 20, "3d": 200}, 4
 # The kernel's ranges are the paper's, or these shares of a smaller region.
@@ -97,13 +99,25 @@ def _knots(cells: Cells, study: Study) -> int:
     )
 
 
-def _level(name: str, tracers: list[Runs], design: Design, knots: int) -> dict[str, Any]:
+def _is_sample(tracers: list[Runs], design: Design) -> bool:
+    return len(tracers[0].anomalies) < len(design.runs)
+
+
+def _predicted_components(tracers: list[Runs], design: Design, most: int) -> int:
+    """How many components there are, up to the last that the parameters predict."""
     found = principal_components(joint_gram(tracers), VARIANCE)
-    locations = min(runs.cells.count for runs in tracers)
-    most = min(found.count, MOST_COMPONENTS, len(design.runs) // RUNS_A_COMPONENT, locations // 2)
-    scores = ranks(found.scores[:, : max(most, 1)])
+    scores = ranks(found.scores[:, : min(found.count, most)])
     predicted = [left_out_skill(design.inputs, each[:, None]) > SKILL for each in scores.T]
-    count = 1 + int(np.flatnonzero([True, *predicted[1:]])[-1])
+    return 1 + int(np.flatnonzero([True, *predicted[1:]])[-1])
+
+
+def _level(name: str, tracers: list[Runs], design: Design, knots: int) -> dict[str, Any]:
+    locations = min(runs.cells.count for runs in tracers)
+    most = max(min(MOST_COMPONENTS, len(design.runs) // RUNS_A_COMPONENT, locations // 2), 1)
+    if _is_sample(tracers, design):
+        count = min(most, len(design.varying) + SPARE_COMPONENTS)
+    else:
+        count = _predicted_components(tracers, design, most)
     # Knots at a pole or far from any cell add no vector.
     vectors = min(VECTORS[name], 2 * knots // 3, locations // LOCATIONS_A_VECTOR)
     return {"name": name, "components": count, "discrepancy_components": vectors}
@@ -162,14 +176,13 @@ def choices(study: Study, read: Ensemble, observed: list[Field]) -> dict[str, Ch
         aggregated = [runs.aggregated(name) for runs in tracers]
         if name == "3d" or min(runs.cells.count for runs in aggregated) >= 8:
             levels.append(_level(name, aggregated, study.design, knots))
+    reason = f"components up to {VARIANCE:.1%} of the variance, while the parameters predict them"
+    if _is_sample(tracers, study.design):
+        reason = "components by the counts of parameters and runs, since only a sample was read"
     return {
         "domain": _domain(cells),
         "parameters": parameters,
-        "levels": (
-            levels,
-            f"components up to {VARIANCE:.1%} of the variance, while the parameters predict them; "
-            "3d is the data as they are",
-        ),
+        "levels": (levels, f"{reason}; 3d is the data as they are"),
         "emulator": ({"method": "validated"}, "its stated error holds on left-out runs"),
         "discrepancy": _kernel(cells, study),
         "priors": _priors(tracers, observed),

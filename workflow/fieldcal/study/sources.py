@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fieldcal.common import paths
+from fieldcal.common.code import logic_hash
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import Labels
 from fieldcal.common.records import build
@@ -16,12 +17,21 @@ from fieldcal.files.inputs.examples import ExampleSource
 from fieldcal.files.inputs.metrics import Goal, MetricSource
 from fieldcal.files.inputs.table import DesignSource
 from fieldcal.study import schema
+from fieldcal.study.outputs import REDUCED
 from fieldcal.study.projections import projection_source
 
 
 class Sources:
-    def __init__(self, config: schema.Config) -> None:
+    """With a `folder` that the config's paths start at, runs are kept once they are reduced."""
+
+    def __init__(self, config: schema.Config, folder: Path | None = None) -> None:
         self.config, ensemble = config, config.ensemble
+        self.keeping: dict[str, str] = {}
+        if folder is not None:
+            self.keeping = {
+                "store": str(folder / config.output / REDUCED),
+                "reader": logic_hash("fieldcal.files.inputs.run_reader"),
+            }
         self.design = DesignSource(
             ensemble.design,
             [parameter.name for parameter in config.parameters],
@@ -34,7 +44,9 @@ class Sources:
         self.defaults = [source for x in config.tracers if (source := self._default(x))]
         self.metrics = [self._metric(each) for each in config.metrics]
         self.projections = {
-            each.name: projection_source(each, self._wave_paths(each.path), ensemble.model)
+            each.name: projection_source(
+                each, self._wave_paths(each.path), ensemble.model, **self.keeping
+            )
             for each in config.projections
         }
         self.edition = EDITIONS.get(config.atlas) if isinstance(config.atlas, str) else None
@@ -94,12 +106,16 @@ class Sources:
             "series_years": self.series_years,
             "model": self.config.ensemble.model,
             "grid": [] if tracer.overturning else self.config.ensemble.grid or [],
+            "coarsen": None if tracer.overturning else self.config.ensemble.coarsen,
+            **self.keeping,
         }
 
     def _runs(self, tracer: schema.Tracer) -> Source:
         path = tracer.path or self.config.ensemble.fields
         assert path is not None
         keys = self._of_the_model(tracer) | self._periods(tracer)
+        if isinstance(tracer.observed, str):
+            keys["quantity"] = tracer.observed.rpartition("_")[2]
         return tracer.source(path, "tracers", wave_paths=self._wave_paths(path), **keys)
 
     def _wave_paths(self, path: str) -> list[str]:
@@ -135,6 +151,7 @@ class Sources:
             series_years=periods or None,
             wave_paths=self._wave_paths(path),
             model=ensemble.model,
+            **self.keeping,
         )
         goal = build(Goal, metric.model_dump())
         in_table = metric.path is None
@@ -146,10 +163,20 @@ class Sources:
         return [*self.tracers, *(each.source for each in self.metrics), *self.series.values()]
 
     @property
+    def metrics_in_files(self) -> list[Source]:
+        """The metrics that are in no table."""
+        return [each.source for each in self.metrics if not each.in_table]
+
+    @property
+    def in_files(self) -> list[Source]:
+        """All that is read of the runs from netCDF or Zarr."""
+        series = [each.of_runs for each in self.projections.values()]
+        return [*self.tracers, *self.metrics_in_files, *series]
+
+    @property
     def first_files(self) -> Source | None:
         """The netCDF source whose run names serve a design that has none."""
-        in_files = [each.source for each in self.metrics if not each.in_table]
-        return next(iter(self.tracers + in_files), None)
+        return next(iter(self.tracers + self.metrics_in_files), None)
 
     def _default(self, tracer: schema.Tracer) -> Source | None:
         """The default run, described as the runs are but for its own keys."""

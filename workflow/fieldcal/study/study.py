@@ -7,12 +7,14 @@ from functools import cached_property
 from fieldcal.common.labels import ALTERNATIVE, LEVEL_TITLES
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.models.habits import Model
+from fieldcal.files.cf.source import Source
+from fieldcal.files.inputs.batches import Batch, Stream, batches_of, sample_of, streams_of
 from fieldcal.ocean.aggregate import LEVELS
 from fieldcal.ocean.grid import Grid
 from fieldcal.stages.discrepancy import DiscrepancySettings
 from fieldcal.stages.tuning.misfits import MisfitSettings
 from fieldcal.stats.priors import Parameter, free_only
-from fieldcal.study.outputs import Files
+from fieldcal.study.outputs import Files, fill
 from fieldcal.study.schema import Config, Level
 from fieldcal.study.sources import Sources
 
@@ -29,6 +31,7 @@ class Study:
     observed_grids: list[Grid]
     warnings: list[str]
     models: dict[str, Model]
+    stored_columns: list[int]  # of each tracer, before any coarsening
 
     @cached_property
     def levels(self) -> dict[str, Level]:
@@ -41,6 +44,33 @@ class Study:
             [each.name for each in own] for own in (self.config.priors, self.config.projections)
         )
         return Files(self.config.output, list(self.levels), *named)
+
+    @cached_property
+    def streams(self) -> list[Stream]:
+        return streams_of(self.sources.in_files, self.design)
+
+    @property
+    def batch_bytes(self) -> float:
+        return 1e9 * self.config.ensemble.batch_gb
+
+    @cached_property
+    def batches(self) -> dict[str, Batch]:
+        return batches_of(self.streams, self.batch_bytes)
+
+    def streams_for(self, sources: list[Source]) -> list[Stream]:
+        paths = {path for each in sources for path in (each.path, *each.wave_paths)}
+        return [stream for stream in self.streams if stream.sources[0].path in paths]
+
+    def batches_for(self, sources: list[Source]) -> list[str]:
+        """The files that mark as read the batches of some sources."""
+        names = batches_of(self.streams_for(sources), self.batch_bytes)
+        return [fill(self.files.batch, batch=name) for name in names]
+
+    def sample_for(self, sources: list[Source]) -> Design:
+        """The runs that are read for a quick look at some sources: all, if those are small."""
+        if not self.batches_for(sources):
+            return self.design
+        return sample_of(self.design, self.streams, self.batch_bytes)
 
     @property
     def has_fields(self) -> bool:

@@ -120,11 +120,20 @@ def _check_bundled_runs(study: Study) -> None:
 
 
 def open_study(
-    settings: Mapping[str, Any], files: Sequence[str | Path] = (), origin: str = "The config"
+    settings: Mapping[str, Any],
+    files: Sequence[str | Path] = (),
+    origin: str = "The config",
+    folder: Path | None = None,
 ) -> Study:
-    """`files` are where the settings came from. No field is read."""
+    """Check a study against its files' headers. No field is read.
+
+    `files` are where the settings came from, and `folder` is as in `Sources`.
+    """
     config = validate(settings, ", ".join(map(str, files)) or origin)
-    sources, asked = Sources(config), [parameter.model_dump() for parameter in config.parameters]
+    sources, asked = (
+        Sources(config, folder),
+        [parameter.model_dump() for parameter in config.parameters],
+    )
     _check_files(sources)
     _check_waves(sources)
     design = read_waves(sources.design, sources.first_files)
@@ -148,7 +157,8 @@ def open_study(
     for each in sources.defaults:
         survey_field(each)
     models = {x.path: header.model for x, header in zip(sources.tracers, headers, strict=True)}
-    study = Study(config, sources, design, parameters, grids, observed, warnings, models)
+    columns = [each.stored_columns for each in headers]
+    study = Study(config, sources, design, parameters, grids, observed, warnings, models, columns)
     if study.has_fields:
         _check_levels(study)
         _check_coverage(study)

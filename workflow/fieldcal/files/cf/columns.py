@@ -31,7 +31,6 @@ class Columns:
     Each of `copies` repeats the column of the mesh that `originals` gives.
     """
 
-    mesh: Mesh
     positions: Array
     copies: Array
     originals: Array
@@ -60,6 +59,20 @@ class Columns:
                 f"columns of {source.variable} that share a place hold different values, which "
                 "those of a halo would not. Only one is kept at each place: check the coordinates."
             )
+
+
+@dataclass(frozen=True)
+class BoxWeights:
+    """Each distinct column's area in m², and a sparse (box, column) matrix in CSR form.
+
+    Its entries are the shares of each box's area that lie in each column.
+    """
+
+    columns: Columns
+    areas: Array
+    shares: Array
+    indices: Array
+    row_starts: Array
 
 
 def measure(view: View, data: Item, kind: str) -> Item | None:
@@ -163,7 +176,8 @@ def _firsts(places: Places, located: Array) -> Array:
     return firsts
 
 
-def read_columns(view: View, data: Item, places: Places, source: Source) -> Columns:
+def read_columns(view: View, data: Item, places: Places, source: Source) -> tuple[Columns, Mesh]:
+    """Return which of the file's columns are distinct, and the mesh of those."""
     holes = np.isnan(places.lat).ravel()
     located = np.flatnonzero(~holes)
     firsts = _firsts(places, located)
@@ -190,4 +204,4 @@ def read_columns(view: View, data: Item, places: Places, source: Source) -> Colu
         origin,
     )
     originals = (np.cumsum(is_first) - 1)[firsts[~is_first]]
-    return Columns(mesh, kept, located[~is_first], originals, np.flatnonzero(holes))
+    return Columns(kept, located[~is_first], originals, np.flatnonzero(holes)), mesh

@@ -94,7 +94,8 @@ class Mask:
         if marks == "floor":
             depth = self.layout.dimensions.get("depth")
             shape = [-1 if depth and name == depth.name else 1 for name in index]
-            return ~(self.layout.level_numbers.reshape(shape) < flags - (_floor(mask) or 0))
+            numbers = self.layout.level_numbers[index[depth.name] if depth else slice(None)]
+            return ~(numbers.reshape(shape) < flags - (_floor(mask) or 0))
         if marks == "stated" and self.source.mask_keeps is not None:
             return np.asarray(flags != self.source.mask_keeps)
         # Packing leaves a trace of the 0 that it cannot hold.
@@ -104,8 +105,22 @@ class Mask:
             return np.asarray(marked & (flags == np.nanmax(flags, initial=1.0)))
         return np.asarray(~marked)
 
+    def _land_of_grid(self, mask: Any, marks: str, index: dict[str, slice]) -> Array:
+        """A grid file's mask serves every run and step, so its latest levels are kept."""
+        depth, known = self.layout.dimensions.get("depth"), self.layout.shared.masks
+        levels = index[depth.name] if depth else None
+        key = f"{mask.name} {mask.shape} {self.data.dimensions} {self.layout.level_numbers}"
+        if key not in known or known[key][0] != levels:
+            known[key] = levels, self._land(mask, marks, index)
+        return known[key][1]
+
+    @property
+    def variables(self) -> list[Any]:
+        return [mask for mask, _ in self.found]
+
     def apply(self, values: Array, positions: list[slice]) -> None:
-        source, known = self.source, self.layout.shared.masks
+        """Blank the land in the values that were read at those positions."""
+        source = self.source
         index = dict(zip(self.data.dimensions, positions, strict=True))
         for mask, marks in self.found:
             if marks == "unknown":
@@ -117,10 +132,11 @@ class Mask:
                         "`mask_keeps` as its value in the cells to use; or `mask: false`."
                     )
                 continue
-            key = f"{mask.name} {mask.shape} {self.data.dimensions} {self.layout.level_numbers}"
-            land = known[key] if mask.from_grid and key in known else self._land(mask, marks, index)
-            if mask.from_grid:
-                known[key] = land
+            land = (
+                self._land_of_grid(mask, marks, index)
+                if mask.from_grid
+                else self._land(mask, marks, index)
+            )
             if marks != "stated" and (((values > 0) | (values < 0)) & land).any():
                 source.warn(
                     f"{source.variable} has values where {mask.name} marks land, and they are "

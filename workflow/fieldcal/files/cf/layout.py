@@ -1,6 +1,7 @@
 """A variable's grid, and how its stored values are put in that grid's order."""
 
 import hashlib
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -9,14 +10,15 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.files.cf import levels
 from fieldcal.files.cf.axes import read_axis
-from fieldcal.files.cf.columns import Columns, read_columns
+from fieldcal.files.cf.columns import BoxWeights, Columns, read_columns
 from fieldcal.files.cf.places import find_places
 from fieldcal.files.cf.roles import Dimension, find_dimensions, nominal_reason
 from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.stamps import Stamps
 from fieldcal.files.cf.thickness import Thickness, cell_thickness, warn_of_unknown_layers
-from fieldcal.files.cf.units import Conversion
 from fieldcal.files.cf.views import Item, View
 from fieldcal.ocean.grid import COLUMN, Axis, Grid
+from fieldcal.ocean.mesh import Mesh
 
 # Tripolar grids keep to latitude and longitude up to about here.
 BENT_NORTH_OF = 65.0
@@ -24,16 +26,17 @@ BENT_NORTH_OF = 65.0
 
 @dataclass
 class Shared:
-    """What the files of one source share: so that none gets its own guess, and to save time.
+    """What the files of one source share, to save time.
 
     A grid has its cells' own thicknesses only if it is `measured`.
     """
 
     measured: bool = False
-    conversions: dict[str, Conversion] = field(default_factory=dict)
-    columns: dict[bytes, Columns] = field(default_factory=dict)
-    masks: dict[str, Array] = field(default_factory=dict)
+    meshes: dict[bytes, tuple[Columns, Mesh]] = field(default_factory=dict)
+    masks: dict[str, tuple[slice | None, Array]] = field(default_factory=dict)
     thickness: dict[tuple[int, ...], Thickness | None] = field(default_factory=dict)
+    stamps: dict[tuple[str | None, ...], Stamps] = field(default_factory=dict)
+    box_weights: dict[str, BoxWeights] = field(default_factory=dict)
 
 
 class Layout:
@@ -69,24 +72,79 @@ class Layout:
         """Of the stored levels, counted from 0 at the top."""
         return np.argsort(self._axes["depth"][1]) if "depth" in self._axes else np.zeros(1, int)
 
+    @property
+    def depth_axis(self) -> Axis | None:
+        return self._axes["depth"][0] if "depth" in self._axes else None
+
     @cached_property
-    def _columns(self) -> Columns | None:
+    def _mesh(self) -> tuple[Columns, Mesh] | None:
         if self.places is None:
             return None
+        meshes = self.shared.meshes
         key = hashlib.sha1(np.stack([self.places.lat, self.places.lon]).tobytes()).digest()
-        if key not in self.shared.columns:
-            if len(self.shared.columns) > 1:
-                self.shared.columns.popitem()
-            self.shared.columns[key] = read_columns(self.view, self.data, self.places, self.source)
-        return self.shared.columns[key]
+        if key not in meshes:
+            if len(meshes) > 1:
+                meshes.popitem()
+            meshes[key] = read_columns(self.view, self.data, self.places, self.source)
+        return meshes[key]
+
+    @property
+    def _columns(self) -> Columns | None:
+        return self._mesh[0] if self._mesh else None
 
     @cached_property
     def _nominal_grid(self) -> Grid:
-        grid = Grid([axis for axis, _ in self._axes.values()])
-        if columns := self._columns:
-            axis = Axis(COLUMN, 1.0 * columns.positions, columns.positions[:, None] + [-0.5, 0.5])
-            grid = Grid([*grid.axes, axis], columns.mesh)
-        return grid
+        axes = [axis for axis, _ in self._axes.values()]
+        if self._mesh is None:
+            return Grid(axes)
+        columns, mesh = self._mesh
+        axis = Axis(COLUMN, 1.0 * columns.positions, columns.positions[:, None] + [-0.5, 0.5])
+        return Grid([*axes, axis], mesh)
+
+    @property
+    def is_map(self) -> bool:
+        return bool(self.places) or {"lat", "lon"} <= set(self.dimensions)
+
+    @property
+    def stored_columns(self) -> int:
+        """How many values one level has in the file."""
+        return math.prod(x.size for x in self.spatial if x is not self.dimensions.get("depth"))
+
+    def centres(self) -> tuple[Array, Array]:
+        """The latitudes and the longitudes that a map's columns have, in any order."""
+        if self.places:
+            return self.places.lat, self.places.lon
+        return self._axes["lat"][0].centres, self._axes["lon"][0].centres
+
+    def orders_across(self) -> list[Array]:
+        """The stored position of each latitude and each longitude of a rectilinear map."""
+        return [order for role, (_, order) in self._axes.items() if role != "depth"]
+
+    def forget_mesh(self) -> None:
+        """Free the memory of a mesh that is no longer needed."""
+        self.shared.meshes.clear()
+        for name in ("_mesh", "_nominal_grid"):
+            vars(self).pop(name, None)
+
+    def across(self) -> tuple[Columns, Grid]:
+        """Which stored column is each of a map's, and their grid without depth."""
+        grid = self._nominal_grid.across
+        if self._columns:
+            return self._columns, grid
+        stored = np.arange(math.prod(grid.shape)).reshape(grid.shape)
+        positions = stored[np.ix_(*self.orders_across())].ravel()
+        none = np.zeros(0, int)
+        return Columns(positions, none, none, none), grid
+
+    @property
+    def coordinates(self) -> list[Item]:
+        """The variables that put the stored values in their places."""
+        dimensions = [each for role, each in self.dimensions.items() if role != "time"]
+        found = [each.coordinate for each in dimensions if each.coordinate is not None]
+        depth = self.dimensions.get("depth")
+        if depth and depth.coordinate is None:
+            found += [x for x in self.view.variables.values() if x.dimensions == (depth.name,)]
+        return [*found, *(self.places.items if self.places else ())]
 
     @cached_property
     def grid(self) -> Grid:
@@ -153,11 +211,18 @@ class Layout:
         source = self.source
         if not (self.nominal or source.nominal_axes) or "lat" not in self.dimensions:
             return np.zeros((), bool)
-        bent = self.grid.coordinate("lat") > BENT_NORTH_OF
+        bent = self._nominal_grid.coordinate("lat") > BENT_NORTH_OF
         if self.nominal:
             dropped = f", so those north of {BENT_NORTH_OF:g}°N are dropped" * bool(bent.any())
             source.warn(self.ask_for_grid(f"A tripolar grid would misplace cells{dropped}"))
         return bent
+
+    @property
+    def misplaced_columns(self) -> Array:
+        """The same, for each column of a map."""
+        if not self.misplaced.any():
+            return np.zeros((), bool)
+        return self.misplaced.ravel().repeat(self.dimensions["lon"].size)
 
     def ask_for_grid(self, outcome: str) -> str:
         return (

@@ -58,8 +58,8 @@ def read_levels(view: View, dimension: Dimension, source: Source) -> tuple[Axis,
     return axis, order
 
 
-def cell_sizes(view: View, data: Item, dimensions: tuple[str, ...]) -> tuple[str, Array] | None:
-    """Over depth and then the columns: each cell's thickness in m, its volume, or its open share.
+def size_variable(view: View, data: Item, dimensions: tuple[str, ...]) -> tuple[str, Item] | None:
+    """The variable of each cell's thickness, volume or open share, and which of those it is.
 
     One that varies is taken at its first time step.
     """
@@ -79,8 +79,20 @@ def cell_sizes(view: View, data: Item, dimensions: tuple[str, ...]) -> tuple[str
                 <= set(dimensions)
                 <= set(item.dimensions)
             ):
-                factor = 1e-6 if canonical(text(item, "units")) == "cm3" else _metres(item)
-                return kind, factor * over(item, dimensions)
+                return kind, item
+    return None
+
+
+def sizes_in(item: Item, dimensions: tuple[str, ...]) -> Array:
+    """The values of a `size_variable` over these dimensions, in m or m³."""
+    factor = 1e-6 if canonical(text(item, "units")) == "cm3" else _metres(item)
+    return factor * over(item, dimensions)
+
+
+def cell_sizes(view: View, data: Item, dimensions: tuple[str, ...]) -> tuple[str, Array] | None:
+    """Over depth and then the columns: each cell's thickness, volume or open share, and which."""
+    if found := size_variable(view, data, dimensions):
+        return found[0], sizes_in(found[1], dimensions)
     for item in named_like(view, ("nod_area",)):
         # FESOM's columns narrow where the floor slopes.
         levels = data.sizes[dimensions[0]]

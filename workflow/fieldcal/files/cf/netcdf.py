@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -13,6 +14,8 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
 
 ABSURD = 1e29
+_datasets: dict[str, netCDF4.Dataset] = {}
+_users: Counter[str] = Counter()
 
 
 def text(variable: Any, name: str) -> str:
@@ -44,20 +47,37 @@ def _bytes(value: Any) -> int:
     return int(np.asarray(value).nbytes)
 
 
+def _opened(path: str) -> netCDF4.Dataset:
+    dataset = netCDF4.Dataset(os.path.abspath(path))
+    # The library reads zeros past the end of a netCDF-3 file, and says nothing.
+    is_classic = dataset.data_model.startswith("NETCDF3")
+    if is_classic and os.path.getsize(path) < _classic_size(dataset):
+        dataset.close()
+        raise OSError("it is shorter than its header says")
+    dataset.set_auto_maskandscale(False)
+    dataset.set_auto_chartostring(False)
+    return dataset
+
+
 @contextmanager
 def open_dataset(path: str) -> Iterator[netCDF4.Dataset]:
-    """A dataset that returns raw values. A damaged file raises `InputError`, even midway."""
+    """Yield a dataset that returns raw values. A damaged file raises `InputError`, even midway.
+
+    Those who have a file open at the same time share it, so it is opened once for all variables.
+    """
     if not os.path.isfile(path):
         raise InputError(f"{path}: no such file. Check the path.")
     try:
-        with netCDF4.Dataset(os.path.abspath(path)) as dataset:
-            # The library reads zeros past the end of a netCDF-3 file, and says nothing.
-            classic = dataset.data_model.startswith("NETCDF3")
-            if classic and os.path.getsize(path) < _classic_size(dataset):
-                raise OSError("it is shorter than its header says")
-            dataset.set_auto_maskandscale(False)
-            dataset.set_auto_chartostring(False)
-            yield dataset
+        if path not in _datasets:
+            _datasets[path] = _opened(path)
+        _users[path] += 1
+        try:
+            yield _datasets[path]
+        finally:
+            _users[path] -= 1
+            if not _users[path]:
+                del _users[path]
+                _datasets.pop(path).close()
     except (OSError, RuntimeError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(
@@ -86,7 +106,7 @@ def blank(values: Array, markers: list[float], tolerance: float) -> None:
     for marker in set(markers):
         slack = tolerance * abs(marker)
         if low - slack <= marker <= high + slack:
-            values[(values >= marker - slack) & (values <= marker + slack)] = np.nan
+            np.copyto(values, np.nan, where=(values >= marker - slack) & (values <= marker + slack))
 
 
 def coordinate(variable: Any, index: Any = ...) -> Array:

@@ -16,6 +16,7 @@ from fieldcal.files.cf.views import Groups, Item, View, open_groups, seen_from
 
 # NEMO's grid files keep a halo that its output may lack: by the size of it, what to keep.
 _WITHOUT_HALO = {1: slice(None, -1), 2: slice(1, -1)}
+CHUNK_CACHE = 2**28
 
 
 def _every_variable(groups: Groups) -> dict[str, tuple[str, Any]]:
@@ -50,6 +51,21 @@ def record_files(source: Source) -> list[str]:
     return [path for path in files if path in kept] or files
 
 
+def _size_chunk_cache(raw: Any, source: Source) -> None:
+    """A chunk that spans several runs or steps would otherwise be unpacked for each.
+
+    One that is read whole, and once, is quicker without the cache.
+    """
+    chunks = raw.chunking() if hasattr(raw, "chunking") else None
+    if not isinstance(chunks, list):
+        return
+    leading = chunks[: max(1, len(chunks) - 3)]
+    is_read_whole = len(chunks) > 2 and max(leading) == 1 and not source.select
+    size = 0 if is_read_whole and not source.overturning else CHUNK_CACHE
+    if raw.get_var_chunk_cache()[0] != size:
+        raw.set_var_chunk_cache(size)
+
+
 def _find_variable(groups: Groups, source: Source) -> tuple[str, Item]:
     """Its group, and itself."""
     every = _every_variable(groups)
@@ -61,9 +77,7 @@ def _find_variable(groups: Groups, source: Source) -> tuple[str, Item]:
             f"Set `variable` under `{source.setting}`."
         )
     group, raw = every[names[0]]
-    if hasattr(raw, "chunking") and isinstance(raw.chunking(), list):
-        # Compressed chunks may span many runs, and would otherwise be unpacked for each.
-        raw.set_var_chunk_cache(2**28)
+    _size_chunk_cache(raw, source)
     return group, Item.of(raw)
 
 

@@ -1,7 +1,6 @@
 """The strength of the overturning: the maximum of a streamfunction's yearly mean."""
 
 import re
-from collections.abc import Iterable
 
 import numpy as np
 
@@ -62,7 +61,7 @@ class Window:
                 f"under `{source.setting}`."
             )
 
-    def _extremes(self, stored: Array) -> tuple[float, float]:
+    def extremes(self, stored: Array) -> tuple[float, float]:
         """The least and the greatest value in one stored field. NaN if the window is all land."""
         layout = self.piece.layout
         values = layout.arranged(stored) * (self.sign or 1)
@@ -70,7 +69,7 @@ class Window:
         low, high = (each.reduce(values[self.levels], axis=None) for each in (np.fmin, np.fmax))
         return float(low), float(high)
 
-    def _check_shape(self, stored: Array) -> None:
+    def check_shape(self, stored: Array) -> None:
         source = self.piece.source
         if source.kind != "streamfunction" and (doubt := self._doubt(stored)):
             source.warn(
@@ -94,7 +93,7 @@ class Window:
             return "it falls toward 0 neither at the surface nor at the floor"
         return ""
 
-    def _maxima(self, extremes: Array) -> Array:
+    def maxima(self, extremes: Array) -> Array:
         """Of one run's (year, 2) extremes."""
         source, (low, high) = self.piece.source, extremes.T
         if self.sign is None and np.mean(-low > high) > 0.5:
@@ -107,25 +106,34 @@ class Window:
 
     def strength(self, stored: Array) -> float:
         """The maximum of one stored field."""
-        self._check_shape(stored)
-        return float(self._maxima(np.array([self._extremes(stored)]))[0])
+        self.check_shape(stored)
+        return float(self.maxima(np.array([self.extremes(stored)]))[0])
 
-    def series(self, blocks: Iterable[Block], steps: Steps) -> Array:
-        """(run, stretch) maxima. Only the years that have been begun and not ended are held."""
-        yearly, stretches = by_year(steps)
-        left, sums = np.bincount(stretches), dict[int, Array]()
-        extremes: dict[int, list[tuple[float, float]]] = {}
-        for block in blocks:
-            # A step that was never written must not dilute its year.
-            block.values[~has_values(block.values, 2)] = np.nan
-            for step, values in zip(block.steps, block.values.swapaxes(0, 1), strict=True):
-                year = stretches[step]
-                share = steps.lengths[step] / yearly.lengths[year]
-                sums[year] = sums.get(year, 0.0) + share * values
-                left[year] -= 1
-                if not left[year]:
-                    if not extremes:
-                        self._check_shape(sums[year][0])
-                    extremes[year] = [self._extremes(run) for run in sums.pop(year)]
-        by_run = np.swapaxes([extremes[year] for year in range(len(left))], 0, 1)
-        return np.array([self._maxima(run) for run in by_run])
+
+class YearlyMaxima:
+    """A series of maxima, from steps as they come. Only years begun and not ended are held."""
+
+    def __init__(self, window: Window, steps: Steps) -> None:
+        self.window, self.steps = window, steps
+        self.years, self.year_of_step = by_year(steps)
+        self.steps_left = np.bincount(self.year_of_step)
+        self.sums: dict[int, Array] = {}
+        self.extremes: dict[int, list[tuple[float, float]]] = {}
+
+    def add(self, block: Block) -> None:
+        # A step that was never written must not dilute its year.
+        block.values[~has_values(block.values, 2)] = np.nan
+        for step, values in zip(block.steps, block.values.swapaxes(0, 1), strict=True):
+            year = self.year_of_step[step]
+            share = self.steps.lengths[step] / self.years.lengths[year]
+            self.sums[year] = self.sums.get(year, 0.0) + share * values
+            self.steps_left[year] -= 1
+            if not self.steps_left[year]:
+                if not self.extremes:
+                    self.window.check_shape(self.sums[year][0])
+                self.extremes[year] = [self.window.extremes(run) for run in self.sums.pop(year)]
+
+    def values(self) -> Array:
+        """The (run, year) maxima, once every step has been added."""
+        by_run = np.swapaxes([self.extremes[year] for year in sorted(self.extremes)], 0, 1)
+        return np.array([self.window.maxima(run) for run in by_run])

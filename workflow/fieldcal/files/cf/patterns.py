@@ -51,14 +51,24 @@ def matching_files(path: str) -> dict[str, str]:
         return {"": path} if pieces(path) else {}
     path = str(Path(path))
     first, *rest = (re.escape(part).replace(r"\*", "[^/]*") for part in path.split(RUN))
-    found, runs = [name for name in _globbed(path) if _exists(name)], set()
+    found, runs = _globbed(path), set[str]()
     # In {run}_*.nc a name stops at the first _, unless that leaves only one run.
     for name in ("[^/]+?", "[^/]+"):
         shape = re.compile(f"{first}(?P<run>{name})" + "(?P=run)".join(rest))
-        runs = {match["run"] for match in map(shape.fullmatch, found) if match}
+        runs = set()
+        for match in filter(None, map(shape.fullmatch, found)):
+            # One file of each run is enough to look at, and a run may have thousands.
+            if match["run"] not in runs and _exists(match[0]):
+                runs.add(match["run"])
         if len(runs) > 1:
             break
     return {run: path.replace(RUN, run) for run in sorted(runs, key=_natural)}
+
+
+def files_of_runs(pattern: str) -> dict[str, list[str]]:
+    """The names that each run's path stands for, from the folders' listings alone."""
+    paths = matching_files(pattern).values()
+    return {path: sorted(_globbed(path)) if is_split(path) else [path] for path in paths}
 
 
 def named_years(files: Sequence[str]) -> list[Period] | None:

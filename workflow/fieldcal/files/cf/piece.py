@@ -1,30 +1,45 @@
 """One variable of one open file, in blocks of runs and time steps."""
 
+import copy
+import hashlib
 import math
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from fieldcal.common import limits
+from fieldcal.common import limits, logs
 from fieldcal.common.arrays import Array
+from fieldcal.common.errors import InputError
 from fieldcal.files.cf import netcdf, units
 from fieldcal.files.cf.axes import air_pressure_factor
 from fieldcal.files.cf.land import Mask
 from fieldcal.files.cf.layout import Layout, Shared
 from fieldcal.files.cf.names import is_outside_the_ocean
 from fieldcal.files.cf.opening import open_view
-from fieldcal.files.cf.screening import Measures, measure
+from fieldcal.files.cf.screening import Measures, measure, sampled
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.stamps import Stamps, read_stamps
 from fieldcal.files.cf.values import Decoder
 from fieldcal.files.cf.views import Item, View
 
 BLOCK_VALUES = 2**23
+# A field of at least so many cells is read a step at a time.
+LARGE_FIELD = 2**16
+ALL = slice(None)
 _SEA_NAMES = r"\b(sea|ocean|sst|sss|tos|sos|thetao|salinity|salt)\b"
+
+
+@dataclass(frozen=True)
+class Raw:
+    """The stored numbers of some of a file's `steps`, and the `index` that they were read at."""
+
+    steps: Array
+    index: list[slice]
+    numbers: Array
 
 
 @dataclass(frozen=True)
@@ -55,15 +70,18 @@ class Piece:
         self.kind = source.kind or units.kind_of(data)
         self.quantity = units.quantity_of(self.units, self.kind) if quantity is None else quantity
         self.cells = math.prod(each.size for each in self.layout.spatial)
-        if self.cells > limits.FIELD_VALUES:
+        self.coarsen = source.coarsen if self.layout.is_map else None
+        if self.cells > limits.FIELD_VALUES and not self.coarsen:
             raise source.fault(
                 f"{source.variable} has {self.cells:,} cells, and the limit is "
-                f"{limits.FIELD_VALUES:,}. Remap it to a coarser grid."
+                f"{limits.FIELD_VALUES:,}. Average it onto a coarser grid with `coarsen: DEGREES` "
+                f"under `{source.setting}`."
             )
         self.is_outside_the_ocean = is_outside_the_ocean(data) and not source.kind
         self.is_seawater = self._is_seawater()
         self.decode = Decoder(data, source)
         self.mask = Mask(self.layout, self.is_seawater)
+        self._guesses: dict[str, units.Conversion] = {}
 
     def _is_seawater(self) -> bool:
         """Whether it is a temperature or a salinity that should lie in the ocean's range."""
@@ -77,7 +95,7 @@ class Piece:
         deep = levels and (self.cells > 1 or "time" not in self.dimensions)
         return bool(marine or self.kind or deep)
 
-    @cached_property
+    @property
     def stamps(self) -> Stamps:
         time = self.dimensions["time"]
         if time.coordinate is None:
@@ -86,49 +104,128 @@ class Piece:
             )
         return read_stamps(time.coordinate, self.source)
 
-    def conversion(self, values: Array) -> units.Conversion:
-        """Decided by the source's first values that are not all missing or zero."""
-        label, known = units.canonical(self.units), self.shared.conversions
-        if label in known:
-            return known[label]
-        if not netcdf.has_values(values):
-            return units.Conversion(self.units)
-        return known.setdefault(
-            label, units.conversion(values, self.units, self.quantity, self.source)
-        )
+    @property
+    def has_steady_land(self) -> bool:
+        """Whether no mask changes in time."""
+        time = self.dimensions.get("time")
+        return not (time and any(time.name in each.dimensions for each in self.mask.variables))
 
-    def _in_order(self, array: Array) -> Array:
+    def _digest(self, view: View, data: Item) -> str:
+        """Of all in a file that says how its stored numbers are to be read, but for their dates."""
+        time = self.dimensions.get("time")
+        sizes = {name: size for name, size in data.sizes.items() if not time or name != time.name}
+        attributes = {name: np.asarray(data.getncattr(name)).tolist() for name in data.ncattrs()}
+        names = sorted(name for name, each in view.variables.items() if not each.from_grid)
+        digest = hashlib.sha1(ascii([names, data.names, sizes, data.dtype, attributes]).encode())
+        masks = self.mask.variables if self.has_steady_land else []
+        for name in (
+            each.name for each in (*self.layout.coordinates, *masks) if not each.from_grid
+        ):
+            if (item := view.variables.get(name)) is None:
+                continue
+            digest.update(ascii([netcdf.text(item, x) for x in ("units", "positive")]).encode())
+            if netcdf.is_text(item):
+                digest.update(ascii(netcdf.labels(item)).encode())
+            else:
+                digest.update(item[...].tobytes())
+        return digest.hexdigest()
+
+    @cached_property
+    def signature(self) -> str:
+        """Files with the same one, and the same grid files, store their values alike."""
+        return self._digest(self.layout.view, self.data)
+
+    def _follower(self, view: View, data: Item, source: Source, for_values: bool) -> "Piece | None":
+        """Another file's piece that takes this one's grid, masks and decoding; if it can."""
+        if data.names != self.data.names:
+            return None
+        if for_values and not (self.has_steady_land and self._digest(view, data) == self.signature):
+            return None
+        follower = copy.copy(self)
+        follower.data, follower.source = data, source
+        view.model = self.layout.view.model
+        if time := self.dimensions.get("time"):
+            dates = time.coordinate and view.variables.get(time.coordinate.name)
+            if not dates or dates.dimensions != time.coordinate.dimensions:
+                return None
+            own = replace(time, size=data.sizes[time.name], coordinate=dates)
+            follower.dimensions = self.dimensions | {"time": own}
+        return follower
+
+    @contextmanager
+    def open_next(self, path: str, for_values: bool) -> Iterator["Piece"]:
+        """Yield the piece in another file of the same record, for its values or only its dates.
+
+        Most are written just as this one is, and need no grid of their own.
+        """
+        source = replace(self.source, path=path)
+        with ExitStack() as stack:
+            follower = None
+            with suppress(InputError):  # said below, if the grid files do not mend it
+                view, data = stack.enter_context(open_view(replace(source, grid=[])))
+                follower = self._follower(view, data, source, for_values)
+            has_runs = "run" in self.dimensions
+            yield follower or stack.enter_context(
+                open_piece(source, has_runs, self.quantity, self.shared)
+            )
+
+    def likely_conversion(self, values: Array) -> units.Conversion:
+        """The units that this record's first values suggest, for telling flags and land.
+
+        The values themselves are converted later, by one guess for the whole source.
+        """
+        if self.units not in self._guesses:
+            flat = values.reshape(-1)
+            some = sampled(flat) if netcdf.has_values(sampled(flat)) else flat
+            if not self.quantity or not netcdf.has_values(some):
+                return units.Conversion(self.units)
+            with logs.withheld([]):
+                guess = units.conversion(some, self.units, self.quantity, self.source)
+            self._guesses[self.units] = guess
+        return self._guesses[self.units]
+
+    def usual_range(self, values: Array) -> tuple[float, float] | None:
+        """The ocean's range in the file's units, if the values are a temperature or a salinity."""
+        if not self.quantity or not (conversion := self.likely_conversion(values)).is_absolute:
+            return None
+        low, high = units.OCEAN_RANGE[self.quantity]
+        return conversion.undo(low), conversion.undo(high)
+
+    def in_order(self, array: Array) -> Array:
         """As (run, time, component, cell)."""
         leading = [self.dimensions.get(role) for role in ("run", "time", "component")]
         positions = [each.position for each in (*leading, *self.layout.spatial) if each]
         shape = [array.shape[each.position] if each else 1 for each in leading]
         return np.moveaxis(array, positions, range(len(positions))).reshape(*shape, -1)
 
-    def block(self, runs: slice, times: slice) -> Block:
-        index = [slice(None)] * self.data.ndim
-        for role, part in (("run", runs), ("time", times)):
+    def raw(self, runs: slice, times: slice, levels: slice = ALL) -> Raw:
+        index = [ALL] * self.data.ndim
+        for role, part in (("run", runs), ("time", times), ("depth", levels)):
             if role in self.dimensions:
                 index[self.dimensions[role].position] = part
-        stored = self.data[tuple(index) or ...]
-        values = self.decode(stored)
-        self.mask.apply(values, index)
-        conversion, usual = self.conversion(values), None
-        if self.quantity and conversion.is_absolute:
-            low, high = map(conversion.undo, units.OCEAN_RANGE[self.quantity])
-            usual = low, high
-        self.decode.refuse_flags(values, usual)
-        values = self._in_order(values)
-        values = values.sum(axis=2) if "component" in self.dimensions else values[:, :, 0]
-        steps = np.arange(values.shape[1]) + (times.start or 0)
-        return Block(steps, values, measure(self._in_order(stored)[:, :, 0], values))
+        return Raw(np.arange(times.start, times.stop), index, self.data[tuple(index) or ...])
 
-    def blocks(self, runs: slice, wanted: Array) -> Iterator[Block]:
+    def raws(self, runs: slice, wanted: Array, levels: slice = ALL) -> Iterator[Raw]:
         """The wanted time steps, a few at a time."""
-        span = max(1, BLOCK_VALUES // self.cells)
+        span = 1 if self.cells >= LARGE_FIELD else BLOCK_VALUES // self.cells
         turns = np.flatnonzero(np.diff(wanted, prepend=False, append=False))
         for first, last in turns.reshape(-1, 2):
             for start in range(first, last, span):
-                yield self.block(runs, slice(start, min(start + span, last)))
+                yield self.raw(runs, slice(start, min(start + span, last)), levels)
+
+    def blank_missing_zeros(self, values: Array) -> None:
+        """Where the user has said that zeros are missing, keep them out of a time mean."""
+        if self.source.zero_is_missing:
+            values[np.abs(values) <= self.decode.resolution / 2] = np.nan
+
+    def decoded(self, raw: Raw) -> Block:
+        """The values without land or markers, and their measures."""
+        values = self.decode(raw.numbers)
+        self.mask.apply(values, raw.index)
+        self.decode.refuse_flags(values, self.usual_range(values))
+        values = self.in_order(values)
+        values = values.sum(axis=2) if "component" in self.dimensions else values[:, :, 0]
+        return Block(raw.steps, values, measure(self.in_order(raw.numbers)[:, :, 0], values))
 
 
 @contextmanager

@@ -1,9 +1,10 @@
 """A variable's time steps, in one file or over many, of which few are open at once."""
 
 import math
+import os
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import replace
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -11,12 +12,22 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.files.cf import netcdf, units
 from fieldcal.files.cf.dates import DAY
-from fieldcal.files.cf.patterns import Period
-from fieldcal.files.cf.piece import Block, Piece, open_piece
+from fieldcal.files.cf.patterns import RUN, Period
+from fieldcal.files.cf.piece import Piece
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.stamps import Stamps, read_stamps, scalar_time
 from fieldcal.files.cf.timeline import find_timeline
 from fieldcal.files.cf.times import Steps, cycle_steps, steps_of
+
+
+@dataclass(frozen=True)
+class RecordFile:
+    """A file with its first date, its first step's number in the record, and its wanted steps."""
+
+    date: float
+    path: str
+    first_step: int
+    wanted: Array
 
 
 class Record:
@@ -33,7 +44,7 @@ class Record:
     def cycle(self) -> Steps | None:
         return cycle_steps(self.first.dimensions["time"], self.source)
 
-    @property
+    @cached_property
     def stamps(self) -> Stamps:
         return self.first.stamps
 
@@ -45,8 +56,13 @@ class Record:
     def steps(self) -> Steps:
         return self.cycle or steps_of(self.stamps, self.source)
 
-    def blocks(self, runs: slice, wanted: Array) -> Iterator[Block]:
-        return self.first.blocks(runs, wanted)
+    def files(self, wanted: Array) -> list[RecordFile]:
+        """Those that hold any of the wanted steps, by date."""
+        return [RecordFile(0.0, self.first.source.path, 0, wanted)]
+
+    def open(self, path: str) -> AbstractContextManager[Piece]:
+        """One of its files, for the values."""
+        return nullcontext(self.first)
 
     @property
     def is_dated(self) -> bool:
@@ -54,10 +70,15 @@ class Record:
         return time is not None and time.coordinate is not None and not self.cycle
 
     def where(self, step: int) -> str:
-        """A step's date, and its file if messages name a pattern."""
-        path = self._path_of(step)
-        is_named = path == (self.source.pattern or self.source.path)
-        return self._date_of(step) if is_named else f"{self._date_of(step)}, in {path}"
+        """A step's date, and its file if messages name a pattern.
+
+        The file is named from the pattern's own folder, which holds wherever the command is typed.
+        """
+        path, pattern = self._path_of(step), self.source.pattern or self.source.path
+        if path == pattern:
+            return self._date_of(step)
+        folder = os.path.dirname(pattern.partition("*")[0].partition(RUN)[0])
+        return f"{self._date_of(step)}, in {os.path.relpath(path, folder or os.curdir)}"
 
     def _path_of(self, step: int) -> str:
         return self.source.path
@@ -89,15 +110,28 @@ class SplitRecord(Record):
         self.first, self.source = first, source
         self.timeline = find_timeline(files, periods, self._stamps, source)
 
-    def _open(self, path: str) -> AbstractContextManager[Piece]:
-        first = self.first
-        if path == first.source.path:
-            return nullcontext(first)
-        own = replace(first.source, path=path)
-        return open_piece(own, "run" in first.dimensions, first.quantity, first.shared)
+    @contextmanager
+    def open(self, path: str) -> Iterator[Piece]:
+        if path == self.first.source.path:
+            yield self.first
+            return
+        with self.first.open_next(path, for_values=True) as piece:
+            if piece.layout is not self.first.layout:
+                self._check_alike(piece)
+            yield piece
 
     def _stamps(self, path: str) -> Stamps:
-        with self._open(path) as piece:
+        """Variables on one time axis share them."""
+        time, known = self.first.dimensions.get("time"), self.first.shared.stamps
+        if time is None or time.coordinate is None:
+            return self._read_stamps(path)
+        key = path, time.name, time.coordinate.name, self.source.time_stamps, self.source.model
+        if key not in known:
+            known[key] = self._read_stamps(path)
+        return known[key]
+
+    def _read_stamps(self, path: str) -> Stamps:
+        with self.first.open_next(path, for_values=False) as piece:
             time = piece.dimensions.get("time")
             if time is None and (picked := scalar_time(piece.data)) is not None:
                 return read_stamps(picked, piece.source)
@@ -117,7 +151,7 @@ class SplitRecord(Record):
     def cycle(self) -> None:
         return None
 
-    @property
+    @cached_property
     def stamps(self) -> Stamps:
         return self.timeline.stamps
 
@@ -155,13 +189,11 @@ class SplitRecord(Record):
         paths, bounds = np.array(self._paths)[steps], self.steps.bounds[steps]
         return np.asarray((paths[1:] != paths[:-1]) & (bounds[1:, 0] - bounds[:-1, 1] < 3 * DAY))
 
-    def blocks(self, runs: slice, wanted: Array) -> Iterator[Block]:
-        start = 0
+    def files(self, wanted: Array) -> list[RecordFile]:
+        files, start = [], 0
         for path, stamps in self.timeline.files.items():
-            own = wanted[start : start + len(stamps.years)]
-            if own.any():
-                with self._open(path) as piece:
-                    self._check_alike(piece)
-                    for block in piece.blocks(runs, own):
-                        yield replace(block, steps=start + block.steps)
-            start += len(own)
+            end = start + len(stamps.years)
+            if wanted[start:end].any():
+                files.append(RecordFile(stamps.span[0], path, start, wanted[start:end]))
+            start = end
+        return files

@@ -9,6 +9,7 @@ from typing import Protocol
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.common.errors import StoredRunError
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.units import FREEZING
 
@@ -43,6 +44,20 @@ class Measures:
         columns = zip(*(vars(each).values() for each in parts), strict=True)
         return cls(*map(np.hstack, columns))
 
+    @classmethod
+    def pooled(cls, slabs: list["Measures"], sizes: list[int]) -> "Measures":
+        """Of whole steps, from those of their slabs of so many cells."""
+        if len(slabs) == 1:
+            return slabs[0]
+        levels = np.array([each.levels for each in slabs])
+        counts = np.array([each.known * size for each, size in zip(slabs, sizes, strict=True)])
+        weights = np.where(np.isnan(levels), 0.0, counts)
+        with np.errstate(invalid="ignore"):
+            level = np.nansum(levels * weights, axis=0) / weights.sum(axis=0)
+        zeros = np.sum([each.zeros for each in slabs], axis=0)
+        near_zeros = np.sum([each.near_zeros for each in slabs], axis=0)
+        return cls(level, zeros, near_zeros, counts.sum(axis=0) / sum(sizes))
+
     def at(self, index: int | Array) -> "Measures":
         return Measures(*(each[index] for each in vars(self).values()))
 
@@ -59,27 +74,40 @@ class Record(Protocol):
 
 def count_near_zeros(stored: Array) -> int:
     """How many numbers are one step of rounding from zero; none if they are not rounded."""
-    sizes = np.abs(stored[stored != 0], dtype=float)
-    least = np.fmin.reduce(sizes, initial=np.inf)
+    sizes = np.abs(stored, dtype=stored.dtype if stored.dtype.kind == "f" else float)
+    np.copyto(sizes, np.inf, where=stored == 0)
+    least = float(np.fmin.reduce(sizes, initial=np.inf))
+    if not np.isfinite(least):
+        return 0
     nearest = sizes[sizes <= 1.5 * least]
     is_rounded = np.allclose(nearest, least, rtol=1e-3, atol=0)
     return len(nearest) if is_rounded else 0
 
 
+def sampled(array: Array) -> Array:
+    """About `SAMPLE` entries along the last axis. An odd stride does not follow a grid's rows."""
+    return array[..., :: max(1, array.shape[-1] // SAMPLE) | 1]
+
+
+def level_and_known_share(stored: Array, values: Array) -> tuple[Array, Array]:
+    """The `levels` and `known` of `Measures`, from a sample of cells."""
+    is_known = np.isfinite(values)
+    counted = is_known & (stored != 0)
+    with np.errstate(invalid="ignore"):
+        levels = np.where(counted, values, 0.0).sum(axis=2) / counted.sum(axis=2)
+    return levels, is_known.mean(axis=2)
+
+
 def measure(stored: Array, values: Array) -> Measures:
     """Of (run, step, cell) numbers as they are stored, and of the values that they stand for."""
-    stride = max(1, values.shape[2] // SAMPLE) | 1
-    sample, is_zero = values[..., ::stride], stored == 0
-    is_known = np.isfinite(sample)
-    counted = is_known & ~is_zero[..., ::stride]
-    with np.errstate(invalid="ignore"):
-        levels = np.where(counted, sample, 0.0).sum(axis=2) / counted.sum(axis=2)
-    zeros = np.count_nonzero(is_zero & np.isfinite(values), axis=2)
-    near_zeros = np.zeros(zeros.shape, int)
+    levels, known = level_and_known_share(sampled(stored), sampled(values))
+    zeros, near_zeros = np.zeros((2, *levels.shape), int)
+    if (is_zero := stored == 0).any():
+        zeros = np.count_nonzero(is_zero & np.isfinite(values), axis=2)
     if values.shape[2] > 1:
         for run, step in zip(*np.nonzero(zeros), strict=True):
             near_zeros[run, step] = count_near_zeros(stored[run, step])
-    return Measures(levels, zeros, near_zeros, is_known.mean(axis=2))
+    return Measures(levels, zeros, near_zeros, known)
 
 
 def in_other_units(levels: Array, is_temperature: bool) -> Array:
@@ -138,7 +166,8 @@ class Screen:
     """Judges one run's `steps`, which are in the order of their dates.
 
     `quantity` is temperature, salinity, transport or empty. Zeros `cannot_be_real` in the ocean's
-    interior. `of_run` gives the words that name the run, where its file does not.
+    interior. `of_run` gives the words that name the run, where its file does not, and
+    `position` its place there.
     """
 
     record: Record
@@ -147,12 +176,13 @@ class Screen:
     cells: int
     cannot_be_real: bool
     of_run: str
+    position: int
 
     def _say(self, fault: str, fix: str, refuse: bool) -> None:
         source = self.record.source
         message = f"{source.variable}{self.of_run} {fault}. {fix}"
         if refuse:
-            raise source.fault(message)
+            raise StoredRunError(f"{source.path}: {message}", self.position)
         source.warn(message)
 
     def _where(self, odd: Array) -> str:

@@ -2,11 +2,13 @@
 
 import os
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from fieldcal.common import logs, paths
 from fieldcal.common.errors import InputError
+from fieldcal.common.logs import Notice
 from fieldcal.files.cf.patterns import Period, matching_files
 
 
@@ -69,6 +71,10 @@ class Source:
     wave_paths: list[str] = field(default_factory=list)  # in place of `path`, in each later wave
     error: float | str | None = None  # of observations: a number, or a variable's name
     tolerance: float = 0.0
+    coarsen: float | None = None  # the degrees of the boxes that a map is averaged over
+    quantity: str | None = None  # temperature or salinity, if the runs are compared with the atlas
+    store: str = ""  # the folder that keeps each run's reduced form
+    reader: str = ""  # a hash of the code that reads it, without which nothing kept is trusted
 
     def of_wave(self, index: int) -> "Source":
         """Counted from 0."""
@@ -91,12 +97,13 @@ class Source:
         """All the years that may be asked of it."""
         return [*(self.field_periods or []), *(self.series_periods or [])]
 
-    def warn(self, message: str) -> None:
-        """In the same words for every file of a pattern, so that it is said once."""
-        logs.warn(f"{paths.shown(self.pattern or self.path)}: {message}")
+    def warn(self, warning: str | Notice) -> None:
+        """Warn in the same words for every file of a pattern, so that it is said once."""
+        notice = Notice(warning) if isinstance(warning, str) else warning
+        logs.warn(replace(notice, file=paths.shown(self.pattern or self.path)))
 
-    def fault(self, message: str) -> InputError:
-        return InputError(f"{self.path}: {message}")
+    def fault(self, message: str, runs: Sequence[str] = ()) -> InputError:
+        return InputError(f"{self.path}: {message}", runs)
 
 
 def located(path: str) -> str:

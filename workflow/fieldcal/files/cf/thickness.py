@@ -9,7 +9,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.files.cf.netcdf import text
 from fieldcal.files.cf.source import Source
-from fieldcal.ocean.grid import Grid
+from fieldcal.ocean.grid import Axis, Grid
 
 # In m. MOM6 leaves a millimetre of a layer that has no water.
 VANISHED = 0.02
@@ -25,6 +25,12 @@ class Thickness:
     vanished: Array
 
 
+def has_vanished(metres: Array, usual: Array) -> Array:
+    """Which cells have no water, by their own thicknesses and their levels' `usual` ones."""
+    is_written = (metres > 0).any()  # a first step of zeros says nothing
+    return np.asarray((metres >= 0) & (metres < VANISHED) & (usual > 10 * VANISHED) & is_written)
+
+
 def cell_thickness(kind: str, sizes: Array, grid: Grid, source: Source) -> Thickness:
     """From each cell's thickness, its volume or its open share, as `kind` says."""
     usual = grid.along("depth", grid["depth"].sizes)
@@ -32,16 +38,14 @@ def cell_thickness(kind: str, sizes: Array, grid: Grid, source: Source) -> Thick
         return Thickness(np.where(sizes > 0, sizes * usual, usual).astype("f4"), np.zeros((), bool))
     if kind == "volume":
         sizes /= grid.areas().reshape(grid.shape[1:])
-    vanished = (sizes >= 0) & (sizes < VANISHED) & (usual > 10 * VANISHED)
-    vanished &= (sizes > VANISHED).any()  # a first step of zeros says nothing
+    vanished = has_vanished(sizes, usual)
     if not source.depths:
-        _warn_of_moved_layers(sizes, grid, source)
+        warn_of_moved_layers(sizes, grid["depth"], source)
     return Thickness(np.where(sizes > 0, sizes, usual).astype("f4"), vanished)
 
 
-def _warn_of_moved_layers(sizes: Array, grid: Grid, source: Source) -> None:
+def warn_of_moved_layers(sizes: Array, levels: Axis, source: Source) -> None:
     """Layers that follow the density or the terrain add up to other depths than their labels."""
-    levels = grid["depth"]
     if (
         levels.bounds[0, 0] > levels.sizes[0]
         or (levels.bounds[1:, 0] > levels.bounds[:-1, 1]).any()

@@ -13,6 +13,7 @@ from fieldcal.files.cf.roles import Dimension
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.stamps import Stamps, dating_faults
 from fieldcal.files.cf.unbounded import periods_of_stamps
+from fieldcal.ocean.grid import Axis, Grid
 from fieldcal.ocean.regrid import overlaps
 
 _SEASON_DAYS = {"DJF": 90, "MAM": 92, "JJA": 92, "SON": 91}
@@ -25,6 +26,11 @@ class Steps:
     bounds: Array
     lengths: Array
     has_bounds: bool = False
+
+    @property
+    def grid(self) -> Grid:
+        """Of a series with these steps."""
+        return Grid([Axis("time", self.bounds.mean(axis=1), self.bounds)])
 
     def weights(self, years: tuple[int, int] | None, source: Source, setting: str) -> Array:
         """Weights that average the steps over whole years, both ends included; or over all."""

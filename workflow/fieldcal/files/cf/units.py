@@ -132,6 +132,15 @@ class Conversion:
     def undo(self, value: float) -> float:
         return (value - self.offset) / self.factor
 
+    def zeros(self, values: Array, resolution: float) -> Array:
+        """Which of the file's values, packed to that resolution, are exactly zero."""
+        slack = resolution / 2
+        zeros = np.asarray((values <= slack) & (values >= -slack))
+        if self.offset and not zeros.any():
+            # Land that was 0 °C before the file was converted. Single precision rounds it.
+            return np.asarray(np.abs(values - self.undo(0.0)) <= slack + 2e-5)
+        return zeros
+
 
 def typical(values: Array) -> float:
     """The median of the distinct values, so that a marker in most cells does not count; or NaN."""

@@ -1,6 +1,7 @@
 """A variable's numbers, unpacked, and without whatever stands for "missing"."""
 
 import re
+from functools import cached_property
 from typing import Any
 
 import netCDF4
@@ -17,6 +18,10 @@ UNDECLARED = (1e20, -1e20, -1e10, -99999.0, -9999.0, -9999.9, -999.0, -999.9, -9
 _FLAG = re.compile(r"-?9{2,}(\.9+)?|-9(\.9+)?|-?8{3,}|-?3276[678]|65535|-?10{4,}|-?[12]e\+\d+")
 # A valid range that rules out this share of the distinct values cuts through real data.
 CUTS_DATA = 0.02
+# A marker may have been written in another precision than the values.
+MARKER_SLACK = 2e-7
+# So many values, and what is worked out from them, stay in a processor's own cache.
+TILE = 2**16
 
 
 def _cuts_data(values: Array, outside: Array) -> bool:
@@ -71,39 +76,74 @@ class Decoder:
             )
             values[outside] = np.nan
 
+    @cached_property
+    def markers(self) -> list[float]:
+        """The stored numbers that the file or the user says are missing."""
+        variable, dtype = self.variable, self.variable.dtype
+        declared = [number for name in MISSING_ATTRIBUTES for number in numbers(variable, name)]
+        if dtype.itemsize > 1 and "_FillValue" not in variable.ncattrs():
+            declared.append(float(netCDF4.default_fillvals.get(dtype.str[1:], np.inf)))
+        return declared + (self.source.missing_value or [])
+
+    @property
+    def changes_numbers(self) -> bool:
+        """Whether a value that is not missing may differ from its stored number."""
+        return self.variable.dtype.kind != "f" or self.unsigned or bool(packing(self.variable))
+
+    def _blank_floats(self, values: Array) -> None:
+        """A tile at a time, since most markers lie outside any one tile's range."""
+        flat = values.reshape(-1)
+        for start in range(0, flat.size, TILE):
+            tile = flat[start : start + TILE]
+            np.copyto(tile, np.nan, where=np.abs(tile) >= ABSURD)
+            blank(tile, [*self.markers, *UNDECLARED], MARKER_SLACK)
+
     def __call__(self, raw: Array) -> Array:
         """Stored numbers as values in double precision, NaN where missing."""
         variable, stated = self.variable, self.source.missing_value or []
-        values = np.array(raw, dtype=float)
-        declared = [number for name in MISSING_ATTRIBUTES for number in numbers(variable, name)]
-        if raw.itemsize > 1 and "_FillValue" not in variable.ncattrs():
-            declared.append(float(netCDF4.default_fillvals.get(raw.dtype.str[1:], np.inf)))
-        # A marker may have been written in another precision than the values.
-        blank(values, declared + stated, 2e-7 if raw.dtype.kind == "f" else 0.0)
+        values = np.array(raw, dtype=float, order="C")
         if raw.dtype.kind == "f":
-            values[np.abs(values) >= ABSURD] = np.nan
-            blank(values, list(UNDECLARED), 2e-7)
+            self._blank_floats(values)
+        else:
+            blank(values, self.markers, 0.0)
         if self.unsigned:
             values %= 2.0 ** (8 * raw.itemsize)
         if packing(variable):
             values = np.asarray(values * self.scale + self.offset)
-            blank(values, stated, 2e-7)
+            blank(values, stated, MARKER_SLACK)
         if self.ranges:
             self._apply_valid_range(values)
         return values
 
+    def markers_between(self, low: float, high: float) -> list[tuple[float, float]]:
+        """The ranges of stored floats, within those ends, that stand for "missing"."""
+        slacks = ((each, MARKER_SLACK * abs(each)) for each in {*self.markers, *UNDECLARED})
+        return [(x - slack, x + slack) for x, slack in slacks if low - slack <= x <= high + slack]
+
+    def is_plain_range(self, low: float, high: float, usual: tuple[float, float] | None) -> bool:
+        """Whether floats with these extremes are all valid, and neither extreme may be a flag."""
+        if not -ABSURD < low <= high < ABSURD:
+            return False
+        if self.ranges and self._outside(np.array([low, high]), self.ranges[0]).any():
+            return False
+        return not (self._may_be_flag(low, usual) or self._may_be_flag(high, usual))
+
+    def _looks_like_flag(self, value: float) -> bool:
+        stored = (value - self.offset) / self.scale
+        return any(_FLAG.fullmatch(f"{each:.6g}") for each in (value, stored))
+
+    def _may_be_flag(self, extreme: float, usual: tuple[float, float] | None) -> bool:
+        if self.source.missing_value == [] or not abs(extreme) > self.resolution / 2:
+            return False
+        return not usual[0] <= extreme <= usual[1] if usual else self._looks_like_flag(extreme)
+
     def refuse_flags(self, values: Array, usual: tuple[float, float] | None) -> None:
-        """An undeclared marker is an extreme value that stands apart from all the others."""
-        if self.source.missing_value == []:
-            return
+        """Refuse an undeclared marker: an extreme value that stands apart from all the others."""
         for extreme in (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)):
-            if not abs(extreme) > self.resolution / 2 or (
-                usual and usual[0] <= extreme <= usual[1]
-            ):
+            if not self._may_be_flag(extreme, usual):
                 continue
-            raw = (extreme - self.offset) / self.scale
-            telling = any(_FLAG.fullmatch(f"{each:.6g}") for each in (extreme, raw))
-            repeats = int((values == extreme).sum()) if telling or usual else 0
+            telling = self._looks_like_flag(extreme)
+            repeats = int((values == extreme).sum())
             if not telling and repeats < max(10, 0.01 * values.size):
                 continue
             rest = values[(values != extreme) & (np.abs(values) > self.resolution / 2)]

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -186,6 +186,15 @@ def open_groups(path: str) -> Iterator[Groups]:
     else:
         with open_dataset(path) as dataset:
             yield _netcdf_groups(dataset)
+
+
+@contextmanager
+def held_open(path: str) -> Iterator[None]:
+    """Keep a netCDF file open for its next readers. They report any fault that it has."""
+    with ExitStack() as stack:
+        with suppress(InputError):
+            stack.enter_context(open_dataset(path))
+        yield
 
 
 def seen_from(groups: Groups, group: str, sizes: Mapping[str, int]) -> View:

@@ -1,15 +1,14 @@
 """A projected quantity year by year, in every run and as observed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.ensemble.design import Design
 from fieldcal.files.cf import units
 from fieldcal.files.cf.patterns import Period
+from fieldcal.files.cf.readings import Reading
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.each_run import read_runs
 from fieldcal.files.inputs.observed import read_field
 from fieldcal.files.inputs.series import written
 from fieldcal.ocean.grid import Axis
@@ -43,23 +42,22 @@ def yearly_means(
     return dict(zip(years[lengths >= least].tolist(), means[lengths >= least], strict=True))
 
 
-def read_curves(source: Source, design: Design) -> Curves:
-    """In the years that every run has."""
-    found, label = {}, ""
-    for row, reading, variable in read_runs(replace(source, years=None), design):
-        series = written(reading, source)
-        found[row] = yearly_means(variable.grid["time"], series, WHOLE, source.series_years)
-        label = reading.field.units
-    shared = sorted(set.intersection(*map(set, found.values())))
-    values = np.array([[found[row][year] for year in shared] for row in sorted(found)])
+def curves_of(readings: list[Reading], source: Source) -> Curves:
+    """The runs' series, in those of the source's years that every run has."""
+    found = [
+        yearly_means(each.field.grid["time"], written(each, source), WHOLE, source.series_years)
+        for each in readings
+    ]
+    shared = sorted(set.intersection(*map(set, found)))
+    values = np.array([[of_run[year] for year in shared] for of_run in found])
     if not shared or not np.ptp(values, axis=0).any():
         raise source.fault(
             f"the runs share no whole year in which {source.variable} differs between them. "
             "Correct `curve` under `projections`, or set it to false."
         )
-    if lost := len(set().union(*found.values())) - len(shared):
+    if lost := len(set().union(*found)) - len(shared):
         source.warn(f"the curve of {source.variable} leaves out {lost} years that some runs lack.")
-    return Curves(source.variable, label, np.array(shared), values)
+    return Curves(source.variable, readings[-1].field.units, np.array(shared), values)
 
 
 def read_observed_curve(source: Source, wanted_units: str) -> Curves:

@@ -10,19 +10,20 @@ import numpy as np
 
 from fieldcal.common import limits
 from fieldcal.common.arrays import Array
-from fieldcal.common.errors import InputError
+from fieldcal.common.errors import InputError, StoredRunError
 from fieldcal.common.labels import leave_out, listing
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf import netcdf
-from fieldcal.files.cf.layout import BENT_NORTH_OF, Shared
+from fieldcal.files.cf.layout import BENT_NORTH_OF, Layout
 from fieldcal.files.cf.models.habits import Model
 from fieldcal.files.cf.opening import open_view
-from fieldcal.files.cf.patterns import RUN, matching_files
-from fieldcal.files.cf.periods import warn_of_period
+from fieldcal.files.cf.patterns import RUN, files_of_runs, matching_files
+from fieldcal.files.cf.readings import Reading
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.variable import Reading, Variable, first_file, open_variable
+from fieldcal.files.cf.variable import Variable, first_file, open_variable
 from fieldcal.files.inputs.pairing import Stored, pair
 from fieldcal.files.inputs.run_names import fold
+from fieldcal.files.inputs.run_reader import RunReader
 from fieldcal.files.inputs.stored_design import matrices
 from fieldcal.ocean.grid import Domain, Grid
 
@@ -42,12 +43,12 @@ def refuse_runs(source: Source, design: Design, failed: Array, fault: str, fix: 
         raise source.fault(f"in {which}, {source.variable} {fault}. {fix}")
     if runs:
         raise source.fault(
-            f"in the run {listing(runs)}, {source.variable} {fault}. {leave_out(runs)}"
+            f"in the run {listing(runs)}, {source.variable} {fault}. {leave_out(runs)}", runs
         )
 
 
 def warn_of_other_years(
-    source: Source, design: Design, spans: Mapping[int, tuple[float, float] | None], setting: str
+    source: Source, design: Design, spans: Mapping[int, tuple[float, ...] | None], setting: str
 ) -> None:
     """Of rows that were each averaged over all that they hold."""
     rounded = {row: (round(x[0], 1), round(x[1], 1)) for row, x in sorted(spans.items()) if x}
@@ -122,6 +123,10 @@ def stored_runs(source: Source, design: Design, thorough: bool = True) -> Stored
     return Stored(len(files), list(files), settings)
 
 
+def _of_runs(fault: InputError, runs: list[str]) -> InputError:
+    return InputError(f"{fault} (This is the run {listing(runs)}. {leave_out(runs)})", runs)
+
+
 def _each_file(
     source: Source, design: Design, positions: list[int], read: Callable[[Source], T]
 ) -> Iterator[tuple[int, T]]:
@@ -141,7 +146,7 @@ def _each_file(
         runs, first = list(faults), next(iter(faults.values()))
         if 2 * len(runs) > row + 1:
             raise InputError(f"{first} (The other runs' files have this fault too.)") from first
-        raise InputError(f"{first} (This is the run {listing(runs)}. {leave_out(runs)})") from first
+        raise _of_runs(first, runs) from first
 
 
 def _last_reads(source: Source, path: str, read: Callable[[Source], object]) -> bool:
@@ -159,6 +164,11 @@ class Header:
     grid: Grid
     kind: str
     model: Model
+    stored_columns: int
+
+
+def _takes_in_bent_cells(layout: Layout, domain: Domain) -> bool:
+    return bool((layout.misplaced & layout.grid.within(domain)).any())
 
 
 def _header(source: Source, has_runs: bool, domain: Domain | None) -> Header:
@@ -167,12 +177,11 @@ def _header(source: Source, has_runs: bool, domain: Domain | None) -> Header:
         variable.check_periods()
         if variable.files[1:] and not variable.is_series:
             variable.time_weights(source.years)
-        bent = domain and grid.is_map and layout.nominal
-        if domain and bent and (layout.misplaced & grid.within(domain)).any():
+        if domain and grid.is_map and layout.nominal and _takes_in_bent_cells(layout, domain):
             raise source.fault(
                 layout.ask_for_grid(f"The `domain` takes in cells north of {BENT_NORTH_OF:g}°N")
             )
-        return Header(grid, variable.kind, layout.view.model)
+        return Header(grid, variable.kind, layout.view.model, layout.stored_columns)
 
 
 def each_wave(source: Source, design: Design) -> Iterator[tuple[int, Design, Source]]:
@@ -187,55 +196,72 @@ def each_wave(source: Source, design: Design) -> Iterator[tuple[int, Design, Sou
         yield int(rows[0]), wave, own
 
 
+def _refuse_short_runs(source: Source, design: Design, positions: list[int]) -> None:
+    """Refuse those of the runs with fewer files than most that lack the years asked for."""
+    paths, files = list(matching_files(source.path).values()), files_of_runs(source.path)
+    counts = [len(files[paths[position]]) for position in positions]
+    usual, faults = np.median(counts), {}
+    for run, position, count in zip(design.runs, positions, counts, strict=True):
+        try:
+            if count < usual:
+                _header(replace(source, path=paths[position], pattern=source.path), False, None)
+        except InputError as error:
+            faults[run] = error
+    if faults:
+        raise _of_runs(next(iter(faults.values())), list(faults))
+
+
 def _survey_wave(source: Source, design: Design, domain: Domain | None) -> Header:
     positions = pair(design, stored_runs(source, design, thorough=False), source).positions
-    if RUN in source.path:
-        headers = _each_file(source, design, positions, lambda own: _header(own, False, domain))
-        row, header = next(headers)
-        if row:
-            list(headers)  # the first run has a fault, and this finds the others that have
-    else:
-        header = _header(source, True, domain)
+    if RUN not in source.path:
+        return _header(source, True, domain)
+    headers = _each_file(source, design, positions, lambda own: _header(own, False, domain))
+    row, header = next(headers)
+    if row:
+        list(headers)  # the first run has a fault, and this finds the others that have
+    if "*" in source.path:
+        _refuse_short_runs(source, design, positions)
+    return header
+
+
+def first_header(source: Source, design: Design, domain: Domain | None = None) -> Header:
+    """Of the runs, once all are known to be there. No field is read."""
+    header, *_ = (_survey_wave(own, wave, domain) for _, wave, own in each_wave(source, design))
     return header
 
 
 def survey(source: Source, design: Design, domain: Domain | None = None) -> Header:
-    """Of the runs, once all are known to be there and within the limits. No field is read."""
-    header, *_ = (_survey_wave(own, wave, domain) for _, wave, own in each_wave(source, design))
+    """The same, once they are also known to be within the limits."""
+    header = first_header(source, design, domain)
     grid = header.grid
     values = len(design.runs) * math.prod(grid.shape)
     if values > limits.ENSEMBLE_VALUES:
         raise source.fault(
             f"{len(design.runs)} runs of {grid} make {values:,} values, and the limit is "
-            f"{limits.ENSEMBLE_VALUES:,}. Remap to a coarser grid, or use fewer runs."
+            f"{limits.ENSEMBLE_VALUES:,}. Average them onto a coarser grid with "
+            "`ensemble.coarsen: DEGREES`, or use fewer runs."
         )
     return header
 
 
-def read_runs(
-    source: Source, design: Design, quantity: str | None = None
-) -> Iterator[tuple[int, Reading, Variable]]:
-    """Each run's row in the design, its field and the variable read, in no particular order."""
-    shared = Shared(measured=True)
+def read_runs(source: Source, design: Design) -> Iterator[tuple[int, Reading, Source]]:
+    """Each run's row in the design, its reading and its own files, in no particular order."""
+    reader = RunReader()
     for start, wave, own in each_wave(source, design):
-        for row, reading, variable in _read_wave(own, wave, quantity, shared):
-            yield start + row, reading, variable
+        for row, reading, of_run in _read_wave(own, wave, reader):
+            yield start + row, reading, of_run
 
 
 def _read_wave(
-    source: Source, design: Design, quantity: str | None, shared: Shared
-) -> Iterator[tuple[int, Reading, Variable]]:
+    source: Source, design: Design, reader: RunReader
+) -> Iterator[tuple[int, Reading, Source]]:
     positions = pair(design, stored_runs(source, design), source).positions
     if RUN in source.path:
-
-        def read(own: Source) -> tuple[Reading, Variable]:
-            with open_variable(own, False, quantity, shared) as variable:
-                warn_of_period(variable)
-                return next(variable.read([0], source.years))[1], variable
-
-        yield from ((row, *each) for row, each in _each_file(source, design, positions, read))
+        found = _each_file(source, design, positions, lambda own: (reader.of_run(own), own))
+        yield from ((row, *each) for row, each in found)
         return
-    with open_variable(source, True, quantity, shared) as variable:
-        warn_of_period(variable)
-        for position, reading in variable.read(positions, source.years):
-            yield positions.index(position), reading, variable
+    try:
+        for position, reading in reader.of_file(source, positions):
+            yield positions.index(position), reading, source
+    except StoredRunError as error:
+        raise _of_runs(error, [design.runs[positions.index(error.position)]]) from error

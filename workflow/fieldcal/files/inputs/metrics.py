@@ -102,7 +102,7 @@ def read_metric(given: MetricSource, design: Design) -> Metric:
             f"{goal.name} is about {np.median(values):.4g} {label} in the runs, and its `value` is "
             f"{goal.value:g}. Give that in the same units, under `metrics`."
         )
-    if goal.sd is None:
+    if goal.sd is None and not design.is_sample:
         goal = replace(goal, sd=float(values[design.wave_rows[0]].std(ddof=1) or values.std()))
         source.warn(
             f"{goal.name} has no `sd`, so it gets the spread of the runs, {goal.sd:.3g}. Give its "

@@ -9,8 +9,9 @@ import numpy as np
 from fieldcal.files.cf import units
 from fieldcal.files.cf.land import warn_of_filling, zeros_are_land
 from fieldcal.files.cf.periods import years_to_average
+from fieldcal.files.cf.readings import Reading, read_variable
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.variable import Reading, Variable, open_variable
+from fieldcal.files.cf.variable import Variable, open_variable
 from fieldcal.ocean.grid import Field, Grid
 
 
@@ -50,7 +51,7 @@ def read_fields(
     Values that no ocean has are refused if `strict`, and otherwise warned of.
     """
     with _opened(source, bool(runs), quantity) as variable:
-        for _, reading in variable.read(list(range(runs or 1)), years_to_average(variable)):
+        for reading in read_variable(variable, years_to_average(variable), runs or 1):
             field = _without_land(reading, variable)
             checked = strict or reading.is_ocean
             if checked and (

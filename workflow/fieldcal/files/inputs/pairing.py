@@ -77,7 +77,7 @@ def _complete(found: list[int], by: str, design: Design, stored: Stored, source:
             f"({listing(missing, 3)}). {_DECIDE}"
         )
     if missing:
-        raise source.fault(f"the run {listing(missing)} is missing. {leave_out(missing)}")
+        raise source.fault(f"the run {listing(missing)} is missing. {leave_out(missing)}", missing)
     unused = [stored.names[n] for n in sorted(set(range(stored.count)) - set(found))]
     elsewhere = set(map(run_names.plain, design.elsewhere))
     if extra := [name for name in unused if run_names.plain(name) not in elsewhere]:

@@ -7,9 +7,9 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.curves import Curves, read_curves, read_observed_curve
+from fieldcal.files.inputs.curves import Curves, curves_of, read_observed_curve
 from fieldcal.files.inputs.observed import survey_field
-from fieldcal.files.inputs.series import Years, read_change
+from fieldcal.files.inputs.series import Years, read_changes
 from fieldcal.files.inputs.series_examples import (
     SeriesExamples,
     SeriesExampleSource,
@@ -57,9 +57,19 @@ class ProjectionSource:
     threshold: Threshold | None = None
 
     @property
+    def of_runs(self) -> Source:
+        """The runs over the years of both the value and the curve, which are read together."""
+        if self.curve is None:
+            return self.runs
+        of_value, of_curve = self.runs.series_years, self.curve.series_years
+        return replace(
+            self.runs, series_years=of_value + of_curve if of_value and of_curve else None
+        )
+
+    @property
     def files(self) -> list[Source]:
         examples = self.examples and self.examples.source
-        return [each for each in (self.runs, self.curve, self.observed, examples) if each]
+        return [each for each in (self.of_runs, self.observed, examples) if each]
 
 
 @dataclass(frozen=True)
@@ -131,8 +141,8 @@ def _check_threshold(threshold: Threshold, curves: Curves, source: ProjectionSou
 
 def read_series(design: Design, source: ProjectionSource) -> Series:
     """The curves keep the years that the runs and any examples all have."""
-    values, units = read_change(source.runs, design, source.baseline, source.future)
-    curves = read_curves(source.curve, design) if source.curve else None
+    values, units, readings = read_changes(source.of_runs, design, source.baseline, source.future)
+    curves = curves_of(readings, source.curve) if source.curve else None
     observed = read_observed_curve(source.observed, units) if source.observed else None
     examples = None
     if source.examples:

@@ -9,10 +9,9 @@ from fieldcal.common.labels import leave_out, listing
 from fieldcal.ensemble import screening
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf import units
-from fieldcal.files.cf.periods import whole_span
+from fieldcal.files.cf.readings import Reading
 from fieldcal.files.cf.screening import in_other_units
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.variable import Reading, Variable
 from fieldcal.files.inputs.each_run import read_runs, refuse_runs, warn_of_other_years
 
 Years = tuple[int, int] | None
@@ -32,15 +31,10 @@ def _years_setting(source: Source) -> str:
     return "years" if source.setting == "metrics" else "future"
 
 
-def _mean(values: Array, variable: Variable, years: Years, setting: str) -> float:
-    weights = variable.steps.weights(years, variable.source, setting)
-    return float(weights[weights > 0] @ values[weights > 0])
-
-
-def _check_projectable(variable: Variable, future: Years) -> None:
-    if variable.is_series or (variable.cells == 1 and not future):
+def _check_projectable(reading: Reading, source: Source, future: Years) -> None:
+    if reading.is_series or (reading.field.values.size == 1 and not future):
         return
-    source, grid = variable.source, variable.grid
+    grid = reading.field.grid
     fix = (
         "Reduce it to one value a time step, as with `select`; for one value a run, leave out "
         "`baseline` and `future`."
@@ -53,14 +47,19 @@ def _check_projectable(variable: Variable, future: Years) -> None:
     raise source.fault(f"{source.variable} ({grid}) is not a time series. {fix}")
 
 
-def change_of(reading: Reading, variable: Variable, baseline: Years, future: Years) -> float:
+def change_of(reading: Reading, source: Source, baseline: Years, future: Years) -> float:
     """One series' mean over `future`, less its mean over `baseline`; or a lone value as it is."""
-    _check_projectable(variable, future)
-    if not variable.is_series:
+    _check_projectable(reading, source, future)
+    if (steps := reading.steps) is None:
         return float(reading.field.values.item())
-    values = written(reading, variable.source)
-    end = _mean(values, variable, future, _years_setting(variable.source))
-    return end - _mean(values, variable, baseline, "baseline") if baseline else end
+    values = written(reading, source)
+
+    def mean(years: Years, setting: str) -> float:
+        weights = steps.weights(years, source, setting)
+        return float(weights[weights > 0] @ values[weights > 0])
+
+    end = mean(future, _years_setting(source))
+    return end - mean(baseline, "baseline") if baseline else end
 
 
 def _check_sizes(source: Source, design: Design, series: dict[int, Array], label: str) -> None:
@@ -82,19 +81,26 @@ def read_change(
     source: Source, design: Design, baseline: Years, future: Years
 ) -> tuple[Array, str]:
     """Each run's mean over `future`, less its mean over `baseline`; and the units."""
-    changes, labels, series = np.zeros(len(design.runs)), set(), {}
-    spans: dict[int, tuple[float, float] | None] = {}
-    for row, reading, variable in read_runs(replace(source, years=None), design):
-        changes[row] = change_of(reading, variable, baseline, future)
-        if variable.is_series:
+    changes, label, _ = read_changes(source, design, baseline, future)
+    return changes, label
+
+
+def read_changes(
+    source: Source, design: Design, baseline: Years, future: Years
+) -> tuple[Array, str, list[Reading]]:
+    """As `read_change`, and also each run's reading."""
+    changes, labels, series, readings = np.zeros(len(design.runs)), set(), {}, {}
+    for row, reading, of_run in read_runs(replace(source, years=None), design):
+        changes[row], readings[row] = change_of(reading, of_run, baseline, future), reading
+        if reading.is_series:
             series[row] = written(reading, source)
-            spans[row] = whole_span(variable)
-        labels |= {reading.field.units} if np.nan_to_num(reading.field.values).any() else set()
+        if np.nan_to_num(reading.field.values).any():
+            labels.add(reading.field.units)
     failed = ~np.isfinite(changes)
     if series:
         whole = {row: values for row, values in series.items() if not failed[row]}
-        for warning in screening.repeats(design, source.variable, whole):
-            source.warn(warning)
+        for notice in screening.repeats(design, source.variable, whole):
+            source.warn(notice)
     fault = "is missing, or ends in zeros, in the years used"
     fix = (
         f"Check `future` and `baseline`; or set `zero_is_missing: false` under `{source.setting}`."
@@ -102,12 +108,13 @@ def read_change(
     refuse_runs(source, design, failed, fault, fix)
     if len({units.canonical(label) for label in labels}) > 1:
         raise source.fault(f"{source.variable} comes in {listing(sorted(labels))}. Use one unit.")
-    if series:
+    if series and labels:
         _check_sizes(source, design, series, min(labels))
     if not future:
+        spans = {row: readings[row].span for row in series}
         warn_of_other_years(source, design, spans, _years_setting(source))
-    if np.ptp(changes) == 0:
+    if np.ptp(changes) == 0 and not design.is_sample:
         raise source.fault(f"{source.variable} changes equally in every run. Check `projections`.")
     for warning in screening.faulty_values(design, source.variable, changes):
         source.warn(warning)
-    return changes, min(labels)
+    return changes, min(labels, default=""), [readings[row] for row in sorted(readings)]

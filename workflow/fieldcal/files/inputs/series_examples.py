@@ -11,8 +11,9 @@ from fieldcal.common.labels import listing
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf import units
 from fieldcal.files.cf.patterns import RUN, matching_files
+from fieldcal.files.cf.readings import Reading, read_variable
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.variable import Reading, Variable, open_variable
+from fieldcal.files.cf.variable import open_variable
 from fieldcal.files.inputs.curves import WHOLE, Curves, yearly_means
 from fieldcal.files.inputs.each_run import stored_runs
 from fieldcal.files.inputs.examples import CLEARLY, example_names
@@ -67,15 +68,17 @@ def series_example_names(source: Source) -> list[str]:
     return example_names(source, source.setting, FEWEST)
 
 
-def _each_example(source: Source, count: int) -> Iterator[tuple[Reading, Variable]]:
+def _each_example(source: Source, count: int) -> Iterator[tuple[Reading, Source]]:
+    """Each example, and the source of its own file."""
     if RUN not in source.path:
         with open_variable(source, has_runs=True) as variable:
-            for _, reading in variable.read(list(range(count)), None):
-                yield reading, variable
+            for reading in read_variable(variable, None, count):
+                yield reading, source
         return
     for path in matching_files(source.path).values():
-        with open_variable(replace(source, path=path, pattern=source.path)) as variable:
-            yield next(variable.read([0], None))[1], variable
+        of_file = replace(source, path=path, pattern=source.path)
+        with open_variable(of_file) as variable:
+            yield next(read_variable(variable, None)), of_file
 
 
 def _with_units(given: SeriesExampleSource) -> Source:
@@ -109,16 +112,16 @@ def _read(source: Source, names: list[str], wanted: Wanted, whole: bool) -> Seri
     if not whole:
         source = replace(source, is_difference=True, zero_is_missing=bool(source.zero_is_missing))
     values, curves = [], []
-    for reading, variable in _each_example(source, len(names)):
-        reading = _in_units(reading, wanted.units, variable.source)
-        values.append(change_of(reading, variable, wanted.baseline, wanted.future))
-        if wanted.curves and not variable.is_series:
-            raise variable.source.fault(
+    for reading, of_file in _each_example(source, len(names)):
+        reading = _in_units(reading, wanted.units, of_file)
+        values.append(change_of(reading, of_file, wanted.baseline, wanted.future))
+        if wanted.curves and not reading.is_series:
+            raise of_file.fault(
                 f"{source.variable} has no years, so it cannot give the curve's error. Give "
                 "series, or set `curve: false` under `projections`."
             )
         if wanted.curves:
-            curves.append(yearly_means(variable.grid["time"], written(reading, source), WHOLE))
+            curves.append(yearly_means(reading.field.grid["time"], written(reading, source), WHOLE))
     years = sorted(set(wanted.curves.years).intersection(*curves)) if wanted.curves else []
     table = np.array([[curve[year] for year in years] for curve in curves])
     table = table.reshape(len(names), len(years))

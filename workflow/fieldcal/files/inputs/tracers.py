@@ -1,20 +1,21 @@
 """Reading one tracer from every run."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import leave_out, listing
+from fieldcal.common.logs import Notice
 from fieldcal.ensemble import screening
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs
 from fieldcal.files.cf import units
 from fieldcal.files.cf.land import warn_of_filling, zeros_are_land
-from fieldcal.files.cf.periods import whole_span
+from fieldcal.files.cf.readings import Reading
 from fieldcal.files.cf.screening import MANY_ZEROS, excess_zeros
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.variable import Reading, Variable
 from fieldcal.files.inputs.atlas import field_like
 from fieldcal.files.inputs.each_run import read_runs, refuse_runs, warn_of_other_years
 from fieldcal.ocean.grid import Cells, Domain
@@ -32,27 +33,28 @@ NEAR_THE_GROUND = 0.01
 class _Table:
     """The runs within the domain, as they arrive, and what each of them lacks."""
 
-    def __init__(self, first: Reading, header: Variable, count: int, domain: Domain) -> None:
-        self.first, self.header = first.field, header
+    def __init__(self, first: Reading, source: Source, count: int, domain: Domain) -> None:
+        self.first, self.source = first.field, source
+        self.is_series, self.quantity = first.is_series, first.quantity
         self.inside = inside = first.field.grid.within(domain)
         # No cell that the first run lacks can be used, and there is no room for land.
         self.held = inside & np.isfinite(first.field.values)
         # Differences from one run keep their precision in half the memory.
         self.origin = first.field.values[self.held]
         self.values = np.empty((count, len(self.origin)), np.float32)
-        self.zeros, self.known = inside & (not header.is_series), inside.copy()
+        self.zeros, self.known = inside & (not self.is_series), inside.copy()
         self.anywhere, self.incomplete = np.zeros((2, *inside.shape), bool)
         self.lowest, self.highest = np.full((2, count), np.nan)
         self.counts, self.units = np.zeros(count, int), [""] * count
         self.other_grid, self.stopped = np.zeros((2, count), bool)
         self.other, self.is_ocean = first.field.grid, False
         self.zero_counts = np.zeros((count, 2), int)
-        self.spans: dict[int, tuple[float, float] | None] = {}
+        self.spans: dict[int, tuple[float, ...] | None] = {}
 
     def add(self, row: int, reading: Reading) -> None:
-        field, grid, header = reading.field, self.first.grid, self.header
+        field, grid = reading.field, self.first.grid
         values = field.values
-        if header.source.zero_is_missing:
+        if self.source.zero_is_missing:
             values = np.where(reading.zeros, np.nan, values)
         if not field.grid.matches(grid):
             if not field.grid.names == grid.names == ("time",):
@@ -63,13 +65,13 @@ class _Table:
         finite = np.isfinite(values)
         self.known &= finite
         self.anywhere |= finite
-        if header.is_series:
+        if self.is_series:
             self.stopped[row] = reading.zeros[-2:].sum() > 1
         else:
             self.zeros &= reading.zeros
             self.zero_counts[row] = reading.zero_counts
             self.incomplete |= reading.incomplete
-            finite &= ~reading.zeros if header.quantity else (finite & ~reading.zeros).any()
+            finite &= ~reading.zeros if self.quantity else (finite & ~reading.zeros).any()
         present = values[finite & self.inside]
         self.counts[row] = present.size
         if present.size:
@@ -89,8 +91,8 @@ class _Table:
         return packed
 
 
-def _check_kind(variable: Variable, observed: str) -> None:
-    source, kind = variable.source, variable.kind
+def _check_kind(reading: Reading, source: Source, observed: str) -> None:
+    kind, grid = reading.field.kind, reading.field.grid
     if observed == "potential_temperature" and kind == "in_situ":
         raise source.fault(
             f"{source.variable} is in-situ temperature, not potential temperature. Use a potential "
@@ -109,8 +111,7 @@ def _check_kind(variable: Variable, observed: str) -> None:
             f"but is compared as {observed.replace('_', ' ')}. Convert it, or say what it is with "
             f"`kind` under `{source.setting}`."
         )
-    grid = variable.grid
-    if grid.on_pressure_levels or variable.is_outside_the_ocean:
+    if grid.on_pressure_levels or reading.is_outside_the_ocean:
         raise source.fault(
             f"{source.variable} is not the ocean's, so the atlas has nothing to compare it with. "
             "Give `observed: {path: ..., variable: ...}` instead."
@@ -166,12 +167,13 @@ def _check_runs(table: _Table, source: Source, design: Design, atlas_quantity: s
     fault = "is all missing or zero, as after a crash" * bool(empty.any())
     fault += ", or " * bool(fault and partial.any()) + "is partly missing" * bool(partial.any())
     if source.zero_is_missing is None and (runs := design.where(table.stopped)):
-        source.warn(
+        text = (
             f"in the run {listing(runs)}, {source.variable} is zero throughout or ends in zeros, "
             f"as after a crash. {leave_out(runs)} If they are real, set `zero_is_missing: false`."
         )
+        source.warn(Notice(text, failed_runs=tuple(runs)))
     refuse_runs(source, design, empty | partial, fault, "Check `variable` and the years asked for.")
-    if quantity := atlas_quantity or table.header.quantity * table.is_ocean:
+    if quantity := atlas_quantity or table.quantity * table.is_ocean:
         low, high = units.OCEAN_RANGE[quantity]
         failed = (table.lowest < low) | (table.highest > high)
         fault = f"leaves the ocean's range of {low:g} to {high:g}"
@@ -211,9 +213,7 @@ def _settle_cells(table: _Table, source: Source) -> None:
             logger.info(f"{source.path}: {dropped}")
         else:
             source.warn(dropped)
-    if zeros_are_land(
-        table.zeros[inside], table.known[inside], source, table.header.quantity, True
-    ):
+    if zeros_are_land(table.zeros[inside], table.known[inside], source, table.quantity, True):
         table.known &= ~table.zeros
     if not table.known.any():
         raise source.fault(f"no cell of {source.variable} is in every run. Check the files.")
@@ -225,14 +225,14 @@ def read_tracer(source: Source, design: Design, domain: Domain, atlas_field: str
     `atlas_field` names what the tracer is compared with, if that comes from the atlas.
     """
     quantity, table = atlas_field.rpartition("_")[2] or None, None
-    for row, reading, variable in read_runs(source, design, quantity):
+    for row, reading, of_run in read_runs(replace(source, quantity=quantity), design):
         if table is None:
             if atlas_field:
-                _check_kind(variable, atlas_field)
-            table = _Table(reading, variable, len(design.runs), domain)
+                _check_kind(reading, of_run, atlas_field)
+            table = _Table(reading, source, len(design.runs), domain)
         table.add(row, reading)
-        if source.years is None and not variable.is_series:
-            table.spans[row] = whole_span(variable)
+        if not reading.is_series:
+            table.spans[row] = reading.span
     assert table is not None
     _check_alike(table, source, design)
     _check_domain(table, source, domain)
@@ -250,7 +250,7 @@ def read_tracer(source: Source, design: Design, domain: Domain, atlas_field: str
         source.name or source.variable, label, table.first.grid, table.known, table.first.kind
     )
     mean = table.origin[table.known[table.held]] + shift
-    if table.is_ocean and not table.header.is_series:
+    if table.is_ocean and not table.is_series:
         warn_of_filling(cells.field(mean), source)
     for warning in screening.faulty_runs(design, source.variable, mean, anomalies):
         source.warn(warning)

@@ -16,6 +16,7 @@ from typing import Any, TypeVar
 import netCDF4
 import numpy as np
 
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
 from fieldcal.common.records import build
@@ -118,6 +119,18 @@ def read_record(dataset: netCDF4.Dataset) -> Any:
 def save(path: str | Path, record: Any, provenance: Provenance) -> None:
     with create(path, provenance) as dataset:
         add_record(dataset, record)
+
+
+def keep(path: str | Path, record: Any) -> None:
+    """Save a record that can be worked out again, and so need not fail where it cannot be saved."""
+    try:
+        save(path, record, Provenance())
+    except (OSError, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        logs.warn(
+            f"what was read cannot be kept under `output` ({cause}), so it will be read again. "
+            "Make room there, or choose another folder."
+        )
 
 
 def load(path: str | Path, kind: type[T]) -> T:
