@@ -1,7 +1,6 @@
 """Print the benchmarks and write results/benchmarks.json. Name parts to run only those."""
 
 import json
-import multiprocessing
 import os
 import platform
 import shutil
@@ -11,7 +10,8 @@ from tempfile import TemporaryDirectory
 
 from threadpoolctl import threadpool_limits
 
-from benchmarks import nuts
+from benchmarks import nuts, reading
+from benchmarks.commands import in_new_process
 from benchmarks.ensemble import Size
 from benchmarks.workflow import time_workflow
 from fieldcal.files.outputs.writing import write_text
@@ -37,11 +37,31 @@ AT_MOST = {
     "tenfold_peak_gb": 4,
     "native_grid_seconds": 300,
     "native_grid_peak_gb": 6,
+    "reduce_plain_over_peers": 0.7,
+    "reduce_compressed_over_peers": 0.8,
+    "monthly_plain_cpu_over_ncra": 1.2,
+    "monthly_compressed_cpu_over_ncra": 1.2,
+    "monthly_plain_reading_two_cores_over_one": 0.6,
+    "monthly_compressed_reading_two_cores_over_one": 0.6,
+    "added_run_runs_read": 1,
+    "check_tenfold_ratio": 2,
+    "quarter_degree_peak_gb": 4,
 }
 
 
-def _measure(scratch: Path, parts: list[str]) -> dict[str, float]:
+def _measure_reading(scratch: Path, parts: list[str]) -> dict[str, float]:
     results: dict[str, float] = {}
+    for name in (each for each in reading.PARTS if each in parts):
+        print(f"Reading: {name}", flush=True)
+        results |= reading.PARTS[name](scratch / name)
+        shutil.rmtree(scratch / name)
+    return results
+
+
+def _measure(scratch: Path, parts: list[str]) -> dict[str, float]:
+    results = _measure_reading(scratch, parts)
+    if set(parts) <= set(reading.PARTS):
+        return results
     for name, size in {
         "paper_scale": Size(),
         **{n: s for n, s in LARGER.items() if n in parts},
@@ -52,8 +72,7 @@ def _measure(scratch: Path, parts: list[str]) -> dict[str, float]:
         }
         if name == "twenty_free_parameters" and "peers" in parts:
             print("Timing NumPyro", flush=True)
-            with multiprocessing.get_context("spawn").Pool(1) as pool:
-                results |= pool.apply(nuts.compare, [scratch / name / "results"])
+            results |= in_new_process(nuts.compare, scratch / name / "results")
         if name in LARGER:
             shutil.rmtree(scratch / name)
     if "tenfold" in parts:
@@ -78,13 +97,13 @@ def _goal(key: str, value: float) -> str:
 
 
 def main(parts: list[str]) -> None:
-    known = ["peers", *LARGER]
+    known = ["peers", *LARGER, *reading.PARTS]
     if not set(parts) <= set(known):
         sys.exit(f"The parts are {', '.join(known)}.")
     with TemporaryDirectory() as scratch:
         results = _measure(Path(scratch), parts or known)
     for key, value in results.items():
-        print(f"{key:<36}{value:>12.5g}  {_goal(key, value)}")
+        print(f"{key:<48}{value:>12.5g}  {_goal(key, value)}")
     machine = f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
     write_text(
         "results/benchmarks.json", json.dumps({**results, "machine": machine}, indent=2) + "\n"

@@ -16,7 +16,7 @@ ACROSS = ("y", "x")
 INTERNAL_VARIABILITY = 0.003  # K
 
 
-def _places(rows: int, columns: int) -> tuple[Array, Array]:
+def places(rows: int, columns: int) -> tuple[Array, Array]:
     """With a displaced pole. Two columns and a row are copies."""
     even = np.linspace(-1, 1, rows - 1)
     lat, lon = 89 * (1.2 * even - 0.2 * even**3), 360 / (columns - 2) * np.arange(-1, columns - 1)
@@ -40,7 +40,7 @@ def write_as_nemo(
     folder: Path, shape: tuple[int, int, int], amounts: Array, rng: np.random.Generator
 ) -> dict[str, Any]:
     """The atlas plus (run, pattern) amounts of smooth patterns. Returns the study's settings."""
-    lat, lon = _places(*shape[1:])
+    lat, lon = places(*shape[1:])
     edges = 6000 * np.linspace(0, 1, shape[0] + 1) ** 3 + np.arange(shape[0] + 1)
     depths = (edges[1:] + edges[:-1]) / 2
     atlas = fieldcal.load_atlas().potential_temperature

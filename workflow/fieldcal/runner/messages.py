@@ -1,5 +1,6 @@
 """What the workflow says as it starts and ends."""
 
+import gc
 import logging
 import os
 import re
@@ -26,6 +27,9 @@ WARNING, MOST_WARNINGS = "WARNING: ", 8
 def study_or_exit(config: Mapping[str, Any], config_files: Sequence[Any]) -> Study:
     # The jobs read the same files, and give any warning then.
     logging.getLogger("fieldcal").addHandler(logging.NullHandler())
+    # Looking for garbage among all that Snakemake has imported would take a fifth of the start.
+    gc.freeze()
+    gc.set_threshold(200_000)
     try:
         return open_study(with_defaults(config), config_files, folder=Path())
     except InputError as error:

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -18,6 +18,10 @@ from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.stamps import Stamps, read_stamps, scalar_time
 from fieldcal.files.cf.timeline import find_timeline
 from fieldcal.files.cf.times import Steps, cycle_steps, steps_of
+from fieldcal.files.cf.views import held_open
+
+# Well within the 256 open files that some systems allow.
+MOST_OPEN = 60
 
 
 @dataclass(frozen=True)
@@ -102,12 +106,22 @@ def _run_labels(piece: Piece) -> list[str] | int:
 
 
 class SplitRecord(Record):
-    """Those of the files that bear on the periods, in the order of their dates."""
+    """Those of the files that bear on the periods, in the order of their dates.
+
+    Each is opened for its dates and later for its values. The first few stay open in between, or
+    until `on_exit` is closed.
+    """
 
     def __init__(
-        self, first: Piece, source: Source, files: list[str], periods: list[Period] | None
+        self,
+        first: Piece,
+        source: Source,
+        files: list[str],
+        periods: list[Period] | None,
+        on_exit: ExitStack,
     ) -> None:
-        self.first, self.source = first, source
+        self.first, self.source, self.on_exit = first, source, on_exit
+        self.held: dict[str, ExitStack] = {}
         self.timeline = find_timeline(files, periods, self._stamps, source)
 
     @contextmanager
@@ -115,7 +129,10 @@ class SplitRecord(Record):
         if path == self.first.source.path:
             yield self.first
             return
-        with self.first.open_next(path, for_values=True) as piece:
+        with (
+            self.held.pop(path, nullcontext()),
+            self.first.open_next(path, for_values=True) as piece,
+        ):
             if piece.layout is not self.first.layout:
                 self._check_alike(piece)
             yield piece
@@ -131,6 +148,9 @@ class SplitRecord(Record):
         return known[key]
 
     def _read_stamps(self, path: str) -> Stamps:
+        if len(self.held) < MOST_OPEN:
+            self.held[path] = self.on_exit.enter_context(ExitStack())
+            self.held[path].enter_context(held_open(path))
         with self.first.open_next(path, for_values=False) as piece:
             time = piece.dimensions.get("time")
             if time is None and (picked := scalar_time(piece.data)) is not None:

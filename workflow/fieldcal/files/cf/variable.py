@@ -1,7 +1,7 @@
 """One variable of a file, or of a record in many: its grid, and the weights of its time steps."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import cached_property
 
@@ -27,8 +27,8 @@ from fieldcal.ocean.grid import Grid
 class Variable:
     """A field is averaged over time; a variable with no other axis stays a series."""
 
-    def __init__(self, first: Piece, source: Source, files: list[str]) -> None:
-        self.first, self.source, self.files = first, source, files
+    def __init__(self, first: Piece, source: Source, files: list[str], on_exit: ExitStack) -> None:
+        self.first, self.source, self.files, self.on_exit = first, source, files, on_exit
         self.data, self.dimensions, self.layout = first.data, first.dimensions, first.layout
         self.kind, self.quantity = first.kind, first.quantity
         self.is_outside_the_ocean = first.is_outside_the_ocean
@@ -41,7 +41,7 @@ class Variable:
         if not self.files[1:]:
             return Record(self.first)
         periods = self.source.series_periods if self.is_series else self.source.field_periods
-        return SplitRecord(self.first, self.source, self.files, periods)
+        return SplitRecord(self.first, self.source, self.files, periods, self.on_exit)
 
     @cached_property
     def steps(self) -> Steps:
@@ -142,5 +142,5 @@ def open_variable(
     shared: Shared | None = None,
 ) -> Iterator[Variable]:
     own, files = first_file(source)
-    with open_piece(own, has_runs, quantity, shared or Shared()) as first:
-        yield Variable(first, source, files)
+    with open_piece(own, has_runs, quantity, shared or Shared()) as first, ExitStack() as on_exit:
+        yield Variable(first, source, files, on_exit)

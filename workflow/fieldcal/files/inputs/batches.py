@@ -117,25 +117,23 @@ def _batch(stream: Stream, runs: list[StoredRun]) -> Batch:
     return Batch(stream.sources, [], positions, (runs[0].position, runs[-1].position + 1), size)
 
 
-def _split(stream: Stream, most_bytes: float) -> list[Batch]:
-    """Batches of about equal size, so that the jobs end together."""
-    count = min(max(np.ceil(stream.size / most_bytes), len(stream.runs) / MOST_RUNS), MOST_BATCHES)
-    share = stream.size / np.ceil(count)
+def _split(stream: Stream, batch_bytes: float) -> list[Batch]:
+    """Whole runs, in batches as near to that size as they come. A new run changes only the last."""
+    while stream.size > MOST_BATCHES * batch_bytes:
+        batch_bytes *= 2
     groups: list[list[StoredRun]] = [[]]
-    taken = 0.0
     for run in sorted(stream.runs, key=lambda run: run.position):
-        is_full = taken + run.size / 2 > share * len(groups) or len(groups[-1]) == MOST_RUNS
-        if groups[-1] and is_full:
+        taken = sum(each.size for each in groups[-1])
+        if taken and (taken + run.size / 2 > batch_bytes or len(groups[-1]) == MOST_RUNS):
             groups.append([])
         groups[-1].append(run)
-        taken += run.size
     return [_batch(stream, runs) for runs in groups]
 
 
-def batches_of(streams: list[Stream], most_bytes: float) -> dict[str, Batch]:
+def batches_of(streams: list[Stream], batch_bytes: float) -> dict[str, Batch]:
     """By name. A stream that fits in one gets none, and is read by the job that needs it."""
-    large = [stream for stream in streams if stream.size > most_bytes]
-    return {batch.name: batch for stream in large for batch in _split(stream, most_bytes)}
+    large = [stream for stream in streams if stream.size > batch_bytes]
+    return {batch.name: batch for stream in large for batch in _split(stream, batch_bytes)}
 
 
 def read_batch(batch: Batch) -> None:
@@ -171,9 +169,9 @@ def _odd_rows(stream: Stream) -> list[int]:
     return [run.row for run in runs if abs(run.size - usual) > ODD_SIZE * usual]
 
 
-def sample_of(design: Design, streams: list[Stream], most_bytes: float) -> Design:
+def sample_of(design: Design, streams: list[Stream], batch_bytes: float) -> Design:
     """The design of a few runs, if any of the streams is larger than a batch; else all of it."""
-    large = [stream for stream in streams if stream.size > most_bytes]
+    large = [stream for stream in streams if stream.size > batch_bytes]
     if not large:
         return design
     chosen = np.zeros(len(design.runs), bool)
