@@ -1,13 +1,18 @@
 """The Slurm profile, on the one-node cluster that `with-slurm` starts."""
 
 import os
+import re
 import subprocess
 import time
 
+import numpy as np
 import pytest
 
 from fieldcal.common import paths
-from support import BIN, command, snakemake
+from fieldcal.ensemble.runs import Runs
+from fieldcal.files.inputs.tracers import read_tracer
+from fieldcal.files.outputs import store
+from support import BIN, DEFAULTS, command, snakemake
 
 pytestmark = pytest.mark.cluster
 
@@ -38,19 +43,70 @@ def queue(states):
     return [dict(zip(names, line.split(), strict=True)) for line in lines.splitlines()]
 
 
-def test_the_cluster_gives_the_local_result_though_a_job_is_cancelled(tmp_path):
+def on_slurm(resource, targets=(TARGET,)):
+    return [
+        *(
+            BIN / "snakemake",
+            *targets,
+            "--configfile",
+            "config.yaml",
+            "--snakefile",
+            paths.SNAKEFILE,
+        ),
+        *("--profile", paths.PROFILES / "slurm", "--default-resources", resource),
+        *("--slurm-no-account", "--slurm-status-command", "squeue"),
+        *("--slurm-init-seconds-before-status-checks", "1", "--seconds-between-status-checks", "1"),
+    ]
+
+
+@pytest.fixture(autouse=True)
+def earlier():
+    """The jobs of other tests."""
     assert os.environ.get("FIELDCAL_TEST_SLURM"), "Run this with `make test-cluster`."
+    return {job["id"] for job in queue("all")}
+
+
+def test_reading_is_spread_over_jobs(toy, earlier):
+    toy.write().split().configure(
+        ensemble={"batch_gb": 0.0015},
+        metrics=[
+            {"name": "amoc", "path": "series.nc", "years": [2000, 2009], "value": 17, "sd": 1}
+        ],
+    )
+    targets = "results/work/ensemble.nc", "results/work/metrics.nc"
+    command(on_slurm("slurm_partition=chosen", targets), toy.folder)
+    reading = [x for x in queue("all") if x["id"] not in earlier and "reduce" in x["rules"]]
+    assert [(job["state"], job["cpus"]) for job in reading] == [("COMPLETED", "1")] * 3
+    (runs,) = store.load(targets[0], list[Runs])
+    here = read_tracer(toy.study().sources.tracers[0], toy.study().design, DEFAULTS.region)
+    np.testing.assert_array_equal(runs.anomalies, here.anomalies)
+
+
+@pytest.mark.parametrize("batch_gb", [1, 0.0015], ids=["in a group", "alone"])
+@pytest.mark.parametrize(
+    ("resource", "cause"),
+    [
+        ("slurm_qos=nonesuch", "Invalid qos specification"),
+        ("slurm_partition=nonesuch", "Invalid partition name"),
+    ],
+)
+def test_a_refusal_by_sbatch_is_shown_and_logged(toy, batch_gb, resource, cause):
+    toy.write().split().configure(ensemble={"batch_gb": batch_gb})
+    shown = command([*on_slurm(resource), "--retries", "0"], toy.folder, ok=False)
+    ending = shown[shown.index("\nfieldcal: ") :]
+    assert cause in ending
+    assert "lack of memory" not in shown
+    (log,) = toy.folder.glob(".snakemake/log/*.log")
+    assert cause in log.read_text()
+
+
+def test_the_cluster_gives_the_local_result_though_a_job_is_cancelled(tmp_path, earlier):
     local, cluster = tmp_path / "local", tmp_path / "cluster"
     for folder in (local, cluster):
         folder.mkdir()
         (folder / "config.yaml").write_text(REDUCED)
     snakemake(local, TARGET)
-    words = [
-        *(BIN / "snakemake", TARGET, "--configfile", "config.yaml", "--snakefile", paths.SNAKEFILE),
-        *("--profile", paths.PROFILES / "slurm", "--default-resources", "slurm_partition=chosen"),
-        *("--slurm-no-account", "--slurm-status-command", "squeue"),
-        *("--slurm-init-seconds-before-status-checks", "1", "--seconds-between-status-checks", "1"),
-    ]
+    words = on_slurm("slurm_partition=chosen")
     log = tmp_path / "log"
     with (
         log.open("w") as output,
@@ -69,7 +125,8 @@ def test_the_cluster_gives_the_local_result_though_a_job_is_cancelled(tmp_path):
 
     assert "Nothing to be done" in snakemake(cluster, TARGET)
 
-    jobs = queue("all")
+    assert re.search(r"WARNING: .*CANCELLED", log.read_text())
+    jobs = [job for job in queue("all") if job["id"] not in earlier]
     cancelled, retried = (job for job in jobs if "calibrate" in job["rules"])
     assert (cancelled["state"], retried["state"]) == ("CANCELLED", "COMPLETED")
     assert int(retried["memory"][:-1]) == 2 * int(cancelled["memory"][:-1])

@@ -33,6 +33,7 @@ def test_letters_that_no_font_has_get_a_note(caplog):
         figure = style.new(2)
         figure.subplots().set_xlabel(name)
         with lettered(figure):
+            style.settle_layout(figure)
             style.rendered(figure, "png", "")
         return figure.get_supxlabel()
 

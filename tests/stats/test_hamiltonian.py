@@ -182,13 +182,13 @@ def test_automatic_draws_go_on_until_converged_or_capped():
         min_ess=250,
         max_rhat=1.03,
     )
-    assert "raise `sampler.draws`" in convergence_warning(draws_with(hard), "", hard)
+    assert "raise `sampler.draws`" in convergence_warning(draws_with(hard), "", hard).text
     automatic = replace(hard, automatic=True)
     found = draws_with(automatic, members=2)
     assert convergence_warning(found, "", automatic) is None
     assert found.member.size == 800
     capped = replace(automatic, max_draws=500)
-    assert "raise `sampler.max_draws`" in convergence_warning(draws_with(capped), "", capped)
+    assert "raise `sampler.max_draws`" in convergence_warning(draws_with(capped), "", capped).text
 
 
 def test_seeds_repeat_and_divergences_are_reported(monkeypatch):

@@ -139,7 +139,7 @@ def test_seeds_repeat_and_a_mixture_keeps_every_draw():
         [*first.quantities["x"].flat, *other.quantities["x"].flat]
     )
     assert both.mixing["x"].rhat == max(first.mixing["x"].rhat, other.mixing["x"].rhat)
-    assert convergence_warning(first, "short", DEFAULTS.sampling).startswith(
+    assert convergence_warning(first, "short", DEFAULTS.sampling).text.startswith(
         "NOT CONVERGED: short: x (R-hat"
     )
 

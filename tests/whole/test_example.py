@@ -12,6 +12,8 @@ import xarray as xr
 
 import fieldcal
 from fieldcal.common import paths
+from fieldcal.common.logs import Answer
+from fieldcal.files.outputs import store
 from support import snakemake, summary
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("example")]
@@ -143,7 +145,7 @@ def test_the_structural_discrepancy_holds_where_the_others_fail(results):
 
 
 def test_the_clean_example_gets_no_warning_about_its_input(results):
-    assert "WARNING" not in (results / "work/result.txt").read_text()
+    assert not store.load(results / "work/result.nc", Answer).warnings
     assert not [log for log in results.glob("logs/**/*.log") if " WARNING " in log.read_text()]
 
 

@@ -16,7 +16,7 @@ from fieldcal.common.errors import InputError
 from fieldcal.common.logs import once_each, tolerate_any_terminal, warnings_so_far
 from fieldcal.common.version import VERSION
 from fieldcal.files.outputs.writing import write_text
-from fieldcal.runner.terminal import FULL_OUTPUT, STARTED_IN
+from fieldcal.runner.environment import FULL_OUTPUT, STARTED_IN
 from fieldcal.study.new import CONFIG, refuse_existing, removed_on_failure, write_draft, write_study
 
 _SETS_CORES = r"--(profile|cores|jobs)|-[a-zA-Z]*?[cj](\d*|all)$"
@@ -227,9 +227,10 @@ def _as_utf8(file: str | Path) -> str:
 
 
 def _run(files: list[str | Path], slurm: bool, options: list[str]) -> None:
-    from fieldcal.study.loading import read_settings
+    from fieldcal.study.config_files import read_file
 
-    read_settings(files)
+    for file in files:
+        read_file(file)
     command = [sys.executable, "-P", "-m", "snakemake", "--configfile", *map(_as_utf8, files)]
     if slurm:
         command += ["--profile", str(paths.PROFILES / "slurm")]

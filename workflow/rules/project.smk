@@ -89,7 +89,7 @@ rule summary:
     output:
         table=report(files.table, caption="../report/summary.rst", category="Results"),
         summary=files.summary,
-        text=files.result,
+        answer=files.result,
     params:
         parameters=study.parameters,
         labels=sources.labels,

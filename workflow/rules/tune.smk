@@ -84,7 +84,7 @@ rule tuning:
         setting=files.tuned,
         scores=files.scores,
         ranges=files.tuning_ranges,
-        text=files.tuning_text,
+        answer=files.tuning_answer,
     priority: 10
     params:
         parameters=study.parameters,

@@ -120,7 +120,7 @@ def _tuning(study: Study) -> Tuning:
         bias={each.after.name: _dataset(each) for each in found},
         rank_correlation=tuning_evidence(design, misfits, seed=seed).correlation,
         warnings=logs.warnings_so_far(),
-        summary=answer.text,
+        summary=answer.answer.text,
     )
 
 

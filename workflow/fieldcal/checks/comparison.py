@@ -17,6 +17,7 @@ from fieldcal.checks.coverage.scores import (
     Score,
     most_telling,
 )
+from fieldcal.common import logs
 from fieldcal.common.labels import ALTERNATIVE, COMBINED, LEVEL_TITLES, with_units
 from fieldcal.report.parts import Findings, Part, Table
 from fieldcal.runner.call import Call
@@ -99,8 +100,11 @@ def words(
         Table([f"{LEVEL_TITLES[level]}, by discrepancy method", *titles], rows)
     ]
     blocks += _notes(table, methods, found)
-    unconverged = convergence_warning(posterior, f"the {titles[1]} method", sampler)
-    return Findings({"Methods": [*blocks]}, warnings=[*filter(None, [unconverged])], printed=blocks)
+    warnings = []
+    if unconverged := convergence_warning(posterior, f"the {titles[1]} method", sampler):
+        logs.warn(unconverged)
+        warnings.append(unconverged.text)
+    return Findings({"Methods": [*blocks]}, warnings=warnings, printed=blocks)
 
 
 def plan(study: Study) -> Part:

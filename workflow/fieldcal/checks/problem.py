@@ -76,12 +76,13 @@ class Problem:
         target = Posterior(processes, reduced, self.parameters, prior, self.sampling.sill_shape)
         points = sample(target, self.sampling, generator(self.seed, "variant", prior.name)).points
         if not self.sampling.is_met(*worst_mixing(target, points, self.sampling)):
-            logs.warn(
+            text = (
                 f"NOT CONVERGED: {self.purpose}: some of its short chains missed "
                 f"an R-hat of {self.sampling.max_rhat:g} or an effective size of "
                 f"{self.sampling.min_ess:g}. Read that part with care; the "
                 "main results have chains of their own."
             )
+            logs.warn(logs.Notice(text, is_unconverged=True))
         return coupled_values(target, points)[..., : len(target.free)].reshape(-1, len(target.free))
 
     def _by_prior(self, reduced: Reduced) -> Array:

@@ -23,10 +23,14 @@ if TYPE_CHECKING:
 VARIANTS = "work/ranges.nc"
 # A median that moves by this share of its interval's width has moved by about one sd.
 LARGE_SHIFT = 0.25
+# Only medians are compared, so chains start at half the usual length, and go on until they agree.
+DRAWS_A_CHAIN = 50
 
 
 def range_sensitivity(*, problem: Problem) -> list[Variant]:
     """The set ranges, a third of each and thrice each; then learned ones."""
+    draws = max(problem.sampling.draws // 2, DRAWS_A_CHAIN * problem.sampling.chains)
+    problem = replace(problem, sampling=replace(problem.sampling, draws=draws))
     method = "structural" if problem.discrepancy.method == "structural" else "paper"
     given = replace(problem.discrepancy, method=method)
     axes = np.concatenate([patterns.cells.grid.directions for patterns in problem.basis.tracers])

@@ -51,6 +51,11 @@ def pretty_units(units: str) -> str:
     return {"degC": "°C", "1": ""}.get(units, units)
 
 
+def counted(count: int, noun: str) -> str:
+    """Such as "1 job" or "2 jobs"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
 def listing(names: list[str], most: int = 8) -> str:
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more

@@ -25,6 +25,14 @@ class Notice:
         return f"{self.file}: {self.text}" if self.file else self.text
 
 
+@dataclass(frozen=True)
+class Answer:
+    """A result as the terminal is told it, and the warnings that bear on it."""
+
+    text: str
+    warnings: list[str]
+
+
 _logger = logging.getLogger("fieldcal")
 _given: ContextVar[dict[str, Notice] | None] = ContextVar("given", default=None)
 _withheld: ContextVar[list[Notice] | None] = ContextVar("withheld", default=None)

@@ -11,12 +11,13 @@ from typing import Any, NamedTuple
 from fieldcal.common import labels as names
 from fieldcal.common import paths
 from fieldcal.common.labels import Labels
+from fieldcal.common.logs import Answer
 from fieldcal.common.version import VERSION
 from fieldcal.files.outputs.store import Provenance
 from fieldcal.report import style
 from fieldcal.report.fonts import lettered
 from fieldcal.report.parts import Claim, Findings
-from fieldcal.stages.summary import Summary, describe, warning_lines
+from fieldcal.stages.summary import Summary, describe
 from fieldcal.stats.priors import Parameter
 
 TEMPLATE = Path(__file__).with_name("page.html")
@@ -29,7 +30,7 @@ class Images(NamedTuple):
 
 class Report(NamedTuple):
     page: str
-    answer: str
+    answer: Answer
 
 
 def figure(*, drawing: Callable[[], Any], title: str, subject: str, caption: str) -> Images:
@@ -37,6 +38,7 @@ def figure(*, drawing: Callable[[], Any], title: str, subject: str, caption: str
         drawn = drawing()
         style.add_title(drawn, f"{title}: {subject}")
         with lettered(drawn):
+            style.settle_layout(drawn)
             return Images(*(style.rendered(drawn, ending, caption) for ending in Images._fields))
 
 
@@ -107,4 +109,4 @@ def report_page(
     calibration = describe(summary, labels, parameters, method) + printed
     tuning = "".join(each.tuning for each in findings)
     answers = [tuning, calibration] if tuning_leads else [calibration, tuning]
-    return Report(page, "\n".join(answers) + warning_lines(warnings))
+    return Report(page, Answer("\n".join(answers), warnings))

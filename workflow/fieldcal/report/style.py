@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 WIDTH = 7.2  # inches: a journal's full page
+DPI = 170
 MOST_PARAMETERS = 6
 COLUMNS = 3
 # Okabe and Ito's colours, each with a dash pattern of its own.
@@ -58,6 +59,8 @@ def journal() -> AbstractContextManager[None]:
         "font.size": 8,
         "axes.titlesize": 8.5,
         "axes.titlelocation": "left",
+        # Otherwise each title is placed by measuring every tick label, at every drawing.
+        "axes.titley": 1.0,
         "axes.spines.top": False,
         "axes.spines.right": False,
         "axes.formatter.useoffset": False,
@@ -126,14 +129,24 @@ def add_title(figure: Figure, title: str) -> None:
     figure.suptitle(plain("\n".join(lines)), fontsize=9.5)
 
 
+def settle_layout(figure: Figure) -> None:
+    """Work out the layout once. Saving would do so for each format, with a drawing of its own."""
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+    FigureCanvasAgg(figure)
+    figure.set_dpi(DPI)
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+    figure.set_layout_engine(None)
+
+
 def rendered(figure: Figure, ending: str, caption: str) -> bytes:
-    metadata = (
-        {"CreationDate": None, "Subject": caption} if ending == "pdf" else {"Description": caption}
-    )
+    """The figure as a png or a pdf file."""
+    options: dict[str, Any] = {"metadata": {"CreationDate": None, "Subject": caption}}
+    if ending == "png":
+        options = {"metadata": {"Description": caption}, "pil_kwargs": {"compress_level": 3}}
     with io.BytesIO() as file:
-        figure.savefig(file, format=ending, dpi=170, metadata=metadata)
-        # The layout is settled, and working it out again would double the time.
-        figure.set_layout_engine("none")
+        figure.savefig(file, format=ending, dpi=DPI, **options)
         return file.getvalue()
 
 

@@ -7,6 +7,7 @@ import logging
 import os
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from types import UnionType
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
@@ -16,10 +17,13 @@ from fieldcal.common.records import build
 from fieldcal.files.outputs import store
 from fieldcal.files.outputs.writing import Csv, write_bytes, write_csv, write_text
 from fieldcal.runner.call import PROVENANCE
+from fieldcal.runner.environment import QUIET_JOBS
 from fieldcal.runner.freshness import recording
+from fieldcal.runner.outcomes import Outcome, save_outcome
 
 logger = logging.getLogger("fieldcal")
 
+INTERRUPTED = "interrupted, or out of time. The same command goes on from here."
 _PLAIN_WRITERS: dict[type, Callable[[str, Any], None]] = {
     str: write_text,
     bytes: write_bytes,
@@ -111,26 +115,37 @@ def _start_logging(path: str) -> None:
     terminal.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))
     terminal.addFilter(lambda record: record.levelno >= logging.WARNING)
     logger.addHandler(log)
-    if not os.environ.get("FIELDCAL_QUIET_JOBS"):
+    if not os.environ.get(QUIET_JOBS):
         logger.addHandler(terminal)
     logger.setLevel(logging.INFO)
 
 
-def main(step: str, job_json: str, log: str) -> int:
-    job = json.loads(job_json)
-    _start_logging(log)
-    logger.info(f"{step} started")
+def _attempt(job_json: str) -> str:
+    """Run a job, and return the fault that stopped it, if one did."""
     try:
-        with logs.once_each(), recording(job_json) as checksums:
-            _run(job, checksums)
+        with recording(job_json) as checksums:
+            _run(json.loads(job_json), checksums)
     except InputError as error:
         logger.error(str(error))
-        return 1
+        return str(error)
     except SystemExit:
-        logger.error("interrupted, or out of time. The same command goes on from here.")
-        raise
-    except Exception:
+        logger.error(INTERRUPTED)
+        return INTERRUPTED
+    except Exception as error:
         logger.critical("unexpected failure", exc_info=True)
-        return 1
+        return f"an unexpected failure: {type(error).__name__}: {error}"
     logger.info("done")
-    return 0
+    return ""
+
+
+def main(step: str, job_json: str, log: str) -> int:
+    """Run a job, and return its exit status."""
+    outcome_file = json.loads(job_json)["outcome"]
+    Path(outcome_file).unlink(missing_ok=True)
+    _start_logging(log)
+    logger.info(f"{step} started")
+    with logs.once_each():
+        fault = _attempt(job_json)
+        if fault or logs.notices_so_far():
+            save_outcome(outcome_file, Outcome(log, logs.notices_so_far(), fault))
+    return 1 if fault else 0

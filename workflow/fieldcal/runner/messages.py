@@ -1,30 +1,34 @@
-"""What the workflow says as it starts and ends."""
+"""What the workflow says as it starts, as the answer becomes known, and as it ends."""
 
 import gc
 import logging
 import os
-import re
-import shutil
 import sys
-import textwrap
 import time
-from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 from fieldcal.common.errors import InputError
-from fieldcal.common.logs import tolerate_any_terminal
-from fieldcal.runner.terminal import STARTED_IN, Terminal
+from fieldcal.common.logs import Answer, tolerate_any_terminal
+from fieldcal.files.outputs import store
+from fieldcal.runner import internals
+from fieldcal.runner.environment import STARTED_IN
+from fieldcal.runner.outcomes import Outcome, load_outcomes
+from fieldcal.runner.printing import WARNING, say
+from fieldcal.runner.terminal import Terminal
 from fieldcal.study.loading import with_defaults
+from fieldcal.study.outputs import OUTCOMES
 from fieldcal.study.study import Study
 from fieldcal.study.survey import open_study
 
 _STARTED = time.time()
-WARNING, MOST_WARNINGS = "WARNING: ", 8
+FEW_WARNINGS, MOST_WARNINGS, MOST_CAUSES = 3, 8, 8
+_KILLED = "a job ended without a word, as when it is killed for lack of memory or time."
 
 
 def study_or_exit(config: Mapping[str, Any], config_files: Sequence[Any]) -> Study:
+    """Open the study that a Snakefile's config describes, or leave with its fault."""
     # The jobs read the same files, and give any warning then.
     logging.getLogger("fieldcal").addHandler(logging.NullHandler())
     # Looking for garbage among all that Snakemake has imported would take a fifth of the start.
@@ -36,105 +40,107 @@ def study_or_exit(config: Mapping[str, Any], config_files: Sequence[Any]) -> Stu
         sys.exit(f"fieldcal: {error}")
 
 
-def _fresh(path: str | Path) -> bool:
-    return Path(path).exists() and Path(path).stat().st_mtime >= _STARTED
+def _is_fresh(path: str) -> bool:
+    return os.path.exists(path) and os.path.getmtime(path) >= _STARTED
 
 
 def _from_here(path: str) -> str:
-    """As seen from where the command was typed, which `fieldcal run STUDY` has left."""
+    """A path as seen from where the command was typed, which `fieldcal run STUDY` has left."""
     start = os.environ.get(STARTED_IN)
-    return os.path.relpath(path, start) if start and path and not os.path.isabs(path) else path
-
-
-def _entries(log: str | Path, levels: str) -> list[str]:
-    with suppress(OSError):
-        text = Path(log).read_text(encoding="utf-8", errors="replace")
-        return re.findall(rf"(?ms)^\S+ \S+ (?:{levels}) (.*?)\n(?=\d{{4}}-\d\d-\d\d |\Z)", text)
-    return []
-
-
-def _say(lines: Iterable[str], file: TextIO) -> None:
-    """Wrapped between words on a terminal. Control characters in users' text do nothing."""
-    for line in lines:
-        line = "".join(each if each.isprintable() else " " for each in line)
-        if file.isatty() and not line.startswith(" "):
-            width = shutil.get_terminal_size().columns
-            line = textwrap.fill(
-                line, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
-            )
-        print(line, file=file, flush=True)
+    return os.path.relpath(path, start) if start and not os.path.isabs(path) else path
 
 
 class Messages:
     """The workflow's hooks. Without a `terminal`, they stand among Snakemake's own output."""
 
     def __init__(self, study: Study, skipped: dict[str, str], terminal: Terminal | None) -> None:
-        self.study, self.skipped, self.terminal = study, skipped, terminal
+        self.study, self.files, self.skipped, self.terminal = study, study.files, skipped, terminal
+
+    def _outcomes(self, since: float = _STARTED) -> list[Outcome]:
+        return load_outcomes(self.files(OUTCOMES), since)
+
+    def _unconverged(self, warnings: list[str]) -> list[str]:
+        """Those of the warnings that a job, in this run or before, gave of its chains."""
+        notices = (notice for outcome in self._outcomes(0.0) for notice in outcome.warnings)
+        of_chains = {str(notice) for notice in notices if notice.is_unconverged}
+        return [warning for warning in warnings if warning in of_chains]
+
+    def _warning_lines(self, warnings: list[str], most: int) -> list[str]:
+        """Each once, and those of convergence first."""
+        unique = list(dict.fromkeys([*self._unconverged(warnings), *warnings]))
+        lines = [WARNING + each for each in unique[:most]]
+        if len(unique) > most:
+            lines.append(f"... and {len(unique) - most} more warnings, in the report.")
+        return lines
 
     def start(self) -> None:
         tolerate_any_terminal()
+        internals.log_causes_of_groups()
         lines = [f"The experiment {name} is skipped: {why}." for name, why in self.skipped.items()]
-        _say([*_warning_lines(self.study.warnings, 3), *lines], sys.stderr)
+        say([*self._warning_lines(self.study.warnings, FEW_WARNINGS), *lines], sys.stderr)
         if self.terminal:
+            self.terminal.on_finish = self._first_answer
             self.terminal.start()
 
-    def _jobs_warnings(self) -> list[str]:
+    def _first_answer(self, rule: str) -> None:
+        """Print the calibration as soon as it is known, if the report is still to come."""
+        assert self.terminal
+        if rule == "summary" and self.terminal.progress.planned["report_page"]:
+            answer = store.load(self.files.result, Answer)
+            warnings = self._warning_lines(answer.warnings, FEW_WARNINGS)
+            heading = f"{_from_here(self.files.table)} is ready; checks and figures follow."
+            say(["", heading, *warnings, *answer.text.splitlines(), ""], sys.stdout)
+
+    def _end_view(self) -> list[str]:
+        """Stop the terminal's view, and return the jobs' warnings that it kept from the screen."""
         if not self.terminal:
             return []
         self.terminal.stop()
-        return [each for log in self.terminal.logs for each in _entries(log, "WARNING")]
+        return [str(notice) for outcome in self._outcomes() for notice in outcome.warnings]
 
     def success(self) -> None:
-        files, warnings, result = self.study.files, self._jobs_warnings(), []
+        """End with the fullest answer that this run has made."""
+        files, warnings, result = self.files, self._end_view(), ["Done."]
         answers = {
             files.report: files.answer,
             files.table: files.result,
-            files.tuned: files.tuning_text,
+            files.tuned: files.tuning_answer,
         }
-        for made, text in answers.items():
-            if _fresh(made) and Path(text).exists():
-                lines = Path(text).read_text(encoding="utf-8").splitlines()
-                warnings += [x.removeprefix(WARNING) for x in lines if x.startswith(WARNING)]
-                result = [line for line in lines if not line.startswith(WARNING)]
-                result = [
-                    "",
-                    *result,
-                    f"See {_from_here(made)}, and the rest of {_from_here(files.root)}/",
-                ]
+        for made, path in answers.items():
+            if _is_fresh(made) and os.path.exists(path):
+                answer = store.load(path, Answer)
+                warnings += answer.warnings
+                where = f"See {_from_here(made)}, and the rest of {_from_here(files.root)}/"
+                result = ["", *answer.text.splitlines(), where]
                 break
-        said = _warning_lines(warnings, MOST_WARNINGS if self.terminal else len(warnings))
-        unconverged = ["NOT CONVERGED: see the warnings above."] * any(
-            "NOT CONVERGED" in x for x in warnings
-        )
-        _say([*[""] * bool(said), *said, *(result or ["Done."]), *unconverged], sys.stdout)
+        if warnings:
+            most = MOST_WARNINGS if self.terminal else len(warnings)
+            say(["", *self._warning_lines(warnings, most)], sys.stdout)
+        say(result, sys.stdout)
+        if self._unconverged(warnings):
+            say(["NOT CONVERGED: see the warnings above."], sys.stdout)
+
+    def _causes(self) -> dict[str, str]:
+        """Why the run failed, each with its log: in a job's words, the cluster's or Snakemake's."""
+        if faults := {each.fault: each.log for each in self._outcomes() if each.fault}:
+            return faults
+        if not self.terminal:
+            return {}
+        failures = self.terminal.failures
+        if of_cluster := [each for each in failures if each.cause]:
+            return {of_cluster[-1].cause: of_cluster[-1].log}
+        if failures:
+            return {_KILLED: failures[0].log}
+        lines = [line for error in self.terminal.errors[:1] for line in error.splitlines()[:3]]
+        return {" ".join(lines)[:400]: ""}
 
     def failure(self, snakemake_logs: Sequence[str]) -> None:
-        """Ends with the causes, and where to read more."""
-        _say(_warning_lines(self._jobs_warnings(), 3), sys.stderr)
-        logs = sorted(map(str, filter(_fresh, Path(self.study.files.root, "logs").rglob("*.log"))))
-        causes = {}
-        for log in logs:
-            for entry in _entries(log, "ERROR"):
-                causes[entry.strip()] = log
-            for entry in _entries(log, "CRITICAL"):
-                causes[f"an unexpected failure: {entry.strip().splitlines()[-1]}"] = log
-        if not causes and self.terminal:
-            log = next(filter(None, self.terminal.failed_logs), "")
-            said = [x for each in self.terminal.errors[:1] for x in each.splitlines()[:3]]
-            killed = "a job ended without a word, as when it is killed for lack of memory or time."
-            causes[killed if log else " ".join(said)[:400]] = log
-        lines = [f"Snakemake's log: {each}" for each in snakemake_logs] * bool(self.terminal)
-        for cause, log in list(causes.items())[:MOST_WARNINGS]:
-            lines += [
-                "",
-                *f"fieldcal: {cause}".splitlines(),
-                *[f"Log: {_from_here(log)}"] * bool(log),
-            ]
-        _say(lines, sys.stderr)
-
-
-def _warning_lines(warnings: list[str], most: int) -> list[str]:
-    """Those of convergence come first."""
-    unique = sorted(dict.fromkeys(warnings), key=lambda each: "NOT CONVERGED" not in each)
-    more = [f"... and {len(unique) - most} more warnings, in the report."] * (len(unique) > most)
-    return [WARNING + each for each in unique[:most]] + more
+        """End with the causes, and where to read more."""
+        lines = self._warning_lines(self._end_view(), FEW_WARNINGS)
+        if self.terminal:
+            lines += [f"Snakemake's log: {each}" for each in snakemake_logs]
+        for cause, log in list(self._causes().items())[:MOST_CAUSES]:
+            lines += ["", *f"fieldcal: {cause}".splitlines()]
+            if log:
+                lines.append(f"Log: {_from_here(log)}")
+        say(lines, sys.stderr)

@@ -25,6 +25,7 @@ from fieldcal.files.outputs.writing import write_text
 from fieldcal.runner import call, resources
 from fieldcal.runner.freshness import is_current
 from fieldcal.runner.job import output_kinds
+from fieldcal.study.outputs import OUTCOMES
 from fieldcal.study.study import Study
 
 NOW = str(Path(".snakemake", "fieldcal", "now"))
@@ -130,6 +131,7 @@ class _Step:
                 "read": [json.loads(each) for each in read],
                 "outputs": dict(output.items()),
                 "record": f"{self.root}/work/records/{self.label.format(**wildcards)}.json",
+                "outcome": f"{self.root}/{OUTCOMES}/{self.label.format(**wildcards)}.json",
             }
         )
 

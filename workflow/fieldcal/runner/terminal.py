@@ -3,195 +3,161 @@
 import atexit
 import logging
 import os
-import re
 import sys
 import time
-from collections import Counter
-from collections.abc import Mapping
-from contextlib import suppress
-from pathlib import Path
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
-from fieldcal.common.labels import duration
+from snakemake_interface_logger_plugins.common import LogEvent
 
-FULL_OUTPUT, QUIET_JOBS = "FIELDCAL_FULL_OUTPUT", "FIELDCAL_QUIET_JOBS"
-STARTED_IN = "FIELDCAL_STARTED_IN"
-# By the first words of a rule's name. Any other rule is a check.
-STAGES = {
-    "download": "Downloading the atlas",
-    "potential|regrid|mask|examples": "Reading the observations",
-    "design|box_weights|reduce|ensemble|aggregate": "Reading the runs",
-    "projection_series|default_run|metrics": "Reading the runs",
-    "basis|count_|fit|emulator|projection_emulator": "Fitting the emulator",
-    "discrepancy|calibrate|combine": "Calibrating",
-    "tuning|reach|history": "Tuning",
-    "project|summary|curve": "Projecting",
-    "figure|report": "Drawing the report",
-}
-_JOB_EVENTS = {
-    "job_info",
-    "job_started",
-    "job_finished",
-    "progress",
-    "run_info",
-    "resources_info",
-    "shellcmd",
-    "workflow_started",
-    "group_info",
-    "job_error",
-    "group_error",
-}
+from fieldcal.common.labels import counted
+from fieldcal.runner import internals
+from fieldcal.runner.environment import FULL_OUTPUT, QUIET_JOBS
+from fieldcal.runner.printing import WARNING, say
+from fieldcal.runner.progress import Progress
+
+# What Snakemake says before every run.
 _PREAMBLE = (
-    r"Building DAG|Using shell|host: |Assuming unrestricted|Conda environments|Rules claiming"
+    *("Building DAG", "Using shell", "host: ", "Assuming unrestricted"),
+    *("Conda environments", "Rules claiming"),
 )
 # Without a terminal, a line is printed at so many points of the run.
 LINES = 8
+MOST_JOBS_SHOWN = 6
 
 
-def stage_of(rule: str) -> str:
-    return next((x for form, x in STAGES.items() if re.match(form, rule)), "Checking the answer")
+@dataclass(frozen=True)
+class Failure:
+    """A job that failed: what the cluster said of it, if anything, and the log to look in."""
 
-
-def last_note(log: str) -> str:
-    """What a sampler has last said of its progress."""
-    with suppress(OSError), open(log, "rb") as file:
-        file.seek(max(0, os.path.getsize(log) - 300))
-        found = re.findall(
-            r" INFO ((?:warm|drawn|going on).*)", file.read().decode(errors="replace")
-        )
-        return found[-1] if found else "starting"
-    return "starting"
+    cause: str
+    log: str
 
 
 class Terminal(logging.Filter):
     """A filter on Snakemake's screen handler, which follows the events that it holds back.
 
-    `expected` has the seconds that one job of each rule is likely to take.
+    `on_finish` is called with the rule of each job that ends well. `errors` are Snakemake's own.
     """
 
     def __init__(self, expected: Mapping[str, float]) -> None:
         super().__init__()
-        self.expected, self.started = expected, 0.0
-        self.planned: Counter[str] = Counter()
-        self.finished: Counter[str] = Counter()
-        self.running: dict[int, tuple[str, str, float]] = {}
-        self.logs: list[str] = []
-        self.failed_logs: list[str] = []
+        self.progress = Progress(expected)
+        self.on_finish: Callable[[str], None] = lambda rule: None
+        self.failures: list[Failure] = []
         self.errors: list[str] = []
-        self.total, self.printed, self.spent, self.ended = 0, 0, 0.0, False
+        self.warned: set[str] = set()
+        self.lines_printed = 0
+        self.has_ended = False
         self.live: Any = None
 
     def filter(self, record: logging.LogRecord) -> bool:
-        event, about = str(getattr(record, "event", "")), vars(record)
-        if event == "run_info":
-            self.planned = Counter(
-                {k: x for k, x in about.get("stats", {}).items() if k != "total"}
-            )
-            self.total = self.planned.total()
-        elif event == "job_info":
-            log = next(iter(about["log"]), "")
-            self.running[about["jobid"]] = about["rule_name"], log, time.monotonic()
-        elif event == "job_finished" and (job := self.running.pop(about["job_id"], None)):
-            self.finished[job[0]] += 1
-            self.spent += time.monotonic() - job[2]
-            self.logs.append(job[1])
-        elif event == "progress":
-            self.total = about["total"]
-            self._print_progress()
-        elif event == "job_error":
-            self.failed_logs.append(self.running.pop(about["jobid"], ("", "", 0.0))[1])
-        elif self.started and record.levelno >= logging.ERROR:
+        """Take note of a record, and return whether Snakemake should print it."""
+        event, about = getattr(record, "event", None), vars(record)
+        if event not in (None, LogEvent.ERROR):
+            self._follow(event, about)
+            return False
+        if not self.progress.started:
+            return not str(record.msg).startswith(_PREAMBLE)
+        if internals.GROUP_CAUSE in about:
+            self._note_failure(about[internals.GROUP_CAUSE], about["aux_logs"])
+        elif record.levelno >= logging.ERROR:
             self.errors.append(record.getMessage())
-        return not (self.started or event in _JOB_EVENTS or re.match(_PREAMBLE, str(record.msg)))
+        elif record.levelno >= logging.WARNING:
+            self._warn(record.getMessage())
+        return False
 
-    def _work(self, jobs: Mapping[str, int]) -> float:
-        return sum(self.expected.get(rule, 0.1) * count for rule, count in jobs.items())
+    def _follow(self, event: LogEvent, about: dict[str, Any]) -> None:
+        progress = self.progress
+        if event == LogEvent.RUN_INFO:
+            progress.plan({k: x for k, x in about.get("stats", {}).items() if k != "total"})
+        elif event == LogEvent.JOB_INFO:
+            progress.begin(about["jobid"], about["rule_name"], next(iter(about["log"]), ""))
+        elif event == LogEvent.JOB_FINISHED:
+            if rule := progress.finish(about["job_id"]):
+                self.on_finish(rule)
+        elif event == LogEvent.PROGRESS:
+            progress.total = about["total"]
+            self._print_progress()
+        elif event == LogEvent.JOB_ERROR:
+            job = progress.running.pop(about["jobid"], None)
+            # A cluster's own log comes after the job's.
+            self._note_failure(about.get("rule_msg"), [job.log if job else "", *about["log"][1:]])
 
-    def status(self) -> tuple[str, float, str]:
-        """The stage, the share of the work that is done, and the counts and times."""
-        now, running = time.monotonic(), list(self.running.values())
-        pace = (self.spent + 10) / (self._work(self.finished) + 10)
-        begun = sum(min((now - x) / pace, 0.9 * self.expected.get(k, 0.1)) for k, _, x in running)
-        done, left = (
-            self._work(self.finished) + begun,
-            self._work(self.planned - self.finished) - begun,
-        )
-        elapsed, left = now - self.started, max(left, 0.0)
-        rate = elapsed / done if done > 10 else pace / max(len(running), 1)
-        rule = running[-1][0] if running else next(reversed(self.finished), "design")
-        counts = f"{self.finished.total()} of {self.total} jobs, {duration(elapsed)} gone"
-        return (
-            stage_of(rule),
-            done / (done + left + 1e-9),
-            f"{counts}, about {duration(left * rate)} left",
-        )
+    def _note_failure(self, message: str | None, logs: list[str]) -> None:
+        """The first line of an executor's message has the cause, and the rest its command."""
+        cause = " ".join((message or "").partition("\n    ")[0].split())
+        log = next((each for each in reversed(logs) if os.path.exists(each)), "")
+        self.failures.append(Failure(cause, log))
+        self._warn(cause)
+
+    def _warn(self, message: str) -> None:
+        message = " ".join(message.split())
+        if message and message not in self.warned:
+            self.warned.add(message)
+            say([WARNING + message], sys.stderr)
 
     def _print_progress(self) -> None:
-        stage, share, counts = self.status()
-        if self.live is None and self.printed < int(share * LINES) and share < 0.99:
-            self.printed = int(share * LINES)
-            print(f"{share:>4.0%} {stage}: {counts}", file=sys.stderr, flush=True)
+        status = self.progress.status()
+        due = int(status.share * LINES)
+        if self.live is None and self.lines_printed < due and status.share < 0.99:
+            self.lines_printed = due
+            say([f"{status.share:>4.0%} {status.stage}: {status.counts}"], sys.stderr)
 
     def _view(self) -> Any:
         from rich.console import Group
         from rich.progress_bar import ProgressBar
         from rich.text import Text
 
-        stage, share, counts = self.status()
-        jobs = [
-            f"  {rule} {Path(log).stem.replace('_', ' ') * (Path(log).stem != rule)}".rstrip()
-            + (f": {last_note(log)}" if rule == "calibrate" else "")
-            for rule, log, _ in list(self.running.values())[:6]
-        ]
-        lines = (Text(line, "dim", no_wrap=True, overflow="ellipsis") for line in jobs)
+        status, jobs = self.progress.status(), list(self.progress.running.values())
         return Group(
-            Text.assemble((stage, "bold"), f"  {counts}"),
-            ProgressBar(1.0, share, 60),
+            Text.assemble((status.stage, "bold"), f"  {status.counts}"),
+            ProgressBar(1.0, status.share, 60),
             Text(),
-            *lines,
+            *(
+                Text(f"  {x}", "dim", no_wrap=True, overflow="ellipsis")
+                for x in jobs[:MOST_JOBS_SHOWN]
+            ),
         )
 
     def start(self) -> None:
-        self.started = time.monotonic()
+        self.progress.started = time.monotonic()
         atexit.register(self._at_exit)
-        if sys.stderr.isatty() and os.environ.get("TERM") != "dumb":
-            from rich.console import Console
-            from rich.live import Live
+        if not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
+            say([f"Running {counted(self.progress.total, 'job')}."], sys.stderr)
+            return
+        from rich.console import Console
+        from rich.live import Live
 
-            self.live = Live(
-                console=Console(stderr=True), get_renderable=self._view, transient=True
-            )
-            self.live.start()
-        else:
-            print(
-                f"Running {self.total} job{'s' * (self.total != 1)}.", file=sys.stderr, flush=True
-            )
+        self.live = Live(
+            console=Console(stderr=True),
+            get_renderable=self._view,
+            transient=True,
+            redirect_stdout=sys.stdout.isatty(),
+        )
+        self.live.start()
 
     def stop(self) -> None:
-        self.ended = True
+        self.has_ended = True
         if self.live is not None:
             self.live.stop()
 
     def _at_exit(self) -> None:
         """Snakemake calls no hook when it is interrupted, or fails outside a job."""
-        if not self.ended:
+        if not self.has_ended:
             self.stop()
-            print(
-                *self.errors[-1:],
-                "Stopped. The same command goes on from here.",
-                sep="\n",
-                file=sys.stderr,
-            )
+            lines = [line for error in self.errors[-1:] for line in error.splitlines()]
+            say([*lines, "Stopped. The same command goes on from here."], sys.stderr)
 
 
 def take_over(workflow: Any, expected: Mapping[str, float]) -> Terminal | None:
-    """Unless the full output is asked for, or nothing is to be run."""
-    output, handlers = workflow.output_settings, logging.getLogger("snakemake.logging").handlers
-    screen = [each for each in handlers if each.name == "DefaultStreamHandler"]
+    """Put a `Terminal` in place, unless the full output is asked for, or nothing is to be run."""
+    output, screen = workflow.output_settings, internals.screen_handler()
     asked = os.environ.get(FULL_OUTPUT) or output.verbose or output.printshellcmds or output.quiet
-    if asked or output.dryrun or not screen or not workflow.is_main_process:
+    if asked or output.dryrun or screen is None or not workflow.is_main_process:
         return None
     terminal = Terminal(expected)
-    screen[0].filters.insert(0, terminal)
+    screen.filters.insert(0, terminal)
     os.environ[QUIET_JOBS] = "1"
     return terminal

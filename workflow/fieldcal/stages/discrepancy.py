@@ -121,7 +121,7 @@ class Discrepancies:
                 vertical *= cells.emphasis.layers[:, None]
             factors = cells.emphasis.cells if cells.emphasis else None
             kernel = Kernel(by_layer(cells), vertical, self._horizontal[key[:2]], factors)
-            self._bases[key] = discrepancy_basis(kernel).leading(self.rank)
+            self._bases[key] = discrepancy_basis(kernel, self.rank)
         return self._bases[key].leading(choice.rank)
 
     def _choose_for(self, tracer: int, basis: Basis, observed: Array) -> list[list[Choice]]:

@@ -9,6 +9,7 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import listing
+from fieldcal.common.logs import Notice
 from fieldcal.files.outputs.store import Provenance, create, put
 from fieldcal.stats.learning import FEW, by_narrowing
 from fieldcal.stats.priors import Parameter, complete, free_only
@@ -90,7 +91,7 @@ def interleave(parts: list[Array]) -> Array:
     return whole
 
 
-def convergence_warning(draws: Draws, what: str, sampler: Sampling) -> str | None:
+def convergence_warning(draws: Draws, what: str, sampler: Sampling) -> Notice | None:
     failed = [
         f"{name} (R-hat {mixing.rhat:.3f}, effective sample size {mixing.ess:.0f})"
         for name, mixing in draws.mixing.items()
@@ -99,10 +100,11 @@ def convergence_warning(draws: Draws, what: str, sampler: Sampling) -> str | Non
     if not failed:
         return None
     longer = "max_draws" if sampler.automatic else "draws"
-    return (
+    text = (
         f"NOT CONVERGED: {what}: {listing(failed, 4)}. Do not use these numbers; raise "
         f"`sampler.{longer}`, `sampler.warmup` or `sampler.max_thinning`."
     )
+    return Notice(text, is_unconverged=True)
 
 
 def divergence_warning(draws: Draws, what: str) -> str | None:

@@ -12,6 +12,7 @@ from fieldcal.common.labels import (
     listing,
     with_units,
 )
+from fieldcal.common.logs import Answer
 from fieldcal.files.outputs.store import Provenance
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.draws import Draws, Mixing, bound_warnings
@@ -149,14 +150,10 @@ def describe(summary: Summary, labels: Labels, parameters: list[Parameter], meth
     return "\n".join(lines) + "\n"
 
 
-def warning_lines(warnings: list[str]) -> str:
-    return "".join(f"WARNING: {warning}\n" for warning in warnings)
-
-
 class Summarised(NamedTuple):
     table: Csv
     summary: Summary
-    text: str
+    answer: Answer
 
 
 def summary(
@@ -192,5 +189,5 @@ def summary(
         {name: meaning for p in projections for name, meaning in p.meanings.items()},
         [projection_note(each, labels) for each in projections],
     )
-    text = describe(found, labels, parameters, method) + warning_lines(found.warnings)
-    return Summarised(Csv([row.columns() for row in rows]), found, text)
+    answer = Answer(describe(found, labels, parameters, method), found.warnings)
+    return Summarised(Csv([row.columns() for row in rows]), found, answer)

@@ -10,6 +10,8 @@ from fieldcal.common.arrays import Array
 # The Gram matrix squares singular values, so smaller ones than this are mostly rounding.
 RANK_TOLERANCE = 1e-6
 SLAB_VALUES = 2**22
+# From so many, finding only the leading vectors takes half the time of finding all.
+MANY_KNOTS = 1000
 
 
 @dataclass(frozen=True)
@@ -103,9 +105,20 @@ class DiscrepancyBasis:
         return inside, fields - self.expand(inside)
 
 
-def discrepancy_basis(kernel: Kernel) -> DiscrepancyBasis:
-    """Every singular vector that double precision resolves, the largest first."""
-    values, vectors = np.linalg.eigh(kernel.gram())
-    keep = np.flatnonzero(values > RANK_TOLERANCE**2 * values[-1])[::-1]
+def _eigenpairs(gram: Array, count: int | None) -> tuple[Array, Array]:
+    """Ascending eigenvalues and their vectors, among them the largest `count`."""
+    size = len(gram)
+    if count is None or size < MANY_KNOTS or not 0 < count < size / 4:
+        return np.linalg.eigh(gram)
+    from scipy.linalg import eigh  # slow to import
+
+    values, vectors = eigh(gram, subset_by_index=[size - count, size - 1])
+    return values, vectors
+
+
+def discrepancy_basis(kernel: Kernel, count: int | None = None) -> DiscrepancyBasis:
+    """The singular vectors that double precision resolves, the largest first, up to any `count`."""
+    values, vectors = _eigenpairs(kernel.gram(), count)
+    keep = np.flatnonzero(values > RANK_TOLERANCE**2 * values[-1])[::-1][:count]
     singular_values = np.sqrt(values[keep])
     return DiscrepancyBasis(kernel, vectors[:, keep] / singular_values, singular_values)

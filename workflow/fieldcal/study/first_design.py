@@ -10,7 +10,8 @@ from fieldcal.stats.priors import Parameter, free_only
 from fieldcal.stats.seeds import generator
 from fieldcal.stats.space_filling import latin_hypercube
 from fieldcal.study import schema
-from fieldcal.study.loading import merge, read_file, read_settings, validate
+from fieldcal.study.config_files import read_file
+from fieldcal.study.loading import merge, read_settings, validate
 
 # Loeppky, Sacks and Welch's (2009) rule for an emulator's design.
 RUNS_A_PARAMETER = 10

@@ -1,17 +1,16 @@
-"""Reading config files, merging them over the defaults, and explaining what is wrong in them."""
+"""Merging config files over the defaults, and explaining what is wrong in them."""
 
 import difflib
-from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import reduce
 from pathlib import Path
 from typing import Any
 
-import yaml
 from pydantic import ValidationError
 
 from fieldcal.common import paths
 from fieldcal.common.errors import InputError
+from fieldcal.study.config_files import read_file
 from fieldcal.study.schema import Config, Section
 
 _REQUIRED = ("design", "fields", "tracers", "parameters", "levels", "priors")
@@ -58,44 +57,6 @@ def merge(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
         deep = isinstance(value, Mapping) and isinstance(merged.get(key), dict)
         merged[key] = merge(merged[key], value) if deep else value
     return merged
-
-
-def _repeated_keys(node: Any) -> list[str]:
-    if isinstance(node, yaml.SequenceNode):
-        return [key for item in node.value for key in _repeated_keys(item)]
-    if not isinstance(node, yaml.MappingNode):
-        return []
-    counts = Counter(str(key.value) for key, _ in node.value)
-    inner = [name for _, item in node.value for name in _repeated_keys(item)]
-    return [name for name, count in counts.items() if count > 1] + inner
-
-
-def read_file(file: str | Path) -> dict[str, Any]:
-    try:
-        content = yaml.safe_load(Path(file).read_bytes())
-    except OSError as error:
-        raise InputError(
-            f"{file}: {error.strerror}. `fieldcal init DIR` writes a study."
-        ) from error
-    except yaml.reader.ReaderError as error:
-        raise InputError(f"{file}: not UTF-8 text. Save it as UTF-8.") from error
-    except yaml.YAMLError as error:
-        raise InputError(
-            f"{file}: not valid YAML. Indent with spaces, and quote a path with {{run}} "
-            f"inside braces.\n{error}"
-        ) from error
-    if not isinstance(content, dict):
-        raise InputError(f"{file}: it holds no settings. `fieldcal init DIR` writes one.")
-    return content
-
-
-def file_warnings(files: Iterable[str | Path]) -> list[str]:
-    """YAML keeps the last of a repeated key, and says nothing."""
-    return [
-        f"{Path(file).name}: `{key}` is given twice, and only the last counts. Merge the two."
-        for file in files
-        for key in _repeated_keys(yaml.compose(Path(file).read_bytes(), yaml.SafeLoader))
-    ]
 
 
 def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from fieldcal.common.labels import COMBINED
 
-REDUCED = "work/reduced"
+REDUCED, OUTCOMES = "work/reduced", "work/outcomes"
 
 
 def fill(template: str, **values: object) -> str:
@@ -53,8 +53,8 @@ class Files:
         self.bands = self("work/curves/{name}/bands.nc")
         self.projection = self("work/projections/{name}.nc")
         self.summary = self("work/summary.nc")
-        self.result = self("work/result.txt")
-        self.answer = self("work/answer.txt")
+        self.result = self("work/result.nc")
+        self.answer = self("work/answer.nc")
 
         self.default = self("work/tuning/default.nc")
         self.metrics = self("work/metrics.nc")
@@ -66,7 +66,7 @@ class Files:
         self.misfit_fit = self("work/tuning/fits/{part}.nc")
         self.misfit_emulator = self("work/tuning/emulator.nc")
         self.tuning = self("work/tuning/tuned.nc")
-        self.tuning_text = self("work/tuning/result.txt")
+        self.tuning_answer = self("work/tuning/result.nc")
         self.biases = self("work/tuning/biases.nc")
         self.evidence = self("work/tuning/evidence.nc")
 

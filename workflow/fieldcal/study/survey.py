@@ -20,7 +20,8 @@ from fieldcal.files.inputs.observed import survey_field
 from fieldcal.files.inputs.projections import survey_projection
 from fieldcal.files.inputs.waves import read_waves
 from fieldcal.ocean.aggregate import LEVELS, averaged_grid
-from fieldcal.study.loading import file_warnings, validate
+from fieldcal.study.config_files import file_warnings
+from fieldcal.study.loading import validate
 from fieldcal.study.sources import Sources
 from fieldcal.study.study import Study
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import COMBINED, listing
+from fieldcal.common.logs import Answer
 from fieldcal.ensemble.design import Design
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.tuning.misfits import Misfits
@@ -141,12 +142,12 @@ def printed(misfits: Misfits, tuned: Tuned) -> str:
     return "\n".join([first, *wrapped]) + "\n"
 
 
-class Answer(NamedTuple):
+class TuningOutputs(NamedTuple):
     tuned: Tuned
     setting: Csv
     scores: Csv
     ranges: Csv
-    text: str
+    answer: Answer
 
 
 def tuning_answer(
@@ -156,12 +157,12 @@ def tuning_answer(
     *,
     parameters: list[Parameter],
     seed: int,
-) -> Answer:
+) -> TuningOutputs:
     tuned = tune(design, misfits, emulator, parameters, seed)
-    return Answer(
+    return TuningOutputs(
         tuned,
         Csv([{"run": "tuned", **tuned.setting}]),
         score_table(design, misfits, tuned),
         range_table(tuned),
-        printed(misfits, tuned),
+        Answer(printed(misfits, tuned), []),
     )

@@ -1,0 +1,48 @@
+"""Reading a YAML file of settings."""
+
+from collections import Counter
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from fieldcal.common.errors import InputError
+
+
+def _repeated_keys(node: Any) -> list[str]:
+    if isinstance(node, yaml.SequenceNode):
+        return [key for item in node.value for key in _repeated_keys(item)]
+    if not isinstance(node, yaml.MappingNode):
+        return []
+    counts = Counter(str(key.value) for key, _ in node.value)
+    inner = [name for _, item in node.value for name in _repeated_keys(item)]
+    return [name for name, count in counts.items() if count > 1] + inner
+
+
+def read_file(file: str | Path) -> dict[str, Any]:
+    try:
+        content = yaml.safe_load(Path(file).read_bytes())
+    except OSError as error:
+        raise InputError(
+            f"{file}: {error.strerror}. `fieldcal init DIR` writes a study."
+        ) from error
+    except yaml.reader.ReaderError as error:
+        raise InputError(f"{file}: not UTF-8 text. Save it as UTF-8.") from error
+    except yaml.YAMLError as error:
+        raise InputError(
+            f"{file}: not valid YAML. Indent with spaces, and quote a path with {{run}} "
+            f"inside braces.\n{error}"
+        ) from error
+    if not isinstance(content, dict):
+        raise InputError(f"{file}: it holds no settings. `fieldcal init DIR` writes one.")
+    return content
+
+
+def file_warnings(files: Iterable[str | Path]) -> list[str]:
+    """YAML keeps the last of a repeated key, and says nothing."""
+    return [
+        f"{Path(file).name}: `{key}` is given twice, and only the last counts. Merge the two."
+        for file in files
+        for key in _repeated_keys(yaml.compose(Path(file).read_bytes(), yaml.SafeLoader))
+    ]
