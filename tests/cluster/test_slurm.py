@@ -86,7 +86,7 @@ def test_reading_is_spread_over_jobs(toy, earlier):
 @pytest.mark.parametrize(
     ("resource", "cause"),
     [
-        ("slurm_qos=nonesuch", "Invalid qos specification"),
+        ("qos=nonesuch", "Invalid qos specification"),
         ("slurm_partition=nonesuch", "Invalid partition name"),
     ],
 )

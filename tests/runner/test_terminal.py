@@ -39,6 +39,20 @@ def test_a_terminal_shows_the_stages_and_then_an_answer_that_admits_the_prior(to
     assert "localrule calibrate" in log.read_text()
 
 
+def test_the_answer_comes_before_the_checks_and_snakemakes_warnings_are_shown(toy):
+    (toy.folder / "Snakefile").write_text(
+        f"include: {str(paths.SNAKEFILE)!r}\n"
+        "rule late:\n    input: 'results/summary.csv'\n    output: touch('late')\n"
+        "    run: logger.warning('the disk is nearly full')\n"
+    )
+    shown = snakemake(
+        small(toy).folder, "all", "late", "--force-use-threads", snakefile="Snakefile"
+    )
+    assert "WARNING: the disk is nearly full" in shown
+    early, _ = shown.split("See results/report.html")
+    assert re.search(r"summary.csv is ready.*?\n  a .*?\n +\d+% ", early, re.DOTALL)
+
+
 def test_a_failure_ends_with_its_cause_and_its_log_and_a_flag_shows_all(toy):
     toy.fields.temp[3] = 0
     *_, cause, log = snakemake(small(toy).folder, TARGET, ok=False).splitlines()

@@ -131,7 +131,8 @@ class Layout:
         grid = self._nominal_grid.across
         if self._columns:
             return self._columns, grid
-        stored = np.arange(math.prod(grid.shape)).reshape(grid.shape)
+        # The file may have more longitudes than the grid, if it repeats some.
+        stored = np.arange(self.stored_columns).reshape(self.dimensions["lat"].size, -1)
         positions = stored[np.ix_(*self.orders_across())].ravel()
         none = np.zeros(0, int)
         return Columns(positions, none, none, none), grid
