@@ -19,7 +19,7 @@ from fieldcal.checks.coverage.scores import PHYSICS, STRUCTURAL, Case, score
 from fieldcal.common import paths
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.runs import Examples
-from fieldcal.stages.discrepancy import Discrepancies
+from fieldcal.stages.discrepancy.method import DiscrepancyMethod
 from fieldcal.stats.holdout import whole_values
 from fieldcal.stats.intervals import NORMAL_95
 
@@ -37,7 +37,9 @@ def _row(name: str, cases: list[Case]) -> str:
     )
 
 
-def _withheld(truth: Truth, errors: Errors, examples: Examples, using: Discrepancies) -> list[Case]:
+def _withheld(
+    truth: Truth, errors: Errors, examples: Examples, using: DiscrepancyMethod
+) -> list[Case]:
     return [case for batch in withheld(truth, errors, examples, using) for case in batch.cases]
 
 
@@ -59,7 +61,7 @@ def _as_whole_fields(trial: Experiment, truth: Truth, examples: Examples) -> Exa
 def examples_given() -> Iterator[str]:
     """What the structural method makes of other physics, by what it has to learn from."""
     trial, examples = experiment()
-    using = trial.problem.with_method(STRUCTURAL).discrepancies()
+    using = trial.problem.with_method(STRUCTURAL).discrepancy_method()
     settings = pd.read_csv(paths.EXAMPLE / "model_errors.csv", index_col="run").loc[examples.names]
     found: dict[str, list[Case]] = {}
     for truth in trial.truths():
@@ -76,12 +78,12 @@ def examples_given() -> Iterator[str]:
         }
         others = np.random.default_rng(truth.number).permutation(np.delete(np.arange(60), rows))
         for count in (20, 10):
-            fewer = using.taught(examples.only(others[:count]))
+            fewer = using.with_examples(examples.only(others[:count]))
             own[f"{count} examples"] = truth.solve(PHYSICS, errors, fewer).cases
         for switch in SWITCHES:
             on = settings[switch].to_numpy(bool)
             if on[rows].any():
-                unaware = using.taught(examples.only(np.flatnonzero(~on)))
+                unaware = using.with_examples(examples.only(np.flatnonzero(~on)))
                 scored = errors.only(np.flatnonzero(on[rows]))
                 own[f"Unseen: {switch}"] = truth.solve(PHYSICS, scored, unaware).cases
         for name, each in own.items():
@@ -93,7 +95,7 @@ def tracers() -> Iterator[str]:
     """The structural method under other physics, with other tracers."""
     for name, chosen in (("Salinity", [SALINITY]), ("Both tracers", [TEMPERATURE, SALINITY])):
         trial, examples = experiment(tracers=chosen)
-        using, cases = trial.problem.with_method(STRUCTURAL).discrepancies(), []
+        using, cases = trial.problem.with_method(STRUCTURAL).discrepancy_method(), []
         for truth in trial.truths():
             errors = _physics(trial, truth, examples, trial.dealt(truth, examples))
             cases += _withheld(truth, errors, examples, using)
@@ -106,7 +108,9 @@ def references() -> Iterator[str]:
         trial, examples = experiment(pseudo_observations={"residual_values": [value]})
         truths = list(trial.truths())
         for method in ("paper", "learned", STRUCTURAL):
-            using = replace(trial.problem, examples=examples).with_method(method).discrepancies()
+            using = (
+                replace(trial.problem, examples=examples).with_method(method).discrepancy_method()
+            )
             solved = [each.solve(method, each.made_up, using) for each in truths]
             yield _row(f"K_bg {value}, {method}", [case for x in solved for case in x.cases])
 

@@ -1,6 +1,6 @@
 """The example's coverage experiment in one process, for the variations that the docs report."""
 
-from fieldcal.checks.coverage.experiment import Experiment, experiment_on
+from fieldcal.checks.coverage.experiment import CoverageSettings, Experiment, experiment_on
 from fieldcal.checks.problem import Problem
 from fieldcal.checks.pseudo_observations import Recipe
 from fieldcal.ensemble.runs import Examples, observed_at
@@ -47,13 +47,12 @@ def experiment(**changes: object) -> tuple[Experiment, Examples]:
         observed,
         None,
         joint_gram(runs),
-        others=config.coverage.others,
         problem=problem,
         level="3d",
         recipe=Recipe.of(study),
-        parameter=study.free[0],
-        truths=config.coverage.truths,
-        errors=config.coverage.errors,
+        settings=CoverageSettings(
+            study.free[0], config.coverage.truths, config.coverage.errors, config.coverage.others
+        ),
     )
     assert sources.examples is not None
     return found, read_examples(sources.examples, means, observed)

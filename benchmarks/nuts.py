@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.ensemble import SEED
 from fieldcal.common.arrays import Array
 from fieldcal.files.outputs import store
-from fieldcal.stages.discrepancy import Member
+from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import Draws
 from fieldcal.stats.diagnostics import ess_and_rhat
 from fieldcal.stats.gp import Processes, spans

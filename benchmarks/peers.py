@@ -17,7 +17,7 @@ from benchmarks.ensemble import SEED, Model, Size, settings_of
 from fieldcal.common.arrays import Array
 from fieldcal.files.outputs import store
 from fieldcal.stages.components import Basis
-from fieldcal.stages.discrepancy import Member
+from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import Draws
 from fieldcal.stats.diagnostics import ess_and_rhat
 from fieldcal.stats.gp import Processes

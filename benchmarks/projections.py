@@ -19,7 +19,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.example import example, experiment
 from fieldcal.checks.coverage.experiment import Experiment, Truth, thinned, withheld
 from fieldcal.checks.coverage.quantities import BY_TRUTH, QuantityScore, score_quantities
-from fieldcal.checks.coverage.quantity_words import held
+from fieldcal.checks.coverage.quantity_words import coverage_in_words
 from fieldcal.checks.coverage.scores import STRUCTURAL, Solved
 from fieldcal.common import paths
 from fieldcal.common.arrays import Array
@@ -113,7 +113,7 @@ def _own_settings(trial: Experiment, names: list[str]) -> tuple[Experiment, list
 
 def _line(score: QuantityScore) -> str:
     where = f"{score.by} at {score.at:g}" if score.by else "all"
-    cells = [score.errors, score.quantity, score.part, where, held(score)]
+    cells = [score.errors, score.quantity, score.part, where, coverage_in_words(score)]
     return f"| {' | '.join(cells)} | {score.width:.3g} | {score.interval_score:.3g} |"
 
 
@@ -131,7 +131,7 @@ def _scored(at_own_settings: bool, all_free: bool) -> Iterator[str]:
         projections = [(_with_emulated_series(x, trial.design), own) for x, own in projections]
     else:
         truths = [(truth, trial.dealt(truth, oceans)) for truth in trial.truths()]
-    using = trial.problem.with_method(STRUCTURAL).discrepancies()
+    using = trial.problem.with_method(STRUCTURAL).discrepancy_method()
     solved: list[Solved] = []
     for truth, rows in truths:
         batches = withheld(truth, trial.physics(truth, oceans, rows), examples, using)

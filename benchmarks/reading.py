@@ -9,6 +9,9 @@ import time
 from pathlib import Path
 from statistics import median
 
+import netCDF4
+import numpy as np
+
 from benchmarks.commands import FIELDCAL, Cost, cost_of, in_new_process
 from benchmarks.monthly import Output, write_design, write_output
 from fieldcal.files.cf.layout import Shared
@@ -48,6 +51,17 @@ def _reduce(folder: Path) -> float:
     return time.process_time() - start
 
 
+def _bare_loop(folder: Path) -> float:
+    """The CPU seconds of reading a run with netCDF4 and adding it up, with no check at all."""
+    start, total = time.process_time(), np.zeros(0)
+    for path in _files(folder, 1):
+        with netCDF4.Dataset(path) as dataset:
+            dataset.set_auto_maskandscale(False)
+            values = dataset["thetao"][0]
+        total = np.add(total, values, out=total) if total.size else values.astype(float)
+    return time.process_time() - start
+
+
 def _afresh(folder: Path, *words: str) -> Cost:
     for made in ("results", ".snakemake"):
         shutil.rmtree(folder / made, ignore_errors=True)
@@ -64,7 +78,8 @@ def beside_peers(folder: Path) -> dict[str, float]:
         _write(folder / kind, Output(1, 24, (71, 180, 360), compressed=kind == "compressed"))
         own = median(in_new_process(_reduce, folder / kind) for _ in range(REPEATS))
         theirs = {k: median(x(folder / kind, 1) for _ in range(REPEATS)) for k, x in peers.items()}
-        results[f"reduce_{kind}_cpu"] = own
+        bare = median(in_new_process(_bare_loop, folder / kind) for _ in range(REPEATS))
+        results |= {f"reduce_{kind}_cpu": own, f"reduce_{kind}_bare_loop_cpu": bare}
         results |= {f"reduce_{kind}_{name}_cpu": seconds for name, seconds in theirs.items()}
         if len(peers) == 2:
             results[f"reduce_{kind}_over_peers"] = own / min(theirs.values())

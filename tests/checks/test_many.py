@@ -55,7 +55,7 @@ def test_coverage_by_chains_holds_a_truth(toy, others, tracers):
     (truth,) = experiment(toy, others).truths()
     assert sum(each.free for each in truth.problem.parameters) == 1 + (others == "free")
     with logs.once_each():
-        cases = truth.solve("paper", truth.made_up, truth.problem.discrepancies()).cases
+        cases = truth.solve("paper", truth.made_up, truth.problem.discrepancy_method()).cases
         assert not logs.warnings_so_far()
     for case in cases:
         assert case.interval.median == pytest.approx(truth.value, abs=0.25)

@@ -9,7 +9,7 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from fieldcal.stages.calibration import calibrate
-from fieldcal.stages.discrepancy import Member
+from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import convergence_warning, divergence_warning
 from fieldcal.stages.metrics import MetricLikelihood, with_metrics
 from fieldcal.stats import emulators, hamiltonian

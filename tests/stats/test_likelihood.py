@@ -7,7 +7,8 @@ from scipy.optimize import minimize
 from scipy.stats import chi2, multivariate_normal
 
 from fieldcal.ocean.grid import Axis, Cells, Domain, Grid
-from fieldcal.stages.discrepancy import Choice, Discrepancies
+from fieldcal.stages.discrepancy import method_for
+from fieldcal.stages.discrepancy.method import Choice
 from fieldcal.stats.discrepancy import Kernel, discrepancy_basis
 from fieldcal.stats.evidence import profile_evidence
 from fieldcal.stats.gp_fit import fit_processes
@@ -36,7 +37,7 @@ def test_the_discrepancy_basis_is_the_papers_kernel():
     axes[1] = Axis(
         "lat", lat, np.column_stack([np.append(-90, lat[1:] - 7.5), np.append(lat[:-1] + 7.5, 90)])
     )
-    basis = Discrepancies([Cells("t", "", Grid(axes), used)], settings, 40).basis(
+    basis = method_for([Cells("t", "", Grid(axes), used)], settings, 40).basis(
         0, Choice(4800, 3000, 40)
     )
     z, y, x = (

@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import logsumexp
 
 from fieldcal.stages.calibration import calibrate
-from fieldcal.stages.discrepancy import Member
+from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import bound_warnings, combine, convergence_warning
 from fieldcal.stats.gp_fit import fit_processes
 from fieldcal.stats.intervals import Interval

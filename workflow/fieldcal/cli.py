@@ -33,27 +33,33 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument(
         "--paper", action="store_true", help="the paper's UVic study, not the example"
     )
-    own = init.add_argument_group(
+    of_files = init.add_argument_group(
         "to write a study of your own files",
         "{season} in the paths makes a target of each season that is found.",
     )
-    own.add_argument("--design", metavar="TABLE", help="a row a run: CSV, .xlsx or netCDF")
-    own.add_argument("--sheet", metavar="NAME", help="the design's, in a workbook of several")
-    own.add_argument("--fields", metavar="PATH", help="one file of all runs, or 'runs/{run}/*.nc'")
-    own.add_argument("--observed", metavar="PATH", help="by default the bundled ocean atlas")
-    own.add_argument("--metrics", metavar="TABLE", help="a row a run, and a column a metric")
-    own.add_argument("--targets", metavar="TABLE", help="a row a metric, with its value and sd")
-    own.add_argument("--parameters", metavar="YAML", help="ranges and priors, if not the design's")
-    own.add_argument("--default", metavar="PATH", help="the default run's output, for tuning")
+    of_files.add_argument("--design", metavar="TABLE", help="a row a run: CSV, .xlsx or netCDF")
+    of_files.add_argument("--sheet", metavar="NAME", help="the design's, in a workbook of several")
+    of_files.add_argument(
+        "--fields", metavar="PATH", help="one file of all runs, or 'runs/{run}/*.nc'"
+    )
+    of_files.add_argument("--observed", metavar="PATH", help="by default the bundled ocean atlas")
+    of_files.add_argument("--metrics", metavar="TABLE", help="a row a run, and a column a metric")
+    of_files.add_argument(
+        "--targets", metavar="TABLE", help="a row a metric, with its value and sd"
+    )
+    of_files.add_argument(
+        "--parameters", metavar="YAML", help="ranges and priors, if not the design's"
+    )
+    of_files.add_argument("--default", metavar="PATH", help="the default run's output, for tuning")
     for flag, text in (
         ("--variable", "a variable to compare; repeat it for several"),
         ("--observed-variable", "its name in the observations, if the files leave that open"),
     ):
-        own.add_argument(flag, metavar="NAME", action="append", default=[], help=text)
-    own.add_argument(
+        of_files.add_argument(flag, metavar="NAME", action="append", default=[], help=text)
+    of_files.add_argument(
         "--grid", metavar="PATH", action="append", default=[], help="the model's grid file"
     )
-    own.add_argument(
+    of_files.add_argument(
         "--set",
         metavar="KEY=VALUE",
         action="append",
@@ -80,7 +86,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     run.add_argument("--slurm", action="store_true", help="use the bundled Slurm profile")
     run.add_argument("--full-output", action="store_true", help="show all of Snakemake's output")
-    for command in (own, check):
+    for command in (of_files, check):
         command.add_argument(
             "--all-runs", action="store_true", help="read every run of large input, not a sample"
         )
@@ -161,9 +167,9 @@ def _init(arguments: argparse.Namespace) -> None:
         with one_thread(), removed_on_failure(arguments.folder):
             draft = Draft(asked, arguments.folder)
     except InputError as error:
-        if re.search("`(tracers|observed|grid|units|kind)`", str(error)):
+        if error.setting:
             raise InputError(
-                f"{error}\nFor `fieldcal init`, give such a setting as --grid PATH, --set "
+                f"{error}\nFor `fieldcal init`, give a setting of a file as --grid PATH, --set "
                 f"KEY=VALUE or --set observed.KEY=VALUE."
             ) from error
         raise
@@ -209,9 +215,8 @@ def _check(files: list[str | Path], all_runs: bool) -> None:
         print(estimate(study, listing.experiments, len(listing.figures), os.cpu_count() or 1))
         count = len(warnings_so_far())
     if count:
-        print(
-            f"The study can run, but read the warning{'s' * (count > 1)} above first: fieldcal run"
-        )
+        warnings = "warning" if count == 1 else "warnings"
+        print(f"The study can run, but read the {warnings} above first: fieldcal run")
     else:
         print("The study is ready: fieldcal run")
 
@@ -240,6 +245,7 @@ def _run(files: list[str | Path], slurm: bool, options: list[str]) -> None:
 
 
 def main(argv: list[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
     words = list(sys.argv[1:] if argv is None else argv)
     tolerate_any_terminal()
     study = None

@@ -10,7 +10,7 @@ settings, sources, files = study.config, study.sources, study.files
 step, listing = Steps(workflow, study), Listing(study)
 screen = terminal.take_over(workflow, step.expected) if IS_MAIN else None
 say = messages.Messages(study, listing.skipped, screen)
-DATA = ["observed", *["pseudo"] * ("pseudo_observations" in listing.experiments)]
+DATA = ["observed", "pseudo"] if "pseudo_observations" in listing.experiments else ["observed"]
 DEFAULT = [files.default] if sources.defaults else []
 METRICS = [files.metrics] if sources.metrics else []
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from fieldcal.checks import coverage
 from fieldcal.checks.coverage.quantities import BAND, VALUE, QuantityScore
-from fieldcal.checks.coverage.quantity_words import headline, held
+from fieldcal.checks.coverage.quantity_words import coverage_in_words, headline
 from fieldcal.checks.coverage.scores import (
     ERROR_TITLES,
     METHOD_TITLES,
@@ -21,7 +21,7 @@ from fieldcal.common import logs
 from fieldcal.common.labels import ALTERNATIVE, COMBINED, LEVEL_TITLES, with_units
 from fieldcal.report.parts import Findings, Part, Table
 from fieldcal.runner.call import Call
-from fieldcal.stages.discrepancy import Member
+from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import Draws, convergence_warning
 from fieldcal.stages.projection import Projected, Projection
 from fieldcal.stages.summary import Summary
@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from fieldcal.study.study import Study
 
 
-def _notes(table: list[Score] | None, methods: list[str], found: Novelty | None) -> Iterator[str]:
+def _notes(table: list[Score] | None, methods: list[str], novelty: Novelty | None) -> Iterator[str]:
     if table is None:
         yield "Add `coverage` to `experiments` to learn how often each method holds a truth."
     elif most_telling(table, methods[0])[0].errors != PHYSICS:
@@ -42,9 +42,10 @@ def _notes(table: list[Score] | None, methods: list[str], found: Novelty | None)
             "Coverage under other physics is not known: that takes differences of known cause in "
             "`discrepancy.examples`. Made-up errors are kinder."
         )
-    if found and found.sizes[0] > found.left_out.max():
+    if novelty and novelty.sizes[0] > novelty.left_out.max():
+        ratio = novelty.sizes[0] / np.median(novelty.left_out)
         yield (
-            f"The examples leave {found.sizes[0] / np.median(found.left_out):.0f} times as much of "
+            f"The examples leave {ratio:.0f} times as much of "
             "the observations unexplained as they typically do of one another, so the real error "
             "is not of their kind alone. `method: structural` without examples is the cautious "
             "answer."
@@ -56,12 +57,12 @@ def _coverage_rows(
 ) -> Iterator[list[str]]:
     has_examples = projection.ocean is not None and projection.ocean.examples is not None
     for part, what in ((VALUE, "held"), (BAND, "its band held")):
-        found = [each for method in methods if (each := headline(scores, method, name, part))]
-        if len(found) == len(methods):
-            title = f"  {what} under {ERROR_TITLES[found[0].errors].lower()}"
+        headlines = [each for method in methods if (each := headline(scores, method, name, part))]
+        if len(headlines) == len(methods):
+            title = f"  {what} under {ERROR_TITLES[headlines[0].errors].lower()}"
             if not has_examples:
                 title += " in the fields alone"
-            yield [title, *map(held, found)]
+            yield [title, *map(coverage_in_words, headlines)]
 
 
 def words(
@@ -77,7 +78,10 @@ def words(
     covered: str,
     sampler: Sampling,
 ) -> Findings:
-    """The study's own method comes first. `posterior` and `projected` are the other's."""
+    """Return the table of both methods' answers.
+
+    The study's own method comes first. `posterior` and `projected` are the other's.
+    """
     level = summary.levels[-1]
 
     def row(title: str, name: str, other: Draws | Projected) -> list[str]:
@@ -95,11 +99,11 @@ def words(
             rows.append(row(title, name, other[COMBINED]))
             rows += _coverage_rows(quantities or [], methods, each, name)
     titles = [f"{METHOD_TITLES[methods[0]]} (this study)", METHOD_TITLES[methods[1]]]
-    found = next((own[0].novelty for own in members if own[0].novelty), None)
+    novelty = next((mixture[0].novelty for mixture in members if mixture[0].novelty), None)
     blocks: list[str | Table] = [
         Table([f"{LEVEL_TITLES[level]}, by discrepancy method", *titles], rows)
     ]
-    blocks += _notes(table, methods, found)
+    blocks += _notes(table, methods, novelty)
     warnings = []
     if unconverged := convergence_warning(posterior, f"the {titles[1]} method", sampler):
         logs.warn(unconverged)
@@ -108,6 +112,7 @@ def words(
 
 
 def plan(study: Study) -> Part:
+    """Return what the report shows of the other method."""
     files, both = study.files, ("observed", ALTERNATIVE)
     scored = "coverage" in study.config.experiments and not coverage.plan(study).skipped
     inputs = {

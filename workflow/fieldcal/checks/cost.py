@@ -41,7 +41,7 @@ class Cost:
 
 
 def _lattice(grid: Grid) -> tuple[int, ...]:
-    """A mesh counts as a square of as many columns."""
+    """The shape that a lattice of knots would cover. A mesh counts as a square."""
     return (*grid.shape[:-1], *[math.isqrt(grid.shape[-1])] * 2) if grid.mesh else grid.shape
 
 
@@ -60,7 +60,7 @@ def complexities(basis: Basis, parameters: int) -> dict[str, float]:
 
 
 def _seconds(inputs: Array, scores: Array, workers: int) -> float:
-    """The best of a few tries, so that starting the workers does not count."""
+    """The time to fit all components: the best of a few tries, so that starting does not count."""
     from fieldcal.stats.gp_fit import fit_processes  # slow to import
 
     columns = [column[:, None] for column in scores.T]
@@ -74,6 +74,7 @@ def _seconds(inputs: Array, scores: Array, workers: int) -> float:
 
 
 def measure_cost(bases: dict[str, Basis], design: Design) -> Cost:
+    """Time the fits at each level, and with more workers at the finest."""
     inputs, workers = design.inputs, int(os.environ.get("FIELDCAL_THREADS", "1"))
     measured = {level: _seconds(inputs, each.components.scores, 1) for level, each in bases.items()}
     extrapolated = {
@@ -90,6 +91,7 @@ def measure_cost(bases: dict[str, Basis], design: Design) -> Cost:
 
 
 def emulation_cost(cost: Cost) -> Figure:
+    """Draw the measured time beside the other methods' extrapolated ones."""
     figure = style.new(3.8, 5.6)
     axes = figure.subplots()
     places = range(len(cost.measured))
@@ -129,6 +131,7 @@ def emulation_cost(cost: Cost) -> Figure:
 
 
 def parallel_speedup(cost: Cost) -> Figure:
+    """Draw the speed-up of the fits against the number of workers."""
     figure = style.new(3.2, 4.6)
     axes = figure.subplots()
     workers = np.arange(1, len(cost.by_workers) + 1)
@@ -144,6 +147,7 @@ def parallel_speedup(cost: Cost) -> Figure:
 
 
 def plan(study: Study) -> Part:
+    """Return the figures of this experiment."""
     inputs = {"cost": study.files(COST)}
     figures = {
         "emulation_cost": Plot(

@@ -68,6 +68,7 @@ def validate(
     groups: list[Array],
     fit: Fit,
 ) -> Validation:
+    """Leave out each group of runs in turn, and return how well `fit` predicts them."""
     count, locations = basis.components.count, basis.locations
     splits = [leave_out(gram, design.inputs, count, rows, fit) for rows in groups]
     return Validation(
@@ -85,7 +86,7 @@ def cross_validation(
     covariance: str,
     seed: int,
 ) -> Validation:
-    """Of the paper's emulator, with runs left out at random."""
+    """Validate the paper's emulator, with a `fraction` of the runs left out at random."""
     from fieldcal.stats.gp_fit import fit_processes  # slow to import
 
     runs, rng = len(design.runs), generator(seed, "cross_validation")
@@ -100,6 +101,7 @@ def cross_validation(
 def left_out_run(
     ocean: list[Field], tracers: list[Runs], validation: Validation, design: Design
 ) -> Figure:
+    """Draw a typical left-out run beside its emulation."""
     split = validation.splits[0]
     typical = np.argsort(split.squared_errors)[len(split.rows) // 2]
     figure, blocks = tracer_blocks(ocean, 2, 2)
@@ -113,13 +115,15 @@ def left_out_run(
             for title, values in anomalies.items():
                 field = runs.cells.field(values if centred else values + runs.mean)
                 over = views(field)[0]
-                fields[title + " minus the ensemble mean" * centred] = average_field(field, over)
+                heading = f"{title} minus the ensemble mean" if centred else title
+                fields[heading] = average_field(field, over)
             draw_group(block, list(panels), fields, wet, difference=centred)
     name_run(figure, design, int(split.rows[typical]))
     return figure
 
 
 def cross_validation_error(validations: dict[str, dict[str, Validation]]) -> Figure:
+    """Draw each split's error under one covariance against that under the other."""
     smooth, rough = validations["squared_exponential"], validations["exponential"]
     scale, units = next((each.scale, each.units) for each in smooth.values())
     figure = style.new(3.0)
@@ -136,6 +140,7 @@ def cross_validation_error(validations: dict[str, dict[str, Validation]]) -> Fig
 
 
 def standardised_errors(validation: Validation) -> Figure:
+    """Draw the leading components' uncorrelated errors, and their normal quantile plots."""
     from scipy.special import ndtri  # slow to import
 
     count = min(LEADING, *(split.uncorrelated.shape[1] for split in validation.splits))
@@ -146,16 +151,16 @@ def standardised_errors(validation: Validation) -> Figure:
     normal = ndtri((np.arange(order.size) + 0.5) / order.size)
     dots: dict[str, Any] = {"marker": ".", "linestyle": "", "markersize": 2.5, "color": style.BLUE}
     for index, (top, bottom) in enumerate(grid.T):
-        own = errors[:, :, index].ravel()
+        of_component = errors[:, :, index].ravel()
         top.axhspan(-2, 2, color="0.9")
-        top.plot(order.ravel(), own, **dots)
+        top.plot(order.ravel(), of_component, **dots)
         top.set(
             xlabel="Pivoting order",
-            title=f"PC {index + 1}: {(np.abs(own) < 2).mean():.0%} within ±2",
+            title=f"PC {index + 1}: {(np.abs(of_component) < 2).mean():.0%} within ±2",
         )
         style.few_ticks(top, 5, whole=True)
         bottom.axline((0, 0), slope=1, color=style.GREY, linewidth=0.8)
-        bottom.plot(normal, np.sort(own), **dots)
+        bottom.plot(normal, np.sort(of_component), **dots)
         bottom.set_xlabel("Normal quantile (sd)")
     grid[0, 0].set_ylabel("Error (sd)")
     grid[1, 0].set_ylabel("Sorted error (sd)")
@@ -163,20 +168,21 @@ def standardised_errors(validation: Validation) -> Figure:
 
 
 def score_table(trials: dict[str, dict[str, Validation]]) -> Table:
-    """For each level, and each way of leaving runs out."""
-    rows = [(level, name, each) for level, own in trials.items() for name, each in own.items()]
+    """Return the table of errors for each level, and each way of leaving runs out."""
+    rows = [
+        (level, name, each) for level, of_level in trials.items() for name, each in of_level.items()
+    ]
     error = with_units("RMS error", rows[-1][2].units)
     return Table(
         ["Level", "Left out", "Splits", error, "Of the spread", "Scores in their 95% intervals"],
         [
             [
-                *(
-                    LEVEL_TITLES[level],
-                    name,
-                    str(len(each.splits)),
-                    f"{each.scale * each.error:.3g}",
-                ),
-                *(f"{each.error / each.spread:.1%}", f"{each.held:.0%}"),
+                LEVEL_TITLES[level],
+                name,
+                str(len(each.splits)),
+                f"{each.scale * each.error:.3g}",
+                f"{each.error / each.spread:.1%}",
+                f"{each.held:.0%}",
             ]
             for level, name, each in rows
         ],
@@ -184,6 +190,7 @@ def score_table(trials: dict[str, dict[str, Validation]]) -> Table:
 
 
 def words(validations: dict[str, dict[str, Validation]], *, fraction: float) -> Findings:
+    """Return the table of errors, and whether the paper's claim holds."""
     smooth, rough = validations.values()
     ratios = {level: smooth[level].error / rough[level].error for level in smooth}
     figures = ", ".join(f"{LEVEL_TITLES[level]} {ratio:.2f}" for level, ratio in ratios.items())
@@ -191,11 +198,14 @@ def words(validations: dict[str, dict[str, Validation]], *, fraction: float) -> 
         CLAIM, f"Ratio of their cross-validation errors: {figures}", max(ratios.values()) < 1
     )
     names = {name: f"{fraction:.0%} of runs, {name.replace('_', ' ')}" for name in validations}
-    trials = {k: {names[name]: own[k] for name, own in validations.items()} for k in smooth}
+    trials = {
+        k: {names[name]: by_level[k] for name, by_level in validations.items()} for k in smooth
+    }
     return Findings({"Scores": [score_table(trials)]}, [claim])
 
 
 def plan(study: Study) -> Part:
+    """Return the figures and words of this experiment."""
     files, level = study.files, study.section_level
     validations = {name: files.by_level(files(VALIDATION), covariance=name) for name in COVARIANCES}
     smooth, every = validations["squared_exponential"], {"validations": validations}

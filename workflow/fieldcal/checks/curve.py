@@ -53,6 +53,7 @@ def _draw_bands(axes: Axes, years: Array, bands: Bands) -> None:
 
 
 def draw(fitted: Fitted, bands: Bands) -> Figure:
+    """Draw a projection's bands through time, and any chance of having passed its threshold."""
     runs, ratios = fitted.runs, [3, 1] if bands.chances else [3]
     figure = style.new(2.7 + 1.1 * len(ratios))
     panels = figure.subplots(len(ratios), 1, sharex=True, squeeze=False, height_ratios=ratios)[:, 0]
@@ -60,8 +61,10 @@ def draw(fitted: Fitted, bands: Bands) -> Figure:
     name = f"range of the {len(runs.values)} runs"
     axes.fill_between(runs.years, *spread, color="0.9", linewidth=0, label=name)
     _draw_bands(axes, runs.years, bands)
-    if seen := fitted.observed:
-        axes.plot(seen.years, seen.values[0], "k.-", markersize=4, linewidth=0.6, label="observed")
+    if observed := fitted.observed:
+        axes.plot(
+            observed.years, observed.values[0], "k.-", markersize=4, linewidth=0.6, label="observed"
+        )
     axes.set_ylabel(style.plain(with_units(runs.name, runs.units)))
     axes.margins(x=0)
     if bands.threshold is not None:
@@ -79,7 +82,9 @@ def draw(fitted: Fitted, bands: Bands) -> Figure:
 
 
 def _chance(value: float) -> str:
-    return "under 1%" if value < 0.01 else "over 99%" if value > 0.99 else f"{value:.0%}"
+    if value < 0.01:
+        return "under 1%"
+    return "over 99%" if value > 0.99 else f"{value:.0%}"
 
 
 def _passing(fitted: Fitted, bands: Bands) -> str:
@@ -98,15 +103,16 @@ def _passing(fitted: Fitted, bands: Bands) -> str:
 
 
 def words(fitted: list[Fitted], bands: list[Bands]) -> Findings:
+    """Return the chances of passing, and how well the bands held left-out runs."""
     chances = [_passing(*pair) for pair in zip(fitted, bands, strict=True) if pair[1].chances]
     trials = [
         (
-            held,
+            coverage,
             f"With {trial} left out, the emulator's 95% band of {each.runs.name} holds "
-            f"{held:.0%} of their years.",
+            f"{coverage:.0%} of their years.",
         )
         for each in fitted
-        for trial, held in each.held.items()
+        for trial, coverage in each.held.items()
     ]
     answer = " ".join(sentence for _, sentence in trials)
     return Findings(
@@ -114,7 +120,7 @@ def words(fitted: list[Fitted], bands: list[Bands]) -> Findings:
             "Opening": [*chances],
             "Checks": [Question("Does the curve's band hold on left-out runs?", answer)],
         },
-        warnings=[sentence for held, sentence in trials if held < LOW_COVERAGE],
+        warnings=[sentence for coverage, sentence in trials if coverage < LOW_COVERAGE],
         printed=[*chances],
     )
 
@@ -136,6 +142,7 @@ def _caption(projection: schema.Projection) -> str:
 
 
 def plan(study: Study) -> Part:
+    """Return a figure and a table for each projection that has a curve."""
     files, figures = study.files, {}
     templates = {"fitted": files.curve_emulator, "bands": files.bands}
     for each in study.config.projections:

@@ -9,12 +9,12 @@ import numpy as np
 
 from fieldcal.checks.cross_validation import Validation, score_table, validate
 from fieldcal.common.arrays import Array
-from fieldcal.ensemble.design import Design, held_out_groups
+from fieldcal.ensemble.design import Design, holdout_trials
 from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Question
 from fieldcal.runner.call import Call
 from fieldcal.stages.components import Basis
 from fieldcal.stats import emulators
-from fieldcal.stats.holdout import FOLDS, folds_needed, is_gridded
+from fieldcal.stats.holdout import FOLDS
 from fieldcal.stats.priors import Parameter
 from fieldcal.stats.seeds import generator
 
@@ -27,16 +27,15 @@ VALIDATIONS = "work/{level}/emulator_check.nc"
 def check_emulator(
     design: Design, basis: Basis, gram: Array, *, parameter: Parameter, method: str, seed: int
 ) -> dict[str, Validation]:
-    """On folds of runs, and on the runs at each of a few values, if a parameter's values repeat."""
+    """Validate the study's own emulator, for each way of leaving runs out."""
     order = generator(seed, "folds").permutation(len(design.runs))
-    trials = {"random runs": np.array_split(order, FOLDS)[: folds_needed(len(order))]}
-    if is_gridded(design.column(parameter.name)):
-        trials[f"all runs at one {parameter.name}"] = held_out_groups(design, parameter, FOLDS)
+    trials = holdout_trials(design, parameter, np.array_split(order, FOLDS))
     fit = partial(emulators.fit, method)
-    return {name: validate(gram, design, basis, own, fit) for name, own in trials.items() if own}
+    return {name: validate(gram, design, basis, groups, fit) for name, groups in trials.items()}
 
 
 def words(validations: dict[str, dict[str, Validation]]) -> Findings:
+    """Return how often the emulator's intervals held, with a warning if too seldom."""
     trials = list(validations.values())[-1]
     sentences = [
         f"Leaving out {name}, its 95% intervals hold {each.held:.0%} of the component scores, and "
@@ -51,9 +50,10 @@ def words(validations: dict[str, dict[str, Validation]]) -> Findings:
     question = "Do the emulator's own intervals hold on left-out runs?"
     return Findings(
         {"Checks": [Question(question, " ".join(sentences))], "Scores": [score_table(validations)]},
-        warnings=[warning] * (lowest < LOW_COVERAGE),
+        warnings=[warning] if lowest < LOW_COVERAGE else [],
     )
 
 
 def plan(study: Study) -> Part:
+    """Return what the report says of this check."""
     return Part(words=Call(words, {"validations": study.files.by_level(study.files(VALIDATIONS))}))

@@ -41,11 +41,14 @@ class Outlook:
 
 @dataclass(frozen=True)
 class Freed:
+    """The parameters and the projections, with nothing held fixed."""
+
     parameters: dict[str, Interval]
     projections: dict[str, Outlook]
 
 
 def set_free(posterior: Draws, projections: list[Projection], *, problem: Problem) -> Freed:
+    """Calibrate again with every parameter free, and project that."""
     calibrated, rng = posterior.points(), generator(problem.seed, "freed")
     parameters = all_free(problem.parameters, problem.processes.design)
     fixed = [not parameter.free for parameter in problem.parameters]
@@ -59,11 +62,12 @@ def set_free(posterior: Draws, projections: list[Projection], *, problem: Proble
 
 
 def draw(projection: Projection, projected: dict[str, Projected], outlook: Freed) -> Figure:
-    own = outlook.projections[projection.name]
+    """Draw a projection's interval with the parameters fixed, calibrated and free."""
+    freed = outlook.projections[projection.name]
     rows = {
         "Held fixed, as configured": projected[COMBINED].quantities,
-        "Set free and calibrated": own.calibrated,
-        "Set free over the design's range": own.uncalibrated,
+        "Set free and calibrated": freed.calibrated,
+        "Set free over the design's range": freed.uncalibrated,
     }
     figure = style.new(2.7)
     axes, meanings = figure.subplots(), projection.meanings
@@ -95,22 +99,24 @@ def _sentence(projection: Projection, outlook: Outlook) -> str:
 
 
 def words(freed: Freed, projections: list[Projection]) -> Findings:
+    """Return what the fixed parameters hide of each projection's uncertainty."""
     outlooks: list[str | Table | Question] = [
         _sentence(each, freed.projections[each.name]) for each in projections
     ]
-    found = "; ".join(f"{name} {interval}" for name, interval in freed.parameters.items())
+    intervals = "; ".join(f"{name} {interval}" for name, interval in freed.parameters.items())
     return Findings(
-        {"Opening": outlooks, "Results": [f"With every parameter calibrated: {found}."]}
+        {"Opening": outlooks, "Results": [f"With every parameter calibrated: {intervals}."]}
     )
 
 
 def plan(study: Study) -> Part:
+    """Return the figures and words of this check, if any parameter is fixed."""
     if len(study.free) == len(study.parameters):
         return Part()
     files, figures = study.files, {}
     for each in study.config.projections:
-        own = {"projection": files.projection, "projected": files.finest(files.projected)}
-        inputs = {key: fill(path, name=each.name) for key, path in own.items()}
+        templates = {"projection": files.projection, "projected": files.finest(files.projected)}
+        inputs = {key: fill(path, name=each.name) for key, path in templates.items()}
         figures[f"all_parameters_free_{each.name}"] = Plot(
             "Results",
             f"{each.title} with the fixed parameters set free",

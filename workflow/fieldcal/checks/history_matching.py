@@ -45,6 +45,7 @@ def _mark_runs(axes: Axes, across: Array, up: Array) -> None:
 
 
 def draw(matching: Matching) -> Figure:
+    """Draw the implausibility along each of the most narrowed parameters."""
     free = _shown(matching)
     figure, panels = style.panel_grid(len(free), 2.2, sharey=True)
     name = f"settings: {_share(matching.plausible.mean())} not ruled out"
@@ -77,6 +78,7 @@ def _shares_left(matching: Matching, across: Parameter, up: Parameter) -> Array:
 
 
 def draw_pairs(matching: Matching) -> Figure:
+    """Draw the share of settings that is left, for each pair of parameters."""
     from matplotlib import colormaps
 
     free, edges = _shown(matching), np.linspace(0, 1, BINS + 1)
@@ -110,7 +112,7 @@ def draw_pairs(matching: Matching) -> Figure:
 
 
 def _share(share: float) -> str:
-    """Never rounded to all or none."""
+    """A share as a percentage, never rounded to all or none."""
     return f"{share:.2%}" if 0 < min(share, 1 - share) < 0.01 else f"{share:.0%}"
 
 
@@ -150,6 +152,7 @@ def _reach_table(reaches: list[Reach]) -> Table:
 
 
 def words(matching: Matching, reaches: list[Reach], *, has_fields: bool) -> Findings:
+    """Return what is ruled out, and the table of the next runs."""
     plausible = float(matching.plausible.mean())
     grounds = ["the stated errors"] if reaches else []
     if has_fields:
@@ -181,6 +184,7 @@ def words(matching: Matching, reaches: list[Reach], *, has_fields: bool) -> Find
 
 
 def plan(study: Study) -> Part:
+    """Return the figures, words and tables of history matching."""
     files = study.files
     inputs = {"matching": files.matching}
     plots = {
@@ -203,5 +207,5 @@ def plan(study: Study) -> Part:
             "settings that is left. Grey has none.",
             Call(draw_pairs, inputs),
         )
-    said = Call(words, inputs | {"reaches": files.reaches}, {"has_fields": study.has_fields})
-    return Part(plots, said, tables)
+    in_words = Call(words, inputs | {"reaches": files.reaches}, {"has_fields": study.has_fields})
+    return Part(plots, in_words, tables)

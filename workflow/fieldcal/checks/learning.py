@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -11,7 +12,7 @@ from fieldcal.files.outputs.writing import Csv
 from fieldcal.report import style
 from fieldcal.report.parts import Findings, Part, Plot, Table
 from fieldcal.runner.call import Call
-from fieldcal.stages.discrepancy import Member
+from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import Draws
 from fieldcal.stages.metrics import MetricLikelihood, with_metrics
 from fieldcal.stages.summary import Summary
@@ -31,10 +32,14 @@ CANDIDATES = 4000
 
 @dataclass(frozen=True)
 class Setting:
+    """Every parameter's value, by name."""
+
     values: dict[str, float]
 
 
-class Found(NamedTuple):
+class BestFit(NamedTuple):
+    """The outputs of `best_fit`."""
+
     best: Setting
     best_table: Csv
     learned_table: Csv
@@ -46,26 +51,28 @@ def best_fit(
     metrics: MetricLikelihood | None,
     posterior: Draws,
     summary: Summary,
-) -> Found:
-    """The most probable of the draws, at the posterior's typical variances."""
+) -> BestFit:
+    """Return the most probable of the draws, at the typical variances, and what was learned."""
     points = posterior.points()
-    points = points[:: -(-len(points) // CANDIDATES)]
+    points = points[:: math.ceil(len(points) / CANDIDATES)]
     processes, reduced = with_metrics(processes, members[-1].reduced if members else None, metrics)
     gram, log_det = reduced.information(*posterior.typical_variances())
     grams = np.broadcast_to(gram, (len(points), *gram.shape[1:]))
     density = log_likelihood(*processes.predict(points), grams, log_det)
     for parameter, column in zip(posterior.parameters, points.T, strict=True):
-        density += parameter.log_density(parameter.position(column)) if parameter.free else 0
+        if parameter.free:
+            density += parameter.log_density(parameter.position(column))
     names = (each.name for each in posterior.parameters)
     best = dict(zip(names, points[density.argmax()].tolist(), strict=True))
     rows = [
-        {"parameter": name, "narrowed": share, "constrained": ("no", "yes")[share >= LEAST]}
+        {"parameter": name, "narrowed": share, "constrained": "yes" if share >= LEAST else "no"}
         for name, share in summary.learned.narrowed.items()
     ]
-    return Found(Setting(best), Csv([{"run": "best", **best}]), Csv(rows))
+    return BestFit(Setting(best), Csv([{"run": "best", **best}]), Csv(rows))
 
 
 def draw(posterior: Draws, summary: Summary) -> Figure:
+    """Draw each parameter's posterior on the scale of its prior."""
     learned, ranked = summary.learned, posterior.ranked
     figure = style.new(1.25 + 0.21 * len(ranked), 6.4)
     axes = figure.subplots()
@@ -75,7 +82,7 @@ def draw(posterior: Draws, summary: Summary) -> Figure:
         ends = parameter.probability(np.quantile(posterior.quantities[parameter.name], levels))
         colour = style.BLUE if parameter.name in learned.constrained else "0.6"
         for pair, width, label in (([0, 4], 1.4, "95%"), ([1, 3], 5, "50%")):
-            name = f"the posterior's {label}" * (not place)
+            name = f"the posterior's {label}" if place == 0 else ""
             axes.hlines(place, *ends[pair], color=colour, linewidth=width, label=name)
         axes.plot(ends[2], place, "|", color="white", markersize=5)
     axes.set_yticks(range(len(ranked)), [style.symbol(each.name) for each in ranked])
@@ -89,6 +96,7 @@ def draw(posterior: Draws, summary: Summary) -> Figure:
 
 
 def words(best: Setting, summary: Summary) -> Findings:
+    """Return the table of the posterior's mode and of what was learned."""
     learned = summary.learned
     names = [*learned.narrowed, *(name for name in best.values if name not in learned.narrowed)]
     rows = [
@@ -108,6 +116,7 @@ def words(best: Setting, summary: Summary) -> Findings:
 
 
 def plan(study: Study) -> Part:
+    """Return the figure, words and tables of what was learned."""
     files = study.files
     plot = Plot(
         "Answer",
@@ -116,5 +125,5 @@ def plan(study: Study) -> Part:
         "A grey bar is about the prior's: the data do not constrain that parameter on its own.",
         Call(draw, {"posterior": files.finest(files.combined), "summary": files.summary}),
     )
-    said = Call(words, {"best": files(BEST), "summary": files.summary})
-    return Part({"what_was_learned": plot}, said, [files(BEST_TABLE), files(LEARNED_TABLE)])
+    in_words = Call(words, {"best": files(BEST), "summary": files.summary})
+    return Part({"what_was_learned": plot}, in_words, [files(BEST_TABLE), files(LEARNED_TABLE)])

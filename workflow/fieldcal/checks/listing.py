@@ -18,6 +18,8 @@ def _plan(study: Study, name: str) -> Part:
 
 
 class Listing:
+    """All the figures, words, tables and claims of a study, and the experiments that it skips."""
+
     def __init__(self, study: Study) -> None:
         planned = {name: _plan(study, name) for name in (*CHECKS, *EXPERIMENTS)}
         parts = [stages.plan(study), tuning.plan(study), *planned.values()]

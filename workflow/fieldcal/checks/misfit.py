@@ -16,7 +16,7 @@ from fieldcal.report.figures.maps import tracer_blocks
 from fieldcal.report.panels import draw_rows
 from fieldcal.report.parts import GREYS, Findings, Part, Plot, Question, Table
 from fieldcal.runner.call import Call
-from fieldcal.stages.discrepancy import Member
+from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import Draws
 
 if TYPE_CHECKING:
@@ -64,7 +64,7 @@ def _size(values: Array) -> float:
 
 
 def _reach(problem: Problem, member: Member, tracers: list[Runs]) -> list[Reach]:
-    found = []
+    reaches = []
     for index, (runs, patterns) in enumerate(zip(tracers, problem.basis.tracers, strict=True)):
         raw = problem.observed[index][:, 0] - patterns.mean
         anomaly = raw * patterns.cells.factors
@@ -74,12 +74,12 @@ def _reach(problem: Problem, member: Member, tracers: list[Runs]) -> list[Reach]
         left = max(float(np.sum(anomaly**2) - np.sum(inside**2)), 0.0) / len(anomaly)
         outside = (raw < runs.anomalies.min(axis=0)) | (raw > runs.anomalies.max(axis=0))
         sizes = _size(anomaly), _size(anomaly - fitted), float(np.sqrt(left)), runs.spread
-        found.append(Reach(runs.cells.name, runs.cells.units, *sizes, float(outside.mean())))
-    return found
+        reaches.append(Reach(runs.cells.name, runs.cells.units, *sizes, float(outside.mean())))
+    return reaches
 
 
 def _split(problem: Problem, member: Member, draws: Draws) -> list[Split]:
-    """Conditional means at the posterior's median parameters and variances."""
+    """Each tracer's discrepancy and residual, at the median parameters and variances."""
     reduced = member.reduced
     kappa, sigma2 = draws.typical_variances()
     (mean,), (variance,) = problem.processes.predict(np.median(draws.points(), axis=0)[None])
@@ -88,13 +88,13 @@ def _split(problem: Problem, member: Member, draws: Draws) -> list[Split]:
     solved = np.linalg.solve(covariance, reduced.observed[:, 0] - reduced.basis @ mean)
     scores = mean + variance * (solved @ reduced.basis)
     weights = kappa[0, reduced.block] * reduced.discrepancy * solved
-    bases, splits = problem.discrepancies(), []
+    bases, splits = problem.discrepancy_method(), []
     structural = bases.patterns(member.choices, problem.basis)
     for index, (patterns, choice) in enumerate(
         zip(problem.basis.tracers, member.choices, strict=True)
     ):
-        own = weights[reduced.block == index][: choice.rank, None]
-        discrepancy = bases.basis(index, choice).expand(own)[:, 0]
+        coordinates = weights[reduced.block == index][: choice.rank, None]
+        discrepancy = bases.basis(index, choice).expand(coordinates)[:, 0]
         if structural and reduced.patterns is not None:
             discrepancy += structural[index] @ (solved @ reduced.patterns)
         left = (
@@ -106,6 +106,8 @@ def _split(problem: Problem, member: Member, draws: Draws) -> list[Split]:
 
 
 class Misfit(NamedTuple):
+    """The outputs of `check_fit`."""
+
     reach: list[Reach]
     splits: list[Split]
 
@@ -113,10 +115,12 @@ class Misfit(NamedTuple):
 def check_fit(
     runs: list[Runs], members: list[Member], posterior: Draws, *, problem: Problem
 ) -> Misfit:
+    """Measure what the bases cannot represent, and split the misfit into its two parts."""
     return Misfit(_reach(problem, members[-1], runs), _split(problem, members[-1], posterior))
 
 
 def draw(ocean: list[Field], splits: list[Split]) -> Figure:
+    """Draw the misfit, the fitted discrepancy and what remains."""
     figure, blocks = tracer_blocks(ocean, 3)
     for block, wet, split in zip(blocks, ocean, splits, strict=False):
         total = replace(split.residual, values=split.discrepancy.values + split.residual.values)
@@ -134,6 +138,7 @@ def _amount(value: float, reach: Reach) -> str:
 
 
 def words(reach: dict[str, list[Reach]]) -> Findings:
+    """Return how much of the observations lies beyond the bases and the runs."""
     finest = list(reach.values())[-1]
     terminal = any(each.terminal for each in finest)
     represented = [
@@ -149,13 +154,17 @@ def words(reach: dict[str, list[Reach]]) -> Findings:
         f"spread by {_amount(each.spread, each)}; at {each.outside_runs:.0%} of locations the "
         f"observation is beyond every run."
         for each in finest
-    ] + ["Without a discrepancy, this is the terminal case of Salter et al. (2019)."] * terminal
+    ]
+    if terminal:
+        reachable.append(
+            "Without a discrepancy, this is the terminal case of Salter et al. (2019)."
+        )
     sizes = ["Observed minus ensemble mean", "Beyond the emulator basis", "Beyond both bases"]
     rows = [
         [LEVEL_TITLES[level], with_units(each.tracer, each.units)]
         + [f"{x:.3g}" for x in (each.misfit, each.beyond_emulator, each.beyond_both, each.spread)]
-        for level, own in reach.items()
-        for each in own
+        for level, of_level in reach.items()
+        for each in of_level
     ]
     blocks: list[str | Table | Question] = [
         Question(
@@ -170,10 +179,11 @@ def words(reach: dict[str, list[Reach]]) -> Findings:
         "The observations lie outside all that the ensemble can reach, so the calibration rests on "
         "the discrepancy model."
     )
-    return Findings({"Checks": blocks}, warnings=[warning] * terminal)
+    return Findings({"Checks": blocks}, warnings=[warning] if terminal else [])
 
 
 def plan(study: Study) -> Part:
+    """Return the figure and words of this check."""
     files = study.files
     plot = Plot(
         "Checks",

@@ -14,7 +14,13 @@ from fieldcal.ensemble.runs import Examples, observed_at
 from fieldcal.ocean.grid import Field
 from fieldcal.runner.call import Call
 from fieldcal.stages.components import Basis
-from fieldcal.stages.discrepancy import Choice, Discrepancies, DiscrepancySettings, Member
+from fieldcal.stages.discrepancy import method_for
+from fieldcal.stages.discrepancy.method import (
+    Choice,
+    DiscrepancyMethod,
+    DiscrepancySettings,
+    Member,
+)
 from fieldcal.stages.metrics import MetricLikelihood, with_metrics
 from fieldcal.stats import emulators, quadrature
 from fieldcal.stats.gp import Processes
@@ -42,11 +48,14 @@ class Variant:
     values: dict[str, Array]
 
     def interval(self, name: str) -> Interval:
+        """Return a free parameter's median and 95% interval."""
         return Interval.of(self.values[name])
 
 
 @dataclass(frozen=True)
 class Problem:
+    """All that a calibration at one level takes, so that any part can be replaced."""
+
     basis: Basis
     processes: Processes
     observed: list[Array]  # (location, case) for each tracer
@@ -61,16 +70,19 @@ class Problem:
     metrics: MetricLikelihood | None = None
 
     def refitted(self, basis: Basis, inputs: Array | None = None) -> Problem:
+        """Return the problem with another basis, and processes refitted at any `inputs`."""
         design = self.processes.design if inputs is None else inputs
         processes = emulators.fit(self.processes.method, design, basis.components.scores)
         return replace(self, basis=basis, processes=processes)
 
     def with_method(self, method: str) -> Problem:
+        """Return the problem with another discrepancy method."""
         return replace(self, discrepancy=replace(self.discrepancy, method=method))
 
-    def discrepancies(self) -> Discrepancies:
+    def discrepancy_method(self) -> DiscrepancyMethod:
+        """Return the problem's discrepancy method, with no basis built yet."""
         cells = [patterns.cells for patterns in self.basis.tracers]
-        return Discrepancies(cells, self.discrepancy, self.rank, self.examples)
+        return method_for(cells, self.discrepancy, self.rank, self.examples)
 
     def _sampled(self, processes: Processes, reduced: Reduced, prior: VariancePrior) -> Array:
         target = Posterior(processes, reduced, self.parameters, prior, self.sampling.sill_shape)
@@ -114,25 +126,40 @@ class Problem:
             )
         return values.reshape(len(values), -1, values.shape[-1])
 
-    def solve(self, discrepancies: Discrepancies | None = None) -> Array:
+    def solve(self, method: DiscrepancyMethod | None = None) -> Array:
         """(case, value, free parameter) posteriors: by quadrature, or else by short chains."""
-        discrepancies = discrepancies or self.discrepancies()
+        method = method or self.discrepancy_method()
         members = []
-        for chosen in discrepancies.choose(self.basis, self.observed):
+        for chosen in method.choose(self.basis, self.observed):
             groups: dict[tuple[Choice, ...], list[int]] = defaultdict(list)
             for case, choices in enumerate(chosen):
                 groups[choices].append(case)
             solved: dict[int, Array] = {}
             for choices, cases in groups.items():
                 observed = [values[:, cases] for values in self.observed]
-                member = discrepancies.member(choices, self.basis, observed)
+                member = method.member(choices, self.basis, observed)
                 solved |= zip(cases, self._values(member), strict=True)
             members.append([solved[case] for case in range(len(chosen))])
         return np.concatenate(members, axis=1)
 
-    def variant(self, label: str, discrepancies: Discrepancies | None = None) -> Variant:
+    def variant(self, label: str, method: DiscrepancyMethod | None = None) -> Variant:
+        """Solve the problem for its one set of observations, and label the result."""
         names = [parameter.name for parameter in free_only(self.parameters)]
-        return Variant(label, dict(zip(names, self.solve(discrepancies)[0].T.copy(), strict=True)))
+        return Variant(label, dict(zip(names, self.solve(method)[0].T.copy(), strict=True)))
+
+
+@dataclass(frozen=True)
+class ProblemSettings:
+    """What a `Problem` takes from the config."""
+
+    level: str
+    parameters: list[Parameter]
+    priors: list[VariancePrior]
+    discrepancy: DiscrepancySettings
+    rank: int
+    sampler: Sampling
+    seed: int
+    purpose: str
 
 
 def load(
@@ -142,46 +169,43 @@ def load(
     examples: Examples | None,
     metrics: MetricLikelihood | None = None,
     *,
-    level: str,
-    parameters: list[Parameter],
-    priors: list[VariancePrior],
-    discrepancy: DiscrepancySettings,
-    rank: int,
-    sampler: Sampling,
-    seed: int,
-    purpose: str,
+    settings: ProblemSettings,
 ) -> Problem:
-    values, known = observed_at(observed, level), examples and examples.aggregated(level)
-    short = sampler.shortened()
+    """Return a level's problem, with chains as short as a side experiment needs."""
     return Problem(
-        basis,
-        processes,
-        values,
-        parameters,
-        priors,
-        discrepancy,
-        rank,
-        short,
-        seed,
-        known,
-        f"{purpose}, {level}",
-        metrics,
+        basis=basis,
+        processes=processes,
+        observed=observed_at(observed, settings.level),
+        parameters=settings.parameters,
+        priors=settings.priors,
+        discrepancy=settings.discrepancy,
+        rank=settings.rank,
+        sampling=settings.sampler.shortened(),
+        seed=settings.seed,
+        examples=examples.aggregated(settings.level) if examples else None,
+        purpose=f"{settings.purpose}, {settings.level}",
+        metrics=metrics,
     )
 
 
 def problem_at(study: Study, level: str, purpose: str = "a check") -> Call:
-    """The setting that gives a step its `Problem`. Warnings name its `purpose`."""
+    """Return the setting that gives a step its `Problem`. Warnings name its `purpose`."""
     files, config = study.files, study.config
-    inputs = {name: fill(getattr(files, name), level=level) for name in ("basis", "processes")}
-    settings = {
-        "level": level,
-        "parameters": study.parameters,
-        "priors": config.priors,
-        "discrepancy": study.discrepancy(),
-        "rank": study.levels[level].discrepancy_components,
-        "sampler": config.sampling,
-        "seed": config.seed,
-        "purpose": purpose,
+    inputs = {
+        "basis": fill(files.basis, level=level),
+        "processes": fill(files.processes, level=level),
+        "observed": files.observations,
+        "examples": study.examples(),
+        "metrics": study.metric_likelihood(),
     }
-    optional = {"examples": study.examples(), "metrics": study.metric_likelihood()}
-    return Call(load, {**inputs, "observed": files.observations, **optional}, settings)
+    settings = ProblemSettings(
+        level=level,
+        parameters=study.parameters,
+        priors=config.variance_priors,
+        discrepancy=study.discrepancy(),
+        rank=study.levels[level].discrepancy_components,
+        sampler=config.sampling,
+        seed=config.seed,
+        purpose=purpose,
+    )
+    return Call(load, inputs, {"settings": settings})

@@ -29,17 +29,20 @@ CLAIM = "The pseudo-truth is recovered"
 
 @dataclass(frozen=True)
 class Recipe:
+    """The run that stands for the truth, and the values of the runs that give the residual."""
+
     parameter: str
     truth: dict[str, float]
     residual_values: list[float]
 
     @classmethod
     def of(cls, study: Study) -> Recipe:
+        """Return the recipe in a study's config."""
         given = study.config.pseudo_observations
         return cls(given.parameter, given.setting, given.residual_values)
 
     def parameters(self, parameters: list[Parameter]) -> list[Parameter]:
-        """With all but the one to recover fixed at the truth."""
+        """Return the parameters with all but the one to recover fixed at the truth."""
         return only_free(
             parameters, [self.parameter], np.array([self.truth[p.name] for p in parameters])
         )
@@ -49,8 +52,8 @@ class Recipe:
 
     def rows(self, design: Design) -> list[int]:
         """The truth's row, then the residual runs'; none unless the design has them all."""
-        found = [row for setting in self._settings() if (row := design.find(setting)) is not None]
-        return found if len(found) == len(self._settings()) else []
+        rows = [row for setting in self._settings() if (row := design.find(setting)) is not None]
+        return rows if len(rows) == len(self._settings()) else []
 
 
 def residual(runs: Runs, observed: Array, rows: list[int]) -> Array:
@@ -62,7 +65,7 @@ def residual(runs: Runs, observed: Array, rows: list[int]) -> Array:
 def pseudo_observations(
     design: Design, runs: list[Runs], observed: list[Field], *, recipe: Recipe
 ) -> Observations:
-    """Made before any aggregation."""
+    """Return the true run plus the real residual, on the model's cells before any aggregation."""
     truth, *others = recipe.rows(design)
     return [
         each.cells.field(each.run(truth) + residual(each, values[:, 0], others))
@@ -71,6 +74,7 @@ def pseudo_observations(
 
 
 def words(summary: Summary, *, recipe: Recipe) -> Findings:
+    """Return whether the pseudo-truth is recovered."""
     level, value = summary.levels[-1], recipe.truth[recipe.parameter]
     interval = summary.interval(level, recipe.parameter, "pseudo")
     measured = f"Truth {value:g}; {LEVEL_TITLES[level]} gives {interval}"
@@ -78,6 +82,7 @@ def words(summary: Summary, *, recipe: Recipe) -> Findings:
 
 
 def plan(study: Study) -> Part:
+    """Return the figure and words of this experiment, or why it is skipped."""
     files, recipe = study.files, Recipe.of(study)
     if recipe.parameter not in [each.name for each in study.free] or not recipe.rows(study.design):
         skipped = "its parameter is not free, or the design lacks the runs that it names"
@@ -92,5 +97,5 @@ def plan(study: Study) -> Part:
         Call(prior_sensitivity, {"posteriors": files.posteriors("pseudo")}, settings),
         "Figure 4",
     )
-    said = Call(words, {"summary": files.summary}, {"recipe": recipe})
-    return Part({"prior_sensitivity_pseudo": plot}, said, claims=[CLAIM])
+    in_words = Call(words, {"summary": files.summary}, {"recipe": recipe})
+    return Part({"prior_sensitivity_pseudo": plot}, in_words, claims=[CLAIM])

@@ -21,17 +21,23 @@ if TYPE_CHECKING:
     from fieldcal.study.study import Study
 
 VARIANTS = "work/ranges.nc"
+FACTORS = (1 / 3, 3.0)
 # A median that moves by this share of its interval's width has moved by about one sd.
 LARGE_SHIFT = 0.25
 # Only medians are compared, so chains start at half the usual length, and go on until they agree.
 DRAWS_A_CHAIN = 50
 
 
+def _varied(method: str) -> str:
+    """The method whose ranges are varied. The learned one has no set ranges."""
+    return "paper" if method == "learned" else method
+
+
 def range_sensitivity(*, problem: Problem) -> list[Variant]:
-    """The set ranges, a third of each and thrice each; then learned ones."""
+    """Calibrate with the set ranges, a third of each and thrice each; then with learned ones."""
     draws = max(problem.sampling.draws // 2, DRAWS_A_CHAIN * problem.sampling.chains)
     problem = replace(problem, sampling=replace(problem.sampling, draws=draws))
-    method = "structural" if problem.discrepancy.method == "structural" else "paper"
+    method = _varied(problem.discrepancy.method)
     given = replace(problem.discrepancy, method=method)
     axes = np.concatenate([patterns.cells.grid.directions for patterns in problem.basis.tracers])
     in_air = any(patterns.cells.grid.on_pressure_levels for patterns in problem.basis.tracers)
@@ -41,10 +47,12 @@ def range_sensitivity(*, problem: Problem) -> list[Variant]:
         ("depth" in axes, "depth_range", "hPa" if in_air else "m"),
         ("time" in axes, "time_range", "years"),
     ):
-        for value in np.multiply(getattr(given, name), [1 / 3, 3]).tolist() * present:
-            trials[f"{name.replace('_', ' ')} {value:,.0f} {unit}"] = replace(
-                given, **{name: value}
-            )
+        if not present:
+            continue
+        for factor in FACTORS:
+            value = getattr(given, name) * factor
+            label = f"{name.replace('_', ' ')} {value:,.0f} {unit}"
+            trials[label] = replace(given, **{name: value})
     trials["learned method"] = replace(given, method="learned")
     return [replace(problem, discrepancy=trial).variant(label) for label, trial in trials.items()]
 
@@ -56,11 +64,13 @@ def _shown(variants: list[Variant], parameters: list[Parameter]) -> list[Paramet
 
 
 def draw(variants: dict[str, list[Variant]], *, parameters: list[Parameter]) -> Figure:
+    """Draw the leading parameter's interval under each set of ranges."""
     return intervals(variants, parameter=_shown(next(iter(variants.values())), parameters)[0])
 
 
-def words(variants: list[Variant], *, parameters: list[Parameter]) -> Findings:
-    sentences, method = [], variants[0].label.split()[0]
+def words(variants: list[Variant], *, parameters: list[Parameter], method: str) -> Findings:
+    """Return how far the medians move, with a warning if far."""
+    sentences = []
     moved = [name for name in variants[0].values if shift(variants[:-1], name) > LARGE_SHIFT]
     for name in (each.name for each in _shown(variants, parameters)):
         first, *others, learned = (variant.interval(name) for variant in variants)
@@ -74,11 +84,12 @@ def words(variants: list[Variant], *, parameters: list[Parameter]) -> Findings:
     question = "How far does the answer move with the discrepancy's ranges?"
     warnings = [f"The answer for {', '.join(moved)} depends on the discrepancy's ranges."]
     return Findings(
-        {"Checks": [Question(question, " ".join(sentences))]}, warnings=warnings * bool(moved)
+        {"Checks": [Question(question, " ".join(sentences))]}, warnings=warnings if moved else []
     )
 
 
 def plan(study: Study) -> Part:
+    """Return the figure and words of this check."""
     variants = study.files(VARIANTS)
     plot = Plot(
         "Checks",
@@ -89,5 +100,9 @@ def plan(study: Study) -> Part:
     )
     return Part(
         {"discrepancy_ranges": plot},
-        Call(words, {"variants": variants}, {"parameters": study.free}),
+        Call(
+            words,
+            {"variants": variants},
+            {"parameters": study.free, "method": _varied(study.method)},
+        ),
     )

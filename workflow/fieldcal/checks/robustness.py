@@ -11,7 +11,7 @@ from fieldcal.ensemble.runs import Runs
 from fieldcal.report.parts import Findings, Part, Plot
 from fieldcal.runner.call import Call
 from fieldcal.stages.components import build_basis
-from fieldcal.stages.discrepancy import Discrepancies
+from fieldcal.stages.discrepancy.method import DiscrepancyMethod
 from fieldcal.stats.priors import Parameter
 
 if TYPE_CHECKING:
@@ -21,22 +21,25 @@ VARIANTS = "work/experiments/robustness/{level}.nc"
 CLAIM = "More components change little"
 
 
-def _ranks(problem: Problem, discrepancies: Discrepancies) -> list[int]:
-    """Each tracer's, in the member of highest rank."""
-    return [choice.rank for choice in discrepancies.choose(problem.basis, problem.observed)[-1][0]]
+def _ranks(problem: Problem, method: DiscrepancyMethod) -> list[int]:
+    """Each tracer's number of discrepancy vectors, in the member of highest rank."""
+    return [choice.rank for choice in method.choose(problem.basis, problem.observed)[-1][0]]
 
 
-def _sized(problem: Problem, discrepancies: Discrepancies, note: str = "") -> Variant:
-    rank = max(_ranks(problem, discrepancies))
-    return problem.variant(f"{problem.basis.components.count} + {rank}{note}", discrepancies)
+def _sized(problem: Problem, method: DiscrepancyMethod, note: str = "") -> Variant:
+    rank = max(_ranks(problem, method))
+    return problem.variant(f"{problem.basis.components.count} + {rank}{note}", method)
 
 
 def robustness(
     tracers: list[Runs], *, problem: Problem, components: int, rank: int
 ) -> list[Variant]:
-    """More emulator components, then more discrepancy components: as many as asked, or as fit."""
+    """Calibrate as configured, with more emulator components, and with more discrepancy components.
+
+    Each takes as many as are asked for, or as fit.
+    """
     locations, count = problem.basis.locations, problem.basis.components.count
-    configured = problem.discrepancies()
+    configured = problem.discrepancy_method()
     used = sum(_ranks(problem, configured))
     basis = build_basis(tracers, min(components, locations - used))
     room = (locations - count) // len(tracers)
@@ -48,15 +51,17 @@ def robustness(
     return [
         _sized(problem, configured),
         _sized(problem.refitted(basis), configured, shortfall(components, basis.components.count)),
-        _sized(wider, wider.discrepancies(), shortfall(rank, room)),
+        _sized(wider, wider.discrepancy_method(), shortfall(rank, room)),
     ]
 
 
 def words(variants: dict[str, list[Variant]], *, parameter: Parameter) -> Findings:
+    """Return whether the paper's claim holds."""
     return little_change(CLAIM, variants, parameter.name)
 
 
 def plan(study: Study) -> Part:
+    """Return the figure and words of this experiment."""
     given = {"variants": study.files.by_level(study.files(VARIANTS))}, {"parameter": study.free[0]}
     plot = Plot(
         "Experiments",

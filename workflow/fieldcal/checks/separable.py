@@ -20,23 +20,28 @@ CLAIM = "A separable covariance changes little"
 
 
 def separable(*, problem: Problem) -> list[Variant]:
-    """Both with the paper's emulator, of which this is a variation."""
+    """Calibrate with a correlation function for each component, and with one for all.
+
+    Both have the paper's emulator, of which this is a variation.
+    """
     from fieldcal.stats.gp_fit import fit_processes  # slow to import
 
     runs = problem.processes.design, problem.processes.outputs
-    own = problem.processes if problem.processes.method == "paper" else fit_processes(*runs)
+    separate = problem.processes if problem.processes.method == "paper" else fit_processes(*runs)
     shared = fit_processes(*runs, separable=True)
     return [
-        replace(problem, processes=own).variant("a correlation function for each component"),
+        replace(problem, processes=separate).variant("a correlation function for each component"),
         replace(problem, processes=shared).variant("one for all (separable)"),
     ]
 
 
 def words(variants: list[Variant], *, parameter: Parameter) -> Findings:
+    """Return whether the paper's claim holds."""
     return little_change(CLAIM, {"": variants}, parameter.name)
 
 
 def plan(study: Study) -> Part:
+    """Return the figure and words of this experiment."""
     given = {"variants": study.files(VARIANTS)}, {"parameter": study.free[0]}
     plot = Plot(
         "Experiments",

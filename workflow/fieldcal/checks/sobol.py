@@ -33,6 +33,8 @@ MOST_SHOWN = 12
 
 @dataclass(frozen=True)
 class Sensitivity:
+    """A row of sobol_indices.csv."""
+
     output: str
     parameter: str
     first_order: float
@@ -40,9 +42,16 @@ class Sensitivity:
 
 
 class Sobol(NamedTuple):
+    """The outputs of `sensitivities`."""
+
     indices: list[Sensitivity]
     by_target: list[Sensitivity]
     table: Csv
+
+
+def _is_by_target(targets: list[str], has_fields: bool) -> bool:
+    """Whether each target gets indices of its own, which a lone field already has."""
+    return len(targets) > 1 or not has_fields
 
 
 def _rows(name: str, parameters: list[Parameter], first: Array, total: Array) -> list[Sensitivity]:
@@ -60,7 +69,7 @@ def sensitivities(
     parameters: list[Parameter],
     seed: int,
 ) -> Sobol:
-    """Each target has indices of its own, where there are several."""
+    """Return the Sobol indices of the field and each projection, and of each of several targets."""
     parameters, outputs = all_free(parameters, emulator.processes.design), []
     if field and components:
         outputs.append(("field", field, components.variances[: components.count]))
@@ -69,7 +78,7 @@ def sensitivities(
     for name, processes, weights in outputs:
         first, total = sobol_indices(processes, parameters, weights, generator(seed, "sobol"))
         table += _rows(name, parameters, first, total)
-    if len(targets) > 1 or field is None:
+    if _is_by_target(targets, has_fields=field is not None):
         products, rng = emulator.basis.forms[:, 1:, 1:], generator(seed, "sobol")
         indices = indices_by_target(emulator.processes, products, parameters, rng)
         for name, first, total in zip(targets, *indices, strict=True):
@@ -78,6 +87,7 @@ def sensitivities(
 
 
 def draw_by_target(indices: list[Sensitivity]) -> Figure:
+    """Draw the total index of each parameter for each target."""
     targets = list(dict.fromkeys(each.output for each in indices))
     names = list(dict.fromkeys(each.parameter for each in indices))
     totals = np.reshape([each.total for each in indices], (len(targets), len(names)))
@@ -96,25 +106,30 @@ def draw_by_target(indices: list[Sensitivity]) -> Figure:
 
 
 def draw(indices: list[Sensitivity]) -> Figure:
+    """Draw the first-order and total indices of each output."""
     outputs = list(dict.fromkeys(each.output for each in indices))
     figure, panels = style.panel_grid(len(outputs), 0.9 + 0.19 * len(indices) / len(outputs))
     for axes, output in zip(panels, outputs, strict=True):
-        own = sorted((x for x in indices if x.output == output), key=lambda x: -x.total)
-        places = np.arange(len(own))
+        ranked = sorted((x for x in indices if x.output == output), key=lambda x: -x.total)
+        places = np.arange(len(ranked))
         axes.barh(
-            places - 0.19, [each.first_order for each in own], 0.36, color=style.BLUE, label="alone"
+            places - 0.19,
+            [each.first_order for each in ranked],
+            0.36,
+            color=style.BLUE,
+            label="alone",
         )
         axes.barh(
             places + 0.19,
-            [each.total for each in own],
+            [each.total for each in ranked],
             0.36,
             color=style.ORANGE,
             label="with interactions",
         )
-        axes.set_yticks(places, [style.symbol(each.parameter) for each in own])
+        axes.set_yticks(places, [style.symbol(each.parameter) for each in ranked])
         axes.set(
             xlim=(0, 1.02),
-            ylim=(len(own) - 0.5, -0.5),
+            ylim=(len(ranked) - 0.5, -0.5),
             xlabel="Share of variance",
             title=style.plain(output),
         )
@@ -123,6 +138,7 @@ def draw(indices: list[Sensitivity]) -> Figure:
 
 
 def plan(study: Study) -> Part:
+    """Return the figures and the table of this check."""
     plot = Plot(
         "Next steps",
         "Sobol indices",
@@ -132,7 +148,7 @@ def plan(study: Study) -> Part:
         shows="runs",
     )
     plots = {"sobol_indices": plot} if study.has_fields or study.config.projections else {}
-    if len(study.targets) > 1 or not study.has_fields:
+    if _is_by_target(study.targets, study.has_fields):
         plots["sobol_by_target"] = Plot(
             "Tuning",
             "Which parameters move each target",

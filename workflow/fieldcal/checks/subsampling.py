@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -24,14 +25,14 @@ CLAIM = "Subsampling adds scatter"
 def subsampling(
     tracers: list[Runs], *, problem: Problem, cells: int, repeats: int
 ) -> list[Variant]:
-    """Random cells of each tracer; half of them, where it has too few."""
+    """Calibrate on all cells, and then on random ones: half of them, where a tracer has too few."""
     rng = generator(problem.seed, "subsampling")
     variants = [problem.variant(f"all {problem.basis.locations:,} cells")]
     for _ in range(repeats):
         subsets, observed = [], []
         for runs, values in zip(tracers, problem.observed, strict=True):
             count = runs.cells.count
-            keep = rng.permutation(count) < (cells if cells < count else -(-count // 2))
+            keep = rng.permutation(count) < (cells if cells < count else math.ceil(count / 2))
             subsets.append(runs.at(runs.cells.field(keep).values == 1))
             observed.append(values[keep])
         basis = build_basis(subsets, problem.basis.components.count)
@@ -47,6 +48,7 @@ def subsampling(
 
 
 def words(variants: list[Variant], *, parameter: Parameter) -> Findings:
+    """Return whether the paper's claim holds."""
     whole, *samples = (variant.interval(parameter.name) for variant in variants)
     medians = [sample.median for sample in samples]
     measured = f"Medians of {len(samples)} samples: {min(medians):.3g} to {max(medians):.3g}"
@@ -55,6 +57,7 @@ def words(variants: list[Variant], *, parameter: Parameter) -> Findings:
 
 
 def plan(study: Study) -> Part:
+    """Return the figure and words of this experiment, or why it is skipped."""
     given = {"variants": study.files(VARIANTS)}, {"parameter": study.free[0]}
     plot = Plot(
         "Experiments",
@@ -63,5 +66,5 @@ def plan(study: Study) -> Part:
         Call(densities, *given),
         "Figure A5",
     )
-    skipped = "it needs the level 3d" * ("3d" not in study.levels)
+    skipped = "" if "3d" in study.levels else "it needs the level 3d"
     return Part({"subsampling": plot}, Call(words, *given), claims=[CLAIM], skipped=skipped)

@@ -25,6 +25,7 @@ def shift(variants: list[Variant], name: str) -> float:
 
 
 def densities(variants: list[Variant], *, parameter: Parameter) -> Figure:
+    """Draw a parameter's density in each variant."""
     figure = style.new(3.3, 5.4)
     axes = figure.subplots()
     first, *others = variants
@@ -34,7 +35,7 @@ def densities(variants: list[Variant], *, parameter: Parameter) -> Figure:
         "linewidth": 0.9 if others[1:] else 1.4,
     }
     curves = [
-        (each.values[parameter.name], {"label": each.label * (each is others[0]), **look})
+        (each.values[parameter.name], {"label": each.label if each is others[0] else "", **look})
         for each in others
     ]
     curves.append(
@@ -46,7 +47,12 @@ def densities(variants: list[Variant], *, parameter: Parameter) -> Figure:
 
 
 def intervals(variants: dict[str, list[Variant]], *, parameter: Parameter) -> Figure:
-    rows = [(level, each, each is own[0]) for level, own in variants.items() for each in own]
+    """Draw a parameter's interval in each level's variants."""
+    rows = [
+        (level, each, each is of_level[0])
+        for level, of_level in variants.items()
+        for each in of_level
+    ]
     figure = style.new(1.1 + 0.26 * len(rows), 6.0)
     axes = figure.subplots()
     for place, (level, variant, unchanged) in enumerate(rows):
@@ -56,7 +62,8 @@ def intervals(variants: dict[str, list[Variant]], *, parameter: Parameter) -> Fi
         if unchanged:
             axes.axhspan(place - 0.5, place + 0.5, color="0.93", zorder=0)
     names = [
-        f"{LEVEL_TITLES[level]}: " * (len(variants) > 1) + each.label for level, each, _ in rows
+        f"{LEVEL_TITLES[level]}: {each.label}" if len(variants) > 1 else each.label
+        for level, each, _ in rows
     ]
     axes.set_yticks(range(len(rows)), names)
     axes.set_ylim(len(rows) - 0.5, -0.5)
@@ -65,6 +72,7 @@ def intervals(variants: dict[str, list[Variant]], *, parameter: Parameter) -> Fi
 
 
 def little_change(claim: str, by_level: dict[str, list[Variant]], name: str) -> Findings:
+    """Return a claim that holds if no variant moves a parameter's median noticeably."""
     shifts = {level: shift(variants, name) for level, variants in by_level.items()}
     figures = ", ".join(f"{LEVEL_TITLES.get(k, k)} {v:.0%}".strip() for k, v in shifts.items())
     measured = f"Largest move of the median, as a share of the interval's width: {figures}"

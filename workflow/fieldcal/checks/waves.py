@@ -59,6 +59,8 @@ class Progress:
 
 
 class Followed(NamedTuple):
+    """The outputs of `follow_waves`."""
+
     progress: Progress
     table: Csv
 
@@ -72,9 +74,12 @@ def follow_waves(
     parameters: list[Parameter],
     seed: int,
 ) -> Followed:
-    """Every wave is judged by the targets that are within reach now, so that they compare."""
+    """Return what each wave gained, and how well the earlier ones predicted the newest.
+
+    Every wave is judged by the targets that are within reach now, so that they compare.
+    """
     rows, points, waves = design.wave_rows, candidates(parameters, seed), []
-    so_far = [np.arange(own[-1] + 1) for own in rows]
+    so_far = [np.arange(of_wave[-1] + 1) for of_wave in rows]
     emulators = [
         MisfitEmulator.fit(design.inputs[x], misfits.errors.of_runs(x)) for x in so_far[:-1]
     ]
@@ -93,6 +98,7 @@ def follow_waves(
 
 
 def draw(progress: Progress, design: Design, misfits: Misfits) -> Figure:
+    """Draw the runs' misfits and the share of settings left, wave by wave."""
     waves, numbers = progress.waves, [each.wave for each in progress.waves]
     has_shares = waves[0].not_ruled_out is not None
     figure = style.new(3.2, style.WIDTH if has_shares else 5.0)
@@ -114,10 +120,16 @@ def draw(progress: Progress, design: Design, misfits: Misfits) -> Figure:
 
 
 def draw_predictions(progress: Progress, misfits: Misfits) -> Figure:
-    found, shown = progress.misfits, misfits.metrics[:MOST_METRICS]
+    """Draw the newest wave against what the earlier ones predicted of it."""
+    evidence, shown = progress.misfits, misfits.metrics[:MOST_METRICS]
     figure, panels = style.panel_grid(1 + len(shown), 2.1)
     series = [
-        ("Misfit", found.predicted @ found.shares, found.intervals.T, found.actual @ found.shares)
+        (
+            "Misfit",
+            evidence.predicted @ evidence.shares,
+            evidence.intervals.T,
+            evidence.actual @ evidence.shares,
+        )
     ]
     for index, metric in enumerate(shown):
         mean, reach = progress.predicted[:, index], NORMAL_95 * progress.sd[:, index]
@@ -135,13 +147,14 @@ def draw_predictions(progress: Progress, misfits: Misfits) -> Figure:
 
 
 def words(progress: Progress) -> Findings:
-    waves, found, held = progress.waves, progress.misfits, progress.held
+    """Return what the waves gained, with a warning if the newest was predicted badly."""
+    waves, evidence, is_covered = progress.waves, progress.misfits, progress.held
     prediction = (
-        f"The earlier waves' 95% intervals held the misfit of {found.held:.0%} of wave "
-        f"{len(waves)}'s runs, which they ranked with a correlation of {found.correlation:.2f}."
+        f"The earlier waves' 95% intervals held the misfit of {evidence.held:.0%} of wave "
+        f"{len(waves)}'s runs, which they ranked with a correlation of {evidence.correlation:.2f}."
     )
-    if held.size:
-        prediction += f" They held {held.sum()} of its {held.size} metric values."
+    if is_covered.size:
+        prediction += f" They held {is_covered.sum()} of its {is_covered.size} metric values."
     gain = f"From wave 1 to wave {len(waves)}, the best run's misfit went from "
     gain += f"{waves[0].best_so_far:.3f} to {waves[-1].best_so_far:.3f}"
     if waves[0].not_ruled_out is None:
@@ -151,19 +164,17 @@ def words(progress: Progress) -> Findings:
         gain += f"{waves[-1].not_ruled_out:.1%}."
     rows = [
         [
-            *(
-                str(each.wave),
-                str(each.runs),
-                f"{each.median_misfit:.3f}",
-                f"{each.best_so_far:.3f}",
-            ),
+            str(each.wave),
+            str(each.runs),
+            f"{each.median_misfit:.3f}",
+            f"{each.best_so_far:.3f}",
             "–" if each.not_ruled_out is None else f"{each.not_ruled_out:.1%}",
         ]
         for each in waves
     ]
     table = Table(["Wave", "Runs", "Median misfit", "Best so far", "Not ruled out"], rows)
     question = Question("How well did the earlier waves predict the newest?", prediction)
-    share = float(held.mean()) if held.size else found.held
+    share = float(is_covered.mean()) if is_covered.size else evidence.held
     return Findings(
         {"Waves": [gain, table, question]},
         warnings=[prediction] if share < LOW_COVERAGE - 0.1 else [],
@@ -172,6 +183,7 @@ def words(progress: Progress) -> Findings:
 
 
 def plan(study: Study) -> Part:
+    """Return the figures, words and table of the waves, if there are several."""
     if not study.config.waves:
         return Part()
     files = study.files

@@ -40,7 +40,7 @@ def assumption(method: str) -> list[str]:
         f"The {method} method's intervals assume that the model's error is smooth and unlike any "
         "change of its parameters, which errors of physics seldom are."
     )
-    return [sentence] * (method in ("paper", "learned"))
+    return [sentence] if method in ("paper", "learned") else []
 
 
 def with_units(name: str, units: str) -> str:

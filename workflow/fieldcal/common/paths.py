@@ -13,12 +13,14 @@ BUNDLED = "example:"
 
 
 def locate(path: str) -> str:
+    """Return a path with example: or ~ filled in."""
     if path.startswith(BUNDLED):
         return str(EXAMPLE / path.removeprefix(BUNDLED))
     return str(Path(path).expanduser())
 
 
 def is_bundled(path: str) -> bool:
+    """Return whether a path is one of the example's files."""
     return Path(path).resolve().parent == EXAMPLE
 
 

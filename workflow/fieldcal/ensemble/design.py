@@ -7,7 +7,7 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
-from fieldcal.stats.holdout import value_groups
+from fieldcal.stats.holdout import FOLDS, fixed_folds, folds_needed, is_gridded, value_groups
 from fieldcal.stats.priors import Parameter
 
 # Settings are often quoted to four digits.
@@ -70,15 +70,18 @@ class Design:
             rows=rows,
             excluded=[name for name in names if name not in kept],
             parts=[
-                x.sample(chosen[own]) for x, own in zip(self.parts, self.wave_rows, strict=False)
+                x.sample(chosen[of_wave])
+                for x, of_wave in zip(self.parts, self.wave_rows, strict=False)
             ],
             is_sample=True,
         )
 
     def where(self, chosen: Array) -> list[str]:
+        """Return the names of the runs that a mask picks."""
         return [run for run, each in zip(self.runs, chosen, strict=True) if each]
 
     def column(self, name: str) -> Array:
+        """Return one parameter's value in each run."""
         return self.values[:, self.names.index(name)]
 
     @property
@@ -138,6 +141,7 @@ def _fills(column: Array, parameter: Parameter, runs: int) -> bool:
 
 
 def design_warnings(design: Design, settings: list[dict[str, Any]]) -> list[str]:
+    """Return a warning for each parameter whose range or fixed value lies outside the design."""
     warnings = []
     for parameter in (_resolve(design, setting) for setting in settings):
         column = design.column(parameter.name)
@@ -155,9 +159,14 @@ def design_warnings(design: Design, settings: list[dict[str, Any]]) -> list[str]
 
 
 def scale_warnings(design: Design, emulator: str) -> list[str]:
-    """The paper's emulator works on plain values, where a design over decades is one clump."""
+    """Return a warning for each parameter that spans decades, if the emulator is the paper's.
+
+    That works on plain values, where such a design is one clump.
+    """
+    if emulator != "paper":
+        return []
     warnings = []
-    for name in design.varying * (emulator == "paper"):
+    for name in design.varying:
         column = design.column(name)
         low, high = column.min(), column.max()
         clumped = np.mean(column < low + CLUMP * (high - low))
@@ -171,6 +180,7 @@ def scale_warnings(design: Design, emulator: str) -> list[str]:
 
 
 def check_run_count(design: Design, components: float, setting: str) -> None:
+    """Refuse a design that has too few runs for its parameters, or for so many components."""
     runs, fewest = len(design.runs), len(design.names) + 4
     if runs < fewest:
         raise InputError(f"{runs} runs are too few for these parameters: give {fewest} or more.")
@@ -200,3 +210,18 @@ def only_free(parameters: list[Parameter], names: list[str], setting: Array) -> 
 def held_out_groups(design: Design, parameter: Parameter, most: int) -> list[Array]:
     """All the runs at each of some interior values; single runs, where values do not repeat."""
     return value_groups(design.column(parameter.name), most, parameter.low, parameter.high)
+
+
+def holdout_trials(
+    design: Design, parameter: Parameter, folds: list[Array] | None = None
+) -> dict[str, list[Array]]:
+    """Return the groups of runs that test an emulator, by the words for each way of choosing them.
+
+    The first way is as many of the `folds` as are needed. If a parameter's values repeat, a second
+    leaves out whole values, between which the emulator has no runs to go by.
+    """
+    runs = len(design.runs)
+    trials = {"random runs": (folds or fixed_folds(runs))[: folds_needed(runs)]}
+    if is_gridded(design.column(parameter.name)):
+        trials[f"all runs at one {parameter.name}"] = held_out_groups(design, parameter, FOLDS)
+    return {name: groups for name, groups in trials.items() if groups}

@@ -15,7 +15,7 @@ from fieldcal.common.labels import (
 from fieldcal.ensemble.design import Design
 from fieldcal.report.parts import Claim, Findings, Table, amount
 from fieldcal.stages.components import Basis
-from fieldcal.stages.discrepancy import Member
+from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.projection import Projection
 from fieldcal.stages.summary import Summary, learning_sentences
 from fieldcal.stats.learning import FEW

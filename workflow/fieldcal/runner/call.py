@@ -15,6 +15,7 @@ Tree = dict[str, Any]
 
 
 def leaves(tree: Any) -> Iterator[str]:
+    """Yield every path in some nested lists and dicts."""
     if isinstance(tree, str):
         yield tree
     else:
@@ -23,17 +24,22 @@ def leaves(tree: Any) -> Iterator[str]:
 
 
 def parameters(function: Callable[..., Any], keyword_only: bool) -> dict[str, inspect.Parameter]:
-    """A step's inputs come before the `*` in its signature, and its settings after."""
-    found = inspect.signature(function).parameters.items()
+    """Return a step's settings, which come after the `*` in its signature; or else its inputs."""
+    in_signature = inspect.signature(function).parameters.items()
     return {
-        n: p for n, p in found if (p.kind == p.KEYWORD_ONLY) == keyword_only and n != PROVENANCE
+        n: p
+        for n, p in in_signature
+        if (p.kind == p.KEYWORD_ONLY) == keyword_only and n != PROVENANCE
     }
 
 
 def check_names(
     function: Callable[..., Any], what: str, given: Collection[str], taken: dict[str, Any]
 ) -> None:
-    """`taken` has a false value for each name that may be left out."""
+    """Raise `TypeError` unless the `given` names are those `taken`.
+
+    `taken` has a false value for each name that may be left out.
+    """
     faults = [f"takes no {what} {name}" for name in given if name not in taken]
     faults += [f"lacks the {what} {name}" for name in taken if taken[name] and name not in given]
     if faults:
@@ -43,6 +49,7 @@ def check_names(
 def check_arguments(
     function: Callable[..., Any], inputs: Collection[str], settings: Collection[str]
 ) -> None:
+    """Raise `TypeError` unless a step takes just these inputs and settings."""
     for what, given in (("input", inputs), ("setting", settings)):
         taken = parameters(function, what == "setting")
         check_names(function, what, given, {n: p.default is p.empty for n, p in taken.items()})
@@ -82,5 +89,5 @@ def _plain(value: Any) -> Any:
 
 
 def as_json(value: Any) -> str:
-    """Settings and paths travel as quoted JSON, so they stay text."""
+    """Return settings and paths as JSON, in which they reach a job as text."""
     return json.dumps(value, default=_plain)

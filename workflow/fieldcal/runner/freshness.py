@@ -46,15 +46,15 @@ def _checksum(path: str, status: str, check: _Check) -> str:
 
 def _inputs(job: dict[str, Any]) -> dict[str, _Check]:
     """Every file behind the job's inputs, or else their pattern."""
-    found = dict.fromkeys(filter(os.path.exists, job["inputs"]), _Check.CHECKSUM)
+    checks = dict.fromkeys(filter(os.path.exists, job["inputs"]), _Check.CHECKSUM)
     for pattern, periods, is_hashed in job["read"]:
         if not is_hashed:
-            found[pattern] = _Check.JOINT_STATUS
+            checks[pattern] = _Check.JOINT_STATUS
             continue
-        found |= dict.fromkeys(files_behind(pattern, periods), _Check.CHECKSUM)
+        checks |= dict.fromkeys(files_behind(pattern, periods), _Check.CHECKSUM)
         if periods and "*" in pattern:
-            found = dict.fromkeys(files_behind(pattern), _Check.SIZE_AND_DATE) | found
-    return dict(sorted(found.items()))
+            checks = dict.fromkeys(files_behind(pattern), _Check.SIZE_AND_DATE) | checks
+    return dict(sorted(checks.items()))
 
 
 def _fingerprints(job: dict[str, Any]) -> dict[str, tuple[str, str]]:
@@ -70,7 +70,7 @@ def _digest(job_json: str) -> str:
 
 @contextmanager
 def recording(job_json: str) -> Iterator[dict[str, str]]:
-    """Yields the inputs' checksums. A job that does not finish leaves no record."""
+    """Record what a job was run on, once it has finished. Yield its inputs' checksums."""
     job = json.loads(job_json)
     Path(job["record"]).unlink(missing_ok=True)
     before = _fingerprints(job)
@@ -81,7 +81,10 @@ def recording(job_json: str) -> Iterator[dict[str, str]]:
 
 
 def is_current(job_json: str) -> bool:
-    """Only files whose status has changed are read."""
+    """Return whether a job's record matches its settings, code and inputs as they are now.
+
+    Only files whose status has changed are read.
+    """
     job = json.loads(job_json)
     try:
         stored = json.loads(Path(job["record"]).read_bytes())

@@ -32,7 +32,10 @@ _PLAIN_WRITERS: dict[type, Callable[[str, Any], None]] = {
 
 
 def _annotation(function: Callable[..., Any], name: str) -> Any:
-    """One at a time, because others may name what is imported only for type checkers."""
+    """The type of one of a function's arguments.
+
+    The others are not looked at, since they may name what is imported only for type checkers.
+    """
     hint = function.__annotations__[name]
     return eval(hint, vars(inspect.getmodule(function))) if isinstance(hint, str) else hint
 
@@ -81,13 +84,13 @@ def _make(call: dict[str, Any], inputs: list[str]) -> Any:
 
 
 def output_kinds(function: Callable[..., Any]) -> dict[str, Any] | None:
-    """By name, if a step returns a named tuple of outputs and not a lone one."""
+    """Return the type of each of a step's outputs by name; None if it has a lone one."""
     kind = _annotation(function, "return")
     return get_type_hints(kind, include_extras=True) if hasattr(kind, "_fields") else None
 
 
 def _save(path: str, value: Any, kind: Any, provenance: store.Provenance) -> None:
-    """`Annotated[T, writer]` names a writer other than that of fieldcal's own records."""
+    """Write one output. `Annotated[T, writer]` names a writer other than that of plain records."""
     if plain := _PLAIN_WRITERS.get(type(value)):
         plain(path, value)
     else:
@@ -109,7 +112,7 @@ def _run(job: dict[str, Any], checksums: dict[str, str]) -> None:
 
 
 def _start_logging(path: str) -> None:
-    """Everything goes to the log, and warnings also to a terminal that shows all output."""
+    """Send everything to the log, and warnings also to a terminal that shows all output."""
     log, terminal = logging.FileHandler(path, "w", encoding="utf-8"), logging.StreamHandler()
     log.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
     terminal.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))

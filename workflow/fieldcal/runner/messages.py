@@ -66,7 +66,7 @@ class Messages:
         return [warning for warning in warnings if warning in of_chains]
 
     def _warning_lines(self, warnings: list[str], most: int) -> list[str]:
-        """Each once, and those of convergence first."""
+        """The lines for up to `most` warnings: each once, and those of convergence first."""
         unique = list(dict.fromkeys([*self._unconverged(warnings), *warnings]))
         lines = [WARNING + each for each in unique[:most]]
         if len(unique) > most:
@@ -74,6 +74,7 @@ class Messages:
         return lines
 
     def start(self) -> None:
+        """Say what the study warns of and skips, and start the terminal's view."""
         tolerate_any_terminal()
         internals.log_causes_of_groups()
         lines = [f"The experiment {name} is skipped: {why}." for name, why in self.skipped.items()]

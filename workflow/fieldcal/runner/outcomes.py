@@ -19,10 +19,11 @@ class Outcome:
 
 
 def save_outcome(path: str, outcome: Outcome) -> None:
+    """Write what a job had to say."""
     write_text(path, json.dumps(asdict(outcome)))
 
 
 def load_outcomes(folder: str, since: float = 0.0) -> list[Outcome]:
-    """Those of the jobs that ended at or after a time, in the order of their names."""
+    """Return the outcomes of the jobs that ended at or after a time."""
     paths = sorted(path for path in Path(folder).rglob("*.json") if path.stat().st_mtime >= since)
     return [build(Outcome, json.loads(path.read_bytes())) for path in paths]

@@ -45,6 +45,8 @@ def _last_note(log: str) -> str:
 
 @dataclass(frozen=True)
 class RunningJob:
+    """A job's rule, its log, and when it started by the monotonic clock."""
+
     rule: str
     log: str
     started: float
@@ -78,10 +80,12 @@ class Progress:
         self.job_seconds = 0.0
 
     def plan(self, counts: Mapping[str, int]) -> None:
+        """Take note of how many jobs each rule has."""
         self.planned = Counter(counts)
         self.total = self.planned.total()
 
     def begin(self, job_id: int, rule: str, log: str) -> None:
+        """Take note of a job that has started."""
         self.running[job_id] = RunningJob(rule, log, time.monotonic())
 
     def finish(self, job_id: int) -> str | None:
@@ -97,6 +101,7 @@ class Progress:
         return sum(self.expected.get(rule, 0.1) * count for rule, count in jobs.items())
 
     def status(self) -> Status:
+        """Return the stage, the share done and the time left, at the pace seen so far."""
         now, running = time.monotonic(), list(self.running.values())
         pace = (self.job_seconds + SETTLING) / (self._work(self.finished) + SETTLING)
         begun = sum(min((now - x.started) / pace, 0.9 * self._work({x.rule: 1})) for x in running)

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from statistics import mean
 from typing import Any
 
-from fieldcal.common.labels import duration
+from fieldcal.common.labels import counted, duration
+from fieldcal.ensemble.design import holdout_trials
 from fieldcal.files.cf.coarsening import SLAB_VALUES
 from fieldcal.stages.tuning.misfits import PARTS
-from fieldcal.stats.holdout import FOLDS, folds_needed, is_gridded
+from fieldcal.stats.holdout import folds_needed
 from fieldcal.stats.misfit import MOST_COMPONENTS
 from fieldcal.stats.sampler import Sampling
 from fieldcal.study.study import Study
@@ -24,10 +25,13 @@ DOWNLOADED = 102 * 180 * 360
 
 
 def _chain(study: Study, sampling: Sampling, moving: int, components: float) -> float:
-    """Seconds. Automatic draws are taken to need half as many again as they keep."""
+    """The seconds that one calibration takes with so many `moving` parameters.
+
+    Automatic draws are taken to need half as many again as they keep.
+    """
     runs, batch = len(study.design.runs), max(sampling.chains, 10) / 20
     costly = moving > 1 or study.config.emulator.method == "validated"
-    evaluation = 3e-4 + batch * components * (2e-5 + 2e-9 * runs**2 * costly)
+    evaluation = 3e-4 + batch * components * (2e-5 + (2e-9 * runs**2 if costly else 0))
     sweeps = sampling.draws / sampling.chains * (1.5 if sampling.automatic else 1)
     if sampling.uses_gradient(moving):
         gradient = 3e-4 + batch * 4.5e-9 * components * runs * (moving + 10)
@@ -55,7 +59,7 @@ def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
     counts = [(int(level.components) or 20) + len(config.metrics) for level in config.levels]
     components, share = (mean(counts), 1 / len(counts)) if typical else (max(counts), 1)
     ensemble = 6.0 * runs * cells
-    basis = 30.0 * cells * (max(counts) + 20 + 60 * bool(study.sources.examples))
+    basis = 30.0 * cells * (max(counts) + (80 if study.sources.examples else 20))
     emulator = 8.0 * runs**2 * (4 * max(counts) + inputs) + 3e8
     plain = 0.01 + 1.3e-10 * runs**2 * (runs + 10 * inputs) * (30 + inputs)
     validated = 0.3 + 16 * plain
@@ -75,13 +79,10 @@ def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
         config.coverage.truths * config.coverage.errors,
     )
     scored = free if config.coverage.others == "free" else 1
-    observed = max(
-        [
-            DOWNLOADED * bool(study.sources.edition),
-            *(math.prod(g.shape) for g in study.observed_grids),
-        ]
-    )
-    refits = folds_needed(runs) + FOLDS * is_gridded(study.design.column(study.free[0].name))
+    observed = max((math.prod(grid.shape) for grid in study.observed_grids), default=0)
+    if study.sources.edition:
+        observed = max(observed, DOWNLOADED)
+    refits = sum(map(len, holdout_trials(study.design, study.free[0]).values()))
     scores = (MOST_COMPONENTS if study.has_fields else 0) + len(config.metrics)
     grams = 24.0 * tracers * runs**2
     columns = max(study.stored_columns, default=0)
@@ -134,14 +135,15 @@ def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
 
 
 def expected_seconds(study: Study) -> dict[str, float]:
-    """For each kind of job."""
+    """Return the seconds that each kind of job is likely to take."""
     return {kind: START_SECONDS + seconds for kind, (_, seconds) in _needs(study, True).items()}
 
 
 def estimate(study: Study, experiments: list[str], figures: int, cores: int) -> str:
-    """Of a first run, in words."""
+    """Return the likely time and memory of a first run, in words."""
     config, levels = study.config, len(study.levels)
-    posteriors = levels * (1 + ("pseudo_observations" in experiments)) + 1
+    data_sets = 2 if "pseudo_observations" in experiments else 1
+    posteriors = levels * data_sets + 1
     fits = sum(int(level.components) or 20 for level in config.levels)
     jobs = {
         "small": 4 + levels + posteriors,
@@ -162,12 +164,17 @@ def estimate(study: Study, experiments: list[str], figures: int, cores: int) -> 
         "check_ranges": 1,
         "set_free": len(study.free) < len(study.parameters),
         "figure": figures + 1,
-        "validate": 2 * levels * ("cross_validation" in experiments),
-        "experiment": levels * ("robustness" in experiments) + ("separable" in experiments),
-        "subsampling": "subsampling" in experiments,
-        "coverage": levels * ("coverage" in experiments),
-        "coverage_quantities": "coverage" in experiments,
     }
+    jobs_of_experiments = {
+        "cross_validation": {"validate": 2 * levels},
+        "robustness": {"experiment": levels},
+        "separable": {"experiment": 1},
+        "subsampling": {"subsampling": 1},
+        "coverage": {"coverage": levels, "coverage_quantities": 1},
+    }
+    for name in experiments:
+        for kind, count in jobs_of_experiments.get(name, {}).items():
+            jobs[kind] = jobs.get(kind, 0) + count
     if not study.has_fields:
         jobs |= dict.fromkeys(("atlas", "regrid", "ensemble", "discrepancy", "check_emulator"), 0)
         jobs |= {"check_ranges": 0, "set_free": 0, "calibrate": 1}
@@ -177,7 +184,7 @@ def estimate(study: Study, experiments: list[str], figures: int, cores: int) -> 
     wall = max(total / cores, seconds["ensemble"] + max(seconds[kind] for kind in used))
     memory = BASE_MB / 1e3 + max(needs[kind][0] for kind in used) / 1e9
     return (
-        f"A first run takes roughly {duration(wall)} on {cores} core{'s' * (cores > 1)}, and up to "
+        f"A first run takes roughly {duration(wall)} on {counted(cores, 'core')}, and up to "
         f"{memory:.1f} GB for its largest job."
     )
 

@@ -22,7 +22,7 @@ from fieldcal.common import paths
 from fieldcal.files.cf.patterns import files_behind, matching_files, pieces
 from fieldcal.files.outputs.fingerprints import size_of
 from fieldcal.files.outputs.writing import write_text
-from fieldcal.runner import call, resources
+from fieldcal.runner import call, internals, resources
 from fieldcal.runner.freshness import is_current
 from fieldcal.runner.job import output_kinds
 from fieldcal.study.outputs import OUTCOMES
@@ -30,6 +30,8 @@ from fieldcal.study.study import Study
 
 NOW = str(Path(".snakemake", "fieldcal", "now"))
 _READ = "read:"
+# The priority of the stages.
+BEFORE_THE_CHECKS = 5
 # The most bytes behind a pattern that get checksums: of the model's output, and of anything else.
 HASHED_RUNS, HASHED_OTHERS = 32e6, 2e9
 # One BLAS thread a job keeps the results the same at any --cores.
@@ -39,7 +41,7 @@ _KEEP_MEMORY = "MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TOP_PAD_=67108864"
 
 
 def any_of(names: Iterable[str]) -> str:
-    """A wildcard constraint."""
+    """Return a wildcard constraint that matches just these names."""
     return "|".join(map(re.escape, names)) or "(?!)"
 
 
@@ -60,7 +62,7 @@ def reading(*sources: Any, listed: bool = True, hashed: bool = True) -> dict[str
     Snakemake is told of the files if they are `listed` and small. It would take braces in a name
     for wildcards, but the job's record covers those too.
     """
-    found = {}
+    inputs = {}
     for source in sources:
         most_bytes = HASHED_RUNS if getattr(source, "store", "") else HASHED_OTHERS
         patterns = [source.path, *getattr(source, "wave_paths", [])]
@@ -68,10 +70,10 @@ def reading(*sources: Any, listed: bool = True, hashed: bool = True) -> dict[str
             years = getattr(source, "periods", []) if "*" in pattern else []
             is_hashed = hashed and (not listed or _is_hashed(pattern, most_bytes))
             files = sorted(files_behind(pattern, years)) if listed and is_hashed else []
-            found[_READ + json.dumps([pattern, years, is_hashed])] = [
+            inputs[_READ + json.dumps([pattern, years, is_hashed])] = [
                 x for x in files if not re.search("[{}]", x)
             ]
-    return found
+    return inputs
 
 
 def nested(**trees: Any) -> dict[str, Any]:
@@ -99,7 +101,7 @@ class _Step:
     """One rule, with what its function needs."""
 
     def __init__(self, rule: Any, function: Callable[..., Any], name: str, root: str) -> None:
-        self.rule, self.function, self.asking = rule, function, False
+        self.rule, self.function = rule, function
         self.params = dict(rule.params.items())
         first = ["data", "level", *sorted(rule.wildcard_names)]
         wildcards = sorted(rule.wildcard_names, key=first.index)
@@ -108,7 +110,8 @@ class _Step:
         call.check_arguments(function, named, [*self.params, *self.wildcards])
         outputs = list(rule.output.keys())
         call.check_names(function, "output", outputs, output_kinds(function) or {outputs[0]: True})
-        self.label = "/".join([name, *filter(None, ["_".join(f"{{{w}}}" for w in wildcards)])])
+        filled_in = "_".join(f"{{{each}}}" for each in wildcards)
+        self.label = f"{name}/{filled_in}" if wildcards else name
         self.root = root
 
     def _setting(self, name: str, wildcards: Any) -> Any:
@@ -121,7 +124,9 @@ class _Step:
 
     def _job(self, wildcards: Any, input: Any, output: Any) -> str:
         read = {
-            name.removeprefix(_READ): own for name, own in input.items() if name.startswith(_READ)
+            name.removeprefix(_READ): listed
+            for name, listed in input.items()
+            if name.startswith(_READ)
         }
         others = {NOW, *call.leaves(read)}
         return call.as_json(
@@ -135,16 +140,10 @@ class _Step:
             }
         )
 
-    def _now(self, wildcards: Any) -> Any:
-        if self.asking:
-            return ancient(NOW)
-        known, self.asking = dict(wildcards.items()), True
-        try:
-            inputs = self.rule.expand_input(known)[0]
-        finally:
-            self.asking = False
-        current = is_current(self._job(wildcards, inputs, self.rule.expand_output(known)[0]))
-        return ancient(NOW) if current else NOW
+    def _marker(self, files_of: Callable[[dict[str, str]], Any], wildcards: Any) -> Any:
+        """The file written just now, as an input whose date counts only if the job is stale."""
+        job = self._job(wildcards, *files_of(dict(wildcards.items())))
+        return ancient(NOW) if is_current(job) else NOW
 
     def _shown(self, name: str) -> Callable[[Any], str]:
         def text(wildcards: Any) -> str:
@@ -153,22 +152,23 @@ class _Step:
 
         return text
 
-    def complete(self, decides: bool) -> None:
+    def complete(self, decides: bool, requests: dict[str, Any]) -> None:
+        """Add what the rule leaves unsaid. Only a process that `decides` looks for stale jobs."""
         rule = self.rule
         # Snakemake would take braces in a user's text for wildcards, and compare objects by repr.
-        rule.params.clear()
-        rule.set_params(**{name: self._shown(name) for name in self.params}, job=self._job)
-        rule.input_modifier = rule.log_modifier = rule.benchmark_modifier = rule.output_modifier
-        rule.set_input(
-            lambda wildcards: list(call.files_in(self._settings(wildcards))),
-            self._now if decides else ancient(NOW),
-        )
-        rule.set_log(f"{self.root}/logs/{self.label}.log")
-        rule.benchmark = f"{self.root}/timings/{self.label}.tsv"
-        if self.function.__module__.startswith("fieldcal.stages"):
-            # The answer comes before the checks.
-            rule.priority = rule.priority or 5
-        rule.conda_env = rule.conda_env or str(paths.ROOT / "envs" / "fieldcal.yaml")
+        as_text = {name: self._shown(name) for name in self.params}
+        internals.replace_params(rule, as_text | {"job": self._job})
+        internals.add_input(rule, lambda wildcards: list(call.files_in(self._settings(wildcards))))
+        if decides:
+            files_of = internals.files_as_they_stand(rule)
+            internals.add_input(rule, lambda wildcards: self._marker(files_of, wildcards))
+        else:
+            internals.add_input(rule, ancient(NOW))
+        log, timings = f"{self.root}/logs/{self.label}.log", f"{self.root}/timings/{self.label}.tsv"
+        internals.set_log_and_timings(rule, log, timings)
+        is_stage = self.function.__module__.startswith("fieldcal.stages")
+        conda = str(paths.ROOT / "envs" / "fieldcal.yaml")
+        internals.set_defaults(rule, BEFORE_THE_CHECKS if is_stage else 0, conda, requests)
 
 
 class Steps:
@@ -187,7 +187,10 @@ class Steps:
         self.start = "FIELDCAL_THREADS={threads} " + start.replace("{", "{{").replace("}", "}}")
 
     def __call__(self, function: Callable[..., Any], needs: str = "small") -> str:
-        """`needs` is a kind of job in `runner.resources`."""
+        """Return the shell command that runs a step.
+
+        `needs` is a kind of job in `runner.resources`.
+        """
         command = (
             f"{self.start} {function.__module__}.{function.__name__} {{params.job:q}} {{log:q}}"
         )
@@ -199,17 +202,12 @@ class Steps:
         # A cluster's jobs have been decided on already.
         if decides := self.workflow.is_main_process:
             write_text(NOW, uuid.uuid4().hex)
-        for name, proxy in rules._rules.items():
+        for name, rule in internals.rules_by_name(rules).items():
             # Of a module, only the rules in use have a command.
-            if (rule := proxy.rule).shellcmd not in self.steps:
+            if rule.shellcmd not in self.steps:
                 continue
             if not str(rule.output[0]).startswith(root):
                 sys.exit("fieldcal: as a module it takes no `prefix`. Set `output` in its config.")
             function, needs = self.steps[rule.shellcmd]
-            requests, self.expected[rule.name] = self.requests(needs), self.seconds[needs]
-            _Step(rule, function, name, root).complete(decides)
-            # What a user has set for this rule stays.
-            stated = {*self.workflow.resource_settings.overwrite_resources.get(rule.name, ())}
-            stated |= {*(rule.ruleinfo.resources or ((), {}))[1]}
-            own = {key: value for key, value in requests.items() if key not in stated}
-            rule.resources.update(own)
+            self.expected[rule.name] = self.seconds[needs]
+            _Step(rule, function, name, root).complete(decides, self.requests(needs))

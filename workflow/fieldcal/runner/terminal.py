@@ -86,7 +86,7 @@ class Terminal(logging.Filter):
             self._note_failure(about.get("rule_msg"), [job.log if job else "", *about["log"][1:]])
 
     def _note_failure(self, message: str | None, logs: list[str]) -> None:
-        """The first line of an executor's message has the cause, and the rest its command."""
+        """Keep and show what an executor said of a failed job, without its command."""
         cause = " ".join((message or "").partition("\n    ")[0].split())
         log = next((each for each in reversed(logs) if os.path.exists(each)), "")
         self.failures.append(Failure(cause, log))
@@ -122,6 +122,7 @@ class Terminal(logging.Filter):
         )
 
     def start(self) -> None:
+        """Start the live view; or without a terminal, say how many jobs there are."""
         self.progress.started = time.monotonic()
         atexit.register(self._at_exit)
         if not sys.stderr.isatty() or os.environ.get("TERM") == "dumb":
@@ -139,12 +140,16 @@ class Terminal(logging.Filter):
         self.live.start()
 
     def stop(self) -> None:
+        """Take the live view off the screen."""
         self.has_ended = True
         if self.live is not None:
             self.live.stop()
 
     def _at_exit(self) -> None:
-        """Snakemake calls no hook when it is interrupted, or fails outside a job."""
+        """Say that the run stopped.
+
+        Snakemake calls no hook when interrupted, or failing outside a job.
+        """
         if not self.has_ended:
             self.stop()
             lines = [line for error in self.errors[-1:] for line in error.splitlines()]

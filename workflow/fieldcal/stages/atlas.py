@@ -10,7 +10,10 @@ from fieldcal.ocean.grid import Field
 
 
 def download_atlas(*, edition: str, quantity: str, path: str, download: Download) -> dict[str, str]:
-    """Returns a receipt. The file is no output, since Snakemake deletes those before a rerun."""
+    """Fetch one quantity of an atlas into the cache, and return a receipt.
+
+    The file itself is no output, since Snakemake deletes those before a rerun.
+    """
     cached = Path(path).absolute()
     fetch(EDITIONS[edition], quantity, cached, download)
     return {"path": str(cached)}
@@ -19,4 +22,5 @@ def download_atlas(*, edition: str, quantity: str, path: str, download: Download
 def potential_temperature(
     *, sources: dict[str, Source], fields: list[str], method: str
 ) -> list[Field]:
+    """Read an atlas, and return the named `fields` that are worked out from it."""
     return read_atlas(sources["temperature"], sources["salinity"], fields, method)

@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from fieldcal.common import logs
-from fieldcal.stages.discrepancy import Member
+from fieldcal.common.arrays import Array
+from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import (
     SILLS,
     Draws,
@@ -29,6 +30,46 @@ from fieldcal.stats.widening import widen
 logger = logging.getLogger(__name__)
 
 
+def _draws(target: Posterior, points: Array, tracers: list[str], member_number: int) -> Draws:
+    """The named quantities of (chain, draw, coordinate) points, and how well they have mixed."""
+    shape, parameters = points.shape[:2], target.parameters
+    values, kappa, sigma2, sills = target.natural(points.reshape(-1, points.shape[2]))
+    columns = {p.name: x for p, x in zip(parameters, values.T, strict=True) if p.free}
+    columns |= zip(variance_names(tracers), np.hstack([kappa, sigma2]).T, strict=True)
+    quantities = {name: column.reshape(shape) for name, column in columns.items()}
+    mixing = {name: Mixing(*ess_and_rhat(each)) for name, each in quantities.items()}
+    sizes, rhats = np.array([ess_and_rhat(sill.reshape(shape)) for sill in sills.T]).T
+    mixing[SILLS] = Mixing(float(sizes.min()), float(rhats.max()))
+    stored_sills = sills.reshape(*shape, -1).astype(np.float32)
+    return Draws(
+        quantities, stored_sills, np.full(shape, member_number, np.int16), mixing, parameters
+    )
+
+
+def _widened(
+    draws: Draws, floor: Array, metrics: MetricLikelihood | None, rng: np.random.Generator
+) -> Draws:
+    """Draws whose covariance reaches a floor.
+
+    They keep their `mixing`, which the noise would flatter.
+    """
+    names = [parameter.name for parameter in draws.free]
+    narrow = np.column_stack([draws.quantities[name].ravel() for name in names])
+    if metrics:
+        floor = metrics.attenuated(floor, narrow, draws.parameters)
+    wide = widen(narrow, draws.parameters, floor, rng).T.reshape(-1, *draws.member.shape)
+    return replace(draws, quantities=draws.quantities | dict(zip(names, wide, strict=True)))
+
+
+def _report(draws: Draws, what: str, sampler: Sampling) -> None:
+    logger.info(f"{draws.diverged:.2%} of paths diverged")
+    for name, result in draws.mixing.items():
+        logger.info(f"{name}: R-hat {result.rhat:.4f}, effective sample size {result.ess:.0f}")
+    for warning in (convergence_warning(draws, what, sampler), divergence_warning(draws, what)):
+        if warning:
+            logs.warn(warning)
+
+
 def calibrate(
     processes: Processes | None,
     members: list[Member] | None,
@@ -42,45 +83,25 @@ def calibrate(
     data: str,
     level: str,
 ) -> SavedDraws:
-    """Each member is sampled at full length, then thinned to its share of the draws.
+    """Sample the posterior under one prior, as an equal mixture over the discrepancy's members.
 
-    Automatic draws are all kept, since those are what has been seen to converge. A study of
-    metrics alone has no processes or members.
+    Each member is sampled at full length, then thinned to its share of the draws. Automatic draws
+    are all kept, since those are what has been seen to converge. A study of metrics alone has no
+    processes or members.
     """
-    parts, rng = [], generator(seed, data, level, variances.name)
-    diverged = []
+    rng = generator(seed, data, level, variances.name)
     mixture: list[Member | None] = list(members) if members else [None]
+    parts = []
     for index, member in enumerate(mixture):
         joined = with_metrics(processes, member.reduced if member else None, metrics)
         target = Posterior(*joined, parameters, variances, sampler.sill_shape)
         sampled = sample(target, sampler, rng)
         points = sampled.points if sampler.automatic else sampled.points[:, index :: len(mixture)]
-        diverged.append(sampled.diverged)
-        shape = points.shape[:2]
-        values, kappa, sigma2, sills = target.natural(points.reshape(-1, points.shape[2]))
-        columns = {p.name: x for p, x in zip(parameters, values.T, strict=True) if p.free}
-        columns |= zip(variance_names(tracers), np.hstack([kappa, sigma2]).T, strict=True)
-        quantities = {name: column.reshape(shape) for name, column in columns.items()}
-        mixing = {name: Mixing(*ess_and_rhat(each)) for name, each in quantities.items()}
-        sizes, rhats = np.array([ess_and_rhat(sill.reshape(shape)) for sill in sills.T]).T
-        mixing[SILLS] = Mixing(float(sizes.min()), float(rhats.max()))
-        # After the diagnostics, which fresh noise would flatter.
+        draws = replace(_draws(target, points, tracers, index), diverged=sampled.diverged)
         if processes and member and member.novelty:
-            names = [parameter.name for parameter in target.free]
-            narrow = np.column_stack([columns[name] for name in names])
             (floor,) = member.novelty.least_covariances(processes, parameters)
-            if metrics:
-                floor = metrics.attenuated(floor, narrow, parameters)
-            wide = widen(narrow, parameters, floor, rng)
-            quantities |= zip(names, wide.T.reshape(-1, *shape), strict=True)
-        stored = sills.reshape(*shape, -1).astype(np.float32)
-        parts.append(Draws(quantities, stored, np.full(shape, index, np.int16), mixing, parameters))
-    draws = replace(combine(parts), diverged=float(np.mean(diverged)))
-    logger.info(f"{draws.diverged:.2%} of paths diverged")
-    for name, result in draws.mixing.items():
-        logger.info(f"{name}: R-hat {result.rhat:.4f}, effective sample size {result.ess:.0f}")
-    what = f"{data}, {level}, {variances.name}"
-    for warning in (convergence_warning(draws, what, sampler), divergence_warning(draws, what)):
-        if warning:
-            logs.warn(warning)
-    return draws
+            draws = _widened(draws, floor, metrics, rng)
+        parts.append(draws)
+    posterior = combine(parts)
+    _report(posterior, f"{data}, {level}, {variances.name}", sampler)
+    return posterior

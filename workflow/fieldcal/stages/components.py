@@ -34,6 +34,8 @@ class Patterns:
 
 @dataclass(frozen=True)
 class Basis:
+    """The principal components of all tracers together, and each tracer's part of them."""
+
     tracers: list[Patterns]
     components: Components
 
@@ -49,6 +51,7 @@ class Basis:
 
 
 def joint_gram(tracers: list[Runs]) -> Array:
+    """Return the (run, run) inner products over all tracers, each weighted and scaled."""
     grams = [gram_matrix(runs.anomalies, runs.cells.factors) / runs.scale**2 for runs in tracers]
     return np.sum(grams, axis=0)
 
@@ -56,7 +59,7 @@ def joint_gram(tracers: list[Runs]) -> Array:
 def build_basis(
     tracers: list[Runs], keep: float, gram: Array | None = None, rows: Array | None = None
 ) -> Basis:
-    """From all runs, or from `rows` alone. There are fewer than `keep` if the rank is less."""
+    """Return `keep` components of all runs, or of `rows` alone; fewer if the rank is less."""
     gram = joint_gram(tracers) if gram is None else gram
     rows = np.arange(len(gram)) if rows is None else rows
     components = principal_components(gram[np.ix_(rows, rows)], keep)
@@ -65,26 +68,28 @@ def build_basis(
     patterns = []
     for runs in tracers:
         sums = combine_runs(runs.anomalies, weights)
-        own = Patterns(runs.cells, runs.mean + sums[:, 0], sums[:, 1:], runs.scale)
-        patterns.append(replace(own, vectors=own.vectors / own.unit))
+        unscaled = Patterns(runs.cells, runs.mean + sums[:, 0], sums[:, 1:], runs.scale)
+        patterns.append(replace(unscaled, vectors=unscaled.vectors / unscaled.unit))
     return Basis(patterns, components)
 
 
-class Found(NamedTuple):
+class LevelBasis(NamedTuple):
+    """The outputs of `basis`. The components stand apart too, since a fit needs no more."""
+
     basis: Basis
     components: Components
     gram: Array
 
 
-def basis(runs: list[Runs], *, components: float, level: str) -> Found:
+def basis(runs: list[Runs], *, components: float, level: str) -> LevelBasis:
     """One level's principal components: a count of them, or a fraction of the variance."""
     gram = joint_gram(runs)
-    found = build_basis(runs, components, gram)
-    count = found.components.count
+    built = build_basis(runs, components, gram)
+    count = built.components.count
     if count < max(components, 1):
         raise InputError(
             f"Level {level}: the runs differ in only {count} independent ways at its "
-            f"{found.locations} locations, too few for {components:g} components. Lower "
+            f"{built.locations} locations, too few for {components:g} components. Lower "
             f"`components`, or remove the level from `levels`."
         )
     if count > limits.COMPONENTS:
@@ -92,4 +97,4 @@ def basis(runs: list[Runs], *, components: float, level: str) -> Found:
             f"Level {level}: a variance fraction of {components:g} takes {count} components, and "
             f"the limit is {limits.COMPONENTS}. Lower `components`."
         )
-    return Found(found, found.components, gram)
+    return LevelBasis(built, built.components, gram)

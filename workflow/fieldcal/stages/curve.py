@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.ensemble.design import Design, held_out_groups
+from fieldcal.ensemble.design import Design, holdout_trials
 from fieldcal.files.inputs.curves import Curves
 from fieldcal.files.inputs.projections import Series, Threshold
 from fieldcal.files.outputs.writing import Csv
@@ -14,7 +14,6 @@ from fieldcal.stages.draws import Draws
 from fieldcal.stages.projection import Projection
 from fieldcal.stages.real_ocean import RealOcean
 from fieldcal.stats.curves import CurveEmulator, chance_of_passing, share_held
-from fieldcal.stats.holdout import FOLDS, fixed_folds, folds_needed, is_gridded
 from fieldcal.stats.intervals import ALPHA
 from fieldcal.stats.priors import Parameter, at_quantiles
 from fieldcal.stats.seeds import generator
@@ -57,6 +56,8 @@ class Bands:
 
 
 class Drawn(NamedTuple):
+    """The outputs of `curve_bands`."""
+
     bands: Bands
     table: Csv
 
@@ -64,13 +65,14 @@ class Drawn(NamedTuple):
 def fit_curve(
     design: Design, series: Series, *, label: str, parameter: Parameter, seed: int
 ) -> Fitted:
+    """Fit the emulator of a projection's curves, and test its band on left-out runs."""
     assert series.curves is not None
     runs, rng = replace(series.curves, name=label), generator(seed, "curve")
-    trials = {"random runs": fixed_folds(len(design.runs))[: folds_needed(len(design.runs))]}
-    if is_gridded(design.column(parameter.name)):
-        trials[f"all runs at one {parameter.name}"] = held_out_groups(design, parameter, FOLDS)
-    held = {k: share_held(design.inputs, runs.values, x, rng) for k, x in trials.items() if x}
-    return Fitted(runs, series.observed, CurveEmulator.fit(design.inputs, runs.values), held)
+    coverage = {
+        name: share_held(design.inputs, runs.values, groups, rng)
+        for name, groups in holdout_trials(design, parameter).items()
+    }
+    return Fitted(runs, series.observed, CurveEmulator.fit(design.inputs, runs.values), coverage)
 
 
 def curve_columns(runs: Curves, bands: Bands) -> dict[str, Array]:
@@ -98,7 +100,10 @@ def bands_of(
     threshold: Threshold | None,
     seed: int,
 ) -> Bands:
-    """A threshold is passed in the direction in which it lies from the first year's median."""
+    """Return the curve's 95% bands under the prior and the posterior, and any chances of passing.
+
+    A threshold is passed in the direction in which it lies from the first year's median.
+    """
     rng, years = generator(seed, "bands"), fitted.runs.years
     settings = {
         "prior": at_quantiles(posterior.parameters, rng.random((DRAWS, len(posterior.free)))),
@@ -131,5 +136,6 @@ def curve_bands(
     threshold: Threshold | None,
     seed: int,
 ) -> Drawn:
+    """Return a projection's bands, and their table."""
     bands = bands_of(fitted, projection.ocean, posterior, threshold, seed)
     return Drawn(bands, _table(fitted, bands))

@@ -23,12 +23,17 @@ MANY_DIVERGENCES = 0.001
 
 @dataclass(frozen=True)
 class Mixing:
+    """An effective sample size and an R-hat."""
+
     ess: float
     rhat: float
 
     @classmethod
     def of_mixture(cls, parts: "list[Mixing]") -> "Mixing":
-        """Of equal shares of independent samples. A mixture is as unconverged as its worst part."""
+        """Return the mixing of equal shares of independent samples.
+
+        A mixture is as unconverged as its worst part.
+        """
         variance = sum(1 / max(part.ess, 1e-9) for part in parts) / len(parts) ** 2
         return cls(1 / variance, float(np.max([part.rhat for part in parts])))
 
@@ -78,6 +83,7 @@ class Draws:
 
 
 def variance_names(tracers: list[str]) -> list[str]:
+    """Return the names of each tracer's kappa_d, and then of each one's sigma2."""
     suffixes = [f"_{name}" if index else "" for index, name in enumerate(tracers)]
     return [name + suffix for name in ("kappa_d", "sigma2") for suffix in suffixes]
 
@@ -92,6 +98,7 @@ def interleave(parts: list[Array]) -> Array:
 
 
 def convergence_warning(draws: Draws, what: str, sampler: Sampling) -> Notice | None:
+    """Return a warning that names the quantities that have not converged, if any."""
     failed = [
         f"{name} (R-hat {mixing.rhat:.3f}, effective sample size {mixing.ess:.0f})"
         for name, mixing in draws.mixing.items()
@@ -108,6 +115,7 @@ def convergence_warning(draws: Draws, what: str, sampler: Sampling) -> Notice | 
 
 
 def divergence_warning(draws: Draws, what: str) -> str | None:
+    """Return a warning if many of the gradient sampler's paths diverged."""
     if draws.diverged <= MANY_DIVERGENCES:
         return None
     return (
@@ -118,6 +126,7 @@ def divergence_warning(draws: Draws, what: str) -> str | None:
 
 
 def bound_warnings(draws: Draws, what: str) -> list[str]:
+    """Return a warning for each end of a range that the posterior piles against."""
     warnings = []
     for parameter in draws.free:
         position = parameter.position(draws.quantities[parameter.name])
@@ -133,7 +142,10 @@ def bound_warnings(draws: Draws, what: str) -> list[str]:
 
 
 def save_draws(path: str | Path, draws: Draws, provenance: Provenance) -> None:
-    """Laid out for ArviZ, with a `record` attribute by which `store.load` reads it too."""
+    """Write a posterior file, laid out for ArviZ.
+
+    It has a `record` attribute, by which `store.load` reads it too.
+    """
     with create(path, provenance) as dataset:
         posterior, statistics = (
             dataset.createGroup("posterior"),
@@ -166,7 +178,7 @@ SavedDraws = Annotated[Draws, save_draws]
 
 
 def combine(posteriors: list[Draws]) -> SavedDraws:
-    """The equal-weight mixture."""
+    """Return the equal-weight mixture of some posteriors."""
     first = posteriors[0]
     return Draws(
         {

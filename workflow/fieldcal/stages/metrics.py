@@ -14,6 +14,7 @@ from fieldcal.stats.priors import Parameter, complete, free_only
 
 
 def metric_values(design: Design, *, sources: list[MetricSource]) -> list[Metric]:
+    """Read each metric's value in every run."""
     read_together([each.source for each in sources if not each.in_table], design)
     return [read_metric(source, design) for source in sources]
 

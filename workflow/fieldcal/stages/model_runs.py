@@ -19,12 +19,17 @@ from fieldcal.ocean.grid import Domain, Field
 
 
 class Ensemble(NamedTuple):
+    """Each tracer's runs, and apart from them its mean, which is all that some steps need."""
+
     runs: list[Runs]
     means: list[Field]
 
 
 def design(*, source: DesignSource, fields: Source | None, names_checksum: int) -> Design:
-    """A table may take its runs' names from the fields, so their checksum reruns this."""
+    """Read the design of all waves.
+
+    A table may take its runs' names from the fields, so their checksum reruns this.
+    """
     return read_waves(source, fields)
 
 
@@ -49,6 +54,7 @@ def reduce(*, batch: Batch) -> str:
 def ensemble(
     design: Design, *, sources: list[Source], atlas_fields: list[str], domain: Domain
 ) -> Ensemble:
+    """Gather every tracer's runs within the domain. Those that are not kept yet are read."""
     read_together(sources, design)
     pairs = zip(sources, atlas_fields, strict=True)
     tracers = [read_tracer(source, design, domain, name) for source, name in pairs]

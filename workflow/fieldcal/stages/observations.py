@@ -14,6 +14,8 @@ Observations = Annotated[list[Field], save_fields]
 
 
 class Regridded(NamedTuple):
+    """The outputs of `regrid`."""
+
     regridded: list[Field]
     native: list[Cells]
 
@@ -22,14 +24,14 @@ def regrid(
     means: list[Field], atlas: list[Field] | None, *, sources: list[Source], atlas_fields: list[str]
 ) -> Regridded:
     """Each tracer's observations on the model's grid, and the cells that they came from."""
-    converted, found = {field.name: field for field in atlas or []}, Regridded([], [])
+    converted, outputs = {field.name: field for field in atlas or []}, Regridded([], [])
     for model, source, name in zip(map(Cells.of, means), sources, atlas_fields, strict=True):
         field = converted[name] if name else read_comparable(source, model)
-        found.regridded.append(
+        outputs.regridded.append(
             with_stated_error(on_model_grid(field, model, source), model, source)
         )
-        found.native.append(Cells.of(field))
-    return found
+        outputs.native.append(Cells.of(field))
+    return outputs
 
 
 def mask(regridded: list[Field], means: list[Field], *, sources: list[Source]) -> Observations:
@@ -37,5 +39,14 @@ def mask(regridded: list[Field], means: list[Field], *, sources: list[Source]) -
     return [in_common(*each) for each in zip(regridded, means, sources, strict=True)]
 
 
+def observe(
+    means: list[Field], atlas: list[Field] | None, sources: list[Source], atlas_fields: list[str]
+) -> tuple[list[Field], list[Cells]]:
+    """Do `regrid` and `mask` in one process. Return the observations, and their native cells."""
+    regridded, native = regrid(means, atlas, sources=sources, atlas_fields=atlas_fields)
+    return mask(regridded, means, sources=sources), native
+
+
 def examples(means: list[Field], observed: list[Field], *, source: ExampleSource) -> Examples:
+    """Read the examples of model error onto the cells that have observations."""
     return read_examples(source, means, observed)

@@ -36,13 +36,14 @@ class ProjectionSettings:
 
 @dataclass(frozen=True)
 class ValueEmulator:
-    """Of one number a run."""
+    """An emulator of one number a run: a process about its mean."""
 
     centre: float
     process: Processes
 
     @classmethod
     def fit(cls, method: str, inputs: Array, values: Array) -> "ValueEmulator":
+        """Fit the emulator to each run's value at (run, parameter) inputs."""
         centre = float(values.mean())
         return cls(centre, emulators.fit(method, inputs, values[:, None] - centre))
 
@@ -86,8 +87,8 @@ class Projection:
     @property
     def meanings(self) -> dict[str, str]:
         """What each headline quantity describes."""
-        own = {self.model_name: "the model's own"}
-        return {self.name: "real ocean", **own} if self.ocean else own
+        of_model = {self.model_name: "the model's own"}
+        return {self.name: "real ocean", **of_model} if self.ocean else of_model
 
     def draw(self, points: Array, rng: np.random.Generator, copies: int = 1) -> dict[str, Array]:
         """Values at each point: any real ocean's, the model's own, and its plug-in version."""
@@ -104,6 +105,7 @@ class Projection:
         return np.column_stack([model, self.level.draw(points, rng, len(model) // len(points))[0]])
 
     def warn_of_surprise(self, points: Array, rng: np.random.Generator) -> None:
+        """Warn if the observed level is far from what a posterior's points predict of it."""
         if self.ocean is None or self.level is None:
             return
         model = self._with_level(self.emulator.draw(points, rng)[0], points, rng)
@@ -124,6 +126,7 @@ class Projected:
 
 
 def project_draws(projection: Projection, draws: Draws, rng: np.random.Generator) -> Projected:
+    """Push a posterior's draws through a projection."""
     drawn = projection.draw(draws.points(), rng)
     quantities = {name: values.reshape(draws.member.shape) for name, values in drawn.items()}
     return Projected(quantities, {name: Mixing(*ess_and_rhat(x)) for name, x in quantities.items()})
@@ -156,12 +159,14 @@ def fit_projection(inputs: Array, series: Series, settings: ProjectionSettings) 
 
 
 def projection_series(design: Design, *, source: ProjectionSource) -> Series:
+    """Read all that a projection needs."""
     return read_series(design, source)
 
 
 def projection_emulator(
     design: Design, series: Series, *, settings: ProjectionSettings
 ) -> Projection:
+    """Fit a projection's emulator to all the runs."""
     return fit_projection(design.inputs, series, settings)
 
 
@@ -174,7 +179,7 @@ def project(
     data: str,
     level: str,
 ) -> dict[str, Projected]:
-    """By prior, with their mixture last."""
+    """Return a projection under each prior's posterior, with their mixture last."""
     projected = {
         prior: project_draws(
             projection, draws, generator(seed, projection.name, data, level, prior)

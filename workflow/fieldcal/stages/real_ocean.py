@@ -72,7 +72,7 @@ class RealOcean:
         return self.stated.curve_patterns(years)
 
     def _distribution(self, model: Array, columns: Array) -> ErrorDistribution:
-        """Of some (example or pattern, quantity) errors, and then of any observed level's.
+        """The distribution of some (example or pattern, quantity) errors, and any observed level's.
 
         Nothing says at which of its parameters this model would stand for another. So another
         model's error is its distance from the mean of the draws.

@@ -26,6 +26,8 @@ MOST_PRINTED = 10
 
 @dataclass(frozen=True)
 class Row:
+    """One quantity's posterior, for one set of data, one level and one prior."""
+
     data: str
     level: str
     prior: str
@@ -36,6 +38,7 @@ class Row:
     mixing: Mixing
 
     def columns(self) -> dict[str, Any]:
+        """Return the row by the columns of summary.csv."""
         plain = {
             name: getattr(self, name)
             for name in ("data", "level", "prior", "quantity", "mean", "sd")
@@ -67,13 +70,16 @@ class Summary:
         return list(dict.fromkeys(row.level for row in self.rows))
 
     def title(self, name: str) -> str:
+        """Return a quantity's name with its units, and for a projection, what it describes."""
         title = with_units(name, self.units[name])
         return f"{title}, {self.meanings[name]}" if name in self.meanings else title
 
     def select(self, **wanted: str) -> list[Row]:
+        """Return the rows that have the given values."""
         return [row for row in self.rows if all(getattr(row, k) == v for k, v in wanted.items())]
 
     def interval(self, level: str, quantity: str, data: str = "observed") -> Interval:
+        """Return a quantity's interval at a level, with all priors combined."""
         return self.select(data=data, level=level, prior=COMBINED, quantity=quantity)[0].interval
 
 
@@ -94,13 +100,14 @@ def _rows_of(result: Draws | Projected, data: str, level: str, prior: str) -> li
 
 
 def learning_sentences(learned: Learned) -> list[str]:
+    """Return what to say if no parameter is constrained alone, or if some are together."""
     together = [
         f"Constrained together: {each}, narrowed by {each.narrowed:.0%} (each in shares of its "
         f"prior)."
         for each in learned.combinations
     ]
     nothing = "These data constrain no parameter on its own: each interval is about the prior's."
-    return [nothing] * (not learned.constrained) + together
+    return together if learned.constrained else [nothing, *together]
 
 
 def projection_note(projection: Projection, labels: Labels) -> str:
@@ -116,41 +123,42 @@ def projection_note(projection: Projection, labels: Labels) -> str:
     return note
 
 
+def _printed_row(summary: Summary, name: str) -> list[str]:
+    """A quantity's interval at each level; or at the only one, with what was learned."""
+    if len(summary.levels) > 1:
+        intervals = [f"{level} {summary.interval(level, name)}" for level in summary.levels]
+        return [summary.title(name), *intervals, ""]
+    verdict = summary.learned.verdict(name) if name in summary.learned.narrowed else ""
+    return [summary.title(name), str(summary.interval(summary.levels[0], name)), verdict]
+
+
 def describe(summary: Summary, labels: Labels, parameters: list[Parameter], method: str) -> str:
-    """The result in a few lines, without its warnings."""
-    lines = [f"{labels.title}: medians and 95% intervals, all priors combined"]
-    found = summary.learned
-    shown = list(found.narrowed)
+    """Return the result in a few lines, without its warnings."""
+    learned = summary.learned
+    shown = list(learned.narrowed)
     if len(shown) > MOST_PRINTED:
-        shown = found.constrained[:MOST_PRINTED]
-    others = [name for name in summary.units if name not in found.narrowed]
-    rows = [
-        [
-            summary.title(name),
-            *(
-                f"{level} " * bool(summary.levels[1:]) + str(summary.interval(level, name))
-                for level in summary.levels
-            ),
-            found.verdict(name) if name in shown and not summary.levels[1:] else "",
-        ]
-        for name in (*shown, *others)
-    ]
-    lines += aligned(rows)
-    if summary.levels[1:] and shown:
-        verdicts = "; ".join(f"{name}: {found.verdict(name)}" for name in shown)
+        shown = learned.constrained[:MOST_PRINTED]
+    projected = [name for name in summary.units if name not in learned.narrowed]
+    lines = [f"{labels.title}: medians and 95% intervals, all priors combined"]
+    lines += aligned([_printed_row(summary, name) for name in (*shown, *projected)])
+    if len(summary.levels) > 1 and shown:
+        verdicts = "; ".join(f"{name}: {learned.verdict(name)}" for name in shown)
         lines.append(f"What was learned at {summary.levels[-1]}: {verdicts}")
-    if more := [name for name in found.constrained if name not in shown]:
+    if more := [name for name in learned.constrained if name not in shown]:
         lines.append(f"  Also constrained, but less: {listing(more)}")
-    if rest := [name for name in found.narrowed if name not in (*shown, *more)]:
+    if rest := [name for name in learned.narrowed if name not in (*shown, *more)]:
         lines.append(f"  {len(rest)} parameters are not constrained: {listing(rest, 6)}")
-    lines += learning_sentences(found) + summary.notes
+    lines += learning_sentences(learned) + summary.notes
     if fixed := [f"{each.name} = {each.low:g}" for each in parameters if not each.free]:
         lines.append(f"Held fixed, so their uncertainty is not included: {listing(fixed)}")
-    lines += [EXAMPLE_NOTICE] * labels.is_example + assumption(method)
-    return "\n".join(lines) + "\n"
+    if labels.is_example:
+        lines.append(EXAMPLE_NOTICE)
+    return "\n".join(lines + assumption(method)) + "\n"
 
 
 class Summarised(NamedTuple):
+    """The outputs of `summary`."""
+
     table: Csv
     summary: Summary
     answer: Answer
@@ -167,7 +175,11 @@ def summary(
     warnings: list[str],
     provenance: dict[str, Provenance],
 ) -> Summarised:
-    """The first two are keyed by data, then level; the innermost key is the prior."""
+    """Return the table of all posteriors and projections, and the answer in words.
+
+    `posteriors` and `projected` are keyed by data and then by level. The innermost key is the
+    prior.
+    """
     rows = []
     for data, by_level in posteriors.items():
         for level, by_prior in by_level.items():
@@ -175,19 +187,19 @@ def summary(
                 rows += _rows_of(draws, data, level, prior)
                 for projection in projected[data][level]:
                     rows += _rows_of(projection[prior], data, level, prior)
-    said = [text for each in provenance.values() for text in each.warnings] + warnings
+    given = [text for each in provenance.values() for text in each.warnings] + warnings
     for level, by_prior in posteriors["observed"].items():
-        said += bound_warnings(by_prior[COMBINED], f"Level {level}")
+        given += bound_warnings(by_prior[COMBINED], f"Level {level}")
     units = {p.name: p.units for p in free_only(parameters)}
     units |= {name: p.units for p in projections for name in p.meanings}
     finest = list(posteriors["observed"].values())[-1][COMBINED]
-    found = Summary(
+    summarised = Summary(
         rows,
         units,
-        list(dict.fromkeys(said)),
+        list(dict.fromkeys(given)),
         learned(finest.free, finest.quantities),
         {name: meaning for p in projections for name, meaning in p.meanings.items()},
         [projection_note(each, labels) for each in projections],
     )
-    answer = Answer(describe(found, labels, parameters, method), found.warnings)
-    return Summarised(Csv([row.columns() for row in rows]), found, answer)
+    answer = Answer(describe(summarised, labels, parameters, method), summarised.warnings)
+    return Summarised(Csv([row.columns() for row in rows]), summarised, answer)

@@ -24,12 +24,16 @@ class Gaps:
     tracers: list[Array]
 
     def variance(self, design: Array, points: Array, tracer: int) -> Array:
+        """Return the (point, location) variance that a tracer gains between the design's values."""
         values, at = np.unique(design[:, self.input]), points[:, self.input]
         return np.asarray(bridge(values, at, at)[:, None] * self.tracers[tracer])
 
 
 def in_sample(tracers: list[Runs], basis: Basis) -> list[Array]:
-    """Of the runs that made the basis, which it fits better than any others."""
+    """Return each tracer's variance at each location that the basis misses of its own runs.
+
+    It fits those better than any others.
+    """
     return [
         np.maximum(
             runs.anomalies.var(axis=0, ddof=1, dtype=float)
@@ -52,12 +56,15 @@ def _beyond(tracers: list[Runs], gram: Array, count: int, rows: Array) -> list[A
 
 
 def left_out(tracers: list[Runs], count: int, design: Array) -> tuple[list[Array], list[Gaps]]:
-    """Of runs left out at random; and what leaving out whole values adds to that."""
+    """Return each tracer's variance at each location that a basis misses of left-out runs.
+
+    Also return what leaving out whole values of a gridded input adds to that.
+    """
     gram = joint_gram(tracers)
 
     def over(groups: list[Array]) -> list[Array]:
-        found = [_beyond(tracers, gram, count, rows) for rows in groups]
-        return [np.array(own) for own in zip(*found, strict=True)]
+        by_group = [_beyond(tracers, gram, count, rows) for rows in groups]
+        return [np.array(of_tracer) for of_tracer in zip(*by_group, strict=True)]
 
     usual = [each.mean(axis=0) for each in over(fixed_folds(len(design)))]
     gaps = []

@@ -41,7 +41,10 @@ def _column_blocks(runs: Array) -> Iterator[tuple[slice, Array]]:
 
 
 def gram_matrix(runs: Array, factors: Array | None = None) -> Array:
-    """Inner products, in double precision, of (run, location) rows times `factors`."""
+    """Return the (run, run) inner products of (run, location) rows times `factors`.
+
+    They are summed in double precision, a block of locations at a time.
+    """
     gram = np.zeros((len(runs), len(runs)))
     for part, block in _column_blocks(runs):
         if factors is not None:

@@ -16,7 +16,11 @@ REDRAW_ACCEPTANCE = 0.4
 
 
 def autocorrelation_time(history: Array) -> float:
-    """The slowest coordinate's, about the mean of all chains, so that disagreement counts."""
+    """Return the longest autocorrelation time of (sweep, chain, coordinate) draws, in sweeps.
+
+    It is 1 + 2 sum(rho_k), up to the first lag whose correlation is under 0.03. Draws are centred
+    on the mean of all chains, so that their disagreement counts.
+    """
     centred = history - history.mean(axis=(0, 1))
     power = np.abs(np.fft.rfft(centred, 2 * len(history), axis=0)) ** 2
     lagged = np.fft.irfft(power.mean(axis=1), axis=0)[: len(history)]
@@ -44,34 +48,46 @@ class Chains(ABC):
 
     @abstractmethod
     def warm_up(self, sweeps: int) -> float:
-        """Returns the autocorrelation time, in sweeps."""
+        """Adapt the moves for some sweeps, and return the autocorrelation time in sweeps."""
 
     @abstractmethod
-    def sweep(self) -> None: ...
+    def sweep(self) -> None:
+        """Move every chain by one round of this sampler's moves."""
 
     def gain(self, new: State) -> Array:
+        """Return each chain's change in log density, at the present `heat`, on moving to a new
+        state.
+        """
         old = self.state
         return np.asarray(new.prior - old.prior + self.heat * (new.likelihood - old.likelihood))
 
     def accept(self, new: State, gain: Array) -> Array:
+        """Move each chain to its new state with the chance exp(gain). Return which moved."""
         accepted: Array = gain > -self.rng.standard_exponential(self.count)
         self.state = self.state.merged(new, accepted)
         return accepted
 
     def propose(self, part: slice, values: Array, log_odds: Array | float) -> Array:
+        """Try new (chain, coordinate) values for a part of the coordinates. Return which moved.
+
+        `log_odds` is the Hastings term, log q(old | new) - log q(new | old).
+        """
         points = self.state.points.copy()
         points[:, part] = values
         new = self.target.evaluate(points, self.state)
         return self.accept(new, self.gain(new) + log_odds)
 
     def jump(self, mixture: Mixture) -> None:
-        """All coupled coordinates at once, which is how a chain changes modes."""
+        """Propose all coupled coordinates afresh from a mixture, which is how a chain changes
+        modes.
+        """
         new = mixture.draw(self.count, self.rng)
         density = mixture.log_density(np.vstack([self.state.points[:, : self.head], new]))
         rate = self.propose(slice(self.head), new, density[: self.count] - density[self.count :])
         self.jump_rate += self.adaptation * (rate.mean() - self.jump_rate)
 
     def walk(self) -> None:
+        """Take a random-walk step in the `walked` coordinates, and adapt its length."""
         # Steps of varied length serve modes of varied width.
         length = np.exp(self.log_step + 0.5 * self.rng.standard_normal(self.count))
         steps = self.rng.standard_normal((self.count, len(self.root))) @ self.root.T
@@ -79,7 +95,10 @@ class Chains(ABC):
         self.log_step += self.adaptation * (self.propose(self.walked, new, 0.0) - WALK_ACCEPTANCE)
 
     def redraw(self, marginals: Marginals, part: slice, share: float) -> float:
-        """Returns how many were accepted, as a share."""
+        """Propose a random `share` of some coordinates afresh.
+
+        Return the share of chains that moved.
+        """
         old = self.state.points[:, part]
         chosen = self.rng.random(old.shape) < share
         new = np.where(chosen, marginals.draw(self.count, self.rng), old)
@@ -88,6 +107,7 @@ class Chains(ABC):
         )
 
     def redraw_sills(self) -> None:
+        """Propose some of the sills afresh, and adapt how many."""
         rate = self.redraw(self.marginals, slice(self.head, None), self.redrawn_share)
         share = self.redrawn_share * np.exp(self.adaptation * (rate - REDRAW_ACCEPTANCE))
         self.redrawn_share = min(1.0, share)
@@ -102,6 +122,7 @@ class Chains(ABC):
         return history
 
     def fit(self, history: Array) -> None:
+        """Fit the sills' proposals and the walk's shape to (sweep, chain, coordinate) draws."""
         self.marginals = InverseGammas(history[:, :, self.head :])
         if not len(self.root):
             return

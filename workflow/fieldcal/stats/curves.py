@@ -19,9 +19,9 @@ VALIDATION_DRAWS = 400
 def _basis(curves: Array) -> tuple[Array, Array, Array]:
     """The mean, the (component, step) patterns and the (run, component) scores."""
     mean = curves.mean(axis=0)
-    found = principal_components((curves - mean) @ (curves - mean).T, VARIANCE)
-    count = min(found.count, MOST_COMPONENTS, max(1, len(curves) // 5))
-    return mean, found.weights[:, :count].T @ (curves - mean), found.scores[:, :count]
+    components = principal_components((curves - mean) @ (curves - mean).T, VARIANCE)
+    count = min(components.count, MOST_COMPONENTS, max(1, len(curves) // 5))
+    return mean, components.weights[:, :count].T @ (curves - mean), components.scores[:, :count]
 
 
 def _beyond(curves: Array) -> Array:
@@ -36,6 +36,11 @@ def _beyond(curves: Array) -> Array:
 
 @dataclass(frozen=True)
 class CurveEmulator:
+    """A curve is `mean` plus emulated scores times (component, step) `patterns`.
+
+    `beyond` is what those miss of each run.
+    """
+
     mean: Array
     patterns: Array
     processes: Processes
@@ -43,6 +48,7 @@ class CurveEmulator:
 
     @classmethod
     def fit(cls, design: Array, curves: Array) -> "CurveEmulator":
+        """Fit the emulator to (run, step) curves at a (run, input) design."""
         mean, patterns, scores = _basis(curves)
         return cls(mean, patterns, emulators.fit("validated", design, scores), _beyond(curves))
 
@@ -56,18 +62,21 @@ class CurveEmulator:
 def share_held(
     design: Array, curves: Array, groups: list[Array], rng: np.random.Generator
 ) -> float:
-    """Of left-out runs' steps, inside the 95% band of an emulator made without their group."""
-    held = []
+    """Return the share of left-out runs' steps that lie in the emulator's 95% band.
+
+    Each group of rows is predicted by an emulator that was made without it.
+    """
+    shares = []
     for rows in groups:
         emulator = CurveEmulator.fit(*(np.delete(each, rows, axis=0) for each in (design, curves)))
         for row in rows:
             drawn = emulator.draw(design[[row]], rng, VALIDATION_DRAWS)
             low, high = np.quantile(drawn, [ALPHA / 2, 1 - ALPHA / 2], axis=0)
-            held.append(np.mean((low <= curves[row]) & (curves[row] <= high)))
-    return float(np.mean(held))
+            shares.append(np.mean((low <= curves[row]) & (curves[row] <= high)))
+    return float(np.mean(shares))
 
 
 def chance_of_passing(curves: Array, threshold: float, falling: bool) -> Array:
-    """By each step, having been beyond the threshold at that step or before."""
+    """Return the share of (draw, step) curves that have been beyond a threshold by each step."""
     beyond = curves < threshold if falling else curves > threshold
     return np.asarray(np.logical_or.accumulate(beyond, axis=1).mean(axis=0))

@@ -20,7 +20,7 @@ def _scores(size: int) -> Array:
 
 
 def _normalised(values: Array) -> Array:
-    """Ties share their mean rank."""
+    """The normal scores of the values' ranks. Ties share their mean rank."""
     _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
     return _scores(values.size)[2 * np.cumsum(counts) - counts - 1][places].reshape(values.shape)
 

@@ -87,14 +87,17 @@ class DiscrepancyBasis:
         return len(self.singular_values)
 
     def leading(self, count: int) -> "DiscrepancyBasis":
+        """Return the basis of the first so many vectors."""
         return replace(
             self, weights=self.weights[:, :count], singular_values=self.singular_values[:count]
         )
 
     def coordinates(self, fields: Array) -> Array:
+        """Return U' times (location, k) fields."""
         return self.weights.T @ self.kernel.gather(fields)
 
     def expand(self, coordinates: Array) -> Array:
+        """Return U times (vector, k) coordinates."""
         return self.kernel.spread(self.weights @ coordinates)
 
     def split(self, fields: Array) -> tuple[Array, Array]:
@@ -117,7 +120,11 @@ def _eigenpairs(gram: Array, count: int | None) -> tuple[Array, Array]:
 
 
 def discrepancy_basis(kernel: Kernel, count: int | None = None) -> DiscrepancyBasis:
-    """The singular vectors that double precision resolves, the largest first, up to any `count`."""
+    """Return a kernel's left singular vectors, the largest first, up to any `count`.
+
+    With K'K = V S² V', they are U = K V / S. Those that double precision cannot resolve are left
+    out.
+    """
     values, vectors = _eigenpairs(kernel.gram(), count)
     keep = np.flatnonzero(values > RANK_TOLERANCE**2 * values[-1])[::-1][:count]
     singular_values = np.sqrt(values[keep])

@@ -5,8 +5,11 @@ from fieldcal.stats.gp import Processes
 
 
 def fit(method: str, design: Array, outputs: Array) -> Processes:
+    """Fit a process to each column of (run, process) outputs, by the method paper or validated."""
     # SciPy's optimiser is slow to import, and most jobs never get here.
     from fieldcal.stats.gp_fit import fit_processes
     from fieldcal.stats.gp_validated import fit_validated
 
-    return (fit_validated if method == "validated" else fit_processes)(design, outputs)
+    if method == "validated":
+        return fit_validated(design, outputs)
+    return fit_processes(design, outputs)

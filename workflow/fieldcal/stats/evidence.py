@@ -12,10 +12,16 @@ LOG_RATIOS = np.arange(-2.0, 24.0, 0.25)
 def profile_evidence(
     discrepancy: DiscrepancyBasis, ranks: list[int], basis: Array, scores: Array, observed: Array
 ) -> Array:
-    """(rank, case) log likelihoods of all locations, maximised over kappa, sigma2 and `scores`.
+    """Return the (rank, case) log likelihoods of all n locations, at their maximum.
 
-    The rows of `scores` are what the emulator predicts at a spread of parameter settings, so no
-    true setting need be known. `observed` is (location, case), and centred.
+    With the discrepancy's coordinates u_j of the misfit r, and a_j = 1 + (kappa / sigma2) s_j² for
+    its singular values s_j, profiling out sigma2 leaves
+
+        -[n log(r'r - sum_j (1 - 1 / a_j) u_j²) + sum_j log a_j] / 2
+
+    That is maximised over kappa / sigma2 and over the rows of `scores`. Those are what the emulator
+    predicts at a spread of settings, so no true setting need be known. `observed` is (location,
+    case), and centred.
     """
     size = basis.shape[1]
     inside = discrepancy.coordinates(np.hstack([basis, observed]))

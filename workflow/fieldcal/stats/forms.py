@@ -13,7 +13,10 @@ LOG_FLOOR = 0.5
 
 
 def matern(squares: Array) -> tuple[Array, Array]:
-    """The Matérn 5/2 correlation at squared distances, and minus its derivative by them."""
+    """Return the Matérn 5/2 correlation k at squared distances d², and -dk/d(d²).
+
+    With r = sqrt(5 d²), k = (1 + r + r² / 3) exp(-r) (Rasmussen and Williams 2006, section 4.2).
+    """
     root = np.sqrt(5 * squares)
     decay = np.exp(-np.minimum(root, 100.0))
     return (1 + root + root**2 / 3) * decay, 5 / 6 * (1 + root) * decay
@@ -42,7 +45,12 @@ def scale_slopes(design: Array, points: Array) -> Array:
 
 
 def bridge(values: Array, first: Array, second: Array) -> Array:
-    """The covariance, element by element, of a Brownian motion that is known at sorted `values`."""
+    """Return the covariance of a Brownian motion that is known at sorted `values`, element by
+    element.
+
+    Between neighbouring values a and b it is (s - a)(b - t) / (b - a) for s <= t, and across a
+    value it is 0.
+    """
     lower, upper = np.minimum(first, second), np.maximum(first, second)
     gap = np.searchsorted(values, lower, "right")
     left, right = values[np.maximum(gap - 1, 0)], values[np.minimum(gap, len(values) - 1)]
@@ -64,6 +72,7 @@ class Forms:
     bridges: Array  # (process, column) variances per unit of distance
 
     def trend(self, places: Array) -> Array:
+        """Return the (point, process) linear means at (point, column) places."""
         return np.asarray(self.intercepts + places @ self.slopes.T)
 
     def between(self, known: Array, first: Array, second: Array) -> Array:
@@ -77,6 +86,7 @@ class Forms:
 
     @classmethod
     def join(cls, parts: "list[Forms]") -> "Forms":
+        """Return the forms of several sets of processes as one."""
         return cls(
             *(np.concatenate([getattr(p, each.name) for p in parts]) for each in fields(cls))
         )

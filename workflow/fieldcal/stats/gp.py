@@ -90,7 +90,16 @@ class Processes:
         return self._correlation(self._places(points), self._known) @ self._spectrum[1]
 
     def moments(self, features: Array, sills: Array) -> tuple[Array, Array]:
-        """(point, process) means and variances for (point, process) sills, at O(runs) each."""
+        """Return the (point, process) means and variances at some `features` and (point, process)
+        sills.
+
+        With the design's correlations R = Q diag(l) Q', the features f = Q'r and g = nugget / sill,
+
+            mean = sum_k f_k (Q'y)_k / (l_k + g)
+            variance = sill (1 - sum_k f_k² / (l_k + g)) + nugget
+
+        So a new sill costs O(runs), and no new factorisation.
+        """
         shifts = np.ones((*sills.T.shape, 2))
         shifts[:, :, 0] = (self.nuggets / sills).T
         # Each eigenvalue plus each nugget-to-sill ratio: as a product, it is twice as fast.
@@ -101,7 +110,7 @@ class Processes:
         return mean, sills * np.maximum(1 - explained, 0.0) + self.nuggets
 
     def completed(self, points: Array, mean: Array, variance: Array) -> tuple[Array, Array]:
-        """`moments`, with the forms' means and bridges added."""
+        """Return `moments` at some points with the forms' means and bridges added."""
         if self.forms is None:
             return mean, variance
         places = self._places(points)
@@ -155,7 +164,7 @@ class Processes:
         return replace(self, forms=forms)
 
     def only(self, chosen: slice) -> "Processes":
-        """Some of the processes."""
+        """Return some of the processes."""
         return replace(
             self,
             outputs=self.outputs[:, chosen],

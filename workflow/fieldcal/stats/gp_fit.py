@@ -18,7 +18,10 @@ GOOD_FIT = 0.005
 
 
 def _invert_lower(factor: Array) -> Array:
-    """By halves, because LAPACK's own routine is several times slower than its matrix products."""
+    """The inverse of a lower triangular matrix, by halves.
+
+    LAPACK's own routine is several times slower than its matrix products.
+    """
     if len(factor) <= 64:
         return lapack.dtrtri(factor, lower=1)[0]
     half = len(factor) // 2
@@ -80,9 +83,19 @@ class ProfileLikelihood:
         return float(value), sills, solved
 
     def value_and_sills(self, logs: Array, outputs: Array) -> tuple[float, Array]:
+        """Return minus the log likelihood of (run, output) values, and each output's best sill.
+
+        `logs` are the log ranges and then the log ratio g. With C = R + g I, a sill is y' inv(C) y
+        / n, and each output adds (n log sill + log det C) / 2.
+        """
         return self._profile(self._factor(logs)[0], outputs)[:2]
 
     def value_and_gradient(self, logs: Array, outputs: Array) -> tuple[float, Array]:
+        """Return minus the log likelihood, and its gradient by `logs`.
+
+        With a = inv(C) y, each output adds tr[(inv(C) - a a' / sill) dC] / 2 to the gradient
+        (Rasmussen and Williams 2006, equation 5.9).
+        """
         factor, falls = self._factor(logs)
         value, sills, solved = self._profile(factor, outputs)
         inverse, _ = lapack.dlauum(_invert_lower(factor), lower=1, overwrite_c=1)
@@ -130,11 +143,12 @@ def search(
     limits = np.array([*[RANGE_BOUNDS] * likelihood.inputs, RATIO_BOUNDS])
     limits[:-1, 0] = shortest
     bounds = np.log(limits)
-    families = (
-        [start] if start is not None else list(_start_families(likelihood.inputs, likelihood.power))
-    )
-    for family in families if start is None else []:
-        family[:, :-1] += np.log(spans)
+    if start is not None:
+        families = [start]
+    else:
+        families = list(_start_families(likelihood.inputs, likelihood.power))
+        for family in families:
+            family[:, :-1] += np.log(spans)
     searches = []
     for family in families:
         starts = np.atleast_2d(np.clip(family, *bounds.T))

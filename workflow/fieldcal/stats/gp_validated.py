@@ -1,6 +1,6 @@
 """Gaussian processes whose form is chosen from the runs, and whose variance holds without them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
@@ -40,9 +40,12 @@ class _Fit:
     logs: Array
     criterion: float  # half of Schwarz's
     process: Processes
+    # What `_left_out` has found for each group of rows, since each costs a fit.
+    left_out: dict[bytes, tuple[Array, Array]] = field(default_factory=dict)
 
 
 def widest_gaps(places: Array) -> Array:
+    """Return each input's widest gap between neighbouring runs, of (run, input) places."""
     return np.asarray(np.diff(np.sort(places, axis=0), axis=0).max(axis=0))
 
 
@@ -71,7 +74,7 @@ def small_sample_factor(runs: int, estimates: int) -> float:
 def _fit(design: Array, output: Array, form: _Form, start: Array | None = None) -> _Fit:
     runs, inputs = design.shape
     places = both_scales(design, design)[:, form.columns]
-    regressors = np.column_stack([np.ones(runs), places[:, : inputs * form.sloped]])
+    regressors = np.column_stack([np.ones(runs), places]) if form.sloped else np.ones((runs, 1))
     likelihood = ProfileLikelihood(places, SQUARED_EXPONENTIAL, form.rough, regressors)
     gaps, spans = usual_gaps_and_spans(places)
     shortest = np.maximum(GAPS_IN_RANGE * gaps, RANGE_BOUNDS[0] * spans)
@@ -88,7 +91,7 @@ def _fit(design: Array, output: Array, form: _Form, start: Array | None = None) 
 
 
 def _scales(design: Array) -> list[tuple[bool, ...]]:
-    """No logarithms; those that spread the design more evenly; and all that could matter."""
+    """The sets of inputs to try in logarithms: none, those that it spreads more evenly, and all."""
     possible = (design.min(axis=0) > 0) & (design.max(axis=0) > LOG_RATIO * design.min(axis=0))
     plain, logged = np.split(widest_gaps(both_scales(design, design)), 2)
     choices = (np.zeros_like(possible), possible & (logged < plain), possible)
@@ -96,7 +99,9 @@ def _scales(design: Array) -> list[tuple[bool, ...]]:
 
 
 def _choose(design: Array, output: Array) -> _Fit:
-    """The scales, then the covariance, then the mean."""
+    """The best fit by Schwarz's criterion, choosing the scales, the covariance and the mean in
+    turn.
+    """
 
     def best_of(*fits: _Fit) -> _Fit:
         return min(fits, key=lambda fit: fit.criterion)
@@ -113,12 +118,13 @@ def _choose(design: Array, output: Array) -> _Fit:
 
 def _left_out(fit: _Fit, rows: Array) -> tuple[Array, Array]:
     """The squared errors of some runs, and their stated variances, after a fit without them."""
-    design, output = fit.process.design, fit.process.outputs
-    kept = np.setdiff1d(np.arange(len(design)), rows)
-    mean, variance = _fit(design[kept], output[kept], fit.form, fit.logs).process.predict(
-        design[rows]
-    )
-    return (output[rows] - mean)[:, 0] ** 2, variance[:, 0]
+    if (key := rows.tobytes()) not in fit.left_out:
+        design, output = fit.process.design, fit.process.outputs
+        kept = np.setdiff1d(np.arange(len(design)), rows)
+        without = _fit(design[kept], output[kept], fit.form, fit.logs).process
+        mean, variance = without.predict(design[rows])
+        fit.left_out[key] = (output[rows] - mean)[:, 0] ** 2, variance[:, 0]
+    return fit.left_out[key]
 
 
 def _between_error(fit: _Fit) -> float:
@@ -165,6 +171,10 @@ def _validate(fit: _Fit) -> Processes:
 
 
 def fit_validated(design: Array, outputs: Array) -> Processes:
-    """One process for each column of `outputs`. No random numbers are drawn."""
+    """Fit a process to each column of (run, process) outputs. No random numbers are drawn.
+
+    Each one's form is chosen from the runs, and its variance is raised until it holds on left-out
+    ones.
+    """
     columns = np.hsplit(outputs, outputs.shape[1])
     return Processes.join([_validate(_choose(design, column)) for column in columns])

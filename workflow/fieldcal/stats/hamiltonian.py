@@ -27,6 +27,8 @@ SLOW, EXTENSIONS = 8.0, 2
 
 
 class HamiltonianChains(Chains):
+    """Chains whose free parameters follow the guide's gradient."""
+
     def __init__(self, target: Posterior, count: int, rng: np.random.Generator) -> None:
         self.size = len(target.free)
         super().__init__(target, count, rng, slice(self.size, target.coupled))
@@ -35,7 +37,7 @@ class HamiltonianChains(Chains):
         self.variances = Marginals(self.state.points[None, :, self.walked])
         # The root of the inverse mass matrix. A uniform position's logit has this spread.
         self.shape, self.step = 1.8 * np.eye(self.size), 0.5
-        self.seen: list[Array] | None = []
+        self.window_variances: list[Array] | None = []
 
     def _glide(self) -> None:
         most = MOST_STEPS if self.mixture else MOST_ANNEALING_STEPS
@@ -63,9 +65,10 @@ class HamiltonianChains(Chains):
         self.step = min(self.step * np.exp(5 * self.adaptation * (rate - STEP_ACCEPTANCE)), 1.5)
 
     def sweep(self) -> None:
+        """Follow one path, perhaps jump, and move the variances and the sills."""
         self._glide()
         # A window to be fitted has no jumps, so that each chain shows the shape of one mode.
-        jumps = self.seen is None and (
+        jumps = self.window_variances is None and (
             self.jump_rate > USEFUL_JUMPS or self.rng.random() < RARE_JUMPS
         )
         if self.mixture and jumps:
@@ -74,15 +77,15 @@ class HamiltonianChains(Chains):
             self.walk()
             self.redraw(self.variances, self.walked, min(1.0, 2.5 / len(self.root)))
         self.redraw_sills()
-        if self.seen is not None:
-            self.seen.append(self.state.variance.copy())
+        if self.window_variances is not None:
+            self.window_variances.append(self.state.variance.copy())
 
     def _window(self, sweeps: int) -> Array:
-        self.seen = []
+        self.window_variances = []
         history = self.run(sweeps)
         self.fit(history)
         self.variances = Marginals(history[:, :, self.walked])
-        self.guide.fit(history.reshape(-1, history.shape[2]), np.vstack(self.seen))
+        self.guide.fit(history.reshape(-1, history.shape[2]), np.vstack(self.window_variances))
         covariance = within_covariance(history[:, :, : self.size]).mean(axis=0)
         doubt = self.size / (self.size + sweeps * self.count)
         shape = np.linalg.cholesky(
@@ -91,10 +94,11 @@ class HamiltonianChains(Chains):
         self.step = min(
             self.step * np.exp(np.log(self.shape.diagonal() / shape.diagonal()).mean()), 1.5
         )
-        self.shape, self.seen = shape, None
+        self.shape, self.window_variances = shape, None
         return history[:, :, : self.head]
 
     def warm_up(self, sweeps: int) -> float:
+        """Anneal, then adapt in growing windows. Return the autocorrelation time in sweeps."""
         window = max(3, sweeps // (3 * len(HEATS) * SWEEPS_WORTH))
         for self.heat in HEATS:
             history = self._window(window)

@@ -11,9 +11,10 @@ TAIL = 0.005
 
 
 def implausibility(processes: Processes, reduced: Reduced, noise: Array, points: Array) -> Array:
-    """The Mahalanobis distance from the emulated scores to the observed ones, for given noise.
+    """Return each point's Mahalanobis distance from its emulated scores to the observed ones.
 
-    It is scaled so that `CUTOFF` is the 99.5% point of its chi-squared distribution.
+    The covariance is the emulator's plus that of the given `noise`. The distance is scaled so that
+    `CUTOFF` is the 99.5% point of its chi-squared distribution.
     """
     from scipy.special import chdtri  # slow to import
 

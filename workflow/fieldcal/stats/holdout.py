@@ -1,5 +1,7 @@
 """Which runs to leave out together."""
 
+import math
+
 import numpy as np
 
 from fieldcal.common.arrays import Array
@@ -26,9 +28,9 @@ def value_groups(
 
 
 def whole_values(design: Array) -> dict[int, list[Array]]:
-    """The groups of each gridded input that has interior values."""
-    found = {i: value_groups(x, FOLDS) for i, x in enumerate(design.T) if is_gridded(x)}
-    return {index: groups for index, groups in found.items() if groups}
+    """Return the groups of runs at some interior values, for each gridded input that has any."""
+    by_input = {i: value_groups(x, FOLDS) for i, x in enumerate(design.T) if is_gridded(x)}
+    return {index: groups for index, groups in by_input.items() if groups}
 
 
 def fixed_folds(runs: int) -> list[Array]:
@@ -37,5 +39,5 @@ def fixed_folds(runs: int) -> list[Array]:
 
 
 def folds_needed(runs: int) -> int:
-    """To test an emulator. Each is a whole refit, which for many runs is slow."""
-    return min(FOLDS, -(-ENOUGH_RUNS * FOLDS // runs))
+    """Return how many folds test an emulator well enough. Each is a whole refit, which is slow."""
+    return min(FOLDS, math.ceil(ENOUGH_RUNS * FOLDS / runs))

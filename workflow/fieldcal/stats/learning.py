@@ -25,7 +25,7 @@ class Combination:
     narrowed: float
 
     def __str__(self) -> str:
-        terms = (f"{'-+'[x > 0]} {abs(x):.2f} {name}" for name, x in self.weights.items())
+        terms = (f"{'+' if x > 0 else '-'} {abs(x):.2f} {name}" for name, x in self.weights.items())
         return " ".join(terms).removeprefix("+ ")
 
 
@@ -41,6 +41,7 @@ class Learned:
         return [name for name, share in self.narrowed.items() if share >= LEAST]
 
     def verdict(self, name: str) -> str:
+        """Return what was learned of a parameter, in a few words."""
         share = self.narrowed[name]
         return f"prior narrowed by {min(share, 0.99):.0%}" if share >= LEAST else "not constrained"
 
@@ -53,23 +54,26 @@ def narrowing(parameter: Parameter, values: Array) -> float:
 
 
 def _combinations(shares: Array, narrowed: dict[str, float]) -> list[Combination]:
-    """Among the directions in which (draw, parameter) prior probabilities vary least."""
-    names, found = list(narrowed), []
+    """The sums of parameters that are narrowed more than their parts.
+
+    They are sought among the principal axes of the (draw, parameter) prior probabilities.
+    """
+    names, combinations = list(narrowed), []
     prior = np.random.default_rng(0).random((20000, len(names)))
     for direction in np.linalg.eigh(np.atleast_2d(np.cov(shares.T)))[1].T:
         order = np.argsort(-np.abs(direction))
-        order = order[
-            : min(np.searchsorted(np.cumsum(direction[order] ** 2), 0.95) + 1, MOST_TERMS)
-        ]
+        needed = np.searchsorted(np.cumsum(direction[order] ** 2), 0.95) + 1
+        order = order[: min(needed, MOST_TERMS)]
         weights = direction[order] * np.sign(direction[order[0]])
         after, before = (Interval.of(each[:, order] @ weights).width for each in (shares, prior))
         if 1 - after / before >= GAIN + max(LEAST, *(narrowed[names[each]] for each in order)):
             terms = dict(zip((names[each] for each in order), weights.tolist(), strict=True))
-            found.append(Combination(terms, 1 - after / before))
-    return sorted(found, key=lambda each: -each.narrowed)[:MOST_COMBINATIONS]
+            combinations.append(Combination(terms, 1 - after / before))
+    return sorted(combinations, key=lambda each: -each.narrowed)[:MOST_COMBINATIONS]
 
 
 def learned(parameters: list[Parameter], values: dict[str, Array]) -> Learned:
+    """Return how far some draws narrow the prior of each free parameter, and of sums of them."""
     narrowed = {each.name: narrowing(each, values[each.name]) for each in parameters}
     shares = np.column_stack([each.probability(values[each.name].ravel()) for each in parameters])
     ranked = dict(sorted(narrowed.items(), key=lambda pair: -pair[1]))
@@ -77,4 +81,5 @@ def learned(parameters: list[Parameter], values: dict[str, Array]) -> Learned:
 
 
 def by_narrowing(parameters: list[Parameter], values: dict[str, Array]) -> list[Parameter]:
+    """Return the parameters from the most narrowed to the least."""
     return sorted(parameters, key=lambda each: -narrowing(each, values[each.name]))

@@ -36,10 +36,11 @@ class Reduced:
 
     @classmethod
     def nothing(cls) -> "Reduced":
+        """Return the data of a study that has no field."""
         return cls(np.zeros((0, 0)), np.zeros((0, 1)), np.zeros(0), np.zeros(0, int))
 
     def with_known(self, observed: Array, variances: Array) -> "Reduced":
-        """With further components, each observed directly with a known variance."""
+        """Return these data with further components, observed with known variances."""
         (rows, columns), count = self.basis.shape, len(observed)
         basis = np.zeros((rows + count, columns + count))
         basis[:rows, :columns], basis[rows:, columns:] = self.basis, np.eye(count)
@@ -75,7 +76,7 @@ class Reduced:
         return self.basis[:, :0] if self.patterns is None else self.patterns
 
     def covariance(self, noise: Array) -> Array:
-        """Of everything but the emulator, for one point's noise."""
+        """Return the covariance of everything but the emulator, for one point's noise."""
         return np.asarray(np.diag(noise) + self._fixed @ self._fixed.T)
 
     def whiten(self, noise: Array) -> tuple[Array, Array, float]:
@@ -126,6 +127,7 @@ class Reduced:
 
     @classmethod
     def join(cls, parts: "list[Reduced]") -> "Reduced":
+        """Return several tracers' data as one, each in a block of its own."""
         return cls(
             np.vstack([part.basis for part in parts]),
             np.vstack([part.observed for part in parts]),
@@ -158,7 +160,14 @@ def reduce(
 
 
 def log_likelihood(mean: Array, variance: Array, gram: Array, log_det: Array) -> Array:
-    """Up to a constant, for (point, component) emulator moments and `Reduced.information`."""
+    """Return each point's log likelihood, up to a constant.
+
+    `mean` and `variance` are the emulator's (point, component) m and V. `gram` and `log_det` are
+    from `Reduced.information`, for the noise N. With the basis B, r = z - Bm, A = B' inv(N) B and c
+    = B' inv(N) r, Woodbury's identity gives
+
+        -2 log L = log det N + log det(I + VA) + r' inv(N) r - c' inv(inv(V) + A) c
+    """
     size = mean.shape[1]
     residual = np.ones((len(mean), size + 1))
     residual[:, :size] = -mean

@@ -14,10 +14,13 @@ SLOW = 10.0
 
 
 class MetropolisChains(Chains):
+    """Chains that need no gradient, as in the paper."""
+
     def __init__(self, target: Posterior, count: int, rng: np.random.Generator) -> None:
         super().__init__(target, count, rng, slice(0, target.coupled))
 
     def sweep(self) -> None:
+        """Jump, and where jumps seldom succeed, also walk and redraw the sills."""
         if self.mixture is not None:
             self.jump(self.mixture)
         if self.jump_rate < GOOD_JUMPS or self.rng.random() < RARE_WALKS:
@@ -27,6 +30,7 @@ class MetropolisChains(Chains):
             self.redraw_sills()
 
     def warm_up(self, sweeps: int) -> float:
+        """Anneal, then fit the proposals in windows. Return the autocorrelation time in sweeps."""
         window = max(2, sweeps // (2 * len(HEATS)))
         for self.heat in HEATS:
             history = self.run(window)

@@ -43,6 +43,7 @@ class RunErrors:
 
     @classmethod
     def of_fields(cls, grams: Array) -> "RunErrors":
+        """Return the errors of a study that has no metric."""
         return cls(grams, np.zeros((grams.shape[1], 0)), np.zeros(0))
 
     @property
@@ -51,6 +52,7 @@ class RunErrors:
         return np.hstack([run_errors(self.grams), np.sqrt(self.signed**2 + self.floors)])
 
     def of_runs(self, rows: Array) -> "RunErrors":
+        """Return the errors of some of the runs."""
         return replace(self, grams=self.grams[:, rows][:, :, rows], signed=self.signed[rows])
 
 
@@ -82,6 +84,7 @@ class MisfitBasis:
 
     @classmethod
     def of(cls, errors: RunErrors) -> "MisfitBasis":
+        """Return the components of the runs' errors, and each target's quadratic form in them."""
         fields, runs, _ = errors.grams.shape
         shared = _field_scores(errors.grams)
         centres, spreads = errors.signed.mean(axis=0), errors.signed.std(axis=0)
@@ -116,11 +119,14 @@ def _quadratic(forms: Array, scores: Array) -> Array:
 
 @dataclass(frozen=True)
 class MisfitEmulator:
+    """A process for each score of a `MisfitBasis`."""
+
     basis: MisfitBasis
     processes: Processes
 
     @classmethod
     def fit(cls, design: Array, errors: RunErrors) -> "MisfitEmulator":
+        """Fit the emulator to the runs' errors at a (run, input) design."""
         basis = MisfitBasis.of(errors)
         return cls(basis, emulators.fit(METHOD, design, basis.scores))
 
@@ -184,6 +190,7 @@ class MisfitEmulator:
         return np.sqrt(squares).reshape(count, len(points), len(self.basis.forms))
 
     def field_scores(self, points: Array) -> Array:
+        """Return the (point, component) mean scores of the fields' components."""
         return self.processes.mean(points)[:, : self.basis.field_components]
 
     def run_weights(self, points: Array) -> Array:

@@ -33,10 +33,10 @@ class State:
         if 2 * np.count_nonzero(rows) > len(rows):
             return other.merged(self, ~rows)
         if (chosen := np.flatnonzero(rows)).size:
-            for name, own in vars(self).items():
-                if (new := getattr(other, name)) is not own:
+            for name, current in vars(self).items():
+                if (new := getattr(other, name)) is not current:
                     index = (slice(None), chosen) if name == "features" else chosen
-                    own[index] = new[index]
+                    current[index] = new[index]
         return self
 
 
@@ -70,7 +70,9 @@ class Posterior:
         ends[self.by_ratio] = np.log(ends[self.by_ratio])
         self.starts, self.widths = ends[:, 0], ends[:, 1] - ends[:, 0]
         self.means = np.array([each.mean for each in self.free])
-        self.precisions = np.array([(each.prior == "normal") / each.sd**2 for each in self.free])
+        self.precisions = np.array(
+            [1 / each.sd**2 if each.prior == "normal" else 0.0 for each in self.free]
+        )
 
     def dispersed(self, count: int, rng: np.random.Generator) -> Array:
         """Starting points: a Latin hypercube over the ranges, and variances from their priors."""
@@ -81,15 +83,16 @@ class Posterior:
         return np.hstack([np.log(positions / (1 - positions)), logs])
 
     def positions(self, points: Array) -> Array:
-        """Of the free parameters, from 0 to 1 along their ranges."""
+        """Return the (point, free parameter) positions, from 0 to 1 along the ranges."""
         return np.asarray((1 + np.tanh(points[:, : len(self.free)] / 2)) / 2)
 
     def values(self, positions: Array) -> Array:
+        """Return the free parameters' values at (point, free parameter) positions."""
         values = self.starts + self.widths * positions
         return np.exp(values, out=values, where=self.by_ratio)
 
     def log_prior(self, logits: Array, values: Array) -> Array:
-        """Of the free parameters alone."""
+        """Return each point's log prior density of the logits, up to a constant."""
         size = np.abs(logits)
         jacobian = (size + 2 * np.log1p(np.exp(-size))).sum(axis=1)
         return np.asarray(-jacobian - (values - self.means) ** 2 @ self.precisions / 2)
@@ -104,7 +107,10 @@ class Posterior:
         return values, *self._variances(points[:, len(self.free) :])
 
     def evaluate(self, points: Array, near: State | None = None) -> State:
-        """At (point, coordinate) points. What has not moved from `near` is not worked out again."""
+        """Return the state at (point, coordinate) points.
+
+        What has not moved from `near` is not worked out again.
+        """
         free = len(self.free)
         raw, values = points[:, free:], self.values(self.positions(points))
         logs = np.minimum(np.maximum(raw, self.limits[0]), self.limits[1])

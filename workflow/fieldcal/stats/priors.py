@@ -31,6 +31,7 @@ class Parameter:
         return self.low + (self.high - self.low) * position
 
     def position(self, value: Array) -> Array:
+        """Return the position of a value along the range: the reverse of `value`."""
         if self.prior == "log_uniform":
             return np.asarray(np.log(value / self.low) / np.log(self.high / self.low))
         return (value - self.low) / (self.high - self.low)
@@ -48,6 +49,7 @@ class Parameter:
         return truncnorm(*ends, loc=self.mean, scale=self.sd)
 
     def quantile(self, probability: Array) -> Array:
+        """Return the value below which the prior has a given probability."""
         if self.prior != "normal":
             return self.value(probability)
         return np.asarray(self._truncated_normal().ppf(probability))
@@ -60,6 +62,7 @@ class Parameter:
 
 
 def free_only(parameters: list[Parameter]) -> list[Parameter]:
+    """Return the parameters that are not held fixed."""
     return [parameter for parameter in parameters if parameter.free]
 
 
@@ -83,7 +86,7 @@ def at_positions(parameters: list[Parameter], positions: Array) -> Array:
 
 
 def positions_of(parameters: list[Parameter], points: Array) -> Array:
-    """The reverse of `at_positions`."""
+    """Return the (point, free parameter) positions of (point, parameter) values."""
     columns = zip(parameters, points.T, strict=True)
     return np.column_stack([each.position(column) for each, column in columns if each.free])
 
@@ -99,10 +102,11 @@ class VariancePrior:
     a_z: float = 2.0
 
     def shapes(self, blocks: int) -> Array:
-        """Each block's kappa_d, then each block's sigma2."""
+        """Return the shape for each block's kappa_d, and then for each block's sigma2."""
         return np.repeat([float(self.a_nu), self.a_z], blocks)
 
     def scales(self, blocks: int) -> Array:
+        """Return the scales, in the same order as `shapes`."""
         return np.repeat([float(self.b_nu), self.b_z], blocks)
 
 

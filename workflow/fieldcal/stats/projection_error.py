@@ -26,7 +26,7 @@ class ErrorDistribution:
 
     @classmethod
     def from_examples(cls, errors: Array) -> "ErrorDistribution":
-        """Of (example, quantity) errors."""
+        """Return the distribution that some (example, quantity) errors suggest."""
         mean = errors.mean(axis=0)
         return cls(mean, (errors - mean) / np.sqrt(len(errors) - 1), len(errors))
 

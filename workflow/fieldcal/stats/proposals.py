@@ -32,12 +32,14 @@ class Mixture:
         self.heights = np.log(self.weights) - np.log(self.roots.diagonal(0, 1, 2)).sum(axis=1)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Return (count, coordinate) draws."""
         which = self.cumulative.searchsorted(rng.random(count))
         steps = self.roots[which] @ rng.standard_normal((count, self.means.shape[1], 1))
         stretch = np.sqrt(DEGREES / rng.chisquare(DEGREES, (count, 1)))
         return np.asarray(self.means[which] + steps[:, :, 0] * stretch)
 
     def log_density(self, points: Array) -> Array:
+        """Return the log density of (point, coordinate) points, up to a constant."""
         white = (points - self.means[:, None]) @ self.whiten
         power = (DEGREES + points.shape[1]) / 2
         terms = self.heights[:, None] - power * np.log1p(np.vecdot(white, white) / DEGREES)
@@ -53,10 +55,12 @@ class Marginals:
         self.widths = history.std(axis=(0, 1)) + 1e-6
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Return (count, coordinate) draws."""
         steps = rng.standard_t(DEGREES, (count, len(self.centres)))
         return np.asarray(self.centres + self.widths * steps)
 
     def log_density(self, points: Array) -> Array:
+        """Return the joint log density of (point, coordinate) points, up to a constant."""
         squares = ((points - self.centres) / self.widths) ** 2
         return np.asarray(-(DEGREES + 1) / 2 * np.log1p(squares / DEGREES).sum(axis=1))
 
@@ -71,8 +75,10 @@ class InverseGammas(Marginals):
         self.log_scales = self.centres + np.log(self.shapes - 0.5)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
+        """Return (count, sill) logarithms."""
         return self.log_scales - np.log(rng.gamma(self.shapes, size=(count, len(self.shapes))))
 
     def log_density(self, points: Array) -> Array:
+        """Return the joint log density of (point, sill) logarithms, up to a constant."""
         steps = points - self.log_scales
         return np.asarray(-(self.shapes * steps + np.exp(-steps)).sum(axis=1))

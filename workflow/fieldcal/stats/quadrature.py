@@ -25,6 +25,7 @@ NEGLIGIBLE = 1e-7
 
 
 def applies(parameters: list[Parameter], reduced: Reduced) -> bool:
+    """Return whether quadrature can take a problem: one free parameter, and one or two tracers."""
     return len(free_only(parameters)) == 1 and reduced.blocks in LATTICES
 
 
@@ -66,10 +67,10 @@ class _Lattice:
         highest, modes = np.full(shape, -np.inf), np.zeros((*shape, len(steps)))
         total = np.zeros((shape[0], len(self.base), shape[1]))
         moves = np.vstack([np.eye(len(steps), dtype=int), -np.eye(len(steps), dtype=int)])
-        seen: set[tuple[int, ...]] = set()
+        visited: set[tuple[int, ...]] = set()
         frontier = {tuple(np.rint(start / steps).astype(int)) for start in starts}
         while frontier:
-            seen |= frontier
+            visited |= frontier
             heights = {}
             for node in sorted(frontier):
                 logs = steps * node
@@ -83,7 +84,7 @@ class _Lattice:
                 total += np.exp(density - top) * np.exp(height - raised)[:, None]
                 highest = raised
             live = [node for node, height in heights.items() if (height >= highest - depth).any()]
-            frontier = {tuple(near) for node in live for near in (moves + node).tolist()} - seen
+            frontier = {tuple(near) for node in live for near in (moves + node).tolist()} - visited
         return total, modes
 
     def _precision(self, logs: Array) -> Array:

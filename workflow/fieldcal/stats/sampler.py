@@ -1,6 +1,7 @@
 """Drawing from a posterior: by which method, and for how long."""
 
 import logging
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -44,7 +45,9 @@ class Sampling:
     reports_variances: bool = True
 
     def shortened(self) -> "Sampling":
-        """For side experiments, which pool all priors and report only the parameters' quantiles."""
+        """Return shorter settings for side experiments, which report only the parameters'
+        quantiles.
+        """
         draws = min(self.draws, max(2000, SHORT_LENGTH * self.chains))
         return replace(
             self,
@@ -59,9 +62,11 @@ class Sampling:
         )
 
     def uses_gradient(self, free: int) -> bool:
+        """Return whether so many free parameters are sampled by Hamiltonian Monte Carlo."""
         return self.method == "hamiltonian" or (self.method == "auto" and free >= GRADIENT_FROM)
 
     def is_met(self, ess: float, rhat: float) -> bool:
+        """Return whether an effective sample size and an R-hat count as converged."""
         return rhat <= self.max_rhat and ess >= self.min_ess
 
 
@@ -94,13 +99,14 @@ def _spaced(history: Array, length: int) -> Array:
 
 
 def sample(target: Posterior, sampling: Sampling, rng: np.random.Generator) -> Sampled:
+    """Warm up some chains, and return their draws. Automatic ones go on until they converge."""
     gradient, count = sampling.uses_gradient(len(target.free)), sampling.chains
     chains: Chains = (HamiltonianChains if gradient else MetropolisChains)(target, count, rng)
     logger.info("warming up %s", "Hamiltonian Monte Carlo" if gradient else "Metropolis-Hastings")
     slowest = chains.warm_up(sampling.warmup)
     thinning = int(np.clip(np.ceil(slowest / KEPT_AUTOCORRELATION), 1, sampling.max_thinning))
     logger.info("warm-up done: keeping one sweep in %d", thinning)
-    length = -(-sampling.draws // count)
+    length = math.ceil(sampling.draws / count)
     parts = []
     for part in np.array_split(np.arange(length), min(10, length)):
         parts.append(chains.run(len(part), thinning))

@@ -16,7 +16,10 @@ APART = 0.2
 
 
 def value_and_gradient(objective: Objective, place: Array) -> tuple[float, Array]:
-    """By central differences, in one call of the objective and without leaving the cube."""
+    """Return the objective at a place, and its gradient.
+
+    That is by central differences, in one call of the objective and without leaving the cube.
+    """
     steps = STEP * np.eye(len(place))
     above, below = np.minimum(place + steps, 1.0), np.maximum(place - steps, 0.0)
     values = objective(np.vstack([place, above, below]))
@@ -66,7 +69,7 @@ def _furthest(excess: Objective, start: Array, direction: Array) -> Array:
         "fun": lambda place: -excess(place[None])[0],
         "jac": lambda place: -value_and_gradient(excess, place)[1],
     }
-    found = minimize(
+    end_of_search = minimize(
         lambda place: (-direction @ place, -direction),
         start,
         jac=True,
@@ -76,7 +79,7 @@ def _furthest(excess: Objective, start: Array, direction: Array) -> Array:
         options={"ftol": 1e-3, "maxiter": 30},
     ).x
     # The search may stop just outside, so step back along its path.
-    path = np.clip(start + np.linspace(0, 1, 101)[:, None] * (found - start), 0, 1)
+    path = np.clip(start + np.linspace(0, 1, 101)[:, None] * (end_of_search - start), 0, 1)
     allowed = np.vstack([start, path[excess(path) <= 0]])
     return np.asarray(allowed[np.argmax(allowed @ direction)])
 

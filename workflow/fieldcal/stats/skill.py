@@ -15,7 +15,7 @@ def ranks(values: Array) -> Array:
 
 
 def rank_correlation(first: Array, second: Array) -> float:
-    """Spearman's; 0 if either does not vary."""
+    """Return Spearman's correlation of two series; 0 if either does not vary."""
     order = ranks(np.column_stack([first, second]))
     return float(np.corrcoef(order.T)[0, 1]) if np.ptp(order, axis=0).all() else 0.0
 

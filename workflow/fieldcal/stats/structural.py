@@ -65,7 +65,11 @@ class Novelty:
 
     @classmethod
     def of(cls, gram: Array, components: int, products: Array, squares: Array) -> "Novelty":
-        """From the cases' (column, case) inner products with the columns, and with themselves."""
+        """Return the novelty of some cases: the length of each one's least-squares residual.
+
+        `products` are their (column, case) inner products with the basis and the examples, and
+        `squares` those with themselves.
+        """
         fitted = np.linalg.solve(gram + _ridge(gram) * np.eye(len(gram)), products)
         left = squares - (fitted * products).sum(axis=0)
         return cls(gram, components, np.sqrt(np.maximum(left, 0.0)))

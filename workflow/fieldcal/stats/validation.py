@@ -15,6 +15,8 @@ Fit = Callable[[Array, Array], Processes]
 
 @dataclass(frozen=True)
 class LeftOut:
+    """Some left-out `rows` of the design, and how well they were predicted."""
+
     rows: Array
     weights: Array  # (left-out run, run): the prediction as a sum of all runs
     squared_errors: Array  # summed over locations
@@ -31,7 +33,10 @@ def pivoted_errors(errors: Array, covariance: Array) -> Array:
 
 
 def leave_out(gram: Array, design: Array, count: int, rows: Array, fit: Fit) -> LeftOut:
-    """Every field here is a sum of runs, so their Gram matrix is all that is needed."""
+    """Predict some `rows` from `count` components and processes that are made without them.
+
+    Every field here is a sum of runs, so their (run, run) Gram matrix is all that is needed.
+    """
     kept = np.setdiff1d(np.arange(len(gram)), rows)
     components = principal_components(gram[np.ix_(kept, kept)], count)
     processes = fit(design[kept], components.scores)

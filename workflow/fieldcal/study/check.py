@@ -1,6 +1,6 @@
 """Read a study's files as the workflow would, and say what was understood."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -21,12 +21,12 @@ from fieldcal.files.inputs.projections import read_series
 from fieldcal.ocean.grid import Cells, Field
 from fieldcal.ocean.weights import chosen
 from fieldcal.stages import components
-from fieldcal.stages.atlas import potential_temperature
 from fieldcal.stages.discrepancy import discrepancy
 from fieldcal.stages.metrics import metric_values
-from fieldcal.stages.model_runs import Ensemble, aggregate, ensemble
-from fieldcal.stages.observations import mask, regrid
+from fieldcal.stages.model_runs import Ensemble, aggregate
+from fieldcal.stages.observations import observe
 from fieldcal.stages.tuning.misfits import default_run
+from fieldcal.study.reading import atlas_at_hand, read_ensemble
 from fieldcal.study.study import Study
 from fieldcal.study.tuning import compare
 
@@ -37,13 +37,13 @@ def _wave(study: Study, index: int) -> Iterator[str]:
     wave, sources, pairings = study.design.waves[index], study.sources, {}
     in_tables = [each.source for each in sources.metrics if each.in_table]
     for source in sources.of_runs:
-        own = source.of_wave(index)
-        if own.path not in pairings:
+        of_wave = source.of_wave(index)
+        if of_wave.path not in pairings:
             if source in in_tables:
-                stored, _ = table_rows(own, wave, study.config.ensemble.decimal)
+                stored, _ = table_rows(of_wave, wave, study.config.ensemble.decimal)
             else:
-                stored = stored_runs(own, wave)
-            pairings[own.path] = pair(wave, stored, own), stored
+                stored = stored_runs(of_wave, wave)
+            pairings[of_wave.path] = pair(wave, stored, of_wave), stored
     table = paths.shown([sources.design.path, *sources.design.wave_paths][index])
     left_out = f", {len(wave.excluded)} left out" if wave.excluded else ""
     matched = next(iter(pairings.values()))[0].by
@@ -87,14 +87,16 @@ def _tracer(runs: Runs, source: Source) -> Iterator[str]:
             ends = grid.extent.west, grid.extent.east
         title = grid[name].title if name == "depth" else name
         span = "{:g} to {:g}".format(*ends) + _AXIS_UNITS[title]
-        yield f"  {title}: {span}" + (", global" if grid.extent.periodic else ", regional") * (
-            name == "lon"
-        )
+        if name == "lon":
+            span += ", global" if grid.extent.periodic else ", regional"
+        yield f"  {title}: {span}"
     if grid.level is not None:
         yield f"  depth: {grid.level:g} m"
     if mesh:
-        own = "; each cell's own thickness" * (grid.thickness is not None)
-        yield f"  areas from {mesh.areas_from}{own}; {len(grid['lat'].centres)} bands of latitude"
+        parts = [f"areas from {mesh.areas_from}", f"{len(grid['lat'].centres)} bands of latitude"]
+        if grid.thickness is not None:
+            parts.insert(1, "each cell's own thickness")
+        yield f"  {'; '.join(parts)}"
     if source.coarsen and grid.is_map:
         yield f"  averaged over boxes of {source.coarsen:g}° as it is read"
     if source.months:
@@ -125,10 +127,10 @@ def _levels(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str
         runs = aggregate(
             read.runs, observed, level=name, scales=scales, weights=study.config.weights
         )
-        found = components.basis(runs, components=level.components, level=name).basis
-        rank, count = level.discrepancy_components, found.components.count
+        basis = components.basis(runs, components=level.components, level=name).basis
+        rank, count = level.discrepancy_components, basis.components.count
         discrepancy(
-            found,
+            basis,
             observed,
             None,
             level=name,
@@ -137,8 +139,8 @@ def _levels(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str
             screened=name == study.finest,
         )
         yield (
-            f"Level {name}: {found.locations:,} locations; {count} components "
-            f"explain {found.components.explained[count - 1]:.3%}"
+            f"Level {name}: {basis.locations:,} locations; {count} components "
+            f"explain {basis.components.explained[count - 1]:.3%}"
         )
 
 
@@ -201,12 +203,39 @@ def _sampled_targets(study: Study, observed: list[Field], design: Design) -> Ite
     yield from map(_metric, metric_values(design, sources=sources.metrics))
 
 
+def _observations(study: Study, observed: Field, native: Cells, source: Source) -> Iterator[str]:
+    values = observed.values[np.isfinite(observed.values)]
+    yield f"  observed: {native.name} from {paths.shown(source.path)}, {native.grid}"
+    yield f"  {values.size:,} cells in common; observed {values.min():.4g} to {values.max():.4g}"
+    if observed.error is not None:
+        least, most = np.nanmin(observed.error), np.nanmax(observed.error)
+        yield f"  its stated error, with any tolerance: {least:.3g} to {most:.3g}"
+    if (weights := chosen(Cells.of(observed), study.config.weights)) != "equal":
+        yield f"  cells are weighted by {weights} in the fit"
+
+
+def _tracers(study: Study, read: Ensemble) -> Generator[str, None, list[Field]]:
+    """Describe each tracer and its observations, and return those that are at hand."""
+    sources, atlas, at_hand = study.sources, atlas_at_hand(study), []
+    for index, (runs, mean) in enumerate(zip(read.runs, read.means, strict=True)):
+        source, atlas_field = sources.observed[index], sources.atlas_fields[index]
+        yield from _tracer(runs, sources.tracers[index])
+        if atlas_field and not atlas:
+            folder = Path(source.path).parent
+            yield f"  not yet compared: the run will download {study.config.atlas} to {folder}"
+            continue
+        (observed,), (native,) = observe([mean], atlas, [source], [atlas_field])
+        yield from _observations(study, observed, native, source)
+        at_hand.append(observed)
+    return at_hand
+
+
 def check(study: Study, all_runs: bool = False) -> Iterator[str]:
-    """Lines for the user. Raises `InputError` where the workflow would. Downloads nothing.
+    """Yield lines for the user. Raise `InputError` where the workflow would. Download nothing.
 
     Of large input only a sample is read, unless `all_runs` are asked for.
     """
-    config, sources, fields = study.config, study.sources, study.sources.atlas_fields
+    sources = study.sources
 
     def design_for(wanted: list[Source]) -> Design:
         return study.design if all_runs else study.sample_for(wanted)
@@ -215,43 +244,16 @@ def check(study: Study, all_runs: bool = False) -> Iterator[str]:
     if not all_runs:
         yield from _sample(study)
     if study.has_fields:
-        yield f"Domain: {config.region}"
-    design = design_for(sources.tracers)
+        yield f"Domain: {study.config.region}"
+    design, of_metrics = design_for(sources.tracers), design_for(sources.metrics_in_files)
     of_tracers = {each.path for each in sources.tracers}
     read_together([each for each in sources.in_files if each.path in of_tracers], design)
-    read = ensemble(design, sources=sources.tracers, atlas_fields=fields, domain=config.region)
-    atlas, observed = None, []
-    if sources.from_atlas and all(Path(each.path).exists() for each in sources.atlas.values()):
-        atlas = potential_temperature(
-            sources=sources.atlas, fields=sources.from_atlas, method=config.potential_temperature
-        )
-    for runs, mean, source, origin, name in zip(
-        *read, sources.tracers, sources.observed, fields, strict=True
-    ):
-        yield from _tracer(runs, source)
-        if name and not atlas:
-            yield (
-                f"  not yet compared: the run will download {config.atlas} "
-                f"to {Path(origin.path).parent}"
-            )
-            continue
-        regridded, (native,) = regrid([mean], atlas, sources=[origin], atlas_fields=[name])
-        observed += mask(regridded, [mean], sources=[origin])
-        values = observed[-1].values[np.isfinite(observed[-1].values)]
-        yield f"  observed: {native.name} from {paths.shown(origin.path)}, {native.grid}"
-        yield (
-            f"  {values.size:,} cells in common; observed {values.min():.4g} to {values.max():.4g}"
-        )
-        if (errors := observed[-1].error) is not None:
-            least, most = np.nanmin(errors), np.nanmax(errors)
-            yield f"  its stated error, with any tolerance: {least:.3g} to {most:.3g}"
-        if (weights := chosen(Cells.of(observed[-1]), config.weights)) != "equal":
-            yield f"  cells are weighted by {weights} in the fit"
-    if len(observed) == len(fields):
+    read = read_ensemble(study, design)
+    observed = yield from _tracers(study, read)
+    if len(observed) == len(sources.tracers):
         yield from _examples(study, read, observed)
         if study.has_fields and not design.is_sample:
             yield from _levels(study, read, observed)
-        of_metrics = design_for(sources.metrics_in_files)
         if design.is_sample or of_metrics.is_sample:
             yield from _sampled_targets(study, observed, of_metrics)
         else:

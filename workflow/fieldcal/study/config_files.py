@@ -21,6 +21,7 @@ def _repeated_keys(node: Any) -> list[str]:
 
 
 def read_file(file: str | Path) -> dict[str, Any]:
+    """Return the settings in one YAML file."""
     try:
         content = yaml.safe_load(Path(file).read_bytes())
     except OSError as error:
@@ -40,7 +41,7 @@ def read_file(file: str | Path) -> dict[str, Any]:
 
 
 def file_warnings(files: Iterable[str | Path]) -> list[str]:
-    """YAML keeps the last of a repeated key, and says nothing."""
+    """Return a warning for each repeated key, of which YAML silently keeps the last."""
     return [
         f"{Path(file).name}: `{key}` is given twice, and only the last counts. Merge the two."
         for file in files

@@ -34,11 +34,11 @@ def candidates(path: str, flag: str) -> list[Candidate]:
     for run in runs[:MOST_TRIED]:
         try:
             streams = patterns.streams(patterns.pieces(run))
-            found = [each for stream in streams for each in _in_file(stream[0])]
+            fields = [each for stream in streams for each in _in_file(stream[0])]
         except InputError as error:
             faults.append(error)
         else:
-            return list({each.name: each for each in found}.values())
+            return list({each.name: each for each in fields}.values())
     raise faults[0]
 
 
@@ -61,18 +61,18 @@ def _candidate(name: str, variable: Any) -> Candidate:
 
 
 def _in_file(path: str) -> list[Candidate]:
-    found = []
+    fields = []
     with open_groups(path) as groups:
         for group, (variables, _) in groups.items():
             linked = {
                 x for each in variables.values() for k in _LINKS for x in netcdf.listed(each, k)
             }
-            found += [
+            fields += [
                 _candidate(f"{group}/{name}".lstrip("/"), variable)
                 for name, variable in variables.items()
                 if _is_field(name, variable, linked)
             ]
-    return found
+    return fields
 
 
 def _fullest(options: list[Candidate]) -> list[Candidate]:
@@ -80,13 +80,17 @@ def _fullest(options: list[Candidate]) -> list[Candidate]:
 
 
 def _ask(path: str, options: list[Candidate], flag: str) -> InputError:
-    held = listing([each.name for each in options], 12) or "no field that can be told from its grid"
-    return InputError(f"{path}: it holds {held}. Say which variable to compare with {flag} NAME.")
+    contents = (
+        listing([each.name for each in options], 12) or "no field that can be told from its grid"
+    )
+    return InputError(
+        f"{path}: it holds {contents}. Say which variable to compare with {flag} NAME."
+    )
 
 
 def _named(options: list[Candidate], name: str) -> Candidate:
-    found = (each for each in options if each.name.lower() == name.lower())
-    return next(found, Candidate(name, "", "", "", 0))
+    namesakes = (each for each in options if each.name.lower() == name.lower())
+    return next(namesakes, Candidate(name, "", "", "", 0))
 
 
 def _partners(wanted: Candidate, observed: list[Candidate]) -> list[Candidate]:
@@ -95,20 +99,23 @@ def _partners(wanted: Candidate, observed: list[Candidate]) -> list[Candidate]:
         lambda each: wanted.standard_name and each.standard_name == wanted.standard_name,
         lambda each: wanted.quantity and each.quantity == wanted.quantity,
     ):
-        if found := list(filter(same, observed)):
-            return found
+        if alike := list(filter(same, observed)):
+            return alike
     return []
 
 
 def choose_variable(
-    path: str, held: list[Candidate], stated: str | None, observed: list[Candidate] | None
+    path: str, offered: list[Candidate], stated: str | None, observed: list[Candidate] | None
 ) -> Candidate:
-    """The one that has observations. Among temperature and salinity, that is temperature."""
+    """Return the stated variable, or the one that has observations.
+
+    Temperature comes before salinity.
+    """
     if stated:
-        return _named(held, stated)
+        return _named(offered, stated)
     options = [
-        x for x in held if (x.quantity if observed is None else _partners(x, observed))
-    ] or held
+        x for x in offered if (x.quantity if observed is None else _partners(x, observed))
+    ] or offered
     options = _fullest(options)
     if all(each.quantity for each in options):
         options = [each for each in options if each.quantity == "temperature"] or options
@@ -120,7 +127,10 @@ def choose_variable(
 def choose_observed(
     path: str, observed: list[Candidate], stated: str | None, wanted: Candidate, is_alone: bool
 ) -> Candidate:
-    """Without a likeness, a file's only field will do for a variable that `is_alone`."""
+    """Return the observed variable that goes with the runs'.
+
+    Without a likeness, a file's only field will do for a variable that `is_alone`.
+    """
     if stated:
         return _named(observed, stated)
     partners = _partners(wanted, observed)

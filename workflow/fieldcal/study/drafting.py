@@ -103,23 +103,23 @@ class Draft:
         goals, unused = read_goals(targets)
         source = DesignSource(table, [], hints=[each["name"] for each in goals])
         columns = {fold(name): name for name in parameter_columns(source)}
-        found = [each for each in goals if fold(each["name"]) in columns]
-        if not found:
+        usable = [each for each in goals if fold(each["name"]) in columns]
+        if not usable:
             raise InputError(
                 f"{table}: it has no column for any target in {targets} "
                 f"({listing([each['name'] for each in goals])}). Name them alike in both."
             )
         notes = [f"copied from {Path(targets).name}"]
-        if absent := [each["name"] for each in goals if each not in found]:
+        if absent := [each["name"] for each in goals if each not in usable]:
             notes.append(f"passed over, for want of a column: {listing(absent)}")
-        if unsure := [each["name"] for each in found if "sd" not in each]:
+        if unsure := [each["name"] for each in usable if "sd" not in each]:
             notes.append(f"no sd, so the runs' spread serves: {listing(unsure)}")
         if unused:
             notes.append(f"its columns {listing(unused)} are not used")
         if Path(table) == Path(self.settings["ensemble"]["design"]):
-            self.metric_columns = [columns[fold(each["name"])] for each in found]
+            self.metric_columns = [columns[fold(each["name"])] for each in usable]
         self.settings["ensemble"]["metrics"] = table
-        self.settings["metrics"], self.reasons["metrics"] = found, "; ".join(notes)
+        self.settings["metrics"], self.reasons["metrics"] = usable, "; ".join(notes)
 
     @property
     def sources(self) -> Sources:
@@ -158,43 +158,45 @@ class Draft:
         if unused:
             self.reasons["tracers"] = f"the runs also hold {listing(unused, 4)}"
         tracers = []
-        for own, stated in zip_longest(chosen, asked.observed_variables):
-            own = _as_stated(own, asked.tracer)
+        for of_runs, stated in zip_longest(chosen, asked.observed_variables):
+            of_runs = _as_stated(of_runs, asked.tracer)
             if observed and known is not None:
-                match = discover.choose_observed(observed, known, stated, own, len(chosen) == 1)
-                source = self._observed_file(observed, own, match, known)
+                match = discover.choose_observed(observed, known, stated, of_runs, len(chosen) == 1)
+                source = self._observed_file(observed, of_runs, match, known)
             else:
-                source = self._bundled_atlas(fields, own)
-            tracers.append(merge({"variable": own.name, "observed": source}, asked.tracer))
+                source = self._bundled_atlas(fields, of_runs)
+            tracers.append(merge({"variable": of_runs.name, "observed": source}, asked.tracer))
         return tracers
 
-    def _bundled_atlas(self, fields: str, own: discover.Candidate) -> str:
-        if not own.quantity:
+    def _bundled_atlas(self, fields: str, of_runs: discover.Candidate) -> str:
+        if not of_runs.quantity:
             raise InputError(
-                f"{fields}: {own.name} is no ocean temperature or salinity, so the built-in "
+                f"{fields}: {of_runs.name} is no ocean temperature or salinity, so the built-in "
                 "atlas has nothing to compare it with. Give observations with --observed PATH."
             )
         self.settings["atlas"] = "levitus"
         self.reasons["atlas"] = "bundled, as no observations were given; woa23 is newer"
-        return _ATLAS_FIELDS[own.quantity]
+        return _ATLAS_FIELDS[of_runs.quantity]
 
     def _observed_file(
         self,
         path: str,
-        own: discover.Candidate,
+        of_runs: discover.Candidate,
         match: discover.Candidate,
         known: list[discover.Candidate],
     ) -> str | dict[str, str]:
         """The file's variable; or the file as an atlas, if its temperature is of another kind."""
         observed = {"path": path, "variable": match.name}
         salts = [each for each in known if each.quantity == "salinity"]
-        is_other_kind = own.quantity == "temperature" and own.kind and match.kind != own.kind
+        is_other_kind = (
+            of_runs.quantity == "temperature" and of_runs.kind and match.kind != of_runs.kind
+        )
         if not (is_other_kind and len(salts) == 1 and match.dimensions > 2):
             return observed
         salinity = observed | {"variable": salts[0].name}
         self.settings["atlas"] = {"temperature": observed, "salinity": salinity}
         self.reasons["atlas"] = "its temperature is converted to the runs' kind"
-        return _ATLAS_FIELDS[own.quantity]
+        return _ATLAS_FIELDS[of_runs.quantity]
 
     def _coarsen(self) -> None:
         """Propose boxes for runs that are too fine to be taken as they are."""
@@ -208,26 +210,33 @@ class Draft:
 
     def _years(self) -> None:
         sources, years = self.sources, None
-        own, seen = years_of_most_runs(sources.tracers[0]), whole_years(sources.observed[0])
+        run_years, observed_years = (
+            years_of_most_runs(sources.tracers[0]),
+            whole_years(sources.observed[0]),
+        )
         reason = "the fields have no years to choose among"
-        if own and seen:
-            years, reason = _shared(own, seen), "those that the runs and the observations share"
+        if run_years and observed_years:
+            years, reason = (
+                _shared(run_years, observed_years),
+                "those that the runs and the observations share",
+            )
             if years is None:
                 raise sources.observed[0].fault(
-                    f"it covers {seen[0]} to {seen[1]} and the runs {own[0]} to {own[1]}. Give "
-                    "observations of years that the runs cover."
+                    f"it covers {observed_years[0]} to {observed_years[1]} and the runs "
+                    f"{run_years[0]} to {run_years[1]}. Give observations of years that the runs "
+                    "cover."
                 )
-        elif own:
-            years = _shared(own, ATLAS_YEARS) if "atlas" in self.settings else None
+        elif run_years:
+            years = _shared(run_years, ATLAS_YEARS) if "atlas" in self.settings else None
             reason = "the runs' years within the atlas's"
             if years is None or years[1] - years[0] < 9:
-                years = [max(own[0], own[1] - CLIMATE + 1), own[1]]
+                years = [max(run_years[0], run_years[1] - CLIMATE + 1), run_years[1]]
                 reason = (
                     "the runs' last years; change them to those that the observations stand for"
                 )
         self.settings["ensemble"]["years"], self.reasons["ensemble.years"] = years, reason
         for tracer in self.settings["tracers"]:
-            if years and not seen and isinstance(tracer["observed"], dict):
+            if years and not observed_years and isinstance(tracer["observed"], dict):
                 tracer["observed"].setdefault("years", None)
 
     def _stored_names(self) -> list[str]:
@@ -269,8 +278,8 @@ class Draft:
         excluded = self.settings["ensemble"].setdefault("exclude", [])
         is_stuck = set(runs) <= set(excluded)
         excluded += [run for run in runs if run not in excluded]
-        said = self.reasons.get("ensemble.exclude", "")
-        self.reasons["ensemble.exclude"] = "; ".join(filter(None, [said, f"{len(runs)} {why}"]))
+        earlier = self.reasons.get("ensemble.exclude", "")
+        self.reasons["ensemble.exclude"] = "; ".join(filter(None, [earlier, f"{len(runs)} {why}"]))
         if is_stuck or len(excluded) > MOST_FAILED * total:
             raise InputError(
                 f"{self.sources.of_runs[0].path}: {len(excluded)} of the {total} runs "
@@ -281,7 +290,7 @@ class Draft:
         return study.design if self.all_runs else study.sample_for(study.sources.tracers)
 
     def _read(self) -> tuple[Study, Ensemble, list[Field]]:
-        """Again after each fault that names runs to leave out."""
+        """Read the study, leaving out runs and starting again for as long as faults name some."""
         total = len(read_design(self.sources.design, self._stored_names).runs)
         while True:
             with logs.once_each():

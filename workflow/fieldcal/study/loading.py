@@ -23,6 +23,7 @@ _METRICS_ALONE = {
 
 
 def known_keys(section: type[Section] = Section) -> set[str]:
+    """Return every key of a section of the config, and of all that derive from it."""
     return set(section.model_fields).union(*map(known_keys, section.__subclasses__()))
 
 
@@ -43,6 +44,7 @@ def _explain(problem: Mapping[str, Any]) -> str:
 
 
 def validate(settings: Mapping[str, Any], origin: str) -> Config:
+    """Return the config that some settings make, or refuse them with every problem listed."""
     try:
         return Config.model_validate(dict(settings))
     except ValidationError as error:
@@ -60,7 +62,7 @@ def merge(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of the example; or, if the study does not `inherit`, only what is not its own."""
+    """Return some settings over the example's; or, unless they `inherit`, over neutral ones."""
     defaults = read_file(paths.DEFAULTS)
     if given.get("inherit", True) in (False, "false", "False"):
         defaults = merge(defaults, read_file(paths.STUDIES / "blank.yaml"))
@@ -73,7 +75,7 @@ def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def provisional(given: Mapping[str, Any]) -> dict[str, Any]:
-    """With defaults, and stand-ins for what is not yet chosen, so that the files can be read."""
+    """Return some settings with stand-ins for what is not yet chosen, so that files can be read."""
     stand_ins = {
         "levels": [{"name": "3d", "components": 1, "discrepancy_components": 0}],
         "priors": [{"name": "any", "b_nu": 1, "b_z": 1}],

@@ -37,6 +37,7 @@ MOST_SHOWN = 70
 
 
 def refuse_existing(folder: Path) -> None:
+    """Refuse a folder that already has a study."""
     if (folder / CONFIG).exists():
         raise InputError(f"{folder / CONFIG} exists already. Choose another folder.")
 
@@ -56,7 +57,7 @@ def removed_on_failure(folder: Path) -> Iterator[None]:
         raise
 
 
-def _write(folder: Path, content: str, said: Sequence[str] = ()) -> None:
+def _write(folder: Path, content: str, choices: Sequence[str] = ()) -> None:
     refuse_existing(folder)
     try:
         write_text(str(folder / CONFIG), content)
@@ -64,13 +65,14 @@ def _write(folder: Path, content: str, said: Sequence[str] = ()) -> None:
         raise InputError(f"{folder}: {error.strerror}. Choose another folder.") from error
     name = shlex.quote(str(folder))
     print(
-        *said,
+        *choices,
         f"Wrote {folder / CONFIG}. Next: fieldcal check {name}; fieldcal run {name}",
         sep="\n",
     )
 
 
 def write_study(folder: Path, paper: bool) -> None:
+    """Write the example's whole config, or the paper's, into a folder."""
     content = (paths.STUDIES / "paper.yaml").read_text(encoding="utf-8")
     if not paper:
         content = EXAMPLE + paths.DEFAULTS.read_text(encoding="utf-8").split("\n", 2)[2]
@@ -101,11 +103,13 @@ def _flow(value: Any) -> str:
 
 
 def _lines(settings: dict[str, Any], reasons: dict[str, str], within: str = "") -> Iterator[str]:
-    indent = "  " * bool(within)
+    indent = "  " if within else ""
     for key, value in settings.items():
-        yield from [""] * (not within)
+        if not within:
+            yield ""
         reason = "".join(x if x.isprintable() else " " for x in reasons.get(within + key, ""))
-        for line in textwrap.wrap(reason[:1].upper() + reason[1:] + "." * bool(reason), 96):
+        sentence = f"{reason[0].upper()}{reason[1:]}." if reason else ""
+        for line in textwrap.wrap(sentence, 96):
             yield f"{indent}# {line}"
         if key == "ensemble":
             yield from (f"{key}:", *_lines(value, reasons, f"{key}."))
@@ -132,11 +136,11 @@ def _brief(key: str, value: Any) -> str:
 
 
 def write_draft(folder: Path, settings: dict[str, Any], reasons: dict[str, str]) -> None:
-    """Also says what was chosen."""
+    """Write a drafted study's config with its reasons, and print what was chosen."""
     ordered = _from_folder(
         {key: settings[key] for key in ORDER if key in settings} | settings, folder
     )
     flat = {f"ensemble.{key}": each for key, each in ordered["ensemble"].items()} | ordered
     shown = (key for key in flat if key in reasons and key != "inherit")
-    said = [f"{key:<17} {_brief(key, flat[key])}\n{'':<19} {reasons[key]}" for key in shown]
-    _write(folder, HEADING + "\n".join(_lines(ordered, reasons)) + "\n" + PROJECTION, said)
+    choices = [f"{key:<17} {_brief(key, flat[key])}\n{'':<19} {reasons[key]}" for key in shown]
+    _write(folder, HEADING + "\n".join(_lines(ordered, reasons)) + "\n" + PROJECTION, choices)

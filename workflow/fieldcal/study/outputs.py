@@ -85,23 +85,28 @@ class Files:
         return f"{self.root}/{path}"
 
     def by_level(self, template: str, data: str = "observed", **values: str) -> dict[str, str]:
+        """Return a template's path at each level."""
         return {level: fill(template, level=level, data=data, **values) for level in self.levels}
 
     def finest(self, template: str, data: str = "observed") -> str:
+        """Return a template's path at the finest level."""
         return fill(template, level=self.levels[-1], data=data)
 
     def each_prior(self, template: str) -> list[str]:
+        """Return a template's path for each prior."""
         return [fill(template, prior=prior) for prior in self.priors]
 
     def each_projection(self, template: str) -> list[str]:
+        """Return a template's path for each projection."""
         return [fill(template, name=name) for name in self.projections]
 
     def posteriors(self, data: str) -> dict[str, dict[str, str]]:
-        """By level, then by prior, with the combined one last."""
+        """Return the posteriors' paths by level, then by prior, with the combined one last."""
         return {
             level: {prior: fill(path, prior=prior) for prior in (*self.priors, COMBINED)}
             for level, path in self.by_level(self.posterior, data).items()
         }
 
     def projected_by_level(self, data: str) -> dict[str, list[str]]:
+        """Return each projection's results, by level."""
         return {k: self.each_projection(v) for k, v in self.by_level(self.projected, data).items()}

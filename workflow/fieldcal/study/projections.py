@@ -12,7 +12,10 @@ from fieldcal.study import schema
 
 
 def _curve(projection: schema.Projection, runs: Source) -> Source | None:
-    """A record in many files has a curve only if asked, since that opens more of them."""
+    """The source of a projection's curve, if it has one.
+
+    A record in many files has a curve only if asked, since that opens more of them.
+    """
     by_default = projection.curve is None and "*" not in projection.path
     if not (projection.wants_curve or by_default):
         return None
@@ -23,7 +26,7 @@ def _curve(projection: schema.Projection, runs: Source) -> Source | None:
 def _examples(
     projection: schema.Projection, runs: Source, curve: Source | None
 ) -> SeriesExampleSource | None:
-    """Described as the runs are, but for their own keys.
+    """The source of a projection's examples, described as the runs are but for their own keys.
 
     The runs' `units` would silently override a label that the examples have, so they come apart.
     """
@@ -39,6 +42,7 @@ def _examples(
 
 
 def threshold_of(projection: schema.Projection) -> Threshold | None:
+    """Return a projection's threshold, if it has one."""
     if projection.threshold is None:
         return None
     since = projection.baseline if projection.threshold_of == "change" else None
@@ -52,6 +56,7 @@ def projection_source(
     model: str | None = None,
     **keeping: str,
 ) -> ProjectionSource:
+    """Return all that a projection reads. `keeping` says where its runs are kept."""
     periods = [each for each in (projection.baseline, projection.future) if each]
     runs = projection.source(
         projection.path,
@@ -79,6 +84,7 @@ def projection_source(
 
 
 def projection_settings(projection: schema.Projection, method: str) -> ProjectionSettings:
+    """Return what a projection's emulator takes from the config."""
     stated, observed = None, projection.observed
     if projection.error is not None:
         level = projection.error if projection.level_error is None else projection.level_error

@@ -1,27 +1,37 @@
 """Reading a study's runs and observations in one process, as the workflow's jobs do in turn."""
 
+from pathlib import Path
+
 from fieldcal.ensemble.design import Design
 from fieldcal.ocean.grid import Field
 from fieldcal.stages.atlas import potential_temperature
 from fieldcal.stages.model_runs import Ensemble, ensemble
-from fieldcal.stages.observations import mask, regrid
+from fieldcal.stages.observations import observe
 from fieldcal.study.study import Study
 
 
+def read_ensemble(study: Study, design: Design) -> Ensemble:
+    """Return every tracer of a design's runs, which may be a sample of the study's."""
+    sources, domain = study.sources, study.config.region
+    return ensemble(
+        design, sources=sources.tracers, atlas_fields=sources.atlas_fields, domain=domain
+    )
+
+
+def atlas_at_hand(study: Study) -> list[Field] | None:
+    """Return the atlas's fields that the study needs; None if there are none, or not yet."""
+    sources, method = study.sources, study.config.potential_temperature
+    is_missing = sources.edition and not all(Path(x.path).exists() for x in sources.atlas.values())
+    if is_missing or not sources.from_atlas:
+        return None
+    return potential_temperature(sources=sources.atlas, fields=sources.from_atlas, method=method)
+
+
 def read_study(study: Study, design: Design | None = None) -> tuple[Ensemble, list[Field]]:
-    """The runs, or a `design` of some, and the observations on their cells.
+    """Return the runs, or a `design` of some, and the observations on their cells.
 
     Any atlas must be at hand.
     """
-    sources, config, fields = study.sources, study.config, study.sources.atlas_fields
-    read = ensemble(
-        design or study.design, sources=sources.tracers, atlas_fields=fields, domain=config.region
-    )
-    atlas = None
-    if sources.from_atlas:
-        method = config.potential_temperature
-        atlas = potential_temperature(
-            sources=sources.atlas, fields=sources.from_atlas, method=method
-        )
-    found = regrid(read.means, atlas, sources=sources.observed, atlas_fields=fields).regridded
-    return read, mask(found, read.means, sources=sources.observed)
+    sources, read = study.sources, read_ensemble(study, design or study.design)
+    observed, _ = observe(read.means, atlas_at_hand(study), sources.observed, sources.atlas_fields)
+    return read, observed

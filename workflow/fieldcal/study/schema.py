@@ -30,7 +30,7 @@ from fieldcal.files.cf.models.known import BY_KEY
 from fieldcal.files.cf.source import Source, located
 from fieldcal.files.inputs.examples import ExampleSource
 from fieldcal.ocean import grid
-from fieldcal.stages.discrepancy import DiscrepancySettings
+from fieldcal.stages.discrepancy.method import DiscrepancySettings
 from fieldcal.stats.priors import VariancePrior
 from fieldcal.stats.sampler import AUTOMATIC_LENGTH, Sampling
 from fieldcal.study.additions import EXPERIMENTS
@@ -391,7 +391,10 @@ class Examples(Section):
         return _path_alone(given)
 
     def source(self, targets: list[Source], regridding: str) -> ExampleSource:
-        """Each target's variable and periods serve, unless the examples state their own."""
+        """Return where the examples are.
+
+        Each target's variable and periods serve, unless stated here.
+        """
         names = [each.name or each.variable for each in targets]
         if unknown := set(self.tracers) - set(names):
             raise InputError(
@@ -400,17 +403,19 @@ class Examples(Section):
             )
         sources = []
         for name, target in zip(names, targets, strict=True):
-            own = self.tracers.get(name, ExampleVariable())
-            own = own.model_copy(update={"variable": own.variable or target.variable})
+            described = self.tracers.get(name, ExampleVariable())
+            described = described.model_copy(
+                update={"variable": described.variable or target.variable}
+            )
             inherited = {key: getattr(target, key) for key in PERIODS}
             if "years" in self.model_fields_set:
                 inherited["years"] = self.years
-            source = own.source(
+            source = described.source(
                 self.path,
                 f"discrepancy.examples.tracers.{name}",
                 years_setting="discrepancy.examples.years",
                 regridding=regridding,
-                **own.periods(inherited),
+                **described.periods(inherited),
             )
             sources.append(source)
         return ExampleSource(sources, self.holds)
@@ -430,6 +435,7 @@ class Discrepancy(Section):
     ]
 
     def settings(self, domain: grid.Domain, method: str) -> DiscrepancySettings:
+        """Return these settings as the steps take them, for a domain and a method."""
         given = self.model_dump() | {"method": method, "domain": asdict(domain)}
         return build(DiscrepancySettings, given)
 

@@ -38,7 +38,7 @@ def _figures(value: float, count: int = 2) -> float:
 
 
 def _prior(name: str, values: Array) -> dict[str, Any]:
-    """Log-uniform where the design spans decades, and is more even in the logarithm."""
+    """A parameter's entry: log-uniform if the design spans decades, and is more even so."""
     low, high = float(values.min()), float(values.max())
     setting: dict[str, Any] = {"name": name, "range": [_figures(low, 6), _figures(high, 6)]}
     if setting["range"][0] == setting["range"][1]:
@@ -62,20 +62,21 @@ def _misfits(runs: Runs, observed: Field) -> Array:
 
 
 def runs_equal_to(design: Design, runs: Runs, observed: Field) -> list[str]:
+    """Return the names of the runs that are the observations themselves."""
     misfits = _misfits(runs.at(np.isfinite(observed.values)), observed)
     return design.where(misfits < 1e-10 * np.median(misfits))
 
 
 def _domain(tracers: list[Cells]) -> Choice:
-    """One that takes in every tracer."""
+    """The domain that takes in every tracer."""
 
     def places(name: str) -> Array:
-        found = [
+        of_tracers = [
             np.broadcast_to(cells.grid.coordinate(name), cells.used.shape)[cells.used]
             for cells in tracers
             if name in cells.grid and not (name == "depth" and cells.grid.on_pressure_levels)
         ]
-        return np.concatenate([[], *found])
+        return np.concatenate([[], *of_tracers])
 
     domain: dict[str, Any] = {}
     if (latitudes := places("lat")).size:
@@ -105,8 +106,8 @@ def _is_sample(tracers: list[Runs], design: Design) -> bool:
 
 def _predicted_components(tracers: list[Runs], design: Design, most: int) -> int:
     """How many components there are, up to the last that the parameters predict."""
-    found = principal_components(joint_gram(tracers), VARIANCE)
-    scores = ranks(found.scores[:, : min(found.count, most)])
+    components = principal_components(joint_gram(tracers), VARIANCE)
+    scores = ranks(components.scores[:, : min(components.count, most)])
     predicted = [left_out_skill(design.inputs, each[:, None]) > SKILL for each in scores.T]
     return 1 + int(np.flatnonzero([True, *predicted[1:]])[-1])
 
@@ -139,7 +140,7 @@ def _ranges(cells: Cells, study: Study) -> dict[str, float]:
 
 
 def _kernel(tracers: list[Cells], study: Study) -> Choice:
-    """Each range is the longest that any tracer takes."""
+    """The discrepancy's settings. Each range is the longest that any tracer takes."""
     kernel: dict[str, Any] = {"method": "structural"}
     for cells in tracers:
         kernel |= {key: max(x, kernel.get(key, 0)) for key, x in _ranges(cells, study).items()}
@@ -147,7 +148,11 @@ def _kernel(tracers: list[Cells], study: Study) -> Choice:
 
 
 def _priors(tracers: list[Runs], observed: list[Field]) -> Choice:
-    """A prior all but rules out variances far below its scale, so the small one suits the least."""
+    """A small and a large prior of the variances.
+
+    A prior all but rules out variances far below its scale, so the small one suits the least
+    misfit.
+    """
     pairs = zip(tracers, observed, strict=True)
     misfits = np.array([_misfits(runs, field).min() / runs.scale**2 for runs, field in pairs])
     scales = {"small": SMALL * misfits.min(), "large": LARGE * np.exp(np.log(misfits).mean())}
@@ -160,7 +165,9 @@ def _priors(tracers: list[Runs], observed: list[Field]) -> Choice:
 
 
 def choices(study: Study, read: Ensemble, observed: list[Field]) -> dict[str, Choice]:
-    """By the config's keys, for all tracers together."""
+    """Return the settings that suit all tracers together, each with its reason, by the config's
+    keys.
+    """
     parameters = (
         [_prior(name, study.design.column(name)) for name in study.design.varying],
         "all are free over the design's range; `fixed: VALUE` in place of a range holds one",

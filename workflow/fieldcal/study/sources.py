@@ -120,20 +120,20 @@ class Sources:
 
     def _wave_paths(self, path: str) -> list[str]:
         """What stands in each later wave for the first's path. A pattern may serve them all."""
-        ensemble, found = self.config.ensemble, []
+        ensemble, in_waves = self.config.ensemble, []
         for number, wave in enumerate(self.config.waves, 2):
             metrics = wave.metrics or (wave.design if ensemble.metrics == ensemble.design else None)
             usual = {ensemble.fields: wave.fields, ensemble.metrics: metrics}
-            own = wave.files.get(path) or usual.get(path) or (path if RUN in path else None)
-            if own is None:
+            in_wave = wave.files.get(path) or usual.get(path) or (path if RUN in path else None)
+            if in_wave is None:
                 key = {ensemble.fields: "fields", ensemble.metrics: "metrics"}.get(path)
                 entry = f"{key}: PATH" if key else f"files: {{{paths.shown(path)}: PATH}}"
                 raise InputError(
                     f"waves: wave {number} has nothing in place of {paths.shown(path)}. Add "
                     f"`{entry}` to it."
                 )
-            found.append(own)
-        return found
+            in_waves.append(in_wave)
+        return in_waves
 
     def _metrics_in_design(self) -> list[str]:
         if self.config.ensemble.metrics != self.config.ensemble.design:

@@ -11,7 +11,7 @@ from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.batches import Batch, Stream, batches_of, sample_of, streams_of
 from fieldcal.ocean.aggregate import LEVELS
 from fieldcal.ocean.grid import Grid
-from fieldcal.stages.discrepancy import DiscrepancySettings
+from fieldcal.stages.discrepancy.method import DiscrepancySettings
 from fieldcal.stages.tuning.misfits import MisfitSettings
 from fieldcal.stats.priors import Parameter, free_only
 from fieldcal.study.outputs import Files, fill
@@ -41,7 +41,8 @@ class Study:
     @cached_property
     def files(self) -> Files:
         named = (
-            [each.name for each in own] for own in (self.config.priors, self.config.projections)
+            [each.name for each in entries]
+            for entries in (self.config.priors, self.config.projections)
         )
         return Files(self.config.output, list(self.levels), *named)
 
@@ -58,6 +59,7 @@ class Study:
         return batches_of(self.streams, self.batch_bytes)
 
     def streams_for(self, sources: list[Source]) -> list[Stream]:
+        """Return the streams that some sources are read from."""
         paths = {path for each in sources for path in (each.path, *each.wave_paths)}
         return [stream for stream in self.streams if stream.sources[0].path in paths]
 
@@ -77,10 +79,11 @@ class Study:
         return bool(self.config.tracers)
 
     def if_fields(self, path: str) -> list[str]:
-        """An input that a study of metrics alone does not have."""
+        """Return a path as an optional input, which a study of metrics alone does not have."""
         return [path] if self.has_fields else []
 
     def at_finest(self, title: str) -> str:
+        """Return a title with the finest level's name added, if the study has fields."""
         return f"{title}, {LEVEL_TITLES[self.finest]}" if self.has_fields else title
 
     @property
@@ -130,7 +133,10 @@ class Study:
         return sum(math.prod(grid.shape) for grid in self.grids)
 
     def discrepancy(self, data: str = "observed") -> DiscrepancySettings:
-        """The alternative to the study's own method is structural, or else paper."""
+        """Return the discrepancy's settings for a set of data.
+
+        The alternative to the study's own method is structural, or else paper.
+        """
         method: str = self.config.discrepancy.method
         if data == ALTERNATIVE:
             method = "paper" if method == "structural" else "structural"
@@ -139,6 +145,5 @@ class Study:
     def examples(self, data: str = "observed") -> list[str]:
         """The examples' file, if that discrepancy learns from them."""
         given = self.sources.examples if data == ALTERNATIVE else self.config.discrepancy.examples
-        return [self.files.examples] * (
-            self.discrepancy(data).method == "structural" and bool(given)
-        )
+        is_structural = self.discrepancy(data).method == "structural"
+        return [self.files.examples] if given and is_structural else []

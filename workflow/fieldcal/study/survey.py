@@ -65,7 +65,7 @@ def _check_files(sources: Sources) -> None:
 
 
 def _check_waves(sources: Sources) -> None:
-    """A run rewrites the results, so no wave's design may lie among them."""
+    """Refuse a wave's design that is given twice, or that the next run would overwrite."""
     output, tables = Path(sources.config.output).resolve(), [sources.design.path]
     for path in sources.design.wave_paths:
         if Path(path).resolve() == output / "next_runs.csv":
@@ -101,7 +101,7 @@ def _check_levels(study: Study) -> None:
 
 
 def _check_bundled_runs(study: Study) -> None:
-    """Defaults that still point at the example's runs must not be matched to other runs."""
+    """Refuse defaults that still point at the example's runs, if the design is another."""
     sources = study.sources
     bundled = [each for each in sources.of_runs if paths.is_bundled(each.path)]
     if not bundled or paths.is_bundled(sources.design.path):

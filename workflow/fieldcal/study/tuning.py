@@ -24,8 +24,10 @@ class Compared:
 def compare(study: Study, read: Ensemble, observed: list[Field]) -> Compared:
     """Reads any default run and metrics, and measures every run against all targets."""
     sources = study.sources
-    runs = [own.at(np.isfinite(x.values)) for own, x in zip(read.runs, observed, strict=True)]
+    runs = [tracer.at(np.isfinite(x.values)) for tracer, x in zip(read.runs, observed, strict=True)]
     default = default_run(observed, sources=sources.defaults) if sources.defaults else None
     metrics = metric_values(study.design, sources=sources.metrics)
-    found = measure(study.design, runs, observed, default, metrics, settings=study.misfit_settings)
-    return Compared(runs, default, found.misfits)
+    measured = measure(
+        study.design, runs, observed, default, metrics, settings=study.misfit_settings
+    )
+    return Compared(runs, default, measured.misfits)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from fieldcal.checks.coverage import quantity_words
-from fieldcal.checks.coverage.experiment import experiment_on
+from fieldcal.checks.coverage.experiment import CoverageSettings, experiment_on
 from fieldcal.checks.coverage.plots import each_case, scored
 from fieldcal.checks.coverage.quantities import QuantityScore
 from fieldcal.checks.coverage.scores import (
@@ -41,31 +41,36 @@ QUANTITY_TABLES = {"table": "coverage_quantities.csv", "cases": "coverage_quanti
 
 
 def parameter_of(study: Study) -> Parameter:
+    """Return the free parameter whose values are left out."""
     return next(p for p in study.free if study.config.coverage.parameter in (None, p.name))
 
 
 def method_of(study: Study, data: str = "observed") -> str:
-    """By its name in coverage.csv."""
+    """Return the study's discrepancy method, or its alternative, as coverage.csv names it."""
     method = study.discrepancy(data).method
     return NO_EXAMPLES if method == STRUCTURAL and not study.examples(data) else method
 
 
 def shown_methods(study: Study) -> list[str]:
-    """The study's own, and the one that is shown beside it."""
+    """Return the study's own method, and the one that is shown beside it."""
     return [method_of(study), method_of(study, ALTERNATIVE)]
 
 
 def experiment_at(study: Study, level: str) -> Call:
+    """Return the setting that gives a step its `Experiment` at a level."""
     files = study.files
     settings = {
         "problem": problem_at(study, level, "coverage"),
         "level": level,
         "recipe": Recipe.of(study),
     }
-    settings |= study.config.coverage.model_dump() | {"parameter": parameter_of(study)}
+    given = study.config.coverage
+    settings["settings"] = CoverageSettings(
+        parameter_of(study), given.truths, given.errors, given.others
+    )
     inputs: Tree = {"design": files.design, "whole": files.cells, "observed": files.observations}
     inputs |= {
-        "aggregated": [fill(files.runs, level=level)] * (level != "3d"),
+        "aggregated": [] if level == "3d" else [fill(files.runs, level=level)],
         "gram": fill(files.gram, level=level),
     }
     return Call(experiment_on, inputs, settings)
@@ -79,14 +84,17 @@ def words(
     method: str,
     parameter: str,
 ) -> Findings:
+    """Return the tables of coverage, and a warning where the study's method holds too seldom."""
     header = ["Method", "Held ± s.e.", "Mean width", "Mean bias", "Median's mean error", "Score"]
     groups: dict[tuple[str, str], list[list[str]]] = {}
     for each in table:
-        sizes = each.width, each.bias * (abs(each.bias) > 1e-9 * each.width), each.absolute_error
+        is_rounding = abs(each.bias) <= 1e-9 * each.width
+        sizes = each.width, 0.0 if is_rounding else each.bias, each.absolute_error
         cells = [METHOD_TITLES[each.method], f"{each.coverage:.0%} ± {each.coverage_se:.0%}"]
         cells += [f"{x + 0.0:.3g}" for x in (*sizes, each.interval_score)]
-        own = groups.setdefault((each.level, each.errors), [])
-        own.append([f"{ERROR_TITLES[each.errors]} ({each.cases})" * (not own), *cells])
+        group = groups.setdefault((each.level, each.errors), [])
+        heading = "" if group else f"{ERROR_TITLES[each.errors]} ({each.cases})"
+        group.append([heading, *cells])
     tables: list[str | Table | Question] = [
         Table([f"{title}: errors (cases)", *header], rows)
         for level, title in reversed(LEVEL_TITLES.items())
@@ -106,6 +114,7 @@ def words(
 
 
 def plan(study: Study) -> Part:
+    """Return the figures, words and tables of this experiment, or why it is skipped."""
     files, parameter = study.files, parameter_of(study)
     if not held_out_groups(study.design, parameter, 1):
         return Part(skipped=f"no value of {parameter.name} lies inside both design and range")
@@ -132,5 +141,7 @@ def plan(study: Study) -> Part:
         "quantities": files(QUANTITY_SCORES),
         "projections": files.each_projection(files.projection),
     }
-    said = Call(words, table | inputs, {"method": method_of(study), "parameter": parameter.name})
-    return Part(figures, said, [*map(files, [*TABLES.values(), *QUANTITY_TABLES.values()])])
+    in_words = Call(
+        words, table | inputs, {"method": method_of(study), "parameter": parameter.name}
+    )
+    return Part(figures, in_words, [*map(files, [*TABLES.values(), *QUANTITY_TABLES.values()])])

@@ -25,7 +25,7 @@ from fieldcal.ensemble.runs import Examples, Runs, observed_at
 from fieldcal.ocean.aggregate import LEVELS, average
 from fieldcal.ocean.grid import Field
 from fieldcal.stages.components import build_basis
-from fieldcal.stages.discrepancy import Discrepancies
+from fieldcal.stages.discrepancy.method import DiscrepancyMethod
 from fieldcal.stats.intervals import ALPHA, Interval
 from fieldcal.stats.priors import Parameter, free_only
 from fieldcal.stats.seeds import generator
@@ -38,6 +38,16 @@ KEPT_DRAWS = 800
 
 
 @dataclass(frozen=True)
+class CoverageSettings:
+    """The config's `coverage`, with its parameter looked up."""
+
+    parameter: Parameter
+    truths: int
+    errors: int
+    others: str
+
+
+@dataclass(frozen=True)
 class Errors:
     """Each tracer's unaggregated (location, case) errors, and each case's family and example."""
 
@@ -46,10 +56,12 @@ class Errors:
     examples: list[str]
 
     def joined(self, other: "Errors") -> "Errors":
+        """Return these cases followed by others."""
         values = [np.hstack(pair) for pair in zip(self.values, other.values, strict=True)]
         return Errors(values, self.families + other.families, self.examples + other.examples)
 
     def only(self, cases: Array) -> "Errors":
+        """Return some of the cases."""
         labels = ([each[case] for case in cases] for each in (self.families, self.examples))
         return Errors([each[:, cases] for each in self.values], *labels)
 
@@ -69,8 +81,8 @@ class Truth:
     problem: Problem
     made_up: Errors
 
-    def solve(self, method: str, errors: Errors, using: Discrepancies) -> Solved:
-        """Calibrations on the run plus each error."""
+    def solve(self, method: str, errors: Errors, using: DiscrepancyMethod) -> Solved:
+        """Calibrate on the run plus each error."""
         observed = [
             average(runs.cells, runs.run(self.row) + error.T, LEVELS[self.level])[1].T
             for runs, error in zip(self.whole, errors.values, strict=True)
@@ -124,12 +136,10 @@ class Experiment:
         return held_out_groups(self.design, self.parameter, self.truth_count)
 
     def truths(self) -> Iterator[Truth]:
+        """Yield each left-out run, with its made-up errors and an emulator that has not seen it."""
         # The real metrics say nothing of a made-up ocean.
-        problem, design, name = (
-            replace(self.problem, metrics=None),
-            self.design,
-            self.parameter.name,
-        )
+        problem = replace(self.problem, metrics=None)
+        design, name = self.design, self.parameter.name
         cells = [runs.cells for runs in self.whole]
         for number, group in enumerate(self.groups):
             rng = generator(problem.seed, "coverage", number)
@@ -160,32 +170,37 @@ class Experiment:
         return np.arange(truth.number, len(examples.names), len(self.groups))[: self.errors_each]
 
     def physics(self, truth: Truth, examples: Examples, rows: Array) -> Errors:
-        """Some unaggregated examples as they are, and then each with a turned residual added."""
+        """Return some unaggregated examples as errors: as they are, and with a turned residual
+        added.
+        """
         rng = generator(self.problem.seed, "coverage", truth.number, BOTH)
         cells = [runs.cells for runs in self.whole]
         _, turned = model_errors(cells, self.residuals, len(rows), rng, ("turned",))
-        own = [each.anomalies[rows].T for each in examples.tracers]
+        of_physics = [each.anomalies[rows].T for each in examples.tracers]
         return Errors(
-            [np.hstack([error, error + more]) for error, more in zip(own, turned, strict=True)],
+            [
+                np.hstack([error, error + more])
+                for error, more in zip(of_physics, turned, strict=True)
+            ],
             [PHYSICS] * len(rows) + [BOTH] * len(rows),
             [examples.names[row] for row in rows] * 2,
         )
 
 
 def withheld(
-    truth: Truth, errors: Errors, examples: Examples, using: Discrepancies
+    truth: Truth, errors: Errors, examples: Examples, using: DiscrepancyMethod
 ) -> Iterator[Solved]:
-    """Cases in which no error is among its own examples, or has a say in its own widening."""
+    """Solve some cases with their own errors withheld from the examples, and from the widening."""
     names = list(dict.fromkeys(errors.examples))
     size = max(1, int(WITHHELD * len(examples.names)))
     for fold in (names[start : start + size] for start in range(0, len(names), size)):
         others = examples.only(np.flatnonzero(~np.isin(examples.names, fold)))
         scored = errors.only(np.flatnonzero(np.isin(errors.examples, fold)))
-        yield truth.solve(STRUCTURAL, scored, using.taught(others))
+        yield truth.solve(STRUCTURAL, scored, using.with_examples(others))
 
 
 def thinned(solved: Solved, seed: int) -> Solved:
-    """With at most `KEPT_DRAWS` a case, one from each stretch of its draws."""
+    """Return cases with at most `KEPT_DRAWS` each, one from each stretch of their draws."""
     count = solved.draws.shape[1]
     if count <= KEPT_DRAWS:
         return solved
@@ -194,34 +209,38 @@ def thinned(solved: Solved, seed: int) -> Solved:
 
 
 class Cases(NamedTuple):
+    """The outputs of `run_cases`."""
+
     cases: list[Case]
     solved: list[Solved]
 
 
 def run_cases(examples: Examples | None, *, experiment: Experiment, shown: list[str]) -> Cases:
-    """Every method on made-up errors; and on the unaggregated `examples`, if they are errors.
+    """Calibrate by every method on made-up errors, and on the `examples` if they are known errors.
 
     The draws of the `shown` methods are kept, so that other quantities can be scored on them.
     """
     problem = replace(experiment.problem, examples=None)
-    methods = {name: problem.with_method(name).discrepancies() for name in ("paper", "learned")}
-    structural = methods[NO_EXAMPLES] = problem.with_method(STRUCTURAL).discrepancies()
+    methods = {
+        name: problem.with_method(name).discrepancy_method() for name in ("paper", "learned")
+    }
+    structural = methods[NO_EXAMPLES] = problem.with_method(STRUCTURAL).discrepancy_method()
     at_level = examples and examples.aggregated(experiment.level)
-    found = Cases([], [])
+    outputs = Cases([], [])
     for truth in experiment.truths():
         errors, solved = truth.made_up, []
         if examples and at_level:
-            solved.append(truth.solve(STRUCTURAL, errors, structural.taught(at_level)))
+            solved.append(truth.solve(STRUCTURAL, errors, structural.with_examples(at_level)))
             if not examples.whole and truth.number < len(examples.names):
                 physics = experiment.physics(truth, examples, experiment.dealt(truth, examples))
                 solved += withheld(truth, physics, at_level, structural)
                 errors = errors.joined(physics)
         solved += [truth.solve(method, errors, using) for method, using in methods.items()]
-        found.cases.extend(case for batch in solved for case in batch.cases)
-        found.cases.extend(truth.prior_cases(errors))
-        found.solved.extend(thinned(x, problem.seed) for x in solved if x.method in shown)
+        outputs.cases.extend(case for batch in solved for case in batch.cases)
+        outputs.cases.extend(truth.prior_cases(errors))
+        outputs.solved.extend(thinned(x, problem.seed) for x in solved if x.method in shown)
         logger.info(f"{truth.parameter.name} = {truth.value:g}: done")
-    return found
+    return outputs
 
 
 def experiment_on(
@@ -234,11 +253,9 @@ def experiment_on(
     problem: Problem,
     level: str,
     recipe: Recipe,
-    parameter: Parameter,
-    truths: int,
-    errors: int,
-    others: str,
+    settings: CoverageSettings,
 ) -> Experiment:
+    """Return a level's experiment, with the real residual behind its made-up errors."""
     pairs = zip(whole, observed_at(observed, "3d"), strict=True)
     residuals = [residual(runs, values[:, 0], recipe.rows(design)[1:]) for runs, values in pairs]
     return Experiment(
@@ -247,10 +264,10 @@ def experiment_on(
         design,
         whole,
         residuals,
-        parameter,
-        truths,
-        errors,
+        settings.parameter,
+        settings.truths,
+        settings.errors,
         aggregated or whole,
         gram,
-        others,
+        settings.others,
     )

@@ -34,6 +34,7 @@ LOOKS = {
 
 
 def scored(table: list[Score], *, parameter: Parameter) -> Figure:
+    """Draw each method's coverage, width, bias and score, for each family of errors."""
     levels = list(dict.fromkeys(score.level for score in table))
     families = [name for name in ERROR_TITLES if any(score.errors == name for score in table)]
     figure = style.new(1.0 + 1.55 * len(families))
@@ -41,7 +42,7 @@ def scored(table: list[Score], *, parameter: Parameter) -> Figure:
     for score in table:
         panels, (colour, marker) = grid[families.index(score.errors)], LOOKS[score.method]
         place = levels.index(score.level) + 0.16 * (list(LOOKS).index(score.method) - 2)
-        name = METHOD_TITLES[score.method] * (score.level == levels[0])
+        name = METHOD_TITLES[score.method] if score.level == levels[0] else ""
         ends = np.clip(score.coverage + 2 * score.coverage_se * np.array([-1, 1]), 0, 1)
         panels[0].vlines(place, *100 * ends, color=colour, linewidth=0.9)
         values = 100 * score.coverage, score.width, score.bias, score.interval_score
@@ -66,19 +67,20 @@ def scored(table: list[Score], *, parameter: Parameter) -> Figure:
 def _bars(axes: Axes, cases: list[Case]) -> None:
     cases = sorted(cases, key=lambda case: (case.truth, case.interval.median))
     places = np.arange(len(cases))
-    held = [case.interval.holds(case.truth) for case in cases]
+    is_covered = [case.interval.holds(case.truth) for case in cases]
     axes.vlines(
         places,
         [case.interval.low for case in cases],
         [case.interval.high for case in cases],
-        colors=[style.SKY if each else style.VERMILION for each in held],
+        colors=[style.SKY if each else style.VERMILION for each in is_covered],
         linewidth=min(2.0, 80 / len(cases)),
     )
     axes.hlines([case.truth for case in cases], places - 0.5, places + 0.5, "black", linewidth=1)
-    axes.set(xticks=[], xlabel=f"{sum(held)} of {len(cases)} held")
+    axes.set(xticks=[], xlabel=f"{sum(is_covered)} of {len(cases)} held")
 
 
 def each_case(cases: list[Case], *, parameter: Parameter) -> Figure:
+    """Draw every case's interval against its truth."""
     families = [n for n in ERROR_TITLES if n != HARD and any(c.errors == n for c in cases)]
     methods = [m for m in LOOKS if m != PRIOR and any(case.method == m for case in cases)]
     prior = next(case.interval for case in cases if case.method == PRIOR)
@@ -89,7 +91,8 @@ def each_case(cases: list[Case], *, parameter: Parameter) -> Figure:
         for family, axes in zip(families, panels, strict=True):
             axes.axhspan(prior.low, prior.high, color="0.94", zorder=0)
             _bars(axes, [c for c in cases if (c.method, c.errors) == (method, family)])
-            axes.set_title(ERROR_TITLES[family] * (method == methods[0]))
+            if method == methods[0]:
+                axes.set_title(ERROR_TITLES[family])
     if parameter.prior == "log_uniform":
         grid[0, 0].set_yscale("log")
         style.log_ticks(grid[0, 0].yaxis)

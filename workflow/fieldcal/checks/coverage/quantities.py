@@ -68,9 +68,9 @@ class QuantityScore:
 def judge(draws: Array, truth: Array | float) -> tuple[float, float, float]:
     """The share held, the mean width and the mean score of (draw, ...) values' 95% intervals."""
     low, high = np.quantile(draws, [ALPHA / 2, 1 - ALPHA / 2], axis=0)
-    held = (low <= truth) & (truth <= high)
+    is_covered = (low <= truth) & (truth <= high)
     scores = interval_scores(low, high, truth)
-    return float(np.mean(held)), float(np.mean(high - low)), float(np.mean(scores))
+    return float(np.mean(is_covered)), float(np.mean(high - low)), float(np.mean(scores))
 
 
 @dataclass(frozen=True)
@@ -161,7 +161,7 @@ def _outcome(
 
 
 def parameter_outcomes(batch: Solved, setting: Array) -> Iterator[Outcome]:
-    """Of each free parameter, where the true (parameter,) values are `setting`."""
+    """Yield each case's outcome for each free parameter, whose true values are in `setting`."""
     truths = setting[[each.free for each in batch.parameters]]
     for case, draws in enumerate(batch.draws):
         for parameter, values, truth in zip(
@@ -187,26 +187,32 @@ def _projection_outcomes(
             for quantity, part, figures in trial.judged(ocean, points, batch.level == finest, rng):
                 outcome = _outcome(batch, case, quantity, part, figures)
                 if examples is not None and example is not None:
-                    own = examples.settings.get(batch.parameter)
-                    at = float(own[example]) if own is not None and is_gridded(own) else None
+                    in_examples = examples.settings.get(batch.parameter)
+                    at = (
+                        float(in_examples[example])
+                        if in_examples is not None and is_gridded(in_examples)
+                        else None
+                    )
                     outcome = replace(outcome, example=examples.names[example], example_at=at)
                 yield outcome
 
 
 def _score(outcomes: list[Outcome], by: str, at: float | None) -> QuantityScore:
-    first, held = outcomes[0], np.array([each.held for each in outcomes])
+    first, covered = outcomes[0], np.array([each.held for each in outcomes])
     return QuantityScore(
         *(first.level, first.method, first.errors, first.quantity, first.part, by, at),
         cases=len(outcomes),
-        coverage=float(held.mean()),
-        coverage_se=standard_error(held, [each.run for each in outcomes]),
+        coverage=float(covered.mean()),
+        coverage_se=standard_error(covered, [each.run for each in outcomes]),
         width=float(np.mean([each.width for each in outcomes])),
         interval_score=float(np.mean([each.interval_score for each in outcomes])),
     )
 
 
 def quantity_scores(outcomes: list[Outcome]) -> list[QuantityScore]:
-    """For each level, method, family and quantity: of all cases, by truth, and by example."""
+    """Return the scores of each level, method, family and quantity: overall, by truth and by
+    example.
+    """
     groups: dict[tuple[str, ...], list[Outcome]] = defaultdict(list)
     for each in outcomes:
         groups[each.level, each.method, each.errors, each.quantity, each.part].append(each)
@@ -221,6 +227,8 @@ def quantity_scores(outcomes: list[Outcome]) -> list[QuantityScore]:
 
 
 class QuantitiesScored(NamedTuple):
+    """The outputs of `score_quantities`."""
+
     scores: list[QuantityScore]
     table: Csv
     cases: Csv
@@ -234,10 +242,13 @@ def score_quantities(
     projections: list[ProjectionSettings],
     seed: int,
 ) -> QuantitiesScored:
-    """Values are scored at every level, and bands at the finest, which alone has curves."""
+    """Score every free parameter and projection on the solved cases.
+
+    Values are scored at every level, and bands at the finest, which alone has curves.
+    """
     solved = [batch for level in levels for batch in level]
     outcomes = [x for batch in solved for x in parameter_outcomes(batch, design.inputs[batch.row])]
-    for own, settings in zip(series, projections, strict=True):
-        outcomes += _projection_outcomes(design, solved, own, settings, seed)
+    for of_projection, settings in zip(series, projections, strict=True):
+        outcomes += _projection_outcomes(design, solved, of_projection, settings, seed)
     scores = quantity_scores(outcomes)
     return QuantitiesScored(scores, Csv([*map(asdict, scores)]), Csv([*map(asdict, outcomes)]))

@@ -7,8 +7,8 @@ from fieldcal.report.parts import LOW_COVERAGE, Findings, Question, Table
 from fieldcal.stages.projection import Projection
 
 
-def held(score: QuantityScore) -> str:
-    """As in 49 of 52 (94%), or for a band, 94% of years."""
+def coverage_in_words(score: QuantityScore) -> str:
+    """Return a coverage as in 49 of 52 (94%); or for a band, as in 94% of years."""
     if score.part == BAND:
         return f"{score.coverage:.0%} of years"
     return f"{round(score.coverage * score.cases)} of {score.cases} ({score.coverage:.0%})"
@@ -17,11 +17,11 @@ def held(score: QuantityScore) -> str:
 def headline(
     scores: list[QuantityScore], method: str, quantity: str, part: str
 ) -> QuantityScore | None:
-    """At the finest level, under the first family of errors that was scored."""
+    """Return a quantity's score at the finest level, under the first family that has one."""
     wanted = [x for x in scores if (x.method, x.quantity, x.part) == (method, quantity, part)]
     for errors in ERROR_TITLES:
-        if found := [each for each in wanted if each.errors == errors and not each.by]:
-            return found[-1]
+        if overall := [each for each in wanted if each.errors == errors and not each.by]:
+            return overall[-1]
     return None
 
 
@@ -34,7 +34,7 @@ def _titles(scores: list[QuantityScore], projections: list[Projection]) -> dict[
 
 
 def _figures(score: QuantityScore) -> list[str]:
-    return [held(score), f"{score.width:.3g}", f"{score.interval_score:.3g}"]
+    return [coverage_in_words(score), f"{score.width:.3g}", f"{score.interval_score:.3g}"]
 
 
 def _overall(scores: list[QuantityScore], titles: dict[str, str]) -> Table:
@@ -54,15 +54,17 @@ def _by_parameter(scores: list[QuantityScore], projection: Projection, parameter
     groups = {BY_TRUTH: "left-out run", BY_EXAMPLE: "example's standard run"}
     first = headline(scores, scores[0].method, projection.name, VALUE)
     assert first is not None
-    own = [x for x in scores if (x.quantity, x.errors) == (projection.name, first.errors) and x.by]
-    bands = {(each.by, each.at): held(each) for each in own if each.part == BAND}
+    by_group = [
+        x for x in scores if (x.quantity, x.errors) == (projection.name, first.errors) and x.by
+    ]
+    bands = {(each.by, each.at): coverage_in_words(each) for each in by_group if each.part == BAND}
     rows = [
         [
             f"{each.at:g} in the {groups[each.by]}",
             *_figures(each),
             bands.get((each.by, each.at), ""),
         ]
-        for each in own
+        for each in by_group
         if each.part == VALUE
     ]
     heading = f"{projection.label}, {projection.meanings[projection.name]}, by {parameter}"
@@ -86,6 +88,7 @@ def _caveat(projection: Projection) -> str:
 def words(
     scores: list[QuantityScore], projections: list[Projection], *, method: str, parameter: str
 ) -> Findings:
+    """Return the tables of every quantity's coverage, and a warning for each that is low."""
     finest = [x for x in scores if (x.level, x.method) == (scores[-1].level, method)]
     blocks: list[str | Table | Question] = [_overall(finest, _titles(finest, projections))]
     warnings = []
@@ -96,6 +99,7 @@ def words(
             if score and score.coverage < LOW_COVERAGE:
                 warnings.append(
                     f"In the coverage experiment, the 95% {what} of {projection.label} "
-                    f"({projection.meanings[projection.name]}) held only {held(score)}."
+                    f"({projection.meanings[projection.name]}) held only "
+                    f"{coverage_in_words(score)}."
                 )
     return Findings({"Experiments": blocks}, warnings=warnings)

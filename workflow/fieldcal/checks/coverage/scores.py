@@ -80,6 +80,8 @@ class Solved:
 
 @dataclass(frozen=True)
 class Score:
+    """A row of coverage.csv: one method on one family of errors at one level."""
+
     level: str
     method: str
     errors: str
@@ -92,24 +94,29 @@ class Score:
     interval_score: float
 
 
-def standard_error(held: Array, runs: list[str]) -> float:
-    """Of the share held: the larger of a binomial one, and that from the scatter between truths."""
-    by_truth = [held[np.array(runs) == run].mean() for run in np.unique(runs)]
+def standard_error(covered: Array, runs: list[str]) -> float:
+    """Return the standard error of a coverage, from whether each case was covered and its truth's
+    run.
+
+    It is the larger of a binomial one, and that from the scatter between truths.
+    """
+    by_truth = [covered[np.array(runs) == run].mean() for run in np.unique(runs)]
     between = np.var(by_truth, ddof=1) / len(by_truth) if len(by_truth) > 1 else 0.0
     # Two added hits and misses keep the error above zero when every interval holds.
-    adjusted = (held.sum() + 2) / (len(held) + 4)
-    return float(np.sqrt(max(adjusted * (1 - adjusted) / (len(held) + 4), between)))
+    adjusted = (covered.sum() + 2) / (len(covered) + 4)
+    return float(np.sqrt(max(adjusted * (1 - adjusted) / (len(covered) + 4), between)))
 
 
 def score(cases: list[Case], errors: str) -> Score:
-    held = np.array([case.interval.holds(case.truth) for case in cases])
+    """Return the score of some cases of one method and level."""
+    covered = np.array([case.interval.holds(case.truth) for case in cases])
     return Score(
         cases[0].level,
         cases[0].method,
         errors,
         len(cases),
-        float(held.mean()),
-        standard_error(held, [case.run for case in cases]),
+        float(covered.mean()),
+        standard_error(covered, [case.run for case in cases]),
         float(np.mean([case.interval.width for case in cases])),
         float(np.mean([case.interval.median - case.truth for case in cases])),
         float(np.mean([abs(case.interval.median - case.truth) for case in cases])),
@@ -118,10 +125,11 @@ def score(cases: list[Case], errors: str) -> Score:
 
 
 def scores(cases: list[Case]) -> list[Score]:
-    """For each level, method and family of errors. The hard cases also count among `all`."""
+    """Return the score of each level, method and family. The hard cases also count among `all`."""
     groups: dict[tuple[str, str, str], list[Case]] = {}
     for case in cases:
-        for errors in (case.errors, *[HARD] * (case.family in IN_PLACE)):
+        counts_among = [case.errors, HARD] if case.family in IN_PLACE else [case.errors]
+        for errors in counts_among:
             groups.setdefault((case.level, case.method, errors), []).append(case)
     levels, methods = list(dict.fromkeys(case.level for case in cases)), list(METHOD_TITLES)
     order = sorted(groups, key=lambda key: (levels.index(key[0]), methods.index(key[1])))
@@ -129,6 +137,8 @@ def scores(cases: list[Case]) -> list[Score]:
 
 
 class Scored(NamedTuple):
+    """The outputs of `coverage_table`."""
+
     scores: list[Score]
     table: Csv
     made_up: Csv
@@ -136,6 +146,7 @@ class Scored(NamedTuple):
 
 
 def coverage_table(levels: list[list[Case]]) -> Scored:
+    """Score all levels' cases, and list them."""
     cases = [case for level in levels for case in level]
     table, rows = scores(cases), [asdict(case) for case in cases]
     for row in rows:
@@ -150,6 +161,6 @@ def coverage_table(levels: list[list[Case]]) -> Scored:
 
 
 def most_telling(table: list[Score], method: str) -> list[Score]:
-    """Under other physics, if the study has such errors; otherwise under made-up ones."""
+    """Return a method's scores under other physics, or failing those under made-up errors."""
     errors = PHYSICS if any(each.errors == PHYSICS for each in table) else ALL
     return [each for each in table if (each.method, each.errors) == (method, errors)]

@@ -18,10 +18,14 @@ from fieldcal.files.outputs.writing import replacing
 logger = logging.getLogger(__name__)
 
 LONGEST_WAIT = 600  # seconds
+# Forbidden or absent, which trying again would not change.
+FINAL_STATUSES = (401, 403, 404, 410)
 
 
 @dataclass(frozen=True)
 class Download:
+    """The config's `download`."""
+
     mirror: str
     retries: int
     timeout: float
@@ -69,47 +73,70 @@ def _check(path: Path, edition: Edition, quantity: str, verify: bool) -> None:
             )
 
 
+@dataclass(frozen=True)
+class _Failure:
+    """Why an attempt failed, the seconds to wait before another, and whether another could help."""
+
+    cause: str
+    wait: float = 0.0
+    is_final: bool = False
+
+
+def _refusal(response: requests.Response) -> _Failure:
+    cause, wait = f"the server answered {response.status_code}", _asked_to_wait(response)
+    if wait > LONGEST_WAIT:
+        cause += f", and asks not to be tried for {wait / 60:.0f} minutes"
+    return _Failure(cause, wait, wait > LONGEST_WAIT or response.status_code in FINAL_STATUSES)
+
+
+def _attempt(
+    url: str, edition: Edition, quantity: str, target: Path, settings: Download
+) -> _Failure | None:
+    """Fetch a file once. Return why that failed, if it did."""
+    downloader = pooch.HTTPDownloader(progressbar=True, timeout=settings.timeout, chunk_size=2**18)
+    try:
+        with replacing(target) as partial:
+            partial.touch()
+            downloader(url, str(partial), None)
+            _check(partial, edition, quantity, settings.verify)
+    except requests.HTTPError as error:
+        return _refusal(error.response)
+    except requests.RequestException as error:
+        return _Failure(f"the connection failed with {type(error).__name__}")
+    except OSError as error:
+        raise InputError(
+            f"The cache {target.parent} cannot be written ({error.strerror}). Set "
+            "`download.cache` to a folder that can."
+        ) from error
+    except _WrongChecksum as error:
+        raise InputError(f"{url}: {error}.") from error
+    except ValueError as error:
+        return _Failure(str(error))
+    return None
+
+
 def fetch(edition: Edition, quantity: str, target: Path, settings: Download) -> None:
     """Make sure that `target` is the edition's file. Nothing partial is ever left there."""
     url = f"{settings.mirror.rstrip('/')}/{edition.address(quantity)}"
     if target.exists():
         try:
-            return _check(target, edition, quantity, settings.verify)
+            _check(target, edition, quantity, settings.verify)
         except ValueError as error:
             raise InputError(
                 f"{target}: {error}. Delete it to have it fetched again from {url}"
             ) from error
-    downloader = pooch.HTTPDownloader(progressbar=True, timeout=settings.timeout, chunk_size=2**18)
+        return
     wait = 0.0
     for attempt in range(settings.retries + 1):
         time.sleep(max(min(attempt, 5), wait))
-        wait = 0.0
         logger.info(f"Fetching {url}, attempt {attempt + 1}")
-        try:
-            with replacing(target) as partial:
-                partial.touch()
-                downloader(url, str(partial), None)
-                _check(partial, edition, quantity, settings.verify)
-            return None
-        except requests.HTTPError as error:
-            cause = f"the server answered {error.response.status_code}"
-            wait = _asked_to_wait(error.response)
-            if wait > LONGEST_WAIT:
-                cause += f", and asks not to be tried for {wait / 60:.0f} minutes"
-            if error.response.status_code in (401, 403, 404, 410) or wait > LONGEST_WAIT:
-                break
-        except requests.RequestException as error:
-            cause = f"the connection failed with {type(error).__name__}"
-        except OSError as error:
-            raise InputError(
-                f"The cache {target.parent} cannot be written ({error.strerror}). Set "
-                "`download.cache` to a folder that can."
-            ) from error
-        except _WrongChecksum as error:
-            raise InputError(f"{url}: {error}.") from error
-        except ValueError as error:
-            cause = str(error)
+        if (failure := _attempt(url, edition, quantity, target, settings)) is None:
+            return
+        if failure.is_final:
+            break
+        wait = failure.wait
+    assert failure
     raise InputError(
-        f"Could not fetch {url} ({cause}). Download it on a machine with a network and save it "
-        f"as {target}, or set `download.mirror`."
+        f"Could not fetch {url} ({failure.cause}). Download it on a machine with a network and "
+        f"save it as {target}, or set `download.mirror`."
     )

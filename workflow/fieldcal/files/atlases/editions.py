@@ -14,6 +14,8 @@ LEVITUS = {"temperature": "TEMP", "salinity": "SALT"}
 
 @dataclass(frozen=True)
 class Edition:
+    """An edition of the World Ocean Atlas."""
+
     title: str
     location: str  # below the mirror, with {word} and {letter} for the quantity
     checksums: tuple[str, str] | None
@@ -21,12 +23,15 @@ class Edition:
     strict: bool = False
 
     def address(self, quantity: str) -> str:
+        """Return a quantity's address below the mirror."""
         return self.location.format(word=quantity, letter=quantity[0])
 
     def filename(self, quantity: str) -> str:
+        """Return the name of a quantity's file."""
         return self.address(quantity).rpartition("/")[2]
 
     def checksum(self, quantity: str) -> str | None:
+        """Return a quantity's checksum as ALGORITHM:DIGEST, if it is known."""
         return self.checksums[QUANTITIES.index(quantity)] if self.checksums else None
 
 

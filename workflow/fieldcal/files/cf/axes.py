@@ -1,7 +1,6 @@
 """Latitude, longitude and depth as files give them, put in one order and one unit."""
 
 import re
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -41,11 +40,14 @@ def read_bounds(variable: Any) -> Array | None:
     """The bounds that a coordinate names, in the file's order and units."""
     variables = variable.group().variables
     names = [text(variable, each) for each in ("bounds", "edges") if variable.ndim <= 1]
-    found = (bounds_in(variables[name], int(variable.size)) for name in names if name in variables)
-    return next((bounds for bounds in found if bounds is not None), None)
+    offered = (
+        bounds_in(variables[name], int(variable.size)) for name in names if name in variables
+    )
+    return next((bounds for bounds in offered if bounds is not None), None)
 
 
 def metres_at(dbar: Array) -> Array:
+    """Return the depths of ocean pressures in dbar."""
     return depth_at(np.abs(dbar), MIDDLE_LATITUDE)
 
 
@@ -56,7 +58,7 @@ def _has_moving_layers(variable: Any) -> bool:
 
 
 def _refuse_moving_levels(dimension: Dimension, source: Source) -> None:
-    """Levels that are not at one depth everywhere."""
+    """Refuse levels that are not at one depth everywhere, unless `depths` are given."""
     variable = dimension.coordinate
     standard, units = (text(variable, x) if variable else "" for x in ("standard_name", "units"))
     dense = re.search("density|sigma_t", standard) or canonical(units) == "kgm-3"
@@ -82,10 +84,8 @@ def _refuse_moving_levels(dimension: Dimension, source: Source) -> None:
 def _check_direction(variable: Any, values: Array, source: Source) -> None:
     if values.min() < 0 < values.max():
         raise source.fault(f"{variable.name} has both signs. Keep the levels below the surface.")
-    positive, names = (
-        text(variable, "positive").lower(),
-        f"{variable.name} {text(variable, 'standard_name')}",
-    )
+    positive = text(variable, "positive").lower()
+    names = f"{variable.name} {text(variable, 'standard_name')}"
     named = re.search("height|altitude", names.lower()) and positive != "down"
     # Negative values are below the surface, whatever the file says.
     if len(values) == 1 or values.max() <= 0 or not (positive == "up" or named):
@@ -183,7 +183,8 @@ def _longitude_order(values: Array) -> tuple[Array, Array]:
     if gaps[widest] > 1.5 * max(gaps[widest - 1], gaps[(widest + 1) % len(gaps)]):
         # A region that straddles the file's seam starts after its gap.
         start = (widest + 1) % len(order)
-        return np.roll(order, -start), np.append(east[start:] - 360 * (start > 0), east[:start])
+        if start > 0:
+            return np.roll(order, -start), np.append(east[start:] - 360, east[:start])
     return order, east
 
 
@@ -199,73 +200,109 @@ def _rows_before_the_fold(lat: Array) -> Array:
 
 
 def enclose(bounds: Array, centres: Array) -> bool:
+    """Return whether every cell has some width, and its centre within its (cell, 2) bounds."""
     slack = 10 * ROUNDING
     inside = (bounds[:, 0] <= centres + slack) & (centres - slack <= bounds[:, 1])
     return bool((inside & (bounds[:, 1] > bounds[:, 0])).all())
 
 
-def read_axis(role: str, dimension: Dimension, source: Source) -> tuple[Axis, Array]:
-    """An ascending axis, and the indices in the file of its cells."""
+def _stored_values(role: str, dimension: Dimension, source: Source) -> Array:
+    """A dimension's coordinate values, in the file's order and units."""
     variable = dimension.coordinate
-    if role == "depth":
-        _refuse_moving_levels(dimension, source)
-    if role == "depth" and source.depths:
-        return _stated_depths(dimension, source)
-    if role == "depth" and (to_hpa := air_pressure_factor(variable, source)):
-        return _pressure_levels(variable, to_hpa, source)
     if variable is None or is_text(variable):
+        or_depths = ", or the levels as `depths: [...]`" if role == "depth" else ""
         raise source.fault(
             f"the dimension {dimension.name} of {source.variable} has no coordinate values. "
-            f"Give the model's `grid` file under `{source.setting}`"
-            + ", or the levels as `depths: [...]`" * (role == "depth")
-            + f"; or add a variable {dimension.name} with its {role} values."
+            f"Give the model's `grid` file under `{source.setting}`{or_depths}; or add a variable "
+            f"{dimension.name} with its {role} values."
         )
     stored = coordinate(variable) if dimension.values is None else dimension.values
     if not np.isfinite(stored).all():
         raise source.fault(f"{variable.name} has missing values. Write the file again.")
-    units = text(variable, "units").lower()
-    convert: Callable[[Array], Array] = np.asarray
-    in_radians = units.startswith("rad") or (
-        not units and is_named(variable.name, NAMES.in_radians)
-    )
-    if role != "depth" and in_radians and dimension.values is None:
-        convert = np.degrees
-    elif role == "depth" and canonical(source.depth_units or units) == "dbar":
-        convert, source = metres_at, replace(source, depth_units="m")
-    elif role == "depth" and not source.depth_units and _is_sea_pressure(variable):
-        to_dbar = HECTOPASCALS[canonical(units)] / 100
-        convert, source = lambda x: metres_at(to_dbar * x), replace(source, depth_units="m")
-    stored = convert(stored)
-    numbered = (
-        not units and len(stored) > 2 and np.array_equal(stored - stored[0], range(len(stored)))
-    )
-    if role != "depth" and (
-        (numbered and stored[0] in (0, 1) and len(stored) != 360)
-        or (role == "lat" and np.abs(stored).max() > 90 + ROUNDING)
-    ):
+    return stored
+
+
+def _axis(role: str, centres: Array, readings: list[Array], variable: Any, source: Source) -> Axis:
+    """An axis with the first of some `readings` of its bounds that encloses its centres."""
+    if (np.diff(centres) <= 0).any():
+        raise source.fault(f"{variable.name} repeats a value. Remove the repeated {role}.")
+    for reading in readings:
+        if enclose(bounds := np.sort(reading, axis=1), centres):
+            return Axis(role, centres, bounds)
+    if readings:
+        source.warn(f"the bounds of {variable.name} miss its centres: midpoints are used.")
+    return Axis.from_centres(role, centres)
+
+
+def _dbar_per_unit(variable: Any, source: Source) -> float | None:
+    """What brings a vertical coordinate to dbar, if it is the ocean's pressure."""
+    units = canonical(source.depth_units or text(variable, "units"))
+    if units == "dbar":
+        return 1.0
+    if not source.depth_units and _is_sea_pressure(variable):
+        return HECTOPASCALS[units] / 100
+    return None
+
+
+def _depth_axis(dimension: Dimension, source: Source) -> tuple[Axis, Array]:
+    variable = dimension.coordinate
+    _refuse_moving_levels(dimension, source)
+    if source.depths:
+        return _stated_depths(dimension, source)
+    if to_hpa := air_pressure_factor(variable, source):
+        return _pressure_levels(variable, to_hpa, source)
+    stored, bounds = _stored_values("depth", dimension, source), read_bounds(variable)
+    if to_dbar := _dbar_per_unit(variable, source):
+        stored, source = metres_at(to_dbar * stored), replace(source, depth_units="m")
+        bounds = None if bounds is None else metres_at(to_dbar * bounds)
+    factor = _metres_per_unit(variable, stored, source)
+    depths = np.abs(stored) * factor
+    order, readings = np.argsort(depths), []
+    if bounds is not None:
+        # Bounds may be in other units than their centres.
+        readings = [np.abs(bounds[order]) * each for each in (factor, *METRES.values())]
+    return _axis("depth", depths[order], readings, variable, source), order
+
+
+def _degrees(role: str, dimension: Dimension, source: Source) -> tuple[Array, Array | None]:
+    """The latitudes or longitudes along a dimension and any bounds, in the file's order."""
+    values, variable = _stored_values(role, dimension, source), dimension.coordinate
+    bounds, units = read_bounds(variable), text(variable, "units").lower()
+    in_radians = units.startswith("rad") if units else is_named(variable.name, NAMES.in_radians)
+    if in_radians and dimension.values is None:
+        values, bounds = np.degrees(values), None if bounds is None else np.degrees(bounds)
+    counts_up = values[0] in (0, 1) and np.array_equal(values - values[0], range(len(values)))
+    is_index = counts_up and not units and len(values) > 2 and len(values) != 360
+    is_off_the_globe = role == "lat" and np.abs(values).max() > 90 + ROUNDING
+    if is_index or is_off_the_globe:
         raise source.fault(
             f"{variable.name} does not hold {role} values in degrees. Correct its values and "
             f"units, or name the right dimension in `axes` under `{source.setting}`."
         )
-    factor = _metres_per_unit(variable, stored, source) if role == "depth" else 1.0
-    values = np.abs(stored) * factor if role == "depth" else stored
-    order = np.argsort(values)
+    return values, bounds
+
+
+def _latitude_axis(dimension: Dimension, source: Source) -> tuple[Axis, Array]:
+    values, bounds = _degrees("lat", dimension, source)
     is_grid_line = dimension.values is not None or len(np.unique(values)) < len(values)
-    if role == "lat" and source.overturning and is_grid_line:
-        order = _rows_before_the_fold(values)
-    order, centres = _longitude_order(values) if role == "lon" else (order, values[order])
-    if (np.diff(centres) <= 0).any():
-        raise source.fault(f"{variable.name} repeats a value. Remove the repeated {role}.")
-    bounds = read_bounds(variable)
+    order = (
+        _rows_before_the_fold(values) if source.overturning and is_grid_line else np.argsort(values)
+    )
+    readings = [] if bounds is None else [bounds[order]]
+    return _axis("lat", values[order], readings, dimension.coordinate, source), order
+
+
+def _longitude_axis(dimension: Dimension, source: Source) -> tuple[Axis, Array]:
+    values, bounds = _degrees("lon", dimension, source)
+    order, centres = _longitude_order(values)
+    readings = []
     if bounds is not None:
-        bounds = convert(bounds[order])
-        readings = [bounds]
-        if role == "depth":
-            readings = [np.abs(bounds) * each for each in (factor, *METRES.values())]
-        elif role == "lon":
-            readings = [centres[:, None] + (bounds - centres[:, None] + 180) % 360 - 180, bounds]
-        for reading in readings:
-            if enclose(np.sort(reading, axis=1), centres):
-                return Axis(role, centres, np.sort(reading, axis=1)), order
-        source.warn(f"the bounds of {variable.name} miss its centres: midpoints are used.")
-    return Axis.from_centres(role, centres), order
+        around_centres = centres[:, None] + (bounds[order] - centres[:, None] + 180) % 360 - 180
+        readings = [around_centres, bounds[order]]
+    return _axis("lon", centres, readings, dimension.coordinate, source), order
+
+
+def read_axis(role: str, dimension: Dimension, source: Source) -> tuple[Axis, Array]:
+    """Return an ascending axis of depth, lat or lon, and the indices in the file of its cells."""
+    readers = {"depth": _depth_axis, "lat": _latitude_axis, "lon": _longitude_axis}
+    return readers[role](dimension, source)

@@ -99,14 +99,14 @@ class Coarsener:
         if self.depth is None or axis is None or axis.is_pressure:
             return nowhere
         dimensions = tuple(each.name for each in layout.spatial)
-        found = vertical.size_variable(layout.view, layout.data, dimensions)
-        if found is None:
+        stated = vertical.size_variable(layout.view, layout.data, dimensions)
+        if stated is None:
             thickness.warn_of_unknown_layers(self.depth.coordinate, self.source)
-        if found is None or found[0] == "share":
+        if stated is None or stated[0] == "share":
             return nowhere
-        sizes = vertical.sizes_in(found[1].part({self.depth.name: levels}), dimensions)
+        sizes = vertical.sizes_in(stated[1].part({self.depth.name: levels}), dimensions)
         metres = self.weights.columns.gather(sizes.reshape(len(sizes), -1))
-        if found[0] == "volume":
+        if stated[0] == "volume":
             metres /= self.weights.areas
         self.sampled_thickness.append(sampled(metres).copy())
         return thickness.has_vanished(metres, axis.sizes[layout.level_numbers[levels], None])

@@ -39,22 +39,23 @@ class Columns:
     def gather(self, values: Array) -> Array:
         """(layer, column) values once each. A copy fills in where its original is 0 or a gap."""
         kept = values.take(self.positions, axis=1)
-        own, others = kept[:, self.originals], values[:, self.copies]
+        firsts, others = kept[:, self.originals], values[:, self.copies]
         layers, which = np.nonzero(
-            ((np.abs(others) > 0) & ~(np.abs(own) > 0)) | (np.isnan(own) & ~np.isnan(others))
+            ((np.abs(others) > 0) & ~(np.abs(firsts) > 0)) | (np.isnan(firsts) & ~np.isnan(others))
         )
         kept[layers, self.originals[which]] = others[layers, which]
         return kept
 
     def doubts(self, values: Array, source: Source) -> None:
+        """Warn of (layer, column) values that have no place, or that differ at one place."""
         if lost := int((np.abs(values[:, self.holes]) > 0).any(axis=0).sum()):
             source.warn(
                 f"{lost:,} columns of {source.variable} have values but no coordinates, and are "
                 f"dropped. A `grid` file under `{source.setting}` may place them."
             )
-        own, others = values[:, self.positions[self.originals]], values[:, self.copies]
-        both = (np.abs(own) > 0) & (np.abs(others) > 0)
-        if both.any() and np.median(np.abs(own[both] / others[both] - 1)) > 1e-3:
+        firsts, others = values[:, self.positions[self.originals]], values[:, self.copies]
+        both = (np.abs(firsts) > 0) & (np.abs(others) > 0)
+        if both.any() and np.median(np.abs(firsts[both] / others[both] - 1)) > 1e-3:
             source.warn(
                 f"columns of {source.variable} that share a place hold different values, which "
                 "those of a halo would not. Only one is kept at each place: check the coordinates."
@@ -84,8 +85,10 @@ def measure(view: View, data: Item, kind: str) -> Item | None:
 def named_like(view: View, forms: tuple[str, ...], standard_name: str = "") -> list[Item]:
     """Numeric variables in the order of the forms, then those with the standard name."""
     every = [each for each in view.variables.values() if not is_text(each)]
-    found = [x for form in forms for x in every if re.fullmatch(form, x.name.lower())]
-    return found + [x for x in every if standard_name and text(x, "standard_name") == standard_name]
+    by_name = [x for form in forms for x in every if re.fullmatch(form, x.name.lower())]
+    return by_name + [
+        x for x in every if standard_name and text(x, "standard_name") == standard_name
+    ]
 
 
 def _on_columns(item: Item, view: View, dimensions: tuple[str, ...]) -> Array | None:

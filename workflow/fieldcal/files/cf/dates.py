@@ -49,12 +49,13 @@ _ABSOLUTE = {r"day as %y%m%d.*|yyyymmdd.*": 2, r"month as %y%m.*|yyyymm": 1, "ye
 
 
 def calendar_named(name: str) -> str:
+    """Return CF's name of a calendar, however a file spells it."""
     bare = re.sub("[-_ ]", "", name.lower())
     return next((c for c, form in _CALENDARS.items() if re.fullmatch(form, bare)), name.lower())
 
 
 def _reference(date: str) -> tuple[int, int, int, float]:
-    """The year, month, day, and share of that day. No number in the text goes unread."""
+    """The year, month, day and share of that day in a date. No number in the text goes unread."""
     match = next(filter(None, (re.fullmatch(form + _CLOCK, date) for form in _DATES)), None)
     if not match:
         raise ValueError("its reference date is not understood")
@@ -147,7 +148,7 @@ def days_per_unit(units: str) -> float | None:
 
 
 def decimal_years(values: Array, units: str, calendar: str) -> Array:
-    """Raises ValueError for units that date nothing."""
+    """Return times in any units as decimal years. Raise ValueError for units that date nothing."""
     units = " ".join(units.lower().split())
     for form, parts in _ABSOLUTE.items():
         if re.fullmatch(form, units):

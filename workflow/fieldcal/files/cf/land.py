@@ -28,14 +28,15 @@ def _marks(mask: Any) -> str:
         for meaning, forms in (("sea", _SEA), ("land", _LAND)):
             if re.fullmatch(forms[side], names[side]):
                 return meaning
-    return "unknown" * ("mask" in f"{names[1]} {text(mask, 'long_name').lower()}")
+    is_called_mask = "mask" in f"{names[1]} {text(mask, 'long_name').lower()}"
+    return "unknown" if is_called_mask else ""
 
 
 def _fits(mask: Any, layout: Layout) -> bool:
-    own = {name for name, size in mask.sizes.items() if size > 1}
-    spans = own >= set(layout.places.dimensions) if layout.places else len(own) > 1
+    long = {name for name, size in mask.sizes.items() if size > 1}
+    spans = long >= set(layout.places.dimensions) if layout.places else len(long) > 1
     data = layout.data
-    return mask is not data and spans and own <= set(data.dimensions) and not is_text(mask)
+    return mask is not data and spans and long <= set(data.dimensions) and not is_text(mask)
 
 
 def _floor(mask: Any) -> int | None:
@@ -52,42 +53,45 @@ class Mask:
         self.layout, self.data, self.source = layout, layout.data, layout.source
         data, source, variables = layout.data, layout.source, layout.view.variables
         fitting = {name: each for name, each in variables.items() if _fits(each, layout)}
-        self.found: list[tuple[Any, str]] = []
+        self.masks: list[tuple[Any, str]] = []
         if isinstance(source.mask, str):
             if source.mask not in fitting:
                 raise source.fault(
                     f"no mask {source.mask} on the grid of {source.variable}; there is "
                     f"{listing(list(fitting)) or 'none'}. Correct `mask` under `{source.setting}`."
                 )
-            self.found = [(fitting[source.mask], "stated")]
+            self.masks = [(fitting[source.mask], "stated")]
         elif source.mask is None:
             linked = f"{text(data, 'ancillary_variables')} {text(data, 'coordinates')}".split()
             for name, mask in fitting.items():
                 marks = _marks(mask)
                 sure = is_seawater or mask.from_grid or (name in linked and marks == "sea")
                 if marks and not (mask.from_grid and marks == "unknown"):
-                    self.found.append((mask, marks if sure else "unknown"))
+                    self.masks.append((mask, marks if sure else "unknown"))
             if layout.is_native:
                 self._add_floor(fitting, is_seawater)
 
     def _add_floor(self, fitting: dict[str, Any], is_seawater: bool) -> None:
-        """Models write several masks. Beside a plain one, the others are for other points."""
+        """Keep the plain masks, with a count of wet levels if none of them is 3-D.
+
+        Models write several masks. Beside a plain one, the others are for other points.
+        """
         floors = [
             x for x in fitting.values() if _floor(x) is not None and (is_seawater or x.from_grid)
         ]
-        plain = [(mask, marks) for mask, marks in self.found if marks != "unknown"]
+        plain = [(mask, marks) for mask, marks in self.masks if marks != "unknown"]
         spatial = {each.name for each in self.layout.spatial if each.size > 1}
         if not any(spatial <= set(mask.dimensions) for mask, _ in plain):
             plain += [(each, "floor") for each in floors[:1]]
-        self.found = plain or self.found
+        self.masks = plain or self.masks
 
     def _values(self, mask: Any, index: dict[str, slice]) -> Array:
         """The mask's part of a block, shaped to broadcast against it."""
-        own = tuple(index[name] if size > 1 else 0 for name, size in mask.sizes.items())
+        part = tuple(index[name] if size > 1 else 0 for name, size in mask.sizes.items())
         names = [name for name, size in mask.sizes.items() if size > 1]
         order = [names.index(name) for name in index if name in names]
         new = [axis for axis, name in enumerate(index) if name not in names]
-        return np.expand_dims(coordinate(mask, own).transpose(order), tuple(new))
+        return np.expand_dims(coordinate(mask, part).transpose(order), tuple(new))
 
     def _land(self, mask: Any, marks: str, index: dict[str, slice]) -> Array:
         flags = self._values(mask, index)
@@ -116,16 +120,16 @@ class Mask:
 
     @property
     def variables(self) -> list[Any]:
-        return [mask for mask, _ in self.found]
+        return [mask for mask, _ in self.masks]
 
     def apply(self, values: Array, positions: list[slice]) -> None:
         """Blank the land in the values that were read at those positions."""
         source = self.source
         index = dict(zip(self.data.dimensions, positions, strict=True))
-        for mask, marks in self.found:
+        for mask, marks in self.masks:
             if marks == "unknown":
-                held = np.broadcast_to(self._values(mask, index), values.shape)[np.abs(values) > 0]
-                if 1 < len(np.unique(held)) <= 16:
+                flags = np.broadcast_to(self._values(mask, index), values.shape)[np.abs(values) > 0]
+                if 1 < len(np.unique(flags)) <= 16:
                     source.warn(
                         f"{source.variable} has values on both sides of {mask.name}, which is not "
                         f"applied. Under `{source.setting}`, set `mask: {mask.name}` with "
@@ -154,11 +158,12 @@ def zeros_are_land(
     many = zeros.sum() > MANY_ZEROS * known.sum()
     if quantity:
         if land := bool(many or in_every_run or quantity == "salinity"):
+            zero = "0 °C" if quantity == "temperature" else "0"
+            where = " in every run" if in_every_run else ""
             source.warn(
-                f"{zeros.sum():,} cells in which {source.variable} is exactly 0"
-                f"{' °C' * (quantity == 'temperature')}"
-                f"{' in every run' * in_every_run} are taken as land. Set `zero_is_missing` under "
-                f"`{source.setting}` to confirm or deny that."
+                f"{zeros.sum():,} cells in which {source.variable} is exactly {zero}{where} are "
+                f"taken as land. Set `zero_is_missing` under `{source.setting}` to confirm or deny "
+                "that."
             )
         return land
     if many and known.all():
@@ -171,7 +176,10 @@ def zeros_are_land(
 
 
 def warn_of_filling(field: Field, source: Source) -> None:
-    """Seawater never has one value in many cells of a level and other values in the rest."""
+    """Warn if land seems to be filled with a likely value.
+
+    Seawater never has one value in many cells of a level and other values in the rest.
+    """
     levels = field.values.reshape(len(field.values) if "depth" in field.grid else 1, -1)
     for level in levels[:: max(1, len(levels) // 8)]:
         values, counts = np.unique(level[np.isfinite(level)], return_counts=True)

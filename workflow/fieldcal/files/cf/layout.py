@@ -141,11 +141,11 @@ class Layout:
     def coordinates(self) -> list[Item]:
         """The variables that put the stored values in their places."""
         dimensions = [each for role, each in self.dimensions.items() if role != "time"]
-        found = [each.coordinate for each in dimensions if each.coordinate is not None]
+        of_axes = [each.coordinate for each in dimensions if each.coordinate is not None]
         depth = self.dimensions.get("depth")
         if depth and depth.coordinate is None:
-            found += [x for x in self.view.variables.values() if x.dimensions == (depth.name,)]
-        return [*found, *(self.places.items if self.places else ())]
+            of_axes += [x for x in self.view.variables.values() if x.dimensions == (depth.name,)]
+        return [*of_axes, *(self.places.items if self.places else ())]
 
     @cached_property
     def grid(self) -> Grid:
@@ -162,12 +162,12 @@ class Layout:
         if "depth" not in grid or not grid.is_map or grid.on_pressure_levels:
             return None
         if grid.shape not in known:
-            found = levels.cell_sizes(self.view, self.data, tuple(x.name for x in self.spatial))
+            sizes = levels.cell_sizes(self.view, self.data, tuple(x.name for x in self.spatial))
             coordinate = self.dimensions["depth"].coordinate
-            if found is None:
+            if sizes is None:
                 warn_of_unknown_layers(coordinate, self.source)
-            known[grid.shape] = found and cell_thickness(
-                found[0], self.arranged(found[1]), grid, self.source
+            known[grid.shape] = sizes and cell_thickness(
+                sizes[0], self.arranged(sizes[1]), grid, self.source
             )
         return known[grid.shape]
 
@@ -214,7 +214,7 @@ class Layout:
             return np.zeros((), bool)
         bent = self._nominal_grid.coordinate("lat") > BENT_NORTH_OF
         if self.nominal:
-            dropped = f", so those north of {BENT_NORTH_OF:g}°N are dropped" * bool(bent.any())
+            dropped = f", so those north of {BENT_NORTH_OF:g}°N are dropped" if bent.any() else ""
             source.warn(self.ask_for_grid(f"A tripolar grid would misplace cells{dropped}"))
         return bent
 
@@ -226,6 +226,7 @@ class Layout:
         return self.misplaced.ravel().repeat(self.dimensions["lon"].size)
 
     def ask_for_grid(self, outcome: str) -> str:
+        """Return the advice to give a grid file, after the `outcome` of doing without."""
         return (
             f"the latitudes and longitudes of {self.source.variable} may be only nominal, since "
             f"{self.nominal}. {outcome}. Give the model's grid file, such as ocean_static.nc, as "

@@ -32,13 +32,13 @@ def _may_be_length(item: Item) -> bool:
 def _edges(view: View, dimension: Dimension) -> list[Array]:
     """Each set of edges, from the surface down, that the variables offer."""
     along = (dimension.name,)
-    found = [
+    from_layers = [
         np.append(0, total(_metres(each) * np.abs(coordinate(each))))
         for forms, total in ((NAMES.level_bottoms, np.sort), (NAMES.level_thickness, np.cumsum))
         for each in named_like(view, forms)
         if each.dimensions == along
     ]
-    return found + [
+    return from_layers + [
         np.sort(_metres(each) * np.abs(coordinate(each)))
         for each in named_like(view, NAMES.interfaces)
         if each.shape == (dimension.size + 1,)
@@ -91,8 +91,8 @@ def sizes_in(item: Item, dimensions: tuple[str, ...]) -> Array:
 
 def cell_sizes(view: View, data: Item, dimensions: tuple[str, ...]) -> tuple[str, Array] | None:
     """Over depth and then the columns: each cell's thickness, volume or open share, and which."""
-    if found := size_variable(view, data, dimensions):
-        return found[0], sizes_in(found[1], dimensions)
+    if stated := size_variable(view, data, dimensions):
+        return stated[0], sizes_in(stated[1], dimensions)
     for item in named_like(view, ("nod_area",)):
         # FESOM's columns narrow where the floor slopes.
         levels = data.sizes[dimensions[0]]

@@ -17,6 +17,7 @@ LONGEST_STEP, LONGEST_SEASON = 32 * DAY, 0.9
 
 
 def no_months(source: Source, reason: str) -> Exception:
+    """Return the fault of a record that cannot give the `months` asked for."""
     return source.fault(
         f"`months` needs a monthly record, but {source.variable} {reason}. If it is already the "
         f"mean of those months, set `months: null` under `{source.setting}`."
@@ -40,6 +41,7 @@ def is_lone_month(stamps: Stamps) -> bool:
 
 
 def months_covered(stamps: Stamps, steps: Steps) -> set[int]:
+    """Return the calendar months, from 1, that any step takes in."""
     calendar = stamps.calendar if counts_days(stamps.units) else "360_day"
     if is_lone_month(stamps):
         return set(months_at(stamps.years, calendar))
@@ -48,7 +50,7 @@ def months_covered(stamps: Stamps, steps: Steps) -> set[int]:
 
 
 def _of_dated_steps(record: Record, source: Source) -> list[set[int]]:
-    """A step counts in the month of its middle, and a season in each that it spans."""
+    """Each step's months: that of its middle, or for a season, each that it spans."""
     steps, stamps = record.steps, record.stamps
     calendar = stamps.calendar if counts_days(stamps.units) else "360_day"
     if is_lone_month(stamps):
@@ -64,7 +66,7 @@ def _of_dated_steps(record: Record, source: Source) -> list[set[int]]:
 
 
 def _of_cycle(time: Dimension, source: Source) -> list[set[int]]:
-    """By the entries' names or numbers; twelve without either run from January."""
+    """Each entry's months, by its name or number. Twelve without either run from January."""
     length, values = cycle_length(time), time.coordinate
     if values is not None and is_text(values):
         named = [months_named(label) for label in labels(values)]
@@ -87,9 +89,11 @@ def in_months(record: Record, weights: Array, source: Source) -> Array:
     """The steps' weights, kept only in the source's `months`, all of which must be there."""
     wanted, time = set(source.months or ()), record.first.dimensions.get("time")
     months = _of_cycle(time, source) if time and record.cycle else _of_dated_steps(record, source)
-    chosen = np.array([own <= wanted for own in months]) & (weights > 0)
-    found = set[int]().union(*(own for own, used in zip(months, chosen, strict=True) if used))
-    if missing := sorted(wanted - found):
+    chosen = np.array([of_step <= wanted for of_step in months]) & (weights > 0)
+    covered = set[int]().union(
+        *(of_step for of_step, used in zip(months, chosen, strict=True) if used)
+    )
+    if missing := sorted(wanted - covered):
         names = listing([MONTH_NAMES[month - 1].title() for month in missing])
         raise no_months(source, f"has no step of its own for {names}")
     return np.asarray(weights * chosen / weights[chosen].sum())

@@ -38,14 +38,17 @@ _LEVELS = "|".join([*NAMES.levels, TERRAIN_LEVELS, DENSITY_LEVELS])
 
 
 def by_name(name: str) -> str | None:
+    """Return the role that a name usually has: run, time, depth, lat, lon or None."""
     return next((role for role, form in _NAMES.items() if re.fullmatch(form, name.lower())), None)
 
 
 def of_dimension(name: str, size: int) -> str | None:
+    """Return a dimension's role by its name and its size."""
     return by_name(name) or ("depth" if size > 1 and re.fullmatch(_LEVELS, name.lower()) else None)
 
 
 def by_attributes(variable: Any) -> str | None:
+    """Return the role that a variable's CF attributes give it, if any."""
     units = text(variable, "units").lower()
     return (
         _STANDARD_NAMES.get(text(variable, "standard_name"))
@@ -56,6 +59,7 @@ def by_attributes(variable: Any) -> str | None:
 
 
 def role_of(variable: Any) -> str | None:
+    """Return a variable's role by its attributes, or failing those by its name."""
     return by_attributes(variable) or by_name(variable.name)
 
 
@@ -66,17 +70,22 @@ def is_outside_the_ocean(variable: Any) -> bool:
 
 
 def is_dated(variable: Any) -> bool:
+    """Return whether a variable's units are those of dates."""
     return bool(re.fullmatch(_UNITS["time"], text(variable, "units").lower()))
 
 
 def is_projected(variable: Any) -> bool:
-    return text(variable, "standard_name").startswith(("grid_", "projection_")) or text(
-        variable, "units"
-    ).lower() in ("m", "km", "meters", "metres")
+    """Return whether a coordinate is rotated, or is in lengths and not degrees."""
+    is_named_so = text(variable, "standard_name").startswith(("grid_", "projection_"))
+    return is_named_so or text(variable, "units").lower() in ("m", "km", "meters", "metres")
 
 
 def plain_role(view: Any, dimension: str, size: int) -> str | None:
     """A dimension's role by its own coordinate or its name, whatever else runs along it."""
-    own = view.variables.get(dimension)
-    stated = by_attributes(own) if own is not None and own.dimensions == (dimension,) else None
+    variable = view.variables.get(dimension)
+    stated = (
+        by_attributes(variable)
+        if variable is not None and variable.dimensions == (dimension,)
+        else None
+    )
     return stated or of_dimension(dimension, size)

@@ -86,6 +86,7 @@ def open_dataset(path: str) -> Iterator[netCDF4.Dataset]:
 
 
 def numbers(variable: Any, name: str) -> list[float]:
+    """Return an attribute as a list of numbers; empty if it is absent or is other text."""
     if name not in variable.ncattrs():
         return []
     value = variable.getncattr(name)
@@ -102,6 +103,7 @@ def packing(variable: Any) -> tuple[float, float] | None:
 
 
 def blank(values: Array, markers: list[float], tolerance: float) -> None:
+    """Set to NaN, in place, the values within a relative `tolerance` of any marker."""
     low, high = np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)
     for marker in set(markers):
         slack = tolerance * abs(marker)
@@ -129,6 +131,7 @@ def has_values(values: Array, axis: Any = None) -> Array:
 
 
 def is_text(variable: Any) -> bool:
+    """Return whether a variable holds strings or characters."""
     return variable.dtype is str or variable.dtype.kind in "SUOT"
 
 

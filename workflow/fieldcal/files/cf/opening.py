@@ -52,9 +52,10 @@ def record_files(source: Source) -> list[str]:
 
 
 def _size_chunk_cache(raw: Any, source: Source) -> None:
-    """A chunk that spans several runs or steps would otherwise be unpacked for each.
+    """Give a variable the cache that suits its chunks.
 
-    One that is read whole, and once, is quicker without the cache.
+    A chunk that spans several runs or steps would otherwise be unpacked for each. One that is read
+    whole, and once, is quicker without a cache.
     """
     chunks = raw.chunking() if hasattr(raw, "chunking") else None
     if not isinstance(chunks, list):
@@ -85,7 +86,7 @@ def _fitted(item: Item, roles: dict[str, str | None], free: dict[str, int], data
     """A grid file's variable, on the data's dimensions: by name, or else by size and order."""
     names, index, free = {}, dict[str, int | slice](), dict(free)
     for name, size in item.sizes.items():
-        alike = [other for other, own in free.items() if own == size]
+        alike = [other for other, length in free.items() if length == size]
         if size == 1 or roles[name] in ("time", "run"):
             index[name] = 0
         elif data.sizes.get(name) == size:
@@ -106,34 +107,34 @@ def _fitted(item: Item, roles: dict[str, str | None], free: dict[str, int], data
 
 
 def _grid_variables(
-    grid: View, own: View, data: Item, path: str, source: Source
+    grid: View, view: View, data: Item, path: str, source: Source
 ) -> dict[str, Item]:
     sizes = {name: size for each in grid.variables.values() for name, size in each.sizes.items()}
     roles = {name: plain_role(grid, name, size) for name, size in sizes.items()}
     spatial = {
         name: role
         for name, size in data.sizes.items()
-        if size > 1 and (role := plain_role(own, name, size)) not in ("time", "run")
+        if size > 1 and (role := plain_role(view, name, size)) not in ("time", "run")
     }
     # A dimension that the grid file has by name is no other: xh is not xq, however long.
     free = {name: data.sizes[name] for name in spatial if sizes.get(name) != data.sizes[name]}
     levels = [name for name, role in roles.items() if role == "depth"]
     surface = {} if "depth" in spatial.values() else dict.fromkeys(levels, 0)
-    found = {
+    fitted = {
         name: _fitted(each.part(surface), roles, free, data)
         for name, each in grid.variables.items()
     }
     across = {name for name, role in spatial.items() if role != "depth"} - set(source.select)
-    fits = (set(each.dimensions) & set(spatial) for each in found.values())
+    fits = (set(each.dimensions) & set(spatial) for each in fitted.values())
     if source.overturning:
-        return found  # it has latitudes of its own, and may take only the levels
+        return fitted  # it has latitudes of its own, and may take only the levels
     if not any(each >= across if len(across) < 3 else len(each) > 1 for each in fits):
         shapes = [", ".join(f"{k} {n}" for k, n in each.items()) for each in (sizes, data.sizes)]
         raise source.fault(
             f"the grid in {path} ({shapes[0]}) does not fit {source.variable} ({shapes[1]}). Give "
             f"this model's own grid file as `grid` under `{source.setting}`."
         )
-    return found
+    return fitted
 
 
 @contextmanager

@@ -70,6 +70,7 @@ class Window:
         return float(low), float(high)
 
     def check_shape(self, stored: Array) -> None:
+        """Warn if one stored field does not look like a streamfunction."""
         source = self.piece.source
         if source.kind != "streamfunction" and (doubt := self._doubt(stored)):
             source.warn(
@@ -94,7 +95,7 @@ class Window:
         return ""
 
     def maxima(self, extremes: Array) -> Array:
-        """Of one run's (year, 2) extremes."""
+        """Return the maxima of one run's (year, 2) extremes. Warn if the sign seems reversed."""
         source, (low, high) = self.piece.source, extremes.T
         if self.sign is None and np.mean(-low > high) > 0.5:
             source.warn(
@@ -121,6 +122,7 @@ class YearlyMaxima:
         self.extremes: dict[int, list[tuple[float, float]]] = {}
 
     def add(self, block: Block) -> None:
+        """Add some steps to their years, and take the extremes of each year that they complete."""
         # A step that was never written must not dilute its year.
         block.values[~has_values(block.values, 2)] = np.nan
         for step, values in zip(block.steps, block.values.swapaxes(0, 1), strict=True):

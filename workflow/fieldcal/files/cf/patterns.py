@@ -11,6 +11,7 @@ Period = tuple[int, int]
 
 
 def is_zarr(path: str) -> bool:
+    """Return whether a path is a Zarr store."""
     marks = ("zarr.json", ".zgroup", ".zmetadata")
     return os.path.isdir(path) and any(os.path.isfile(os.path.join(path, each)) for each in marks)
 
@@ -51,12 +52,12 @@ def matching_files(path: str) -> dict[str, str]:
         return {"": path} if pieces(path) else {}
     path = str(Path(path))
     first, *rest = (re.escape(part).replace(r"\*", "[^/]*") for part in path.split(RUN))
-    found, runs = _globbed(path), set[str]()
+    names, runs = _globbed(path), set[str]()
     # In {run}_*.nc a name stops at the first _, unless that leaves only one run.
     for name in ("[^/]+?", "[^/]+"):
         shape = re.compile(f"{first}(?P<run>{name})" + "(?P=run)".join(rest))
         runs = set()
-        for match in filter(None, map(shape.fullmatch, found)):
+        for match in filter(None, map(shape.fullmatch, names)):
             # One file of each run is enough to look at, and a run may have thousands.
             if match["run"] not in runs and _exists(match[0]):
                 runs.add(match["run"])
@@ -71,6 +72,12 @@ def files_of_runs(pattern: str) -> dict[str, list[str]]:
     return {path: sorted(_globbed(path)) if is_split(path) else [path] for path in paths}
 
 
+def _last_year(date: str) -> int:
+    """The year of a file's closing date, or the year before if that is 1 January."""
+    year = int(date[:4])
+    return year - 1 if date[4:].rstrip("0") == "0101" else year
+
+
 def named_years(files: Sequence[str]) -> list[Period] | None:
     """The first and last year of each file, if the names differ in what may be dates.
 
@@ -79,13 +86,15 @@ def named_years(files: Sequence[str]) -> list[Period] | None:
     numbers = [re.findall(r"\d+", name) for name in files]
     if len({len(each) for each in numbers}) != 1:
         return None
-    columns = [own for own in zip(*numbers, strict=True) if len(set(own)) > 1]
-    dates = [own for own in columns if {len(each) for each in own} <= {4, 6, 8, 10, 12, 14}]
+    columns = [column for column in zip(*numbers, strict=True) if len(set(column)) > 1]
+    dates = [
+        column for column in columns if {len(each) for each in column} <= {4, 6, 8, 10, 12, 14}
+    ]
     if not dates:
         return None
     firsts = [int(each[:4]) for each in dates[0]]
     if dates[1:]:
-        lasts = [int(each[:4]) - (each[4:].rstrip("0") == "0101") for each in dates[-1]]
+        lasts = list(map(_last_year, dates[-1]))
         return [(first, max(first, last)) for first, last in zip(firsts, lasts, strict=True)]
     starts = sorted(set(firsts))
     following = dict(zip(starts, [*starts[1:], 10**6], strict=True))
@@ -105,6 +114,6 @@ def named_within(files: Sequence[str], periods: Sequence[Period] | None) -> list
 
 
 def files_behind(pattern: str, periods: Sequence[Period] | None = None) -> list[str]:
-    """Of every run."""
+    """Return the files of every run of a pattern, whose names put them in any periods."""
     runs = matching_files(pattern).values()
     return [name for run in runs for name in named_within(pieces(run), periods)]

@@ -33,19 +33,19 @@ def _check_one_step(time: Any, source: Source, years: tuple[int, int], refuse: b
     if end < NOMINAL or (start <= years[0] + 3 * DAY and end >= years[1] + 1 - 3 * DAY):
         return
     if stamps.bounds is not None:
-        held, sure = f"runs from year {start:.6g} to {end:.6g}", end - start < 1.5
-        sure &= steps.has_bounds
+        covers = f"runs from year {start:.6g} to {end:.6g}"
+        sure = steps.has_bounds and end - start < 1.5
     else:
-        held = f"has one step, dated {stamp:.6g}"
+        covers = f"has one step, dated {stamp:.6g}"
         sure = is_lone_month(stamps) and not years[0] <= stamp <= years[1] + 1
     fix = f"Set `{source.years_setting}` to null to use it as it is."
     if sure and refuse:
-        raise source.fault(f"{source.variable} {held}, which does not cover {asked}. {fix}")
-    source.warn(f"{source.variable} {held}, but stands for {asked}. {fix}")
+        raise source.fault(f"{source.variable} {covers}, which does not cover {asked}. {fix}")
+    source.warn(f"{source.variable} {covers}, but stands for {asked}. {fix}")
 
 
 def _check_whole_year(variable: Variable) -> None:
-    """A climatology of one month or season passes for the annual mean unless it is said."""
+    """Warn of a climatology of one month or season, which would pass for the annual mean."""
     time = variable.dimensions["time"]
     named = variable.data.group().variables.get(netcdf.text(time.coordinate, "climatology"))
     bounds = None if named is None else bounds_in(named, time.size)
@@ -88,7 +88,7 @@ def whole_span(variable: Variable) -> tuple[float, float] | None:
 
 
 def _warn_of_season(variable: Variable) -> None:
-    """Where no years are asked for, nothing else keeps a month from passing for a year."""
+    """Warn of a field that covers part of a year, where no years or months are asked for."""
     source, time = variable.source, variable.dimensions.get("time")
     if source.years or source.months or variable.is_series or variable.cells == 1:
         return
@@ -104,7 +104,7 @@ def _warn_of_season(variable: Variable) -> None:
 
 
 def warn_of_period(variable: Variable) -> None:
-    """Of part of a year; or of other years, where the time dimension is gone but not the date."""
+    """Warn of a field that covers part of a year, or that is dated outside the years asked for."""
     _warn_of_season(variable)
     years = variable.source.years
     if years and not variable.record.has_time and (time := scalar_time(variable.data)) is not None:
@@ -112,7 +112,7 @@ def warn_of_period(variable: Variable) -> None:
 
 
 def years_to_average(variable: Variable) -> tuple[int, int] | None:
-    """Of an observed field: the source's years, or None where there are none to choose from."""
+    """Return the years to average of an observed field; None if there are none to choose from."""
     source, time = variable.source, variable.dimensions.get("time")
     warn_of_period(variable)
     record = variable.record

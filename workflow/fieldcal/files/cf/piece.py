@@ -148,8 +148,8 @@ class Piece:
             dates = time.coordinate and view.variables.get(time.coordinate.name)
             if not dates or dates.dimensions != time.coordinate.dimensions:
                 return None
-            own = replace(time, size=data.sizes[time.name], coordinate=dates)
-            follower.dimensions = self.dimensions | {"time": own}
+            its_time = replace(time, size=data.sizes[time.name], coordinate=dates)
+            follower.dimensions = self.dimensions | {"time": its_time}
         return follower
 
     @contextmanager
@@ -199,6 +199,7 @@ class Piece:
         return np.moveaxis(array, positions, range(len(positions))).reshape(*shape, -1)
 
     def raw(self, runs: slice, times: slice, levels: slice = ALL) -> Raw:
+        """Read the stored numbers of some runs, time steps and levels."""
         index = [ALL] * self.data.ndim
         for role, part in (("run", runs), ("time", times), ("depth", levels)):
             if role in self.dimensions:
@@ -232,5 +233,6 @@ class Piece:
 def open_piece(
     source: Source, has_runs: bool, quantity: str | None, shared: Shared
 ) -> Iterator[Piece]:
+    """Yield a source's variable in its one file."""
     with open_view(source) as (view, data):
         yield Piece(view, data, source, has_runs, quantity, shared)

@@ -86,8 +86,8 @@ def _role(item: Item) -> str | None:
     projected = names.is_projected(item) and name not in ("clat", "clon")
     if is_text(item) or projected or re.search("bo?u?nds|vertices", name):
         return None
-    own = (r for r in _CENTRES if is_named(name, _CENTRES[r] + _OTHERS[r]))
-    return names.by_attributes(item) or next(own, None) or names.by_name(name)
+    by_model = (r for r in _CENTRES if is_named(name, _CENTRES[r] + _OTHERS[r]))
+    return names.by_attributes(item) or next(by_model, None) or names.by_name(name)
 
 
 def _rank(item: Item, role: str, linked: list[str], source: Source) -> int:
@@ -101,35 +101,41 @@ def _rank(item: Item, role: str, linked: list[str], source: Source) -> int:
     return 4 if item.name.lower() in ("x", "y") else 3
 
 
+def _go_together(lat: Item, lon: Item, data: Item) -> bool:
+    """Whether two variables could place the same columns, and are not the data's own axes."""
+    is_axis = len(_long(lat)) == 1 and bool({lat.name, lon.name} & set(data.dimensions))
+    return _long(lat) == _long(lon) and not is_axis
+
+
 def _pair(view: View, data: Item, source: Source, from_grid: bool) -> tuple[Item, Item] | None:
     mesh, location = topology(view, data)
     linked = listed(data, "coordinates") + (listed(mesh, f"{location}_coordinates") if mesh else [])
     stated = {name: role for role, name in source.axes.items()}
-    found: dict[str | None, list[Item]] = {"lat": [], "lon": []}
+    offered: dict[str | None, list[Item]] = {"lat": [], "lon": []}
     for each in view.variables.values():
         role = stated.get(each.name) or _role(each)
-        if role in found and each is not data and each.from_grid == from_grid:
+        if role in offered and each is not data and each.from_grid == from_grid:
             each = fixed(each, view, ("depth",))
-            found[role] += [each] * (frozenset() < _long(each) <= _long(data))
+            if _long(each) and _long(each) <= _long(data):
+                offered[role].append(each)
     pairs = [
-        (
-            (
-                _rank(lat, "lat", linked, source) + _rank(lon, "lon", linked, source),
-                -len(_long(lat)),
-            ),
-            lat,
-            lon,
-        )
-        for lat in found["lat"]
-        for lon in found["lon"]
-        if _long(lat) == _long(lon)
-        and (len(_long(lat)) > 1 or not {lat.name, lon.name} & set(data.dimensions))
+        (lat, lon)
+        for lat in offered["lat"]
+        for lon in offered["lon"]
+        if _go_together(lat, lon, data)
     ]
     if not pairs:
         return None
-    best = [pair[1:] for pair in pairs if pair[0] == min(each[0] for each in pairs)]
+
+    def rank(lat: Item, lon: Item) -> tuple[int, int]:
+        """By their names, and then by how many dimensions they span."""
+        by_name = _rank(lat, "lat", linked, source) + _rank(lon, "lon", linked, source)
+        return by_name, -len(_long(lat))
+
+    first_rank = min(rank(*pair) for pair in pairs)
+    best = [pair for pair in pairs if rank(*pair) == first_rank]
     lat, lon = best[0]
-    for role, (first, *others) in zip(found, zip(*best, strict=True), strict=True):
+    for role, (first, *others) in zip(offered, zip(*best, strict=True), strict=True):
         order = lat.dimensions
         if not all(_alike(over(first, order), each, order) for each in others):
             rivals = listing(sorted({each.name for each in (first, *others)}))
@@ -160,7 +166,10 @@ def _are_radians(items: tuple[Item, Item], lat: Array, lon: Array, source: Sourc
 
 
 def _holes(lat: Array, lon: Array) -> Array:
-    """Where land was never computed, models leave gaps, markers, or one place many times over."""
+    """Which columns have no place.
+
+    Where land was never computed, models leave gaps, markers, or one place many times over.
+    """
     holes = ~((np.abs(lat) <= 90.001) & (np.abs(lon) <= 720))
     if lat.ndim < 2:
         return np.asarray(holes)
@@ -179,7 +188,9 @@ def _read(items: tuple[Item, Item], data: Item, source: Source) -> Places:
         values[np.isin(values, [*numbers(item, "missing_value"), -999, -9999, 1e20])] = np.nan
     holes = _holes(lat, lon)
     counted = not text(items[0], "units") and np.nanmin(lat) in (0, 1) and not (lat % 1).any()
-    if holes.all() or counted or len(np.unique(np.nan_to_num(lat[np.abs(lat) > 90.001]))) > 3:
+    # A few distinct values beyond the poles are markers of land.
+    is_off_the_globe = len(np.unique(np.nan_to_num(lat[np.abs(lat) > 90.001]))) > 3
+    if holes.all() or counted or is_off_the_globe:
         raise source.fault(
             f"{items[0].name} and {items[1].name} do not hold latitudes and longitudes. Give the "
             f"model's grid file as `grid`, or name the right variables in `axes`, under "
@@ -203,13 +214,15 @@ def face_nodes(view: View, mesh: Item, faces: int | None = None) -> Array | None
 
 def face_corners(view: View, mesh: Item, faces: int, source: Source) -> Array | None:
     """(face, corner) vectors, NaN where a face has fewer corners."""
-    found = [view.variables.get(name) for name in listed(mesh, "node_coordinates")]
-    items = {_role(each): each for each in found if each is not None}
+    linked = [view.variables.get(name) for name in listed(mesh, "node_coordinates")]
+    items = {_role(each): each for each in linked if each is not None}
     nodes = face_nodes(view, mesh, faces)
     if nodes is None or not {"lat", "lon"} <= set(items):
         return None
-    own = _read((items["lat"], items["lon"]), items["lat"], source)
-    return np.asarray(np.vstack([sphere.vectors(own.lat, own.lon), np.full(3, np.nan)])[nodes])
+    at_nodes = _read((items["lat"], items["lon"]), items["lat"], source)
+    return np.asarray(
+        np.vstack([sphere.vectors(at_nodes.lat, at_nodes.lon), np.full(3, np.nan)])[nodes]
+    )
 
 
 def _face_centres(view: View, data: Item, source: Source) -> Places | None:
@@ -225,16 +238,19 @@ def _face_centres(view: View, data: Item, source: Source) -> Places | None:
 
 
 def find_places(view: View, data: Item, source: Source) -> Places | None:
-    """From the variable's own file if it can be. A grid file must then agree with it."""
+    """Return the places of a variable's columns; None if it has axes instead.
+
+    They come from its own file if they can. A grid file must then agree with it.
+    """
     pairs = (_pair(view, data, source, from_grid) for from_grid in (False, True))
-    found = [_read(pair, data, source) for pair in pairs if pair]
-    if found[1:] and found[0].dimensions == found[1].dimensions:
-        apart = sphere.length(np.subtract(*(sphere.vectors(x.lat, x.lon) for x in found)))
+    readings = [_read(pair, data, source) for pair in pairs if pair]
+    if readings[1:] and readings[0].dimensions == readings[1].dimensions:
+        apart = sphere.length(np.subtract(*(sphere.vectors(x.lat, x.lon) for x in readings)))
         if (apart > np.radians(AGREED)).sum() > 0.02 * np.isfinite(apart).sum():
             raise source.fault(
-                f"{found[1].items[0].name} and {found[1].items[1].name} in the grid file put "
+                f"{readings[1].items[0].name} and {readings[1].items[1].name} in the grid file put "
                 f"{source.variable} up to {np.degrees(np.nanmax(apart)):.2g}° from its own "
                 f"coordinates. Give this model's own grid file as `grid` under `{source.setting}`, "
                 "or none."
             )
-    return found[0] if found else _face_centres(view, data, source)
+    return readings[0] if readings else _face_centres(view, data, source)

@@ -96,6 +96,7 @@ class Record:
         return f"at year {(start + end) / 2:.2f}"
 
     def joins(self, steps: Array) -> Array:
+        """Return whether each step but the first takes up in a new file where the last left off."""
         return np.zeros(len(steps) - 1, bool)
 
 
@@ -126,6 +127,7 @@ class SplitRecord(Record):
 
     @contextmanager
     def open(self, path: str) -> Iterator[Piece]:
+        """Yield one of its files, once that is known to be like the first."""
         if path == self.first.source.path:
             yield self.first
             return
@@ -138,7 +140,7 @@ class SplitRecord(Record):
             yield piece
 
     def _stamps(self, path: str) -> Stamps:
-        """Variables on one time axis share them."""
+        """One file's time stamps, which variables on the same time axis share."""
         time, known = self.first.dimensions.get("time"), self.first.shared.stamps
         if time is None or time.coordinate is None:
             return self._read_stamps(path)
@@ -206,10 +208,12 @@ class SplitRecord(Record):
         return self._paths[step]
 
     def joins(self, steps: Array) -> Array:
+        """Return whether each step but the first takes up in a new file where the last left off."""
         paths, bounds = np.array(self._paths)[steps], self.steps.bounds[steps]
         return np.asarray((paths[1:] != paths[:-1]) & (bounds[1:, 0] - bounds[:-1, 1] < 3 * DAY))
 
     def files(self, wanted: Array) -> list[RecordFile]:
+        """Return the files that hold any of the wanted steps, by date."""
         files, start = [], 0
         for path, stamps in self.timeline.files.items():
             end = start + len(stamps.years)

@@ -21,6 +21,8 @@ MOST_LABELS = 200
 
 @dataclass(frozen=True)
 class Dimension:
+    """One dimension of a variable: its place among the others, and what holds its coordinate."""
+
     name: str
     position: int
     size: int
@@ -29,7 +31,10 @@ class Dimension:
 
 
 def _dates(along: list[Any], chosen: Any) -> Any:
-    """NEMO's counter may mark a period's end, and a bare count is no year beside dates."""
+    """The variable that best dates a time dimension.
+
+    NEMO's counter may mark a period's end, and a bare count is no year beside dates.
+    """
     dated = sorted(filter(names.is_dated, along), key=lambda each: each.name != "time_centered")
     if chosen is not None and names.is_dated(chosen) and dated[0].name != "time_centered":
         return chosen
@@ -59,19 +64,23 @@ def _describe(
         and (variable.ndim == 1 or (variable.ndim == 2 and is_text(variable)))
     ]
     along.sort(key=lambda variable: variable.name != dimension)
-    own = next((variable for variable in along if variable.name == dimension), None)
-    found = [(names.by_attributes(variable), variable) for variable in along]
-    found += [("lat", v) for v in along if is_named(v.name, NAMES.streamfunction_lat)]
+    namesake = next((variable for variable in along if variable.name == dimension), None)
+    offers = [(names.by_attributes(variable), variable) for variable in along]
+    offers += [("lat", v) for v in along if is_named(v.name, NAMES.streamfunction_lat)]
     # A month beside some other dimension labels its entries, and does not make it a time.
     cycles = "|".join(names.CYCLES)
-    named = [v for v in along if v is own or not re.fullmatch(cycles, v.name.lower())]
-    found += [(names.by_name(variable.name), variable) for variable in named]
-    found = [(role, v) for role, v in found if role and (v is own or not _is_repeated(v))]
+    named = [v for v in along if v is namesake or not re.fullmatch(cycles, v.name.lower())]
+    offers += [(names.by_name(variable.name), variable) for variable in named]
+    offers = [(role, v) for role, v in offers if role and (v is namesake or not _is_repeated(v))]
     if stated == "run":
-        found = [(role, v) for role, v in found if role == "run"]
-    elif own is not None and names.by_attributes(own) is None and names.by_name(dimension) == "run":
-        found = []
-    role, chosen = found[0] if found else (names.of_dimension(dimension, size), own)
+        offers = [(role, v) for role, v in offers if role == "run"]
+    elif (
+        namesake is not None
+        and names.by_attributes(namesake) is None
+        and names.by_name(dimension) == "run"
+    ):
+        offers = []
+    role, chosen = offers[0] if offers else (names.of_dimension(dimension, size), namesake)
     if stated == "run":
         role = stated
     if role == "time":
@@ -80,7 +89,7 @@ def _describe(
         titles = [
             v
             for v in along
-            if is_text(v) and (v is own or names.role_of(v) == "run" or "name" in v.name)
+            if is_text(v) and (v is namesake or names.role_of(v) == "run" or "name" in v.name)
         ]
         return ("run", titles[0]) if titles else (role, chosen)
     return role, chosen
@@ -103,12 +112,8 @@ def _flat_coordinates(
     linked = listed(variable, "coordinates")
     for other in () if places else dataset.variables.values():
         spatial = other.ndim == 2 and set(other.dimensions) <= set(variable.dimensions)
-        if (
-            not spatial
-            or other is variable
-            or is_text(other)
-            or (linked and other.name not in linked)
-        ):
+        is_linked = not linked or other.name in linked
+        if not (spatial and is_linked) or other is variable or is_text(other):
             continue
         role = names.role_of(other)
         if role != "lat" and (role != "lon" or source.overturning):
@@ -126,7 +131,10 @@ def _flat_coordinates(
 
 
 def _unknown(dataset: Any, dimension: Dimension, taken: set[str], source: Source) -> Exception:
-    """Advises only a role that is vacant, and that the dimension's own values could fill."""
+    """The fault of a dimension that has no role.
+
+    It advises only a role that is vacant, and that the dimension's own values could fill.
+    """
     values, name = dimension.coordinate, dimension.name
     cells = re.fullmatch(
         r"n?cells?|nod(2|es?)|elem|values|n?[ij]|nl(at|on)|(eta|xi)_\w+", name.lower()
@@ -139,7 +147,7 @@ def _unknown(dataset: Any, dimension: Dimension, taken: set[str], source: Source
     ordered = (steps > 0).all() or (steps < 0).all()
     vacant = [role for role in ("depth", "lat", "lon", "time") if role not in taken]
     spelt = next(iter(entry_names(dataset, name)), [] if values is None else labels(values))
-    entries = f": {listing(spelt, 4)}" * bool(spelt)
+    entries = f": {listing(spelt, 4)}" if spelt else ""
     first = json.dumps(spelt[0], ensure_ascii=False) if spelt and not numeric else "{index: 0}"
     message = (
         f"{source.variable} has {dimension.size} entries along the dimension {name}{entries}. "
@@ -185,7 +193,7 @@ def nominal_reason(dataset: Any, variable: Any, dimensions: dict[str, Dimension]
     if absent:
         return f"its true coordinates, {listing(absent)}, are not in the file"
     moms = all(re.fullmatch("[xy]([tu]_ocean|[hq])", each.name) for each in axes)
-    return "its axes are MOM's" * moms
+    return "its axes are MOM's" if moms else ""
 
 
 def _refuse_projected(roles: dict[str, Dimension], source: Source) -> None:
@@ -214,6 +222,13 @@ def _is_summed(dataset: Any, dimension: str, source: Source) -> bool:
     return bool(is_asked) and _lists_components(dataset, dimension)
 
 
+def _closed_roles(places: Places | None, source: Source) -> set[str]:
+    """The roles that no dimension can have: on a mesh, or in a streamfunction."""
+    if places:
+        return {"lat", "lon"}
+    return {"lon"} if source.overturning else set()
+
+
 def find_dimensions(
     dataset: Any, variable: Any, source: Source, has_runs: bool, places: Places | None
 ) -> dict[str, Dimension]:
@@ -221,7 +236,7 @@ def find_dimensions(
     roles = _flat_coordinates(dataset, variable, places, source)
     stated = {name: role for role, name in source.axes.items()}
     taken = {*(each.name for each in roles.values()), *(places.dimensions if places else ())}
-    closed = {"lat", "lon"} if places else {"lon"} if source.overturning else set()
+    closed = _closed_roles(places, source)
     unknown = []
     for position, (name, size) in enumerate(zip(variable.dimensions, variable.shape, strict=True)):
         if size == 0:
@@ -235,10 +250,10 @@ def find_dimensions(
         elif role is None and _is_summed(dataset, name, source):
             role = "component"
         dimension = Dimension(name, position, size, values)
-        if role is None or role in {*roles, *closed} or (role == "run" and not has_runs):
-            unknown += [dimension] * (size > 1)
-        else:
+        if role is not None and role not in {*roles, *closed} and (has_runs or role != "run"):
             roles[role] = dimension
+        elif size > 1:
+            unknown.append(dimension)
     is_component = unknown and _lists_components(dataset, unknown[0].name)
     if has_runs and "run" not in roles and len(unknown) == 1 and not is_component:
         roles["run"] = unknown.pop()

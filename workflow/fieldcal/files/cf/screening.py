@@ -41,12 +41,13 @@ class Measures:
 
     @classmethod
     def joined(cls, parts: list["Measures"]) -> "Measures":
+        """Return the measures of several blocks of steps as one."""
         columns = zip(*(vars(each).values() for each in parts), strict=True)
         return cls(*map(np.hstack, columns))
 
     @classmethod
     def pooled(cls, slabs: list["Measures"], sizes: list[int]) -> "Measures":
-        """Of whole steps, from those of their slabs of so many cells."""
+        """Return the measures of whole steps, from those of their slabs of so many cells."""
         if len(slabs) == 1:
             return slabs[0]
         levels = np.array([each.levels for each in slabs])
@@ -59,10 +60,13 @@ class Measures:
         return cls(level, zeros, near_zeros, counts.sum(axis=0) / sum(sizes))
 
     def at(self, index: int | Array) -> "Measures":
+        """Return the measures at an index along the first axis."""
         return Measures(*(each[index] for each in vars(self).values()))
 
 
 class Record(Protocol):
+    """What screening needs of a record."""
+
     source: Source
 
     def where(self, step: int) -> str:
@@ -148,17 +152,17 @@ def dropouts(values: Array, is_zero: Array) -> Array:
 
     Zeros that last to the end are left to the rule for runs that stopped.
     """
-    found, written = np.zeros(len(values), bool), np.flatnonzero(~is_zero & np.isfinite(values))
+    is_lost, written = np.zeros(len(values), bool), np.flatnonzero(~is_zero & np.isfinite(values))
     if not is_zero.any() or not written.size:
-        return found
+        return is_lost
     zeros = np.flatnonzero(is_zero)
     following = np.searchsorted(written, zeros)
     beside = written[np.clip([following - 1, following], 0, len(written) - 1)]
     distances = np.abs(values[beside] - values[zeros]).min(axis=0)
-    found[zeros] = distances > JUMP / 4 * _usual_change(values[written])
+    is_lost[zeros] = distances > JUMP / 4 * _usual_change(values[written])
     if (len(values) - 1 - written[-1]) > 1:
-        found[written[-1] :] = False
-    return found
+        is_lost[written[-1] :] = False
+    return is_lost
 
 
 @dataclass(frozen=True)
@@ -182,7 +186,7 @@ class Screen:
         source = self.record.source
         message = f"{source.variable}{self.of_run} {fault}. {fix}"
         if refuse:
-            raise StoredRunError(f"{source.path}: {message}", self.position)
+            raise StoredRunError(f"{source.path}: {message}", self.position, source.setting)
         source.warn(message)
 
     def _where(self, odd: Array) -> str:
@@ -198,6 +202,7 @@ class Screen:
         return np.append(False, is_large & is_unusual & self.record.joins(self.steps))
 
     def units(self, levels: Array) -> None:
+        """Refuse or warn of steps whose typical `levels` suggest other units."""
         odd = in_other_units(levels, self.quantity == "temperature")
         switches = np.count_nonzero(np.diff(odd[np.isfinite(levels)]))
         if self.quantity == "temperature":
@@ -220,6 +225,7 @@ class Screen:
             )
 
     def zeros(self, measures: Measures) -> None:
+        """Refuse or warn of steps that have zeros where the others have values."""
         source = self.record.source
         excess = excess_zeros(measures.zeros, measures.near_zeros)
         is_blank = np.isnan(measures.levels) & (measures.zeros > 0)
@@ -238,6 +244,7 @@ class Screen:
         )
 
     def gaps(self, known: Array) -> None:
+        """Warn of steps whose share of `known` cells is well below the others'."""
         lacking = known < (1 - MANY_GAPS) * known.max()
         if lacking.any() and (2 * lacking.sum() <= len(known) or not known.min()):
             self._say(

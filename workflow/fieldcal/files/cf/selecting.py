@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from fieldcal.common.arrays import Array
 from fieldcal.common.labels import listing
 from fieldcal.files.cf.names import plain_role
 from fieldcal.files.cf.netcdf import coordinate, is_text, labels, numbers, text
@@ -18,57 +19,76 @@ def _along(view: View, dimension: str) -> list[Item]:
     return [
         each
         for each in view.variables.values()
-        if each.dimensions[:1] == (dimension,) and each.ndim <= 1 + is_text(each)
+        if each.dimensions[:1] == (dimension,) and each.ndim <= (2 if is_text(each) else 1)
     ]
 
 
 def entry_names(view: View, dimension: str) -> list[list[str]]:
     """Each list of names that the file has for a dimension's entries."""
-    found = [labels(each) for each in _along(view, dimension) if is_text(each)]
+    lists = [labels(each) for each in _along(view, dimension) if is_text(each)]
     for each in _along(view, dimension):
         flags, meanings = numbers(each, "flag_values"), text(each, "flag_meanings").split()
         if flags and len(flags) == len(meanings):
             named = dict(zip(flags, meanings, strict=True))
-            found.append([named.get(value, "") for value in coordinate(each)])
+            lists.append([named.get(value, "") for value in coordinate(each)])
     basins = view.model.basins
-    if not found and basins and re.fullmatch(BASINS, dimension.lower()):
+    if not lists and basins and re.fullmatch(BASINS, dimension.lower()):
         size = next(x.sizes[dimension] for x in view.variables.values() if dimension in x.sizes)
         if size in (1, len(basins)):
-            found.append(list(basins[:size]))
-    return found
+            lists.append(list(basins[:size]))
+    return lists
 
 
 def _by_label(names: list[list[str]], wanted: str) -> list[int]:
-    """Failing an exact match, the label's first words will do."""
+    """The positions whose label is the wanted one; or failing that, begins with it."""
     for form in (re.escape(wanted), re.escape(wanted) + r"[\W_].*"):
-        hits = {i for own in names for i, x in enumerate(own) if re.fullmatch(form, x, re.I)}
+        hits = {i for listed in names for i, x in enumerate(listed) if re.fullmatch(form, x, re.I)}
         if hits:
             return sorted(hits)
     return []
 
 
-def _position(view: View, dimension: str, size: int, wanted: Any, key: str, source: Source) -> int:
-    names, own = entry_names(view, dimension), view.variables.get(dimension)
-    numeric = own is not None and own.dimensions == (dimension,) and not is_text(own)
+def _numeric_coordinate(view: View, dimension: str) -> Array | None:
+    variable = view.variables.get(dimension)
+    if variable is None or variable.dimensions != (dimension,) or is_text(variable):
+        return None
+    return coordinate(variable)
+
+
+def _matches(view: View, dimension: str, size: int, wanted: Any) -> list[int]:
+    """The positions that an index, a label or a number picks along a dimension."""
     if isinstance(wanted, dict):
-        hits = [wanted["index"] % size] * (-size <= wanted["index"] < size)
-    elif isinstance(wanted, str):
-        hits = _by_label(names, wanted)
-    elif numeric:
-        hits = np.flatnonzero(np.isclose(coordinate(own), wanted, rtol=1e-4, atol=0)).tolist()
-        hits = [hit for hit in hits if coordinate(own)[hit] == wanted] or hits
-    else:
-        hits = _by_label(names, f"{wanted:g}") or [int(wanted)] * (wanted in range(size))
-    if len(hits) == 1:
-        return hits[0]
-    entries = names[0] if names else [f"{x:.6g}" for x in coordinate(own)] if numeric else []
+        return [wanted["index"] % size] if -size <= wanted["index"] < size else []
+    if isinstance(wanted, str):
+        return _by_label(entry_names(view, dimension), wanted)
+    if (values := _numeric_coordinate(view, dimension)) is not None:
+        near = np.flatnonzero(np.isclose(values, wanted, rtol=1e-4, atol=0)).tolist()
+        return [position for position in near if values[position] == wanted] or near
+    if labelled := _by_label(entry_names(view, dimension), f"{wanted:g}"):
+        return labelled
+    return [int(wanted)] if wanted in range(size) else []
+
+
+def _entries(view: View, dimension: str) -> list[str]:
+    """A dimension's entries, as a message lists them."""
+    if names := entry_names(view, dimension):
+        return names[0]
+    values = _numeric_coordinate(view, dimension)
+    return [] if values is None else [f"{value:.6g}" for value in values]
+
+
+def _position(view: View, dimension: str, size: int, wanted: Any, key: str, source: Source) -> int:
+    matches = _matches(view, dimension, size, wanted)
+    if len(matches) == 1:
+        return matches[0]
+    fault = f"no entry of {dimension} matches {wanted}"
+    if matches:
+        fault = f"several entries of {dimension} match {wanted}"
+    if entries := _entries(view, dimension):
+        fault += f": it has {listing(entries, 12)}"
     raise source.fault(
-        f"{'several entries' if hits else 'no entry'} of {dimension} "
-        f"{'match' if hits else 'matches'} {wanted}"
-        + f": it has {listing(entries, 12)}"
-        * bool(entries)
-        + f". Correct `{key}` under `{source.setting}`, or give a position from {{index: 0}} to "
-        f"{{index: {size - 1}}}."
+        f"{fault}. Correct `{key}` under `{source.setting}`, or give a position from "
+        f"{{index: 0}} to {{index: {size - 1}}}."
     )
 
 
@@ -78,16 +98,16 @@ def _basins(view: View, data: Item, source: Source) -> str:
         for name, size in data.sizes.items()
         if plain_role(view, name, size) is None and name not in source.select
     ]
-    found = [name for name in spare if re.fullmatch(BASINS, name.lower())] or [
+    likely = [name for name in spare if re.fullmatch(BASINS, name.lower())] or [
         name for name in spare if entry_names(view, name) and name not in source.axes.values()
     ]
-    if len(found) != 1:
+    if len(likely) != 1:
         raise source.fault(
             f"cannot tell which dimension of {source.variable} ({listing(list(data.dimensions))}) "
             f"lists basins. Remove `overturning.basin` under `{source.setting}`, and if there are "
             "basins, pick one with `select`."
         )
-    return found[0]
+    return likely[0]
 
 
 def chosen_entries(view: View, data: Item, source: Source) -> dict[str, int]:

@@ -77,7 +77,7 @@ class Source:
     reader: str = ""  # a hash of the code that reads it, without which nothing kept is trusted
 
     def of_wave(self, index: int) -> "Source":
-        """Counted from 0."""
+        """Return the source of one wave's files, counted from 0."""
         return replace(self, path=[self.path, *self.wave_paths][index], wave_paths=[])
 
     @property
@@ -103,11 +103,15 @@ class Source:
         logs.warn(replace(notice, file=paths.shown(self.pattern or self.path)))
 
     def fault(self, message: str, runs: Sequence[str] = ()) -> InputError:
-        return InputError(f"{self.path}: {message}", runs)
+        """Return an error that names this source's file. Leaving out the `runs` would mend it."""
+        return InputError(f"{self.path}: {message}", runs, self.setting)
 
 
 def located(path: str) -> str:
-    """With example:, ~ and the environment's variables in place. A file's own name may have a $."""
+    """Return a path with example:, ~ and the environment's variables filled in.
+
+    A file's own name may have a $.
+    """
 
     def value(match: re.Match[str]) -> str:
         name = match[1] or match[2]

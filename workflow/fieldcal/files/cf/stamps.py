@@ -51,6 +51,7 @@ class Stamps:
 
     @classmethod
     def joined(cls, parts: list["Stamps"]) -> "Stamps":
+        """Return several files' stamps as one, with bounds only if they all have them."""
         years = np.concatenate([each.years for each in parts])
         known = [each.bounds for each in parts if each.bounds is not None]
         if len(known) < len(parts):
@@ -65,8 +66,8 @@ def scalar_time(data: Any) -> Any:
     """The date that remains when one step has been picked from a record."""
     view = data.group()
     names = [*listed(data, "coordinates"), *view.selected, "time"]
-    found = (view.variables[name] for name in names if name in view.variables)
-    dates = (x for x in found if not x.ndim and " since " in text(x, "units"))
+    offered = (view.variables[name] for name in names if name in view.variables)
+    dates = (x for x in offered if not x.ndim and " since " in text(x, "units"))
     return next((each for each in dates if not each.from_grid), None)
 
 
@@ -88,28 +89,29 @@ def _unlinked_bounds(variable: Any, stamps: Array, source: Source) -> tuple[Arra
     """Bounds that the time does not point to, known by their names and by enclosing the stamps."""
     units, calendar = dating(variable)
     others = variable.group().variables
-    found = [
+    offered = [
         (each, bounds_in(each, stamps.size))
         for name, each in others.items()
         if re.fullmatch(rf"({re.escape(variable.name)}|time\w*?|t)_?(bo?u?nds?|edges)", name, re.I)
     ]
     if {"average_T1", "average_T2"} <= set(others):
         ends = [coordinate(others[name]).ravel() for name in ("average_T1", "average_T2")]
-        found.append((others["average_T1"], np.column_stack(ends)))
+        offered.append((others["average_T1"], np.column_stack(ends)))
     years = decimal_years(stamps, units, calendar)
-    for each, bounds in found:
+    for each, bounds in offered:
         if bounds is None or len(bounds) != stamps.size:
             continue
-        own = _own_units(each, units)
-        low, high = decimal_years(np.sort(bounds, axis=1), own, calendar).T
+        its_units = _own_units(each, units)
+        low, high = decimal_years(np.sort(bounds, axis=1), its_units, calendar).T
         if ((low - DAY <= years) & (years <= high + DAY)).all():
             source.warn(f"{variable.name} names no bounds, so {each.name} is taken for them.")
-            return bounds, own
+            return bounds, its_units
     return None
 
 
 @contextmanager
 def dating_faults(name: str, units: str, calendar: str, source: Source) -> Iterator[None]:
+    """Turn a failure to date some times into a fault that gives the fix."""
     try:
         yield
     except (ValueError, OverflowError) as error:
@@ -120,7 +122,7 @@ def dating_faults(name: str, units: str, calendar: str, source: Source) -> Itera
 
 
 def _from_text(variable: Any, calendar: str, source: Source) -> Stamps:
-    """MPAS gives each mean's first and last instant in a pair of variables."""
+    """The stamps of dates that are text. MPAS gives each mean's two ends in a pair of variables."""
     ends = variable.group().variables.get(variable.name.replace("_start", "_end"), variable)
     days, units = days_from_text([*labels(variable), *labels(ends)], calendar)
     start, end = days.reshape(2, -1)
@@ -134,7 +136,7 @@ def _from_text(variable: Any, calendar: str, source: Source) -> Stamps:
 
 
 def _by_habit(variable: Any, stamps: Array, source: Source) -> Stamps | None:
-    """With the bounds that the model's habits imply, if they imply any."""
+    """The stamps with the bounds that the model's habits imply; None if they imply none."""
     units, calendar = dating(variable)
     periods, unit = variable.group().model.clock.periods, days_per_unit(units)
     if not periods or not unit or source.time_stamps not in (None, "end"):
@@ -150,7 +152,7 @@ def _by_habit(variable: Any, stamps: Array, source: Source) -> Stamps | None:
 
 
 def _bare(variable: Any, stamps: Array, source: Source) -> Stamps:
-    """Of times that have no bounds."""
+    """The stamps of times that have no bounds."""
     units, calendar = dating(variable)
     clock, marks = variable.group().model.clock, source.time_stamps or ""
     is_models_own = source.model or re.fullmatch(clock.units, units.lower())
@@ -165,6 +167,7 @@ def _bare(variable: Any, stamps: Array, source: Source) -> Stamps:
 
 
 def read_stamps(variable: Any, source: Source) -> Stamps:
+    """Return a time coordinate's dates, with bounds from the file or from the model's habits."""
     units, calendar = dating(variable)
     with dating_faults(variable.name, units, calendar, source):
         if is_text(variable):
@@ -173,11 +176,11 @@ def read_stamps(variable: Any, source: Source) -> Stamps:
         if not np.isfinite(stamps).all():
             raise ValueError("a time is missing")
         linked = variable.group().variables.get(text(variable, "bounds"), variable)
-        bounds, own = read_bounds(variable), _own_units(linked, units)
+        bounds, bounds_units = read_bounds(variable), _own_units(linked, units)
         if bounds is None:
-            bounds, own = _unlinked_bounds(variable, stamps, source) or (None, units)
+            bounds, bounds_units = _unlinked_bounds(variable, stamps, source) or (None, units)
         if bounds is None or not (np.ptp(bounds, axis=1) > 0).all():
             return _by_habit(variable, stamps, source) or _bare(variable, stamps, source)
-        spans = decimal_years(np.sort(bounds, axis=1), own, calendar)
-        lengths = np.ptp(bounds if " since " in own else spans, axis=1)
-        return Stamps(variable.name, own, calendar, spans.mean(axis=1), spans, lengths)
+        spans = decimal_years(np.sort(bounds, axis=1), bounds_units, calendar)
+        lengths = np.ptp(bounds if " since " in bounds_units else spans, axis=1)
+        return Stamps(variable.name, bounds_units, calendar, spans.mean(axis=1), spans, lengths)

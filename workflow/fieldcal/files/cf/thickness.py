@@ -32,7 +32,7 @@ def has_vanished(metres: Array, usual: Array) -> Array:
 
 
 def cell_thickness(kind: str, sizes: Array, grid: Grid, source: Source) -> Thickness:
-    """From each cell's thickness, its volume or its open share, as `kind` says."""
+    """Return the cells' thicknesses, from their thicknesses, volumes or open shares by `kind`."""
     usual = grid.along("depth", grid["depth"].sizes)
     if kind == "share":
         return Thickness(np.where(sizes > 0, sizes * usual, usual).astype("f4"), np.zeros((), bool))
@@ -45,18 +45,20 @@ def cell_thickness(kind: str, sizes: Array, grid: Grid, source: Source) -> Thick
 
 
 def warn_of_moved_layers(sizes: Array, levels: Axis, source: Source) -> None:
-    """Layers that follow the density or the terrain add up to other depths than their labels."""
-    if (
-        levels.bounds[0, 0] > levels.sizes[0]
-        or (levels.bounds[1:, 0] > levels.bounds[:-1, 1]).any()
-    ):
+    """Warn if cells' thicknesses add up to other depths than their levels' labels.
+
+    They do in layers that follow the density or the terrain.
+    """
+    starts_deep = levels.bounds[0, 0] > levels.sizes[0]
+    has_gaps = (levels.bounds[1:, 0] > levels.bounds[:-1, 1]).any()
+    if starts_deep or has_gaps:
         return  # only some of the levels were kept
     top, wet, moved = np.zeros(sizes.shape[1:]), 0, 0
-    for own, centre, size in zip(sizes, levels.centres, levels.sizes, strict=True):
-        is_wet = own >= VANISHED
+    for layer, centre, size in zip(sizes, levels.centres, levels.sizes, strict=True):
+        is_wet = layer >= VANISHED
         wet += int(is_wet.sum())
-        moved += int((is_wet & (np.abs(top + own / 2 - centre) > size + 0.1 * centre)).sum())
-        top += np.nan_to_num(own)
+        moved += int((is_wet & (np.abs(top + layer / 2 - centre) > size + 0.1 * centre)).sum())
+        top += np.nan_to_num(layer)
     if moved > MANY_MOVED * wet:
         source.warn(
             f"by their thicknesses, {moved / wet:.0%} of the cells of {source.variable} lie over a "
@@ -66,7 +68,7 @@ def warn_of_moved_layers(sizes: Array, levels: Axis, source: Source) -> None:
 
 
 def warn_of_unknown_layers(coordinate: Any, source: Source) -> None:
-    """For a file that gives no thicknesses."""
+    """Warn of a model's own layers, in a file that gives no thicknesses."""
     form = coordinate and coordinate.group().model.layers.vanishing
     if form and re.fullmatch(form, text(coordinate, "long_name")) and not source.depths:
         source.warn(

@@ -41,7 +41,7 @@ class Timeline:
             _starts_in(stamps, named[path][0]) for path, stamps in opened.items()
         )
         years = np.concatenate([each.years for each in opened.values()])
-        starts = [first for first, _ in named.values()] * self.names_are_dates
+        starts = [first for first, _ in named.values()] if self.names_are_dates else []
         gaps = np.append(np.diff(np.unique(years)), np.diff(np.unique(starts)))
         # How far a step without bounds is from the next.
         self.step = float(gaps.min()) if gaps.size else 1.0
@@ -60,17 +60,20 @@ class Timeline:
     def _refuse_mixtures(self) -> None:
         calendars = {stamps.calendar: path for path, stamps in self.files.items()}
         if len(calendars) > 1:
-            found = " and ".join(f"{name} in {path}" for name, path in calendars.items())
-            raise self.source.fault(f"the calendar is {found}. Narrow the * to one record.")
+            listed = " and ".join(f"{name} in {path}" for name, path in calendars.items())
+            raise self.source.fault(f"the calendar is {listed}. Narrow the * to one record.")
         for (first, before), (second, after) in pairwise(self.files.items()):
             start, end = after.span[0], min(before.span[1], after.span[1])
-            if end - start > (-1e-9 if before.bounds is None or after.bounds is None else ROUNDING):
+            # Bounds may touch, but two stamps may not even coincide.
+            have_bounds = before.bounds is not None and after.bounds is not None
+            if end - start > (ROUNDING if have_bounds else -1e-9):
                 raise self.source.fault(
                     f"{first} and {second} overlap from year {start:.6g} to {end:.6g}, as after a "
                     "restart. Remove the repeated steps, or narrow the * to one record."
                 )
 
     def holds_ends(self) -> bool:
+        """Return whether its steps take in the start and the end of every period."""
         low, high = steps_of(self.stamps, self.source).bounds.T
         ends = [x for a, b in self.periods or [] for x in (a + 3 * DAY, b + 1 - 3 * DAY)]
         return all(((low <= end) & (end <= high)).any() for end in ends)
@@ -103,6 +106,7 @@ class Timeline:
 def find_timeline(
     files: list[str], periods: list[Period] | None, read: Callable[[str], Stamps], source: Source
 ) -> Timeline:
+    """Return the files that the periods need, opening as few as their names allow."""
     named = dict(zip(files, patterns.named_years(files) or [], strict=False))
     likely = patterns.named_within(files, periods)
     near = np.convolve(np.isin(files, likely), [1, 1, 1])[1:-1]

@@ -62,7 +62,8 @@ def cycle_steps(time: Dimension, source: Source) -> Steps | None:
     variable = time.coordinate
     if not cycle or (variable is not None and " since " in text(variable, "units")):
         return None
-    if time.size > cycle + (cycle > 12):
+    most = 366 if cycle == 365 else cycle
+    if time.size > most:
         raise source.fault(
             f"the {time.size} steps of {time.name} are more than a year's, and have no dates. "
             "Give it units such as 'months since 1850-01-01'."
@@ -77,7 +78,7 @@ def cycle_steps(time: Dimension, source: Source) -> Steps | None:
 
 
 def steps_of(stamps: Stamps, source: Source) -> Steps:
-    """In the stamps' own order."""
+    """Return the time steps that some stamps stand for, in the stamps' own order."""
     order = np.argsort(stamps.years)
     if stamps.bounds is not None:
         steps = Steps(stamps.bounds[order], stamps.lengths[order], not stamps.inferred)

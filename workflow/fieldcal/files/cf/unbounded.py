@@ -34,7 +34,10 @@ def _whole_months(firsts: Array, count: int, calendar: str) -> Periods:
 
 
 def _months_fallen_in(years: Array, calendar: str) -> Array:
-    """Evenly spaced stamps drift by a day about the turn of the month, to either side."""
+    """The month of each monthly stamp, counted since year 0.
+
+    Evenly spaced stamps drift by a day about the turn of the month, to either side.
+    """
     for shift in (0.0, 1.01 * DAY, -1.01 * DAY):
         months = np.floor(months_since_year_zero(years + shift, calendar))
         if (np.diff(months) >= 1).all():
@@ -43,7 +46,7 @@ def _months_fallen_in(years: Array, calendar: str) -> Array:
 
 
 def _between_stamps(years: Array, marks: str) -> Periods:
-    """Each step reaches to its neighbour, or halfway to both; but not across a gap."""
+    """Periods that reach to the neighbouring stamp, or halfway to both; but not across a gap."""
     gaps = np.diff(years)
     before, after = np.append(gaps[0], gaps), np.append(gaps, gaps[-1])
     for index in range(1, len(gaps) - 1):

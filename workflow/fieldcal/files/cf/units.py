@@ -71,7 +71,10 @@ def factor_between(given: str, wanted: str) -> float | None:
     # To UDUNITS, Sv is the sievert and ppt a part per trillion.
     if {SVERDRUP, PRACTICAL} & set(spelt):
         return None
-    labels = [x if x in _SPELLINGS else own for x, own in zip(spelt, (given, wanted), strict=True)]
+    labels = [
+        x if x in _SPELLINGS else as_given
+        for x, as_given in zip(spelt, (given, wanted), strict=True)
+    ]
     try:
         from cf_units import Unit  # slow to import, and without wheels on some platforms
 
@@ -83,6 +86,7 @@ def factor_between(given: str, wanted: str) -> float | None:
 
 
 def is_temperature(units: str) -> bool:
+    """Return whether some units are K, °C or °F."""
     return canonical(units) in (CELSIUS, "K", "degF")
 
 
@@ -105,14 +109,14 @@ def kind_of(variable: Any) -> str:
     usual = {"bigthetao": "conservative", "ct": "conservative", "thetao": "potential"}
     usual |= dict.fromkeys(("theta", "ptemp", "pottmp", "potential_temperature"), "potential")
     nominal = text(variable, "standard_name") == "sea_water_temperature"
-    return usual.get(variable.name.lower(), NOMINALLY_IN_SITU * nominal)
+    return usual.get(variable.name.lower(), NOMINALLY_IN_SITU if nominal else "")
 
 
 def quantity_of(units: str, kind: str) -> str:
-    """Temperature, salinity, or empty."""
+    """Return temperature, salinity or an empty text, by a variable's units and kind."""
     if is_temperature(units):
         return "temperature"
-    return "salinity" * ("salinity" in kind or canonical(units) == PRACTICAL)
+    return "salinity" if "salinity" in kind or canonical(units) == PRACTICAL else ""
 
 
 @dataclass(frozen=True)
@@ -130,6 +134,7 @@ class Conversion:
         )
 
     def undo(self, value: float) -> float:
+        """Return a converted value in the file's own units."""
         return (value - self.offset) / self.factor
 
     def zeros(self, values: Array, resolution: float) -> Array:
@@ -167,7 +172,7 @@ def _guess(source: Source, units: str, size: float, reading: str) -> None:
 def _temperature(size: float, units: str, source: Source) -> Conversion:
     name, absolute = canonical(units), not source.is_difference
     if name == "degF":
-        return Conversion(CELSIUS, 1 / 1.8, -32 / 1.8 * absolute, absolute)
+        return Conversion(CELSIUS, 1 / 1.8, -32 / 1.8 if absolute else 0.0, absolute)
     if units and not is_temperature(units):
         raise _wrong_quantity(units, "temperature", source)
     # Small values in K are differences, or else °C, and neither needs converting.
@@ -206,7 +211,7 @@ def _transport(size: float, units: str, source: Source) -> Conversion:
 
 
 def conversion(values: Array, units: str, quantity: str, source: Source) -> Conversion:
-    """To °C, practical salinity or Sv, where the values are such quantities."""
+    """Return the conversion to °C, practical salinity or Sv, if the values are such."""
     if quantity == "temperature":
         return _temperature(typical(values), units, source)
     if quantity == "salinity":
@@ -248,5 +253,6 @@ def beyond_seawater(values: Array, quantity: str, source: Source) -> str:
 
 
 def check_seawater(values: Array, quantity: str, source: Source) -> None:
+    """Refuse values that no ocean has."""
     if fault := beyond_seawater(values, quantity, source):
         raise source.fault(fault)

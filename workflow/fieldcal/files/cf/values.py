@@ -48,7 +48,7 @@ class Decoder:
         # CF gives the range in packed units, but many files give it unpacked.
         in_packed = sorted((self.scale * low + self.offset, self.scale * high + self.offset))
         readings = dict.fromkeys([(in_packed[0], in_packed[1]), (low, high)])
-        self.ranges = list(readings) * bool(np.isfinite([low, high]).any())
+        self.ranges = list(readings) if np.isfinite([low, high]).any() else []
         self.decided = False
 
     def _outside(self, values: Array, ends: tuple[float, float]) -> Array:

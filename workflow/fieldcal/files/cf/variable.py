@@ -141,6 +141,10 @@ def open_variable(
     quantity: str | None = None,
     shared: Shared | None = None,
 ) -> Iterator[Variable]:
-    own, files = first_file(source)
-    with open_piece(own, has_runs, quantity, shared or Shared()) as first, ExitStack() as on_exit:
+    """Yield a source's variable, with its first file open."""
+    of_first, files = first_file(source)
+    with (
+        open_piece(of_first, has_runs, quantity, shared or Shared()) as first,
+        ExitStack() as on_exit,
+    ):
         yield Variable(first, source, files, on_exit)

@@ -29,6 +29,7 @@ class Item:
 
     @classmethod
     def of(cls, raw: Any) -> "Item":
+        """Return the whole of a stored variable."""
         return cls(raw, raw.name, tuple(raw.dimensions), tuple(map(range, raw.shape)))
 
     @cached_property
@@ -61,22 +62,26 @@ class Item:
         return list(self.raw.ncattrs())
 
     def ncattrs(self) -> list[str]:
+        """Return the names of its attributes."""
         return self._attributes
 
     def getncattr(self, name: str) -> Any:
+        """Return one attribute."""
         return self.raw.getncattr(name)
 
     def group(self) -> "View":
+        """Return the view that it was found in."""
         return self.view
 
     def part(self, index: Mapping[str, int | slice]) -> "Item":
+        """Return a part of it, by an index or a slice along named dimensions. Nothing is read."""
         pairs = zip(self.names, self.spans, strict=True)
         spans = (s[index[n]] if n in index and isinstance(s, range) else s for n, s in pairs)
         return replace(self, spans=tuple(spans))
 
     def __getitem__(self, index: Any) -> Array:
-        own = iter(() if index is ... else index)
-        spans = [s[next(own, slice(None))] if isinstance(s, range) else s for s in self.spans]
+        parts = iter(() if index is ... else index)
+        spans = [s[next(parts, slice(None))] if isinstance(s, range) else s for s in self.spans]
         stored = tuple(slice(s.start, s.stop) if isinstance(s, range) else s for s in spans)
         return np.asarray(self.raw[stored or ...])
 
@@ -94,12 +99,15 @@ class View:
         self.variables = {name: replace(each, view=self) for name, each in self.variables.items()}
 
     def ncattrs(self) -> list[str]:
+        """Return the names of the global attributes."""
         return list(self.attributes)
 
     def getncattr(self, name: str) -> Any:
+        """Return one global attribute."""
         return self.attributes[name]
 
     def picked(self, index: Mapping[str, int]) -> "View":
+        """Return the view with one entry picked along each of some dimensions."""
         variables = {name: each.part(index) for name, each in self.variables.items()}
         return View(variables, self.attributes, [*self.selected, *index], self.model)
 
@@ -172,10 +180,10 @@ def _zarr_groups(path: str) -> Groups:
 
 
 def _netcdf_groups(group: Any) -> Groups:
-    found: Groups = {group.path.strip("/"): (group.variables, group.__dict__)}
+    groups: Groups = {group.path.strip("/"): (group.variables, group.__dict__)}
     for child in group.groups.values():
-        found |= _netcdf_groups(child)
-    return found
+        groups |= _netcdf_groups(child)
+    return groups
 
 
 @contextmanager
@@ -206,11 +214,13 @@ def seen_from(groups: Groups, group: str, sizes: Mapping[str, int]) -> View:
     line = list(dict.fromkeys("/".join(steps[:count]) for count in range(len(steps) + 1)))
     others = [variables for name, (variables, _) in groups.items() if name not in line]
     counts = Counter(name for variables in others for name in variables)
-    found = {name: x for variables in others for name, x in variables.items() if counts[name] == 1}
+    visible = {
+        name: x for variables in others for name, x in variables.items() if counts[name] == 1
+    }
     attributes: dict[str, Any] = {}
     for name in line:
-        found, attributes = {**found, **groups[name][0]}, attributes | groups[name][1]
-    items = {name: Item.of(raw) for name, raw in found.items()}
+        visible, attributes = {**visible, **groups[name][0]}, attributes | groups[name][1]
+    items = {name: Item.of(raw) for name, raw in visible.items()}
     return View(
         {k: x for k, x in items.items() if all(sizes.get(d, n) == n for d, n in x.sizes.items())},
         attributes,

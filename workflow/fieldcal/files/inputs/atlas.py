@@ -19,6 +19,7 @@ _LIKE = {
 
 
 def field_like(wanted: str, kind: str) -> str:
+    """Return the atlas's field that suits runs of a `kind`, in place of the `wanted` one."""
     return _LIKE.get((wanted, kind), wanted)
 
 

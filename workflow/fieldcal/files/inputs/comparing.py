@@ -24,6 +24,7 @@ _LAYERS = {"depth": ("levels", " m"), "pressure": ("levels", " hPa"), "time": ("
 
 
 def quantity_of(model: Cells) -> str:
+    """Return whether the model's cells hold temperature or salinity; empty if neither."""
     return units.quantity_of(model.units, "")
 
 

@@ -19,6 +19,8 @@ OBSERVED_SHARE, WHOLE = 0.7, 0.99
 
 @dataclass(frozen=True)
 class Curves:
+    """One quantity's value in each year, for each run or for the observations."""
+
     name: str
     units: str
     years: Array
@@ -44,23 +46,24 @@ def yearly_means(
 
 def curves_of(readings: list[Reading], source: Source) -> Curves:
     """The runs' series, in those of the source's years that every run has."""
-    found = [
+    by_run = [
         yearly_means(each.field.grid["time"], written(each, source), WHOLE, source.series_years)
         for each in readings
     ]
-    shared = sorted(set.intersection(*map(set, found)))
-    values = np.array([[of_run[year] for year in shared] for of_run in found])
+    shared = sorted(set.intersection(*map(set, by_run)))
+    values = np.array([[of_run[year] for year in shared] for of_run in by_run])
     if not shared or not np.ptp(values, axis=0).any():
         raise source.fault(
             f"the runs share no whole year in which {source.variable} differs between them. "
             "Correct `curve` under `projections`, or set it to false."
         )
-    if lost := len(set().union(*found)) - len(shared):
+    if lost := len(set().union(*by_run)) - len(shared):
         source.warn(f"the curve of {source.variable} leaves out {lost} years that some runs lack.")
     return Curves(source.variable, readings[-1].field.units, np.array(shared), values)
 
 
 def read_observed_curve(source: Source, wanted_units: str) -> Curves:
+    """Return an observed series' yearly means, in the runs' units."""
     field = read_field(source)
     if field.grid.names != ("time",):
         raise source.fault(
@@ -68,7 +71,7 @@ def read_observed_curve(source: Source, wanted_units: str) -> Curves:
             "`projections`."
         )
     values = units.in_units(field.values, field.units, wanted_units, source)
-    found = yearly_means(field.grid["time"], values, OBSERVED_SHARE, source.series_years)
-    if not found:
+    by_year = yearly_means(field.grid["time"], values, OBSERVED_SHARE, source.series_years)
+    if not by_year:
         raise source.fault(f"{source.variable} covers no year well enough to draw. Give more.")
-    return Curves(field.name, wanted_units, np.array([*found]), np.array([[*found.values()]]))
+    return Curves(field.name, wanted_units, np.array([*by_year]), np.array([[*by_year.values()]]))

@@ -70,8 +70,13 @@ def _numbers_the_runs(cells: list[str], stored: list[str]) -> bool:
     """Whether a column has just the numbers that are in the files' names, or their positions."""
     if not all(cell.isdecimal() for cell in cells):
         return False
-    own, counts = sorted(map(int, cells)), [range(first, first + len(cells)) for first in (0, 1)]
-    return own == sorted(numbers(stored) or []) or any(own == list(each) for each in counts)
+    in_column, counts = (
+        sorted(map(int, cells)),
+        [range(first, first + len(cells)) for first in (0, 1)],
+    )
+    return in_column == sorted(numbers(stored) or []) or any(
+        in_column == list(each) for each in counts
+    )
 
 
 def _is_parameter(name: str, cells: list[str], source: DesignSource) -> bool:
@@ -91,39 +96,44 @@ def _is_parameter(name: str, cells: list[str], source: DesignSource) -> bool:
 
 
 def sort_columns(source: DesignSource, stored_names: Callable[[], list[str]]) -> Columns:
-    """All but the runs' names. Raises if a column might be either those or a parameter."""
+    """Sort all columns but the runs' names into parameters and others.
+
+    Refuse one that might be either the runs' numbers or a parameter.
+    """
     header, rows, _ = read_table(source)
     names = parameter_columns(source, stored_names)
     cells = {name: [row[header.index(name)] for _, row in rows] for name in names}
-    found = Columns()
+    columns = Columns()
     for name in names:
         kinds = sorted(set(cells[name]))
         if _is_parameter(name, cells[name], source):
-            found.parameters.append(name)
+            columns.parameters.append(name)
             continue
-        found.others.append(name)
+        columns.others.append(name)
         has_numbers = any(is_number(split_unit(cell)[0]) for cell in kinds)
         is_label = len(kinds) == len(rows) and (not has_numbers or numbers(kinds))
         if len(kinds) > 1 and not is_label:
-            found.doubts.append(
+            columns.doubts.append(
                 f"the column {name} varies between runs "
                 f"({listing([kind or 'blank' for kind in kinds], 4)}) and is left out. If it is a "
                 "parameter, give it a number in every row."
             )
     has_run_column = len(names) < len([name for name in header if name])
-    counters = [name for name in found.parameters if _numbers_the_runs(cells[name], stored_names())]
+    counters = [
+        name for name in columns.parameters if _numbers_the_runs(cells[name], stored_names())
+    ]
     # Several such columns are a design's ranks.
-    if len(counters) == 1 and len(found.parameters) > 1:
+    if len(counters) == 1 and len(columns.parameters) > 1:
         (name,) = counters
         if not has_run_column and cells[name] != sorted(cells[name], key=int):
             raise source.fault(
                 f"the column {name} could number the runs, or be a parameter. Head it `run` to "
                 "match the files by it; or else list the parameters with --parameters."
             )
-        found.parameters.remove(name)
-        found.others.append(name)
-        found.doubts.append(
+        columns.parameters.remove(name)
+        columns.others.append(name)
+        columns.doubts.append(
             f"the column {name} counts the runs, and is left out. If it is a parameter, move it "
             "from `ensemble.ignore_columns` to `parameters`."
         )
-    return found
+    return columns

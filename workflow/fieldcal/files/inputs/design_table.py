@@ -24,14 +24,16 @@ REMARKS = ("implausibility", "purpose")
 def _run_names(header: list[str], rows: Rows, source: DesignSource) -> tuple[int | None, list[str]]:
     parameters = set(map(fold, source.parameters + source.ignore_columns))
     folded = [re.sub("[ -]", "_", fold(name)) for name in header]
-    found = [
+    positions = [
         folded.index(name) for name in RUN_COLUMNS if name in folded and name not in parameters
     ]
-    if not found and not header[0] and any(not cells[0].isdigit() for _, cells in rows):
-        found = [0] * any(cells[0] for _, cells in rows)
-    if not found:
+    firsts = [cells[0] for _, cells in rows]
+    first_has_names = any(firsts) and not all(cell.isdigit() for cell in firsts)
+    if not positions and not header[0] and first_has_names:
+        positions = [0]
+    if not positions:
         return None, []
-    names = [cells[found[0]] for _, cells in rows]
+    names = [cells[positions[0]] for _, cells in rows]
     if "" in names:
         raise source.fault(f"line {rows[names.index('')][0]} has no run name. Add it.")
     if garbled := [line for (line, _), name in zip(rows, names, strict=True) if "\ufffd" in name]:
@@ -39,7 +41,7 @@ def _run_names(header: list[str], rows: Rows, source: DesignSource) -> tuple[int
     repeated = [name for name, count in Counter(names).items() if count > 1]
     if repeated:
         raise source.fault(f"the run name {listing(repeated)} is repeated. Give each row its own.")
-    return found[0], names
+    return positions[0], names
 
 
 def _check_other_columns(columns: dict[str, list[str]], decimal: str, source: DesignSource) -> None:
@@ -50,11 +52,11 @@ def _check_other_columns(columns: dict[str, list[str]], decimal: str, source: De
         values = [number(cell, decimal) for cell in cells]
         fix = "list it in `ensemble.ignore_columns` if it is no input"
         if len(set(values) - {None}) > 1:
+            if numbers(cells):
+                fix += "; or head it `run` if it numbers the runs"
             raise source.fault(
                 f"the column {name} varies between runs but is not under `parameters`. Add it "
-                f"there, free or fixed; or {fix}"
-                + "; or head it `run` if it numbers the runs" * bool(numbers(cells))
-                + "."
+                f"there, free or fixed; or {fix}."
             )
         # Text that differs in every row is a label, such as a path.
         kinds = sorted(
@@ -150,7 +152,10 @@ def read_numbers(
 
 
 def read_design(source: DesignSource, stored_names: Callable[[], list[str]] = list) -> Design:
-    """A table without run names takes those that `stored_names` finds, row by row."""
+    """Return the design in a table.
+
+    One without run names takes those that `stored_names` finds, row by row.
+    """
     header, rows, delimiter = read_table(source)
     run_column, runs = _names(header, rows, source, stored_names)
     named = len(runs) == len(rows)

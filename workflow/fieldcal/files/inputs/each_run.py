@@ -33,7 +33,9 @@ SHARED = 5
 
 
 def refuse_runs(source: Source, design: Design, failed: Array, fault: str, fix: str) -> None:
-    """Advises leaving the failed runs out; or `fix`, if they are most of the ensemble."""
+    """Refuse the `failed` runs, if any: with advice to leave them out, or if they are most, a
+    `fix`.
+    """
     runs = design.where(failed)
     if runs and source.wave_paths:
         at_fault = [bool(failed[rows].any()) for rows in design.wave_rows]
@@ -50,7 +52,7 @@ def refuse_runs(source: Source, design: Design, failed: Array, fault: str, fix: 
 def warn_of_other_years(
     source: Source, design: Design, spans: Mapping[int, tuple[float, ...] | None], setting: str
 ) -> None:
-    """Of rows that were each averaged over all that they hold."""
+    """Warn if runs that were averaged over all that they hold have different `spans`."""
     rounded = {row: (round(x[0], 1), round(x[1], 1)) for row, x in sorted(spans.items()) if x}
     if len(set(rounded.values())) < 2:
         return
@@ -80,6 +82,7 @@ def stored_names(variable: Variable) -> list[str]:
 
 
 def run_names(source: Source) -> list[str]:
+    """Return the names that a source's files give the runs, if they give any."""
     if RUN in source.path:
         return list(matching_files(source.path))
     with open_variable(source, has_runs=True) as variable:
@@ -88,16 +91,16 @@ def run_names(source: Source) -> list[str]:
 
 def _settings(dataset: Any, names: list[str], along: tuple[str, ...]) -> dict[str, Array]:
     """Parameters that a file holds along some dimensions; if along none, also as attributes."""
-    held = {fold(n): netcdf.numbers(dataset, n) for n in dataset.ncattrs() if not along}
+    stated = {fold(n): netcdf.numbers(dataset, n) for n in dataset.ncattrs() if not along}
     wanted = set(map(fold, names))
     for name, each in dataset.variables.items():
         fits = each.dimensions == along if along else each.size == 1
         if fold(name) in wanted and fits and not netcdf.is_text(each):
-            held[fold(name)] = netcdf.coordinate(each).ravel().tolist()
+            stated[fold(name)] = netcdf.coordinate(each).ravel().tolist()
     for table in matrices(dataset) if along else []:
         if (table.dimension,) == along:
-            held |= {fold(name): values.tolist() for name, values in table.columns.items()}
-    return {name: np.array(held[fold(name)]) for name in names if held.get(fold(name))}
+            stated |= {fold(name): values.tolist() for name, values in table.columns.items()}
+    return {name: np.array(stated[fold(name)]) for name in names if stated.get(fold(name))}
 
 
 def _own_settings(source: Source, path: str, names: list[str]) -> dict[str, Array]:
@@ -109,43 +112,53 @@ def _own_settings(source: Source, path: str, names: list[str]) -> dict[str, Arra
 
 
 def stored_runs(source: Source, design: Design, thorough: bool = True) -> Stored:
-    """A `thorough` look opens every file of a pattern, if the first holds parameter values."""
+    """Return the runs that a source has, with any names and parameter values.
+
+    A `thorough` look opens every file of a pattern, if the first holds parameter values.
+    """
     if RUN not in source.path:
         with open_variable(source, has_runs=True) as variable:
             names, runs = stored_names(variable), variable.dimensions["run"]
             settings = _settings(variable.layout.view, design.varying, (runs.name,))
             return Stored(runs.size, names, settings)
     files = matching_files(source.path)
-    first = list(files.values())[: int(thorough)]
-    held = [name for path in first for name in _own_settings(source, path, design.varying)]
-    found = [_own_settings(source, path, held) for path in files.values() if held]
-    settings = {name: np.array([each.get(name, [np.nan])[0] for each in found]) for name in held}
+    first = list(files.values())[:1] if thorough else []
+    stated = [name for path in first for name in _own_settings(source, path, design.varying)]
+    by_run = [_own_settings(source, path, stated) for path in files.values() if stated]
+    settings = {name: np.array([each.get(name, [np.nan])[0] for each in by_run]) for name in stated}
     return Stored(len(files), list(files), settings)
 
 
 def _of_runs(fault: InputError, runs: list[str]) -> InputError:
-    return InputError(f"{fault} (This is the run {listing(runs)}. {leave_out(runs)})", runs)
+    """A run's fault, with the advice to leave out those that have it."""
+    message = f"{fault} (This is the run {listing(runs)}. {leave_out(runs)})"
+    return InputError(message, runs, fault.setting)
 
 
 def _each_file(
     source: Source, design: Design, positions: list[int], read: Callable[[Source], T]
 ) -> Iterator[tuple[int, T]]:
-    """Every run that can be read. Then the fault, with advice that suits how many have it."""
+    """Yield every run that can be read.
+
+    Then raise any fault, with advice that suits how many have it.
+    """
     paths, faults = list(matching_files(source.path).values()), {}
     for row, position in enumerate(positions):
-        own = replace(source, path=paths[position], pattern=source.path)
+        of_run = replace(source, path=paths[position], pattern=source.path)
         try:
-            result = read(own)
+            result = read(of_run)
         except InputError as error:
             faults[design.runs[row]] = error
         else:
             yield row, result
-        if len(faults) == row + 1 == SHARED and not _last_reads(own, paths[positions[-1]], read):
+        all_failed = len(faults) == row + 1 == SHARED
+        if all_failed and not _last_reads(of_run, paths[positions[-1]], read):
             break
     if faults:
         runs, first = list(faults), next(iter(faults.values()))
         if 2 * len(runs) > row + 1:
-            raise InputError(f"{first} (The other runs' files have this fault too.)") from first
+            message = f"{first} (The other runs' files have this fault too.)"
+            raise InputError(message, setting=first.setting) from first
         raise _of_runs(first, runs) from first
 
 
@@ -187,13 +200,13 @@ def _header(source: Source, has_runs: bool, domain: Domain | None) -> Header:
 def each_wave(source: Source, design: Design) -> Iterator[tuple[int, Design, Source]]:
     """Each wave's first row in the design, its own design, and its files."""
     for index, (wave, rows) in enumerate(zip(design.waves, design.wave_rows, strict=True)):
-        own = source.of_wave(index)
-        if wave.prefix and own.path in [source.path, *source.wave_paths][:index]:
-            raise own.fault(
+        of_wave = source.of_wave(index)
+        if wave.prefix and of_wave.path in [source.path, *source.wave_paths][:index]:
+            raise of_wave.fault(
                 f"wave {index + 1} names its runs as an earlier wave does, so both would read "
                 "these files. Rename its runs, or give its own files under `waves`."
             )
-        yield int(rows[0]), wave, own
+        yield int(rows[0]), wave, of_wave
 
 
 def _refuse_short_runs(source: Source, design: Design, positions: list[int]) -> None:
@@ -215,7 +228,7 @@ def _survey_wave(source: Source, design: Design, domain: Domain | None) -> Heade
     positions = pair(design, stored_runs(source, design, thorough=False), source).positions
     if RUN not in source.path:
         return _header(source, True, domain)
-    headers = _each_file(source, design, positions, lambda own: _header(own, False, domain))
+    headers = _each_file(source, design, positions, lambda of_run: _header(of_run, False, domain))
     row, header = next(headers)
     if row:
         list(headers)  # the first run has a fault, and this finds the others that have
@@ -225,13 +238,15 @@ def _survey_wave(source: Source, design: Design, domain: Domain | None) -> Heade
 
 
 def first_header(source: Source, design: Design, domain: Domain | None = None) -> Header:
-    """Of the runs, once all are known to be there. No field is read."""
-    header, *_ = (_survey_wave(own, wave, domain) for _, wave, own in each_wave(source, design))
+    """Return the runs' header, once all are known to be there. No field is read."""
+    header, *_ = (
+        _survey_wave(of_wave, wave, domain) for _, wave, of_wave in each_wave(source, design)
+    )
     return header
 
 
 def survey(source: Source, design: Design, domain: Domain | None = None) -> Header:
-    """The same, once they are also known to be within the limits."""
+    """Return the runs' header, once all are known to be there and within the limits."""
     header = first_header(source, design, domain)
     grid = header.grid
     values = len(design.runs) * math.prod(grid.shape)
@@ -247,8 +262,8 @@ def survey(source: Source, design: Design, domain: Domain | None = None) -> Head
 def read_runs(source: Source, design: Design) -> Iterator[tuple[int, Reading, Source]]:
     """Each run's row in the design, its reading and its own files, in no particular order."""
     reader = RunReader()
-    for start, wave, own in each_wave(source, design):
-        for row, reading, of_run in _read_wave(own, wave, reader):
+    for start, wave, of_wave in each_wave(source, design):
+        for row, reading, of_run in _read_wave(of_wave, wave, reader):
             yield start + row, reading, of_run
 
 
@@ -257,8 +272,10 @@ def _read_wave(
 ) -> Iterator[tuple[int, Reading, Source]]:
     positions = pair(design, stored_runs(source, design), source).positions
     if RUN in source.path:
-        found = _each_file(source, design, positions, lambda own: (reader.of_run(own), own))
-        yield from ((row, *each) for row, each in found)
+        readings = _each_file(
+            source, design, positions, lambda of_run: (reader.of_run(of_run), of_run)
+        )
+        yield from ((row, *each) for row, each in readings)
         return
     try:
         for position, reading in reader.of_file(source, positions):

@@ -44,7 +44,7 @@ class ExampleSource:
 def example_names(
     source: Source, setting: str = "discrepancy.examples", fewest: int = FEWEST
 ) -> list[str]:
-    """From the headers alone."""
+    """Return the examples' names from the headers alone, and refuse too few or too many."""
     if RUN in source.path:
         names = list(matching_files(source.path))
     else:
@@ -63,9 +63,9 @@ def example_names(
 
 def _fields(source: Source, model: Cells, count: int) -> Iterator[tuple[Source, Field]]:
     if RUN in source.path:
-        for path in matching_files(source.path).values():
-            own = replace(source, path=path, pattern=source.path)
-            yield own, read_field(own, quantity_of(model))
+        for path in list(matching_files(source.path).values())[:count]:
+            of_file = replace(source, path=path, pattern=source.path)
+            yield of_file, read_field(of_file, quantity_of(model))
     else:
         yield from ((source, each) for each in read_fields(source, quantity_of(model), count))
 
@@ -75,8 +75,10 @@ def _on_cells(source: Source, model: Cells, count: int, whole: bool) -> Array:
     if not whole:
         source = replace(source, is_difference=True, zero_is_missing=bool(source.zero_is_missing))
     rows = []
-    for own, field in _fields(source, model, count):
-        rows.append(on_model_grid(comparable(field, model, own), model, own).values[model.used])
+    for of_file, field in _fields(source, model, count):
+        rows.append(
+            on_model_grid(comparable(field, model, of_file), model, of_file).values[model.used]
+        )
     return np.array(rows)
 
 
@@ -94,26 +96,45 @@ def _check_extent(source: Source, names: list[str], values: Array) -> None:
         )
 
 
-def _are_whole(given: ExampleSource, values: list[Array], means: list[Array]) -> bool:
-    source = given.tracers[0]
+def _apparent_kind(values: list[Array], means: list[Array]) -> str | None:
+    """Differences or fields, by whether all the examples lie nearer to zero or to the runs."""
     with np.errstate(divide="ignore", invalid="ignore"):
-        ratios = [
-            np.sqrt(np.nanmean(x**2, axis=1) / np.nanmean((x - mean) ** 2, axis=1))
-            for x, mean in zip(values, means, strict=True)
-        ]
-    whole, differences = (np.array(ratios) > CLEARLY), (np.array(ratios) < 1 / CLEARLY)
-    seem = "fields" if whole.all() else "differences" if differences.all() else None
-    if given.holds is None and seem is None:
+        ratios = np.array(
+            [
+                np.sqrt(np.nanmean(x**2, axis=1) / np.nanmean((x - mean) ** 2, axis=1))
+                for x, mean in zip(values, means, strict=True)
+            ]
+        )
+    if (ratios > CLEARLY).all():
+        return "fields"
+    return "differences" if (ratios < 1 / CLEARLY).all() else None
+
+
+def _kind_of_first(given: ExampleSource, models: list[Cells], means: list[Array]) -> str:
+    """What the first example looks like, which says how to read them all.
+
+    In a whole field a zero may be land, and units may have an offset.
+    """
+    pairs = zip(given.tracers, models, strict=True)
+    values = [_on_cells(source, model, 1, whole=False) for source, model in pairs]
+    if any(np.isnan(each).all() for each in values):
+        return "differences"  # refused once all are read
+    return _apparent_kind(values, means) or "differences"
+
+
+def _confirm_kind(given: ExampleSource, read_as: str, apparent: str | None) -> None:
+    """Warn if the examples belie `holds`; without it, refuse them unless they are of one kind."""
+    source = given.tracers[0]
+    if given.holds is None and apparent != read_as:
         raise source.fault(
             "cannot tell whether the examples are differences from the model or whole fields. "
             "They must all be of one kind: say which with `holds: differences` or `holds: fields` "
             "under `discrepancy.examples`."
         )
     if given.holds is None:
-        logger.info(f"{source.path}: by their size, the examples are read as {seem}.")
-    elif seem not in (None, given.holds):
-        source.warn(f"`holds` says {given.holds}, but they look like {seem}.")
-    return (given.holds or seem) == "fields"
+        logger.info(f"{source.path}: by their size, the examples are read as {apparent}.")
+    elif apparent not in (None, given.holds):
+        source.warn(f"`holds` says {given.holds}, but they look like {apparent}.")
 
 
 def _complete(cells: Cells, row: Array) -> Array:
@@ -124,39 +145,35 @@ def _complete(cells: Cells, row: Array) -> Array:
 
 
 def read_examples(given: ExampleSource, means: list[Field], observed: list[Field]) -> Examples:
-    """At the cells that have observations. `means` are the ensemble's."""
+    """Return the examples at the cells that have observations. `means` are the ensemble's."""
     names = example_names(given.tracers[0])
     models = [
         replace(Cells.of(field), kind=m.kind) for field, m in zip(observed, means, strict=True)
     ]
     centres = [mean.values[model.used] for mean, model in zip(means, models, strict=True)]
-    values = []
+    kind = given.holds or _kind_of_first(given, models, centres)
+    whole, values = kind == "fields", []
     for source, model in zip(given.tracers, models, strict=True):
         if example_names(source) != names:
             raise source.fault(f"{source.variable} has other examples than {means[0].name}.")
-        values.append(_on_cells(source, model, len(names), whole=False))
-        if np.isnan(values[-1]).all(axis=1).any():
-            _check_extent(source, names, values[-1])
-    whole = _are_whole(given, values, centres)
+        values.append(_on_cells(source, model, len(names), whole))
+        _check_extent(source, names, values[-1])
+    _confirm_kind(given, kind, _apparent_kind(values, centres))
     tracers = []
-    for source, model, rows, centre in zip(given.tracers, models, values, centres, strict=True):
-        if whole:
-            # Only now is it known that a zero may be land, and that units have an offset.
-            rows = _on_cells(source, model, len(names), whole)
-            if quantity := quantity_of(model):
-                units.check_seawater(rows, quantity, source)
-        _check_extent(source, names, rows)
-        centre = centre * whole
+    for source, model, rows, mean in zip(given.tracers, models, values, centres, strict=True):
+        if whole and (quantity := quantity_of(model)):
+            units.check_seawater(rows, quantity, source)
+        centre = mean if whole else np.zeros_like(mean)
         tracers.append(Runs(model, centre, np.array([_complete(model, x - centre) for x in rows])))
     _check_distinct(given.tracers[0], names, np.hstack([each.anomalies for each in tracers]))
     return Examples(names, tracers, whole)
 
 
 def _check_distinct(source: Source, names: list[str], errors: Array) -> None:
-    """A repeated example would vouch for its twin when that is left out."""
-    seen: dict[bytes, str] = {}
+    """Refuse an example that repeats another, since it would vouch for its twin."""
+    first_with: dict[bytes, str] = {}
     for name, row in zip(names, errors, strict=True):
-        twin = seen.setdefault(row.tobytes(), name)
+        twin = first_with.setdefault(row.tobytes(), name)
         if twin != name or not row.any():
             fault = f"repeats {twin}" if row.any() else "is zero everywhere"
             raise source.fault(f"the example {name} {fault}. Remove it.")

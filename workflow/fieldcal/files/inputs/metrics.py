@@ -47,6 +47,8 @@ class MetricSource:
 
 @dataclass(frozen=True)
 class Metric:
+    """A metric's goal, and its value in each run."""
+
     goal: Goal
     units: str
     values: Array  # of each run
@@ -78,7 +80,9 @@ def _wave_column(source: Source, wave: Design, decimal: str | None) -> Array:
 
 def _column(given: MetricSource, design: Design) -> Array:
     source = given.source
-    parts = [_wave_column(own, wave, given.decimal) for _, wave, own in each_wave(source, design)]
+    parts = [
+        _wave_column(of_wave, wave, given.decimal) for _, wave, of_wave in each_wave(source, design)
+    ]
     values = np.concatenate(parts)
     failed = np.isnan(values) | np.isin(values, FLAGS) | (np.abs(values) > ABSURD)
     refuse_runs(source, design, failed, "is blank, a flag or no number", "Remove that metric.")
@@ -90,7 +94,10 @@ def _column(given: MetricSource, design: Design) -> Array:
 
 
 def read_metric(given: MetricSource, design: Design) -> Metric:
-    """A goal without an `sd` gets the standard deviation of the first wave's runs."""
+    """Return a metric's value in each run.
+
+    A goal without an `sd` gets the standard deviation of the first wave's runs.
+    """
     goal, source = given.goal, given.source
     if given.in_table:
         values, label = _column(given, design), source.units or ""

@@ -34,6 +34,7 @@ def number(cell: str, decimal: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
+    """Return whether a cell is a number, by either decimal mark."""
     return any(number(cell, mark) is not None for mark in ".,")
 
 
@@ -50,7 +51,7 @@ def without_unit(cells: list[str]) -> list[str]:
 
 
 def decimal_mark(cells: list[str], delimiter: str, fault: Callable[[str], Exception]) -> str:
-    """The one that all the cells agree on. Raises the `fault` if they could be read in two ways."""
+    """Return the mark that all the cells agree on. Raise the `fault` if there are two readings."""
     marked = {mark: [cell for cell in cells if mark in cell] for mark in ".,"}
     # A mark is surely decimal if it is the last in a number and cannot be grouping thousands.
     sure = [
@@ -66,7 +67,7 @@ def decimal_mark(cells: list[str], delimiter: str, fault: Callable[[str], Except
         return sure[0]
     if not marked[","] and (delimiter != ";" or not marked["."]):
         return "."
-    examples = " and ".join(f"'{found[0]}'" for found in marked.values() if found)
+    examples = " and ".join(f"'{with_mark[0]}'" for with_mark in marked.values() if with_mark)
     raise fault(
         f"numbers such as {examples} can be read in two ways. Write them all with one decimal "
         "mark, and set `ensemble.decimal` to '.' or ','."

@@ -64,6 +64,7 @@ def read_fields(
 
 
 def read_field(source: Source, quantity: str | None = None, strict: bool = False) -> Field:
+    """Return a source's one field, as `read_fields` gives it. Refuse one without values."""
     (field,) = read_fields(source, quantity, strict=strict)
     if not np.isfinite(field.values).any():
         raise source.fault(f"{source.variable} is all missing. Check the file.")

@@ -36,13 +36,15 @@ class Pairing:
     by: str
 
     def examples(self, design: Design, stored: Stored, count: int = 3) -> list[str]:
-        return [
-            f"row {row + 1}{f' ({run})' * design.has_own_names} with stored run {position + 1}"
-            + (f" ({stored.names[position]})" if stored.names else "")
-            for row, run, position in zip(
-                design.rows[:count], design.runs, self.positions, strict=False
-            )
-        ]
+        """Return the first few pairs in words."""
+        pairs = []
+        for row, run, position in zip(
+            design.rows[:count], design.runs, self.positions, strict=False
+        ):
+            in_design = f" ({run})" if design.has_own_names else ""
+            in_file = f" ({stored.names[position]})" if stored.names else ""
+            pairs.append(f"row {row + 1}{in_design} with stored run {position + 1}{in_file}")
+        return pairs
 
 
 def _by_position(design: Design, stored: Stored, source: Source) -> Pairing:
@@ -68,8 +70,10 @@ def _same_names(table: list[str], names: list[str]) -> list[int]:
     return _looked_up([*mine], [*theirs])
 
 
-def _complete(found: list[int], by: str, design: Design, stored: Stored, source: Source) -> Pairing:
-    positions = [found[row] for row in design.rows]
+def _complete(
+    matches: list[int], by: str, design: Design, stored: Stored, source: Source
+) -> Pairing:
+    positions = [matches[row] for row in design.rows]
     missing = [run for run, position in zip(design.runs, positions, strict=True) if position < 0]
     if 2 * len(missing) > len(design.runs):
         raise source.fault(
@@ -78,56 +82,107 @@ def _complete(found: list[int], by: str, design: Design, stored: Stored, source:
         )
     if missing:
         raise source.fault(f"the run {listing(missing)} is missing. {leave_out(missing)}", missing)
-    unused = [stored.names[n] for n in sorted(set(range(stored.count)) - set(found))]
+    unused = [stored.names[n] for n in sorted(set(range(stored.count)) - set(matches))]
     elsewhere = set(map(run_names.plain, design.elsewhere))
     if extra := [name for name in unused if run_names.plain(name) not in elsewhere]:
         source.warn(f"the run {listing(extra)} is not in the design, and is not used.")
-    return Pairing(positions, by if design.has_own_names or found != sorted(found) else "position")
+    return Pairing(
+        positions, by if design.has_own_names or matches != sorted(matches) else "position"
+    )
+
+
+class _Names:
+    """The names of the table's rows beside those of the stored runs.
+
+    `matches` has each row's stored position, or -1, as found `by` name or number.
+    """
+
+    def __init__(self, design: Design, stored: Stored, source: Source) -> None:
+        self.design, self.stored, self.source = design, stored, source
+        table, names = design.table_runs, stored.names
+        self.matches, self.by = _same_names(table, names), "name"
+        self.table_numbers = run_names.numbers(table) or []
+        self.stored_numbers = run_names.numbers(names) or []
+        share_a_name = max(self.matches) >= 0
+        either_is_bare = run_names.are_bare(table) or run_names.are_bare(names)
+        both_have_numbers = bool(self.table_numbers and self.stored_numbers)
+        self.numbers_compare = both_have_numbers and (share_a_name or either_is_bare)
+        if self.numbers_compare and not share_a_name:
+            self.matches = _looked_up([*self.table_numbers], [*self.stored_numbers])
+            self.by = "number"
+
+    @property
+    def all_match(self) -> bool:
+        return min(self.matches) >= 0
+
+    @property
+    def may_be_an_index(self) -> bool:
+        """Whether one side's names may only count its runs, and not say which is which."""
+        table, names = self.design.table_runs, self.stored.names
+        is_one_file = RUN not in self.source.path
+        file_counts = is_one_file and run_names.only_count(names) and not run_names.are_bare(table)
+        is_borrowed = not self.design.has_own_names and self.by == "number"
+        table_counts = is_borrowed and run_names.only_count(table)
+        return (file_counts or table_counts) and self.stored.count == len(table)
+
+    @property
+    def shift(self) -> int:
+        """What turns all the table's numbers into the stored ones, or 0 if nothing does."""
+        if self.all_match or not self.numbers_compare:
+            return 0
+        shift = min(self.stored_numbers) - min(self.table_numbers)
+        shifted = sorted(number + shift for number in self.table_numbers)
+        return shift if sorted(self.stored_numbers) == shifted else 0
+
+    @property
+    def is_shifted_in_order(self) -> bool:
+        shift = self.shift
+        return shift != 0 and self.stored_numbers == [x + shift for x in self.table_numbers]
+
+    def report_shift(self) -> None:
+        """Refuse numbers that are shifted; or warn of them, if every run in use has a match."""
+        in_file, in_table = self.stored_numbers, self.table_numbers
+        fault = (
+            f"it numbers its runs {min(in_file)} to {max(in_file)} and the design {min(in_table)} "
+            f"to {max(in_table)}, so the numbering seems shifted"
+        )
+        if self.may_be_an_index or any(self.matches[row] < 0 for row in self.design.rows):
+            raise self.source.fault(f"{fault}. {_DECIDE}")
+        self.source.warn(f"{fault}, and each row may have its neighbour's run. {_DECIDE}")
+
+    def report_doubts(self) -> None:
+        """Warn of an index in another order, or refuse counts that may start at 0 and at 1."""
+        if self.may_be_an_index and self.matches != sorted(self.matches):
+            self.source.warn(
+                "runs are matched by the numbers in their names, which is not the order of the "
+                "design's rows. Set `ensemble.match` to name if that is right, or else to position."
+            )
+        elif self.by == "number" and min(self.stored_numbers) == 0 and 0 not in self.table_numbers:
+            raise self.source.fault(
+                f"its runs count from 0, and the design's ({listing(self.design.table_runs, 3)}) "
+                "may count from 1. If equal numbers are the same run, set `ensemble.match: name`; "
+                "otherwise renumber one."
+            )
 
 
 def _by_names(design: Design, stored: Stored, source: Source) -> Pairing:
-    table, names = design.table_runs, stored.names
-    found, by = _same_names(table, names), "name"
-    mine, theirs = run_names.numbers(table), run_names.numbers(names)
-    comparable = max(found) >= 0 or run_names.are_bare(table) or run_names.are_bare(names)
-    if max(found) < 0 and mine and theirs and comparable:
-        found, by = _looked_up([*mine], [*theirs]), "number"
+    """Pair runs by their names or numbers; or by position, if those are only an index."""
+    names = _Names(design, stored, source)
     if design.match == "name":
-        return _complete(found, by, design, stored, source)
-    # A file's plain count may be no more than an index, and so may names borrowed from one.
-    index = run_names.only_count(names) and RUN not in source.path and not run_names.are_bare(table)
-    index |= not design.has_own_names and run_names.only_count(table) and by == "number"
-    index &= stored.count == len(table)
-    if mine and theirs and comparable and min(found) < 0:
-        shift = min(theirs) - min(mine)
-        fault = (
-            f"it numbers its runs {min(theirs)} to {max(theirs)} and the design {min(mine)} to "
-            f"{max(mine)}, so the numbering seems shifted"
-        )
-        if shift and sorted(theirs) == sorted(number + shift for number in mine):
-            if index and theirs == [number + shift for number in mine]:
-                return _by_position(design, stored, source)
-            if index or any(found[row] < 0 for row in design.rows):
-                raise source.fault(f"{fault}. {_DECIDE}")
-            source.warn(f"{fault}, and each row may have its neighbour's run. {_DECIDE}")
-    if index and min(found) < 0:
-        if mine:
+        return _complete(names.matches, names.by, design, stored, source)
+    if names.may_be_an_index and names.is_shifted_in_order:
+        return _by_position(design, stored, source)
+    if names.shift:
+        names.report_shift()
+    if names.may_be_an_index and not names.all_match:
+        if names.table_numbers:
             source.warn(
                 "its runs are only counted, and the design's numbers do not follow that count, so "
                 "they are matched by position. Say `ensemble.match: position` if that is right."
             )
         return _by_position(design, stored, source)
-    if index and found != sorted(found):
-        source.warn(
-            "runs are matched by the numbers in their names, which is not the order of the "
-            "design's rows. Set `ensemble.match` to name if that is right, or else to position."
-        )
-    elif by == "number" and min(theirs or [1]) == 0 and 0 not in (mine or []):
-        raise source.fault(
-            f"its runs count from 0, and the design's ({listing(table, 3)}) may count from 1. If "
-            "equal numbers are the same run, set `ensemble.match: name`; otherwise renumber one."
-        )
-    return _complete(found, by, design, stored, source)
+    names.report_doubts()
+    return _complete(names.matches, names.by, design, stored, source)
 
 
 def _agreement(design: Design, stored: Stored) -> tuple[list[str], Array]:
@@ -167,6 +222,7 @@ def _checked(pairing: Pairing, design: Design, stored: Stored, source: Source) -
 
 
 def pair(design: Design, stored: Stored, source: Source) -> Pairing:
+    """Return where each run of the design is among the stored ones, or refuse a doubtful match."""
     if design.match == "position" or not design.named or not stored.names:
         return _checked(_by_position(design, stored, source), design, stored, source)
     return _checked(_by_names(design, stored, source), design, stored, source)

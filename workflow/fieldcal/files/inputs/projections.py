@@ -83,6 +83,7 @@ class Series:
     examples: SeriesExamples | None
 
     def of_runs(self, rows: Array) -> "Series":
+        """Return the series of some of the runs."""
         curves = self.curves and replace(self.curves, values=self.curves.values[rows])
         return replace(self, values=self.values[rows], curves=curves)
 
@@ -140,7 +141,10 @@ def _check_threshold(threshold: Threshold, curves: Curves, source: ProjectionSou
 
 
 def read_series(design: Design, source: ProjectionSource) -> Series:
-    """The curves keep the years that the runs and any examples all have."""
+    """Read a projection's runs, observations and examples.
+
+    The curves keep the years that the runs and any examples all have.
+    """
     values, units, readings = read_changes(source.of_runs, design, source.baseline, source.future)
     curves = curves_of(readings, source.curve) if source.curve else None
     observed = read_observed_curve(source.observed, units) if source.observed else None

@@ -7,11 +7,12 @@ _NUMBER = re.compile(r"\+?(\d+\.?\d*|\.\d+)(e\+?\d{1,2})?")
 
 
 def fold(name: str) -> str:
+    """Return a name without its letter case, outer spaces or Unicode variants."""
     return unicodedata.normalize("NFKC", name).strip().casefold()
 
 
 def plain(name: str) -> str:
-    """Without letter case, padding zeros or separators before a number: 1.0 is 1, Run_01 run1."""
+    """Return a name without letter case, padding zeros or separators: 1.0 is 1, Run_01 run1."""
     name = fold(name)
     if _NUMBER.fullmatch(name) and not name.isdecimal() and float(name).is_integer():
         return str(int(float(name)))
@@ -21,6 +22,7 @@ def plain(name: str) -> str:
 
 
 def are_bare(names: list[str]) -> bool:
+    """Return whether some names are nothing but numbers."""
     return all(plain(name).isdecimal() for name in names)
 
 
@@ -29,11 +31,11 @@ def numbers(names: list[str]) -> list[int] | None:
     parts = [re.split(r"(\d+)", plain(name)) for name in names]
     if len({len(each) for each in parts}) != 1:
         return None
-    varying = [index for index, own in enumerate(zip(*parts, strict=True)) if len(set(own)) > 1]
+    varying = [index for index, part in enumerate(zip(*parts, strict=True)) if len(set(part)) > 1]
     if len(varying) != 1 or varying[0] % 2 == 0:
         return None
-    found = [int(each[varying[0]]) for each in parts]
-    return found if len(set(found)) == len(found) else None
+    run_numbers = [int(each[varying[0]]) for each in parts]
+    return run_numbers if len(set(run_numbers)) == len(run_numbers) else None
 
 
 def only_count(names: list[str]) -> bool:

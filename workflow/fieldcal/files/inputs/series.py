@@ -18,6 +18,7 @@ Years = tuple[int, int] | None
 
 
 def written(reading: Reading, source: Source) -> Array:
+    """Return a series' values, with NaN for the zeros that were never written."""
     values = reading.field.values.copy()
     if source.zero_is_missing:
         values[reading.zeros] = np.nan
@@ -63,7 +64,7 @@ def change_of(reading: Reading, source: Source, baseline: Years, future: Years) 
 
 
 def _check_sizes(source: Source, design: Design, series: dict[int, Array], label: str) -> None:
-    """Units are decided once for all runs, so a run in others under the same label stands out."""
+    """Warn of a run that seems to be in other units under the same label."""
     is_temperature = units.is_temperature(label)
     levels = np.array([np.nanmedian(np.abs(series[row])) for row in sorted(series)])
     odd = in_other_units(levels, is_temperature)
@@ -75,6 +76,12 @@ def _check_sizes(source: Source, design: Design, series: dict[int, Array], label
     )
     runs = design.where(odd)
     source.warn(f"in the run {listing(runs)}, {source.variable} {fault}. {leave_out(runs)}")
+
+
+def _warn_of_copies(source: Source, design: Design, series: dict[int, Array]) -> None:
+    if series:
+        for notice in screening.repeats(design, source.variable, series):
+            source.warn(notice)
 
 
 def read_change(
@@ -97,10 +104,7 @@ def read_changes(
         if np.nan_to_num(reading.field.values).any():
             labels.add(reading.field.units)
     failed = ~np.isfinite(changes)
-    if series:
-        whole = {row: values for row, values in series.items() if not failed[row]}
-        for notice in screening.repeats(design, source.variable, whole):
-            source.warn(notice)
+    _warn_of_copies(source, design, {row: x for row, x in series.items() if not failed[row]})
     fault = "is missing, or ends in zeros, in the years used"
     fix = (
         f"Check `future` and `baseline`; or set `zero_is_missing: false` under `{source.setting}`."

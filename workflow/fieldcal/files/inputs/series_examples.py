@@ -50,6 +50,7 @@ class SeriesExamples:
     settings: dict[str, Array]  # the parameters' values, where the files give them
 
     def without(self, rows: list[int]) -> "SeriesExamples":
+        """Return the examples but for some rows."""
         kept = np.delete(np.arange(len(self.names)), rows)
         return replace(
             self,
@@ -65,6 +66,7 @@ class SeriesExamples:
 
 
 def series_example_names(source: Source) -> list[str]:
+    """Return the examples' names from the headers alone, and refuse too few or too many."""
     return example_names(source, source.setting, FEWEST)
 
 
@@ -129,12 +131,14 @@ def _read(source: Source, names: list[str], wanted: Wanted, whole: bool) -> Seri
 
 
 def _apparent_kind(examples: SeriesExamples, wanted: Wanted) -> str | None:
-    """By whether the examples lie nearer to zero or to the runs; None if that is not clear."""
-    found, usual = examples.values[:, None], wanted.values.mean()
+    """Series or differences, by whether the examples lie nearer to the runs or to zero; or None."""
+    of_examples, usual = examples.values[:, None], wanted.values.mean()
     if wanted.curves and len(examples.years):
         shared = np.isin(wanted.curves.years, examples.years)
-        found, usual = examples.curves, wanted.curves.values[:, shared].mean(axis=0)
-    from_zero, from_runs = (np.linalg.norm(each, axis=1) for each in (found, found - usual))
+        of_examples, usual = examples.curves, wanted.curves.values[:, shared].mean(axis=0)
+    from_zero, from_runs = (
+        np.linalg.norm(each, axis=1) for each in (of_examples, of_examples - usual)
+    )
     near_runs, near_zero = from_zero > CLEARLY * from_runs, from_runs > CLEARLY * from_zero
     if near_runs.mean() > 0.5 and not near_zero.any():
         return "series"

@@ -13,18 +13,18 @@ from fieldcal.ocean.grid import Cells, Field
 
 def _read(source: Source, name: str, model: Cells) -> Array:
     """A variable beside the observed one. It may lack the time axis that that has."""
-    own = replace(source, variable=name, kind=None, baseline=None, is_difference=True)
-    own = replace(own, zero_is_missing=False)
-    with open_variable(own) as variable:
+    of_error = replace(source, variable=name, kind=None, baseline=None, is_difference=True)
+    of_error = replace(of_error, zero_is_missing=False)
+    with open_variable(of_error) as variable:
         if not variable.record.has_time:
-            own = replace(own, months=None)
-    field = read_comparable(own, model)
+            of_error = replace(of_error, months=None)
+    field = read_comparable(of_error, model)
     if (field.values < 0).any():
         raise source.fault(
             f"{name} has negative values, so it is no standard deviation. Correct `error` under "
             f"`{source.setting}`, or give its `missing_value`."
         )
-    return on_model_grid(field, model, own).values
+    return on_model_grid(field, model, of_error).values
 
 
 def with_stated_error(observed: Field, model: Cells, source: Source) -> Field:

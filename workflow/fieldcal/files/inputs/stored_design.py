@@ -27,16 +27,21 @@ class StoredTable:
     columns: dict[str, Array]
 
 
+def _is_characters(variable: Any) -> bool:
+    """Whether a text variable has a dimension for its letters, as in netCDF-3."""
+    return variable.dtype is not str and variable.dtype.kind == "S"
+
+
 def _text_along(dataset: Any, dimension: str) -> list[str]:
     """A dimension's labels, from its own variable before any other."""
-    found = [
+    texts = [
         each
         for each in dataset.variables.values()
         if netcdf.is_text(each) and each.dimensions[:1] == (dimension,)
-        if each.ndim == 1 + (each.dtype is not str and each.dtype.kind == "S")
+        if each.ndim == (2 if _is_characters(each) else 1)
     ]
-    found.sort(key=lambda each: each.name != dimension)
-    return netcdf.labels(found[0]) if found else []
+    texts.sort(key=lambda each: each.name != dimension)
+    return netcdf.labels(texts[0]) if texts else []
 
 
 def matrices(dataset: Any) -> list[StoredTable]:
@@ -101,13 +106,13 @@ def _may_list_runs(dataset: Any, table: StoredTable) -> bool:
 
 
 def _run_names(dataset: Any, dimension: str) -> list[str]:
-    own = dataset.variables.get(dimension)
-    numbered = netcdf.labels(own) if own is not None and own.ndim == 1 else []
+    namesake = dataset.variables.get(dimension)
+    numbered = netcdf.labels(namesake) if namesake is not None and namesake.ndim == 1 else []
     return _text_along(dataset, dimension) or numbered
 
 
 def as_text(path: str, parameters: list[str], fault: Callable[[str], Exception]) -> str:
-    """As CSV: the table that names the most parameters, or else the only one."""
+    """Return as CSV the table that names the most parameters, or else the only one."""
     with netcdf.open_dataset(path) as dataset:
         table = _chosen(dataset, parameters, fault)
         runs = _run_names(dataset, table.dimension)

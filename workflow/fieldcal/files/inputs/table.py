@@ -49,24 +49,29 @@ class DesignSource:
     hints: list[str] = field(default_factory=list)
 
     def decimal_mark(self, cells: list[str], delimiter: str) -> str:
+        """Return the decimal mark: the stated one, or the one that some cells agree on."""
         return self.decimal or decimal_mark(cells, delimiter, self.fault)
 
     def check_length(self, runs: int) -> None:
+        """Refuse more runs than the limit."""
         if runs > limits.RUNS:
             raise self.too_long(f"{runs:,}")
 
     def warn(self, message: str) -> None:
+        """Give a warning that names this table."""
         logs.warn(f"{paths.shown(self.path)}: {message}")
 
     def too_long(self, count: str) -> InputError:
+        """Return the fault of a table with too many runs."""
         return self.fault(f"{count} runs, and the limit is {limits.RUNS:,}. Use fewer.")
 
     def fault(self, message: str) -> InputError:
+        """Return an error that names this table."""
         return InputError(f"{self.path}: {message}")
 
 
 def _content(source: DesignSource) -> bytes:
-    """Of a netCDF file, only the signature."""
+    """A table's bytes; of a netCDF file, only the signature."""
     try:
         with Path(source.path).open("rb") as file:
             raw = file.read(4)

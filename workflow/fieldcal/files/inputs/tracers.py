@@ -38,11 +38,12 @@ class _Table:
         self.is_series, self.quantity = first.is_series, first.quantity
         self.inside = inside = first.field.grid.within(domain)
         # No cell that the first run lacks can be used, and there is no room for land.
-        self.held = inside & np.isfinite(first.field.values)
+        self.kept_cells = inside & np.isfinite(first.field.values)
         # Differences from one run keep their precision in half the memory.
-        self.origin = first.field.values[self.held]
+        self.origin = first.field.values[self.kept_cells]
         self.values = np.empty((count, len(self.origin)), np.float32)
-        self.zeros, self.known = inside & (not self.is_series), inside.copy()
+        self.zeros = np.zeros_like(inside) if self.is_series else inside.copy()
+        self.known = inside.copy()
         self.anywhere, self.incomplete = np.zeros((2, *inside.shape), bool)
         self.lowest, self.highest = np.full((2, count), np.nan)
         self.counts, self.units = np.zeros(count, int), [""] * count
@@ -61,7 +62,7 @@ class _Table:
                 self.other_grid[row], self.other = True, field.grid
                 return
             values = regrid(values, field.grid, grid)
-        self.values[row] = values[self.held] - self.origin
+        self.values[row] = values[self.kept_cells] - self.origin
         finite = np.isfinite(values)
         self.known &= finite
         self.anywhere |= finite
@@ -82,7 +83,7 @@ class _Table:
 
     def packed(self) -> Array:
         """The known cells' columns, moved in place: a second ensemble may not fit in memory."""
-        keep, table = self.known[self.held], self.values
+        keep, table = self.known[self.kept_cells], self.values
         if keep.all():
             return table
         packed = table.reshape(-1)[: len(table) * keep.sum()].reshape(len(table), -1)
@@ -117,27 +118,29 @@ def _check_kind(reading: Reading, source: Source, observed: str) -> None:
             "Give `observed: {path: ..., variable: ...}` instead."
         )
     if not grid.is_map or ("depth" not in grid and grid.level is None):
-        fix = "Give its depth in m, as `depths: [0]` does the surface; or give" * grid.is_map
+        fix = "Give"
+        if grid.is_map:
+            fix = "Give its depth in m, as `depths: [0]` does the surface; or give"
         raise source.fault(
             f"{source.variable} ({grid}) needs depth, latitude and longitude to be compared with "
-            f"the atlas. {fix or 'Give'} `observed: {{path: ..., variable: ...}}` instead."
+            f"the atlas. {fix} `observed: {{path: ..., variable: ...}}` instead."
         )
 
 
 def _check_domain(table: _Table, source: Source, domain: Domain) -> None:
-    grid, held = table.first.grid, table.anywhere & ~(table.first.values == 0)
-    if not held.any():
+    grid, has_value = table.first.grid, table.anywhere & ~(table.first.values == 0)
+    if not has_value.any():
         return
     spans = {}
     for name in (each for each in grid.directions if each != "lon"):
-        places = np.broadcast_to(grid.coordinate(name), held.shape)[held]
+        places = np.broadcast_to(grid.coordinate(name), has_value.shape)[has_value]
         spans[name] = f"{name} {places.min():.6g} to {places.max():.6g}"
-    if not (held & table.inside).any():
+    if not (has_value & table.inside).any():
         raise source.fault(
             f"no cell of {source.variable} lies in the `domain` ({domain}). Its values are at "
             f"{' and '.join(spans.values())}: widen `domain` to take them in."
         )
-    share = (held & grid.within(Domain(domain.latitude))).sum() / held.sum()
+    share = (has_value & grid.within(Domain(domain.latitude))).sum() / has_value.sum()
     if share < 0.5 and tuple(domain.latitude) == EXAMPLE_LATITUDES:
         source.warn(
             f"only {share:.0%} of {source.variable}, which spans {spans['lat']}, lies within the "
@@ -146,7 +149,7 @@ def _check_domain(table: _Table, source: Source, domain: Domain) -> None:
 
 
 def _check_alike(table: _Table, source: Source, design: Design) -> None:
-    """The odd runs are the fewer, whichever came first."""
+    """Refuse runs on another grid or in other units. The odd ones are the fewer."""
     odd, grids = table.other_grid, (table.other, table.first.grid)
     if 2 * odd.sum() > len(odd):
         odd, grids = ~odd, grids[::-1]
@@ -164,8 +167,8 @@ def _check_alike(table: _Table, source: Source, design: Design) -> None:
 def _check_runs(table: _Table, source: Source, design: Design, atlas_quantity: str | None) -> None:
     empty = table.counts == 0
     partial = ~empty & (table.counts < (1 - MOST_MISSING) * np.median(table.counts))
-    fault = "is all missing or zero, as after a crash" * bool(empty.any())
-    fault += ", or " * bool(fault and partial.any()) + "is partly missing" * bool(partial.any())
+    faults = {"is all missing or zero, as after a crash": empty, "is partly missing": partial}
+    fault = ", or ".join(words for words, runs in faults.items() if runs.any())
     if source.zero_is_missing is None and (runs := design.where(table.stopped)):
         text = (
             f"in the run {listing(runs)}, {source.variable} is zero throughout or ends in zeros, "
@@ -173,7 +176,8 @@ def _check_runs(table: _Table, source: Source, design: Design, atlas_quantity: s
         )
         source.warn(Notice(text, failed_runs=tuple(runs)))
     refuse_runs(source, design, empty | partial, fault, "Check `variable` and the years asked for.")
-    if quantity := atlas_quantity or table.quantity * table.is_ocean:
+    quantity = table.quantity if table.is_ocean else ""
+    if quantity := atlas_quantity or quantity:
         low, high = units.OCEAN_RANGE[quantity]
         failed = (table.lowest < low) | (table.highest > high)
         fault = f"leaves the ocean's range of {low:g} to {high:g}"
@@ -189,7 +193,7 @@ def _check_runs(table: _Table, source: Source, design: Design, atlas_quantity: s
 
 
 def _check_zeros(table: _Table, source: Source, design: Design) -> None:
-    """A part of a run that was never written, as a Zarr chunk or a processor's tile may be."""
+    """Refuse or warn of a part of a run that was never written, as a Zarr chunk may be."""
     excess = excess_zeros(*table.zero_counts.T)
     come_and_go = not table.is_ocean and np.median(excess) > 0
     if source.zero_is_missing is not None or come_and_go or not excess.any():
@@ -249,7 +253,7 @@ def read_tracer(source: Source, design: Design, domain: Domain, atlas_field: str
     cells = Cells(
         source.name or source.variable, label, table.first.grid, table.known, table.first.kind
     )
-    mean = table.origin[table.known[table.held]] + shift
+    mean = table.origin[table.known[table.kept_cells]] + shift
     if table.is_ocean and not table.is_series:
         warn_of_filling(cells.field(mean), source)
     for warning in screening.faulty_runs(design, source.variable, mean, anomalies):

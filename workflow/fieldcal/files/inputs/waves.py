@@ -19,12 +19,12 @@ def _stored_names(files: Source | None, wave: int) -> list[str]:
 
 
 def _prefixes(names: list[list[str]]) -> list[str]:
-    """A wave that repeats an earlier wave's run name is told apart by its number."""
+    """Each wave's prefix: its number, if it repeats an earlier wave's run name."""
     earlier: set[str] = set()
     prefixes = []
-    for number, own in enumerate(names, 1):
-        prefixes.append(f"wave{number}:" if earlier & set(map(plain, own)) else "")
-        earlier |= set(map(plain, own))
+    for number, of_wave in enumerate(names, 1):
+        prefixes.append(f"wave{number}:" if earlier & set(map(plain, of_wave)) else "")
+        earlier |= set(map(plain, of_wave))
     return prefixes
 
 
@@ -34,17 +34,17 @@ def _exclusions(
     """Each wave's share of the runs to leave out, by its table's own names."""
     places = {
         plain(prefix + name): (wave, name)
-        for wave, (own, prefix) in enumerate(zip(names, prefixes, strict=True))
-        for name in own
+        for wave, (of_wave, prefix) in enumerate(zip(names, prefixes, strict=True))
+        for name in of_wave
     }
     if unknown := [name for name in source.exclude if plain(name) not in places]:
-        firsts = [prefix + own[0] for own, prefix in zip(names, prefixes, strict=True)]
+        firsts = [prefix + of_wave[0] for of_wave, prefix in zip(names, prefixes, strict=True)]
         raise source.fault(
             f"`ensemble.exclude` names {listing(unknown)}, but the waves' runs are named as "
             f"{listing(firsts)}. Correct it, with quotes around names that are numbers."
         )
-    found = [places[plain(name)] for name in source.exclude]
-    return [[name for wave, name in found if wave == index] for index in range(len(names))]
+    excluded = [places[plain(name)] for name in source.exclude]
+    return [[name for wave, name in excluded if wave == index] for index in range(len(names))]
 
 
 def _joined(waves: list[Design]) -> Design:
@@ -70,17 +70,15 @@ def read_waves(source: DesignSource, files: Source | None) -> Design:
     names = list(map(table_names, tables, stored))
     prefixes, waves = _prefixes(names), []
     for wave, exclude in enumerate(_exclusions(source, names, prefixes)):
-        own, prefix = (
-            read_design(replace(tables[wave], exclude=exclude), stored[wave]),
-            prefixes[wave],
-        )
-        if not own.runs:
+        of_wave = read_design(replace(tables[wave], exclude=exclude), stored[wave])
+        prefix = prefixes[wave]
+        if not of_wave.runs:
             raise tables[wave].fault("all its runs are left out. Remove that wave.")
         waves.append(
             replace(
-                own,
-                runs=[prefix + run for run in own.runs],
-                excluded=[prefix + run for run in own.excluded],
+                of_wave,
+                runs=[prefix + run for run in of_wave.runs],
+                excluded=[prefix + run for run in of_wave.excluded],
                 prefix=prefix,
                 elsewhere=[run for other in names if other is not names[wave] for run in other],
             )

@@ -23,24 +23,24 @@ def _visible_sheets(content: bytes) -> dict[str, Sheet]:
 
     with warnings.catch_warnings(action="ignore"):
         book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-        found = {}
+        by_title = {}
         for sheet in (each for each in book.worksheets if each.sheet_state == "visible"):
             # Some programs state a sheet's size wrongly.
             sheet.reset_dimensions()
             rows = islice(sheet.iter_rows(values_only=True), MOST_ROWS)
-            found[sheet.title] = [row[:MOST_COLUMNS] for row in rows]
-    return found
+            by_title[sheet.title] = [row[:MOST_COLUMNS] for row in rows]
+    return by_title
 
 
 def sheets(content: bytes, fault: Callable[[str], Exception]) -> dict[str, Sheet]:
     """The values that each visible sheet last showed."""
     try:
-        found = _visible_sheets(content)
+        by_title = _visible_sheets(content)
     except (zipfile.BadZipFile, KeyError, OSError, ValueError, SyntaxError) as error:
         raise fault("this is a damaged workbook or an archive. Save it as .xlsx or CSV.") from error
-    if not found:
+    if not by_title:
         raise fault("the workbook has no sheet of cells. Put the design in one.")
-    return found
+    return by_title
 
 
 def likeliest(book: dict[str, Sheet], names: list[str], warn: Callable[[str], None]) -> str:
@@ -59,7 +59,7 @@ def likeliest(book: dict[str, Sheet], names: list[str], warn: Callable[[str], No
 
 
 def as_text(sheet: Sheet) -> str:
-    """As CSV."""
+    """Return a sheet as CSV."""
     width, text = max(map(len, sheet), default=0), io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     for row in sheet:

@@ -34,26 +34,28 @@ AXIS_ATTRIBUTES = {
 
 
 def _put_axis(dataset: Any, axis: Axis) -> tuple[str, dict[str, Any]]:
-    """Tracers share an axis where they can; a second latitude, say, becomes lat_2.
+    """Write an axis unless it is there, and return its dimension and its record.
 
-    CF has no decimal years, so those stand beside a time in days.
+    Tracers share an axis where they can; a second latitude, say, becomes lat_2. CF has no decimal
+    years, so those stand beside a time in days.
     """
-    name, count, prefix = axis.title, 1, "decimal_" * (axis.name == "time")
+    name, count = axis.title, 1
+    prefix = "decimal_" if axis.name == "time" else ""
     while name in dataset.variables and not np.array_equal(dataset[prefix + name][:], axis.centres):
         count += 1
         name = f"{axis.title}_{count}"
-    own = prefix + name
-    forms = {own: (1, AXIS_ATTRIBUTES[axis.title])}
+    variable = prefix + name
+    forms = {variable: (1, AXIS_ATTRIBUTES[axis.title])}
     if prefix:
-        forms = {name: (365, _CF_TIME), own: (1, {"long_name": "decimal year", "units": "1"})}
+        forms = {name: (365, _CF_TIME), variable: (1, {"long_name": "decimal year", "units": "1"})}
     for each, (factor, attributes) in forms.items():
         if each not in dataset.variables:
             put(dataset, each, factor * axis.centres, [name], bounds=f"{each}_bnds", **attributes)
             put(dataset, f"{each}_bnds", factor * axis.bounds, [name, "nv"])
     return name, {
         "name": axis.name,
-        "centres": {"$array": own},
-        "bounds": {"$array": f"{own}_bnds"},
+        "centres": {"$array": variable},
+        "bounds": {"$array": f"{variable}_bnds"},
         "is_pressure": axis.is_pressure,
     }
 
@@ -67,12 +69,17 @@ def _put_grid(dataset: Any, grid: Grid, suffix: str) -> tuple[list[str], dict[st
     if mesh:
         column, parts = [*axes][-1:], {}
         for index, name in enumerate(("lat", "lon")):
-            own = f"column_{name}{suffix}"
+            variable = f"column_{name}{suffix}"
             described = {k: x for k, x in AXIS_ATTRIBUTES[name].items() if k != "axis"}
             parts[name] = put(
-                dataset, own, getattr(mesh, name), column, bounds=f"{own}_bnds", **described
+                dataset,
+                variable,
+                getattr(mesh, name),
+                column,
+                bounds=f"{variable}_bnds",
+                **described,
             )
-            put(dataset, f"{own}_bnds", mesh.corners[..., index], [*column, f"corner{suffix}"])
+            put(dataset, f"{variable}_bnds", mesh.corners[..., index], [*column, f"corner{suffix}"])
         for name, values, more, described in (
             ("areas", mesh.areas, [], {"standard_name": "cell_area", "units": "m2"}),
             ("reach", mesh.reach, [], {"long_name": "radius of the column", "units": "radian"}),
@@ -99,7 +106,7 @@ def _put_grid(dataset: Any, grid: Grid, suffix: str) -> tuple[list[str], dict[st
 
 def _described(field: Field) -> dict[str, str]:
     """CF's attributes. Its units have no psu, and to them Sv is the sievert."""
-    kind = field.kind or "salinity" * (field.units == PRACTICAL)
+    kind = field.kind or ("salinity" if field.units == PRACTICAL else "")
     is_salinity = kind in ("salinity", "absolute_salinity")
     if field.grid.on_pressure_levels or not (is_salinity or field.units == CELSIUS):
         kind = ""
@@ -112,13 +119,14 @@ def _described(field: Field) -> dict[str, str]:
 
 
 def save_fields(path: str | Path, fields: list[Field], provenance: Provenance) -> None:
+    """Write some fields with their grids and stated errors, by the CF conventions."""
     with create(path, provenance) as dataset:
         dataset.Conventions = "CF-1.8"
         dataset.title = "Observations on the model's grid"
         dataset.history = f"Made by fieldcal {dataset.fieldcal_version}"
         record = []
         for number, field in enumerate(fields, 1):
-            axes, links, grid = _put_grid(dataset, field.grid, f"_{number}" * (number > 1))
+            axes, links, grid = _put_grid(dataset, field.grid, f"_{number}" if number > 1 else "")
             values = put(
                 dataset, field.name, field.values, axes, fill=np.nan, **_described(field), **links
             )

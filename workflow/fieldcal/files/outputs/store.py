@@ -31,6 +31,8 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Provenance:
+    """What a file was made from, and what was warned of then."""
+
     settings: dict[str, Any] = field(default_factory=dict)
     inputs: dict[str, str] = field(default_factory=dict)  # checksums by path
     warnings: list[str] = field(default_factory=list)
@@ -43,6 +45,7 @@ def variable_name(name: str) -> str:
 
 @contextmanager
 def create(path: str | Path, provenance: Provenance) -> Iterator[netCDF4.Dataset]:
+    """Yield a new file that has its provenance. It takes its place only if the block succeeds."""
     with replacing(path) as partial, netCDF4.Dataset(partial, "w") as dataset:
         dataset.setncatts(
             {
@@ -58,6 +61,7 @@ def create(path: str | Path, provenance: Provenance) -> Iterator[netCDF4.Dataset
 
 @contextmanager
 def open_own(path: str | Path) -> Iterator[netCDF4.Dataset]:
+    """Yield a file that fieldcal wrote, in a format that this version reads."""
     with open_dataset(str(path)) as dataset:
         if "fieldcal_version" not in dataset.ncattrs():
             raise InputError(f"{path}: not a file that fieldcal wrote. Check the path.")
@@ -70,6 +74,7 @@ def open_own(path: str | Path) -> Iterator[netCDF4.Dataset]:
 
 
 def provenance_of(path: str) -> Provenance:
+    """Return the provenance that a file holds."""
     with open_own(path) as dataset:
         names = ("settings", "input_checksums", "warnings")
         return Provenance(*(json.loads(dataset.getncattr(name)) for name in names))
@@ -103,10 +108,13 @@ def _flatten(dataset: netCDF4.Dataset, value: Any, name: str) -> Any:
 
 
 def add_record(dataset: netCDF4.Dataset, record: Any) -> None:
+    """Write a record of dataclasses, containers and arrays into an open file."""
     dataset.record = json.dumps(_flatten(dataset, record, ""))
 
 
 def read_record(dataset: netCDF4.Dataset) -> Any:
+    """Return an open file's record as plain containers and arrays."""
+
     def restore(entry: dict[str, Any]) -> Any:
         if "$array" not in entry:
             return entry
@@ -117,6 +125,7 @@ def read_record(dataset: netCDF4.Dataset) -> Any:
 
 
 def save(path: str | Path, record: Any, provenance: Provenance) -> None:
+    """Write a record to a file of its own."""
     with create(path, provenance) as dataset:
         add_record(dataset, record)
 
@@ -134,6 +143,7 @@ def keep(path: str | Path, record: Any) -> None:
 
 
 def load(path: str | Path, kind: type[T]) -> T:
+    """Return the record in a file, as an instance of `kind`."""
     with open_own(path) as dataset:
         try:
             return build(kind, read_record(dataset))

@@ -62,6 +62,7 @@ def stored_files(path: str) -> list[Path]:
 
 
 def checksum(path: str) -> str:
+    """Return the SHA-256 of a file, or of all the files of a Zarr store."""
     if os.path.isdir(path):
         parts = (f"{each.relative_to(path)} {checksum(str(each))}" for each in stored_files(path))
         return "sha256:" + hashlib.sha256(os.fsencode("\n".join(parts))).hexdigest()
@@ -70,16 +71,18 @@ def checksum(path: str) -> str:
 
 
 def checksums(pattern: str, periods: Sequence[Period] | None = None) -> dict[str, str]:
-    """Of every file that a path or a pattern stands for in those years."""
+    """Return the checksum of every file that a path or a pattern stands for in some years."""
     return {paths.shown(path): checksum(path) for path in sorted(files_behind(pattern, periods))}
 
 
 def write_bytes(path: str, content: bytes) -> None:
+    """Write a file whole or not at all."""
     with replacing(path) as partial:
         partial.write_bytes(content)
 
 
 def write_text(path: str, content: str) -> None:
+    """Write a UTF-8 file whole or not at all."""
     write_bytes(path, content.encode())
 
 
@@ -101,6 +104,7 @@ def _cell(value: Any) -> str:
 
 
 def write_csv(path: str, table: Csv) -> None:
+    """Write a table whole or not at all. No text in it can pass for a spreadsheet's formula."""
     columns = table.columns or list(table.rows[0])
     with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
         writer = csv.writer(file, lineterminator="\n")

@@ -23,18 +23,18 @@ LUCK = 0.5
 def _score_rows(
     misfits: Misfits, run: str, kind: str, errors: Array, values: list[float | None]
 ) -> list[dict[str, Any]]:
-    """Of all targets combined, and then of each. `values` are the metrics'."""
+    """One run's rows: of all targets combined, and then of each. `values` are the metrics'."""
     blank = {"run": run, "kind": kind, "misfit_sd": None, "rms": None, "units": "", "value": None}
     rows = [blank | {"target": COMBINED, "misfit": float(errors @ misfits.shares)}]
     values = [None] * (len(errors) - len(values)) + values
     for target, error, value in zip(misfits.targets, errors.tolist(), values, strict=True):
-        own = {"misfit": error, "rms": error * target.reference, "value": value}
-        rows.append(blank | own | {"target": target.name, "units": target.units})
+        scores = {"misfit": error, "rms": error * target.reference, "value": value}
+        rows.append(blank | scores | {"target": target.name, "units": target.units})
     return rows
 
 
 def score_table(design: Design, misfits: Misfits, tuned: Tuned) -> Csv:
-    """The tuned setting, any default run, and then the runs from the best to the worst."""
+    """Return scores.csv: the tuned setting, any default run, and the runs from best to worst."""
     rows = _score_rows(misfits, "tuned", "tuned", tuned.by_target, tuned.predicted.tolist())
     for row, sd in zip(rows, [tuned.sd, *tuned.sd_by_target], strict=True):
         row["misfit_sd"] = sd
@@ -59,10 +59,12 @@ def predictions(misfits: Misfits, tuned: Tuned) -> list[str]:
 
 
 def range_table(tuned: Tuned) -> Csv:
+    """Return tuning_ranges.csv."""
     return Csv([asdict(x) | {"matters": "yes" if x.matters else "no"} for x in tuned.ranges])
 
 
 def spelt(setting: dict[str, float], most: int = 8) -> str:
+    """Return a setting as text, such as a=0.5, b=2."""
     return listing([f"{name}={value:.4g}" for name, value in setting.items()], most)
 
 
@@ -93,6 +95,7 @@ def _advice(tuned: Tuned) -> str:
 
 
 def unmet_warning(tuned: Tuned) -> str:
+    """Return the warning that no setting meets the required metrics."""
     return (
         f"No setting meets the required {listing(tuned.unmet)}, and the tuned one only comes "
         "nearest. Widen the parameters' ranges, or give a `tolerance`."
@@ -100,7 +103,7 @@ def unmet_warning(tuned: Tuned) -> str:
 
 
 def sentences(misfits: Misfits, tuned: Tuned) -> list[str]:
-    """The setting, how good it is, what to run, and what to know of it."""
+    """Return the answer: the setting, how good it is, what to run, and what to know of it."""
     run, targets = tuned.best_run, misfits.targets
     what = f"the mean RMS error of {len(targets)} targets"
     if len(targets) == 1:
@@ -132,6 +135,7 @@ def sentences(misfits: Misfits, tuned: Tuned) -> list[str]:
 
 
 def printed(misfits: Misfits, tuned: Tuned) -> str:
+    """Return the answer as the terminal shows it."""
     first, *rest = sentences(misfits, tuned)
     wrapped = [
         textwrap.fill(
@@ -143,6 +147,8 @@ def printed(misfits: Misfits, tuned: Tuned) -> str:
 
 
 class TuningOutputs(NamedTuple):
+    """The outputs of `tuning_answer`."""
+
     tuned: Tuned
     setting: Csv
     scores: Csv
@@ -158,6 +164,7 @@ def tuning_answer(
     parameters: list[Parameter],
     seed: int,
 ) -> TuningOutputs:
+    """Tune the parameters, and return the result with its tables and words."""
     tuned = tune(design, misfits, emulator, parameters, seed)
     return TuningOutputs(
         tuned,

@@ -53,16 +53,16 @@ def biases(
     *,
     seed: int,
 ) -> list[Bias]:
-    """Of each target."""
+    """Return each target's bias before tuning, after it, and at its least."""
     positions = generator(seed, "bias").random((SETTINGS, len(free_only(tuned.parameters))))
     positions[::2] = positions[::2].round()
     points = np.vstack([tuned.point, tuned.alone_points, at_positions(tuned.parameters, positions)])
     median_run = int(np.argsort(misfits.of_runs)[len(misfits.of_runs) // 2])
-    tuned_weights, found = emulator.run_weights(tuned.point[None]), []
-    for index, (own, field) in enumerate(zip(runs, observed, strict=True)):
-        cells, values = own.cells, field.values[own.cells.used]
-        before = default[index].values[cells.used] if default else own.run(median_run)
-        after = emulated_fields(own, tuned_weights)[:, 0]
-        nearest = np.clip(values, *_reach(own, emulator, points))
-        found.append(Bias(*(cells.field(each - values) for each in (before, after, nearest))))
-    return found
+    tuned_weights, by_target = emulator.run_weights(tuned.point[None]), []
+    for index, (tracer, field) in enumerate(zip(runs, observed, strict=True)):
+        cells, values = tracer.cells, field.values[tracer.cells.used]
+        before = default[index].values[cells.used] if default else tracer.run(median_run)
+        after = emulated_fields(tracer, tuned_weights)[:, 0]
+        nearest = np.clip(values, *_reach(tracer, emulator, points))
+        by_target.append(Bias(*(cells.field(each - values) for each in (before, after, nearest))))
+    return by_target

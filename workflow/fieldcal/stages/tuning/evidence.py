@@ -44,14 +44,14 @@ class Evidence:
 def predicted_by(
     emulator: MisfitEmulator, inputs: Array, misfits: Misfits, rows: Array, rng: np.random.Generator
 ) -> Evidence:
-    """Some runs, as predicted by an emulator that has not seen them."""
+    """Return some runs' misfits beside the predictions of an emulator that has not seen them."""
     intervals = [Interval.of(emulator.draw(x, DRAWS, rng) @ misfits.shares) for x in inputs[rows]]
     ends = np.array([[each.low, each.high] for each in intervals])
     return Evidence(emulator.expected(inputs[rows]), misfits.by_target[rows], misfits.shares, ends)
 
 
 def tuning_evidence(design: Design, misfits: Misfits, *, seed: int) -> Evidence:
-    """Folds of the runs, each as predicted by components and processes made without it."""
+    """Predict folds of the runs, each by components and processes made without it."""
     rng, inputs, folds = generator(seed, "evidence"), design.inputs, []
     for rows in fixed_folds(len(inputs))[: folds_needed(len(inputs))]:
         kept = np.delete(np.arange(len(inputs)), rows)

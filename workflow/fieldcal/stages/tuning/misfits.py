@@ -101,7 +101,7 @@ def default_run(observed: list[Field], *, sources: list[Source]) -> list[Field]:
 
 
 def _gram(runs: Runs, bias: Array, weights: Array) -> Array:
-    """Of the runs' errors, which are their anomalies plus the ensemble mean's `bias`."""
+    """The weighted inner products of the runs' errors: their anomalies plus the mean's `bias`."""
     cross = np.array([(weights * bias) @ anomaly for anomaly in runs.anomalies])
     spread = gram_matrix(runs.anomalies, np.sqrt(weights))
     return np.asarray(spread + cross + cross[:, None] + weights @ bias**2)
@@ -110,7 +110,10 @@ def _gram(runs: Runs, bias: Array, weights: Array) -> Array:
 def _cell_weights(
     runs: Runs, observed: Field, default: Field | None, weighting: str
 ) -> tuple[Array, float]:
-    """Over the cells that any default run has; and the error that stands for the stated ones."""
+    """Each cell's weight, and the one error that stands for the stated ones.
+
+    Only the cells that any default run has count.
+    """
     used, weights = runs.cells.used, misfit_weights(runs.cells, weighting)
     if default is not None:
         weights = np.where(np.isfinite(default.values[used]), weights, 0.0)
@@ -150,6 +153,8 @@ def _metric_target(metric: Metric, total_weight: float, first_wave: Array) -> Ta
 
 
 class Measured(NamedTuple):
+    """The outputs of `measure`."""
+
     misfits: Misfits
     basis: MisfitBasis
 
@@ -163,18 +168,14 @@ def measure(
     *,
     settings: MisfitSettings,
 ) -> Measured:
-    """Every run against every field and metric."""
-    runs, observed, metrics, first_wave = (
-        runs or [],
-        observed or [],
-        metrics or [],
-        design.wave_rows[0],
-    )
+    """Measure every run against every field and metric."""
+    runs, observed, metrics = runs or [], observed or [], metrics or []
+    first_wave = design.wave_rows[0]
     total_weight = sum(settings.weights) + sum(each.goal.weight for each in metrics)
     targets, grams = [], np.empty((len(runs), len(design.runs), len(design.runs)))
-    for index, (own, field) in enumerate(zip(runs, observed, strict=True)):
+    for index, (tracer, field) in enumerate(zip(runs, observed, strict=True)):
         grams[index], reference, error = _field_errors(
-            own, field, default[index] if default else None, settings.weighting, first_wave
+            tracer, field, default[index] if default else None, settings.weighting, first_wave
         )
         share, tolerance = settings.weights[index] / total_weight, settings.tolerances[index]
         targets.append(Target(field.name, field.units, share, reference, error, tolerance))
@@ -190,12 +191,13 @@ def measure(
 
 
 def fit_part(design: Design, basis: MisfitBasis, *, part: int) -> list[Processes]:
-    """The processes of one of `PARTS` shares of the components, which may be none."""
+    """Fit the processes of one of `PARTS` shares of the components, which may be none."""
     scores = np.array_split(basis.scores, PARTS, axis=1)[part - 1]
     return [emulators.fit(METHOD, design.inputs, scores)] if scores.size else []
 
 
 def misfit_emulator(basis: MisfitBasis, parts: list[list[Processes]]) -> MisfitEmulator:
+    """Join the parts' processes into the emulator of the misfit."""
     return MisfitEmulator(basis, Processes.join([each for part in parts for each in part]))
 
 

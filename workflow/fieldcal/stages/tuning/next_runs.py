@@ -8,7 +8,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
 from fieldcal.files.outputs.writing import Csv
-from fieldcal.stages.discrepancy import Member
+from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import Draws
 from fieldcal.stages.tuning.misfits import Misfits
 from fieldcal.stages.tuning.reach import Reach, candidates, implausibilities, overall
@@ -53,12 +53,14 @@ class FittedFields:
     posterior: Draws
 
     def implausibility(self, points: Array) -> Array:
+        """Return the implausibility of (point, parameter) settings, at the typical variances."""
         reduced = self.members[-1].reduced
         noise = reduced.noise(*self.posterior.typical_variances())[0]
         return implausibility(self.processes, reduced, noise, points)
 
 
 def fitted_fields(processes: Processes, members: list[Member], posterior: Draws) -> FittedFields:
+    """Bundle what a calibration of the fields has found."""
     return FittedFields(processes, members, posterior)
 
 
@@ -128,6 +130,8 @@ def _wave_names(design: Design, count: int) -> list[str]:
 
 
 class Matched(NamedTuple):
+    """The outputs of `history_matching`."""
+
     matching: Matching
     table: Csv
     next_runs: Csv
@@ -144,9 +148,10 @@ def history_matching(
     runs: int,
     seed: int,
 ) -> Matched:
-    """The tuned setting comes first. Half of the other runs try to improve on it.
+    """Rule settings out, and design the next wave of so many `runs`.
 
-    The rest are among the settings not ruled out; or among the least implausible, if too few are.
+    The tuned setting comes first, and half of the other runs try to improve on it. The rest are
+    among the settings not ruled out; or among the least implausible, if too few are.
     """
 
     def judged(points: Array) -> tuple[Array, dict[str, Array]]:

@@ -46,10 +46,11 @@ def candidates(parameters: list[Parameter], seed: int) -> Array:
 
 
 def implausibilities(misfits: Misfits, emulator: MisfitEmulator, points: Array) -> dict[str, Array]:
-    """For each target with a stated error: the predicted miss in standard deviations.
+    """Return each point's predicted miss in standard deviations, for each target with a stated
+    error.
 
-    The variance is the sum of the observation's, the tolerance's and the emulator's. A field's
-    miss and variance are mean squares over its cells.
+    The variance is the sum of the observation's, the tolerance's and the emulator's. A field's miss
+    and variance are mean squares over its cells.
     """
     squares, doubts = emulator.misses(points)
     return {
@@ -84,6 +85,7 @@ def _reach(target: Target, miss: float, ruled_out: float) -> Reach:
 
 
 def out_of_reach(reach: Reach) -> str:
+    """Return the warning that no setting reaches a target."""
     units = f" {pretty_units(reach.units)}".rstrip()
     return (
         f"No setting reaches {reach.target}: the nearest misses it by {reach.least_miss:.3g}"
@@ -93,6 +95,8 @@ def out_of_reach(reach: Reach) -> str:
 
 
 class Reaches(NamedTuple):
+    """The outputs of `reach_of_targets`."""
+
     reaches: list[Reach]
     table: Csv
 
@@ -100,8 +104,10 @@ class Reaches(NamedTuple):
 def reach_of_targets(
     misfits: Misfits, emulator: MisfitEmulator, *, parameters: list[Parameter], seed: int
 ) -> Reaches:
+    """Return what each target with a stated error rules out, and whether any setting reaches it."""
     points, reaches = candidates(parameters, seed), []
-    by_target = implausibilities(misfits, emulator, points)
+    has_errors = any(target.error for target in misfits.targets)
+    by_target = implausibilities(misfits, emulator, points) if has_errors else {}
     for index, target in enumerate(misfits.targets):
         if target.error:
             miss = target.reference * _least_miss(emulator, index, parameters, points)
@@ -116,7 +122,10 @@ def reach_of_targets(
 def metric_likelihood(
     misfits: Misfits, emulator: MisfitEmulator, reaches: list[Reach]
 ) -> MetricLikelihood:
-    """A metric out of reach would drag the posterior into a corner, so it has no say."""
+    """Return the metrics' part in the calibration's likelihood.
+
+    A metric out of reach would drag the posterior into a corner, so it has no say.
+    """
     basis, reachable = emulator.basis, {each.target: each.reachable for each in reaches}
     counts = [reachable[each.goal.name] for each in misfits.metrics]
     variances = np.where(counts, basis.floors / basis.spreads**2, NO_SAY)

@@ -157,7 +157,7 @@ class _Surface:
 
 
 def whole_setting(design: Design, point: Array) -> dict[str, float]:
-    """With the design's constant columns too, in the table's order."""
+    """Return a point's values by name, with the design's constant columns, in the table's order."""
     values = dict(zip(design.varying, point.tolist(), strict=True))
     return {name: values.get(name, float(design.column(name)[0])) for name in design.names}
 
@@ -165,7 +165,7 @@ def whole_setting(design: Design, point: Array) -> dict[str, float]:
 def _best_run(
     design: Design, misfits: Misfits, emulator: MisfitEmulator, parameters: list[Parameter]
 ) -> BestRun:
-    """Among those that meet the required metrics, if any does."""
+    """The run of least misfit, among those that meet the required metrics if any does."""
     meets = np.asarray((_excess(misfits, misfits.errors.signed) <= 1).all(axis=1))
     row = int(np.where(meets | ~meets.any(), misfits.of_runs, np.inf).argmin())
     point, slack = design.inputs[row], 1e-4 * np.ptp(design.inputs, axis=0)

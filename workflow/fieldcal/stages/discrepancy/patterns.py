@@ -35,16 +35,20 @@ def _centred(basis: Basis, fields: list[Array]) -> Array:
 def _squared_misfits(basis: Basis, fields: Array) -> Array:
     """(run, case) sums of squares between centred fields and the runs as the basis has them."""
     vectors, scores = _vectors(basis), basis.components.scores
-    own = np.vecdot(scores @ (vectors.T @ vectors), scores)[:, None]
-    return np.asarray((fields**2).sum(axis=0) - 2 * scores @ (vectors.T @ fields) + own)
+    of_runs = np.vecdot(scores @ (vectors.T @ vectors), scores)[:, None]
+    return np.asarray((fields**2).sum(axis=0) - 2 * scores @ (vectors.T @ fields) + of_runs)
 
 
 def by_tracer(basis: Basis, rows: Array) -> list[Array]:
+    """Split an array with a row for each location of all tracers into one for each tracer."""
     return np.split(rows, np.cumsum([patterns.cells.count for patterns in basis.tracers])[:-1])
 
 
 def _are_known_errors(examples: Examples | None) -> bool:
-    """Whole fields do not show the part of an error that looks like a change of parameters."""
+    """Whether the examples are differences of known cause.
+
+    Whole fields do not show the part of an error that looks like a change of parameters.
+    """
     return examples is not None and not examples.whole
 
 
@@ -69,6 +73,10 @@ def error_patterns(basis: Basis, examples: Examples | None, misfit: float) -> li
 
 
 def novelty(basis: Basis, observed: list[Array], examples: Examples | None) -> Novelty | None:
+    """Return how much of each case the basis and the examples leave unexplained.
+
+    There is no such measure unless the examples are known errors.
+    """
     if examples is None or not _are_known_errors(examples):
         return None
     columns, fields = (

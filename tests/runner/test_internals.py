@@ -1,0 +1,64 @@
+"""What `runner/internals.py` takes from Snakemake's private parts is still there."""
+
+import json
+import textwrap
+
+import pytest
+
+from support import snakemake
+
+PROBES = {
+    "screen_handler": "assert internals.screen_handler() is not None",
+    "rules_by_name": "assert list(internals.rules_by_name(rules)) == ['a']",
+    "files_as_they_stand": """
+        files_of = internals.files_as_they_stand(a)
+        internals.add_input(a, "config.yaml")
+        assert [list(each) for each in files_of({})] == [["Snakefile"], ["out"]]
+        assert list(a.input) == ["Snakefile", "config.yaml"]
+    """,
+    "replace_params": """
+        internals.replace_params(a, {"new": 2})
+        assert dict(a.params.items()) == {"new": 2}
+    """,
+    "set_log_and_timings": """
+        internals.set_log_and_timings(a, "a.log", "a.tsv")
+        assert (list(a.log), a.benchmark) == (["a.log"], "a.tsv")
+    """,
+    "set_defaults": """
+        internals.set_defaults(a, 5, "env.yaml", {"mem_mb": 1, "runtime": 9})
+        assert (a.priority, a.conda_env) == (5, "env.yaml")
+        assert (a.resources["mem_mb"].value, a.resources["runtime"].value) == (7, 9)
+    """,
+    "log_causes_of_groups": """
+        import inspect
+        names = list(inspect.signature(internals.GroupJob.log_error).parameters)
+        assert names[:3] == ["self", "msg", "aux_logs"]
+    """,
+}
+SNAKEFILE = """
+from fieldcal.runner import internals
+
+rule a:
+    input: "Snakefile"
+    output: "out"
+    params: old=1
+    resources: mem_mb=7
+    shell: "true"
+
+for name, probe in config["probes"].items():
+    try:
+        exec(probe, {"internals": internals, "rules": rules, "a": rules.a.rule})
+    except Exception as error:
+        print(f"broken: {name} ({error!r})")
+"""
+
+
+def test_this_version_of_snakemake_has_them_all(tmp_path):
+    probes = {name: textwrap.dedent(text) for name, text in PROBES.items()}
+    (tmp_path / "config.yaml").write_text(json.dumps({"probes": probes}))
+    (tmp_path / "Snakefile").write_text(SNAKEFILE)
+    shown = snakemake(tmp_path, "--list-rules", snakefile="Snakefile")
+    if broken := [line for line in shown.splitlines() if line.startswith("broken: ")]:
+        pytest.fail(
+            "Snakemake has changed; mend these in runner/internals.py:\n" + "\n".join(broken)
+        )

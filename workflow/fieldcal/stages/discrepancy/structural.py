@@ -1,0 +1,50 @@
+"""The structural discrepancy: patterns of wrong physics, beside a short kernel."""
+
+import math
+from dataclasses import replace
+
+from fieldcal.common.arrays import Array
+from fieldcal.ensemble.runs import Examples
+from fieldcal.ocean.grid import Cells
+from fieldcal.ocean.kernel import layer_axis
+from fieldcal.stages.components import Basis
+from fieldcal.stages.discrepancy.method import Choice, DiscrepancyMethod, DiscrepancySettings
+from fieldcal.stages.discrepancy.patterns import error_patterns, novelty, unknown_misfits
+from fieldcal.stats.structural import Novelty
+
+# The patterns take the broad errors, so the kernel is shorter than the paper's. With all of the
+# kernel's vectors, the intervals are too narrow for a large misfit.
+SURFACE_FACTOR, DEPTH_FACTOR, RANK_FACTOR = 1 / 2, 1 / 9, 1 / 2
+
+
+class Structural(DiscrepancyMethod):
+    """One member. Its patterns are the examples of error, or else lie along the components."""
+
+    def __init__(
+        self,
+        cells: list[Cells],
+        settings: DiscrepancySettings,
+        rank: int,
+        examples: Examples | None = None,
+    ) -> None:
+        super().__init__(cells, settings, math.ceil(rank * RANK_FACTOR), examples)
+
+    def _short_kernel(self, tracer: int) -> Choice:
+        surface, layer = self.configured_ranges(tracer)
+        if layer_axis(self.cells[tracer]) == "depth":
+            layer *= DEPTH_FACTOR
+        return self.with_all_vectors(tracer, surface * SURFACE_FACTOR, layer)
+
+    def choose(self, basis: Basis, observed: list[Array]) -> list[list[tuple[Choice, ...]]]:
+        """Return the short kernels, with the size of each case's unknown error."""
+        kernels = [self._short_kernel(tracer) for tracer in range(len(self.cells))]
+        misfits = unknown_misfits(basis, observed, self.examples).tolist()
+        return [[tuple(replace(each, misfit=misfit) for each in kernels) for misfit in misfits]]
+
+    def patterns(self, choices: tuple[Choice, ...], basis: Basis) -> list[Array]:
+        """Return each tracer's (location, pattern) errors of physics."""
+        return error_patterns(basis, self.examples, choices[0].misfit)
+
+    def novelty(self, basis: Basis, observed: list[Array]) -> Novelty | None:
+        """Return how much of each case the examples leave unexplained, if they are known errors."""
+        return novelty(basis, observed, self.examples)
