@@ -97,6 +97,7 @@ def _goal(key: str, value: float) -> str:
 
 
 def main(parts: list[str]) -> None:
+    """Measure the named parts, or all, and print each figure beside its goal."""
     known = ["peers", *LARGER, *reading.PARTS]
     if not set(parts) <= set(known):
         sys.exit(f"The parts are {', '.join(known)}.")

@@ -41,7 +41,7 @@ def intervals(fields: Any, grid_file: str, degrees: float | None) -> list[str]:
         regridding="cell_means",
         weights="area",
     )
-    found = []
+    cells = []
     for method in METHODS:
         posterior = fieldcal.calibrate(
             emulator,
@@ -52,11 +52,12 @@ def intervals(fields: Any, grid_file: str, degrees: float | None) -> list[str]:
             sampler={"draws": "auto"},
         ).posterior
         low, median, high = np.quantile(posterior.K_bg, [0.025, 0.5, 0.975])
-        found.append(f"{median:.3f} ({low:.3f} to {high:.3f})")
-    return found
+        cells.append(f"{median:.3f} ({low:.3f} to {high:.3f})")
+    return cells
 
 
 def main() -> None:
+    """Print the table of intervals in Markdown."""
     logging.getLogger("fieldcal").addHandler(logging.NullHandler())
     print("| Grid | `coarsen` |", " | ".join(METHODS), "|")
     for name, (write, file) in FORMS.items():

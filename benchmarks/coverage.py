@@ -1,6 +1,5 @@
 """The variations in docs/coverage.md: `python -m benchmarks.coverage [NAME ...]`."""
 
-import logging
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -10,17 +9,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 import fieldcal
 from benchmarks.example import experiment
+from benchmarks.tables import print_table
 from fieldcal.checks.coverage.experiment import Errors, Experiment, Truth, withheld
 from fieldcal.checks.coverage.scores import PHYSICS, STRUCTURAL, Case, score
 from fieldcal.common import paths
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.runs import Examples
 from fieldcal.stages.discrepancy.method import DiscrepancyMethod
-from fieldcal.stats.holdout import whole_values
+from fieldcal.stats.emulation.holdout import whole_values
 from fieldcal.stats.intervals import NORMAL_95
 
 SWITCHES = ("mueller_convection_on", "kraus_turner_mixed_layer_on", "thermobaricity_on")
@@ -29,11 +28,12 @@ SALINITY = {"variable": "salinity", "observed": "salinity"}
 
 
 def _row(name: str, cases: list[Case]) -> str:
-    found = score(cases, "")
+    scored = score(cases, "")
+    covered = round(scored.coverage * scored.cases)
     error = np.sqrt(np.mean([(case.interval.median - case.truth) ** 2 for case in cases]))
     return (
-        f"| {name} | {round(found.coverage * found.cases)} of {found.cases} | {found.width:.2f} "
-        f"| {error:.3f} | {found.interval_score:.2f} |"
+        f"| {name} | {covered} of {scored.cases} | {scored.width:.2f} "
+        f"| {error:.3f} | {scored.interval_score:.2f} |"
     )
 
 
@@ -52,8 +52,8 @@ def _as_whole_fields(trial: Experiment, truth: Truth, examples: Examples) -> Exa
     others = np.flatnonzero(trial.design.column(truth.parameter.name) != truth.value)
     rows = np.random.default_rng(truth.number).choice(others, len(examples.names))
     tracers = [
-        replace(own, mean=runs.mean, anomalies=own.anomalies + runs.anomalies[rows])
-        for own, runs in zip(examples.tracers, trial.whole, strict=True)
+        replace(errors, mean=runs.mean, anomalies=errors.anomalies + runs.anomalies[rows])
+        for errors, runs in zip(examples.tracers, trial.whole, strict=True)
     ]
     return Examples(examples.names, tracers, whole=True)
 
@@ -63,12 +63,12 @@ def examples_given() -> Iterator[str]:
     trial, examples = experiment()
     using = trial.problem.with_method(STRUCTURAL).discrepancy_method()
     settings = pd.read_csv(paths.EXAMPLE / "model_errors.csv", index_col="run").loc[examples.names]
-    found: dict[str, list[Case]] = {}
+    by_variant: dict[str, list[Case]] = {}
     for truth in trial.truths():
         rows = trial.dealt(truth, examples)
         errors = _physics(trial, truth, examples, rows)
         cases = _withheld(truth, errors, examples, using)
-        own = {
+        of_truth = {
             "Odd-numbered errors": [case for case in cases if int(case.example[1:]) % 2],
             "Even-numbered errors": [case for case in cases if not int(case.example[1:]) % 2],
             "Whole fields": _withheld(
@@ -79,16 +79,16 @@ def examples_given() -> Iterator[str]:
         others = np.random.default_rng(truth.number).permutation(np.delete(np.arange(60), rows))
         for count in (20, 10):
             fewer = using.with_examples(examples.only(others[:count]))
-            own[f"{count} examples"] = truth.solve(PHYSICS, errors, fewer).cases
+            of_truth[f"{count} examples"] = truth.solve(PHYSICS, errors, fewer).cases
         for switch in SWITCHES:
             on = settings[switch].to_numpy(bool)
             if on[rows].any():
                 unaware = using.with_examples(examples.only(np.flatnonzero(~on)))
                 scored = errors.only(np.flatnonzero(on[rows]))
-                own[f"Unseen: {switch}"] = truth.solve(PHYSICS, scored, unaware).cases
-        for name, each in own.items():
-            found.setdefault(name, []).extend(each)
-    yield from (_row(name, cases) for name, cases in found.items())
+                of_truth[f"Unseen: {switch}"] = truth.solve(PHYSICS, scored, unaware).cases
+        for name, each in of_truth.items():
+            by_variant.setdefault(name, []).extend(each)
+    yield from (_row(name, cases) for name, cases in by_variant.items())
 
 
 def tracers() -> Iterator[str]:
@@ -136,8 +136,8 @@ def left_out_cells(
         errors.append((predicted[fields.name].values - fields.values[rows])[:, varies])
         stated.append(predicted[f"{fields.name}_sd"].values[:, varies])
     error, sd = np.concatenate(errors), np.concatenate(stated)
-    held = np.mean(np.abs(error) <= NORMAL_95 * sd)
-    return float(held), float(np.sqrt(np.mean(error**2))), float(np.sqrt(np.mean(sd**2)))
+    covered = np.mean(np.abs(error) <= NORMAL_95 * sd)
+    return float(covered), float(np.sqrt(np.mean(error**2))), float(np.sqrt(np.mean(sd**2)))
 
 
 def emulators() -> Iterator[str]:
@@ -162,7 +162,7 @@ def emulators() -> Iterator[str]:
                 left_out_cells(design, fields, groups, components, method)
                 for method in ("paper", "validated")
             ]
-            cells = [f"{held:.0%}, {error:.2g}, {sd:.2g}" for held, error, sd in results]
+            cells = [f"{covered:.0%}, {error:.2g}, {sd:.2g}" for covered, error, sd in results]
             yield f"| {name} | {trial} | {' | '.join(cells)} |"
 
 
@@ -171,9 +171,5 @@ TABLES: dict[str, Callable[[], Iterator[str]]] = {
 }
 
 if __name__ == "__main__":
-    logging.disable(logging.WARNING)
-    with threadpool_limits(1):
-        for chosen_table in sys.argv[1:] or TABLES:
-            print(f"\n{chosen_table}")
-            for line in TABLES[chosen_table]():
-                print(line, flush=True)
+    for chosen_table in sys.argv[1:] or TABLES:
+        print_table(chosen_table, TABLES[chosen_table]())

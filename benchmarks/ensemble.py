@@ -32,6 +32,7 @@ class Size:
 
 
 def settings_of(count: int, parameters: int, seed: int) -> Array:
+    """Return a (run, parameter) Latin hypercube between 0 and 1."""
     return qmc.LatinHypercube(parameters, rng=seed).random(count)
 
 
@@ -60,6 +61,7 @@ class Model:
         )[self.wet]
 
     def smooth(self, share: float) -> Array:
+        """Return a random field of unit spread, smooth over that share of each axis."""
         field = gaussian_filter(
             self.rng.normal(size=self.shape),
             share * np.array(self.shape),
@@ -68,13 +70,16 @@ class Model:
         return field / field.std()
 
     def amounts(self, settings: Array) -> Array:
+        """Return the amount of each pattern at some settings."""
         return np.sin((settings - 0.5) @ self.frequencies + self.phases)
 
     def run(self, setting: Array) -> Array:
+        """Return the wet cells of one run, with internal variability."""
         noise = INTERNAL_VARIABILITY * self.rng.standard_normal(len(self.climate))
         return self.climate + self.amounts(setting) @ self.patterns + noise
 
     def write(self, path: Path, fields: Any, count: int | None) -> None:
+        """Write `count` runs' wet cells as a netCDF file, or one field for None."""
         with netCDF4.Dataset(path, "w") as dataset:
             for (name, values), units in zip(
                 self.axes.items(), ("m", "degrees_north", "degrees_east"), strict=True
@@ -102,6 +107,7 @@ def _write_fields(folder: Path, model: Model, design: Array) -> dict[str, Any]:
 
 
 def write_study(folder: Path, size: Size) -> None:
+    """Write the design, fields, observations, a projection and config.yaml."""
     model = Model(replace(size, shape=Size.shape) if size.native else size)
     design = settings_of(size.runs, size.parameters, SEED)
     names = ["K_bg", *(f"p{number}" for number in range(2, size.parameters + 1))]

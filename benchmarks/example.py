@@ -7,7 +7,7 @@ from fieldcal.ensemble.runs import Examples, observed_at
 from fieldcal.files.inputs.examples import read_examples
 from fieldcal.stages.components import build_basis, joint_gram
 from fieldcal.stages.model_runs import aggregate
-from fieldcal.stats import emulators
+from fieldcal.stats.emulation import emulators
 from fieldcal.study.loading import merge, read_settings
 from fieldcal.study.reading import read_study
 from fieldcal.study.study import Study
@@ -15,6 +15,7 @@ from fieldcal.study.survey import open_study
 
 
 def example(**changes: object) -> Study:
+    """Return the bundled study, with some of its config changed."""
     return open_study(merge(read_settings([]), changes))
 
 
@@ -41,7 +42,7 @@ def experiment(**changes: object) -> tuple[Experiment, Examples]:
             config.seed,
         ),
     )
-    found = experiment_on(
+    prepared = experiment_on(
         design,
         runs,
         observed,
@@ -55,4 +56,4 @@ def experiment(**changes: object) -> tuple[Experiment, Examples]:
         ),
     )
     assert sources.examples is not None
-    return found, read_examples(sources.examples, means, observed)
+    return prepared, read_examples(sources.examples, means, observed)

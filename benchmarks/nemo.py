@@ -59,8 +59,8 @@ def write_as_nemo(
     sizes = {"tmask": (solid, wet.astype("i1"), "1"), "e3t_0": (solid, steps * np.ones(shape), "m")}
     _write(folder / "mesh_mask.nc", grid | sizes)
     (folder / "runs").mkdir()
-    for number, own in enumerate(amounts, 1):
-        values = climate + np.tensordot(profiles * own, waves, (1, 2)) / 3
+    for number, of_run in enumerate(amounts, 1):
+        values = climate + np.tensordot(profiles * of_run, waves, (1, 2)) / 3
         values += INTERNAL_VARIABILITY * rng.standard_normal(shape, "f4")
         values[..., [0, -1]] = values[..., [-2, 1]]
         values[:, -1] = values[:, -2, ::-1]

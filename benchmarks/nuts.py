@@ -14,11 +14,11 @@ from fieldcal.common.arrays import Array
 from fieldcal.files.outputs import store
 from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import Draws
-from fieldcal.stats.diagnostics import ess_and_rhat
-from fieldcal.stats.gp import Processes, spans
-from fieldcal.stats.posterior import Posterior
+from fieldcal.stats.emulation.gp import Processes, spans
 from fieldcal.stats.priors import VariancePrior
-from fieldcal.stats.sampler import sample
+from fieldcal.stats.sampling.diagnostics import ess_and_rhat
+from fieldcal.stats.sampling.posterior import Posterior
+from fieldcal.stats.sampling.sampler import sample
 from fieldcal.study.loading import merge, read_settings, validate
 
 SAMPLING = validate(merge(read_settings([]), {"sampler": {"draws": "auto"}}), "").sampling

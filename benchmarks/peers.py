@@ -19,13 +19,13 @@ from fieldcal.files.outputs import store
 from fieldcal.stages.components import Basis
 from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import Draws
-from fieldcal.stats.diagnostics import ess_and_rhat
-from fieldcal.stats.gp import Processes
-from fieldcal.stats.gp_fit import fit_processes
-from fieldcal.stats.likelihood import log_likelihood
-from fieldcal.stats.posterior import Posterior
+from fieldcal.stats.emulation.gp import Processes
+from fieldcal.stats.emulation.gp_fit import fit_processes
 from fieldcal.stats.priors import VariancePrior
-from fieldcal.stats.sampler import sample
+from fieldcal.stats.sampling.diagnostics import ess_and_rhat
+from fieldcal.stats.sampling.likelihood import log_likelihood
+from fieldcal.stats.sampling.posterior import Posterior
+from fieldcal.stats.sampling.sampler import sample
 from fieldcal.study.loading import read_settings, validate
 
 SAMPLING = validate(read_settings([]), "The defaults").sampling
@@ -60,6 +60,7 @@ class Peers:
         )
 
     def emulator(self) -> dict[str, float]:
+        """Time the fit beside scikit-learn's, and score both on runs that neither saw."""
         design, scores = self.processes.design, self.processes.outputs
         kernel = ConstantKernel() * RBF(np.full(design.shape[1], 0.5)) + WhiteKernel(
             1e-2, (1e-8, 1e3)
@@ -102,15 +103,15 @@ class Peers:
             return self.processes.moments(target.features(values[:, :1]), sills)
 
         def dense() -> Array:
-            found = []
+            densities = []
             for mean, variance, discrepancy, error in zip(*emulate(), kappa, sigma2, strict=True):
                 covariance, residual = error * error_shape, data.copy()
                 covariance[diagonal] += np.append(variance, discrepancy.repeat(len(data) - size))
                 residual[:size] -= mean
                 root = cho_factor(covariance, lower=True, overwrite_a=True, check_finite=False)[0]
                 white = lapack.dtrtrs(root, residual, lower=1)[0]
-                found.append(-np.log(root.diagonal()).sum() - white @ white / 2)
-            return np.array(found)
+                densities.append(-np.log(root.diagonal()).sum() - white @ white / 2)
+            return np.array(densities)
 
         def schur() -> Array:
             return log_likelihood(*emulate(), *reduced.information(kappa, sigma2))

@@ -3,7 +3,6 @@
 Every case is an ocean of other_physics.nc, calibrated in 3-D by the recommended methods.
 """
 
-import logging
 import sys
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -14,9 +13,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from threadpoolctl import threadpool_limits
 
 from benchmarks.example import example, experiment
+from benchmarks.tables import print_table
 from fieldcal.checks.coverage.experiment import Experiment, Truth, thinned, withheld
 from fieldcal.checks.coverage.quantities import BY_TRUTH, QuantityScore, score_quantities
 from fieldcal.checks.coverage.quantity_words import coverage_in_words
@@ -26,7 +25,7 @@ from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design, only_free
 from fieldcal.files.inputs.projections import Series, read_series
 from fieldcal.stages.projection import ProjectionSettings, ValueEmulator
-from fieldcal.stats.curves import CurveEmulator
+from fieldcal.stats.emulation.curves import CurveEmulator
 from fieldcal.study.projections import projection_settings
 
 VALIDATED = {"method": "validated"}
@@ -128,7 +127,7 @@ def _scored(at_own_settings: bool, all_free: bool) -> Iterator[str]:
     truths: list[tuple[Truth, Array]]
     if at_own_settings:
         trial, truths = _own_settings(trial, oceans.names)
-        projections = [(_with_emulated_series(x, trial.design), own) for x, own in projections]
+        projections = [(_with_emulated_series(x, trial.design), how) for x, how in projections]
     else:
         truths = [(truth, trial.dealt(truth, oceans)) for truth in trial.truths()]
     using = trial.problem.with_method(STRUCTURAL).discrepancy_method()
@@ -156,9 +155,5 @@ TABLES: dict[str, Callable[[], Iterator[str]]] = {
 }
 
 if __name__ == "__main__":
-    logging.disable(logging.WARNING)
-    with threadpool_limits(1):
-        for chosen_table in sys.argv[1:] or TABLES:
-            print(f"\n{chosen_table}")
-            for line in TABLES[chosen_table]():
-                print(line, flush=True)
+    for chosen_table in sys.argv[1:] or TABLES:
+        print_table(chosen_table, TABLES[chosen_table]())

@@ -14,7 +14,7 @@ import numpy as np
 
 from benchmarks.commands import FIELDCAL, Cost, cost_of, in_new_process
 from benchmarks.monthly import Output, write_design, write_output
-from fieldcal.files.cf.layout import Shared
+from fieldcal.files.cf.grid.layout import Shared
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.run_reader import keep_run
 
@@ -73,16 +73,16 @@ def beside_peers(folder: Path) -> dict[str, float]:
     peers = {name: x for name, x in (("ncra", _ncra), ("cdo", _cdo)) if shutil.which(name)}
     if len(peers) < 2:
         print("Not timed beside NCO and CDO, which Debian's packages nco and cdo install.")
-    results = {}
+    results: dict[str, float] = {}
     for kind in KINDS:
         _write(folder / kind, Output(1, 24, (71, 180, 360), compressed=kind == "compressed"))
-        own = median(in_new_process(_reduce, folder / kind) for _ in range(REPEATS))
+        ours = median(in_new_process(_reduce, folder / kind) for _ in range(REPEATS))
         theirs = {k: median(x(folder / kind, 1) for _ in range(REPEATS)) for k, x in peers.items()}
         bare = median(in_new_process(_bare_loop, folder / kind) for _ in range(REPEATS))
-        results |= {f"reduce_{kind}_cpu": own, f"reduce_{kind}_bare_loop_cpu": bare}
+        results |= {f"reduce_{kind}_cpu": ours, f"reduce_{kind}_bare_loop_cpu": bare}
         results |= {f"reduce_{kind}_{name}_cpu": seconds for name, seconds in theirs.items()}
         if len(peers) == 2:
-            results[f"reduce_{kind}_over_peers"] = own / min(theirs.values())
+            results[f"reduce_{kind}_over_peers"] = ours / min(theirs.values())
     return results
 
 

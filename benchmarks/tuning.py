@@ -4,9 +4,7 @@ The judges share nothing with fieldcal: they read with xarray, and fit scikit-le
 process. The direct one emulates each target's RMS error, and the other the fields.
 """
 
-import logging
 import os
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,12 +15,12 @@ import xarray as xr
 from scipy.stats import spearmanr
 from sklearn.decomposition import PCA
 from sklearn.gaussian_process import GaussianProcessRegressor, kernels
-from threadpoolctl import threadpool_limits
 
 import fieldcal
+from benchmarks.tables import print_table
 from fieldcal.common.arrays import Array
 from fieldcal.common.seasons import SEASONS
-from fieldcal.stats.misfit import MisfitEmulator, RunErrors, run_errors
+from fieldcal.stats.emulation.misfit import MisfitEmulator, RunErrors, run_errors
 
 # The splits that were looked at while the method was chosen had the seeds 0 and 1.
 SEEDS = range(100, 110)
@@ -31,11 +29,14 @@ JUDGES_COMPONENTS = 8
 
 @dataclass(frozen=True)
 class Published:
+    """A published tuning study, with a file for each suffix that holds all variables."""
+
     folder: Path
     suffixes: tuple[str, ...]
     variables: tuple[str, ...]
 
     def design(self, prefix: str = "") -> pd.DataFrame:
+        """Return the design's parameters."""
         return pd.read_csv(self.folder / f"{prefix}design.csv").drop(columns="run", errors="ignore")
 
     def errors(self, stem: str = "runs", by_area: bool = True) -> Iterator[Array]:
@@ -56,9 +57,11 @@ class Published:
                 yield errors[:, known].astype(float) / np.linalg.norm(reference[known])
 
     def grams(self, stem: str = "runs", by_area: bool = True) -> Array:
+        """Return the (target, run, run) inner products of the errors."""
         return np.array([each @ each.T for each in self.errors(stem, by_area)])
 
     def tune(self) -> fieldcal.Tuning:
+        """Return fieldcal's tuning of the study."""
         suffix = "_{season}" if any(self.suffixes) else ""
         fields, observed, default = (
             self.folder / f"{name}{suffix}.nc" for name in ("runs", "observed", "default")
@@ -98,12 +101,13 @@ def judged_by_fields(
 
 
 def e3sm(folder: Path) -> Iterator[str]:
+    """Yield the judges' scores of the tuned setting, and the skill on runs left out."""
     study = Published(folder, tuple(f"_{each}" for each in SEASONS), ("T", "U", "RELHUM"))
-    design, grams, found = study.design(), study.grams(), study.tune()
+    design, grams, tuning = study.design(), study.grams(), study.tune()
     misfits = run_errors(grams)
     best = misfits.mean(axis=1).argmin()
-    settings = [[*found.setting.values()], design.values[best]]
-    yield f"Stated {found.misfit:.3f} ± {found.misfit_sd:.3f}"
+    settings = [[*tuning.setting.values()], design.values[best]]
+    yield f"Stated {tuning.misfit:.3f} ± {tuning.misfit_sd:.3f}"
     yield f"The best run scored {misfits[best].mean():.3f}"
     for name, (tuned, rerun) in (
         ("direct judge", judged(design, misfits, settings)),
@@ -124,13 +128,14 @@ def e3sm(folder: Path) -> Iterator[str]:
 
 
 def clm5(folder: Path) -> Iterator[str]:
+    """Yield the scores of the tuned setting, by a judge that knows only the second ensemble."""
     study = Published(folder, ("",), ("GPP", "LHF"))
-    second, found = study.design("second_"), study.tune()
-    yield f"Stated {found.misfit:.3f} ± {found.misfit_sd:.3f}"
+    second, tuning = study.design("second_"), study.tune()
+    yield f"Stated {tuning.misfit:.3f} ± {tuning.misfit_sd:.3f}"
     authors = [0.535, 0.998, 0.308, 0.0001, 0.999, 0.0002]
     for by_area, name in ((True, "by area"), (False, "unweighted")):
         misfits = run_errors(study.grams("second_runs", by_area))
-        tuned, theirs = judged(second, misfits, [[*found.setting.values()], authors])
+        tuned, theirs = judged(second, misfits, [[*tuning.setting.values()], authors])
         best = run_errors(study.grams(by_area=by_area)).mean(axis=1).min()
         yield (
             f"By a judge of the second ensemble, {name}: {tuned:.3f}, and the authors' "
@@ -143,12 +148,6 @@ def clm5(folder: Path) -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    logging.disable(logging.WARNING)
-    warnings.filterwarnings("ignore", module="sklearn")
-    with threadpool_limits(1):
-        for published in (e3sm, clm5):
-            print(f"\n{published.__name__}")
-            for line in published(
-                Path(os.environ["FIELDCAL_OUTSIDE_DATA"], "tuning", published.__name__)
-            ):
-                print(line, flush=True)
+    data = Path(os.environ["FIELDCAL_OUTSIDE_DATA"], "tuning")
+    print_table("e3sm", e3sm(data / "e3sm"))
+    print_table("clm5", clm5(data / "clm5"))

@@ -3,10 +3,8 @@
 All but `closed_loop` need FIELDCAL_OUTSIDE_DATA.
 """
 
-import logging
 import os
 import sys
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,8 +15,8 @@ import numpy as np
 import pandas as pd
 import yaml
 from scipy.stats import qmc
-from threadpoolctl import threadpool_limits
 
+from benchmarks.tables import print_table
 from benchmarks.tuning import judged
 from fieldcal.common.arrays import Array
 from fieldcal.stages.metrics import metric_values
@@ -26,9 +24,9 @@ from fieldcal.stages.tuning.answer import tuning_answer
 from fieldcal.stages.tuning.misfits import measure
 from fieldcal.stages.tuning.next_runs import history_matching
 from fieldcal.stages.tuning.reach import Reach, reach_of_targets
-from fieldcal.stats import emulators
+from fieldcal.stats.emulation import emulators
+from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.intervals import NORMAL_95
-from fieldcal.stats.misfit import MisfitEmulator
 from fieldcal.study.drafting import Asked, Draft
 from fieldcal.study.first_design import write_design
 from fieldcal.study.loading import with_defaults
@@ -67,10 +65,12 @@ class StandIn:
 
     @classmethod
     def random(cls, rng: np.random.Generator) -> "StandIn":
+        """Return a model with random coefficients and a random true setting."""
         slopes, bends, first, second = rng.standard_normal((4, len(PARAMETERS), len(METRICS)))
         return cls(slopes, bends, np.array([first, second]), rng.uniform(0.15, 0.85, len(slopes)))
 
     def __call__(self, settings: Array) -> Array:
+        """Return the (setting, metric) values, without weather."""
         centred = settings - 0.5
         interactions = np.prod(centred @ self.pairs, axis=0)
         values = centred @ self.slopes + 0.5 * np.sin(2 * centred @ self.bends) + 0.5 * interactions
@@ -117,11 +117,12 @@ def both_ways(seed: int) -> Array:
 
 
 def closed_loop() -> Iterator[str]:
-    found = []
+    """Yield the real misfits of tuning in waves, beside those of running all at once."""
+    misfits = []
     for seed in SEEDS:
-        found.append(both_ways(seed))
-        yield f"Seed {seed}: in waves {found[-1][0].round(3)}, at once {found[-1][1].round(3)}"
-    in_waves, at_once = np.transpose(found, (1, 0, 2))
+        misfits.append(both_ways(seed))
+        yield f"Seed {seed}: in waves {misfits[-1][0].round(3)}, at once {misfits[-1][1].round(3)}"
+    in_waves, at_once = np.transpose(misfits, (1, 0, 2))
     yield f"Means: {in_waves.mean(axis=0).round(3)} against {at_once.mean(axis=0).round(3)}"
     yield f"Waves won {np.sum(in_waves < at_once, axis=0)} of {len(SEEDS)}"
 
@@ -131,6 +132,7 @@ def _icon(name: str) -> Path:
 
 
 def icon_tables(*waves: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the designs and metrics of some of ICON's waves, joined."""
     design, metrics = (
         pd.concat([pd.read_csv(_icon(f"{wave}_{kind}"), index_col="run") for wave in waves])
         for kind in ("design", "metrics")
@@ -147,9 +149,11 @@ def held_in_second_wave(first: str, second: str) -> pd.DataFrame:
 
 
 def second_waves() -> Iterator[str]:
+    """Yield how many values of each second wave lie in the first wave's 95% intervals."""
     for first, second in PAIRS:
-        held = held_in_second_wave(first, second)
-        yield f"{second}: {held.values.sum()} of {held.size}; {held.sum().to_dict()} of {len(held)}"
+        covered = held_in_second_wave(first, second)
+        by_metric = f"{covered.sum().to_dict()} of {len(covered)}"
+        yield f"{second}: {covered.values.sum()} of {covered.size}; {by_metric}"
 
 
 def stray_run() -> Iterator[str]:
@@ -170,6 +174,7 @@ def stray_run() -> Iterator[str]:
 
 
 def tuned_from_first_waves() -> Iterator[str]:
+    """Yield a judge's score of each tuned setting, and what each target rules out."""
     for first, second in PAIRS[:2]:
         design, metrics, targets = (
             str(_icon(name)) for name in (f"{first}_design", f"{first}_metrics", "targets")
@@ -185,10 +190,5 @@ def tuned_from_first_waves() -> Iterator[str]:
 TABLES = {x.__name__: x for x in (second_waves, stray_run, tuned_from_first_waves, closed_loop)}
 
 if __name__ == "__main__":
-    logging.disable(logging.WARNING)
-    warnings.filterwarnings("ignore", module="sklearn")
-    with threadpool_limits(1):
-        for chosen in sys.argv[1:] or TABLES:
-            print(f"\n{chosen}")
-            for line in TABLES[chosen]():
-                print(line, flush=True)
+    for chosen in sys.argv[1:] or TABLES:
+        print_table(chosen, TABLES[chosen]())

@@ -8,6 +8,7 @@ from benchmarks.ensemble import Size, write_study
 
 
 def time_workflow(folder: Path, size: Size) -> dict[str, float]:
+    """Write a study of that size, run it on two cores, and return its cost and its mixing."""
     folder.mkdir()
     in_new_process(write_study, folder, size)
     cost = cost_of([FIELDCAL, "run", "results/summary.csv", "--cores", "2"], folder)

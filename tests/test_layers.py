@@ -16,7 +16,7 @@ LAYERS = [
     {"study"},
     {"runner"},
     {"report"},
-    {"checks"},
+    {"answers", "checks"},
     {"api"},
 ]
 

@@ -12,7 +12,7 @@ import fieldcal
 from fieldcal.common import paths
 from fieldcal.files.outputs import store
 from fieldcal.stages.draws import Draws
-from fieldcal.stats import emulators
+from fieldcal.stats.emulation import emulators
 from regridded import as_list, with_halos
 from support import QUICK, TRUTH, Toy, atmosphere, ocean
 

@@ -12,7 +12,7 @@ def test_a_scored_error_is_never_among_its_own_examples():
     examples = Examples(names, [Runs(None, np.zeros(1), np.arange(25.0)[:, None])], False)
 
     class Spy:
-        def taught(self, others):
+        def with_examples(self, others):
             assert [f"e{x:g}" for x in others.tracers[0].anomalies[:, 0]] == others.names
             return others
 

@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import pytest
 
-from fieldcal.checks.coverage.experiment import experiment_on
-from fieldcal.checks.problem import load
+from fieldcal.checks.coverage.experiment import CoverageSettings, experiment_on
+from fieldcal.checks.problem import ProblemSettings, load
 from fieldcal.checks.pseudo_observations import Recipe
 from fieldcal.common import logs
 from fieldcal.stages import components, model_runs, observations
-from fieldcal.stats import emulators
+from fieldcal.stats.emulation import emulators
 
 
 def experiment(toy, others):
@@ -24,8 +24,7 @@ def experiment(toy, others):
         runs, observed, level="3d", scales=[None] * len(runs), weights="equal"
     )
     basis, found, gram = components.basis(runs, components=4, level="3d")
-    problem = load(
-        *(basis, emulators.fit("paper", design.inputs, found.scores), observed, None),
+    settings = ProblemSettings(
         level="3d",
         parameters=study.parameters,
         priors=config.variance_priors[:1],
@@ -35,9 +34,13 @@ def experiment(toy, others):
         seed=1,
         purpose="coverage",
     )
-    settings = {"recipe": Recipe.of(study), "parameter": study.free[-1], "truths": 1, "errors": 2}
+    processes = emulators.fit("paper", design.inputs, found.scores)
     return experiment_on(
-        design, runs, observed, None, gram, problem=problem, level="3d", others=others, **settings
+        *(design, runs, observed, None, gram),
+        problem=load(basis, processes, observed, None, settings=settings),
+        level="3d",
+        recipe=Recipe.of(study),
+        settings=CoverageSettings(study.free[-1], truths=1, errors=2, others=others),
     )
 
 

@@ -35,14 +35,18 @@ def test_jobs_read_only_what_is_new_whatever_else_is_edited(toy):
     assert len(list(Path("results/logs/reduce").iterdir())) == 2
     assert "Nothing to be done" in snakemake(toy.folder, TARGET, snakefile=snakefile)
 
-    edit(package / "files/cf/screening.py", "Unless they are meant to be missing", "If need be")
+    edit(
+        package / "files/cf/values/screening.py",
+        "Unless they are meant to be missing",
+        "If need be",
+    )
     edit(package / "report/style.py", "DPI = 170", "DPI = 100")
     snakemake(toy.configure(ensemble={"exclude": []}).folder, TARGET, snakefile=snakefile)
     assert len(kept() - first) == 1
     (runs,) = store.load(TARGET, list[Runs])
     np.testing.assert_array_equal(runs.run(19), toy.read().values[19][runs.cells.used])
 
-    edit(package / "files/cf/screening.py", "JUMP = 20.0", "JUMP = 21.0")
+    edit(package / "files/cf/values/screening.py", "JUMP = 20.0", "JUMP = 21.0")
     snakemake(toy.folder, TARGET, snakefile=snakefile)
     assert not kept() & first
 

@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from fieldcal.common import paths
-from fieldcal.study.additions import CHECKS, EXPERIMENTS
+from fieldcal.study.additions import EXPERIMENTS, PARTS
 from support import BIN, command, copy_of_checkout, snakemake, summary
 
 DEVELOPMENT = paths.ROOT / "docs" / "development.md"
@@ -22,7 +22,8 @@ def test_a_job_sees_the_package_but_not_what_lies_beside_it(tmp_path):
     (site / "numpy.py").write_text("raise ImportError('the outer environment')")
     (site / "fieldcal/probe.py").write_text("def run() -> None: print(__file__)")
     call = {"$call": "fieldcal.probe:run", "inputs": {}, "settings": {}}
-    job = json.dumps({"call": call, "inputs": [], "read": [], "outputs": {}, "record": "record"})
+    kept = {"record": "record", "outcome": "outcome"}
+    job = json.dumps({"call": call, "inputs": [], "read": [], "outputs": {}, **kept})
     words = [sys.executable, "-P", site / "fieldcal/runner/launch.py", "probe", job, "log"]
     assert command(words, tmp_path).startswith(str(site))
 
@@ -65,7 +66,8 @@ def test_small_jobs_import_nothing_heavy(module):
 
 
 def test_planning_imports_nothing_heavy():
-    checks = ", ".join(f"fieldcal.checks.{name}" for name in (*CHECKS, *EXPERIMENTS, "listing"))
+    modules = [*PARTS, *(f"checks.{name}" for name in (*EXPERIMENTS, "listing"))]
+    checks = ", ".join(f"fieldcal.{name}" for name in modules)
     script = f"import sys, {checks}; print(*sys.modules)"
     loaded = {name.split(".")[0] for name in command([sys.executable, "-c", script], ".").split()}
     assert not loaded & {"scipy", "matplotlib", "xarray", "pandas"}
@@ -108,7 +110,9 @@ def test_the_check_that_the_manual_adds_reaches_the_report(toy):
     with (workflow / "rules/checks.smk").open("a") as rules:
         rules.write("\n\n" + rule)
     listed = workflow / "fieldcal/study/additions.py"
-    listed.write_text(listed.read_text().replace('"sobol",', '"sobol", "nearest",'))
+    listed.write_text(
+        listed.read_text().replace('"checks.ranges",', '"checks.ranges", "checks.nearest",')
+    )
     snakemake(toy.configure(priors=toy.config["priors"][:1]).folder, snakefile=snakefile)
     distances = ((toy.fields.temp - toy.observed.temp) ** 2).mean(["depth", "lat", "lon"])
     report = (toy.folder / "results/report.html").read_text()

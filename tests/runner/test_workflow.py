@@ -55,8 +55,8 @@ class TestAFinishedStudy:
     @pytest.mark.parametrize(
         ("module", "rerun", "spared"),
         [
-            ("stats/proposals.py", {"calibrate"}, {"fit", "discrepancy"}),
-            ("stats/gp_fit.py", {"fit"}, {"basis"}),
+            ("stats/sampling/proposals.py", {"calibrate"}, {"fit", "discrepancy"}),
+            ("stats/emulation/gp_fit.py", {"fit"}, {"basis"}),
             ("report/style.py", set(), {"summary"}),
         ],
     )

@@ -8,9 +8,9 @@ from scipy.stats import qmc
 
 from benchmarks.waves import next_wave
 from fieldcal.stages.metrics import MetricLikelihood
-from fieldcal.stats import emulators
-from fieldcal.stats.likelihood import Reduced, log_likelihood
+from fieldcal.stats.emulation import emulators
 from fieldcal.stats.priors import Parameter
+from fieldcal.stats.sampling.likelihood import Reduced, log_likelihood
 
 
 @pytest.fixture

@@ -86,23 +86,28 @@ def test_unusable_examples_are_refused(toy, change, message):
 
 @pytest.mark.parametrize("level", ["1d", "2d", "3d"])
 def test_two_tracers_at_every_level(tmp_path, level):
-    toy, errors = Toy(tmp_path), physics(21, 1)
+    """Of eight true 95% intervals, three or more miss in under 1% of trials."""
+    toy, errors = Toy(tmp_path), physics(28, 1)
     salt = (35 + 0.1 * toy.fields.temp**1.2).assign_attrs(units="psu")
     runs = toy.fields.assign(salt=salt)
     errors = xr.Dataset({"temp": errors, "salt": (0.15 * errors).assign_attrs(units="psu")})
-    observed = runs.isel(run=3, drop=True).copy(deep=True)
-    for name in observed:
-        observed[name].values += errors[name].values[-1]
     emulator = fieldcal.fit_emulator(toy.design, runs, ["temp", "salt"], components=3, level=level)
-    found = fieldcal.calibrate(
-        emulator,
-        observed,
-        discrepancy={"method": "structural", "examples": errors.isel(run=slice(20))},
-        **OPTIONS | {"discrepancy_components": 2},
-    ).posterior
-    low, high = np.quantile(found.a, [0.025, 0.975])
-    assert low - 0.01 < toy.design.a[3] < high + 0.01 < low + 0.5
-    assert "sigma2_salt" in found
+    covered = 0
+    for run in range(8):
+        observed = runs.isel(run=run, drop=True).copy(deep=True)
+        for name in observed:
+            observed[name].values += errors[name].values[20 + run]
+        posterior = fieldcal.calibrate(
+            emulator,
+            observed,
+            discrepancy={"method": "structural", "examples": errors.isel(run=slice(20))},
+            **OPTIONS | {"discrepancy_components": 2},
+        ).posterior
+        low, high = np.quantile(posterior.a, [0.025, 0.975])
+        covered += low <= toy.design.a[run] <= high
+        assert high - low < 0.5
+        assert "sigma2_salt" in posterior
+    assert covered >= 6
 
 
 @pytest.mark.parametrize("rank", [0, 4])

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fieldcal.stats.curves import CurveEmulator, chance_of_passing, share_held
-from fieldcal.stats.holdout import fixed_folds
+from fieldcal.stats.emulation.curves import CurveEmulator, chance_of_passing, share_held
+from fieldcal.stats.emulation.holdout import fixed_folds
 from fieldcal.stats.learning import learned, narrowing
 from fieldcal.stats.priors import Parameter
 

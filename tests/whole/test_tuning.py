@@ -6,7 +6,7 @@ import pytest
 import fieldcal
 from benchmarks.tuning import Published, judged
 from fieldcal.common.seasons import SEASONS
-from fieldcal.stats.misfit import run_errors
+from fieldcal.stats.emulation.misfit import run_errors
 from support import BIN, command, ocean, snakemake
 
 pytestmark = pytest.mark.slow

@@ -1,5 +1,5 @@
-from fieldcal.checks import emulator_intervals, freed, learning
-from fieldcal.checks import misfit, ranges, sobol, waves
+from fieldcal.answers import learning, waves
+from fieldcal.checks import emulator_intervals, freed, misfit, ranges, sobol
 from fieldcal.checks.problem import problem_at
 
 

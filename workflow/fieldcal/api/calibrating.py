@@ -134,9 +134,9 @@ def calibrate(
         *bound_warnings(draws, f"Level {fitted.level}"),
     ):
         logs.warn(warning)
-    said = list(dict.fromkeys([*emulator._provenance.warnings, *logs.warnings_so_far()]))
+    warnings = list(dict.fromkeys([*emulator._provenance.warnings, *logs.warnings_so_far()]))
     with TemporaryDirectory() as folder:
         path = Path(folder, "posterior.nc")
-        save_draws(path, draws, Provenance(used, inputs, said))
+        save_draws(path, draws, Provenance(used, inputs, warnings))
         with xr.open_datatree(path, engine="netcdf4") as tree:
             return tree.load()

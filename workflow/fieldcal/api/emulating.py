@@ -26,8 +26,8 @@ from fieldcal.ocean.grid import Domain, Field
 from fieldcal.stages import truncation
 from fieldcal.stages.components import Basis
 from fieldcal.stages.components import basis as principal_basis
-from fieldcal.stats import emulators
-from fieldcal.stats.gp import Processes
+from fieldcal.stats.emulation import emulators
+from fieldcal.stats.emulation.gp import Processes
 
 
 @dataclass(frozen=True)

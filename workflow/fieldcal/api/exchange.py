@@ -16,15 +16,14 @@ from fieldcal.common.logs import once_each, worded
 from fieldcal.ensemble.runs import Examples
 from fieldcal.files.atlases.download import Download, fetch
 from fieldcal.files.atlases.editions import EDITIONS, QUANTITIES, named_atlas
-from fieldcal.files.cf.patterns import Period
 from fieldcal.files.cf.source import Source, located
+from fieldcal.files.cf.storage.patterns import Period
 from fieldcal.files.inputs.atlas import read_atlas
-from fieldcal.files.inputs.comparing import in_common, on_model_grid, read_comparable
 from fieldcal.files.inputs.examples import read_examples
-from fieldcal.files.inputs.stated_errors import with_stated_error
 from fieldcal.files.outputs.cf_fields import AXIS_ATTRIBUTES
 from fieldcal.files.outputs.writing import checksums
-from fieldcal.ocean.grid import COLUMN, Cells, Field, Grid
+from fieldcal.ocean.grid import COLUMN, Field, Grid
+from fieldcal.stages.observations import observe
 from fieldcal.study.loading import merge, read_settings, validate
 from fieldcal.study.schema import Config, ObservedField
 
@@ -52,7 +51,7 @@ def parameter_setting(name: str, given: Any) -> dict[str, Any]:
 
 
 def _unpacked(data: xr.Dataset) -> xr.Dataset:
-    """Without the packing of the file that it came from, which may no longer suit its values."""
+    """A dataset without the packing of its file, which may no longer suit its values."""
     plain = data.drop_encoding()
     for name, variable in data.variables.items():
         scale, offset = (
@@ -68,8 +67,10 @@ def _unpacked(data: xr.Dataset) -> xr.Dataset:
             plain[name].attrs = variable.attrs | ends
         if named := variable.encoding.get("coordinates"):
             # Those that are named but absent show that the axes are only nominal.
-            own = [str(each) for each in data[name].coords if each not in data.dims]
-            plain[name].encoding["coordinates"] = " ".join(dict.fromkeys([*named.split(), *own]))
+            present = [str(each) for each in data[name].coords if each not in data.dims]
+            plain[name].encoding["coordinates"] = " ".join(
+                dict.fromkeys([*named.split(), *present])
+            )
     return plain
 
 
@@ -92,7 +93,7 @@ def as_file(given: Any, argument: str) -> Iterator[str]:
             labelled = table.index.name is not None or table.index.inferred_type == "string"
             # An index out of order is what sorting leaves, and may number the runs.
             shown = (labelled or not table.index.is_monotonic_increasing) and "run" not in table
-            table.to_csv(path, index=shown, index_label="run" * labelled)
+            table.to_csv(path, index=shown, index_label="run" if labelled else "")
         try:
             with worded(path, f"`{argument}`"):
                 yield path
@@ -101,13 +102,13 @@ def as_file(given: Any, argument: str) -> Iterator[str]:
 
 
 def checksums_of(*files: tuple[Any, str], periods: list[Period] | None = None) -> dict[str, str]:
-    """Of (argument, file) pairs. A scratch file goes by its name alone."""
-    found: dict[str, str] = {}
+    """Return the checksums of (argument, file) pairs. A scratch file goes by its name alone."""
+    by_name: dict[str, str] = {}
     for given, path in files:
         digests = checksums(path, periods)
         scratch = not isinstance(given, str | os.PathLike)
-        found |= {Path(name).name if scratch else name: each for name, each in digests.items()}
-    return found
+        by_name |= {Path(name).name if scratch else name: each for name, each in digests.items()}
+    return by_name
 
 
 def observed_on(
@@ -137,9 +138,7 @@ def observed_on(
                 error=described.error,
                 **described.periods({}),
             )
-            cells = Cells.of(mean)
-            field = on_model_grid(read_comparable(source, cells), cells, source)
-            fields.append(in_common(with_stated_error(field, cells, source), mean, source))
+            fields += observe([mean], None, [source], [""])[0]
     return fields
 
 
@@ -169,12 +168,13 @@ def examples_on(
 
 
 def coordinates(grid: Grid) -> dict[str, Any]:
-    found = {x.title: (x.title, x.centres, AXIS_ATTRIBUTES[x.title]) for x in grid.axes}
+    """Return a grid's coordinates, as xarray takes them."""
+    by_name = {x.title: (x.title, x.centres, AXIS_ATTRIBUTES[x.title]) for x in grid.axes}
     if grid.mesh:
-        found[COLUMN] = COLUMN, grid[COLUMN].centres.astype(int), AXIS_ATTRIBUTES[COLUMN]
+        by_name[COLUMN] = COLUMN, grid[COLUMN].centres.astype(int), AXIS_ATTRIBUTES[COLUMN]
         for name, values in zip(("lat", "lon"), grid.places(), strict=True):
-            found[name] = COLUMN, values, AXIS_ATTRIBUTES[name]
-    return found
+            by_name[name] = COLUMN, values, AXIS_ATTRIBUTES[name]
+    return by_name
 
 
 @once_each()

@@ -20,7 +20,7 @@ from fieldcal.files.outputs import store
 from fieldcal.stages.curve import Fitted, bands_of, curve_columns
 from fieldcal.stages.draws import Draws
 from fieldcal.stages.projection import Projection, fit_projection, project_draws
-from fieldcal.stats.curves import CurveEmulator
+from fieldcal.stats.emulation.curves import CurveEmulator
 from fieldcal.stats.seeds import generator
 from fieldcal.study.projections import projection_settings, projection_source
 

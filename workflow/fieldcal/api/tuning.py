@@ -19,7 +19,7 @@ from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.tuning.answer import tuning_answer
 from fieldcal.stages.tuning.bias import Bias, biases
 from fieldcal.stages.tuning.evidence import tuning_evidence
-from fieldcal.stats.misfit import MisfitEmulator
+from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.study.loading import merge, provisional, validate
 from fieldcal.study.reading import read_study
 from fieldcal.study.seasons import Seasonal, of_season, shared_seasons
@@ -78,7 +78,7 @@ def _tracers(
 
 
 def _opened(settings: dict[str, Any], parameters: Mapping[str, Any]) -> Study:
-    """With every column of the design as a parameter."""
+    """The study of some settings, with every column of the design as a parameter."""
     sources = Sources(validate(provisional(settings), "The arguments"))
     columns = parameter_columns(
         DesignSource(sources.design.path, []), lambda: run_names(sources.tracers[0])
@@ -109,7 +109,7 @@ def _tuning(study: Study) -> Tuning:
     runs, default, misfits = compared.runs, compared.default, compared.misfits
     emulator = MisfitEmulator.fit(design.inputs, misfits.errors)
     answer = tuning_answer(design, misfits, emulator, parameters=study.parameters, seed=seed)
-    found = biases(runs, observed, default, misfits, emulator, answer.tuned, seed=seed)
+    by_target = biases(runs, observed, default, misfits, emulator, answer.tuned, seed=seed)
     return Tuning(
         setting=answer.tuned.setting,
         misfit=answer.tuned.misfit,
@@ -117,7 +117,7 @@ def _tuning(study: Study) -> Tuning:
         recommended=answer.tuned.recommended,
         scores=_frame(answer.scores),
         ranges=_frame(answer.ranges).set_index("parameter"),
-        bias={each.after.name: _dataset(each) for each in found},
+        bias={each.after.name: _dataset(each) for each in by_target},
         rank_correlation=tuning_evidence(design, misfits, seed=seed).correlation,
         warnings=logs.warnings_so_far(),
         summary=answer.answer.text,

@@ -27,8 +27,8 @@ from fieldcal.stages.projection import Projected, Projection
 from fieldcal.stages.summary import Summary
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.learning import FEW
-from fieldcal.stats.sampler import Sampling
-from fieldcal.stats.structural import Novelty
+from fieldcal.stats.model_error.structural import Novelty
+from fieldcal.stats.sampling.sampler import Sampling
 
 if TYPE_CHECKING:
     from fieldcal.study.study import Study

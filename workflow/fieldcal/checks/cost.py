@@ -61,7 +61,7 @@ def complexities(basis: Basis, parameters: int) -> dict[str, float]:
 
 def _seconds(inputs: Array, scores: Array, workers: int) -> float:
     """The time to fit all components: the best of a few tries, so that starting does not count."""
-    from fieldcal.stats.gp_fit import fit_processes  # slow to import
+    from fieldcal.stats.emulation.gp_fit import fit_processes  # slow to import
 
     columns = [column[:, None] for column in scores.T]
     times = []
@@ -95,11 +95,11 @@ def emulation_cost(cost: Cost) -> Figure:
     figure = style.new(3.8, 5.6)
     axes = figure.subplots()
     places = range(len(cost.measured))
+    looks = [(0, "--"), (1, "-."), (3, ":")]
     for index, method in enumerate(next(iter(cost.extrapolated.values()))):
         seconds = [each[method] for each in cost.extrapolated.values()]
-        look: dict[str, Any] = style.line((0, 1, 3)[index]) | {
-            "linestyle": ("--", "-.", ":")[index]
-        }
+        colour, dashes = looks[index]
+        look: dict[str, Any] = style.line(colour) | {"linestyle": dashes}
         axes.plot(
             places,
             seconds,

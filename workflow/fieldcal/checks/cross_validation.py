@@ -20,9 +20,9 @@ from fieldcal.report.panels import draw_group, views
 from fieldcal.report.parts import GREYS, Claim, Findings, Part, Plot, Table
 from fieldcal.runner.call import Call
 from fieldcal.stages.components import Basis
-from fieldcal.stats.gp import EXPONENTIAL, SQUARED_EXPONENTIAL
+from fieldcal.stats.emulation.gp import EXPONENTIAL, SQUARED_EXPONENTIAL
+from fieldcal.stats.emulation.validation import Fit, LeftOut, leave_out, share_held
 from fieldcal.stats.seeds import generator
-from fieldcal.stats.validation import Fit, LeftOut, leave_out, share_held
 from fieldcal.study.outputs import fill
 
 if TYPE_CHECKING:
@@ -87,7 +87,7 @@ def cross_validation(
     seed: int,
 ) -> Validation:
     """Validate the paper's emulator, with a `fraction` of the runs left out at random."""
-    from fieldcal.stats.gp_fit import fit_processes  # slow to import
+    from fieldcal.stats.emulation.gp_fit import fit_processes  # slow to import
 
     runs, rng = len(design.runs), generator(seed, "cross_validation")
     groups = [

@@ -13,8 +13,8 @@ from fieldcal.ensemble.design import Design, holdout_trials
 from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Question
 from fieldcal.runner.call import Call
 from fieldcal.stages.components import Basis
-from fieldcal.stats import emulators
-from fieldcal.stats.holdout import FOLDS
+from fieldcal.stats.emulation import emulators
+from fieldcal.stats.emulation.holdout import FOLDS
 from fieldcal.stats.priors import Parameter
 from fieldcal.stats.seeds import generator
 

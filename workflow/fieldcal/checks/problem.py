@@ -22,15 +22,16 @@ from fieldcal.stages.discrepancy.method import (
     Member,
 )
 from fieldcal.stages.metrics import MetricLikelihood, with_metrics
-from fieldcal.stats import emulators, quadrature
-from fieldcal.stats.gp import Processes
+from fieldcal.stats.emulation import emulators
+from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.intervals import Interval
-from fieldcal.stats.likelihood import Reduced
-from fieldcal.stats.posterior import Posterior
+from fieldcal.stats.model_error.widening import widen
 from fieldcal.stats.priors import Parameter, VariancePrior, free_only
-from fieldcal.stats.sampler import Sampling, coupled_values, sample, worst_mixing
+from fieldcal.stats.sampling import quadrature
+from fieldcal.stats.sampling.likelihood import Reduced
+from fieldcal.stats.sampling.posterior import Posterior
+from fieldcal.stats.sampling.sampler import Sampling, coupled_values, sample, worst_mixing
 from fieldcal.stats.seeds import generator
-from fieldcal.stats.widening import widen
 from fieldcal.study.outputs import fill
 
 if TYPE_CHECKING:

@@ -24,7 +24,7 @@ def separable(*, problem: Problem) -> list[Variant]:
 
     Both have the paper's emulator, of which this is a variation.
     """
-    from fieldcal.stats.gp_fit import fit_processes  # slow to import
+    from fieldcal.stats.emulation.gp_fit import fit_processes  # slow to import
 
     runs = problem.processes.design, problem.processes.outputs
     separate = problem.processes if problem.processes.method == "paper" else fit_processes(*runs)

@@ -14,12 +14,12 @@ from fieldcal.report import style
 from fieldcal.report.parts import Part, Plot
 from fieldcal.runner.call import Call
 from fieldcal.stages.projection import Projection
-from fieldcal.stats.basis import Components
-from fieldcal.stats.gp import Processes
-from fieldcal.stats.misfit import MisfitEmulator
+from fieldcal.stats.emulation.basis import Components
+from fieldcal.stats.emulation.gp import Processes
+from fieldcal.stats.emulation.misfit import MisfitEmulator
+from fieldcal.stats.emulation.sobol import indices_by_target, sobol_indices
 from fieldcal.stats.priors import Parameter
 from fieldcal.stats.seeds import generator
-from fieldcal.stats.sobol import indices_by_target, sobol_indices
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -16,8 +16,8 @@ FEWEST_WORDS = 4
 @cache
 def _file(module: str) -> Path | None:
     base = PACKAGE.parent.joinpath(*module.split("."))
-    found = (path for path in (base.with_suffix(".py"), base / "__init__.py") if path.is_file())
-    return next(found, None) if module.startswith("fieldcal.") else None
+    existing = (path for path in (base.with_suffix(".py"), base / "__init__.py") if path.is_file())
+    return next(existing, None) if module.startswith("fieldcal.") else None
 
 
 @cache

@@ -28,7 +28,7 @@ class Labels:
         return f"{self.ensemble} runs against {self.observations}"
 
     def of(self, sides: str) -> str:
-        """For a figure that shows the runs, the observations, or both."""
+        """Return the title for a figure that shows the runs, the observations, or both."""
         return {"runs": f"{self.ensemble} runs", "observations": self.observations}.get(
             sides, self.title
         )
@@ -44,10 +44,12 @@ def assumption(method: str) -> list[str]:
 
 
 def with_units(name: str, units: str) -> str:
+    """Return a name with its units in brackets, if it has any."""
     return f"{name} ({pretty_units(units)})" if units not in ("", "1") else name
 
 
 def pretty_units(units: str) -> str:
+    """Return units as a reader writes them."""
     return {"degC": "°C", "1": ""}.get(units, units)
 
 
@@ -57,6 +59,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def listing(names: list[str], most: int = 8) -> str:
+    """Return the first few of some names, and how many more there are."""
     more = f" and {len(names) - most} more" if len(names) > most else ""
     return ", ".join(names[:most]) + more
 
@@ -68,11 +71,13 @@ def aligned(rows: list[list[str]]) -> list[str]:
 
 
 def leave_out(runs: list[str]) -> str:
+    """Return the advice that leaves some runs out."""
     quoted = json.dumps(runs, ensure_ascii=False)
     return f"To go on without, set `ensemble.exclude: {quoted}`, or add to it."
 
 
 def duration(seconds: float) -> str:
+    """Return a time in seconds, minutes or hours, whichever suits it."""
     if seconds < 90:
         return f"{seconds:.0f} s"
     return f"{seconds / 60:.0f} min" if seconds < 5400 else f"{seconds / 3600:.1f} h"

@@ -1,1 +1,3 @@
-VERSION = "1.0.0"
+"""The package's version, whose minor number rises with each release."""
+
+VERSION = "1.2.0"

@@ -7,7 +7,13 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
-from fieldcal.stats.holdout import FOLDS, fixed_folds, folds_needed, is_gridded, value_groups
+from fieldcal.stats.emulation.holdout import (
+    FOLDS,
+    fixed_folds,
+    folds_needed,
+    is_gridded,
+    value_groups,
+)
 from fieldcal.stats.priors import Parameter
 
 # Settings are often quoted to four digits.

@@ -26,10 +26,11 @@ class Runs:
         return float(np.sqrt(total / self.anomalies.size))
 
     def run(self, row: int) -> Array:
+        """Return one run's value at each location."""
         return np.asarray(self.mean + self.anomalies[row])
 
     def at(self, used: Array) -> "Runs":
-        """At those of its cells that a whole-grid mask keeps."""
+        """Return the runs at those of their cells that a whole-grid mask keeps."""
         keep = used[self.cells.used]
         if keep.all():
             return self
@@ -37,6 +38,7 @@ class Runs:
         return Runs(cells, self.mean[keep], self.anomalies.compress(keep, axis=1), self.scale)
 
     def aggregated(self, level: str) -> "Runs":
+        """Return the runs averaged to a level."""
         cells, anomalies = average(self.cells, self.anomalies, LEVELS[level])
         mean = average(self.cells, self.mean[None], LEVELS[level])[1][0]
         return Runs(cells, mean, anomalies, self.scale)
@@ -76,12 +78,15 @@ class Examples:
     whole: bool
 
     def aggregated(self, level: str) -> "Examples":
+        """Return the examples averaged to a level."""
         return replace(self, tracers=[each.aggregated(level) for each in self.tracers])
 
     def at(self, tracers: list[Runs]) -> "Examples":
+        """Return the examples at the cells that some tracers use."""
         pairs = zip(self.tracers, tracers, strict=True)
-        return replace(self, tracers=[own.at(runs.cells.used) for own, runs in pairs])
+        return replace(self, tracers=[examples.at(runs.cells.used) for examples, runs in pairs])
 
     def only(self, rows: Array) -> "Examples":
+        """Return some of the examples."""
         tracers = [replace(each, anomalies=each.anomalies[rows]) for each in self.tracers]
         return Examples([self.names[row] for row in rows], tracers, self.whole)

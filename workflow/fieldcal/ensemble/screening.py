@@ -1,5 +1,6 @@
 """Signs of a faulty ensemble. Each is only a warning, since it could be real."""
 
+import math
 from collections.abc import Iterator, Mapping
 from itertools import combinations
 
@@ -9,8 +10,8 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.labels import leave_out, listing
 from fieldcal.common.logs import Notice
 from fieldcal.ensemble.design import Design
-from fieldcal.stats.basis import gram_matrix, principal_components
-from fieldcal.stats.skill import left_out_skill, ranks
+from fieldcal.stats.emulation.basis import gram_matrix, principal_components
+from fieldcal.stats.emulation.skill import left_out_skill, ranks
 
 LEADING = 3
 # Below this share of variance predicted, chance alone could have done as well.
@@ -21,7 +22,7 @@ MOST_LOCATIONS = 4000
 
 
 def repeats(design: Design, name: str, values: Mapping[int, Array]) -> Iterator[Notice]:
-    """Of each row's values."""
+    """Warn of runs that have the same values as another, though their settings differ."""
     first: dict[int, int] = {}
     twins = {row: first.setdefault(hash(values[row].tobytes()), row) for row in sorted(values)}
     rows = [row for row, n in twins.items() if (design.values[row] != design.values[n]).any()]
@@ -51,7 +52,10 @@ def _astray(design: Design, name: str, gram: Array, flat: Array) -> Iterator[str
 
 
 def _unpredictable(design: Design, name: str, outputs: Array) -> Iterator[str]:
-    """The net under every fault that pairs runs with the wrong parameters."""
+    """Warn if the parameters hardly predict the outputs.
+
+    This is the net under every fault that pairs runs with the wrong parameters.
+    """
     if design.varying and left_out_skill(design.inputs, outputs) < NO_SKILL:
         yield (
             f"the parameters predict {name} in left-out runs hardly better than its mean does. The "
@@ -61,13 +65,13 @@ def _unpredictable(design: Design, name: str, outputs: Array) -> Iterator[str]:
 
 
 def faulty_runs(design: Design, name: str, mean: Array, anomalies: Array) -> Iterator[str | Notice]:
-    """Of (run, location) differences from the ensemble's mean."""
+    """Warn of copied, stray or unpredictable runs, from their (run, location) anomalies."""
     if len(anomalies) < 4:
         return
     yield from repeats(design, name, dict(enumerate(anomalies)))
     if design.is_sample:
         return
-    step = -(-anomalies.shape[1] // MOST_LOCATIONS)
+    step = math.ceil(anomalies.shape[1] / MOST_LOCATIONS)
     sample = anomalies[:, :: step | 1]
     spreads = (sample + mean[:: step | 1]).std(axis=1)
     gram = gram_matrix(sample)
@@ -79,13 +83,13 @@ def faulty_runs(design: Design, name: str, mean: Array, anomalies: Array) -> Ite
 
 
 def faulty_values(design: Design, name: str, values: Array) -> Iterator[str]:
-    """Of one number a run."""
+    """Warn if the parameters hardly predict one number a run."""
     if len(values) >= 4 and not design.is_sample:
         yield from _unpredictable(design, name, ranks(values[:, None]))
 
 
 def entangled_columns(design: Design) -> Iterator[str]:
-    """Parameters whose effects no data could tell apart."""
+    """Warn of parameters whose effects no data could tell apart."""
     names = design.varying
     if len(names) < 2 or len(design.runs) < len(names) + 4:
         return

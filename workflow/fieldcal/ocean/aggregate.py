@@ -13,6 +13,7 @@ LEVELS = {"1d": ("lat", "lon"), "2d": ("lon",), "3d": ()}
 
 
 def averaged_grid(grid: Grid, over: tuple[str, ...]) -> Grid:
+    """Return the grid that is left when some directions are averaged away."""
     kept = tuple(name for name in grid.directions if name not in over)
     if kept == grid.directions:
         return grid
@@ -24,10 +25,10 @@ def _places(grid: Grid, coarse: Grid) -> Array:
     places = np.zeros((), np.int32)
     for axis in coarse.axes:
         if grid.mesh and axis.name == "lat":
-            own = grid.along(COLUMN, grid.mesh.bands[1].astype(np.int32))
+            along_axis = grid.along(COLUMN, grid.mesh.bands[1].astype(np.int32))
         else:
-            own = grid.along(axis.name, np.arange(len(axis.centres), dtype=np.int32))
-        places = places * len(axis.centres) + own
+            along_axis = grid.along(axis.name, np.arange(len(axis.centres), dtype=np.int32))
+        places = places * len(axis.centres) + along_axis
     return places
 
 
@@ -45,6 +46,7 @@ def average(cells: Cells, rows: Array, over: tuple[str, ...]) -> tuple[Cells, Ar
 
 
 def average_field(field: Field, over: tuple[str, ...]) -> Field:
+    """Return a field averaged over some directions."""
     cells = Cells.of(field)
     cells, means = average(cells, field.values[cells.used][None], over)
     return cells.field(means[0])

@@ -136,7 +136,10 @@ def _keeping_means(values: Array, source: Axis) -> Iterator[_Line]:
 
 
 def _holds_points(levels: Axis) -> bool:
-    """Atlases sample standard depths from the surface down, and models average over layers."""
+    """Whether levels are points and not layers.
+
+    Atlases sample standard depths from the surface down, and models average over layers.
+    """
     return levels.is_pressure or bool(levels.centres[0] < ROUNDING)
 
 
@@ -162,7 +165,7 @@ def _over_layers(values: Array, source: Axis, target: Axis) -> Array:
 
 
 def _are_same_levels(source: Axis, target: Axis) -> bool:
-    """Layers with other bounds differ, but points are the same wherever their bounds are put."""
+    """Whether two axes have the same levels. Points do, wherever their bounds are put."""
     if Grid([source]).matches(Grid([target])):
         return True
     is_alike = _holds_points(source) and source.centres.shape == target.centres.shape
@@ -172,7 +175,10 @@ def _are_same_levels(source: Axis, target: Axis) -> bool:
 
 
 def cell_means(values: Array, source: Grid, target: Grid) -> Array:
-    """As `regrid`, but averaged. Each source value holds throughout its own column."""
+    """Return a field's mean over each cell of another grid.
+
+    Each source value holds throughout its own column.
+    """
     if "time" in source:
         return regrid(values, source, target)
     layers = values.reshape(-1, math.prod(source.across.shape))

@@ -39,7 +39,7 @@ class Axis:
 
     @classmethod
     def from_centres(cls, name: str, centres: Array) -> "Axis":
-        """With edges at the midpoints, and none above the surface or beyond a pole."""
+        """Return an axis with edges at the midpoints, and none above the surface or a pole."""
         steps = np.diff(centres) if len(centres) > 1 else np.ones(1)
         edges = np.concatenate(
             [centres[:1] - steps[0] / 2, centres[1:] - steps / 2, centres[-1:] + steps[-1] / 2]
@@ -49,6 +49,7 @@ class Axis:
 
     @classmethod
     def from_edges(cls, name: str, edges: Array) -> "Axis":
+        """Return an axis with its centres midway between some edges."""
         return cls(name, (edges[1:] + edges[:-1]) / 2, np.column_stack([edges[:-1], edges[1:]]))
 
     @property
@@ -103,8 +104,8 @@ class Grid:
 
     @property
     def FORMAT_VERSION(self) -> int:
-        own = 1 if self.mesh is None and self.thickness is None else 3
-        return max([own, *(axis.FORMAT_VERSION for axis in self.axes)])
+        of_grid = 1 if self.mesh is None and self.thickness is None else 3
+        return max([of_grid, *(axis.FORMAT_VERSION for axis in self.axes)])
 
     @property
     def on_pressure_levels(self) -> bool:
@@ -131,13 +132,14 @@ class Grid:
         return name in self.directions
 
     def __getitem__(self, name: str) -> Axis:
-        """A mesh's latitudes are bands."""
+        """Return an axis by its name. A mesh's latitudes are bands."""
         if self.mesh and name == "lat":
             return Axis.from_edges(name, self.mesh.bands[0])
         return self.axes[self.names.index(name)]
 
     def __str__(self) -> str:
-        sizes = (f"{len(a.centres)} {a.title}{'s' * (a.name == COLUMN)}" for a in self.axes)
+        titles = ("columns" if axis.name == COLUMN else axis.title for axis in self.axes)
+        sizes = (f"{size} {title}" for size, title in zip(self.shape, titles, strict=True))
         return " x ".join(sizes) or "one value"
 
     @property
@@ -158,6 +160,7 @@ class Grid:
         return None if depths[1:].size else float(depths[0])
 
     def without_depth(self) -> "Grid":
+        """Return the grid of one level."""
         return replace(self.across, level=self.only_depth) if "depth" in self else self
 
     def places(self) -> tuple[Array, Array]:
@@ -168,7 +171,7 @@ class Grid:
         return lat.repeat(len(lon)), np.tile(lon, len(lat))
 
     def areas(self) -> Array:
-        """Of each column of a map, in m²."""
+        """Return the area of each column of a map, in m²."""
         if self.mesh:
             return self.mesh.areas
         return SQUARE_METRES * np.outer(self["lat"].sizes, np.radians(self["lon"].sizes)).ravel()
@@ -198,7 +201,7 @@ class Grid:
         return self.along(name, self[name].centres)
 
     def volumes(self) -> Array:
-        """In no particular unit."""
+        """Return each cell's volume, in no particular unit."""
         volumes = np.ones(self.shape)
         for axis in self.axes:
             if axis.name == "depth" and self.thickness is not None:
@@ -209,6 +212,7 @@ class Grid:
         return volumes
 
     def within(self, domain: Domain) -> Array:
+        """Return which cells have their centres in a domain."""
         max_depth = None if self.on_pressure_levels else domain.max_depth
         limits = {
             "lat": domain.latitude,
@@ -223,6 +227,7 @@ class Grid:
         return inside
 
     def matches(self, other: "Grid") -> bool:
+        """Return whether another grid has the same centres, up to rounding."""
         return (self.titles, self.shape) == (other.titles, other.shape) and all(
             self.mesh.matches(other.mesh)
             if mine.name == COLUMN and self.mesh and other.mesh
@@ -295,4 +300,5 @@ class Cells:
 
     @classmethod
     def of(cls, field: Field) -> "Cells":
+        """Return the cells at which a field has values."""
         return cls(field.name, field.units, field.grid, np.isfinite(field.values), field.kind)

@@ -51,16 +51,22 @@ class Mesh:
         areas: Array | None = None,
         areas_from: str = "the centres",
     ) -> "Mesh":
-        """Whatever is absent or NaN among the corners, as vectors, and the areas is worked out."""
+        """Return the mesh of some centres.
+
+        Any corners, as vectors, or areas that lack are worked out.
+        """
         centres = sphere.vectors(lat, lon)
         corners = outlines.completed(centres, corners)
-        own, reach = SQUARE_METRES * sphere.polygon_areas(corners), outlines.radii(centres, corners)
+        sizes, reach = (
+            SQUARE_METRES * sphere.polygon_areas(corners),
+            outlines.radii(centres, corners),
+        )
         if areas is not None and (given := areas > 0).any():
-            own = np.where(given, areas, own * np.median(areas[given] / own[given]))
+            sizes = np.where(given, areas, sizes * np.median(areas[given] / sizes[given]))
         # A grid that was thinned keeps the corners of its small cells.
         reach *= max(1.0, float(np.median(outlines.spacings(centres) / reach)) / np.sqrt(2))
         places = np.stack(sphere.degrees(corners), axis=-1).astype(np.float32)
-        return cls(lat, lon, own, places, reach, areas_from)
+        return cls(lat, lon, sizes, places, reach, areas_from)
 
     @cached_property
     def centres(self) -> Array:
@@ -112,6 +118,7 @@ class Mesh:
         return np.where(distances <= 1.05 * self.reach.take(nearest, mode="clip"), nearest, -1)
 
     def matches(self, other: "Mesh") -> bool:
+        """Return whether another mesh has its columns in the same places and order."""
         return self is other or (
             self.lat.shape == other.lat.shape
             and sphere.length(self.centres - other.centres).max() < np.radians(2 * SAME_PLACE)

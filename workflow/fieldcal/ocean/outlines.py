@@ -19,20 +19,24 @@ def spacings(centres: Array) -> Array:
 
 
 def radii(centres: Array, corners: Array) -> Array:
+    """Return the distance from each centre to its furthest corner."""
     return np.asarray(sphere.length(corners - centres[:, None]).max(axis=1))
 
 
 def squares(centres: Array, sides: Array) -> Array:
+    """Return square outlines with sides of some lengths, aligned with the meridians."""
     east, north = sphere.tangents(centres)
     diagonals = np.stack([east + north, north - east, -east - north, east - north], axis=1)
     return sphere.unit(centres[:, None] + sides[:, None, None] / 2 * diagonals)
 
 
 def padded(corners: Array, count: int) -> Array:
+    """Return outlines with so many corners, by repeating each one's last."""
     return corners[:, np.minimum(np.arange(count), corners.shape[1] - 1)]
 
 
 def in_order(corners: Array) -> Array:
+    """Return outlines with their corners in order around their middles."""
     angles = sphere.bearings(sphere.unit(corners.mean(axis=1, keepdims=True)), corners)
     return np.take_along_axis(corners, np.argsort(angles, axis=1)[..., None], axis=1)
 
@@ -62,7 +66,7 @@ def between_rows(points: Array) -> Array:
 
 
 def voronoi(centres: Array) -> Array:
-    """The places nearest to each centre. A cell on a coast mirrors its seaward side."""
+    """Return each centre's Voronoi cell. One on a coast mirrors its seaward side."""
     steps, every = spacings(centres), sphere.Triangles.between(centres)
     smallest = LONGEST / 2 * steps
     np.minimum.at(smallest, every.nodes, every.radii[:, None])
@@ -70,8 +74,8 @@ def voronoi(centres: Array) -> Array:
     owners, points = wet.nodes.ravel(), wet.centres.repeat(3, axis=0)
     around = [np.bincount(each.nodes.ravel(), minlength=len(centres)) for each in (wet, every)]
     coastal = (around[0] < around[1])[owners]
-    own = centres[owners[coastal]]
-    mirrored = 2 * np.vecdot(points[coastal], own)[:, None] * own - points[coastal]
+    on_coast = centres[owners[coastal]]
+    mirrored = 2 * np.vecdot(points[coastal], on_coast)[:, None] * on_coast - points[coastal]
     owners, points = np.append(owners, owners[coastal]), np.vstack([points, mirrored])
     counts = np.bincount(owners, minlength=len(centres))
     corners = padded(squares(centres, steps), max(4, min(counts.max(), 16)))
@@ -79,9 +83,9 @@ def voronoi(centres: Array) -> Array:
         order = np.lexsort((sphere.bearings(centres[owners], points), owners))
         slots, count = np.arange(corners.shape[1]), counts[:, None]
         picked = np.minimum(slots * np.maximum(count, len(slots)) // len(slots), count - 1)
-        found = points[order][np.maximum((np.cumsum(counts)[:, None] - count) + picked, 0)]
-        sound = (counts > 2) & (sphere.polygon_areas(found) > steps**2 / 4)
-        corners[sound] = found[sound]
+        cells = points[order][np.maximum((np.cumsum(counts)[:, None] - count) + picked, 0)]
+        sound = (counts > 2) & (sphere.polygon_areas(cells) > steps**2 / 4)
+        corners[sound] = cells[sound]
     return corners
 
 

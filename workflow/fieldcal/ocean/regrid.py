@@ -24,7 +24,10 @@ def overlaps(source: Array, target: Array) -> Array:
 
 
 def _average_in_time(values: Array, source: Axis, target: Axis) -> Array:
-    """Through running sums, since steps by steps would not fit in memory for daily series."""
+    """A series' means over other time steps.
+
+    They are taken through running sums, since a matrix would not fit in memory for daily series.
+    """
 
     def within(amounts: Array) -> Array:
         total = np.cumsum(amounts * source.sizes)
@@ -65,7 +68,7 @@ def _neighbours(source: Axis, points: Array) -> tuple[Array, Array, Array]:
 
 
 def along_first(values: Array, source: Axis, target: Axis) -> Array:
-    """Interpolated along the first dimension of `values`."""
+    """Return values interpolated along their first dimension."""
     below, above, share = _neighbours(source, target.centres)
     lower, upper = values[below], values[above]
     return np.asarray(lower + share.reshape(-1, *[1] * (values.ndim - 1)) * (upper - lower))
@@ -97,18 +100,16 @@ def _in_triangles(source: Mesh, lat: Array, lon: Array) -> tuple[Array, Array]:
         ranks = list(range(first + 1, min(last, len(triangles)) + 1))
         if not ranks or not left.size:
             break
-        tried, found = middles.query(points[left], ranks)[1], np.zeros(len(left), bool)
+        tried, is_placed = middles.query(points[left], ranks)[1], np.zeros(len(left), bool)
         for candidates in tried.T:
             shares = np.vecdot(opposite[candidates], points[left, None])
             with np.errstate(divide="ignore", invalid="ignore"):
                 shares /= shares.sum(axis=1, keepdims=True)
-            inside = (shares > -1e-9).all(axis=1) & ~found
-            nodes[left[inside]], weights[left[inside]] = (
-                triangles[candidates[inside]],
-                shares[inside],
-            )
-            found |= inside
-        left = left[~found]
+            inside = (shares > -1e-9).all(axis=1) & ~is_placed
+            nodes[left[inside]] = triangles[candidates[inside]]
+            weights[left[inside]] = shares[inside]
+            is_placed |= inside
+        left = left[~is_placed]
     # A gap at a node that has no weight does not matter.
     heaviest = np.take_along_axis(nodes, weights.argmax(axis=1)[:, None], 1)
     return np.where(weights < 1e-9, heaviest, nodes), weights
@@ -144,10 +145,12 @@ def regrid(values: Array, source: Grid, target: Grid) -> Array:
 
 def _filled_mesh(whole: Array, used: Array, mesh: Mesh) -> Array:
     layers, known = whole.reshape(-1, len(mesh.lat)), used.reshape(-1, len(mesh.lat))
-    held = np.flatnonzero(known.any(axis=1))
-    for layer, own in zip((layers[each] for each in held), known[held], strict=True):
-        layer[~own] = layer[own][sphere.tree(mesh.centres[own]).query(mesh.centres[~own])[1]]
-    nearest = held[np.abs(np.arange(len(layers))[:, None] - held).argmin(axis=1)]
+    wet_layers = np.flatnonzero(known.any(axis=1))
+    for layer, is_wet in zip((layers[each] for each in wet_layers), known[wet_layers], strict=True):
+        layer[~is_wet] = layer[is_wet][
+            sphere.tree(mesh.centres[is_wet]).query(mesh.centres[~is_wet])[1]
+        ]
+    nearest = wet_layers[np.abs(np.arange(len(layers))[:, None] - wet_layers).argmin(axis=1)]
     return layers[nearest].reshape(whole.shape)
 
 

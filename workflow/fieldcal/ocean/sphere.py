@@ -11,6 +11,7 @@ EARTH_RADIUS_KM = 6378.0
 
 
 def vectors(lat: Array, lon: Array) -> Array:
+    """Return the unit vectors of places in degrees."""
     north, east = (np.radians(each, dtype=float) for each in np.broadcast_arrays(lat, lon))
     return np.stack([np.cos(north) * np.cos(east), np.cos(north) * np.sin(east), np.sin(north)], -1)
 
@@ -22,15 +23,18 @@ def degrees(points: Array) -> tuple[Array, Array]:
 
 
 def length(arrows: Array) -> Array:
+    """Return the length of each vector."""
     return np.asarray(np.sqrt(np.einsum("...i,...i", arrows, arrows)))
 
 
 def unit(arrows: Array) -> Array:
+    """Return each vector scaled to a length of 1."""
     with np.errstate(invalid="ignore"):
         return np.asarray(arrows / length(arrows)[..., None])
 
 
 def tree(points: Array) -> Any:
+    """Return a k-d tree, for finding the nearest of some points."""
     from scipy.spatial import KDTree  # slow to import
 
     return KDTree(points, balanced_tree=False)
@@ -44,12 +48,16 @@ def tangents(points: Array) -> tuple[Array, Array]:
 
 
 def bearings(centres: Array, points: Array) -> Array:
+    """Return the angle from east, in radians, at which each point lies from its centre."""
     east, north = tangents(centres)
     return np.asarray(np.arctan2(np.vecdot(points, north), np.vecdot(points, east)))
 
 
 def triangle_areas(a: Array, b: Array, c: Array) -> Array:
-    """In steradians, negative if clockwise (Van Oosterom and Strackee 1983)."""
+    """Return triangles' areas in steradians, negative if clockwise.
+
+    tan(area / 2) = a . (b x c) / (1 + a.b + b.c + c.a) (Van Oosterom and Strackee 1983).
+    """
     volume = np.vecdot(a, np.cross(b - a, c - a))
     return np.asarray(
         2 * np.arctan2(volume, 1 + np.vecdot(a, b) + np.vecdot(b, c) + np.vecdot(c, a))
@@ -57,7 +65,7 @@ def triangle_areas(a: Array, b: Array, c: Array) -> Array:
 
 
 def polygon_areas(corners: Array) -> Array:
-    """Of (polygon, corner) vectors in order, where a corner may be repeated."""
+    """Return the areas of (polygon, corner) vectors in order. A corner may be repeated."""
     return np.abs(triangle_areas(corners[:, :1], corners[:, 1:-1], corners[:, 2:]).sum(axis=1))
 
 
@@ -71,6 +79,7 @@ class Triangles:
 
     @classmethod
     def between(cls, points: Array) -> "Triangles":
+        """Return the Delaunay triangles between some unit vectors."""
         from scipy.spatial import ConvexHull  # slow to import
 
         if len(points) < 4:
@@ -81,6 +90,6 @@ class Triangles:
         return cls(nodes, centres, length(centres - points[nodes[:, 0]]))
 
     def no_wider_than(self, limits: Array) -> "Triangles":
-        """Each node has a limit, and the middle one of the three counts."""
+        """Return the triangles whose radius is within the middle one of their nodes' limits."""
         kept = self.radii <= np.median(limits[self.nodes], axis=1)
         return Triangles(self.nodes[kept], self.centres[kept], self.radii[kept])

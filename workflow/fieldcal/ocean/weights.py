@@ -37,7 +37,10 @@ def misfit_weights(cells: Cells, weights: str) -> Array:
 
 
 def by_precision(cells: Cells, errors: Array | None) -> Cells:
-    """With each weight also divided by the square of a whole-grid error. They still average 1."""
+    """Return cells whose weights are also divided by a whole-grid error squared.
+
+    They still average 1.
+    """
     if errors is None or np.ptp(errors[cells.used]) == 0:
         return cells
     used = by_layer(cells)
@@ -49,7 +52,7 @@ def by_precision(cells: Cells, errors: Array | None) -> Cells:
 
 
 def weighted(cells: Cells, weights: str) -> Cells:
-    """With weights that average 1: by area, or by area times the thickness of the level."""
+    """Return cells with weights that average 1: by area, or by area times the level's thickness."""
     weights, grid, used = chosen(cells, weights), cells.grid, by_layer(cells)
     if weights == "equal" or "time" in grid:
         return cells

@@ -23,7 +23,7 @@ from fieldcal.stats.priors import Parameter, free_only
 
 
 def claims(projections: list[str]) -> list[str]:
-    """For the projections' labels."""
+    """Return the paper's claims about 3-D data, with one for each projection's label."""
     narrows = [f"3-D narrows the interval of {label}" for label in projections]
     return ["3-D gives a sharper posterior", "3-D depends less on the prior", *narrows]
 
@@ -42,7 +42,9 @@ def _measures(
         for each in summary.levels
     }
     medians = {
-        level: [row.interval.median for row in own] for level, own in rows.items() if own[1:]
+        level: [row.interval.median for row in by_prior]
+        for level, by_prior in rows.items()
+        if by_prior[1:]
     }
     yield "Range of the priors' medians", {level: float(np.ptp(x)) for level, x in medians.items()}
     for each in projections:
@@ -75,11 +77,45 @@ def _discrepancy_used(members: list[Member], basis: Basis, level: str) -> Table:
 
 def _outlook(summary: Summary, projection: Projection) -> str:
     level, units = summary.levels[-1], projection.units
-    own = amount(summary.interval(level, projection.model_name), units)
+    of_model = amount(summary.interval(level, projection.model_name), units)
     if projection.ocean is None:
-        return f"The model's own {projection.label} is then {own}."
+        return f"The model's own {projection.label} is then {of_model}."
     real = amount(summary.interval(level, projection.name), units)
-    return f"The real ocean's {projection.label} is then {real}, and the model's own {own}."
+    return f"The real ocean's {projection.label} is then {real}, and the model's own {of_model}."
+
+
+def _parameters_in_words(summary: Summary) -> str:
+    """Each free parameter's interval; or of many, how many are constrained and the first few."""
+    learned, level = summary.learned, summary.levels[-1]
+    named, clauses = list(learned.narrowed), []
+    if len(named) > FEW:
+        count = len(learned.constrained)
+        verb = "is" if count == 1 else "are"
+        clauses.append(f"{count} of the {len(named)} parameters {verb} constrained")
+        named = learned.constrained[:FEW]
+    for name in named:
+        value = amount(summary.interval(level, name), summary.units[name])
+        clauses.append(f"{name} is {value}, {learned.verdict(name)}")
+    return "; ".join(clauses)
+
+
+def _level_table(summary: Summary, bases: dict[str, Basis], projections: list[Projection]) -> Table:
+    """Every quantity's interval at each level."""
+    learned, finest = summary.learned, summary.levels[-1]
+    heading, columns = "What was learned", {finest: "Posterior"}
+    if bases:
+        heading += f" in {LEVEL_TITLES[finest]}"
+        columns = {k: f"{LEVEL_TITLES[k]}, {x.locations:,} locations" for k, x in bases.items()}
+    quantities = [(with_units(name, summary.units[name]), name) for name in learned.narrowed]
+    for each in projections:
+        title = with_units(each.label, each.units)
+        quantities += [(f"{title}, {meaning}", name) for name, meaning in each.meanings.items()]
+        quantities += [("without its emulator's uncertainty", each.name + PLUGIN)]
+    rows = []
+    for title, name in quantities:
+        verdict = learned.verdict(name) if name in learned.narrowed else ""
+        rows.append([title, verdict, *(str(summary.interval(level, name)) for level in columns)])
+    return Table(["Median (95% interval)", heading, *columns.values()], rows)
 
 
 def words(
@@ -93,48 +129,15 @@ def words(
     labels: Labels,
     method: str,
 ) -> Findings:
-    level, free = summary.levels[-1], free_only(parameters)
-    learned, units = summary.learned, summary.units
-    named = list(learned.narrowed) if len(free) <= FEW else learned.constrained[:FEW]
-    found = [
-        f"{name} is {amount(summary.interval(level, name), units[name])}, {learned.verdict(name)}"
-        for name in named
-    ]
-    if len(free) > FEW:
-        count = len(learned.constrained)
-        found.insert(
-            0, f"{count} of the {len(free)} parameters {'is' if count == 1 else 'are'} constrained"
-        )
-    where, columns = "", {level: "Posterior"}
-    if bases:
-        where = f" at {bases[level].locations:,} locations ({LEVEL_TITLES[level]})"
-        columns = {k: f"{LEVEL_TITLES[k]}, {x.locations:,} locations" for k, x in bases.items()}
+    """Return the report's opening, its table of levels, and how the paper's claims fare."""
+    level, free, learned = summary.levels[-1], free_only(parameters), summary.learned
+    where = f" at {bases[level].locations:,} locations ({LEVEL_TITLES[level]})" if bases else ""
     opening = [
-        f"Calibrating {len(design.runs)} {labels.title}{where}: {'; '.join(found)}.",
+        f"Calibrating {len(design.runs)} {labels.title}{where}: {_parameters_in_words(summary)}.",
         *(_outlook(summary, each) for each in projections),
     ]
     if fixed := ", ".join(f"{each.name} = {each.low:g}" for each in parameters if not each.free):
         opening.append(f"This holds {fixed} fixed.")
-    quantities = [(with_units(name, units[name]), name) for name in learned.narrowed]
-    for each in projections:
-        title = with_units(each.label, each.units)
-        quantities += [(f"{title}, {meaning}", name) for name, meaning in each.meanings.items()]
-        quantities += [("without its emulator's uncertainty", each.name + PLUGIN)]
-    by_level = Table(
-        [
-            "Median (95% interval)",
-            f"What was learned in {LEVEL_TITLES[level]}" if bases else "What was learned",
-            *columns.values(),
-        ],
-        [
-            [
-                title,
-                learned.verdict(name) if name in learned.narrowed else "",
-                *(str(summary.interval(k, name)) for k in columns),
-            ]
-            for title, name in quantities
-        ],
-    )
     measures = zip(
         claims([p.label for p in projections]),
         _measures(summary, free[0].name, projections),
@@ -144,7 +147,7 @@ def words(
         {
             "Opening": [" ".join(opening), *learning_sentences(learned), *summary.notes],
             "Methods": [*assumption(method)],
-            "Levels": [by_level],
+            "Levels": [_level_table(summary, bases, projections)],
             "Settings": [_discrepancy_used(members, bases[level], level)] if members else [],
         },
         [_least_in_3d(claim, *measure) for claim, measure in measures],

@@ -25,7 +25,7 @@ def _lacking(letters: set[str], font_file: str) -> set[str]:
 
 @contextmanager
 def lettered(figure: Figure) -> Iterator[None]:
-    """Draw the figure within this."""
+    """Give a figure the fonts that its letters need. Draw it within this."""
     from matplotlib import font_manager, rcParams
     from matplotlib.text import Text
 

@@ -20,9 +20,12 @@ Box = tuple[float, float, float, float]
 
 
 def degrees(value: float, name: str) -> str:
+    """Return a latitude or a longitude as text, such as 30°S."""
     value = (value + 180) % 360 - 180 if name == "lon" else value
-    side = "" if value in (0, -180) else {"lon": "EW", "lat": "NS"}[name][int(value < 0)]
-    return f"{abs(value):g}°{side}"
+    if value in (0, -180):
+        return f"{abs(value):g}°"
+    positive, negative = ("E", "W") if name == "lon" else ("N", "S")
+    return f"{abs(value):g}°{positive if value > 0 else negative}"
 
 
 def _pixels(box: Box, rows: int) -> tuple[Array, Array]:
@@ -36,13 +39,16 @@ def _pixels(box: Box, rows: int) -> tuple[Array, Array]:
 
 @dataclass(frozen=True)
 class Plain:
+    """Longitude across the page and latitude up it."""
+
     box: Box  # west, east, south, north
 
     def project(self, lat: Array, lon: Array) -> tuple[Array, Array]:
+        """Return where some places lie on the page."""
         return (lon - self.box[0]) % 360 + self.box[0], lat
 
     def pixels(self) -> tuple[Array, Array]:
-        """Their latitudes and longitudes."""
+        """Return the latitude and longitude of each pixel."""
         return _pixels(self.box, PIXELS // 2)[::-1]
 
 
@@ -55,22 +61,24 @@ class Polar:
     box: Box = (-1, 1, -1, 1)
 
     def project(self, lat: Array, lon: Array) -> tuple[Array, Array]:
+        """Return where some places lie on the page."""
         radius, turn = np.tan(np.radians(90 - self.pole * lat) / 2), np.radians(lon - self.meridian)
         return radius * np.sin(turn), -self.pole * radius * np.cos(turn)
 
     def pixels(self) -> tuple[Array, Array]:
+        """Return the latitude and longitude of each pixel."""
         x, y = _pixels(self.box, PIXELS)
         lat = self.pole * (90 - 2 * np.degrees(np.arctan(np.hypot(x, y))))
         return lat, self.meridian + np.degrees(np.arctan2(x, -self.pole * y))
 
     def _line(self, axes: Axes, lat: Array, lon: Array, label: str, end: int) -> None:
-        """Labelled at one end of the part that is in view."""
+        """Draw a line of the graticule, labelled at one end of the part that is in view."""
         x, y = self.project(*np.broadcast_arrays(lat, lon))
         axes.plot(x, y, color="white", linewidth=0.3, alpha=0.7)
         across, up = ((z - a) / (b - a) for z, (a, b) in ((x, self.box[:2]), (y, self.box[2:])))
-        seen = np.flatnonzero((np.abs(across - 0.5) < 0.49) & (np.abs(up - 0.5) < 0.49))
-        if len(seen) > 20:
-            at = seen[end]
+        in_view = np.flatnonzero((np.abs(across - 0.5) < 0.49) & (np.abs(up - 0.5) < 0.49))
+        if len(in_view) > 20:
+            at = in_view[end]
             align: dict[str, Any] = {
                 "ha": ("left", "center", "right")[int(np.digitize(across[at], [0.15, 0.85]))],
                 "va": ("bottom", "center", "top")[int(np.digitize(up[at], [0.1, 0.9]))],
@@ -79,6 +87,7 @@ class Polar:
             axes.text(x[at], y[at], label, fontsize=5.5, color="white", bbox=shade, **align)
 
     def draw_graticule(self, axes: Axes) -> None:
+        """Draw and label a few parallels and meridians."""
         from matplotlib.ticker import MaxNLocator
 
         lat, lon = self.pixels()

@@ -24,16 +24,21 @@ TEMPLATE = Path(__file__).with_name("page.html")
 
 
 class Images(NamedTuple):
+    """The outputs of `figure`."""
+
     png: bytes
     pdf: bytes
 
 
 class Report(NamedTuple):
+    """The outputs of `report_page`."""
+
     page: str
     answer: Answer
 
 
 def figure(*, drawing: Callable[[], Any], title: str, subject: str, caption: str) -> Images:
+    """Make a drawing in the common style, and return it in each format."""
     with style.journal():
         drawn = drawing()
         style.add_title(drawn, f"{title}: {subject}")
@@ -67,10 +72,14 @@ def report_page(
     import jinja2  # of no use to the figures' jobs
     import yaml
 
-    said = [each.warnings for each in provenance.values()] + [each.warnings for each in findings]
-    warnings = list(dict.fromkeys(text for own in (summary.warnings, *said) for text in own))
+    of_parts = [each.warnings for each in provenance.values()] + [
+        each.warnings for each in findings
+    ]
+    warnings = list(
+        dict.fromkeys(text for own_files in (summary.warnings, *of_parts) for text in own_files)
+    )
     tested = {claim.claim: claim for each in findings for claim in each.claims}
-    own = tuple(
+    own_files = tuple(
         f"{Path(config['output'], each)}" for each in ("work/", "posterior/", "observations.nc")
     )
     method = config["discrepancy"]["method"] if config["tracers"] else ""
@@ -99,7 +108,7 @@ def report_page(
             path: digest
             for each in provenance.values()
             for path, digest in each.inputs.items()
-            if not path.startswith(own)
+            if not path.startswith(own_files)
         },
         versions={"fieldcal": VERSION, "Python": platform.python_version()}
         | {name: version(name) for name in ("numpy", "scipy", "netCDF4", "gsw", "matplotlib")},

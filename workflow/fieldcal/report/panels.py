@@ -29,12 +29,13 @@ def views(field: Field) -> list[tuple[str, ...]]:
 
 
 def is_polar_map(field: Field) -> bool:
-    """Such maps are as tall as wide, or taller, and stand side by side."""
+    """Return whether a field is drawn about a pole. Such maps are tall, and stand side by side."""
     flat = field.grid.directions == ("lat", "lon")
     return flat and isinstance(view_of(field.grid, np.isfinite(field.values)), Polar)
 
 
 def reduced_to(field: Field, like: Field) -> Field:
+    """Return a field averaged over the directions that another lacks."""
     return average_field(
         field, tuple(name for name in field.grid.directions if name not in like.grid)
     )
@@ -71,7 +72,7 @@ def draw_group(
     difference: bool,
     scaled_with: list[Field] | None = None,
 ) -> None:
-    """Titled fields of one grid with at most two axes, on one scale: theirs, or some others'."""
+    """Draw titled fields of one grid with at most two axes, on their own scale or some others'."""
     first = next(iter(fields.values()))
     label = style.plain(with_units(_KINDS.get(first.kind, first.name), first.units))
     colours = _colours(scaled_with or list(fields.values()), difference)
@@ -109,7 +110,10 @@ def draw_group(
 def draw_rows(
     figure: FigureBase, fields: dict[str, Field], ocean: Field, difference: bool, one_scale: bool
 ) -> None:
-    """A row a field and a column a view. With `one_scale`, each column has one colour bar."""
+    """Draw a row for each field and a column for each view.
+
+    With `one_scale`, each column has one colour bar.
+    """
     chosen = views(next(iter(fields.values())))
     if is_polar_map(ocean):
         grid = figure.subplots(1, len(fields), squeeze=False).T

@@ -42,6 +42,8 @@ class Part:
 
 @dataclass(frozen=True)
 class Table:
+    """Rows of text under a header."""
+
     header: list[str]
     rows: list[list[str]]
 
@@ -51,6 +53,8 @@ class Table:
 
 @dataclass(frozen=True)
 class Question:
+    """A question that a check asks, and its answer."""
+
     question: str
     answer: str
 
@@ -79,6 +83,6 @@ class Findings:
 
 
 def amount(interval: Interval, units: str) -> str:
-    """As in 0.32 cm²/s (95% interval 0.22 to 0.45)."""
+    """Return an interval as in 0.32 cm²/s (95% interval 0.22 to 0.45)."""
     low, median, high = map(interval.digits, (interval.low, interval.median, interval.high))
     return f"{median} {pretty_units(units)}".strip() + f" (95% interval {low} to {high})"

@@ -25,12 +25,14 @@ GREYS = "0.45", "0.76"
 
 
 def flat_colours(*colours: str) -> Any:
+    """Return a colour map of just these colours."""
     from matplotlib.colors import ListedColormap
 
     return ListedColormap(colours)
 
 
 def label_axis(axis: Any, name: str) -> None:
+    """Label an axis as time, depth, pressure, latitude or longitude."""
     axis.set_label_text(AXIS_LABELS[name])
     if name in ("lat", "lon"):
         axis.get_major_locator().set_params(nbins=5, steps=[1, 2, 3, 6, 9, 10])
@@ -48,7 +50,7 @@ def _familiar(axis: Axis) -> tuple[Array, Array]:
 
 
 def _draw_pixels(axes: Axes, field: Field, wet: Array, view: Plain | Polar, **colours: Any) -> Any:
-    """Each pixel takes the column that holds it, so no cell can streak across a seam or a fold."""
+    """Draw a map by the column under each pixel, so that no cell streaks across a seam or fold."""
     columns = field.grid.locate(*view.pixels())
     options: dict[str, Any] = {"extent": view.box, "origin": "lower", "interpolation": "nearest"}
     options["aspect"] = "equal" if isinstance(view, Polar) else "auto"
@@ -64,7 +66,7 @@ def _draw_pixels(axes: Axes, field: Field, wet: Array, view: Plain | Polar, **co
 
 
 def draw_sheet(axes: Axes, field: Field, ocean: Field, **colours: Any) -> Any:
-    """A field of two directions, over greys for where `ocean` is missing and where only it is."""
+    """Draw a field of two directions, over greys for land and for ocean that it lacks."""
     axes.spines[:].set_visible(True)
     wet = np.isfinite(ocean.values)
     if field.grid.is_map:

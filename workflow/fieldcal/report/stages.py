@@ -125,6 +125,7 @@ def _workings(study: Study) -> dict[str, Plot]:
 
 
 def plan(study: Study) -> Part:
+    """Return what the report shows of the calibration and the projections."""
     files, method = study.files, study.method
     inputs = {
         "summary": files.summary,

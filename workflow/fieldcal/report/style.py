@@ -48,11 +48,13 @@ _LINES = [
 
 
 def line(index: int) -> dict[str, Any]:
+    """Return the colour and the dashes of the line with some number."""
     colour, dashes = _LINES[index % len(_LINES)]
     return {"color": colour, "linestyle": dashes}
 
 
 def journal() -> AbstractContextManager[None]:
+    """Return a context in which Matplotlib draws in the common style."""
     import matplotlib as mpl
 
     settings: dict[Any, Any] = {
@@ -75,6 +77,7 @@ def journal() -> AbstractContextManager[None]:
 
 
 def new(height: float, width: float = WIDTH) -> Figure:
+    """Return an empty figure of a size in inches."""
     from matplotlib.figure import Figure
 
     return Figure(figsize=(width, height), layout="constrained")
@@ -82,7 +85,8 @@ def new(height: float, width: float = WIDTH) -> Figure:
 
 def plain(text: str) -> str:
     """Users' text, which Matplotlib must not take for mathematics, nor leave out of a legend."""
-    return "\u200b" * text.startswith("_") + text.replace("$", r"\$")
+    escaped = text.replace("$", r"\$")
+    return f"\N{ZERO WIDTH SPACE}{escaped}" if text.startswith("_") else escaped
 
 
 def symbol(name: str) -> str:
@@ -92,11 +96,12 @@ def symbol(name: str) -> str:
 
 
 def label(parameter: Parameter) -> str:
+    """Return a parameter's symbol with its units."""
     return with_units(symbol(parameter.name), plain(parameter.units))
 
 
 def log_ticks(axis: Axis) -> None:
-    """A few plain labels within a logarithmic axis's present limits."""
+    """Give a logarithmic axis a few plain labels within its present limits."""
     from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
 
     low, high = axis.get_view_interval()
@@ -108,6 +113,7 @@ def log_ticks(axis: Axis) -> None:
 
 
 def parameter_axis(axes: Axes, parameter: Parameter) -> None:
+    """Label the x axis as a parameter's, in logarithms if its prior is so."""
     axes.set_xlabel(label(parameter))
     if parameter.prior == "log_uniform":
         axes.set_xscale("log")
@@ -115,16 +121,19 @@ def parameter_axis(axes: Axes, parameter: Parameter) -> None:
 
 
 def density_label(units: str, logarithmic: bool = False) -> str:
+    """Return the label of a probability density's axis."""
     if logarithmic:
         return "Density (per decade)"
     return f"Density (per {plain(pretty_units(units))})" if pretty_units(units) else "Density"
 
 
 def legend_below(figure: Figure, axes: Axes, columns: int = 4) -> None:
+    """Put one panel's legend below the whole figure."""
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
 
 
 def add_title(figure: Figure, title: str) -> None:
+    """Give a figure a title, wrapped to its width."""
     lines = textwrap.wrap(title, int(14 * figure.get_figwidth()))
     figure.suptitle(plain("\n".join(lines)), fontsize=9.5)
 
@@ -151,6 +160,7 @@ def rendered(figure: Figure, ending: str, caption: str) -> bytes:
 
 
 def panel_grid(count: int, height: float, **options: Any) -> tuple[Figure, list[Axes]]:
+    """Return a figure with so many panels of some height, in rows of up to three."""
     rows, columns = math.ceil(count / COLUMNS), min(count, COLUMNS)
     figure = new(0.9 + height * rows, WIDTH if count > 1 else 5.0)
     panels = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
@@ -160,6 +170,7 @@ def panel_grid(count: int, height: float, **options: Any) -> tuple[Figure, list[
 
 
 def few_ticks(axes: Axes, count: int = 10, whole: bool = False) -> None:
+    """Keep the x axis to about so many ticks, at `whole` numbers if asked."""
     from matplotlib.ticker import MaxNLocator
 
     axes.xaxis.set_major_locator(MaxNLocator(count, integer=whole))

@@ -1,5 +1,7 @@
 """What the report shows and says of tuning."""
 
+import math
+
 import numpy as np
 
 from fieldcal.common.labels import with_units
@@ -88,6 +90,7 @@ def _conflicts(misfits: Misfits, tuned: Tuned) -> Question:
 
 
 def words(misfits: Misfits, tuned: Tuned, evidence: Evidence) -> Findings:
+    """Return the tuning answer in words and tables, with a warning if it is in doubt."""
     ranking = (
         f"On {len(evidence.actual)} left-out runs, the predicted misfit has a rank correlation of "
         f"{evidence.correlation:.3f} with the actual one, and its 95% interval holds "
@@ -128,7 +131,7 @@ def _bias_groups(study: Study) -> list[list[int]]:
     groups = []
     for indices in by_variable.values():
         views = max(2 if len(study.grids[index].directions) == 3 else 1 for index in indices)
-        count = -(-len(indices) * views // PANEL_ROWS)
+        count = math.ceil(len(indices) * views / PANEL_ROWS)
         groups += [part.tolist() for part in np.array_split(indices, count)]
     return groups
 
@@ -150,6 +153,7 @@ def _bias_plots(study: Study) -> dict[str, Plot]:
 
 
 def plan(study: Study) -> Part:
+    """Return the figures, words and tables of tuning."""
     files = study.files
     answer = {"misfits": files.misfits, "tuned": files.tuning}
     plots = {
@@ -182,7 +186,7 @@ def plan(study: Study) -> Part:
         "The predicted misfit of left-out runs",
         "Each run is predicted by an emulator made without its fifth of the runs. Bars are 95% "
         "intervals.",
-        Call(figures.evidence, {"found": files.evidence}),
+        Call(figures.evidence, {"left_out": files.evidence}),
     )
-    said = Call(words, answer | {"evidence": files.evidence})
-    return Part(plots, said, [files.tuned, files.scores, files.tuning_ranges])
+    in_words = Call(words, answer | {"evidence": files.evidence})
+    return Part(plots, in_words, [files.tuned, files.scores, files.tuning_ranges])

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from fieldcal.common import paths
-from fieldcal.files.cf.patterns import files_behind
+from fieldcal.files.cf.storage.patterns import files_behind
 from fieldcal.files.outputs.fingerprints import joint_status, status
 from fieldcal.files.outputs.writing import checksum, stored_files, write_text
 

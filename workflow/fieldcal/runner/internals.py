@@ -9,7 +9,7 @@ from collections.abc import Callable
 from functools import wraps
 from typing import Any
 
-from snakemake.iocontainers import InputFiles
+from snakemake.iocontainers import InputFiles, Params
 from snakemake.jobs import GroupJob
 
 LOGGER = logging.getLogger("snakemake.logging")
@@ -58,7 +58,7 @@ def files_as_they_stand(rule: Any) -> Callable[[dict[str, str]], tuple[Any, Any]
 
 def replace_params(rule: Any, params: dict[str, Any]) -> None:
     """Give a parsed rule these params in place of its own."""
-    rule.params.clear()
+    rule._params = Params()
     rule.set_params(**params)
 
 

@@ -7,11 +7,11 @@ from typing import Any
 
 from fieldcal.common.labels import counted, duration
 from fieldcal.ensemble.design import holdout_trials
-from fieldcal.files.cf.coarsening import SLAB_VALUES
+from fieldcal.files.cf.reduction.coarsening import SLAB_VALUES
 from fieldcal.stages.tuning.misfits import PARTS
-from fieldcal.stats.holdout import folds_needed
-from fieldcal.stats.misfit import MOST_COMPONENTS
-from fieldcal.stats.sampler import Sampling
+from fieldcal.stats.emulation.holdout import folds_needed
+from fieldcal.stats.emulation.misfit import MOST_COMPONENTS
+from fieldcal.stats.sampling.sampler import Sampling
 from fieldcal.study.study import Study
 
 BASE_MB, BASE_MINUTES = 500, 5

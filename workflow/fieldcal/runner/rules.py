@@ -19,7 +19,7 @@ from snakemake.io import ancient
 from snakemake.settings.types import DeploymentMethod
 
 from fieldcal.common import paths
-from fieldcal.files.cf.patterns import files_behind, matching_files, pieces
+from fieldcal.files.cf.storage.patterns import files_behind, matching_files, pieces
 from fieldcal.files.outputs.fingerprints import size_of
 from fieldcal.files.outputs.writing import write_text
 from fieldcal.runner import call, internals, resources

@@ -19,13 +19,13 @@ from fieldcal.stages.draws import (
     variance_names,
 )
 from fieldcal.stages.metrics import MetricLikelihood, with_metrics
-from fieldcal.stats.diagnostics import ess_and_rhat
-from fieldcal.stats.gp import Processes
-from fieldcal.stats.posterior import Posterior
+from fieldcal.stats.emulation.gp import Processes
+from fieldcal.stats.model_error.widening import widen
 from fieldcal.stats.priors import Parameter, VariancePrior
-from fieldcal.stats.sampler import Sampling, sample
+from fieldcal.stats.sampling.diagnostics import ess_and_rhat
+from fieldcal.stats.sampling.posterior import Posterior
+from fieldcal.stats.sampling.sampler import Sampling, sample
 from fieldcal.stats.seeds import generator
-from fieldcal.stats.widening import widen
 
 logger = logging.getLogger(__name__)
 

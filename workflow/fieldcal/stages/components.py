@@ -10,7 +10,12 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
 from fieldcal.ensemble.runs import Runs
 from fieldcal.ocean.grid import Cells
-from fieldcal.stats.basis import Components, combine_runs, gram_matrix, principal_components
+from fieldcal.stats.emulation.basis import (
+    Components,
+    combine_runs,
+    gram_matrix,
+    principal_components,
+)
 
 
 @dataclass(frozen=True)

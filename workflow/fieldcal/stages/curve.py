@@ -13,7 +13,7 @@ from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.draws import Draws
 from fieldcal.stages.projection import Projection
 from fieldcal.stages.real_ocean import RealOcean
-from fieldcal.stats.curves import CurveEmulator, chance_of_passing, share_held
+from fieldcal.stats.emulation.curves import CurveEmulator, chance_of_passing, share_held
 from fieldcal.stats.intervals import ALPHA
 from fieldcal.stats.priors import Parameter, at_quantiles
 from fieldcal.stats.seeds import generator

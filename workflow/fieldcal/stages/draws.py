@@ -13,7 +13,7 @@ from fieldcal.common.logs import Notice
 from fieldcal.files.outputs.store import Provenance, create, put
 from fieldcal.stats.learning import FEW, by_narrowing
 from fieldcal.stats.priors import Parameter, complete, free_only
-from fieldcal.stats.sampler import Sampling
+from fieldcal.stats.sampling.sampler import Sampling
 
 SILLS = "sill"
 # A posterior piles against a bound if this end share of the range holds three times its due.

@@ -1,9 +1,9 @@
 """A Gaussian process for each component."""
 
 from fieldcal.ensemble.design import Design
-from fieldcal.stats import emulators
-from fieldcal.stats.basis import Components
-from fieldcal.stats.gp import Processes
+from fieldcal.stats.emulation import emulators
+from fieldcal.stats.emulation.basis import Components
+from fieldcal.stats.emulation.gp import Processes
 
 
 def count_components(components: Components) -> str:

@@ -8,9 +8,9 @@ from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
 from fieldcal.files.inputs.batches import read_together
 from fieldcal.files.inputs.metrics import Metric, MetricSource, read_metric
-from fieldcal.stats.gp import Processes
-from fieldcal.stats.likelihood import Reduced
+from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.priors import Parameter, complete, free_only
+from fieldcal.stats.sampling.likelihood import Reduced
 
 
 def metric_values(design: Design, *, sources: list[MetricSource]) -> list[Metric]:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 from fieldcal.common.errors import InputError
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs, on_common_cells
-from fieldcal.files.cf import coarsening
-from fieldcal.files.cf.patterns import RUN, matching_files
+from fieldcal.files.cf.reduction import coarsening
 from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.storage.patterns import RUN, matching_files
 from fieldcal.files.cf.variable import open_variable
 from fieldcal.files.inputs.batches import Batch, read_batch, read_together
 from fieldcal.files.inputs.table import DesignSource

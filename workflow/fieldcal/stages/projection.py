@@ -11,9 +11,9 @@ from fieldcal.ensemble.design import Design
 from fieldcal.files.inputs.projections import ProjectionSource, Series, read_series
 from fieldcal.stages.draws import Draws, Mixing
 from fieldcal.stages.real_ocean import ObservedLevel, RealOcean, StatedError
-from fieldcal.stats import emulators
-from fieldcal.stats.diagnostics import ess_and_rhat
-from fieldcal.stats.gp import Processes
+from fieldcal.stats.emulation import emulators
+from fieldcal.stats.emulation.gp import Processes
+from fieldcal.stats.sampling.diagnostics import ess_and_rhat
 from fieldcal.stats.seeds import generator
 
 # Along one parameter, the emulator is interpolated between this many points.

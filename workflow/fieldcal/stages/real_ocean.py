@@ -7,7 +7,11 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.files.inputs.series import Years
 from fieldcal.files.inputs.series_examples import SeriesExamples
-from fieldcal.stats.projection_error import ErrorDistribution, surprise, with_observed_level
+from fieldcal.stats.model_error.projection_error import (
+    ErrorDistribution,
+    surprise,
+    with_observed_level,
+)
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,10 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.runs import Runs
 from fieldcal.stages.components import Basis, joint_gram
-from fieldcal.stats.basis import combine_runs, principal_components
-from fieldcal.stats.forms import bridge
-from fieldcal.stats.gp_validated import bridge_scale
-from fieldcal.stats.holdout import fixed_folds, whole_values
+from fieldcal.stats.emulation.basis import combine_runs, principal_components
+from fieldcal.stats.emulation.forms import bridge
+from fieldcal.stats.emulation.gp_validated import bridge_scale
+from fieldcal.stats.emulation.holdout import fixed_folds, whole_values
 
 
 @dataclass(frozen=True)

@@ -1,21 +1,27 @@
-"""The modules of `fieldcal.checks`, in the order in which the report shows them."""
+"""The modules that add a part to the report, in the order in which it shows them."""
 
 # Every study has these.
-CHECKS = (
-    "curve",
-    "learning",
-    "freed",
-    "comparison",
-    "misfit",
-    "waves",
-    "history_matching",
-    "ranges",
-    "emulator_intervals",
-    "sobol",
+PARTS = (
+    "answers.curve",
+    "answers.learning",
+    "checks.freed",
+    "checks.comparison",
+    "checks.misfit",
+    "answers.waves",
+    "answers.history_matching",
+    "checks.ranges",
+    "checks.emulator_intervals",
+    "checks.sobol",
 )
 # Of those, a study of metrics alone has only these.
-WITHOUT_FIELDS = ("curve", "learning", "waves", "history_matching", "sobol")
-# A study lists those that it wants. All but the last are the paper's.
+WITHOUT_FIELDS = (
+    "answers.curve",
+    "answers.learning",
+    "answers.waves",
+    "answers.history_matching",
+    "checks.sobol",
+)
+# A study lists those that it wants, which are all in `checks`. All but the last are the paper's.
 EXPERIMENTS = (
     "pseudo_observations",
     "subsampling",

@@ -18,7 +18,7 @@ from fieldcal.files.inputs.examples import read_examples
 from fieldcal.files.inputs.metrics import Metric, table_rows
 from fieldcal.files.inputs.pairing import pair
 from fieldcal.files.inputs.projections import read_series
-from fieldcal.ocean.grid import Cells, Field
+from fieldcal.ocean.grid import Cells, Field, Grid
 from fieldcal.ocean.weights import chosen
 from fieldcal.stages import components
 from fieldcal.stages.discrepancy import discrepancy
@@ -73,13 +73,8 @@ def _design(study: Study) -> Iterator[str]:
         logs.warn(warning)
 
 
-def _tracer(runs: Runs, source: Source) -> Iterator[str]:
-    cells = runs.cells
-    yield (
-        f"Tracer {cells.name} in {paths.shown(source.path)}: {cells.grid}, "
-        f"units {cells.units or 'not given'}"
-    )
-    grid, mesh = cells.grid, cells.grid.mesh
+def _grid(grid: Grid) -> Iterator[str]:
+    mesh = grid.mesh
     for name in grid.directions:
         places = grid.coordinate(name)
         ends = places.min(), places.max()
@@ -97,7 +92,16 @@ def _tracer(runs: Runs, source: Source) -> Iterator[str]:
         if grid.thickness is not None:
             parts.insert(1, "each cell's own thickness")
         yield f"  {'; '.join(parts)}"
-    if source.coarsen and grid.is_map:
+
+
+def _tracer(runs: Runs, source: Source) -> Iterator[str]:
+    cells = runs.cells
+    yield (
+        f"Tracer {cells.name} in {paths.shown(source.path)}: {cells.grid}, "
+        f"units {cells.units or 'not given'}"
+    )
+    yield from _grid(cells.grid)
+    if source.coarsen and cells.grid.is_map:
         yield f"  averaged over boxes of {source.coarsen:g}° as it is read"
     if source.months:
         yield f"  the mean of the months {', '.join(map(str, source.months))}"

@@ -6,8 +6,10 @@ from typing import Any
 
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import listing
-from fieldcal.files.cf import names, netcdf, patterns, units
-from fieldcal.files.cf.views import open_groups
+from fieldcal.files.cf.grid import names
+from fieldcal.files.cf.storage import netcdf, patterns
+from fieldcal.files.cf.storage.views import open_groups
+from fieldcal.files.cf.values import units
 
 MOST_TRIED = 5
 _LINKS = ("bounds", "edges", "climatology", "coordinates", "cell_measures", "ancillary_variables")

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from fieldcal.common.errors import InputError
-from fieldcal.files.cf import patterns
-from fieldcal.files.cf.dates import DAY
 from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.storage import patterns
+from fieldcal.files.cf.time.calendars import DAY
 from fieldcal.files.cf.variable import open_variable
 
 # Runs that have failed are left out, unless they are more than this share.

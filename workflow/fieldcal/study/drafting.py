@@ -10,7 +10,7 @@ from fieldcal.common import logs, paths
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import listing
 from fieldcal.ensemble.design import Design
-from fieldcal.files.cf import units
+from fieldcal.files.cf.values import units
 from fieldcal.files.inputs.design_columns import design_sheet, sort_columns
 from fieldcal.files.inputs.design_table import (
     parameter_columns,

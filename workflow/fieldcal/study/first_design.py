@@ -7,8 +7,8 @@ from fieldcal.common import limits
 from fieldcal.common.errors import InputError
 from fieldcal.files.outputs.writing import Csv, write_csv
 from fieldcal.stats.priors import Parameter, free_only
+from fieldcal.stats.searching.space_filling import latin_hypercube
 from fieldcal.stats.seeds import generator
-from fieldcal.stats.space_filling import latin_hypercube
 from fieldcal.study import schema
 from fieldcal.study.config_files import read_file
 from fieldcal.study.loading import merge, read_settings, validate
@@ -37,7 +37,7 @@ def _parameter(given: schema.Parameter, file: Path) -> Parameter:
 
 
 def write_design(file: Path, output: Path, runs: int | None) -> str:
-    """Returns what to tell the user."""
+    """Write a Latin hypercube over the parameters in a file, and return what to tell the user."""
     config = read_parameters(file)
     parameters = [_parameter(each, file) for each in config.parameters]
     free, fewest = len(free_only(parameters)), len(parameters) + 4

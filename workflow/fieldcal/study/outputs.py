@@ -22,7 +22,12 @@ class Files:
     ) -> None:
         self.root = str(Path(output))
         self.levels, self.priors, self.projections = levels, priors, projections
+        self._name_results()
+        self._name_shared_work()
+        self._name_tuning_work()
+        self._name_work_of_levels()
 
+    def _name_results(self) -> None:
         self.table = self("summary.csv")
         self.observations = self("observations.nc")
         self.posterior = self("posterior/{data}/{level}/{prior}.nc")
@@ -38,6 +43,7 @@ class Files:
         self.png = self("figures/{figure}.png")
         self.pdf = self("figures/{figure}.pdf")
 
+    def _name_shared_work(self) -> None:
         self.receipt = self("work/download/{quantity}_receipt.nc")
         self.atlas = self("work/atlas.nc")
         self.design = self("work/design.nc")
@@ -56,6 +62,7 @@ class Files:
         self.result = self("work/result.nc")
         self.answer = self("work/answer.nc")
 
+    def _name_tuning_work(self) -> None:
         self.default = self("work/tuning/default.nc")
         self.metrics = self("work/metrics.nc")
         self.metric_likelihood = self("work/metric_likelihood.nc")
@@ -70,6 +77,7 @@ class Files:
         self.biases = self("work/tuning/biases.nc")
         self.evidence = self("work/tuning/evidence.nc")
 
+    def _name_work_of_levels(self) -> None:
         self.runs = self("work/{level}/runs.nc")
         self.cells = fill(self.runs, level="3d")
         self.basis = self("work/{level}/basis.nc")
@@ -82,6 +90,7 @@ class Files:
         self.projected = self("work/{level}/projected/{data}/{name}.nc")
 
     def __call__(self, path: str) -> str:
+        """Return a path inside the output folder."""
         return f"{self.root}/{path}"
 
     def by_level(self, template: str, data: str = "observed", **values: str) -> dict[str, str]:

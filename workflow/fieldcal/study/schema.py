@@ -32,7 +32,7 @@ from fieldcal.files.inputs.examples import ExampleSource
 from fieldcal.ocean import grid
 from fieldcal.stages.discrepancy.method import DiscrepancySettings
 from fieldcal.stats.priors import VariancePrior
-from fieldcal.stats.sampler import AUTOMATIC_LENGTH, Sampling
+from fieldcal.stats.sampling.sampler import AUTOMATIC_LENGTH, Sampling
 from fieldcal.study.additions import EXPERIMENTS
 
 PERIODS = ("years", "months", "baseline")
@@ -167,12 +167,16 @@ LevelName = Literal["1d", "2d", "3d"]
 
 
 class Section(BaseModel):
+    """A part of the config. It takes no unknown key, and docs/configuration.md has each one."""
+
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True
     )
 
 
 class Overturning(Section):
+    """Where to take a streamfunction's maximum."""
+
     latitude: Annotated[
         tuple[float, float], BeforeValidator(_one_or_two), AfterValidator(_latitudes)
     ]
@@ -231,6 +235,8 @@ class Averaged(Described):
 
 
 class ObservedFile(Averaged):
+    """A variable in a file of observations."""
+
     path: FilePath
 
 
@@ -247,17 +253,23 @@ class ObservedField(ObservedFile):
 
 
 class DefaultRun(Averaged):
+    """The default run's file, with any keys that differ from the runs'."""
+
     path: FilePath
     variable: str = ""
 
 
 class AtlasFiles(Section):
+    """An atlas of the user's own."""
+
     temperature: ObservedFile
     salinity: ObservedFile
     name: str | None = None
 
 
 class Ensemble(Section):
+    """The first wave of runs, and how all runs are read."""
+
     name: str | None
     design: FilePath
     fields: RunsPath | None
@@ -276,6 +288,8 @@ class Ensemble(Section):
 
 
 class Download(Section):
+    """How a World Ocean Atlas is fetched."""
+
     mirror: Annotated[str, Field(pattern="^https?://")]
     cache: FilePath | None
     retries: Annotated[int, _up_to(limits.RETRIES, 0)]
@@ -284,6 +298,8 @@ class Download(Section):
 
 
 class Tracer(Averaged):
+    """A field that the runs are compared on."""
+
     name: Annotated[str, Field(min_length=1)] | None = None
     observed: Annotated[
         Annotated[
@@ -304,6 +320,8 @@ class Tracer(Averaged):
 
 
 class Metric(Described):
+    """One number a run, with what it should be."""
+
     name: Annotated[str, Field(min_length=1)]
     variable: str = ""
     path: RunsPath | None = None
@@ -326,6 +344,8 @@ class Metric(Described):
 
 
 class Wave(Section):
+    """A later wave of runs."""
+
     design: FilePath
     fields: RunsPath | None = None
     metrics: FilePath | None = None
@@ -333,12 +353,16 @@ class Wave(Section):
 
 
 class Domain(Section):
+    """The cells and the years to keep."""
+
     latitude: Span
     max_depth: PositiveFloat | None
     years: Years | None
 
 
 class Parameter(Section):
+    """A parameter: held fixed, or free under a prior."""
+
     name: Annotated[str, Field(min_length=1)]
     range: Span | None = None
     fixed: float | None = None
@@ -353,18 +377,23 @@ class Parameter(Section):
     def _consistent(self) -> Self:
         if self.fixed is not None and (self.range or self.prior != "uniform"):
             raise ValueError(f"{self.name} is fixed, so remove its `range` and `prior`, or `fixed`")
-        if {self.mean is not None, self.sd is not None} != {self.prior == "normal"}:
+        is_normal = self.prior == "normal"
+        if any((value is not None) != is_normal for value in (self.mean, self.sd)):
             raise ValueError(f"for {self.name}, give `prior: normal`, `mean` and `sd` together")
         return self
 
 
 class Level(Section):
+    """A level of aggregation, with its numbers of components."""
+
     name: LevelName
     components: Annotated[PositiveFloat, AfterValidator(_components)]
     discrepancy_components: NonNegativeInt
 
 
 class Knots(Section):
+    """The discrepancy's knots along each axis."""
+
     lat: PositiveInt
     lon: PositiveInt
     depth: PositiveInt
@@ -372,14 +401,20 @@ class Knots(Section):
 
 
 class Emulator(Section):
+    """The emulator's method."""
+
     method: Literal["paper", "validated"]
 
 
 class ExampleVariable(Averaged):
+    """One tracer's variable in the examples of model error."""
+
     variable: str = ""
 
 
 class Examples(Section):
+    """Examples of the fields' error."""
+
     path: RunsPath
     holds: Literal["differences", "fields"] | None = None
     years: Years | None = None
@@ -422,6 +457,8 @@ class Examples(Section):
 
 
 class Discrepancy(Section):
+    """The discrepancy's method and kernel."""
+
     method: Literal["paper", "learned", "structural"]
     examples: Examples | None
     surface_range: PositiveFloat
@@ -441,10 +478,8 @@ class Discrepancy(Section):
 
     @model_validator(mode="after")
     def _few_enough_knots(self) -> Self:
-        if (
-            self.knots.lat * self.knots.lon * max(self.knots.depth, limits.LEVEL_KNOTS)
-            > limits.KNOTS
-        ):
+        layers = max(self.knots.depth, limits.LEVEL_KNOTS)
+        if self.knots.lat * self.knots.lon * layers > limits.KNOTS:
             raise ValueError(
                 f"knots: lat x lon x depth may be at most {limits.KNOTS:,}, where depth counts as "
                 f"{limits.LEVEL_KNOTS} or more; lower them"
@@ -453,6 +488,8 @@ class Discrepancy(Section):
 
 
 class Prior(Section):
+    """Inverse-gamma priors of the discrepancy's and the error's variances."""
+
     name: Name
     b_nu: PositiveFloat
     b_z: PositiveFloat
@@ -461,6 +498,8 @@ class Prior(Section):
 
 
 class Sampler(Section):
+    """How long to sample, and what counts as converged."""
+
     method: Literal["auto", "metropolis", "hamiltonian"]
     draws: Annotated[
         Annotated[Literal["auto"], Tag("<name>")]
@@ -477,6 +516,8 @@ class Sampler(Section):
 
 
 class ObservedSeries(Described):
+    """An observed series beside a projection."""
+
     path: FilePath
     years: Years | None = None
     error: PositiveFloat | None = None
@@ -484,12 +525,16 @@ class ObservedSeries(Described):
 
 
 class SeriesExamples(Described):
+    """Examples of a projection's own error."""
+
     path: RunsPath
     variable: str = ""
     holds: Literal["differences", "series"] | None = None
 
 
 class Projection(Described):
+    """A quantity that the posterior is carried on to."""
+
     name: Name
     path: RunsPath
     label: str | None = None
@@ -559,16 +604,22 @@ class Projection(Described):
 
 
 class CrossValidation(Section):
+    """The settings of that experiment."""
+
     fraction: Annotated[float, Field(gt=0, le=0.5)]
     splits: Repeats
 
 
 class Value(Section):
+    """A parameter's name with a value."""
+
     name: str
     value: float
 
 
 class PseudoObservations(Section):
+    """The settings of that experiment."""
+
     parameter: str
     truth: list[Value]
     residual_values: Annotated[list[float], Field(min_length=1)]
@@ -579,16 +630,22 @@ class PseudoObservations(Section):
 
 
 class Subsampling(Section):
+    """The settings of that experiment."""
+
     cells: Annotated[int, Field(ge=10)]
     repeats: Repeats
 
 
 class Robustness(Section):
+    """The settings of that experiment."""
+
     components: dict[LevelName, Annotated[int, _up_to(limits.COMPONENTS)]]
     discrepancy_components: dict[LevelName, Annotated[int, _up_to(limits.KNOTS, 0)]]
 
 
 class Coverage(Section):
+    """The settings of that experiment."""
+
     parameter: str | None
     truths: Repeats
     errors: Repeats
@@ -602,6 +659,8 @@ def _experiment(name: str) -> str:
 
 
 class Config(Section):
+    """A whole study."""
+
     inherit: bool
     output: FilePath
     seed: NonNegativeInt
@@ -667,9 +726,8 @@ class Config(Section):
             raise ValueError("every target's `weight` is 0; give one a weight above that")
         lacking = [x.title for x in self.tracers if not (x.default or self.ensemble.default)]
         lacking += [each.name for each in self.metrics if each.default is None]
-        if lacking and (
-            self.ensemble.default or len(lacking) < len(self.tracers) + len(self.metrics)
-        ):
+        some_have_one = len(lacking) < len(self.tracers) + len(self.metrics)
+        if lacking and (self.ensemble.default or some_have_one):
             raise ValueError(f"{lacking[0]} has no `default`; give every target one, or none")
         return self
 
@@ -689,7 +747,7 @@ class Config(Section):
         return self
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _names_are_distinct(self) -> Self:
         projected = [name for each in self.projections for name in each.quantities]
         variances = [f"{name}_{each.title}" for name in RESERVED[:2] for each in self.tracers]
         sections: dict[str, list[str]] = {
@@ -710,26 +768,34 @@ class Config(Section):
                     f"{section}: the name {repeated[0]} is repeated or reserved; change it"
                     + (", or give each a `name`" if section == "tracers" else "")
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _has_free_parameters(self) -> Self:
         free = [parameter.name for parameter in self.parameters if parameter.fixed is None]
         if not free:
             raise ValueError("parameters: all are fixed; give one a `range`")
         if self.coverage.parameter not in (None, *free):
             raise ValueError(f"coverage.parameter: name a free parameter, one of {', '.join(free)}")
-        fewest = (
-            10
-            * self.sampler.chains
-            * len(self.discrepancy.rank_fractions) ** (self.discrepancy.method == "learned")
-        )
-        if self.sampling.draws < fewest:
-            raise ValueError(f"sampler.draws: give {fewest} or more, or fewer chains")
+        return self
+
+    @model_validator(mode="after")
+    def _draws_are_enough_and_fit_in_memory(self) -> Self:
         sampler = self.sampling
+        fewest = 10 * sampler.chains
+        if self.discrepancy.method == "learned":
+            fewest *= len(self.discrepancy.rank_fractions)
+        if sampler.draws < fewest:
+            raise ValueError(f"sampler.draws: give {fewest} or more, or fewer chains")
+        free = sum(parameter.fixed is None for parameter in self.parameters)
+        # A fraction of the variance may come to any number of components.
         components = max(int(level.components) or limits.COMPONENTS for level in self.levels)
-        width = len(free) + 2 * len(self.tracers) + components
-        for what, count in (
-            ("draws x priors", sampler.draws * len(self.priors)),
-            ("max_draws", sampler.max_draws * sampler.automatic),
-            ("warmup x chains", sampler.warmup * sampler.chains),
-        ):
+        width = free + 2 * len(self.tracers) + components
+        counts = {"draws x priors": sampler.draws * len(self.priors)}
+        if sampler.automatic:
+            counts["max_draws"] = sampler.max_draws
+        counts["warmup x chains"] = sampler.warmup * sampler.chains
+        for what, count in counts.items():
             if count * width > limits.HELD_VALUES:
                 raise ValueError(
                     f"sampler: {what} is {count:,}, and with {width} sampled quantities the limit "

@@ -6,8 +6,8 @@ from typing import Any
 
 from fieldcal.common.errors import InputError
 from fieldcal.common.seasons import SEASONS, months_named
-from fieldcal.files.cf import netcdf, patterns
-from fieldcal.files.cf.views import open_groups
+from fieldcal.files.cf.storage import netcdf, patterns
+from fieldcal.files.cf.storage.views import open_groups
 
 SEASON = "{season}"
 
@@ -64,6 +64,7 @@ class Seasonal:
         return self.path.replace(SEASON, self.seasons[0]) if self.seasons else self.path
 
     def has(self, season: str) -> bool:
+        """Return whether these files can give a season."""
         return season in self.seasons if self.seasons else bool(months_named(season))
 
     def keys(self, season: str) -> dict[str, Any]:
@@ -81,14 +82,14 @@ def shared_seasons(sides: list[Seasonal]) -> tuple[list[str], list[str]]:
     offered = list(dict.fromkeys(season for side in sides for season in side.seasons))
     shared = [season for season in offered if all(side.has(season) for side in sides)]
     if offered and not shared:
-        found = "; ".join(f"{x.path} has {', '.join(x.seasons) or 'none'}" for x in sides)
-        raise InputError(f"The files share no season: {found}. Name the seasons alike in all.")
+        offers = "; ".join(f"{x.path} has {', '.join(x.seasons) or 'none'}" for x in sides)
+        raise InputError(f"The files share no season: {offers}. Name the seasons alike in all.")
     return shared, [season for season in offered if season not in shared]
 
 
-def _beside(runs: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
+def _beside(runs: dict[str, Any], keys: dict[str, Any]) -> dict[str, Any]:
     """The keys of a file that would otherwise inherit the runs' `months`."""
-    return {"months": None} | own if "months" in runs else own
+    return {"months": None} | keys if "months" in runs else keys
 
 
 def of_season(
@@ -104,10 +105,10 @@ def of_season(
     target = {"name": name} | _with_keys(tracer, picked) | {"name": name}
     target["observed"] = _with_keys(tracer["observed"], _beside(picked, observed.keys(season)))
     if default:
-        own = _beside(picked, default.keys(season))
-        if "select" in picked or "select" in own:
-            own["select"] = tracer.get("select", {}) | own.get("select", {})
-        target["default"] = own if len(own) > 1 else own["path"]
+        of_default = _beside(picked, default.keys(season))
+        if "select" in picked or "select" in of_default:
+            of_default["select"] = tracer.get("select", {}) | of_default.get("select", {})
+        target["default"] = of_default if len(of_default) > 1 else of_default["path"]
     return target
 
 

@@ -15,8 +15,8 @@ from fieldcal.ocean.grid import Cells, Field
 from fieldcal.ocean.kernel import by_layer
 from fieldcal.stages.components import joint_gram
 from fieldcal.stages.model_runs import Ensemble
-from fieldcal.stats.basis import principal_components
-from fieldcal.stats.skill import left_out_skill, ranks
+from fieldcal.stats.emulation.basis import principal_components
+from fieldcal.stats.emulation.skill import left_out_skill, ranks
 from fieldcal.study.study import Study
 
 VARIANCE, MOST_COMPONENTS, RUNS_A_COMPONENT = 0.999, 8, 5
@@ -165,9 +165,7 @@ def _priors(tracers: list[Runs], observed: list[Field]) -> Choice:
 
 
 def choices(study: Study, read: Ensemble, observed: list[Field]) -> dict[str, Choice]:
-    """Return the settings that suit all tracers together, each with its reason, by the config's
-    keys.
-    """
+    """Return the settings that suit all tracers together, with reasons, by the config's keys."""
     parameters = (
         [_prior(name, study.design.column(name)) for name in study.design.varying],
         "all are free over the design's range; `fixed: VALUE` in place of a range holds one",

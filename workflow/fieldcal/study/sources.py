@@ -10,8 +10,8 @@ from fieldcal.common.errors import InputError
 from fieldcal.common.labels import Labels
 from fieldcal.common.records import build
 from fieldcal.files.atlases.editions import EDITIONS, QUANTITIES, named_atlas
-from fieldcal.files.cf.patterns import RUN
 from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.storage.patterns import RUN
 from fieldcal.files.inputs.atlas import field_like
 from fieldcal.files.inputs.examples import ExampleSource
 from fieldcal.files.inputs.metrics import Goal, MetricSource

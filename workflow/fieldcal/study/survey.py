@@ -11,8 +11,8 @@ from fieldcal.common import limits, paths
 from fieldcal.common.errors import InputError
 from fieldcal.ensemble import design as designs
 from fieldcal.ensemble.screening import entangled_columns
-from fieldcal.files.cf.patterns import matching_files
 from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.storage.patterns import matching_files
 from fieldcal.files.inputs.each_run import survey
 from fieldcal.files.inputs.examples import example_names
 from fieldcal.files.inputs.metrics import read_metric
@@ -92,7 +92,8 @@ def _check_coverage(study: Study) -> None:
 def _check_levels(study: Study) -> None:
     for name, level in study.levels.items():
         most = sum(math.prod(averaged_grid(grid, LEVELS[name]).shape) for grid in study.grids)
-        if most < max(level.components + bool(level.discrepancy_components), 2):
+        needed = level.components + min(level.discrepancy_components, 1)
+        if most < max(needed, 2):
             raise InputError(
                 f"{study.sources.tracers[0].path}: level {name} leaves {most} locations of "
                 f"{study.grids[0]}, too few for its components. Lower them, or remove the level "

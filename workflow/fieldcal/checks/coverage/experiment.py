@@ -170,9 +170,7 @@ class Experiment:
         return np.arange(truth.number, len(examples.names), len(self.groups))[: self.errors_each]
 
     def physics(self, truth: Truth, examples: Examples, rows: Array) -> Errors:
-        """Return some unaggregated examples as errors: as they are, and with a turned residual
-        added.
-        """
+        """Return some examples as errors: as they are, and with a turned residual added."""
         rng = generator(self.problem.seed, "coverage", truth.number, BOTH)
         cells = [runs.cells for runs in self.whole]
         _, turned = model_errors(cells, self.residuals, len(rows), rng, ("turned",))

@@ -13,8 +13,8 @@ from fieldcal.ensemble.design import Design
 from fieldcal.files.inputs.projections import Series
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.projection import Projection, ProjectionSettings, fit_projection
-from fieldcal.stats.curves import CurveEmulator
-from fieldcal.stats.holdout import is_gridded
+from fieldcal.stats.emulation.curves import CurveEmulator
+from fieldcal.stats.emulation.holdout import is_gridded
 from fieldcal.stats.intervals import ALPHA, interval_scores
 from fieldcal.stats.priors import complete, free_only
 from fieldcal.stats.seeds import generator
@@ -210,9 +210,7 @@ def _score(outcomes: list[Outcome], by: str, at: float | None) -> QuantityScore:
 
 
 def quantity_scores(outcomes: list[Outcome]) -> list[QuantityScore]:
-    """Return the scores of each level, method, family and quantity: overall, by truth and by
-    example.
-    """
+    """Score each level, method, family and quantity: overall, by truth and by example."""
     groups: dict[tuple[str, ...], list[Outcome]] = defaultdict(list)
     for each in outcomes:
         groups[each.level, each.method, each.errors, each.quantity, each.part].append(each)

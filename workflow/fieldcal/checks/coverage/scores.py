@@ -95,8 +95,7 @@ class Score:
 
 
 def standard_error(covered: Array, runs: list[str]) -> float:
-    """Return the standard error of a coverage, from whether each case was covered and its truth's
-    run.
+    """Return the standard error of a coverage, given each case's outcome and its truth's run.
 
     It is the larger of a binomial one, and that from the scatter between truths.
     """

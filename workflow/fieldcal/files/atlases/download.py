@@ -12,7 +12,7 @@ import requests
 from fieldcal.common import logs
 from fieldcal.common.errors import InputError
 from fieldcal.files.atlases.editions import Edition
-from fieldcal.files.cf import netcdf
+from fieldcal.files.cf.storage import netcdf
 from fieldcal.files.outputs.writing import replacing
 
 logger = logging.getLogger(__name__)

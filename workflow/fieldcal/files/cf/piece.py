@@ -14,17 +14,18 @@ import numpy as np
 from fieldcal.common import limits, logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
-from fieldcal.files.cf import netcdf, units
-from fieldcal.files.cf.axes import air_pressure_factor
-from fieldcal.files.cf.land import Mask
-from fieldcal.files.cf.layout import Layout, Shared
-from fieldcal.files.cf.names import is_outside_the_ocean
-from fieldcal.files.cf.opening import open_view
-from fieldcal.files.cf.screening import Measures, measure, sampled
+from fieldcal.files.cf.grid.axes import air_pressure_factor
+from fieldcal.files.cf.grid.layout import Layout, Shared
+from fieldcal.files.cf.grid.names import is_outside_the_ocean
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.stamps import Stamps, read_stamps
-from fieldcal.files.cf.values import Decoder
-from fieldcal.files.cf.views import Item, View
+from fieldcal.files.cf.storage import netcdf
+from fieldcal.files.cf.storage.opening import open_view
+from fieldcal.files.cf.storage.views import Item, View
+from fieldcal.files.cf.time.stamps import Stamps, read_stamps
+from fieldcal.files.cf.values import units
+from fieldcal.files.cf.values.decoding import Decoder
+from fieldcal.files.cf.values.land import Mask
+from fieldcal.files.cf.values.screening import Measures, measure, sampled
 
 BLOCK_VALUES = 2**23
 # A field of at least so many cells is read a step at a time.

@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fieldcal.files.cf import units
 from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.values import units
 from fieldcal.files.inputs.observed import read_field
 from fieldcal.ocean.grid import Field
 from fieldcal.ocean.regrid import regrid

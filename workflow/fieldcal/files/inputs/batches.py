@@ -9,9 +9,15 @@ import numpy as np
 
 from fieldcal.common.errors import InputError
 from fieldcal.ensemble.design import Design
-from fieldcal.files.cf.layout import Shared
-from fieldcal.files.cf.patterns import RUN, Period, files_of_runs, matching_files, named_within
+from fieldcal.files.cf.grid.layout import Shared
 from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.storage.patterns import (
+    RUN,
+    Period,
+    files_of_runs,
+    matching_files,
+    named_within,
+)
 from fieldcal.files.inputs.each_run import SHARED, each_wave, stored_runs
 from fieldcal.files.inputs.pairing import pair
 from fieldcal.files.inputs.run_reader import keep_part_of_file, keep_run

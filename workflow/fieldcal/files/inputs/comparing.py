@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.files.cf import units
 from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.values import units
 from fieldcal.files.inputs.observed import read_field
 from fieldcal.ocean.cell_means import cell_means
 from fieldcal.ocean.grid import Axis, Cells, Field, Grid
@@ -20,6 +20,7 @@ SHALLOW = 200.0
 SURFACE = 20.0
 # The cosine between two fields that have one pattern.
 SAME_PATTERN = 0.5
+MOST_LISTED = 6
 _LAYERS = {"depth": ("levels", " m"), "pressure": ("levels", " hPa"), "time": ("time steps", "")}
 
 
@@ -65,6 +66,12 @@ def _at_depth(field: Field, depth: float) -> Array:
     return along_first(field.values, levels, wanted)[0]
 
 
+def _far_apart(depth: float | None, models_depth: float | None) -> bool:
+    if depth is None or models_depth is None:
+        return False
+    return abs(depth - models_depth) > SURFACE + 0.1 * models_depth
+
+
 def _comparable_levels(field: Field, model: Cells, source: Source) -> tuple[Array, Grid, Grid]:
     """The values, their grid and the model's; without depth, if the model has only one."""
     old, new = field.grid, model.grid
@@ -74,21 +81,22 @@ def _comparable_levels(field: Field, model: Cells, source: Source) -> tuple[Arra
             "pressure levels, or both on depths."
         )
     unit = "hPa" if old.on_pressure_levels else "m"
-    own, theirs = old.only_depth, new.only_depth
-    if "depth" in old and own is None:
+    its_depth, theirs = old.only_depth, new.only_depth
+    if "depth" in old and its_depth is None:
         if theirs is None:
             return field.values, old, new
         return _at_depth(field, theirs), old.without_depth(), new.without_depth()
-    if own is not None and theirs is not None and abs(own - theirs) > SURFACE + 0.1 * theirs:
+    if _far_apart(its_depth, theirs):
         source.warn(
-            f"{source.variable} is at {own:g} {unit}, but is compared with the runs' {model.name} "
-            f"at {theirs:g} {unit}."
+            f"{source.variable} is at {its_depth:g} {unit}, but is compared with the runs' "
+            f"{model.name} at {theirs:g} {unit}."
         )
     old = old.without_depth()
     return field.values.reshape(old.shape), old, new if theirs is None else new.without_depth()
 
 
 def on_model_grid(field: Field, model: Cells, source: Source) -> Field:
+    """Return an observed field regridded to the model's grid."""
     values, old, new = _comparable_levels(field, model, source)
     if old.directions != new.directions:
         fix = "Give observations with the same axes."
@@ -114,11 +122,13 @@ def _warn_of_extent(shared: Array, cells: Cells, source: Source) -> None:
         had, have = (each.reshape(len(each), -1).any(axis=1) for each in (cells.used, shared))
         if (lost := axis.centres[had & ~have]).size:
             what, unit = _LAYERS[axis.title]
-            places = [f"{each:.6g}" for each in (lost if len(lost) < 7 else lost[[0, -1]])]
+            places = ", ".join(f"{each:.6g}" for each in lost)
+            if len(lost) > MOST_LISTED:
+                places = f"{lost[0]:.6g} to {lost[-1]:.6g}"
             kept = axis.centres[have]
             source.warn(
                 f"{source.variable} has no observations for {len(lost)} of the runs' {what}, at "
-                f"{(', ' if len(lost) < 7 else ' to ').join(places)}{unit}. Only those from "
+                f"{places}{unit}. Only those from "
                 f"{kept[0]:.6g} to {kept[-1]:.6g}{unit} are used; narrow the `domain` if that is "
                 f"meant."
             )

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.files.cf import units
-from fieldcal.files.cf.patterns import Period
-from fieldcal.files.cf.readings import Reading
+from fieldcal.files.cf.reduction.readings import Reading
 from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.storage.patterns import Period
+from fieldcal.files.cf.values import units
 from fieldcal.files.inputs.observed import read_field
 from fieldcal.files.inputs.series import written
 from fieldcal.ocean.grid import Axis

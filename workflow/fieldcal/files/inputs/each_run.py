@@ -13,13 +13,13 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError, StoredRunError
 from fieldcal.common.labels import leave_out, listing
 from fieldcal.ensemble.design import Design
-from fieldcal.files.cf import netcdf
-from fieldcal.files.cf.layout import BENT_NORTH_OF, Layout
+from fieldcal.files.cf.grid.layout import BENT_NORTH_OF, Layout
 from fieldcal.files.cf.models.habits import Model
-from fieldcal.files.cf.opening import open_view
-from fieldcal.files.cf.patterns import RUN, files_of_runs, matching_files
-from fieldcal.files.cf.readings import Reading
+from fieldcal.files.cf.reduction.readings import Reading
 from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.storage import netcdf
+from fieldcal.files.cf.storage.opening import open_view
+from fieldcal.files.cf.storage.patterns import RUN, files_of_runs, matching_files
 from fieldcal.files.cf.variable import Variable, first_file, open_variable
 from fieldcal.files.inputs.pairing import Stored, pair
 from fieldcal.files.inputs.run_names import fold
@@ -33,9 +33,7 @@ SHARED = 5
 
 
 def refuse_runs(source: Source, design: Design, failed: Array, fault: str, fix: str) -> None:
-    """Refuse the `failed` runs, if any: with advice to leave them out, or if they are most, a
-    `fix`.
-    """
+    """Refuse any `failed` runs: advise leaving them out, or give the `fix` if they are most."""
     runs = design.where(failed)
     if runs and source.wave_paths:
         at_fault = [bool(failed[rows].any()) for rows in design.wave_rows]

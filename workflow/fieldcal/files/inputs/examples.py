@@ -10,9 +10,9 @@ from fieldcal.common import limits
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import listing
 from fieldcal.ensemble.runs import Examples, Runs
-from fieldcal.files.cf import units
-from fieldcal.files.cf.patterns import RUN, matching_files
 from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.storage.patterns import RUN, matching_files
+from fieldcal.files.cf.values import units
 from fieldcal.files.cf.variable import open_variable
 from fieldcal.files.inputs.comparing import comparable, on_model_grid, quantity_of
 from fieldcal.files.inputs.each_run import stored_names

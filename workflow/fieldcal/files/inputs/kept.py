@@ -16,10 +16,10 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
 from fieldcal.common.logs import Notice
-from fieldcal.files.cf.patterns import pieces
-from fieldcal.files.cf.reducing import Averaged, Reduced
+from fieldcal.files.cf.reduction.reducing import Averaged, Reduced
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.times import Steps
+from fieldcal.files.cf.storage.patterns import pieces
+from fieldcal.files.cf.time.steps import Steps
 from fieldcal.files.outputs import store
 from fieldcal.files.outputs.fingerprints import digest, joint_status
 

@@ -7,8 +7,8 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble import screening
 from fieldcal.ensemble.design import Design
-from fieldcal.files.cf import units
 from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.values import units
 from fieldcal.files.inputs.design_table import read_numbers
 from fieldcal.files.inputs.each_run import each_wave, refuse_runs
 from fieldcal.files.inputs.pairing import Stored, pair

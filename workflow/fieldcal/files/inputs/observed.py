@@ -6,11 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from fieldcal.files.cf import units
-from fieldcal.files.cf.land import warn_of_filling, zeros_are_land
-from fieldcal.files.cf.periods import years_to_average
-from fieldcal.files.cf.readings import Reading, read_variable
+from fieldcal.files.cf.reduction.readings import Reading, read_variable
 from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.time.years_covered import years_to_average
+from fieldcal.files.cf.values import units
+from fieldcal.files.cf.values.land import warn_of_filling, zeros_are_land
 from fieldcal.files.cf.variable import Variable, open_variable
 from fieldcal.ocean.grid import Field, Grid
 

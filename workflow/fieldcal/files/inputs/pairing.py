@@ -7,8 +7,8 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import leave_out, listing
 from fieldcal.ensemble.design import Design
-from fieldcal.files.cf.patterns import RUN
 from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.storage.patterns import RUN
 from fieldcal.files.inputs import run_names
 
 # Tables and files round a parameter differently, by up to this share of its value and its range.

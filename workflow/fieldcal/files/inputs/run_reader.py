@@ -7,16 +7,16 @@ from pathlib import Path
 
 from fieldcal.common import logs
 from fieldcal.common.errors import InputError
-from fieldcal.files.cf.layout import Shared
-from fieldcal.files.cf.periods import warn_of_period, whole_span
-from fieldcal.files.cf.readings import Finisher, Reading
+from fieldcal.files.cf.grid.layout import Shared
 from fieldcal.files.cf.record import RecordFile
-from fieldcal.files.cf.reducing import Reduction, completed, reduce, stretches
+from fieldcal.files.cf.reduction.readings import Finisher, Reading
+from fieldcal.files.cf.reduction.reducing import Reduction, completed, reduce, stretches
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.stamps import Stamps
-from fieldcal.files.cf.units import Conversion
+from fieldcal.files.cf.storage.views import held_open
+from fieldcal.files.cf.time.stamps import Stamps
+from fieldcal.files.cf.time.years_covered import warn_of_period, whole_span
+from fieldcal.files.cf.values.units import Conversion
 from fieldcal.files.cf.variable import Variable, open_variable
-from fieldcal.files.cf.views import held_open
 from fieldcal.files.inputs.kept import Kept, fetch, keep, place_of
 
 # The position of a run in files of its own.

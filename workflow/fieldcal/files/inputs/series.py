@@ -8,10 +8,10 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.labels import leave_out, listing
 from fieldcal.ensemble import screening
 from fieldcal.ensemble.design import Design
-from fieldcal.files.cf import units
-from fieldcal.files.cf.readings import Reading
-from fieldcal.files.cf.screening import in_other_units
+from fieldcal.files.cf.reduction.readings import Reading
 from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.values import units
+from fieldcal.files.cf.values.screening import in_other_units
 from fieldcal.files.inputs.each_run import read_runs, refuse_runs, warn_of_other_years
 
 Years = tuple[int, int] | None

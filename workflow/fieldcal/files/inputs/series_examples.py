@@ -9,10 +9,10 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import listing
 from fieldcal.ensemble.design import Design
-from fieldcal.files.cf import units
-from fieldcal.files.cf.patterns import RUN, matching_files
-from fieldcal.files.cf.readings import Reading, read_variable
+from fieldcal.files.cf.reduction.readings import Reading, read_variable
 from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.storage.patterns import RUN, matching_files
+from fieldcal.files.cf.values import units
 from fieldcal.files.cf.variable import open_variable
 from fieldcal.files.inputs.curves import WHOLE, Curves, yearly_means
 from fieldcal.files.inputs.each_run import stored_runs

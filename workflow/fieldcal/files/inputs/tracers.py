@@ -11,11 +11,11 @@ from fieldcal.common.logs import Notice
 from fieldcal.ensemble import screening
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs
-from fieldcal.files.cf import units
-from fieldcal.files.cf.land import warn_of_filling, zeros_are_land
-from fieldcal.files.cf.readings import Reading
-from fieldcal.files.cf.screening import MANY_ZEROS, excess_zeros
+from fieldcal.files.cf.reduction.readings import Reading
 from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.values import units
+from fieldcal.files.cf.values.land import warn_of_filling, zeros_are_land
+from fieldcal.files.cf.values.screening import MANY_ZEROS, excess_zeros
 from fieldcal.files.inputs.atlas import field_like
 from fieldcal.files.inputs.each_run import read_runs, refuse_runs, warn_of_other_years
 from fieldcal.ocean.grid import Cells, Domain

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fieldcal.files.cf.units import CELSIUS, PRACTICAL, SVERDRUP
+from fieldcal.files.cf.values.units import CELSIUS, PRACTICAL, SVERDRUP
 from fieldcal.files.outputs.store import Provenance, create, put
 from fieldcal.ocean.grid import COLUMN, Axis, Field, Grid
 

@@ -15,10 +15,10 @@ def digest(text: str, length: int = 16) -> str:
 def status(path: str) -> str:
     """A text that changes when a file does, even if its size and its date are kept."""
     try:
-        found = [os.stat(each) for each in stored_files(path)]
+        statuses = [os.stat(each) for each in stored_files(path)]
     except OSError:
         return "absent"
-    text = " ".join(f"{x.st_size} {x.st_mtime_ns} {x.st_ctime_ns} {x.st_ino}" for x in found)
+    text = " ".join(f"{x.st_size} {x.st_mtime_ns} {x.st_ctime_ns} {x.st_ino}" for x in statuses)
     return text if len(text) < 100 else digest(text, 64)
 
 

@@ -19,6 +19,7 @@ EARLY_SHARE = 0.6
 
 
 def traces(posteriors: dict[str, Draws], basis: Basis) -> Figure:
+    """Draw a few chains of the leading parameters and the variances, under each prior."""
     from matplotlib.ticker import LogFormatter
 
     by_prior = {name: draws for name, draws in posteriors.items() if name != COMBINED}
@@ -41,9 +42,8 @@ def traces(posteriors: dict[str, Draws], basis: Basis) -> Figure:
                     color=style.line(index)["color"],
                     rasterized=True,
                 )
-            axes.set_title(
-                f"{prior}\n" * (row == 0) + f"R-hat {draws.mixing[name].rhat:.3f}", fontsize=7.5
-            )
+            title = f"R-hat {draws.mixing[name].rhat:.3f}"
+            axes.set_title(f"{prior}\n{title}" if row == 0 else title, fontsize=7.5)
             if row >= len(free):
                 axes.set_yscale("log")
                 axes.yaxis.set_major_formatter(LogFormatter())
@@ -55,6 +55,7 @@ def traces(posteriors: dict[str, Draws], basis: Basis) -> Figure:
 
 
 def chain_length(posteriors: dict[str, Draws], *, priors: int) -> Figure:
+    """Draw the posterior from the first draws of each chain beside that from all."""
     figure = style.new(2.8)
     parameter = list(posteriors.values())[-1].leading
     panels = figure.subplots(1, len(posteriors), squeeze=False)[0]

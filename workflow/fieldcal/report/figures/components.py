@@ -8,13 +8,14 @@ import numpy as np
 
 from fieldcal.common.labels import LEVEL_TITLES
 from fieldcal.report import style
-from fieldcal.stats.basis import Components
+from fieldcal.stats.emulation.basis import Components
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
 def variance_explained(components: dict[str, Components]) -> Figure:
+    """Draw the variance that each number of components leaves, at each level."""
     figure = style.new(3.2, 5.0)
     axes = figure.subplots()
     shown = 2 * max(each.count for each in components.values())

@@ -34,10 +34,11 @@ def _dots(surface: Field, ocean: Field) -> tuple[Array, Array]:
 
 def _grid(used: Field, ocean: Field) -> Figure:
     grid = used.grid
-    three = len(grid.directions) == 3
-    surface = average_field(used, ("depth",) * three)
+    has_levels = len(grid.directions) == 3
+    surface = average_field(used, ("depth",) if has_levels else ())
     figure = style.new(3.7)
-    panels = figure.subplots(1, 1 + three, squeeze=False, width_ratios=[7, 1][: 1 + three])[0]
+    widths = [7, 1] if has_levels else [7]
+    panels = figure.subplots(1, len(widths), squeeze=False, width_ratios=widths)[0]
     panels[0].set_title(f"{grid}; {np.isfinite(used.values).sum():,} cells with a value")
     if len(surface.grid.directions) == 2:
         ocean = reduced_to(ocean, surface)
@@ -59,7 +60,7 @@ def _grid(used: Field, ocean: Field) -> Figure:
             axis.centres[np.isfinite(used.values)], 0, 1, color=style.BLUE, linewidth=0.6
         )
         panels[0].set(xlabel=AXIS_LABELS[axis.title], yticks=[])
-    if three:
+    if has_levels:
         depths, kept = grid["depth"].centres, by_layer(Cells.of(used)).any(axis=1)
         panels[1].hlines(
             depths, 0, 1, colors=np.where(kept, style.BLUE, "0.75").tolist(), linewidth=0.8
@@ -74,9 +75,11 @@ def _grid(used: Field, ocean: Field) -> Figure:
 
 
 def model_grid(ocean: list[Field], observed: list[Field]) -> Figure:
+    """Draw the model's cells that have observations, and its levels."""
     return _grid(observed[0], ocean[0])
 
 
 def observed_grid(native: list[Cells]) -> Figure:
+    """Draw the observations' own cells and levels."""
     field = native[0].field(np.zeros(native[0].count))
     return _grid(field, field)

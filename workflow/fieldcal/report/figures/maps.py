@@ -43,6 +43,7 @@ def _setting(design: Design, row: int) -> str:
 
 
 def name_run(figure: Figure, design: Design, row: int) -> None:
+    """Say below a figure which run it shows."""
     figure.supxlabel(
         f"The run is {style.plain(design.runs[row])}{_setting(design, row)}", fontsize=8
     )
@@ -51,6 +52,7 @@ def name_run(figure: Figure, design: Design, row: int) -> None:
 def run_and_observations(
     ocean: list[Field], tracers: list[Runs], observed: list[Field], design: Design, *, row: int
 ) -> Figure:
+    """Draw one run beside the observations."""
     figure, blocks = tracer_blocks(ocean, 2)
     for block, wet, runs, field in zip(blocks, ocean, tracers, observed, strict=False):
         fields = {"Run": runs.cells.field(runs.run(row)), "Observed": field}
@@ -60,6 +62,7 @@ def run_and_observations(
 
 
 def leading_components(ocean: list[Field], basis: Basis) -> Figure:
+    """Draw the patterns of the first few components."""
     variances = basis.components.variances
     shares = (variances / variances.sum())[: min(LEADING, basis.components.count)]
     figure, blocks = tracer_blocks(ocean, len(shares))

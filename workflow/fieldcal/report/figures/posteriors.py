@@ -24,6 +24,7 @@ def prior_sensitivity(
     priors: list[VariancePrior],
     truth: dict[str, float] | None = None,
 ) -> Figure:
+    """Draw each parameter's posterior at each level under each prior, with any truth."""
     free = list(posteriors.values())[-1][COMBINED].ranked[: style.MOST_PARAMETERS]
     if posteriors.keys() - {"3d"} or len(free) == 1:
         figure = style.new(1.1 + 1.8 * len(free))
@@ -47,7 +48,8 @@ def prior_sensitivity(
             draw_densities(axes, parameter, curves)
             if truth:
                 axes.axvline(truth[parameter.name], color=style.GREY, linewidth=1, label="truth")
-            axes.set_title(LEVEL_TITLES[level] * (len(posteriors) > 1))
+            if len(posteriors) > 1:
+                axes.set_title(LEVEL_TITLES[level])
         top = max(axes.get_ylim()[1] for axes in row)
         if top < 10 * min(axes.get_ylim()[1] for axes in row):
             for axes in row:
@@ -74,6 +76,7 @@ def _contours(axes: Axes, across: Parameter, up: Parameter, draws: Draws) -> Non
 
 
 def corner(draws: Draws) -> Figure:
+    """Draw the most narrowed parameters' densities, and the contours of each pair."""
     free = draws.ranked[: style.MOST_PARAMETERS]
     size = max(5.0, 1.25 * len(free))
     figure = style.new(size + 0.3, size)
@@ -81,7 +84,7 @@ def corner(draws: Draws) -> Figure:
     for index, parameter in enumerate(free):
         axes = grid[index, index]
         draw_densities(axes, parameter, [(draws.quantities[parameter.name], {"color": style.BLUE})])
-        axes.set(yticks=[], ylabel="Density" * (index == 0), xlabel="")
+        axes.set(yticks=[], ylabel="Density" if index == 0 else "", xlabel="")
         grid[-1, index].set_xlabel(style.label(parameter))
         if parameter.prior != "log_uniform":
             style.few_ticks(axes, 3)
@@ -92,7 +95,7 @@ def corner(draws: Draws) -> Figure:
         axes.set(
             xlim=limits,
             ylim=grid[row, row].get_xlim(),
-            ylabel=style.label(free[row]) * (column == 0),
+            ylabel=style.label(free[row]) if column == 0 else "",
         )
         if free[row].prior == "log_uniform":
             axes.set_yscale("log")

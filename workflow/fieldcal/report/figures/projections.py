@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 
 def axis_label(projection: Projection) -> str:
+    """Return a projection's label with its units."""
     return style.plain(with_units(projection.label, projection.units))
 
 
@@ -37,6 +38,7 @@ def _response(axes: Axes, projection: Projection, draws: Draws) -> None:
 def projection(
     projection: Projection, posteriors: dict[str, Draws], projected: dict[str, dict[str, Projected]]
 ) -> Figure:
+    """Draw how the posterior passes through the emulator to the model's own projection."""
     figure = style.new(5.2)
     panels = figure.subplot_mosaic("abc;dee", width_ratios=[1.5, 1, 0.42], height_ratios=[1.15, 1])
     response, curves, bars, below, key = (panels[name] for name in "abcde")
@@ -53,12 +55,12 @@ def projection(
     _response(response, projection, finest)
     response.set_xlabel(style.label(parameter))
     values = {level: each[COMBINED].quantities for level, each in projected.items()}
-    own = projection.model_name
-    low, high = np.quantile([each[own] for each in values.values()], [0.001, 0.999])
+    of_model = projection.model_name
+    low, high = np.quantile([each[of_model] for each in values.values()], [0.001, 0.999])
     ends = min(low, response.get_ylim()[0]), max(high, response.get_ylim()[1])
     for place, (level, each) in enumerate(values.items()):
-        curves.plot(*density(each[own].ravel(), ends)[::-1], **lines[level])
-        for name, width in ((own, 1.0), (projection.name + PLUGIN, 5.0)):
+        curves.plot(*density(each[of_model].ravel(), ends)[::-1], **lines[level])
+        for name, width in ((of_model, 1.0), (projection.name + PLUGIN, 5.0)):
             interval = Interval.of(each[name])
             bars.vlines(
                 place, interval.low, interval.high, color=lines[level]["color"], linewidth=width

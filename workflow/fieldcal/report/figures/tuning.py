@@ -31,6 +31,7 @@ def _misfit_label(misfits: Misfits) -> str:
 
 
 def gain(misfits: Misfits, tuned: Tuned) -> Figure:
+    """Draw each target's misfit in the runs and at the tuned setting."""
     names = [style.plain(each.name) for each in misfits.targets]
     runs, means, sds = misfits.by_target, tuned.by_target, tuned.sd_by_target
     if len(names) > 1:
@@ -56,14 +57,15 @@ def gain(misfits: Misfits, tuned: Tuned) -> Figure:
 
 
 def profiles(misfits: Misfits, tuned: Tuned) -> Figure:
+    """Draw the expected misfit along each of the parameters of most effect."""
     free = free_only(tuned.parameters)
     shown = np.argsort([-each.effect for each in tuned.ranges])[:MOST_PROFILES]
     figure, panels = style.panel_grid(len(shown), 1.9, sharey=True)
     for axes, index in zip(panels, shown, strict=True):
-        parameter, own, values = free[index], tuned.ranges[index], tuned.profiles[index]
-        axes.axvspan(own.low, own.high, color=style.SKY, alpha=0.3, lw=0, label="nearly as good")
+        parameter, span, values = free[index], tuned.ranges[index], tuned.profiles[index]
+        axes.axvspan(span.low, span.high, color=style.SKY, alpha=0.3, lw=0, label="nearly as good")
         axes.plot(parameter.value(np.linspace(0, 1, len(values))), values, color=style.BLUE)
-        axes.plot(own.tuned, tuned.misfit, "o", color=style.BLUE, label="tuned", clip_on=False)
+        axes.plot(span.tuned, tuned.misfit, "o", color=style.BLUE, label="tuned", clip_on=False)
         axes.axhline(1, color="black", linewidth=0.8, label=misfits.reference)
         axes.axhline(tuned.best_run.misfit, color=style.ORANGE, ls="--", lw=1, label="the best run")
         style.parameter_axis(axes, parameter)
@@ -76,6 +78,7 @@ def profiles(misfits: Misfits, tuned: Tuned) -> Figure:
 
 
 def trade_offs(misfits: Misfits, tuned: Tuned) -> Figure:
+    """Draw what tuning for each target alone does to the others."""
     import cmocean
 
     names = [style.plain(each.name) for each in misfits.targets]
@@ -95,11 +98,11 @@ def trade_offs(misfits: Misfits, tuned: Tuned) -> Figure:
 
 
 def _bias_block(
-    block: SubFigure, own: Bias, wet: Field, over: tuple[str, ...], before: str, lines: int
+    block: SubFigure, bias: Bias, wet: Field, over: tuple[str, ...], before: str, lines: int
 ) -> None:
     """Four panels, in one line or in two. All but the last share a scale."""
-    shrunk = replace(own.after, values=np.abs(own.after.values) - np.abs(own.before.values))
-    fields = {before: own.before, "Tuned": own.after, "No setting removes": own.lasting}
+    shrunk = replace(bias.after, values=np.abs(bias.after.values) - np.abs(bias.before.values))
+    fields = {before: bias.before, "Tuned": bias.after, "No setting removes": bias.lasting}
     means = {title: average_field(field, over) for title, field in fields.items()}
     change = {"|Tuned| − |before|": average_field(shrunk, over)}
     grid = block.subplots(lines, 4 // lines, squeeze=False)
@@ -115,11 +118,12 @@ def _bias_block(
             inner.tick_params(labelleft=False)
     for panel in panels:
         style.few_ticks(panel, 4)
-    title = ", ".join([own.after.name, *(MEANS[name] for name in over)])
+    title = ", ".join([bias.after.name, *(MEANS[name] for name in over)])
     block.suptitle(style.plain(title), x=0.01, ha="left", size=8.5, weight="bold")
 
 
 def bias(ocean: list[Field], biases: list[Bias], *, targets: list[int], before: str) -> Figure:
+    """Draw some targets' bias before tuning, after it, and at its least."""
     shown = [(index, over) for index in targets for over in views(biases[index].after)]
     if is_polar_map(ocean[targets[0]]):
         lines, size = 1, (0.4 + 3.0 * len(shown), WIDE)
@@ -134,13 +138,14 @@ def bias(ocean: list[Field], biases: list[Bias], *, targets: list[int], before: 
     return figure
 
 
-def evidence(found: Evidence) -> Figure:
-    predicted, actual = found.predicted @ found.shares, found.actual @ found.shares
+def evidence(left_out: Evidence) -> Figure:
+    """Draw the left-out runs' misfits against their predictions."""
+    predicted, actual = left_out.predicted @ left_out.shares, left_out.actual @ left_out.shares
     figure = style.new(4.0, 5.0)
     axes = figure.subplots()
-    axes.hlines(actual, *found.intervals.T, color="0.8", linewidth=0.7)
+    axes.hlines(actual, *left_out.intervals.T, color="0.8", linewidth=0.7)
     axes.plot(predicted, actual, "o", color=style.BLUE, markersize=3)
     axes.axline((actual.min(), actual.min()), slope=1, color="black", linewidth=0.8)
     axes.set(xlabel="Predicted misfit", ylabel="Actual misfit")
-    axes.set_title(f"{len(actual)} runs; rank correlation {found.correlation:.3f}")
+    axes.set_title(f"{len(actual)} runs; rank correlation {left_out.correlation:.3f}")
     return figure

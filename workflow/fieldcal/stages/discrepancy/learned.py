@@ -9,7 +9,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.stages.components import Basis
 from fieldcal.stages.discrepancy.method import Choice, DiscrepancyMethod
-from fieldcal.stats.evidence import profile_evidence
+from fieldcal.stats.model_error.evidence import profile_evidence
 
 
 class Learned(DiscrepancyMethod):

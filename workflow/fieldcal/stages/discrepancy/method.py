@@ -12,9 +12,9 @@ from fieldcal.ensemble.runs import Examples
 from fieldcal.ocean.grid import Cells, Domain
 from fieldcal.ocean.kernel import Knots, by_layer, layer_axis, layer_distances, surface_distances
 from fieldcal.stages.components import Basis
-from fieldcal.stats.discrepancy import DiscrepancyBasis, Kernel, discrepancy_basis
-from fieldcal.stats.likelihood import Reduced, reduce
-from fieldcal.stats.structural import Novelty
+from fieldcal.stats.model_error.kernel import DiscrepancyBasis, Kernel, discrepancy_basis
+from fieldcal.stats.model_error.structural import Novelty
+from fieldcal.stats.sampling.likelihood import Reduced, reduce
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.runs import Examples
 from fieldcal.stages.components import Basis
-from fieldcal.stats.structural import Novelty, component_spreads, pattern_weights
+from fieldcal.stats.model_error.structural import Novelty, component_spreads, pattern_weights
 
 # Misfits are rounded to this many steps a doubling, so that like cases share their factorisations.
 MISFIT_STEPS = 2

@@ -10,7 +10,7 @@ from fieldcal.ocean.kernel import layer_axis
 from fieldcal.stages.components import Basis
 from fieldcal.stages.discrepancy.method import Choice, DiscrepancyMethod, DiscrepancySettings
 from fieldcal.stages.discrepancy.patterns import error_patterns, novelty, unknown_misfits
-from fieldcal.stats.structural import Novelty
+from fieldcal.stats.model_error.structural import Novelty
 
 # The patterns take the broad errors, so the kernel is shorter than the paper's. With all of the
 # kernel's vectors, the intervals are too narrow for a large misfit.

@@ -13,7 +13,7 @@ from fieldcal.ensemble.design import Design
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.tuning.misfits import Misfits
 from fieldcal.stages.tuning.tuned import Tuned, tune
-from fieldcal.stats.misfit import MisfitEmulator
+from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import Parameter
 
 # A rerun of the best run is mentioned if it is expected to lose this share of the tuned one's sd.

@@ -9,8 +9,8 @@ from fieldcal.ensemble.runs import Runs
 from fieldcal.ocean.grid import Field
 from fieldcal.stages.tuning.misfits import Misfits, emulated_fields
 from fieldcal.stages.tuning.tuned import Tuned
-from fieldcal.stats.basis import BLOCK_VALUES, combine_runs
-from fieldcal.stats.misfit import MisfitEmulator
+from fieldcal.stats.emulation.basis import BLOCK_VALUES, combine_runs
+from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import at_positions, free_only
 from fieldcal.stats.seeds import generator
 

@@ -7,11 +7,11 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
 from fieldcal.stages.tuning.misfits import Misfits
-from fieldcal.stats.holdout import fixed_folds, folds_needed
+from fieldcal.stats.emulation.holdout import fixed_folds, folds_needed
+from fieldcal.stats.emulation.misfit import MisfitEmulator
+from fieldcal.stats.emulation.skill import rank_correlation
 from fieldcal.stats.intervals import Interval
-from fieldcal.stats.misfit import MisfitEmulator
 from fieldcal.stats.seeds import generator
-from fieldcal.stats.skill import rank_correlation
 
 DRAWS = 1000
 

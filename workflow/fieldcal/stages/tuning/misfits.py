@@ -14,10 +14,16 @@ from fieldcal.files.inputs.default_run import read_default
 from fieldcal.files.inputs.metrics import Metric
 from fieldcal.ocean.grid import Field
 from fieldcal.ocean.weights import misfit_weights
-from fieldcal.stats import emulators
-from fieldcal.stats.basis import combine_runs, gram_matrix
-from fieldcal.stats.gp import Processes
-from fieldcal.stats.misfit import METHOD, MisfitBasis, MisfitEmulator, RunErrors, run_errors
+from fieldcal.stats.emulation import emulators
+from fieldcal.stats.emulation.basis import combine_runs, gram_matrix
+from fieldcal.stats.emulation.gp import Processes
+from fieldcal.stats.emulation.misfit import (
+    METHOD,
+    MisfitBasis,
+    MisfitEmulator,
+    RunErrors,
+    run_errors,
+)
 
 # The components are fitted in this many jobs.
 PARTS = 4

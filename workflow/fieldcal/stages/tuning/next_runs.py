@@ -13,10 +13,10 @@ from fieldcal.stages.draws import Draws
 from fieldcal.stages.tuning.misfits import Misfits
 from fieldcal.stages.tuning.reach import Reach, candidates, implausibilities, overall
 from fieldcal.stages.tuning.tuned import Tuned, penalty, whole_setting
-from fieldcal.stats.gp import Processes
-from fieldcal.stats.history import CUTOFF, implausibility, most_informative
-from fieldcal.stats.misfit import MisfitEmulator
+from fieldcal.stats.emulation.gp import Processes
+from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import Parameter, at_positions, positions_of
+from fieldcal.stats.searching.history import CUTOFF, implausibility, most_informative
 from fieldcal.stats.seeds import generator
 
 SHORTLIST = 300

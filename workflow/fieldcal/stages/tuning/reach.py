@@ -11,10 +11,10 @@ from fieldcal.common.labels import pretty_units
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.metrics import MetricLikelihood
 from fieldcal.stages.tuning.misfits import Misfits, Target
-from fieldcal.stats import search
-from fieldcal.stats.history import CUTOFF
-from fieldcal.stats.misfit import MisfitEmulator
+from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import Parameter, at_positions, at_quantiles, free_only, positions_of
+from fieldcal.stats.searching import minimising
+from fieldcal.stats.searching.history import CUTOFF
 from fieldcal.stats.seeds import generator
 
 CANDIDATES = 4096
@@ -46,8 +46,7 @@ def candidates(parameters: list[Parameter], seed: int) -> Array:
 
 
 def implausibilities(misfits: Misfits, emulator: MisfitEmulator, points: Array) -> dict[str, Array]:
-    """Return each point's predicted miss in standard deviations, for each target with a stated
-    error.
+    """Return each point's miss in standard deviations, for each target with a stated error.
 
     The variance is the sum of the observation's, the tolerance's and the emulator's. A field's miss
     and variance are mean squares over its cells.
@@ -73,7 +72,7 @@ def _least_miss(
         return emulator.misses(at_positions(parameters, positions))[0][:, index]
 
     places = positions_of(parameters, points)
-    best = search.minimum(square, places, square(places), starts=2)
+    best = minimising.minimum(square, places, square(places), starts=2)
     return float(np.sqrt(square(best[None])[0]))
 
 

@@ -7,9 +7,9 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
 from fieldcal.stages.tuning.misfits import Misfits
-from fieldcal.stats import search
-from fieldcal.stats.misfit import MisfitEmulator
+from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import Parameter, at_positions, free_only
+from fieldcal.stats.searching import minimising
 from fieldcal.stats.seeds import generator
 
 CANDIDATES, DRAWS, SWEEP_STEPS = 2048, 4000, 41
@@ -140,7 +140,7 @@ class _Surface:
         self.misfits, points = misfits, at_positions(parameters, self.places)
         self.errors, self.penalties = emulator.expected(points), penalty(misfits, emulator, points)
 
-    def objective(self, shares: Array) -> search.Objective:
+    def objective(self, shares: Array) -> minimising.Objective:
         def penalised(places: Array) -> Array:
             points = at_positions(self.parameters, places)
             return self.emulator.expected(points) @ shares + penalty(
@@ -152,8 +152,8 @@ class _Surface:
     def survey(self, shares: Array) -> Array:
         return np.asarray(self.errors @ shares + self.penalties)
 
-    def minimum(self, shares: Array, starts: int = search.STARTS) -> Array:
-        return search.minimum(self.objective(shares), self.places, self.survey(shares), starts)
+    def minimum(self, shares: Array, starts: int = minimising.STARTS) -> Array:
+        return minimising.minimum(self.objective(shares), self.places, self.survey(shares), starts)
 
 
 def whole_setting(design: Design, point: Array) -> dict[str, float]:
@@ -192,14 +192,14 @@ def _ranges(
     surface: _Surface, shares: Array, best: Array, misfit: float, tolerance: float
 ) -> tuple[list[Range], Array]:
     """Each free parameter's range, and its profile."""
-    objective, lines = surface.objective(shares), search.sweeps(best, SWEEP_STEPS)
+    objective, lines = surface.objective(shares), minimising.sweeps(best, SWEEP_STEPS)
     near = np.vstack([best, *lines])
     values = objective(near)
     least, penalised = values[0], values[1:].reshape(lines.shape[:2])
     profiles = surface.emulator.expected(at_positions(surface.parameters, near[1:])) @ shares
     profiles = profiles.reshape(penalised.shape)
     known = np.vstack([near, surface.places]), np.append(values, surface.survey(shares))
-    extents = search.extents(objective, *known, least + tolerance)
+    extents = minimising.extents(objective, *known, least + tolerance)
     ranges = []
     for index, parameter in enumerate(free_only(surface.parameters)):
         value, low, high = parameter.value(np.array([best[index], *extents[index]])).tolist()

@@ -1,0 +1,207 @@
+"""How well the earlier waves predicted the newest, and what each wave gained."""
+
+from __future__ import annotations
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.common.labels import with_units
+from fieldcal.ensemble.design import Design
+from fieldcal.files.outputs.writing import Csv
+from fieldcal.report import style
+from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Plot, Question, Table
+from fieldcal.runner.call import Call
+from fieldcal.stages.tuning.evidence import Evidence, predicted_by
+from fieldcal.stages.tuning.misfits import Misfits
+from fieldcal.stages.tuning.reach import Reach, candidates, implausibilities, overall
+from fieldcal.stats.emulation.misfit import MisfitEmulator
+from fieldcal.stats.intervals import NORMAL_95
+from fieldcal.stats.priors import Parameter
+from fieldcal.stats.searching.history import CUTOFF
+from fieldcal.stats.seeds import generator
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from fieldcal.study.study import Study
+
+PROGRESS, TABLE = "work/waves.nc", "waves.csv"
+MOST_METRICS = 8
+
+
+@dataclass(frozen=True)
+class Wave:
+    """`best_so_far` and `not_ruled_out` are by this wave and those before it."""
+
+    wave: int
+    runs: int
+    median_misfit: float
+    best_so_far: float
+    not_ruled_out: float | None
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The newest wave as the earlier ones predicted it: its misfits, and (run, metric) values."""
+
+    waves: list[Wave]
+    misfits: Evidence
+    predicted: Array
+    sd: Array
+    actual: Array
+
+    @property
+    def held(self) -> Array:
+        return np.abs(self.actual - self.predicted) <= NORMAL_95 * self.sd
+
+
+class Followed(NamedTuple):
+    """The outputs of `follow_waves`."""
+
+    progress: Progress
+    table: Csv
+
+
+def follow_waves(
+    design: Design,
+    misfits: Misfits,
+    emulator: MisfitEmulator,
+    reaches: list[Reach],
+    *,
+    parameters: list[Parameter],
+    seed: int,
+) -> Followed:
+    """Return what each wave gained, and how well the earlier ones predicted the newest.
+
+    Every wave is judged by the targets that are within reach now, so that they compare.
+    """
+    rows, points, waves = design.wave_rows, candidates(parameters, seed), []
+    so_far = [np.arange(of_wave[-1] + 1) for of_wave in rows]
+    emulators = [
+        MisfitEmulator.fit(design.inputs[x], misfits.errors.of_runs(x)) for x in so_far[:-1]
+    ]
+    for index, known in enumerate([*emulators, emulator]):
+        left = None
+        if any(each.reachable for each in reaches):
+            largest = overall(implausibilities(misfits, known, points), reaches, len(points))
+            left = float(np.mean(largest <= CUTOFF))
+        median, best = np.median(misfits.of_runs[rows[index]]), misfits.of_runs[so_far[index]].min()
+        waves.append(Wave(index + 1, len(rows[index]), float(median), float(best), left))
+    earlier, newest = emulators[-1], rows[-1]
+    evidence = predicted_by(earlier, design.inputs, misfits, newest, generator(seed, "waves"))
+    predicted, sd = misfits.in_units(*earlier.signed(design.inputs[newest]))
+    progress = Progress(waves, evidence, predicted, sd, misfits.metric_values[newest])
+    return Followed(progress, Csv([asdict(each) for each in waves]))
+
+
+def draw(progress: Progress, design: Design, misfits: Misfits) -> Figure:
+    """Draw the runs' misfits and the share of settings left, wave by wave."""
+    waves, numbers = progress.waves, [each.wave for each in progress.waves]
+    has_shares = waves[0].not_ruled_out is not None
+    figure = style.new(3.2, style.WIDTH if has_shares else 5.0)
+    panels = figure.subplots(1, 2 if has_shares else 1, squeeze=False)[0]
+    for number, rows in zip(numbers, design.wave_rows, strict=True):
+        places = number + np.linspace(-0.15, 0.15, len(rows))
+        panels[0].plot(places, misfits.of_runs[rows], ".", color="0.6", markersize=3.5)
+    best = [each.best_so_far for each in waves]
+    panels[0].plot(numbers, best, "o-", color=style.BLUE, label="the best run so far")
+    panels[0].set(ylabel="Misfit", title="Each run's misfit")
+    panels[0].legend()
+    if has_shares:
+        shares = [100 * (each.not_ruled_out or 0.0) for each in waves]
+        panels[1].plot(numbers, shares, "o-", color=style.BLUE, clip_on=False)
+        panels[1].set(ylabel="Share of settings (%)", ylim=(0, None), title="Not ruled out")
+    for axes in panels:
+        axes.set(xticks=numbers, xlabel="Wave")
+    return figure
+
+
+def draw_predictions(progress: Progress, misfits: Misfits) -> Figure:
+    """Draw the newest wave against what the earlier ones predicted of it."""
+    evidence, shown = progress.misfits, misfits.metrics[:MOST_METRICS]
+    figure, panels = style.panel_grid(1 + len(shown), 2.1)
+    series = [
+        (
+            "Misfit",
+            evidence.predicted @ evidence.shares,
+            evidence.intervals.T,
+            evidence.actual @ evidence.shares,
+        )
+    ]
+    for index, metric in enumerate(shown):
+        mean, reach = progress.predicted[:, index], NORMAL_95 * progress.sd[:, index]
+        title = with_units(metric.goal.name, metric.units)
+        series.append(
+            (title, mean, np.array([mean - reach, mean + reach]), progress.actual[:, index])
+        )
+    for axes, (title, predicted, ends, actual) in zip(panels, series, strict=True):
+        axes.hlines(actual, *ends, color="0.8", linewidth=0.7)
+        axes.plot(predicted, actual, "o", color=style.BLUE, markersize=2.5)
+        axes.axline((actual.min(), actual.min()), slope=1, color="black", linewidth=0.7)
+        axes.set(title=style.plain(title), xlabel="Predicted", ylabel="Actual")
+        style.few_ticks(axes, 4)
+    return figure
+
+
+def words(progress: Progress) -> Findings:
+    """Return what the waves gained, with a warning if the newest was predicted badly."""
+    waves, evidence, is_covered = progress.waves, progress.misfits, progress.held
+    prediction = (
+        f"The earlier waves' 95% intervals held the misfit of {evidence.held:.0%} of wave "
+        f"{len(waves)}'s runs, which they ranked with a correlation of {evidence.correlation:.2f}."
+    )
+    if is_covered.size:
+        prediction += f" They held {is_covered.sum()} of its {is_covered.size} metric values."
+    gain = f"From wave 1 to wave {len(waves)}, the best run's misfit went from "
+    gain += f"{waves[0].best_so_far:.3f} to {waves[-1].best_so_far:.3f}"
+    if waves[0].not_ruled_out is None:
+        gain += ". To follow the share of settings that is left, state the targets' errors."
+    else:
+        gain += f", and the share of settings left from {waves[0].not_ruled_out:.1%} to "
+        gain += f"{waves[-1].not_ruled_out:.1%}."
+    rows = [
+        [
+            str(each.wave),
+            str(each.runs),
+            f"{each.median_misfit:.3f}",
+            f"{each.best_so_far:.3f}",
+            "–" if each.not_ruled_out is None else f"{each.not_ruled_out:.1%}",
+        ]
+        for each in waves
+    ]
+    table = Table(["Wave", "Runs", "Median misfit", "Best so far", "Not ruled out"], rows)
+    question = Question("How well did the earlier waves predict the newest?", prediction)
+    share = float(is_covered.mean()) if is_covered.size else evidence.held
+    return Findings(
+        {"Waves": [gain, table, question]},
+        warnings=[prediction] if share < LOW_COVERAGE - 0.1 else [],
+        printed=[gain, prediction],
+    )
+
+
+def plan(study: Study) -> Part:
+    """Return the figures, words and table of the waves, if there are several."""
+    if not study.config.waves:
+        return Part()
+    files = study.files
+    inputs = {"progress": files(PROGRESS), "misfits": files.misfits}
+    plots = {
+        "waves": Plot(
+            "Waves",
+            "Wave by wave",
+            "Misfits are relative to the default run's, or else to the first wave's median. The "
+            "share that is left is by the stated errors, and an emulator of the waves so far. It "
+            "grows if a wave shows that the emulator was too sure.",
+            Call(draw, inputs | {"design": files.design}),
+        ),
+        "waves_predicted": Plot(
+            "Waves",
+            "The newest wave, as predicted before it",
+            "By an emulator of the earlier waves alone. Bars are 95% intervals.",
+            Call(draw_predictions, inputs),
+        ),
+    }
+    return Part(plots, Call(words, {"progress": files(PROGRESS)}), [files(TABLE)])

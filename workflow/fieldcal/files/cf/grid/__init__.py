@@ -1,0 +1,1 @@
+"""Where a variable's values are: its dimensions, axes, columns and levels."""

@@ -1,0 +1,119 @@
+"""What a model's own grid variables say of its levels: their edges, and each cell's thickness."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.files.cf.grid.axes import enclose, metres_at, read_axis, read_bounds
+from fieldcal.files.cf.grid.columns import measure, named_like
+from fieldcal.files.cf.grid.names import role_of
+from fieldcal.files.cf.grid.places import fixed, over
+from fieldcal.files.cf.grid.roles import Dimension
+from fieldcal.files.cf.models.known import NAMES
+from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.storage.netcdf import coordinate, is_text, listed, text
+from fieldcal.files.cf.storage.views import Item, View
+from fieldcal.files.cf.values.units import METRES, canonical
+from fieldcal.ocean.grid import Axis
+
+_SURFACE = r"\bsea surface|\bsurface (temp|sal)|^(tos|sos|sst|sss|sosstsst|sosaline)\b"
+
+
+def _metres(item: Item) -> float:
+    return METRES.get(canonical(text(item, "units")), 1.0)
+
+
+def _may_be_length(item: Item) -> bool:
+    return canonical(text(item, "units")) in (*METRES, "", "1", "unitless")
+
+
+def _edges(view: View, dimension: Dimension) -> list[Array]:
+    """Each set of edges, from the surface down, that the variables offer."""
+    along = (dimension.name,)
+    from_layers = [
+        np.append(0, total(_metres(each) * np.abs(coordinate(each))))
+        for forms, total in ((NAMES.level_bottoms, np.sort), (NAMES.level_thickness, np.cumsum))
+        for each in named_like(view, forms)
+        if each.dimensions == along
+    ]
+    return from_layers + [
+        np.sort(_metres(each) * np.abs(coordinate(each)))
+        for each in named_like(view, NAMES.interfaces)
+        if each.shape == (dimension.size + 1,)
+    ]
+
+
+def read_levels(view: View, dimension: Dimension, source: Source) -> tuple[Axis, Array]:
+    """As `read_axis`, but a coordinate may be absent, and its bounds may stand elsewhere."""
+    edges = [each for each in _edges(view, dimension) if (np.diff(each) > 0).all()]
+    if dimension.coordinate is None and edges and not source.depths:
+        return Axis.from_edges("depth", edges[0]), np.arange(dimension.size)
+    axis, order = read_axis("depth", dimension, source)
+    if not axis.is_pressure and (source.depths or read_bounds(dimension.coordinate) is None):
+        for bounds in (Axis.from_edges("depth", each).bounds for each in edges):
+            if enclose(bounds, axis.centres):
+                return Axis("depth", axis.centres, bounds), order
+    return axis, order
+
+
+def size_variable(view: View, data: Item, dimensions: tuple[str, ...]) -> tuple[str, Item] | None:
+    """The variable of each cell's thickness, volume or open share, and which of those it is.
+
+    One that varies is taken at its first time step.
+    """
+    stated = measure(view, data, "volume")
+    offers: dict[str, Sequence[Item | None]] = {
+        "thickness": [
+            measure(view, data, "thickness"),
+            *filter(_may_be_length, named_like(view, NAMES.cell_thickness, "cell_thickness")),
+        ],
+        "volume": [stated, *named_like(view, ("volcello",), "ocean_volume")],
+        "share": named_like(view, NAMES.open_shares),
+    }
+    for kind, items in offers.items():
+        for item in (fixed(each, view) for each in items if each is not None and each is not data):
+            if (
+                {name for name, size in item.sizes.items() if size > 1}
+                <= set(dimensions)
+                <= set(item.dimensions)
+            ):
+                return kind, item
+    return None
+
+
+def sizes_in(item: Item, dimensions: tuple[str, ...]) -> Array:
+    """The values of a `size_variable` over these dimensions, in m or m³."""
+    factor = 1e-6 if canonical(text(item, "units")) == "cm3" else _metres(item)
+    return factor * over(item, dimensions)
+
+
+def cell_sizes(view: View, data: Item, dimensions: tuple[str, ...]) -> tuple[str, Array] | None:
+    """Over depth and then the columns: each cell's thickness, volume or open share, and which."""
+    if stated := size_variable(view, data, dimensions):
+        return stated[0], sizes_in(stated[1], dimensions)
+    for item in named_like(view, ("nod_area",)):
+        # FESOM's columns narrow where the floor slopes.
+        levels = data.sizes[dimensions[0]]
+        if item.dimensions[1:] == dimensions[1:] and item.shape[0] - levels in (0, 1):
+            areas = coordinate(item)[:levels]
+            return "share", areas / np.where(areas[0] > 0, areas[0], np.nan)
+    return None
+
+
+def lone_depth(view: View, data: Item, source: Source) -> float | None:
+    """Of a field with no depth axis: as stated, by a scalar coordinate, or at the surface."""
+    if source.depths and not source.depths[1:]:
+        return source.depths[0]
+    for name in (*listed(data, "coordinates"), *view.selected):
+        item = view.variables.get(name)
+        if item and not item.ndim and not is_text(item) and role_of(item) == "depth":
+            depth, units = coordinate(item).item(), source.depth_units or text(item, "units")
+            height = depth > 0 and text(item, "positive").lower() == "up"
+            if canonical(units) in METRES and np.isfinite(depth) and not height:
+                return float(abs(depth) * METRES[canonical(units)])
+            if canonical(units) == "dbar":
+                return float(abs(metres_at(np.array(depth))))
+    words = " ".join([data.name, text(data, "standard_name"), text(data, "long_name")])
+    return 0.0 if re.search(_SURFACE, words.lower().replace("_", " ")) else None

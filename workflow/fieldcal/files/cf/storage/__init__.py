@@ -1,0 +1,1 @@
+"""Finding and opening netCDF files and Zarr stores, as sets of variables."""

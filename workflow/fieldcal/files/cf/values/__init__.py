@@ -1,0 +1,1 @@
+"""What stored numbers mean: markers, land, units, and signs that they change."""

@@ -1,0 +1,1 @@
+"""Emulators: components, Gaussian processes, and how they do on left-out runs."""

@@ -1,0 +1,187 @@
+"""Maximum likelihood for Gaussian processes, with the sill profiled out."""
+
+import numpy as np
+from scipy.linalg import blas, lapack
+from scipy.optimize import minimize
+
+from fieldcal.common.arrays import Array
+from fieldcal.stats.emulation.forms import matern
+from fieldcal.stats.emulation.gp import SQUARED_EXPONENTIAL, Processes, spans
+
+RANGE_BOUNDS = (0.02, 100.0)
+# Nugget over sill. The floor keeps the covariance factorisable in double precision.
+RATIO_BOUNDS = (1e-8, 1e3)
+# Terms smaller than exp(-100) change nothing, and subnormal numbers slow LAPACK tenfold.
+LOWEST_EXPONENT = -100.0
+# A process that leaves less than this share of the variance unexplained needs no second search.
+GOOD_FIT = 0.005
+
+
+def _invert_lower(factor: Array) -> Array:
+    """The inverse of a lower triangular matrix, by halves.
+
+    LAPACK's own routine is several times slower than its matrix products.
+    """
+    if len(factor) <= 64:
+        return lapack.dtrtri(factor, lower=1)[0]
+    half = len(factor) // 2
+    inverse = np.zeros(factor.shape, order="F")
+    inverse[:half, :half] = first = _invert_lower(factor[:half, :half])
+    inverse[half:, half:] = second = _invert_lower(factor[half:, half:])
+    corner = blas.dtrmm(-1.0, first, factor[half:, :half], side=1, lower=1)
+    inverse[half:, :half] = blas.dtrmm(1.0, second, corner, lower=1, overwrite_b=1)
+    return inverse
+
+
+class ProfileLikelihood:
+    """Minus the log likelihood of outputs that share log ranges and a log nugget-to-sill ratio.
+
+    A `rough` covariance is Matérn 5/2. The coefficients of (run, term) `regressors` in the mean
+    are profiled out with the sill.
+    """
+
+    def __init__(
+        self, design: Array, power: int, rough: bool = False, regressors: Array | None = None
+    ) -> None:
+        self.size, self.inputs = design.shape
+        self.power, self.rough, self.regressors = power, rough, regressors
+        self.rows, self.columns = np.triu_indices(self.size, 1)
+        self.pairs = self.rows * self.size + self.columns
+        unit = (design / spans(design)).T
+        self.steps = np.array([np.abs(x[self.rows] - x[self.columns]) ** power for x in unit])
+        self.matrix = np.zeros((self.size, self.size))
+
+    def _factor(self, logs: Array) -> tuple[Array, Array]:
+        """The Cholesky factor, and how fast each pair's correlation falls with its exponent."""
+        exponent = -np.exp(-self.power * logs[:-1]) @ self.steps
+        if self.rough:
+            correlation, falls = matern(-exponent)
+        else:
+            correlation = falls = np.exp(np.maximum(exponent, LOWEST_EXPONENT, out=exponent))
+        flat = self.matrix.reshape(-1)
+        flat[self.pairs] = correlation
+        flat[:: self.size + 1] = 1 + np.exp(logs[-1])
+        factor, failed = lapack.dpotrf(self.matrix.T, lower=1, clean=0, overwrite_a=1)
+        if failed:
+            raise np.linalg.LinAlgError("the design's covariance is not positive definite")
+        return factor, falls
+
+    def _coefficients(self, factor: Array, outputs: Array) -> Array:
+        terms, values = (lapack.dtrtrs(factor, x, lower=1)[0] for x in (self.regressors, outputs))
+        return np.asarray(np.linalg.lstsq(terms, values)[0])
+
+    def coefficients(self, logs: Array, outputs: Array) -> Array:
+        """(term, output) generalised least-squares coefficients of the regressors."""
+        return self._coefficients(self._factor(logs)[0], outputs)
+
+    def _profile(self, factor: Array, outputs: Array) -> tuple[float, Array, Array]:
+        if self.regressors is not None:
+            outputs = outputs - self.regressors @ self._coefficients(factor, outputs)
+        solved, _ = lapack.dpotrs(factor, outputs, lower=1)
+        sills = np.maximum(np.einsum("pk,pk->k", outputs, solved) / self.size, 1e-200)
+        value = self.size / 2 * np.log(sills).sum() + len(sills) * np.log(factor.diagonal()).sum()
+        return float(value), sills, solved
+
+    def value_and_sills(self, logs: Array, outputs: Array) -> tuple[float, Array]:
+        """Return minus the log likelihood of (run, output) values, and each output's best sill.
+
+        `logs` are the log ranges and then the log ratio g. With C = R + g I, a sill is y' inv(C) y
+        / n, and each output adds (n log sill + log det C) / 2.
+        """
+        return self._profile(self._factor(logs)[0], outputs)[:2]
+
+    def value_and_gradient(self, logs: Array, outputs: Array) -> tuple[float, Array]:
+        """Return minus the log likelihood, and its gradient by `logs`.
+
+        With a = inv(C) y, each output adds tr[(inv(C) - a a' / sill) dC] / 2 to the gradient
+        (Rasmussen and Williams 2006, equation 5.9).
+        """
+        factor, falls = self._factor(logs)
+        value, sills, solved = self._profile(factor, outputs)
+        inverse, _ = lapack.dlauum(_invert_lower(factor), lower=1, overwrite_c=1)
+        scaled = solved / np.sqrt(sills)
+        slope = blas.dsyrk(-1.0, scaled, len(sills), inverse, lower=1, overwrite_c=1).T
+        by_range = self.steps @ (slope.reshape(-1)[self.pairs] * falls)
+        by_range *= self.power * np.exp(-self.power * logs[:-1])
+        return value, np.append(by_range, np.exp(logs[-1]) * slope.trace() / 2)
+
+
+def _start_families(inputs: int, power: int) -> tuple[Array, Array]:
+    """Starts with equal ranges, and starts with one short range: their optima often differ."""
+    # Distances grow with the number of inputs, so the starting ranges do too.
+    stretch = max(1.0, inputs / 3) ** (1 / power)
+    equal = [
+        [*[length * stretch] * inputs, ratio]
+        for length in (0.2, 0.5, 1.2)
+        for ratio in (1e-5, 1e-3, 1e-1)
+    ]
+    one_short = [
+        [*np.where(np.arange(inputs) == index, short, 0.8 * stretch), 1e-2]
+        for index in range(inputs)
+        for short in (0.06, 0.2)
+    ]
+    return np.log(equal), np.log(one_short)
+
+
+def search(
+    likelihood: ProfileLikelihood,
+    outputs: Array,
+    shortest: Array | float = RANGE_BOUNDS[0],
+    start: Array | None = None,
+    spans: Array | float = 1.0,
+) -> Array:
+    """The log ranges, none below `shortest`, and the log ratio of greatest likelihood.
+
+    Without a `start`, the first ranges tried are shares of `spans`.
+    """
+
+    def objective(logs: Array) -> tuple[float, Array]:
+        # Per observation, so that the first step is of a sensible length.
+        value, gradient = likelihood.value_and_gradient(logs, outputs)
+        return value / outputs.size, gradient / outputs.size
+
+    limits = np.array([*[RANGE_BOUNDS] * likelihood.inputs, RATIO_BOUNDS])
+    limits[:-1, 0] = shortest
+    bounds = np.log(limits)
+    if start is not None:
+        families = [start]
+    else:
+        families = list(_start_families(likelihood.inputs, likelihood.power))
+        for family in families:
+            family[:, :-1] += np.log(spans)
+    searches = []
+    for family in families:
+        starts = np.atleast_2d(np.clip(family, *bounds.T))
+        searches.append(
+            minimize(
+                objective,
+                min(starts, key=lambda logs: likelihood.value_and_sills(logs, outputs)[0]),
+                jac=True,
+                method="L-BFGS-B",
+                bounds=bounds,
+                options={"ftol": 1e-6, "gtol": 1e-3, "maxiter": 300},
+            )
+        )
+        # The objective is half the logarithm of the variance that earlier runs leave to each run.
+        if np.exp(2 * searches[-1].fun) < GOOD_FIT * np.mean(outputs**2):
+            break
+    return np.asarray(min(searches, key=lambda each: each.fun).x)
+
+
+def _maximise(likelihood: ProfileLikelihood, design: Array, outputs: Array) -> Processes:
+    logs = search(likelihood, outputs)
+    sills = likelihood.value_and_sills(logs, outputs)[1]
+    ranges = np.tile(np.exp(logs[:-1]), (len(sills), 1))
+    return Processes(design, outputs, ranges, sills, sills * np.exp(logs[-1]), likelihood.power)
+
+
+def fit_processes(
+    design: Array, outputs: Array, power: int = SQUARED_EXPONENTIAL, separable: bool = False
+) -> Processes:
+    """Fit one process to each column of `outputs`; separable ones share a correlation function.
+
+    The searches start from fixed points, so they draw no random numbers.
+    """
+    likelihood = ProfileLikelihood(design, power)
+    groups = [outputs] if separable else np.hsplit(outputs, outputs.shape[1])
+    return Processes.join([_maximise(likelihood, design, group) for group in groups])

@@ -1,0 +1,1 @@
+"""The likelihood and the posterior, and drawing from it."""

@@ -1,0 +1,211 @@
+"""A cheap likeness of the posterior, whose gradient steers the free parameters.
+
+It has the emulator's mean, which costs O(runs). The emulator's variance costs O(runs²), so a
+regression on the exact values seen in warm-up stands in for it, and enters the likelihood one
+component at a time. The other coordinates are held. An exact accept step corrects for all this.
+"""
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.stats.emulation.forms import both_scales, matern, scale_slopes
+from fieldcal.stats.emulation.gp import Processes
+from fieldcal.stats.priors import complete
+from fieldcal.stats.sampling.posterior import Posterior, State
+
+# Terms below this exponent change nothing, and subnormal numbers are slow.
+LOWEST_EXPONENT = -50.0
+# A log variance levels off this far from its mean, so that the regression cannot run away.
+REACH = 4.0
+RIDGE = 1e-3
+# Single precision will do if its rounding is below this share of the emulator's own error.
+ROUNDING = 0.02
+
+
+class Means:
+    """The processes' means and their slopes, along the free inputs."""
+
+    def __init__(self, processes: Processes, setting: Array, free: Array) -> None:
+        forms, design = processes.forms, processes.design
+        count, inputs = processes.ranges.shape
+        by_log = forms.used[:, inputs:] if forms else np.zeros((count, inputs), bool)
+        self.design, self.by_log = design[:, free], by_log[:, None, free]
+        self.rough = np.flatnonzero(forms.matern if forms else [])
+        columns = np.arange(inputs) + inputs * by_log
+        # Places are taken from the middle of the design, to keep the sums below small.
+        known = both_scales(design, design)[:, columns].transpose(1, 0, 2) - 0.5
+        at_setting = both_scales(design, setting[None])[0, columns] - 0.5
+        rates = processes.ranges**-2.0
+        slopes = np.take_along_axis(forms.slopes, columns, 1) if forms else 0 * rates
+        self.rates, self.slopes = rates[:, None, free], slopes[:, None, free]
+        self.intercepts = (slopes * (0.5 + at_setting * ~free)).sum(axis=1) + (
+            forms.intercepts if forms else 0
+        )
+        constant = np.vecdot((known - (at_setting * ~free)[:, None]) ** 2, rates[:, None])[
+            ..., None
+        ]
+        ones, known = np.ones_like(constant), known[:, :, free]
+        self.exponents = np.dstack([2 * self.rates * known, -constant, -ones]).swapaxes(1, 2).copy()
+        self.known = np.dstack([known, ones])
+        self.plain = not self.by_log.any()
+        self.stretch = scale_slopes(self.design, self.design[:1])[0, : known.shape[2]]
+        self.middle = self.design.min(axis=0) + 0.5 / self.stretch
+        self.may_vanish = rates.sum(axis=1).max() > -LOWEST_EXPONENT
+        self.cast(np.float64)
+
+    def cast(self, dtype: type) -> None:
+        """Work in single or double precision from now on."""
+        self._exponents: Array = self.exponents.astype(dtype)
+        self._known: Array = self.known.astype(dtype)
+
+    def _places(self, values: Array) -> tuple[Array, Array]:
+        """The (point, input) places of some values, and their derivatives by the values."""
+        if self.plain:
+            return (values - self.middle) * self.stretch, self.stretch
+        places, stretch = (
+            np.where(self.by_log, *np.hsplit(each(self.design, values), 2)[::-1])
+            for each in (both_scales, scale_slopes)
+        )
+        return places - 0.5, stretch
+
+    def __call__(self, values: Array, weights: Array) -> tuple[Array, Array]:
+        """Return (process, point) means and (process, point, input) slopes at some values.
+
+        For places u, runs' places u_i, the (process, point, run) `weights` w_i and a correlation k,
+
+            d_i² = sum(rates (u - u_i)²)
+            m = intercept + slopes . u + sum_i w_i k(d_i²)
+            dm/du = slopes + 2 rates sum_i w_i (-k'(d_i²)) (u_i - u)
+
+        Expanding the square makes all the d_i² one matrix product, and the two sums another.
+        """
+        (places, stretch), size = self._places(values), values.shape[1]
+        left = np.ones((*weights.shape[:2], size + 2), self._known.dtype)
+        left[..., :size], left[..., -1] = places, np.vecdot(places**2, self.rates)
+        falls = left @ self._exponents
+        if self.rough.size:
+            correlations, rough_falls = matern(np.maximum(-falls[self.rough], 0))
+        if self.may_vanish:
+            np.maximum(falls, LOWEST_EXPONENT, out=falls)
+        np.exp(falls, out=falls)
+        if self.rough.size:
+            falls[self.rough] = rough_falls
+        falls *= weights
+        if self.plain:
+            sums = (falls.reshape(-1, falls.shape[2]) @ self._known[0]).reshape(*left.shape[:2], -1)
+        else:
+            sums = falls @ self._known
+        sums = sums.astype(float)
+        slopes = 2 * self.rates * (sums[..., :-1] - places * sums[..., -1:]) + self.slopes
+        means = sums[..., -1]
+        if self.rough.size:
+            means[self.rough] = np.vecdot(correlations, weights[self.rough])
+        return means + self.intercepts[:, None] + np.vecdot(places, self.slopes), slopes * stretch
+
+
+class Guide:
+    """`fit` it to exact values, `hold` it at a state, then call it with the parameters' logits."""
+
+    def __init__(self, target: Posterior) -> None:
+        self.target = target
+        setting = complete(target.parameters, target.values(np.full((1, len(target.free)), 0.5)))
+        self.means = Means(target.processes, setting[0], np.array(target.columns))
+
+    def _terms(self, positions: Array) -> tuple[Array, Array]:
+        steps = (positions - self.centre) / self.spread
+        return steps, np.concatenate([steps, steps**2 - 1], axis=1)
+
+    def fit(self, points: Array, variances: Array) -> None:
+        """Fit the stand-in for the emulator's (point, process) variances at some warm-up points.
+
+        A log variance is regressed on the terms (s, s² - 1) of the standardised positions s, and on
+        its own log sill.
+        """
+        positions, sills = self.target.positions(points), points[:, self.target.coupled :]
+        self.centre, self.spread = positions.mean(axis=0), positions.std(axis=0) + 1e-9
+        self.sill_centre, self.sill_spread = sills.mean(axis=0), 1.5 * sills.std(axis=0) + 1e-3
+        self.level = np.log(variances).mean(axis=0)
+        shifts, left = sills - self.sill_centre, np.log(variances) - self.level
+        terms, self.by_sill = self._terms(positions)[1], np.ones(sills.shape[1])
+        inverse = np.linalg.inv(terms.T @ terms + (RIDGE * len(terms) + 1) * np.eye(terms.shape[1]))
+        for _ in range(2):
+            self.coefficients = inverse @ (terms.T @ (left - self.by_sill * shifts))
+            rest = left - terms @ self.coefficients
+            slopes = (rest * shifts).sum(axis=0) / ((shifts**2).sum(axis=0) + 1e-9)
+            self.by_sill = slopes.clip(0, 1)
+        # The mean's weights, as a parabola in each log sill.
+        low, middle, high = (
+            self.target.processes.weights(np.exp(self.sill_centre + side * self.sill_spread))
+            for side in (-1, 0, 1)
+        )
+        rounding = 1e-6 * np.linalg.norm(middle, axis=1) / np.exp(self.level / 2)
+        dtype = np.float32 if rounding.max() < ROUNDING else np.float64
+        parabola = np.stack([middle, (high - low) / 2, (high + low) / 2 - middle], axis=1)
+        self.parabola = parabola.astype(dtype)
+        self.means.cast(dtype)
+
+    def hold(self, state: State) -> None:
+        """Work out all that stays the same along a path from a state.
+
+        With the information A and b of the observations about the scores, and the usual variances
+        U, the `precision` is inv(AU + I) A and the `pull` inv(AU + I) b. Nothing here may depend on
+        the free parameters, or a path could not be retraced.
+        """
+        shifts = state.points[:, self.target.coupled :] - self.sill_centre
+        steps = (shifts / self.sill_spread).clip(-2, 2).T[..., None]
+        self.weights = (steps ** np.arange(3)).astype(self.parabola.dtype) @ self.parabola
+        self.usual = np.exp(self.level + self.by_sill * shifts)
+        information = state.gram[:, :-1]
+        inflated = information[:, :, :-1] * self.usual[:, None] + np.eye(shifts.shape[1])
+        solved = np.linalg.solve(inflated, information)
+        self.precision, self.pull = solved[:, :, :-1].copy(), solved[:, :, -1].copy()
+        self.diagonal = np.minimum(self.precision.diagonal(0, 1, 2), 1 / self.usual).clip(min=0)
+
+    def _likelihood(self, means: Array, variances: Array) -> tuple[Array, Array, Array]:
+        """The log likelihood of (point, process) moments, and its derivatives by each.
+
+        At the usual variances U, the scores m have the precision P and the log likelihood
+        c'm - m'Pm / 2, where c is `pull`. Let r = c - Pm. A variance that is d_j above U_j is a
+        rank-one update (Sherman and Morrison 1950), and these are added as if independent:
+
+            f_j = 1 + d_j P_jj,  e_j = r_j / f_j
+            L = sum_j [(r_j + c_j) m_j + r_j e_j d_j - log f_j] / 2
+            dL/dm = r - P (e d)
+            dL/dd_j = (e_j² - P_jj / f_j) / 2
+        """
+        d = variances - self.usual
+        r = self.pull - np.vecdot(self.precision, means[:, None])
+        f = 1 + d * self.diagonal
+        e = r / f
+        likelihood = ((r + self.pull) * means + r * e * d - np.log(f)).sum(axis=1) / 2
+        by_mean = r - np.vecdot(self.precision, (e * d)[:, None])
+        by_variance = (e**2 - self.diagonal / f) / 2
+        return likelihood, by_mean, by_variance
+
+    def __call__(self, logits: Array, heat: float = 1.0) -> tuple[Array, Array]:
+        """Return the log density, up to a constant for each point, and its (point, free) gradient.
+
+        The likelihood is raised to the power `heat`. The gradient is by the chain rule, through
+
+            p = logistic(logit), the position:  dp/dlogit = p (1 - p)
+            s = (p - centre) / spread, and the terms t = (s, s² - 1)
+            v = U exp(REACH tanh(t B / REACH)), the variances:  dv/dt = v (1 - tanh²) B'
+
+        The logit's Jacobian, log p + log(1 - p), adds 1 - 2p.
+        """
+        target, size = self.target, logits.shape[1]
+        positions = target.positions(logits)
+        values = target.values(positions)
+        means, slopes = self.means(values, self.weights)
+        steps, terms = self._terms(positions)
+        levelled = np.tanh(terms @ self.coefficients / REACH)
+        variances = self.usual * np.exp(REACH * levelled)
+        likelihood, by_mean, by_variance = self._likelihood(means.T, variances)
+
+        by_term = (by_variance * variances * (1 - levelled**2)) @ self.coefficients.T
+        by_value = heat * (by_mean[:, None] @ slopes.swapaxes(0, 1))[:, 0]
+        by_value -= (values - target.means) * target.precisions
+        by_position = by_value * target.widths * np.where(target.by_ratio, values, 1.0)
+        by_position += heat * (by_term[:, :size] + 2 * steps * by_term[:, size:]) / self.spread
+        gradient = by_position * positions * (1 - positions) + 1 - 2 * positions
+        return target.log_prior(logits, values) + heat * likelihood, gradient

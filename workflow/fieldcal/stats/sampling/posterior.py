@@ -1,0 +1,136 @@
+"""The joint posterior of the free parameters, the variances and the emulator's sills."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.stats.emulation.gp import Processes
+from fieldcal.stats.emulation.tabulate import feature_function
+from fieldcal.stats.priors import Parameter, VariancePrior, complete, free_only, log_inverse_gamma
+from fieldcal.stats.sampling.likelihood import Reduced, log_likelihood
+
+# How far, in natural logarithms, a variance may stray from its prior's mode before it counts as
+# impossible. The priors hold no mass out there, and the arithmetic would overflow.
+LOG_VARIANCE_REACH = (-15.0, 60.0)
+
+
+@dataclass
+class State:
+    """Some points, their log prior and log likelihood, and the parts that a move may reuse."""
+
+    points: Array
+    prior: Array
+    likelihood: Array
+    features: Array  # (process, point, run)
+    mean: Array
+    variance: Array
+    gram: Array
+    log_det: Array
+
+    def merged(self, other: "State", rows: Array) -> "State":
+        """This state with some rows of another. Both are spent, since the fewer rows are copied."""
+        if 2 * np.count_nonzero(rows) > len(rows):
+            return other.merged(self, ~rows)
+        if (chosen := np.flatnonzero(rows)).size:
+            for name, current in vars(self).items():
+                if (new := getattr(other, name)) is not current:
+                    index = (slice(None), chosen) if name == "features" else chosen
+                    current[index] = new[index]
+        return self
+
+
+class Posterior:
+    """A density on the whole real space, evaluated for many points at once.
+
+    The coordinates are the logits of the free parameters' positions, then the logarithms of each
+    kappa_d, each sigma2 and each sill. All but the sills are `coupled`.
+    """
+
+    def __init__(
+        self,
+        processes: Processes,
+        reduced: Reduced,
+        parameters: list[Parameter],
+        prior: VariancePrior,
+        sill_shape: float,
+    ) -> None:
+        self.processes, self.reduced, self.parameters = processes, reduced, parameters
+        self.free = free_only(parameters)
+        self.blocks = reduced.blocks
+        self.coupled = len(self.free) + 2 * self.blocks
+        sills = processes.sills
+        self.shapes = np.append(prior.shapes(self.blocks), np.full(len(sills), sill_shape))
+        self.scales = np.append(prior.scales(self.blocks), (sill_shape + 1) * sills)
+        self.limits = np.log(self.scales / self.shapes) + np.array(LOG_VARIANCE_REACH)[:, None]
+        self.features = feature_function(processes, parameters)
+        self.columns = [parameter.free for parameter in parameters]
+        self.by_ratio = np.array([each.prior == "log_uniform" for each in self.free])
+        ends = np.array([[each.low, each.high] for each in self.free], float)
+        ends[self.by_ratio] = np.log(ends[self.by_ratio])
+        self.starts, self.widths = ends[:, 0], ends[:, 1] - ends[:, 0]
+        self.means = np.array([each.mean for each in self.free])
+        self.precisions = np.array(
+            [1 / each.sd**2 if each.prior == "normal" else 0.0 for each in self.free]
+        )
+
+    def dispersed(self, count: int, rng: np.random.Generator) -> Array:
+        """Starting points: a Latin hypercube over the ranges, and variances from their priors."""
+        strata = rng.permuted(np.tile(np.arange(count), (len(self.free), 1)), axis=1).T
+        positions = (strata + rng.uniform(0.05, 0.95, strata.shape)) / count
+        variances = self.scales / rng.gamma(self.shapes, size=(count, len(self.shapes)))
+        logs = np.clip(np.log(variances), *self.limits)
+        return np.hstack([np.log(positions / (1 - positions)), logs])
+
+    def positions(self, points: Array) -> Array:
+        """Return the (point, free parameter) positions, from 0 to 1 along the ranges."""
+        return np.asarray((1 + np.tanh(points[:, : len(self.free)] / 2)) / 2)
+
+    def values(self, positions: Array) -> Array:
+        """Return the free parameters' values at (point, free parameter) positions."""
+        values = self.starts + self.widths * positions
+        return np.exp(values, out=values, where=self.by_ratio)
+
+    def log_prior(self, logits: Array, values: Array) -> Array:
+        """Return each point's log prior density of the logits, up to a constant."""
+        size = np.abs(logits)
+        jacobian = (size + 2 * np.log1p(np.exp(-size))).sum(axis=1)
+        return np.asarray(-jacobian - (values - self.means) ** 2 @ self.precisions / 2)
+
+    def _variances(self, logs: Array) -> tuple[Array, Array, Array]:
+        values, blocks = np.exp(logs), self.blocks
+        return values[:, :blocks], values[:, blocks : 2 * blocks], values[:, 2 * blocks :]
+
+    def natural(self, points: Array) -> tuple[Array, Array, Array, Array]:
+        """Every parameter's value, kappa_d, sigma2 and the sills, each with a row a point."""
+        values = complete(self.parameters, self.values(self.positions(points)))
+        return values, *self._variances(points[:, len(self.free) :])
+
+    def evaluate(self, points: Array, near: State | None = None) -> State:
+        """Return the state at (point, coordinate) points.
+
+        What has not moved from `near` is not worked out again.
+        """
+        free = len(self.free)
+        raw, values = points[:, free:], self.values(self.positions(points))
+        logs = np.minimum(np.maximum(raw, self.limits[0]), self.limits[1])
+        prior = log_inverse_gamma(logs, self.shapes, self.scales)
+        prior += self.log_prior(points[:, :free], values)
+        prior[(logs != raw).any(axis=1)] = -np.inf
+        kappa, sigma2, sills = self._variances(logs)
+        moved = (points != near.points).any(axis=0) if near else np.ones(points.shape[1], bool)
+        same_parameters = not moved[:free].any()
+        features = near.features if near and same_parameters else self.features(values)
+        if near and same_parameters and not moved[self.coupled :].any():
+            mean, variance = near.mean, near.variance
+        else:
+            mean, variance = self.processes.moments(features, sills)
+            if self.processes.forms:
+                settings = complete(self.parameters, values)
+                mean, variance = self.processes.completed(settings, mean, variance)
+        if near and not moved[free : self.coupled].any():
+            gram, log_det = near.gram, near.log_det
+        else:
+            gram, log_det = self.reduced.information(kappa, sigma2)
+        likelihood = log_likelihood(mean, variance, gram, log_det)
+        return State(points, prior, likelihood, features, mean, variance, gram, log_det)
