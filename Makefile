@@ -1,10 +1,11 @@
 PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
-PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadgroup
+IN_PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadgroup
+PYTEST := $(BIN)/pytest $(IN_PARALLEL)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: setup run test test-slow graph lint bench test-cluster pins
+.PHONY: setup run test test-slow test-floors graph lint bench test-cluster pins
 
 setup: .venv/.runtime
 
@@ -17,9 +18,18 @@ test: .venv/.development
 test-slow: .venv/.development
 	$(PYTEST) -m slow
 
+# Needs uv.
+test-floors:
+	uv venv --quiet --clear --python $(PYTHON) .venv-floors
+	$(PYTHON) tests/floors.py > .venv-floors/floors.txt
+	uv pip install --quiet --compile-bytecode --python .venv-floors \
+		--constraints .venv-floors/floors.txt --editable ".[dev]"
+	PATH="$(CURDIR)/.venv-floors/bin:$$PATH" pytest $(IN_PARALLEL)
+
 # Needs Graphviz.
 graph: .venv/.runtime
 	$(BIN)/snakemake --rulegraph --quiet all | tred | dot -Tsvg -Gnodesep=0.15 -Granksep=0.25 -o docs/workflow.svg
+	dot -Tsvg docs/ideas.dot -o docs/ideas.svg
 
 lint: .venv/.development
 	$(BIN)/ruff check .

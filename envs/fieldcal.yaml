@@ -11,12 +11,12 @@ dependencies:
   - gsw >=3.6.18
   - jinja2 >=3.1
   - matplotlib-base >=3.10
-  - netcdf4 >=1.7
-  - numpy >=2
+  - netcdf4 >=1.7.2
+  - numpy >=2.4.5
   - openpyxl >=3.1
   - platformdirs >=4
   - pooch >=1.8
-  - pyyaml >=6
-  - requests >=2.32
+  - pyyaml >=6.0.3
+  - requests >=2.32.2
   - scipy >=1.15
   - tqdm >=4.66
