@@ -1,19 +1,94 @@
 """The manual keeps up with the code."""
 
 import re
+from typing import get_args
 
+import pytest
+import yaml
+
+import fieldcal
 from fieldcal.common import paths
+from fieldcal.study import schema
 from fieldcal.study.loading import known_keys
 
 DOCS = paths.ROOT / "docs"
+# Where each part of the config is described, if not beside the part that holds it.
+HEADINGS = {
+    "tracers": "Targets",
+    "metrics": "Metrics",
+    "waves": "Waves",
+    "projections": "Projections",
+    "parameters": "Parameters",
+    "discrepancy.examples": "Examples of model error",
+    **dict.fromkeys(
+        ("levels", "emulator", "discrepancy", "priors", "sampler", "next_runs"), "Statistics"
+    ),
+    **dict.fromkeys(("experiments", *schema.EXPERIMENTS), "Experiments"),
+    "inherit": "Configuration",
+}
 
 
-def test_every_config_key_is_documented():
-    page = (DOCS / "configuration.md").read_text()
-    assert not {key for key in known_keys() if not re.search(rf"[`. {{]{key}[`.:,]", page)}
+def sections_in(annotation):
+    if isinstance(annotation, type) and issubclass(annotation, schema.Section):
+        yield annotation
+    for each in get_args(annotation):
+        yield from sections_in(each)
+
+
+def keys_and_headings(section=schema.Config, prefix="", heading="Data"):
+    """Every key by its whole path, with the heading that it belongs under."""
+    for key, field in section.model_fields.items():
+        where = HEADINGS.get(prefix + key, heading)
+        of_any_file = issubclass(section, schema.Described) and key in schema.Described.model_fields
+        if of_any_file or section is schema.ObservedFile:
+            where = "Keys of a file"
+        yield prefix + key, where
+        for inner in sections_in(field.annotation):
+            yield from keys_and_headings(inner, f"{prefix}{key}.", where)
+
+
+@pytest.fixture(scope="module")
+def page():
+    parts = re.split(r"(?m)^#+ (.*)\n", (DOCS / "configuration.md").read_text())
+    return dict(zip(parts[1::2], parts[2::2], strict=True))
+
+
+def test_every_config_key_is_documented_under_its_own_heading(page):
+    def words_in_code(text):
+        return set(re.findall(r"\w+", " ".join(re.findall(r"`+([^`]+)`+", text))))
+
+    keys = dict(keys_and_headings())
+    assert {"ensemble.batch_gb", "projections.observed.overturning.sign"} <= set(keys)
+    missing = [
+        f"{key} under {heading}"
+        for key, heading in keys.items()
+        if key.rpartition(".")[2] not in words_in_code(page[heading])
+    ]
+    assert not missing, "\n".join(missing)
+
+
+def test_the_tables_name_no_key_that_the_schema_lacks(page):
+    tables = re.findall(r"(?m)^\| Key \| Meaning \|\n((?:\|.*\n)+)", "".join(page.values()))
+    first_cells = re.findall(r"(?m)^\|([^|]*)", "".join(tables))
+    named = set(re.findall(r"\w+", " ".join(re.findall("`([^`]+)`", " ".join(first_cells)))))
+    assert len(named) > 80
+    assert named <= known_keys()
+
+
+def test_the_citation_and_the_manual_have_this_version():
+    citation = yaml.safe_load((paths.ROOT / "CITATION.cff").read_text())
+    assert citation["version"] == fieldcal.__version__
+    assert f"| {fieldcal.__version__} |" in (DOCS / "development.md").read_text()
+
+
+def anchors(path):
+    headings = re.findall(r"(?m)^#+ (.*)", path.read_text())
+    return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}
 
 
 def test_links_in_the_docs_resolve():
     for page in (paths.ROOT / "README.md", *DOCS.glob("*.md")):
-        for link in re.findall(r"\]\((?!http|#)([^)#]+)", page.read_text()):
-            assert (page.parent / link).exists(), f"{page.name}: {link}"
+        for link, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / link if link else page
+            assert target.exists(), f"{page.name}: {link}"
+            assert not anchor or anchor in anchors(target), f"{page.name}: {link}#{anchor}"
