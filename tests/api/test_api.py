@@ -1,5 +1,7 @@
 """The Python API, and the example studies that it makes quick to try."""
 
+import sys
+import textwrap
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +16,7 @@ from fieldcal.files.outputs import store
 from fieldcal.stages.draws import Draws
 from fieldcal.stats.emulation import emulators
 from regridded import as_list, with_halos
-from support import QUICK, TRUTH, Toy, atmosphere, ocean
+from support import QUICK, TRUTH, Toy, atmosphere, command, ocean
 
 DOMAIN = {"latitude": [-80, 60], "max_depth": 3000}
 FIXED = {"K_bg": (0.05, 0.55), "A_scl": 1.0, "C_s": 3.819}
@@ -211,3 +213,17 @@ def test_aggregated_emulators_need_the_observations_mask(tmp_path):
     )
     low, _, high = interval(fieldcal.calibrate(aware, patchy, **options).posterior.a)
     assert low < TRUTH["a"] < high
+
+
+def test_a_file_that_the_notebook_has_open_can_be_read_again_and_again(toy):
+    """In a process of its own, since HDF5 would crash it."""
+    script = """
+        import fieldcal, xarray
+        mine = xarray.open_dataset("fields.nc")
+        for _ in range(3):
+            print(fieldcal.fit_emulator("design.csv", "fields.nc", "temp", components=2))
+        print(float(mine.temp.max()))
+    """
+    printed = command([sys.executable, "-c", textwrap.dedent(script)], toy.write().folder)
+    assert printed.count("2 components") == 3
+    assert float(printed.split()[-1]) == pytest.approx(float(toy.fields.temp.max()))

@@ -1,10 +1,11 @@
 """Opening other people's netCDF files, and reading their attributes and coordinates."""
 
 import math
+import mmap
 import os
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import netCDF4
@@ -14,6 +15,8 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
 
 ABSURD = 1e29
+OPEN_FILES = "/dev/fd"
+HDF5_SIGNATURE = b"\x89HDF"
 _datasets: dict[str, netCDF4.Dataset] = {}
 _users: Counter[str] = Counter()
 
@@ -47,8 +50,34 @@ def _bytes(value: Any) -> int:
     return int(np.asarray(value).nbytes)
 
 
+def _is_open_already(path: str) -> bool:
+    """Whether this process has the file open, as a notebook's `xarray.open_dataset` leaves it."""
+    if not os.path.isdir(OPEN_FILES):
+        return False
+    status = os.stat(path)
+    for descriptor in os.listdir(OPEN_FILES):
+        with suppress(OSError):
+            if os.path.samestat(status, os.fstat(int(descriptor))):
+                return True
+    return False
+
+
+def _unshared(path: str) -> netCDF4.Dataset:
+    """Open a file so that HDF5 shares nothing with another handle on it.
+
+    If two handles share a variable of strings and one closes, the next to open crashes Python
+    (github.com/HDFGroup/hdf5/issues/5359). HDF5 takes a map of the file for another file.
+    """
+    if _is_open_already(path):
+        with open(path, "rb") as file:
+            if file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE:
+                mapped: Any = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
+                return netCDF4.Dataset(path, memory=mapped)
+    return netCDF4.Dataset(path)
+
+
 def _opened(path: str) -> netCDF4.Dataset:
-    dataset = netCDF4.Dataset(os.path.abspath(path))
+    dataset = _unshared(os.path.abspath(path))
     # The library reads zeros past the end of a netCDF-3 file, and says nothing.
     is_classic = dataset.data_model.startswith("NETCDF3")
     if is_classic and os.path.getsize(path) < _classic_size(dataset):
