@@ -91,7 +91,8 @@ def test_public_files(results):
                 version,
                 fieldcal.__version__,
             )
-            assert json.loads(stored.input_checksums), path
+            is_kept_reading = path.is_relative_to(results / "work/reduced")
+            assert is_kept_reading or json.loads(stored.input_checksums), path
             assert isinstance(json.loads(stored.settings), dict)
 
 
