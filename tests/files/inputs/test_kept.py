@@ -112,7 +112,9 @@ def test_only_what_has_changed_is_read_again(yearly, reads):
 
     changed = Path("runs/r05/t_1991.nc")
     before = changed.stat()
-    write_run(yearly, "r05", lambda file: file + 0.1, [1991])
+    write_run(
+        yearly, "r05", lambda file: file.assign(temp=file.temp.copy(data=file.temp + 0.1)), [1991]
+    )
     os.utime(changed, ns=(before.st_atime_ns, before.st_mtime_ns))
     found = gathered(study())
     assert runs_read(reads) == {"r05"}

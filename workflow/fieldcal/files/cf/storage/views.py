@@ -123,12 +123,11 @@ _XARRAY_DECODERS = (
 
 
 class _ZarrArray:
-    def __init__(self, path: str, name: str, variable: Any) -> None:
+    def __init__(self, path: str, name: str, variable: Any, unwritten: Any) -> None:
         self.path, self.name, self.variable = path, name, variable
         self.dimensions, self.shape, self.dtype = variable.dims, variable.shape, variable.dtype
         self.attributes = {key: x for key, x in variable.attrs.items() if x is not None}
         # What a chunk that was never written reads as. A 0 may be real, and is screened instead.
-        unwritten = variable.encoding.get("fill_value")
         if self.dtype.kind in "fiu" and unwritten:
             self.attributes.setdefault("fill_value", unwritten)
 
@@ -156,7 +155,7 @@ def _zarr_faults(path: str) -> Iterator[None]:
 
 def _zarr_groups(path: str) -> Groups:
     try:
-        import zarr  # noqa: F401
+        import zarr
     except ImportError as error:
         raise InputError(
             f"{path}: reading a Zarr store needs the extra `zarr`. Run `pip install zarr` in "
@@ -170,13 +169,16 @@ def _zarr_groups(path: str) -> Groups:
         groups = xarray.open_groups(
             path, engine="zarr", consolidated=False, cache=False, **undecoded
         )
-    return {
-        name.strip("/"): (
-            {str(key): _ZarrArray(path, str(key), x) for key, x in group.variables.items()},
-            group.attrs,
-        )
-        for name, group in groups.items()
-    }
+        # Not every version of xarray passes on an array's fill value.
+        root: Any = zarr.open_group(path, mode="r", use_consolidated=False)
+        flat: Groups = {}
+        for name, group in groups.items():
+            arrays = {
+                str(key): _ZarrArray(path, str(key), x, root[f"{name}/{key}".strip("/")].fill_value)
+                for key, x in group.variables.items()
+            }
+            flat[name.strip("/")] = arrays, group.attrs
+    return flat
 
 
 def _netcdf_groups(group: Any) -> Groups:
