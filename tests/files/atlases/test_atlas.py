@@ -120,6 +120,7 @@ def test_a_cleared_cache_is_filled_again(toy):
 
 def test_checksums(tmp_path, caplog):
     files = edition_files("woa18", tmp_path) | edition_files("woa09", tmp_path)
+    files |= edition_files("woa23", tmp_path)
     digests = tuple(
         "md5:" + hashlib.md5(content).hexdigest() for content in list(files.values())[:2]
     )
@@ -135,8 +136,10 @@ def test_checksums(tmp_path, caplog):
             settings_for(address),
         )
         assert not caplog.messages
-        fetch(EDITIONS["woa09"], "salinity", tmp_path / "b.nc", settings_for(address))
-    assert "differs from the copy" in caplog.text
+        for name in ("woa09", "woa23"):
+            fetch(EDITIONS[name], "salinity", tmp_path / f"{name}.nc", settings_for(address))
+            assert f"{EDITIONS[name].filename('salinity')} differs from the copy" in caplog.text
+            assert (tmp_path / f"{name}.nc").exists()
 
 
 def test_without_a_network_the_message_says_what_to_put_where(tmp_path):

@@ -59,9 +59,8 @@ def _check(path: Path, edition: Edition, quantity: str, verify: bool) -> None:
         raise ValueError("it is not a whole netCDF file, perhaps an error page") from error
     if not complete:
         raise ValueError(f"it has no variable {variable}")
-    expected = edition.checksum(quantity)
-    if expected and verify:
-        algorithm, digest = expected.split(":")
+    if verify:
+        algorithm, digest = edition.checksum(quantity).split(":")
         if pooch.file_hash(str(path), algorithm) != digest:
             if edition.strict:
                 raise _WrongChecksum(

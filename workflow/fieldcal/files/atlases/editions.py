@@ -18,7 +18,7 @@ class Edition:
 
     title: str
     location: str  # below the mirror, with {word} and {letter} for the quantity
-    checksums: tuple[str, str] | None
+    checksums: tuple[str, str]
     # Checksums of a third party's copies can only raise a warning.
     strict: bool = False
 
@@ -30,9 +30,9 @@ class Edition:
         """Return the name of a quantity's file."""
         return self.address(quantity).rpartition("/")[2]
 
-    def checksum(self, quantity: str) -> str | None:
-        """Return a quantity's checksum as ALGORITHM:DIGEST, if it is known."""
-        return self.checksums[QUANTITIES.index(quantity)] if self.checksums else None
+    def checksum(self, quantity: str) -> str:
+        """Return a quantity's checksum as ALGORITHM:DIGEST."""
+        return self.checksums[QUANTITIES.index(quantity)]
 
 
 EDITIONS = {
@@ -59,7 +59,10 @@ EDITIONS = {
     "woa23": Edition(
         "World Ocean Atlas 2023",
         "WOA23/DATA/{word}/netcdf/decav/1.00/woa23_decav_{letter}00_01.nc",
-        None,
+        (
+            "sha256:0bd98d3c9c20254e8fcf714aefdd23b4a191eacdfdc3ce5d019205e4a8bc41b5",
+            "sha256:3ab18000cea789a2b349cf6b08531f1ebf144f601d90a83f4c3508456003f019",
+        ),
     ),
 }
 
