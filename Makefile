@@ -5,12 +5,18 @@ IN_PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadgroup
 PYTEST := $(BIN)/pytest $(IN_PARALLEL)
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
-.PHONY: setup run test test-slow test-floors graph lint bench test-cluster pins
+.PHONY: setup run figures gallery test test-slow test-floors graph lint bench test-cluster pins
 
 setup: .venv/.runtime
 
 run: .venv/.runtime
 	@FIELDCAL_FULL_OUTPUT=$(FULL) $(BIN)/snakemake --cores $(CORES)
+
+figures: .venv/.runtime
+	@FIELDCAL_FULL_OUTPUT=$(FULL) $(BIN)/snakemake --cores $(CORES) paper_figures
+
+gallery: .venv/.runtime
+	$(BIN)/python docs/gallery.py --cores $(CORES)
 
 test: .venv/.development
 	$(PYTEST)

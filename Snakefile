@@ -27,6 +27,11 @@ rule all:
         listing.tables,
 
 
+rule paper_figures:
+    input:
+        expand([files.paper_png, files.paper_pdf], number=listing.paper),
+
+
 rule atlas:
     input:
         list(leaves(ATLAS)) if sources.from_atlas else [],

@@ -51,7 +51,7 @@ waves: []
 domain:
   latitude: [-80, 60]
   max_depth: 3000             # m; null for no limit
-  years: null                 # for tracers that are plain series
+  years: null                 # for fields that are plain series
 
 # Every column of the design. A free parameter's prior is uniform, log_uniform, or normal
 # (with mean and sd) cut to its range. Figures and experiments follow the first free one.
@@ -68,7 +68,7 @@ levels:
   - {name: 3d, components: 20, discrepancy_components: 200}
 
 emulator:
-  method: paper               # or validated (recommended): its variance holds on left-out runs
+  method: paper               # or validated (recommended): its intervals cover left-out runs
 
 discrepancy:
   method: paper               # or learned; or structural (recommended), for errors of physics

@@ -93,7 +93,7 @@ def examples_given() -> Iterator[str]:
 
 def tracers() -> Iterator[str]:
     """The structural method under other physics, with other tracers."""
-    for name, chosen in (("Salinity", [SALINITY]), ("Both tracers", [TEMPERATURE, SALINITY])):
+    for name, chosen in (("Salinity", [SALINITY]), ("Both fields", [TEMPERATURE, SALINITY])):
         trial, examples = experiment(tracers=chosen)
         using, cases = trial.problem.with_method(STRUCTURAL).discrepancy_method(), []
         for truth in trial.truths():

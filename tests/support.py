@@ -14,6 +14,7 @@ import xarray as xr
 import yaml
 from scipy.stats import qmc
 
+import fieldcal
 from fieldcal.common import logs, paths
 from fieldcal.files.inputs.comparing import on_model_grid, read_comparable
 from fieldcal.files.inputs.tracers import read_tracer
@@ -179,6 +180,26 @@ class Toy:
         coords = {"run": study.design.runs, **{axis.name: axis.centres for axis in grid.axes}}
         fields = xr.DataArray(np.array(values), coords, ["run", *grid.names])
         return fields.assign_coords(lon=fields.lon % 360).sortby("lon") if "lon" in grid else fields
+
+
+def toy_projector(folder):
+    """A function that projects the toy's AMOC change, with more keys, from one calibration."""
+    toy = Toy(folder)
+    emulator = fieldcal.fit_emulator(toy.design, toy.fields.temp, components=4)
+    posterior = fieldcal.calibrate(
+        emulator,
+        toy.observed.temp,
+        {"b": 2.0},
+        discrepancy_components=10,
+        priors=[{"name": "small", "b_nu": 0.01, "b_z": 0.02}],
+        sampler=QUICK | {"draws": 12000},
+    )
+    periods = {"baseline": (1970, 1999), "future": (2070, 2099)}
+
+    def project(series=toy.series.amoc, **keys):
+        return fieldcal.project(emulator, posterior, series, name="x", **periods | keys)
+
+    return project
 
 
 def advice(message):

@@ -33,13 +33,13 @@ def test_a_terminal_shows_the_stages_and_then_an_answer_that_admits_the_prior(to
     assert running.returncode == 0, text
     assert re.search(r"Calibrating +\d+ of \d+ jobs, \d+ s gone, about .* left", text)
     assert "calibrate observed 3d vast: " in text
-    assert re.search(r"\n  a .* not constrained\r\nThese data constrain no parameter", text)
+    assert re.search(r"constrain no parameter on its own.\r\n  a: .* not constrained\r", text)
     assert "localrule" not in text
     (log,) = toy.folder.glob(".snakemake/log/*.log")
     assert "localrule calibrate" in log.read_text()
 
 
-def test_the_answer_comes_before_the_checks_and_snakemakes_warnings_are_shown(toy):
+def test_the_answer_is_printed_once_and_snakemakes_warnings_are_shown(toy):
     (toy.folder / "Snakefile").write_text(
         f"include: {str(paths.SNAKEFILE)!r}\n"
         "rule late:\n    input: 'results/summary.csv'\n    output: touch('late')\n"
@@ -50,7 +50,8 @@ def test_the_answer_comes_before_the_checks_and_snakemakes_warnings_are_shown(to
     )
     assert "WARNING: the disk is nearly full" in shown
     early, _ = shown.split("See results/report.html")
-    assert re.search(r"summary.csv is ready.*?\n  a .*?\n +\d+% ", early, re.DOTALL)
+    assert re.search(r"summary.csv is ready.*?\n +\d+% ", early, re.DOTALL)
+    assert shown.count("\n  a: ") == 1
 
 
 def test_a_failure_ends_with_its_cause_and_its_log_and_a_flag_shows_all(toy):
@@ -60,3 +61,13 @@ def test_a_failure_ends_with_its_cause_and_its_log_and_a_flag_shows_all(toy):
     assert log == "Log: results/logs/ensemble.log"
     full = command([BIN / "fieldcal", "run", TARGET, "--full-output"], toy.folder, ok=False)
     assert "Error in rule ensemble" in full
+
+
+def test_the_papers_figures_need_only_their_own_jobs_whatever_the_experiments(toy):
+    planned = snakemake(small(toy).folder, "paper_figures", "--dry-run")
+    rules = set(re.findall(r"(?m)^(?:local)?rule (\w+):", planned))
+    assert {"cross_validation", "cost", "subsampling", "separable", "calibrate"} <= rules
+    assert not [rule for rule in rules if re.match("tuning|coverage|check|report|summary", rule)]
+    assert "paper/figure_A6.pdf" in planned
+    shown = " ".join(snakemake(toy.folder, "results/paper/figure_1.pdf").split())
+    assert "figures are in results/paper/ This study cannot make 4, 6." in shown

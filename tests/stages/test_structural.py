@@ -7,7 +7,7 @@ import xarray as xr
 import fieldcal
 from fieldcal import InputError
 from fieldcal.study.check import check
-from support import COORDS, QUICK, TRUTH, Toy, ocean, physics
+from support import COORDS, QUICK, TRUTH, Toy, advice, ocean, physics
 
 OPTIONS = {
     "discrepancy_components": 10,
@@ -63,6 +63,29 @@ def test_whole_fields_are_told_from_differences(toy):
     for data, said in ((errors, "20 differences"), (whole.fillna(0), "20 whole fields")):
         data.to_netcdf("errors.nc")
         assert f"Examples: {said} in errors.nc" in list(check(toy.study()))
+
+
+@pytest.mark.parametrize("are_whole", [False, True])
+def test_empty_and_excluded_examples_are_left_out(case, are_whole, caplog):
+    good = physics(20, 0)
+    if are_whole:
+        good = (good + ocean(**TRUTH)).assign_attrs(units="degC")
+    given = good.copy()
+    given[0], given[5] = np.nan, good[6]
+    examples = {"path": given, "exclude": [6]}
+    expected = interval(case, method="structural", examples=good.drop_isel(run=[0, 5]))
+    assert interval(case, method="structural", examples=examples) == pytest.approx(expected)
+    assert "left out 1 example with no value of temp: 1." in caplog.text
+
+
+def test_an_example_in_other_units_is_named(toy):
+    errors = physics(20, 0)
+    errors[2] *= 1000
+    errors.to_netcdf("errors.nc")
+    examples = {"path": "errors.nc", "holds": "differences"}
+    toy.write().configure(discrepancy={"method": "structural", "examples": examples})
+    (warning,) = [each for each in toy.check()[1] if "as if temp were in other units" in each]
+    assert advice(warning) == [{"exclude": ["3"]}]
 
 
 @pytest.mark.parametrize(

@@ -46,6 +46,13 @@ def results(tmp_path_factory):
     return folder / "results"
 
 
+def openings(results):
+    """All that the terminal was told, and the report down to its variants, each as one line."""
+    report = (results / "report.html").read_text().partition("<main>")[0]
+    texts = (results.parent / "output").read_text(), re.sub("<[^>]*>", " ", report)
+    return [" ".join(text.split()) for text in texts]
+
+
 @pytest.mark.parametrize("level", INDEPENDENT)
 def test_results_agree_and_have_converged(results, level):
     locations, combined, medians, change = INDEPENDENT[level]
@@ -139,10 +146,9 @@ def test_the_structural_discrepancy_holds_where_the_others_fail(results):
     cases = pd.read_csv(results / "coverage_physics_cases.csv")
     cases = cases.query("level == '3d' and method == 'structural' and family == 'physics'")
     assert cases.example.nunique() == 60
-    held = cases.truth.between(cases["q2.5"], cases["q97.5"]).sum()
-    for text in ((results / "report.html").read_text(), (results.parent / "output").read_text()):
-        assert re.search(rf"(?s)held under other physics.{{,60}} of 60.{{,30}}{held} of 60", text)
-        assert "intervals assume that" in text
+    covered = cases.truth.between(cases["q2.5"], cases["q97.5"]).sum()
+    for text in openings(results):
+        assert re.search(rf"paper method covered the truth in only 2\d of 60.*in {covered}\.", text)
 
 
 def test_the_clean_example_gets_no_warning_about_its_input(results):
@@ -150,10 +156,18 @@ def test_the_clean_example_gets_no_warning_about_its_input(results):
     assert not [log for log in results.glob("logs/**/*.log") if " WARNING " in log.read_text()]
 
 
-def test_the_output_is_short_and_says_what_was_learned(results):
+def test_the_terminal_and_the_report_give_each_answer_once(results):
     output = (results.parent / "output").read_text()
-    assert len(output.splitlines()) <= 60
-    assert re.search(r"K_bg: prior narrowed by 5\d%", output)
+    assert len(output.splitlines()) <= 40
+    assert len(output[output.index("cGENIE runs against") :].splitlines()) <= 20
+    for text in openings(results):
+        intervals = re.findall(r"(-?[\d.]+) \(-?[\d.]+ to -?[\d.]+\)", text)
+        table = summary(results).q50["observed", "3d", "combined"]
+        assert [*map(float, intervals)] == pytest.approx(table[["K_bg", "amoc_change"]], abs=0.01)
+        assert re.search(r"K_bg: .* prior narrowed by 5\d%", text)
+        assert "AMOC change from 1970-1999 to 2070-2099, with model error" in text
+        assert "Quote workflow/studies/projection.yaml" in text
+    assert "real ocean" not in output + (results / "report.html").read_text()
     best = pd.read_csv(results / "best_fit.csv")
     assert 0.26 < best.K_bg.item() < 0.38
 
@@ -168,7 +182,7 @@ def test_the_curve_agrees_with_the_projection(results):
     assert widths["posterior"] < widths["prior"]
 
 
-def test_the_real_oceans_amoc_holds_where_the_models_own_does_not(results):
+def test_the_amoc_is_covered_with_model_error_but_not_without(results):
     errors = pd.read_csv(paths.EXAMPLE / "other_physics.csv").amoc_change_error_Sv
     table = summary(results).loc["observed", "3d", "combined"]
     shift = table["mean"]["amoc_change"] - table["mean"]["amoc_change_model"]
@@ -179,9 +193,9 @@ def test_the_real_oceans_amoc_holds_where_the_models_own_does_not(results):
     assert set(scores.cases["amoc_change"]) == {52}
     assert scores.coverage["amoc_change"].min() >= 0.9
     assert scores.coverage["amoc_change_model", "band"].max() < 0.7
-    for text in ((results / "report.html").read_text(), (results.parent / "output").read_text()):
-        assert re.search(r"(?s)real ocean.{,200}held under other physics.{,40} of 52", text)
-        assert "errors, and the real ocean" in text
+    report = (results / "report.html").read_text()
+    assert re.search(r"(?s)with model error.{,200}covered under other physics.{,40} of 52", report)
+    assert "52 examples, all from one model" in report
 
 
 def test_python_projects_what_the_workflow_does(results):
@@ -211,6 +225,18 @@ def test_guidance(results):
     suggested = suggested.query("purpose == 'settle'")
     assert suggested.implausibility.max() <= 3
     assert np.abs(suggested.K_bg.values[:, None] - [0.1, 0.2, 0.3, 0.4, 0.5]).min() > 0.01
+
+
+def test_the_papers_figures_are_the_examples_own_under_their_numbers(results):
+    output = snakemake(results.parent, "paper_figures")
+    assert "Running 13 jobs" in output
+    assert output.endswith("The paper's figures are in results/paper/\n")
+    numbers = [f"{letter}{number}" for letter in ("", "A") for number in range(1, 7)]
+    for ending in ("pdf", "png"):
+        made = {path.stem for path in results.glob(f"paper/*.{ending}")}
+        assert made == {f"figure_{number}" for number in numbers}
+        copy, figure = f"paper/figure_5.{ending}", f"figures/prior_sensitivity.{ending}"
+        assert (results / copy).read_bytes() == (results / figure).read_bytes()
 
 
 def test_a_second_run_does_nothing_and_snakemakes_report_builds(results):

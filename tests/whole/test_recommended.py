@@ -1,5 +1,7 @@
 """The recommended methods through the workflow, with several parameters free."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -33,16 +35,18 @@ def test_examples_in_files_of_their_own_reach_every_check_and_the_report(toy):
         coverage={"truths": 2, "errors": 3},
     )
     printed = snakemake(toy.folder).rpartition("medians and 95% intervals")[2]
+    assert len(printed.splitlines()) <= 20
+    printed, report = " ".join(printed.split()), (toy.folder / "results/report.html").read_text()
     table = summary("results").loc["observed", "3d", "combined"]
     assert table.q50[["a", "b"]].tolist() == pytest.approx(list(TRUTH.values()), rel=0.15)
     assert table["q2.5"]["change"] < -2 * np.prod(list(TRUTH.values())) < table["q97.5"]["change"]
-    assert "structural (this study)  " in printed
-    assert "held under other physics" in printed
-    assert "change is the model's own" in printed
-    assert "20 examples of its error, and its observed mean over 2000-2019" in printed
-    assert "The chance that the real ocean's amoc has been below 13 Sv" in printed
+    assert "structural (this study)" in report
+    assert re.search(r"structural method covered the truth in.* of 6 trials with other", printed)
+    assert "the model's own allows for no model error" in printed
+    assert "20 examples, and the observed mean over 2000-2019" in printed
+    assert "Chance that amoc (with model error) has been below 13 Sv" in report
     scores = pd.read_csv("results/coverage_quantities.csv")
     assert set(scores.quantity) == {"a", "change", "real", "real_model"}
-    assert "intervals assume" not in printed
+    assert "assumes" not in printed
     assert pd.read_csv("results/coverage_physics_cases.csv").example.nunique() == 6
-    assert "errors/e19.nc" in (toy.folder / "results/report.html").read_text()
+    assert "errors/e19.nc" in report

@@ -49,6 +49,5 @@ def test_published_studies_are_tuned_unedited(outside, tmp_path, name, season, v
     (misfit,) = judged(study.design(), misfits[:, None], tuned.values.tolist())
     assert misfit < pd.Series(misfits).quantile(0.1)
     if target == "all":
-        # The calibration is also printed earlier, as soon as it is known.
-        assert output.index("Tuned setting") < output.rindex("not constrained")
+        assert output.index("Which setting should I run?") < output.index("Which parameter values")
         assert (tmp_path / "s/results/figures/tuning_trade_offs.png").exists()

@@ -64,7 +64,7 @@ def _parser() -> argparse.ArgumentParser:
         metavar="KEY=VALUE",
         action="append",
         default=[],
-        help="a key of the tracer, such as units=K or observed.missing_value=-99",
+        help="a key of the field, such as units=K or observed.missing_value=-99",
     )
     design = commands.add_parser("design", help="write a first design, before any run exists")
     design.add_argument("file", metavar="YAML", type=Path, help="with `parameters`, as in a config")

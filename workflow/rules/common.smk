@@ -9,7 +9,7 @@ study = messages.study_or_exit(config, workflow.config_settings.configfiles if I
 settings, sources, files = study.config, study.sources, study.files
 step, listing = Steps(workflow, study), Listing(study)
 screen = terminal.take_over(workflow, step.expected) if IS_MAIN else None
-say = messages.Messages(study, listing.skipped, screen)
+say = messages.Messages(study, listing.skipped, list(listing.paper), screen)
 DATA = ["observed", "pseudo"] if "pseudo_observations" in listing.experiments else ["observed"]
 DEFAULT = [files.default] if sources.defaults else []
 METRICS = [files.metrics] if sources.metrics else []
@@ -34,7 +34,8 @@ wildcard_constraints:
     part=r"\d+",
     prior=any_of(files.priors),
     name=any_of(files.projections),
-    figure=any_of(listing.figures),
+    figure=any_of(listing.drawable),
+    number=any_of(listing.paper),
 
 
 onstart:

@@ -6,16 +6,28 @@ rule figure:
         png=report(
             files.png,
             caption="../report/figure.rst",
-            category=lambda w: listing.figures[w.figure].section,
+            category=lambda w: listing.drawable[w.figure].section,
         ),
         pdf=files.pdf,
     params:
-        drawing=lambda w: listing.figures[w.figure].drawing,
-        title=lambda w: listing.figures[w.figure].title,
-        subject=lambda w: sources.labels.of(listing.figures[w.figure].shows),
-        caption=lambda w: listing.figures[w.figure].caption,
+        drawing=lambda w: listing.drawable[w.figure].drawing,
+        title=lambda w: listing.drawable[w.figure].title,
+        subject=lambda w: sources.labels.of(listing.drawable[w.figure].shows),
+        caption=lambda w: listing.drawable[w.figure].caption,
     shell:
         step(page.figure, needs="figure")
+
+
+rule paper_figure:
+    input:
+        png=lambda w: fill(files.png, figure=listing.paper[w.number]),
+        pdf=lambda w: fill(files.pdf, figure=listing.paper[w.number]),
+    output:
+        png=files.paper_png,
+        pdf=files.paper_pdf,
+    localrule: True
+    shell:
+        step(page.paper_figure)
 
 
 rule report_page:
@@ -36,9 +48,9 @@ rule report_page:
     params:
         findings=listing.words,
         legends=listing.legends,
+        leading=listing.leading,
         claims=listing.claims,
         skipped=listing.skipped,
-        parameters=study.parameters,
         labels=sources.labels,
         config=settings,
     shell:

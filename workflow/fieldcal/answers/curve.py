@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import pretty_units, with_units
+from fieldcal.common.headlines import Headline
+from fieldcal.common.labels import MODELS_OWN, WITH_ERROR, pretty_units, with_units
 from fieldcal.report import style
 from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Plot, Question
 from fieldcal.runner.call import Call
@@ -38,7 +39,7 @@ def _level(fitted: Fitted, bands: Bands) -> str:
 
 
 def _draw_bands(axes: Axes, years: Array, bands: Bands) -> None:
-    whose = "real ocean" if bands.is_real else "the model's own"
+    whose = WITH_ERROR if bands.has_error else MODELS_OWN
     low, _, high = bands.quantiles["prior"]
     axes.plot(years, low, linewidth=1.1, label=f"{whose}: prior, 95%", **LINES["prior"])
     axes.plot(years, high, linewidth=1.1, **LINES["prior"])
@@ -46,9 +47,9 @@ def _draw_bands(axes: Axes, years: Array, bands: Bands) -> None:
     name = f"{whose}: posterior, 95%"
     axes.fill_between(years, low, high, color=style.SKY, alpha=0.45, linewidth=0, label=name)
     axes.plot(years, median, label="its median", **LINES["posterior"])
-    if bands.is_real:
+    if bands.has_error:
         low, _, high = bands.quantiles["model"]
-        axes.plot(years, low, label="the model's own: posterior, 95%", **LINES["model"])
+        axes.plot(years, low, label=f"{MODELS_OWN}: posterior, 95%", **LINES["model"])
         axes.plot(years, high, **LINES["model"])
 
 
@@ -89,26 +90,30 @@ def _chance(value: float) -> str:
 
 def _passing(fitted: Fitted, bands: Bands) -> str:
     years, chances = fitted.runs.years, bands.chances["posterior"]
-    whose = "the real ocean's" if bands.is_real else "the model's own"
-    others = f"{_chance(bands.chances['prior'][-1])} under the prior"
-    if bands.is_real:
-        others += f", {_chance(bands.chances['model'][-1])} in the model alone"
+    whose = WITH_ERROR if bands.has_error else MODELS_OWN
     sentence = (
-        f"The chance that {whose} {fitted.runs.name} has been {_level(fitted, bands)} is "
-        f"{_chance(chances[-1])} by {years[-1]:g} ({others})"
+        f"Chance that {fitted.runs.name} ({whose}) has been {_level(fitted, bands)} by "
+        f"{years[-1]:g}: {_chance(chances[-1])}"
     )
     if chances[-1] >= 0.5:
-        sentence += f", and reaches 50% in {years[np.argmax(chances >= 0.5)]:g}"
-    return sentence + "."
+        sentence += f", and 50% by {years[np.argmax(chances >= 0.5)]:g}"
+    return sentence
+
+
+def _other_chances(fitted: Fitted, bands: Bands) -> str:
+    others = f"Under the prior it is {_chance(bands.chances['prior'][-1])}"
+    if bands.has_error:
+        others += f", and {MODELS_OWN} is {_chance(bands.chances['model'][-1])}"
+    return f"{_passing(fitted, bands)}. {others}."
 
 
 def words(fitted: list[Fitted], bands: list[Bands]) -> Findings:
-    """Return the chances of passing, and how well the bands held left-out runs."""
-    chances = [_passing(*pair) for pair in zip(fitted, bands, strict=True) if pair[1].chances]
+    """Return the chances of passing, and how well the bands covered left-out runs."""
+    with_threshold = [pair for pair in zip(fitted, bands, strict=True) if pair[1].chances]
     trials = [
         (
             coverage,
-            f"With {trial} left out, the emulator's 95% band of {each.runs.name} holds "
+            f"With {trial} left out, the emulator's 95% band of {each.runs.name} covers "
             f"{coverage:.0%} of their years.",
         )
         for each in fitted
@@ -117,25 +122,27 @@ def words(fitted: list[Fitted], bands: list[Bands]) -> Findings:
     answer = " ".join(sentence for _, sentence in trials)
     return Findings(
         {
-            "Opening": [*chances],
-            "Checks": [Question("Does the curve's band hold on left-out runs?", answer)],
+            "Projection": [_other_chances(*pair) for pair in with_threshold],
+            "Checks": [Question("Does the curve's band cover left-out runs?", answer)],
         },
         warnings=[sentence for coverage, sentence in trials if coverage < LOW_COVERAGE],
-        printed=[*chances],
+        headlines=[Headline("projection", [_passing(*pair) for pair in with_threshold])],
     )
 
 
 def _caption(projection: schema.Projection) -> str:
-    caption = "The bands hold 95% of the emulated curves, with the emulator's uncertainty. "
+    caption = "The bands enclose 95% of the emulated curves, with the emulator's uncertainty. "
     if projection.has_error:
-        caption += "The real ocean's also allow for the model's error. "
+        caption += "The wider ones add model error to the model's own. "
     else:
-        caption += "They are the model's own, and allow for no error of the model. "
-    caption += "Fixed parameters stay fixed in the bands, but vary among the runs. "
-    if projection.threshold_of == "change":
+        caption += "They are the model's own, and allow for no model error. "
+    caption += "Any fixed parameters stay fixed in the bands, but vary among the runs. "
+    if projection.has_anomalies:
+        caption += "Each curve is a change from its own mean over the baseline. "
+    elif projection.threshold_of == "change":
         caption += "Each curve's change is from its own baseline; the dotted line, the median's. "
     if projection.observed and projection.observed.error:
-        caption += "The observations' mean, less any offset, informs the real ocean's posterior. "
+        caption += "The observations' mean, less any offset, informs the band with model error. "
     elif projection.observed:
         caption += "The observations are only drawn, and play no part in the fit. "
     return caption + f"The numbers are in curves/{projection.name}.csv."
@@ -149,7 +156,11 @@ def plan(study: Study) -> Part:
         if each.name in study.curves:
             inputs = {key: fill(path, name=each.name) for key, path in templates.items()}
             figures[f"curve_{each.name}"] = Plot(
-                "Answer", f"{each.quantity}, year by year", _caption(each), Call(draw, inputs)
+                "Projection",
+                f"{each.quantity}, year by year",
+                _caption(each),
+                Call(draw, inputs),
+                leads="projection",
             )
     every = {
         key: [fill(path, name=name) for name in study.curves] for key, path in templates.items()

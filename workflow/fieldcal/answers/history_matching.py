@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import listing, with_units
+from fieldcal.common.headlines import Headline
+from fieldcal.common.labels import with_units
 from fieldcal.report import style
 from fieldcal.report.parts import Findings, Part, Plot, Question, Table
 from fieldcal.runner.call import Call
@@ -167,32 +168,30 @@ def words(matching: Matching, reaches: list[Reach], *, has_fields: bool) -> Find
         "study under `waves`."
     )
     blocks: list[str | Table | Question] = [ruled_out, suggestion, _runs_table(matching)]
-    printed: list[str | Table] = []
+    next_wave = "The next wave of runs is in next_runs.csv."
     if reaches:
         blocks.insert(1, _reach_table(reaches))
-        counted = sorted((x for x in reaches if x.reachable), key=lambda x: -x.ruled_out)
-        shares = listing([f"{each.target} {_share(each.ruled_out)}" for each in counted], 4)
-        printed.append(f"{ruled_out} By target: {shares or 'none counts'}.")
-    printed.append("The next wave of runs is in next_runs.csv.")
+        next_wave += f" Not ruled out yet: {_share(plausible)} of settings."
     warnings = []
     if not plausible:
         warnings.append(
             "History matching rules out every setting tried, so no setting meets all the targets "
             "together. The next runs are among the least implausible."
         )
-    return Findings({"Next steps": blocks}, warnings=warnings, printed=printed)
+    headline = Headline("tuning", [next_wave])
+    return Findings({"Next steps": blocks}, warnings=warnings, headlines=[headline])
 
 
 def plan(study: Study) -> Part:
     """Return the figures, words and tables of history matching."""
     files = study.files
-    inputs = {"matching": files.matching}
+    inputs, only_some = {"matching": files.matching}, style.only_some(len(study.free))
     plots = {
         "implausibility": Plot(
             "Next steps",
             "History matching",
             "The implausibility of settings spread over the priors, by the target that they miss "
-            "most. Those above the dashed line are ruled out.",
+            "most. Those above the dashed line are ruled out." + only_some,
             Call(draw, inputs),
         )
     }
@@ -203,8 +202,8 @@ def plan(study: Study) -> Part:
         plots["not_ruled_out"] = Plot(
             "Next steps",
             "What is not ruled out",
-            "For each pair of the six most narrowed parameters, the share of the other parameters' "
-            "settings that is left. Grey has none.",
+            "For each pair of parameters, the share of settings that is not ruled out yet (NROY). "
+            "Grey has none." + only_some,
             Call(draw_pairs, inputs),
         )
     in_words = Call(words, inputs | {"reaches": files.reaches}, {"has_fields": study.has_fields})

@@ -112,18 +112,19 @@ def words(best: Setting, summary: Summary) -> Findings:
         "model's error, so it need not fit best: the setting to run is the tuning answer."
     )
     table = Table(["Parameter", "Posterior's mode", "What was learned"], rows)
-    return Findings({"Results": [note, table]})
+    return Findings({"Calibration": [note, table]})
 
 
 def plan(study: Study) -> Part:
     """Return the figure, words and tables of what was learned."""
     files = study.files
     plot = Plot(
-        "Answer",
+        "Calibration",
         study.at_finest("What was learned"),
         "Each parameter's posterior on the scale of its own prior, from the most narrowed down. "
         "A grey bar is about the prior's: the data do not constrain that parameter on its own.",
         Call(draw, {"posterior": files.finest(files.combined), "summary": files.summary}),
+        leads="calibration",
     )
     in_words = Call(words, {"best": files(BEST), "summary": files.summary})
     return Part({"what_was_learned": plot}, in_words, [files(BEST_TABLE), files(LEARNED_TABLE)])

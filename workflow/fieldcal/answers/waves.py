@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.common.headlines import Headline
 from fieldcal.common.labels import with_units
 from fieldcal.ensemble.design import Design
 from fieldcal.files.outputs.writing import Csv
@@ -150,15 +151,17 @@ def words(progress: Progress) -> Findings:
     """Return what the waves gained, with a warning if the newest was predicted badly."""
     waves, evidence, is_covered = progress.waves, progress.misfits, progress.held
     prediction = (
-        f"The earlier waves' 95% intervals held the misfit of {evidence.held:.0%} of wave "
+        f"The earlier waves' 95% intervals covered the misfit of {evidence.held:.0%} of wave "
         f"{len(waves)}'s runs, which they ranked with a correlation of {evidence.correlation:.2f}."
     )
     if is_covered.size:
-        prediction += f" They held {is_covered.sum()} of its {is_covered.size} metric values."
+        prediction += f" They covered {is_covered.sum()} of its {is_covered.size} metric values."
     gain = f"From wave 1 to wave {len(waves)}, the best run's misfit went from "
     gain += f"{waves[0].best_so_far:.3f} to {waves[-1].best_so_far:.3f}"
+    advice = []
     if waves[0].not_ruled_out is None:
-        gain += ". To follow the share of settings that is left, state the targets' errors."
+        gain += "."
+        advice.append("To follow the share of settings that is left, state the targets' errors.")
     else:
         gain += f", and the share of settings left from {waves[0].not_ruled_out:.1%} to "
         gain += f"{waves[-1].not_ruled_out:.1%}."
@@ -176,9 +179,9 @@ def words(progress: Progress) -> Findings:
     question = Question("How well did the earlier waves predict the newest?", prediction)
     share = float(is_covered.mean()) if is_covered.size else evidence.held
     return Findings(
-        {"Waves": [gain, table, question]},
+        {"Waves": [gain, *advice, table, question]},
         warnings=[prediction] if share < LOW_COVERAGE - 0.1 else [],
-        printed=[gain, prediction],
+        headlines=[Headline("tuning", [gain])],
     )
 
 

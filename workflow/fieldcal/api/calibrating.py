@@ -59,7 +59,7 @@ def calibrate(
 ) -> xr.DataTree:
     """The posterior under all priors combined, laid out as the workflow's posterior files.
 
-    `observed` is a DataArray on any grid, or one for each tracer by name. In `parameters` a number
+    `observed` is a DataArray on any grid, or one for each field by name. In `parameters` a number
     fixes a parameter, a pair is a uniform range, and a dict is an entry of the config's
     `parameters`; those left out are free over the design's range. The other arguments are the
     config's sections of the same names; `discrepancy["examples"]` may also be an xarray object.
@@ -131,7 +131,7 @@ def calibrate(
     )
     for warning in (
         *design_warnings(fitted.design, used["parameters"]),
-        *bound_warnings(draws, f"Level {fitted.level}"),
+        *bound_warnings(draws, "Calibration"),
     ):
         logs.warn(warning)
     warnings = list(dict.fromkeys([*emulator._provenance.warnings, *logs.warnings_so_far()]))

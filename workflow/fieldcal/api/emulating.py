@@ -88,7 +88,7 @@ class Emulator:
     def predict(
         self, setting: Mapping[str, ArrayLike] | None = None, /, **values: ArrayLike
     ) -> xr.Dataset:
-        """Each tracer's field, and its standard deviation as `<tracer>_sd`.
+        """Each field, and its standard deviation as `<name>_sd`.
 
         Lists of values add a `point` dimension. The standard deviation covers the Gaussian
         processes' uncertainty and the variance that the components leave out.
@@ -155,17 +155,17 @@ def fit_emulator(
 
     `design` is a CSV file, a DataFrame or a dict of columns; `parameters` picks some of its
     columns. `fields` is a file, a pattern with {run}, or an xarray object; `variables` names its
-    tracers, and a DataArray needs none. `components` is a count or a variance fraction. `method`
-    is paper, or validated, whose variance holds on left-out runs. `domain`
+    fields, and a DataArray needs none. `components` is a count or a variance fraction. `method`
+    is paper, or validated, whose variance is fitted to left-out runs. `domain`
     and `years` are as in the config, but keep everything by default. `observed` drops the cells
-    without observations first, as the workflow does. `reading` holds a tracer's other config
+    without observations first, as the workflow does. `reading` holds a field's other config
     keys, such as `units` or `zero_is_missing`, and `observed_reading` those of `observed`. `match`
     is the config's `ensemble.match`. `regridding`, which `calibrate` follows too, and `weights` are
     the config's keys.
     """
     if variables is None:
         if not isinstance(fields, xr.DataArray):
-            raise InputError("Name the tracers to emulate in `variables`.")
+            raise InputError("Name the fields to emulate in `variables`.")
         variables = str(fields.name or exchange.UNNAMED)
     names = [variables] if isinstance(variables, str) else list(variables)
     settings = exchange.checked(

@@ -114,16 +114,16 @@ def checksums_of(*files: tuple[Any, str], periods: list[Period] | None = None) -
 def observed_on(
     means: list[Field], observed: Observed, reading: Mapping[str, Any] | None, regridding: str
 ) -> list[Field]:
-    """Observations on each tracer's cells. Several arrays go by their tracers' names."""
+    """Observations on each field's cells. Several arrays go by their fields' names."""
     fields = []
     for mean in means:
         given: Any = observed
         if isinstance(observed, xr.DataArray):
             if means[1:]:
-                raise InputError("With several tracers, give `observed` as {tracer: DataArray}.")
+                raise InputError("With several fields, give `observed` as {name: DataArray}.")
         elif isinstance(observed, Mapping) and not isinstance(observed, xr.Dataset):
             if mean.name not in observed:
-                raise InputError(f"`observed` has no {mean.name}. Give an array for each tracer.")
+                raise InputError(f"`observed` has no {mean.name}. Give an array for each field.")
             given = observed[mean.name]
         name = name_of(given, mean.name)
         with as_file(given, "observed") as path:

@@ -13,12 +13,14 @@ from fieldcal.api.emulating import Emulator
 from fieldcal.api.threads import one_thread
 from fieldcal.common import logs
 from fieldcal.common.errors import InputError
+from fieldcal.common.labels import MODELS_OWN, WITH_ERROR
 from fieldcal.ensemble.design import Design
 from fieldcal.files.inputs.each_run import survey
 from fieldcal.files.inputs.projections import Series, Threshold, read_series, survey_projection
 from fieldcal.files.outputs import store
 from fieldcal.stages.curve import Fitted, bands_of, curve_columns
 from fieldcal.stages.draws import Draws
+from fieldcal.stages.headlines import error_source
 from fieldcal.stages.projection import Projection, fit_projection, project_draws
 from fieldcal.stats.emulation.curves import CurveEmulator
 from fieldcal.stats.seeds import generator
@@ -40,14 +42,18 @@ def _draws(posterior: Posterior, design: Design) -> Draws:
     return draws
 
 
-def _as_config(given: Described, argument: str, variable: str, files: ExitStack) -> dict[str, Any]:
+def _as_config(given: Any, argument: str, variable: str, files: ExitStack) -> dict[str, Any]:
     """A file's keys as the config has them, with any xarray object in a scratch file."""
     spelt_out = isinstance(given, Mapping) and not isinstance(given, xr.Dataset)
-    keys: dict[Any, Any] = dict(given) if spelt_out else {"path": given}  # type: ignore[arg-type]
+    keys: dict[Any, Any] = dict(given) if spelt_out else {"path": given}
     if "path" not in keys:
         raise InputError(f'`{argument}` has no "path". Give a file or an xarray object there.')
-    path = files.enter_context(exchange.as_file(keys["path"], argument))
-    return {"variable": exchange.name_of(keys["path"], variable), **keys, "path": path}
+    is_list = isinstance(keys["path"], list)
+    items = keys["path"] if is_list else [keys["path"]]
+    names = [f"{argument}[{index}]" for index in range(len(items))] if is_list else [argument]
+    paths = [files.enter_context(exchange.as_file(*x)) for x in zip(items, names, strict=True)]
+    name = exchange.name_of(items[0], variable) if items else variable
+    return {"variable": name, **keys, "path": paths if is_list else paths[0]}
 
 
 def _with_curve(
@@ -67,13 +73,19 @@ def _with_curve(
     return result
 
 
+def _meaning(projection: Projection, name: str) -> dict[str, str]:
+    """The attributes that say what a quantity allows for. `describes` keeps its released values."""
+    meaning = projection.meanings.get(name, f"{MODELS_OWN}, without its emulator's doubt")
+    return {"interval": meaning, "describes": "real ocean" if meaning == WITH_ERROR else meaning}
+
+
 def _values(projection: Projection, draws: Draws, seed: int) -> xr.Dataset:
     projected = project_draws(projection, draws, generator(seed, projection.name))
     projection.warn_of_surprise(draws.points(), generator(seed, "surprise"))
     result = xr.Dataset()
     for name, values in projected.quantities.items():
-        meaning = projection.meanings.get(name, "the model's own, without its emulator's doubt")
-        result[name] = ("chain", "draw"), values, {"units": projection.units, "describes": meaning}
+        attributes = {"units": projection.units, **_meaning(projection, name)}
+        result[name] = ("chain", "draw"), values, attributes
     return result
 
 
@@ -95,7 +107,7 @@ def project(
     name: str = "projection",
     baseline: tuple[int, int] | None = None,
     future: tuple[int, int] | None = None,
-    examples: Described | None = None,
+    examples: Described | list[exchange.Fields] | None = None,
     error: float | None = None,
     level_error: float | None = None,
     observed: Described | None = None,
@@ -112,8 +124,9 @@ def project(
     `variable` its name there; a DataArray needs none. `reading` holds its other config keys.
 
     The rest are the keys of a projection in the config. `examples` and `observed` are each a file,
-    an xarray object, or a dict of their keys whose "path" is either. Without `examples` or
-    `error`, the result is the model's own, as each variable's attribute `describes` says.
+    an xarray object, or a dict of their keys whose "path" is either. For `examples` it may be a
+    list of them. Each variable's attribute `interval` says "with model error" or "the model's
+    own". The result's `model_error` says where that comes from, and `fixed` what was not free.
     """
     design, method = emulator._fitted.design, emulator._fitted.processes.method
     draws, variable = _draws(posterior, design), exchange.name_of(series, variable or "")
@@ -135,5 +148,8 @@ def project(
     if fitted := _curve_emulator(design, read):
         result = _with_curve(result, fitted, projection, draws, source.threshold, config.seed)
     return result.assign_attrs(
-        describes=projection.meanings[name], warnings=json.dumps(logs.warnings_so_far())
+        **_meaning(projection, name),
+        model_error=error_source(projection),
+        fixed=json.dumps({each.name: each.low for each in draws.parameters if not each.free}),
+        warnings=json.dumps(logs.warnings_so_far()),
     )

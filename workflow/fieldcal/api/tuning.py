@@ -146,7 +146,7 @@ def tune(
     default run's output) are files or xarray objects. {season} in their paths, or a dimension
     `season`, makes a target of each season.
 
-    `variables` names the targets; a DataArray needs none. Each is a name, or a dict of a tracer's
+    `variables` names the targets; a DataArray needs none. Each is a name, or a dict of a field's
     config keys such as `name`, `weight`, `months`, `baseline` or `observed`. In `parameters` a
     number fixes a parameter and a pair is its range; those left out span the design. The other
     arguments are the config's keys, and `ensemble` holds such as `years`, `exclude` and `grid`.

@@ -1,4 +1,4 @@
-"""The study's answer beside the other discrepancy method's, each with how often it holds."""
+"""The study's answer beside the other discrepancy method's, each with how often it covers."""
 
 from __future__ import annotations
 
@@ -13,13 +13,16 @@ from fieldcal.checks.coverage.quantity_words import coverage_in_words, headline
 from fieldcal.checks.coverage.scores import (
     ERROR_TITLES,
     METHOD_TITLES,
+    NO_EXAMPLES,
     PHYSICS,
+    STRUCTURAL,
     Score,
     most_telling,
 )
 from fieldcal.common import logs
-from fieldcal.common.labels import ALTERNATIVE, COMBINED, LEVEL_TITLES, with_units
-from fieldcal.report.parts import Findings, Part, Table
+from fieldcal.common.headlines import Headline
+from fieldcal.common.labels import ALTERNATIVE, COMBINED, assumption, named_at, with_units
+from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Table
 from fieldcal.runner.call import Call
 from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import Draws, convergence_warning
@@ -34,15 +37,20 @@ if TYPE_CHECKING:
     from fieldcal.study.study import Study
 
 
+def _is_novel(novelty: Novelty | None) -> bool:
+    """Whether the examples explain less of the observations than of any one of themselves."""
+    return novelty is not None and bool(novelty.sizes[0] > novelty.left_out.max())
+
+
 def _notes(table: list[Score] | None, methods: list[str], novelty: Novelty | None) -> Iterator[str]:
     if table is None:
-        yield "Add `coverage` to `experiments` to learn how often each method holds a truth."
+        yield "Add `coverage` to `experiments` to learn how often each method covers a truth."
     elif most_telling(table, methods[0])[0].errors != PHYSICS:
         yield (
             "Coverage under other physics is not known: that takes differences of known cause in "
             "`discrepancy.examples`. Made-up errors are kinder."
         )
-    if novelty and novelty.sizes[0] > novelty.left_out.max():
+    if novelty and _is_novel(novelty):
         ratio = novelty.sizes[0] / np.median(novelty.left_out)
         yield (
             f"The examples leave {ratio:.0f} times as much of "
@@ -52,11 +60,32 @@ def _notes(table: list[Score] | None, methods: list[str], novelty: Novelty | Non
         )
 
 
+def _trust(table: list[Score] | None, methods: list[str], novelty: Novelty | None) -> list[str]:
+    """How often the study's own method covered the truth; or if untested, what it assumes."""
+    names = [STRUCTURAL if method == NO_EXAMPLES else method for method in methods]
+    if table is None:
+        trust = [assumption(names[0])]
+    else:
+        own, other = (most_telling(table, method)[-1] for method in methods)
+        errors = "other physics" if own.errors == PHYSICS else "made-up errors, which are kind"
+        is_low = own.coverage < LOW_COVERAGE
+        sentence = (
+            f"The {names[0]} method covered the truth in "
+            f"{'only ' if is_low else ''}{own.covered} of {own.cases} trials with {errors}"
+        )
+        if is_low and other.coverage > own.coverage:
+            sentence += f"; the {names[1]} one, in {other.covered}"
+        trust = [f"{sentence}."]
+    if _is_novel(novelty):
+        trust.append("The observations differ from the model in ways that no example shows.")
+    return trust
+
+
 def _coverage_rows(
     scores: list[QuantityScore], methods: list[str], projection: Projection, name: str
 ) -> Iterator[list[str]]:
     has_examples = projection.ocean is not None and projection.ocean.examples is not None
-    for part, what in ((VALUE, "held"), (BAND, "its band held")):
+    for part, what in ((VALUE, "covered"), (BAND, "its band covered")):
         headlines = [each for method in methods if (each := headline(scores, method, name, part))]
         if len(headlines) == len(methods):
             title = f"  {what} under {ERROR_TITLES[headlines[0].errors].lower()}"
@@ -90,25 +119,33 @@ def words(
     rows = [row(summary.title(x), x, posterior) for x in list(summary.learned.narrowed)[:FEW]]
     if table:
         scores = [most_telling(table, method)[-1] for method in methods]
-        counts = [f"{round(s.coverage * s.cases)} of {s.cases} ({s.coverage:.0%})" for s in scores]
+        counts = [f"{s.covered} of {s.cases} ({s.coverage:.0%})" for s in scores]
         errors = ERROR_TITLES[scores[0].errors].lower()
-        rows.append([f"  true {covered} held under {errors}", *counts])
+        rows.append([f"  true {covered} covered under {errors}", *counts])
+    projection_rows = []
     for each, other in zip(projections, projected, strict=True):
         for name, meaning in each.meanings.items():
             title = f"{with_units(each.label, each.units)}, {meaning}"
-            rows.append(row(title, name, other[COMBINED]))
-            rows += _coverage_rows(quantities or [], methods, each, name)
+            projection_rows.append(row(title, name, other[COMBINED]))
+            projection_rows += _coverage_rows(quantities or [], methods, each, name)
     titles = [f"{METHOD_TITLES[methods[0]]} (this study)", METHOD_TITLES[methods[1]]]
-    novelty = next((mixture[0].novelty for mixture in members if mixture[0].novelty), None)
-    blocks: list[str | Table] = [
-        Table([f"{LEVEL_TITLES[level]}, by discrepancy method", *titles], rows)
-    ]
-    blocks += _notes(table, methods, novelty)
+    header = [named_at("By discrepancy method", level, summary.levels), *titles]
+    novelty, others_novelty = (mixture[0].novelty for mixture in members)
     warnings = []
     if unconverged := convergence_warning(posterior, f"the {titles[1]} method", sampler):
         logs.warn(unconverged)
         warnings.append(unconverged.text)
-    return Findings({"Methods": [*blocks]}, warnings=warnings, printed=blocks)
+    return Findings(
+        {
+            "Calibration": [
+                Table(header, rows),
+                *_notes(table, methods, novelty or others_novelty),
+            ],
+            "Projection": [Table(header, projection_rows)],
+        },
+        warnings=warnings,
+        headlines=[Headline("calibration", trust=_trust(table, methods, novelty))],
+    )
 
 
 def plan(study: Study) -> Part:

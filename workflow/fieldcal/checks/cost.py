@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import LEVEL_TITLES
+from fieldcal.common.labels import level_titles
 from fieldcal.ensemble.design import Design
 from fieldcal.ocean.grid import Grid
 from fieldcal.report import style
@@ -111,8 +111,9 @@ def emulation_cost(cost: Cost) -> Figure:
     axes.plot(
         places, list(cost.measured.values()), "o-", color=style.BLUE, label="fieldcal (measured)"
     )
+    titles = level_titles(cost.locations)
     axes.set_xticks(
-        places, [f"{LEVEL_TITLES[level]}\n{n:,} locations" for level, n in cost.locations.items()]
+        places, [f"{titles[level]}\n{n:,} locations" for level, n in cost.locations.items()]
     )
     axes.set(yscale="log", ylabel="Time to fit the emulator (s)", xlim=(-0.3, len(places) - 0.7))
     for name, mark in LANDMARKS.items():
@@ -156,16 +157,15 @@ def plan(study: Study) -> Part:
             "fieldcal's time is measured on one core. The others were not run: they are that time "
             "scaled by the paper's complexity formulas.",
             Call(emulation_cost, inputs),
-            "Figure 3",
+            paper="3",
             shows="runs",
         ),
         "parallel_speedup": Plot(
             "Emulator",
             "Speed-up from parallel fits",
-            "Fitting the finest level's components in running worker processes, up to the cores "
-            "that this job was given.",
+            "Fitting the finest aggregation's components in running worker processes, up to the "
+            "cores that this job was given.",
             Call(parallel_speedup, inputs),
-            "Section 6.1",
             shows="runs",
         ),
     }

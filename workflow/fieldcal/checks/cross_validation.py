@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import LEVEL_TITLES, with_units
+from fieldcal.common.labels import level_titles, named_at, with_units
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs
 from fieldcal.ocean.aggregate import average_field
@@ -135,7 +135,7 @@ def cross_validation_error(validations: dict[str, dict[str, Validation]]) -> Fig
         axes.set(xlim=ends, ylim=ends, box_aspect=1)
         axes.set_xlabel(style.plain(with_units("Exponential", units)))
         axes.set_ylabel(style.plain(with_units("Squared exponential", units)))
-        axes.set_title(f"{LEVEL_TITLES[level]}: lower in {(up < across).sum()} of {len(up)} splits")
+        axes.set_title(named_at(f"Lower in {(up < across).sum()} of {len(up)}", level, smooth))
     return figure
 
 
@@ -174,10 +174,17 @@ def score_table(trials: dict[str, dict[str, Validation]]) -> Table:
     ]
     error = with_units("RMS error", rows[-1][2].units)
     return Table(
-        ["Level", "Left out", "Splits", error, "Of the spread", "Scores in their 95% intervals"],
+        [
+            "Aggregation",
+            "Left out",
+            "Splits",
+            error,
+            "Of the spread",
+            "Scores in their 95% intervals",
+        ],
         [
             [
-                LEVEL_TITLES[level],
+                level_titles(trials)[level],
                 name,
                 str(len(each.splits)),
                 f"{each.scale * each.error:.3g}",
@@ -193,7 +200,8 @@ def words(validations: dict[str, dict[str, Validation]], *, fraction: float) -> 
     """Return the table of errors, and whether the paper's claim holds."""
     smooth, rough = validations.values()
     ratios = {level: smooth[level].error / rough[level].error for level in smooth}
-    figures = ", ".join(f"{LEVEL_TITLES[level]} {ratio:.2f}" for level, ratio in ratios.items())
+    titles = level_titles(ratios)
+    figures = ", ".join(f"{titles[level]} {ratio:.2f}" for level, ratio in ratios.items())
     claim = Claim(
         CLAIM, f"Ratio of their cross-validation errors: {figures}", max(ratios.values()) < 1
     )
@@ -217,7 +225,7 @@ def plan(study: Study) -> Part:
             "The run of median error in the first split, as it is and minus the ensemble mean."
             + GREYS,
             Call(left_out_run, run | {"validation": smooth[level]}),
-            "Figure 2",
+            paper="2",
             shows="runs",
         ),
         "cross_validation_error": Plot(
@@ -226,16 +234,16 @@ def plan(study: Study) -> Part:
             "The root mean square error of the left-out runs in each split, with the basis rebuilt "
             "and the processes refitted. Below the diagonal the squared exponential is better.",
             Call(cross_validation_error, every),
-            "Figure A3",
+            paper="A3",
             shows="runs",
         ),
         "standardised_errors": Plot(
             "Emulator",
-            f"Uncorrelated standardised errors, {LEVEL_TITLES[study.finest]}",
+            study.at_finest("Uncorrelated standardised errors"),
             "Pivoted-Cholesky errors of left-out scores (Bastos and O'Hagan 2009), over all "
             "splits. They are standard normal if the emulator's uncertainty is right.",
             Call(standardised_errors, {"validation": smooth[study.finest]}),
-            "Figure A4",
+            paper="A4",
             shows="runs",
         ),
     }

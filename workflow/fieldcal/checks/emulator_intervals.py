@@ -1,4 +1,4 @@
-"""Whether the study's own emulator holds the runs that it has not seen."""
+"""Whether the study's own emulator covers the runs that it has not seen."""
 
 from __future__ import annotations
 
@@ -35,19 +35,19 @@ def check_emulator(
 
 
 def words(validations: dict[str, dict[str, Validation]]) -> Findings:
-    """Return how often the emulator's intervals held, with a warning if too seldom."""
+    """Return how often the emulator's intervals covered, with a warning if too seldom."""
     trials = list(validations.values())[-1]
     sentences = [
-        f"Leaving out {name}, its 95% intervals hold {each.held:.0%} of the component scores, and "
-        f"its error is {each.error / each.spread:.1%} of the ensemble's spread."
+        f"Leaving out {name}, its 95% intervals cover {each.held:.0%} of the component scores, "
+        f"and its error is {each.error / each.spread:.1%} of the ensemble's spread."
         for name, each in trials.items()
     ]
     lowest, trial = min((each.held, name) for name, each in trials.items())
     warning = (
-        f"With {trial} left out, the emulator's 95% intervals hold only {lowest:.0%} of their "
+        f"With {trial} left out, the emulator's 95% intervals cover only {lowest:.0%} of their "
         "component scores."
     )
-    question = "Do the emulator's own intervals hold on left-out runs?"
+    question = "Do the emulator's own intervals cover left-out runs?"
     return Findings(
         {"Checks": [Question(question, " ".join(sentences))], "Scores": [score_table(validations)]},
         warnings=[warning] if lowest < LOW_COVERAGE else [],

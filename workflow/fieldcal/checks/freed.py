@@ -65,7 +65,7 @@ def draw(projection: Projection, projected: dict[str, Projected], outlook: Freed
     """Draw a projection's interval with the parameters fixed, calibrated and free."""
     freed = outlook.projections[projection.name]
     rows = {
-        "Held fixed, as configured": projected[COMBINED].quantities,
+        "Fixed, as configured": projected[COMBINED].quantities,
         "Set free and calibrated": freed.calibrated,
         "Set free over the design's range": freed.uncalibrated,
     }
@@ -86,13 +86,13 @@ def draw(projection: Projection, projected: dict[str, Projected], outlook: Freed
 
 
 def _sentence(projection: Projection, outlook: Outlook) -> str:
-    whose = "the real ocean's" if projection.ocean else "the model's own"
+    meaning = projection.meanings[projection.name]
     calibrated, uncalibrated = (
         amount(Interval.of(each[projection.name]), projection.units)
         for each in (outlook.calibrated, outlook.uncalibrated)
     )
     return (
-        f"Fixed parameters hide some of the uncertainty of {whose} {projection.label}: "
+        f"Fixed parameters hide some of the uncertainty of {projection.label} ({meaning}): "
         f"calibrating them too gives {calibrated}, and letting them vary over the design's range "
         f"gives {uncalibrated}."
     )
@@ -105,7 +105,7 @@ def words(freed: Freed, projections: list[Projection]) -> Findings:
     ]
     intervals = "; ".join(f"{name} {interval}" for name, interval in freed.parameters.items())
     return Findings(
-        {"Opening": outlooks, "Results": [f"With every parameter calibrated: {intervals}."]}
+        {"Projection": outlooks, "Calibration": [f"With every parameter calibrated: {intervals}."]}
     )
 
 
@@ -118,10 +118,9 @@ def plan(study: Study) -> Part:
         templates = {"projection": files.projection, "projected": files.finest(files.projected)}
         inputs = {key: fill(path, name=each.name) for key, path in templates.items()}
         figures[f"all_parameters_free_{each.name}"] = Plot(
-            "Results",
+            "Projection",
             f"{each.title} with the fixed parameters set free",
-            "Medians and 95% intervals at the finest level. Holding parameters fixed hides their "
-            "share of the uncertainty.",
+            "Medians and 95% intervals. Fixing parameters hides their share of the uncertainty.",
             Call(draw, inputs | {"outlook": files(FREED)}),
         )
     projections = files.each_projection(files.projection)

@@ -3,7 +3,7 @@
 import importlib
 
 from fieldcal.report import stages, tuning
-from fieldcal.report.parts import Part
+from fieldcal.report.parts import Part, Plot
 from fieldcal.study.additions import EXPERIMENTS, PARTS, WITHOUT_FIELDS
 from fieldcal.study.study import Study
 
@@ -13,26 +13,44 @@ def _plan(study: Study, module: str) -> Part:
     return Part(claims=part.claims, skipped=part.skipped) if part.skipped else part
 
 
-def _plan_experiment(study: Study, name: str) -> Part:
-    """An experiment's part. One that the study does not ask for has only its claims."""
-    is_asked = name in study.config.experiments
-    if not study.has_fields:
-        return Part(skipped="it needs a field" if is_asked else "")
-    part = _plan(study, f"checks.{name}")
-    return part if is_asked else Part(claims=part.claims)
+def _first_of_each(names_by_key: list[tuple[str, str]]) -> dict[str, str]:
+    first: dict[str, str] = {}
+    for key, name in names_by_key:
+        first.setdefault(key, name)
+    return first
 
 
 class Listing:
-    """All the figures, words, tables and claims of a study, and the experiments that it skips."""
+    """All the figures, words, tables and claims of a study, and the experiments that it skips.
+
+    `drawable` also has the figures of experiments that the study could run but does not ask for.
+    `paper` names the figure for each of the paper's numbers, and `leading` that for each answer.
+    """
 
     def __init__(self, study: Study) -> None:
         modules = [each for each in PARTS if study.has_fields or each in WITHOUT_FIELDS]
         planned = {module: _plan(study, module) for module in modules}
-        planned |= {name: _plan_experiment(study, name) for name in EXPERIMENTS}
+        unasked: dict[str, Plot] = {}
+        for name in EXPERIMENTS:
+            part = Part(skipped="it needs a field")
+            if study.has_fields:
+                part = _plan(study, f"checks.{name}")
+            if name in study.config.experiments:
+                planned[name] = part
+            else:
+                planned[name] = Part(claims=part.claims)
+                unasked |= part.figures
         parts = [stages.plan(study), tuning.plan(study), *planned.values()]
         self.skipped = {name: part.skipped for name, part in planned.items() if part.skipped}
         self.experiments = [name for name in study.config.experiments if name not in self.skipped]
         self.figures = {name: plot for part in parts for name, plot in part.figures.items()}
+        self.drawable = self.figures | unasked
+        self.paper = _first_of_each(
+            [(plot.paper, name) for name, plot in self.drawable.items() if plot.paper]
+        )
+        self.leading = _first_of_each(
+            [(plot.leads, name) for name, plot in self.figures.items() if plot.leads]
+        )
         self.words = [part.words for part in parts if part.words]
         self.tables = [table for part in parts for table in part.tables]
         self.claims = [claim for part in parts for claim in part.claims]

@@ -9,7 +9,7 @@ import numpy as np
 
 from fieldcal.checks.problem import Problem
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import LEVEL_TITLES, pretty_units, with_units
+from fieldcal.common.labels import level_titles, pretty_units, with_units
 from fieldcal.ensemble.runs import Runs
 from fieldcal.ocean.grid import Field
 from fieldcal.report.figures.maps import tracer_blocks
@@ -161,7 +161,7 @@ def words(reach: dict[str, list[Reach]]) -> Findings:
         )
     sizes = ["Observed minus ensemble mean", "Beyond the emulator basis", "Beyond both bases"]
     rows = [
-        [LEVEL_TITLES[level], with_units(each.tracer, each.units)]
+        [level_titles(reach)[level], with_units(each.tracer, each.units)]
         + [f"{x:.3g}" for x in (each.misfit, each.beyond_emulator, each.beyond_both, each.spread)]
         for level, of_level in reach.items()
         for each in of_level
@@ -173,7 +173,7 @@ def words(reach: dict[str, list[Reach]]) -> Findings:
         Question(
             "Do the observations lie outside all that the ensemble can reach?", " ".join(reachable)
         ),
-        Table(["Level", "Tracer", *sizes, "Spread of the runs"], rows),
+        Table(["Aggregation", "Field", *sizes, "Spread of the runs"], rows),
     ]
     warning = (
         "The observations lie outside all that the ensemble can reach, so the calibration rests on "

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import LEVEL_TITLES
+from fieldcal.common.labels import named_at
 from fieldcal.ensemble.design import Design, only_free
 from fieldcal.ensemble.runs import Runs, observed_at
 from fieldcal.ocean.grid import Field
@@ -77,7 +77,7 @@ def words(summary: Summary, *, recipe: Recipe) -> Findings:
     """Return whether the pseudo-truth is recovered."""
     level, value = summary.levels[-1], recipe.truth[recipe.parameter]
     interval = summary.interval(level, recipe.parameter, "pseudo")
-    measured = f"Truth {value:g}; {LEVEL_TITLES[level]} gives {interval}"
+    measured = f"Truth {value:g}; {named_at('posterior', level, summary.levels)}: {interval}"
     return Findings(claims=[Claim(CLAIM, measured, interval.holds(value))])
 
 
@@ -93,9 +93,9 @@ def plan(study: Study) -> Part:
         "Prior sensitivity on pseudo-observations",
         "A run plus the observations' mean difference from nearby runs; the vertical line is that "
         "run's value. If those runs average to about the truth, the pseudo-observations are nearly "
-        "the real ones, and the truth is recovered only if the real posterior holds it.",
+        "the real ones, and the truth is recovered only if the real posterior covers it.",
         Call(prior_sensitivity, {"posteriors": files.posteriors("pseudo")}, settings),
-        "Figure 4",
+        paper="4",
     )
     in_words = Call(words, {"summary": files.summary}, {"recipe": recipe})
     return Part({"prior_sensitivity_pseudo": plot}, in_words, claims=[CLAIM])

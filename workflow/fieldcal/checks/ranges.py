@@ -9,7 +9,6 @@ import numpy as np
 
 from fieldcal.checks.problem import Problem, Variant
 from fieldcal.checks.variants import intervals, shift
-from fieldcal.common.labels import LEVEL_TITLES
 from fieldcal.report.parts import Findings, Part, Plot, Question
 from fieldcal.runner.call import Call
 from fieldcal.stats.learning import FEW, by_narrowing
@@ -93,9 +92,9 @@ def plan(study: Study) -> Part:
     variants = study.files(VARIANTS)
     plot = Plot(
         "Checks",
-        f"Other discrepancy ranges, {LEVEL_TITLES[study.finest]}",
-        "Medians and 95% intervals with each range a third and three times as long, and with "
-        "ranges learned from the observations.",
+        study.at_finest("Other discrepancy ranges"),
+        "Medians and 95% intervals with each range, or length scale, a third and three times as "
+        "long, and with ranges learned from the observations.",
         Call(draw, {"variants": {study.finest: variants}}, {"parameters": study.free}),
     )
     return Part(

@@ -67,9 +67,8 @@ def plan(study: Study) -> Part:
         "Experiments",
         "Other component counts",
         "Medians and 95% intervals, labelled as emulator + discrepancy components. The first of "
-        "each level is as configured. Where the columns would outnumber the locations, the most "
-        "that fit are used.",
+        "each aggregation is as configured. Where the columns would outnumber the locations, the "
+        "most that fit are used.",
         Call(intervals, *given),
-        "Section 5",
     )
     return Part({"component_counts": plot}, Call(words, *given), claims=[CLAIM])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from fieldcal.checks.problem import Problem, Variant
 from fieldcal.checks.variants import densities, little_change
-from fieldcal.common.labels import LEVEL_TITLES
+from fieldcal.common.labels import named_at
 from fieldcal.report.parts import Findings, Part, Plot
 from fieldcal.runner.call import Call
 from fieldcal.stats.priors import Parameter
@@ -45,10 +45,10 @@ def plan(study: Study) -> Part:
     given = {"variants": study.files(VARIANTS)}, {"parameter": study.free[0]}
     plot = Plot(
         "Experiments",
-        f"A separable covariance, {LEVEL_TITLES[study.section_level]}",
+        named_at("A separable covariance", study.section_level, study.levels),
         "The combined posterior when all components share one correlation function, and when each "
         "has its own.",
         Call(densities, *given),
-        "Figure A6",
+        paper="A6",
     )
     return Part({"separable_covariance": plot}, Call(words, *given), claims=[CLAIM])

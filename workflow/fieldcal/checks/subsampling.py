@@ -64,7 +64,7 @@ def plan(study: Study) -> Part:
         "Calibration on random cells",
         "The combined posterior from each random sample of cells, and from all of them.",
         Call(densities, *given),
-        "Figure A5",
+        paper="A5",
     )
-    skipped = "" if "3d" in study.levels else "it needs the level 3d"
+    skipped = "" if "3d" in study.levels else "it needs 3d under `levels`"
     return Part({"subsampling": plot}, Call(words, *given), claims=[CLAIM], skipped=skipped)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from fieldcal.checks.problem import Variant
-from fieldcal.common.labels import LEVEL_TITLES
+from fieldcal.common.labels import level_titles
 from fieldcal.report import style
 from fieldcal.report.density import draw_densities, draw_interval
 from fieldcal.report.parts import Claim, Findings
@@ -62,7 +62,7 @@ def intervals(variants: dict[str, list[Variant]], *, parameter: Parameter) -> Fi
         if unchanged:
             axes.axhspan(place - 0.5, place + 0.5, color="0.93", zorder=0)
     names = [
-        f"{LEVEL_TITLES[level]}: {each.label}" if len(variants) > 1 else each.label
+        f"{level_titles(variants)[level]}: {each.label}" if len(variants) > 1 else each.label
         for level, each, _ in rows
     ]
     axes.set_yticks(range(len(rows)), names)
@@ -74,6 +74,9 @@ def intervals(variants: dict[str, list[Variant]], *, parameter: Parameter) -> Fi
 def little_change(claim: str, by_level: dict[str, list[Variant]], name: str) -> Findings:
     """Return a claim that holds if no variant moves a parameter's median noticeably."""
     shifts = {level: shift(variants, name) for level, variants in by_level.items()}
-    figures = ", ".join(f"{LEVEL_TITLES.get(k, k)} {v:.0%}".strip() for k, v in shifts.items())
+    figures = f"{max(shifts.values()):.0%}"
+    if len(shifts) > 1:
+        titles = level_titles(shifts)
+        figures = ", ".join(f"{titles[level]} {move:.0%}" for level, move in shifts.items())
     measured = f"Largest move of the median, as a share of the interval's width: {figures}"
     return Findings(claims=[Claim(claim, measured, max(shifts.values()) <= NOTICEABLE)])

@@ -1,12 +1,17 @@
 """What titles and reports call things."""
 
 import json
-from dataclasses import dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 
-LEVEL_TITLES = {"1d": "1-D", "2d": "2-D", "3d": "3-D"}
+_LEVEL_TITLES = {"1d": "1-D", "2d": "2-D", "3d": "3-D"}
+# The numbers of the figures in the paper and its supplement.
+PAPER_FIGURES = ("1", "2", "3", "4", "5", "6", "A1", "A2", "A3", "A4", "A5", "A6")
 COMBINED = "combined"
 # Endings of a projection's name: the model's own value, and that without its emulator's doubt.
 MODEL, PLUGIN = "_model", "_plugin"
+# What a projection's interval allows for.
+MODELS_OWN, WITH_ERROR = "the model's own", "with model error"
 # Stands for the observations under the other discrepancy method, which is shown beside the study's.
 ALTERNATIVE = "alternative"
 EXAMPLE_NOTICE = (
@@ -16,12 +21,16 @@ EXAMPLE_NOTICE = (
 
 @dataclass(frozen=True)
 class Labels:
-    """`bundled_errors` names the projections that take their error from the bundled examples."""
+    """`bundled_errors` names the projections that take their error from the bundled examples.
+
+    `titles` has each projection's label with its years, by its name.
+    """
 
     ensemble: str
     observations: str
     is_example: bool
     bundled_errors: tuple[str, ...] = ()
+    titles: dict[str, str] = field(default_factory=dict)
 
     @property
     def title(self) -> str:
@@ -34,13 +43,31 @@ class Labels:
         )
 
 
-def assumption(method: str) -> list[str]:
-    """The one sentence that goes with a method that has no term for errors of physics."""
-    sentence = (
-        f"The {method} method's intervals assume that the model's error is smooth and unlike any "
-        "change of its parameters, which errors of physics seldom are."
+def level_titles(levels: Collection[str]) -> dict[str, str]:
+    """Return what to call each of a study's aggregations.
+
+    3d is the data as they are, which need not be 3-D, so it has that name only beside another.
+    """
+    if set(levels) == {"3d"}:
+        return {"3d": "unaggregated"}
+    return {level: _LEVEL_TITLES[level] for level in levels}
+
+
+def named_at(title: str, level: str, levels: Collection[str]) -> str:
+    """Return a title with an aggregation's name, unless the study aggregates nothing."""
+    return title if set(levels) == {"3d"} else f"{title}, {_LEVEL_TITLES[level]}"
+
+
+def assumption(method: str) -> str:
+    """Return a sentence on what a discrepancy method's intervals rest on. Metrics have none."""
+    if not method:
+        return "This allows for each metric's stated error and tolerance, and no other model error."
+    if method == "structural":
+        return "The structural method allows for errors of physics; this study does not test that."
+    return (
+        f"The {method} method assumes that model error is smooth and unlike any change of "
+        "parameters, which errors of physics seldom are."
     )
-    return [sentence] if method in ("paper", "learned") else []
 
 
 def with_units(name: str, units: str) -> str:

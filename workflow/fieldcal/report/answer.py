@@ -4,21 +4,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fieldcal.common.headlines import Headline
 from fieldcal.common.labels import (
-    LEVEL_TITLES,
     PLUGIN,
     Labels,
     assumption,
+    level_titles,
+    named_at,
     pretty_units,
     with_units,
 )
 from fieldcal.ensemble.design import Design
-from fieldcal.report.parts import Claim, Findings, Table, amount
+from fieldcal.report.parts import Claim, Findings, Table
 from fieldcal.stages.components import Basis
 from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.projection import Projection
-from fieldcal.stages.summary import Summary, learning_sentences
-from fieldcal.stats.learning import FEW
+from fieldcal.stages.summary import Summary, headlines
 from fieldcal.stats.priors import Parameter, free_only
 
 
@@ -57,12 +58,13 @@ def _measures(
 def _least_in_3d(claim: str, measure: str, by_level: dict[str, float]) -> Claim:
     if "3d" not in by_level or len(by_level) < 2:
         return Claim(claim)
-    figures = ", ".join(f"{LEVEL_TITLES[level]} {value:.3g}" for level, value in by_level.items())
+    titles = level_titles(by_level)
+    figures = ", ".join(f"{titles[level]} {value:.3g}" for level, value in by_level.items())
     return Claim(claim, f"{measure}: {figures}", min(by_level, key=by_level.__getitem__) == "3d")
 
 
-def _discrepancy_used(members: list[Member], basis: Basis, level: str) -> Table:
-    header = [f"Discrepancy used, {LEVEL_TITLES[level]}", "Vectors", "Surface range (km)"]
+def _discrepancy_used(members: list[Member], bases: dict[str, Basis], level: str) -> Table:
+    header = [named_at("Discrepancy used", level, bases), "Vectors", "Surface range (km)"]
     rows = [
         [
             *(patterns.cells.name, str(choice.rank)),
@@ -70,52 +72,51 @@ def _discrepancy_used(members: list[Member], basis: Basis, level: str) -> Table:
             f"{patterns.scale:.3g} {pretty_units(patterns.cells.units)}",
         ]
         for member in members
-        for choice, patterns in zip(member.choices, basis.tracers, strict=True)
+        for choice, patterns in zip(member.choices, bases[level].tracers, strict=True)
     ]
     return Table([*header, "Vertical or time range (m, hPa, years)", "Scale"], rows)
 
 
-def _outlook(summary: Summary, projection: Projection) -> str:
-    level, units = summary.levels[-1], projection.units
-    of_model = amount(summary.interval(level, projection.model_name), units)
-    if projection.ocean is None:
-        return f"The model's own {projection.label} is then {of_model}."
-    real = amount(summary.interval(level, projection.name), units)
-    return f"The real ocean's {projection.label} is then {real}, and the model's own {of_model}."
+def _interval_columns(summary: Summary, bases: dict[str, Basis]) -> dict[str, str]:
+    """A heading for the intervals at each aggregation."""
+    if not bases:
+        return {summary.levels[-1]: "Posterior"}
+    titles = level_titles(bases)
+    return {level: f"{titles[level]}, {x.locations:,} locations" for level, x in bases.items()}
 
 
-def _parameters_in_words(summary: Summary) -> str:
-    """Each free parameter's interval; or of many, how many are constrained and the first few."""
-    learned, level = summary.learned, summary.levels[-1]
-    named, clauses = list(learned.narrowed), []
-    if len(named) > FEW:
-        count = len(learned.constrained)
-        verb = "is" if count == 1 else "are"
-        clauses.append(f"{count} of the {len(named)} parameters {verb} constrained")
-        named = learned.constrained[:FEW]
-    for name in named:
-        value = amount(summary.interval(level, name), summary.units[name])
-        clauses.append(f"{name} is {value}, {learned.verdict(name)}")
-    return "; ".join(clauses)
+def _parameter_table(summary: Summary, columns: dict[str, str]) -> Table:
+    rows = [
+        [
+            summary.title(name),
+            summary.learned.verdict(name),
+            *(str(summary.interval(level, name)) for level in columns),
+        ]
+        for name in summary.learned.narrowed
+    ]
+    learned = named_at("What was learned", summary.levels[-1], summary.levels)
+    return Table(["Median (95% interval)", learned, *columns.values()], rows)
 
 
-def _level_table(summary: Summary, bases: dict[str, Basis], projections: list[Projection]) -> Table:
-    """Every quantity's interval at each level."""
-    learned, finest = summary.learned, summary.levels[-1]
-    heading, columns = "What was learned", {finest: "Posterior"}
-    if bases:
-        heading += f" in {LEVEL_TITLES[finest]}"
-        columns = {k: f"{LEVEL_TITLES[k]}, {x.locations:,} locations" for k, x in bases.items()}
-    quantities = [(with_units(name, summary.units[name]), name) for name in learned.narrowed]
+def _projection_table(
+    summary: Summary, columns: dict[str, str], projections: list[Projection]
+) -> Table:
+    rows = []
     for each in projections:
         title = with_units(each.label, each.units)
-        quantities += [(f"{title}, {meaning}", name) for name, meaning in each.meanings.items()]
-        quantities += [("without its emulator's uncertainty", each.name + PLUGIN)]
-    rows = []
-    for title, name in quantities:
-        verdict = learned.verdict(name) if name in learned.narrowed else ""
-        rows.append([title, verdict, *(str(summary.interval(level, name)) for level in columns)])
-    return Table(["Median (95% interval)", heading, *columns.values()], rows)
+        titles = {name: f"{title}, {meaning}" for name, meaning in each.meanings.items()}
+        titles[each.name + PLUGIN] = "The same, without its emulator's uncertainty"
+        for name, heading in titles.items():
+            rows.append([heading, *(str(summary.interval(level, name)) for level in columns)])
+    return Table(["Median (95% interval)", *columns.values()], rows)
+
+
+def _together(summary: Summary) -> list[str]:
+    return [
+        f"Constrained together: {each}, narrowed by {each.narrowed:.0%} (each in shares of its "
+        "prior)."
+        for each in summary.learned.combinations
+    ]
 
 
 def words(
@@ -129,26 +130,26 @@ def words(
     labels: Labels,
     method: str,
 ) -> Findings:
-    """Return the report's opening, its table of levels, and how the paper's claims fare."""
-    level, free, learned = summary.levels[-1], free_only(parameters), summary.learned
-    where = f" at {bases[level].locations:,} locations ({LEVEL_TITLES[level]})" if bases else ""
-    opening = [
-        f"Calibrating {len(design.runs)} {labels.title}{where}: {_parameters_in_words(summary)}.",
-        *(_outlook(summary, each) for each in projections),
-    ]
+    """Return the headlines, the tables of intervals, and how the paper's claims fare."""
+    level, columns = summary.levels[-1], _interval_columns(summary, bases)
+    runs = f"The ensemble has {len(design.runs)} runs."
     if fixed := ", ".join(f"{each.name} = {each.low:g}" for each in parameters if not each.free):
-        opening.append(f"This holds {fixed} fixed.")
+        runs += f" The study fixes {fixed}."
     measures = zip(
         claims([p.label for p in projections]),
-        _measures(summary, free[0].name, projections),
+        _measures(summary, free_only(parameters)[0].name, projections),
         strict=True,
     )
+    answers = headlines(summary, projections, parameters, labels)
+    # With fields, the comparison of methods says how far to trust the calibration.
+    if not bases:
+        answers.append(Headline("calibration", trust=[assumption(method)]))
     return Findings(
         {
-            "Opening": [" ".join(opening), *learning_sentences(learned), *summary.notes],
-            "Methods": [*assumption(method)],
-            "Levels": [_level_table(summary, bases, projections)],
-            "Settings": [_discrepancy_used(members, bases[level], level)] if members else [],
+            "Calibration": [runs, _parameter_table(summary, columns), *_together(summary)],
+            "Projection": [_projection_table(summary, columns, projections)],
+            "Settings": [_discrepancy_used(members, bases, level)] if members else [],
         },
         [_least_in_3d(claim, *measure) for claim, measure in measures],
+        headlines=answers,
     )

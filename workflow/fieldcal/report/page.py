@@ -1,4 +1,4 @@
-"""The steps that draw a figure and that write report.html."""
+"""The steps that draw and copy a figure, and that write report.html."""
 
 import base64
 import platform
@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from fieldcal.common import labels as names
 from fieldcal.common import paths
+from fieldcal.common.headlines import merged, printed
 from fieldcal.common.labels import Labels
 from fieldcal.common.logs import Answer
 from fieldcal.common.version import VERSION
@@ -17,8 +18,7 @@ from fieldcal.files.outputs.store import Provenance
 from fieldcal.report import style
 from fieldcal.report.fonts import lettered
 from fieldcal.report.parts import Claim, Findings
-from fieldcal.stages.summary import Summary, describe
-from fieldcal.stats.priors import Parameter
+from fieldcal.stages.summary import Summary
 
 TEMPLATE = Path(__file__).with_name("page.html")
 
@@ -47,6 +47,11 @@ def figure(*, drawing: Callable[[], Any], title: str, subject: str, caption: str
             return Images(*(style.rendered(drawn, ending, caption) for ending in Images._fields))
 
 
+def paper_figure(png: bytes, pdf: bytes) -> Images:
+    """Return a figure as it is, to be kept under its number in the paper."""
+    return Images(png, pdf)
+
+
 def _shown(settings: Any) -> Any:
     if isinstance(settings, dict):
         return {key: _shown(x) for key, x in settings.items() if x not in (None, {}, "")}
@@ -61,14 +66,17 @@ def report_page(
     *,
     findings: list[Findings],
     legends: dict[str, dict[str, str]],
+    leading: dict[str, str],
     claims: list[str],
     skipped: dict[str, str],
-    parameters: list[Parameter],
     labels: Labels,
     config: dict[str, Any],
     provenance: dict[str, Provenance],
 ) -> Report:
-    """The page, with the figures inside it, and what the terminal is told."""
+    """The page, with the figures inside it, and what the terminal is told.
+
+    `leading` names the figure that stands beside each answer.
+    """
     import jinja2  # of no use to the figures' jobs
     import yaml
 
@@ -82,13 +90,16 @@ def report_page(
     own_files = tuple(
         f"{Path(config['output'], each)}" for each in ("work/", "posterior/", "observations.nc")
     )
-    method = config["discrepancy"]["method"] if config["tracers"] else ""
-    tuning_leads = len(summary.learned.constrained) < len(summary.learned.narrowed)
+    has_unconstrained = len(summary.learned.constrained) < len(summary.learned.narrowed)
+    tuning_leads = has_unconstrained and not config["projections"]
+    headlines = merged([x for each in findings for x in each.headlines], tuning_leads)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     page = environment.from_string(TEMPLATE.read_text(encoding="utf-8")).render(
         findings=findings,
+        headlines=headlines,
+        leading=leading,
         tuning_leads=tuning_leads,
         figures={
             name: legends[name] | {"png": base64.b64encode(png).decode()}
@@ -114,8 +125,4 @@ def report_page(
         | {name: version(name) for name in ("numpy", "scipy", "netCDF4", "gsw", "matplotlib")},
         made=datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
     )
-    printed = "".join(f"{block}\n" for each in findings for block in each.printed)
-    calibration = describe(summary, labels, parameters, method) + printed
-    tuning = "".join(each.tuning for each in findings)
-    answers = [tuning, calibration] if tuning_leads else [calibration, tuning]
-    return Report(page, Answer("\n".join(answers), warnings))
+    return Report(page, Answer(printed(labels.title, headlines), warnings))

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass, field
 
-from fieldcal.common.labels import aligned, pretty_units
+from fieldcal.common.headlines import Headline, Topic
+from fieldcal.common.labels import pretty_units
 from fieldcal.runner.call import Call
 from fieldcal.stats.intervals import Interval
 
@@ -13,9 +14,10 @@ LOW_COVERAGE = 0.9
 
 @dataclass(frozen=True)
 class Plot:
-    """`paper` is the figure or section of Chang et al. (2014) that this one corresponds to.
+    """`paper` is the number of the figure in Chang et al. (2014) that this one repeats.
 
-    `shows` is runs or observations, if the other plays no part in it.
+    `shows` is runs or observations, if the other plays no part in it. The first figure that
+    `leads` a topic stands beside that answer, at the top of the report.
     """
 
     section: str
@@ -24,6 +26,7 @@ class Plot:
     drawing: Call
     paper: str = ""
     shows: str = "both"
+    leads: Topic | None = None
 
 
 @dataclass(frozen=True)
@@ -47,9 +50,6 @@ class Table:
     header: list[str]
     rows: list[list[str]]
 
-    def __str__(self) -> str:
-        return "\n".join(aligned([self.header, *self.rows]))
-
 
 @dataclass(frozen=True)
 class Question:
@@ -70,16 +70,12 @@ class Claim:
 
 @dataclass(frozen=True)
 class Findings:
-    """Paragraphs and the like by section. Those `printed` also go to the terminal.
-
-    So does `tuning`, which comes first if calibration has left a parameter unconstrained.
-    """
+    """Paragraphs and the like by section, and what they add to the study's `headlines`."""
 
     sections: dict[str, list[str | Table | Question]] = field(default_factory=dict)
     claims: list[Claim] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    printed: list[str | Table] = field(default_factory=list)
-    tuning: str = ""
+    headlines: list[Headline] = field(default_factory=list)
 
 
 def amount(interval: Interval, units: str) -> str:

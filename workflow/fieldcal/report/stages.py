@@ -1,7 +1,6 @@
 """What the report shows of the paper's own stages."""
 
-from fieldcal.common.labels import LEVEL_TITLES
-from fieldcal.report import answer
+from fieldcal.report import answer, style
 from fieldcal.report.figures import chains, components, grids, maps, posteriors, projections
 from fieldcal.report.parts import GREYS, Part, Plot
 from fieldcal.runner.call import Call
@@ -11,7 +10,7 @@ from fieldcal.study.study import Study
 
 def _results(study: Study) -> dict[str, Plot]:
     files, figures = study.files, {}
-    combined = files.by_level(files.combined)
+    combined, only_some = files.by_level(files.combined), style.only_some(len(study.free))
     for each in study.config.projections:
         inputs = {
             "projection": fill(files.projection, name=each.name),
@@ -19,7 +18,7 @@ def _results(study: Study) -> dict[str, Plot]:
             "projected": files.by_level(files.projected, name=each.name),
         }
         figures[f"projection_{each.name}"] = Plot(
-            "Results",
+            "Projection",
             each.title,
             "What the model itself does, with no allowance for its error. "
             "Lower left: the posterior of one free parameter, all priors combined. Upper "
@@ -27,29 +26,29 @@ def _results(study: Study) -> dict[str, Plot]:
             "their fixed values or medians. Upper right: the projection. Thick bars are 95% "
             "intervals without that emulator's uncertainty, as in the paper; thin bars include it.",
             Call(projections.projection, inputs),
-            "Figure 6",
+            paper="6",
+            leads=None if study.curves else "projection",
         )
     prior_sensitivity = Plot(
-        "Results",
+        "Calibration",
         "Prior sensitivity",
-        "The posterior at each level of aggregation, under each prior for the discrepancy variance "
-        "(scale b_ν) and the error variance (scale b_z). The six most narrowed parameters are "
-        "shown.",
+        "The posterior under each prior for the discrepancy variance (scale b_ν) and the error "
+        "variance (scale b_z)." + only_some,
         Call(
             posteriors.prior_sensitivity,
             {"posteriors": files.posteriors("observed")},
             {"priors": study.config.priors},
         ),
-        "Figure 5",
+        paper="5",
     )
     if study.has_fields:
         figures["prior_sensitivity"] = prior_sensitivity
     if len(study.free) > 1:
         figures["corner"] = Plot(
-            "Results",
+            "Calibration",
             study.at_finest("Joint posterior"),
-            "The six most narrowed parameters and each pair, all priors combined. Shading "
-            "encloses 50% and 95% of the draws.",
+            "Each parameter and each pair, all priors combined. Shading encloses 50% and 95% of "
+            "the draws." + only_some,
             Call(posteriors.corner, {"draws": combined[study.finest]}),
         )
     return figures
@@ -70,21 +69,21 @@ def _workings(study: Study) -> dict[str, Plot]:
                 observed | {"tracers": files.cells, "design": files.design},
                 {"row": row},
             ),
-            "Figure 1",
+            paper="1",
         ),
         "model_grid": Plot(
             "Data",
             "The model's grid",
             "The centres of the model's cells in the domain, and its levels." + GREYS,
             Call(grids.model_grid, observed),
-            "Figure A1",
+            paper="A1",
         ),
         "atlas_grid": Plot(
             "Data",
             "The observations' grid",
             "The observations' own cells and levels, before regridding. Grey has no value.",
             Call(grids.observed_grid, {"native": files.native}),
-            "Figure A2",
+            paper="A2",
             shows="observations",
         ),
         "variance_explained": Plot(
@@ -104,7 +103,7 @@ def _workings(study: Study) -> dict[str, Plot]:
         ),
         "chain_traces": Plot(
             "Convergence",
-            f"Chain traces, {LEVEL_TITLES[study.finest]}",
+            study.at_finest("Chain traces"),
             "The kept draws of four chains under each prior. Chains that have converged overlap.",
             Call(
                 chains.traces, {"posteriors": files.posteriors("observed")[study.finest], **basis}
@@ -119,7 +118,6 @@ def _workings(study: Study) -> dict[str, Plot]:
                 {"posteriors": files.by_level(files.combined)},
                 {"priors": len(files.priors)},
             ),
-            "Section 5",
         ),
     }
 

@@ -7,6 +7,7 @@ import math
 import re
 import textwrap
 from contextlib import AbstractContextManager
+from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
 from fieldcal.common.labels import pretty_units, with_units
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 
 WIDTH = 7.2  # inches: a journal's full page
 DPI = 170
+TICK_GAP = 4  # pixels
 MOST_PARAMETERS = 6
 COLUMNS = 3
 # Okabe and Ito's colours, each with a dash pattern of its own.
@@ -100,6 +102,11 @@ def label(parameter: Parameter) -> str:
     return with_units(symbol(parameter.name), plain(parameter.units))
 
 
+def only_some(count: int, most: int = MOST_PARAMETERS, which: str = "most narrowed") -> str:
+    """Return a caption's sentence on which of so many parameters are drawn, if not all are."""
+    return f" Of the {count} parameters, the {most} {which} are shown." if count > most else ""
+
+
 def log_ticks(axis: Axis) -> None:
     """Give a logarithmic axis a few plain labels within its present limits."""
     from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter
@@ -138,14 +145,30 @@ def add_title(figure: Figure, title: str) -> None:
     figure.suptitle(plain("\n".join(lines)), fontsize=9.5)
 
 
+def ticks_collide(axes: Axes) -> bool:
+    """Return whether any upright labels of a panel's x axis touch, as it is now laid out."""
+    low, high = sorted(axes.get_xlim())
+    shown = [x for x in axes.get_xticklabels() if low <= x.get_position()[0] <= high]
+    boxes = [x.get_window_extent() for x in shown if x.get_text() and not x.get_rotation()]
+    boxes.sort(key=lambda box: box.x0)
+    return any(right.x0 - left.x1 < TICK_GAP for left, right in pairwise(boxes))
+
+
 def settle_layout(figure: Figure) -> None:
-    """Work out the layout once. Saving would do so for each format, with a drawing of its own."""
+    """Work out the layout, and slant the ticks' labels where they would collide.
+
+    Saving would work it out for each format, with a drawing of its own.
+    """
     from matplotlib.backends.backend_agg import FigureCanvasAgg
 
     FigureCanvasAgg(figure)
     figure.set_dpi(DPI)
     if engine := figure.get_layout_engine():
         engine.execute(figure)
+        if crowded := [axes for axes in figure.axes if ticks_collide(axes)]:
+            for axes in crowded:
+                axes.tick_params(axis="x", labelrotation=45)
+            engine.execute(figure)
     figure.set_layout_engine(None)
 
 

@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
-from fieldcal.common.labels import with_units
+from fieldcal.common.headlines import Headline
+from fieldcal.common.labels import listing, with_units
+from fieldcal.report import style
 from fieldcal.report.figures import tuning as figures
 from fieldcal.report.parts import GREYS, Findings, Part, Plot, Question, Table
 from fieldcal.runner.call import Call
-from fieldcal.stages.tuning.answer import predictions, printed, sentences, unmet_warning
+from fieldcal.stages.tuning.answer import headline_answers, predictions, sentences, unmet_warning
 from fieldcal.stages.tuning.evidence import Evidence
 from fieldcal.stages.tuning.misfits import Misfits
 from fieldcal.stages.tuning.tuned import Tuned
@@ -17,7 +19,7 @@ from fieldcal.study.study import Study
 
 SECTION = "Tuning"
 # Below these, the emulated misfit ranks runs poorly, or its intervals are too narrow.
-POOR_RANKING, SELDOM_HELD = 0.5, 0.8
+POOR_RANKING, SELDOM_COVERED = 0.5, 0.8
 MOST_CONFLICTS = 3
 PANEL_ROWS = 4
 
@@ -38,7 +40,7 @@ def _setting_table(tuned: Tuned) -> Table:
                 "; ".join(remarks),
             ]
         )
-    header = ["Parameter", "Tuned", "Nearly as good", "Allowed", f"Run {tuned.best_run.name}", ""]
+    header = ["Parameter", "Tuned", "Nearly as good", "Allowed", "Best run", ""]
     return Table(header, rows)
 
 
@@ -73,7 +75,7 @@ def _metric_table(misfits: Misfits, tuned: Tuned) -> Table:
         ]
         for metric, predicted in zip(misfits.metrics, predictions(misfits, tuned), strict=True)
     ]
-    return Table(["Metric", "Target", "Tuned", f"Run {tuned.best_run.name}", "All runs", ""], rows)
+    return Table(["Metric", "Target", "Tuned", "Best run", "All runs", ""], rows)
 
 
 def _conflicts(misfits: Misfits, tuned: Tuned) -> Question:
@@ -93,7 +95,7 @@ def words(misfits: Misfits, tuned: Tuned, evidence: Evidence) -> Findings:
     """Return the tuning answer in words and tables, with a warning if it is in doubt."""
     ranking = (
         f"On {len(evidence.actual)} left-out runs, the predicted misfit has a rank correlation of "
-        f"{evidence.correlation:.3f} with the actual one, and its 95% interval holds "
+        f"{evidence.correlation:.3f} with the actual one, and its 95% interval covers "
         f"{evidence.held:.0%} of them."
     )
     nearly = (
@@ -103,6 +105,8 @@ def words(misfits: Misfits, tuned: Tuned, evidence: Evidence) -> Findings:
     )
     first, *rest = sentences(misfits, tuned)
     blocks: list[str | Table | Question] = [
+        f"{first}.",
+        " ".join(rest),
         _setting_table(tuned),
         nearly,
         _target_table(misfits, tuned, evidence),
@@ -110,17 +114,21 @@ def words(misfits: Misfits, tuned: Tuned, evidence: Evidence) -> Findings:
         f"runs. {ranking} The misfits of all runs are in scores.csv.",
     ]
     if misfits.metrics:
-        blocks.insert(2, _metric_table(misfits, tuned))
+        blocks.insert(4, _metric_table(misfits, tuned))
     if len(misfits.targets) > 1:
         blocks.append(_conflicts(misfits, tuned))
     warnings = [unmet_warning(tuned)] if tuned.unmet else []
-    if not evidence.correlation >= POOR_RANKING or evidence.held < SELDOM_HELD:
+    trust = [
+        f"For left-out runs, the predicted misfit has a rank correlation of "
+        f"{evidence.correlation:.2f} and its 95% interval covers {evidence.held:.0%}."
+    ]
+    if not evidence.correlation >= POOR_RANKING or evidence.held < SELDOM_COVERED:
         warnings.append(f"The tuned setting is in doubt. {ranking}")
-    return Findings(
-        {"Tuning opening": [f"{first}.", " ".join(rest)], SECTION: blocks},
-        warnings=warnings,
-        tuning=printed(misfits, tuned),
-    )
+        trust.insert(0, "In doubt.")
+    if tuned.unmet:
+        trust.insert(0, f"No setting meets the required {listing(tuned.unmet, 3)}.")
+    headline = Headline("tuning", headline_answers(misfits, tuned), trust)
+    return Findings({SECTION: blocks}, warnings=warnings, headlines=[headline])
 
 
 def _bias_groups(study: Study) -> list[list[int]]:
@@ -160,15 +168,17 @@ def plan(study: Study) -> Part:
         "tuning_gain": Plot(
             SECTION,
             "What tuning gains",
-            "Each target's RMS error and their weighted mean. Left of the line is better. Bars "
-            "span two standard deviations either way.",
+            "Each target's RMS error; of several, also their weighted mean. Left of the line is "
+            "better. Bars span two standard deviations either way.",
             Call(figures.gain, answer),
+            leads="tuning",
         ),
         "tuning_parameters": Plot(
             SECTION,
             "The misfit along each parameter",
-            "The expected misfit as one parameter moves and the others stay as tuned, for up to "
-            "nine parameters of most effect. In the shaded range, some setting is nearly as good.",
+            "The expected misfit as one parameter moves and any others stay as tuned. In the "
+            "shaded range, some setting is nearly as good."
+            + style.only_some(len(study.free), figures.MOST_PROFILES, "of most effect"),
             Call(figures.profiles, answer),
         ),
     }

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from fieldcal.common.errors import InputError
+from fieldcal.common.labels import EXAMPLE_NOTICE, PAPER_FIGURES
 from fieldcal.common.logs import Answer, tolerate_any_terminal
 from fieldcal.files.outputs import store
 from fieldcal.runner import internals
@@ -18,7 +19,7 @@ from fieldcal.runner.outcomes import Outcome, load_outcomes
 from fieldcal.runner.printing import WARNING, say
 from fieldcal.runner.terminal import Terminal
 from fieldcal.study.loading import with_defaults
-from fieldcal.study.outputs import OUTCOMES
+from fieldcal.study.outputs import OUTCOMES, fill
 from fieldcal.study.study import Study
 from fieldcal.study.survey import open_study
 
@@ -53,8 +54,15 @@ def _from_here(path: str) -> str:
 class Messages:
     """The workflow's hooks. Without a `terminal`, they stand among Snakemake's own output."""
 
-    def __init__(self, study: Study, skipped: dict[str, str], terminal: Terminal | None) -> None:
+    def __init__(
+        self,
+        study: Study,
+        skipped: dict[str, str],
+        paper_figures: list[str],
+        terminal: Terminal | None,
+    ) -> None:
         self.study, self.files, self.skipped, self.terminal = study, study.files, skipped, terminal
+        self.paper_figures = paper_figures
 
     def _outcomes(self, since: float = _STARTED) -> list[Outcome]:
         return load_outcomes(self.files(OUTCOMES), since)
@@ -78,19 +86,23 @@ class Messages:
         tolerate_any_terminal()
         internals.log_causes_of_groups()
         lines = [f"The experiment {name} is skipped: {why}." for name, why in self.skipped.items()]
+        if self.study.sources.labels.is_example:
+            lines.append(EXAMPLE_NOTICE)
         say([*self._warning_lines(self.study.warnings, FEW_WARNINGS), *lines], sys.stderr)
         if self.terminal:
             self.terminal.on_finish = self._first_answer
             self.terminal.start()
 
     def _first_answer(self, rule: str) -> None:
-        """Print the calibration as soon as it is known, if the report is still to come."""
+        """Show the calibration in the live view once it is known, if the report is to come."""
         assert self.terminal
         if rule == "summary" and self.terminal.progress.planned["report_page"]:
             answer = store.load(self.files.result, Answer)
-            warnings = self._warning_lines(answer.warnings, FEW_WARNINGS)
-            heading = f"{_from_here(self.files.table)} is ready; checks and figures follow."
-            say(["", heading, *warnings, *answer.text.splitlines(), ""], sys.stdout)
+            warnings = self._warning_lines(self._unconverged(answer.warnings), 1)
+            say(
+                [f"{_from_here(self.files.table)} is ready; checks and figures follow."], sys.stdout
+            )
+            self.terminal.preview = [*warnings, *answer.text.splitlines()]
 
     def _end_view(self) -> list[str]:
         """Stop the terminal's view, and return the jobs' warnings that it kept from the screen."""
@@ -99,9 +111,22 @@ class Messages:
         self.terminal.stop()
         return [str(notice) for outcome in self._outcomes() for notice in outcome.warnings]
 
+    def _paper_lines(self) -> list[str]:
+        """Where the paper's figures are, if this run made any, and which it cannot make."""
+        if not any(_is_fresh(fill(self.files.paper_pdf, number=x)) for x in self.paper_figures):
+            return []
+        lines = [f"The paper's figures are in {_from_here(self.files.paper)}/"]
+        if lacking := [each for each in PAPER_FIGURES if each not in self.paper_figures]:
+            lines.append(
+                f"This study cannot make {', '.join(lacking)}. Figure 6 needs a projection, 4 "
+                "the runs that `pseudo_observations` names, A5 the aggregation 3d, and all but 6 "
+                "a field."
+            )
+        return lines
+
     def success(self) -> None:
         """End with the fullest answer that this run has made."""
-        files, warnings, result = self.files, self._end_view(), ["Done."]
+        files, warnings, result = self.files, self._end_view(), []
         answers = {
             files.report: files.answer,
             files.table: files.result,
@@ -117,7 +142,7 @@ class Messages:
         if warnings:
             most = MOST_WARNINGS if self.terminal else len(warnings)
             say(["", *self._warning_lines(warnings, most)], sys.stdout)
-        say(result, sys.stdout)
+        say(result + self._paper_lines() or ["Done."], sys.stdout)
         if self._unconverged(warnings):
             say(["NOT CONVERGED: see the warnings above."], sys.stdout)
 

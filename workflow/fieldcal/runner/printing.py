@@ -8,10 +8,15 @@ from typing import TextIO
 WARNING = "WARNING: "
 
 
+def printable(text: str) -> str:
+    """Return text with spaces for control characters, so that those in users' text do nothing."""
+    return "".join(each if each.isprintable() else " " for each in text)
+
+
 def say(lines: Iterable[str], file: TextIO) -> None:
-    """Print lines, wrapped on a terminal. Control characters in users' text do nothing."""
+    """Print lines, wrapped on a terminal."""
     for line in lines:
-        text = "".join(each if each.isprintable() else " " for each in line)
+        text = printable(line)
         if file.isatty() and not text.startswith(" "):
             width = shutil.get_terminal_size().columns
             text = textwrap.fill(

@@ -22,7 +22,7 @@ STAGES = {
     "Calibrating": ("discrepancy", "calibrate", "combine"),
     "Tuning": ("tuning", "reach", "history"),
     "Projecting": ("project", "summary", "curve"),
-    "Drawing the report": ("figure", "report"),
+    "Drawing the report": ("figure", "report", "paper"),
 }
 # Until so many expected seconds of work are done, this machine's own pace counts for little.
 SETTLING = 10.0

@@ -14,7 +14,7 @@ from snakemake_interface_logger_plugins.common import LogEvent
 from fieldcal.common.labels import counted
 from fieldcal.runner import internals
 from fieldcal.runner.environment import FULL_OUTPUT, QUIET_JOBS
-from fieldcal.runner.printing import WARNING, say
+from fieldcal.runner.printing import WARNING, printable, say
 from fieldcal.runner.progress import Progress
 
 # What Snakemake says before every run.
@@ -39,6 +39,7 @@ class Terminal(logging.Filter):
     """A filter on Snakemake's screen handler, which follows the events that it holds back.
 
     `on_finish` is called with the rule of each job that ends well. `errors` are Snakemake's own.
+    `preview` has lines for the live view alone, which leaves the screen when the run ends.
     """
 
     def __init__(self, expected: Mapping[str, float]) -> None:
@@ -47,6 +48,7 @@ class Terminal(logging.Filter):
         self.on_finish: Callable[[str], None] = lambda rule: None
         self.failures: list[Failure] = []
         self.errors: list[str] = []
+        self.preview: list[str] = []
         self.warned: set[str] = set()
         self.lines_printed = 0
         self.has_ended = False
@@ -119,6 +121,7 @@ class Terminal(logging.Filter):
                 Text(f"  {x}", "dim", no_wrap=True, overflow="ellipsis")
                 for x in jobs[:MOST_JOBS_SHOWN]
             ),
+            *(Text(printable(line)) for line in self.preview),
         )
 
     def start(self) -> None:

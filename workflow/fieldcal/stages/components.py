@@ -93,13 +93,13 @@ def basis(runs: list[Runs], *, components: float, level: str) -> LevelBasis:
     count = built.components.count
     if count < max(components, 1):
         raise InputError(
-            f"Level {level}: the runs differ in only {count} independent ways at its "
+            f"Aggregation {level}: the runs differ in only {count} independent ways at its "
             f"{built.locations} locations, too few for {components:g} components. Lower "
-            f"`components`, or remove the level from `levels`."
+            f"`components`, or remove it from `levels`."
         )
     if count > limits.COMPONENTS:
         raise InputError(
-            f"Level {level}: a variance fraction of {components:g} takes {count} components, and "
-            f"the limit is {limits.COMPONENTS}. Lower `components`."
+            f"Aggregation {level}: a variance fraction of {components:g} takes {count} components, "
+            f"and the limit is {limits.COMPONENTS}. Lower `components`."
         )
     return LevelBasis(built, built.components, gram)

@@ -11,8 +11,8 @@ from fieldcal.files.inputs.curves import Curves
 from fieldcal.files.inputs.projections import Series, Threshold
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.draws import Draws
+from fieldcal.stages.error_model import ErrorModel
 from fieldcal.stages.projection import Projection
-from fieldcal.stages.real_ocean import RealOcean
 from fieldcal.stats.emulation.curves import CurveEmulator, chance_of_passing, share_held
 from fieldcal.stats.intervals import ALPHA
 from fieldcal.stats.priors import Parameter, at_quantiles
@@ -36,7 +36,7 @@ class Fitted:
 class Bands:
     """By prior and posterior: (quantile, year) values, and the chance of having passed by then.
 
-    Where those describe the real ocean, `model` is the posterior of the model alone.
+    Where those are with model error, `model` is the posterior of the model alone.
     Where the threshold is a change, `baseline` is the posterior's median of what it changes from.
     """
 
@@ -51,7 +51,7 @@ class Bands:
         return 1 if self.baseline is None else 4
 
     @property
-    def is_real(self) -> bool:
+    def has_error(self) -> bool:
         return "model" in self.quantiles
 
 
@@ -95,7 +95,7 @@ def _table(fitted: Fitted, bands: Bands) -> Csv:
 
 def bands_of(
     fitted: Fitted,
-    ocean: RealOcean | None,
+    error: ErrorModel | None,
     posterior: Draws,
     threshold: Threshold | None,
     seed: int,
@@ -110,10 +110,10 @@ def bands_of(
         "posterior": rng.choice(posterior.points(), DRAWS),
     }
     curves = {name: fitted.emulator.draw(points, rng) for name, points in settings.items()}
-    if ocean:
+    if error:
         curves = {
-            "prior": replace(ocean, observed=None).curves(curves["prior"], years, rng),
-            "posterior": ocean.curves(curves["posterior"], years, rng),
+            "prior": replace(error, observed=None).curves(curves["prior"], years, rng),
+            "posterior": error.curves(curves["posterior"], years, rng),
             "model": curves["posterior"],
         }
     quantiles = {k: np.quantile(x, list(QUANTILES.values()), axis=0) for k, x in curves.items()}

@@ -6,11 +6,11 @@ import numpy as np
 
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import COMBINED, MODEL, PLUGIN
+from fieldcal.common.labels import COMBINED, MODEL, MODELS_OWN, PLUGIN, WITH_ERROR
 from fieldcal.ensemble.design import Design
 from fieldcal.files.inputs.projections import ProjectionSource, Series, read_series
 from fieldcal.stages.draws import Draws, Mixing
-from fieldcal.stages.real_ocean import ObservedLevel, RealOcean, StatedError
+from fieldcal.stages.error_model import ErrorModel, ObservedLevel, StatedError
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.sampling.diagnostics import ess_and_rhat
@@ -70,13 +70,16 @@ class ValueEmulator:
 
 @dataclass(frozen=True)
 class Projection:
-    """`level` emulates the mean over the observed years, where observations inform the `ocean`."""
+    """A projected quantity. `ocean` is its model error, under the name that stored files have.
+
+    `level` emulates the mean over the observed years, where observations inform that error.
+    """
 
     name: str
     label: str
     units: str
     emulator: ValueEmulator
-    ocean: RealOcean | None = None
+    ocean: ErrorModel | None = None
     level: ValueEmulator | None = None
 
     @property
@@ -86,18 +89,18 @@ class Projection:
 
     @property
     def meanings(self) -> dict[str, str]:
-        """What each headline quantity describes."""
-        of_model = {self.model_name: "the model's own"}
-        return {self.name: "real ocean", **of_model} if self.ocean else of_model
+        """What each headline quantity allows for."""
+        of_model = {self.model_name: MODELS_OWN}
+        return {self.name: WITH_ERROR, **of_model} if self.ocean else of_model
 
     def draw(self, points: Array, rng: np.random.Generator, copies: int = 1) -> dict[str, Array]:
-        """Values at each point: any real ocean's, the model's own, and its plug-in version."""
+        """Values at each point: with any model error, the model's own, and its plug-in version."""
         model, plugin = self.emulator.draw(points, rng, copies)
         quantities = {self.model_name: model, self.name + PLUGIN: plugin}
         if self.ocean is None:
             return quantities
-        real = self.ocean.values(self._with_level(model, points, rng), rng)
-        return {self.name: real, **quantities}
+        with_error = self.ocean.values(self._with_level(model, points, rng), rng)
+        return {self.name: with_error, **quantities}
 
     def _with_level(self, model: Array, points: Array, rng: np.random.Generator) -> Array:
         if self.level is None:
@@ -154,7 +157,7 @@ def fit_projection(inputs: Array, series: Series, settings: ProjectionSettings) 
         observed = ObservedLevel(years, mean - settings.observed_offset, settings.observed_error)
         levels = series.curves.values[:, in_runs].mean(axis=1)
         level = ValueEmulator.fit(settings.method, inputs, levels)
-    ocean = RealOcean(series.examples, settings.stated, observed)
+    ocean = ErrorModel(series.examples, settings.stated, observed)
     return Projection(settings.name, settings.label, series.units, emulator, ocean, level)
 
 

@@ -3,25 +3,17 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from fieldcal.common.labels import (
-    COMBINED,
-    EXAMPLE_NOTICE,
-    Labels,
-    aligned,
-    assumption,
-    listing,
-    with_units,
-)
+from fieldcal.common.headlines import Headline, merged, printed
+from fieldcal.common.labels import COMBINED, Labels, assumption, named_at, with_units
 from fieldcal.common.logs import Answer
 from fieldcal.files.outputs.store import Provenance
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.draws import Draws, Mixing, bound_warnings
+from fieldcal.stages.headlines import calibration_headline, error_source, projection_headline
 from fieldcal.stages.projection import Projected, Projection
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.learning import Learned, learned
 from fieldcal.stats.priors import Parameter, free_only
-
-MOST_PRINTED = 10
 
 
 @dataclass(frozen=True)
@@ -55,7 +47,8 @@ class Row:
 class Summary:
     """`units` lists the headline quantities: the free parameters, then the projections.
 
-    `meanings` says what each of the projections' quantities describes, and `notes` why.
+    `meanings` says what each of the projections' quantities allows for, and `notes` where
+    their model error comes from.
     """
 
     rows: list[Row]
@@ -99,61 +92,15 @@ def _rows_of(result: Draws | Projected, data: str, level: str, prior: str) -> li
     ]
 
 
-def learning_sentences(learned: Learned) -> list[str]:
-    """Return what to say if no parameter is constrained alone, or if some are together."""
-    together = [
-        f"Constrained together: {each}, narrowed by {each.narrowed:.0%} (each in shares of its "
-        f"prior)."
-        for each in learned.combinations
+def headlines(
+    summary: Summary, projections: list[Projection], parameters: list[Parameter], labels: Labels
+) -> list[Headline]:
+    """Return the answers of calibration and projection, at the finest aggregation."""
+    intervals = {name: summary.interval(summary.levels[-1], name) for name in summary.units}
+    return [
+        calibration_headline(intervals, summary.learned, parameters),
+        projection_headline(intervals, projections, parameters, labels),
     ]
-    nothing = "These data constrain no parameter on its own: each interval is about the prior's."
-    return together if learned.constrained else [nothing, *together]
-
-
-def projection_note(projection: Projection, labels: Labels) -> str:
-    """What a projection's numbers describe."""
-    if projection.ocean is None:
-        return (
-            f"{projection.label} is the model's own: its interval allows for no error of the "
-            "model. For the real ocean's, give that projection `examples` or an `error`."
-        )
-    note = f"The real ocean's {projection.label} rests on {projection.ocean.basis}."
-    if projection.name in labels.bundled_errors:
-        note += " Those are one model's errors, and the real ocean's may be larger."
-    return note
-
-
-def _printed_row(summary: Summary, name: str) -> list[str]:
-    """A quantity's interval at each level; or at the only one, with what was learned."""
-    if len(summary.levels) > 1:
-        intervals = [f"{level} {summary.interval(level, name)}" for level in summary.levels]
-        return [summary.title(name), *intervals, ""]
-    verdict = summary.learned.verdict(name) if name in summary.learned.narrowed else ""
-    return [summary.title(name), str(summary.interval(summary.levels[0], name)), verdict]
-
-
-def describe(summary: Summary, labels: Labels, parameters: list[Parameter], method: str) -> str:
-    """Return the result in a few lines, without its warnings."""
-    learned = summary.learned
-    shown = list(learned.narrowed)
-    if len(shown) > MOST_PRINTED:
-        shown = learned.constrained[:MOST_PRINTED]
-    projected = [name for name in summary.units if name not in learned.narrowed]
-    lines = [f"{labels.title}: medians and 95% intervals, all priors combined"]
-    lines += aligned([_printed_row(summary, name) for name in (*shown, *projected)])
-    if len(summary.levels) > 1 and shown:
-        verdicts = "; ".join(f"{name}: {learned.verdict(name)}" for name in shown)
-        lines.append(f"What was learned at {summary.levels[-1]}: {verdicts}")
-    if more := [name for name in learned.constrained if name not in shown]:
-        lines.append(f"  Also constrained, but less: {listing(more)}")
-    if rest := [name for name in learned.narrowed if name not in (*shown, *more)]:
-        lines.append(f"  {len(rest)} parameters are not constrained: {listing(rest, 6)}")
-    lines += learning_sentences(learned) + summary.notes
-    if fixed := [f"{each.name} = {each.low:g}" for each in parameters if not each.free]:
-        lines.append(f"Held fixed, so their uncertainty is not included: {listing(fixed)}")
-    if labels.is_example:
-        lines.append(EXAMPLE_NOTICE)
-    return "\n".join(lines + assumption(method)) + "\n"
 
 
 class Summarised(NamedTuple):
@@ -189,7 +136,8 @@ def summary(
                     rows += _rows_of(projection[prior], data, level, prior)
     given = [text for each in provenance.values() for text in each.warnings] + warnings
     for level, by_prior in posteriors["observed"].items():
-        given += bound_warnings(by_prior[COMBINED], f"Level {level}")
+        what = named_at("Calibration", level, posteriors["observed"])
+        given += bound_warnings(by_prior[COMBINED], what)
     units = {p.name: p.units for p in free_only(parameters)}
     units |= {name: p.units for p in projections for name in p.meanings}
     finest = list(posteriors["observed"].values())[-1][COMBINED]
@@ -199,7 +147,9 @@ def summary(
         list(dict.fromkeys(given)),
         learned(finest.free, finest.quantities),
         {name: meaning for p in projections for name, meaning in p.meanings.items()},
-        [projection_note(each, labels) for each in projections],
+        [error_source(each, labels) for each in projections],
     )
-    answer = Answer(describe(summarised, labels, parameters, method), summarised.warnings)
+    of_method = Headline("calibration", trust=[assumption(method)])
+    answers = merged([*headlines(summarised, projections, parameters, labels), of_method])
+    answer = Answer(printed(labels.title, answers), summarised.warnings)
     return Summarised(Csv([row.columns() for row in rows]), summarised, answer)

@@ -97,7 +97,7 @@ def _grid(grid: Grid) -> Iterator[str]:
 def _tracer(runs: Runs, source: Source) -> Iterator[str]:
     cells = runs.cells
     yield (
-        f"Tracer {cells.name} in {paths.shown(source.path)}: {cells.grid}, "
+        f"Field {cells.name} in {paths.shown(source.path)}: {cells.grid}, "
         f"units {cells.units or 'not given'}"
     )
     yield from _grid(cells.grid)
@@ -143,7 +143,7 @@ def _levels(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str
             screened=name == study.finest,
         )
         yield (
-            f"Level {name}: {basis.locations:,} locations; {count} components "
+            f"Aggregation {name}: {basis.locations:,} locations; {count} components "
             f"explain {basis.components.explained[count - 1]:.3%}"
         )
 
@@ -181,10 +181,14 @@ def _projection(study: Study, name: str, design: Design) -> Iterator[str]:
         yield f"  observed from {years[0]:g} to {years[-1]:g}, which {role}"
     if examples := series.examples:
         kind = "whole series" if examples.whole else "differences"
+        if source.has_anomalies:
+            kind = "anomalies"
         yield (
             f"  its error: {len(examples.names)} {kind}, of mean {examples.values.mean():.3g} and "
             f"standard deviation {examples.values.std(ddof=1):.3g} {series.units}"
         )
+        if examples.whole:
+            yield "  the answer is then their spread, on which calibration has no effect"
 
 
 def _sample(study: Study) -> Iterator[str]:
@@ -194,7 +198,7 @@ def _sample(study: Study) -> Iterator[str]:
         yield (
             f"Sample: the runs' files hold about {size / 1e9:,.1f} GB, so only {len(sample.runs)} "
             f"of the {len(study.design.runs)} runs are read now ({listing(sample.runs, 8)}), and "
-            "kept for `fieldcal run`. The levels and the tuning need them all. `--all-runs` "
+            "kept for `fieldcal run`. The basis and the tuning need them all. `--all-runs` "
             "checks everything."
         )
 

@@ -42,6 +42,9 @@ class Files:
         self.report = self("report.html")
         self.png = self("figures/{figure}.png")
         self.pdf = self("figures/{figure}.pdf")
+        self.paper = self("paper")
+        self.paper_png = self("paper/figure_{number}.png")
+        self.paper_pdf = self("paper/figure_{number}.pdf")
 
     def _name_shared_work(self) -> None:
         self.receipt = self("work/download/{quantity}_receipt.nc")

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.projections import ProjectionSource, Threshold
-from fieldcal.files.inputs.series_examples import SeriesExampleSource
+from fieldcal.files.inputs.series_examples import SETTING, SeriesExampleSource
+from fieldcal.stages.error_model import StatedError
 from fieldcal.stages.projection import ProjectionSettings
-from fieldcal.stages.real_ocean import StatedError
 from fieldcal.study import schema
 
 
@@ -35,17 +35,18 @@ def _examples(
     years = runs.series_years
     if curve:
         years = years and curve.series_years and years + curve.series_years
-    source = projection.with_keys_of(examples, but=("units",)).source(
-        examples.path, "projections.examples", series_years=years
-    )
-    return SeriesExampleSource(source, examples.holds, projection.units)
+    described = projection.with_keys_of(examples, but=("units",))
+    files = [described.source(path, SETTING, series_years=years) for path in examples.path]
+    return SeriesExampleSource(files, examples.holds, examples.exclude, projection.units)
 
 
 def threshold_of(projection: schema.Projection) -> Threshold | None:
     """Return a projection's threshold, if it has one."""
     if projection.threshold is None:
         return None
-    since = projection.baseline if projection.threshold_of == "change" else None
+    # Beside anomalies, the curves are changes already.
+    is_from_baseline = projection.threshold_of == "change" and not projection.has_anomalies
+    since = projection.baseline if is_from_baseline else None
     is_plain = bool(projection.threshold_of) or not projection.baseline
     return Threshold(projection.threshold, since, is_plain)
 

@@ -28,6 +28,7 @@ from fieldcal.common.records import build
 from fieldcal.common.seasons import months_named
 from fieldcal.files.cf.models.known import BY_KEY
 from fieldcal.files.cf.source import Source, located
+from fieldcal.files.inputs import series_kinds
 from fieldcal.files.inputs.examples import ExampleSource
 from fieldcal.ocean import grid
 from fieldcal.stages.discrepancy.method import DiscrepancySettings
@@ -82,6 +83,12 @@ def _listed(value: Any) -> Any:
     return value if value is None or isinstance(value, list | tuple) else [value]
 
 
+def _distinct(paths: list[str]) -> list[str]:
+    if len(set(paths)) < len(paths):
+        raise ValueError("a file is given twice; remove one")
+    return paths
+
+
 def _up_to(limit: int, least: int = 1) -> Any:
     return Field(ge=least, le=limit)
 
@@ -125,7 +132,7 @@ def _box_size(degrees: float) -> float:
 
 
 def _path_alone(given: Any) -> Any:
-    return {"path": given} if isinstance(given, str) else given
+    return {"path": given} if isinstance(given, str | list) else given
 
 
 def _name_or_number(value: Any) -> str:
@@ -143,6 +150,7 @@ Span = Annotated[tuple[float, float], AfterValidator(_ascending)]
 FilePath = Annotated[str, AfterValidator(_path)]
 RunsPath = Annotated[str, AfterValidator(_pattern)]
 Name = Annotated[str, AfterValidator(_file_name)]
+Names = Annotated[list[str], BeforeValidator(_listed)]
 Factors = Annotated[list[PositiveFloat], Field(min_length=1, max_length=limits.FACTORS)]
 Repeats = Annotated[int, _up_to(limits.REPEATS)]
 Entry = Annotated[Any, AfterValidator(_entry)]
@@ -417,6 +425,7 @@ class Examples(Section):
 
     path: RunsPath
     holds: Literal["differences", "fields"] | None = None
+    exclude: Names = Field(default_factory=list)
     years: Years | None = None
     tracers: dict[str, ExampleVariable] = Field(default_factory=dict)
 
@@ -433,7 +442,7 @@ class Examples(Section):
         names = [each.name or each.variable for each in targets]
         if unknown := set(self.tracers) - set(names):
             raise InputError(
-                f"discrepancy.examples.tracers: no tracer {', '.join(sorted(unknown))}. "
+                f"discrepancy.examples.tracers: no field {', '.join(sorted(unknown))}. "
                 f"Use {', '.join(names)}."
             )
         sources = []
@@ -453,7 +462,7 @@ class Examples(Section):
                 **described.periods(inherited),
             )
             sources.append(source)
-        return ExampleSource(sources, self.holds)
+        return ExampleSource(sources, self.holds, self.exclude)
 
 
 class Discrepancy(Section):
@@ -527,9 +536,12 @@ class ObservedSeries(Described):
 class SeriesExamples(Described):
     """Examples of a projection's own error."""
 
-    path: RunsPath
+    path: Annotated[
+        list[RunsPath], BeforeValidator(_listed), Field(min_length=1), AfterValidator(_distinct)
+    ]
     variable: str = ""
-    holds: Literal["differences", "series"] | None = None
+    holds: series_kinds.Kind | None = None
+    exclude: Names = Field(default_factory=list)
 
 
 class Projection(Described):
@@ -553,6 +565,10 @@ class Projection(Described):
         return self.examples is not None or self.error is not None
 
     @property
+    def has_anomalies(self) -> bool:
+        return self.examples is not None and self.examples.holds == "anomalies"
+
+    @property
     def quantities(self) -> list[str]:
         """Its names in summary.csv."""
         endings = ["", MODEL, PLUGIN] if self.has_error else ["", PLUGIN]
@@ -563,8 +579,20 @@ class Projection(Described):
         return self.label or self.name
 
     @property
+    def dated_title(self) -> str:
+        """Such as AMOC change from 1970-1999 to 2070-2099."""
+        baseline, future = (
+            "-".join(map(str, dict.fromkeys(years or ()))) for years in (self.baseline, self.future)
+        )
+        if baseline:
+            return f"{self.title} from {baseline} to {future}"
+        return f"{self.title} in {future}" if future else self.title
+
+    @property
     def quantity(self) -> str:
-        """What the series itself is called: AMOC, if the label is AMOC change."""
+        """What its curve shows: AMOC, if the label is AMOC change, unless no level is known."""
+        if self.has_anomalies:
+            return self.label or f"{self.variable} change"
         if self.label and (self.label.endswith(" change") or not self.baseline):
             return self.label.removesuffix(" change")
         return self.variable
@@ -600,6 +628,19 @@ class Projection(Described):
             )
         if self.observed and self.observed.offset and not self.observed.error:
             raise ValueError("`offset` under `observed` needs its `error` too; add that")
+        return self
+
+    @model_validator(mode="after")
+    def _asks_no_level_of_anomalies(self) -> Self:
+        if not self.has_anomalies:
+            return self
+        reason = "examples that are anomalies give a change, but no level"
+        if not self.baseline:
+            raise ValueError(f"{reason}; add a `baseline`")
+        if self.observed:
+            raise ValueError(f"{reason}; remove `observed`")
+        if self.threshold is not None and self.threshold_of != "change":
+            raise ValueError(f"{reason}; give the `threshold` as one, with `threshold_of: change`")
         return self
 
 

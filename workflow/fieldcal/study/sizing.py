@@ -168,7 +168,7 @@ def choices(study: Study, read: Ensemble, observed: list[Field]) -> dict[str, Ch
     """Return the settings that suit all tracers together, with reasons, by the config's keys."""
     parameters = (
         [_prior(name, study.design.column(name)) for name in study.design.varying],
-        "all are free over the design's range; `fixed: VALUE` in place of a range holds one",
+        "all are free over the design's range; `fixed: VALUE` in place of a range fixes one",
     )
     if not study.has_fields:
         return {"parameters": parameters}
@@ -188,7 +188,7 @@ def choices(study: Study, read: Ensemble, observed: list[Field]) -> dict[str, Ch
         "domain": _domain(cells),
         "parameters": parameters,
         "levels": (levels, f"{reason}; 3d is the data as they are"),
-        "emulator": ({"method": "validated"}, "its stated error holds on left-out runs"),
+        "emulator": ({"method": "validated"}, "its stated error covers left-out runs"),
         "discrepancy": _kernel(cells, study),
         "priors": _priors(tracers, observed),
         "sampler": ({"draws": "auto"}, "samples until converged"),

@@ -226,7 +226,8 @@ class Sources:
         bundled_errors = tuple(
             each.name
             for each in self.config.projections
-            if each.examples and paths.is_bundled(each.examples.path)
+            if each.examples and all(map(paths.is_bundled, each.examples.path))
         )
         name = self.config.ensemble.name or ensemble
-        return Labels(name, " and ".join(observed), bundled, bundled_errors)
+        titles = {each.name: each.dated_title for each in self.config.projections}
+        return Labels(name, " and ".join(observed), bundled, bundled_errors, titles)

@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 
-from fieldcal.common.labels import ALTERNATIVE, LEVEL_TITLES
+from fieldcal.common.labels import ALTERNATIVE, named_at
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.models.habits import Model
 from fieldcal.files.cf.source import Source
@@ -83,8 +83,8 @@ class Study:
         return [path] if self.has_fields else []
 
     def at_finest(self, title: str) -> str:
-        """Return a title with the finest level's name added, if the study has fields."""
-        return f"{title}, {LEVEL_TITLES[self.finest]}" if self.has_fields else title
+        """Return a title with the finest aggregation's name, if the study aggregates its fields."""
+        return named_at(title, self.finest, self.levels) if self.has_fields else title
 
     @property
     def method(self) -> str:

@@ -14,7 +14,6 @@ from fieldcal.ensemble.screening import entangled_columns
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage.patterns import matching_files
 from fieldcal.files.inputs.each_run import survey
-from fieldcal.files.inputs.examples import example_names
 from fieldcal.files.inputs.metrics import read_metric
 from fieldcal.files.inputs.observed import survey_field
 from fieldcal.files.inputs.projections import survey_projection
@@ -47,9 +46,8 @@ def _check_files(sources: Sources) -> None:
     for name, projection in sources.projections.items():
         if observed := projection.observed:
             needed[observed.path] = f"the observed {observed.variable} ({observed.setting})"
-        if projection.examples:
-            path = projection.examples.source.path
-            needed.setdefault(path, f"examples of the error of {name} (projections.examples)")
+        for each in projection.examples.files if projection.examples else []:
+            needed.setdefault(each.path, f"examples of the error of {name} ({each.setting})")
     if sources.examples:
         needed[sources.examples.path] = "examples of model error (discrepancy.examples)"
     examples = sources.examples.tracers if sources.examples else []
@@ -95,8 +93,8 @@ def _check_levels(study: Study) -> None:
         needed = level.components + min(level.discrepancy_components, 1)
         if most < max(needed, 2):
             raise InputError(
-                f"{study.sources.tracers[0].path}: level {name} leaves {most} locations of "
-                f"{study.grids[0]}, too few for its components. Lower them, or remove the level "
+                f"{study.sources.tracers[0].path}: aggregation {name} leaves {most} locations of "
+                f"{study.grids[0]}, too few for its components. Lower them, or remove it "
                 "from `levels`; 3d is the field as it is."
             )
 
@@ -141,7 +139,7 @@ def open_study(
     design = read_waves(sources.design, sources.first_files)
     try:
         for level in config.levels:
-            designs.check_run_count(design, level.components, f"`components` of level {level.name}")
+            designs.check_run_count(design, level.components, f"`components` of {level.name}")
         designs.check_run_count(design.waves[0], 1, "`components`")
         parameters = designs.resolve_parameters(design, asked)
     except InputError as error:
@@ -174,6 +172,6 @@ def open_study(
         header = survey(projection.runs, design)
         models[projection.runs.path] = header.model
         sources.projections[name] = survey_projection(projection, header.grid)
-    for source in sources.examples.tracers if sources.examples else []:
-        example_names(source)
+    if sources.examples:
+        sources.examples.roster()
     return study

@@ -1,4 +1,4 @@
-"""Whether 95% intervals hold a known truth when the model is wrong."""
+"""Whether 95% intervals cover a known truth when the model is wrong."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from fieldcal.checks.coverage.scores import (
 )
 from fieldcal.checks.problem import problem_at
 from fieldcal.checks.pseudo_observations import Recipe
-from fieldcal.common.labels import ALTERNATIVE, LEVEL_TITLES
+from fieldcal.common.labels import ALTERNATIVE, named_at
 from fieldcal.ensemble.design import held_out_groups
 from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Plot, Question, Table
 from fieldcal.runner.call import Call, Tree
@@ -84,8 +84,8 @@ def words(
     method: str,
     parameter: str,
 ) -> Findings:
-    """Return the tables of coverage, and a warning where the study's method holds too seldom."""
-    header = ["Method", "Held ± s.e.", "Mean width", "Mean bias", "Median's mean error", "Score"]
+    """Return the tables of coverage, and a warning where the study's method covers too seldom."""
+    header = ["Method", "Covered ± s.e.", "Mean width", "Mean bias", "Median's mean error", "Score"]
     groups: dict[tuple[str, str], list[list[str]]] = {}
     for each in table:
         is_rounding = abs(each.bias) <= 1e-9 * each.width
@@ -95,22 +95,25 @@ def words(
         group = groups.setdefault((each.level, each.errors), [])
         heading = "" if group else f"{ERROR_TITLES[each.errors]} ({each.cases})"
         group.append([heading, *cells])
+    levels = list(dict.fromkeys(each.level for each in table))
     tables: list[str | Table | Question] = [
-        Table([f"{title}: errors (cases)", *header], rows)
-        for level, title in reversed(LEVEL_TITLES.items())
+        Table([named_at("Errors (cases)", level, levels), *header], rows)
+        for level in reversed(levels)
         if (rows := [row for errors in ERROR_TITLES for row in groups.get((level, errors), [])])
     ]
     advice = "" if method in (STRUCTURAL, NO_EXAMPLES) else " Prefer `method: structural`."
     warnings = [
-        f"In the coverage experiment, the {METHOD_TITLES[method]} method's "
-        f"{LEVEL_TITLES[each.level]} 95% intervals held the truth in only {each.coverage:.0%} of "
-        f"{each.cases} cases with {ERROR_TITLES[each.errors].lower()}.{advice}"
+        f"{named_at('Coverage', each.level, levels)}: the {METHOD_TITLES[method]} method's 95% "
+        f"intervals covered the truth in only {each.covered} of {each.cases} trials with "
+        f"{ERROR_TITLES[each.errors].lower()}.{advice}"
         for each in most_telling(table, method)
         if each.coverage < LOW_COVERAGE
     ]
     others = quantity_words.words(quantities, projections, method=method, parameter=parameter)
     blocks = [*tables, *others.sections["Experiments"]]
-    return Findings({"Experiments": blocks}, warnings=warnings + others.warnings)
+    return Findings(
+        {"Experiments": blocks}, warnings=warnings + others.warnings, headlines=others.headlines
+    )
 
 
 def plan(study: Study) -> Part:
@@ -123,7 +126,8 @@ def plan(study: Study) -> Part:
         "coverage": Plot(
             "Experiments",
             "Coverage of the 95% intervals",
-            "Left-out runs plus model errors. Bars span two standard errors either way. Made-up "
+            "A perfect-model test: left-out runs plus model errors. Bars span two standard errors "
+            "either way. Made-up "
             "errors are the real residual, moved or in place, and noise of its size. That residual "
             "is measured from reference runs, so the cases in place favour whichever method puts "
             "the real answer nearer to them.",
@@ -131,7 +135,7 @@ def plan(study: Study) -> Part:
         ),
         "coverage_cases": Plot(
             "Experiments",
-            f"Each interval against its truth, {LEVEL_TITLES[study.finest]}",
+            study.at_finest("Each interval against its truth"),
             "One bar for each case's 95% interval, grouped by the truth, which is the black line. "
             "Orange bars miss it. The grey band is the prior's own interval.",
             Call(each_case, {"cases": files.finest(files(CASES))}, settings),

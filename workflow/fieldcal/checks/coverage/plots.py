@@ -1,4 +1,4 @@
-"""How often each method holds the truth, and at what width."""
+"""How often each method covers the truth, and at what width."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from fieldcal.checks.coverage.scores import (
     Case,
     Score,
 )
-from fieldcal.common.labels import LEVEL_TITLES, with_units
+from fieldcal.common.labels import level_titles, with_units
 from fieldcal.report import style
 from fieldcal.stats.priors import Parameter
 
@@ -52,7 +52,7 @@ def scored(table: list[Score], *, parameter: Parameter) -> Figure:
     labels = [with_units(each, units) for each in ("Mean width", "Mean bias", "Interval score")]
     for family, panels in zip(families, grid, strict=True):
         for axes, label in zip(panels, ["Coverage (%)", *labels], strict=True):
-            axes.set_xticks(range(len(levels)), [LEVEL_TITLES[level] for level in levels])
+            axes.set_xticks(range(len(levels)), level_titles(levels).values())
             axes.set(ylabel=label, xlim=(-0.5, len(levels) - 0.5))
         panels[0].axhline(95, color=style.GREY, linewidth=0.8, linestyle="--", zorder=0)
         panels[2].axhline(0, color=style.GREY, linewidth=0.8, zorder=0)
@@ -76,7 +76,7 @@ def _bars(axes: Axes, cases: list[Case]) -> None:
         linewidth=min(2.0, 80 / len(cases)),
     )
     axes.hlines([case.truth for case in cases], places - 0.5, places + 0.5, "black", linewidth=1)
-    axes.set(xticks=[], xlabel=f"{sum(is_covered)} of {len(cases)} held")
+    axes.set(xticks=[], xlabel=f"{sum(is_covered)} of {len(cases)} covered")
 
 
 def each_case(cases: list[Case], *, parameter: Parameter) -> Figure:

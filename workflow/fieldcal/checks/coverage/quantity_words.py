@@ -2,7 +2,8 @@
 
 from fieldcal.checks.coverage.quantities import BAND, BY_EXAMPLE, BY_TRUTH, VALUE, QuantityScore
 from fieldcal.checks.coverage.scores import ERROR_TITLES, METHOD_TITLES
-from fieldcal.common.labels import LEVEL_TITLES, with_units
+from fieldcal.common.headlines import Headline
+from fieldcal.common.labels import named_at, with_units
 from fieldcal.report.parts import LOW_COVERAGE, Findings, Question, Table
 from fieldcal.stages.projection import Projection
 
@@ -37,7 +38,7 @@ def _figures(score: QuantityScore) -> list[str]:
     return [coverage_in_words(score), f"{score.width:.3g}", f"{score.interval_score:.3g}"]
 
 
-def _overall(scores: list[QuantityScore], titles: dict[str, str]) -> Table:
+def _overall(scores: list[QuantityScore], titles: dict[str, str], levels: set[str]) -> Table:
     rows = [
         [title + (": band" if each.part == BAND else ""), ERROR_TITLES[errors], *_figures(each)]
         for name, title in titles.items()
@@ -46,8 +47,8 @@ def _overall(scores: list[QuantityScore], titles: dict[str, str]) -> Table:
         for each in scores
         if (each.quantity, each.part, each.errors, each.by) == (name, part, errors, "")
     ]
-    heading = f"{LEVEL_TITLES[scores[0].level]}, {METHOD_TITLES[scores[0].method]} method"
-    return Table([heading, "Errors", "Held", "Mean width", "Score"], rows)
+    heading = named_at(f"The {METHOD_TITLES[scores[0].method]} method", scores[0].level, levels)
+    return Table([heading, "Errors", "Covered", "Mean width", "Score"], rows)
 
 
 def _by_parameter(scores: list[QuantityScore], projection: Projection, parameter: str) -> Table:
@@ -68,7 +69,7 @@ def _by_parameter(scores: list[QuantityScore], projection: Projection, parameter
         if each.part == VALUE
     ]
     heading = f"{projection.label}, {projection.meanings[projection.name]}, by {parameter}"
-    return Table([heading, "Held", "Mean width", "Score", "Band holds"], rows)
+    return Table([heading, "Covered", "Mean width", "Score", "Band covers"], rows)
 
 
 def _caveat(projection: Projection) -> str:
@@ -80,8 +81,8 @@ def _caveat(projection: Projection) -> str:
         )
     return (
         f"{projection.label} has no examples of its own error, so its truth here is the left-out "
-        "run's own value. That tests the calibration and the emulator, and says nothing of the "
-        "real ocean."
+        "run's own value. That tests the calibration and the emulator, and says nothing of model "
+        "error."
     )
 
 
@@ -90,8 +91,9 @@ def words(
 ) -> Findings:
     """Return the tables of every quantity's coverage, and a warning for each that is low."""
     finest = [x for x in scores if (x.level, x.method) == (scores[-1].level, method)]
-    blocks: list[str | Table | Question] = [_overall(finest, _titles(finest, projections))]
-    warnings = []
+    overall = _overall(finest, _titles(finest, projections), {each.level for each in scores})
+    blocks: list[str | Table | Question] = [overall]
+    warnings, trust = [], []
     for projection in projections:
         blocks += [_caveat(projection), _by_parameter(finest, projection, parameter)]
         for part, what in ((VALUE, "interval"), (BAND, "band")):
@@ -99,7 +101,13 @@ def words(
             if score and score.coverage < LOW_COVERAGE:
                 warnings.append(
                     f"In the coverage experiment, the 95% {what} of {projection.label} "
-                    f"({projection.meanings[projection.name]}) held only "
+                    f"({projection.meanings[projection.name]}) covered only "
                     f"{coverage_in_words(score)}."
                 )
-    return Findings({"Experiments": blocks}, warnings=warnings)
+                if part == VALUE:
+                    trust.append(
+                        f"In trials, {projection.label} was covered in only "
+                        f"{coverage_in_words(score)}."
+                    )
+    headlines = [Headline("projection", trust=trust)]
+    return Findings({"Experiments": blocks}, warnings=warnings, headlines=headlines)

@@ -93,6 +93,10 @@ class Score:
     absolute_error: float
     interval_score: float
 
+    @property
+    def covered(self) -> int:
+        return round(self.coverage * self.cases)
+
 
 def standard_error(covered: Array, runs: list[str]) -> float:
     """Return the standard error of a coverage, given each case's outcome and its truth's run.

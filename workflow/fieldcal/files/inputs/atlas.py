@@ -28,7 +28,7 @@ def _read_atlas_variable(source: Source, quantity: str) -> Field:
     if field.grid.directions != ("depth", "lat", "lon"):
         raise source.fault(
             f"{source.variable} ({field.grid}) is no atlas: that needs depth, latitude and "
-            "longitude. Give other fields as a tracer's `observed: {path: ..., variable: ...}`."
+            "longitude. Give other fields as their own `observed: {path: ..., variable: ...}`."
         )
     if field.kind in units.OTHER_SALINITIES:
         kind = field.kind.replace("_", " ")

@@ -1,6 +1,6 @@
 """Reading an observed field, on its own grid."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -44,14 +44,15 @@ def _without_land(reading: Reading, variable: Variable) -> Field:
 
 
 def read_fields(
-    source: Source, quantity: str | None, runs: int = 0, strict: bool = False
+    source: Source, quantity: str | None, runs: Sequence[int] = (), strict: bool = False
 ) -> Iterator[Field]:
-    """One field, or one for each of `runs`. Several years are averaged over `source.years`.
+    """One field, or one for each of the `runs` at some positions in the file.
 
-    Values that no ocean has are refused if `strict`, and otherwise warned of.
+    Several years are averaged over `source.years`. Values that no ocean has are refused if
+    `strict`, and otherwise warned of.
     """
     with _opened(source, bool(runs), quantity) as variable:
-        for reading in read_variable(variable, years_to_average(variable), runs or 1):
+        for reading in read_variable(variable, years_to_average(variable), runs or [0]):
             field = _without_land(reading, variable)
             checked = strict or reading.is_ocean
             if checked and (

@@ -9,13 +9,12 @@ from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.curves import Curves, curves_of, read_observed_curve
 from fieldcal.files.inputs.observed import survey_field
-from fieldcal.files.inputs.series import Years, read_changes
+from fieldcal.files.inputs.series import Years, change_of, read_changes
 from fieldcal.files.inputs.series_examples import (
     SeriesExamples,
     SeriesExampleSource,
     Wanted,
     read_series_examples,
-    series_example_names,
 )
 from fieldcal.ocean.grid import Grid
 
@@ -67,9 +66,13 @@ class ProjectionSource:
         )
 
     @property
+    def has_anomalies(self) -> bool:
+        return self.examples is not None and self.examples.holds == "anomalies"
+
+    @property
     def files(self) -> list[Source]:
-        examples = self.examples and self.examples.source
-        return [each for each in (self.of_runs, self.observed, examples) if each]
+        examples = self.examples.files if self.examples else []
+        return [each for each in (self.of_runs, self.observed, *examples) if each]
 
 
 @dataclass(frozen=True)
@@ -99,7 +102,7 @@ def survey_projection(source: ProjectionSource, grid: Grid) -> ProjectionSource:
     if source.observed:
         survey_field(source.observed)
     if source.examples:
-        series_example_names(source.examples.source)
+        source.examples.roster()
     return source if is_long else replace(source, curve=None)
 
 
@@ -143,7 +146,8 @@ def _check_threshold(threshold: Threshold, curves: Curves, source: ProjectionSou
 def read_series(design: Design, source: ProjectionSource) -> Series:
     """Read a projection's runs, observations and examples.
 
-    The curves keep the years that the runs and any examples all have.
+    The curves keep the years that the runs and any examples all have. Beside anomalies, which have
+    no level, they are changes from the baseline.
     """
     values, units, readings = read_changes(source.of_runs, design, source.baseline, source.future)
     curves = curves_of(readings, source.curve) if source.curve else None
@@ -152,6 +156,9 @@ def read_series(design: Design, source: ProjectionSource) -> Series:
     if source.examples:
         wanted = Wanted(source.baseline, source.future, units, values, curves)
         examples = read_series_examples(source.examples, design, wanted)
+    if curves and source.has_anomalies:
+        levels = [change_of(each, source.runs, None, source.baseline) for each in readings]
+        curves = replace(curves, values=curves.values - np.array(levels)[:, None])
     if curves and examples:
         shared = np.isin(curves.years, examples.years)
         curves = replace(curves, years=curves.years[shared], values=curves.values[:, shared])

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import listing
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.reduction.readings import Reading, read_variable
 from fieldcal.files.cf.source import Source
@@ -16,11 +15,13 @@ from fieldcal.files.cf.values import units
 from fieldcal.files.cf.variable import open_variable
 from fieldcal.files.inputs.curves import WHOLE, Curves, yearly_means
 from fieldcal.files.inputs.each_run import stored_runs
-from fieldcal.files.inputs.examples import CLEARLY, example_names
+from fieldcal.files.inputs.example_roster import Roster, roster_of
 from fieldcal.files.inputs.series import Years, change_of, written
+from fieldcal.files.inputs.series_kinds import Kind, plausible_kinds
 
 logger = logging.getLogger(__name__)
 
+SETTING = "projections.examples"
 # With fewer, a new error has no finite variance once a level is observed.
 FEWEST = 5
 ENOUGH = 10
@@ -28,19 +29,27 @@ ENOUGH = 10
 
 @dataclass(frozen=True)
 class SeriesExampleSource:
-    """`holds` is differences, series, or None to tell by their size.
+    """A source for each file or pattern. Without `holds`, the examples' numbers must tell it.
 
     `runs_units` are those stated for the runs, which serve if the examples' files name none.
     """
 
-    source: Source
-    holds: str | None
+    files: list[Source]
+    holds: Kind | None
+    exclude: list[str]
     runs_units: str | None
+
+    def roster(self) -> Roster:
+        """Return the examples that are not excluded, from the headers alone."""
+        return roster_of(self.files, self.exclude, SETTING, FEWEST)
 
 
 @dataclass(frozen=True)
 class SeriesExamples:
-    """Each example's projected value and curve: errors, or if `whole`, other models' own."""
+    """Each example's projected value and curve: errors, or if `whole`, other models' own.
+
+    The curves of anomalies are changes from the baseline.
+    """
 
     names: list[str]
     whole: bool
@@ -65,40 +74,6 @@ class SeriesExamples:
         return self.curves[:, np.searchsorted(self.years, years)]
 
 
-def series_example_names(source: Source) -> list[str]:
-    """Return the examples' names from the headers alone, and refuse too few or too many."""
-    return example_names(source, source.setting, FEWEST)
-
-
-def _each_example(source: Source, count: int) -> Iterator[tuple[Reading, Source]]:
-    """Each example, and the source of its own file."""
-    if RUN not in source.path:
-        with open_variable(source, has_runs=True) as variable:
-            for reading in read_variable(variable, None, count):
-                yield reading, source
-        return
-    for path in matching_files(source.path).values():
-        of_file = replace(source, path=path, pattern=source.path)
-        with open_variable(of_file) as variable:
-            yield next(read_variable(variable, None)), of_file
-
-
-def _with_units(given: SeriesExampleSource) -> Source:
-    source = given.source
-    first = replace(source, path=next(iter(matching_files(source.path).values())))
-    with open_variable(first, has_runs=RUN not in source.path) as variable:
-        return source if variable.first.units else replace(source, units=given.runs_units)
-
-
-def _in_units(reading: Reading, wanted: str, source: Source) -> Reading:
-    field = reading.field
-    # A series of nothing but zeros keeps its file's units.
-    if not np.nan_to_num(field.values).any():
-        return reading
-    values = units.in_units(field.values, field.units, wanted, source)
-    return replace(reading, field=replace(field, values=values))
-
-
 @dataclass(frozen=True)
 class Wanted:
     """What the runs gave, and so what each example must give."""
@@ -110,99 +85,182 @@ class Wanted:
     curves: Curves | None
 
 
-def _read(source: Source, names: list[str], wanted: Wanted, whole: bool) -> SeriesExamples:
-    if not whole:
-        source = replace(source, is_difference=True, zero_is_missing=bool(source.zero_is_missing))
-    values, curves = [], []
-    for reading, of_file in _each_example(source, len(names)):
-        reading = _in_units(reading, wanted.units, of_file)
-        values.append(change_of(reading, of_file, wanted.baseline, wanted.future))
-        if wanted.curves and not reading.is_series:
-            raise of_file.fault(
+@dataclass(frozen=True)
+class _Read:
+    """One example: its projected value, its mean over any baseline, and its mean in each year."""
+
+    value: float
+    baseline: float
+    by_year: dict[float, float]
+    typical_size: float  # NaN if it has no value at all
+
+
+def _as_kind(source: Source, kind: Kind, runs_units: str | None) -> Source:
+    """A source as one kind is read. Only whole series have the offset of their units.
+
+    Only differences may end in zeros without having crashed.
+    """
+    first = replace(source, path=next(iter(matching_files(source.path).values())))
+    with open_variable(first, has_runs=RUN not in source.path) as variable:
+        if not variable.first.units:
+            source = replace(source, units=runs_units)
+    if kind == "differences":
+        source = replace(source, zero_is_missing=bool(source.zero_is_missing))
+    return replace(source, is_difference=kind != "series")
+
+
+def _readings(source: Source, roster: Roster) -> Iterator[tuple[Reading, Source]]:
+    """Each of the roster's examples that a source holds, and the source of its own file."""
+    examples = roster.in_source(source)
+    if RUN not in source.path:
+        with open_variable(source, has_runs=True) as variable:
+            for reading in read_variable(variable, None, [each.position for each in examples]):
+                yield reading, source
+        return
+    for each in examples:
+        of_file = replace(each, source=source).own_source
+        with open_variable(of_file) as variable:
+            yield next(read_variable(variable, None)), of_file
+
+
+def _read_one(reading: Reading, source: Source, wanted: Wanted) -> _Read:
+    field = reading.field
+    # A series of nothing but zeros keeps its file's units.
+    if np.nan_to_num(field.values).any():
+        converted = units.in_units(field.values, field.units, wanted.units, source)
+        reading = replace(reading, field=replace(field, values=converted))
+    value = change_of(reading, source, wanted.baseline, wanted.future)
+    if not reading.is_series:
+        if wanted.curves:
+            raise source.fault(
                 f"{source.variable} has no years, so it cannot give the curve's error. Give "
                 "series, or set `curve: false` under `projections`."
             )
-        if wanted.curves:
-            curves.append(yearly_means(reading.field.grid["time"], written(reading, source), WHOLE))
-    years = sorted(set(wanted.curves.years).intersection(*curves)) if wanted.curves else []
-    table = np.array([[curve[year] for year in years] for curve in curves])
-    table = table.reshape(len(names), len(years))
-    return SeriesExamples(names, whole, np.array(values), np.array(years), table, {})
-
-
-def _apparent_kind(examples: SeriesExamples, wanted: Wanted) -> str | None:
-    """Series or differences, by whether the examples lie nearer to the runs or to zero; or None."""
-    of_examples, usual = examples.values[:, None], wanted.values.mean()
-    if wanted.curves and len(examples.years):
-        shared = np.isin(wanted.curves.years, examples.years)
-        of_examples, usual = examples.curves, wanted.curves.values[:, shared].mean(axis=0)
-    from_zero, from_runs = (
-        np.linalg.norm(each, axis=1) for each in (of_examples, of_examples - usual)
+        return _Read(value, 0.0, {}, abs(value))
+    values = written(reading, source)
+    known = values[np.isfinite(values)]
+    return _Read(
+        value,
+        change_of(reading, source, None, wanted.baseline) if wanted.baseline else 0.0,
+        yearly_means(field.grid["time"], values, WHOLE),
+        float(np.median(np.abs(known))) if known.size else np.nan,
     )
-    near_runs, near_zero = from_zero > CLEARLY * from_runs, from_runs > CLEARLY * from_zero
-    if near_runs.mean() > 0.5 and not near_zero.any():
-        return "series"
-    if near_zero.mean() > 0.5 and not near_runs.any():
-        return "differences"
-    return None
 
 
-def _check_usable(examples: SeriesExamples, source: Source, wanted: Wanted) -> None:
-    names, variable = examples.names, source.variable
-    if failed := [x for x, value in zip(names, examples.values, strict=True) if np.isnan(value)]:
-        raise source.fault(
-            f"in the example {listing(failed)}, {variable} is missing, or ends in zeros, in the "
-            "years used. Remove it, or choose other years."
-        )
+def _read(given: SeriesExampleSource, wanted: Wanted, kind: Kind) -> tuple[Roster, list[_Read]]:
+    """The examples that have values, each read as one kind."""
+    roster, read = given.roster(), []
+    for source in given.files:
+        for reading, of_file in _readings(_as_kind(source, kind, given.runs_units), roster):
+            read.append(_read_one(reading, of_file, wanted))
+    is_empty = np.isnan([each.typical_size for each in read])
+    roster = roster.without_empty(is_empty)
+    read = [read[row] for row in np.flatnonzero(~is_empty)]
+    if failed := roster.where(np.isnan([each.value for each in read])):
+        variable = failed[0].source.variable
+        raise roster.fault(failed, f"lacks {variable}, or ends in zeros, in the years used")
+    return roster, read
+
+
+def _in_shared_years(read: list[_Read], among: Array | None = None) -> tuple[Array, Array]:
+    """The years that all examples have, of any `among` some; and the (example, year) values."""
+    shared = set.intersection(*(set(each.by_year) for each in read))
+    years = sorted(shared if among is None else shared.intersection(among))
+    table = np.array([[each.by_year[year] for year in years] for each in read])
+    return np.array(years), table.reshape(len(read), len(years))
+
+
+def _plausible_kinds(read: list[_Read], wanted: Wanted) -> list[Kind]:
+    examples, usual = np.array([[each.value] for each in read]), wanted.values.mean(keepdims=True)
+    if wanted.curves:
+        years, curves = _in_shared_years(read, wanted.curves.years)
+        if len(years):
+            examples = curves
+            usual = wanted.curves.values[:, np.isin(wanted.curves.years, years)].mean(axis=0)
+    return plausible_kinds(examples, usual, _in_shared_years(read)[1])
+
+
+def _kind(given: SeriesExampleSource, plausible: list[Kind]) -> Kind:
+    """The stated kind, with a warning if the numbers belie it; or the one that they make plain."""
+    source = given.files[0]
+    if given.holds:
+        # Whole series serve as anomalies too.
+        is_harmless = (given.holds, plausible) == ("anomalies", ["series"])
+        if given.holds not in plausible and not is_harmless:
+            source.warn(f"`holds` says {given.holds}, but they look like {' or '.join(plausible)}.")
+        return given.holds
+    if plausible in (["differences"], ["series"]):
+        logger.info(f"{source.path}: by their size, the examples are read as {plausible[0]}.")
+        return plausible[0]
+    doubt = "cannot tell whether the examples are differences, whole series or anomalies"
+    if plausible == ["anomalies"]:
+        doubt = "the examples look like anomalies, which would mislead if taken for errors"
+    raise source.fault(
+        f"{doubt}. They must all be of one kind. Under `{SETTING}`, say `holds: anomalies` for "
+        "other models' series less a mean of their own, `holds: series` for whole ones, or "
+        "`holds: differences` for errors of this model."
+    )
+
+
+def _check_usable(examples: SeriesExamples, roster: Roster, wanted: Wanted) -> None:
+    source = roster.examples[0].source
     if wanted.curves and not len(examples.years):
         raise source.fault(
-            f"the examples share no whole year of {variable} with the curve. Correct `curve` "
-            "under `projections`, or set it to false."
+            f"the examples share no whole year of {source.variable} with the curve. Correct "
+            "`curve` under `projections`, or set it to false."
         )
     if np.ptp(examples.values) == 0:
         raise source.fault(
-            f"{variable} gives the same value in every example, so they show no spread. Give "
-            "others, or state an `error` instead."
+            f"{source.variable} gives the same value in every example, so they show no spread. "
+            "Give others, or state an `error` instead."
         )
     first_with: dict[bytes, str] = {}
-    for name, curve in zip(names, examples.curves, strict=True):
-        twin = first_with.setdefault(curve.tobytes(), name)
-        if curve.size and twin != name:
-            raise source.fault(f"the example {name} repeats {twin}. Remove it.")
+    for example, curve in zip(roster.examples, examples.curves, strict=True):
+        twin = first_with.setdefault(curve.tobytes(), example.name)
+        if curve.size and twin != example.name:
+            raise roster.fault([example], f"repeats {twin}")
     if wanted.curves and len(examples.years) < len(wanted.curves.years):
         source.warn(
-            f"the curve of {variable} keeps only the {len(examples.years)} years from "
+            f"the curve of {source.variable} keeps only the {len(examples.years)} years from "
             f"{examples.years[0]:g} to {examples.years[-1]:g} that every example has."
         )
-    if len(names) < ENOUGH:
-        source.warn(f"{len(names)} examples give the error of {variable} only roughly.")
+    if (count := len(examples.names)) < ENOUGH:
+        source.warn(f"{count} examples give the error of {source.variable} only roughly.")
+
+
+def _settings(given: SeriesExampleSource, roster: Roster, design: Design) -> dict[str, Array]:
+    """Each example's value of the parameters that all the files state."""
+    by_path = {each.path: stored_runs(each, design).settings for each in given.files}
+    return {
+        name: np.array([by_path[x.source.path][name][x.position] for x in roster.examples])
+        for name in design.varying
+        if all(name in stated for stated in by_path.values())
+    }
 
 
 def read_series_examples(
     given: SeriesExampleSource, design: Design, wanted: Wanted
 ) -> SeriesExamples:
     """Each example's value and curve, read as the runs' are."""
-    source, names = _with_units(given), series_example_names(given.source)
-    examples = _read(source, names, wanted, whole=given.holds == "series")
-    apparent = _apparent_kind(examples, wanted)
-    if given.holds is None:
-        if apparent is None:
-            raise source.fault(
-                "cannot tell whether the examples are differences from the model or whole series. "
-                "They must all be of one kind: say which with `holds: differences` or "
-                f"`holds: series` under `{source.setting}`."
-            )
-        logger.info(f"{source.path}: by their size, the examples are read as {apparent}.")
-        if apparent == "series":
-            # Only now is it known that zeros may mark a crash, and that units have an offset.
-            examples = _read(source, names, wanted, whole=True)
-    elif apparent not in (None, given.holds):
-        source.warn(f"`holds` says {given.holds}, but they look like {apparent}.")
-    if source.overturning and not examples.whole:
-        raise source.fault(
+    roster, read = _read(given, wanted, given.holds or "differences")
+    kind = _kind(given, _plausible_kinds(read, wanted))
+    if kind == "series" and not given.holds:
+        roster, read = _read(given, wanted, kind)
+    if given.files[0].overturning and kind != "series":
+        raise given.files[0].fault(
             "the maximum of a difference of streamfunctions is not the difference of their "
-            "maxima. Give whole streamfunctions; or differences of the maxima, with "
-            f"`overturning: null` under `{source.setting}`."
+            f"maxima. Give whole streamfunctions; or {kind} of the maxima, with "
+            f"`overturning: null` under `{SETTING}`."
         )
-    _check_usable(examples, source, wanted)
-    return replace(examples, settings=stored_runs(source, design).settings)
+    # A lone value may lie near zero by chance.
+    if all(each.by_year for each in read):
+        sizes = np.array([each.typical_size for each in read])
+        has_offset = kind == "series" and units.is_temperature(wanted.units)
+        roster.check_sizes(given.files[0], sizes, kind == "differences", has_offset)
+    years, curves = _in_shared_years(read, wanted.curves.years if wanted.curves else np.zeros(0))
+    if kind == "anomalies":
+        curves = curves - np.array([[each.baseline] for each in read])
+    values, settings = np.array([each.value for each in read]), _settings(given, roster, design)
+    examples = SeriesExamples(roster.names, kind != "differences", values, years, curves, settings)
+    _check_usable(examples, roster, wanted)
+    return examples

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import COMBINED, LEVEL_TITLES, pretty_units
+from fieldcal.common.labels import COMBINED, level_titles, pretty_units
 from fieldcal.report import style
 from fieldcal.report.density import draw_densities
 from fieldcal.stages.components import Basis
@@ -80,6 +80,7 @@ def chain_length(posteriors: dict[str, Draws], *, priors: int) -> Figure:
             ),
         ]
         draw_densities(axes, parameter, curves)
-        axes.set_title(LEVEL_TITLES[level])
+        if len(posteriors) > 1:
+            axes.set_title(level_titles(posteriors)[level])
     style.legend_below(figure, panels[0])
     return figure

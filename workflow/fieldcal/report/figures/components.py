@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fieldcal.common.labels import LEVEL_TITLES
+from fieldcal.common.labels import named_at
 from fieldcal.report import style
 from fieldcal.stats.emulation.basis import Components
 
@@ -21,7 +21,8 @@ def variance_explained(components: dict[str, Components]) -> Figure:
     shown = 2 * max(each.count for each in components.values())
     for level, each in components.items():
         left = 100 * (1 - each.explained[:-1])[:shown]
-        name = f"{LEVEL_TITLES[level]}: {each.count} explain {each.explained[each.count - 1]:.3%}"
+        name = f"{each.count} explain {each.explained[each.count - 1]:.3%}"
+        name = named_at(name, level, components)
         axes.plot(np.arange(1, len(left) + 1), left, label=name, **style.LEVELS[level])
         if each.count <= len(left):
             axes.plot(each.count, left[each.count - 1], "o", color=style.LEVELS[level]["color"])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fieldcal.common.labels import COMBINED, LEVEL_TITLES
+from fieldcal.common.labels import COMBINED, level_titles
 from fieldcal.report import style
 from fieldcal.report.density import draw_densities
 from fieldcal.stages.draws import Draws
@@ -49,7 +49,7 @@ def prior_sensitivity(
             if truth:
                 axes.axvline(truth[parameter.name], color=style.GREY, linewidth=1, label="truth")
             if len(posteriors) > 1:
-                axes.set_title(LEVEL_TITLES[level])
+                axes.set_title(level_titles(posteriors)[level])
         top = max(axes.get_ylim()[1] for axes in row)
         if top < 10 * min(axes.get_ylim()[1] for axes in row):
             for axes in row:
@@ -101,4 +101,5 @@ def corner(draws: Draws) -> Figure:
             axes.set_yscale("log")
             style.log_ticks(axes.yaxis)
         axes.tick_params(labelleft=column == 0, which="both")
+    figure.align_labels()
     return figure

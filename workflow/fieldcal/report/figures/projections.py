@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fieldcal.common.labels import COMBINED, LEVEL_TITLES, PLUGIN, with_units
+from fieldcal.common.labels import COMBINED, PLUGIN, level_titles, with_units
 from fieldcal.report import style
 from fieldcal.report.density import density, draw_densities
 from fieldcal.stages.draws import Draws
@@ -44,16 +44,17 @@ def projection(
     response, curves, bars, below, key = (panels[name] for name in "abcde")
     finest = list(posteriors.values())[-1]
     parameter = finest.leading
-    lines = {level: {"label": LEVEL_TITLES[level], **style.LEVELS[level]} for level in posteriors}
+    titles = level_titles(posteriors) if len(posteriors) > 1 else dict.fromkeys(posteriors, "")
+    lines = {level: {"label": title, **style.LEVELS[level]} for level, title in titles.items()}
     draw_densities(
         below,
         parameter,
         [(each.quantities[parameter.name], lines[level]) for level, each in posteriors.items()],
     )
     below.set_title("(c) Posterior, all priors combined")
-    response.sharex(below)
     _response(response, projection, finest)
-    response.set_xlabel(style.label(parameter))
+    response.set_xlim(below.get_xlim())
+    style.parameter_axis(response, parameter)
     values = {level: each[COMBINED].quantities for level, each in projected.items()}
     of_model = projection.model_name
     low, high = np.quantile([each[of_model] for each in values.values()], [0.001, 0.999])
@@ -71,7 +72,7 @@ def projection(
     curves.set(
         xlabel=style.density_label(projection.units), xlim=(0, None), title="(b) The model's own"
     )
-    bars.set_xticks(range(len(values)), [LEVEL_TITLES[level] for level in values])
+    bars.set_xticks(range(len(values)), titles.values())
     bars.set(xlim=(-0.6, len(values) - 0.4), title="95%")
     handles = below.get_legend_handles_labels()[0]
     for width, name in (

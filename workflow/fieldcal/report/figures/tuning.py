@@ -89,7 +89,7 @@ def trade_offs(misfits: Misfits, tuned: Tuned) -> Figure:
     image = axes.imshow(changes, cmap=cmocean.cm.balance, vmin=-limit, vmax=limit)
     for (row, column), change in np.ndenumerate(changes if len(names) <= MOST_NUMBERED else []):
         colour = "white" if abs(change) > 0.55 * limit else "black"
-        axes.text(column, row, f"{change:+.1f}", ha="center", va="center", size=6.5, color=colour)
+        axes.text(column, row, f"{change:+z.1f}", ha="center", va="center", size=6.5, color=colour)
     axes.set_xticks(range(len(names)), names, rotation=45, ha="right", rotation_mode="anchor")
     axes.set_yticks(range(len(names)), names)
     axes.set(ylabel="Tuned for this target alone", xlabel="Effect on this target")

@@ -73,14 +73,14 @@ def discrepancy(
     ranks = [choice.rank for choice in members[-1].choices]
     if basis.components.count + sum(ranks) > basis.locations:
         raise InputError(
-            f"Level {level}: {basis.components.count} components and {rank} discrepancy components "
-            f"a tracer are more columns than its {basis.locations} locations. Lower `components` "
-            "or `discrepancy_components`, or remove the level from `levels`."
+            f"Aggregation {level}: {basis.components.count} components and {rank} discrepancy "
+            f"components a field are more columns than its {basis.locations} locations. Lower "
+            "`components` or `discrepancy_components`, or remove it from `levels`."
         )
     for tracer, kept in zip(cells, ranks, strict=True):
         if kept < math.ceil(rank * max(settings.rank_fractions if members[1:] else [1])):
             logs.warn(
-                f"Level {level}: the knots give {tracer.name} only {kept} discrepancy "
+                f"Aggregation {level}: the knots give {tracer.name} only {kept} discrepancy "
                 f"components, not {rank}."
             )
     for warning in _far_observations(basis, values) if screened else ():

@@ -14,6 +14,7 @@ from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.tuning.misfits import Misfits
 from fieldcal.stages.tuning.tuned import Tuned, tune
 from fieldcal.stats.emulation.misfit import MisfitEmulator
+from fieldcal.stats.learning import FEW
 from fieldcal.stats.priors import Parameter
 
 # A rerun of the best run is mentioned if it is expected to lose this share of the tuned one's sd.
@@ -134,8 +135,36 @@ def sentences(misfits: Misfits, tuned: Tuned) -> list[str]:
     return lines
 
 
+def headline_answers(misfits: Misfits, tuned: Tuned) -> list[str]:
+    """Return the one setting to run, and then why."""
+    run, expected = tuned.best_run, _against(tuned.misfit, 1)
+    if tuned.is_clearly_better:
+        return [
+            f"The tuned one (tuned.csv): {_free_values(tuned.setting, tuned)}",
+            f"It should fit {expected} {misfits.reference}, and "
+            f"{_against(tuned.misfit, run.misfit)} the best, {run.name}.",
+        ]
+    if not run.beats_default:
+        return ["Keep the default: neither the tuned setting nor any run is clearly better."]
+    if run.is_allowed:
+        choice = f"That of the best run, {run.name}: {_free_values(run.setting, tuned)}"
+    else:
+        choice = (
+            f"That of the best run, {run.name}, which is outside this study's ranges or fixed "
+            f"values: {spelt(run.setting, FEW)}"
+        )
+    reason = "The tuned setting (tuned.csv) is not clearly better."
+    return [choice, f"It fits {_against(run.misfit, 1)} {misfits.reference}. {reason}"]
+
+
+def _free_values(setting: dict[str, float], tuned: Tuned) -> str:
+    """A setting's few free parameters of most effect, as text."""
+    by_effect = sorted(tuned.ranges, key=lambda each: -each.effect)
+    return spelt({each.parameter: setting[each.parameter] for each in by_effect}, FEW)
+
+
 def printed(misfits: Misfits, tuned: Tuned) -> str:
-    """Return the answer as the terminal shows it."""
+    """Return the whole answer as text, for those who ask for tuning alone."""
     first, *rest = sentences(misfits, tuned)
     wrapped = [
         textwrap.fill(

@@ -1,7 +1,7 @@
-"""From draws of what a model does to draws of what the real system does.
+"""From draws of what a model does to draws with its error added.
 
-The real value is the model's plus an error. Both are vectors of quantities, such as one change or
-the years of a curve. An observation of the last quantity, the level, can narrow them all.
+A value with error is the model's plus an error. Both are vectors of quantities, such as one change
+or the years of a curve. An observation of the last quantity, the level, can narrow them all.
 """
 
 from dataclasses import dataclass
@@ -65,7 +65,7 @@ class ErrorDistribution:
 def with_observed_level(
     model: Array, errors: ErrorDistribution, level: float, sd: float, rng: np.random.Generator
 ) -> Array:
-    """(draw, quantity) real values, given an observed `level` of the last, good to `sd`.
+    """(draw, quantity) values with error, given an observed `level` of the last, good to `sd`.
 
     Each draw predicts an observation, noise included. The gap to the real one is shared between
     the model and the error in proportion to their covariances with that prediction, as in an

@@ -229,12 +229,35 @@ def _closed_roles(places: Places | None, source: Source) -> set[str]:
     return {"lon"} if source.overturning else set()
 
 
+def _role(dataset: Any, name: str, size: int, source: Source) -> tuple[str | None, Any]:
+    """A dimension's role, by the user's word before the file's; and its coordinate's variable."""
+    stated = {each: role for role, each in source.axes.items()}
+    if named := _stated_coordinate(dataset, name, stated):
+        return stated[named.name], named
+    role, values = _describe(dataset, name, size, stated.get(name))
+    role = stated.get(name, role)
+    if role is None and _is_summed(dataset, name, source):
+        role = "component"
+    return role, values
+
+
+def _lists_more_runs(dimension: Dimension, rival: Dimension | None, source: Source) -> bool:
+    """Whether a dimension is likelier than its rival to list the runs, as models beside scenarios.
+
+    The one that `axes` names is; failing that, the longer.
+    """
+    if rival is None:
+        return False
+    if stated := source.axes.get("run"):
+        return stated == dimension.name
+    return dimension.size > rival.size
+
+
 def find_dimensions(
     dataset: Any, variable: Any, source: Source, has_runs: bool, places: Places | None
 ) -> dict[str, Dimension]:
     """The variable's dimensions by role, but for those of a mesh. Others have a length of one."""
     roles = _flat_coordinates(dataset, variable, places, source)
-    stated = {name: role for role, name in source.axes.items()}
     taken = {*(each.name for each in roles.values()), *(places.dimensions if places else ())}
     closed = _closed_roles(places, source)
     unknown = []
@@ -243,16 +266,13 @@ def find_dimensions(
             raise source.fault(f"{source.variable} is empty along {name}. Write the file again.")
         if name in taken:
             continue
-        role, values = _describe(dataset, name, size, stated.get(name))
-        role = stated.get(name, role)
-        if named := _stated_coordinate(dataset, name, stated):
-            role, values = stated[named.name], named
-        elif role is None and _is_summed(dataset, name, source):
-            role = "component"
+        role, values = _role(dataset, name, size, source)
         dimension = Dimension(name, position, size, values)
+        if role == "run" and _lists_more_runs(dimension, roles.get("run"), source):
+            roles["run"], dimension = dimension, roles["run"]
         if role is not None and role not in {*roles, *closed} and (has_runs or role != "run"):
             roles[role] = dimension
-        elif size > 1:
+        elif dimension.size > 1:
             unknown.append(dimension)
     is_component = unknown and _lists_components(dataset, unknown[0].name)
     if has_runs and "run" not in roles and len(unknown) == 1 and not is_component:

@@ -1,6 +1,6 @@
 """From reduced runs to fields: on their grid, in standard units, and less any baseline."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -129,9 +129,11 @@ class Finisher:
         return readings
 
 
-def read_variable(variable: Variable, years: Years, runs: int = 1) -> Iterator[Reading]:
-    """A reading of each of a variable's first `runs`, in the file's order."""
+def read_variable(
+    variable: Variable, years: Years, runs: Sequence[int] = (0,)
+) -> Iterator[Reading]:
+    """A reading of each of the `runs` at some positions, in the file's order."""
     finisher = Finisher(variable, {})
-    for positions in stretches(list(range(runs)), variable.runs_at_once):
+    for positions in stretches(list(runs), variable.runs_at_once):
         reduced = completed(reduce(variable, positions, years))
         yield from finisher.readings(reduced, variable.source)

@@ -1,15 +1,13 @@
-"""Projections of the real ocean, on a toy whose AMOC is 18 - a b (year - 1950) / 50."""
+"""Projections with model error, on a toy whose AMOC is 18 - a b (year - 1950) / 50."""
 
 import numpy as np
 import pytest
 import xarray as xr
 from scipy import stats
 
-import fieldcal
 from fieldcal import InputError
-from support import QUICK, Toy, series_errors
+from support import Toy, series_errors, toy_projector
 
-PERIODS = {"baseline": (1970, 1999), "future": (2070, 2099)}
 ENDS = [0.025, 0.5, 0.975]
 BAND = ["posterior_q2.5", "posterior_q50", "posterior_q97.5"]
 
@@ -22,21 +20,7 @@ def change(series):
 
 @pytest.fixture(scope="module")
 def project(tmp_path_factory):
-    toy = Toy(tmp_path_factory.mktemp("real"))
-    emulator = fieldcal.fit_emulator(toy.design, toy.fields.temp, components=4)
-    posterior = fieldcal.calibrate(
-        emulator,
-        toy.observed.temp,
-        {"b": 2.0},
-        discrepancy_components=10,
-        priors=[{"name": "small", "b_nu": 0.01, "b_z": 0.02}],
-        sampler=QUICK | {"draws": 12000},
-    )
-
-    def projected(series=toy.series.amoc, **keys):
-        return fieldcal.project(emulator, posterior, series, name="x", **PERIODS | keys)
-
-    return projected
+    return toy_projector(tmp_path_factory.mktemp("error"))
 
 
 def observed_series(level, years=range(1970, 2000)):
@@ -57,7 +41,10 @@ def test_examples_move_and_widen_the_value_the_curve_and_the_chance(project):
     found = project(examples=errors, threshold=13)
     xr.testing.assert_equal(found.x_model, own.x.rename("x_model"))
     np.testing.assert_allclose(found["model_q97.5"], own["posterior_q97.5"])
-    assert found.x.describes == "real ocean"
+    assert found.x.describes == found.describes == "real ocean"  # as released
+    assert (found.x.interval, found.x_model.interval) == ("with model error", "the model's own")
+    assert found.model_error == "The model error in x comes from 25 examples."
+    assert found.fixed == '{"b": 2.0}'
 
     def expected(values, centre):
         return stats.t(24, centre + values.mean(), values.std(ddof=1) * np.sqrt(1.04))
@@ -152,7 +139,7 @@ def test_one_value_a_run_takes_one_error_an_example(project, tmp_path):
         (lambda e: e[:4], "4 examples of amoc. Give 5 to"),
         (lambda e: e[[0, 1, 2, 3, 4, 1]].drop_vars("run"), "the example 6 repeats 2"),
         (lambda e: e.sel(year=slice(2080)), ".*does not cover 2070 to 2099"),
-        (lambda e: e.where((e.run != "e2") | (e.year < 2090)), "in the example e2, amoc is miss"),
+        (lambda e: e.where((e.run != "e2") | (e.year < 2090)), "the example e2 lacks amoc"),
         (lambda e: e + 17 * (e.run < "e3"), "cannot tell whether.*holds: series"),
         (lambda e: e.assign_attrs(units="PW"), "amoc is in 'PW', but the runs' is in 'Sv'"),
         (lambda e: e[:, 0].drop_vars("year"), ".*is not a time series"),

@@ -1,4 +1,4 @@
-"""What turns a projection of the model into one of the real ocean: its error, and observations."""
+"""What adds model error to a projection: examples or a stated size, and any observations."""
 
 from dataclasses import dataclass
 
@@ -47,7 +47,7 @@ class ObservedLevel:
 
 
 @dataclass(frozen=True)
-class RealOcean:
+class ErrorModel:
     """The error comes from `examples`, or else is `stated`."""
 
     examples: SeriesExamples | None
@@ -55,18 +55,23 @@ class RealOcean:
     observed: ObservedLevel | None
 
     @property
+    def is_other_models(self) -> bool:
+        """Whether the result is other models' spread, which no calibration of this one moves."""
+        return self.examples is not None and self.examples.whole
+
+    @property
     def basis(self) -> str:
-        """What the real ocean's numbers rest on, in words."""
+        """Where the error comes from, in words."""
         if self.examples is None:
-            error = "a stated error"
+            error = "a stated standard deviation"
         elif self.examples.whole:
             error = f"the spread of {len(self.examples.names)} other models"
         else:
-            error = f"{len(self.examples.names)} examples of its error"
+            error = f"{len(self.examples.names)} examples"
         if self.observed is None:
             return error
         years = self.observed.years
-        return f"{error}, and its observed mean over {years[0]:g}-{years[-1]:g}"
+        return f"{error}, and the observed mean over {years[0]:g}-{years[-1]:g}"
 
     def _by_year(self, years: Array) -> Array:
         """(example or pattern, year) errors."""
@@ -89,7 +94,7 @@ class RealOcean:
             columns = columns - model.mean(axis=0)
         return ErrorDistribution.from_examples(columns)
 
-    def _real(self, model: Array, columns: Array, rng: np.random.Generator) -> Array:
+    def _with_error(self, model: Array, columns: Array, rng: np.random.Generator) -> Array:
         errors, observed = self._distribution(model, columns), self.observed
         if observed is None:
             return np.asarray(model + errors.draw(len(model), rng))
@@ -102,15 +107,15 @@ class RealOcean:
         return self.stated.value_patterns()[:, None]
 
     def values(self, model: Array, rng: np.random.Generator) -> Array:
-        """Real values, for (draw, 1) values of the model; (draw, 2) with its observed level."""
-        return self._real(model, self._value_errors(), rng)[:, 0]
+        """Values with error, for (draw, 1) of the model's own; (draw, 2) with an observed level."""
+        return self._with_error(model, self._value_errors(), rng)[:, 0]
 
     def curves(self, model: Array, years: Array, rng: np.random.Generator) -> Array:
-        """(draw, year) real curves, for the model's own."""
+        """(draw, year) curves with error, for the model's own."""
         if self.observed:
             levels = model[:, np.isin(years, self.observed.years)].mean(axis=1)
             model = np.column_stack([model, levels])
-        return self._real(model, self._by_year(years), rng)
+        return self._with_error(model, self._by_year(years), rng)
 
     def surprise(self, model: Array) -> float:
         """In standard deviations, how far any observed level is from the draws' prediction."""
