@@ -20,7 +20,8 @@ rule all:
     default_target: IS_MAIN
     input:
         files.table,
-        study.if_fields(files.observations),
+        files.emulator,
+        study.if_fields(files.observations, files.labelled_components, files.labelled_biases),
         files.report,
         list(leaves([files.posteriors(data) for data in DATA])),
         expand([files.png, files.pdf], figure=listing.figures),

@@ -27,7 +27,7 @@ from fieldcal.stages.tuning.reach import Reach, reach_of_targets
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.intervals import NORMAL_95
-from fieldcal.study.drafting import Asked, Draft
+from fieldcal.study.drafting import Draft, InitRequest
 from fieldcal.study.first_design import write_design
 from fieldcal.study.loading import with_defaults
 from fieldcal.study.survey import open_study
@@ -179,7 +179,7 @@ def tuned_from_first_waves() -> Iterator[str]:
         design, metrics, targets = (
             str(_icon(name)) for name in (f"{first}_design", f"{first}_metrics", "targets")
         )
-        draft = Draft(Asked(design, None, metrics=metrics, targets=targets))
+        draft = Draft(InitRequest(design, None, metrics=metrics, targets=targets))
         runs, reaches = next_wave(draft.settings)
         both, values = icon_tables(first, second)
         tuned = runs[both.columns].values[:1].tolist()

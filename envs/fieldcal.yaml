@@ -2,7 +2,6 @@
 name: fieldcal
 channels:
   - conda-forge
-  - nodefaults
 dependencies:
   - python >=3.11
   - cf-units >=3.3
@@ -16,7 +15,10 @@ dependencies:
   - openpyxl >=3.1
   - platformdirs >=4
   - pooch >=1.8
+  - pydantic >=2.11
   - pyyaml >=6.0.3
   - requests >=2.32.2
   - scipy >=1.15
   - tqdm >=4.66
+  - xarray >=2025.6.1
+  - zarr >=3.0.8

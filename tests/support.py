@@ -1,10 +1,12 @@
 """A small made-up study, and ways to run the workflow on it."""
 
+import json
 import os
 import re
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import netCDF4
@@ -255,6 +257,23 @@ def copy_of_checkout(folder):
 def summary(results):
     table = pd.read_csv(Path(results) / "summary.csv")
     return table.set_index(["data", "level", "prior", "quantity"]).sort_index()
+
+
+def cf_faults(path):
+    """What a strict checker of the CF conventions says of a file."""
+    from compliance_checker.runner import CheckSuite, ComplianceChecker
+
+    report = f"{path}.json"
+    with warnings.catch_warnings(action="ignore"):
+        CheckSuite.load_all_available_checkers()
+        ComplianceChecker.run_checker(
+            str(path), ["cf:1.8"], 0, "strict", output_filename=report, output_format="json"
+        )
+    results = json.loads(Path(report).read_text())["cf:1.8"]
+    assert results["possible_points"] > 50
+    messages = [message for each in results["all_priorities"] for message in each["msgs"]]
+    # The checker cannot tell that a list of columns is horizontal, and would have it before depth.
+    return [message for message in messages if "column (U)" not in message]
 
 
 def large_field(path, **sizes):

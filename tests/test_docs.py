@@ -39,7 +39,9 @@ def keys_and_headings(section=schema.Config, prefix="", heading="Data"):
     """Every key by its whole path, with the heading that it belongs under."""
     for key, field in section.model_fields.items():
         where = HEADINGS.get(prefix + key, heading)
-        of_any_file = issubclass(section, schema.Described) and key in schema.Described.model_fields
+        of_any_file = (
+            issubclass(section, schema.VariableKeys) and key in schema.VariableKeys.model_fields
+        )
         if of_any_file or section is schema.ObservedFile:
             where = "Keys of a file"
         yield prefix + key, where

@@ -1,6 +1,7 @@
 """Imports run one way."""
 
 import re
+from collections import Counter
 
 import pytest
 
@@ -34,3 +35,9 @@ def test_a_layer_imports_only_those_below_it(row, layer):
     assert imported <= {layer}.union(*LAYERS[:row])
     heavy = set(re.findall(r"(?m)^(?:import|from) (snakemake|xarray)", source))
     assert heavy <= {"runner": {"snakemake"}, "api": {"xarray"}}.get(layer, set())
+
+
+def test_no_two_classes_share_a_name():
+    source = "".join(path.read_text() for path in PACKAGE.rglob("*.py"))
+    counts = Counter(re.findall(r"(?m)^class (\w+)", source))
+    assert [name for name, count in counts.items() if count > 1] == []

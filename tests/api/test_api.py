@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import fieldcal
 from fieldcal.common import paths
 from fieldcal.files.outputs import store
+from fieldcal.stages.curve import Bands
 from fieldcal.stages.draws import Draws
 from fieldcal.stats.emulation import emulators
 from regridded import as_list, with_halos
@@ -58,6 +59,8 @@ def test_the_api_uses_one_blas_thread_and_leaves_the_others_as_they_were(toy, mo
 def test_the_public_names():
     assert set(fieldcal.__all__) == {
         "Emulator",
+        "FinishedStudy",
+        "load_study",
         "InputError",
         "calibrate",
         "project",
@@ -117,6 +120,26 @@ def test_files_of_format_4_still_open():
     predicted = fieldcal.load_emulator(STORED / "4" / "emulator.nc").predict(**TRUTH)["T"]
     assert predicted.pressure.values.tolist() == [10, 200, 500, 850, 1000]
     np.testing.assert_allclose(predicted[::-1] + 273.15, atmosphere(**TRUTH), atol=0.1)
+
+
+def test_a_file_of_format_4_with_stated_errors_still_opens():
+    emulator = fieldcal.load_emulator(STORED / "4" / "emulator_stated_errors.nc")
+    (patterns,) = emulator._stored.basis.tracers
+    assert np.ptp(patterns.cells.emphasis.cells) > 0.1
+    assert abs(emulator.predict(**TRUTH).temp - ocean(**TRUTH)).max() < 0.1
+
+
+def test_bands_of_format_4_still_open():
+    bands = store.load(STORED / "4" / "bands.nc", Bands)
+    assert (bands.threshold, bands.falling) == (-2.0, True)
+    assert bands.baseline == pytest.approx(18 - 1.2 * 34.5 / 50, abs=0.05)
+
+
+def test_files_of_format_5_still_open():
+    emulator = fieldcal.load_emulator(STORED / "5" / "emulator.nc")
+    predicted = emulator.predict(**TRUTH)
+    assert abs(predicted.temp - ocean(**TRUTH)).max() < 0.1
+    assert [float(predicted.total), float(predicted.change)] == pytest.approx([2.6, -2.4], abs=0.01)
 
 
 def test_the_example_with_halos_or_as_a_list_gives_the_same_interval(design, fields, atlas):

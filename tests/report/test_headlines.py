@@ -5,7 +5,7 @@ from fieldcal.common.labels import level_titles, named_at
 from fieldcal.report.style import only_some
 from fieldcal.stages.headlines import calibration_headline
 from fieldcal.stats.intervals import Interval
-from fieldcal.stats.learning import Learned
+from fieldcal.stats.learning import Learning
 from fieldcal.stats.priors import Parameter
 
 
@@ -41,10 +41,10 @@ def test_of_many_parameters_the_most_constrained_are_named_and_so_are_the_fixed(
     narrowed = dict(zip("abcdef", [0.9, 0.5, 0.4, 0.3, 0.05, 0.0], strict=True))
     parameters = [*(Parameter(name, 0, 1) for name in narrowed), Parameter("g", 2, 2)]
     intervals = dict.fromkeys(narrowed, Interval(0.1, 0.2, 0.3))
-    headline = calibration_headline(intervals, Learned(narrowed, []), parameters)
+    headline = calibration_headline(intervals, Learning(narrowed, []), parameters)
     assert headline.answers[0] == "The data constrain 4 of 6 parameters."
     assert [each[0] for each in headline.answers[1:]] == ["a", "b", "c"]
-    assert headline.trust == ["Fixed, and so taken as known: g."]
+    assert headline.trust == ["Fixed parameters: g."]
 
 
 def test_data_are_called_3d_only_beside_an_aggregation():

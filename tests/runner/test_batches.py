@@ -1,5 +1,6 @@
 """Reading in several jobs, through the workflow itself."""
 
+import json
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -9,7 +10,6 @@ import pytest
 from fieldcal.ensemble.runs import Runs
 from fieldcal.files.outputs import store
 from fieldcal.runner import freshness, resources, rules
-from fieldcal.runner.call import as_json
 from support import copy_of_checkout, snakemake
 
 TARGET = "results/work/ensemble.nc"
@@ -56,14 +56,14 @@ def test_large_files_are_not_hashed_but_a_change_is_noticed(toy, monkeypatch):
     monkeypatch.setattr(freshness, "checksum", None)
     ((name, listed),) = rules.reading(toy.write().split().study().sources.tracers[0]).items()
     assert not listed
-    job = as_json({"inputs": [], "read": [], "record": "record.json"})
-    job = job.replace('"read": []', f'"read": [{name.removeprefix("read:")}]')
+    read = [json.loads(name.removeprefix("read:"))]
+    job = {"call": {}, "code": {}, "outputs": {}, "inputs": [], "read": read, "record": "record"}
     with freshness.recording(job):
         pass
-    assert freshness.is_current(job)
+    assert not freshness.why_stale(job)
     changed = Path("runs/r07/t.nc")
     changed.write_bytes(changed.read_bytes())
-    assert not freshness.is_current(job)
+    assert "runs/{run}/t.nc (its size, date or permissions)" in freshness.why_stale(job)
 
 
 def test_a_jobs_time_follows_its_bytes(toy, monkeypatch):

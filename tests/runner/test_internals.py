@@ -10,11 +10,26 @@ from support import snakemake
 PROBES = {
     "screen_handler": "assert internals.screen_handler() is not None",
     "rules_by_name": "assert list(internals.rules_by_name(rules)) == ['a']",
-    "files_as_they_stand": """
-        files_of = internals.files_as_they_stand(a)
+    "add_input": """
         internals.add_input(a, "config.yaml")
-        assert [list(each) for each in files_of({})] == [["Snakefile"], ["out"]]
         assert list(a.input) == ["Snakefile", "config.yaml"]
+    """,
+    "hooks of the DAG": """
+        import inspect
+        names = {
+            "update_needrun": ["self", "create_inventory"],
+            "check_output_mtime": ["self", "job", "expanded_output"],
+            "clean": ["self", "only_temp", "dryrun"],
+        }
+        for name, expected in names.items():
+            assert list(inspect.signature(getattr(internals.DAG, name)).parameters) == expected
+        assert "self.forcefiles.isdisjoint" in inspect.getsource(internals.DAG.update_needrun)
+        assert "self._reason[job]" in inspect.getsource(internals.DAG.reason)
+    """,
+    "allow_angle_brackets": """
+        internals.allow_angle_brackets(a.workflow)
+        assert a.workflow.pathvars.apply("<b>x") == "<b>x"
+        assert a.workflow.pathvars.apply("<logs>/x") == "logs/x"
     """,
     "replace_params": """
         internals.replace_params(a, {"new": 2})

@@ -23,7 +23,10 @@ def test_a_job_sees_the_package_but_not_what_lies_beside_it(tmp_path):
     (site / "fieldcal/probe.py").write_text("def run() -> None: print(__file__)")
     call = {"$call": "fieldcal.probe:run", "inputs": {}, "settings": {}}
     kept = {"record": "record", "outcome": "outcome"}
-    job = json.dumps({"call": call, "inputs": [], "read": [], "outputs": {}, **kept})
+    job = tmp_path / "job.json"
+    job.write_text(
+        json.dumps({"call": call, "code": {}, "inputs": [], "read": [], "outputs": {}, **kept})
+    )
     words = [sys.executable, "-P", site / "fieldcal/runner/launch.py", "probe", job, "log"]
     assert command(words, tmp_path).startswith(str(site))
 

@@ -52,6 +52,11 @@ class TestAFinishedStudy:
         toy.configure(priors=priors)
         assert jobs == {"calibrate": 1, "combine": 1, "project": 1, "summary": 1}
 
+    def test_a_dry_run_names_the_setting_that_changed(self, finished):
+        toy, snakefile = finished
+        shown = snakemake(toy.folder, TARGET, "-n", "--config", "seed=7", snakefile=snakefile)
+        assert "reason: Changed settings: seed from 2014 to 7" in shown
+
     @pytest.mark.parametrize(
         ("module", "rerun", "spared"),
         [

@@ -3,6 +3,7 @@
 import resource
 import subprocess
 
+import netCDF4
 import pytest
 
 from fieldcal import InputError
@@ -21,7 +22,7 @@ def capped(folder):
     )
     assert done.returncode == 1
     assert "Traceback" not in done.stderr
-    assert "Tracer" not in done.stdout
+    assert "Field" not in done.stdout
     return done.stderr
 
 
@@ -57,3 +58,15 @@ def test_a_design_of_a_million_rows(toy):
 def test_an_oversized_observed_field_is_refused_before_any_run_is_read(toy):
     large_field(toy.write().folder / "observed.nc", depth=100, lat=2000, lon=4000)
     assert "observed.nc: temp has 800,000,000 cells" in capped(toy.folder)
+
+
+@pytest.mark.parametrize("sizes", [{"ncells": 210_000_000}, {"y": 15_000, "x": 15_000}])
+def test_too_many_columns_are_refused_from_the_header_even_if_coarsened(toy, sizes):
+    toy.write().configure(ensemble={"coarsen": 1})
+    with netCDF4.Dataset("fields.nc", "w") as dataset:
+        for name, size in {"run": 20, **sizes}.items():
+            dataset.createDimension(name, size)
+        for name, units in (("lat", "degrees_north"), ("lon", "degrees_east")):
+            dataset.createVariable(name, "f8", list(sizes), zlib=True).units = units
+        dataset.createVariable("temp", "f4", ["run", *sizes], zlib=True).coordinates = "lat lon"
+    assert "000,000 columns, and the limit is 200,000,000" in capped(toy.folder)

@@ -9,11 +9,13 @@ from fieldcal.common.version import VERSION
 if TYPE_CHECKING:
     from fieldcal.api import (
         Emulator,
+        FinishedStudy,
         Tuning,
         calibrate,
         fit_emulator,
         load_atlas,
         load_emulator,
+        load_study,
         project,
         tune,
     )
@@ -21,12 +23,14 @@ if TYPE_CHECKING:
 __version__ = VERSION
 __all__ = [
     "Emulator",
+    "FinishedStudy",
     "InputError",
     "Tuning",
     "calibrate",
     "fit_emulator",
     "load_atlas",
     "load_emulator",
+    "load_study",
     "project",
     "tune",
 ]

@@ -6,16 +6,19 @@ import logging
 import os
 import re
 import shlex
+import subprocess
 import sys
 import zlib
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from fieldcal.common import paths
 from fieldcal.common.errors import InputError
-from fieldcal.common.logs import once_each, tolerate_any_terminal, warnings_so_far
+from fieldcal.common.labels import counted
+from fieldcal.common.logs import once_each, tolerate_any_terminal, warnings_so_far, withheld
 from fieldcal.common.version import VERSION
-from fieldcal.files.outputs.writing import write_text
+from fieldcal.files.outputs.writing import cannot_write, write_obstacle, write_text
 from fieldcal.runner.environment import FULL_OUTPUT, STARTED_IN
 from fieldcal.study.new import CONFIG, refuse_existing, removed_on_failure, write_draft, write_study
 
@@ -84,13 +87,37 @@ def _parser() -> argparse.ArgumentParser:
         description=f"{study} All cores are used unless you pass --cores or --jobs.",
         allow_abbrev=False,
     )
-    run.add_argument("--slurm", action="store_true", help="use the bundled Slurm profile")
+    predict = commands.add_parser(
+        "predict",
+        help="emulate the model at a table of settings",
+        description="Any jobs that the study's emulator still needs are run first.",
+    )
+    predict.add_argument("study", metavar="STUDY", type=Path, help="a folder, or a YAML file")
+    predict.add_argument("settings", metavar="SETTINGS", type=Path, help="a row a setting")
+    predict.add_argument(
+        "--output",
+        metavar="FILE",
+        type=Path,
+        default=Path("predicted.csv"),
+        help="a .csv for metrics and projections, or a .nc for the fields too",
+    )
+    predict.add_argument("--cores", "-c", metavar="N", help="by default all")
+    for command in (run, predict):
+        clusters = command.add_mutually_exclusive_group()
+        for name, title in (("slurm", "Slurm"), ("pbs", "PBS")):
+            clusters.add_argument(
+                f"--{name}",
+                dest="cluster",
+                action="store_const",
+                const=name,
+                help=f"use the bundled {title} profile",
+            )
     run.add_argument("--full-output", action="store_true", help="show all of Snakemake's output")
-    for command in (of_files, check):
-        command.add_argument(
+    for options in (of_files, check):
+        options.add_argument(
             "--all-runs", action="store_true", help="read every run of large input, not a sample"
         )
-    for command in (check, run):
+    for command in (check, run, predict):
         command.add_argument(
             "--configfile",
             "--configfiles",
@@ -143,12 +170,12 @@ def _init(arguments: argparse.Namespace) -> None:
         )
     from fieldcal.api.threads import one_thread
     from fieldcal.files.cf.source import located
-    from fieldcal.study.drafting import Asked, Draft
+    from fieldcal.study.drafting import Draft, InitRequest
 
     refuse_existing(arguments.folder)
     # `fieldcal check` gives the warnings that hold for the study as it is written.
     logging.getLogger("fieldcal").addHandler(logging.NullHandler())
-    asked = Asked(
+    asked = InitRequest(
         located(arguments.design),
         arguments.fields and located(arguments.fields),
         arguments.observed and located(arguments.observed),
@@ -194,6 +221,13 @@ def _enter_study(arguments: argparse.Namespace, study: Path | None) -> list[str 
     return files
 
 
+def _print_logs(level: int) -> None:
+    handler = logging.StreamHandler(sys.stdout)
+    handler.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))
+    logging.getLogger("fieldcal").addHandler(handler)
+    logging.getLogger("fieldcal").setLevel(level)
+
+
 def _check(files: list[str | Path], all_runs: bool) -> None:
     from fieldcal.checks.listing import Listing
     from fieldcal.runner.resources import estimate
@@ -201,10 +235,7 @@ def _check(files: list[str | Path], all_runs: bool) -> None:
     from fieldcal.study.loading import read_settings
     from fieldcal.study.survey import open_study
 
-    handler = logging.StreamHandler(sys.stdout)
-    handler.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))
-    logging.getLogger("fieldcal").addHandler(handler)
-    logging.getLogger("fieldcal").setLevel(logging.INFO)
+    _print_logs(logging.INFO)
     with once_each():
         study = open_study(read_settings(files), files, folder=Path())
         for line in check(study, all_runs):
@@ -231,17 +262,70 @@ def _as_utf8(file: str | Path) -> str:
     return str(copy)
 
 
-def _run(files: list[str | Path], slurm: bool, options: list[str]) -> None:
+def _snakemake(files: list[str | Path], cluster: str | None, options: list[str]) -> list[str]:
+    """The command that runs a study, once it is known that it can start."""
     from fieldcal.study.config_files import read_file
 
     for file in files:
         read_file(file)
+    # Snakemake keeps its own records here.
+    if obstacle := write_obstacle("."):
+        raise obstacle
     command = [sys.executable, "-P", "-m", "snakemake", "--configfile", *map(_as_utf8, files)]
-    if slurm:
-        command += ["--profile", str(paths.PROFILES / "slurm")]
+    if cluster == "pbs" and not find_spec("snakemake_executor_plugin_cluster_generic"):
+        raise InputError(
+            "--pbs needs one more package: pip install snakemake-executor-plugin-cluster-generic"
+        )
+    if cluster:
+        command += ["--profile", str(paths.PROFILES / cluster)]
     elif not any(re.match(_SETS_CORES, option) for option in options):
         command += ["--cores", "all"]
-    os.execv(sys.executable, [*command, "--snakefile", str(paths.SNAKEFILE), *options])
+    return [*command, "--snakefile", str(paths.SNAKEFILE), *options]
+
+
+def _predict(arguments: argparse.Namespace) -> int:
+    """Make the study's emulator if need be, and write its predictions. Return the exit status."""
+    from fieldcal.api.threads import one_thread
+    from fieldcal.study.loading import read_settings
+    from fieldcal.study.predicting import request_for, write_predictions
+    from fieldcal.study.survey import open_study
+
+    table, output = str(arguments.settings.absolute()), arguments.output.absolute()
+    files = _enter_study(arguments, arguments.study)
+    # The jobs give the warnings of the study's own files.
+    with withheld([]):
+        study = open_study(read_settings(files), files, folder=Path())
+    _print_logs(logging.WARNING)
+    with once_each(), one_thread():
+        request = request_for(study, table, output)
+        options = [study.files.emulator, *(["--cores", arguments.cores] if arguments.cores else [])]
+        if status := subprocess.call(_snakemake(files, arguments.cluster, options)):
+            return status
+        write_predictions(study, request)
+    print(f"Wrote {arguments.output}, with {counted(len(request.names), 'setting')}.")
+    return 0
+
+
+def _execute(arguments: argparse.Namespace, study: Path | None, options: list[str]) -> int:
+    if arguments.command in ("run", "predict"):
+        os.environ[STARTED_IN] = os.getcwd()
+    if arguments.command == "init":
+        _init(arguments)
+    elif arguments.command == "design":
+        from fieldcal.study.first_design import write_design
+
+        print(write_design(arguments.file, arguments.output, arguments.runs))
+    elif arguments.command == "check":
+        _check(_enter_study(arguments, study), arguments.all_runs)
+    elif arguments.command == "predict":
+        return _predict(arguments)
+    else:
+        if arguments.full_output:
+            os.environ[FULL_OUTPUT] = "1"
+        os.execv(
+            sys.executable, _snakemake(_enter_study(arguments, study), arguments.cluster, options)
+        )
+    return 0
 
 
 def main(argv: list[str] | None = None) -> int:
@@ -260,20 +344,10 @@ def main(argv: list[str] | None = None) -> int:
     if options and arguments.command != "run":
         parser.error(f"unrecognized arguments: {shlex.join(options)}")
     try:
-        if arguments.command == "init":
-            _init(arguments)
-        elif arguments.command == "design":
-            from fieldcal.study.first_design import write_design
-
-            print(write_design(arguments.file, arguments.output, arguments.runs))
-        elif arguments.command == "check":
-            _check(_enter_study(arguments, study), arguments.all_runs)
-        else:
-            if arguments.full_output:
-                os.environ[FULL_OUTPUT] = "1"
-            os.environ[STARTED_IN] = os.getcwd()
-            _run(_enter_study(arguments, study), arguments.slurm, options)
-    except InputError as error:
-        print(f"fieldcal: {error}", file=sys.stderr)
+        return _execute(arguments, study, options)
+    except (InputError, OSError) as error:
+        message = str(error) if isinstance(error, InputError) else cannot_write(error)
+        if not message:
+            raise
+        print(f"fieldcal: {message}", file=sys.stderr)
         return 1
-    return 0

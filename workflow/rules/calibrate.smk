@@ -1,5 +1,5 @@
 from fieldcal.checks.pseudo_observations import PSEUDO, Recipe
-from fieldcal.stages import calibration, discrepancy, draws
+from fieldcal.stages import calibration, discrepancy, draws, metric_emulator
 
 
 rule discrepancy:
@@ -15,6 +15,17 @@ rule discrepancy:
         screened=lambda w: (w.level, w.data) == (study.finest, "observed"),
     shell:
         step(discrepancy.discrepancy, needs="discrepancy")
+
+
+rule metric_likelihood:
+    input:
+        emulator=files.metric_emulator,
+        reaches=files.reaches,
+    output:
+        likelihood=files.metric_likelihood,
+    localrule: True
+    shell:
+        step(metric_emulator.metric_likelihood)
 
 
 rule calibrate:

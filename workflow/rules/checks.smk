@@ -65,7 +65,7 @@ rule sobol:
         by_target=files(sobol.BY_TARGET),
         table=files(sobol.TABLE),
     params:
-        targets=study.targets,
+        targets=sobol.separate_targets(study),
         parameters=study.parameters,
         seed=settings.seed,
     shell:
@@ -77,7 +77,7 @@ rule waves:
         design=files.design,
         misfits=files.misfits,
         emulator=files.misfit_emulator,
-        reaches=files.reaches,
+        reaches=study.reaches,
     output:
         progress=files(waves.PROGRESS),
         table=files(waves.TABLE),

@@ -1,13 +1,13 @@
 from fieldcal.checks.listing import Listing
-from fieldcal.runner import messages, terminal
+from fieldcal.runner import internals, kept_runs, messages, opening, terminal
 from fieldcal.runner.call import leaves
-from fieldcal.runner.rules import Steps, any_of, nested, reading
+from fieldcal.runner.rules import RuleSteps, any_of, nested, reading
 from fieldcal.study.outputs import fill
 
 IS_MAIN = workflow.modifier.is_main_snakefile()
-study = messages.study_or_exit(config, workflow.config_settings.configfiles if IS_MAIN else [])
+study = opening.study_or_exit(config, workflow.config_settings if IS_MAIN else None)
 settings, sources, files = study.config, study.sources, study.files
-step, listing = Steps(workflow, study), Listing(study)
+step, listing = RuleSteps(workflow, study), Listing(study)
 screen = terminal.take_over(workflow, step.expected) if IS_MAIN else None
 say = messages.Messages(study, listing.skipped, list(listing.paper), screen)
 DATA = ["observed", "pseudo"] if "pseudo_observations" in listing.experiments else ["observed"]
@@ -39,6 +39,8 @@ wildcard_constraints:
 
 
 onstart:
+    opening.exit_unless_writable(files.root)
+    kept_runs.delete_if_forced(files.root, internals.forced_rules(workflow))
     say.start()
 
 

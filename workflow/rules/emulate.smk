@@ -1,4 +1,4 @@
-from fieldcal.stages import components, emulator
+from fieldcal.stages import components, emulator, labelled, metric_emulator, stored_emulator
 
 
 rule basis:
@@ -45,3 +45,39 @@ rule emulator:
     localrule: True
     shell:
         step(emulator.emulator)
+
+
+rule metric_emulator:
+    input:
+        misfits=files.misfits,
+        emulator=files.misfit_emulator,
+    output:
+        metrics=files.metric_emulator,
+    shell:
+        step(metric_emulator.metric_emulator, needs="misfits")
+
+
+rule stored_emulator:
+    input:
+        design=files.design,
+        cells=study.if_fields(files.cells),
+        basis=study.if_fields(files.finest(files.basis)),
+        processes=study.if_fields(files.finest(files.processes)),
+        metrics=[files.metric_emulator] if METRICS else [],
+        projections=files.each_projection(files.projection),
+    output:
+        emulator=files.emulator,
+    params:
+        reading=study.reading,
+    shell:
+        step(stored_emulator.stored_emulator, needs="check")
+
+
+rule labelled_components:
+    input:
+        design=files.design,
+        basis=files.finest(files.basis),
+    output:
+        labelled=files.labelled_components,
+    shell:
+        step(labelled.labelled_components, needs="discrepancy")

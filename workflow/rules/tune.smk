@@ -1,5 +1,5 @@
 from fieldcal.runner.call import Call
-from fieldcal.stages import metrics
+from fieldcal.stages import labelled, metrics
 from fieldcal.stages.tuning import answer, bias, evidence, misfits, next_runs, reach
 
 FITTED_FIELDS = {
@@ -135,15 +135,13 @@ rule reach:
         step(reach.reach_of_targets, needs="tuning")
 
 
-rule metric_likelihood:
+rule labelled_biases:
     input:
-        misfits=files.misfits,
-        emulator=files.misfit_emulator,
-        reaches=files.reaches,
+        biases=files.biases,
     output:
-        likelihood=files.metric_likelihood,
+        labelled=files.labelled_biases,
     shell:
-        step(reach.metric_likelihood, needs="misfits")
+        step(labelled.labelled_biases, needs="regrid")
 
 
 rule history_matching:
@@ -152,7 +150,7 @@ rule history_matching:
         misfits=files.misfits,
         emulator=files.misfit_emulator,
         tuned=files.tuning,
-        reaches=files.reaches,
+        reaches=study.reaches,
     output:
         matching=files.matching,
         table=files.implausibility,

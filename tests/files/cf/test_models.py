@@ -88,7 +88,7 @@ def test_a_mesh_is_compared_with_the_atlas_at_every_level(toy):
     levels = [{"name": name, "components": 2, "discrepancy_components": 2} for name in LEVELS]
     said = toy.configure(levels=levels).check()[0]
     assert "areas from areaCell; each cell's own thickness" in said
-    assert "Level 1d: 5 locations" in said
+    assert "Aggregation 1d: 5 locations" in said
 
 
 @pytest.mark.parametrize("model", ["FESOM", "MPAS-Ocean", "ICON", "MOM5", "MOM6"])

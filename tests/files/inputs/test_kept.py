@@ -236,7 +236,7 @@ def test_check_reads_a_sample_says_so_and_keeps_it(yearly, reads, capsys):
     sample = runs_read(reads)
     assert sample == {"r01", "r07", "r12"}
     assert cli.main(["check", "--all-runs"]) == 0
-    assert "Level 3d" in capsys.readouterr().out
+    assert "Aggregation 3d" in capsys.readouterr().out
     assert runs_read(reads) == set(yearly.design.run) - sample
 
 

@@ -1,16 +1,14 @@
 """observations.nc, as other programs read it."""
 
-import json
-
 import numpy as np
 import pytest
 import xarray as xr
-from compliance_checker.runner import CheckSuite, ComplianceChecker
 
 from fieldcal.files.outputs import store
 from fieldcal.files.outputs.cf_fields import save_fields
 from fieldcal.ocean.grid import COLUMN, Axis, Field, Grid
 from fieldcal.ocean.mesh import Mesh
+from support import cf_faults
 
 VOLUME = Grid(
     [
@@ -41,17 +39,9 @@ MESH = Grid(
     ],
 )
 def test_observations_pass_a_cf_checker_and_read_back(tmp_path, fields):
-    path, report = str(tmp_path / "observations.nc"), tmp_path / "report.json"
+    path = str(tmp_path / "observations.nc")
     save_fields(path, fields, store.Provenance())
-    CheckSuite.load_all_available_checkers()
-    ComplianceChecker.run_checker(
-        path, ["cf:1.8"], 0, "strict", output_filename=str(report), output_format="json"
-    )
-    results = json.loads(report.read_text())["cf:1.8"]
-    assert results["possible_points"] > 50
-    said = [message for each in results["all_priorities"] for message in each["msgs"]]
-    # The checker cannot tell that a list of columns is horizontal, and would have it before depth.
-    assert not [message for message in said if "column (U)" not in message]
+    assert not cf_faults(path)
     for loaded, field in zip(store.load(path, list[Field]), fields, strict=True):
         assert loaded.units == field.units
         assert loaded.grid.matches(field.grid)

@@ -12,7 +12,7 @@ from fieldcal.common.labels import MODELS_OWN, WITH_ERROR, pretty_units, with_un
 from fieldcal.report import style
 from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Plot, Question
 from fieldcal.runner.call import Call
-from fieldcal.stages.curve import Bands, Fitted
+from fieldcal.stages.curve import Bands, FittedCurve
 from fieldcal.study.outputs import fill
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ LINES: dict[str, dict[str, Any]] = {
 }
 
 
-def _level(fitted: Fitted, bands: Bands) -> str:
+def _level(fitted: FittedCurve, bands: Bands) -> str:
     side = "below" if bands.falling else "above"
     units = pretty_units(fitted.runs.units)
     if bands.baseline is None:
@@ -53,7 +53,7 @@ def _draw_bands(axes: Axes, years: Array, bands: Bands) -> None:
         axes.plot(years, high, **LINES["model"])
 
 
-def draw(fitted: Fitted, bands: Bands) -> Figure:
+def draw(fitted: FittedCurve, bands: Bands) -> Figure:
     """Draw a projection's bands through time, and any chance of having passed its threshold."""
     runs, ratios = fitted.runs, [3, 1] if bands.chances else [3]
     figure = style.new(2.7 + 1.1 * len(ratios))
@@ -88,7 +88,7 @@ def _chance(value: float) -> str:
     return "over 99%" if value > 0.99 else f"{value:.0%}"
 
 
-def _passing(fitted: Fitted, bands: Bands) -> str:
+def _passing(fitted: FittedCurve, bands: Bands) -> str:
     years, chances = fitted.runs.years, bands.chances["posterior"]
     whose = WITH_ERROR if bands.has_error else MODELS_OWN
     sentence = (
@@ -100,14 +100,14 @@ def _passing(fitted: Fitted, bands: Bands) -> str:
     return sentence
 
 
-def _other_chances(fitted: Fitted, bands: Bands) -> str:
+def _other_chances(fitted: FittedCurve, bands: Bands) -> str:
     others = f"Under the prior it is {_chance(bands.chances['prior'][-1])}"
     if bands.has_error:
         others += f", and {MODELS_OWN} is {_chance(bands.chances['model'][-1])}"
     return f"{_passing(fitted, bands)}. {others}."
 
 
-def words(fitted: list[Fitted], bands: list[Bands]) -> Findings:
+def words(fitted: list[FittedCurve], bands: list[Bands]) -> Findings:
     """Return the chances of passing, and how well the bands covered left-out runs."""
     with_threshold = [pair for pair in zip(fitted, bands, strict=True) if pair[1].chances]
     trials = [
@@ -130,7 +130,7 @@ def words(fitted: list[Fitted], bands: list[Bands]) -> Findings:
     )
 
 
-def _caption(projection: schema.Projection) -> str:
+def _caption(projection: schema.ProjectionSection) -> str:
     caption = "The bands enclose 95% of the emulated curves, with the emulator's uncertainty. "
     if projection.has_error:
         caption += "The wider ones add model error to the model's own. "

@@ -152,7 +152,7 @@ def _reach_table(reaches: list[Reach]) -> Table:
     return Table(["Target", "Rules out", "The nearest setting misses by", ""], rows)
 
 
-def words(matching: Matching, reaches: list[Reach], *, has_fields: bool) -> Findings:
+def words(matching: Matching, reaches: list[Reach] | None, *, has_fields: bool) -> Findings:
     """Return what is ruled out, and the table of the next runs."""
     plausible = float(matching.plausible.mean())
     grounds = ["the stated errors"] if reaches else []
@@ -206,5 +206,5 @@ def plan(study: Study) -> Part:
             "Grey has none." + only_some,
             Call(draw_pairs, inputs),
         )
-    in_words = Call(words, inputs | {"reaches": files.reaches}, {"has_fields": study.has_fields})
+    in_words = Call(words, inputs | {"reaches": study.reaches}, {"has_fields": study.has_fields})
     return Part(plots, in_words, tables)

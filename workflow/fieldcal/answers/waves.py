@@ -34,7 +34,7 @@ MOST_METRICS = 8
 
 
 @dataclass(frozen=True)
-class Wave:
+class WaveSummary:
     """`best_so_far` and `not_ruled_out` are by this wave and those before it."""
 
     wave: int
@@ -45,10 +45,10 @@ class Wave:
 
 
 @dataclass(frozen=True)
-class Progress:
+class WaveHistory:
     """The newest wave as the earlier ones predicted it: its misfits, and (run, metric) values."""
 
-    waves: list[Wave]
+    waves: list[WaveSummary]
     misfits: Evidence
     predicted: Array
     sd: Array
@@ -59,10 +59,10 @@ class Progress:
         return np.abs(self.actual - self.predicted) <= NORMAL_95 * self.sd
 
 
-class Followed(NamedTuple):
+class WaveOutputs(NamedTuple):
     """The outputs of `follow_waves`."""
 
-    progress: Progress
+    progress: WaveHistory
     table: Csv
 
 
@@ -70,11 +70,11 @@ def follow_waves(
     design: Design,
     misfits: Misfits,
     emulator: MisfitEmulator,
-    reaches: list[Reach],
+    reaches: list[Reach] | None,
     *,
     parameters: list[Parameter],
     seed: int,
-) -> Followed:
+) -> WaveOutputs:
     """Return what each wave gained, and how well the earlier ones predicted the newest.
 
     Every wave is judged by the targets that are within reach now, so that they compare.
@@ -86,19 +86,19 @@ def follow_waves(
     ]
     for index, known in enumerate([*emulators, emulator]):
         left = None
-        if any(each.reachable for each in reaches):
+        if reaches and any(each.reachable for each in reaches):
             largest = overall(implausibilities(misfits, known, points), reaches, len(points))
             left = float(np.mean(largest <= CUTOFF))
         median, best = np.median(misfits.of_runs[rows[index]]), misfits.of_runs[so_far[index]].min()
-        waves.append(Wave(index + 1, len(rows[index]), float(median), float(best), left))
+        waves.append(WaveSummary(index + 1, len(rows[index]), float(median), float(best), left))
     earlier, newest = emulators[-1], rows[-1]
     evidence = predicted_by(earlier, design.inputs, misfits, newest, generator(seed, "waves"))
     predicted, sd = misfits.in_units(*earlier.signed(design.inputs[newest]))
-    progress = Progress(waves, evidence, predicted, sd, misfits.metric_values[newest])
-    return Followed(progress, Csv([asdict(each) for each in waves]))
+    progress = WaveHistory(waves, evidence, predicted, sd, misfits.metric_values[newest])
+    return WaveOutputs(progress, Csv([asdict(each) for each in waves]))
 
 
-def draw(progress: Progress, design: Design, misfits: Misfits) -> Figure:
+def draw(progress: WaveHistory, design: Design, misfits: Misfits) -> Figure:
     """Draw the runs' misfits and the share of settings left, wave by wave."""
     waves, numbers = progress.waves, [each.wave for each in progress.waves]
     has_shares = waves[0].not_ruled_out is not None
@@ -120,7 +120,7 @@ def draw(progress: Progress, design: Design, misfits: Misfits) -> Figure:
     return figure
 
 
-def draw_predictions(progress: Progress, misfits: Misfits) -> Figure:
+def draw_predictions(progress: WaveHistory, misfits: Misfits) -> Figure:
     """Draw the newest wave against what the earlier ones predicted of it."""
     evidence, shown = progress.misfits, misfits.metrics[:MOST_METRICS]
     figure, panels = style.panel_grid(1 + len(shown), 2.1)
@@ -147,7 +147,7 @@ def draw_predictions(progress: Progress, misfits: Misfits) -> Figure:
     return figure
 
 
-def words(progress: Progress) -> Findings:
+def words(progress: WaveHistory) -> Findings:
     """Return what the waves gained, with a warning if the newest was predicted badly."""
     waves, evidence, is_covered = progress.waves, progress.misfits, progress.held
     prediction = (

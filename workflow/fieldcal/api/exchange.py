@@ -12,30 +12,21 @@ import pandas
 import xarray as xr
 
 from fieldcal.common.errors import InputError
-from fieldcal.common.logs import once_each, worded
-from fieldcal.ensemble.runs import Examples
-from fieldcal.files.atlases.download import Download, fetch
-from fieldcal.files.atlases.editions import EDITIONS, QUANTITIES, named_atlas
-from fieldcal.files.cf.source import Source, located
-from fieldcal.files.cf.storage.patterns import Period
-from fieldcal.files.inputs.atlas import read_atlas
-from fieldcal.files.inputs.examples import read_examples
+from fieldcal.common.logs import worded
+from fieldcal.files.cf.source import located
 from fieldcal.files.outputs.cf_fields import AXIS_ATTRIBUTES
-from fieldcal.files.outputs.writing import checksums
-from fieldcal.ocean.grid import COLUMN, Field, Grid
-from fieldcal.stages.observations import observe
-from fieldcal.study.loading import merge, read_settings, validate
-from fieldcal.study.schema import Config, ObservedField
+from fieldcal.files.outputs.labelled import LabelledArray
+from fieldcal.files.outputs.writing import Csv
+from fieldcal.ocean.grid import COLUMN, Grid
 
 Fields = str | os.PathLike[str] | xr.Dataset | xr.DataArray
 Observed = Fields | Mapping[str, xr.DataArray]
 UNNAMED = "field"
 
 
-def checked(**sections: Any) -> Config:
-    """The default config, with those sections that are given merged over it."""
-    given = {name: section for name, section in sections.items() if section is not None}
-    return validate(merge(read_settings([]), {"projections": [], **given}), "The arguments")
+def is_keys(given: Any) -> bool:
+    """Return whether an argument is a plain mapping. An xarray Dataset is a mapping too."""
+    return isinstance(given, Mapping) and not isinstance(given, xr.Dataset | xr.DataTree)
 
 
 def name_of(given: Any, otherwise: str) -> str:
@@ -43,11 +34,14 @@ def name_of(given: Any, otherwise: str) -> str:
     return str(given.name or UNNAMED) if isinstance(given, xr.DataArray) else otherwise
 
 
-def parameter_setting(name: str, given: Any) -> dict[str, Any]:
-    """The config's entry for a fixed value, a range, or a dict of such keys."""
-    if isinstance(given, Mapping):
-        return {**given, "name": name}
-    return {"name": name, "fixed" if np.ndim(given) == 0 else "range": np.asarray(given).tolist()}
+def field_names(fields: Fields | None, variables: Any) -> list[Any]:
+    """Return `variables` as a list. A DataArray needs none, and without fields there are none."""
+    if fields is None and variables is None:
+        return []
+    if variables is None and not isinstance(fields, xr.DataArray):
+        raise InputError("Name the fields in `variables`.")
+    variables = name_of(fields, "") if variables is None else variables
+    return [variables] if isinstance(variables, str | Mapping) else list(variables)
 
 
 def _unpacked(data: xr.Dataset) -> xr.Dataset:
@@ -101,72 +95,6 @@ def as_file(given: Any, argument: str) -> Iterator[str]:
             raise InputError(str(error).replace(path, f"`{argument}`")) from None
 
 
-def checksums_of(*files: tuple[Any, str], periods: list[Period] | None = None) -> dict[str, str]:
-    """Return the checksums of (argument, file) pairs. A scratch file goes by its name alone."""
-    by_name: dict[str, str] = {}
-    for given, path in files:
-        digests = checksums(path, periods)
-        scratch = not isinstance(given, str | os.PathLike)
-        by_name |= {Path(name).name if scratch else name: each for name, each in digests.items()}
-    return by_name
-
-
-def observed_on(
-    means: list[Field], observed: Observed, reading: Mapping[str, Any] | None, regridding: str
-) -> list[Field]:
-    """Observations on each field's cells. Several arrays go by their fields' names."""
-    fields = []
-    for mean in means:
-        given: Any = observed
-        if isinstance(observed, xr.DataArray):
-            if means[1:]:
-                raise InputError("With several fields, give `observed` as {name: DataArray}.")
-        elif isinstance(observed, Mapping) and not isinstance(observed, xr.Dataset):
-            if mean.name not in observed:
-                raise InputError(f"`observed` has no {mean.name}. Give an array for each field.")
-            given = observed[mean.name]
-        name = name_of(given, mean.name)
-        with as_file(given, "observed") as path:
-            file = {**(reading or {}), "path": "observed", "variable": name}
-            described = checked(tracers=[{"variable": name, "observed": file}]).tracers[0].observed
-            assert isinstance(described, ObservedField)
-            source = described.source(
-                path,
-                "reading",
-                years_setting="years",
-                regridding=regridding,
-                error=described.error,
-                **described.periods({}),
-            )
-            fields += observe([mean], None, [source], [""])[0]
-    return fields
-
-
-def examples_on(
-    means: list[Field],
-    observed: list[Field],
-    given: Any,
-    years: tuple[int, int] | None,
-    regridding: str,
-) -> tuple[Examples, dict[str, str]]:
-    """The examples where there are observations, and their files' checksums."""
-    spelt_out = isinstance(given, Mapping) and not isinstance(given, xr.Dataset)
-    described = dict(given) if spelt_out else {"path": given}
-    data = described.get("path", "")
-    if isinstance(data, xr.DataArray):
-        data = data.rename(means[0].name)
-    with as_file(data, "examples") as path:
-        settings = checked(
-            discrepancy={"examples": described | {"path": path}}
-        ).discrepancy.examples
-        assert settings is not None
-        targets = [Source(path, mean.name, years=years) for mean in means]
-        source = settings.source(targets, regridding)
-        return read_examples(source, means, observed), checksums_of(
-            (data, path), periods=source.tracers[0].periods
-        )
-
-
 def coordinates(grid: Grid) -> dict[str, Any]:
     """Return a grid's coordinates, as xarray takes them."""
     by_name = {x.title: (x.title, x.centres, AXIS_ATTRIBUTES[x.title]) for x in grid.axes}
@@ -177,29 +105,22 @@ def coordinates(grid: Grid) -> dict[str, Any]:
     return by_name
 
 
-@once_each()
-def load_atlas(
-    name: str = "levitus", *, method: str = "unesco", download: Mapping[str, Any] | None = None
-) -> xr.Dataset:
-    """`potential_temperature` (°C) and `salinity` on an atlas's own grid.
+def dataset_of(arrays: list[LabelledArray]) -> xr.Dataset:
+    """Return some arrays as one dataset, on the union of their grids."""
+    parts = []
+    for each in arrays:
+        dimensions = *each.leading, *(each.grid.titles if each.grid else ())
+        variable = dimensions, each.values, {"units": each.units}
+        parts.append(xr.Dataset({each.name: variable}, coordinates(each.grid) if each.grid else {}))
+    return xr.merge(parts, join="outer", compat="no_conflicts")
 
-    `name` is levitus, which is bundled, or woa09, woa13, woa18 or woa23, which are fetched as the
-    config's `download` section says. `method` is unesco or teos10.
-    """
-    settings = checked(atlas=name, potential_temperature=method, download=download).download
-    temperature, salinity = sources = [
-        named_atlas(name, quantity, settings.cache) for quantity in QUANTITIES
-    ]
-    if name in EDITIONS:
-        for quantity, source in zip(QUANTITIES, sources, strict=True):
-            fetch(
-                EDITIONS[name],
-                quantity,
-                Path(source.path),
-                Download(**settings.model_dump(exclude={"cache"})),
-            )
-    fields = read_atlas(temperature, salinity, ["potential_temperature", "salinity"], method)
-    variables = {
-        each.name: (each.grid.names, each.values, {"units": each.units}) for each in fields
-    }
-    return xr.Dataset(variables, coordinates(fields[0].grid))
+
+def frame_of(table: Csv) -> pandas.DataFrame:
+    """Return a table as its CSV file would read."""
+    return pandas.DataFrame(table.rows, columns=table.columns or None)
+
+
+def tree_in(path: str | Path) -> xr.DataTree:
+    """Return all that a netCDF file holds, with the file closed."""
+    with xr.open_datatree(path, engine="netcdf4") as tree:
+        return tree.load()

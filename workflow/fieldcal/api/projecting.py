@@ -3,28 +3,35 @@
 import json
 import os
 from collections.abc import Mapping
-from contextlib import ExitStack
 from typing import Any
 
 import xarray as xr
 
 from fieldcal.api import exchange
+from fieldcal.api.arguments import EMULATED_RUNS, ArgumentFiles, Settings, study_with
 from fieldcal.api.emulating import Emulator
 from fieldcal.api.threads import one_thread
 from fieldcal.common import logs
 from fieldcal.common.errors import InputError
-from fieldcal.common.labels import MODELS_OWN, WITH_ERROR
+from fieldcal.common.labels import MODELS_OWN, WITH_ERROR, counted
 from fieldcal.ensemble.design import Design
-from fieldcal.files.inputs.each_run import survey
-from fieldcal.files.inputs.projections import Series, Threshold, read_series, survey_projection
+from fieldcal.files.cf.storage.patterns import RUN
 from fieldcal.files.outputs import store
-from fieldcal.stages.curve import Fitted, bands_of, curve_columns
+from fieldcal.stages.curve import Bands, FittedCurve, bands_of, curve_columns
 from fieldcal.stages.draws import Draws
 from fieldcal.stages.headlines import error_source
-from fieldcal.stages.projection import Projection, fit_projection, project_draws
+from fieldcal.stages.projection import (
+    Projected,
+    Projection,
+    project_draws,
+    projection_emulator,
+    projection_series,
+)
 from fieldcal.stats.emulation.curves import CurveEmulator
+from fieldcal.stats.priors import Parameter
 from fieldcal.stats.seeds import generator
-from fieldcal.study.projections import projection_settings, projection_source
+from fieldcal.study.projections import projection_settings
+from fieldcal.study.study import Study
 
 Posterior = xr.DataTree | str | os.PathLike[str]
 Described = exchange.Fields | Mapping[str, Any]
@@ -42,35 +49,22 @@ def _draws(posterior: Posterior, design: Design) -> Draws:
     return draws
 
 
-def _as_config(given: Any, argument: str, variable: str, files: ExitStack) -> dict[str, Any]:
-    """A file's keys as the config has them, with any xarray object in a scratch file."""
-    spelt_out = isinstance(given, Mapping) and not isinstance(given, xr.Dataset)
-    keys: dict[Any, Any] = dict(given) if spelt_out else {"path": given}
-    if "path" not in keys:
-        raise InputError(f'`{argument}` has no "path". Give a file or an xarray object there.')
-    is_list = isinstance(keys["path"], list)
-    items = keys["path"] if is_list else [keys["path"]]
-    names = [f"{argument}[{index}]" for index in range(len(items))] if is_list else [argument]
-    paths = [files.enter_context(exchange.as_file(*x)) for x in zip(items, names, strict=True)]
-    name = exchange.name_of(items[0], variable) if items else variable
-    return {"variable": name, **keys, "path": paths if is_list else paths[0]}
+def _file_keys(given: Any, argument: str, variable: str, files: ArgumentFiles) -> Settings:
+    """A file's keys, where a DataArray's own name is its variable's."""
+    data = given.get("path") if exchange.is_keys(given) else given
+    first = data[0] if isinstance(data, list) and data else data
+    return {"variable": exchange.name_of(first, variable), **files.described(given, argument)}
 
 
-def _with_curve(
-    result: xr.Dataset,
-    fitted: Fitted,
-    projection: Projection,
-    draws: Draws,
-    threshold: Threshold | None,
-    seed: int,
-) -> xr.Dataset:
-    bands = bands_of(fitted, projection.ocean, draws, threshold, seed)
-    result = result.assign_coords(year=fitted.runs.years.astype(int))
-    for column, values in curve_columns(fitted.runs, bands).items():
-        result[column] = "year", values
-    if observed := fitted.observed:
-        result["observed"] = xr.DataArray(observed.values[0], {"year": observed.years.astype(int)})
-    return result
+def _waves(paths: list[str], design: Design) -> list[Settings]:
+    """The config's `waves`, for the series of each. A pattern may serve them all."""
+    first, *later = paths * len(design.waves) if len(paths) == 1 and RUN in paths[0] else paths
+    if len(later) != len(design.waves) - 1:
+        raise InputError(
+            f"The emulator has {counted(len(design.waves), 'wave')}. Give `series` as a list, with "
+            "one for each."
+        )
+    return [EMULATED_RUNS | {"files": {first: path}} for path in later]
 
 
 def _meaning(projection: Projection, name: str) -> dict[str, str]:
@@ -79,21 +73,49 @@ def _meaning(projection: Projection, name: str) -> dict[str, str]:
     return {"interval": meaning, "describes": "real ocean" if meaning == WITH_ERROR else meaning}
 
 
-def _values(projection: Projection, draws: Draws, seed: int) -> xr.Dataset:
-    projected = project_draws(projection, draws, generator(seed, projection.name))
-    projection.warn_of_surprise(draws.points(), generator(seed, "surprise"))
+def as_dataset(
+    projection: Projection,
+    projected: Projected,
+    parameters: list[Parameter],
+    curve: tuple[FittedCurve, Bands] | None,
+    warnings: list[str],
+) -> xr.Dataset:
+    """Return a projection's draws and any curve, as `project` does."""
     result = xr.Dataset()
     for name, values in projected.quantities.items():
         attributes = {"units": projection.units, **_meaning(projection, name)}
         result[name] = ("chain", "draw"), values, attributes
-    return result
+    if curve:
+        fitted, bands = curve
+        result = result.assign_coords(year=fitted.runs.years.astype(int))
+        for column, values in curve_columns(fitted.runs, bands).items():
+            result[column] = "year", values
+        if observed := fitted.observed:
+            years = {"year": observed.years.astype(int)}
+            result["observed"] = xr.DataArray(observed.values[0], years)
+    return result.assign_attrs(
+        **_meaning(projection, projection.name),
+        model_error=error_source(projection),
+        fixed=json.dumps({each.name: each.low for each in parameters if not each.free}),
+        warnings=json.dumps(warnings),
+    )
 
 
-def _curve_emulator(design: Design, series: Series) -> Fitted | None:
-    if series.curves is None:
-        return None
-    emulator = CurveEmulator.fit(design.inputs, series.curves.values)
-    return Fitted(series.curves, series.observed, emulator, held={})
+def _projected(study: Study, draws: Draws) -> xr.Dataset:
+    (settings,) = study.config.projections
+    design, seed, source = study.design, study.config.seed, study.sources.projections[settings.name]
+    series = projection_series(design, source=source)
+    projection = projection_emulator(
+        design, series, settings=projection_settings(settings, study.config.emulator.method)
+    )
+    projected = project_draws(projection, draws, generator(seed, projection.name))
+    projection.warn_of_surprise(draws.points(), generator(seed, "surprise"))
+    curve = None
+    if series.curves:
+        emulator = CurveEmulator.fit(design.inputs, series.curves.values)
+        fitted = FittedCurve(series.curves, series.observed, emulator, held={})
+        curve = fitted, bands_of(fitted, projection.ocean, draws, source.threshold, seed)
+    return as_dataset(projection, projected, draws.parameters, curve, logs.warnings_so_far())
 
 
 @logs.once_each()
@@ -101,7 +123,7 @@ def _curve_emulator(design: Design, series: Series) -> Fitted | None:
 def project(
     emulator: Emulator,
     posterior: Posterior,
-    series: exchange.Fields,
+    series: exchange.Fields | list[exchange.Fields],
     variable: str | None = None,
     *,
     name: str = "projection",
@@ -121,35 +143,25 @@ def project(
 
     `emulator` gives the design and the emulator's method. `posterior` is what `calibrate` returned
     for it, or a posterior file. `series` is a file, a pattern with {run} or an xarray object, and
-    `variable` its name there; a DataArray needs none. `reading` holds its other config keys.
+    `variable` its name there; a DataArray needs none. `reading` holds its other config keys. An
+    emulator of several waves takes a list, with the series of each.
 
     The rest are the keys of a projection in the config. `examples` and `observed` are each a file,
     an xarray object, or a dict of their keys whose "path" is either. For `examples` it may be a
     list of them. Each variable's attribute `interval` says "with model error" or "the model's
     own". The result's `model_error` says where that comes from, and `fixed` what was not free.
     """
-    design, method = emulator._fitted.design, emulator._fitted.processes.method
-    draws, variable = _draws(posterior, design), exchange.name_of(series, variable or "")
+    design, by_wave = emulator._stored.design, series if isinstance(series, list) else [series]
+    draws, variable = _draws(posterior, design), exchange.name_of(by_wave[0], variable or "")
     if not variable:
         raise InputError("Name the series to project in `variable`.")
-    with ExitStack() as files:
-        keys = {**(reading or {}), **_as_config(series, "series", variable, files), "name": name}
+    with ArgumentFiles() as files:
+        paths = [files.path(each, "series") for each in by_wave]
+        keys = {**(reading or {}), "variable": variable, "path": paths[0], "name": name}
         keys |= {"baseline": baseline, "future": future, "threshold": threshold, "curve": curve}
         keys |= {"error": error, "level_error": level_error, "threshold_of": threshold_of}
         for argument, given in (("examples", examples), ("observed", observed)):
             if given is not None:
-                keys[argument] = _as_config(given, argument, variable, files)
-        config = exchange.checked(projections=[keys], seed=seed)
-        (settings,) = config.projections
-        source = projection_source(settings)
-        read = read_series(design, survey_projection(source, survey(source.runs, design).grid))
-    projection = fit_projection(design.inputs, read, projection_settings(settings, method))
-    result = _values(projection, draws, config.seed)
-    if fitted := _curve_emulator(design, read):
-        result = _with_curve(result, fitted, projection, draws, source.threshold, config.seed)
-    return result.assign_attrs(
-        **_meaning(projection, name),
-        model_error=error_source(projection),
-        fixed=json.dumps({each.name: each.low for each in draws.parameters if not each.free}),
-        warnings=json.dumps(logs.warnings_so_far()),
-    )
+                keys[argument] = _file_keys(given, argument, variable, files)
+        settings = {"projections": [keys], "waves": _waves(paths, design), "seed": seed}
+        return _projected(study_with(emulator._stored, settings, {}), draws)

@@ -1,7 +1,6 @@
 """Find the setting that fits best."""
 
 from collections.abc import Mapping, Sequence
-from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,23 +8,22 @@ import pandas
 import xarray as xr
 
 from fieldcal.api import exchange
+from fieldcal.api.arguments import ArgumentFiles, study_of_runs
 from fieldcal.api.threads import one_thread
 from fieldcal.common import logs
 from fieldcal.common.errors import InputError
-from fieldcal.files.inputs.design_table import parameter_columns
-from fieldcal.files.inputs.each_run import run_names
-from fieldcal.files.inputs.table import DesignSource
-from fieldcal.files.outputs.writing import Csv
-from fieldcal.stages.tuning.answer import tuning_answer
+from fieldcal.ensemble.design import Design
+from fieldcal.files.outputs.labelled import LabelledArray
+from fieldcal.stages.tuning.answer import printed, range_table, score_table, tuning_answer
 from fieldcal.stages.tuning.bias import Bias, biases
-from fieldcal.stages.tuning.evidence import tuning_evidence
+from fieldcal.stages.tuning.evidence import Evidence, tuning_evidence
+from fieldcal.stages.tuning.misfits import Misfits
+from fieldcal.stages.tuning.tuned import Tuned
 from fieldcal.stats.emulation.misfit import MisfitEmulator
-from fieldcal.study.loading import merge, provisional, validate
+from fieldcal.study.loading import merge
 from fieldcal.study.reading import read_study
 from fieldcal.study.seasons import Seasonal, of_season, shared_seasons
-from fieldcal.study.sources import Sources
 from fieldcal.study.study import Study
-from fieldcal.study.survey import open_study
 from fieldcal.study.tuning import compare
 
 Variable = str | Mapping[str, Any]
@@ -58,7 +56,7 @@ class Tuning:
 
 
 def _tracers(
-    variables: list[Variable], data: dict[str, Any], files: dict[str, str]
+    variables: list[Variable], observations: Any, files: dict[str, str]
 ) -> list[dict[str, Any]]:
     """The config's `tracers`, with one for each season that the files offer."""
     tracers = []
@@ -66,10 +64,10 @@ def _tracers(
         keys = {"variable": variable} if isinstance(variable, str) else dict(variable)
         if "variable" not in keys:
             raise InputError('Each dict in `variables` needs a "variable".')
-        name = exchange.name_of(data["observed"], keys["variable"])
+        name = exchange.name_of(observations, keys["variable"])
         observed = {"path": files["observed"], "variable": name}
         tracers.append(merge({"observed": observed}, keys))
-    sides = {name: Seasonal(files[name], f"`{name}`") for name in files if name != "design"}
+    sides = {name: Seasonal(files[name], f"`{name}`") for name in files}
     seasons, others = shared_seasons(list(sides.values()))
     if others:
         logs.warn(f"Not all the files have {', '.join(others)}, so those seasons are not used.")
@@ -77,59 +75,52 @@ def _tracers(
     return [of_season(x, season, *by_season) for x in tracers for season in seasons] or tracers
 
 
-def _opened(settings: dict[str, Any], parameters: Mapping[str, Any]) -> Study:
-    """The study of some settings, with every column of the design as a parameter."""
-    sources = Sources(validate(provisional(settings), "The arguments"))
-    columns = parameter_columns(
-        DesignSource(sources.design.path, []), lambda: run_names(sources.tracers[0])
+def tuning_of(
+    design: Design,
+    misfits: Misfits,
+    tuned: Tuned,
+    by_field: list[Bias],
+    evidence: Evidence,
+    warnings: list[str],
+) -> Tuning:
+    """Return what the steps of tuning found, as `tune` does."""
+    bias = {}
+    for each in by_field:
+        fields = vars(each).items()
+        arrays = [LabelledArray(name, name, x.units, x.values, (), x.grid) for name, x in fields]
+        bias[each.after.name] = exchange.dataset_of(arrays)
+    return Tuning(
+        setting=tuned.setting,
+        misfit=tuned.misfit,
+        misfit_sd=tuned.sd,
+        recommended=tuned.recommended,
+        scores=exchange.frame_of(score_table(design, misfits, tuned)),
+        ranges=exchange.frame_of(range_table(tuned)).set_index("parameter"),
+        bias=bias,
+        rank_correlation=evidence.correlation,
+        warnings=warnings,
+        summary=printed(misfits, tuned),
     )
-    columns = [name for name in columns if name not in sources.design.ignore_columns]
-    if unknown := set(parameters) - set(columns):
-        raise InputError(f"No parameter {', '.join(unknown)}: use {', '.join(columns)}.")
-    listed = [exchange.parameter_setting(name, parameters.get(name, {})) for name in columns]
-    return open_study(provisional(settings | {"parameters": listed}), origin="The arguments")
 
 
-def _frame(table: Csv) -> pandas.DataFrame:
-    return pandas.DataFrame(table.rows, columns=table.columns or None)
-
-
-def _dataset(bias: Bias) -> xr.Dataset:
-    grid, units = bias.after.grid, {"units": bias.after.units}
-    variables = {name: (grid.titles, field.values, units) for name, field in vars(bias).items()}
-    return xr.Dataset(variables, exchange.coordinates(grid))
-
-
-def _tuning(study: Study) -> Tuning:
+def _tuned(study: Study) -> Tuning:
     design, seed = study.design, study.config.seed
-    for warning in study.warnings:
-        logs.warn(warning)
     read, observed = read_study(study)
     compared = compare(study, read, observed)
     runs, default, misfits = compared.runs, compared.default, compared.misfits
     emulator = MisfitEmulator.fit(design.inputs, misfits.errors)
-    answer = tuning_answer(design, misfits, emulator, parameters=study.parameters, seed=seed)
-    by_target = biases(runs, observed, default, misfits, emulator, answer.tuned, seed=seed)
-    return Tuning(
-        setting=answer.tuned.setting,
-        misfit=answer.tuned.misfit,
-        misfit_sd=answer.tuned.sd,
-        recommended=answer.tuned.recommended,
-        scores=_frame(answer.scores),
-        ranges=_frame(answer.ranges).set_index("parameter"),
-        bias={each.after.name: _dataset(each) for each in by_target},
-        rank_correlation=tuning_evidence(design, misfits, seed=seed).correlation,
-        warnings=logs.warnings_so_far(),
-        summary=answer.answer.text,
-    )
+    tuned = tuning_answer(design, misfits, emulator, parameters=study.parameters, seed=seed).tuned
+    by_field = biases(runs, observed, default, misfits, emulator, tuned, seed=seed)
+    evidence = tuning_evidence(design, misfits, seed=seed)
+    return tuning_of(design, misfits, tuned, by_field, evidence, logs.warnings_so_far())
 
 
 @logs.once_each()
 @one_thread()
 def tune(
     design: Any,
-    fields: exchange.Fields,
-    observed: exchange.Fields,
+    fields: exchange.Fields | None = None,
+    observed: exchange.Fields | None = None,
     variables: Variable | Sequence[Variable] | None = None,
     *,
     default: exchange.Fields | None = None,
@@ -139,6 +130,9 @@ def tune(
     regridding: str | None = None,
     weights: str | None = None,
     seed: int | None = None,
+    metrics: Any = None,
+    targets: Any = None,
+    waves: Sequence[Mapping[str, Any]] | None = None,
 ) -> Tuning:
     """The setting of least expected misfit, and how it compares with the runs.
 
@@ -150,26 +144,33 @@ def tune(
     config keys such as `name`, `weight`, `months`, `baseline` or `observed`. In `parameters` a
     number fixes a parameter and a pair is its range; those left out span the design. The other
     arguments are the config's keys, and `ensemble` holds such as `years`, `exclude` and `grid`.
+
+    `metrics`, `targets` and `waves` are as in `fit_emulator`. Metrics may stand alone.
     """
-    if variables is None:
-        if not isinstance(fields, xr.DataArray):
-            raise InputError("Name the targets in `variables`.")
-        variables = exchange.name_of(fields, "")
-    listed = [variables] if isinstance(variables, str | Mapping) else list(variables)
+    listed = exchange.field_names(fields, variables)
+    if listed and (fields is None or observed is None):
+        raise InputError("To tune on fields, give both `fields` and `observed`.")
     if isinstance(default, xr.DataArray) and isinstance(fields, xr.DataArray):
         default = default.rename(fields.name)
-    data = {"design": design, "fields": fields, "observed": observed, "default": default}
-    with ExitStack() as stack:
-        files = {
-            name: stack.enter_context(exchange.as_file(given, name))
-            for name, given in data.items()
-            if given is not None
+    with ArgumentFiles() as files:
+        given = {"design": design, "fields": fields, "metrics": metrics, "default": default}
+        runs, tracers = files.runs(given), []
+        if listed:
+            paths = {key: runs[key] for key in ("fields", "default") if key in runs}
+            tracers = _tracers(
+                listed, observed, paths | {"observed": files.path(observed, "observed")}
+            )
+            runs["fields"] = tracers[0].get("path", runs["fields"])
+            if "default" in tracers[0]:
+                runs.pop("default", None)
+        settings = {
+            "ensemble": {**(ensemble or {}), **runs},
+            "waves": files.waves(waves),
+            "tracers": tracers,
+            "metrics": files.targets(targets, metrics),
+            "domain": domain,
+            "regridding": regridding,
+            "weights": weights,
+            "seed": seed,
         }
-        tracers = _tracers(listed, data, files)
-        runs = {"design": files["design"], "fields": tracers[0].get("path", files["fields"])}
-        if default is not None and "default" not in tracers[0]:
-            runs["default"] = files["default"]
-        optional = {"domain": domain, "regridding": regridding, "weights": weights, "seed": seed}
-        settings = {"inherit": False, "ensemble": {**(ensemble or {}), **runs}, "tracers": tracers}
-        settings |= {key: value for key, value in optional.items() if value is not None}
-        return _tuning(_opened(settings, parameters or {}))
+        return _tuned(study_of_runs(settings, parameters or {}))

@@ -29,7 +29,7 @@ REACH, SPLITS = "work/{level}/reach.nc", "work/{level}/misfit.nc"
 
 
 @dataclass(frozen=True)
-class Reach:
+class FieldMisfit:
     """One tracer against the ensemble. Sizes are root mean squares in its own units."""
 
     tracer: str
@@ -63,7 +63,7 @@ def _size(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def _reach(problem: Problem, member: Member, tracers: list[Runs]) -> list[Reach]:
+def _reach(problem: Problem, member: Member, tracers: list[Runs]) -> list[FieldMisfit]:
     reaches = []
     for index, (runs, patterns) in enumerate(zip(tracers, problem.basis.tracers, strict=True)):
         raw = problem.observed[index][:, 0] - patterns.mean
@@ -74,7 +74,9 @@ def _reach(problem: Problem, member: Member, tracers: list[Runs]) -> list[Reach]
         left = max(float(np.sum(anomaly**2) - np.sum(inside**2)), 0.0) / len(anomaly)
         outside = (raw < runs.anomalies.min(axis=0)) | (raw > runs.anomalies.max(axis=0))
         sizes = _size(anomaly), _size(anomaly - fitted), float(np.sqrt(left)), runs.spread
-        reaches.append(Reach(runs.cells.name, runs.cells.units, *sizes, float(outside.mean())))
+        reaches.append(
+            FieldMisfit(runs.cells.name, runs.cells.units, *sizes, float(outside.mean()))
+        )
     return reaches
 
 
@@ -108,7 +110,7 @@ def _split(problem: Problem, member: Member, draws: Draws) -> list[Split]:
 class Misfit(NamedTuple):
     """The outputs of `check_fit`."""
 
-    reach: list[Reach]
+    reach: list[FieldMisfit]
     splits: list[Split]
 
 
@@ -133,11 +135,11 @@ def draw(ocean: list[Field], splits: list[Split]) -> Figure:
     return figure
 
 
-def _amount(value: float, reach: Reach) -> str:
+def _amount(value: float, reach: FieldMisfit) -> str:
     return f"{value:.3g} {pretty_units(reach.units)}".strip()
 
 
-def words(reach: dict[str, list[Reach]]) -> Findings:
+def words(reach: dict[str, list[FieldMisfit]]) -> Findings:
     """Return how much of the observations lies beyond the bases and the runs."""
     finest = list(reach.values())[-1]
     terminal = any(each.terminal for each in finest)

@@ -21,11 +21,10 @@ from fieldcal.stages.discrepancy.method import (
     DiscrepancySettings,
     Member,
 )
-from fieldcal.stages.metrics import MetricLikelihood, with_metrics
+from fieldcal.stages.metrics import MetricLikelihood, widened, with_metrics
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.intervals import Interval
-from fieldcal.stats.model_error.widening import widen
 from fieldcal.stats.priors import Parameter, VariancePrior, free_only
 from fieldcal.stats.sampling import quadrature
 from fieldcal.stats.sampling.likelihood import Reduced
@@ -109,11 +108,6 @@ class Problem:
             [[self._sampled(processes, case, prior) for prior in self.priors] for case in cases]
         )
 
-    def _widened(self, values: Array, floor: Array, rng: np.random.Generator) -> Array:
-        if self.metrics:
-            floor = self.metrics.attenuated(floor, values, self.parameters)
-        return widen(values.repeat(COPIES, 0), self.parameters, floor, rng)
-
     def _values(self, member: Member) -> Array:
         values = self._by_prior(member.reduced)
         if member.novelty is not None:
@@ -121,8 +115,8 @@ class Problem:
             floors = member.novelty.least_covariances(self.processes, self.parameters)
             values = np.array(
                 [
-                    [self._widened(each, least, rng) for each in case]
-                    for case, least in zip(values, floors, strict=True)
+                    [widened(each, self.parameters, floor, self.metrics, rng) for each in case]
+                    for case, floor in zip(values.repeat(COPIES, axis=2), floors, strict=True)
                 ]
             )
         return values.reshape(len(values), -1, values.shape[-1])

@@ -49,9 +49,9 @@ class Sobol(NamedTuple):
     table: Csv
 
 
-def _is_by_target(targets: list[str], has_fields: bool) -> bool:
-    """Whether each target gets indices of its own, which a lone field already has."""
-    return len(targets) > 1 or not has_fields
+def separate_targets(study: Study) -> list[str]:
+    """Return the targets that get indices of their own, which a lone field already has."""
+    return study.targets if len(study.targets) > 1 or not study.has_fields else []
 
 
 def _rows(name: str, parameters: list[Parameter], first: Array, total: Array) -> list[Sensitivity]:
@@ -69,7 +69,7 @@ def sensitivities(
     parameters: list[Parameter],
     seed: int,
 ) -> Sobol:
-    """Return the Sobol indices of the field and each projection, and of each of several targets."""
+    """Return the Sobol indices of the field and each projection, and of any `targets`."""
     parameters, outputs = all_free(parameters, emulator.processes.design), []
     if field and components:
         outputs.append(("field", field, components.variances[: components.count]))
@@ -78,7 +78,7 @@ def sensitivities(
     for name, processes, weights in outputs:
         first, total = sobol_indices(processes, parameters, weights, generator(seed, "sobol"))
         table += _rows(name, parameters, first, total)
-    if _is_by_target(targets, has_fields=field is not None):
+    if targets:
         products, rng = emulator.basis.forms[:, 1:, 1:], generator(seed, "sobol")
         indices = indices_by_target(emulator.processes, products, parameters, rng)
         for name, first, total in zip(targets, *indices, strict=True):
@@ -148,7 +148,7 @@ def plan(study: Study) -> Part:
         shows="runs",
     )
     plots = {"sobol_indices": plot} if study.has_fields or study.config.projections else {}
-    if _is_by_target(study.targets, study.has_fields):
+    if separate_targets(study):
         plots["sobol_by_target"] = Plot(
             "Tuning",
             "Which parameters move each target",

@@ -56,9 +56,14 @@ def _hash(texts: Iterable[bytes]) -> str:
 
 
 @cache
-def code_hash(*modules: str) -> str:
-    """A name that changes when any of the modules does, or anything that they import."""
-    return _hash(path.read_bytes() for path in _files_used(modules))
+def _digest(path: Path) -> str:
+    return _hash([path.read_bytes()])
+
+
+@cache
+def code_digests(*modules: str) -> dict[str, str]:
+    """Return a digest of each file of some modules, and of all that they import, by its name."""
+    return {path.relative_to(PACKAGE).as_posix(): _digest(path) for path in _files_used(modules)}
 
 
 def _is_prose(node: ast.AST) -> bool:
@@ -91,7 +96,7 @@ def without_prose(tree: ast.AST) -> str:
 
 @cache
 def logic_hash(module: str) -> str:
-    """As `code_hash`, but a change of wording alone leaves it as it is."""
+    """Return a name that changes with a module or what it imports, but not with their wording."""
     wording = [_file(f"fieldcal.common.{name}") for name in _WORDING]
     paths = [path for path in _files_used([module]) if path not in wording]
     return _hash(without_prose(_tree(path)).encode() for path in paths)

@@ -7,6 +7,8 @@ EXAMPLES = 500
 METRICS = 100
 # One field, such as an atlas; and all the runs of one tracer, land included.
 FIELD_VALUES = 200_000_000
+# Of a map. Even if it is coarsened, all their places are held.
+COLUMNS = 200_000_000
 ENSEMBLE_VALUES = 2_500_000_000
 KNOTS = 6000
 TIME_KNOTS = 500

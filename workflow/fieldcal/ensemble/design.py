@@ -146,13 +146,18 @@ def _fills(column: Array, parameter: Parameter, runs: int) -> bool:
     return bool(max(places.min(), 1 - places.max()) <= 1 / runs)
 
 
+def outside(column: Array, values: Array) -> Array:
+    """Return whether each of some values lies beyond a parameter's values in the design."""
+    slack = 0.02 * np.ptp(column) + 1e-9 * abs(column[0])
+    return np.asarray((values < column.min() - slack) | (values > column.max() + slack))
+
+
 def design_warnings(design: Design, settings: list[dict[str, Any]]) -> list[str]:
     """Return a warning for each parameter whose range or fixed value lies outside the design."""
     warnings = []
     for parameter in (_resolve(design, setting) for setting in settings):
         column = design.column(parameter.name)
-        slack = 0.02 * np.ptp(column) + 1e-9 * abs(column[0])
-        is_outside = parameter.low < column.min() - slack or parameter.high > column.max() + slack
+        is_outside = outside(column, np.array([parameter.low, parameter.high])).any()
         if is_outside and not _fills(column, parameter, len(design.wave_rows[0])):
             what = f"fixed value {parameter.low:g}"
             if parameter.free:

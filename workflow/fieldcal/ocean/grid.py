@@ -292,6 +292,12 @@ class Cells:
             factors *= self.emphasis.cells
         return factors.ravel()[self.used.ravel()]
 
+    def on_grid(self, rows: Array) -> Array:
+        """Return (row, location) values as (row, ...) maps, missing outside the cells in use."""
+        maps = np.full((len(rows), *self.used.shape), np.nan)
+        maps[:, self.used] = rows
+        return maps
+
     def field(self, values: Array) -> Field:
         """The whole grid, from a value at each location."""
         whole = np.full(self.grid.shape, np.nan)

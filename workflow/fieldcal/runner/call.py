@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import asdict, dataclass, field, is_dataclass
 from typing import Any
 
-from fieldcal.common.code import code_hash
+from fieldcal.common.code import code_digests
 
 # A function that names this setting gets the provenance of all its job's inputs.
 PROVENANCE = "provenance"
@@ -67,22 +67,31 @@ class Call:
         check_arguments(self.function, self.inputs, self.settings)
 
 
-def files_in(value: Any) -> Iterator[str]:
-    """The inputs of the calls among some settings."""
+def calls_in(value: Any) -> Iterator[Call]:
+    """Yield the calls among some settings, however deep."""
     if isinstance(value, Call):
-        yield from leaves(value.inputs)
+        yield value
         value = value.settings
     if isinstance(value, dict | list):
         for each in value.values() if isinstance(value, dict) else value:
-            yield from files_in(each)
+            yield from calls_in(each)
+
+
+def files_in(value: Any) -> list[str]:
+    """Return the inputs of the calls among some settings."""
+    return [path for each in calls_in(value) for path in leaves(each.inputs)]
+
+
+def code_of(call: Call) -> dict[str, str]:
+    """Return a digest of each of the package's files that a job with this call may run."""
+    modules = {each.function.__module__ for each in calls_in(call)}
+    return code_digests("fieldcal.runner.job", *sorted(modules))
 
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Call):
-        module, name = value.function.__module__, value.function.__name__
-        code = code_hash(module, "fieldcal.runner.job")
-        described = {"code": code, "inputs": value.inputs, "settings": value.settings}
-        return {"$call": f"{module}:{name}", **described}
+        name = f"{value.function.__module__}:{value.function.__name__}"
+        return {"$call": name, "inputs": value.inputs, "settings": value.settings}
     return (
         asdict(value) if is_dataclass(value) and not isinstance(value, type) else value.model_dump()
     )

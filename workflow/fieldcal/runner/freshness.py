@@ -1,6 +1,5 @@
 """A record, under `output`, of the settings, code and inputs that each job was run on."""
 
-import hashlib
 import json
 import os
 from collections.abc import Iterator
@@ -11,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from fieldcal.common import paths
+from fieldcal.common.labels import listing
 from fieldcal.files.cf.storage.patterns import files_behind
 from fieldcal.files.outputs.fingerprints import joint_status, status
 from fieldcal.files.outputs.writing import checksum, stored_files, write_text
@@ -19,6 +19,8 @@ from fieldcal.files.outputs.writing import checksum, stored_files, write_text
 UNREAD = "unread:"
 # In place of the checksums of a pattern whose files are too large to hash.
 BY_STATUS = "sizes and dates:"
+_COMPARED = ("call", "outputs", "code")
+MOST_NAMED, LONGEST_VALUES = 3, 60
 
 
 class _Check(Enum):
@@ -64,37 +66,60 @@ def _fingerprints(job: dict[str, Any]) -> dict[str, tuple[str, str]]:
     }
 
 
-def _digest(job_json: str) -> str:
-    return hashlib.sha256(job_json.encode()).hexdigest()
-
-
 @contextmanager
-def recording(job_json: str) -> Iterator[dict[str, str]]:
+def recording(job: dict[str, Any]) -> Iterator[dict[str, str]]:
     """Record what a job was run on, once it has finished. Yield its inputs' checksums."""
-    job = json.loads(job_json)
     Path(job["record"]).unlink(missing_ok=True)
     before = _fingerprints(job)
     yield {paths.shown(k): x for k, (_, x) in before.items() if not x.startswith(UNREAD)}
     # A download makes its own input.
     inputs = before or _fingerprints(job)
-    write_text(job["record"], json.dumps({"command": _digest(job_json), "inputs": inputs}))
+    write_text(job["record"], json.dumps({key: job[key] for key in _COMPARED} | {"files": inputs}))
 
 
-def is_current(job_json: str) -> bool:
-    """Return whether a job's record matches its settings, code and inputs as they are now.
+def _changed_settings(old: Any, new: Any, name: str = "") -> Iterator[str]:
+    """Yield words for each value that differs in some nested settings, by its innermost key."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        if list(old) != list(new):
+            yield f"the entries of {name}"
+        for key in (key for key in old if key in new):
+            yield from _changed_settings(old[key], new[key], key)
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for pair in zip(old, new, strict=True):
+            yield from _changed_settings(*pair, name)
+    elif json.dumps(old) != json.dumps(new):
+        values = f" from {json.dumps(old)} to {json.dumps(new)}"
+        yield f"{name}{values if len(values) < LONGEST_VALUES else ''}"
 
-    Only files whose status has changed are read.
-    """
-    job = json.loads(job_json)
+
+def _changed_files(known: dict[str, list[str]], inputs: dict[str, _Check]) -> Iterator[str]:
+    """Yield words for each input that differs. Only files whose status has changed are read."""
+    for path in known | inputs:
+        if path not in inputs or path not in known:
+            yield f"{paths.shown(path)} ({'new' if path in inputs else 'gone'})"
+            continue
+        (then, digest), check = known[path], inputs[path]
+        now = _status(path, check)
+        if now != then and _checksum(path, now, check) != digest:
+            how = " (its size, date or permissions)" if check is _Check.JOINT_STATUS else ""
+            yield paths.shown(path) + how
+
+
+def why_stale(job: dict[str, Any]) -> str:
+    """Return which settings, code or inputs differ from a job's record; nothing if none does."""
     try:
-        stored = json.loads(Path(job["record"]).read_bytes())
-        if stored["command"] != _digest(job_json):
-            return False
-        known, inputs = stored["inputs"], _inputs(job)
-        return list(known) == list(inputs) and all(
-            (now := _status(path, inputs[path])) == then
-            or _checksum(path, now, inputs[path]) == digest
-            for path, (then, digest) in known.items()
-        )
+        record = json.loads(Path(job["record"]).read_bytes())
+        code = record["code"] | job["code"]
+        changes = {
+            "settings": _changed_settings(
+                [record["call"], record["outputs"]], [job["call"], job["outputs"]]
+            ),
+            "code": (x for x in code if record["code"].get(x) != job["code"].get(x)),
+            "inputs": _changed_files(record["files"], _inputs(job)),
+        }
+        for kind, changed in changes.items():
+            if names := list(dict.fromkeys(changed)):
+                return f"Changed {kind}: {listing(names, MOST_NAMED)}"
     except (OSError, ValueError, KeyError):
-        return False
+        return "There is no record of what its outputs were made from"
+    return ""

@@ -3,14 +3,16 @@
 `tests/runner/test_internals.py` fails if any of it changes. `pyproject.toml` bounds the version.
 """
 
-import copy
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import wraps
 from typing import Any
 
-from snakemake.iocontainers import InputFiles, Params
-from snakemake.jobs import GroupJob
+from snakemake.exceptions import UndefinedPathvarException
+from snakemake.iocontainers import Params
+from snakemake.jobs import GroupJob, Reason
+from snakemake.pathvars import Pathvars
+from snakemake.workflow import DAG  # its own module cannot be imported first
 
 LOGGER = logging.getLogger("snakemake.logging")
 # The attribute of a log record that holds what a cluster said of a failed group of jobs.
@@ -46,14 +48,79 @@ def rules_by_name(rules: Any) -> dict[str, Any]:
     return {name: proxy.rule for name, proxy in rules._rules.items()}
 
 
-def files_as_they_stand(rule: Any) -> Callable[[dict[str, str]], tuple[Any, Any]]:
-    """Return a function from wildcards to a job's inputs and outputs.
+class _Explained(Reason):  # type: ignore[misc]
+    """A job's reason to run, in our own words."""
 
-    It does not see inputs that the rule gets later, so those may call it.
-    """
-    frozen = copy.copy(rule)
-    frozen._input = InputFiles(toclone=rule.input)
-    return lambda wildcards: (frozen.expand_input(wildcards)[0], frozen.expand_output(wildcards)[0])
+    __slots__ = ("why",)
+    why: str
+
+    def get_names(self) -> Iterator[str]:
+        yield "settings, code or inputs differ from the job's record"
+
+    def __str__(self) -> str:
+        return self.why
+
+
+def rerun_stale_jobs(why_stale: Callable[[Any], str]) -> None:
+    """Have Snakemake also run each job for which `why_stale` has a reason, whatever the dates."""
+    update_needrun = DAG.update_needrun
+    judged: set[Any] = set()
+
+    async def with_stale_jobs(dag: Any, *given: Any, **options: Any) -> None:
+        for job in set(dag.jobs) - judged:
+            # One that waits for a checkpoint comes again, with its real inputs.
+            if any(each.flags.get("checkpoint_target") for each in job.input):
+                continue
+            judged.add(job)
+            if not dag.finished(job) and (why := why_stale(job)):
+                dag.forcefiles.update(job.output)
+                dag._reason[job] = _Explained()
+                dag._reason[job].why = why
+        await update_needrun(dag, *given, **options)
+
+    DAG.update_needrun = with_stale_jobs
+
+
+def ignore_clock_skew(is_ours: Callable[[Any], bool]) -> None:
+    """Keep Snakemake from refusing our jobs' outputs for being older than their inputs."""
+    check = DAG.check_output_mtime
+
+    async def of_others(dag: Any, job: Any, outputs: Any) -> None:
+        if not is_ours(job):
+            await check(dag, job, outputs)
+
+    DAG.check_output_mtime = of_others
+
+
+def after_deleting_all_output(action: Callable[[bool], None]) -> None:
+    """Have `--delete-all-output` end with an action, which is told whether it is a dry run."""
+    clean = DAG.clean
+
+    async def with_action(dag: Any, only_temp: bool = False, dryrun: bool = False) -> None:
+        await clean(dag, only_temp=only_temp, dryrun=dryrun)
+        if not only_temp:
+            action(dryrun)
+
+    DAG.clean = with_action
+
+
+def forced_rules(workflow: Any) -> set[str]:
+    """Return the names of the rules that are about to run under `--forceall`; none without it."""
+    jobs = workflow.dag.needrun_jobs() if workflow.dag_settings.forceall else []
+    return {job.rule.name for job in jobs}
+
+
+class _LenientPathvars(Pathvars):  # type: ignore[misc]
+    def apply(self, path: str) -> str:
+        try:
+            return super().apply(path)
+        except UndefinedPathvarException:
+            return path
+
+
+def allow_angle_brackets(workflow: Any) -> None:
+    """Let the rules that follow have <text> in a path, which Snakemake takes for a variable."""
+    workflow.modifier.pathvars = _LenientPathvars.from_other(workflow.modifier.pathvars)
 
 
 def replace_params(rule: Any, params: dict[str, Any]) -> None:

@@ -5,6 +5,7 @@ import inspect
 import json
 import logging
 import os
+import sys
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -15,11 +16,11 @@ from fieldcal.common import logs
 from fieldcal.common.errors import InputError
 from fieldcal.common.records import build
 from fieldcal.files.outputs import store
-from fieldcal.files.outputs.writing import Csv, write_bytes, write_csv, write_text
+from fieldcal.files.outputs.writing import Csv, cannot_write, write_bytes, write_csv, write_text
 from fieldcal.runner.call import PROVENANCE
 from fieldcal.runner.environment import QUIET_JOBS
 from fieldcal.runner.freshness import recording
-from fieldcal.runner.outcomes import Outcome, save_outcome
+from fieldcal.runner.outcomes import JobOutcome, save_outcome
 
 logger = logging.getLogger("fieldcal")
 
@@ -118,16 +119,18 @@ def _start_logging(path: str) -> None:
     terminal.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))
     terminal.addFilter(lambda record: record.levelno >= logging.WARNING)
     logger.addHandler(log)
+    # A log that no longer fits on the disk must not bury the cause under tracebacks.
+    logging.raiseExceptions = False
     if not os.environ.get(QUIET_JOBS):
         logger.addHandler(terminal)
     logger.setLevel(logging.INFO)
 
 
-def _attempt(job_json: str) -> str:
+def _attempt(job: dict[str, Any]) -> str:
     """Run a job, and return the fault that stopped it, if one did."""
     try:
-        with recording(job_json) as checksums:
-            _run(json.loads(job_json), checksums)
+        with recording(job) as checksums:
+            _run(job, checksums)
     except InputError as error:
         logger.error(str(error))
         return str(error)
@@ -136,19 +139,26 @@ def _attempt(job_json: str) -> str:
         return INTERRUPTED
     except Exception as error:
         logger.critical("unexpected failure", exc_info=True)
-        return f"an unexpected failure: {type(error).__name__}: {error}"
+        return cannot_write(error) or f"an unexpected failure: {type(error).__name__}: {error}"
     logger.info("done")
     return ""
 
 
-def main(step: str, job_json: str, log: str) -> int:
-    """Run a job, and return its exit status."""
-    outcome_file = json.loads(job_json)["outcome"]
-    Path(outcome_file).unlink(missing_ok=True)
-    _start_logging(log)
-    logger.info(f"{step} started")
-    with logs.once_each():
-        fault = _attempt(job_json)
-        if fault or logs.notices_so_far():
-            save_outcome(outcome_file, Outcome(log, logs.notices_so_far(), fault))
+def main(step: str, description: str, log: str) -> int:
+    """Run the job that a file describes, and return its exit status."""
+    job = json.loads(Path(description).read_bytes())
+    try:
+        Path(job["outcome"]).unlink(missing_ok=True)
+        _start_logging(log)
+        logger.info(f"{step} started")
+        with logs.once_each():
+            fault = _attempt(job)
+            if fault or logs.notices_so_far():
+                save_outcome(job["outcome"], JobOutcome(log, logs.notices_so_far(), fault))
+    except OSError as error:
+        print(f"fieldcal: {cannot_write(error) or error}", file=sys.stderr)
+        return 1
+    # The others in its folder described this job under earlier settings.
+    for other in set(Path(description).parent.glob("*.json")) - {Path(description)}:
+        other.unlink(missing_ok=True)
     return 1 if fault else 0

@@ -22,6 +22,9 @@ if "fieldcal" not in sys.modules:
     _spec.loader.exec_module(sys.modules["fieldcal"])
 
 if __name__ == "__main__":
+    # One BLAS thread a job keeps the results the same at any --cores.
+    for _library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM"):
+        os.environ[f"{_library}_THREADS"] = "1"
     # Looking for garbage among fresh imports, and taking them down again, slows a small job.
     gc.set_threshold(200_000)
     # Leave by an exception when stopped, so that scratch files are removed, but with no traceback.

@@ -1,48 +1,25 @@
 """What the workflow says as it starts, as the answer becomes known, and as it ends."""
 
-import gc
-import logging
 import os
 import sys
-import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from fieldcal.common.errors import InputError
 from fieldcal.common.labels import EXAMPLE_NOTICE, PAPER_FIGURES
 from fieldcal.common.logs import Answer, tolerate_any_terminal
 from fieldcal.files.outputs import store
+from fieldcal.files.outputs.fingerprints import status
+from fieldcal.files.outputs.writing import cannot_write, write_obstacle
 from fieldcal.runner import internals
 from fieldcal.runner.environment import STARTED_IN
-from fieldcal.runner.outcomes import Outcome, load_outcomes
+from fieldcal.runner.outcomes import JobOutcome, load_outcome
 from fieldcal.runner.printing import WARNING, say
 from fieldcal.runner.terminal import Terminal
-from fieldcal.study.loading import with_defaults
 from fieldcal.study.outputs import OUTCOMES, fill
 from fieldcal.study.study import Study
-from fieldcal.study.survey import open_study
 
-_STARTED = time.time()
 FEW_WARNINGS, MOST_WARNINGS, MOST_CAUSES = 3, 8, 8
 _KILLED = "a job ended without a word, as when it is killed for lack of memory or time."
-
-
-def study_or_exit(config: Mapping[str, Any], config_files: Sequence[Any]) -> Study:
-    """Open the study that a Snakefile's config describes, or leave with its fault."""
-    # The jobs read the same files, and give any warning then.
-    logging.getLogger("fieldcal").addHandler(logging.NullHandler())
-    # Looking for garbage among all that Snakemake has imported would take a fifth of the start.
-    gc.freeze()
-    gc.set_threshold(200_000)
-    try:
-        return open_study(with_defaults(config), config_files, folder=Path())
-    except InputError as error:
-        sys.exit(f"fieldcal: {error}")
-
-
-def _is_fresh(path: str) -> bool:
-    return os.path.exists(path) and os.path.getmtime(path) >= _STARTED
 
 
 def _from_here(path: str) -> str:
@@ -62,15 +39,34 @@ class Messages:
         terminal: Terminal | None,
     ) -> None:
         self.study, self.files, self.skipped, self.terminal = study, study.files, skipped, terminal
-        self.paper_figures = paper_figures
+        self.paper_figures = {x: fill(self.files.paper_pdf, number=x) for x in paper_figures}
+        self.at_start: dict[str, str] = {}
 
-    def _outcomes(self, since: float = _STARTED) -> list[Outcome]:
-        return load_outcomes(self.files(OUTCOMES), since)
+    @property
+    def _answers(self) -> dict[str, str]:
+        """The file with the words for each chief result, from the fullest down."""
+        files = self.files
+        return {
+            files.report: files.answer,
+            files.table: files.result,
+            files.tuned: files.tuning_answer,
+        }
+
+    def _is_fresh(self, path: str) -> bool:
+        """Whether this run has written a file. Its date cannot tell, since clocks may differ."""
+        return os.path.exists(path) and status(path) != self.at_start.get(path)
+
+    def _outcome_files(self) -> list[str]:
+        return sorted(map(str, Path(self.files(OUTCOMES)).rglob("*.json")))
+
+    def _outcomes(self) -> list[JobOutcome]:
+        """Those of this run's jobs."""
+        return [load_outcome(path) for path in self._outcome_files() if self._is_fresh(path)]
 
     def _unconverged(self, warnings: list[str]) -> list[str]:
         """Those of the warnings that a job, in this run or before, gave of its chains."""
-        notices = (notice for outcome in self._outcomes(0.0) for notice in outcome.warnings)
-        of_chains = {str(notice) for notice in notices if notice.is_unconverged}
+        outcomes = map(load_outcome, self._outcome_files())
+        of_chains = {str(x) for each in outcomes for x in each.warnings if x.is_unconverged}
         return [warning for warning in warnings if warning in of_chains]
 
     def _warning_lines(self, warnings: list[str], most: int) -> list[str]:
@@ -84,6 +80,8 @@ class Messages:
     def start(self) -> None:
         """Say what the study warns of and skips, and start the terminal's view."""
         tolerate_any_terminal()
+        watched = [*self._answers, *self.paper_figures.values(), *self._outcome_files()]
+        self.at_start = {path: status(path) for path in watched}
         internals.log_causes_of_groups()
         lines = [f"The experiment {name} is skipped: {why}." for name, why in self.skipped.items()]
         if self.study.sources.labels.is_example:
@@ -113,7 +111,7 @@ class Messages:
 
     def _paper_lines(self) -> list[str]:
         """Where the paper's figures are, if this run made any, and which it cannot make."""
-        if not any(_is_fresh(fill(self.files.paper_pdf, number=x)) for x in self.paper_figures):
+        if not any(map(self._is_fresh, self.paper_figures.values())):
             return []
         lines = [f"The paper's figures are in {_from_here(self.files.paper)}/"]
         if lacking := [each for each in PAPER_FIGURES if each not in self.paper_figures]:
@@ -127,13 +125,8 @@ class Messages:
     def success(self) -> None:
         """End with the fullest answer that this run has made."""
         files, warnings, result = self.files, self._end_view(), []
-        answers = {
-            files.report: files.answer,
-            files.table: files.result,
-            files.tuned: files.tuning_answer,
-        }
-        for made, path in answers.items():
-            if _is_fresh(made) and os.path.exists(path):
+        for made, path in self._answers.items():
+            if self._is_fresh(made) and os.path.exists(path):
                 answer = store.load(path, Answer)
                 warnings += answer.warnings
                 where = f"See {_from_here(made)}, and the rest of {_from_here(files.root)}/"
@@ -150,6 +143,9 @@ class Messages:
         """Why the run failed, each with its log: in a job's words, the cluster's or Snakemake's."""
         if faults := {each.fault: each.log for each in self._outcomes() if each.fault}:
             return faults
+        # On a full disk, a job cannot even leave its outcome.
+        if fault := cannot_write(write_obstacle(self.files.root)):
+            return {fault: ""}
         if not self.terminal:
             return {}
         failures = self.terminal.failures

@@ -10,7 +10,7 @@ from fieldcal.files.outputs.writing import write_text
 
 
 @dataclass(frozen=True)
-class Outcome:
+class JobOutcome:
     """A job's log, its warnings, and the `fault` that stopped it, if one did."""
 
     log: str
@@ -18,12 +18,11 @@ class Outcome:
     fault: str = ""
 
 
-def save_outcome(path: str, outcome: Outcome) -> None:
+def save_outcome(path: str, outcome: JobOutcome) -> None:
     """Write what a job had to say."""
     write_text(path, json.dumps(asdict(outcome)))
 
 
-def load_outcomes(folder: str, since: float = 0.0) -> list[Outcome]:
-    """Return the outcomes of the jobs that ended at or after a time."""
-    paths = sorted(path for path in Path(folder).rglob("*.json") if path.stat().st_mtime >= since)
-    return [build(Outcome, json.loads(path.read_bytes())) for path in paths]
+def load_outcome(path: str) -> JobOutcome:
+    """Return what a job had to say."""
+    return build(JobOutcome, json.loads(Path(path).read_bytes()))

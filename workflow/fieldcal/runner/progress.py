@@ -18,11 +18,14 @@ STAGES = {
         *("design", "box_weights", "reduce", "ensemble", "aggregate"),
         *("projection_series", "default_run", "metrics"),
     ),
-    "Fitting the emulator": ("basis", "count_", "fit", "emulator", "projection_emulator"),
-    "Calibrating": ("discrepancy", "calibrate", "combine"),
+    "Fitting the emulator": (
+        *("basis", "count_", "fit", "emulator", "projection_emulator"),
+        *("metric_emulator", "stored_emulator"),
+    ),
+    "Calibrating": ("discrepancy", "metric_likelihood", "calibrate", "combine"),
     "Tuning": ("tuning", "reach", "history"),
     "Projecting": ("project", "summary", "curve"),
-    "Drawing the report": ("figure", "report", "paper"),
+    "Drawing the report": ("figure", "report", "paper", "labelled"),
 }
 # Until so many expected seconds of work are done, this machine's own pace counts for little.
 SETTLING = 10.0

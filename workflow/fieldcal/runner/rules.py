@@ -1,41 +1,38 @@
 """What all rules share, so that each says only its inputs, outputs, settings and step.
 
 Snakemake compares settings only while it has its own records in .snakemake/, and never looks at an
-input that is older than the outputs. So each rule also gets as an input a file written just now,
-whose date counts only if the job's record under `output` says that it is out of date.
+input that is older than the outputs. So a job also runs if its record under `output` says that it
+is out of date.
 """
 
 import json
+import os
 import re
 import shlex
 import sys
-import uuid
 from collections.abc import Callable, Iterable
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
-from snakemake.io import ancient
 from snakemake.settings.types import DeploymentMethod
 
 from fieldcal.common import paths
 from fieldcal.files.cf.storage.patterns import files_behind, matching_files, pieces
-from fieldcal.files.outputs.fingerprints import size_of
-from fieldcal.files.outputs.writing import write_text
-from fieldcal.runner import call, internals, resources
-from fieldcal.runner.freshness import is_current
+from fieldcal.files.outputs.fingerprints import digest, size_of
+from fieldcal.files.outputs.writing import cannot_write, write_text
+from fieldcal.runner import call, internals, kept_runs, resources
+from fieldcal.runner.freshness import why_stale
 from fieldcal.runner.job import output_kinds
 from fieldcal.study.outputs import OUTCOMES
 from fieldcal.study.study import Study
 
-NOW = str(Path(".snakemake", "fieldcal", "now"))
+JOBS = Path(".snakemake", "fieldcal", "jobs")
 _READ = "read:"
 # The priority of the stages.
 BEFORE_THE_CHECKS = 5
 # The most bytes behind a pattern that get checksums: of the model's output, and of anything else.
 HASHED_RUNS, HASHED_OTHERS = 32e6, 2e9
-# One BLAS thread a job keeps the results the same at any --cores.
-_ONE_THREAD = "OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 VECLIB_MAXIMUM_THREADS=1"
 # Otherwise glibc hands a sampler's scratch arrays back to the system after every step.
 _KEEP_MEMORY = "MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TOP_PAD_=67108864"
 
@@ -65,8 +62,7 @@ def reading(*sources: Any, listed: bool = True, hashed: bool = True) -> dict[str
     inputs = {}
     for source in sources:
         most_bytes = HASHED_RUNS if getattr(source, "store", "") else HASHED_OTHERS
-        patterns = [source.path, *getattr(source, "wave_paths", [])]
-        for pattern in (*patterns, *getattr(source, "grid", [])):
+        for pattern in (*source.paths_by_wave, *getattr(source, "grid", [])):
             years = getattr(source, "periods", []) if "*" in pattern else []
             is_hashed = hashed and (not listed or _is_hashed(pattern, most_bytes))
             files = sorted(files_behind(pattern, years)) if listed and is_hashed else []
@@ -122,28 +118,46 @@ class _Step:
         given = {name: self._setting(name, wildcards) for name in self.params}
         return {name: wildcards[name] for name in self.wildcards} | given
 
-    def _job(self, wildcards: Any, input: Any, output: Any) -> str:
+    def _description(self, wildcards: Any, input: Any, output: Any) -> str:
+        """All that a job is told, as JSON."""
         read = {
             name.removeprefix(_READ): listed
             for name, listed in input.items()
             if name.startswith(_READ)
         }
-        others = {NOW, *call.leaves(read)}
+        opened_by_step, label = set(call.leaves(read)), self.label.format(**wildcards)
+        of_step = call.Call(self.function, _tree(input), self._settings(wildcards))
         return call.as_json(
             {
-                "call": call.Call(self.function, _tree(input), self._settings(wildcards)),
-                "inputs": [path for path in dict.fromkeys(input) if path not in others],
+                "call": of_step,
+                "code": call.code_of(of_step),
+                "inputs": [path for path in dict.fromkeys(input) if path not in opened_by_step],
                 "read": [json.loads(each) for each in read],
                 "outputs": dict(output.items()),
-                "record": f"{self.root}/work/records/{self.label.format(**wildcards)}.json",
-                "outcome": f"{self.root}/{OUTCOMES}/{self.label.format(**wildcards)}.json",
+                "record": f"{self.root}/work/records/{label}.json",
+                "outcome": f"{self.root}/{OUTCOMES}/{label}.json",
             }
         )
 
-    def _marker(self, files_of: Callable[[dict[str, str]], Any], wildcards: Any) -> Any:
-        """The file written just now, as an input whose date counts only if the job is stale."""
-        job = self._job(wildcards, *files_of(dict(wildcards.items())))
-        return ancient(NOW) if is_current(job) else NOW
+    def _job_file(self, wildcards: Any, input: Any, output: Any) -> str:
+        """Write a job's description, and return its path.
+
+        It is named by its content, so that a dry run cannot change a job that waits in a queue.
+        """
+        text, label = self._description(wildcards, input, output), self.label.format(**wildcards)
+        path = JOBS / digest(self.root, 4) / label / f"{digest(text, 12)}.json"
+        if not path.exists():
+            try:
+                write_text(str(path), text)
+            except OSError as error:
+                sys.exit(f"fieldcal: {cannot_write(error) or error}")
+        return str(path)
+
+    def why_stale(self, job: Any) -> str:
+        """Return what has changed since a job made its outputs; nothing if it has none yet."""
+        if not any(map(os.path.exists, job.output)):
+            return ""
+        return why_stale(json.loads(self._description(job.wildcards, job.input, job.output)))
 
     def _shown(self, name: str) -> Callable[[Any], str]:
         def text(wildcards: Any) -> str:
@@ -152,18 +166,13 @@ class _Step:
 
         return text
 
-    def complete(self, decides: bool, requests: dict[str, Any]) -> None:
-        """Add what the rule leaves unsaid. Only a process that `decides` looks for stale jobs."""
+    def complete(self, requests: dict[str, Any]) -> None:
+        """Add what the rule leaves unsaid."""
         rule = self.rule
         # Snakemake would take braces in a user's text for wildcards, and compare objects by repr.
         as_text = {name: self._shown(name) for name in self.params}
-        internals.replace_params(rule, as_text | {"job": self._job})
-        internals.add_input(rule, lambda wildcards: list(call.files_in(self._settings(wildcards))))
-        if decides:
-            files_of = internals.files_as_they_stand(rule)
-            internals.add_input(rule, lambda wildcards: self._marker(files_of, wildcards))
-        else:
-            internals.add_input(rule, ancient(NOW))
+        internals.replace_params(rule, as_text | {"job": self._job_file})
+        internals.add_input(rule, lambda wildcards: call.files_in(self._settings(wildcards)))
         log, timings = f"{self.root}/logs/{self.label}.log", f"{self.root}/timings/{self.label}.tsv"
         internals.set_log_and_timings(rule, log, timings)
         is_stage = self.function.__module__.startswith("fieldcal.stages")
@@ -171,11 +180,12 @@ class _Step:
         internals.set_defaults(rule, BEFORE_THE_CHECKS if is_stage else 0, conda, requests)
 
 
-class Steps:
+class RuleSteps:
     """`shell: step(function)` in each rule, and `step.complete(...)` after the last."""
 
     def __init__(self, workflow: Any, study: Study) -> None:
         self.workflow, self.requests = workflow, resources.requests(study)
+        internals.allow_angle_brackets(workflow)
         self.seconds = resources.expected_seconds(study)
         self.steps: dict[str, tuple[Callable[..., Any], str]] = {}
         # The seconds that a job of each rule is likely to take, once they are all complete.
@@ -183,7 +193,7 @@ class Steps:
         conda = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
         python = "python" if conda else shlex.quote(sys.executable)
         launch = shlex.quote(str(Path(__file__).with_name("launch.py")))
-        start = f"{_ONE_THREAD} {_KEEP_MEMORY} {python} -P {launch}"
+        start = f"{_KEEP_MEMORY} {python} -P {launch}"
         self.start = "FIELDCAL_THREADS={threads} " + start.replace("{", "{{").replace("}", "}}")
 
     def __call__(self, function: Callable[..., Any], needs: str = "small") -> str:
@@ -199,9 +209,7 @@ class Steps:
 
     def complete(self, rules: Any, root: str) -> None:
         """Check each rule's names against its function, and add all that it leaves unsaid."""
-        # A cluster's jobs have been decided on already.
-        if decides := self.workflow.is_main_process:
-            write_text(NOW, uuid.uuid4().hex)
+        by_rule: dict[str, _Step] = {}
         for name, rule in internals.rules_by_name(rules).items():
             # Of a module, only the rules in use have a command.
             if rule.shellcmd not in self.steps:
@@ -210,4 +218,16 @@ class Steps:
                 sys.exit("fieldcal: as a module it takes no `prefix`. Set `output` in its config.")
             function, needs = self.steps[rule.shellcmd]
             self.expected[rule.name] = self.seconds[needs]
-            _Step(rule, function, name, root).complete(decides, self.requests(needs))
+            by_rule[rule.name] = _Step(rule, function, name, root)
+            by_rule[rule.name].complete(self.requests(needs))
+
+        def is_ours(job: Any) -> bool:
+            return job.rule.name in by_rule
+
+        internals.ignore_clock_skew(is_ours)
+        # A cluster's jobs have been decided on already.
+        if self.workflow.is_main_process:
+            internals.rerun_stale_jobs(
+                lambda job: by_rule[job.rule.name].why_stale(job) if is_ours(job) else ""
+            )
+            internals.after_deleting_all_output(partial(kept_runs.delete, root))

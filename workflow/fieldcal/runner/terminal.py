@@ -12,6 +12,7 @@ from typing import Any
 from snakemake_interface_logger_plugins.common import LogEvent
 
 from fieldcal.common.labels import counted
+from fieldcal.files.outputs.writing import cannot_write, write_obstacle
 from fieldcal.runner import internals
 from fieldcal.runner.environment import FULL_OUTPUT, QUIET_JOBS
 from fieldcal.runner.printing import WARNING, printable, say
@@ -156,6 +157,8 @@ class Terminal(logging.Filter):
         if not self.has_ended:
             self.stop()
             lines = [line for error in self.errors[-1:] for line in error.splitlines()]
+            if fault := cannot_write(write_obstacle(".")):
+                lines = [f"fieldcal: {fault}"]
             say([*lines, "Stopped. The same command goes on from here."], sys.stderr)
 
 

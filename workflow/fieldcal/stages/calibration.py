@@ -18,9 +18,8 @@ from fieldcal.stages.draws import (
     divergence_warning,
     variance_names,
 )
-from fieldcal.stages.metrics import MetricLikelihood, with_metrics
+from fieldcal.stages.metrics import MetricLikelihood, widened, with_metrics
 from fieldcal.stats.emulation.gp import Processes
-from fieldcal.stats.model_error.widening import widen
 from fieldcal.stats.priors import Parameter, VariancePrior
 from fieldcal.stats.sampling.diagnostics import ess_and_rhat
 from fieldcal.stats.sampling.posterior import Posterior
@@ -46,7 +45,7 @@ def _draws(target: Posterior, points: Array, tracers: list[str], member_number: 
     )
 
 
-def _widened(
+def _with_floor(
     draws: Draws, floor: Array, metrics: MetricLikelihood | None, rng: np.random.Generator
 ) -> Draws:
     """Draws whose covariance reaches a floor.
@@ -55,9 +54,7 @@ def _widened(
     """
     names = [parameter.name for parameter in draws.free]
     narrow = np.column_stack([draws.quantities[name].ravel() for name in names])
-    if metrics:
-        floor = metrics.attenuated(floor, narrow, draws.parameters)
-    wide = widen(narrow, draws.parameters, floor, rng).T.reshape(-1, *draws.member.shape)
+    wide = widened(narrow, draws.parameters, floor, metrics, rng).T.reshape(-1, *draws.member.shape)
     return replace(draws, quantities=draws.quantities | dict(zip(names, wide, strict=True)))
 
 
@@ -100,7 +97,7 @@ def calibrate(
         draws = replace(_draws(target, points, tracers, index), diverged=sampled.diverged)
         if processes and member and member.novelty:
             (floor,) = member.novelty.least_covariances(processes, parameters)
-            draws = _widened(draws, floor, metrics, rng)
+            draws = _with_floor(draws, floor, metrics, rng)
         parts.append(draws)
     posterior = combine(parts)
     _report(posterior, f"{data}, {level}, {variances.name}", sampler)

@@ -23,7 +23,7 @@ QUANTILES = {"q2.5": ALPHA / 2, "q50": 0.5, "q97.5": 1 - ALPHA / 2}
 
 
 @dataclass(frozen=True)
-class Fitted:
+class FittedCurve:
     """`held` is the share of left-out years in the emulator's band, by what was left out."""
 
     runs: Curves
@@ -64,7 +64,7 @@ class Drawn(NamedTuple):
 
 def fit_curve(
     design: Design, series: Series, *, label: str, parameter: Parameter, seed: int
-) -> Fitted:
+) -> FittedCurve:
     """Fit the emulator of a projection's curves, and test its band on left-out runs."""
     assert series.curves is not None
     runs, rng = replace(series.curves, name=label), generator(seed, "curve")
@@ -72,7 +72,9 @@ def fit_curve(
         name: share_held(design.inputs, runs.values, groups, rng)
         for name, groups in holdout_trials(design, parameter).items()
     }
-    return Fitted(runs, series.observed, CurveEmulator.fit(design.inputs, runs.values), coverage)
+    return FittedCurve(
+        runs, series.observed, CurveEmulator.fit(design.inputs, runs.values), coverage
+    )
 
 
 def curve_columns(runs: Curves, bands: Bands) -> dict[str, Array]:
@@ -84,7 +86,7 @@ def curve_columns(runs: Curves, bands: Bands) -> dict[str, Array]:
     return columns
 
 
-def _table(fitted: Fitted, bands: Bands) -> Csv:
+def _table(fitted: FittedCurve, bands: Bands) -> Csv:
     columns = {"year": fitted.runs.years, **curve_columns(fitted.runs, bands)}
     rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     if fitted.observed:
@@ -94,7 +96,7 @@ def _table(fitted: Fitted, bands: Bands) -> Csv:
 
 
 def bands_of(
-    fitted: Fitted,
+    fitted: FittedCurve,
     error: ErrorModel | None,
     posterior: Draws,
     threshold: Threshold | None,
@@ -129,7 +131,7 @@ def bands_of(
 
 
 def curve_bands(
-    fitted: Fitted,
+    fitted: FittedCurve,
     projection: Projection,
     posterior: Draws,
     *,

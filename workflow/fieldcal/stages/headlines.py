@@ -4,7 +4,7 @@ from fieldcal.common.headlines import Headline
 from fieldcal.common.labels import MODELS_OWN, Labels, listing, pretty_units
 from fieldcal.stages.projection import Projection
 from fieldcal.stats.intervals import Interval
-from fieldcal.stats.learning import FEW, Learned
+from fieldcal.stats.learning import FEW, Learning
 from fieldcal.stats.priors import Parameter, free_only
 
 STUDY_TO_QUOTE = "workflow/studies/projection.yaml"
@@ -19,11 +19,11 @@ def _stated(interval: Interval, units: str) -> str:
 def _fixed(parameters: list[Parameter]) -> list[str]:
     """The sentence that names the fixed parameters, if there are any."""
     names = [each.name for each in parameters if not each.free]
-    return [f"Fixed, and so taken as known: {listing(names, MOST_FIXED)}."] if names else []
+    return [f"Fixed parameters: {listing(names, MOST_FIXED)}."] if names else []
 
 
 def calibration_headline(
-    intervals: dict[str, Interval], learned: Learned, parameters: list[Parameter]
+    intervals: dict[str, Interval], learned: Learning, parameters: list[Parameter]
 ) -> Headline:
     """Return each free parameter's interval; or of many, those of the most constrained."""
     units = {each.name: each.units for each in free_only(parameters)}

@@ -9,6 +9,7 @@ from fieldcal.ensemble.design import Design
 from fieldcal.files.inputs.batches import read_together
 from fieldcal.files.inputs.metrics import Metric, MetricSource, read_metric
 from fieldcal.stats.emulation.gp import Processes
+from fieldcal.stats.model_error.widening import widen
 from fieldcal.stats.priors import Parameter, complete, free_only
 from fieldcal.stats.sampling.likelihood import Reduced
 
@@ -43,6 +44,22 @@ class MetricLikelihood:
         spread = np.atleast_2d(np.cov(places.T))
         share = np.eye(len(floor)) - spread @ information
         return np.asarray(share @ floor @ share.T + spread @ information @ spread)
+
+
+def widened(
+    values: Array,
+    parameters: list[Parameter],
+    floor: Array,
+    metrics: MetricLikelihood | None,
+    rng: np.random.Generator,
+) -> Array:
+    """Return (draw, free parameter) values whose covariance reaches the fields' floor.
+
+    Any metrics lower that floor by their share of the information.
+    """
+    if metrics:
+        floor = metrics.attenuated(floor, values, parameters)
+    return widen(values, parameters, floor, rng)
 
 
 def with_metrics(

@@ -12,7 +12,7 @@ from fieldcal.stages.draws import Draws, Mixing, bound_warnings
 from fieldcal.stages.headlines import calibration_headline, error_source, projection_headline
 from fieldcal.stages.projection import Projected, Projection
 from fieldcal.stats.intervals import Interval
-from fieldcal.stats.learning import Learned, learned
+from fieldcal.stats.learning import Learning, learned
 from fieldcal.stats.priors import Parameter, free_only
 
 
@@ -54,7 +54,7 @@ class Summary:
     rows: list[Row]
     units: dict[str, str]
     warnings: list[str]
-    learned: Learned  # at the finest level
+    learned: Learning  # at the finest level
     meanings: dict[str, str]
     notes: list[str]
 

@@ -8,9 +8,8 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.runs import Runs
 from fieldcal.stages.components import Basis, joint_gram
-from fieldcal.stats.emulation.basis import combine_runs, principal_components
+from fieldcal.stats.emulation.basis import BasisWithout, combine_runs
 from fieldcal.stats.emulation.forms import bridge
-from fieldcal.stats.emulation.gp_validated import bridge_scale
 from fieldcal.stats.emulation.holdout import fixed_folds, whole_values
 
 
@@ -46,12 +45,8 @@ def in_sample(tracers: list[Runs], basis: Basis) -> list[Array]:
 
 def _beyond(tracers: list[Runs], gram: Array, count: int, rows: Array) -> list[Array]:
     """Each location's mean square of what a basis made without some runs misses of them."""
-    kept = np.setdiff1d(np.arange(len(gram)), rows)
-    components = principal_components(gram[np.ix_(kept, kept)], count)
-    weights = np.eye(len(gram))[rows]
-    weights[:, kept] -= 1 / len(kept)
-    scores = weights @ gram[:, kept] @ components.weights / components.variances[: components.count]
-    weights[:, kept] -= scores @ components.weights.T
+    basis = BasisWithout(gram, count, rows)
+    weights = basis.misses(basis.left_out_scores)
     return [np.mean(combine_runs(runs.anomalies, weights.T) ** 2, axis=1) for runs in tracers]
 
 
@@ -60,6 +55,8 @@ def left_out(tracers: list[Runs], count: int, design: Array) -> tuple[list[Array
 
     Also return what leaving out whole values of a gridded input adds to that.
     """
+    from fieldcal.stats.emulation.gp_validated import bridge_scale  # slow to import
+
     gram = joint_gram(tracers)
 
     def over(groups: list[Array]) -> list[Array]:

@@ -30,7 +30,7 @@ class Combination:
 
 
 @dataclass(frozen=True)
-class Learned:
+class Learning:
     """`narrowed` starts with the parameter of which most was learned."""
 
     narrowed: dict[str, float]
@@ -72,12 +72,12 @@ def _combinations(shares: Array, narrowed: dict[str, float]) -> list[Combination
     return sorted(combinations, key=lambda each: -each.narrowed)[:MOST_COMBINATIONS]
 
 
-def learned(parameters: list[Parameter], values: dict[str, Array]) -> Learned:
+def learned(parameters: list[Parameter], values: dict[str, Array]) -> Learning:
     """Return how far some draws narrow the prior of each free parameter, and of sums of them."""
     narrowed = {each.name: narrowing(each, values[each.name]) for each in parameters}
     shares = np.column_stack([each.probability(values[each.name].ravel()) for each in parameters])
     ranked = dict(sorted(narrowed.items(), key=lambda pair: -pair[1]))
-    return Learned(ranked, _combinations(shares, narrowed))
+    return Learning(ranked, _combinations(shares, narrowed))
 
 
 def by_narrowing(parameters: list[Parameter], values: dict[str, Array]) -> list[Parameter]:

@@ -44,7 +44,7 @@ def _wave(study: Study, index: int) -> Iterator[str]:
             else:
                 stored = stored_runs(of_wave, wave)
             pairings[of_wave.path] = pair(wave, stored, of_wave), stored
-    table = paths.shown([sources.design.path, *sources.design.wave_paths][index])
+    table = paths.shown(sources.design.paths_by_wave[index])
     left_out = f", {len(wave.excluded)} left out" if wave.excluded else ""
     matched = next(iter(pairings.values()))[0].by
     title = f"Wave {index + 1}" if index else "Runs"

@@ -40,7 +40,7 @@ _ATLAS_FIELDS = {"temperature": "potential_temperature", "salinity": "salinity"}
 
 
 @dataclass(frozen=True)
-class Asked:
+class InitRequest:
     """`tracer` holds any further keys of every tracer, and of its `observed` file."""
 
     design: str
@@ -64,7 +64,7 @@ class Draft:
     What is read is kept among the results in the study's `folder`, if one is given.
     """
 
-    def __init__(self, asked: Asked, folder: Path | None = None) -> None:
+    def __init__(self, asked: InitRequest, folder: Path | None = None) -> None:
         self.folder, self.all_runs = folder, asked.all_runs
         self.notes: list[str] = []
         runs = {"name": _ensemble_name(asked.fields or ""), "design": asked.design}
@@ -125,7 +125,7 @@ class Draft:
     def sources(self) -> Sources:
         return Sources(validate(provisional(self.settings), "The study"))
 
-    def _targets(self, asked: Asked, fields: Seasonal) -> None:
+    def _targets(self, asked: InitRequest, fields: Seasonal) -> None:
         """A target for each variable, in each season that the files offer."""
         observed = Seasonal(asked.observed, "--observed") if asked.observed else None
         default = Seasonal(asked.default, "--default") if asked.default else None
@@ -145,7 +145,9 @@ class Draft:
             self.settings["ensemble"]["default"] = asked.default
         self.settings["tracers"] = tracers
 
-    def _variables(self, asked: Asked, fields: str, observed: str | None) -> list[dict[str, Any]]:
+    def _variables(
+        self, asked: InitRequest, fields: str, observed: str | None
+    ) -> list[dict[str, Any]]:
         """Each variable's tracer."""
         offered = discover.candidates(fields, "--fields")
         known = discover.candidates(observed, "--observed") if observed else None

@@ -26,7 +26,7 @@ def read_parameters(file: Path) -> schema.Config:
     return validate(merge(read_settings([]), chosen), str(file))
 
 
-def _parameter(given: schema.Parameter, file: Path) -> Parameter:
+def _parameter(given: schema.ParameterSection, file: Path) -> Parameter:
     if given.fixed is not None:
         return Parameter(given.name, given.fixed, given.fixed)
     if given.range is None:

@@ -30,6 +30,9 @@ class Files:
     def _name_results(self) -> None:
         self.table = self("summary.csv")
         self.observations = self("observations.nc")
+        self.emulator = self("emulator.nc")
+        self.labelled_components = self("components.nc")
+        self.labelled_biases = self("bias.nc")
         self.posterior = self("posterior/{data}/{level}/{prior}.nc")
         self.combined = fill(self.posterior, prior=COMBINED)
         self.curve = self("curves/{name}.csv")
@@ -68,6 +71,7 @@ class Files:
     def _name_tuning_work(self) -> None:
         self.default = self("work/tuning/default.nc")
         self.metrics = self("work/metrics.nc")
+        self.metric_emulator = self("work/metric_emulator.nc")
         self.metric_likelihood = self("work/metric_likelihood.nc")
         self.reaches = self("work/tuning/reach.nc")
         self.matching = self("work/matching.nc")

@@ -11,7 +11,7 @@ from fieldcal.stages.projection import ProjectionSettings
 from fieldcal.study import schema
 
 
-def _curve(projection: schema.Projection, runs: Source) -> Source | None:
+def _curve(projection: schema.ProjectionSection, runs: Source) -> Source | None:
     """The source of a projection's curve, if it has one.
 
     A record in many files has a curve only if asked, since that opens more of them.
@@ -24,7 +24,7 @@ def _curve(projection: schema.Projection, runs: Source) -> Source | None:
 
 
 def _examples(
-    projection: schema.Projection, runs: Source, curve: Source | None
+    projection: schema.ProjectionSection, runs: Source, curve: Source | None
 ) -> SeriesExampleSource | None:
     """The source of a projection's examples, described as the runs are but for their own keys.
 
@@ -40,7 +40,7 @@ def _examples(
     return SeriesExampleSource(files, examples.holds, examples.exclude, projection.units)
 
 
-def threshold_of(projection: schema.Projection) -> Threshold | None:
+def threshold_of(projection: schema.ProjectionSection) -> Threshold | None:
     """Return a projection's threshold, if it has one."""
     if projection.threshold is None:
         return None
@@ -52,7 +52,7 @@ def threshold_of(projection: schema.Projection) -> Threshold | None:
 
 
 def projection_source(
-    projection: schema.Projection,
+    projection: schema.ProjectionSection,
     wave_paths: Sequence[str] = (),
     model: str | None = None,
     **keeping: str,
@@ -84,7 +84,7 @@ def projection_source(
     )
 
 
-def projection_settings(projection: schema.Projection, method: str) -> ProjectionSettings:
+def projection_settings(projection: schema.ProjectionSection, method: str) -> ProjectionSettings:
     """Return what a projection's emulator takes from the config."""
     stated, observed = None, projection.observed
     if projection.error is not None:

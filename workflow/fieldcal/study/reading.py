@@ -30,8 +30,10 @@ def atlas_at_hand(study: Study) -> list[Field] | None:
 def read_study(study: Study, design: Design | None = None) -> tuple[Ensemble, list[Field]]:
     """Return the runs, or a `design` of some, and the observations on their cells.
 
-    Any atlas must be at hand.
+    Any atlas must be at hand. Fields that are only emulated count as observed in every cell.
     """
     sources, read = study.sources, read_ensemble(study, design or study.design)
+    if not sources.observed:
+        return read, read.means
     observed, _ = observe(read.means, atlas_at_hand(study), sources.observed, sources.atlas_fields)
     return read, observed

@@ -182,7 +182,7 @@ class Section(BaseModel):
     )
 
 
-class Overturning(Section):
+class OverturningSection(Section):
     """Where to take a streamfunction's maximum."""
 
     latitude: Annotated[
@@ -196,7 +196,7 @@ class Overturning(Section):
     sign: Literal[1, -1] | None = None
 
 
-class Described(Section):
+class VariableKeys(Section):
     """A variable, and whatever its file leaves unsaid or gets wrong."""
 
     variable: str
@@ -214,22 +214,22 @@ class Described(Section):
     time_stamps: Literal["start", "middle", "end"] | None = None
     grid: GridFiles = None
     select: dict[str, Entry] = Field(default_factory=dict)
-    overturning: Overturning | None = None
+    overturning: OverturningSection | None = None
     coarsen: BoxSize | None = None
 
-    def with_keys_of(self, other: "Described", but: tuple[str, ...] = ()) -> "Described":
+    def with_keys_of(self, other: "VariableKeys", but: tuple[str, ...] = ()) -> "VariableKeys":
         """This description, `but` for some keys, under those that another states."""
-        keys = set(Described.model_fields)
+        keys = set(VariableKeys.model_fields)
         inherited = self.model_dump(include=keys - set(but))
-        return Described(**inherited | other.model_dump(include=keys & other.model_fields_set))
+        return VariableKeys(**inherited | other.model_dump(include=keys & other.model_fields_set))
 
     def source(self, path: str, setting: str, **more: Any) -> Source:
         """`more` gives what is not stated here."""
-        stated = self.model_dump(include={*Described.model_fields}, exclude_none=True)
+        stated = self.model_dump(include={*VariableKeys.model_fields}, exclude_none=True)
         return build(Source, {"path": path, "setting": setting, **more, **stated})
 
 
-class Averaged(Described):
+class FieldKeys(VariableKeys):
     """A field's variable. A period that is not stated is its target's."""
 
     years: Years | None = None
@@ -242,7 +242,7 @@ class Averaged(Described):
         return inherited | stated
 
 
-class ObservedFile(Averaged):
+class ObservedFile(FieldKeys):
     """A variable in a file of observations."""
 
     path: FilePath
@@ -260,7 +260,7 @@ class ObservedField(ObservedFile):
     ) = None
 
 
-class DefaultRun(Averaged):
+class DefaultRun(FieldKeys):
     """The default run's file, with any keys that differ from the runs'."""
 
     path: FilePath
@@ -275,7 +275,7 @@ class AtlasFiles(Section):
     name: str | None = None
 
 
-class Ensemble(Section):
+class EnsembleSection(Section):
     """The first wave of runs, and how all runs are read."""
 
     name: str | None
@@ -295,7 +295,7 @@ class Ensemble(Section):
     match: Literal["name", "position"] | None
 
 
-class Download(Section):
+class DownloadSection(Section):
     """How a World Ocean Atlas is fetched."""
 
     mirror: Annotated[str, Field(pattern="^https?://")]
@@ -305,17 +305,21 @@ class Download(Section):
     verify: bool
 
 
-class Tracer(Averaged):
-    """A field that the runs are compared on."""
+class Tracer(FieldKeys):
+    """A field that the runs are compared on. One that is only emulated has no `observed`."""
 
     name: Annotated[str, Field(min_length=1)] | None = None
-    observed: Annotated[
+    observed: (
         Annotated[
-            Literal["potential_temperature", "conservative_temperature", "salinity"], Tag("<name>")
+            Annotated[
+                Literal["potential_temperature", "conservative_temperature", "salinity"],
+                Tag("<name>"),
+            ]
+            | Annotated[ObservedField, Tag("<files>")],
+            Discriminator(_name_or_files),
         ]
-        | Annotated[ObservedField, Tag("<files>")],
-        Discriminator(_name_or_files),
-    ]
+        | None
+    )
     path: RunsPath | None = None
     scale: PositiveFloat | None = None
     weight: NonNegativeFloat = 1.0
@@ -327,7 +331,7 @@ class Tracer(Averaged):
         return self.name or self.variable
 
 
-class Metric(Described):
+class MetricSection(VariableKeys):
     """One number a run, with what it should be."""
 
     name: Annotated[str, Field(min_length=1)]
@@ -351,7 +355,7 @@ class Metric(Described):
         return self
 
 
-class Wave(Section):
+class WaveSection(Section):
     """A later wave of runs."""
 
     design: FilePath
@@ -360,7 +364,7 @@ class Wave(Section):
     files: dict[RunsPath, RunsPath] = Field(default_factory=dict)
 
 
-class Domain(Section):
+class DomainSection(Section):
     """The cells and the years to keep."""
 
     latitude: Span
@@ -368,7 +372,7 @@ class Domain(Section):
     years: Years | None
 
 
-class Parameter(Section):
+class ParameterSection(Section):
     """A parameter: held fixed, or free under a prior."""
 
     name: Annotated[str, Field(min_length=1)]
@@ -399,7 +403,7 @@ class Level(Section):
     discrepancy_components: NonNegativeInt
 
 
-class Knots(Section):
+class KnotsSection(Section):
     """The discrepancy's knots along each axis."""
 
     lat: PositiveInt
@@ -408,19 +412,19 @@ class Knots(Section):
     time: Annotated[PositiveInt, Field(le=limits.TIME_KNOTS)]
 
 
-class Emulator(Section):
+class EmulatorSection(Section):
     """The emulator's method."""
 
     method: Literal["paper", "validated"]
 
 
-class ExampleVariable(Averaged):
+class ExampleVariable(FieldKeys):
     """One tracer's variable in the examples of model error."""
 
     variable: str = ""
 
 
-class Examples(Section):
+class ExamplesSection(Section):
     """Examples of the fields' error."""
 
     path: RunsPath
@@ -469,11 +473,11 @@ class Discrepancy(Section):
     """The discrepancy's method and kernel."""
 
     method: Literal["paper", "learned", "structural"]
-    examples: Examples | None
+    examples: ExamplesSection | None
     surface_range: PositiveFloat
     depth_range: PositiveFloat
     time_range: PositiveFloat
-    knots: Knots
+    knots: KnotsSection
     surface_factors: Factors
     depth_factors: Factors
     rank_fractions: Annotated[
@@ -524,7 +528,7 @@ class Sampler(Section):
     min_ess: PositiveFloat
 
 
-class ObservedSeries(Described):
+class ObservedSeries(VariableKeys):
     """An observed series beside a projection."""
 
     path: FilePath
@@ -533,7 +537,7 @@ class ObservedSeries(Described):
     offset: float = 0.0
 
 
-class SeriesExamples(Described):
+class SeriesExamplesSection(VariableKeys):
     """Examples of a projection's own error."""
 
     path: Annotated[
@@ -544,7 +548,7 @@ class SeriesExamples(Described):
     exclude: Names = Field(default_factory=list)
 
 
-class Projection(Described):
+class ProjectionSection(VariableKeys):
     """A quantity that the posterior is carried on to."""
 
     name: Name
@@ -556,7 +560,7 @@ class Projection(Described):
     observed: ObservedSeries | None = None
     threshold: float | None = None
     threshold_of: Literal["value", "change"] | None = None
-    examples: Annotated[SeriesExamples | None, BeforeValidator(_path_alone)] = None
+    examples: Annotated[SeriesExamplesSection | None, BeforeValidator(_path_alone)] = None
     error: NonNegativeFloat | None = None
     level_error: NonNegativeFloat | None = None
 
@@ -705,7 +709,7 @@ class Config(Section):
     inherit: bool
     output: FilePath
     seed: NonNegativeInt
-    ensemble: Ensemble
+    ensemble: EnsembleSection
     atlas: Annotated[
         Annotated[Literal["levitus", "woa09", "woa13", "woa18", "woa23"], Tag("<name>")]
         | Annotated[AtlasFiles, Tag("<files>")],
@@ -714,18 +718,18 @@ class Config(Section):
     potential_temperature: Literal["unesco", "teos10"]
     regridding: Literal["centres", "cell_means"]
     weights: Literal["auto", "equal", "area", "volume"]
-    download: Download
+    download: DownloadSection
     tracers: list[Tracer]
-    metrics: Annotated[list[Metric], Field(max_length=limits.METRICS)]
-    waves: list[Wave]
-    domain: Domain
-    parameters: Annotated[list[Parameter], Field(min_length=1, max_length=limits.PARAMETERS)]
+    metrics: Annotated[list[MetricSection], Field(max_length=limits.METRICS)]
+    waves: list[WaveSection]
+    domain: DomainSection
+    parameters: Annotated[list[ParameterSection], Field(min_length=1, max_length=limits.PARAMETERS)]
     levels: Annotated[list[Level], Field(min_length=1)]
-    emulator: Emulator
+    emulator: EmulatorSection
     discrepancy: Discrepancy
     priors: Annotated[list[Prior], Field(min_length=1)]
     sampler: Sampler
-    projections: list[Projection]
+    projections: list[ProjectionSection]
     next_runs: Annotated[int, Field(ge=1, le=300)]
     experiments: list[Annotated[str, AfterValidator(_experiment)]]
     cross_validation: CrossValidation

@@ -1,5 +1,6 @@
 """Where a config says that everything is, and what titles call it."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -22,10 +23,18 @@ from fieldcal.study.projections import projection_source
 
 
 class Sources:
-    """With a `folder` that the config's paths start at, runs are kept once they are reduced."""
+    """With a `folder` that the config's paths start at, runs are kept once they are reduced.
 
-    def __init__(self, config: schema.Config, folder: Path | None = None) -> None:
-        self.config, ensemble = config, config.ensemble
+    `spelling` has what messages should call some settings, where a caller has other names for them.
+    """
+
+    def __init__(
+        self,
+        config: schema.Config,
+        folder: Path | None = None,
+        spelling: Mapping[str, str] | None = None,
+    ) -> None:
+        self.config, self.spelling, ensemble = config, spelling or {}, config.ensemble
         self.keeping: dict[str, str] = {}
         if folder is not None:
             self.keeping = {
@@ -61,23 +70,12 @@ class Sources:
         self.atlas_fields = [
             t.observed if isinstance(t.observed, str) else "" for t in config.tracers
         ]
-        observed = [
-            self.atlas[tracer.observed.rpartition("_")[2]]
-            if isinstance(tracer.observed, str)
-            else self._observed(tracer.observed, "observed", self._periods(tracer))
-            for tracer in config.tracers
-        ]
-        self.observed = [
-            replace(
-                each,
-                regridding=config.regridding,
-                error=None if isinstance(tracer.observed, str) else tracer.observed.error,
-                tolerance=tracer.tolerance,
-            )
-            for each, tracer in zip(observed, config.tracers, strict=True)
-        ]
+        compared = [each for each in config.tracers if each.observed]
+        self.observed = [self._compared_with(each) for each in compared]
         self.observed_files = [
-            each for each, name in zip(self.observed, self.atlas_fields, strict=True) if not name
+            source
+            for source, tracer in zip(self.observed, compared, strict=True)
+            if not isinstance(tracer.observed, str)
         ]
         self.examples = self._examples()
 
@@ -94,6 +92,19 @@ class Sources:
         """Have the atlas converted to each tracer's own kind of temperature or salinity."""
         self.atlas_fields = list(map(field_like, self.atlas_fields, kinds))
 
+    def _spelt(self, setting: str) -> str:
+        return self.spelling.get(setting, setting)
+
+    def _compared_with(self, tracer: schema.Tracer) -> Source:
+        assert tracer.observed is not None
+        if isinstance(tracer.observed, str):
+            source, error = self.atlas[tracer.observed.rpartition("_")[2]], None
+        else:
+            source = self._observed(tracer.observed, "observed", self._periods(tracer))
+            error = tracer.observed.error
+        regridding = self.config.regridding
+        return replace(source, regridding=regridding, error=error, tolerance=tracer.tolerance)
+
     def _periods(self, tracer: schema.Tracer) -> dict[str, Any]:
         return tracer.periods({"years": self.config.ensemble.years})
 
@@ -102,7 +113,7 @@ class Sources:
         has_own_years = "years" in tracer.model_fields_set
         return {
             "name": tracer.name or "",
-            "years_setting": "tracers.years" if has_own_years else "ensemble.years",
+            "years_setting": self._spelt("tracers.years" if has_own_years else "ensemble.years"),
             "series_years": self.series_years,
             "model": self.config.ensemble.model,
             "grid": [] if tracer.overturning else self.config.ensemble.grid or [],
@@ -116,7 +127,9 @@ class Sources:
         keys = self._of_the_model(tracer) | self._periods(tracer)
         if isinstance(tracer.observed, str):
             keys["quantity"] = tracer.observed.rpartition("_")[2]
-        return tracer.source(path, "tracers", wave_paths=self._wave_paths(path), **keys)
+        return tracer.source(
+            path, self._spelt("tracers"), wave_paths=self._wave_paths(path), **keys
+        )
 
     def _wave_paths(self, path: str) -> list[str]:
         """What stands in each later wave for the first's path. A pattern may serve them all."""
@@ -140,7 +153,7 @@ class Sources:
             return []
         return [each.variable or each.name for each in self.config.metrics if not each.path]
 
-    def _metric(self, metric: schema.Metric) -> MetricSource:
+    def _metric(self, metric: schema.MetricSection) -> MetricSource:
         ensemble = self.config.ensemble
         path = metric.path or ensemble.metrics
         assert path is not None
@@ -192,8 +205,8 @@ class Sources:
     def _observed(self, file: schema.ObservedFile, setting: str, periods: dict[str, Any]) -> Source:
         return file.source(
             file.path,
-            setting,
-            years_setting=f"{setting}.years",
+            self._spelt(setting),
+            years_setting=self._spelt(f"{setting}.years"),
             series_years=self.series_years,
             **file.periods({"years": self.config.ensemble.years} | periods),
         )
@@ -205,7 +218,7 @@ class Sources:
         if not self.tracers:
             return None
         if given is None and bundled and self.config.inherit:
-            given = schema.Examples(path="example:model_errors.nc", holds="differences")
+            given = schema.ExamplesSection(path="example:model_errors.nc", holds="differences")
         return given.source(self.tracers, self.config.regridding) if given else None
 
     @property

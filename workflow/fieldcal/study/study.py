@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 from fieldcal.common.labels import ALTERNATIVE, named_at
 from fieldcal.ensemble.design import Design
@@ -12,11 +13,20 @@ from fieldcal.files.inputs.batches import Batch, Stream, batches_of, sample_of, 
 from fieldcal.ocean.aggregate import LEVELS
 from fieldcal.ocean.grid import Grid
 from fieldcal.stages.discrepancy.method import DiscrepancySettings
+from fieldcal.stages.stored_emulator import FieldReading
 from fieldcal.stages.tuning.misfits import MisfitSettings
 from fieldcal.stats.priors import Parameter, free_only
 from fieldcal.study.outputs import Files, fill
 from fieldcal.study.schema import Config, Level
 from fieldcal.study.sources import Sources
+
+
+def files_of(config: Config, folder: Path = Path()) -> Files:
+    """Return the names of a config's results, as seen from outside the `folder` that it runs in."""
+    levels = sorted((str(each.name) for each in config.levels), key=list(LEVELS).index)
+    priors = [each.name for each in config.priors]
+    projections = [each.name for each in config.projections]
+    return Files(str(folder / config.output), levels, priors, projections)
 
 
 @dataclass(frozen=True)
@@ -40,11 +50,7 @@ class Study:
 
     @cached_property
     def files(self) -> Files:
-        named = (
-            [each.name for each in entries]
-            for entries in (self.config.priors, self.config.projections)
-        )
-        return Files(self.config.output, list(self.levels), *named)
+        return files_of(self.config)
 
     @cached_property
     def streams(self) -> list[Stream]:
@@ -60,7 +66,7 @@ class Study:
 
     def streams_for(self, sources: list[Source]) -> list[Stream]:
         """Return the streams that some sources are read from."""
-        paths = {path for each in sources for path in (each.path, *each.wave_paths)}
+        paths = {path for each in sources for path in each.paths_by_wave}
         return [stream for stream in self.streams if stream.sources[0].path in paths]
 
     def batches_for(self, sources: list[Source]) -> list[str]:
@@ -78,9 +84,9 @@ class Study:
     def has_fields(self) -> bool:
         return bool(self.config.tracers)
 
-    def if_fields(self, path: str) -> list[str]:
-        """Return a path as an optional input, which a study of metrics alone does not have."""
-        return [path] if self.has_fields else []
+    def if_fields(self, *paths: str) -> list[str]:
+        """Return paths as optional inputs, which a study of metrics alone does not have."""
+        return list(paths) if self.has_fields else []
 
     def at_finest(self, title: str) -> str:
         """Return a title with the finest aggregation's name, if the study aggregates its fields."""
@@ -99,6 +105,16 @@ class Study:
     def states_errors(self) -> bool:
         of_fields = (each.error or each.tolerance for each in self.sources.observed)
         return bool(self.config.metrics) or any(of_fields)
+
+    @property
+    def reaches(self) -> list[str]:
+        """The file of what each target rules out, if any has a stated error."""
+        return [self.files.reaches] if self.states_errors else []
+
+    @property
+    def reading(self) -> FieldReading:
+        config = self.config
+        return FieldReading(self.finest, config.region, config.ensemble.years, config.regridding)
 
     @property
     def misfit_settings(self) -> MisfitSettings:

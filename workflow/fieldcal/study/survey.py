@@ -19,6 +19,8 @@ from fieldcal.files.inputs.observed import survey_field
 from fieldcal.files.inputs.projections import survey_projection
 from fieldcal.files.inputs.waves import read_waves
 from fieldcal.ocean.aggregate import LEVELS, averaged_grid
+from fieldcal.stages.stored_emulator import StoredEmulator
+from fieldcal.stats.priors import Parameter
 from fieldcal.study.config_files import file_warnings
 from fieldcal.study.loading import validate
 from fieldcal.study.sources import Sources
@@ -119,21 +121,22 @@ def _check_bundled_runs(study: Study) -> None:
         )
 
 
-def open_study(
-    settings: Mapping[str, Any],
-    files: Sequence[str | Path] = (),
-    origin: str = "The config",
-    folder: Path | None = None,
-) -> Study:
-    """Check a study against its files' headers. No field is read.
+def _parameters(sources: Sources, design: designs.Design) -> tuple[list[Parameter], list[str]]:
+    """The config's parameters over a design, and the warnings that they give."""
+    asked = [parameter.model_dump() for parameter in sources.config.parameters]
+    return designs.resolve_parameters(design, asked), designs.design_warnings(design, asked)
 
-    `files` are where the settings came from, and `folder` is as in `Sources`.
-    """
-    config = validate(settings, ", ".join(map(str, files)) or origin)
-    sources, asked = (
-        Sources(config, folder),
-        [parameter.model_dump() for parameter in config.parameters],
-    )
+
+def _survey_projections(study: Study) -> None:
+    for name, projection in study.sources.projections.items():
+        header = survey(projection.runs, study.design)
+        study.models[projection.runs.path] = header.model
+        study.sources.projections[name] = survey_projection(projection, header.grid)
+
+
+def study_of(sources: Sources) -> Study:
+    """Check a study against its files' headers. No field is read."""
+    config = sources.config
     _check_files(sources)
     _check_waves(sources)
     design = read_waves(sources.design, sources.first_files)
@@ -141,18 +144,14 @@ def open_study(
         for level in config.levels:
             designs.check_run_count(design, level.components, f"`components` of {level.name}")
         designs.check_run_count(design.waves[0], 1, "`components`")
-        parameters = designs.resolve_parameters(design, asked)
+        parameters, warnings = _parameters(sources, design)
     except InputError as error:
         raise sources.design.fault(str(error)) from error
     headers = [survey(source, design, config.region) for source in sources.tracers]
     sources.follow([each.kind for each in headers])
     grids = [each.grid for each in headers]
-    warnings = [
-        *file_warnings(files),
-        *designs.design_warnings(design, asked),
-        *designs.scale_warnings(design, config.emulator.method),
-        *entangled_columns(design),
-    ]
+    warnings += designs.scale_warnings(design, config.emulator.method)
+    warnings += entangled_columns(design)
     observed = [survey_field(each) for each in _at_hand(sources)]
     for each in sources.defaults:
         survey_field(each)
@@ -162,16 +161,38 @@ def open_study(
     if study.has_fields:
         _check_levels(study)
         _check_coverage(study)
-    _check_bundled_runs(study)
     for metric in sources.metrics:
         if metric.in_table:
             read_metric(metric, design)  # a table has no header apart from its values
         else:
             models[metric.source.path] = survey(metric.source, design).model
-    for name, projection in sources.projections.items():
-        header = survey(projection.runs, design)
-        models[projection.runs.path] = header.model
-        sources.projections[name] = survey_projection(projection, header.grid)
+    return study
+
+
+def study_of_emulator(sources: Sources, emulator: StoredEmulator) -> Study:
+    """Return a study in which an emulator stands for the design, the fields and the metrics."""
+    design, grids = emulator.design, [each.grid for each in emulator.means]
+    parameters, warnings = _parameters(sources, design)
+    study = Study(sources.config, sources, design, parameters, grids, [], warnings, {}, [])
+    _survey_projections(study)
+    return study
+
+
+def open_study(
+    settings: Mapping[str, Any], files: Sequence[str | Path] = (), folder: Path | None = None
+) -> Study:
+    """Return the study of a config, once its files' headers show that the workflow can run it.
+
+    `files` are where the settings came from, and `folder` is as in `Sources`.
+    """
+    origin = ", ".join(map(str, files)) or "The config"
+    sources = Sources(validate(settings, origin), folder)
+    if len(sources.observed) < len(sources.tracers):
+        raise InputError(f"{origin}: a field under `tracers` has no `observed`. Add it.")
+    study = study_of(sources)
+    study.warnings[:0] = file_warnings(files)
+    _check_bundled_runs(study)
+    _survey_projections(study)
     if sources.examples:
         sources.examples.roster()
     return study

@@ -39,6 +39,9 @@ groups:
   - best_fit=check
   - curve_emulator=check
   - curve=check
+  - stored_emulator=check
+  - labelled_components=check
+  - labelled_biases=check
   - cross_validation=experiment
   - subsampling=experiment
   - robustness=experiment

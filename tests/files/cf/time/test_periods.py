@@ -87,7 +87,7 @@ def test_a_steady_bias_cancels_in_the_change_of_runs_and_observations(toy):
     np.testing.assert_allclose(toy.observations(), ocean(**TRUTH) / 2, atol=1e-9)
     np.testing.assert_allclose(toy.read()[0], ocean(*toy.design.loc[0, ["a", "b"]]) / 2, atol=1e-5)
     text, warnings = toy.check()
-    assert ("Tracer warming in" in text, warnings) == (True, [])
+    assert ("Field warming in" in text, warnings) == (True, [])
 
 
 def test_a_series_with_a_baseline_is_its_anomaly(toy):

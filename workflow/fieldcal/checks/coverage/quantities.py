@@ -26,7 +26,7 @@ COPIES = 4
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CaseOutcome:
     """One quantity in one case. A band's figures are means over its years.
 
     `truth_at` and `example_at` are the experiment's parameter in the left-out run, and in the
@@ -74,7 +74,7 @@ def judge(draws: Array, truth: Array | float) -> tuple[float, float, float]:
 
 
 @dataclass(frozen=True)
-class Ocean:
+class TrialTruth:
     """A case's true value and curve, and a projection that knows nothing of them."""
 
     value: float
@@ -94,14 +94,14 @@ class ProjectionTrial:
 
     def ocean(
         self, value: float, curve: Array | None, example: int | None, rng: np.random.Generator
-    ) -> Ocean:
+    ) -> TrialTruth:
         """A run's value and curve with an example's error, which is withheld from the others.
 
         Any observed level is the ocean's own, plus noise of the stated size.
         """
         real, examples = self.projection.ocean, self.series.examples
         if real is None:
-            return Ocean(value, curve, self.projection)
+            return TrialTruth(value, curve, self.projection)
         if examples is not None and example is not None:
             share_of_run = 0.0 if examples.whole else 1.0
             value = share_of_run * value + examples.values[example]
@@ -111,10 +111,10 @@ class ProjectionTrial:
             level = curve[np.isin(self.series.curves.years, real.observed.years)].mean()
             observed = replace(real.observed, level=float(rng.normal(level, real.observed.sd)))
             real = replace(real, observed=observed)
-        return Ocean(value, curve, replace(self.projection, ocean=real))
+        return TrialTruth(value, curve, replace(self.projection, ocean=real))
 
     def judged(
-        self, ocean: Ocean, points: Array, with_band: bool, rng: np.random.Generator
+        self, ocean: TrialTruth, points: Array, with_band: bool, rng: np.random.Generator
     ) -> Iterator[tuple[str, str, tuple[float, float, float]]]:
         """Each quantity's name, its part and its figures, for a posterior's (draw, parameter)."""
         projection = ocean.projection
@@ -154,13 +154,13 @@ def _examples_of_cases(solved: list[Solved], series: Series) -> list[dict[int, i
 
 def _outcome(
     batch: Solved, case: int, quantity: str, part: str, figures: tuple[float, float, float]
-) -> Outcome:
+) -> CaseOutcome:
     errors = batch.families[case] if batch.examples[case] else ALL
     about = batch.level, batch.method, errors, quantity, part, batch.run, batch.examples[case]
-    return Outcome(*about, batch.value, None, *figures)
+    return CaseOutcome(*about, batch.value, None, *figures)
 
 
-def parameter_outcomes(batch: Solved, setting: Array) -> Iterator[Outcome]:
+def parameter_outcomes(batch: Solved, setting: Array) -> Iterator[CaseOutcome]:
     """Yield each case's outcome for each free parameter, whose true values are in `setting`."""
     truths = setting[[each.free for each in batch.parameters]]
     for case, draws in enumerate(batch.draws):
@@ -172,7 +172,7 @@ def parameter_outcomes(batch: Solved, setting: Array) -> Iterator[Outcome]:
 
 def _projection_outcomes(
     design: Design, solved: list[Solved], series: Series, settings: ProjectionSettings, seed: int
-) -> Iterator[Outcome]:
+) -> Iterator[CaseOutcome]:
     trials: dict[int, ProjectionTrial] = {}
     finest, examples = solved[-1].level, series.examples
     for batch, cases in zip(solved, _examples_of_cases(solved, series), strict=True):
@@ -197,7 +197,7 @@ def _projection_outcomes(
                 yield outcome
 
 
-def _score(outcomes: list[Outcome], by: str, at: float | None) -> QuantityScore:
+def _score(outcomes: list[CaseOutcome], by: str, at: float | None) -> QuantityScore:
     first, covered = outcomes[0], np.array([each.held for each in outcomes])
     return QuantityScore(
         *(first.level, first.method, first.errors, first.quantity, first.part, by, at),
@@ -209,9 +209,9 @@ def _score(outcomes: list[Outcome], by: str, at: float | None) -> QuantityScore:
     )
 
 
-def quantity_scores(outcomes: list[Outcome]) -> list[QuantityScore]:
+def quantity_scores(outcomes: list[CaseOutcome]) -> list[QuantityScore]:
     """Score each level, method, family and quantity: overall, by truth and by example."""
-    groups: dict[tuple[str, ...], list[Outcome]] = defaultdict(list)
+    groups: dict[tuple[str, ...], list[CaseOutcome]] = defaultdict(list)
     for each in outcomes:
         groups[each.level, each.method, each.errors, each.quantity, each.part].append(each)
     scores = []

@@ -76,9 +76,13 @@ class Source:
     store: str = ""  # the folder that keeps each run's reduced form
     reader: str = ""  # a hash of the code that reads it, without which nothing kept is trusted
 
+    @property
+    def paths_by_wave(self) -> list[str]:
+        return [self.path, *self.wave_paths]
+
     def of_wave(self, index: int) -> "Source":
         """Return the source of one wave's files, counted from 0."""
-        return replace(self, path=[self.path, *self.wave_paths][index], wave_paths=[])
+        return replace(self, path=self.paths_by_wave[index], wave_paths=[])
 
     @property
     def field_periods(self) -> list[Period] | None:

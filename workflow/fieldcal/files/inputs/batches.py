@@ -20,13 +20,13 @@ from fieldcal.files.cf.storage.patterns import (
 )
 from fieldcal.files.inputs.each_run import SHARED, each_wave, stored_runs
 from fieldcal.files.inputs.pairing import pair
-from fieldcal.files.inputs.run_reader import keep_part_of_file, keep_run
+from fieldcal.files.inputs.run_reader import Attempt, keep_part_of_file, keep_run
 from fieldcal.files.outputs.fingerprints import digest, size_of
 
 # Opening a file takes about as long as reading so many bytes.
 OPENING_BYTES = 200_000
-# More jobs would only queue, and more runs in one would not fit on its command line.
-MOST_BATCHES, MOST_RUNS = 256, 200
+# More jobs would only queue.
+MOST_BATCHES = 256
 # A sample has so many runs from across the design, and at most so many of an unusual size.
 SPREAD_RUNS, ODD_RUNS = 3, 2
 ODD_SIZE = 0.2
@@ -128,17 +128,23 @@ def _split(stream: Stream, batch_bytes: float) -> list[Batch]:
     while stream.size > MOST_BATCHES * batch_bytes:
         batch_bytes *= 2
     groups: list[list[StoredRun]] = [[]]
+    taken = 0.0
     for run in sorted(stream.runs, key=lambda run: run.position):
-        taken = sum(each.size for each in groups[-1])
-        if taken and (taken + run.size / 2 > batch_bytes or len(groups[-1]) == MOST_RUNS):
+        if taken and taken + run.size / 2 > batch_bytes:
             groups.append([])
+            taken = 0.0
         groups[-1].append(run)
+        taken += run.size
     return [_batch(stream, runs) for runs in groups]
+
+
+def _large(streams: list[Stream], batch_bytes: float) -> list[Stream]:
+    return [stream for stream in streams if stream.size > batch_bytes]
 
 
 def batches_of(streams: list[Stream], batch_bytes: float) -> dict[str, Batch]:
     """By name. A stream that fits in one gets none, and is read by the job that needs it."""
-    large = [stream for stream in streams if stream.size > batch_bytes]
+    large = _large(streams, batch_bytes)
     return {batch.name: batch for stream in large for batch in _split(stream, batch_bytes)}
 
 
@@ -152,11 +158,11 @@ def read_batch(batch: Batch) -> None:
             with suppress(InputError):
                 keep_part_of_file(source, batch.positions, range(*batch.part))
         return
-    shared, outcomes = [Shared() for _ in batch.sources], []
-    for path in batch.paths:
+    shared, failures = [Shared() for _ in batch.sources], 0
+    for tried, path in enumerate(batch.paths, 1):
         of_run = [replace(each, path=path, pattern=each.path) for each in batch.sources]
-        outcomes.append(keep_run(of_run, shared))
-        if outcomes == [False] * SHARED:
+        failures += keep_run(of_run, shared) is Attempt.FAILED
+        if failures == tried == SHARED:
             return
 
 
@@ -177,7 +183,7 @@ def _odd_rows(stream: Stream) -> list[int]:
 
 def sample_of(design: Design, streams: list[Stream], batch_bytes: float) -> Design:
     """The design of a few runs, if any of the streams is larger than a batch; else all of it."""
-    large = [stream for stream in streams if stream.size > batch_bytes]
+    large = _large(streams, batch_bytes)
     if not large:
         return design
     chosen = np.zeros(len(design.runs), bool)

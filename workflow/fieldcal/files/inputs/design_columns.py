@@ -19,7 +19,7 @@ _DESIGN_TITLE = r"design|param|input|setting|sample|hypercube|\b(ppe|lhs|doe)\b"
 
 
 @dataclass
-class Columns:
+class ColumnRoles:
     """The `parameters` hold numbers. `doubts` are of `others` that vary as a parameter might."""
 
     parameters: list[str] = field(default_factory=list)
@@ -95,7 +95,7 @@ def _is_parameter(name: str, cells: list[str], source: DesignSource) -> bool:
     return True
 
 
-def sort_columns(source: DesignSource, stored_names: Callable[[], list[str]]) -> Columns:
+def sort_columns(source: DesignSource, stored_names: Callable[[], list[str]]) -> ColumnRoles:
     """Sort all columns but the runs' names into parameters and others.
 
     Refuse one that might be either the runs' numbers or a parameter.
@@ -103,7 +103,7 @@ def sort_columns(source: DesignSource, stored_names: Callable[[], list[str]]) ->
     header, rows, _ = read_table(source)
     names = parameter_columns(source, stored_names)
     cells = {name: [row[header.index(name)] for _, row in rows] for name in names}
-    columns = Columns()
+    columns = ColumnRoles()
     for name in names:
         kinds = sorted(set(cells[name]))
         if _is_parameter(name, cells[name], source):

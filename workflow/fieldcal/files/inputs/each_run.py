@@ -199,7 +199,7 @@ def each_wave(source: Source, design: Design) -> Iterator[tuple[int, Design, Sou
     """Each wave's first row in the design, its own design, and its files."""
     for index, (wave, rows) in enumerate(zip(design.waves, design.wave_rows, strict=True)):
         of_wave = source.of_wave(index)
-        if wave.prefix and of_wave.path in [source.path, *source.wave_paths][:index]:
+        if wave.prefix and of_wave.path in source.paths_by_wave[:index]:
             raise of_wave.fault(
                 f"wave {index + 1} names its runs as an earlier wave does, so both would read "
                 "these files. Rename its runs, or give its own files under `waves`."

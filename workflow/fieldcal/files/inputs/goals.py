@@ -35,9 +35,9 @@ def _goal(cells: dict[str, str], decimal: str, line: int, source: DesignSource) 
     return goal
 
 
-def read_goals(path: str) -> tuple[list[dict[str, Any]], list[str]]:
+def read_goals(path: str, setting: str = "--targets") -> tuple[list[dict[str, Any]], list[str]]:
     """Each row as an entry of the config's `metrics`; and the columns that mean nothing to it."""
-    source = DesignSource(path, ["value"], setting="--targets", key="")
+    source = DesignSource(path, ["value"], setting=setting, key="")
     header, rows, delimiter = read_table(source)
     headings = list(map(fold, header))
     name = _name_column(headings, source)

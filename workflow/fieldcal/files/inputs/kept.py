@@ -16,7 +16,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
 from fieldcal.common.logs import Notice
-from fieldcal.files.cf.reduction.reducing import Averaged, Reduced
+from fieldcal.files.cf.reduction.reducing import Averaged, ReducedRuns
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage.patterns import pieces
 from fieldcal.files.cf.time.steps import Steps
@@ -31,13 +31,13 @@ _NO_BEARING = (
 
 
 @dataclass(frozen=True)
-class Kept:
+class KeptRuns:
     """Some reduced runs, with the warnings that they gave.
 
     Runs with the same `signature` lie alike on one grid. `span` is as in `Reading`.
     """
 
-    reduced: Reduced
+    reduced: ReducedRuns
     signature: str
     span: tuple[float, ...] | None
     notices: list[Notice]
@@ -106,7 +106,7 @@ def place_of(source: Source, positions: list[int]) -> Path | None:
     return Path(source.store, digest(json.dumps(settings)), digest(run), f"{digest(state)}.nc")
 
 
-def keep(place: Path, kept: Kept) -> None:
+def keep(place: Path, kept: KeptRuns) -> None:
     """Save reduced runs, in place of any earlier form of theirs."""
     reduced = kept.reduced
     entry = _Entry(
@@ -125,7 +125,7 @@ def keep(place: Path, kept: Kept) -> None:
     store.keep(place, entry)
 
 
-def fetch(place: Path | None) -> Kept | None:
+def fetch(place: Path | None) -> KeptRuns | None:
     """What is kept at a place; None if nothing is, or if it is damaged."""
     if place is None:
         return None
@@ -134,5 +134,5 @@ def fetch(place: Path | None) -> Kept | None:
     except InputError:
         return None
     baseline = entry.baseline.unpacked() if entry.baseline else None
-    reduced = Reduced(entry.averaged.unpacked(), baseline, entry.steps, entry.baseline_weights)
-    return Kept(reduced, entry.signature, entry.span, entry.notices)
+    reduced = ReducedRuns(entry.averaged.unpacked(), baseline, entry.steps, entry.baseline_weights)
+    return KeptRuns(reduced, entry.signature, entry.span, entry.notices)

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from enum import Enum, auto
 from pathlib import Path
 
 from fieldcal.common import logs
@@ -17,29 +18,34 @@ from fieldcal.files.cf.time.stamps import Stamps
 from fieldcal.files.cf.time.years_covered import warn_of_period, whole_span
 from fieldcal.files.cf.values.units import Conversion
 from fieldcal.files.cf.variable import Variable, open_variable
-from fieldcal.files.inputs.kept import Kept, fetch, keep, place_of
+from fieldcal.files.inputs.kept import KeptRuns, fetch, keep, place_of
 
 # The position of a run in files of its own.
 ALONE = [0]
 
 
-def _reduction(variable: Variable, positions: list[int]) -> Reduction[Kept]:
+def _reduction(variable: Variable, positions: list[int]) -> Reduction[KeptRuns]:
     """Reduce some runs. Whoever takes this through its files collects the warnings."""
     years = variable.source.years
     warn_of_period(variable)
     reduced = yield from reduce(variable, positions, years)
     span = whole_span(variable) if years is None else None
-    return Kept(reduced, variable.signature, span, [])
+    return KeptRuns(reduced, variable.signature, span, [])
 
 
-def _reduce_and_keep(variable: Variable, positions: list[int], place: Path | None) -> Kept:
+def _finished(runs: KeptRuns, notices: list[logs.Notice], place: Path | None) -> KeptRuns:
+    """Reduced runs with their warnings, which are also saved if they have a place."""
+    runs = replace(runs, notices=list(dict.fromkeys(notices)))
+    if place:
+        keep(place, runs)
+    return runs
+
+
+def _reduce_and_keep(variable: Variable, positions: list[int], place: Path | None) -> KeptRuns:
     notices: list[logs.Notice] = []
     with logs.withheld(notices):
-        kept = completed(_reduction(variable, positions))
-    kept = replace(kept, notices=list(dict.fromkeys(notices)))
-    if place:
-        keep(place, kept)
-    return kept
+        runs = completed(_reduction(variable, positions))
+    return _finished(runs, notices, place)
 
 
 class RunReader:
@@ -50,7 +56,7 @@ class RunReader:
         self.conversions: dict[str, Conversion] = {}
         self.finisher: Finisher | None = None
 
-    def _readings(self, kept: Kept, source: Source) -> Iterator[Reading]:
+    def _readings(self, kept: KeptRuns, source: Source) -> Iterator[Reading]:
         assert self.finisher
         for notice in kept.notices:
             source.warn(notice)
@@ -92,7 +98,7 @@ class _Reader:
         self.file: RecordFile | None = None
         self.has_failed = False
 
-    def _steps(self, source: Source, shared: Shared) -> Reduction[Kept]:
+    def _steps(self, source: Source, shared: Shared) -> Reduction[KeptRuns]:
         with open_variable(source, False, source.quantity, shared) as variable:
             return (yield from _reduction(variable, ALONE))
 
@@ -103,16 +109,22 @@ class _Reader:
             with logs.withheld(self.notices):
                 self.file = next(self.steps)
         except StopIteration as end:
-            keep(self.place, replace(end.value, notices=list(dict.fromkeys(self.notices))))
+            _finished(end.value, self.notices, self.place)
         except InputError:
             self.has_failed = True
 
 
-def keep_run(sources: list[Source], shared: list[Shared]) -> bool | None:
+class Attempt(Enum):
+    """What came of reading a run."""
+
+    KEPT = auto()
+    FAILED = auto()
+
+
+def keep_run(sources: list[Source], shared: list[Shared]) -> Attempt:
     """Reduce several variables of one run in one pass over its files, unless they are kept.
 
-    Return whether they could all be read; None if there was nothing to read. A fault is left for
-    `RunReader` to meet, which can tell how many of the runs have it.
+    A fault is left for `RunReader` to meet, which can tell how many of the runs have it.
     """
     readers: dict[Path, _Reader] = {}
     stamps: dict[tuple[str | None, ...], Stamps] = {}
@@ -120,10 +132,11 @@ def keep_run(sources: list[Source], shared: list[Shared]) -> bool | None:
         of_source.stamps = stamps
         if (place := place_of(source, ALONE)) and not place.exists():
             readers[place] = _Reader(source, place, of_source)
-    return _in_one_pass(list(readers.values())) if readers else None
+    _in_one_pass(list(readers.values()))
+    return Attempt.FAILED if any(x.has_failed for x in readers.values()) else Attempt.KEPT
 
 
-def _in_one_pass(readers: list[_Reader]) -> bool:
+def _in_one_pass(readers: list[_Reader]) -> None:
     with ExitStack() as stack:
         for reader in readers:
             stack.callback(reader.steps.close)
@@ -134,7 +147,6 @@ def _in_one_pass(readers: list[_Reader]) -> bool:
                 for reader in readers:
                     if reader.file and reader.file.path == path:
                         reader.advance()
-    return not any(reader.has_failed for reader in readers)
 
 
 def keep_part_of_file(source: Source, positions: list[int], part: range) -> None:

@@ -48,6 +48,10 @@ class DesignSource:
     key: str = "parameters"
     hints: list[str] = field(default_factory=list)
 
+    @property
+    def paths_by_wave(self) -> list[str]:
+        return [self.path, *self.wave_paths]
+
     def decimal_mark(self, cells: list[str], delimiter: str) -> str:
         """Return the decimal mark: the stated one, or the one that some cells agree on."""
         return self.decimal or decimal_mark(cells, delimiter, self.fault)

@@ -60,7 +60,7 @@ def _put_axis(dataset: Any, axis: Axis) -> tuple[str, dict[str, Any]]:
     }
 
 
-def _put_grid(dataset: Any, grid: Grid, suffix: str) -> tuple[list[str], dict[str, str], Any]:
+def put_grid(dataset: Any, grid: Grid, suffix: str) -> tuple[list[str], dict[str, str], Any]:
     """A field's dimensions, the attributes that tie it to them, and the grid's record."""
     dataset.format_version = np.int32(max(dataset.format_version, grid.FORMAT_VERSION))
     mesh, links = grid.mesh, {}
@@ -104,29 +104,39 @@ def _put_grid(dataset: Any, grid: Grid, suffix: str) -> tuple[list[str], dict[st
     return [*axes], links, record
 
 
+def cf_units(units: str, kind: str = "") -> str:
+    """Return units as CF spells them. It has no psu, and to it Sv is the sievert."""
+    salinity = "g kg-1" if kind == "absolute_salinity" else "1"
+    return {PRACTICAL: salinity, SVERDRUP: "sverdrup"}.get(units, units)
+
+
 def _described(field: Field) -> dict[str, str]:
-    """CF's attributes. Its units have no psu, and to them Sv is the sievert."""
+    """CF's attributes."""
     kind = field.kind or ("salinity" if field.units == PRACTICAL else "")
     is_salinity = kind in ("salinity", "absolute_salinity")
     if field.grid.on_pressure_levels or not (is_salinity or field.units == CELSIUS):
         kind = ""
-    salinity = "g kg-1" if kind == "absolute_salinity" else "1"
     return {
         "long_name": f"observed {field.name}",
         "standard_name": _CF_NAMES.get(kind, ""),
-        "units": {PRACTICAL: salinity, SVERDRUP: "sverdrup"}.get(field.units, field.units),
+        "units": cf_units(field.units, kind),
     }
+
+
+def add_title(dataset: Any, title: str) -> None:
+    """Give a new file the global attributes that CF asks for."""
+    dataset.Conventions = "CF-1.8"
+    dataset.title = title
+    dataset.history = f"Made by fieldcal {dataset.fieldcal_version}"
 
 
 def save_fields(path: str | Path, fields: list[Field], provenance: Provenance) -> None:
     """Write some fields with their grids and stated errors, by the CF conventions."""
     with create(path, provenance) as dataset:
-        dataset.Conventions = "CF-1.8"
-        dataset.title = "Observations on the model's grid"
-        dataset.history = f"Made by fieldcal {dataset.fieldcal_version}"
+        add_title(dataset, "Observations on the model's grid")
         record = []
         for number, field in enumerate(fields, 1):
-            axes, links, grid = _put_grid(dataset, field.grid, f"_{number}" if number > 1 else "")
+            axes, links, grid = put_grid(dataset, field.grid, f"_{number}" if number > 1 else "")
             values = put(
                 dataset, field.name, field.values, axes, fill=np.nan, **_described(field), **links
             )

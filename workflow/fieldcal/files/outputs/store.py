@@ -25,7 +25,7 @@ from fieldcal.files.cf.storage.netcdf import open_dataset
 from fieldcal.files.outputs.writing import replacing
 
 # A file carries the lowest version that can hold it: 1, unless a record in it names another.
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 T = TypeVar("T")
 
 

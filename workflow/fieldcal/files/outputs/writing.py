@@ -1,11 +1,13 @@
 """Writing files whole or not at all, and plain tables."""
 
 import csv
+import errno
 import glob
 import hashlib
 import os
 import re
 import socket
+import tempfile
 import time
 import uuid
 import zlib
@@ -21,6 +23,13 @@ from fieldcal.files.cf.storage.patterns import Period, files_behind
 # Another machine's scratch file may still be growing, unless it has lain this many seconds.
 ABANDONED = 3600
 _HOST = f"{zlib.crc32(socket.gethostname().encode()):08x}"
+PROBE_BYTES = 2**18
+_WRITE_FIXES = {
+    **dict.fromkeys(
+        (errno.ENOSPC, errno.EDQUOT), "Make room there, and the same command goes on from here."
+    ),
+    **dict.fromkeys((errno.EROFS, errno.EACCES), "Make it writable, or choose a folder that is."),
+}
 
 
 def _is_abandoned(partial: Path) -> bool:
@@ -36,6 +45,26 @@ def _is_abandoned(partial: Path) -> bool:
     return not writer
 
 
+def write_obstacle(folder: str | Path) -> OSError | None:
+    """Return the error that writing in a folder meets, if it is full or read-only."""
+    folder = Path(folder)
+    existing = next(each for each in (folder, *folder.absolute().parents) if each.exists())
+    try:
+        with tempfile.TemporaryFile(dir=existing) as file:
+            file.write(bytes(PROBE_BYTES))
+    except OSError as error:
+        if error.errno in _WRITE_FIXES:
+            return OSError(error.errno, error.strerror, str(folder.absolute()))
+    return None
+
+
+def cannot_write(error: BaseException | None) -> str:
+    """Return the cause and the fix of a full or read-only folder's error; nothing for another."""
+    if not isinstance(error, OSError) or error.errno not in _WRITE_FIXES:
+        return ""
+    return f"{error.filename} cannot be written ({error.strerror}). {_WRITE_FIXES[error.errno]}"
+
+
 @contextmanager
 def replacing(path: str | Path) -> Iterator[Path]:
     """A scratch path that becomes `path` if the block succeeds."""
@@ -49,16 +78,29 @@ def replacing(path: str | Path) -> Iterator[Path]:
             _is_abandoned, path.parent.glob(f".{glob.escape(path.name)}.*.partial")
         ):
             other.unlink(missing_ok=True)
+    except (OSError, RuntimeError) as error:
+        # netCDF calls a full disk an "HDF error". It is still full while the scratch file is there.
+        if obstacle := write_obstacle(path.parent):
+            raise obstacle from error
+        raise
     finally:
         with suppress(OSError):
             partial.unlink()
 
 
 def stored_files(path: str) -> list[Path]:
-    """A file; or all those of a Zarr store."""
-    return (
-        sorted(filter(Path.is_file, Path(path).rglob("*"))) if os.path.isdir(path) else [Path(path)]
-    )
+    """Return a file; or all those of a Zarr store, whose folders may be links."""
+    if not os.path.isdir(path):
+        return [Path(path)]
+    files: list[Path] = []
+    passed: set[Path] = set()
+    for folder, inner, names in os.walk(path, followlinks=True):
+        files += filter(Path.is_file, (Path(folder, name) for name in names))
+        # A link to a folder above it, or to one that was passed already, would never end.
+        passed.add(here := Path(folder).resolve())
+        targets = {name: Path(folder, name).resolve() for name in sorted(inner)}
+        inner[:] = [k for k, x in targets.items() if x not in passed and not here.is_relative_to(x)]
+    return sorted(files)
 
 
 def checksum(path: str) -> str:

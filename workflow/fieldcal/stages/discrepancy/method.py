@@ -1,6 +1,7 @@
 """What every discrepancy method offers, and the kernel bases that they all build on."""
 
 import copy
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar, Self
@@ -63,6 +64,7 @@ class DiscrepancyMethod(ABC):
 
     # Whether the kernel's knots sit on the model's levels, or are evenly spaced in depth.
     KNOTS_ON_LEVELS: ClassVar[bool] = True
+    SHARE_OF_RANK: ClassVar[float] = 1.0
 
     def __init__(
         self,
@@ -71,7 +73,8 @@ class DiscrepancyMethod(ABC):
         rank: int,
         examples: Examples | None = None,
     ) -> None:
-        self.cells, self.settings, self.rank, self.examples = cells, settings, rank, examples
+        self.cells, self.settings, self.examples = cells, settings, examples
+        self.rank = math.ceil(rank * self.SHARE_OF_RANK)
         self._horizontal: dict[tuple[int, float], Array] = {}
         self._bases: dict[tuple[int, float, float], DiscrepancyBasis] = {}
 

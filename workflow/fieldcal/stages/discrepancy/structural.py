@@ -1,33 +1,23 @@
 """The structural discrepancy: patterns of wrong physics, beside a short kernel."""
 
-import math
 from dataclasses import replace
 
 from fieldcal.common.arrays import Array
-from fieldcal.ensemble.runs import Examples
-from fieldcal.ocean.grid import Cells
 from fieldcal.ocean.kernel import layer_axis
 from fieldcal.stages.components import Basis
-from fieldcal.stages.discrepancy.method import Choice, DiscrepancyMethod, DiscrepancySettings
+from fieldcal.stages.discrepancy.method import Choice, DiscrepancyMethod
 from fieldcal.stages.discrepancy.patterns import error_patterns, novelty, unknown_misfits
 from fieldcal.stats.model_error.structural import Novelty
 
-# The patterns take the broad errors, so the kernel is shorter than the paper's. With all of the
-# kernel's vectors, the intervals are too narrow for a large misfit.
-SURFACE_FACTOR, DEPTH_FACTOR, RANK_FACTOR = 1 / 2, 1 / 9, 1 / 2
+# The patterns take the broad errors, so the kernel is shorter than the paper's.
+SURFACE_FACTOR, DEPTH_FACTOR = 1 / 2, 1 / 9
 
 
 class Structural(DiscrepancyMethod):
     """One member. Its patterns are the examples of error, or else lie along the components."""
 
-    def __init__(
-        self,
-        cells: list[Cells],
-        settings: DiscrepancySettings,
-        rank: int,
-        examples: Examples | None = None,
-    ) -> None:
-        super().__init__(cells, settings, math.ceil(rank * RANK_FACTOR), examples)
+    # With all of the kernel's vectors, the intervals are too narrow for a large misfit.
+    SHARE_OF_RANK = 1 / 2
 
     def _short_kernel(self, tracer: int) -> Choice:
         surface, layer = self.configured_ranges(tracer)

@@ -142,7 +142,7 @@ def history_matching(
     misfits: Misfits,
     emulator: MisfitEmulator,
     tuned: Tuned,
-    reaches: list[Reach],
+    reaches: list[Reach] | None,
     *,
     fields: FittedFields | None,
     runs: int,
@@ -153,9 +153,10 @@ def history_matching(
     The tuned setting comes first, and half of the other runs try to improve on it. The rest are
     among the settings not ruled out; or among the least implausible, if too few are.
     """
+    reaches = reaches or []
 
     def judged(points: Array) -> tuple[Array, dict[str, Array]]:
-        by_target = implausibilities(misfits, emulator, points)
+        by_target = implausibilities(misfits, emulator, points) if reaches else {}
         largest = overall(by_target, reaches, len(points))
         return np.maximum(largest, fields.implausibility(points)) if fields else largest, by_target
 

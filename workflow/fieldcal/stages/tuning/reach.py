@@ -9,7 +9,6 @@ from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import pretty_units
 from fieldcal.files.outputs.writing import Csv
-from fieldcal.stages.metrics import MetricLikelihood
 from fieldcal.stages.tuning.misfits import Misfits, Target
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import Parameter, at_positions, at_quantiles, free_only, positions_of
@@ -21,8 +20,6 @@ CANDIDATES = 4096
 # A target that no prediction reaches is set aside if it leaves less than this share of settings.
 # Those few remain only because the emulator is unsure of them.
 HARDLY_ANY = 0.01
-# In standardised units: the variance of a metric that is set aside, which then has no say.
-NO_SAY = 1e12
 
 
 @dataclass(frozen=True)
@@ -105,8 +102,7 @@ def reach_of_targets(
 ) -> Reaches:
     """Return what each target with a stated error rules out, and whether any setting reaches it."""
     points, reaches = candidates(parameters, seed), []
-    has_errors = any(target.error for target in misfits.targets)
-    by_target = implausibilities(misfits, emulator, points) if has_errors else {}
+    by_target = implausibilities(misfits, emulator, points)
     for index, target in enumerate(misfits.targets):
         if target.error:
             miss = target.reference * _least_miss(emulator, index, parameters, points)
@@ -116,16 +112,3 @@ def reach_of_targets(
             logs.warn(out_of_reach(each))
     rows = [asdict(each) | {"reachable": "yes" if each.reachable else "no"} for each in reaches]
     return Reaches(reaches, Csv(rows, list(Reach.__dataclass_fields__)))
-
-
-def metric_likelihood(
-    misfits: Misfits, emulator: MisfitEmulator, reaches: list[Reach]
-) -> MetricLikelihood:
-    """Return the metrics' part in the calibration's likelihood.
-
-    A metric out of reach would drag the posterior into a corner, so it has no say.
-    """
-    basis, reachable = emulator.basis, {each.target: each.reachable for each in reaches}
-    counts = [reachable[each.goal.name] for each in misfits.metrics]
-    variances = np.where(counts, basis.floors / basis.spreads**2, NO_SAY)
-    return MetricLikelihood(emulator.of_metrics, -basis.centres / basis.spreads, variances)

@@ -76,3 +76,33 @@ def principal_components(gram: Array, keep: float) -> Components:
     largest = vectors[np.abs(vectors).argmax(axis=0), np.arange(vectors.shape[1])]
     degrees = len(gram) - 1
     return Components(vectors * np.sign(largest) * np.sqrt(degrees), values / degrees)
+
+
+class BasisWithout:
+    """The components of all runs but some `rows`, from the runs' (run, run) Gram matrix.
+
+    A field is given as a sum of all the runs, by its row of (field, run) weights.
+    """
+
+    def __init__(self, gram: Array, count: int, rows: Array) -> None:
+        self.gram, self.rows = gram, rows
+        self.kept = np.setdiff1d(np.arange(len(gram)), rows)
+        self.components = principal_components(gram[np.ix_(self.kept, self.kept)], count)
+
+    def fields(self, scores: Array) -> Array:
+        """Return the weights of the fields that have some (field, component) scores."""
+        weights = np.zeros((len(scores), len(self.gram)))
+        weights[:, self.kept] = 1 / len(self.kept) + scores @ self.components.weights.T
+        return weights
+
+    def misses(self, scores: Array) -> Array:
+        """Return the weights of the left-out runs less the fields that have some scores."""
+        return np.asarray(np.eye(len(self.gram))[self.rows] - self.fields(scores))
+
+    @property
+    def left_out_scores(self) -> Array:
+        """The (left-out run, component) scores that come nearest to those runs."""
+        components = self.components
+        anomalies = self.misses(np.zeros((len(self.rows), components.count)))
+        products = anomalies @ self.gram[:, self.kept] @ components.weights
+        return np.asarray(products / components.variances[: components.count])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.stats.emulation.basis import principal_components
+from fieldcal.stats.emulation.basis import BasisWithout
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.intervals import NORMAL_95
 
@@ -37,20 +37,15 @@ def leave_out(gram: Array, design: Array, count: int, rows: Array, fit: Fit) -> 
 
     Every field here is a sum of runs, so their (run, run) Gram matrix is all that is needed.
     """
-    kept = np.setdiff1d(np.arange(len(gram)), rows)
-    components = principal_components(gram[np.ix_(kept, kept)], count)
-    processes = fit(design[kept], components.scores)
+    basis = BasisWithout(gram, count, rows)
+    processes = fit(design[basis.kept], basis.components.scores)
     mean, variance = processes.predict(design[rows])
-    weights = np.zeros((len(rows), len(gram)))
-    weights[:, kept] = 1 / len(kept) + mean @ components.weights.T
-    difference = np.eye(len(gram))[rows] - weights
-    products = difference @ gram
-    errors = products[:, kept] @ components.weights / components.variances[: components.count]
+    misses, errors = basis.misses(mean), basis.left_out_scores - mean
     pairs = zip(errors.T, processes.covariance(design[rows]), strict=True)
     return LeftOut(
         rows,
-        weights,
-        np.maximum(np.vecdot(products, difference), 0.0),
+        basis.fields(mean),
+        np.maximum(np.vecdot(misses @ gram, misses), 0.0),
         errors / np.sqrt(variance),
         np.column_stack([pivoted_errors(*pair) for pair in pairs]),
     )

@@ -11,7 +11,7 @@ from fieldcal.common.arrays import Array
 from fieldcal.files.cf.grid import levels
 from fieldcal.files.cf.grid.axes import read_axis
 from fieldcal.files.cf.grid.columns import BoxWeights, Columns, read_columns
-from fieldcal.files.cf.grid.places import find_places
+from fieldcal.files.cf.grid.places import check_columns, find_places
 from fieldcal.files.cf.grid.roles import Dimension, find_dimensions, nominal_reason
 from fieldcal.files.cf.grid.thickness import Thickness, cell_thickness, warn_of_unknown_layers
 from fieldcal.files.cf.source import Source
@@ -44,6 +44,7 @@ class Layout:
 
     def __init__(self, view: View, data: Item, source: Source, has_runs: bool, shared: Shared):
         self.view, self.data, self.source, self.shared = view, data, source, shared
+        check_columns(max(data.shape, default=1), source)
         places = None if source.overturning else find_places(view, data, source)
         self.dimensions = find_dimensions(view, data, source, has_runs, places)
         self.places = places if "lat" not in self.dimensions else None
@@ -54,6 +55,7 @@ class Layout:
             Dimension(name, data.dimensions.index(name), data.sizes[name], None)
             for name in (self.places.dimensions if self.places else ())
         ]
+        check_columns(self.stored_columns, source)
         # Rectilinear grids have always been taken by their axes alone.
         self.is_native = bool(self.places or source.grid)
 

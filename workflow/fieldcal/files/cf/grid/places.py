@@ -1,10 +1,12 @@
 """Latitudes and longitudes that are arrays over a variable's columns, and not axes."""
 
+import math
 import re
 from dataclasses import dataclass
 
 import numpy as np
 
+from fieldcal.common import limits
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import listing
 from fieldcal.files.cf.grid import names
@@ -181,8 +183,18 @@ def _holes(lat: Array, lon: Array) -> Array:
     return np.asarray(holes)
 
 
+def check_columns(count: int, source: Source) -> None:
+    """Refuse a map of more columns than the limit, before their places are read."""
+    if count > limits.COLUMNS:
+        raise source.fault(
+            f"{source.variable} has {count:,} columns, and the limit is {limits.COLUMNS:,}, even "
+            "with `coarsen`. Regrid it with another tool first, such as CDO."
+        )
+
+
 def _read(items: tuple[Item, Item], data: Item, source: Source) -> Places:
     dimensions = tuple(name for name in data.dimensions if name in _long(items[0]))
+    check_columns(math.prod(data.sizes[name] for name in dimensions), source)
     lat, lon = (over(each, dimensions) for each in items)
     for values, item in zip((lat, lon), items, strict=True):
         values[np.isin(values, [*numbers(item, "missing_value"), -999, -9999, 1e20])] = np.nan

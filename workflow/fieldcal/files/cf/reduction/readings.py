@@ -8,7 +8,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.files.cf.reduction.reducing import (
     Averaged,
-    Reduced,
+    ReducedRuns,
     Years,
     completed,
     reduce,
@@ -119,7 +119,7 @@ class Finisher:
                 steps=steps,
             )
 
-    def readings(self, reduced: Reduced, source: Source) -> Iterator[Reading]:
+    def readings(self, reduced: ReducedRuns, source: Source) -> Iterator[Reading]:
         """One for each of the runs that were reduced from a source."""
         readings = self._each(reduced.averaged, reduced.steps, source)
         if (weights := reduced.baseline_weights) is not None:

@@ -41,7 +41,7 @@ class Averaged:
 
 
 @dataclass(frozen=True)
-class Reduced:
+class ReducedRuns:
     """Some runs of a variable. A series has `steps`; any baseline is a mean or steps' weights."""
 
     averaged: Averaged
@@ -175,16 +175,16 @@ class _Reducer:
         return replace(averaged, zero_counts=counts[self.rows])
 
 
-def reduce(variable: Variable, positions: list[int], years: Years) -> Reduction[Reduced]:
+def reduce(variable: Variable, positions: list[int], years: Years) -> Reduction[ReducedRuns]:
     """Reduce the runs at some ascending positions; position 0, in a file without runs."""
     variable.check_periods()
     reducer, baseline = _Reducer(variable, positions), variable.source.baseline
     if variable.is_series:
         series = yield from reducer.series()
         weights = variable.time_weights(baseline, "baseline") if baseline else None
-        return Reduced(series, steps=variable.steps, baseline_weights=weights)
+        return ReducedRuns(series, steps=variable.steps, baseline_weights=weights)
     mean = yield from reducer.time_mean(years)
-    return Reduced(mean, (yield from reducer.time_mean(baseline)) if baseline else None)
+    return ReducedRuns(mean, (yield from reducer.time_mean(baseline)) if baseline else None)
 
 
 def completed(reduction: Reduction[T]) -> T:

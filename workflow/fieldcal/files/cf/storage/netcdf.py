@@ -1,8 +1,11 @@
 """Opening other people's netCDF files, and reading their attributes and coordinates."""
 
+import errno
 import math
 import mmap
 import os
+import sys
+import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -17,6 +20,9 @@ from fieldcal.common.errors import InputError
 ABSURD = 1e29
 OPEN_FILES = "/dev/fd"
 HDF5_SIGNATURE = b"\x89HDF"
+# How file systems refuse a lock. 524 is the kernel's ENOTSUPP, which Lustre and DVS let through.
+NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP, 524)
+RECENT_SECONDS = 600
 _datasets: dict[str, netCDF4.Dataset] = {}
 _users: Counter[str] = Counter()
 
@@ -88,6 +94,28 @@ def _opened(path: str) -> netCDF4.Dataset:
     return dataset
 
 
+def _why_unreadable(path: str, error: Exception) -> str:
+    """The cause and the fix. HDF5 has one message for a locked file and a damaged one."""
+    try:
+        with open(path, "rb") as file:
+            if file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE and sys.platform != "win32":
+                import fcntl
+
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+    except BlockingIOError:
+        return "another program is still writing it. Wait until that has closed it."
+    except OSError as refusal:
+        if refusal.errno not in NO_LOCKS:
+            return f"it cannot be read ({refusal.strerror}). Check its permissions and its disk."
+        if os.environ.get("HDF5_USE_FILE_LOCKING", "").upper() != "FALSE":
+            return "its file system lacks HDF5's locks. Set HDF5_USE_FILE_LOCKING=FALSE."
+    cause = getattr(error, "strerror", None) or error
+    fix = "Copy or write it again."
+    if time.time() - os.path.getmtime(path) < RECENT_SECONDS:
+        fix += " It has only just changed, so if a model is still writing it, wait for that."
+    return f"truncated, damaged or not netCDF ({cause}). {fix}"
+
+
 @contextmanager
 def open_dataset(path: str) -> Iterator[netCDF4.Dataset]:
     """Yield a dataset that returns raw values. A damaged file raises `InputError`, even midway.
@@ -108,10 +136,7 @@ def open_dataset(path: str) -> Iterator[netCDF4.Dataset]:
                 del _users[path]
                 _datasets.pop(path).close()
     except (OSError, RuntimeError) as error:
-        cause = getattr(error, "strerror", None) or error
-        raise InputError(
-            f"{path}: truncated, damaged or not netCDF ({cause}). Copy or write it again."
-        ) from error
+        raise InputError(f"{path}: {_why_unreadable(path, error)}") from error
 
 
 def numbers(variable: Any, name: str) -> list[float]:

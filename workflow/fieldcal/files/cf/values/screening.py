@@ -64,7 +64,7 @@ class Measures:
         return Measures(*(each[index] for each in vars(self).values()))
 
 
-class Record(Protocol):
+class ScreenedRecord(Protocol):
     """What screening needs of a record."""
 
     source: Source
@@ -174,7 +174,7 @@ class Screen:
     `position` its place there.
     """
 
-    record: Record
+    record: ScreenedRecord
     steps: Array
     quantity: str
     cells: int

@@ -1,0 +1,155 @@
+"""The checks that calibrate again, against the same calibration worked out from dense formulas."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from fieldcal.checks import cost, freed, ranges, robustness, subsampling
+from fieldcal.checks.problem import Problem
+from fieldcal.ensemble.runs import observed_at
+from fieldcal.stages.components import build_basis
+from fieldcal.stages.draws import Draws
+from fieldcal.stages.projection import Projection, ValueEmulator
+from fieldcal.stats.emulation import emulators
+from fieldcal.stats.priors import VariancePrior
+from fieldcal.stats.seeds import generator
+from fieldcal.study.reading import read_study
+from support import TRUTH, Toy
+
+ENDS = [0.025, 0.5, 0.975]
+KAPPA, SIGMA2, COMPONENTS, RANK, SEED = 0.05, 0.3, 3, 6, 1
+# So narrow that both variances are known, and the posterior needs no integral over them.
+KNOWN = VariancePrior("known", 1e5 * KAPPA, 1e5 * SIGMA2, 1e5, 1e5)
+
+
+@pytest.fixture(scope="module")
+def case(tmp_path_factory):
+    toy = Toy(tmp_path_factory.mktemp("variants"))
+    toy.observed.temp.values += 0.5 * np.cos(np.radians(3 * toy.observed.lat.values))[:, None]
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(toy.folder)
+        study = toy.write().study()
+        (runs, _), observed = read_study(study)
+    basis = build_basis(runs, COMPONENTS)
+    problem = Problem(
+        basis,
+        emulators.fit("paper", study.design.inputs, basis.components.scores),
+        observed_at(observed, "3d"),
+        study.parameters,
+        [KNOWN],
+        study.discrepancy(),
+        RANK,
+        study.config.sampling,
+        SEED,
+    )
+    return study, runs, problem
+
+
+def kernel(study, cells, surface_range, depth_range):
+    """The paper's (location, knot) kernel, from its formula."""
+    grid, domain = cells.grid, study.config.region
+    centres = np.meshgrid(*(grid[name].centres for name in ("depth", "lat", "lon")), indexing="ij")
+    depth, lat, lon = (each[cells.used][:, None] for each in centres)
+    floor = grid["depth"].edges[-1]
+    axes = np.linspace(0, floor, 8), np.linspace(*domain.latitude, 10), np.arange(0, 360, 36)
+    knot_depth, knot_lat, knot_lon = (x.ravel() for x in np.meshgrid(*axes, indexing="ij"))
+    lat, knot_lat, apart = np.radians(lat), np.radians(knot_lat), np.radians(lon - knot_lon)
+    cosine = np.sin(lat) * np.sin(knot_lat) + np.cos(lat) * np.cos(knot_lat) * np.cos(apart)
+    distance = 6378 * np.arccos(cosine.clip(-1, 1))
+    return np.exp(-distance / surface_range - np.abs(depth - knot_depth) / depth_range)
+
+
+def dense_density(case, points, components=COMPONENTS, rank=RANK, keep=None, lengths=(4800, 3000)):
+    """The posterior at (point, 2) settings, by an SVD of the runs and SciPy's normal density."""
+    study, (runs,), problem = case
+    keep = np.ones(runs.cells.count, bool) if keep is None else keep
+    left, sizes, right = np.linalg.svd(runs.anomalies[:, keep].astype(float), full_matrices=False)
+    root = np.sqrt(len(left) - 1)
+    scores, patterns = left[:, :components] * root, right[:components].T * sizes[:components] / root
+    vectors, values, _ = np.linalg.svd(kernel(study, runs.cells, *lengths)[keep], False)
+    columns = np.hstack([patterns, vectors[:, :rank] * values[:rank]])
+    inverse = np.linalg.inv(columns.T @ columns)
+    data = inverse @ columns.T @ (problem.observed[0][keep, 0] - runs.mean[keep])
+    logs = [
+        stats.multivariate_normal.logpdf(
+            data,
+            np.pad(mean, (0, rank)),
+            np.diag(np.append(variance, np.full(rank, KAPPA))) + SIGMA2 * inverse,
+        )
+        for mean, variance in zip(
+            *emulators.fit("paper", study.design.inputs, scores).predict(points), strict=True
+        )
+    ]
+    return np.exp(logs - np.max(logs))
+
+
+def quantiles(values, weights):
+    order = np.argsort(values)
+    mass = np.cumsum(weights[order]) - weights[order] / 2
+    return np.interp(ENDS, mass / weights.sum(), values[order])
+
+
+def assert_is_dense(variant, case, **changes):
+    a = np.linspace(case[0].free[0].low, case[0].free[0].high, 400)
+    density = dense_density(case, np.column_stack([a, np.full(400, TRUTH["b"])]), **changes)
+    expected = quantiles(a, density)
+    assert np.quantile(variant.values["a"], ENDS) == pytest.approx(
+        expected, abs=0.01 * np.ptp(expected)
+    )
+
+
+def test_more_components_and_more_discrepancy_vectors(case):
+    _, runs, problem = case
+    configured, more, wider = robustness.robustness(runs, problem=problem, components=5, rank=30)
+    assert [each.label for each in (configured, more, wider)] == ["3 + 6", "5 + 6", "3 + 30"]
+    assert_is_dense(configured, case)
+    assert_is_dense(more, case, components=5)
+    assert_is_dense(wider, case, rank=30)
+
+
+def test_random_cells(case):
+    _, runs, problem = case
+    _, sample = subsampling.subsampling(runs, problem=problem, cells=150, repeats=1)
+    keep = generator(SEED, "subsampling").permutation(runs[0].cells.count) < 150
+    assert_is_dense(sample, case, keep=keep)
+
+
+def test_other_ranges(case):
+    variants = {each.label: each for each in ranges.range_sensitivity(problem=case[2])}
+    assert_is_dense(variants["surface range 1,600 km"], case, lengths=(1600, 3000))
+    assert_is_dense(variants["depth range 9,000 m"], case, lengths=(4800, 9000))
+
+
+def test_fixed_parameters_set_free(case):
+    study, _, problem = case
+    inputs = study.design.inputs
+    projection = Projection("x", "x", "", ValueEmulator.fit("paper", inputs, inputs.sum(axis=1)))
+    posterior = Draws({"a": np.full((4, 100), 0.6)}, None, None, {}, study.parameters)
+    sampling = replace(problem.sampling, draws=8000)
+    found = freed.set_free(posterior, [projection], problem=replace(problem, sampling=sampling))
+    axes = np.linspace(inputs.min(axis=0), inputs.max(axis=0), 45).T
+    points = np.column_stack([each.ravel() for each in np.meshgrid(*axes)])
+    expected = quantiles(points.sum(axis=1), dense_density(case, points))
+    outlook = found.projections["x"]
+    assert np.quantile(outlook.calibrated["x"], ENDS) == pytest.approx(
+        expected, abs=0.06 * np.ptp(expected)
+    )
+    over_the_design = 0.6 + stats.uniform(axes[1][0], np.ptp(axes[1])).ppf(ENDS)
+    assert np.quantile(outlook.uncalibrated["x"], ENDS) == pytest.approx(over_the_design, abs=0.05)
+
+
+def test_other_methods_costs_are_ours_times_the_papers_formulas(case, monkeypatch):
+    study, _, problem = case
+    monkeypatch.setattr(cost, "_seconds", lambda inputs, scores, workers: 2.0)
+    found = cost.measure_cost({"3d": problem.basis}, study.design)
+    locations, runs, knots = problem.basis.locations, 20, 3**2 * 3**3
+    ours = COMPONENTS * runs**3
+    assert found.extrapolated["3d"] == pytest.approx(
+        {
+            "naive": 2 * (locations * runs) ** 3 / ours,
+            "Higdon et al.": 2 * COMPONENTS**2,
+            "Bhat et al.": 2 * locations * knots**2 / ours,
+        }
+    )

@@ -1,0 +1,58 @@
+"""Opening a study from a Snakefile, where a fault ends the run with one message."""
+
+import gc
+import logging
+import re
+import sys
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from fieldcal.common.errors import InputError
+from fieldcal.files.outputs.writing import cannot_write, write_obstacle
+from fieldcal.study.loading import merge, with_defaults
+from fieldcal.study.study import Study
+from fieldcal.study.survey import open_study
+
+_WORDS = {"null": None, "~": None, "true": True, "false": False}
+
+
+def _typed(value: Any) -> Any:
+    """A value of `--config` as a config file would give it. Snakemake leaves inner ones as text.
+
+    Other numbers than plain whole ones stay text, which the schema reads where it wants a number.
+    """
+    if isinstance(value, Mapping):
+        return {key: _typed(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_typed(each) for each in value]
+    if not isinstance(value, str):
+        return value
+    if re.fullmatch(r"0|-?[1-9][0-9]*", value):
+        return int(value)
+    return _WORDS.get(value.lower(), value)
+
+
+def study_or_exit(config: Mapping[str, Any], command_line: Any) -> Study:
+    """Open the study that a Snakefile's config describes, or leave with its fault.
+
+    `command_line` is Snakemake's `config_settings`; None in a module, whose config is its own.
+    """
+    # The jobs read the same files, and give any warning then.
+    logging.getLogger("fieldcal").addHandler(logging.NullHandler())
+    # Looking for garbage among all that Snakemake has imported would take a fifth of the start.
+    gc.freeze()
+    gc.set_threshold(200_000)
+    files = command_line.configfiles if command_line else []
+    if command_line:
+        config = merge(dict(config), _typed(dict(command_line.config)))
+    try:
+        return open_study(with_defaults(config), files, folder=Path())
+    except InputError as error:
+        sys.exit(f"fieldcal: {error}")
+
+
+def exit_unless_writable(folder: str) -> None:
+    """Leave with the cause, if a folder is full or read-only."""
+    if fault := cannot_write(write_obstacle(folder)):
+        sys.exit(f"fieldcal: {fault}")

@@ -1,0 +1,128 @@
+"""A study's emulator and posterior in one process, by the steps that the workflow's jobs take."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fieldcal.common import logs
+from fieldcal.common.errors import InputError
+from fieldcal.ocean.grid import Field
+from fieldcal.stages import components, observations
+from fieldcal.stages.calibration import calibrate
+from fieldcal.stages.discrepancy import discrepancy
+from fieldcal.stages.discrepancy.method import Member
+from fieldcal.stages.draws import Draws, bound_warnings, combine
+from fieldcal.stages.metric_emulator import MetricEmulator, metric_emulator, metric_likelihood
+from fieldcal.stages.metrics import MetricLikelihood, metric_values
+from fieldcal.stages.model_runs import aggregate
+from fieldcal.stages.stored_emulator import StoredEmulator, stored_emulator
+from fieldcal.stages.tuning.misfits import measure
+from fieldcal.stages.tuning.reach import reach_of_targets
+from fieldcal.stats.emulation import emulators
+from fieldcal.stats.emulation.misfit import MisfitEmulator
+from fieldcal.study.reading import read_study
+from fieldcal.study.study import Study
+
+
+def _fit_metrics(study: Study) -> MetricEmulator | None:
+    if not study.config.metrics:
+        return None
+    design = study.design
+    metrics = metric_values(design, sources=study.sources.metrics)
+    misfits = measure(design, None, None, None, metrics, settings=study.misfit_settings).misfits
+    return metric_emulator(misfits, MisfitEmulator.fit(design.inputs, misfits.errors))
+
+
+def fit_emulator(study: Study) -> StoredEmulator:
+    """Return the emulator of a study's fields, at its finest aggregation, and of its metrics."""
+    config, design, level = study.config, study.design, study.finest
+    cells, basis, processes = None, None, None
+    if study.has_fields:
+        read, observed = read_study(study)
+        scales = [each.scale for each in config.tracers]
+        cells = aggregate(read.runs, observed, level="3d", scales=scales, weights=config.weights)
+        runs, count = [each.aggregated(level) for each in cells], study.levels[level].components
+        basis = components.basis(runs, components=count, level=level).basis
+        processes = emulators.fit(config.emulator.method, design.inputs, basis.components.scores)
+    metrics = _fit_metrics(study)
+    return stored_emulator(design, cells, basis, processes, metrics, [], reading=study.reading)
+
+
+def _where_observed(emulator: StoredEmulator, fields: list[Field]) -> components.Basis:
+    """The emulator's basis, at those of its cells that have observations."""
+    assert emulator.basis is not None
+    tracers = []
+    for patterns, mean, field in zip(emulator.basis.tracers, emulator.means, fields, strict=True):
+        used = np.isfinite(field.values)
+        keep = used[np.isfinite(mean.values)]
+        if not keep.all():
+            if patterns.cells.grid.names != field.grid.names:
+                raise InputError(
+                    "This emulator's means take in cells that have no observation. Fit it again "
+                    "with `observed=`."
+                )
+            cells = replace(patterns.cells, used=used)
+            patterns = replace(
+                patterns, cells=cells, mean=patterns.mean[keep], vectors=patterns.vectors[keep]
+            )
+        tracers.append(patterns)
+    return replace(emulator.basis, tracers=tracers)
+
+
+def _members(study: Study, emulator: StoredEmulator) -> list[Member]:
+    sources, means, level = study.sources, emulator.means, study.finest
+    observed, _ = observations.observe(means, None, sources.observed, sources.atlas_fields)
+    examples = None
+    if sources.examples and study.examples():
+        examples = observations.examples(means, observed, source=sources.examples)
+    return discrepancy(
+        _where_observed(emulator, observed),
+        observed,
+        examples,
+        level=level,
+        settings=study.discrepancy(),
+        rank=study.levels[level].discrepancy_components,
+        screened=True,
+    )
+
+
+def _metric_likelihood(study: Study, stored: MetricEmulator) -> MetricLikelihood:
+    """Of the stored metrics, under the study's own goals."""
+    pairs = zip(stored.metrics, study.sources.metrics, strict=True)
+    metrics = [replace(metric, goal=source.goal) for metric, source in pairs]
+    misfits, basis = measure(
+        study.design, None, None, None, metrics, settings=study.misfit_settings
+    )
+    reaches, _ = reach_of_targets(
+        misfits,
+        MisfitEmulator(basis, stored.processes),
+        parameters=study.parameters,
+        seed=study.config.seed,
+    )
+    return metric_likelihood(replace(stored, metrics=metrics), reaches)
+
+
+def posterior_of(study: Study, emulator: StoredEmulator) -> Draws:
+    """Return a study's posterior with an emulator, all priors combined."""
+    config = study.config
+    members = _members(study, emulator) if study.has_fields else None
+    metrics = _metric_likelihood(study, emulator.metrics) if emulator.metrics else None
+    by_prior = [
+        calibrate(
+            emulator.processes,
+            members,
+            metrics,
+            tracers=[each.title for each in config.tracers],
+            parameters=study.parameters,
+            variances=prior,
+            sampler=config.sampling,
+            seed=config.seed,
+            data="observed",
+            level=study.finest,
+        )
+        for prior in config.variance_priors
+    ]
+    posterior = combine(by_prior)
+    for warning in bound_warnings(posterior, "Calibration"):
+        logs.warn(warning)
+    return posterior
