@@ -8,11 +8,12 @@ from collections.abc import Callable, Iterator
 from functools import wraps
 from typing import Any
 
+import snakemake.api  # noqa: F401 (the others import one another, and work only after it)
+from snakemake.dag import DAG
 from snakemake.exceptions import UndefinedPathvarException
 from snakemake.iocontainers import Params
 from snakemake.jobs import GroupJob, Reason
 from snakemake.pathvars import Pathvars
-from snakemake.workflow import DAG  # its own module cannot be imported first
 
 LOGGER = logging.getLogger("snakemake.logging")
 # The attribute of a log record that holds what a cluster said of a failed group of jobs.
