@@ -100,7 +100,7 @@ class Peers:
         diagonal = np.diag_indices(len(data))
 
         def emulate() -> tuple[Array, Array]:
-            return self.processes.moments(target.features(values[:, :1]), sills)
+            return target.emulator.moments(target.emulator.features(values[:, :1]), sills)
 
         def dense() -> Array:
             densities = []

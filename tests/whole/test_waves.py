@@ -28,8 +28,8 @@ def test_the_page_takes_a_reader_from_no_runs_to_a_second_wave(tmp_path):
     assert progress.runs.tolist() == [20, 10]
     assert progress.best_so_far[1] < progress.best_so_far[0]
     assert pd.read_csv(results / "next_runs.csv").run[0] == "wave3_001"
-    assert "of its 30 metric values" in " ".join(output.split())
-    assert "not clearly better than that run" in " ".join(output.split())
+    assert "of its 30 metric values" in (results / "report.html").read_text()
+    assert "is not clearly better" in " ".join(output.split())
     assert "WARNING" not in output
     assert (results / "figures/not_ruled_out.png").exists()
 

@@ -13,7 +13,7 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 from fieldcal.stats.emulation.basis import combine_runs, gram_matrix, principal_components
 from fieldcal.stats.emulation.gp_fit import ProfileLikelihood, fit_processes
 from fieldcal.stats.emulation.sobol import sobol_indices
-from fieldcal.stats.emulation.tabulate import feature_function
+from fieldcal.stats.emulation.tabulate import TabulatedMoments, moments_for
 from fieldcal.stats.emulation.validation import leave_out, pivoted_errors
 from fieldcal.stats.priors import Parameter, complete
 from fieldcal.stats.searching.history import most_informative
@@ -89,15 +89,20 @@ def test_a_changed_sill_is_the_dense_formula():
 
 
 @pytest.mark.parametrize("length", [0.02, 0.3, 50.0])
-def test_tabulated_features_are_the_direct_ones(length):
+def test_tabulated_moments_are_the_direct_ones(length):
     design, _, outputs = problem(6)
     fitted = replace(
         fit_processes(design, outputs), ranges=np.array([[length, 1.0], [1, 1], [3, 0.1]])
     )
     parameters = [Parameter("a", 0.5, 4.2), Parameter("b", 7, 7)]
     values = np.linspace(0.5, 4.2, 57)[:, None]
-    expected = fitted.features(complete(parameters, values))
-    np.testing.assert_allclose(feature_function(fitted, parameters)(values), expected, atol=1e-11)
+    sills = fitted.sills * np.exp(np.random.default_rng(0).uniform(-3, 5, (57, 3)))
+    mean, variance = fitted.moments(fitted.features(complete(parameters, values)), sills)
+    table = moments_for(fitted, parameters)
+    assert isinstance(table, TabulatedMoments)
+    quick_mean, quick_variance = table.moments(table.features(values), sills)
+    assert (np.abs(quick_mean - mean) < 1e-3 * np.sqrt(variance)).all()
+    np.testing.assert_allclose(quick_variance, variance, rtol=1e-4)
 
 
 def test_separable_processes_share_their_correlation():

@@ -13,11 +13,10 @@ from fieldcal.stages.draws import Draws, Mixing
 from fieldcal.stages.error_model import ErrorModel, ObservedLevel, StatedError
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.emulation.gp import Processes
+from fieldcal.stats.emulation.tabulate import predict_draws
 from fieldcal.stats.sampling.diagnostics import ess_and_rhat
 from fieldcal.stats.seeds import generator
 
-# Along one parameter, the emulator is interpolated between this many points.
-TABLE = 2000
 # An observed level is warned of if it lies this many standard deviations from its prediction.
 SURPRISING = 3.0
 
@@ -53,13 +52,7 @@ class ValueEmulator:
 
     def predict(self, points: Array) -> tuple[Array, Array]:
         """The mean and the standard deviation at each point."""
-        moving = np.flatnonzero(np.ptp(points, axis=0))
-        if len(moving) == 1 and len(points) > TABLE:
-            along = points[:, moving[0]]
-            table = np.linspace(points.min(axis=0), points.max(axis=0), TABLE)
-            mean, sd = (np.interp(along, table[:, moving[0]], x) for x in self.predict(table))
-            return mean, sd
-        mean, variance = self.process.predict(points)
+        mean, variance = predict_draws(self.process, points)
         return self.centre + mean[:, 0], np.sqrt(variance[:, 0])
 
     def draw(self, points: Array, rng: np.random.Generator, copies: int = 1) -> tuple[Array, Array]:

@@ -9,6 +9,7 @@ from fieldcal.stats.emulation import emulators
 from fieldcal.stats.emulation.basis import principal_components
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.emulation.holdout import fixed_folds
+from fieldcal.stats.emulation.tabulate import predict_draws
 from fieldcal.stats.intervals import ALPHA
 
 VARIANCE = 0.9999
@@ -54,7 +55,9 @@ class CurveEmulator:
 
     def draw(self, points: Array, rng: np.random.Generator, copies: int = 1) -> Array:
         """(point x copy, step) curves. What the components miss is drawn as a whole curve too."""
-        mean, variance = (each.repeat(copies, axis=0) for each in self.processes.predict(points))
+        mean, variance = (
+            each.repeat(copies, axis=0) for each in predict_draws(self.processes, points)
+        )
         beyond = rng.choice(self.beyond, len(mean)) * rng.choice([-1, 1], (len(mean), 1))
         return np.asarray(self.mean + rng.normal(mean, np.sqrt(variance)) @ self.patterns + beyond)
 

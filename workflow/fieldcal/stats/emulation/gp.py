@@ -108,6 +108,15 @@ class Processes:
         explained = np.vecdot(weighted, features).T
         return mean, sills * np.maximum(1 - explained, 0.0) + self.nuggets
 
+    def crossed(self, features: Array, sills: Array) -> tuple[Array, Array]:
+        """Return the means, and the shares of the sill that the runs leave, as in `moments`.
+
+        Both are (process, point, sill), for every point with each row of (sill, process) sills.
+        """
+        values, _, outputs = self._spectrum
+        weights = 1 / (values[:, :, None] + (self.nuggets / sills).T[:, None])
+        return (features * outputs[:, None]) @ weights, 1 - features**2 @ weights
+
     def completed(self, points: Array, mean: Array, variance: Array) -> tuple[Array, Array]:
         """Return `moments` at some points with the forms' means and bridges added."""
         if self.forms is None:

@@ -15,6 +15,7 @@ RATIO_BOUNDS = (1e-8, 1e3)
 LOWEST_EXPONENT = -100.0
 # A process that leaves less than this share of the variance unexplained needs no second search.
 GOOD_FIT = 0.005
+REMEMBERED_VALUES = 2**23
 
 
 def _invert_lower(factor: Array) -> Array:
@@ -50,6 +51,7 @@ class ProfileLikelihood:
         unit = (design / spans(design)).T
         self.steps = np.array([np.abs(x[self.rows] - x[self.columns]) ** power for x in unit])
         self.matrix = np.zeros((self.size, self.size))
+        self._start_factors: dict[bytes, Array] = {}
 
     def _factor(self, logs: Array) -> tuple[Array, Array]:
         """The Cholesky factor, and how fast each pair's correlation falls with its exponent."""
@@ -89,6 +91,15 @@ class ProfileLikelihood:
         / n, and each output adds (n log sill + log det C) / 2.
         """
         return self._profile(self._factor(logs)[0], outputs)[:2]
+
+    def value_at_start(self, logs: Array, outputs: Array) -> float:
+        """Return that value alone. The factor is kept, since every output has the same starts."""
+        factor = self._start_factors.get(logs.tobytes())
+        if factor is None:
+            factor = self._factor(logs)[0]
+            if factor.size * (len(self._start_factors) + 1) <= REMEMBERED_VALUES:
+                self._start_factors[logs.tobytes()] = factor.copy(order="F")
+        return self._profile(factor, outputs)[0]
 
     def value_and_gradient(self, logs: Array, outputs: Array) -> tuple[float, Array]:
         """Return minus the log likelihood, and its gradient by `logs`.
@@ -155,7 +166,7 @@ def search(
         searches.append(
             minimize(
                 objective,
-                min(starts, key=lambda logs: likelihood.value_and_sills(logs, outputs)[0]),
+                min(starts, key=lambda logs: likelihood.value_at_start(logs, outputs)),
                 jac=True,
                 method="L-BFGS-B",
                 bounds=bounds,

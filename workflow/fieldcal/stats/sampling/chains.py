@@ -1,6 +1,7 @@
 """A batch of chains, and the moves that every sampler has. After warm-up nothing adapts."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -45,6 +46,7 @@ class Chains(ABC):
         self.divergences = 0
         self.mixture: Mixture | None = None
         self.marginals = InverseGammas(self.state.points[None, :, self.head :])
+        self._sweeps = self.sweeps()
 
     @abstractmethod
     def warm_up(self, sweeps: int) -> float:
@@ -53,6 +55,12 @@ class Chains(ABC):
     @abstractmethod
     def sweep(self) -> None:
         """Move every chain by one round of this sampler's moves."""
+
+    def sweeps(self) -> Iterator[Array]:
+        """Yield the (chain, coordinate) points after each sweep, without end."""
+        while True:
+            self.sweep()
+            yield self.state.points
 
     def gain(self, new: State) -> Array:
         """Return each chain's change in log density on a move, at the present `heat`."""
@@ -113,8 +121,7 @@ class Chains(ABC):
         history = np.empty((kept, *self.state.points.shape))
         for points in history:
             for _ in range(thinning):
-                self.sweep()
-            points[:] = self.state.points
+                points[:] = next(self._sweeps)
         return history
 
     def fit(self, history: Array) -> None:

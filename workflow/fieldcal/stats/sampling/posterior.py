@@ -6,7 +6,7 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.stats.emulation.gp import Processes
-from fieldcal.stats.emulation.tabulate import feature_function
+from fieldcal.stats.emulation.tabulate import moments_for
 from fieldcal.stats.priors import Parameter, VariancePrior, complete, free_only, log_inverse_gamma
 from fieldcal.stats.sampling.likelihood import Reduced, log_likelihood
 
@@ -22,11 +22,16 @@ class State:
     points: Array
     prior: Array
     likelihood: Array
-    features: Array  # (process, point, run)
+    features: Array  # with the points on axis 1
     mean: Array
     variance: Array
     gram: Array
     log_det: Array
+
+    def at(self, rows: Array) -> "State":
+        """Return the state of some of the points."""
+        parts = {name: each[rows] for name, each in vars(self).items() if name != "features"}
+        return State(features=self.features[:, rows], **parts)
 
     def merged(self, other: "State", rows: Array) -> "State":
         """This state with some rows of another. Both are spent, since the fewer rows are copied."""
@@ -63,7 +68,7 @@ class Posterior:
         self.shapes = np.append(prior.shapes(self.blocks), np.full(len(sills), sill_shape))
         self.scales = np.append(prior.scales(self.blocks), (sill_shape + 1) * sills)
         self.limits = np.log(self.scales / self.shapes) + np.array(LOG_VARIANCE_REACH)[:, None]
-        self.features = feature_function(processes, parameters)
+        self.emulator = moments_for(processes, parameters)
         self.columns = [parameter.free for parameter in parameters]
         self.by_ratio = np.array([each.prior == "log_uniform" for each in self.free])
         ends = np.array([[each.low, each.high] for each in self.free], float)
@@ -120,11 +125,11 @@ class Posterior:
         kappa, sigma2, sills = self._variances(logs)
         moved = (points != near.points).any(axis=0) if near else np.ones(points.shape[1], bool)
         same_parameters = not moved[:free].any()
-        features = near.features if near and same_parameters else self.features(values)
+        features = near.features if near and same_parameters else self.emulator.features(values)
         if near and same_parameters and not moved[self.coupled :].any():
             mean, variance = near.mean, near.variance
         else:
-            mean, variance = self.processes.moments(features, sills)
+            mean, variance = self.emulator.moments(features, sills)
             if self.processes.forms:
                 settings = complete(self.parameters, values)
                 mean, variance = self.processes.completed(settings, mean, variance)

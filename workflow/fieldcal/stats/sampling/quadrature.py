@@ -4,6 +4,7 @@ The log variances are summed over a lattice that grows outward from each posteri
 it leaves no mass outside. Many sets of observations and many priors share its factorisations.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -14,14 +15,18 @@ from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.priors import Parameter, VariancePrior, complete, free_only, log_inverse_gamma
 from fieldcal.stats.sampling.likelihood import Reduced
 
-GRID_POINTS = 81
+GRID_POINTS = 41
+# Between the grid's points, the log density is interpolated at so many.
+SUBDIVISIONS = 8
 QUANTILES = 400
 # By the number of blocks: the lattice's spacing in standard deviations, and how many nats below a
 # mode it reaches. Two blocks make it four-dimensional, and must do with a coarser one.
-LATTICES = {1: (2.0, 6.0), 2: (2.6, 3.5)}
+LATTICES = {1: (2.0, 4.0), 2: (2.6, 3.5)}
 # A step is too long if the density changes over it by this much of the whole mass.
-COARSE_SHARE = 0.05
+COARSE_SHARE = 0.15
 NEGLIGIBLE = 1e-7
+# More would not stay in the processor's cache.
+NODES_AT_ONCE = 8
 
 
 def applies(parameters: list[Parameter], reduced: Reduced) -> bool:
@@ -29,26 +34,34 @@ def applies(parameters: list[Parameter], reduced: Reduced) -> bool:
     return len(free_only(parameters)) == 1 and reduced.blocks in LATTICES
 
 
-def _log_likelihoods(reduced: Reduced, logs: Array, mean: Array, variance: Array) -> Array:
-    """(grid point, case) values at one node of log variances."""
-    kappa, sigma2 = np.exp(logs).reshape(2, 1, -1)
-    basis, observed, noise_log_det = reduced.whiten(reduced.noise(kappa, sigma2)[0])
-    gram, cross = basis.T @ basis, basis.T @ observed
-    # The Schur complement, with each row and column divided by the emulator's standard deviation.
-    schur = np.repeat(gram[None], len(mean), axis=0)
-    np.einsum("gjj->gj", schur)[...] += 1 / variance + 1e-14 * gram.diagonal()
-    root = np.linalg.cholesky(schur)
-    pulled = mean @ gram
-    solved = cross - pulled[:, :, None]
-    # Forward substitution across the whole grid beats a general solve at each of its points.
-    pivots = root.diagonal(0, 1, 2)
-    solved /= pivots[:, :, None]
-    scaled = root / pivots[:, :, None]
-    for row in range(1, len(gram)):
-        solved[:, row, None] -= scaled[:, row, None, :row] @ solved[:, :row]
-    misfit = (observed**2).sum(axis=0) - 2 * mean @ cross + np.vecdot(pulled, mean)[:, None]
-    log_det = noise_log_det + np.log(pivots**2 * variance).sum(axis=1)
-    return np.asarray((np.einsum("gjc,gjc->gc", solved, solved) - misfit - log_det[:, None]) / 2)
+def _eliminate(rows: Array) -> None:
+    """Turn (row, column, ...) matrices [A | b] into [U | inv(U') b] in place, where U'U = A.
+
+    For many small matrices, this is a few times faster than a call to LAPACK for each.
+    """
+    for index in range(len(rows)):
+        row = rows[index, index:]
+        row -= np.einsum("k...,kc...->c...", rows[:index, index], rows[:index, index:])
+        row /= np.sqrt(row[0])
+
+
+def _log_likelihoods(reduced: Reduced, nodes: Array, mean: Array, variance: Array) -> Array:
+    """(node, case, grid point) values at some nodes of log variances, as in `log_likelihood`."""
+    noises = reduced.noise(*np.hsplit(np.exp(nodes), 2))
+    basis, observed, noise_log_det = map(np.array, zip(*map(reduced.whiten, noises), strict=True))
+    gram, cross = basis.mT @ basis, basis.mT @ observed
+    pulled, size = gram @ mean.T, mean.shape[1]
+    rows = np.empty((size, size + cross.shape[2], len(nodes), len(mean)))
+    rows[:, :size] = gram.transpose(1, 2, 0)[..., None]
+    rows[:, size:] = cross.transpose(1, 2, 0)[..., None] - pulled.transpose(1, 0, 2)[:, None]
+    diagonal = np.einsum("jjng->jng", rows[:, :size])
+    diagonal += 1 / variance.T[:, None] + 1e-14 * diagonal
+    _eliminate(rows)
+    explained = np.einsum("jcng,jcng->ncg", rows[:, size:], rows[:, size:])
+    misfit = (observed**2).sum(axis=1)[:, :, None] - 2 * cross.mT @ mean.T
+    misfit += (pulled * mean.T).sum(axis=1)[:, None]
+    log_det = noise_log_det[:, None] + np.log(diagonal**2 * variance.T[:, None]).sum(axis=0)
+    return np.asarray((explained - misfit - log_det[:, None]) / 2)
 
 
 class _Lattice:
@@ -61,29 +74,34 @@ class _Lattice:
         self.shapes = np.array([prior.shapes(reduced.blocks) for prior in priors]).T
         self.scales = np.array([prior.scales(reduced.blocks) for prior in priors]).T
 
+    def _log_densities(self, nodes: Array) -> Array:
+        """(node, case, point) values, without the variances' prior."""
+        batches = np.array_split(nodes, math.ceil(len(nodes) / NODES_AT_ONCE))
+        parts = [_log_likelihoods(self.reduced, each, *self.moments) for each in batches]
+        return np.concatenate(parts) + self.base
+
     def flood(self, starts: Iterable[Array], steps: Array, depth: float) -> tuple[Array, Array]:
-        """(prior, point, case) sums over nodes within `depth` of a mode, and the modes."""
+        """(prior, case, point) sums over nodes within `depth` of a mode, and the modes."""
         shape = self.shapes.shape[1], self.reduced.observed.shape[1]
         highest, modes = np.full(shape, -np.inf), np.zeros((*shape, len(steps)))
-        total = np.zeros((shape[0], len(self.base), shape[1]))
+        total = np.zeros((*shape, len(self.base)))
         moves = np.vstack([np.eye(len(steps), dtype=int), -np.eye(len(steps), dtype=int)])
         visited: set[tuple[int, ...]] = set()
         frontier = {tuple(np.rint(start / steps).astype(int)) for start in starts}
         while frontier:
             visited |= frontier
-            heights = {}
-            for node in sorted(frontier):
-                logs = steps * node
-                density = _log_likelihoods(self.reduced, logs, *self.moments) + self.base[:, None]
-                top = density.max(axis=0)
-                prior = log_inverse_gamma(logs, self.shapes, self.scales)
-                heights[node] = height = top + prior[:, None]
-                modes[height > highest] = logs
-                raised = np.maximum(highest, height)
-                total *= np.exp(highest - raised)[:, None]
-                total += np.exp(density - top) * np.exp(height - raised)[:, None]
-                highest = raised
-            live = [node for node, height in heights.items() if (height >= highest - depth).any()]
+            nodes = np.array(sorted(frontier))
+            density = self._log_densities(steps * nodes)
+            top = density.max(axis=2)
+            prior = log_inverse_gamma(steps * nodes, self.shapes, self.scales)
+            heights = top[:, None] + prior[:, :, None]  # (node, prior, case)
+            raised = np.maximum(highest, heights.max(axis=0))
+            modes[raised > highest] = steps * nodes[heights.argmax(axis=0)[raised > highest]]
+            total *= np.exp(highest - raised)[:, :, None]
+            scaled = np.exp(density - top[:, :, None])
+            total += np.einsum("npc,ncg->pcg", np.exp(heights - raised), scaled)
+            highest = raised
+            live = nodes[(heights >= highest - depth).any(axis=(1, 2))]
             frontier = {tuple(near) for node in live for near in (moves + node).tolist()} - visited
         return total, modes
 
@@ -125,6 +143,19 @@ def _finer(grid: Array, density: Array) -> Array | None:
     return np.union1d(grid[matters], added)
 
 
+def _quantiles(grid: Array, density: Array) -> Array:
+    """Points evenly spaced in probability.
+
+    A normal density's logarithm bends alike everywhere, so interpolating that, and not the density,
+    leaves its spread as it is on a grid as coarse as its standard deviation.
+    """
+    places = np.linspace(0, len(grid) - 1, SUBDIVISIONS * (len(grid) - 1) + 1)
+    fine = np.interp(places, np.arange(len(grid)), grid)
+    density = np.exp(np.interp(fine, grid, np.log(density + 1e-300)))
+    mass = np.append(0.0, np.cumsum((density[1:] + density[:-1]) * np.diff(fine)))
+    return np.asarray(np.interp((np.arange(QUANTILES) + 0.5) / QUANTILES, mass / mass[-1], fine))
+
+
 def _positions(
     processes: Processes,
     reduced: Reduced,
@@ -136,18 +167,16 @@ def _positions(
     (free,) = free_only(parameters)
     moments = processes.predict(complete(parameters, free.value(grid)[:, None]))
     densities, modes = _Lattice(reduced, priors, moments, free.log_density(grid)).densities(starts)
-    levels = (np.arange(QUANTILES) + 0.5) / QUANTILES
     positions = np.empty((reduced.observed.shape[1], len(priors), QUANTILES))
     for case, prior in np.ndindex(positions.shape[:2]):
-        density = densities[prior, :, case]
+        density = densities[prior, case]
         if (finer := _finer(grid, density)) is not None:
             alone = replace(reduced, observed=reduced.observed[:, [case]])
             positions[case, prior] = _positions(
                 processes, alone, parameters, [priors[prior]], finer, modes[prior, case]
             )[0, 0]
         else:
-            mass = np.append(0.0, np.cumsum((density[1:] + density[:-1]) * np.diff(grid)))
-            positions[case, prior] = np.interp(levels, mass / mass[-1], grid)
+            positions[case, prior] = _quantiles(grid, density)
     return positions
 
 
