@@ -78,7 +78,7 @@ def _with_emulated_runs(trial: Experiment, settings: Array) -> Experiment:
 
 def _with_emulated_series(series: Series, design: Design) -> Series:
     known, settings = np.split(design.inputs, [len(series.values)])
-    values = ValueEmulator.fit("validated", known, series.values).predict(settings)[0]
+    values = ValueEmulator.fit("validated", known, series.values).quantiles(settings)[1]
     series = replace(series, values=np.append(series.values, values))
     if (curves := series.curves) is None:
         return series

@@ -47,7 +47,7 @@ def compare(sources: list[Path], scratch: Path, study: str) -> None:
     folders[0].mkdir()
     if study == "paper_scale":
         in_new_process(write_study, folders[0], Size())
-    shutil.copytree(*folders)
+    shutil.copytree(folders[0], folders[1])
     with ThreadPoolExecutor(2) as pool:
         old, new = pool.map(_cpu_seconds, sources, folders, [study] * 2)
     gaps = _gaps(folders)

@@ -33,6 +33,7 @@ def biased():
 @pytest.mark.parametrize(
     ("weights", "by"), [(None, "volume"), ("area", "area"), ("equal", "equal")]
 )
+@pytest.mark.slow
 def test_the_tuned_setting_and_the_scores_are_those_of_the_model_itself(runs, weights, by):
     observed, default = biased(), ocean(0.3, 1.5)
     found = fieldcal.tune(runs.design, runs.fields.temp, observed, default=default, weights=weights)
@@ -95,6 +96,7 @@ def test_bounds_fixed_values_and_idle_parameters(runs):
 
 
 @pytest.mark.parametrize(("weight", "expected"), [(0, 0.3), (0.3, 0.3), (3, 0.7)])
+@pytest.mark.slow
 def test_a_weight_decides_between_targets_that_disagree(runs, weight, expected):
     observed = xr.Dataset({"low": ocean(0.3, 2), "high": ocean(0.7, 2)})
     targets = [

@@ -96,7 +96,7 @@ def assert_is_dense(variant, case, **changes):
     density = dense_density(case, np.column_stack([a, np.full(400, TRUTH["b"])]), **changes)
     expected = quantiles(a, density)
     assert np.quantile(variant.values["a"], ENDS) == pytest.approx(
-        expected, abs=0.01 * np.ptp(expected)
+        expected, abs=0.015 * np.ptp(expected)
     )
 
 

@@ -25,6 +25,7 @@ def edit(path, old, new):
     path.write_text(text.replace(old, new))
 
 
+@pytest.mark.slow
 def test_jobs_read_only_what_is_new_whatever_else_is_edited(toy):
     toy.write().split().configure(ensemble={"batch_gb": 0.0022, "exclude": ["r20"], "coarsen": 30})
     snakefile = copy_of_checkout(toy.folder)

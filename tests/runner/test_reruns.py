@@ -124,6 +124,7 @@ def test_a_command_is_short_and_runs_under_a_debugger(toy):
     assert Path("results/work/design.nc").exists()
 
 
+@pytest.mark.slow
 def test_angle_brackets_in_a_folder_and_null_on_the_command_line(toy):
     Path("<b>x").mkdir()
     toy.write()

@@ -53,6 +53,7 @@ def test_braces_in_a_setting_are_no_wildcard(toy):
         ("fieldcal/checks/sobol.py", '{"indices":', '{"index":', "draw takes no input index"),
     ],
 )
+@pytest.mark.slow
 def test_a_misspelt_name_fails_before_any_job_starts(toy, file, old, new, message):
     snakefile = copy_of_checkout(toy.write().folder)
     path = snakefile.parent / "workflow" / file
@@ -86,6 +87,7 @@ def caller(toy, more=""):
     return [BIN / "snakemake", "--cores", "2", "--configfile", "mine.yaml"]
 
 
+@pytest.mark.slow
 def test_another_workflow_uses_this_one_as_a_module(toy):
     toy.write().configure(levels=[{"name": "3d", "components": 0.99, "discrepancy_components": 5}])
     words = caller(toy)

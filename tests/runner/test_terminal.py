@@ -5,6 +5,8 @@ import pty
 import re
 import subprocess
 
+import pytest
+
 from fieldcal.common import paths
 from support import BIN, command, snakemake
 
@@ -16,6 +18,7 @@ def small(toy):
     return toy.write().configure(levels=[level], priors=toy.config["priors"][:1], projections=[])
 
 
+@pytest.mark.slow
 def test_a_terminal_shows_the_stages_and_then_an_answer_that_admits_the_prior(toy):
     small(toy).configure(priors=[{"name": "vast", "b_nu": 1e9, "b_z": 1e9}])
     reader, screen = pty.openpty()
@@ -39,6 +42,7 @@ def test_a_terminal_shows_the_stages_and_then_an_answer_that_admits_the_prior(to
     assert "localrule calibrate" in log.read_text()
 
 
+@pytest.mark.slow
 def test_the_answer_is_printed_once_and_snakemakes_warnings_are_shown(toy):
     (toy.folder / "Snakefile").write_text(
         f"include: {str(paths.SNAKEFILE)!r}\n"
@@ -54,6 +58,7 @@ def test_the_answer_is_printed_once_and_snakemakes_warnings_are_shown(toy):
     assert shown.count("\n  a: ") == 1
 
 
+@pytest.mark.slow
 def test_a_failure_ends_with_its_cause_and_its_log_and_a_flag_shows_all(toy):
     toy.fields.temp[3] = 0
     *_, cause, log = snakemake(small(toy).folder, TARGET, ok=False).splitlines()
@@ -63,6 +68,7 @@ def test_a_failure_ends_with_its_cause_and_its_log_and_a_flag_shows_all(toy):
     assert "Error in rule ensemble" in full
 
 
+@pytest.mark.slow
 def test_the_papers_figures_need_only_their_own_jobs_whatever_the_experiments(toy):
     planned = snakemake(small(toy).folder, "paper_figures", "--dry-run")
     rules = set(re.findall(r"(?m)^(?:local)?rule (\w+):", planned))

@@ -37,6 +37,7 @@ def finished(tmp_path_factory):
 
 
 @pytest.mark.xdist_group("finished")
+@pytest.mark.slow
 class TestAFinishedStudy:
     def test_recovers_the_truth(self, finished):
         table = summary(finished[0].folder / "results").loc["observed", "3d", "combined"]
@@ -109,7 +110,6 @@ class TestAFinishedStudy:
         assert new[change] == pytest.approx(2 * old[change], rel=0.01)
         assert not jobs()
 
-    @pytest.mark.slow
     def test_a_killed_run_on_one_core_resumes_to_the_same_result(self, finished, toy):
         toy.write()
         words = [
@@ -132,6 +132,7 @@ class TestAFinishedStudy:
         assert (toy.folder / TARGET).read_text() == (finished[0].folder / TARGET).read_text()
 
 
+@pytest.mark.slow
 def test_a_variance_fraction_gets_a_job_a_component_and_short_chains_are_called_out(toy):
     levels = [{"name": "2d", "components": 0.999, "discrepancy_components": 8}]
     sampler = {"draws": 120, "chains": 4, "warmup": 4, "min_ess": 400}
@@ -147,6 +148,7 @@ def test_a_variance_fraction_gets_a_job_a_component_and_short_chains_are_called_
     assert "Nothing to be done" in snakemake(toy.folder, TARGET)
 
 
+@pytest.mark.slow
 def test_a_utf16_config_braces_in_run_names_and_a_variable_in_a_path(toy):
     names = [f"{{a={number}}}" for number in range(20)]
     toy.design["run"], toy.fields = names, toy.fields.assign_coords(run=names)

@@ -108,6 +108,7 @@ def test_unusable_examples_are_refused(toy, change, message):
 
 
 @pytest.mark.parametrize("level", ["1d", "2d", "3d"])
+@pytest.mark.slow
 def test_two_tracers_at_every_level(tmp_path, level):
     """Of eight true 95% intervals, three or more miss in under 1% of trials."""
     toy, errors = Toy(tmp_path), physics(28, 1)

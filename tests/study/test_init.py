@@ -61,6 +61,7 @@ def test_pism_keeps_greenland_and_leaves_out_the_absent_runs(init, outside):
     assert found["discrepancy"]["surface_range"] < 2000
 
 
+@pytest.mark.slow
 def test_jules_asks_for_the_variable_and_leaves_out_failed_runs(init, outside, tmp_path):
     design, series = (outside / f"native/jules_{name}" for name in ("design.csv", "series.nc"))
     xr.load_dataset(series).sel(run="P0100", drop=True).to_netcdf(tmp_path / "left_out.nc")

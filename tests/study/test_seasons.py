@@ -55,6 +55,7 @@ def init(toy, forms, observed=None):
         ("names", "dimension", "months"),
     ],
 )
+@pytest.mark.slow
 def test_each_season_of_each_variable_is_a_target_however_it_is_stored(toy, monkeypatch, forms):
     assert init(toy, forms) == 0
     monkeypatch.chdir("s")

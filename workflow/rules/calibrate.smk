@@ -5,6 +5,7 @@ from fieldcal.stages import calibration, discrepancy, draws, metric_emulator
 rule discrepancy:
     input:
         basis=files.basis,
+        processes=[files.processes],
         observed=lambda w: files(PSEUDO) if w.data == "pseudo" else files.observations,
         examples=lambda w: study.examples(w.data),
     output:

@@ -1,3 +1,4 @@
+from fieldcal.runner.call import Call
 from fieldcal.stages import curve, projection, summary
 from fieldcal.study.projections import projection_settings
 
@@ -95,5 +96,13 @@ rule summary:
         labels=sources.labels,
         method=study.method,
         warnings=study.warnings,
+        checks=Call(
+            summary.calibration_checks,
+            {
+                "basis": study.if_fields(files.finest(files.basis)),
+                "processes": study.if_fields(files.finest(files.processes)),
+                "metrics": study.metric_likelihood(),
+            },
+        ),
     shell:
         step(summary.summary)

@@ -163,6 +163,7 @@ def test_all_variables_of_a_file_are_read_while_it_is_open_once(yearly, reads, m
 
 
 @pytest.mark.parametrize("batch_gb", [1e-9, SMALL_BATCH])
+@pytest.mark.slow
 def test_results_and_warnings_do_not_depend_on_the_batches(yearly, reads, batch_gb):
     def mislabelled(file):
         return file.assign(temp=(file.temp + 273.15).assign_attrs(units="degC"))

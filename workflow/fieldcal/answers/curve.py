@@ -119,14 +119,15 @@ def words(fitted: list[FittedCurve], bands: list[Bands]) -> Findings:
         for each in fitted
         for trial, coverage in each.held.items()
     ]
-    answer = " ".join(sentence for _, sentence in trials)
+    answer = " ".join(sentence for _, sentence in trials) or "No run can be left out to tell."
+    failures = [sentence for coverage, sentence in trials if coverage < LOW_COVERAGE]
     return Findings(
         {
             "Projection": [_other_chances(*pair) for pair in with_threshold],
             "Checks": [Question("Does the curve's band cover left-out runs?", answer)],
         },
-        warnings=[sentence for coverage, sentence in trials if coverage < LOW_COVERAGE],
-        headlines=[Headline("projection", [_passing(*pair) for pair in with_threshold])],
+        warnings=failures,
+        headlines=[Headline("projection", [_passing(*x) for x in with_threshold], failures[:1])],
     )
 
 

@@ -58,7 +58,8 @@ def best_fit(
     processes, reduced = with_metrics(processes, members[-1].reduced if members else None, metrics)
     gram, log_det = reduced.information(*posterior.typical_variances())
     grams = np.broadcast_to(gram, (len(points), *gram.shape[1:]))
-    density = log_likelihood(*processes.predict(points), grams, log_det)
+    moments = processes.predict(points)
+    density = log_likelihood(*moments, grams, log_det) + reduced.of_warped(*moments)
     for parameter, column in zip(posterior.parameters, points.T, strict=True):
         if parameter.free:
             density += parameter.log_density(parameter.position(column))

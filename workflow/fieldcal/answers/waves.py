@@ -51,12 +51,13 @@ class WaveHistory:
     waves: list[WaveSummary]
     misfits: Evidence
     predicted: Array
-    sd: Array
+    low: Array
+    high: Array
     actual: Array
 
     @property
     def held(self) -> Array:
-        return np.abs(self.actual - self.predicted) <= NORMAL_95 * self.sd
+        return (self.low <= self.actual) & (self.actual <= self.high)
 
 
 class WaveOutputs(NamedTuple):
@@ -93,8 +94,11 @@ def follow_waves(
         waves.append(WaveSummary(index + 1, len(rows[index]), float(median), float(best), left))
     earlier, newest = emulators[-1], rows[-1]
     evidence = predicted_by(earlier, design.inputs, misfits, newest, generator(seed, "waves"))
-    predicted, sd = misfits.in_units(*earlier.signed(design.inputs[newest]))
-    progress = WaveHistory(waves, evidence, predicted, sd, misfits.metric_values[newest])
+    low, predicted, high = (
+        misfits.in_units(earlier.signed(design.inputs[newest], deviations))
+        for deviations in (-NORMAL_95, 0, NORMAL_95)
+    )
+    progress = WaveHistory(waves, evidence, predicted, low, high, misfits.metric_values[newest])
     return WaveOutputs(progress, Csv([asdict(each) for each in waves]))
 
 
@@ -133,11 +137,9 @@ def draw_predictions(progress: WaveHistory, misfits: Misfits) -> Figure:
         )
     ]
     for index, metric in enumerate(shown):
-        mean, reach = progress.predicted[:, index], NORMAL_95 * progress.sd[:, index]
+        ends = np.array([progress.low[:, index], progress.high[:, index]])
         title = with_units(metric.goal.name, metric.units)
-        series.append(
-            (title, mean, np.array([mean - reach, mean + reach]), progress.actual[:, index])
-        )
+        series.append((title, progress.predicted[:, index], ends, progress.actual[:, index]))
     for axes, (title, predicted, ends, actual) in zip(panels, series, strict=True):
         axes.hlines(actual, *ends, color="0.8", linewidth=0.7)
         axes.plot(predicted, actual, "o", color=style.BLUE, markersize=2.5)

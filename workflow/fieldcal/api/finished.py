@@ -26,6 +26,7 @@ from fieldcal.stages.tuning.bias import Bias
 from fieldcal.stages.tuning.evidence import Evidence
 from fieldcal.stages.tuning.misfits import Misfits
 from fieldcal.stages.tuning.tuned import Tuned
+from fieldcal.stats.emulation.additive import can_leave_runs_out
 from fieldcal.study.loading import read_settings, validate
 from fieldcal.study.new import CONFIG
 from fieldcal.study.outputs import fill
@@ -73,7 +74,9 @@ class FinishedStudy:
         """As `tune` returns it."""
         files = self._files
         design, misfits = self._load(files.design, Design), self._load(files.misfits, Misfits)
-        tuned, evidence = self._load(files.tuning, Tuned), self._load(files.evidence, Evidence)
+        tuned, evidence = self._load(files.tuning, Tuned), None
+        if can_leave_runs_out(design.inputs):
+            evidence = self._load(files.evidence, Evidence)
         biases = self._load(files.biases, list[Bias]) if self._config.tracers else []
         return tuning_of(design, misfits, tuned, biases, evidence, self._warnings)
 

@@ -19,6 +19,7 @@ from fieldcal.files.cf.storage.patterns import RUN
 from fieldcal.files.outputs import store
 from fieldcal.stages.curve import Bands, FittedCurve, bands_of, curve_columns
 from fieldcal.stages.draws import Draws
+from fieldcal.stages.emulator_doubts import warn_of
 from fieldcal.stages.headlines import error_source
 from fieldcal.stages.projection import (
     Projected,
@@ -27,6 +28,7 @@ from fieldcal.stages.projection import (
     projection_emulator,
     projection_series,
 )
+from fieldcal.stages.stored_emulator import StoredEmulator
 from fieldcal.stats.emulation.curves import CurveEmulator
 from fieldcal.stats.priors import Parameter
 from fieldcal.stats.seeds import generator
@@ -101,7 +103,7 @@ def as_dataset(
     )
 
 
-def _projected(study: Study, draws: Draws) -> xr.Dataset:
+def _projected(study: Study, emulator: StoredEmulator, draws: Draws) -> xr.Dataset:
     (settings,) = study.config.projections
     design, seed, source = study.design, study.config.seed, study.sources.projections[settings.name]
     series = projection_series(design, source=source)
@@ -110,10 +112,11 @@ def _projected(study: Study, draws: Draws) -> xr.Dataset:
     )
     projected = project_draws(projection, draws, generator(seed, projection.name))
     projection.warn_of_surprise(draws.points(), generator(seed, "surprise"))
+    warn_of(emulator.checks + projection.checks)
     curve = None
     if series.curves:
-        emulator = CurveEmulator.fit(design.inputs, series.curves.values)
-        fitted = FittedCurve(series.curves, series.observed, emulator, held={})
+        of_curves = CurveEmulator.fit(design.inputs, series.curves.values)
+        fitted = FittedCurve(series.curves, series.observed, of_curves, held={})
         curve = fitted, bands_of(fitted, projection.ocean, draws, source.threshold, seed)
     return as_dataset(projection, projected, draws.parameters, curve, logs.warnings_so_far())
 
@@ -137,6 +140,7 @@ def project(
     threshold_of: str | None = None,
     curve: bool | tuple[int, int] | None = None,
     reading: Mapping[str, Any] | None = None,
+    transform: str = "auto",
     seed: int | None = None,
 ) -> xr.Dataset:
     """A projection's draws, named as in summary.csv, and its curve, named as in its CSV file.
@@ -160,8 +164,9 @@ def project(
         keys = {**(reading or {}), "variable": variable, "path": paths[0], "name": name}
         keys |= {"baseline": baseline, "future": future, "threshold": threshold, "curve": curve}
         keys |= {"error": error, "level_error": level_error, "threshold_of": threshold_of}
+        keys["transform"] = transform
         for argument, given in (("examples", examples), ("observed", observed)):
             if given is not None:
                 keys[argument] = _file_keys(given, argument, variable, files)
         settings = {"projections": [keys], "waves": _waves(paths, design), "seed": seed}
-        return _projected(study_with(emulator._stored, settings, {}), draws)
+        return _projected(study_with(emulator._stored, settings, {}), emulator._stored, draws)

@@ -1,5 +1,6 @@
 """Find the setting that fits best."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,7 @@ from fieldcal.stages.tuning.bias import Bias, biases
 from fieldcal.stages.tuning.evidence import Evidence, tuning_evidence
 from fieldcal.stages.tuning.misfits import Misfits
 from fieldcal.stages.tuning.tuned import Tuned
+from fieldcal.stats.emulation.additive import can_leave_runs_out
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.study.loading import merge
 from fieldcal.study.reading import read_study
@@ -37,7 +39,8 @@ class Tuning:
     `recommended` is the tuned setting if that is clearly better than the best run, and else that
     run's; or None, if the default run is as good as either.
     `bias` has each target's model minus observations: `before`, `after` and `lasting`.
-    `rank_correlation` is that of the predicted and the actual misfit in left-out runs.
+    `rank_correlation` is that of the predicted and the actual misfit in left-out runs; NaN if
+    the design has none to spare.
     """
 
     setting: dict[str, float]
@@ -80,7 +83,7 @@ def tuning_of(
     misfits: Misfits,
     tuned: Tuned,
     by_field: list[Bias],
-    evidence: Evidence,
+    evidence: Evidence | None,
     warnings: list[str],
 ) -> Tuning:
     """Return what the steps of tuning found, as `tune` does."""
@@ -97,7 +100,7 @@ def tuning_of(
         scores=exchange.frame_of(score_table(design, misfits, tuned)),
         ranges=exchange.frame_of(range_table(tuned)).set_index("parameter"),
         bias=bias,
-        rank_correlation=evidence.correlation,
+        rank_correlation=evidence.correlation if evidence else math.nan,
         warnings=warnings,
         summary=printed(misfits, tuned),
     )
@@ -111,7 +114,8 @@ def _tuned(study: Study) -> Tuning:
     emulator = MisfitEmulator.fit(design.inputs, misfits.errors)
     tuned = tuning_answer(design, misfits, emulator, parameters=study.parameters, seed=seed).tuned
     by_field = biases(runs, observed, default, misfits, emulator, tuned, seed=seed)
-    evidence = tuning_evidence(design, misfits, seed=seed)
+    can_check = can_leave_runs_out(design.inputs)
+    evidence = tuning_evidence(design, misfits, seed=seed) if can_check else None
     return tuning_of(design, misfits, tuned, by_field, evidence, logs.warnings_so_far())
 
 

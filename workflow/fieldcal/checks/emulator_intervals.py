@@ -9,11 +9,13 @@ import numpy as np
 
 from fieldcal.checks.cross_validation import Validation, score_table, validate
 from fieldcal.common.arrays import Array
+from fieldcal.common.headlines import Headline
 from fieldcal.ensemble.design import Design, holdout_trials
 from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Question
 from fieldcal.runner.call import Call
 from fieldcal.stages.components import Basis
 from fieldcal.stats.emulation import emulators
+from fieldcal.stats.emulation.additive import can_leave_runs_out
 from fieldcal.stats.emulation.holdout import FOLDS
 from fieldcal.stats.priors import Parameter
 from fieldcal.stats.seeds import generator
@@ -47,13 +49,18 @@ def words(validations: dict[str, dict[str, Validation]]) -> Findings:
         f"With {trial} left out, the emulator's 95% intervals cover only {lowest:.0%} of their "
         "component scores."
     )
+    warnings = [warning] if lowest < LOW_COVERAGE else []
+    trust = [f"With {trial} left out, the emulator covers only {lowest:.0%}."] if warnings else []
     question = "Do the emulator's own intervals cover left-out runs?"
     return Findings(
         {"Checks": [Question(question, " ".join(sentences))], "Scores": [score_table(validations)]},
-        warnings=[warning] if lowest < LOW_COVERAGE else [],
+        warnings=warnings,
+        headlines=[Headline("calibration", trust=trust), Headline("projection", trust=trust)],
     )
 
 
 def plan(study: Study) -> Part:
     """Return what the report says of this check."""
+    if not can_leave_runs_out(study.design.inputs):
+        return Part()
     return Part(words=Call(words, {"validations": study.files.by_level(study.files(VALIDATIONS))}))

@@ -125,7 +125,7 @@ class Problem:
         """(case, value, free parameter) posteriors: by quadrature, or else by short chains."""
         method = method or self.discrepancy_method()
         members = []
-        for chosen in method.choose(self.basis, self.observed):
+        for chosen in method.choose(self.basis, self.processes, self.observed):
             groups: dict[tuple[Choice, ...], list[int]] = defaultdict(list)
             for case, choices in enumerate(chosen):
                 groups[choices].append(case)

@@ -23,7 +23,7 @@ CLAIM = "More components change little"
 
 def _ranks(problem: Problem, method: DiscrepancyMethod) -> list[int]:
     """Each tracer's number of discrepancy vectors, in the member of highest rank."""
-    return [choice.rank for choice in method.choose(problem.basis, problem.observed)[-1][0]]
+    return [choice.rank for choice in method.choose(problem.basis, None, problem.observed)[-1][0]]
 
 
 def _sized(problem: Problem, method: DiscrepancyMethod, note: str = "") -> Variant:

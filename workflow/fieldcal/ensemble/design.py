@@ -7,6 +7,7 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
+from fieldcal.stats.emulation.additive import can_leave_runs_out, is_one_at_a_time
 from fieldcal.stats.emulation.holdout import (
     FOLDS,
     fixed_folds,
@@ -170,13 +171,18 @@ def design_warnings(design: Design, settings: list[dict[str, Any]]) -> list[str]
 
 
 def scale_warnings(design: Design, emulator: str) -> list[str]:
-    """Return a warning for each parameter that spans decades, if the emulator is the paper's.
+    """Return a warning for each way in which the design does not suit the paper's emulator.
 
-    That works on plain values, where such a design is one clump.
+    That works on plain values, where a parameter that spans decades is one clump.
     """
     if emulator != "paper":
         return []
     warnings = []
+    if is_one_at_a_time(design.inputs):
+        warnings.append(
+            "The design varies one parameter at a time, which the paper's emulator cannot follow: "
+            "choose `emulator: {method: validated}`, which adds up their effects."
+        )
     for name in design.varying:
         column = design.column(name)
         low, high = column.min(), column.max()
@@ -190,9 +196,11 @@ def scale_warnings(design: Design, emulator: str) -> list[str]:
     return warnings
 
 
-def check_run_count(design: Design, components: float, setting: str) -> None:
+def check_run_count(design: Design, components: float, setting: str, emulator: str) -> None:
     """Refuse a design that has too few runs for its parameters, or for so many components."""
     runs, fewest = len(design.runs), len(design.names) + 4
+    if emulator == "validated" and design.varying and is_one_at_a_time(design.inputs):
+        fewest = len(design.varying) + 1
     if runs < fewest:
         raise InputError(f"{runs} runs are too few for these parameters: give {fewest} or more.")
     if components >= runs:
@@ -231,6 +239,8 @@ def holdout_trials(
     The first way is as many of the `folds` as are needed. If a parameter's values repeat, a second
     leaves out whole values, between which the emulator has no runs to go by.
     """
+    if not can_leave_runs_out(design.inputs):
+        return {}
     runs = len(design.runs)
     trials = {"random runs": (folds or fixed_folds(runs))[: folds_needed(runs)]}
     if is_gridded(design.column(parameter.name)):

@@ -10,6 +10,7 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.labels import leave_out, listing
 from fieldcal.common.logs import Notice
 from fieldcal.ensemble.design import Design
+from fieldcal.stats.emulation.additive import is_one_at_a_time
 from fieldcal.stats.emulation.basis import gram_matrix, principal_components
 from fieldcal.stats.emulation.skill import left_out_skill, ranks
 
@@ -56,7 +57,8 @@ def _unpredictable(design: Design, name: str, outputs: Array) -> Iterator[str]:
 
     This is the net under every fault that pairs runs with the wrong parameters.
     """
-    if design.varying and left_out_skill(design.inputs, outputs) < NO_SKILL:
+    can_tell = design.varying and not is_one_at_a_time(design.inputs)
+    if can_tell and left_out_skill(design.inputs, outputs) < NO_SKILL:
         yield (
             f"the parameters predict {name} in left-out runs hardly better than its mean does. The "
             "runs may be paired with the wrong rows of the design, or a parameter may be missing "

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 
@@ -237,6 +238,16 @@ class Grid:
 
 
 @dataclass(frozen=True)
+class FieldTransform:
+    """The transform that a field's values have been through, and their units before it."""
+
+    FORMAT_VERSION: ClassVar[int] = 5
+
+    transform: str
+    units: str
+
+
+@dataclass(frozen=True)
 class Field:
     """Values on a whole grid, NaN where missing. `kind` says which temperature or salinity.
 
@@ -249,6 +260,7 @@ class Field:
     values: Array
     kind: str = ""
     error: Array | None = None
+    transformed: FieldTransform | None = None
 
 
 @dataclass(frozen=True)
@@ -277,6 +289,7 @@ class Cells:
     used: Array
     kind: str = ""
     emphasis: Emphasis | None = None
+    transformed: FieldTransform | None = None
 
     @property
     def count(self) -> int:
@@ -302,9 +315,12 @@ class Cells:
         """The whole grid, from a value at each location."""
         whole = np.full(self.grid.shape, np.nan)
         whole[self.used] = values
-        return Field(self.name, self.units, self.grid, whole, self.kind)
+        return Field(
+            self.name, self.units, self.grid, whole, self.kind, transformed=self.transformed
+        )
 
     @classmethod
     def of(cls, field: Field) -> "Cells":
         """Return the cells at which a field has values."""
-        return cls(field.name, field.units, field.grid, np.isfinite(field.values), field.kind)
+        used = np.isfinite(field.values)
+        return cls(field.name, field.units, field.grid, used, field.kind, None, field.transformed)

@@ -1,11 +1,13 @@
 """What the report shows and says of tuning."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
 from fieldcal.common.headlines import Headline
 from fieldcal.common.labels import listing, with_units
+from fieldcal.files.inputs.metrics import Metric
 from fieldcal.report import style
 from fieldcal.report.figures import tuning as figures
 from fieldcal.report.parts import GREYS, Findings, Part, Plot, Question, Table
@@ -14,6 +16,7 @@ from fieldcal.stages.tuning.answer import headline_answers, predictions, sentenc
 from fieldcal.stages.tuning.evidence import Evidence
 from fieldcal.stages.tuning.misfits import Misfits
 from fieldcal.stages.tuning.tuned import Tuned
+from fieldcal.stats.emulation.additive import can_leave_runs_out
 from fieldcal.stats.priors import free_only
 from fieldcal.study.study import Study
 
@@ -44,7 +47,7 @@ def _setting_table(tuned: Tuned) -> Table:
     return Table(header, rows)
 
 
-def _target_table(misfits: Misfits, tuned: Tuned, evidence: Evidence) -> Table:
+def _target_table(misfits: Misfits, tuned: Tuned, evidence: Evidence | None) -> Table:
     rows = []
     for index, target in enumerate(misfits.targets):
         misfit, sd = tuned.by_target[index], tuned.sd_by_target[index]
@@ -56,11 +59,18 @@ def _target_table(misfits: Misfits, tuned: Tuned, evidence: Evidence) -> Table:
                 f"{target.reference * misfit:.3g}",
                 f"{misfit - 1:+.1%} ± {sd:.1%}",
                 f"{tuned.alone[index, index] - 1:+.1%}",
-                f"{evidence.by_target[index]:.2f}",
+                f"{evidence.by_target[index]:.2f}" if evidence else "–",
             ]
         )
     before = f"RMS error, {'default' if misfits.has_default else 'median run'}"
     return Table(["Target", "Weight", before, "Tuned", "Change", "If tuned alone", "Ranking"], rows)
+
+
+def _remarks(metric: Metric) -> Iterator[str]:
+    if metric.goal.required:
+        yield "required"
+    if not metric.warp.is_linear:
+        yield f"emulated as its {metric.transform}"
 
 
 def _metric_table(misfits: Misfits, tuned: Tuned) -> Table:
@@ -71,7 +81,7 @@ def _metric_table(misfits: Misfits, tuned: Tuned) -> Table:
             predicted,
             f"{metric.values[tuned.best_run.row]:.5g}",
             f"{metric.values.min():.4g} to {metric.values.max():.4g}",
-            "required" if metric.goal.required else "",
+            "; ".join(_remarks(metric)),
         ]
         for metric, predicted in zip(misfits.metrics, predictions(misfits, tuned), strict=True)
     ]
@@ -91,13 +101,32 @@ def _conflicts(misfits: Misfits, tuned: Tuned) -> Question:
     return Question("Which targets pull against each other?", answer)
 
 
-def words(misfits: Misfits, tuned: Tuned, evidence: Evidence) -> Findings:
-    """Return the tuning answer in words and tables, with a warning if it is in doubt."""
+def _evidence_in_words(evidence: Evidence | None) -> tuple[str, list[str], list[str]]:
+    """A paragraph, the sentences on how far to trust the tuned setting, and any warning."""
+    if evidence is None:
+        unchecked = "No run can be left out to check the predicted misfit."
+        return unchecked, [unchecked], []
     ranking = (
         f"On {len(evidence.actual)} left-out runs, the predicted misfit has a rank correlation of "
         f"{evidence.correlation:.3f} with the actual one, and its 95% interval covers "
         f"{evidence.held:.0%} of them."
     )
+    paragraph = (
+        "The ranking is the rank correlation of a target's predicted and actual error in left-out "
+        f"runs. {ranking}"
+    )
+    trust = (
+        f"For left-out runs, the predicted misfit has a rank correlation of "
+        f"{evidence.correlation:.2f} and its 95% interval covers {evidence.held:.0%}."
+    )
+    if evidence.correlation >= POOR_RANKING and evidence.held >= SELDOM_COVERED:
+        return paragraph, [trust], []
+    return paragraph, ["In doubt.", trust], [f"The tuned setting is in doubt. {ranking}"]
+
+
+def words(misfits: Misfits, tuned: Tuned, evidence: Evidence | None) -> Findings:
+    """Return the tuning answer in words and tables, with a warning if it is in doubt."""
+    ranking, trust, warnings = _evidence_in_words(evidence)
     nearly = (
         f"A setting is nearly as good if its expected misfit is within {tuned.tolerance:.2g} of "
         "the tuned one's. Each range lets the other parameters adjust, so its ends do not all go "
@@ -110,24 +139,16 @@ def words(misfits: Misfits, tuned: Tuned, evidence: Evidence) -> Findings:
         _setting_table(tuned),
         nearly,
         _target_table(misfits, tuned, evidence),
-        "The ranking is the rank correlation of a target's predicted and actual error in left-out "
-        f"runs. {ranking} The misfits of all runs are in scores.csv.",
+        f"{ranking} The misfits of all runs are in scores.csv.",
     ]
     if misfits.metrics:
         blocks.insert(4, _metric_table(misfits, tuned))
     if len(misfits.targets) > 1:
         blocks.append(_conflicts(misfits, tuned))
-    warnings = [unmet_warning(tuned)] if tuned.unmet else []
-    trust = [
-        f"For left-out runs, the predicted misfit has a rank correlation of "
-        f"{evidence.correlation:.2f} and its 95% interval covers {evidence.held:.0%}."
-    ]
-    if not evidence.correlation >= POOR_RANKING or evidence.held < SELDOM_COVERED:
-        warnings.append(f"The tuned setting is in doubt. {ranking}")
-        trust.insert(0, "In doubt.")
     if tuned.unmet:
+        warnings.insert(0, unmet_warning(tuned))
         trust.insert(0, f"No setting meets the required {listing(tuned.unmet, 3)}.")
-    headline = Headline("tuning", headline_answers(misfits, tuned), trust)
+    headline = Headline("tuning", headline_answers(misfits, tuned), trust + tuned.doubts)
     return Findings({SECTION: blocks}, warnings=warnings, headlines=[headline])
 
 
@@ -191,12 +212,14 @@ def plan(study: Study) -> Part:
             Call(figures.trade_offs, answer),
         )
     plots |= _bias_plots(study)
-    plots["tuning_evidence"] = Plot(
-        SECTION,
-        "The predicted misfit of left-out runs",
-        "Each run is predicted by an emulator made without its fifth of the runs. Bars are 95% "
-        "intervals.",
-        Call(figures.evidence, {"left_out": files.evidence}),
-    )
-    in_words = Call(words, answer | {"evidence": files.evidence})
+    evidence = [files.evidence] if can_leave_runs_out(study.design.inputs) else []
+    if evidence:
+        plots["tuning_evidence"] = Plot(
+            SECTION,
+            "The predicted misfit of left-out runs",
+            "Each run is predicted by an emulator made without its fifth of the runs. Bars are "
+            "95% intervals.",
+            Call(figures.evidence, {"left_out": files.evidence}),
+        )
+    in_words = Call(words, answer | {"evidence": evidence})
     return Part(plots, in_words, [files.tuned, files.scores, files.tuning_ranges])

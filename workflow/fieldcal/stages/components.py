@@ -10,12 +10,14 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
 from fieldcal.ensemble.runs import Runs
 from fieldcal.ocean.grid import Cells
+from fieldcal.stages.emulator_doubts import EmulatorCheck, check_of
 from fieldcal.stats.emulation.basis import (
     Components,
     combine_runs,
     gram_matrix,
     principal_components,
 )
+from fieldcal.stats.emulation.gp import Processes
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,13 @@ class Basis:
         """The factor that puts a scaled error in the tracer's units, where there is one tracer."""
         first = self.tracers[0]
         return (1.0, "scaled") if self.tracers[1:] else (first.scale, first.cells.units)
+
+    def checks(self, processes: Processes) -> list[EmulatorCheck]:
+        """Return each tracer's check, with the components weighted by their variance in it."""
+        checks = []
+        for patterns in self.tracers:
+            checks += check_of(patterns.cells.name, processes, (patterns.vectors**2).sum(axis=0))
+        return checks
 
 
 def joint_gram(tracers: list[Runs]) -> Array:

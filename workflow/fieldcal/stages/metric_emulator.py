@@ -5,9 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from fieldcal.common.arrays import Array
 from fieldcal.files.inputs.metrics import Metric
-from fieldcal.stages.metrics import MetricLikelihood
+from fieldcal.stages.metrics import MetricLikelihood, warped_targets
 from fieldcal.stages.tuning.misfits import Misfits
 from fieldcal.stages.tuning.reach import Reach
 from fieldcal.stats.emulation.gp import Processes
@@ -19,25 +18,12 @@ NO_SAY = 1e12
 
 @dataclass(frozen=True)
 class MetricEmulator:
-    """A process for each metric's values, less their mean and over their standard deviation."""
+    """A process for each metric's values, as its `warp` has them."""
 
     FORMAT_VERSION: ClassVar[int] = 5
 
     metrics: list[Metric]
     processes: Processes
-
-    @property
-    def centres(self) -> Array:
-        return np.array([each.values.mean() for each in self.metrics])
-
-    @property
-    def spreads(self) -> Array:
-        return np.array([each.values.std() for each in self.metrics])
-
-    def predict(self, points: Array) -> tuple[Array, Array]:
-        """Return (point, metric) means and standard deviations, in the metrics' own units."""
-        scores, variances = self.processes.predict(points)
-        return self.centres + self.spreads * scores, self.spreads * np.sqrt(variances)
 
 
 def metric_emulator(misfits: Misfits, emulator: MisfitEmulator) -> MetricEmulator:
@@ -51,8 +37,13 @@ def metric_likelihood(emulator: MetricEmulator, reaches: list[Reach]) -> MetricL
     A metric out of reach would drag the posterior into a corner, so it has no say.
     """
     metrics, reachable = emulator.metrics, {each.target: each.reachable for each in reaches}
-    goals, errors = np.array([[each.goal.value, each.error] for each in metrics]).T
     counts = [reachable[each.goal.name] for each in metrics]
-    variances = np.where(counts, (errors / emulator.spreads) ** 2, NO_SAY)
-    observed = (goals - emulator.centres) / emulator.spreads
-    return MetricLikelihood(emulator.processes, observed, variances)
+    observed, variances = np.zeros(len(metrics)), np.full(len(metrics), NO_SAY)
+    for index, metric in enumerate(metrics):
+        if counts[index] and (warp := metric.warp).is_linear:
+            observed[index] = warp.scores(np.array(metric.goal.value))
+            variances[index] = (metric.error / warp.spread) ** 2
+    names = [each.goal.name if reachable[each.goal.name] else "" for each in metrics]
+    return MetricLikelihood(
+        emulator.processes, observed, variances, warped_targets(metrics, counts), names
+    )

@@ -1,6 +1,6 @@
 """Metrics: reading them, and their part in the likelihood."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.model_error.widening import widen
 from fieldcal.stats.priors import Parameter, complete, free_only
 from fieldcal.stats.sampling.likelihood import Reduced
+from fieldcal.stats.sampling.warped import WarpedTargets
 
 
 def metric_values(design: Design, *, sources: list[MetricSource]) -> list[Metric]:
@@ -22,11 +23,27 @@ def metric_values(design: Design, *, sources: list[MetricSource]) -> list[Metric
 
 @dataclass(frozen=True)
 class MetricLikelihood:
-    """Each metric's process predicts its `observed` value, with an error of known variance."""
+    """Each metric's process predicts its `observed` value, with an error of known variance.
+
+    Those that have a transform count as `warped` instead. Metrics that are set aside have no name.
+    """
 
     processes: Processes
     observed: Array
     variances: Array
+    warped: WarpedTargets | None = None
+    names: list[str] = field(default_factory=list)
+
+    def _linearised_variances(self, means: Array) -> Array:
+        """Each error's variance in its process's units, where the processes have some means."""
+        variances = self.variances.copy()
+        if warped := self.warped:
+            for column, warp, error in zip(
+                warped.columns, warped.warps, warped.errors, strict=True
+            ):
+                step = np.diff(warp.values(means[column] + np.array([-0.05, 0.05]))).item()
+                variances[column] = (0.1 * error / max(step, 1e-9 * error)) ** 2
+        return variances
 
     def attenuated(self, floor: Array, values: Array, parameters: list[Parameter]) -> Array:
         """The floor for a posterior that has the metrics too, from that for the fields alone.
@@ -40,10 +57,24 @@ class MetricLikelihood:
         some = slice(None, None, max(1, len(values) // 1000))
         means, doubts = self.processes.predict(complete(parameters, values[some]))
         slopes = np.linalg.lstsq(places[some] - places[some].mean(axis=0), means)[0]
-        information = (slopes / (self.variances + doubts.mean(axis=0))) @ slopes.T
+        variances = self._linearised_variances(means.mean(axis=0)) + doubts.mean(axis=0)
+        information = (slopes / variances) @ slopes.T
         spread = np.atleast_2d(np.cov(places.T))
         share = np.eye(len(floor)) - spread @ information
         return np.asarray(share @ floor @ share.T + spread @ information @ spread)
+
+
+def warped_targets(metrics: list[Metric], counts: list[bool]) -> WarpedTargets | None:
+    """Return those of the metrics that count and have a transform, if there are any."""
+    chosen = [x for x, each in enumerate(metrics) if counts[x] and not each.warp.is_linear]
+    if not chosen:
+        return None
+    return WarpedTargets(
+        columns=np.array(chosen) - len(metrics),
+        warps=[metrics[index].warp for index in chosen],
+        values=np.array([metrics[index].goal.value for index in chosen]),
+        errors=np.array([metrics[index].error for index in chosen]),
+    )
 
 
 def widened(
@@ -70,7 +101,8 @@ def with_metrics(
         assert processes is not None
         assert reduced is not None
         return processes, reduced
+    known = metrics.observed, metrics.variances, metrics.warped
     if processes is None or reduced is None:
-        return metrics.processes, Reduced.nothing().with_known(metrics.observed, metrics.variances)
+        return metrics.processes, Reduced.nothing().with_known(*known)
     joined = Processes.join([processes.with_forms(), metrics.processes])
-    return joined, reduced.with_known(metrics.observed, metrics.variances)
+    return joined, reduced.with_known(*known)

@@ -1,5 +1,6 @@
 """The observations, and any examples of model error, on the model's cells."""
 
+from dataclasses import replace
 from typing import Annotated, NamedTuple
 
 from fieldcal.ensemble.runs import Examples
@@ -7,6 +8,7 @@ from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.comparing import in_common, on_model_grid, read_comparable
 from fieldcal.files.inputs.examples import ExampleSource, read_examples
 from fieldcal.files.inputs.stated_errors import with_stated_error
+from fieldcal.files.inputs.transforming import examples_on_scale, in_own_units, on_scale
 from fieldcal.files.outputs.cf_fields import save_fields
 from fieldcal.ocean.grid import Cells, Field
 
@@ -25,7 +27,8 @@ def regrid(
 ) -> Regridded:
     """Each tracer's observations on the model's grid, and the cells that they came from."""
     converted, outputs = {field.name: field for field in atlas or []}, Regridded([], [])
-    for model, source, name in zip(map(Cells.of, means), sources, atlas_fields, strict=True):
+    models = [Cells.of(in_own_units(each)) for each in means]
+    for model, source, name in zip(models, sources, atlas_fields, strict=True):
         field = converted[name] if name else read_comparable(source, model)
         outputs.regridded.append(
             with_stated_error(on_model_grid(field, model, source), model, source)
@@ -35,8 +38,11 @@ def regrid(
 
 
 def mask(regridded: list[Field], means: list[Field], *, sources: list[Source]) -> Observations:
-    """Keep the cells that the observations and all the runs have."""
-    return [in_common(*each) for each in zip(regridded, means, sources, strict=True)]
+    """Keep the cells that the observations and all the runs have, on the runs' scale."""
+    return [
+        on_scale(in_common(field, in_own_units(mean), source), mean.transformed, source)
+        for field, mean, source in zip(regridded, means, sources, strict=True)
+    ]
 
 
 def observe(
@@ -49,4 +55,7 @@ def observe(
 
 def examples(means: list[Field], observed: list[Field], *, source: ExampleSource) -> Examples:
     """Read the examples of model error onto the cells that have observations."""
-    return read_examples(source, means, observed)
+    own_means, own_observed = ([in_own_units(x) for x in each] for each in (means, observed))
+    read = read_examples(source, own_means, own_observed)
+    parts = zip(read.tracers, means, source.tracers, strict=True)
+    return replace(read, tracers=[examples_on_scale(*each, read.whole) for each in parts])

@@ -1,6 +1,6 @@
 """What a stored emulator predicts at some settings."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,40 +12,46 @@ from fieldcal.common.labels import MODEL, listing
 from fieldcal.ensemble.design import Design, outside
 from fieldcal.files.outputs.labelled import LabelledArray
 from fieldcal.ocean.grid import Grid
+from fieldcal.stages.emulator_doubts import check_of, warn_of
 from fieldcal.stages.stored_emulator import StoredEmulator
-from fieldcal.stats.intervals import NORMAL_95
+from fieldcal.stats.emulation.transforms import Warp
 
 POINT = "point"
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """One quantity's mean and standard deviation at each point, and then over any `grid`."""
+    """One quantity at each point, and then over any `grid`: a normal score, and its `warp`."""
 
     name: str
     units: str
     mean: Array
     sd: Array
+    warp: Warp
     grid: Grid | None = None
 
-    def _labelled(self, ending: str, what: str, values: Array) -> LabelledArray:
-        title = f"emulated {self.name}: {what}"
-        return LabelledArray(self.name + ending, title, self.units, values, (POINT,), self.grid)
+    def _labelled(self, meanings: dict[str, str], arrays: Iterable[Array]) -> list[LabelledArray]:
+        return [
+            LabelledArray(
+                self.name + ending,
+                f"emulated {self.name}: {meaning}",
+                self.units,
+                values,
+                (POINT,),
+                self.grid,
+            )
+            for (ending, meaning), values in zip(meanings.items(), arrays, strict=True)
+        ]
 
     @property
     def moments(self) -> list[LabelledArray]:
-        return [
-            self._labelled("", "mean", self.mean),
-            self._labelled("_sd", "standard deviation", self.sd),
-        ]
+        meanings = {"": "mean", "_sd": "standard deviation"}
+        return self._labelled(meanings, self.warp.moments(self.mean, self.sd))
 
     @property
     def quantiles(self) -> list[LabelledArray]:
-        return [
-            self._labelled("_q2.5", "2.5% point", self.mean - NORMAL_95 * self.sd),
-            self._labelled("_q50", "median", self.mean),
-            self._labelled("_q97.5", "97.5% point", self.mean + NORMAL_95 * self.sd),
-        ]
+        meanings = {"_q2.5": "2.5% point", "_q50": "median", "_q97.5": "97.5% point"}
+        return self._labelled(meanings, self.warp.quantiles(self.mean, self.sd))
 
 
 def points_of(design: Design, settings: Mapping[str, Array], names: list[str]) -> Array:
@@ -58,6 +64,12 @@ def points_of(design: Design, settings: Mapping[str, Array], names: list[str]) -
                 f"the emulator has no runs to go by, in the setting {listing(beyond)}."
             )
     return np.column_stack([settings[name] for name in design.varying])
+
+
+def warn_of_doubts(emulator: StoredEmulator) -> None:
+    """Warn of each output for which an emulator fails its own check."""
+    of_projections = [check_of(each.name, each.emulator.process) for each in emulator.projections]
+    warn_of(emulator.checks + [check for checks in of_projections for check in checks])
 
 
 def check_size(points: int, cells: int) -> None:
@@ -82,7 +94,10 @@ def predicted_fields(emulator: StoredEmulator, points: Array) -> list[Prediction
         cells, vectors = patterns.cells, (patterns.unit * patterns.vectors).T
         mean = cells.on_grid(patterns.mean + scores @ vectors)
         sd = cells.on_grid(np.sqrt(variances @ vectors**2 + unexplained))
-        predictions.append(Prediction(cells.name, cells.units, mean, sd, cells.grid))
+        units, warp = cells.units, Warp()
+        if cells.transformed:
+            units, warp = cells.transformed.units, Warp(cells.transformed.transform)
+        predictions.append(Prediction(cells.name, units, mean, sd, warp, cells.grid))
     return predictions
 
 
@@ -93,11 +108,13 @@ def predicted_numbers(emulator: StoredEmulator, points: Array) -> list[Predictio
     """
     predictions = []
     if emulator.metrics:
-        means, sds = emulator.metrics.predict(points)
+        means, variances = emulator.metrics.processes.predict(points)
+        sds = np.sqrt(variances)
         for metric, mean, sd in zip(emulator.metrics.metrics, means.T, sds.T, strict=True):
-            predictions.append(Prediction(metric.goal.name, metric.units, mean, sd))
+            predictions.append(Prediction(metric.goal.name, metric.units, mean, sd, metric.warp))
     taken = {each.name for each in emulator.means} | {each.name for each in predictions}
     for each in emulator.projections:
         name = each.name + MODEL if each.name in taken else each.name
-        predictions.append(Prediction(name, each.units, *each.emulator.predict(points)))
+        mean, sd = each.emulator.scores(points)
+        predictions.append(Prediction(name, each.units, mean, sd, each.emulator.warp))
     return predictions

@@ -9,11 +9,14 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.labels import COMBINED, MODEL, MODELS_OWN, PLUGIN, WITH_ERROR
 from fieldcal.ensemble.design import Design
 from fieldcal.files.inputs.projections import ProjectionSource, Series, read_series
+from fieldcal.files.inputs.transforming import check_runs
 from fieldcal.stages.draws import Draws, Mixing
+from fieldcal.stages.emulator_doubts import EmulatorCheck, check_of
 from fieldcal.stages.error_model import ErrorModel, ObservedLevel, StatedError
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.emulation.tabulate import predict_draws
+from fieldcal.stats.emulation.transforms import AUTO, NONE, Warp
 from fieldcal.stats.sampling.diagnostics import ess_and_rhat
 from fieldcal.stats.seeds import generator
 
@@ -31,34 +34,49 @@ class ProjectionSettings:
     stated: StatedError | None
     observed_error: float | None
     observed_offset: float
+    transform: str = AUTO
 
 
 @dataclass(frozen=True)
 class ValueEmulator:
-    """An emulator of one number a run: a process about its mean."""
+    """An emulator of one number a run: a process about its mean, or of what `transformed` gives."""
 
     centre: float
     process: Processes
+    transformed: Warp | None = None
 
     @classmethod
-    def fit(cls, method: str, inputs: Array, values: Array) -> "ValueEmulator":
+    def fit(
+        cls, method: str, inputs: Array, values: Array, transform: str = AUTO
+    ) -> "ValueEmulator":
         """Fit the emulator to each run's value at (run, parameter) inputs."""
         centre = float(values.mean())
-        return cls(centre, emulators.fit(method, inputs, values[:, None] - centre))
+        transform = emulators.transform_for(method, inputs, values, transform)
+        warp = None if transform == NONE else Warp.of(transform, values)
+        outputs = warp.scores(values) if warp else values - centre
+        return cls(centre, emulators.fit(method, inputs, outputs[:, None]), warp)
+
+    @property
+    def warp(self) -> Warp:
+        return self.transformed or Warp(centre=self.centre)
 
     @property
     def values(self) -> Array:
-        return np.asarray(self.centre + self.process.outputs[:, 0])
+        return self.warp.values(self.process.outputs[:, 0])
 
-    def predict(self, points: Array) -> tuple[Array, Array]:
-        """The mean and the standard deviation at each point."""
+    def scores(self, points: Array) -> tuple[Array, Array]:
+        """The process's mean and standard deviation at each point."""
         mean, variance = predict_draws(self.process, points)
-        return self.centre + mean[:, 0], np.sqrt(variance[:, 0])
+        return mean[:, 0], np.sqrt(variance[:, 0])
+
+    def quantiles(self, points: Array) -> Array:
+        """The (3, point) 2.5% points, medians and 97.5% points."""
+        return self.warp.quantiles(*self.scores(points))
 
     def draw(self, points: Array, rng: np.random.Generator, copies: int = 1) -> tuple[Array, Array]:
         """Values at each point with the emulator's uncertainty, and without."""
-        mean, sd = (each.repeat(copies) for each in self.predict(points))
-        return mean + sd * rng.standard_normal(len(mean)), mean
+        mean, sd = (each.repeat(copies) for each in self.scores(points))
+        return self.warp.values(mean + sd * rng.standard_normal(len(mean))), self.warp.values(mean)
 
 
 @dataclass(frozen=True)
@@ -85,6 +103,10 @@ class Projection:
         """What each headline quantity allows for."""
         of_model = {self.model_name: MODELS_OWN}
         return {self.name: WITH_ERROR, **of_model} if self.ocean else of_model
+
+    @property
+    def checks(self) -> list[EmulatorCheck]:
+        return check_of(self.name, self.emulator.process)
 
     def draw(self, points: Array, rng: np.random.Generator, copies: int = 1) -> dict[str, Array]:
         """Values at each point: with any model error, the model's own, and its plug-in version."""
@@ -138,7 +160,7 @@ def _mixture(parts: list[Projected]) -> Projected:
 
 def fit_projection(inputs: Array, series: Series, settings: ProjectionSettings) -> Projection:
     """The emulator of the runs' values at (run, parameter) inputs, with what is known of error."""
-    emulator = ValueEmulator.fit(settings.method, inputs, series.values)
+    emulator = ValueEmulator.fit(settings.method, inputs, series.values, settings.transform)
     if series.examples is None and settings.stated is None:
         return Projection(settings.name, settings.label, series.units, emulator)
     observed, level = None, None
@@ -156,7 +178,9 @@ def fit_projection(inputs: Array, series: Series, settings: ProjectionSettings) 
 
 def projection_series(design: Design, *, source: ProjectionSource) -> Series:
     """Read all that a projection needs."""
-    return read_series(design, source)
+    series = read_series(design, source)
+    check_runs(source.runs, design, series.values)
+    return series
 
 
 def projection_emulator(

@@ -8,6 +8,7 @@ from fieldcal.ensemble.runs import Runs
 from fieldcal.ocean.grid import Domain, Field
 from fieldcal.stages import truncation
 from fieldcal.stages.components import Basis
+from fieldcal.stages.emulator_doubts import EmulatorCheck, checks_of_each
 from fieldcal.stages.metric_emulator import MetricEmulator
 from fieldcal.stages.projection import Projection, ValueEmulator
 from fieldcal.stats.emulation.gp import Processes
@@ -55,6 +56,15 @@ class StoredEmulator:
     @property
     def method(self) -> str:
         return self.processes.method if self.processes else "validated"
+
+    @property
+    def checks(self) -> list[EmulatorCheck]:
+        """Of the fields and the metrics."""
+        checks = self.basis.checks(self.processes) if self.basis and self.processes else []
+        if self.metrics:
+            names = [each.goal.name for each in self.metrics.metrics]
+            checks += checks_of_each(names, self.metrics.processes)
+        return checks
 
 
 def stored_emulator(

@@ -1,6 +1,6 @@
 """Every quantity's posterior in a row."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from fieldcal.common.headlines import Headline, merged, printed
@@ -8,9 +8,13 @@ from fieldcal.common.labels import COMBINED, Labels, assumption, named_at, with_
 from fieldcal.common.logs import Answer
 from fieldcal.files.outputs.store import Provenance
 from fieldcal.files.outputs.writing import Csv
+from fieldcal.stages.components import Basis
 from fieldcal.stages.draws import Draws, Mixing, bound_warnings
+from fieldcal.stages.emulator_doubts import EmulatorCheck, checks_of_each, doubts, failures
 from fieldcal.stages.headlines import calibration_headline, error_source, projection_headline
+from fieldcal.stages.metrics import MetricLikelihood
 from fieldcal.stages.projection import Projected, Projection
+from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.learning import Learning, learned
 from fieldcal.stats.priors import Parameter, free_only
@@ -57,6 +61,7 @@ class Summary:
     learned: Learning  # at the finest level
     meanings: dict[str, str]
     notes: list[str]
+    checks: list[EmulatorCheck] = field(default_factory=list)  # of what calibration rests on
 
     @property
     def levels(self) -> list[str]:
@@ -92,6 +97,20 @@ def _rows_of(result: Draws | Projected, data: str, level: str, prior: str) -> li
     ]
 
 
+def _all_checks(
+    of_calibration: list[EmulatorCheck], projections: list[Projection]
+) -> list[EmulatorCheck]:
+    return [check for each in projections for check in each.checks] + of_calibration
+
+
+def calibration_checks(
+    basis: Basis | None, processes: Processes | None, metrics: MetricLikelihood | None
+) -> list[EmulatorCheck]:
+    """Return the emulator's check of each field, and of each metric that has a say."""
+    checks = basis.checks(processes) if basis and processes else []
+    return checks + (checks_of_each(metrics.names, metrics.processes) if metrics else [])
+
+
 def headlines(
     summary: Summary, projections: list[Projection], parameters: list[Parameter], labels: Labels
 ) -> list[Headline]:
@@ -100,6 +119,8 @@ def headlines(
     return [
         calibration_headline(intervals, summary.learned, parameters),
         projection_headline(intervals, projections, parameters, labels),
+        Headline("calibration", trust=doubts(summary.checks)),
+        Headline("projection", trust=doubts(_all_checks(summary.checks, projections))),
     ]
 
 
@@ -119,6 +140,7 @@ def summary(
     parameters: list[Parameter],
     labels: Labels,
     method: str,
+    checks: list[EmulatorCheck],
     warnings: list[str],
     provenance: dict[str, Provenance],
 ) -> Summarised:
@@ -135,6 +157,7 @@ def summary(
                 for projection in projected[data][level]:
                     rows += _rows_of(projection[prior], data, level, prior)
     given = [text for each in provenance.values() for text in each.warnings] + warnings
+    given += failures(_all_checks(checks, projections))
     for level, by_prior in posteriors["observed"].items():
         what = named_at("Calibration", level, posteriors["observed"])
         given += bound_warnings(by_prior[COMBINED], what)
@@ -148,6 +171,7 @@ def summary(
         learned(finest.free, finest.quantities),
         {name: meaning for p in projections for name, meaning in p.meanings.items()},
         [error_source(each, labels) for each in projections],
+        checks,
     )
     of_method = Headline("calibration", trust=[assumption(method)])
     answers = merged([*headlines(summarised, projections, parameters, labels), of_method])

@@ -14,17 +14,16 @@ from fieldcal.files.cf.models.habits import UNKNOWN
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.batches import read_together, sample_of
 from fieldcal.files.inputs.each_run import stored_runs
-from fieldcal.files.inputs.examples import read_examples
 from fieldcal.files.inputs.metrics import Metric, table_rows
 from fieldcal.files.inputs.pairing import pair
-from fieldcal.files.inputs.projections import read_series
 from fieldcal.ocean.grid import Cells, Field, Grid
 from fieldcal.ocean.weights import chosen
-from fieldcal.stages import components
+from fieldcal.stages import components, observations
 from fieldcal.stages.discrepancy import discrepancy
 from fieldcal.stages.metrics import metric_values
 from fieldcal.stages.model_runs import Ensemble, aggregate
 from fieldcal.stages.observations import observe
+from fieldcal.stages.projection import projection_series
 from fieldcal.stages.tuning.misfits import default_run
 from fieldcal.study.reading import atlas_at_hand, read_ensemble
 from fieldcal.study.study import Study
@@ -117,7 +116,7 @@ def _tracer(runs: Runs, source: Source) -> Iterator[str]:
 
 def _examples(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str]:
     if source := study.sources.examples:
-        examples = read_examples(source, read.means, observed)
+        examples = observations.examples(read.means, observed, source=source)
         what = f"{len(examples.names)} {'whole fields' if examples.whole else 'differences'}"
         role = "" if study.examples() else ", for comparison only"
         yield f"Examples: {what} in {paths.shown(source.path)}{role}"
@@ -135,6 +134,7 @@ def _levels(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str
         rank, count = level.discrepancy_components, basis.components.count
         discrepancy(
             basis,
+            None,
             observed,
             None,
             level=name,
@@ -168,7 +168,7 @@ def _tuning(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str
 
 def _projection(study: Study, name: str, design: Design) -> Iterator[str]:
     source = study.sources.projections[name]
-    series = read_series(design, source)
+    series = projection_series(design, source=source)
     span = f"{series.values.min():.4g} to {series.values.max():.4g} {series.units}"
     yield f"Projection {name}: {span} over the {'sample' if design.is_sample else 'runs'}"
     if source.runs.overturning:

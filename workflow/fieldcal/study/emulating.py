@@ -12,6 +12,7 @@ from fieldcal.stages.calibration import calibrate
 from fieldcal.stages.discrepancy import discrepancy
 from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import Draws, bound_warnings, combine
+from fieldcal.stages.emulator_doubts import warn_of
 from fieldcal.stages.metric_emulator import MetricEmulator, metric_emulator, metric_likelihood
 from fieldcal.stages.metrics import MetricLikelihood, metric_values
 from fieldcal.stages.model_runs import aggregate
@@ -77,6 +78,7 @@ def _members(study: Study, emulator: StoredEmulator) -> list[Member]:
         examples = observations.examples(means, observed, source=sources.examples)
     return discrepancy(
         _where_observed(emulator, observed),
+        emulator.processes,
         observed,
         examples,
         level=level,
@@ -123,6 +125,7 @@ def posterior_of(study: Study, emulator: StoredEmulator) -> Draws:
         for prior in config.variance_priors
     ]
     posterior = combine(by_prior)
+    warn_of(emulator.checks)
     for warning in bound_warnings(posterior, "Calibration"):
         logs.warn(warning)
     return posterior

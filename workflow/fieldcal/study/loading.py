@@ -80,6 +80,7 @@ def provisional(given: Mapping[str, Any]) -> dict[str, Any]:
         "levels": [{"name": "3d", "components": 1, "discrepancy_components": 0}],
         "priors": [{"name": "any", "b_nu": 1, "b_z": 1}],
         "parameters": [{"name": "any"}],
+        "emulator": {"method": "validated"},
     }
     return with_defaults(merge(stand_ins, given))
 

@@ -77,6 +77,7 @@ def request_for(study: Study, table: str, output: Path) -> PredictionRequest:
 def write_predictions(study: Study, request: PredictionRequest) -> None:
     """Write what the study's finished emulator predicts."""
     emulator, points = store.load(study.files.emulator, StoredEmulator), request.points
+    prediction.warn_of_doubts(emulator)
     arrays = [
         LabelledArray(each.name, f"parameter {each.name}", each.units, values, (prediction.POINT,))
         for each, values in zip(study.parameters, points.T, strict=True)

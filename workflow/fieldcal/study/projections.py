@@ -65,6 +65,7 @@ def projection_source(
         series_years=periods or None,
         wave_paths=wave_paths,
         model=model,
+        transform=projection.transform,
         **keeping,
     )
     curve, observed = _curve(projection, runs), None
@@ -97,4 +98,5 @@ def projection_settings(projection: schema.ProjectionSection, method: str) -> Pr
         stated=stated,
         observed_error=observed.error if observed else None,
         observed_offset=observed.offset if observed else 0.0,
+        transform=projection.transform,
     )

@@ -196,6 +196,9 @@ class OverturningSection(Section):
     sign: Literal[1, -1] | None = None
 
 
+Transform = Literal["none", "log", "log1p", "sqrt", "logit"]
+
+
 class VariableKeys(Section):
     """A variable, and whatever its file leaves unsaid or gets wrong."""
 
@@ -322,6 +325,7 @@ class Tracer(FieldKeys):
     )
     path: RunsPath | None = None
     scale: PositiveFloat | None = None
+    transform: Transform = "none"
     weight: NonNegativeFloat = 1.0
     tolerance: NonNegativeFloat = 0.0
     default: Annotated[DefaultRun | None, BeforeValidator(_path_alone)] = None
@@ -345,6 +349,7 @@ class MetricSection(VariableKeys):
     weight: NonNegativeFloat = 1.0
     required: bool = False
     default: float | None = None
+    transform: Literal["auto", Transform] = "auto"
 
     @model_validator(mode="after")
     def _years_need_a_series(self) -> Self:
@@ -563,6 +568,7 @@ class ProjectionSection(VariableKeys):
     examples: Annotated[SeriesExamplesSection | None, BeforeValidator(_path_alone)] = None
     error: NonNegativeFloat | None = None
     level_error: NonNegativeFloat | None = None
+    transform: Literal["auto", Transform] = "auto"
 
     @property
     def has_error(self) -> bool:

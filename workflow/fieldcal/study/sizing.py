@@ -13,23 +13,27 @@ from fieldcal.ocean import sphere
 from fieldcal.ocean.aggregate import LEVELS
 from fieldcal.ocean.grid import Cells, Field
 from fieldcal.ocean.kernel import by_layer
-from fieldcal.stages.components import joint_gram
+from fieldcal.stages.components import build_basis, joint_gram
 from fieldcal.stages.model_runs import Ensemble
+from fieldcal.stats.emulation.additive import is_one_at_a_time
 from fieldcal.stats.emulation.basis import principal_components
 from fieldcal.stats.emulation.skill import left_out_skill, ranks
 from fieldcal.study.study import Study
 
-VARIANCE, MOST_COMPONENTS, RUNS_A_COMPONENT = 0.999, 8, 5
+VARIANCE, MOST_COMPONENTS, RUNS_A_COMPONENT = 0.999, 20, 5
+# So many components a parameter tell them apart, if there are twice as many runs. Up to so many
+# more are kept, while they are predicted.
+COMPONENTS_A_PARAMETER, MORE_COMPONENTS = 2, 4
 # A component is kept if a quick regression predicts this share of it in left-out runs.
 SKILL = 0.3
-# From a sample of runs, a level gets a component for each parameter, and these for curvature.
-SPARE_COMPONENTS = 2
 # The paper's counts of discrepancy vectors, which a level needs this many locations each for.
 VECTORS, LOCATIONS_A_VECTOR = {"1d": 5, "2d": 20, "3d": 200}, 4
 # The kernel's ranges are the paper's, or these shares of a smaller region.
 SURFACE_SHARE, TIME_SHARE = 0.4, 0.2
 # The priors' scales, as multiples of the squared misfit. The paper's 2 and 100 are about these.
 SMALL, LARGE = 1.0, 30.0
+# That misfit is taken to be at least this share of the nearest run's.
+LEAST_SHARE = 1e-4
 Choice = tuple[Any, str]
 
 
@@ -104,21 +108,25 @@ def _is_sample(tracers: list[Runs], design: Design) -> bool:
     return len(tracers[0].anomalies) < len(design.runs)
 
 
-def _predicted_components(tracers: list[Runs], design: Design, most: int) -> int:
-    """How many components there are, up to the last that the parameters predict."""
-    components = principal_components(joint_gram(tracers), VARIANCE)
-    scores = ranks(components.scores[:, : min(components.count, most)])
-    predicted = [left_out_skill(design.inputs, each[:, None]) > SKILL for each in scores.T]
-    return 1 + int(np.flatnonzero([True, *predicted[1:]])[-1])
+def _components(tracers: list[Runs], design: Design) -> int:
+    """Enough to tell the parameters apart, and then up to the last that they predict."""
+    runs, wanted = len(design.runs), COMPONENTS_A_PARAMETER * len(design.varying)
+    room = min(MOST_COMPONENTS, min(each.cells.count for each in tracers) // 2)
+    fewest = max(min(wanted, room, runs // 2), 1)
+    if _is_sample(tracers, design):
+        return fewest
+    gram = joint_gram(tracers)
+    if is_one_at_a_time(design.inputs):
+        return principal_components(gram, max(min(room, len(design.varying)), 1)).count
+    most = max(min(wanted + MORE_COMPONENTS, room, runs // RUNS_A_COMPONENT), fewest)
+    scores = ranks(principal_components(gram, VARIANCE).scores[:, :most])
+    is_predicted = [left_out_skill(design.inputs, each[:, None]) > SKILL for each in scores.T]
+    predicted = 1 + int(np.flatnonzero([True, *is_predicted[1:]])[-1])
+    return principal_components(gram, max(fewest, predicted)).count
 
 
 def _level(name: str, tracers: list[Runs], design: Design, knots: int) -> dict[str, Any]:
-    locations = min(runs.cells.count for runs in tracers)
-    most = max(min(MOST_COMPONENTS, len(design.runs) // RUNS_A_COMPONENT, locations // 2), 1)
-    if _is_sample(tracers, design):
-        count = min(most, len(design.varying) + SPARE_COMPONENTS)
-    else:
-        count = _predicted_components(tracers, design, most)
+    locations, count = min(runs.cells.count for runs in tracers), _components(tracers, design)
     # Knots at a pole or far from any cell add no vector.
     vectors = min(VECTORS[name], 2 * knots // 3, locations // LOCATIONS_A_VECTOR)
     return {"name": name, "components": count, "discrepancy_components": vectors}
@@ -147,21 +155,34 @@ def _kernel(tracers: list[Cells], study: Study) -> Choice:
     return kernel, "allows for errors of physics; `examples` of such errors sharpen the answer"
 
 
-def _priors(tracers: list[Runs], observed: list[Field]) -> Choice:
+def _beyond_components(tracers: list[Runs], observed: list[Field], count: int) -> Array:
+    """Each tracer's mean square misfit, in its scale, that no sum of the components removes."""
+    patterns = build_basis(tracers, count).tracers
+    pairs = zip(patterns, observed_at(observed, "3d"), strict=True)
+    fields = [each.centre(values)[:, 0] for each, values in pairs]
+    gram = sum(each.vectors.T @ each.vectors for each in patterns)
+    products = sum(field @ each.vectors for field, each in zip(fields, patterns, strict=True))
+    scores = np.linalg.lstsq(gram, products)[0]
+    pairs = zip(patterns, fields, strict=True)
+    return np.array([np.mean((field - each.vectors @ scores) ** 2) for each, field in pairs])
+
+
+def _priors(tracers: list[Runs], observed: list[Field], components: int) -> Choice:
     """A small and a large prior of the variances.
 
     A prior all but rules out variances far below its scale, so the small one suits the least
     misfit.
     """
     pairs = zip(tracers, observed, strict=True)
-    misfits = np.array([_misfits(runs, field).min() / runs.scale**2 for runs, field in pairs])
+    nearest = np.array([_misfits(runs, field).min() / runs.scale**2 for runs, field in pairs])
+    misfits = np.maximum(_beyond_components(tracers, observed, components), LEAST_SHARE * nearest)
     scales = {"small": SMALL * misfits.min(), "large": LARGE * np.exp(np.log(misfits).mean())}
     priors = [{"name": k, "b_nu": _figures(x), "b_z": _figures(x)} for k, x in scales.items()]
     size = f"misfits in all {len(tracers)} targets"
     if len(tracers) == 1:
         units = pretty_units(tracers[0].cells.units)
         size = f"misfit of {math.sqrt(misfits[0]) * tracers[0].scale:.3g} {units}".rstrip()
-    return priors, f"of the error variances, scaled to the nearest run's {size}"
+    return priors, f"of the error variances, scaled to the {size} beyond the components"
 
 
 def choices(study: Study, read: Ensemble, observed: list[Field]) -> dict[str, Choice]:
@@ -170,8 +191,9 @@ def choices(study: Study, read: Ensemble, observed: list[Field]) -> dict[str, Ch
         [_prior(name, study.design.column(name)) for name in study.design.varying],
         "all are free over the design's range; `fixed: VALUE` in place of a range fixes one",
     )
+    emulator = {"method": "validated"}, "its stated error covers left-out runs"
     if not study.has_fields:
-        return {"parameters": parameters}
+        return {"parameters": parameters, "emulator": emulator}
     scales = [each.scale for each in study.config.tracers]
     tracers = on_common_cells(read.runs, observed, scales, study.config.weights)
     cells = [runs.cells for runs in tracers]
@@ -181,15 +203,15 @@ def choices(study: Study, read: Ensemble, observed: list[Field]) -> dict[str, Ch
         aggregated = [runs.aggregated(name) for runs in tracers]
         if name == "3d" or min(runs.cells.count for runs in aggregated) >= 8:
             levels.append(_level(name, aggregated, study.design, knots))
-    reason = f"components up to {VARIANCE:.1%} of the variance, while the parameters predict them"
+    reason = "enough components to tell the parameters apart, and more while they are predicted"
     if _is_sample(tracers, study.design):
         reason = "components by the counts of parameters and runs, since only a sample was read"
     return {
         "domain": _domain(cells),
         "parameters": parameters,
         "levels": (levels, f"{reason}; 3d is the data as they are"),
-        "emulator": ({"method": "validated"}, "its stated error covers left-out runs"),
+        "emulator": emulator,
         "discrepancy": _kernel(cells, study),
-        "priors": _priors(tracers, observed),
+        "priors": _priors(tracers, observed, levels[-1]["components"]),
         "sampler": ({"draws": "auto"}, "samples until converged"),
     }

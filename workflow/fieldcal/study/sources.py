@@ -125,6 +125,8 @@ class Sources:
         path = tracer.path or self.config.ensemble.fields
         assert path is not None
         keys = self._of_the_model(tracer) | self._periods(tracer)
+        if tracer.transform != "none":
+            keys["transform"] = tracer.transform
         if isinstance(tracer.observed, str):
             keys["quantity"] = tracer.observed.rpartition("_")[2]
         return tracer.source(
@@ -164,6 +166,7 @@ class Sources:
             series_years=periods or None,
             wave_paths=self._wave_paths(path),
             model=ensemble.model,
+            transform=metric.transform,
             **self.keeping,
         )
         goal = build(Goal, metric.model_dump())

@@ -140,17 +140,19 @@ def study_of(sources: Sources) -> Study:
     _check_files(sources)
     _check_waves(sources)
     design = read_waves(sources.design, sources.first_files)
+    method = config.emulator.method if config.tracers or config.projections else "validated"
     try:
         for level in config.levels:
-            designs.check_run_count(design, level.components, f"`components` of {level.name}")
-        designs.check_run_count(design.waves[0], 1, "`components`")
+            setting = f"`components` of {level.name}"
+            designs.check_run_count(design, level.components, setting, method)
+        designs.check_run_count(design.waves[0], 1, "`components`", method)
         parameters, warnings = _parameters(sources, design)
     except InputError as error:
         raise sources.design.fault(str(error)) from error
     headers = [survey(source, design, config.region) for source in sources.tracers]
     sources.follow([each.kind for each in headers])
     grids = [each.grid for each in headers]
-    warnings += designs.scale_warnings(design, config.emulator.method)
+    warnings += designs.scale_warnings(design, method)
     warnings += entangled_columns(design)
     observed = [survey_field(each) for each in _at_hand(sources)]
     for each in sources.defaults:

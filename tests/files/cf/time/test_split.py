@@ -114,6 +114,7 @@ def test_memory_does_not_grow_with_the_files():
     assert peaks[2] < peaks[1] + 3 * wide.nbytes
 
 
+@pytest.mark.slow
 def test_no_file_outside_the_years_is_opened_even_by_the_workflow(toy):
     toy.write()
     for run in toy.fields.run.values:

@@ -71,6 +71,7 @@ class Source:
     wave_paths: list[str] = field(default_factory=list)  # in place of `path`, in each later wave
     error: float | str | None = None  # of observations: a number, or a variable's name
     tolerance: float = 0.0
+    transform: str | None = None  # that the runs are emulated under, if one is stated
     coarsen: float | None = None  # the degrees of the boxes that a map is averaged over
     quantity: str | None = None  # temperature or salinity, if the runs are compared with the atlas
     store: str = ""  # the folder that keeps each run's reduced form

@@ -5,12 +5,13 @@ import numpy as np
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.comparing import on_model_grid, read_comparable
 from fieldcal.files.inputs.tracers import MOST_MISSING
+from fieldcal.files.inputs.transforming import in_own_units, on_scale
 from fieldcal.ocean.grid import Cells, Field
 
 
 def read_default(source: Source, observed: Field) -> Field:
     """At the cells in use, which are those of `observed`; NaN at the few that it may lack."""
-    cells = Cells.of(observed)
+    cells = Cells.of(in_own_units(observed))
     values = on_model_grid(read_comparable(source, cells), cells, source).values[cells.used]
     lacking = int(np.isnan(values).sum())
     if lacking > MOST_MISSING * cells.count:
@@ -20,4 +21,4 @@ def read_default(source: Source, observed: Field) -> Field:
         )
     if lacking:
         source.warn(f"{lacking:,} cells that {source.variable} lacks do not count in tuning.")
-    return cells.field(values)
+    return on_scale(cells.field(values), observed.transformed, source)

@@ -14,6 +14,8 @@ from fieldcal.files.inputs.each_run import each_wave, refuse_runs
 from fieldcal.files.inputs.pairing import Stored, pair
 from fieldcal.files.inputs.series import Years, read_change
 from fieldcal.files.inputs.table import DesignSource
+from fieldcal.files.inputs.transforming import check_runs
+from fieldcal.stats.emulation.transforms import AUTO, NONE, Warp
 
 # What tables put for a run that failed.
 FLAGS = (-999.0, -999.9, -9999.0, -99999.0)
@@ -52,6 +54,12 @@ class Metric:
     goal: Goal
     units: str
     values: Array  # of each run
+    transform: str = NONE
+
+    @property
+    def warp(self) -> Warp:
+        """From its values to those of its process. The transform must have been chosen."""
+        return Warp.of(self.transform, self.values)
 
     @property
     def error(self) -> float:
@@ -115,4 +123,5 @@ def read_metric(given: MetricSource, design: Design) -> Metric:
             f"{goal.name} has no `sd`, so it gets the spread of the runs, {goal.sd:.3g}. Give its "
             "own under `metrics`."
         )
-    return Metric(goal, label, values)
+    check_runs(source, design, values)
+    return Metric(goal, label, values, source.transform or AUTO)

@@ -18,8 +18,10 @@ from fieldcal.files.cf.values.land import warn_of_filling, zeros_are_land
 from fieldcal.files.cf.values.screening import MANY_ZEROS, excess_zeros
 from fieldcal.files.inputs.atlas import field_like
 from fieldcal.files.inputs.each_run import read_runs, refuse_runs, warn_of_other_years
-from fieldcal.ocean.grid import Cells, Domain
+from fieldcal.files.inputs.transforming import in_own_units, refusal, units_after
+from fieldcal.ocean.grid import Cells, Domain, FieldTransform
 from fieldcal.ocean.regrid import regrid
+from fieldcal.stats.emulation.transforms import NONE, TRANSFORMS
 
 logger = logging.getLogger(__name__)
 
@@ -40,7 +42,9 @@ class _Table:
         # No cell that the first run lacks can be used, and there is no room for land.
         self.kept_cells = inside & np.isfinite(first.field.values)
         # Differences from one run keep their precision in half the memory.
-        self.origin = first.field.values[self.kept_cells]
+        self.transform = TRANSFORMS[source.transform or NONE]
+        self.origin = self.transform(first.field.values[self.kept_cells])
+        self.untransformable = np.zeros(len(self.origin), bool)
         self.values = np.empty((count, len(self.origin)), np.float32)
         self.zeros = np.zeros_like(inside) if self.is_series else inside.copy()
         self.known = inside.copy()
@@ -62,7 +66,12 @@ class _Table:
                 self.other_grid[row], self.other = True, field.grid
                 return
             values = regrid(values, field.grid, grid)
-        self.values[row] = values[self.kept_cells] - self.origin
+        kept = values[self.kept_cells]
+        if self.source.transform:
+            # Before the values lose precision, which the smallest of them could not afford.
+            kept = self.transform(kept)
+            self.untransformable |= np.isnan(kept)
+        self.values[row] = kept - self.origin
         finite = np.isfinite(values)
         self.known &= finite
         self.anywhere |= finite
@@ -221,6 +230,8 @@ def _settle_cells(table: _Table, source: Source) -> None:
         table.known &= ~table.zeros
     if not table.known.any():
         raise source.fault(f"no cell of {source.variable} is in every run. Check the files.")
+    if count := int((table.untransformable & table.known[table.kept_cells]).sum()):
+        raise refusal(source, source.transform or NONE, f"in {count:,} cells")
 
 
 def read_tracer(source: Source, design: Design, domain: Domain, atlas_field: str = "") -> Runs:
@@ -253,9 +264,12 @@ def read_tracer(source: Source, design: Design, domain: Domain, atlas_field: str
     cells = Cells(
         source.name or source.variable, label, table.first.grid, table.known, table.first.kind
     )
+    if source.transform:
+        transformed = FieldTransform(source.transform, label)
+        cells = replace(cells, units=units_after(transformed), transformed=transformed)
     mean = table.origin[table.known[table.kept_cells]] + shift
     if table.is_ocean and not table.is_series:
-        warn_of_filling(cells.field(mean), source)
+        warn_of_filling(in_own_units(cells.field(mean)), source)
     for warning in screening.faulty_runs(design, source.variable, mean, anomalies):
         source.warn(warning)
     return Runs(cells, mean, anomalies)

@@ -1,6 +1,7 @@
 """Observed fields as a CF file, with a `record` attribute by which `store.load` reads it too."""
 
 import json
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -112,6 +113,8 @@ def cf_units(units: str, kind: str = "") -> str:
 
 def _described(field: Field) -> dict[str, str]:
     """CF's attributes."""
+    if field.transformed:
+        return {"long_name": f"observed {field.name}, as {field.units}", "units": "1"}
     kind = field.kind or ("salinity" if field.units == PRACTICAL else "")
     is_salinity = kind in ("salinity", "absolute_salinity")
     if field.grid.on_pressure_levels or not (is_salinity or field.units == CELSIUS):
@@ -142,6 +145,9 @@ def save_fields(path: str | Path, fields: list[Field], provenance: Provenance) -
             )
             described = {"name": field.name, "units": field.units, "kind": field.kind}
             record.append({**described, "grid": grid, "values": values})
+            if field.transformed:
+                record[-1]["transformed"] = asdict(field.transformed)
+                dataset.format_version = np.int32(field.transformed.FORMAT_VERSION)
             if field.error is not None:
                 about = {"long_name": f"stated error of {field.name}, with its tolerance", **links}
                 about["units"] = _described(field)["units"]

@@ -101,9 +101,8 @@ def _flatten(dataset: netCDF4.Dataset, value: Any, name: str) -> Any:
         if dimension not in dataset.dimensions:
             dataset.createDimension(dimension, size)
     stored = value.view(np.uint8) if value.dtype == bool else value
-    dataset.createVariable(name or "values", stored.dtype, dimensions, fill_value=False)[...] = (
-        stored
-    )
+    native = stored.dtype.newbyteorder("=")
+    dataset.createVariable(name or "values", native, dimensions, fill_value=False)[...] = stored
     return {"$array": name or "values"}
 
 

@@ -11,7 +11,7 @@ from fieldcal.report import style
 from fieldcal.report.density import density, draw_densities
 from fieldcal.stages.draws import Draws
 from fieldcal.stages.projection import Projected, Projection
-from fieldcal.stats.intervals import NORMAL_95, Interval
+from fieldcal.stats.intervals import Interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,11 +27,9 @@ def _response(axes: Axes, projection: Projection, draws: Draws) -> None:
     parameter = draws.leading
     points = np.tile(np.median(draws.points(), axis=0), (200, 1))
     along = points[:, draws.parameters.index(parameter)] = parameter.value(np.linspace(0, 1, 200))
-    mean, sd = projection.emulator.predict(points)
-    axes.fill_between(
-        along, mean - NORMAL_95 * sd, mean + NORMAL_95 * sd, color="0.88", linewidth=0
-    )
-    axes.plot(along, mean, color=style.GREY)
+    low, median, high = projection.emulator.quantiles(points)
+    axes.fill_between(along, low, high, color="0.88", linewidth=0)
+    axes.plot(along, median, color=style.GREY)
     axes.set(ylabel=axis_label(projection), title="(a) Emulated response, with its 95% band")
 
 

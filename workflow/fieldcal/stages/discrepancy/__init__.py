@@ -15,6 +15,7 @@ from fieldcal.stages.discrepancy.learned import Learned
 from fieldcal.stages.discrepancy.method import DiscrepancyMethod, DiscrepancySettings, Member
 from fieldcal.stages.discrepancy.paper import Paper
 from fieldcal.stages.discrepancy.structural import Structural
+from fieldcal.stats.emulation.gp import Processes
 
 METHODS: dict[str, type[DiscrepancyMethod]] = {
     "paper": Paper,
@@ -54,6 +55,7 @@ def _far_observations(basis: Basis, observed: list[Array]) -> Iterator[str]:
 
 def discrepancy(
     basis: Basis,
+    processes: Processes | None,
     observed: list[Field],
     examples: Examples | None,
     *,
@@ -69,7 +71,7 @@ def discrepancy(
     values = observed_at(observed, level)
     cells = [patterns.cells for patterns in basis.tracers]
     method = method_for(cells, settings, rank, examples and examples.aggregated(level))
-    members, rank = method.members(basis, values), method.rank
+    members, rank = method.members(basis, processes, values), method.rank
     ranks = [choice.rank for choice in members[-1].choices]
     if basis.components.count + sum(ranks) > basis.locations:
         raise InputError(

@@ -9,6 +9,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.stages.components import Basis
 from fieldcal.stages.discrepancy.method import Choice, DiscrepancyMethod
+from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.model_error.evidence import profile_evidence
 
 
@@ -33,7 +34,9 @@ class Learned(DiscrepancyMethod):
             for rank, best in zip(ranks, np.argmax(evidence, axis=0), strict=True)
         ]
 
-    def choose(self, basis: Basis, observed: list[Array]) -> list[list[tuple[Choice, ...]]]:
+    def choose(
+        self, basis: Basis, processes: Processes | None, observed: list[Array]
+    ) -> list[list[tuple[Choice, ...]]]:
         """Return the kernels that suit each case best, for each rank."""
         by_tracer = [self._best_for(index, basis, each) for index, each in enumerate(observed)]
         return [list(zip(*member, strict=True)) for member in zip(*by_tracer, strict=True)]

@@ -13,6 +13,7 @@ from fieldcal.ensemble.runs import Examples
 from fieldcal.ocean.grid import Cells, Domain
 from fieldcal.ocean.kernel import Knots, by_layer, layer_axis, layer_distances, surface_distances
 from fieldcal.stages.components import Basis
+from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.model_error.kernel import DiscrepancyBasis, Kernel, discrepancy_basis
 from fieldcal.stats.model_error.structural import Novelty
 from fieldcal.stats.sampling.likelihood import Reduced, reduce
@@ -79,10 +80,13 @@ class DiscrepancyMethod(ABC):
         self._bases: dict[tuple[int, float, float], DiscrepancyBasis] = {}
 
     @abstractmethod
-    def choose(self, basis: Basis, observed: list[Array]) -> list[list[tuple[Choice, ...]]]:
+    def choose(
+        self, basis: Basis, processes: Processes | None, observed: list[Array]
+    ) -> list[list[tuple[Choice, ...]]]:
         """Return every tracer's choice, for each member of the mixture and each case.
 
-        `observed` has each tracer's (location, case) values. The members' ranks ascend.
+        `observed` has each tracer's (location, case) values. The members' ranks ascend. Without
+        the emulator's `processes`, only the kernels and their ranks are to be used.
         """
 
     def patterns(self, choices: tuple[Choice, ...], basis: Basis) -> list[Array]:
@@ -153,6 +157,9 @@ class DiscrepancyMethod(ABC):
         ]
         return Member(choices, Reduced.join(parts), self.novelty(basis, observed))
 
-    def members(self, basis: Basis, observed: list[Array]) -> list[Member]:
+    def members(
+        self, basis: Basis, processes: Processes | None, observed: list[Array]
+    ) -> list[Member]:
         """Return the whole mixture, for one set of observations."""
-        return [self.member(cases[0], basis, observed) for cases in self.choose(basis, observed)]
+        chosen = self.choose(basis, processes, observed)
+        return [self.member(cases[0], basis, observed) for cases in chosen]

@@ -3,6 +3,7 @@
 from fieldcal.common.arrays import Array
 from fieldcal.stages.components import Basis
 from fieldcal.stages.discrepancy.method import Choice, DiscrepancyMethod
+from fieldcal.stats.emulation.gp import Processes
 
 
 class Paper(DiscrepancyMethod):
@@ -10,7 +11,9 @@ class Paper(DiscrepancyMethod):
 
     KNOTS_ON_LEVELS = False
 
-    def choose(self, basis: Basis, observed: list[Array]) -> list[list[tuple[Choice, ...]]]:
+    def choose(
+        self, basis: Basis, processes: Processes | None, observed: list[Array]
+    ) -> list[list[tuple[Choice, ...]]]:
         """Return the configured kernels for every case."""
         choices = tuple(
             self.with_all_vectors(tracer, *self.configured_ranges(tracer))

@@ -5,6 +5,8 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.runs import Examples
 from fieldcal.stages.components import Basis
+from fieldcal.stats.emulation.gp import Processes
+from fieldcal.stats.model_error.least_misfit import least_misfits
 from fieldcal.stats.model_error.structural import Novelty, component_spreads, pattern_weights
 
 # Misfits are rounded to this many steps a doubling, so that like cases share their factorisations.
@@ -52,12 +54,16 @@ def _are_known_errors(examples: Examples | None) -> bool:
     return examples is not None and not examples.whole
 
 
-def unknown_misfits(basis: Basis, observed: list[Array], examples: Examples | None) -> Array:
-    """Each case's distance from the nearest run, where examples cannot stand in for its error."""
-    if _are_known_errors(examples):
+def unknown_misfits(
+    basis: Basis, processes: Processes | None, observed: list[Array], examples: Examples | None
+) -> Array:
+    """What no setting removes of each case, where examples cannot stand in for its error."""
+    if processes is None or _are_known_errors(examples):
         return np.zeros(observed[0].shape[1])
-    squares = np.maximum(_squared_misfits(basis, _centred(basis, observed)).min(axis=0), 1e-200)
-    return np.asarray(2 ** (np.rint(MISFIT_STEPS * np.log2(squares) / 2) / MISFIT_STEPS))
+    beyond = float(basis.components.variances[basis.components.count :].sum())
+    misfits = least_misfits(processes, _vectors(basis), _centred(basis, observed), beyond)
+    steps = np.rint(MISFIT_STEPS * np.log2(np.maximum(misfits, 1e-100)))
+    return np.asarray(2 ** (steps / MISFIT_STEPS))
 
 
 def error_patterns(basis: Basis, examples: Examples | None, misfit: float) -> list[Array]:

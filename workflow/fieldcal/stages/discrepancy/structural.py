@@ -7,6 +7,7 @@ from fieldcal.ocean.kernel import layer_axis
 from fieldcal.stages.components import Basis
 from fieldcal.stages.discrepancy.method import Choice, DiscrepancyMethod
 from fieldcal.stages.discrepancy.patterns import error_patterns, novelty, unknown_misfits
+from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.model_error.structural import Novelty
 
 # The patterns take the broad errors, so the kernel is shorter than the paper's.
@@ -25,10 +26,12 @@ class Structural(DiscrepancyMethod):
             layer *= DEPTH_FACTOR
         return self.with_all_vectors(tracer, surface * SURFACE_FACTOR, layer)
 
-    def choose(self, basis: Basis, observed: list[Array]) -> list[list[tuple[Choice, ...]]]:
+    def choose(
+        self, basis: Basis, processes: Processes | None, observed: list[Array]
+    ) -> list[list[tuple[Choice, ...]]]:
         """Return the short kernels, with the size of each case's unknown error."""
         kernels = [self._short_kernel(tracer) for tracer in range(len(self.cells))]
-        misfits = unknown_misfits(basis, observed, self.examples).tolist()
+        misfits = unknown_misfits(basis, processes, observed, self.examples).tolist()
         return [[tuple(replace(each, misfit=misfit) for each in kernels) for misfit in misfits]]
 
     def patterns(self, choices: tuple[Choice, ...], basis: Basis) -> list[Array]:

@@ -116,6 +116,7 @@ def sentences(misfits: Misfits, tuned: Tuned) -> list[str]:
         f"{misfits.reference}, and {_against(tuned.misfit, run.misfit)} the best existing run, "
         f"{run.name} ({run.misfit:.3f}).",
         _advice(tuned),
+        *tuned.doubts,
     ]
     if misfits.metrics:
         pairs = zip(misfits.metrics, predictions(misfits, tuned), strict=True)

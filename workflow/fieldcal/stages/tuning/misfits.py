@@ -1,6 +1,6 @@
 """Each run's misfit in each target, and the emulator of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from fieldcal.stats.emulation.misfit import (
     MisfitBasis,
     MisfitEmulator,
     RunErrors,
+    Transformed,
     run_errors,
 )
 
@@ -91,14 +92,13 @@ class Misfits:
     @property
     def metric_values(self) -> Array:
         """(run, metric) values in their own units."""
-        return self.in_units(self.errors.signed, self.errors.signed)[0]
+        return self.in_units(self.errors.signed)
 
-    def in_units(self, signed: Array, sd: Array) -> tuple[Array, Array]:
-        """The metrics' values and deviations, from (..., metric) relative signed errors."""
+    def in_units(self, signed: Array) -> Array:
+        """The metrics' values, from (..., metric) relative signed errors."""
         fields = len(self.targets) - len(self.metrics)
         references = np.array([each.reference for each in self.targets[fields:]])
-        goals = np.array([each.goal.value for each in self.metrics])
-        return goals + references * signed, references * sd
+        return np.asarray([each.goal.value for each in self.metrics] + references * signed)
 
 
 def default_run(observed: list[Field], *, sources: list[Source]) -> list[Field]:
@@ -174,8 +174,12 @@ def measure(
     *,
     settings: MisfitSettings,
 ) -> Measured:
-    """Measure every run against every field and metric."""
-    runs, observed, metrics = runs or [], observed or [], metrics or []
+    """Measure every run against every field and metric, and choose the metrics' transforms."""
+    runs, observed = runs or [], observed or []
+    metrics = [
+        replace(x, transform=emulators.transform_for(METHOD, design.inputs, x.values, x.transform))
+        for x in metrics or []
+    ]
     first_wave = design.wave_rows[0]
     total_weight = sum(settings.weights) + sum(each.goal.weight for each in metrics)
     targets, grams = [], np.empty((len(runs), len(design.runs), len(design.runs)))
@@ -191,14 +195,19 @@ def measure(
         signed[:, index] = (metric.values - metric.goal.value) / target.reference
         floors[index] = (target.error / target.reference) ** 2
     has_default = bool(default) or any(each.goal.default is not None for each in metrics)
-    errors = RunErrors(grams, signed, floors)
+    transformed = [
+        Transformed(index, each.transform, each.values)
+        for index, each in enumerate(metrics)
+        if not each.warp.is_linear
+    ]
+    errors = RunErrors(grams, signed, floors, transformed)
     misfits = Misfits(targets, metrics, has_default, bool(design.parts), errors)
     return Measured(misfits, MisfitBasis.of(errors))
 
 
 def fit_part(design: Design, basis: MisfitBasis, *, part: int) -> list[Processes]:
     """Fit the processes of one of `PARTS` shares of the components, which may be none."""
-    scores = np.array_split(basis.scores, PARTS, axis=1)[part - 1]
+    scores = np.array_split(basis.emulated, PARTS, axis=1)[part - 1]
     return [emulators.fit(METHOD, design.inputs, scores)] if scores.size else []
 
 

@@ -9,6 +9,7 @@ from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import pretty_units
 from fieldcal.files.outputs.writing import Csv
+from fieldcal.stages.metrics import warped_targets
 from fieldcal.stages.tuning.misfits import Misfits, Target
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import Parameter, at_positions, at_quantiles, free_only, positions_of
@@ -49,11 +50,16 @@ def implausibilities(misfits: Misfits, emulator: MisfitEmulator, points: Array) 
     and variance are mean squares over its cells.
     """
     squares, doubts = emulator.misses(points)
-    return {
+    by_target = {
         target.name: np.sqrt(square / ((target.error / target.reference) ** 2 + doubt))
         for target, square, doubt in zip(misfits.targets, squares.T, doubts.T, strict=True)
         if target.error
     }
+    if warped := warped_targets(misfits.metrics, [True] * len(misfits.metrics)):
+        names = [misfits.metrics[column].goal.name for column in warped.columns]
+        values = warped.implausibilities(*emulator.of_metrics.predict(points))
+        by_target |= zip(names, values.T, strict=True)
+    return by_target
 
 
 def overall(by_target: dict[str, Array], reaches: list[Reach], count: int) -> Array:

@@ -1,11 +1,12 @@
 """The setting of least expected misfit, and what surrounds it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
+from fieldcal.stages.emulator_doubts import EmulatorCheck, check_of, doubts
 from fieldcal.stages.tuning.misfits import Misfits
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import Parameter, at_positions, free_only
@@ -81,6 +82,7 @@ class Tuned:
     profiles: Array
     alone: Array
     alone_points: Array  # (target, parameter)
+    doubts: list[str] = field(default_factory=list)  # of the emulator
 
     @property
     def point(self) -> Array:
@@ -116,7 +118,7 @@ def penalty(misfits: Misfits, emulator: MisfitEmulator, points: Array) -> Array:
     """What is added to each point's misfit for the required metrics that it would miss."""
     if not misfits.required.any():
         return np.zeros(len(points))
-    beyond = np.maximum(_excess(misfits, emulator.signed(points)[0]) - INSIDE, 0.0)
+    beyond = np.maximum(_excess(misfits, emulator.signed(points)) - INSIDE, 0.0)
     return np.asarray(STEEPNESS * np.sum(beyond**2, axis=1))
 
 
@@ -209,6 +211,15 @@ def _ranges(
     return ranges, profiles
 
 
+def _checks(misfits: Misfits, emulator: MisfitEmulator) -> list[EmulatorCheck]:
+    """Of each target that counts, with the processes weighted by their variance in it."""
+    weights, checks = emulator.basis.forms.diagonal(axis1=1, axis2=2)[:, 1:], []
+    for target, of_target in zip(misfits.targets, weights, strict=True):
+        if target.share and of_target.any():
+            checks += check_of(target.name, emulator.processes, of_target)
+    return checks
+
+
 def tune(
     design: Design,
     misfits: Misfits,
@@ -227,8 +238,7 @@ def tune(
     to_beat = best_run.misfit if best_run.beats_default else 1.0
     tolerance = max(sd, NEARLY * (float(np.median(misfits.of_runs[design.wave_rows[0]])) - misfit))
     ranges, profiles = _ranges(surface, shares, best, misfit, tolerance)
-    signed, signed_sd = emulator.signed(point)
-    predicted, predicted_sd = misfits.in_units(signed[0], signed_sd[0])
+    below, signed, above = (emulator.signed(point, deviations) for deviations in (-1, 0, 1))
     required = [each.goal.name for each in misfits.metrics if each.goal.required]
     unmet = [name for name, x in zip(required, _excess(misfits, signed)[0], strict=True) if x > 1]
     alone = point
@@ -242,8 +252,8 @@ def tune(
         sd=sd,
         by_target=by_target,
         sd_by_target=draws.std(axis=0),
-        predicted=predicted,
-        predicted_sd=predicted_sd,
+        predicted=misfits.in_units(signed[0]),
+        predicted_sd=(misfits.in_units(above[0]) - misfits.in_units(below[0])) / 2,
         unmet=unmet,
         best_run=best_run,
         chance=float(np.mean(draws @ shares < to_beat - LEAST_GAIN)),
@@ -252,4 +262,5 @@ def tune(
         profiles=profiles,
         alone=emulator.expected(alone),
         alone_points=alone,
+        doubts=doubts(_checks(misfits, emulator)),
     )

@@ -1,6 +1,6 @@
 """What a validated Gaussian process has beyond the paper's: scales, a mean and bridges."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import ClassVar
 
 import numpy as np
@@ -10,6 +10,10 @@ from fieldcal.common.arrays import Array
 # Below this share of the design's lowest value a logarithm goes on along its tangent, so that a
 # range that reaches zero stays finite.
 LOG_FLOOR = 0.5
+# Over a smaller ratio of highest to lowest value, a logarithm is nearly a straight line.
+LOG_RATIO = 3.0
+# A bridge's size is known at up to so many values of each other input.
+KNOTS = 5
 
 
 def matern(squares: Array) -> tuple[Array, Array]:
@@ -31,6 +35,19 @@ def both_scales(design: Array, points: Array) -> Array:
     ratios = points / start
     logs = np.log(np.maximum(ratios, LOG_FLOOR)) + np.minimum(ratios / LOG_FLOOR - 1, 0.0)
     return np.hstack([plain, np.where(usable, logs / np.log(np.where(usable, high / start, 2)), 0)])
+
+
+def spans_a_ratio(values: Array) -> Array:
+    """Return whether each column is positive, and wide enough for a logarithm to matter."""
+    low, high = values.min(axis=0), values.max(axis=0)
+    return np.asarray((low > 0) & (high > LOG_RATIO * low))
+
+
+def even_scales(design: Array) -> Array:
+    """Return whether each input's widest gap between runs is narrower in logarithms."""
+    gaps = np.diff(np.sort(both_scales(design, design), axis=0), axis=0).max(axis=0)
+    plain, logged = np.split(gaps, 2)
+    return np.asarray(spans_a_ratio(design) & (logged < plain))
 
 
 def scale_slopes(design: Array, points: Array) -> Array:
@@ -58,29 +75,76 @@ def bridge(values: Array, first: Array, second: Array) -> Array:
     return np.asarray(np.maximum(np.where(right > left, inside, beyond), 0.0))
 
 
+def knot_weights(known: Array, at: Array) -> Array:
+    """Return the (..., knot) weights that interpolate between some of an input's `known` values."""
+    values = np.unique(known)
+    knots = values[np.unique(np.linspace(0, len(values) - 1, KNOTS).round().astype(int))]
+    return np.stack([np.interp(at, knots, row[: len(knots)]) for row in np.eye(KNOTS)], axis=-1)
+
+
+def _unstated() -> Array:
+    return np.empty(0)
+
+
 @dataclass(frozen=True)
 class Forms:
-    """Each process's choices. Columns are those of `both_scales`, of which it uses half."""
+    """Each process's choices. Columns are those of `both_scales`, of which it uses half.
 
-    FORMAT_VERSION: ClassVar[int] = 2
+    Files before format 5 end with `bridges`, and the rest then change nothing.
+    """
+
+    FORMAT_VERSION: ClassVar[int] = 5
 
     used: Array  # (process, column) booleans
     matern: Array  # booleans; otherwise the squared exponential
     intercepts: Array
     slopes: Array  # (process, column)
     bridges: Array  # (process, column) variances per unit of distance
+    # (process, bridged input, other input, knot) factors of those variances
+    sizes: Array = field(default_factory=_unstated)
+    # Whether the mean is an `AdditiveModel`'s, and the (process, column) factors of its parabolas.
+    additive: Array = field(default_factory=_unstated)
+    curvatures: Array = field(default_factory=_unstated)
+    # Of left-out runs: their mean square error over the output's variance, and the share covered.
+    unexplained: Array = field(default_factory=_unstated)
+    covered: Array = field(default_factory=_unstated)
+
+    def __post_init__(self) -> None:
+        count, inputs = len(self.used), self.used.shape[1] // 2
+        neutral = {
+            "sizes": np.ones((count, inputs, inputs, KNOTS)),
+            "additive": np.zeros(count, bool),
+            "curvatures": np.zeros(self.used.shape),
+            "unexplained": np.full(count, np.nan),
+            "covered": np.full(count, np.nan),
+        }
+        for name, values in neutral.items():
+            if not getattr(self, name).size:
+                object.__setattr__(self, name, values)
 
     def trend(self, places: Array) -> Array:
-        """Return the (point, process) linear means at (point, column) places."""
-        return np.asarray(self.intercepts + places @ self.slopes.T)
+        """Return the (point, process) means at (point, column) places."""
+        parabolas = (places - 0.5) ** 2 @ self.curvatures.T
+        return np.asarray(self.intercepts + places @ self.slopes.T + parabolas)
+
+    def _local_sizes(self, known: Array, places: Array, bridged: int) -> Array:
+        """(..., process) factors of one input's bridge, at (..., column) places."""
+        factors = np.ones((*places.shape[:-1], len(self.sizes)))
+        for other in np.flatnonzero((self.sizes[:, bridged] != 1).any(axis=(0, 2))):
+            weights = knot_weights(known[:, other], places[..., other])
+            factors *= weights @ self.sizes[:, bridged, other].T
+        return factors
 
     def between(self, known: Array, first: Array, second: Array) -> Array:
         """(..., process) covariances of the bridges between the `known` places' values."""
         shape = np.broadcast_shapes(first.shape, second.shape)[:-1]
-        total = np.zeros((*shape, len(self.bridges)))
+        total, inputs = np.zeros((*shape, len(self.bridges))), self.sizes.shape[1]
         for column in np.flatnonzero(self.bridges.any(axis=0)):
             shared = bridge(np.unique(known[:, column]), first[..., column], second[..., column])
-            total += shared[..., None] * self.bridges[:, column]
+            sizes = self._local_sizes(known, first, column % inputs)
+            if second is not first:
+                sizes = np.sqrt(sizes * self._local_sizes(known, second, column % inputs))
+            total += shared[..., None] * self.bridges[:, column] * sizes
         return total
 
     @classmethod

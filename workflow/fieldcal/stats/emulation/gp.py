@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.stats.emulation.additive import AdditiveModel
 from fieldcal.stats.emulation.forms import Forms, both_scales, matern
 
 SQUARED_EXPONENTIAL = 2
@@ -117,13 +118,20 @@ class Processes:
         weights = 1 / (values[:, :, None] + (self.nuggets / sills).T[:, None])
         return (features * outputs[:, None]) @ weights, 1 - features**2 @ weights
 
+    @cached_property
+    def _additive(self) -> AdditiveModel:
+        return AdditiveModel(self.design)
+
     def completed(self, points: Array, mean: Array, variance: Array) -> tuple[Array, Array]:
-        """Return `moments` at some points with the forms' means and bridges added."""
+        """Return `moments` at some points with the forms' means and variances added."""
         if self.forms is None:
             return mean, variance
         places = self._places(points)
-        between = self.forms.between(self._known, places, places)
-        return mean + self.forms.trend(places), variance + between
+        variance = variance + self.forms.between(self._known, places, places)
+        if self.forms.additive.any():
+            leverage = np.sum(self._additive.run_weights(points) ** 2, axis=1)
+            variance += np.outer(leverage, self.forms.additive * self.nuggets)
+        return mean + self.forms.trend(places), variance
 
     def _blocks(self, points: Array) -> list[Array]:
         rows = max(1, BLOCK_VALUES // self.outputs.size)
@@ -158,7 +166,20 @@ class Processes:
         if self.forms is not None:
             places = self._places(points)
             total += self.forms.between(self._known, places[:, None], places).transpose(2, 0, 1)
+            if self.forms.additive.any():
+                weights = self._additive.run_weights(points)
+                total += np.multiply.outer(self.forms.additive * self.nuggets, weights @ weights.T)
         return np.asarray(total)
+
+    def each_left_out(self) -> tuple[Array, Array]:
+        """Return each run's (run, process) error and variance, as the other runs predict it.
+
+        Nothing is fitted again (Rasmussen and Williams 2006, equation 5.12).
+        """
+        values, vectors, _ = self._spectrum
+        shifted = values + (self.nuggets / self.sills)[:, None]
+        precisions = np.vecdot(vectors**2, 1 / shifted[:, None]).T
+        return self.weights(self.sills).T / precisions, self.sills / precisions
 
     def with_forms(self) -> "Processes":
         """The same processes, in the form that validated ones have, so that both can be joined."""

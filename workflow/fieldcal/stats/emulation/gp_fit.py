@@ -1,5 +1,7 @@
 """Maximum likelihood for Gaussian processes, with the sill profiled out."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.linalg import blas, lapack
 from scipy.optimize import minimize
@@ -16,6 +18,7 @@ LOWEST_EXPONENT = -100.0
 # A process that leaves less than this share of the variance unexplained needs no second search.
 GOOD_FIT = 0.005
 REMEMBERED_VALUES = 2**23
+Penalty = Callable[[Array], tuple[float, Array]]
 
 
 def _invert_lower(factor: Array) -> Array:
@@ -140,15 +143,23 @@ def search(
     shortest: Array | float = RANGE_BOUNDS[0],
     start: Array | None = None,
     spans: Array | float = 1.0,
+    penalty: Penalty | None = None,
 ) -> Array:
     """The log ranges, none below `shortest`, and the log ratio of greatest likelihood.
 
-    Without a `start`, the first ranges tried are shares of `spans`.
+    Without a `start`, the first ranges tried are shares of `spans`. A `penalty` is minus a log
+    prior, with its gradient.
     """
+
+    def at_start(logs: Array) -> float:
+        return likelihood.value_at_start(logs, outputs) + (penalty(logs)[0] if penalty else 0.0)
 
     def objective(logs: Array) -> tuple[float, Array]:
         # Per observation, so that the first step is of a sensible length.
         value, gradient = likelihood.value_and_gradient(logs, outputs)
+        if penalty:
+            added, slope = penalty(logs)
+            value, gradient = value + added, gradient + slope
         return value / outputs.size, gradient / outputs.size
 
     limits = np.array([*[RANGE_BOUNDS] * likelihood.inputs, RATIO_BOUNDS])
@@ -166,7 +177,7 @@ def search(
         searches.append(
             minimize(
                 objective,
-                min(starts, key=lambda logs: likelihood.value_at_start(logs, outputs)),
+                min(starts, key=at_start) if len(starts) > 1 else starts[0],
                 jac=True,
                 method="L-BFGS-B",
                 bounds=bounds,

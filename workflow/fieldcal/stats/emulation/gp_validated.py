@@ -1,18 +1,27 @@
 """Gaussian processes whose form is chosen from the runs, and whose variance holds without them."""
 
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import stdtrit
 
 from fieldcal.common.arrays import Array
-from fieldcal.stats.emulation.forms import Forms, both_scales, bridge
+from fieldcal.stats.emulation.forms import (
+    Forms,
+    both_scales,
+    bridge,
+    even_scales,
+    knot_weights,
+    spans_a_ratio,
+)
 from fieldcal.stats.emulation.gp import SQUARED_EXPONENTIAL, Processes
 from fieldcal.stats.emulation.gp_fit import RANGE_BOUNDS, ProfileLikelihood, search
 from fieldcal.stats.emulation.holdout import fixed_folds, whole_values
+from fieldcal.stats.intervals import NORMAL_95
 
-# Over a smaller ratio of highest to lowest value, a logarithm is nearly a straight line.
-LOG_RATIO = 3.0
+# With d inputs, a log range's prior is normal about this plus half of log d, with a variance of 1.
+USUAL_LOG_RANGE = 2**0.5
 # A design cannot show a range much shorter than its gaps; one fitted anyway makes the mean sag
 # between the values.
 GAPS_IN_RANGE = 2.0
@@ -20,6 +29,10 @@ GAPS_IN_RANGE = 2.0
 # than so many median gaps. Stray runs and distant clusters say nothing of the ranges.
 STRAY_SHARE, MEDIAN_GAPS = 0.05, 10.0
 FEWEST_DEGREES = 3
+# The prior holds the ranges, so they count as no more estimates than this share of the runs.
+MOST_ESTIMATES = 0.2
+# A bridge's local size leans toward its usual one, with the weight of so many runs.
+USUAL_SIZE_WEIGHT = 0.5
 
 
 @dataclass(frozen=True)
@@ -44,11 +57,6 @@ class _Fit:
     left_out: dict[bytes, tuple[Array, Array]] = field(default_factory=dict)
 
 
-def widest_gaps(places: Array) -> Array:
-    """Return each input's widest gap between neighbouring runs, of (run, input) places."""
-    return np.asarray(np.diff(np.sort(places, axis=0), axis=0).max(axis=0))
-
-
 def usual_gaps_and_spans(places: Array) -> tuple[Array, Array]:
     """Each input's widest gap between runs, and its span, without what stray runs add to them."""
     strays = max(1, int(STRAY_SHARE * len(places)))
@@ -61,14 +69,27 @@ def usual_gaps_and_spans(places: Array) -> tuple[Array, Array]:
     return gaps, spans
 
 
-def small_sample_factor(runs: int, estimates: int) -> float:
+def student_factor(degrees: float) -> float:
+    """Return the square of how much wider Student's 95% interval is than the normal one."""
+    return float((stdtrit(degrees, 0.975) / NORMAL_95) ** 2)
+
+
+def small_sample_factor(runs: int, estimates: float) -> float:
     """What a variance is multiplied by, for the uncertainty of all that was estimated.
 
-    It is Akaike's final prediction error, (n + k) / (n - k), times the square of how much wider
-    Student's 95% interval is than the normal one.
+    It is Akaike's final prediction error, (n + k) / (n - k), widened as Student's t is.
     """
     degrees = max(runs - estimates, FEWEST_DEGREES)
-    return float((runs + estimates) / degrees * (stdtrit(degrees, 0.975) / ndtri(0.975)) ** 2)
+    return (runs + estimates) / degrees * student_factor(degrees)
+
+
+def range_penalty(logs: Array, spans: Array) -> tuple[float, Array]:
+    """Return minus the log prior of the log ranges and the log ratio, and its gradient.
+
+    Distances grow with the root of the number of inputs, so the usual range does too.
+    """
+    steps = logs[:-1] - np.log(spans) - USUAL_LOG_RANGE - np.log(len(spans)) / 2
+    return float(steps @ steps / 2), np.append(steps, 0.0)
 
 
 def _fit(design: Array, output: Array, form: _Form, start: Array | None = None) -> _Fit:
@@ -78,7 +99,8 @@ def _fit(design: Array, output: Array, form: _Form, start: Array | None = None) 
     likelihood = ProfileLikelihood(places, SQUARED_EXPONENTIAL, form.rough, regressors)
     gaps, spans = usual_gaps_and_spans(places)
     shortest = np.maximum(GAPS_IN_RANGE * gaps, RANGE_BOUNDS[0] * spans)
-    logs = search(likelihood, output, shortest, start, spans)
+    penalty = partial(range_penalty, spans=spans)
+    logs = search(likelihood, output, shortest, start, spans, penalty)
     value, sills = likelihood.value_and_sills(logs, output)
     coefficients = likelihood.coefficients(logs, output)[:, 0]
     used, slopes = np.zeros((1, 2 * inputs), bool), np.zeros((1, 2 * inputs))
@@ -87,14 +109,14 @@ def _fit(design: Array, output: Array, form: _Form, start: Array | None = None) 
     forms = Forms(used, np.array([form.rough]), coefficients[:1], slopes, np.zeros_like(slopes))
     ranges, nuggets = np.exp(logs[None, :-1]), sills * np.exp(logs[-1])
     process = Processes(design, output, ranges, sills, nuggets, forms=forms)
-    return _Fit(form, logs, value + len(coefficients) * np.log(runs) / 2, process)
+    criterion = value + penalty(logs)[0] + len(coefficients) * np.log(runs) / 2
+    return _Fit(form, logs, criterion, process)
 
 
 def _scales(design: Array) -> list[tuple[bool, ...]]:
     """The sets of inputs to try in logarithms: none, those that it spreads more evenly, and all."""
-    possible = (design.min(axis=0) > 0) & (design.max(axis=0) > LOG_RATIO * design.min(axis=0))
-    plain, logged = np.split(widest_gaps(both_scales(design, design)), 2)
-    choices = (np.zeros_like(possible), possible & (logged < plain), possible)
+    possible = spans_a_ratio(design)
+    choices = (np.zeros_like(possible), even_scales(design), possible)
     return list(dict.fromkeys(tuple(choice.tolist()) for choice in choices))
 
 
@@ -140,32 +162,67 @@ def bridge_scale(places: Array, groups: list[Array], excess: Array) -> Array:
         bridge(np.unique(np.delete(places, rows)), places[rows[0]], places[rows[0]])
         for rows in groups
     ]
-    widening = (stdtrit(len(groups), 0.975) / ndtri(0.975)) ** 2
-    return np.asarray(widening * np.median(np.maximum(excess, 0.0).T / gaps, axis=-1))
+    median = np.median(np.maximum(excess, 0.0).T / gaps, axis=-1)
+    return np.asarray(student_factor(len(groups)) * median)
+
+
+def _local_sizes(design: Array, bridged: int, groups: list[Array], excess: Array) -> Array:
+    """(other input, knot) factors by which the runs' `excess` there differs from the usual."""
+    rows = np.concatenate(groups)
+    relative = np.maximum(excess[rows], 0.0) + 1e-300
+    relative /= relative.mean()
+    weights = np.array([knot_weights(column, column[rows]) for column in design.T])
+    sizes = (relative @ weights + USUAL_SIZE_WEIGHT) / (weights.sum(axis=1) + USUAL_SIZE_WEIGHT)
+    sizes[bridged] = 1.0
+    return np.asarray(sizes)
+
+
+def _with_bridges(fit: _Fit, forms: Forms, squares: Array) -> Forms:
+    """`squares` are the runs' errors when others share their values of the gridded inputs."""
+    design = fit.process.design
+    places, bridges, sizes = both_scales(design, design), forms.bridges.copy(), forms.sizes.copy()
+    for index, groups in whole_values(design).items():
+        excess = np.zeros(len(design))
+        for rows in groups:
+            excess[rows] = _left_out(fit, rows)[0] - squares[rows]
+        column, means = fit.form.columns[index], np.array([excess[x].mean() for x in groups])
+        bridges[0, column] = bridge_scale(places[:, column], groups, means)
+        sizes[0, index] = _local_sizes(design, index, groups, excess)
+    return replace(forms, bridges=bridges, sizes=sizes)
+
+
+def with_check(forms: Forms, output: Array, squares: Array, variances: Array) -> Forms:
+    """Return the forms, with how left-out runs' squared errors and stated variances compare."""
+    covered = np.mean(squares <= NORMAL_95**2 * variances)
+    unexplained = squares.mean() / max(output.var(ddof=1), 1e-300)
+    return replace(forms, unexplained=np.array([unexplained]), covered=np.array([covered]))
 
 
 def _validate(fit: _Fit) -> Processes:
-    process, design = fit.process, fit.process.design
-    squares, stated = np.empty((2, len(design)))
-    for rows in fixed_folds(len(design)):
+    process, (runs, inputs) = fit.process, fit.process.design.shape
+    squares, stated = np.empty((2, runs))
+    for rows in fixed_folds(runs):
         squares[rows], stated[rows] = _left_out(fit, rows)
     # The ranges, the sill, the nugget and the mean. The folds start from them, and so share them.
-    inputs = design.shape[1]
     estimates = inputs + 3 + (inputs if fit.form.sloped else 0)
-    understated = max(1.0, float(np.mean(squares / stated)))
-    inflation = understated * small_sample_factor(len(design), estimates)
-    places, bridges = both_scales(design, design), np.zeros((1, 2 * design.shape[1]))
-    for index, groups in whole_values(design).items():
-        column = fit.form.columns[index]
-        excess = np.array([np.mean(_left_out(fit, rows)[0] - squares[rows]) for rows in groups])
-        bridges[0, column] = bridge_scale(places[:, column], groups, excess)
+    # A mean of ratios would let one run, at which the process was very sure, decide.
+    understated = max(1.0, float(squares.mean() / stated.mean()))
+    inflation = understated * small_sample_factor(runs, min(estimates, MOST_ESTIMATES * runs))
     assert process.forms is not None
+    forms = with_check(process.forms, process.outputs, squares, inflation * stated)
     return replace(
         process,
         sills=inflation * process.sills,
         nuggets=inflation * process.nuggets,
-        forms=replace(process.forms, bridges=bridges),
+        forms=_with_bridges(fit, forms, squares),
     )
+
+
+def quick_fit(design: Array, output: Array) -> Processes:
+    """Fit one process to a (run, 1) output, with no choice of form and no validation."""
+    inputs = design.shape[1]
+    start = np.log([*[np.sqrt(inputs) / 2] * inputs, 0.01])
+    return _fit(design, output, _Form(tuple(even_scales(design).tolist())), start).process
 
 
 def fit_validated(design: Array, outputs: Array) -> Processes:

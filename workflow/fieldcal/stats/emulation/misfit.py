@@ -6,10 +6,10 @@ errors of runs i and j in target t, so its diagonal holds their mean square erro
 The runs' fields, over all targets, are reduced to principal components. A field is then the mean
 plus patterns times scores s, and its mean square error is a quadratic form in (1, s). The scores
 vary smoothly with the parameters even where the error has a sharp minimum. A metric has a score of
-its own: its standardised value.
+its own: its standardised value. If it has a transform, its process is of the transformed values.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from fieldcal.common.arrays import Array
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.emulation.basis import principal_components
 from fieldcal.stats.emulation.gp import Processes
+from fieldcal.stats.emulation.transforms import NONE, Warp
 
 VARIANCE = 0.9999
 MOST_COMPONENTS = 16
@@ -27,6 +28,23 @@ METHOD = "validated"
 def run_errors(grams: Array) -> Array:
     """(run, target) RMS errors."""
     return np.sqrt(np.maximum(grams.diagonal(axis1=1, axis2=2), 0.0)).T
+
+
+@dataclass(frozen=True)
+class Transformed:
+    """A metric, by its place among the metrics, with its transform and each run's value."""
+
+    metric: int
+    transform: str
+    values: Array
+
+    @cached_property
+    def warp(self) -> Warp:
+        return Warp.of(self.transform, self.values)
+
+    def standardised(self, values: Array) -> Array:
+        """Return the scores that some values would have without the transform."""
+        return Warp.of(NONE, self.values).scores(values)
 
 
 @dataclass(frozen=True)
@@ -40,6 +58,7 @@ class RunErrors:
     grams: Array
     signed: Array
     floors: Array
+    transformed: list[Transformed] = field(default_factory=list)
 
     @classmethod
     def of_fields(cls, grams: Array) -> "RunErrors":
@@ -53,7 +72,9 @@ class RunErrors:
 
     def of_runs(self, rows: Array) -> "RunErrors":
         """Return the errors of some of the runs."""
-        return replace(self, grams=self.grams[:, rows][:, :, rows], signed=self.signed[rows])
+        transformed = [replace(each, values=each.values[rows]) for each in self.transformed]
+        grams = self.grams[:, rows][:, :, rows]
+        return RunErrors(grams, self.signed[rows], self.floors, transformed)
 
 
 def _field_scores(grams: Array) -> Array:
@@ -81,6 +102,7 @@ class MisfitBasis:
     centres: Array
     spreads: Array
     floors: Array
+    transformed: list[Transformed]
 
     @classmethod
     def of(cls, errors: RunErrors) -> "MisfitBasis":
@@ -100,11 +122,39 @@ class MisfitBasis:
             forms[fields + index] = np.outer(terms, terms)
         forms[:, 0, 0] += np.mean(errors.rms**2 - _quadratic(forms, scores), axis=0)
         residuals = errors.rms - np.sqrt(_quadratic(forms, scores))
-        return cls(scores, sums, forms, residuals, centres, spreads, errors.floors)
+        return cls(
+            scores, sums, forms, residuals, centres, spreads, errors.floors, errors.transformed
+        )
 
     @property
     def field_components(self) -> int:
         return int(self.sums.shape[1] - 1)
+
+    @property
+    def emulated(self) -> Array:
+        """The (run, component) outputs of the processes."""
+        outputs = self.scores.copy()
+        for each in self.transformed:
+            outputs[:, self.field_components + each.metric] = each.warp.scores(each.values)
+        return outputs
+
+    def scores_of(self, outputs: Array) -> Array:
+        """Return the (..., component) scores that some outputs of the processes stand for."""
+        scores = outputs.copy()
+        for each in self.transformed:
+            column = self.field_components + each.metric
+            scores[..., column] = each.standardised(each.warp.values(outputs[..., column]))
+        return scores
+
+    def moments_of(self, means: Array, variances: Array) -> tuple[Array, Array]:
+        """Return the scores' (point, component) means and variances, from the processes'."""
+        means, variances = means.copy(), variances.copy()
+        for each in self.transformed:
+            column = self.field_components + each.metric
+            mean, sd = each.warp.moments(means[:, column], np.sqrt(variances[:, column]))
+            means[:, column] = each.standardised(mean)
+            variances[:, column] = sd**2 / each.values.var()
+        return means, variances
 
 
 def _with_ones(scores: Array) -> Array:
@@ -128,25 +178,30 @@ class MisfitEmulator:
     def fit(cls, design: Array, errors: RunErrors) -> "MisfitEmulator":
         """Fit the emulator to the runs' errors at a (run, input) design."""
         basis = MisfitBasis.of(errors)
-        return cls(basis, emulators.fit(METHOD, design, basis.scores))
+        return cls(basis, emulators.fit(METHOD, design, basis.emulated))
 
     @cached_property
     def of_metrics(self) -> Processes:
         return self.processes.only(slice(self.basis.field_components, None))
 
-    def signed(self, points: Array) -> tuple[Array, Array]:
-        """(point, metric) predicted signed errors, and their standard deviations."""
+    def signed(self, points: Array, deviations: float = 0.0) -> Array:
+        """(point, metric) median signed errors, or those at so many standard deviations."""
         basis = self.basis
-        if not len(basis.centres):
-            return np.zeros((len(points), 0)), np.zeros((len(points), 0))
-        scores, variances = self.of_metrics.predict(points)
-        return basis.centres + basis.spreads * scores, basis.spreads * np.sqrt(variances)
+        outputs = np.zeros((len(points), basis.scores.shape[1]))
+        if len(basis.centres):
+            means, variances = self.of_metrics.predict(points)
+            outputs[:, basis.field_components :] = means + deviations * np.sqrt(variances)
+        scores = basis.scores_of(outputs)[:, basis.field_components :]
+        return np.asarray(basis.centres + basis.spreads * scores)
 
     def misses(self, points: Array) -> tuple[Array, Array]:
         """(point, target) mean square misses of the predictions, and their mean variances."""
-        scores, variances = self.processes.predict(points)
+        outputs, variances = self.processes.predict(points)
+        variances = self.basis.moments_of(outputs, variances)[1]
         forms, floors = self.basis.forms, self.basis.floors
-        squares = _quadratic(forms, scores) - np.pad(floors, (len(forms) - len(floors), 0))
+        squares = _quadratic(forms, self.basis.scores_of(outputs)) - np.pad(
+            floors, (len(forms) - len(floors), 0)
+        )
         return np.maximum(squares, 0.0), variances @ forms.diagonal(axis1=1, axis2=2)[:, 1:].T
 
     def expected(self, points: Array) -> Array:
@@ -163,7 +218,7 @@ class MisfitEmulator:
         """
         from scipy.special import poch  # slow to import
 
-        scores, variances = self.processes.predict(points)
+        scores, variances = self.basis.moments_of(*self.processes.predict(points))
         forms = self.basis.forms
         curvature, slopes = forms[:, 1:, 1:], (_with_ones(scores) @ forms)[:, :, 1:]
         mean = _quadratic(forms, scores) + variances @ curvature.diagonal(axis1=1, axis2=2).T
@@ -175,7 +230,7 @@ class MisfitEmulator:
     def draw(self, point: Array, count: int, rng: np.random.Generator) -> Array:
         """(draw, target) RMS errors that a new run at one setting may have."""
         mean, variance = self.processes.predict(point[None])
-        scores = rng.normal(mean, np.sqrt(variance), (count, mean.shape[1]))
+        scores = self.basis.scores_of(rng.normal(mean, np.sqrt(variance), (count, mean.shape[1])))
         errors = np.sqrt(_quadratic(self.basis.forms, scores))
         return np.maximum(errors + rng.choice(self.basis.residuals, count), 0.0)
 
@@ -183,7 +238,7 @@ class MisfitEmulator:
         """(draw, point, target) RMS errors. Each draw is one possible model, at all the points."""
         values, vectors = np.linalg.eigh(self.processes.covariance(points))
         roots = vectors * np.sqrt(np.maximum(values, 0.0))[:, None]
-        scores = (
+        scores = self.basis.scores_of(
             self.processes.mean(points) + (roots @ rng.standard_normal((*values.shape, count))).T
         )
         squares = _quadratic(self.basis.forms, scores.reshape(-1, len(values)))

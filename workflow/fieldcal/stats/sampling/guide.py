@@ -41,6 +41,9 @@ class Means:
         self.intercepts = (slopes * (0.5 + at_setting * ~free)).sum(axis=1) + (
             forms.intercepts if forms else 0
         )
+        bends = np.take_along_axis(forms.curvatures, columns, 1) if forms else 0 * rates
+        self.curvatures = bends[:, None, free]
+        self.intercepts += np.vecdot(bends, (at_setting * ~free) ** 2)
         constant = np.vecdot((known - (at_setting * ~free)[:, None]) ** 2, rates[:, None])[
             ..., None
         ]
@@ -74,8 +77,8 @@ class Means:
         For places u, runs' places u_i, the (process, point, run) `weights` w_i and a correlation k,
 
             d_i² = sum(rates (u - u_i)²)
-            m = intercept + slopes . u + sum_i w_i k(d_i²)
-            dm/du = slopes + 2 rates sum_i w_i (-k'(d_i²)) (u_i - u)
+            m = intercept + slopes . u + curvatures . u² + sum_i w_i k(d_i²)
+            dm/du = slopes + 2 curvatures u + 2 rates sum_i w_i (-k'(d_i²)) (u_i - u)
 
         Expanding the square makes all the d_i² one matrix product, and the two sums another.
         """
@@ -96,11 +99,14 @@ class Means:
         else:
             sums = falls @ self._known
         sums = sums.astype(float)
-        slopes = 2 * self.rates * (sums[..., :-1] - places * sums[..., -1:]) + self.slopes
+        bends = self.curvatures * places
+        slopes = 2 * self.rates * (sums[..., :-1] - places * sums[..., -1:])
+        slopes += self.slopes + 2 * bends
         means = sums[..., -1]
         if self.rough.size:
             means[self.rough] = np.vecdot(correlations, weights[self.rough])
-        return means + self.intercepts[:, None] + np.vecdot(places, self.slopes), slopes * stretch
+        trend = self.intercepts[:, None] + np.vecdot(places, self.slopes + bends)
+        return means + trend, slopes * stretch
 
 
 class Guide:
@@ -180,6 +186,11 @@ class Guide:
         likelihood = ((r + self.pull) * means + r * e * d - np.log(f)).sum(axis=1) / 2
         by_mean = r - np.vecdot(self.precision, (e * d)[:, None])
         by_variance = (e**2 - self.diagonal / f) / 2
+        if warped := self.target.reduced.warped:
+            added, along_mean, along_variance = warped.with_slopes(means, variances)
+            likelihood += added
+            by_mean[:, warped.columns] += along_mean
+            by_variance[:, warped.columns] += along_variance
         return likelihood, by_mean, by_variance
 
     def __call__(self, logits: Array, heat: float = 1.0) -> tuple[Array, Array]:

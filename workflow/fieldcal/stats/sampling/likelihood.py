@@ -16,6 +16,7 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.stats.model_error.kernel import DiscrepancyBasis
+from fieldcal.stats.sampling.warped import WarpedTargets
 
 COLLINEAR = 1e-9
 
@@ -24,7 +25,8 @@ COLLINEAR = 1e-9
 class Reduced:
     """Basis and observations in orthonormal coordinates. A block has its own kappa and sigma2.
 
-    A coordinate in the block -1 has neither, and its variance is `known`.
+    A coordinate in the block -1 has neither, and its variance is `known`. Any `warped` targets
+    add to the likelihood apart from all this.
     """
 
     basis: Array  # (coordinate, component)
@@ -33,13 +35,16 @@ class Reduced:
     block: Array
     patterns: Array | None = None  # (coordinate, pattern)
     known: Array | None = None
+    warped: WarpedTargets | None = None
 
     @classmethod
     def nothing(cls) -> "Reduced":
         """Return the data of a study that has no field."""
         return cls(np.zeros((0, 0)), np.zeros((0, 1)), np.zeros(0), np.zeros(0, int))
 
-    def with_known(self, observed: Array, variances: Array) -> "Reduced":
+    def with_known(
+        self, observed: Array, variances: Array, warped: WarpedTargets | None = None
+    ) -> "Reduced":
         """Return these data with further components, observed with known variances."""
         (rows, columns), count = self.basis.shape, len(observed)
         basis = np.zeros((rows + count, columns + count))
@@ -51,7 +56,12 @@ class Reduced:
             np.append(self.block, np.full(count, -1)),
             None if self.patterns is None else np.pad(self.patterns, [(0, count), (0, 0)]),
             np.append(np.zeros(rows), variances),
+            warped,
         )
+
+    def of_warped(self, mean: Array, variance: Array) -> Array | float:
+        """Return what the `warped` targets add to each point's log likelihood."""
+        return self.warped.log_likelihood(mean, variance) if self.warped else 0.0
 
     @property
     def blocks(self) -> int:

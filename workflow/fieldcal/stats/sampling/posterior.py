@@ -138,4 +138,5 @@ class Posterior:
         else:
             gram, log_det = self.reduced.information(kappa, sigma2)
         likelihood = log_likelihood(mean, variance, gram, log_det)
+        likelihood += self.reduced.of_warped(mean, variance)
         return State(points, prior, likelihood, features, mean, variance, gram, log_det)

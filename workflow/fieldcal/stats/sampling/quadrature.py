@@ -166,7 +166,8 @@ def _positions(
 ) -> Array:
     (free,) = free_only(parameters)
     moments = processes.predict(complete(parameters, free.value(grid)[:, None]))
-    densities, modes = _Lattice(reduced, priors, moments, free.log_density(grid)).densities(starts)
+    base = free.log_density(grid) + reduced.of_warped(*moments)
+    densities, modes = _Lattice(reduced, priors, moments, base).densities(starts)
     positions = np.empty((reduced.observed.shape[1], len(priors), QUANTILES))
     for case, prior in np.ndindex(positions.shape[:2]):
         density = densities[prior, case]
