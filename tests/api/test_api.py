@@ -142,6 +142,14 @@ def test_files_of_format_5_still_open():
     assert [float(predicted.total), float(predicted.change)] == pytest.approx([2.6, -2.4], abs=0.01)
 
 
+def test_a_stored_additive_emulator_with_transforms_answers_as_it_did():
+    predicted = fieldcal.load_emulator(STORED / "5" / "transformed.nc").predict(a=0.4, b=2.2)
+    found = [predicted.speed.mean(), predicted.speed_sd.mean(), predicted.flux, predicted.flux_sd]
+    assert list(map(float, found)) == pytest.approx(
+        [5.09622, 0.0274055, 4.13712, 1.99093e-05], rel=1e-4
+    )
+
+
 def test_the_example_with_halos_or_as_a_list_gives_the_same_interval(design, fields, atlas):
     observed, found = atlas.potential_temperature, []
     for runs in (fields.temp, with_halos(fields.temp), as_list(fields.temp)):
@@ -156,7 +164,7 @@ def test_the_example_with_halos_or_as_a_list_gives_the_same_interval(design, fie
     np.testing.assert_allclose(found[1:], [found[0]] * 2, atol=0.012)
 
 
-@pytest.mark.parametrize(("method", "version"), [("paper", 1), ("validated", 2)])
+@pytest.mark.parametrize(("method", "version"), [("paper", 1), ("validated", 5)])
 def test_a_file_has_the_lowest_format_that_holds_it(toy, method, version):
     emulator = fieldcal.fit_emulator(toy.design, toy.fields.temp, components=2, method=method)
     emulator.save("emulator.nc")

@@ -221,7 +221,9 @@ def test_with_weights_a_cell_counts_the_same_however_finely_it_is_divided():
         assert np.mean(cells.factors**2) == pytest.approx(1)
         basis = build_basis([Runs(cells, np.zeros(len(rows)), runs[:, rows])], 3)
         settings = DEFAULTS.discrepancy.settings(DEFAULTS.region, "paper")
-        reduced = method_for([cells], settings, 10).members(basis, [observed[rows]])[0].reduced
+        reduced = (
+            method_for([cells], settings, 10).members(basis, None, [observed[rows]])[0].reduced
+        )
         columns = np.hstack([reduced.basis, reduced.observed])
         found.append(np.append(columns.T @ columns, reduced.discrepancy) / len(rows))
     np.testing.assert_allclose(*found, atol=1e-9)

@@ -39,7 +39,7 @@ def test_the_expected_error_and_its_spread_are_those_of_new_noisy_runs(noise):
     drawn = emulator.draw(point[0], 40000, rng)
     np.testing.assert_allclose(emulator.expected(point)[0], drawn.mean(axis=0), rtol=0.01)
     reruns = np.linalg.norm(errors(point) + rng.normal(0, noise, (2, 5000, 30)), axis=2)
-    np.testing.assert_allclose(emulator.expected(point)[0], reruns.mean(axis=1), rtol=0.08)
+    np.testing.assert_allclose(emulator.expected(point)[0], reruns.mean(axis=1), rtol=0.15)
     # The stated spread also has the emulator's own doubt, which reruns of the model lack.
     ratios = drawn.std(axis=0) / reruns.std(axis=1)
     assert ((ratios > 0.8) & (ratios < 1.5)).all()

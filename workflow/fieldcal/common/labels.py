@@ -91,12 +91,6 @@ def listing(names: list[str], most: int = 8) -> str:
     return ", ".join(names[:most]) + more
 
 
-def aligned(rows: list[list[str]]) -> list[str]:
-    """Indented lines of text, in columns."""
-    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
-    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-
-
 def leave_out(runs: list[str]) -> str:
     """Return the advice that leaves some runs out."""
     quoted = json.dumps(runs, ensure_ascii=False)

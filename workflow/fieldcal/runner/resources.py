@@ -102,12 +102,15 @@ def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
         "box_weights": (600.0 * columns, 2e-5 * columns),
         "reduce": (reading, largest_batch / READ_BYTES_A_SECOND),
         "discrepancy": (
-            basis + 3e8,
+            basis + emulator,
             kernel * (10 if config.discrepancy.method == "learned" else 1),
         ),
         "fit": (8.0 * runs**2 * (inputs + 6), 0.5 + fit),
         "curve": (emulator, 1 + 6 * (1 + refits) * validated),
-        "misfits": (ensemble + 100 * cells + grams, 1e-10 * runs**2 * cells),
+        "misfits": (
+            ensemble + 100 * cells + grams + emulator,
+            1e-10 * runs**2 * cells + len(config.metrics) * validated / 4,
+        ),
         "tuning_fit": (8.0 * runs**2 * (inputs + 6), 0.5 + scores / PARTS * validated),
         "tuning": (emulator + grams, 2 + 2e-7 * runs**2 * free**2),
         "tuning_evidence": (emulator + grams, folds_needed(runs) * scores * validated / 2),

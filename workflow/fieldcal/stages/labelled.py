@@ -4,6 +4,7 @@ import numpy as np
 
 from fieldcal.ensemble.design import Design
 from fieldcal.files.outputs.labelled import Labelled, LabelledArray, LabelledFile
+from fieldcal.ocean.grid import Cells, Field
 from fieldcal.stages.components import Basis
 from fieldcal.stages.tuning.bias import Bias
 
@@ -12,6 +13,13 @@ _BIASES = {
     "after": "at the tuned setting",
     "lasting": "at whichever setting is best for each cell",
 }
+
+
+def _described(field: Field | Cells) -> tuple[str, str]:
+    """What a long name calls a field, and its units. CF has none for transformed values."""
+    if field.transformed:
+        return f"{field.name}, as {field.units}", "1"
+    return field.name, field.units
 
 
 def labelled_components(design: Design, basis: Basis) -> Labelled:
@@ -29,16 +37,15 @@ def labelled_components(design: Design, basis: Basis) -> Labelled:
     ]
     for patterns in basis.tracers:
         cells, name = patterns.cells, patterns.cells.name
+        what, units = _described(cells)
         mean = cells.field(patterns.mean).values
         maps = cells.on_grid((patterns.unit * patterns.vectors).T)
         arrays += [
-            LabelledArray(
-                f"{name}_mean", f"ensemble mean {name}", cells.units, mean, (), cells.grid
-            ),
+            LabelledArray(f"{name}_mean", f"ensemble mean {what}", units, mean, (), cells.grid),
             LabelledArray(
                 f"{name}_pattern",
-                f"change in {name} for one standard deviation of the score",
-                cells.units,
+                f"change for one standard deviation of the score in {what}",
+                units,
                 maps,
                 along,
                 cells.grid,
@@ -51,8 +58,9 @@ def labelled_biases(biases: list[Bias]) -> Labelled:
     """Return each field's bias before tuning, after it, and at its least."""
     arrays = []
     for bias in biases:
-        name, units, grid = bias.after.name, bias.after.units, bias.after.grid
+        name, grid = bias.after.name, bias.after.grid
+        what, units = _described(bias.after)
         for kind, meaning in _BIASES.items():
-            title, values = f"{name} minus observations, {meaning}", getattr(bias, kind).values
+            title, values = f"{what} minus observations, {meaning}", getattr(bias, kind).values
             arrays.append(LabelledArray(f"{name}_{kind}", title, units, values, (), grid))
     return LabelledFile("The model's bias", arrays)

@@ -25,7 +25,7 @@ def metric_values(design: Design, *, sources: list[MetricSource]) -> list[Metric
 class MetricLikelihood:
     """Each metric's process predicts its `observed` value, with an error of known variance.
 
-    Those that have a transform count as `warped` instead. Metrics that are set aside have no name.
+    Those that have a transform count as `warped` instead. `names` is blank for any set aside.
     """
 
     processes: Processes

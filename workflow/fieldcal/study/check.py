@@ -158,7 +158,7 @@ def _metric(metric: Metric) -> str:
 
 
 def _tuning(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str]:
-    misfits = compare(study, read, observed).misfits
+    misfits = compare(study, read, observed, for_emulating=False).misfits
     yield from map(_metric, misfits.metrics)
     yield (
         f"Tuning: the runs' misfits are {misfits.of_runs.min():.3f} to "

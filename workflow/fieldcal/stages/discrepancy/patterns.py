@@ -75,7 +75,7 @@ def error_patterns(basis: Basis, examples: Examples | None, misfit: float) -> li
     if examples is not None:
         errors = _errors(examples, basis)
         parts.append(errors @ pattern_weights(errors.T @ errors))
-    return by_tracer(basis, np.hstack(parts))
+    return by_tracer(basis, np.hstack(parts)) if parts else []
 
 
 def novelty(basis: Basis, observed: list[Array], examples: Examples | None) -> Novelty | None:

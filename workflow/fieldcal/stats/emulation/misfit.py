@@ -199,9 +199,8 @@ class MisfitEmulator:
         outputs, variances = self.processes.predict(points)
         variances = self.basis.moments_of(outputs, variances)[1]
         forms, floors = self.basis.forms, self.basis.floors
-        squares = _quadratic(forms, self.basis.scores_of(outputs)) - np.pad(
-            floors, (len(forms) - len(floors), 0)
-        )
+        squares = _quadratic(forms, self.basis.scores_of(outputs))
+        squares -= np.pad(floors, (len(forms) - len(floors), 0))
         return np.maximum(squares, 0.0), variances @ forms.diagonal(axis1=1, axis2=2)[:, 1:].T
 
     def expected(self, points: Array) -> Array:

@@ -92,7 +92,7 @@ class TabulatedMoments(DirectMoments):
 def moments_for(processes: Processes, parameters: list[Parameter]) -> DirectMoments:
     """Return the faster way to these processes' moments, with these parameters free."""
     free = free_only(parameters)
-    is_smooth = processes.power == SQUARED_EXPONENTIAL and not processes.forms
+    is_smooth = processes.power == SQUARED_EXPONENTIAL and processes.forms is None
     if len(free) == 1 and is_smooth:
         index = parameters.index(free[0])
         shortest = processes.ranges[:, index].min() * spans(processes.design)[index]

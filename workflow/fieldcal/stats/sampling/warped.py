@@ -15,8 +15,11 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.stats.emulation.transforms import Warp
 
-STEPS = np.linspace(-6, 6, 19)  # in standard deviations
+# In standard deviations. The outermost are so far out that no gap beyond them adds anything.
+STEPS = np.array([-12, *np.linspace(-5.5, 5.5, 17), 12])
 BETWEEN = np.linspace(0, 1, 15)[1:-1]
+# Nodes any closer than this would be lost in rounding.
+LEAST_SD = 1e-9
 
 
 @dataclass(frozen=True)
@@ -45,7 +48,8 @@ class WarpedTargets:
 
         Both are in standard deviations. Last comes the emulator's own.
         """
-        mean, sd = mean[:, self.columns, None], np.sqrt(variance[:, self.columns, None])
+        mean = mean[:, self.columns, None]
+        sd = np.maximum(np.sqrt(variance[:, self.columns, None]), LEAST_SD)
         across_target = np.broadcast_to(self._target_nodes, (len(mean), *self._target_nodes.shape))
         between = mean + BETWEEN * (self._target_nodes[:, len(STEPS) // 2, None] - mean)
         scores = np.sort(np.dstack([mean + sd * STEPS, across_target, between]))
