@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import fieldcal
-from benchmarks.tuning import Published, judged, judged_by_fields
+from benchmarks.tuning import Published, judged
 from fieldcal.common.seasons import SEASONS
 from fieldcal.stats.emulation.misfit import run_errors
 from support import BIN, command, ocean, snakemake
@@ -46,10 +46,8 @@ def test_published_studies_are_tuned_unedited(outside, tmp_path, name, season, v
     scores = scores.query("kind == 'run' and target == 'combined'")
     assert scores.misfit.tolist() == pytest.approx(sorted(misfits), abs=2e-3)
     tuned = pd.read_csv(tmp_path / "s/results/tuned.csv", index_col="run")
-    # In a corner of the design the two judges differ by 0.03, and neither is known to be right.
-    (direct,) = judged(study.design(), misfits[:, None], tuned.values.tolist())
-    (by_fields,) = judged_by_fields(study.design(), list(study.errors()), tuned.values.tolist())
-    assert (direct + by_fields) / 2 < pd.Series(misfits).quantile(0.1)
+    (misfit,) = judged(study.design(), run_errors(study.grams()), tuned.values.tolist())
+    assert misfit < pd.Series(misfits).quantile(0.1)
     if target == "all":
         assert output.index("Which setting should I run?") < output.index("Which parameter values")
         assert (tmp_path / "s/results/figures/tuning_trade_offs.png").exists()
