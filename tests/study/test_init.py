@@ -100,8 +100,13 @@ def test_the_priors_follow_the_field_and_odd_names_stay_text(init, toy):
         ("b", None),
         ("rate", "log_uniform"),
     ]
-    misfits = ((toy.fields.temp - toy.observed.temp) ** 2).mean(["depth", "lat", "lon"])
-    assert found["priors"][0]["b_z"] == pytest.approx(misfits.min().item(), rel=0.05)
+    runs, observed = toy.fields.temp.values.reshape(20, -1), toy.observed.temp.values.ravel()
+    is_ocean = np.isfinite(runs[0])
+    mean = runs[:, is_ocean].mean(axis=0)
+    vectors = np.linalg.svd(runs[:, is_ocean] - mean)[2][: found["levels"][-1]["components"]]
+    misfit = observed[is_ocean] - mean
+    beyond = np.mean((misfit - vectors.T @ (vectors @ misfit)) ** 2)
+    assert found["priors"][0]["b_z"] == pytest.approx(beyond, rel=0.05)
 
 
 def test_a_study_that_inherits_nothing_must_name_its_own(tmp_path):

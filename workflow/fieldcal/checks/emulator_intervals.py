@@ -50,7 +50,8 @@ def words(validations: dict[str, dict[str, Validation]]) -> Findings:
         "component scores."
     )
     warnings = [warning] if lowest < LOW_COVERAGE else []
-    trust = [f"With {trial} left out, the emulator covers only {lowest:.0%}."] if warnings else []
+    doubt = f"With {trial} left out, the emulator's 95% intervals cover only {lowest:.0%}."
+    trust = [doubt] if warnings else []
     question = "Do the emulator's own intervals cover left-out runs?"
     return Findings(
         {"Checks": [Question(question, " ".join(sentences))], "Scores": [score_table(validations)]},
