@@ -17,6 +17,7 @@ ensemble:
   batch_gb: 1                 # larger input is read in parallel jobs, and `check` reads a sample
   years: [1955, 2006]         # averaged, where fields have a time axis; null averages all of it
   exclude: []                 # names of runs to leave out
+  failed: []                  # those that crashed: left out too, and new runs keep away from them
   ignore_columns: []          # columns of the design that are not parameters
   match: null                 # name or position, if it is unclear how runs match the rows
   sheet: null                 # of a workbook; by default the one that names the parameters
@@ -59,6 +60,8 @@ parameters:
   - {name: K_bg, range: [0.05, 0.55], units: cm²/s}
   - {name: A_scl, fixed: 1.0}
   - {name: C_s, fixed: 3.819, units: K}
+  # - {name: steps, range: [1, 8], integer: true}   # or values: [1, 2, 4, 8]
+constraints: []               # such as low < high, or a + 2 * b <= 1
 
 # 1d is each depth's mean, 2d the zonal mean, 3d the field unaggregated, whatever its dimensions.
 # `components` is a count, or a fraction of the ensemble's variance such as 0.99.
@@ -111,6 +114,12 @@ projections:
     examples: example:other_physics.nc  # of its error; or `error: SD`; or neither, for the model's own
 
 next_runs: 10                 # the size of the next wave
+history_matching:
+  cutoff: 3                   # a setting of more implausibility is ruled out
+  nth: 1                      # by the largest among the targets; or by the second or third
+failures:
+  max_chance: 0.1             # no setting is proposed that is more likely to fail
+  in_calibration: false       # whether such settings are ruled out as true values too
 
 # [] runs none. One that a study cannot support is skipped, with the reason.
 experiments:

@@ -1,12 +1,13 @@
-"""The figures in docs/waves.md: `python -m benchmarks.waves [NAME ...]`.
+"""The figures in docs/advice.md: `python -m benchmarks.waves [NAME ...]`.
 
-All but `closed_loop` need FIELDCAL_OUTSIDE_DATA.
+Those of ICON need FIELDCAL_OUTSIDE_DATA. The methods were chosen on stand-ins of seeds below 100.
 """
 
 import os
 import sys
-from collections.abc import Iterator
-from dataclasses import dataclass
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -14,117 +15,186 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import yaml
-from scipy.stats import qmc
 
+from benchmarks.commands import FIELDCAL, cost_of
+from benchmarks.stand_ins import PARAMETERS, Analysis, Campaign, StandIn
 from benchmarks.tables import print_table
 from benchmarks.tuning import judged
 from fieldcal.common.arrays import Array
-from fieldcal.stages.metrics import metric_values
-from fieldcal.stages.tuning.answer import tuning_answer
-from fieldcal.stages.tuning.misfits import measure
-from fieldcal.stages.tuning.next_runs import history_matching
-from fieldcal.stages.tuning.reach import Reach, reach_of_targets
 from fieldcal.stats.emulation import emulators
-from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.intervals import NORMAL_95
 from fieldcal.study.drafting import Draft, InitRequest
-from fieldcal.study.first_design import write_design
-from fieldcal.study.loading import with_defaults
-from fieldcal.study.survey import open_study
 
 PAIRS = (("ppe1", "ppe2"), ("ppe3", "ppe4"), ("ppe5a", "ppe5b"))
-PARAMETERS, METRICS = [f"p{x}" for x in range(8)], [f"m{x}" for x in range(6)]
-WAVES, RUNS, SEEDS = 3, 30, range(10)
-SD, WEATHER = 0.1, 0.02
+FIRST_SEED = int(os.environ.get("FIRST_SEED", 100))
+FAILING = 0.2
 
 
-def next_wave(settings: dict[str, Any]) -> tuple[pd.DataFrame, list[Reach]]:
-    """A study's next_runs.csv, whose first row is the tuned setting; and each target's reach."""
-    study = open_study(with_defaults(settings))
-    design, seed = study.design, study.config.seed
-    metrics = metric_values(design, sources=study.sources.metrics)
-    misfits = measure(design, None, None, None, metrics, settings=study.misfit_settings).misfits
-    emulator = MisfitEmulator.fit(design.inputs, misfits.errors)
-    given: dict[str, Any] = {"parameters": study.parameters, "seed": seed}
-    tuned = tuning_answer(design, misfits, emulator, **given).tuned
-    reaches = reach_of_targets(misfits, emulator, **given).reaches
-    matched = history_matching(
-        design, misfits, emulator, tuned, reaches, fields=None, runs=RUNS, seed=seed
-    )
-    return pd.DataFrame(matched.next_runs.rows).set_index("run"), reaches
+def _seeds(count: int) -> range:
+    return range(FIRST_SEED, FIRST_SEED + count)
 
 
-@dataclass(frozen=True)
-class StandIn:
-    """A model of random slopes, bends and interactions. No setting reaches its last target."""
-
-    slopes: Array
-    bends: Array
-    pairs: Array
-    truth: Array
-
-    @classmethod
-    def random(cls, rng: np.random.Generator) -> "StandIn":
-        """Return a model with random coefficients and a random true setting."""
-        slopes, bends, first, second = rng.standard_normal((4, len(PARAMETERS), len(METRICS)))
-        return cls(slopes, bends, np.array([first, second]), rng.uniform(0.15, 0.85, len(slopes)))
-
-    def __call__(self, settings: Array) -> Array:
-        """Return the (setting, metric) values, without weather."""
-        centred = settings - 0.5
-        interactions = np.prod(centred @ self.pairs, axis=0)
-        values = centred @ self.slopes + 0.5 * np.sin(2 * centred @ self.bends) + 0.5 * interactions
-        values[:, -1] = np.tanh(values[:, -1])
-        return np.asarray(values)
-
-    @property
-    def targets(self) -> Array:
-        return np.append(self(self.truth[None])[0, :-1], 3.0)
-
-    def misfit(self, settings: Array) -> Array:
-        """Without weather, and relative to the median over the whole space."""
-        everywhere = qmc.Sobol(len(PARAMETERS), rng=0).random(4096)
-        errors, usual = (np.hypot(self(x) - self.targets, SD) for x in (settings, everywhere))
-        return np.asarray(np.mean(errors / np.median(usual, axis=0), axis=1))
+@contextmanager
+def _campaign(model: StandIn, seed: int, runs: int, **keys: Any) -> Iterator[Campaign]:
+    """A campaign whose first wave has been run."""
+    with TemporaryDirectory() as folder:
+        campaign = Campaign(model, Path(folder), seed, **keys)
+        campaign.run(campaign.first_design(runs))
+        yield campaign
 
 
-def _campaign(model: StandIn, waves: int, runs: int, seed: int, folder: Path) -> list[float]:
-    """The real misfit of the last tuned setting, and that of the best run."""
-    rng = np.random.default_rng([seed, waves])
-    parameters = [{"name": name, "range": [0, 1]} for name in PARAMETERS]
-    goals = zip(METRICS, model.targets.tolist(), strict=True)
-    settings: dict[str, Any] = {"inherit": False, "parameters": parameters, "seed": seed}
-    settings["metrics"] = [{"name": name, "value": value, "sd": SD} for name, value in goals]
-    (folder / "parameters.yaml").write_text(yaml.safe_dump(settings))
-    write_design(folder / "parameters.yaml", folder / "first.csv", runs)
-    design, files, best = pd.read_csv(folder / "first.csv", index_col="run"), [], np.inf
-    for wave in range(waves):
-        files.append({key: str(folder / f"{key}{wave}.csv") for key in ("design", "metrics")})
-        design.to_csv(files[-1]["design"])
-        values = rng.normal(model(design[PARAMETERS].values), WEATHER)
-        pd.DataFrame(values, design.index, METRICS).to_csv(files[-1]["metrics"])
-        best = min(best, model.misfit(design[PARAMETERS].values).min())
-        design, _ = next_wave(settings | {"ensemble": files[0], "waves": files[1:]})
-    return [float(model.misfit(design[PARAMETERS].values[:1])[0]), best]
-
-
-def both_ways(seed: int) -> Array:
-    """(in waves or at once, tuned setting or best run) real misfits."""
-    model = StandIn.random(np.random.default_rng(seed))
-    with TemporaryDirectory() as first, TemporaryDirectory() as second:
-        in_waves = _campaign(model, WAVES, RUNS, seed, Path(first))
-        return np.array([in_waves, _campaign(model, 1, WAVES * RUNS, seed, Path(second))])
+def _in_waves(campaign: Campaign, more: int) -> list[float]:
+    """The real misfits of the tuned setting and of the best run, after so many more waves."""
+    for _ in range(more):
+        campaign.run(Analysis(campaign.settings).next_wave()[0])
+    analysis = Analysis(campaign.settings)
+    settings = analysis.tuned().point[None], analysis.study.design.inputs
+    return [float(campaign.model.misfit(each).min()) for each in settings]
 
 
 def closed_loop() -> Iterator[str]:
-    """Yield the real misfits of tuning in waves, beside those of running all at once."""
-    misfits = []
-    for seed in SEEDS:
-        misfits.append(both_ways(seed))
-        yield f"Seed {seed}: in waves {misfits[-1][0].round(3)}, at once {misfits[-1][1].round(3)}"
-    in_waves, at_once = np.transpose(misfits, (1, 0, 2))
-    yield f"Means: {in_waves.mean(axis=0).round(3)} against {at_once.mean(axis=0).round(3)}"
-    yield f"Waves won {np.sum(in_waves < at_once, axis=0)} of {len(SEEDS)}"
+    """Yield the real misfits of tuning in three waves of 30, beside those of 90 runs at once."""
+    in_waves, at_once = [], []
+    for seed in _seeds(10):
+        model = StandIn.random(seed, short=20)
+        with _campaign(model, seed, 30, config={"next_runs": 30}) as campaign:
+            in_waves.append(_in_waves(campaign, 2))
+        with _campaign(model, seed, 90) as campaign:
+            at_once.append(_in_waves(campaign, 0))
+        yield f"Seed {seed}: {np.round(in_waves[-1], 3)} against {np.round(at_once[-1], 3)}"
+    yield f"Means: {np.mean(in_waves, 0).round(3)} against {np.mean(at_once, 0).round(3)}"
+    yield f"Waves won {np.less(in_waves, at_once).sum(axis=0)} of {len(in_waves)}"
+
+
+def _failing(shape: str, model: StandIn, seed: int) -> Callable[[Array], Array]:
+    """Whether settings fail: a fifth do, toward the side of each range that has the truth."""
+    rng, sides = np.random.default_rng([seed, 2]), np.sign(model.truth - 0.5)
+    order, slopes = np.argsort(-np.abs(model.truth - 0.5)), np.abs(rng.standard_normal(len(sides)))
+
+    def danger(settings: Array) -> Array:
+        toward = (settings - 0.5) * sides
+        first, second = toward[:, order[:2]].T
+        shapes = {"edge": first, "corner": np.minimum(first, second), "slant": toward @ slopes}
+        return np.asarray(shapes.get(shape, rng.random(len(settings))))
+
+    limit = np.quantile(danger(rng.random((10_000, len(sides)))), 1 - FAILING)
+    return lambda settings: danger(settings) > limit
+
+
+def crashes() -> Iterator[str]:
+    """Yield how many of 20 next runs fail after a first wave of 50, with failures heeded or not."""
+    for shape in ("edge", "corner", "slant", "random"):
+        rows = []
+        for seed in _seeds(8):
+            model = StandIn.random(seed)
+            fails = _failing(shape, model, seed)
+            with _campaign(model, seed, 50, config={"next_runs": 20}, fails=fails) as campaign:
+                for heeded, keys in ((True, {}), (False, {"failures": {"max_chance": 1}})):
+                    analysis = Analysis(campaign.settings | keys)
+                    runs, _, tuned = analysis.next_wave()
+                    failed = fails(runs[PARAMETERS].values).mean()
+                    misfit = model.misfit(tuned.point[None])[0]
+                    rows.append([heeded, failed, analysis.study.allowed.avoids_failures, misfit])
+        table = pd.DataFrame(rows, columns=["heeded", "failed", "found a region", "misfit"])
+        summary = table.groupby("heeded").mean().assign(worst=table.groupby("heeded").failed.max())
+        yield f"{shape}\n{summary.round(3)}"
+
+
+def recommendation() -> Iterator[str]:
+    """Yield the recommended setting's real misfit over the better of the two that it might be."""
+    for runs, weather in ((30, 0.0), (30, 0.1), (30, 0.3), (80, 0.1), (80, 0.3)):
+        ratios, choices = [], []
+        for seed in _seeds(20):
+            model = StandIn.random(seed, weather=weather)
+            with _campaign(model, seed, runs) as campaign:
+                tuned = Analysis(campaign.settings).tuned()
+            settings = tuned.recommended or {}, tuned.setting, tuned.best_run.setting
+            chosen, *options = model.misfit(pd.DataFrame(settings).values)
+            ratios.append(chosen / min(options))
+            choices.append(tuned.choice == "tuned")
+        yield (
+            f"{runs} runs, weather {weather}: {np.mean(ratios):.4f}, at worst {max(ratios):.3f}; "
+            f"the tuned setting in {sum(choices)} of {len(choices)}"
+        )
+
+
+def truths() -> Iterator[str]:
+    """Yield how often the true setting is ruled out after 60 runs, and a sound metric set aside."""
+    for short in (0, 5):
+        ruled_out, sound, unreachable = [], [], []
+        for seed in _seeds(40):
+            model = StandIn.random(seed, short=short)
+            with _campaign(model, seed, 60) as campaign:
+                for goal in campaign.config["metrics"][: 5 if short else 6]:
+                    goal["value"] += campaign.rng.normal(0, model.sd)
+                judge = Analysis(campaign.settings).judge()
+            ruled_out.append(not judge.keeps(model.truth[None])[0])
+            aside = [not each.reachable for each in judge.reaches]
+            sound += aside[: 5 if short else 6]
+            unreachable += aside[5:] if short else []
+        yield (
+            f"{short} errors short: truths ruled out, {sum(ruled_out)} of {len(ruled_out)}; "
+            f"set aside are {sum(sound)} of {len(sound)} sound metrics, and {sum(unreachable)} of "
+            f"{len(unreachable)} out of reach"
+        )
+
+
+def tight_targets() -> Iterator[str]:
+    """Yield what is left after each of two waves, where six tight targets can all be met."""
+    for seed in _seeds(8):
+        model, told = StandIn.random(seed, sd=0.005, weather=0.0, rough=0.2), []
+        with _campaign(model, seed, 80, config={"next_runs": 20}) as campaign:
+            for _ in range(2):
+                analysis = Analysis(campaign.settings)
+                runs, left, _ = analysis.next_wave()
+                truth = "kept" if analysis.judge().keeps(model.truth[None])[0] else "ruled out"
+                told.append(
+                    f"{left.share:.1e} left in {len(left.points)} points, truth {truth}, "
+                    f"{(runs.implausibility > 3).sum()} of {len(runs)} runs ruled out"
+                )
+                campaign.run(runs)
+        yield f"Seed {seed}: {'; '.join(told)}"
+
+
+def steps_and_constraints() -> Iterator[str]:
+    """Yield how many proposals break the rules of a study with a switch, a list and constraints.
+
+    The tuned setting is set beside that of a study without rules, rounded afterwards.
+    """
+    plain = [{"name": name, "range": [0, 1]} for name in PARAMETERS]
+    stepped = [
+        plain[0] | {"integer": True},
+        {"name": "p1", "values": [0, 0.25, 0.5, 1]},
+        *plain[2:],
+    ]
+    rules = {"parameters": stepped, "constraints": ["p2 < p3", "p4 + p5 <= 1.2"], "next_runs": 20}
+    broken, proposed, misfits = 0, 0, []
+    for seed in _seeds(10):
+        model = StandIn.random(seed)
+        with _campaign(model, seed, 60, config=rules) as campaign:
+            analysis = Analysis(campaign.settings)
+            runs, _, tuned = analysis.next_wave()
+            relaxed = Analysis(campaign.settings | {"parameters": plain}).tuned().point
+            every = pd.concat([pd.read_csv(campaign.waves[0]["design"]), runs])
+        is_right = every.p0.isin([0, 1]) & every.p1.isin([0, 0.25, 0.5, 1])
+        is_right &= (every.p2 < every.p3) & (every.p4 + every.p5 <= 1.2)
+        broken, proposed = broken + (~is_right).sum(), proposed + len(every)
+        rounded = analysis.study.allowed.nearest(relaxed[None])
+        misfits.append(model.misfit(np.vstack([tuned.point, rounded])))
+    ours, theirs = np.transpose(misfits)
+    yield f"{broken} of {proposed} settings break a rule"
+    yield f"Misfit {ours.mean():.3f}; rounded afterwards {theirs.mean():.3f}"
+    yield f"Rounding is over 1% better in {np.sum(theirs < 0.99 * ours)} of {len(ours)}"
+
+
+def timing() -> Iterator[str]:
+    """Yield the command's time from 80 runs to next_runs.csv, with loose and with tight targets."""
+    for sd in (0.1, 0.005):
+        with _campaign(StandIn.random(FIRST_SEED, sd, 0.0, rough=0.2), FIRST_SEED, 80) as campaign:
+            (campaign.folder / "config.yaml").write_text(yaml.safe_dump(campaign.settings))
+            start = time.perf_counter()
+            cost_of([FIELDCAL, "run", "results/next_runs.csv", "--cores", "2"], campaign.folder)
+            yield f"Errors of {sd}: {time.perf_counter() - start:.0f} s"
 
 
 def _icon(name: str) -> Path:
@@ -180,14 +250,17 @@ def tuned_from_first_waves() -> Iterator[str]:
             str(_icon(name)) for name in (f"{first}_design", f"{first}_metrics", "targets")
         )
         draft = Draft(InitRequest(design, None, metrics=metrics, targets=targets))
-        runs, reaches = next_wave(draft.settings)
+        analysis = Analysis(draft.settings)
+        setting, reaches = analysis.tuned().setting, analysis.reaches()
         both, values = icon_tables(first, second)
-        tuned = runs[both.columns].values[:1].tolist()
+        tuned = [[setting[name] for name in both.columns]]
         yield f"{first}: net_toa judged {judged(both, values[['net_toa']].values, tuned)[0]:.2f}"
         yield ", ".join(f"{each.target} rules out {each.ruled_out:.1%}" for each in reaches)
 
 
-TABLES = {x.__name__: x for x in (second_waves, stray_run, tuned_from_first_waves, closed_loop)}
+OF_ICON = second_waves, stray_run, tuned_from_first_waves
+OF_STAND_INS = closed_loop, crashes, recommendation, truths, tight_targets, steps_and_constraints
+TABLES = {each.__name__: each for each in (*OF_ICON, *OF_STAND_INS, timing)}
 
 if __name__ == "__main__":
     for chosen in sys.argv[1:] or TABLES:

@@ -20,9 +20,9 @@ HEADINGS = {
     "projections": "Projections",
     "parameters": "Parameters",
     "discrepancy.examples": "Examples of model error",
-    **dict.fromkeys(
-        ("levels", "emulator", "discrepancy", "priors", "sampler", "next_runs"), "Statistics"
-    ),
+    **dict.fromkeys(("levels", "emulator", "discrepancy", "priors", "sampler"), "Statistics"),
+    **dict.fromkeys(("next_runs", "history_matching", "failures"), "The next wave"),
+    "constraints": "Parameters",
     **dict.fromkeys(("experiments", *schema.EXPERIMENTS), "Experiments"),
     "inherit": "Configuration",
 }

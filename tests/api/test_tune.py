@@ -69,7 +69,7 @@ def test_a_run_that_is_as_good_is_recommended_instead(runs):
     observed = runs.fields.temp[7].drop_vars("run")
     found = fieldcal.tune(runs.design, runs.fields.temp, observed)
     assert found.recommended == pytest.approx(dict(runs.design.loc[7, ["a", "b"]]))
-    assert "r08 (0.000). It is not clearly better than that run" in " ".join(str(found).split())
+    assert "The best run, r08, scored 0.000" in " ".join(str(found).split())
     assert found.scores.query("kind == 'run'").misfit.median() == pytest.approx(1)
 
 
@@ -92,7 +92,8 @@ def test_bounds_fixed_values_and_idle_parameters(runs):
     )
     text = " ".join(str(found).split())
     assert "may fit better: a (upper)" in text
-    assert "outside this study's ranges" in text
+    assert "No run has a setting that this study allows" in text
+    assert found.recommended == found.setting
 
 
 @pytest.mark.parametrize(("weight", "expected"), [(0, 0.3), (0.3, 0.3), (3, 0.7)])

@@ -46,11 +46,11 @@ def test_jules_failed_runs_are_all_named(outside):
         )
         with logs.once_each():
             read_tracer(source, design, Domain())
-            return [advice(each)[0]["ensemble"]["exclude"] for each in logs.warnings_so_far()]
+            return [advice(each)[0]["ensemble"]["failed"] for each in logs.warnings_so_far()]
 
     with pytest.raises(InputError, match="P0000, P0001, P0002, P0003, P0004, runoff") as refusal:
         read([])
-    missing = advice(refusal.value)[0]["ensemble"]["exclude"]
+    missing = advice(refusal.value)[0]["ensemble"]["failed"]
     assert read(missing)[0] == ["P0140", "P0141", "P0282"]
     assert len(read([*missing, "P0140", "P0141", "P0282"])[0]) == 33
 
@@ -136,13 +136,13 @@ def test_every_damaged_run_is_named_at_once(toy, rows):
         os.truncate(f"runs/{toy.design.run[row]}/t.nc", 100)
     with pytest.raises(InputError) as refusal:
         toy.read()
-    assert advice(refusal.value) == [{"ensemble": {"exclude": toy.design.run[rows].tolist()}}]
+    assert advice(refusal.value) == [{"ensemble": {"failed": toy.design.run[rows].tolist()}}]
 
 
 def test_a_first_run_on_another_grid_is_the_one_blamed(toy):
     toy.write().split()
     toy.fields.isel(run=0, drop=True).isel(lat=slice(1, None)).to_netcdf("runs/r01/t.nc")
-    with pytest.raises(InputError, match=r'another grid \(5 depth x 9 lat.*exclude: \["r01"\]'):
+    with pytest.raises(InputError, match=r'another grid \(5 depth x 9 lat.*failed: \["r01"\]'):
         toy.read()
 
 

@@ -166,7 +166,7 @@ def test_a_utf16_config_braces_in_run_names_and_a_variable_in_a_path(toy):
 def test_bad_input_ends_the_output_with_its_message(toy):
     toy.fields.temp.values[3] = float("nan")
     output = snakemake(toy.write().folder, TARGET, ok=False)
-    assert re.search(r'(?m)^fieldcal: fields.nc: in the run r04.*exclude: \["r04"\]', output[-800:])
+    assert re.search(r'(?m)^fieldcal: fields.nc: in the run r04.*failed: \["r04"\]', output[-800:])
     assert "Traceback" not in output
     assert not list(toy.folder.glob("results/**/*.partial"))
     output = snakemake(toy.configure(sead=1).folder, ok=False)

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 from scipy.stats import qmc
 
-from benchmarks.waves import next_wave
+from benchmarks.stand_ins import Analysis
 from fieldcal.stages.metrics import MetricLikelihood
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.priors import Parameter
@@ -25,7 +25,12 @@ def wave(tmp_path):
         "ensemble": {name: str(tmp_path / f"{name}.csv") for name in ("design", "metrics")},
         "parameters": [{"name": name, "range": [0, 1]} for name in "ab"],
     }
-    return lambda *goals: next_wave(settings | {"metrics": list(goals)})
+
+    def next_wave(*goals):
+        analysis = Analysis(settings | {"metrics": list(goals), "next_runs": 30})
+        return analysis.next_wave()[0], analysis.reaches()
+
+    return next_wave
 
 
 def test_each_target_rules_out_its_share_and_one_out_of_reach_is_set_aside(wave):

@@ -56,7 +56,7 @@ def test_pism_keeps_greenland_and_leaves_out_the_absent_runs(init, outside):
     names = ("design.csv", "runs_every4th.nc", "observed_every4th.nc")
     files = (outside / f"native/pism_{name}" for name in names)
     found = init(*(x for pair in zip(TOY[::2], files, strict=True) for x in pair))
-    assert found["ensemble"]["exclude"] == ["17", "337", "338", "379"]
+    assert found["ensemble"]["failed"] == ["17", "337", "338", "379"]
     assert found["domain"] == {"latitude": [61, 82]}
     assert found["discrepancy"]["surface_range"] < 2000
 
@@ -70,8 +70,8 @@ def test_jules_asks_for_the_variable_and_leaves_out_failed_runs(init, outside, t
     assert "--observed PATH" in init(*words, "--variable", "runoff")
     found = init(*words, "--observed", "left_out.nc", "--variable", "runoff")
     assert len(found["parameters"]) == 32
-    assert len(found["ensemble"]["exclude"]) == 5 + 3 + 33 + 1
-    assert "P0100" in found["ensemble"]["exclude"]
+    assert len(found["ensemble"]["failed"]) == 5 + 3 + 33
+    assert found["ensemble"]["exclude"] == ["P0100"]
 
 
 def test_a_models_own_files_with_their_grid_and_years(init, toy):

@@ -57,7 +57,7 @@ def test_a_first_run_that_crashed_does_not_set_the_years(toy, init, fault):
     found, said = init("design.csv", "{run}.run.nc")
     assert found, said
     ensemble = found["ensemble"]
-    assert (ensemble["years"], ensemble["exclude"]) == ([1980, 2009], ["r01"])
+    assert (ensemble["years"], ensemble["failed"]) == ([1980, 2009], ["r01"])
 
 
 def results(toy):

@@ -1,5 +1,12 @@
 from fieldcal.checks.pseudo_observations import PSEUDO, Recipe
 from fieldcal.stages import calibration, discrepancy, draws, metric_emulator
+from fieldcal.stats.searching.allowed import Allowed
+
+
+def true_values(data):
+    if data == "pseudo":
+        return Allowed(Recipe.of(study).parameters(study.parameters))
+    return allowed_by(study.prior_restrictions)
 
 
 rule discrepancy:
@@ -38,11 +45,7 @@ rule calibrate:
         posterior=files.posterior,
     params:
         tracers=[each.title for each in settings.tracers],
-        parameters=lambda w: (
-            Recipe.of(study).parameters(study.parameters)
-            if w.data == "pseudo"
-            else study.parameters
-        ),
+        allowed=lambda w: true_values(w.data),
         variances=lambda w: settings.priors[files.priors.index(w.prior)],
         sampler=settings.sampling,
         seed=settings.seed,

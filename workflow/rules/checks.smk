@@ -82,7 +82,8 @@ rule waves:
         progress=files(waves.PROGRESS),
         table=files(waves.TABLE),
     params:
-        parameters=study.parameters,
+        allowed=allowed_by(study.restrictions),
+        ruling=study.ruling,
         seed=settings.seed,
     shell:
         step(waves.follow_waves, needs="tuning_evidence")

@@ -1,7 +1,8 @@
 from fieldcal.checks.listing import Listing
 from fieldcal.runner import internals, kept_runs, messages, opening, terminal
-from fieldcal.runner.call import leaves
+from fieldcal.runner.call import Call, leaves
 from fieldcal.runner.rules import RuleSteps, any_of, nested, reading
+from fieldcal.stages.allowed_settings import allowed_settings
 from fieldcal.study.outputs import fill
 
 IS_MAIN = workflow.modifier.is_main_snakefile()
@@ -13,6 +14,10 @@ say = messages.Messages(study, listing.skipped, list(listing.paper), screen)
 DATA = ["observed", "pseudo"] if "pseudo_observations" in listing.experiments else ["observed"]
 DEFAULT = [files.default] if sources.defaults else []
 METRICS = [files.metrics] if sources.metrics else []
+
+
+def allowed_by(restrictions):
+    return Call(allowed_settings, {"design": files.design}, {"restrictions": restrictions})
 
 
 def fits(level):

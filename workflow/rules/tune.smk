@@ -1,6 +1,5 @@
-from fieldcal.runner.call import Call
 from fieldcal.stages import labelled, metrics
-from fieldcal.stages.tuning import answer, bias, evidence, misfits, next_runs, reach
+from fieldcal.stages.tuning import answer, bias, evidence, misfits, next_runs, reach, ruling_out
 
 FITTED_FIELDS = {
     "processes": files.finest(files.processes),
@@ -87,7 +86,7 @@ rule tuning:
         answer=files.tuning_answer,
     priority: 10
     params:
-        parameters=study.parameters,
+        allowed=allowed_by(study.restrictions),
         seed=settings.seed,
     shell:
         step(answer.tuning_answer, needs="tuning")
@@ -129,7 +128,8 @@ rule reach:
         reaches=files.reaches,
         table=files.ruled_out,
     params:
-        parameters=study.parameters,
+        allowed=allowed_by(study.prior_restrictions),
+        ruling=study.ruling,
         seed=settings.seed,
     shell:
         step(reach.reach_of_targets, needs="tuning")
@@ -154,9 +154,12 @@ rule history_matching:
     output:
         matching=files.matching,
         table=files.implausibility,
+        sample=files.not_ruled_out,
         next_runs=files.next_runs,
     params:
-        fields=Call(next_runs.fitted_fields, FITTED_FIELDS) if study.has_fields else None,
+        fields=Call(ruling_out.fitted_fields, FITTED_FIELDS) if study.has_fields else None,
+        allowed=allowed_by(study.restrictions),
+        ruling=study.ruling,
         runs=settings.next_runs,
         seed=settings.seed,
     shell:

@@ -175,7 +175,7 @@ def crash(data, value, depths=slice(None)):
 
 
 REFUSED = {
-    "a missing run": (lambda d: d.drop_sel(run="r07"), r'r07 is missing.*exclude: \["r07"\]'),
+    "a missing run": (lambda d: d.drop_sel(run="r07"), r'r07 is missing.*failed: \["r07"\]'),
     "a crashed run": (lambda d: crash(d, np.nan), r"r07, temp is all missing.*exclude"),
     "a run of zeros": (lambda d: crash(d, 0), r"r07, temp is all missing or zero"),
     "half a run": (lambda d: crash(d, np.nan, slice(2, None)), "r07, temp is partly missing"),
@@ -234,7 +234,7 @@ def test_the_settings_that_messages_name_work(toy, clean):
 def test_a_truncated_run_is_named(toy, clean, kind, lost):
     toy.write().split(format=kind)
     os.truncate("runs/r07/t.nc", os.path.getsize("runs/r07/t.nc") - lost)
-    with pytest.raises(InputError, match=r'r07/t.nc: truncated.*exclude: \["r07"\]'):
+    with pytest.raises(InputError, match=r'r07/t.nc: truncated.*failed: \["r07"\]'):
         toy.read()
     assert_clean(toy.configure(ensemble={"exclude": ["r07"]}).read(), clean.drop_sel(run="r07"))
 

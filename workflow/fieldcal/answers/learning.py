@@ -20,6 +20,7 @@ from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.intervals import ALPHA
 from fieldcal.stats.learning import LEAST
 from fieldcal.stats.sampling.likelihood import log_likelihood
+from fieldcal.stats.searching.allowed import Allowed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -54,7 +55,7 @@ def best_fit(
 ) -> BestFit:
     """Return the most probable of the draws, at the typical variances, and what was learned."""
     points = posterior.points()
-    points = points[:: math.ceil(len(points) / CANDIDATES)]
+    points = Allowed(posterior.parameters).nearest(points[:: math.ceil(len(points) / CANDIDATES)])
     processes, reduced = with_metrics(processes, members[-1].reduced if members else None, metrics)
     gram, log_det = reduced.information(*posterior.typical_variances())
     grams = np.broadcast_to(gram, (len(points), *gram.shape[1:]))

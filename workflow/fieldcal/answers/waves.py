@@ -17,11 +17,13 @@ from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Plot, Question, 
 from fieldcal.runner.call import Call
 from fieldcal.stages.tuning.evidence import Evidence, predicted_by
 from fieldcal.stages.tuning.misfits import Misfits
-from fieldcal.stages.tuning.reach import Reach, candidates, implausibilities, overall
+from fieldcal.stages.tuning.reach import Reach
+from fieldcal.stages.tuning.ruling_out import Judge, share_left, what_is_left
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.intervals import NORMAL_95
-from fieldcal.stats.priors import Parameter
-from fieldcal.stats.searching.history import CUTOFF
+from fieldcal.stats.searching.allowed import Allowed
+from fieldcal.stats.searching.history import Ruling
+from fieldcal.stats.searching.remaining import LEAST_STATED
 from fieldcal.stats.seeds import generator
 
 if TYPE_CHECKING:
@@ -73,14 +75,17 @@ def follow_waves(
     emulator: MisfitEmulator,
     reaches: list[Reach] | None,
     *,
-    parameters: list[Parameter],
+    allowed: Allowed,
+    ruling: Ruling,
     seed: int,
 ) -> WaveOutputs:
     """Return what each wave gained, and how well the earlier ones predicted the newest.
 
-    Every wave is judged by the targets that are within reach now, so that they compare.
+    Every wave is judged by the targets that are within reach now, so that they compare. One whose
+    runs all failed has no part.
     """
-    rows, points, waves = design.wave_rows, candidates(parameters, seed), []
+    numbers = [number for number, each in enumerate(design.waves, 1) if each.runs]
+    rows, waves = [each for each in design.wave_rows if each.size], []
     so_far = [np.arange(of_wave[-1] + 1) for of_wave in rows]
     emulators = [
         MisfitEmulator.fit(design.inputs[x], misfits.errors.of_runs(x)) for x in so_far[:-1]
@@ -88,10 +93,12 @@ def follow_waves(
     for index, known in enumerate([*emulators, emulator]):
         left = None
         if reaches and any(each.reachable for each in reaches):
-            largest = overall(implausibilities(misfits, known, points), reaches, len(points))
-            left = float(np.mean(largest <= CUTOFF))
+            judge = Judge(misfits, known, reaches, ruling)
+            left = what_is_left(judge, allowed.despite_failures, design.inputs, seed).share
         median, best = np.median(misfits.of_runs[rows[index]]), misfits.of_runs[so_far[index]].min()
-        waves.append(WaveSummary(index + 1, len(rows[index]), float(median), float(best), left))
+        waves.append(
+            WaveSummary(numbers[index], len(rows[index]), float(median), float(best), left)
+        )
     earlier, newest = emulators[-1], rows[-1]
     evidence = predicted_by(earlier, design.inputs, misfits, newest, generator(seed, "waves"))
     low, predicted, high = (
@@ -108,7 +115,7 @@ def draw(progress: WaveHistory, design: Design, misfits: Misfits) -> Figure:
     has_shares = waves[0].not_ruled_out is not None
     figure = style.new(3.2, style.WIDTH if has_shares else 5.0)
     panels = figure.subplots(1, 2 if has_shares else 1, squeeze=False)[0]
-    for number, rows in zip(numbers, design.wave_rows, strict=True):
+    for number, rows in enumerate(design.wave_rows, 1):
         places = number + np.linspace(-0.15, 0.15, len(rows))
         panels[0].plot(places, misfits.of_runs[rows], ".", color="0.6", markersize=3.5)
     best = [each.best_so_far for each in waves]
@@ -116,9 +123,14 @@ def draw(progress: WaveHistory, design: Design, misfits: Misfits) -> Figure:
     panels[0].set(ylabel="Misfit", title="Each run's misfit")
     panels[0].legend()
     if has_shares:
-        shares = [100 * (each.not_ruled_out or 0.0) for each in waves]
+        shares = [max(each.not_ruled_out or 0.0, LEAST_STATED) for each in waves]
         panels[1].plot(numbers, shares, "o-", color=style.BLUE, clip_on=False)
-        panels[1].set(ylabel="Share of settings (%)", ylim=(0, None), title="Not ruled out")
+        panels[1].set(
+            ylabel="Share of settings",
+            yscale="log",
+            ylim=(min(shares) / 3, 1),
+            title="Not ruled out",
+        )
     for axes in panels:
         axes.set(xticks=numbers, xlabel="Wave")
     return figure
@@ -154,26 +166,26 @@ def words(progress: WaveHistory) -> Findings:
     waves, evidence, is_covered = progress.waves, progress.misfits, progress.held
     prediction = (
         f"The earlier waves' 95% intervals covered the misfit of {evidence.held:.0%} of wave "
-        f"{len(waves)}'s runs, which they ranked with a correlation of {evidence.correlation:.2f}."
+        f"{waves[-1].wave}'s runs, which they ranked with a correlation of "
+        f"{evidence.correlation:.2f}."
     )
     if is_covered.size:
         prediction += f" They covered {is_covered.sum()} of its {is_covered.size} metric values."
-    gain = f"From wave 1 to wave {len(waves)}, the best run's misfit went from "
+    gain = f"From wave 1 to wave {waves[-1].wave}, the best run's misfit went from "
     gain += f"{waves[0].best_so_far:.3f} to {waves[-1].best_so_far:.3f}"
-    advice = []
+    advice, shares = [], [share_left(each.not_ruled_out or 0.0) for each in waves]
     if waves[0].not_ruled_out is None:
         gain += "."
         advice.append("To follow the share of settings that is left, state the targets' errors.")
     else:
-        gain += f", and the share of settings left from {waves[0].not_ruled_out:.1%} to "
-        gain += f"{waves[-1].not_ruled_out:.1%}."
+        gain += f", and the share of settings left from {shares[0]} to {shares[-1]}."
     rows = [
         [
             str(each.wave),
             str(each.runs),
             f"{each.median_misfit:.3f}",
             f"{each.best_so_far:.3f}",
-            "–" if each.not_ruled_out is None else f"{each.not_ruled_out:.1%}",
+            "–" if each.not_ruled_out is None else share_left(each.not_ruled_out),
         ]
         for each in waves
     ]
@@ -189,7 +201,7 @@ def words(progress: WaveHistory) -> Findings:
 
 def plan(study: Study) -> Part:
     """Return the figures, words and table of the waves, if there are several."""
-    if not study.config.waves:
+    if sum(bool(each.runs) for each in study.design.waves) < 2:
         return Part()
     files = study.files
     inputs = {"progress": files(PROGRESS), "misfits": files.misfits}

@@ -79,7 +79,7 @@ def study_of_runs(
     `parameters` leaves out span the design.
     """
     settings = provisional({"inherit": False, **stated(settings)})
-    sources = sources_of(settings, spelling)
+    sources = sources_of(settings | {"constraints": []}, spelling)
     columns = _design_columns(sources)
     names = list(chosen or columns)
     ignored = settings["ensemble"]["ignore_columns"] + [x for x in columns if x not in names]

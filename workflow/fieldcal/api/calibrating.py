@@ -62,6 +62,8 @@ def calibrate(
     seed: int | None = None,
     reading: Mapping[str, Any] | None = None,
     targets: Any = None,
+    constraints: Sequence[str] | None = None,
+    failures: Mapping[str, Any] | None = None,
 ) -> xr.DataTree:
     """The posterior under all priors combined, laid out as the workflow's posterior files.
 
@@ -102,6 +104,8 @@ def calibrate(
             "priors": priors,
             "sampler": sampler,
             "seed": seed,
+            "constraints": constraints,
+            "failures": failures,
         }
         study = study_with(stored, settings, parameters or {}, _SPELLING)
         for warning in study.warnings:
@@ -110,7 +114,16 @@ def calibrate(
         examples = study.sources.examples
         inputs = emulator._provenance.inputs | files.checksums(examples.tracers if examples else [])
     used = study.config.model_dump(
-        include={"parameters", "metrics", "discrepancy", "priors", "sampler", "seed"},
+        include={
+            "parameters",
+            "metrics",
+            "discrepancy",
+            "priors",
+            "sampler",
+            "seed",
+            "constraints",
+            "failures",
+        },
         exclude={"discrepancy": {"examples"}},
     )
     warnings = list(dict.fromkeys([*emulator._provenance.warnings, *logs.warnings_so_far()]))

@@ -124,6 +124,7 @@ def fit_emulator(
     metrics: Any = None,
     targets: Any = None,
     waves: Sequence[Mapping[str, Any]] | None = None,
+    failed: Sequence[str] = (),
 ) -> Emulator:
     """Emulate an ensemble's fields, its metrics, or both.
 
@@ -139,14 +140,15 @@ def fit_emulator(
 
     `metrics` is a table with a row a run. `targets` says which to use and what they should be: as
     their config keys by name, such as {"amoc": {"value": 17, "sd": 1}}, or as a table with a row a
-    metric. Each of `waves` is a dict of a later wave's `design`, `fields` and `metrics`.
+    metric. Each of `waves` is a dict of a later wave's `design`, `fields` and `metrics`. `failed`
+    names the runs that crashed.
     """
     names = exchange.field_names(fields, variables)
     with ArgumentFiles() as files:
         runs = files.runs({"design": design, "fields": fields, "metrics": metrics, "match": match})
         compared = files.observed(names, observed, observed_reading)
         settings = {
-            "ensemble": runs | {"years": years},
+            "ensemble": runs | {"years": years, "failed": list(failed)},
             "waves": files.waves(waves),
             "tracers": [
                 {**(reading or {}), "variable": name, "observed": each}

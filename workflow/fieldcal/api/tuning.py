@@ -36,8 +36,8 @@ class Tuning:
     """What `tune` found. Printing it gives the answer in words.
 
     `setting`, `scores` and `ranges` are as in tuned.csv, scores.csv and tuning_ranges.csv.
-    `recommended` is the tuned setting if that is clearly better than the best run, and else that
-    run's; or None, if the default run is as good as either.
+    `recommended` is the tuned setting if that is expected to beat a rerun of the best run, and
+    else that run's; or None, if the default run is as good as either.
     `bias` has each target's model minus observations: `before`, `after` and `lasting`.
     `rank_correlation` is that of the predicted and the actual misfit in left-out runs; NaN if
     the design has none to spare.
@@ -112,7 +112,7 @@ def _tuned(study: Study) -> Tuning:
     compared = compare(study, read, observed)
     runs, default, misfits = compared.runs, compared.default, compared.misfits
     emulator = MisfitEmulator.fit(design.inputs, misfits.errors)
-    tuned = tuning_answer(design, misfits, emulator, parameters=study.parameters, seed=seed).tuned
+    tuned = tuning_answer(design, misfits, emulator, allowed=study.allowed, seed=seed).tuned
     by_field = biases(runs, observed, default, misfits, emulator, tuned, seed=seed)
     can_check = can_leave_runs_out(design.inputs)
     evidence = tuning_evidence(design, misfits, seed=seed) if can_check else None
@@ -129,6 +129,8 @@ def tune(
     *,
     default: exchange.Fields | None = None,
     parameters: Mapping[str, Any] | None = None,
+    constraints: Sequence[str] | None = None,
+    failures: Mapping[str, Any] | None = None,
     ensemble: Mapping[str, Any] | None = None,
     domain: Mapping[str, Any] | None = None,
     regridding: str | None = None,
@@ -147,7 +149,7 @@ def tune(
     `variables` names the targets; a DataArray needs none. Each is a name, or a dict of a field's
     config keys such as `name`, `weight`, `months`, `baseline` or `observed`. In `parameters` a
     number fixes a parameter and a pair is its range; those left out span the design. The other
-    arguments are the config's keys, and `ensemble` holds such as `years`, `exclude` and `grid`.
+    arguments are the config's keys, and `ensemble` holds such as `years`, `failed` and `grid`.
 
     `metrics`, `targets` and `waves` are as in `fit_emulator`. Metrics may stand alone.
     """
@@ -172,6 +174,8 @@ def tune(
             "waves": files.waves(waves),
             "tracers": tracers,
             "metrics": files.targets(targets, metrics),
+            "constraints": constraints,
+            "failures": failures,
             "domain": domain,
             "regridding": regridding,
             "weights": weights,

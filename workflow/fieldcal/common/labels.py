@@ -94,7 +94,19 @@ def listing(names: list[str], most: int = 8) -> str:
 def leave_out(runs: list[str]) -> str:
     """Return the advice that leaves some runs out."""
     quoted = json.dumps(runs, ensure_ascii=False)
-    return f"To go on without, set `ensemble.exclude: {quoted}`, or add to it."
+    return (
+        f"To go on without, set `ensemble.failed: {quoted}` if the model failed there, or else "
+        "`ensemble.exclude`; or add to it."
+    )
+
+
+def percent(share: float) -> str:
+    """Return a share as a percentage that is never rounded to all or none; or as 1 in so many."""
+    if 0 < share < 1e-4:
+        return f"1 in {float(f'{1 / share:.1g}'):,.0f}"
+    if 0 < 1 - share < 1e-4:
+        return "over 99.99%"
+    return f"{share:.2%}" if 0 < min(share, 1 - share) < 0.01 else f"{share:.0%}"
 
 
 def duration(seconds: float) -> str:

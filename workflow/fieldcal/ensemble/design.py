@@ -1,7 +1,6 @@
-"""The ensemble's design, and the parameters as the emulator sees them."""
+"""The ensemble's design."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
@@ -29,6 +28,7 @@ class Design:
     `named` runs have names from the table, or names `borrowed` from the first tracer's files.
     A design of several waves has each of them in `parts`. A wave's names may have a `prefix` that
     its files lack, and `elsewhere` are the other waves' runs, which may share its folder.
+    `failed` has the values of those excluded runs at which the model failed.
     """
 
     runs: list[str]
@@ -44,6 +44,7 @@ class Design:
     prefix: str = ""
     elsewhere: list[str] = field(default_factory=list)
     is_sample: bool = False
+    failed: dict[str, list[float]] = field(default_factory=dict)
 
     @property
     def waves(self) -> "list[Design]":
@@ -100,6 +101,11 @@ class Design:
     def inputs(self) -> Array:
         return np.column_stack([self.column(name) for name in self.varying])
 
+    @property
+    def failed_inputs(self) -> Array:
+        values = np.reshape(list(self.failed.values()), (len(self.failed), len(self.names)))
+        return values[:, [self.names.index(name) for name in self.varying]]
+
     def find(self, setting: dict[str, float]) -> int | None:
         """The row of the run at a setting of all the varying parameters, if there is one."""
         if not set(self.varying) <= set(setting) <= set(self.names):
@@ -114,60 +120,6 @@ class Design:
         return int(
             np.square((self.inputs - middle) / np.ptp(self.inputs, axis=0)).sum(axis=1).argmin()
         )
-
-
-def _resolve(design: Design, setting: dict[str, Any]) -> Parameter:
-    name, fixed = setting["name"], setting.get("fixed")
-    column = design.column(name)
-    if fixed is not None:
-        return Parameter(name, fixed, fixed, units=setting.get("units", ""))
-    if name not in design.varying:
-        raise InputError(
-            f"{name} is {column[0]:g} in every run, so it cannot be calibrated. "
-            f"Set `fixed: {column[0]:g}` for it under `parameters`."
-        )
-    low, high = setting.get("range") or (float(column.min()), float(column.max()))
-    if setting.get("prior") == "log_uniform" and low <= 0:
-        raise InputError(f"{name} reaches {low:g}. Give its log_uniform prior a positive `range`.")
-    shape = {key: setting[key] for key in ("prior", "mean", "sd", "units") if setting.get(key)}
-    return Parameter(name, low, high, **shape)
-
-
-def resolve_parameters(design: Design, settings: list[dict[str, Any]]) -> list[Parameter]:
-    """One parameter for each of the emulator's inputs, from the config's `parameters`."""
-    resolved = {setting["name"]: _resolve(design, setting) for setting in settings}
-    return [resolved[name] for name in design.varying]
-
-
-def _fills(column: Array, parameter: Parameter, runs: int) -> bool:
-    """Whether the runs reach the prior's first and last slices, as a Latin hypercube's do."""
-    if not parameter.free:
-        return False
-    places = parameter.probability(np.clip(column, parameter.low, parameter.high))
-    return bool(max(places.min(), 1 - places.max()) <= 1 / runs)
-
-
-def outside(column: Array, values: Array) -> Array:
-    """Return whether each of some values lies beyond a parameter's values in the design."""
-    slack = 0.02 * np.ptp(column) + 1e-9 * abs(column[0])
-    return np.asarray((values < column.min() - slack) | (values > column.max() + slack))
-
-
-def design_warnings(design: Design, settings: list[dict[str, Any]]) -> list[str]:
-    """Return a warning for each parameter whose range or fixed value lies outside the design."""
-    warnings = []
-    for parameter in (_resolve(design, setting) for setting in settings):
-        column = design.column(parameter.name)
-        is_outside = outside(column, np.array([parameter.low, parameter.high])).any()
-        if is_outside and not _fills(column, parameter, len(design.wave_rows[0])):
-            what = f"fixed value {parameter.low:g}"
-            if parameter.free:
-                what = f"range {parameter.low:g} to {parameter.high:g}"
-            warnings.append(
-                f"{parameter.name}: the {what} goes outside the design ({column.min():g} to "
-                f"{column.max():g}), where the emulator has no runs to go by."
-            )
-    return warnings
 
 
 def scale_warnings(design: Design, emulator: str) -> list[str]:

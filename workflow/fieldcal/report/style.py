@@ -127,6 +127,21 @@ def parameter_axis(axes: Axes, parameter: Parameter) -> None:
         log_ticks(axes.xaxis)
 
 
+def parameter_axes(axes: Axes, across: Parameter, up: Parameter) -> None:
+    """Label both axes as parameters', with few ticks."""
+    from matplotlib.ticker import MaxNLocator
+
+    parameter_axis(axes, across)
+    if across.prior != "log_uniform":
+        few_ticks(axes, 3, whole=across.integer)
+    axes.set_ylabel(label(up))
+    if up.prior == "log_uniform":
+        axes.set_yscale("log")
+        log_ticks(axes.yaxis)
+    else:
+        axes.yaxis.set_major_locator(MaxNLocator(4, integer=up.integer))
+
+
 def density_label(units: str, logarithmic: bool = False) -> str:
     """Return the label of a probability density's axis."""
     if logarithmic:

@@ -20,10 +20,11 @@ from fieldcal.stages.draws import (
 )
 from fieldcal.stages.metrics import MetricLikelihood, widened, with_metrics
 from fieldcal.stats.emulation.gp import Processes
-from fieldcal.stats.priors import Parameter, VariancePrior
+from fieldcal.stats.priors import VariancePrior, complete
 from fieldcal.stats.sampling.diagnostics import ess_and_rhat
 from fieldcal.stats.sampling.posterior import Posterior
 from fieldcal.stats.sampling.sampler import Sampling, sample
+from fieldcal.stats.searching.allowed import Allowed
 from fieldcal.stats.seeds import generator
 
 logger = logging.getLogger(__name__)
@@ -46,16 +47,23 @@ def _draws(target: Posterior, points: Array, tracers: list[str], member_number: 
 
 
 def _with_floor(
-    draws: Draws, floor: Array, metrics: MetricLikelihood | None, rng: np.random.Generator
+    draws: Draws,
+    floor: Array,
+    metrics: MetricLikelihood | None,
+    allowed: Allowed | None,
+    rng: np.random.Generator,
 ) -> Draws:
-    """Draws whose covariance reaches a floor.
+    """Draws whose covariance reaches a floor, but for those that it would take beyond a limit.
 
     They keep their `mixing`, which the noise would flatter.
     """
     names = [parameter.name for parameter in draws.free]
     narrow = np.column_stack([draws.quantities[name].ravel() for name in names])
-    wide = widened(narrow, draws.parameters, floor, metrics, rng).T.reshape(-1, *draws.member.shape)
-    return replace(draws, quantities=draws.quantities | dict(zip(names, wide, strict=True)))
+    wide = widened(narrow, draws.parameters, floor, metrics, rng)
+    if allowed:
+        wide = np.where(allowed.contains(complete(draws.parameters, wide))[:, None], wide, narrow)
+    by_name = zip(names, wide.T.reshape(-1, *draws.member.shape), strict=True)
+    return replace(draws, quantities=draws.quantities | dict(by_name))
 
 
 def _report(draws: Draws, what: str, sampler: Sampling) -> None:
@@ -73,7 +81,7 @@ def calibrate(
     metrics: MetricLikelihood | None,
     *,
     tracers: list[str],
-    parameters: list[Parameter],
+    allowed: Allowed,
     variances: VariancePrior,
     sampler: Sampling,
     seed: int,
@@ -84,20 +92,21 @@ def calibrate(
 
     Each member is sampled at full length, then thinned to its share of the draws. Automatic draws
     are all kept, since those are what has been seen to converge. A study of metrics alone has no
-    processes or members.
+    processes or members. The prior is cut off at any limits of what is `allowed`.
     """
-    rng = generator(seed, data, level, variances.name)
+    rng, parameters = generator(seed, data, level, variances.name), allowed.parameters
+    limits = allowed if allowed.constraints or allowed.avoids_failures else None
     mixture: list[Member | None] = list(members) if members else [None]
     parts = []
     for index, member in enumerate(mixture):
         joined = with_metrics(processes, member.reduced if member else None, metrics)
-        target = Posterior(*joined, parameters, variances, sampler.sill_shape)
+        target = Posterior(*joined, parameters, variances, sampler.sill_shape, limits)
         sampled = sample(target, sampler, rng)
         points = sampled.points if sampler.automatic else sampled.points[:, index :: len(mixture)]
         draws = replace(_draws(target, points, tracers, index), diverged=sampled.diverged)
         if processes and member and member.novelty:
             (floor,) = member.novelty.least_covariances(processes, parameters)
-            draws = _with_floor(draws, floor, metrics, rng)
+            draws = _with_floor(draws, floor, metrics, limits, rng)
         parts.append(draws)
     posterior = combine(parts)
     _report(posterior, f"{data}, {level}, {variances.name}", sampler)

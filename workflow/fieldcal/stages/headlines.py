@@ -36,7 +36,10 @@ def calibration_headline(
         named = learned.constrained[:FEW]
     for name in named:
         answers.append(f"{name}: {_stated(intervals[name], units[name])}, {learned.verdict(name)}")
-    return Headline("calibration", answers, _fixed(parameters))
+    trust = _fixed(parameters)
+    if stepped := [each.name for each in parameters if each.is_discrete]:
+        trust.append(f"Taken as continuous here: {listing(stepped, MOST_FIXED)}.")
+    return Headline("calibration", answers, trust)
 
 
 def error_source(projection: Projection, labels: Labels | None = None) -> str:

@@ -9,7 +9,8 @@ from fieldcal.common import limits, logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import MODEL, listing
-from fieldcal.ensemble.design import Design, outside
+from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.parameters import outside
 from fieldcal.files.outputs.labelled import LabelledArray
 from fieldcal.ocean.grid import Grid
 from fieldcal.stages.emulator_doubts import check_of, warn_of

@@ -1,5 +1,6 @@
 """Priors of the model's parameters and of the variances."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,7 +11,11 @@ from fieldcal.common.arrays import Array
 
 @dataclass(frozen=True)
 class Parameter:
-    """A parameter held at `low` (equal to `high`), or free between the two under `prior`."""
+    """A parameter held at `low` (equal to `high`), or free between the two under `prior`.
+
+    The model may take only an `integer` for it, or only some `values`, in rising order. The prior
+    here is continuous all the same. `default` is its usual value, if that is known.
+    """
 
     name: str
     low: float
@@ -19,10 +24,21 @@ class Parameter:
     mean: float = 0.0
     sd: float = 1.0
     units: str = ""
+    integer: bool = False
+    values: tuple[float, ...] = ()
+    default: float | None = None
 
     @property
     def free(self) -> bool:
         return self.high > self.low
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.free and (self.integer or bool(self.values))
+
+    def is_at_default(self, value: float) -> bool:
+        """Return whether a value is the default, to the digits that a table keeps."""
+        return self.default is not None and math.isclose(value, self.default, rel_tol=1e-6)
 
     def value(self, position: Array) -> Array:
         """The value at a position from 0 to 1 along the range, by ratio if log-uniform."""
@@ -71,6 +87,12 @@ def complete(parameters: list[Parameter], free_values: Array) -> Array:
     points = np.tile([float(parameter.low) for parameter in parameters], (len(free_values), 1))
     points[:, [parameter.free for parameter in parameters]] = free_values
     return points
+
+
+def by_name(parameters: list[Parameter], point: Array) -> dict[str, float]:
+    """Return a point's values by name, with whole numbers as such."""
+    pairs = zip(parameters, point.tolist(), strict=True)
+    return {p.name: int(x) if p.integer and x.is_integer() else x for p, x in pairs}
 
 
 def at_quantiles(parameters: list[Parameter], probabilities: Array) -> Array:

@@ -9,6 +9,7 @@ PARTS = (
     "checks.misfit",
     "answers.waves",
     "answers.history_matching",
+    "answers.failed_runs",
     "checks.ranges",
     "checks.emulator_intervals",
     "checks.sobol",
@@ -19,6 +20,7 @@ WITHOUT_FIELDS = (
     "answers.learning",
     "answers.waves",
     "answers.history_matching",
+    "answers.failed_runs",
     "checks.sobol",
 )
 # A study lists those that it wants, which are all in `checks`. All but the last are the paper's.

@@ -19,12 +19,14 @@ from fieldcal.files.inputs.pairing import pair
 from fieldcal.ocean.grid import Cells, Field, Grid
 from fieldcal.ocean.weights import chosen
 from fieldcal.stages import components, observations
+from fieldcal.stages.allowed_settings import failures_in_words
 from fieldcal.stages.discrepancy import discrepancy
 from fieldcal.stages.metrics import metric_values
 from fieldcal.stages.model_runs import Ensemble, aggregate
 from fieldcal.stages.observations import observe
 from fieldcal.stages.projection import projection_series
 from fieldcal.stages.tuning.misfits import default_run
+from fieldcal.stats.priors import Parameter
 from fieldcal.study.reading import atlas_at_hand, read_ensemble
 from fieldcal.study.study import Study
 from fieldcal.study.tuning import compare
@@ -34,6 +36,11 @@ _AXIS_UNITS = {"time": "", "depth": " m", "pressure": " hPa", "lat": "°N", "lon
 
 def _wave(study: Study, index: int) -> Iterator[str]:
     wave, sources, pairings = study.design.waves[index], study.sources, {}
+    table = paths.shown(sources.design.paths_by_wave[index])
+    title = f"Wave {index + 1}" if index else "Runs"
+    if not wave.runs:
+        yield f"{title}: all in {table} failed"
+        return
     in_tables = [each.source for each in sources.metrics if each.in_table]
     for source in sources.of_runs:
         of_wave = source.of_wave(index)
@@ -43,10 +50,9 @@ def _wave(study: Study, index: int) -> Iterator[str]:
             else:
                 stored = stored_runs(of_wave, wave)
             pairings[of_wave.path] = pair(wave, stored, of_wave), stored
-    table = paths.shown(sources.design.paths_by_wave[index])
-    left_out = f", {len(wave.excluded)} left out" if wave.excluded else ""
+    counts = {"failed": len(wave.failed), "left out": len(wave.excluded) - len(wave.failed)}
+    left_out = "".join(f", {count} {what}" for what, count in counts.items() if count)
     matched = next(iter(pairings.values()))[0].by
-    title = f"Wave {index + 1}" if index else "Runs"
     yield f"{title}: {len(wave.runs)} in {table}{left_out}, matched by {matched}"
     for path, (pairing, stored) in pairings.items():
         pairs = "; ".join(pairing.examples(wave, stored))
@@ -56,18 +62,26 @@ def _wave(study: Study, index: int) -> Iterator[str]:
             yield f"    read as written by {model.title}{habit}; `model` names another, or none"
 
 
+def _role(parameter: Parameter) -> str:
+    if not parameter.free:
+        return f"fixed at {parameter.low:g}"
+    if parameter.values:
+        return "one of " + ", ".join(f"{each:g}" for each in parameter.values)
+    role = f"{parameter.prior} on {parameter.low:g} to {parameter.high:g}"
+    return f"{role}, in whole numbers" if parameter.integer else role
+
+
 def _design(study: Study) -> Iterator[str]:
     design = study.design
     for index in range(len(design.waves)):
         yield from _wave(study, index)
     for each in study.parameters:
         column = design.column(each.name)
-        role = (
-            f"{each.prior} on {each.low:g} to {each.high:g}"
-            if each.free
-            else f"fixed at {each.low:g}"
-        )
-        yield f"  {each.name}: {role}; the design spans {column.min():g} to {column.max():g}"
+        yield f"  {each.name}: {_role(each)}; the design spans {column.min():g} to {column.max():g}"
+    for constraint in study.config.constraints:
+        yield f"  every setting keeps {constraint}"
+    if design.failed:
+        yield failures_in_words(design, study.allowed)
     for warning in study.warnings:
         logs.warn(warning)
 

@@ -11,7 +11,7 @@ from fieldcal.files.cf.storage import patterns
 from fieldcal.files.cf.time.calendars import DAY
 from fieldcal.files.cf.variable import open_variable
 
-# Runs that have failed are left out, unless they are more than this share.
+# The years are those of all runs but for up to this share, which may have failed.
 MOST_FAILED = 0.25
 
 

@@ -6,6 +6,8 @@ from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from fieldcal.common import logs, paths
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import listing
@@ -25,10 +27,11 @@ from fieldcal.stages.model_runs import Ensemble
 from fieldcal.stages.tuning.misfits import default_run
 from fieldcal.study import discover, sizing
 from fieldcal.study.draft_boxes import propose_boxes
-from fieldcal.study.draft_years import MOST_FAILED, whole_years, years_of_most_runs
+from fieldcal.study.draft_years import whole_years, years_of_most_runs
 from fieldcal.study.first_design import read_parameters
 from fieldcal.study.loading import merge, provisional, validate
 from fieldcal.study.reading import read_study
+from fieldcal.study.schema import Config
 from fieldcal.study.seasons import SEASON, Seasonal, of_season, shared_seasons
 from fieldcal.study.sources import Sources
 from fieldcal.study.study import Study
@@ -36,6 +39,8 @@ from fieldcal.study.survey import open_study
 
 # The years that the bundled atlas stands for, and the length of a climate without it.
 ATLAS_YEARS, CLIMATE = (1955, 2006), 30
+# More runs than this share are not left out, since the fault is then likely the files'.
+MOST_LEFT_OUT = 0.5
 _ATLAS_FIELDS = {"temperature": "potential_temperature", "salinity": "salinity"}
 
 
@@ -85,8 +90,8 @@ class Draft:
             self._targets(asked, fields)
             self._coarsen()
             self._years()
-        stated = read_parameters(Path(asked.parameters)).parameters if asked.parameters else []
-        self._parameters([each.model_dump(mode="json", exclude_unset=True) for each in stated])
+        stated = read_parameters(Path(asked.parameters)) if asked.parameters else None
+        self._parameters(stated)
         study, read, observed = self._read()
         if (design := self._design_to_read(study)).is_sample:
             self.notes.append(
@@ -94,6 +99,7 @@ class Draft:
                 f"were read ({listing(design.runs, 8)}), and kept for `fieldcal run`. "
                 "`--all-runs` chooses from them all."
             )
+        self._sort_failed(study.design)
         for key, (value, reason) in sizing.choices(study, read, observed).items():
             if key != "parameters" or not stated:
                 self.settings[key], self.reasons[key] = value, reason
@@ -255,9 +261,12 @@ class Draft:
         sheet: str | None = ensemble.get("sheet")
         return sheet
 
-    def _parameters(self, stated: list[dict[str, Any]]) -> None:
+    def _parameters(self, stated: Config | None) -> None:
         if stated:
-            self.settings["parameters"], self.reasons["parameters"] = stated, "as given"
+            entries = [x.model_dump(mode="json", exclude_unset=True) for x in stated.parameters]
+            self.settings["parameters"], self.reasons["parameters"] = entries, "as given"
+            if stated.constraints:
+                self.settings["constraints"] = stated.constraints
             return
         path = self.settings["ensemble"]["design"]
         table = DesignSource(path, [], sheet=self._sheet())
@@ -276,17 +285,31 @@ class Draft:
             )
         self.settings["parameters"] = [{"name": name} for name in design.varying]
 
-    def _leave_out(self, runs: list[str], why: str, total: int) -> None:
-        excluded = self.settings["ensemble"].setdefault("exclude", [])
-        is_stuck = set(runs) <= set(excluded)
-        excluded += [run for run in runs if run not in excluded]
-        earlier = self.reasons.get("ensemble.exclude", "")
-        self.reasons["ensemble.exclude"] = "; ".join(filter(None, [earlier, f"{len(runs)} {why}"]))
-        if is_stuck or len(excluded) > MOST_FAILED * total:
+    def _leave_out(self, runs: list[str], key: str, why: str, total: int) -> None:
+        """Add some runs to the ensemble's `failed` or its `exclude`."""
+        listed, reason = self.settings["ensemble"].setdefault(key, []), f"ensemble.{key}"
+        is_stuck = set(runs) <= set(listed)
+        listed += [run for run in runs if run not in listed]
+        earlier = self.reasons.get(reason, "")
+        self.reasons[reason] = "; ".join(filter(None, [earlier, f"{len(runs)} {why}"]))
+        if is_stuck or len(listed) > MOST_LEFT_OUT * total:
             raise InputError(
-                f"{self.sources.of_runs[0].path}: {len(excluded)} of the {total} runs "
-                f"cannot be used ({self.reasons['ensemble.exclude']}). Check the files."
+                f"{self.sources.of_runs[0].path}: {len(listed)} of the {total} runs "
+                f"cannot be used ({self.reasons[reason]}). Check the files."
             )
+
+    def _sort_failed(self, design: Design) -> None:
+        """Merely exclude rows far beyond all runs, such as a table's totals, which never ran."""
+        runs, inputs, failed = self.settings["ensemble"], design.inputs, design.failed_inputs
+        beyond = np.maximum(failed - inputs.max(axis=0), inputs.min(axis=0) - failed)
+        are_far = (beyond > np.ptp(inputs, axis=0)).mean(axis=1) > 0.5
+        if far := [name for name, is_far in zip(design.failed, are_far, strict=True) if is_far]:
+            self._leave_out(far, "exclude", "without output, and far from all runs", len(inputs))
+            runs["failed"] = [name for name in runs["failed"] if name not in far]
+        if runs.get("failed"):
+            self.reasons["ensemble.failed"] += "; move any that did not crash to `exclude`"
+        else:
+            runs.pop("failed", None)
 
     def _design_to_read(self, study: Study) -> Design:
         return study.design if self.all_runs else study.sample_for(study.sources.tracers)
@@ -303,13 +326,13 @@ class Draft:
                 except InputError as error:
                     if not (runs := error.runs):
                         raise
-                    self._leave_out(runs, "absent, unreadable or without values", total)
+                    self._leave_out(runs, "failed", "absent, unreadable or without values", total)
                     continue
                 failed = [run for each in logs.notices_so_far() for run in each.failed_runs]
             if runs := list(dict.fromkeys(failed)):
-                self._leave_out(runs, "all zero or a copy of another", total)
+                self._leave_out(runs, "failed", "all zero or a copy of another", total)
             elif observed and (twins := sizing.runs_equal_to(design, read.runs[0], observed[0])):
-                self._leave_out(twins, "the same as the observations", total)
+                self._leave_out(twins, "exclude", "the same as the observations", total)
             else:
                 if study.sources.defaults:
                     default_run(observed, sources=study.sources.defaults)

@@ -8,6 +8,7 @@ from fieldcal.common import logs
 from fieldcal.common.errors import InputError
 from fieldcal.ocean.grid import Field
 from fieldcal.stages import components, observations
+from fieldcal.stages.allowed_settings import allowed_settings
 from fieldcal.stages.calibration import calibrate
 from fieldcal.stages.discrepancy import discrepancy
 from fieldcal.stages.discrepancy.method import Member
@@ -98,7 +99,8 @@ def _metric_likelihood(study: Study, stored: MetricEmulator) -> MetricLikelihood
     reaches, _ = reach_of_targets(
         misfits,
         MisfitEmulator(basis, stored.processes),
-        parameters=study.parameters,
+        allowed=study.allowed,
+        ruling=study.ruling,
         seed=study.config.seed,
     )
     return metric_likelihood(replace(stored, metrics=metrics), reaches)
@@ -109,13 +111,14 @@ def posterior_of(study: Study, emulator: StoredEmulator) -> Draws:
     config = study.config
     members = _members(study, emulator) if study.has_fields else None
     metrics = _metric_likelihood(study, emulator.metrics) if emulator.metrics else None
+    allowed = allowed_settings(study.design, restrictions=study.prior_restrictions)
     by_prior = [
         calibrate(
             emulator.processes,
             members,
             metrics,
             tracers=[each.title for each in config.tracers],
-            parameters=study.parameters,
+            allowed=allowed,
             variances=prior,
             sampler=config.sampling,
             seed=config.seed,

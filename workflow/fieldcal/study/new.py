@@ -24,15 +24,25 @@ HEADING = (
     "# A fieldcal study, chosen from its files. Next: `fieldcal check`, then `fieldcal run`.\n"
 )
 PROJECTION = """
-# To add a later wave of runs, give its design and its `fields` or `metrics`:
+# To add a later wave of runs, give its design, its `fields` or `metrics`, and any that crashed:
 # waves:
-#   - {design: wave2.csv, metrics: wave2_metrics.csv}
+#   - {design: wave2.csv, metrics: wave2_metrics.csv, failed: []}
 
 # To carry the answer on to a series that every run has, fill this in:
 # projections:
 #   - {name: change, path: series.nc, variable: amoc, baseline: [1970, 1999], future: [2070, 2099]}
 """
-ORDER = ("inherit", "ensemble", "atlas", "tracers", "metrics", "domain", "parameters", "levels")
+ORDER = (
+    "inherit",
+    "ensemble",
+    "atlas",
+    "tracers",
+    "metrics",
+    "domain",
+    "parameters",
+    "constraints",
+    "levels",
+)
 MOST_SHOWN = 70
 
 
@@ -126,7 +136,9 @@ def _brief(key: str, value: Any) -> str:
         value = {each["name"]: each["components"] for each in value}
     if key == "tracers":
         value = [each.get("name") or each["variable"] for each in value]
-    count = f"{len(value)}: " if key in ("parameters", "ensemble.exclude") else ""
+    count = (
+        f"{len(value)}: " if key in ("parameters", "ensemble.exclude", "ensemble.failed") else ""
+    )
     text = (
         _flow(value)[1:-1]
         if isinstance(value, dict | list) and key != "ensemble.years"

@@ -41,6 +41,7 @@ class Files:
         self.tuning_ranges = self("tuning_ranges.csv")
         self.ruled_out = self("ruled_out.csv")
         self.implausibility = self("implausibility.csv")
+        self.not_ruled_out = self("not_ruled_out.csv")
         self.next_runs = self("next_runs.csv")
         self.report = self("report.html")
         self.png = self("figures/{figure}.png")

@@ -34,6 +34,7 @@ from fieldcal.ocean import grid
 from fieldcal.stages.discrepancy.method import DiscrepancySettings
 from fieldcal.stats.priors import VariancePrior
 from fieldcal.stats.sampling.sampler import AUTOMATIC_LENGTH, Sampling
+from fieldcal.stats.searching.constraints import Constraint, parse_constraints
 from fieldcal.study.additions import EXPERIMENTS
 
 PERIODS = ("years", "months", "baseline")
@@ -292,6 +293,7 @@ class EnsembleSection(Section):
     batch_gb: PositiveFloat
     years: Years | None
     exclude: list[str]
+    failed: list[str]
     ignore_columns: list[str]
     sheet: str | None
     decimal: Literal[".", ","] | None
@@ -367,6 +369,7 @@ class WaveSection(Section):
     fields: RunsPath | None = None
     metrics: FilePath | None = None
     files: dict[RunsPath, RunsPath] = Field(default_factory=dict)
+    failed: Names = Field(default_factory=list)
 
 
 class DomainSection(Section):
@@ -389,6 +392,21 @@ class ParameterSection(Section):
     mean: float | None = None
     sd: PositiveFloat | None = None
     units: str = ""
+    integer: StrictBool | None = None
+    values: list[float] | None = None
+    default: float | None = None
+
+    @model_validator(mode="after")
+    def _lists_some_values(self) -> Self:
+        if self.values is None:
+            return self
+        if self.range or self.integer or self.fixed is not None:
+            raise ValueError(f"{self.name} has `values`, so remove `range`, `integer` and `fixed`")
+        if len(set(self.values)) < max(len(self.values), 2):
+            raise ValueError(
+                f"give {self.name} two or more `values`, each once; or make it `fixed`"
+            )
+        return self
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -654,6 +672,20 @@ class ProjectionSection(VariableKeys):
         return self
 
 
+class HistoryMatching(Section):
+    """A setting is ruled out if its `nth` largest implausibility is above the `cutoff`."""
+
+    cutoff: PositiveFloat
+    nth: Annotated[int, _up_to(3)]
+
+
+class FailuresSection(Section):
+    """What follows from the runs that failed."""
+
+    max_chance: Annotated[float, Field(gt=0, le=1)]
+    in_calibration: bool
+
+
 class CrossValidation(Section):
     """The settings of that experiment."""
 
@@ -730,6 +762,7 @@ class Config(Section):
     waves: list[WaveSection]
     domain: DomainSection
     parameters: Annotated[list[ParameterSection], Field(min_length=1, max_length=limits.PARAMETERS)]
+    constraints: Annotated[list[str], BeforeValidator(_listed)]
     levels: Annotated[list[Level], Field(min_length=1)]
     emulator: EmulatorSection
     discrepancy: Discrepancy
@@ -737,6 +770,8 @@ class Config(Section):
     sampler: Sampler
     projections: list[ProjectionSection]
     next_runs: Annotated[int, Field(ge=1, le=300)]
+    history_matching: HistoryMatching
+    failures: FailuresSection
     experiments: list[Annotated[str, AfterValidator(_experiment)]]
     cross_validation: CrossValidation
     pseudo_observations: PseudoObservations
@@ -758,6 +793,21 @@ class Config(Section):
     @property
     def variance_priors(self) -> list[VariancePrior]:
         return [VariancePrior(**each.model_dump()) for each in self.priors]
+
+    @property
+    def parsed_constraints(self) -> list[Constraint]:
+        names, parsed = [each.name for each in self.parameters], []
+        for text in self.constraints:
+            try:
+                parsed += parse_constraints(text, names)
+            except ValueError as error:
+                raise ValueError(f"constraints: in {text!r}, {error}") from None
+        return parsed
+
+    @model_validator(mode="after")
+    def _constraints_can_be_read(self) -> Self:
+        _ = self.parsed_constraints
+        return self
 
     @model_validator(mode="after")
     def _targets_have_files(self) -> Self:

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import pretty_units
+from fieldcal.common.labels import listing, pretty_units
 from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.parameters import discrete_keys
 from fieldcal.ensemble.runs import Runs, observed_at, on_common_cells
 from fieldcal.ocean import sphere
 from fieldcal.ocean.aggregate import LEVELS
@@ -41,8 +42,11 @@ def _figures(value: float, count: int = 2) -> float:
     return float(f"{value:.{count}g}")
 
 
-def _prior(name: str, values: Array) -> dict[str, Any]:
+def _prior(design: Design, name: str) -> dict[str, Any]:
     """A parameter's entry: log-uniform if the design spans decades, and is more even so."""
+    values, steps = design.column(name), discrete_keys(design, name)
+    if "values" in steps:
+        return {"name": name} | steps
     low, high = float(values.min()), float(values.max())
     setting: dict[str, Any] = {"name": name, "range": [_figures(low, 6), _figures(high, 6)]}
     if setting["range"][0] == setting["range"][1]:
@@ -54,7 +58,18 @@ def _prior(name: str, values: Array) -> dict[str, Any]:
         )
         if abs(shares[1] - 0.5) < abs(shares[0] - 0.5):
             setting["prior"] = "log_uniform"
-    return setting
+    return setting | steps
+
+
+def _parameters(design: Design) -> Choice:
+    entries = [_prior(design, name) for name in design.varying]
+    reason = "all are free over the design's range; `fixed: VALUE` in place of a range fixes one"
+    if stepped := [each["name"] for each in entries if "integer" in each or "values" in each]:
+        reason += (
+            f"; only whole numbers or the runs' own values are proposed for {listing(stepped)}, "
+            "unless you give a `range` with `integer: false`"
+        )
+    return entries, reason
 
 
 def _misfits(runs: Runs, observed: Field) -> Array:
@@ -187,10 +202,7 @@ def _priors(tracers: list[Runs], observed: list[Field], components: int) -> Choi
 
 def choices(study: Study, read: Ensemble, observed: list[Field]) -> dict[str, Choice]:
     """Return the settings that suit all tracers together, with reasons, by the config's keys."""
-    parameters = (
-        [_prior(name, study.design.column(name)) for name in study.design.varying],
-        "all are free over the design's range; `fixed: VALUE` in place of a range fixes one",
-    )
+    parameters = _parameters(study.design)
     emulator = {"method": "validated"}, "its stated error covers left-out runs"
     if not study.has_fields:
         return {"parameters": parameters, "emulator": emulator}

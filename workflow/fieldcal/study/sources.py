@@ -45,8 +45,9 @@ class Sources:
             ensemble.design,
             [parameter.name for parameter in config.parameters],
             wave_paths=[each.design for each in config.waves],
+            failed_in_waves=[each.failed for each in config.waves],
             ignore_columns=ensemble.ignore_columns + self._metrics_in_design(),
-            **ensemble.model_dump(include={"exclude", "decimal", "match", "sheet"}),
+            **ensemble.model_dump(include={"exclude", "failed", "decimal", "match", "sheet"}),
         )
         self.series_years = [config.domain.years] if config.domain.years else None
         self.tracers = [self._runs(tracer) for tracer in config.tracers]

@@ -1,7 +1,7 @@
 """A study that has been opened, and its settings as the steps take them."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -12,10 +12,13 @@ from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.batches import Batch, Stream, batches_of, sample_of, streams_of
 from fieldcal.ocean.aggregate import LEVELS
 from fieldcal.ocean.grid import Grid
+from fieldcal.stages.allowed_settings import Restrictions, allowed_settings
 from fieldcal.stages.discrepancy.method import DiscrepancySettings
 from fieldcal.stages.stored_emulator import FieldReading
 from fieldcal.stages.tuning.misfits import MisfitSettings
 from fieldcal.stats.priors import Parameter, free_only
+from fieldcal.stats.searching.allowed import Allowed
+from fieldcal.stats.searching.history import Ruling
 from fieldcal.study.outputs import Files, fill
 from fieldcal.study.schema import Config, Level
 from fieldcal.study.sources import Sources
@@ -115,6 +118,27 @@ class Study:
     def reading(self) -> FieldReading:
         config = self.config
         return FieldReading(self.finest, config.region, config.ensemble.years, config.regridding)
+
+    @property
+    def restrictions(self) -> Restrictions:
+        """Of the settings that are proposed."""
+        config = self.config
+        return Restrictions(self.parameters, config.parsed_constraints, config.failures.max_chance)
+
+    @property
+    def prior_restrictions(self) -> Restrictions:
+        """Of the true values. A crash may be only numerical, so by default it has no say."""
+        if self.config.failures.in_calibration:
+            return self.restrictions
+        return replace(self.restrictions, max_chance=1.0)
+
+    @cached_property
+    def allowed(self) -> Allowed:
+        return allowed_settings(self.design, restrictions=self.restrictions)
+
+    @property
+    def ruling(self) -> Ruling:
+        return Ruling(**self.config.history_matching.model_dump())
 
     @property
     def misfit_settings(self) -> MisfitSettings:

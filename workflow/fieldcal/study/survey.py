@@ -10,6 +10,7 @@ import numpy as np
 from fieldcal.common import limits, paths
 from fieldcal.common.errors import InputError
 from fieldcal.ensemble import design as designs
+from fieldcal.ensemble.parameters import design_warnings, resolve_parameters
 from fieldcal.ensemble.screening import entangled_columns
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage.patterns import matching_files
@@ -19,6 +20,7 @@ from fieldcal.files.inputs.observed import survey_field
 from fieldcal.files.inputs.projections import survey_projection
 from fieldcal.files.inputs.waves import read_waves
 from fieldcal.ocean.aggregate import LEVELS, averaged_grid
+from fieldcal.stages.allowed_settings import check_constraints
 from fieldcal.stages.stored_emulator import StoredEmulator
 from fieldcal.stats.priors import Parameter
 from fieldcal.study.config_files import file_warnings
@@ -124,7 +126,7 @@ def _check_bundled_runs(study: Study) -> None:
 def _parameters(sources: Sources, design: designs.Design) -> tuple[list[Parameter], list[str]]:
     """The config's parameters over a design, and the warnings that they give."""
     asked = [parameter.model_dump() for parameter in sources.config.parameters]
-    return designs.resolve_parameters(design, asked), designs.design_warnings(design, asked)
+    return resolve_parameters(design, asked), design_warnings(design, asked)
 
 
 def _survey_projections(study: Study) -> None:
@@ -160,6 +162,8 @@ def study_of(sources: Sources) -> Study:
     models = {x.path: header.model for x, header in zip(sources.tracers, headers, strict=True)}
     columns = [each.stored_columns for each in headers]
     study = Study(config, sources, design, parameters, grids, observed, warnings, models, columns)
+    if config.constraints:
+        check_constraints(study.allowed)
     if study.has_fields:
         _check_levels(study)
         _check_coverage(study)
@@ -176,6 +180,8 @@ def study_of_emulator(sources: Sources, emulator: StoredEmulator) -> Study:
     design, grids = emulator.design, [each.grid for each in emulator.means]
     parameters, warnings = _parameters(sources, design)
     study = Study(sources.config, sources, design, parameters, grids, [], warnings, {}, [])
+    if sources.config.constraints:
+        check_constraints(study.allowed)
     _survey_projections(study)
     return study
 

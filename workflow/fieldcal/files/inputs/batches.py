@@ -188,6 +188,6 @@ def sample_of(design: Design, streams: list[Stream], batch_bytes: float) -> Desi
         return design
     chosen = np.zeros(len(design.runs), bool)
     chosen[np.linspace(0, len(chosen) - 1, SPREAD_RUNS).round().astype(int)] = True
-    chosen[[rows[0] for rows in design.wave_rows]] = True
+    chosen[[rows[0] for rows in design.wave_rows if rows.size]] = True
     chosen[[row for stream in large for row in _odd_rows(stream)][:ODD_RUNS]] = True
     return design if chosen.all() else design.sample(chosen)

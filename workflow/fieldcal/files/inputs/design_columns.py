@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import listing
-from fieldcal.files.inputs.design_table import parameter_columns
+from fieldcal.files.inputs.design_table import advice_on_text, parameter_columns
 from fieldcal.files.inputs.numerals import is_number, split_unit
 from fieldcal.files.inputs.run_names import fold, numbers
 from fieldcal.files.inputs.table import DesignSource, read_table, sheet_names
@@ -115,8 +115,8 @@ def sort_columns(source: DesignSource, stored_names: Callable[[], list[str]]) ->
         if len(kinds) > 1 and not is_label:
             columns.doubts.append(
                 f"the column {name} varies between runs "
-                f"({listing([kind or 'blank' for kind in kinds], 4)}) and is left out. If it is a "
-                "parameter, give it a number in every row."
+                f"({listing([kind or 'blank' for kind in kinds], 4)}) and is left out, so any "
+                f"effect of it passes for noise. {advice_on_text(kinds)}"
             )
     has_run_column = len(names) < len([name for name in header if name])
     counters = [

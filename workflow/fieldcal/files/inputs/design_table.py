@@ -44,6 +44,20 @@ def _run_names(header: list[str], rows: Rows, source: DesignSource) -> tuple[int
     return positions[0], names
 
 
+def advice_on_text(kinds: list[str]) -> str:
+    """Return what to do with a column whose distinct cells are not all numbers."""
+    if any(is_number(split_unit(kind)[0]) for kind in kinds):
+        return "If it is a parameter, give it a plain number in every row."
+    if len(kinds) == 2:
+        return (
+            "If it is a switch, write it as 0 and 1, and make it a parameter with `integer: true`."
+        )
+    return (
+        "Do not number categories that have no order, since values in between would mean nothing. "
+        "Make a study for each, or leave the column out."
+    )
+
+
 def _check_other_columns(columns: dict[str, list[str]], decimal: str, source: DesignSource) -> None:
     known = set(map(fold, [*source.parameters, *source.ignore_columns, *REMARKS]))
     for name, cells in columns.items():
@@ -66,7 +80,8 @@ def _check_other_columns(columns: dict[str, list[str]], decimal: str, source: De
             source.warn(
                 f"the column {name} varies between runs "
                 f"({listing([k or 'blank' for k in kinds], 4)}) and is ignored, so any effect of "
-                f"it passes for noise. Write it as numbers and add it to `parameters`, or {fix}."
+                f"it passes for noise. {advice_on_text(kinds)} To keep it out, list it in "
+                "`ensemble.ignore_columns`."
             )
 
 
@@ -151,6 +166,18 @@ def read_numbers(
     return [] if run_column is None else runs, values
 
 
+def _named_runs(names: list[str], key: str, runs: list[str], source: DesignSource) -> set[str]:
+    """The runs that one of the config's lists names, as the table spells them."""
+    spellings = {plain(run): run for run in runs} | {run: run for run in runs}
+    found = {name: spellings.get(name) or spellings.get(plain(name), "") for name in names}
+    if unknown := [name for name, run in found.items() if not run]:
+        raise source.fault(
+            f"`{key}` names {listing(unknown)}, but the runs are {listing(runs, 3)}. "
+            "Correct it, with quotes around names that are numbers."
+        )
+    return set(found.values())
+
+
 def read_design(source: DesignSource, stored_names: Callable[[], list[str]] = list) -> Design:
     """Return the design in a table.
 
@@ -160,42 +187,40 @@ def read_design(source: DesignSource, stored_names: Callable[[], list[str]] = li
     run_column, runs = _names(header, rows, source, stored_names)
     named = len(runs) == len(rows)
     runs = runs if named else [str(row + 1) for row in range(len(rows))]
-    spellings = {plain(run): run for run in runs} | {run: run for run in runs}
-    excluded = [spellings.get(name) or spellings.get(plain(name)) for name in source.exclude]
-    if unknown := [name for name, run in zip(source.exclude, excluded, strict=True) if not run]:
-        raise source.fault(
-            f"`ensemble.exclude` names {listing(unknown)}, but the runs are {listing(runs, 3)}. "
-            "Correct it, with quotes around names that are numbers."
-        )
-    kept = [row for row, run in enumerate(runs) if run not in excluded]
+    excluded = _named_runs(source.exclude, "ensemble.exclude", runs, source)
+    failed = _named_runs(source.failed, "failed", runs, source) - excluded
+    tried = [row for row, run in enumerate(runs) if run not in excluded]
     columns = {
-        name: [rows[row][1][index] for row in kept]
+        name: [rows[row][1][index] for row in tried]
         for index, name in enumerate(header)
         if index != run_column
     }
     by_name = {fold(name): cells for name, cells in columns.items()}
     cells = [without_unit(by_name[fold(name)]) for name in source.parameters]
     decimal = source.decimal_mark([cell for column in cells for cell in column], delimiter)
-    values = np.empty((len(kept), len(cells)))
+    values = np.empty((len(tried), len(cells)))
     for row, column in np.ndindex(values.shape):
         value = number(cells[column][row], decimal)
         if value is None:
             raise source.fault(
-                f"line {rows[kept[row]][0]}, run {runs[kept[row]]}: {source.parameters[column]} is "
-                f"'{cells[column][row]}', not a number. Correct it, or leave the run out with "
+                f"line {rows[tried[row]][0]}, run {runs[tried[row]]}: {source.parameters[column]} "
+                f"is '{cells[column][row]}', not a number. Correct it, or leave the run out with "
                 "`ensemble.exclude`."
             )
         values[row, column] = value
-    _check_other_columns(columns, decimal, source)
-    names = [runs[row] for row in kept]
+    kept = np.flatnonzero([runs[row] not in failed for row in tried])
+    _check_other_columns({k: [x[row] for row in kept] for k, x in columns.items()}, decimal, source)
     return Design(
-        names,
-        source.parameters,
-        values,
-        np.array(kept, int),
-        len(rows),
-        named,
-        run_column is None,
-        [run for run in runs if run in excluded],
-        source.match or "",
+        runs=[runs[tried[row]] for row in kept],
+        names=source.parameters,
+        values=values[kept],
+        rows=np.array(tried, int)[kept],
+        rows_in_table=len(rows),
+        named=named,
+        borrowed=run_column is None,
+        excluded=[run for run in runs if run in excluded | failed],
+        match=source.match or "",
+        failed={
+            runs[r]: x for r, x in zip(tried, values.tolist(), strict=True) if runs[r] in failed
+        },
     )

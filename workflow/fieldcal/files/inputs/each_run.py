@@ -196,7 +196,7 @@ def _header(source: Source, has_runs: bool, domain: Domain | None) -> Header:
 
 
 def each_wave(source: Source, design: Design) -> Iterator[tuple[int, Design, Source]]:
-    """Each wave's first row in the design, its own design, and its files."""
+    """Each wave's first row in the design, its own design, and its files; unless all failed."""
     for index, (wave, rows) in enumerate(zip(design.waves, design.wave_rows, strict=True)):
         of_wave = source.of_wave(index)
         if wave.prefix and of_wave.path in source.paths_by_wave[:index]:
@@ -204,7 +204,8 @@ def each_wave(source: Source, design: Design) -> Iterator[tuple[int, Design, Sou
                 f"wave {index + 1} names its runs as an earlier wave does, so both would read "
                 "these files. Rename its runs, or give its own files under `waves`."
             )
-        yield int(rows[0]), wave, of_wave
+        if wave.runs:
+            yield int(rows[0]), wave, of_wave
 
 
 def _refuse_short_runs(source: Source, design: Design, positions: list[int]) -> None:

@@ -78,7 +78,7 @@ def _complete(
     if 2 * len(missing) > len(design.runs):
         raise source.fault(
             f"its runs ({listing(stored.names, 3)}) are not the design's "
-            f"({listing(missing, 3)}). {_DECIDE}"
+            f"({listing(missing, 3)}). {_DECIDE} Runs that failed go under `ensemble.failed`."
         )
     if missing:
         raise source.fault(f"the run {listing(missing)} is missing. {leave_out(missing)}", missing)

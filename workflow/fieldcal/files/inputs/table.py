@@ -47,6 +47,8 @@ class DesignSource:
     setting: str = "ensemble.design"
     key: str = "parameters"
     hints: list[str] = field(default_factory=list)
+    failed: list[str] = field(default_factory=list)
+    failed_in_waves: list[list[str]] = field(default_factory=list)
 
     @property
     def paths_by_wave(self) -> list[str]:

@@ -28,23 +28,24 @@ def _prefixes(names: list[list[str]]) -> list[str]:
     return prefixes
 
 
-def _exclusions(
-    source: DesignSource, names: list[list[str]], prefixes: list[str]
+def _by_wave(
+    source: DesignSource, key: str, names: list[list[str]], prefixes: list[str]
 ) -> list[list[str]]:
-    """Each wave's share of the runs to leave out, by its table's own names."""
+    """Each wave's share of the runs under a key of `ensemble`, by its table's own names."""
+    listed: list[str] = getattr(source, key)
     places = {
         plain(prefix + name): (wave, name)
         for wave, (of_wave, prefix) in enumerate(zip(names, prefixes, strict=True))
         for name in of_wave
     }
-    if unknown := [name for name in source.exclude if plain(name) not in places]:
+    if unknown := [name for name in listed if plain(name) not in places]:
         firsts = [prefix + of_wave[0] for of_wave, prefix in zip(names, prefixes, strict=True)]
         raise source.fault(
-            f"`ensemble.exclude` names {listing(unknown)}, but the waves' runs are named as "
+            f"`ensemble.{key}` names {listing(unknown)}, but the waves' runs are named as "
             f"{listing(firsts)}. Correct it, with quotes around names that are numbers."
         )
-    excluded = [places[plain(name)] for name in source.exclude]
-    return [[name for wave, name in excluded if wave == index] for index in range(len(names))]
+    found = [places[plain(name)] for name in listed]
+    return [[name for wave, name in found if wave == index] for index in range(len(names))]
 
 
 def _joined(waves: list[Design]) -> Design:
@@ -56,6 +57,7 @@ def _joined(waves: list[Design]) -> Design:
         rows=np.concatenate([x.rows + start for x, start in zip(waves, starts, strict=False)]),
         rows_in_table=int(starts[-1]),
         excluded=[run for each in waves for run in each.excluded],
+        failed={run: values for each in waves for run, values in each.failed.items()},
         elsewhere=[],
         parts=waves,
     )
@@ -69,16 +71,20 @@ def read_waves(source: DesignSource, files: Source | None) -> Design:
     stored = [partial(_stored_names, files, wave) for wave in range(len(tables))]
     names = list(map(table_names, tables, stored))
     prefixes, waves = _prefixes(names), []
-    for wave, exclude in enumerate(_exclusions(source, names, prefixes)):
-        of_wave = read_design(replace(tables[wave], exclude=exclude), stored[wave])
-        prefix = prefixes[wave]
-        if not of_wave.runs:
+    excluded, failed = (_by_wave(source, key, names, prefixes) for key in ("exclude", "failed"))
+    for wave, of_wave_alone in enumerate(source.failed_in_waves, 1):
+        failed[wave] += of_wave_alone
+    for wave, prefix in enumerate(prefixes):
+        table = replace(tables[wave], exclude=excluded[wave], failed=failed[wave])
+        of_wave = read_design(table, stored[wave])
+        if not of_wave.runs and not (wave and of_wave.failed):
             raise tables[wave].fault("all its runs are left out. Remove that wave.")
         waves.append(
             replace(
                 of_wave,
                 runs=[prefix + run for run in of_wave.runs],
                 excluded=[prefix + run for run in of_wave.excluded],
+                failed={prefix + run: values for run, values in of_wave.failed.items()},
                 prefix=prefix,
                 elsewhere=[run for other in names if other is not names[wave] for run in other],
             )

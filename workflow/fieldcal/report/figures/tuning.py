@@ -16,6 +16,7 @@ from fieldcal.stages.tuning.evidence import Evidence
 from fieldcal.stages.tuning.misfits import Misfits
 from fieldcal.stages.tuning.tuned import Tuned
 from fieldcal.stats.priors import free_only
+from fieldcal.stats.searching import discrete
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
@@ -64,13 +65,14 @@ def profiles(misfits: Misfits, tuned: Tuned) -> Figure:
     for axes, index in zip(panels, shown, strict=True):
         parameter, span, values = free[index], tuned.ranges[index], tuned.profiles[index]
         axes.axvspan(span.low, span.high, color=style.SKY, alpha=0.3, lw=0, label="nearly as good")
-        axes.plot(parameter.value(np.linspace(0, 1, len(values))), values, color=style.BLUE)
+        along = discrete.nearest(parameter, parameter.value(np.linspace(0, 1, len(values))))
+        axes.plot(along, values, ".:" if parameter.is_discrete else "-", color=style.BLUE)
         axes.plot(span.tuned, tuned.misfit, "o", color=style.BLUE, label="tuned", clip_on=False)
         axes.axhline(1, color="black", linewidth=0.8, label=misfits.reference)
         axes.axhline(tuned.best_run.misfit, color=style.ORANGE, ls="--", lw=1, label="the best run")
         style.parameter_axis(axes, parameter)
         if parameter.prior != "log_uniform":
-            style.few_ticks(axes, 4)
+            style.few_ticks(axes, 4, whole=parameter.integer)
     for axes in panels[:: style.COLUMNS]:
         axes.set_ylabel("Expected misfit")
     style.legend_below(figure, panels[0])

@@ -14,11 +14,10 @@ from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.tuning.misfits import Misfits
 from fieldcal.stages.tuning.tuned import Tuned, tune
 from fieldcal.stats.emulation.misfit import MisfitEmulator
-from fieldcal.stats.learning import FEW
 from fieldcal.stats.priors import Parameter
+from fieldcal.stats.searching.allowed import Allowed
 
-# A rerun of the best run is mentioned if it is expected to lose this share of the tuned one's sd.
-LUCK = 0.5
+KEEP_DEFAULT = "Keep the default: neither the tuned setting nor any run is expected to fit better."
 
 
 def _score_rows(
@@ -64,9 +63,17 @@ def range_table(tuned: Tuned) -> Csv:
     return Csv([asdict(x) | {"matters": "yes" if x.matters else "no"} for x in tuned.ranges])
 
 
-def spelt(setting: dict[str, float], most: int = 8) -> str:
-    """Return a setting as text, such as a=0.5, b=2."""
-    return listing([f"{name}={value:.4g}" for name, value in setting.items()], most)
+def spelt(setting: dict[str, float], parameters: list[Parameter]) -> str:
+    """Return as text, such as a=0.5, b=2, all of some parameters that are not at their defaults."""
+    changed = [x for x in parameters if not x.is_at_default(setting[x.name])]
+    values = ", ".join(f"{x.name}={_figure(setting[x.name])}" for x in changed)
+    if len(changed) == len(parameters):
+        return values
+    return f"{values}, and the rest at their defaults" if changed else "the defaults"
+
+
+def _figure(value: float) -> str:
+    return str(value) if isinstance(value, int) else f"{value:.4g}"
 
 
 def _against(misfit: float, other: float) -> str:
@@ -76,23 +83,33 @@ def _against(misfit: float, other: float) -> str:
     return f"{abs(gain):.1%} {'better' if gain > 0 else 'worse'} than"
 
 
+def _beside_best_run(tuned: Tuned) -> str:
+    """How the tuned setting compares with a rerun of the best run."""
+    run = tuned.best_run
+    if not run.is_allowed:
+        return (
+            f"No run has a setting that this study allows. The best, {run.name}, scored "
+            f"{run.misfit:.3f}."
+        )
+    sentences = (
+        f"The best run, {run.name}, scored {run.misfit:.3f}, and a rerun is expected to score "
+        f"{run.expected:.3f}. The tuned setting has a {tuned.chance:.0%} chance to beat that."
+    )
+    if tuned.choice == "tuned" and run.meets_required and run.misfit < tuned.misfit - 0.0005:
+        sentences += " But if your model repeats a run exactly, that run is the better."
+    return sentences
+
+
 def _advice(tuned: Tuned) -> str:
     run = tuned.best_run
-    if tuned.is_clearly_better and not run.meets_required:
+    if tuned.choice == "default":
+        return KEEP_DEFAULT
+    if tuned.choice == "best run":
+        setting = spelt(run.setting, tuned.parameters)
+        return f"It is not clearly better than that run, so use its setting: {setting}."
+    if run.is_allowed and not (run.meets_required or tuned.unmet):
         return "No existing run meets the required metrics, so run the tuned setting next."
-    if tuned.is_clearly_better:
-        return "Run the tuned setting next."
-    if not run.beats_default:
-        return "Keep the default: neither the tuned setting nor any run is clearly better."
-    advice = f"It is not clearly better than that run, so use its setting: {spelt(run.setting)}."
-    if not run.is_allowed:
-        advice += " That run lies outside this study's ranges or fixed values."
-    if run.expected - run.misfit > LUCK * tuned.sd and run.expected > tuned.misfit + 0.0005:
-        advice += (
-            f" Part of its score may be chance: a rerun is expected to score {run.expected:.3f}, "
-            "so the tuned setting is still worth a run."
-        )
-    return advice
+    return "Run the tuned setting next."
 
 
 def unmet_warning(tuned: Tuned) -> str:
@@ -105,16 +122,16 @@ def unmet_warning(tuned: Tuned) -> str:
 
 def sentences(misfits: Misfits, tuned: Tuned) -> list[str]:
     """Return the answer: the setting, how good it is, what to run, and what to know of it."""
-    run, targets = tuned.best_run, misfits.targets
+    targets = misfits.targets
     what = f"the mean RMS error of {len(targets)} targets"
     if len(targets) == 1:
         what = f"the RMS error of {targets[0].name}"
     lines = [
-        f"Tuned setting (tuned.csv): {spelt(tuned.setting)}",
+        f"Tuned setting (tuned.csv): {spelt(tuned.setting, tuned.parameters)}",
         f"Its misfit, {what} relative to {misfits.reference}'s, is expected to be "
         f"{tuned.misfit:.3f} ± {max(tuned.sd, 0.001):.3f}. That is {_against(tuned.misfit, 1)} "
-        f"{misfits.reference}, and {_against(tuned.misfit, run.misfit)} the best existing run, "
-        f"{run.name} ({run.misfit:.3f}).",
+        f"{misfits.reference}.",
+        _beside_best_run(tuned),
         _advice(tuned),
         *tuned.doubts,
     ]
@@ -138,30 +155,20 @@ def sentences(misfits: Misfits, tuned: Tuned) -> list[str]:
 
 def headline_answers(misfits: Misfits, tuned: Tuned) -> list[str]:
     """Return the one setting to run, and then why."""
-    run, expected = tuned.best_run, _against(tuned.misfit, 1)
-    if tuned.is_clearly_better:
+    run = tuned.best_run
+    shown = [each for each in tuned.parameters if each.free or each.default is not None]
+    if tuned.choice == "default":
+        return [KEEP_DEFAULT]
+    if tuned.choice == "best run":
         return [
-            f"The tuned one (tuned.csv): {_free_values(tuned.setting, tuned)}",
-            f"It should fit {expected} {misfits.reference}, and "
-            f"{_against(tuned.misfit, run.misfit)} the best, {run.name}.",
+            f"That of the best run, {run.name}: {spelt(run.setting, shown)}",
+            f"It fits {_against(run.misfit, 1)} {misfits.reference}. The tuned setting "
+            "(tuned.csv) is not clearly better.",
         ]
-    if not run.beats_default:
-        return ["Keep the default: neither the tuned setting nor any run is clearly better."]
+    reason = f"It should fit {_against(tuned.misfit, 1)} {misfits.reference}"
     if run.is_allowed:
-        choice = f"That of the best run, {run.name}: {_free_values(run.setting, tuned)}"
-    else:
-        choice = (
-            f"That of the best run, {run.name}, which is outside this study's ranges or fixed "
-            f"values: {spelt(run.setting, FEW)}"
-        )
-    reason = "The tuned setting (tuned.csv) is not clearly better."
-    return [choice, f"It fits {_against(run.misfit, 1)} {misfits.reference}. {reason}"]
-
-
-def _free_values(setting: dict[str, float], tuned: Tuned) -> str:
-    """A setting's few free parameters of most effect, as text."""
-    by_effect = sorted(tuned.ranges, key=lambda each: -each.effect)
-    return spelt({each.parameter: setting[each.parameter] for each in by_effect}, FEW)
+        reason += f", and {_against(tuned.misfit, run.expected)} a rerun of the best run"
+    return [f"The tuned one (tuned.csv): {spelt(tuned.setting, shown)}", f"{reason}."]
 
 
 def printed(misfits: Misfits, tuned: Tuned) -> str:
@@ -191,11 +198,11 @@ def tuning_answer(
     misfits: Misfits,
     emulator: MisfitEmulator,
     *,
-    parameters: list[Parameter],
+    allowed: Allowed,
     seed: int,
 ) -> TuningOutputs:
     """Tune the parameters, and return the result with its tables and words."""
-    tuned = tune(design, misfits, emulator, parameters, seed)
+    tuned = tune(design, misfits, emulator, allowed, seed)
     return TuningOutputs(
         tuned,
         Csv([{"run": "tuned", **tuned.setting}]),

@@ -1,89 +1,79 @@
-"""History matching over all targets, and the design of the next wave."""
+"""The design of the next wave, beside what history matching has left."""
 
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
 from fieldcal.files.outputs.writing import Csv
-from fieldcal.stages.discrepancy.method import Member
-from fieldcal.stages.draws import Draws
 from fieldcal.stages.tuning.misfits import Misfits
-from fieldcal.stages.tuning.reach import Reach, candidates, implausibilities, overall
-from fieldcal.stages.tuning.tuned import Tuned, penalty, whole_setting
-from fieldcal.stats.emulation.gp import Processes
+from fieldcal.stages.tuning.reach import Reach, candidates
+from fieldcal.stages.tuning.ruling_out import FittedFields, Judge, Left, what_is_left
+from fieldcal.stages.tuning.tuned import NEARLY, Tuned, penalty, whole_setting
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import Parameter, at_positions, positions_of
-from fieldcal.stats.searching.history import CUTOFF, implausibility, most_informative
+from fieldcal.stats.searching.allowed import Allowed
+from fieldcal.stats.searching.history import Ruling, most_informative
 from fieldcal.stats.seeds import generator
 
 SHORTLIST = 300
 # Settings are tried about the tuned one at each of these distances, as shares of the ranges.
-DISTANCES, NEIGHBOURS = (0.04, 0.1, 0.25), 300
+DISTANCES, NEIGHBOURS = (0.015, 0.04, 0.1, 0.25), 300
 # Two runs that differ by less than this share of every range are as good as one.
 SAME_SETTING = 0.01
+# Once the optimum is clear, runs settle only this share of what is left: that which fits best.
+BEST_FITTING = 0.1
 TUNED, IMPROVE, SETTLE = "tuned", "improve", "settle"
 
 
 @dataclass(frozen=True)
 class Matching:
-    """Settings spread over the priors with their implausibility, and then the runs to make."""
+    """Settings spread over the priors, a sample of those `left`, and the runs to make.
+
+    Each has its implausibility. `against_tuned` are the targets that keep the tuned setting out of
+    the runs. `left_may_fail` says that all that is left lies where runs fail.
+    """
 
     parameters: list[Parameter]
+    ruling: Ruling
     points: Array
     implausibility: Array
+    left: Left
+    left_implausibility: Array
     names: list[str]
     purposes: list[str]
     suggested: Array  # (run, parameter)
     suggested_implausibility: Array
-
-    @property
-    def plausible(self) -> Array:
-        return self.implausibility <= CUTOFF
+    against_tuned: list[str]
+    left_may_fail: bool
 
 
-@dataclass(frozen=True)
-class FittedFields:
-    """The fields' emulator and discrepancy, by which calibration rules settings out."""
-
-    processes: Processes
-    members: list[Member]
-    posterior: Draws
-
-    def implausibility(self, points: Array) -> Array:
-        """Return the implausibility of (point, parameter) settings, at the typical variances."""
-        reduced = self.members[-1].reduced
-        noise = reduced.noise(*self.posterior.typical_variances())[0]
-        return implausibility(self.processes, reduced, noise, points)
-
-
-def fitted_fields(processes: Processes, members: list[Member], posterior: Draws) -> FittedFields:
-    """Bundle what a calibration of the fields has found."""
-    return FittedFields(processes, members, posterior)
-
-
-def _neighbours(tuned: Tuned, rng: np.random.Generator) -> Array:
+def _neighbours(tuned: Tuned, allowed: Allowed, rng: np.random.Generator) -> Array:
     centre = positions_of(tuned.parameters, tuned.point[None])
     steps = rng.standard_normal((len(DISTANCES) * NEIGHBOURS, centre.size))
     places = centre + np.repeat(DISTANCES, NEIGHBOURS)[:, None] * steps
-    return at_positions(tuned.parameters, np.clip(places, 0, 1))
+    return allowed.nearest(at_positions(tuned.parameters, np.clip(places, 0, 1)))
+
+
+def _untried(points: Array, tried: Array) -> Array:
+    """The points, each once and in their order, but for those that have been tried."""
+    every = np.vstack([tried, points])
+    firsts = np.sort(np.unique(every, axis=0, return_index=True)[1])
+    return every[firsts[firsts >= len(tried)]]
 
 
 def improving(
-    misfits: Misfits,
-    emulator: MisfitEmulator,
-    tuned: Tuned,
-    points: Array,
-    count: int,
-    rng: np.random.Generator,
+    judge: Judge, tuned: Tuned, pool: Array, count: int, rng: np.random.Generator
 ) -> Array:
-    """Up to `count` settings, each the best in one draw of the emulator (Thompson sampling).
+    """Up to `count` of some settings, each the best in one draw of the emulator.
 
-    The choice is among those of `points`, and of the tuned setting's neighbours, that may be best.
+    This is Thompson sampling, among those that may be best.
     """
-    pool = np.vstack([points, _neighbours(tuned, rng)])
+    misfits, emulator = judge.misfits, judge.emulator
+    if not len(pool):
+        return pool
     expected, spreads = emulator.expected_and_spread(pool)
     penalties = penalty(misfits, emulator, pool)
     hopes = (expected - 2 * spreads) @ misfits.shares + penalties
@@ -99,27 +89,68 @@ def improving(
     return pool[chosen]
 
 
-def settling(
-    misfits: Misfits,
-    emulator: MisfitEmulator,
-    reaches: list[Reach],
-    planned: Array,
-    points: Array,
-    count: int,
-) -> Array:
+def settling(judge: Judge, planned: Array, points: Array, count: int) -> Array:
     """`count` of some points, each where the emulator is least sure once those before are run.
 
     Its doubt is measured against the stated errors; without any, by its effect on the misfit.
     """
-    counted = {each.target for each in reaches if each.reachable}
+    misfits, emulator = judge.misfits, judge.emulator
+    counted = {each.target for each in judge.reaches if each.reachable}
     importance = misfits.shares
     if counted:
         importance = np.array(
             [(x.reference / x.error) ** 2 if x.name in counted else 0.0 for x in misfits.targets]
         )
     weights = importance @ emulator.basis.forms.diagonal(axis1=1, axis2=2)[:, 1:]
-    every = np.vstack([planned, points])
+    every = np.vstack([planned, points[: max(SHORTLIST, count)]])
     return every[most_informative(emulator.processes, every, weights, count, len(planned))]
+
+
+def _has_clear_optimum(design: Design, misfits: Misfits, tuned: Tuned) -> bool:
+    """Whether the tuned misfit is sure to within a small part of its gain over the median run."""
+    gain = np.median(misfits.of_runs[design.wave_rows[0]]) - tuned.misfit
+    return bool(tuned.sd < NEARLY * gain)
+
+
+def _best_fitting(judge: Judge, points: Array, fewest: int) -> Array:
+    misfits = judge.emulator.expected(points) @ judge.misfits.shares
+    count = max(int(BEST_FITTING * len(points)), fewest)
+    return points[np.sort(np.argsort(misfits)[:count])]
+
+
+class _Wave(NamedTuple):
+    points: Array
+    purposes: list[str]
+
+
+def _next_wave(
+    design: Design, judge: Judge, tuned: Tuned, allowed: Allowed, left: Array, runs: int, seed: int
+) -> _Wave:
+    """The tuned setting, runs that try to improve on it, and runs that settle what is `left`.
+
+    If nothing is left, the least implausible settings stand for it. The fitted discrepancy speaks
+    of true values, so if it rules the tuned setting out, it has no say in the search for a fit.
+    """
+    rng, spread = generator(seed, "next runs"), allowed.at(candidates(allowed, seed))
+    spread, first = spread[allowed.contains(spread)], tuned.point[None]
+    pool = np.vstack([spread, left, _neighbours(tuned, allowed, rng)])
+    tried = np.vstack([design.inputs, design.failed_inputs, first])
+    pool = _untried(pool[allowed.contains(pool)], tried)
+    if len(left):
+        of_fit = judge if judge.keeps(first)[0] else replace(judge, fields=None)
+        first, pool = first[of_fit.keeps(first)], pool[of_fit.keeps(pool)]
+    else:
+        left = spread[np.sort(np.argsort(judge(spread))[: 2 * runs])]
+    is_clear = _has_clear_optimum(design, judge.misfits, tuned)
+    count = min(3 * runs // 4 if is_clear else runs // 2, runs - 1) + 1 - len(first)
+    improved = improving(judge, tuned, pool, count, rng)
+    planned = np.vstack([first, improved])
+    left, count = _untried(left, np.vstack([tried, planned])), runs - len(planned)
+    if is_clear and len(left):
+        left = _best_fitting(judge, left, 4 * count)
+    settled = settling(judge, planned, left, count) if len(left) else left
+    purposes = [TUNED] * len(first) + [IMPROVE] * len(improved) + [SETTLE] * len(settled)
+    return _Wave(np.vstack([planned, settled]), purposes)
 
 
 def _wave_names(design: Design, count: int) -> list[str]:
@@ -129,11 +160,30 @@ def _wave_names(design: Design, count: int) -> list[str]:
     return [f"wave{wave}_{number:03d}" for number in range(1, count + 1)]
 
 
+def _settings_table(design: Design, points: Array, columns: dict[str, Array]) -> Csv:
+    columns = dict(zip(design.varying, points.T, strict=True)) | columns
+    rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    return Csv(rows, list(columns))
+
+
+def _design_table(design: Design, matching: Matching) -> Csv:
+    rows: list[dict[str, Any]] = []
+    for index, point in enumerate(matching.suggested):
+        remarks = {
+            "implausibility": matching.suggested_implausibility[index],
+            "purpose": matching.purposes[index],
+        }
+        setting = whole_setting(design, matching.parameters, point)
+        rows.append({"run": matching.names[index], **setting, **remarks})
+    return Csv(rows, ["run", *design.names, "implausibility", "purpose"])
+
+
 class Matched(NamedTuple):
     """The outputs of `history_matching`."""
 
     matching: Matching
     table: Csv
+    sample: Csv
     next_runs: Csv
 
 
@@ -145,46 +195,48 @@ def history_matching(
     reaches: list[Reach] | None,
     *,
     fields: FittedFields | None,
+    allowed: Allowed,
+    ruling: Ruling,
     runs: int,
     seed: int,
 ) -> Matched:
-    """Rule settings out, and design the next wave of so many `runs`.
+    """Ruling settings out, and design the next wave of so many `runs`.
 
-    The tuned setting comes first, and half of the other runs try to improve on it. The rest are
-    among the settings not ruled out; or among the least implausible, if too few are.
+    Failures rule nothing out, but the wave keeps away from them.
     """
-    reaches = reaches or []
-
-    def judged(points: Array) -> tuple[Array, dict[str, Array]]:
-        by_target = implausibilities(misfits, emulator, points) if reaches else {}
-        largest = overall(by_target, reaches, len(points))
-        return np.maximum(largest, fields.implausibility(points)) if fields else largest, by_target
-
-    parameters, rng = tuned.parameters, generator(seed, "next runs")
-    points = candidates(parameters, seed)
-    distances, by_target = judged(points)
-    planned = np.vstack([tuned.point, improving(misfits, emulator, tuned, points, runs // 2, rng)])
-    limit = max(CUTOFF, np.sort(distances)[2 * runs - 1])
-    left = points[distances <= limit][: max(SHORTLIST, runs)]
-    settled = settling(misfits, emulator, reaches, planned, left, runs - len(planned))
-    suggested = np.vstack([planned, settled])
-    purposes = [TUNED] + [IMPROVE] * (len(planned) - 1) + [SETTLE] * len(settled)
-    names = _wave_names(design, len(suggested))
+    judge = Judge(misfits, emulator, reaches or [], ruling, fields)
+    promising = np.vstack([tuned.point, design.inputs])
+    left = what_is_left(judge, allowed.despite_failures, promising, seed)
+    safe = left.points[allowed.contains(left.points)]
+    if len(safe) < min(len(left.points), 4 * runs):
+        safe = what_is_left(judge, allowed, promising, seed).points
+    wave = _next_wave(design, judge, tuned, allowed, safe, runs, seed)
+    at_tuned = judge.by_target(tuned.point[None])
+    against = [
+        x.target for x in judge.reaches if x.reachable and at_tuned[x.target] > ruling.cutoff
+    ]
+    points = allowed.at(candidates(allowed, seed))
     matching = Matching(
-        parameters, points, distances, names, purposes, suggested, judged(suggested)[0]
+        parameters=tuned.parameters,
+        ruling=ruling,
+        points=points,
+        implausibility=judge(points),
+        left=left,
+        left_implausibility=judge(left.points),
+        names=_wave_names(design, len(wave.points)),
+        purposes=wave.purposes,
+        suggested=wave.points,
+        suggested_implausibility=judge(wave.points),
+        against_tuned=[] if TUNED in wave.purposes else against,
+        left_may_fail=len(left.points) > 0 and not len(safe),
     )
-    columns = dict(zip(design.varying, points.T, strict=True)) | {"implausibility": distances}
-    columns |= {f"implausibility_{name}": values for name, values in by_target.items()}
-    rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
-    return Matched(matching, Csv(rows), _design_table(design, matching))
-
-
-def _design_table(design: Design, matching: Matching) -> Csv:
-    rows = []
-    for index, point in enumerate(matching.suggested):
-        remarks = {
-            "implausibility": matching.suggested_implausibility[index],
-            "purpose": matching.purposes[index],
-        }
-        rows.append({"run": matching.names[index], **whole_setting(design, point), **remarks})
-    return Csv(rows)
+    columns = {"implausibility": matching.implausibility}
+    columns |= {f"implausibility_{name}": x for name, x in judge.by_target(points).items()}
+    shares = np.full(len(left.points), left.share / max(len(left.points), 1))
+    of_sample = {"implausibility": matching.left_implausibility, "share": shares}
+    return Matched(
+        matching,
+        _settings_table(design, points, columns),
+        _settings_table(design, left.points, of_sample),
+        _design_table(design, matching),
+    )

@@ -11,10 +11,11 @@ from fieldcal.common.labels import pretty_units
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.metrics import warped_targets
 from fieldcal.stages.tuning.misfits import Misfits, Target
+from fieldcal.stats.emulation.additive import is_one_at_a_time
 from fieldcal.stats.emulation.misfit import MisfitEmulator
-from fieldcal.stats.priors import Parameter, at_positions, at_quantiles, free_only, positions_of
-from fieldcal.stats.searching import minimising
-from fieldcal.stats.searching.history import CUTOFF
+from fieldcal.stats.searching.allowed import Allowed
+from fieldcal.stats.searching.history import CUTOFF, Ruling
+from fieldcal.stats.searching.optimum import best_allowed
 from fieldcal.stats.seeds import generator
 
 CANDIDATES = 4096
@@ -25,7 +26,10 @@ HARDLY_ANY = 0.01
 
 @dataclass(frozen=True)
 class Reach:
-    """`least_miss` is the smallest RMS error that is predicted of any setting, in `units`."""
+    """`least_miss` is the smallest RMS error that is predicted of any setting, in `units`.
+
+    It is the nearest run's instead, if only that sets the target aside.
+    """
 
     target: str
     ruled_out: float
@@ -35,12 +39,9 @@ class Reach:
     units: str
 
 
-def candidates(parameters: list[Parameter], seed: int) -> Array:
-    """(point, parameter) settings spread over the priors."""
-    from scipy.stats import qmc  # slow to import
-
-    sampler = qmc.Sobol(len(free_only(parameters)), rng=generator(seed, "matching"))
-    return at_quantiles(parameters, sampler.random(CANDIDATES))
+def candidates(allowed: Allowed, seed: int) -> Array:
+    """(point, free parameter) prior probabilities of settings that keep the constraints."""
+    return allowed.despite_failures.spread(CANDIDATES, generator(seed, "matching"))
 
 
 def implausibilities(misfits: Misfits, emulator: MisfitEmulator, points: Array) -> dict[str, Array]:
@@ -62,37 +63,49 @@ def implausibilities(misfits: Misfits, emulator: MisfitEmulator, points: Array) 
     return by_target
 
 
-def overall(by_target: dict[str, Array], reaches: list[Reach], count: int) -> Array:
-    """The largest implausibility at each of `count` points, among the targets within reach."""
-    counted = [by_target[each.target] for each in reaches if each.reachable]
-    return np.asarray(np.max([np.zeros(count), *counted], axis=0))
+def _least_miss(emulator: MisfitEmulator, index: int, allowed: Allowed, points: Array) -> float:
+    def square(settings: Array) -> Array:
+        return emulator.misses(settings)[0][:, index]
 
-
-def _least_miss(
-    emulator: MisfitEmulator, index: int, parameters: list[Parameter], points: Array
-) -> float:
-    def square(positions: Array) -> Array:
-        return emulator.misses(at_positions(parameters, positions))[0][:, index]
-
-    places = positions_of(parameters, points)
-    best = minimising.minimum(square, places, square(places), starts=2)
+    best = best_allowed(square, allowed.despite_failures, points, square(points), starts=2)
     return float(np.sqrt(square(best[None])[0]))
 
 
-def _reach(target: Target, miss: float, ruled_out: float) -> Reach:
+def _beyond_runs(misfits: Misfits, design: Array) -> dict[str, float]:
+    """How far each metric's value lies outside the runs' range.
+
+    Runs that move one parameter at a time span little of what several together can reach.
+    """
+    if is_one_at_a_time(design):
+        return {}
+    return {
+        x.goal.name: max(x.values.min() - x.goal.value, x.goal.value - x.values.max())
+        for x in misfits.metrics
+    }
+
+
+def _reach(
+    target: Target, miss: float, beyond_runs: float, distances: Array, ruling: Ruling
+) -> Reach:
+    """A metric may level off beyond the runs, where the emulator would carry its trend on."""
+    is_far = beyond_runs > CUTOFF * target.error
+    is_missed = miss > CUTOFF * target.error and np.mean(distances <= CUTOFF) < HARDLY_ANY
+    if is_far and not is_missed:
+        miss = float(beyond_runs)
     observed_variance = target.error**2 - target.tolerance**2
     needed = float(np.sqrt(max((miss / CUTOFF) ** 2 - observed_variance, 0.0)))
-    reachable = miss <= CUTOFF * target.error or 1 - ruled_out >= HARDLY_ANY
-    return Reach(target.name, ruled_out, reachable, miss, needed, target.units)
+    ruled_out = float(np.mean(distances > ruling.cutoff))
+    return Reach(target.name, ruled_out, not (is_far or is_missed), miss, needed, target.units)
 
 
-def out_of_reach(reach: Reach) -> str:
-    """Return the warning that no setting reaches a target."""
+def out_of_reach(reach: Reach, of_runs: bool) -> str:
+    """Return the warning that no setting reaches a target; or no run, if its miss is `of_runs`."""
     units = f" {pretty_units(reach.units)}".rstrip()
     return (
-        f"No setting reaches {reach.target}: the nearest misses it by {reach.least_miss:.3g}"
-        f"{units}, and would need a `tolerance` of over {reach.tolerance_needed:.2g}{units}. It "
-        "still counts in tuning, but its stated error rules nothing out."
+        f"No {'run' if of_runs else 'setting'} reaches {reach.target}: the nearest misses it by "
+        f"{reach.least_miss:.3g}{units}, and would need a `tolerance` of over "
+        f"{reach.tolerance_needed:.2g}{units}. It still counts in tuning, but its stated error "
+        f"rules nothing out{' until a run comes near it' if of_runs else ''}."
     )
 
 
@@ -104,17 +117,18 @@ class Reaches(NamedTuple):
 
 
 def reach_of_targets(
-    misfits: Misfits, emulator: MisfitEmulator, *, parameters: list[Parameter], seed: int
+    misfits: Misfits, emulator: MisfitEmulator, *, allowed: Allowed, ruling: Ruling, seed: int
 ) -> Reaches:
     """Return what each target with a stated error rules out, and whether any setting reaches it."""
-    points, reaches = candidates(parameters, seed), []
+    points, reaches = allowed.at(candidates(allowed, seed)), []
     by_target = implausibilities(misfits, emulator, points)
+    gaps = _beyond_runs(misfits, emulator.processes.design)
     for index, target in enumerate(misfits.targets):
         if target.error:
-            miss = target.reference * _least_miss(emulator, index, parameters, points)
-            reaches.append(_reach(target, miss, float(np.mean(by_target[target.name] > CUTOFF))))
-    for each in reaches:
-        if not each.reachable:
-            logs.warn(out_of_reach(each))
+            miss = target.reference * _least_miss(emulator, index, allowed, points)
+            gap = gaps.get(target.name, 0.0)
+            reaches.append(reach := _reach(target, miss, gap, by_target[target.name], ruling))
+            if not reach.reachable:
+                logs.warn(out_of_reach(reach, of_runs=reach.least_miss == gap))
     rows = [asdict(each) | {"reachable": "yes" if each.reachable else "no"} for each in reaches]
     return Reaches(reaches, Csv(rows, list(Reach.__dataclass_fields__)))

@@ -1,6 +1,8 @@
 """The setting of least expected misfit, and what surrounds it."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -9,20 +11,23 @@ from fieldcal.ensemble.design import Design
 from fieldcal.stages.emulator_doubts import EmulatorCheck, check_of, doubts
 from fieldcal.stages.tuning.misfits import Misfits
 from fieldcal.stats.emulation.misfit import MisfitEmulator
-from fieldcal.stats.priors import Parameter, at_positions, free_only
-from fieldcal.stats.searching import minimising
+from fieldcal.stats.priors import Parameter, at_positions, by_name, positions_of
+from fieldcal.stats.searching import discrete, minimising
+from fieldcal.stats.searching.allowed import Allowed
+from fieldcal.stats.searching.optimum import best_allowed
 from fieldcal.stats.seeds import generator
 
 CANDIDATES, DRAWS, SWEEP_STEPS = 2048, 4000, 41
 # A setting is nearly as good if it gives up no more than this share of the gain over the median
 # run, or one standard deviation of the tuned setting's misfit.
 NEARLY = 0.1
-# A new run is clearly better than an old one if it has this chance to gain this much misfit.
-CLEARLY, LEAST_GAIN = 0.95, 0.0005
+# A new setting must be expected to gain this share of the misfit over one that is known to run.
+LEAST_GAIN = 0.002
 # A value this near an end of its range, as a share of that, is at a bound.
 AT_BOUND = 0.005
 # A required metric is steered to within this share of its error, by a penalty of this steepness.
 INSIDE, STEEPNESS = 0.95, 100.0
+Choice = Literal["tuned", "best run", "default"]
 
 
 @dataclass(frozen=True)
@@ -44,15 +49,17 @@ class Range:
 
 @dataclass(frozen=True)
 class BestRun:
-    """`expected` is what the emulator expects of a rerun, which lacks any luck of the run's own."""
+    """`expected` is what the emulator expects of a rerun, which lacks any luck of the run's own.
+
+    It is the best of those that the study allows, unless it allows none.
+    """
 
     name: str
     row: int
     setting: dict[str, float]
     misfit: float
     expected: float
-    is_allowed: bool  # by the ranges and the fixed values
-    beats_default: bool  # or there is none
+    is_allowed: bool
     meets_required: bool
 
 
@@ -60,7 +67,7 @@ class BestRun:
 class Tuned:
     """Misfits are relative, and those `by_target` are in the order of the targets.
 
-    `chance` is that of a run at the setting beating the best run, and any default run.
+    `choice` is what to run, and `chance` that of a run at the setting beating a rerun of the best.
     `predicted` are the metrics' values, and `unmet` the required ones that those miss.
     `alone[i, j]` is target j's misfit when the setting is tuned for target i alone.
     `profiles` are (free parameter, step) misfits as each crosses its range, the others as tuned.
@@ -83,21 +90,16 @@ class Tuned:
     alone: Array
     alone_points: Array  # (target, parameter)
     doubts: list[str] = field(default_factory=list)  # of the emulator
+    choice: Choice = "tuned"
 
     @property
     def point(self) -> Array:
-        return np.array([self.setting[each.name] for each in self.parameters])
-
-    @property
-    def is_clearly_better(self) -> bool:
-        return self.chance >= CLEARLY or not (self.best_run.meets_required or self.unmet)
+        return np.array([self.setting[each.name] for each in self.parameters], float)
 
     @property
     def recommended(self) -> dict[str, float] | None:
         """The setting to use; None if that is the default run's."""
-        if self.is_clearly_better:
-            return self.setting
-        return self.best_run.setting if self.best_run.beats_default else None
+        return {"tuned": self.setting, "best run": self.best_run.setting}.get(self.choice)
 
     @property
     def conflicts(self) -> list[tuple[int, int]]:
@@ -123,91 +125,118 @@ def penalty(misfits: Misfits, emulator: MisfitEmulator, points: Array) -> Array:
 
 
 class _Surface:
-    """Expected misfits over positions in the free parameters' ranges, with a first survey."""
+    """Expected misfits of the allowed settings, with a first survey of them."""
 
     def __init__(
-        self,
-        misfits: Misfits,
-        emulator: MisfitEmulator,
-        parameters: list[Parameter],
-        rng: np.random.Generator,
+        self, misfits: Misfits, emulator: MisfitEmulator, allowed: Allowed, rng: np.random.Generator
     ) -> None:
-        from scipy.stats import qmc  # slow to import
+        self.misfits, self.emulator, self.allowed = misfits, emulator, allowed
+        flat = [
+            replace(x, prior="uniform") if x.prior == "normal" else x for x in allowed.parameters
+        ]
+        evenly, runs = replace(allowed, parameters=flat), allowed.nearest(emulator.processes.design)
+        spread = evenly.at(evenly.spread(CANDIDATES, rng))
+        self.points = np.vstack([spread, runs[allowed.contains(runs)]])
+        self.errors = emulator.expected(self.points)
+        self.penalties = penalty(misfits, emulator, self.points)
 
-        self.emulator, self.parameters, free = emulator, parameters, free_only(parameters)
-        columns = emulator.processes.design[:, [each.free for each in parameters]].T
-        runs = [p.position(np.clip(x, p.low, p.high)) for p, x in zip(free, columns, strict=True)]
-        spread = qmc.Sobol(len(free), rng=rng).random(CANDIDATES)
-        self.places = np.vstack([spread, np.column_stack(runs)])
-        self.misfits, points = misfits, at_positions(parameters, self.places)
-        self.errors, self.penalties = emulator.expected(points), penalty(misfits, emulator, points)
-
-    def objective(self, shares: Array) -> minimising.Objective:
-        def penalised(places: Array) -> Array:
-            points = at_positions(self.parameters, places)
-            return self.emulator.expected(points) @ shares + penalty(
-                self.misfits, self.emulator, points
-            )
-
-        return penalised
+    def penalised(self, shares: Array, points: Array) -> Array:
+        required = penalty(self.misfits, self.emulator, points)
+        return np.asarray(self.emulator.expected(points) @ shares + required)
 
     def survey(self, shares: Array) -> Array:
         return np.asarray(self.errors @ shares + self.penalties)
 
     def minimum(self, shares: Array, starts: int = minimising.STARTS) -> Array:
-        return minimising.minimum(self.objective(shares), self.places, self.survey(shares), starts)
+        function = partial(self.penalised, shares)
+        return best_allowed(function, self.allowed, self.points, self.survey(shares), starts)
 
 
-def whole_setting(design: Design, point: Array) -> dict[str, float]:
+def whole_setting(design: Design, parameters: list[Parameter], point: Array) -> dict[str, float]:
     """Return a point's values by name, with the design's constant columns, in the table's order."""
-    values = dict(zip(design.varying, point.tolist(), strict=True))
+    values = by_name(parameters, point)
     return {name: values.get(name, float(design.column(name)[0])) for name in design.names}
 
 
+def _are_allowed(design: Design, allowed: Allowed, points: Array) -> Array:
+    """Whether the study allows settings that have been run, and so are known not to fail."""
+    is_near = np.abs(points - allowed.nearest(points)) <= 1e-4 * np.ptp(design.inputs, axis=0)
+    return np.asarray(is_near.all(axis=1) & allowed.keeps_constraints(points))
+
+
 def _best_run(
-    design: Design, misfits: Misfits, emulator: MisfitEmulator, parameters: list[Parameter]
+    design: Design, misfits: Misfits, emulator: MisfitEmulator, allowed: Allowed
 ) -> BestRun:
-    """The run of least misfit, among those that meet the required metrics if any does."""
+    """The run of least misfit; first among those allowed, then those that meet required metrics."""
     meets = np.asarray((_excess(misfits, misfits.errors.signed) <= 1).all(axis=1))
-    row = int(np.where(meets | ~meets.any(), misfits.of_runs, np.inf).argmin())
-    point, slack = design.inputs[row], 1e-4 * np.ptp(design.inputs, axis=0)
-    lows, highs = np.array([[each.low, each.high] for each in parameters]).T
+    is_allowed = _are_allowed(design, allowed, design.inputs)
+    row = int(np.lexsort([misfits.of_runs, ~meets, ~is_allowed])[0])
+    point = design.inputs[row]
     return BestRun(
         name=design.runs[row],
         row=row,
         meets_required=bool(meets[row]),
-        setting=whole_setting(design, point),
+        setting=whole_setting(design, allowed.parameters, point),
         misfit=float(misfits.of_runs[row]),
         expected=float(emulator.expected(point[None])[0] @ misfits.shares),
-        is_allowed=bool(((point >= lows - slack) & (point <= highs + slack)).all()),
-        beats_default=not misfits.has_default or bool(misfits.of_runs[row] < 1),
+        is_allowed=bool(is_allowed[row]),
     )
 
 
-def _bound(position: float) -> str:
-    if position < AT_BOUND:
-        return "lower"
-    return "upper" if position > 1 - AT_BOUND else ""
+def _default_will_do(design: Design, misfits: Misfits, allowed: Allowed, unmet: list[str]) -> bool:
+    """Whether there is a default run, and nothing known of it goes against the study."""
+    if not misfits.has_default:
+        return False
+    defaults = np.array([[each.default for each in allowed.parameters]], float)
+    if np.isfinite(defaults).all() and not _are_allowed(design, allowed, defaults)[0]:
+        return False
+    required = [x for x in misfits.metrics if x.goal.required and x.goal.name not in unmet]
+    return all(abs((x.goal.default or 0.0) - x.goal.value) <= x.error for x in required)
+
+
+def _choice(misfit: float, run: BestRun, default_will_do: bool, unmet: list[str]) -> Choice:
+    """What to run: whichever is expected to fit best."""
+    expected: dict[Choice, float] = {"default": 1.0} if default_will_do else {}
+    if run.is_allowed and (run.meets_required or unmet):
+        expected["best run"] = run.expected
+    expected["tuned"] = misfit * (1 + LEAST_GAIN)
+    return min(expected, key=expected.__getitem__)
+
+
+def _bound(parameter: Parameter, position: float) -> str:
+    is_a_choice = parameter.values or (parameter.integer and parameter.high - parameter.low == 1)
+    if is_a_choice or AT_BOUND <= position <= 1 - AT_BOUND:
+        return ""
+    return "lower" if position < AT_BOUND else "upper"
 
 
 def _ranges(
-    surface: _Surface, shares: Array, best: Array, misfit: float, tolerance: float
+    surface: _Surface, shares: Array, point: Array, misfit: float, tolerance: float
 ) -> tuple[list[Range], Array]:
     """Each free parameter's range, and its profile."""
-    objective, lines = surface.objective(shares), minimising.sweeps(best, SWEEP_STEPS)
-    near = np.vstack([best, *lines])
-    values = objective(near)
-    least, penalised = values[0], values[1:].reshape(lines.shape[:2])
-    profiles = surface.emulator.expected(at_positions(surface.parameters, near[1:])) @ shares
-    profiles = profiles.reshape(penalised.shape)
-    known = np.vstack([near, surface.places]), np.append(values, surface.survey(shares))
-    extents = minimising.extents(objective, *known, least + tolerance)
+    allowed, parameters = surface.allowed, surface.allowed.parameters
+
+    def steered(positions: Array) -> Array:
+        points = at_positions(parameters, positions)
+        beyond = ~allowed.contains(points) * (tolerance + allowed.penalty(points))
+        return np.asarray(surface.penalised(shares, points) + beyond)
+
+    best = positions_of(parameters, point[None])[0]
+    lines = minimising.sweeps(best, SWEEP_STEPS)
+    swept = allowed.nearest(at_positions(parameters, np.vstack(list(lines))))
+    profiles = (surface.emulator.expected(swept) @ shares).reshape(lines.shape[:2])
+    least = surface.penalised(shares, point[None])[0]
+    losses = surface.penalised(shares, swept).reshape(profiles.shape).max(axis=1) - least
+    on_lines = np.clip(positions_of(parameters, swept), 0, 1)
+    places = np.vstack([best, on_lines, positions_of(parameters, surface.points)])
+    values = np.concatenate([[least], steered(on_lines), surface.survey(shares)])
+    extents = minimising.extents(steered, np.clip(places, 0, 1), values, least + tolerance)
     ranges = []
-    for index, parameter in enumerate(free_only(surface.parameters)):
-        value, low, high = parameter.value(np.array([best[index], *extents[index]])).tolist()
-        effect = float(profiles[index].max() - misfit)
-        bound, matters = _bound(best[index]), bool(penalised[index].max() - least > tolerance)
-        ranges.append(Range(parameter.name, value, low, high, bound, effect, matters))
+    for index, parameter in enumerate(allowed.free):
+        low, high = discrete.nearest(parameter, parameter.value(extents[index])).tolist()
+        value, effect = point[parameters.index(parameter)], profiles[index].max() - misfit
+        bound, matters = _bound(parameter, best[index]), bool(losses[index] > tolerance)
+        ranges.append(Range(parameter.name, float(value), low, high, bound, float(effect), matters))
     return ranges, profiles
 
 
@@ -221,33 +250,28 @@ def _checks(misfits: Misfits, emulator: MisfitEmulator) -> list[EmulatorCheck]:
 
 
 def tune(
-    design: Design,
-    misfits: Misfits,
-    emulator: MisfitEmulator,
-    parameters: list[Parameter],
-    seed: int,
+    design: Design, misfits: Misfits, emulator: MisfitEmulator, allowed: Allowed, seed: int
 ) -> Tuned:
-    """Minimise the expected misfit within the parameters' ranges."""
+    """Minimise the expected misfit among the allowed settings."""
     rng, shares = generator(seed, "tuning"), misfits.shares
-    surface = _Surface(misfits, emulator, parameters, rng)
-    best = surface.minimum(shares)
-    point = at_positions(parameters, best[None])
+    surface = _Surface(misfits, emulator, allowed, rng)
+    point = surface.minimum(shares)[None]
     by_target, draws = emulator.expected(point)[0], emulator.draw(point[0], DRAWS, rng)
     misfit, sd = float(by_target @ shares), float(np.std(draws @ shares))
-    best_run = _best_run(design, misfits, emulator, parameters)
-    to_beat = best_run.misfit if best_run.beats_default else 1.0
+    best_run = _best_run(design, misfits, emulator, allowed)
+    both = np.vstack([point, design.inputs[best_run.row]])
+    of_tuned, of_rerun = (emulator.draw_together(both, DRAWS, rng) @ shares).T
     tolerance = max(sd, NEARLY * (float(np.median(misfits.of_runs[design.wave_rows[0]])) - misfit))
-    ranges, profiles = _ranges(surface, shares, best, misfit, tolerance)
+    ranges, profiles = _ranges(surface, shares, point[0], misfit, tolerance)
     below, signed, above = (emulator.signed(point, deviations) for deviations in (-1, 0, 1))
     required = [each.goal.name for each in misfits.metrics if each.goal.required]
     unmet = [name for name, x in zip(required, _excess(misfits, signed)[0], strict=True) if x > 1]
     alone = point
     if len(shares) > 1:
-        places = [surface.minimum(each, starts=2) for each in np.eye(len(shares))]
-        alone = at_positions(parameters, np.array(places))
+        alone = np.array([surface.minimum(each, starts=2) for each in np.eye(len(shares))])
     return Tuned(
-        parameters=parameters,
-        setting=whole_setting(design, point[0]),
+        parameters=allowed.parameters,
+        setting=whole_setting(design, allowed.parameters, point[0]),
         misfit=misfit,
         sd=sd,
         by_target=by_target,
@@ -256,11 +280,12 @@ def tune(
         predicted_sd=(misfits.in_units(above[0]) - misfits.in_units(below[0])) / 2,
         unmet=unmet,
         best_run=best_run,
-        chance=float(np.mean(draws @ shares < to_beat - LEAST_GAIN)),
+        chance=float(np.mean(of_tuned < of_rerun)),
         tolerance=tolerance,
         ranges=ranges,
         profiles=profiles,
         alone=emulator.expected(alone),
         alone_points=alone,
         doubts=doubts(_checks(misfits, emulator)),
+        choice=_choice(misfit, best_run, _default_will_do(design, misfits, allowed, unmet), unmet),
     )

@@ -9,11 +9,16 @@ from fieldcal.stats.emulation.forms import both_scales, even_scales
 MOST_OTHERS = 0.25
 
 
+def base_setting(design: Array) -> Array:
+    """Return each input's commonest value among the distinct settings of a (run, input) design."""
+    counted = (np.unique(column, return_counts=True) for column in np.unique(design, axis=0).T)
+    return np.array([values[counts.argmax()] for values, counts in counted])
+
+
 def _moves(design: Array) -> tuple[Array, Array]:
-    """The distinct settings, and where each differs from its parameter's commonest value."""
+    """The distinct settings, and where each differs from the base."""
     settings = np.unique(design, axis=0)
-    counted = (np.unique(column, return_counts=True) for column in settings.T)
-    return settings, settings != [values[counts.argmax()] for values, counts in counted]
+    return settings, settings != base_setting(design)
 
 
 def is_one_at_a_time(design: Array) -> bool:

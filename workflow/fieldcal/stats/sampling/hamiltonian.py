@@ -60,7 +60,8 @@ class HamiltonianChains(Chains):
         new = self.target.evaluate(points, self.state)
         gain = self.gain(new) + kinetic
         self.accept(new, gain)
-        self.divergences += int((~(gain > -DIVERGENT)).sum())
+        is_forbidden = np.isneginf(new.prior) & (self.target.allowed is not None)
+        self.divergences += int((~(gain > -DIVERGENT) & ~is_forbidden).sum())
         rate = np.exp(np.minimum(end - start + kinetic, 0)).mean()
         self.step = min(self.step * np.exp(5 * self.adaptation * (rate - STEP_ACCEPTANCE)), 1.5)
 

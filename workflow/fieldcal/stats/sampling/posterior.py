@@ -7,8 +7,16 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.emulation.tabulate import moments_for
-from fieldcal.stats.priors import Parameter, VariancePrior, complete, free_only, log_inverse_gamma
+from fieldcal.stats.priors import (
+    Parameter,
+    VariancePrior,
+    complete,
+    free_only,
+    log_inverse_gamma,
+    positions_of,
+)
 from fieldcal.stats.sampling.likelihood import Reduced, log_likelihood
+from fieldcal.stats.searching.allowed import Allowed
 
 # How far, in natural logarithms, a variance may stray from its prior's mode before it counts as
 # impossible. The priors hold no mass out there, and the arithmetic would overflow.
@@ -49,7 +57,8 @@ class Posterior:
     """A density on the whole real space, evaluated for many points at once.
 
     The coordinates are the logits of the free parameters' positions, then the logarithms of each
-    kappa_d, each sigma2 and each sill. All but the sills are `coupled`.
+    kappa_d, each sigma2 and each sill. All but the sills are `coupled`. The prior is zero beyond
+    any limits of what is `allowed`.
     """
 
     def __init__(
@@ -59,7 +68,9 @@ class Posterior:
         parameters: list[Parameter],
         prior: VariancePrior,
         sill_shape: float,
+        allowed: Allowed | None = None,
     ) -> None:
+        self.allowed = allowed
         self.processes, self.reduced, self.parameters = processes, reduced, parameters
         self.free = free_only(parameters)
         self.blocks = reduced.blocks
@@ -83,6 +94,9 @@ class Posterior:
         """Starting points: a Latin hypercube over the ranges, and variances from their priors."""
         strata = rng.permuted(np.tile(np.arange(count), (len(self.free), 1)), axis=1).T
         positions = (strata + rng.uniform(0.05, 0.95, strata.shape)) / count
+        if self.allowed:
+            continuous = self.allowed.as_continuous
+            positions = positions_of(self.parameters, continuous.at(continuous.spread(count, rng)))
         variances = self.scales / rng.gamma(self.shapes, size=(count, len(self.shapes)))
         logs = np.clip(np.log(variances), *self.limits)
         return np.hstack([np.log(positions / (1 - positions)), logs])
@@ -122,6 +136,8 @@ class Posterior:
         prior = log_inverse_gamma(logs, self.shapes, self.scales)
         prior += self.log_prior(points[:, :free], values)
         prior[(logs != raw).any(axis=1)] = -np.inf
+        if self.allowed:
+            prior[~self.allowed.contains(complete(self.parameters, values))] = -np.inf
         kappa, sigma2, sills = self._variances(logs)
         moved = (points != near.points).any(axis=0) if near else np.ones(points.shape[1], bool)
         same_parameters = not moved[:free].any()

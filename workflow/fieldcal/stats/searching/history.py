@@ -1,5 +1,7 @@
 """History matching: which settings the observations rule out, and where to run next."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from fieldcal.common.arrays import Array
@@ -8,6 +10,21 @@ from fieldcal.stats.sampling.likelihood import Reduced
 
 CUTOFF = 3.0
 TAIL = 0.005
+BLOCK = 256
+
+
+@dataclass(frozen=True)
+class Ruling:
+    """A setting is ruled out if its `nth` largest implausibility is above the `cutoff`."""
+
+    cutoff: float = CUTOFF
+    nth: int = 1
+
+    def overall(self, implausibilities: list[Array], count: int) -> Array:
+        """Return the one that decides at each of `count` points: the least, of too few."""
+        if not implausibilities:
+            return np.zeros(count)
+        return np.asarray(np.sort(implausibilities, axis=0)[-min(self.nth, len(implausibilities))])
 
 
 def implausibility(processes: Processes, reduced: Reduced, noise: Array, points: Array) -> Array:
@@ -21,11 +38,14 @@ def implausibility(processes: Processes, reduced: Reduced, noise: Array, points:
     basis, observed, _ = reduced.whiten(noise)
     directions, loadings = np.linalg.qr(basis)
     target = directions.T @ observed[:, 0]
-    squares = []
-    for mean, variance in zip(*processes.predict(points), strict=True):
-        error = target - loadings @ mean
-        covariance = (loadings * variance) @ loadings.T + np.eye(len(target))
-        squares.append(error @ np.linalg.solve(covariance, error))
+    squares: list[float] = []
+    for start in range(0, len(points), BLOCK):
+        means, variances = processes.predict(points[start : start + BLOCK])
+        errors = target - means @ loadings.T
+        covariances = (loadings * variances[:, None]) @ loadings.T + np.eye(len(target))
+        squares += np.vecdot(
+            errors, np.linalg.solve(covariances, errors[..., None])[..., 0]
+        ).tolist()
     return np.asarray(CUTOFF * np.sqrt(np.array(squares) / chdtri(len(target), TAIL)))
 
 

@@ -27,7 +27,8 @@ def value_and_gradient(objective: Objective, place: Array) -> tuple[float, Array
     return float(values[0]), (higher - lower) / (above - below).diagonal()
 
 
-def _starts(places: Array, values: Array, count: int) -> list[Array]:
+def best_apart(places: Array, values: Array, count: int) -> list[Array]:
+    """Return up to so many of the places of least value, each some way from those before."""
     starts: list[Array] = []
     left = places[np.argsort(values)]
     while len(left) and len(starts) < count:
@@ -36,28 +37,37 @@ def _starts(places: Array, values: Array, count: int) -> list[Array]:
     return starts
 
 
-def minimum(objective: Objective, places: Array, values: Array, starts: int = STARTS) -> Array:
-    """The best place found by L-BFGS-B, from the best of some `places` with known `values`."""
+def descend(objective: Objective, start: Array, values: Array, held: Array | None = None) -> Array:
+    """Return the end of a search by L-BFGS-B, in which any `held` coordinates do not move.
+
+    Some known `values` of the objective give its scale.
+    """
     from scipy.optimize import minimize  # slow to import
 
+    held = np.zeros(len(start), bool) if held is None else held
+    if held.all():
+        return start
     lowest = values.min()
     spread = float(np.quantile(values, 0.1) - lowest) or 1.0
 
     def scaled(points: Array) -> Array:
         return (objective(points) - lowest) / spread
 
-    searches = [
-        minimize(
-            lambda place: value_and_gradient(scaled, place),
-            start,
-            jac=True,
-            method="L-BFGS-B",
-            bounds=[(0, 1)] * len(start),
-            options={"ftol": 1e-7, "maxiter": 100},
-        )
-        for start in _starts(places, values, starts)
-    ]
-    return np.asarray(min(searches, key=lambda each: each.fun).x)
+    search = minimize(
+        lambda place: value_and_gradient(scaled, place),
+        start,
+        jac=True,
+        method="L-BFGS-B",
+        bounds=np.column_stack([np.where(held, start, 0), np.where(held, start, 1)]),
+        options={"ftol": 1e-7, "maxiter": 100},
+    )
+    return np.asarray(search.x)
+
+
+def minimum(objective: Objective, places: Array, values: Array, starts: int = STARTS) -> Array:
+    """Return the best place found from the best of some `places` with known `values`."""
+    ends = np.array([descend(objective, x, values) for x in best_apart(places, values, starts)])
+    return np.asarray(ends[objective(ends).argmin()])
 
 
 def _furthest(excess: Objective, start: Array, direction: Array) -> Array:

@@ -3,15 +3,18 @@
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.stats.priors import Parameter, at_quantiles, free_only
+from fieldcal.stats.searching.allowed import Allowed
 
 
-def latin_hypercube(parameters: list[Parameter], runs: int, rng: np.random.Generator) -> Array:
+def first_design(allowed: Allowed, runs: int, rng: np.random.Generator) -> Array:
     """(run, parameter) values, with one run in each of `runs` equally probable slices of a prior.
 
-    Values are swapped between runs while that lowers the design's centred discrepancy.
+    Values are swapped between runs while that lowers the design's centred discrepancy. Constraints
+    leave no such slices, so the runs are then the first points of a Sobol sequence that keep them.
     """
     from scipy.stats import qmc  # slow to import
 
-    sampler = qmc.LatinHypercube(len(free_only(parameters)), optimization="random-cd", rng=rng)
-    return at_quantiles(parameters, sampler.random(runs))
+    if allowed.constraints:
+        return allowed.at(allowed.spread(runs, rng))
+    sampler = qmc.LatinHypercube(len(allowed.free), optimization="random-cd", rng=rng)
+    return allowed.at(sampler.random(runs))

@@ -1,0 +1,129 @@
+"""The config's parameters over a design, and the values that the design suggests they can take."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.common.errors import InputError
+from fieldcal.common.labels import listing
+from fieldcal.ensemble.design import Design
+from fieldcal.stats.emulation.additive import base_setting, is_one_at_a_time
+from fieldcal.stats.priors import Parameter
+
+# Beside parameters that fill their ranges, one with no more values than this is a choice of them.
+MOST_LISTED = 4
+# Whole numbers of more values than this are too fine for a value in between to be warned of.
+MOST_STEPS = 10
+
+
+def stated_parameter(setting: dict[str, Any], span: tuple[float, float] | None) -> Parameter:
+    """Return an entry of the config's `parameters`. One that states no range takes the `span`."""
+    name, fixed, listed = setting["name"], setting.get("fixed"), sorted(setting.get("values") or [])
+    labels = {"units": setting.get("units", ""), "default": setting.get("default")}
+    if fixed is not None:
+        return Parameter(name, fixed, fixed, **labels)
+    span = (listed[0], listed[-1]) if listed else setting.get("range") or span
+    if span is None:
+        raise InputError(f"{name} needs a `range`, `values`, or a `fixed` value. Add one.")
+    low, high = span
+    if setting.get("integer"):
+        low, high = float(math.ceil(low)), float(math.floor(high))
+        if high <= low:
+            raise InputError(f"{name} spans under two whole numbers. Widen its `range`, or fix it.")
+    if setting.get("prior") == "log_uniform" and low <= 0:
+        raise InputError(f"{name} reaches {low:g}. Give its log_uniform prior a positive `range`.")
+    shape = {key: setting[key] for key in ("prior", "mean", "sd", "integer") if setting.get(key)}
+    return Parameter(name, low, high, values=tuple(listed), **shape, **labels)
+
+
+def _resolve(design: Design, setting: dict[str, Any]) -> Parameter:
+    name, column = setting["name"], design.column(setting["name"])
+    if setting.get("fixed") is None and name not in design.varying:
+        raise InputError(
+            f"{name} is {column[0]:g} in every run, so it cannot be calibrated. "
+            f"Set `fixed: {column[0]:g}` for it under `parameters`."
+        )
+    return stated_parameter(setting, (float(column.min()), float(column.max())))
+
+
+def resolve_parameters(design: Design, settings: list[dict[str, Any]]) -> list[Parameter]:
+    """Return one parameter for each of the emulator's inputs, from the config's `parameters`.
+
+    A design that moves one parameter at a time shows their defaults.
+    """
+    resolved = {setting["name"]: _resolve(design, setting) for setting in settings}
+    parameters = [resolved[name] for name in design.varying]
+    if not parameters or not is_one_at_a_time(design.inputs):
+        return parameters
+    pairs = zip(parameters, base_setting(design.inputs).tolist(), strict=True)
+    return [replace(each, default=x) if each.default is None else each for each, x in pairs]
+
+
+def _is_consecutive(values: Array) -> bool:
+    return bool((values == np.round(values)).all() and (np.diff(values) == 1).all())
+
+
+def discrete_keys(design: Design, name: str) -> dict[str, Any]:
+    """Return `integer` or `values`, if a parameter's column suggests that it takes only such.
+
+    Any parameter has few values in a factorial design or one of single moves, so those show less.
+    """
+    values, settings = np.unique(design.column(name)), np.unique(design.inputs, axis=0)
+    if is_one_at_a_time(design.inputs):
+        return {"integer": True} if values.tolist() == [0, 1] else {}
+    if _is_consecutive(values):
+        return {"integer": True}
+    if not any(2 * len(np.unique(column)) > len(settings) for column in settings.T):
+        return {}
+    if len(values) <= MOST_LISTED and 2 * len(values) < len(settings):
+        return {"values": values.tolist()}
+    return {"integer": True} if (values == np.round(values)).all() else {}
+
+
+def _fills(column: Array, parameter: Parameter, runs: int) -> bool:
+    """Whether the runs reach the prior's first and last slices, as a Latin hypercube's do."""
+    if not parameter.free:
+        return False
+    places = parameter.probability(np.clip(column, parameter.low, parameter.high))
+    return bool(max(places.min(), 1 - places.max()) <= 1 / runs)
+
+
+def outside(column: Array, values: Array) -> Array:
+    """Return whether each of some values lies beyond a parameter's values in the design."""
+    slack = 0.02 * np.ptp(column) + 1e-9 * abs(column[0])
+    return np.asarray((values < column.min() - slack) | (values > column.max() + slack))
+
+
+def _undeclared_steps(design: Design, setting: dict[str, Any]) -> list[str]:
+    name, values = setting["name"], np.unique(design.column(setting["name"]))
+    is_stated = any(setting.get(key) is not None for key in ("fixed", "integer", "values"))
+    if is_stated or len(values) > MOST_STEPS or not (keys := discrete_keys(design, name)):
+        return []
+    spelt = [f"{each:g}" for each in values]
+    key = f"values: [{', '.join(spelt)}]" if "values" in keys else "integer: true"
+    return [
+        f"{name} is only {listing(spelt, MOST_STEPS)} in the runs, but values in between may be "
+        f"proposed. Add `{key}` to it under `parameters`; or `integer: false`, if those can be run."
+    ]
+
+
+def design_warnings(design: Design, settings: list[dict[str, Any]]) -> list[str]:
+    """Return a warning for each parameter that goes outside the design, or between its steps."""
+    warnings = []
+    for setting in settings:
+        parameter, index = _resolve(design, setting), design.names.index(setting["name"])
+        column = np.append(design.values[:, index], [x[index] for x in design.failed.values()])
+        is_outside = outside(column, np.array([parameter.low, parameter.high])).any()
+        if is_outside and not _fills(column, parameter, len(design.wave_rows[0])):
+            what = f"fixed value {parameter.low:g}"
+            if parameter.free:
+                what = f"range {parameter.low:g} to {parameter.high:g}"
+            warnings.append(
+                f"{parameter.name}: the {what} goes outside the design ({column.min():g} to "
+                f"{column.max():g}), where the emulator has no runs to go by."
+            )
+        warnings += _undeclared_steps(design, setting)
+    return warnings
