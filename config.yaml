@@ -9,7 +9,7 @@ ensemble:
   name: null                  # for titles; by default taken from the files
   design: example:design.csv  # a row a run: an optional `run` column, then parameters
   fields: example:fields.nc   # one file with a run dimension, or a pattern: runs/{run}/ocean_*.nc
-  metrics: null               # a table of metrics, with a row a run
+  metrics: null               # a table of the runs' metrics, or a file each: runs/{run}/metrics.json
   default: null               # the default run's output, which tuning measures against
   model: null                 # such as nemo or icon, if its files are not recognised
   grid: null                  # the model's grid or mesh file, where the fields need one
@@ -18,6 +18,8 @@ ensemble:
   years: [1955, 2006]         # averaged, where fields have a time axis; null averages all of it
   exclude: []                 # names of runs to leave out
   failed: []                  # those that crashed: left out too, and new runs keep away from them
+  keep: {}                    # the rows to keep of the tables, such as {scenario: ssp585}
+  sample: null                # so many of the design's rows, at random
   ignore_columns: []          # columns of the design that are not parameters
   match: null                 # name or position, if it is unclear how runs match the rows
   sheet: null                 # of a workbook; by default the one that names the parameters

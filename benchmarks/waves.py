@@ -101,20 +101,24 @@ def crashes() -> Iterator[str]:
 
 
 def recommendation() -> Iterator[str]:
-    """Yield the recommended setting's real misfit over the better of the two that it might be."""
-    for runs, weather in ((30, 0.0), (30, 0.1), (30, 0.3), (80, 0.1), (80, 0.3)):
-        ratios, choices = [], []
+    """Yield the recommended setting's real misfit over the better of the two that it might be.
+
+    Under the last, large error most of the misfit stays at any setting, as it does in real fields.
+    """
+    trials = (30, 0.0, 0.1), (30, 0.1, 0.1), (30, 0.3, 0.1), (80, 0.1, 0.1), (80, 0.3, 0.1)
+    for runs, weather, sd in (*trials, (150, 0.3, 2.0)):
+        misfits = []
         for seed in _seeds(20):
-            model = StandIn.random(seed, weather=weather)
+            model = StandIn.random(seed, sd, weather)
             with _campaign(model, seed, runs) as campaign:
                 tuned = Analysis(campaign.settings).tuned()
             settings = tuned.recommended or {}, tuned.setting, tuned.best_run.setting
-            chosen, *options = model.misfit(pd.DataFrame(settings).values)
-            ratios.append(chosen / min(options))
-            choices.append(tuned.choice == "tuned")
+            misfits.append(model.misfit(pd.DataFrame(settings).values))
+        chosen, *options = np.transpose(misfits)
+        ratios = chosen / np.min(options, axis=0)
         yield (
-            f"{runs} runs, weather {weather}: {np.mean(ratios):.4f}, at worst {max(ratios):.3f}; "
-            f"the tuned setting in {sum(choices)} of {len(choices)}"
+            f"{runs} runs, weather {weather}, errors {sd}: {ratios.mean():.4f}, at worst "
+            f"{ratios.max():.3f}, over 1 in {np.sum(ratios > 1)} of {len(ratios)}"
         )
 
 

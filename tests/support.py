@@ -19,6 +19,7 @@ from scipy.stats import qmc
 import fieldcal
 from fieldcal.common import logs, paths
 from fieldcal.files.inputs.comparing import on_model_grid, read_comparable
+from fieldcal.files.inputs.series import read_changes
 from fieldcal.files.inputs.tracers import read_tracer
 from fieldcal.ocean.grid import Domain
 from fieldcal.study.check import check
@@ -202,6 +203,11 @@ def toy_projector(folder):
         return fieldcal.project(emulator, posterior, series, name="x", **periods | keys)
 
     return project
+
+
+def read_change(*arguments):
+    read = read_changes(*arguments)
+    return read.values, read.units
 
 
 def advice(message):

@@ -70,17 +70,12 @@ def test_sound_real_ensembles_get_no_warning(outside, caplog, table, file, name)
 
 
 @pytest.mark.parametrize(
-    ("column", "message"),
-    [
-        (lambda d: 1e-4 * d.a, "a and c never vary apart"),
-        (lambda d: np.exp(-9 * d.b), "b and c never vary apart"),
-        (lambda d: 4 - d.a - d.b, "a, b and c never vary apart"),
-    ],
+    "column", [lambda d: 1e-4 * d.a, lambda d: np.exp(-9 * d.b), lambda d: 4 - d.a - d.b]
 )
-def test_columns_that_never_vary_apart(toy, column, message):
+def test_a_column_that_follows_from_the_others(toy, column):
     toy.design["c"] = column(toy.design)
     toy.write().configure(parameters=[*toy.config["parameters"], {"name": "c"}])
-    assert any(message in each for each in toy.check()[1])
+    assert any("the column c follows" in each for each in toy.check()[1])
 
 
 @pytest.mark.parametrize("values", [["KPP", "TKE"], [True, False], [1.5, "default"]])

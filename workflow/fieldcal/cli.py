@@ -11,7 +11,6 @@ import sys
 import zlib
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any
 
 from fieldcal.common import paths
 from fieldcal.common.errors import InputError
@@ -46,7 +45,9 @@ def _parser() -> argparse.ArgumentParser:
         "--fields", metavar="PATH", help="one file of all runs, or 'runs/{run}/*.nc'"
     )
     of_files.add_argument("--observed", metavar="PATH", help="by default the bundled ocean atlas")
-    of_files.add_argument("--metrics", metavar="TABLE", help="a row a run, and a column a metric")
+    of_files.add_argument(
+        "--metrics", metavar="TABLE", help="the runs' metrics, or 'runs/{run}/metrics.json'"
+    )
     of_files.add_argument(
         "--targets", metavar="TABLE", help="a row a metric, with its value and sd"
     )
@@ -67,7 +68,15 @@ def _parser() -> argparse.ArgumentParser:
         metavar="KEY=VALUE",
         action="append",
         default=[],
-        help="a key of the field, such as units=K or observed.missing_value=-99",
+        help="any key that a message names, such as units=K, observed.missing_value=-99, "
+        "ensemble.sample=200 or metrics.NAME.sd=0.1",
+    )
+    of_files.add_argument(
+        "--project",
+        metavar="NAME",
+        action="append",
+        default=[],
+        help="a column or a series to carry the answer on to; NAME=PATH if it has its own file",
     )
     design = commands.add_parser("design", help="write a first design, before any run exists")
     design.add_argument("file", metavar="YAML", type=Path, help="with `parameters`, as in a config")
@@ -133,33 +142,32 @@ def _parser() -> argparse.ArgumentParser:
     return parser
 
 
-def _tracer_keys(words: list[str]) -> dict[str, Any]:
-    import yaml
-
-    from fieldcal.study.loading import merge
-
-    keys: dict[str, Any] = {}
-    for word in words:
-        path, equals, text = word.partition("=")
-        try:
-            value: Any = yaml.safe_load(text)
-        except yaml.YAMLError:
-            equals = ""
-        if not equals:
-            raise InputError(f"--set {word}: write KEY=VALUE, with the value as in a config.")
-        for key in reversed(path.split(".")):
-            value = {key: value}
-        keys = merge(keys, value)
-    return keys
+def _flags_for(setting: str) -> str:
+    """How `init` is told a key that a message asks for under some part of the config."""
+    section = setting.partition(".")[0]
+    if section in ("metrics", "projections"):
+        return f"--set {section}.NAME.KEY=VALUE or --set ensemble.KEY=VALUE"
+    if section in ("ensemble", "--targets"):
+        return "--set ensemble.KEY=VALUE, and the parameters with --parameters YAML"
+    return "--grid PATH, --set KEY=VALUE or --set observed.KEY=VALUE"
 
 
 def _init(arguments: argparse.Namespace) -> None:
-    flags = "observed", "default", "variable", "observed_variable", "grid", "set"
+    flags = "observed", "default", "variable", "observed_variable", "grid"
     describes_fields = any(getattr(arguments, flag) for flag in flags)
     has_runs = arguments.fields or arguments.metrics
     if bool(arguments.metrics) != bool(arguments.targets):
         raise InputError("Give --metrics and --targets together.")
-    if not any((arguments.design, arguments.parameters, has_runs, describes_fields)):
+    if not any(
+        (
+            arguments.design,
+            arguments.parameters,
+            has_runs,
+            describes_fields,
+            arguments.set,
+            arguments.project,
+        )
+    ):
         write_study(arguments.folder, arguments.paper)
         return
     lacks_fields = not arguments.fields and (describes_fields or not arguments.metrics)
@@ -170,6 +178,7 @@ def _init(arguments: argparse.Namespace) -> None:
         )
     from fieldcal.api.threads import one_thread
     from fieldcal.files.cf.source import located
+    from fieldcal.study.draft_keys import stated_keys
     from fieldcal.study.drafting import Draft, InitRequest
 
     refuse_existing(arguments.folder)
@@ -183,12 +192,13 @@ def _init(arguments: argparse.Namespace) -> None:
         arguments.observed_variable,
         arguments.default and located(arguments.default),
         list(map(located, arguments.grid)),
-        _tracer_keys(arguments.set),
+        stated_keys(arguments.set),
         arguments.metrics and located(arguments.metrics),
         arguments.targets and located(arguments.targets),
         arguments.parameters and located(arguments.parameters),
         arguments.sheet,
         arguments.all_runs,
+        arguments.project,
     )
     try:
         with one_thread(), removed_on_failure(arguments.folder):
@@ -196,8 +206,7 @@ def _init(arguments: argparse.Namespace) -> None:
     except InputError as error:
         if error.setting:
             raise InputError(
-                f"{error}\nFor `fieldcal init`, give a setting of a file as --grid PATH, --set "
-                f"KEY=VALUE or --set observed.KEY=VALUE."
+                f"{error}\nFor `fieldcal init`, give a setting as {_flags_for(error.setting)}."
             ) from error
         raise
     for warning in draft.warnings:

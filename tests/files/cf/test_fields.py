@@ -9,9 +9,8 @@ import xarray as xr
 
 from fieldcal import InputError
 from fieldcal.common import limits
-from fieldcal.files.inputs.series import read_change
 from fieldcal.study.check import check
-from support import DEPTH_EDGES, Toy
+from support import DEPTH_EDGES, Toy, read_change
 
 
 @pytest.fixture(scope="module")

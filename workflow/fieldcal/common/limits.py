@@ -1,5 +1,6 @@
 """The largest study that fieldcal accepts."""
 
+TABLE_ROWS = 300_000
 RUNS = 2000
 PARAMETERS = 50
 COMPONENTS = 100

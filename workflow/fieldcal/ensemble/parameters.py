@@ -17,6 +17,8 @@ from fieldcal.stats.priors import Parameter
 MOST_LISTED = 4
 # Whole numbers of more values than this are too fine for a value in between to be warned of.
 MOST_STEPS = 10
+# More parameters than this that go outside the design share one warning.
+MOST_WARNED = 3
 
 
 def stated_parameter(setting: dict[str, Any], span: tuple[float, float] | None) -> Parameter:
@@ -110,20 +112,27 @@ def _undeclared_steps(design: Design, setting: dict[str, Any]) -> list[str]:
     ]
 
 
+def _outside_design(design: Design, parameter: Parameter) -> str:
+    """What to say of a range or a fixed value that the runs do not reach, if they do not."""
+    index = design.names.index(parameter.name)
+    column = np.append(design.values[:, index], [each[index] for each in design.failed.values()])
+    is_outside = outside(column, np.array([parameter.low, parameter.high])).any()
+    if not is_outside or _fills(column, parameter, len(design.wave_rows[0])):
+        return ""
+    what = f"fixed value {parameter.low:g}"
+    if parameter.free:
+        what = f"range {parameter.low:g} to {parameter.high:g}"
+    return (
+        f"{parameter.name}: the {what} goes outside the design ({column.min():g} to "
+        f"{column.max():g}), where the emulator has no runs to go by."
+    )
+
+
 def design_warnings(design: Design, settings: list[dict[str, Any]]) -> list[str]:
-    """Return a warning for each parameter that goes outside the design, or between its steps."""
-    warnings = []
-    for setting in settings:
-        parameter, index = _resolve(design, setting), design.names.index(setting["name"])
-        column = np.append(design.values[:, index], [x[index] for x in design.failed.values()])
-        is_outside = outside(column, np.array([parameter.low, parameter.high])).any()
-        if is_outside and not _fills(column, parameter, len(design.wave_rows[0])):
-            what = f"fixed value {parameter.low:g}"
-            if parameter.free:
-                what = f"range {parameter.low:g} to {parameter.high:g}"
-            warnings.append(
-                f"{parameter.name}: the {what} goes outside the design ({column.min():g} to "
-                f"{column.max():g}), where the emulator has no runs to go by."
-            )
-        warnings += _undeclared_steps(design, setting)
-    return warnings
+    """Return warnings of parameters that go outside the design, or between its steps."""
+    by_name = {each["name"]: _outside_design(design, _resolve(design, each)) for each in settings}
+    names = [name for name, warning in by_name.items() if warning]
+    warnings = [by_name[name] for name in names]
+    if len(names) > MOST_WARNED:
+        warnings = [f"{warnings[0]} So do those of {listing(names[1:])}."]
+    return warnings + [text for each in settings for text in _undeclared_steps(design, each)]

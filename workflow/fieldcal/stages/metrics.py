@@ -4,8 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.screening import Outputs, faulty_values
 from fieldcal.files.inputs.batches import read_together
 from fieldcal.files.inputs.metrics import Metric, MetricSource, read_metric
 from fieldcal.stats.emulation.gp import Processes
@@ -16,9 +18,15 @@ from fieldcal.stats.sampling.warped import WarpedTargets
 
 
 def metric_values(design: Design, *, sources: list[MetricSource]) -> list[Metric]:
-    """Read each metric's value in every run."""
-    read_together([each.source for each in sources if not each.in_table], design)
-    return [read_metric(source, design) for source in sources]
+    """Read each metric's value in every run, and warn of runs that do not belong."""
+    read_together([each.source for each in sources], design)
+    metrics = [read_metric(source, design) for source in sources]
+    if metrics:
+        values = np.column_stack([each.values for each in metrics])
+        names, paths = [x.goal.name for x in metrics], [x.source.paths_by_wave for x in sources]
+        for notice in faulty_values(design, Outputs(values, names, paths)):
+            logs.warn(notice)
+    return metrics
 
 
 @dataclass(frozen=True)

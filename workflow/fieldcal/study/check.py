@@ -14,7 +14,7 @@ from fieldcal.files.cf.models.habits import UNKNOWN
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.batches import read_together, sample_of
 from fieldcal.files.inputs.each_run import stored_runs
-from fieldcal.files.inputs.metrics import Metric, table_rows
+from fieldcal.files.inputs.metrics import Metric
 from fieldcal.files.inputs.pairing import pair
 from fieldcal.ocean.grid import Cells, Field, Grid
 from fieldcal.ocean.weights import chosen
@@ -25,7 +25,7 @@ from fieldcal.stages.metrics import metric_values
 from fieldcal.stages.model_runs import Ensemble, aggregate
 from fieldcal.stages.observations import observe
 from fieldcal.stages.projection import projection_series
-from fieldcal.stages.tuning.misfits import default_run
+from fieldcal.stages.tuning.misfits import default_run, warn_of_sizes
 from fieldcal.stats.priors import Parameter
 from fieldcal.study.reading import atlas_at_hand, read_ensemble
 from fieldcal.study.study import Study
@@ -41,14 +41,10 @@ def _wave(study: Study, index: int) -> Iterator[str]:
     if not wave.runs:
         yield f"{title}: all in {table} failed"
         return
-    in_tables = [each.source for each in sources.metrics if each.in_table]
     for source in sources.of_runs:
         of_wave = source.of_wave(index)
         if of_wave.path not in pairings:
-            if source in in_tables:
-                stored, _ = table_rows(of_wave, wave, study.config.ensemble.decimal)
-            else:
-                stored = stored_runs(of_wave, wave)
+            stored = stored_runs(of_wave, wave)
             pairings[of_wave.path] = pair(wave, stored, of_wave), stored
     counts = {"failed": len(wave.failed), "left out": len(wave.excluded) - len(wave.failed)}
     left_out = "".join(f", {count} {what}" for what, count in counts.items() if count)
@@ -164,10 +160,13 @@ def _levels(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str
 
 def _metric(metric: Metric) -> str:
     goal, values = metric.goal, metric.values
+    remarks = "" if values.min() <= goal.value <= values.max() else ", which is outside that"
+    if goal.default is not None:
+        remarks += f"; the default run has {goal.default:.5g}"
     return (
         f"Metric {with_units(goal.name, metric.units)}: {values.min():.5g} to "
         f"{values.max():.5g} over the runs; {'must' if goal.required else 'should'} be "
-        f"{goal.value:.5g} ± {metric.error:.3g}"
+        f"{goal.value:.5g} ± {metric.error:.3g}{remarks}"
     )
 
 
@@ -217,11 +216,17 @@ def _sample(study: Study) -> Iterator[str]:
         )
 
 
-def _sampled_targets(study: Study, observed: list[Field], design: Design) -> Iterator[str]:
+def _sampled_targets(
+    study: Study, read: Ensemble, observed: list[Field], design: Design
+) -> Iterator[str]:
     """What can be checked of the tuning without every run."""
     sources = study.sources
-    if sources.defaults:
-        default_run(observed, sources=sources.defaults)
+    default = default_run(observed, sources=sources.defaults) if sources.defaults else None
+    for index, (runs, field) in enumerate(zip(read.runs, observed, strict=True)):
+        shared = runs.at(np.isfinite(field.values))
+        warn_of_sizes(
+            shared, field, default[index] if default else None, study.misfit_settings, index
+        )
     yield from map(_metric, metric_values(design, sources=sources.metrics))
 
 
@@ -236,6 +241,16 @@ def _observations(study: Study, observed: Field, native: Cells, source: Source) 
         yield f"  cells are weighted by {weights} in the fit"
 
 
+def _beside_runs(runs: Runs, observed: Field) -> str:
+    values = observed.values[runs.cells.used]
+    is_shared = np.isfinite(values)
+    means = runs.mean[is_shared].mean() + np.array([x[is_shared].mean() for x in runs.anomalies])
+    return (
+        f"  its mean over those cells is {values[is_shared].mean():.4g}, and the runs' are "
+        f"{means.min():.4g} to {means.max():.4g}"
+    )
+
+
 def _tracers(study: Study, read: Ensemble) -> Generator[str, None, list[Field]]:
     """Describe each tracer and its observations, and return those that are at hand."""
     sources, atlas, at_hand = study.sources, atlas_at_hand(study), []
@@ -248,6 +263,7 @@ def _tracers(study: Study, read: Ensemble) -> Generator[str, None, list[Field]]:
             continue
         (observed,), (native,) = observe([mean], atlas, [source], [atlas_field])
         yield from _observations(study, observed, native, source)
+        yield _beside_runs(runs, observed)
         at_hand.append(observed)
     return at_hand
 
@@ -277,7 +293,7 @@ def check(study: Study, all_runs: bool = False) -> Iterator[str]:
         if study.has_fields and not design.is_sample:
             yield from _levels(study, read, observed)
         if design.is_sample or of_metrics.is_sample:
-            yield from _sampled_targets(study, observed, of_metrics)
+            yield from _sampled_targets(study, read, observed, of_metrics)
         else:
             yield from _tuning(study, read, observed)
     for name, source in sources.series.items():

@@ -1,5 +1,7 @@
 """A study's settings, chosen from its files, each with the reason."""
 
+import copy
+import math
 import re
 from dataclasses import dataclass, field, replace
 from itertools import zip_longest
@@ -13,23 +15,38 @@ from fieldcal.common.errors import InputError
 from fieldcal.common.labels import listing
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.values import units
-from fieldcal.files.inputs.design_columns import design_sheet, sort_columns
+from fieldcal.files.inputs.design_columns import design_sheet
 from fieldcal.files.inputs.design_table import (
-    parameter_columns,
     read_design,
 )
-from fieldcal.files.inputs.each_run import run_names
-from fieldcal.files.inputs.goals import read_goals
+from fieldcal.files.inputs.each_run import run_names, survey
 from fieldcal.files.inputs.run_names import fold
+from fieldcal.files.inputs.series import read_changes
 from fieldcal.files.inputs.table import DesignSource
 from fieldcal.ocean.grid import Field
 from fieldcal.stages.model_runs import Ensemble
 from fieldcal.stages.tuning.misfits import default_run
 from fieldcal.study import discover, sizing
 from fieldcal.study.draft_boxes import propose_boxes
-from fieldcal.study.draft_years import whole_years, years_of_most_runs
+from fieldcal.study.draft_keys import NAMED, StatedKeys, with_keys
+from fieldcal.study.draft_tables import (
+    Chosen,
+    choose_columns,
+    choose_metrics,
+    choose_projection,
+    columns_beside,
+    result_columns,
+)
+from fieldcal.study.draft_years import (
+    CLIMATE,
+    Years,
+    shared_years,
+    whole_years,
+    years_of_most_runs,
+    years_of_runs,
+)
 from fieldcal.study.first_design import read_parameters
-from fieldcal.study.loading import merge, provisional, validate
+from fieldcal.study.loading import merge, provisional, validate, with_defaults
 from fieldcal.study.reading import read_study
 from fieldcal.study.schema import Config
 from fieldcal.study.seasons import SEASON, Seasonal, of_season, shared_seasons
@@ -37,8 +54,12 @@ from fieldcal.study.sources import Sources
 from fieldcal.study.study import Study
 from fieldcal.study.survey import open_study
 
-# The years that the bundled atlas stands for, and the length of a climate without it.
-ATLAS_YEARS, CLIMATE = (1955, 2006), 30
+# Runs that begin before this year count a model's own.
+FIRST_CALENDAR_YEAR = 1500
+# Of a dated record of observations, a cell may lack this share.
+MAX_GAPS = 0.2
+# The stated keys that bear on how fields are read, and so on what is chosen from them.
+READING_KEYS = ("atlas", "domain", "regridding", "weights", "potential_temperature")
 # More runs than this share are not left out, since the fault is then likely the files'.
 MOST_LEFT_OUT = 0.5
 _ATLAS_FIELDS = {"temperature": "potential_temperature", "salinity": "salinity"}
@@ -46,7 +67,7 @@ _ATLAS_FIELDS = {"temperature": "potential_temperature", "salinity": "salinity"}
 
 @dataclass(frozen=True)
 class InitRequest:
-    """`tracer` holds any further keys of every tracer, and of its `observed` file."""
+    """Each of `projections` is a name, or NAME=PATH."""
 
     design: str
     fields: str | None
@@ -55,12 +76,13 @@ class InitRequest:
     observed_variables: list[str] = field(default_factory=list)
     default: str | None = None
     grid: list[str] = field(default_factory=list)
-    tracer: dict[str, Any] = field(default_factory=dict)
+    keys: StatedKeys = field(default_factory=StatedKeys)
     metrics: str | None = None
     targets: str | None = None
     parameters: str | None = None
     sheet: str | None = None
     all_runs: bool = False
+    projections: list[str] = field(default_factory=list)
 
 
 class Draft:
@@ -70,62 +92,94 @@ class Draft:
     """
 
     def __init__(self, asked: InitRequest, folder: Path | None = None) -> None:
-        self.folder, self.all_runs = folder, asked.all_runs
+        self.folder, self.all_runs, self.keys = folder, asked.all_runs, asked.keys
         self.notes: list[str] = []
+        self.warnings: list[str] = []
         runs = {"name": _ensemble_name(asked.fields or ""), "design": asked.design}
         self.settings: dict[str, Any] = {"inherit": False, "ensemble": runs}
         self.reasons = {"inherit": "keys that are left out take neutral values, not the example's"}
-        self.metric_columns: list[str] = []
-        self.warnings: list[str] = []
         if asked.sheet:
             runs["sheet"] = asked.sheet
+        runs.update(copy.deepcopy(asked.keys.ensemble))
         if asked.metrics and asked.targets:
-            self._metrics(asked.metrics, asked.targets)
+            runs["metrics"] = asked.metrics
+            self._take("metrics", choose_metrics(self._table(asked.metrics), asked.targets))
         if asked.fields:
-            fields = Seasonal(asked.fields, "--fields")
-            runs["design"] = asked.design.replace(SEASON, next(iter(fields.seasons), SEASON))
-            runs["fields"] = fields.first
-            if asked.grid:
-                self.settings["ensemble"]["grid"] = asked.grid
-            self._targets(asked, fields)
-            self._coarsen()
-            self._years()
+            self._fields(asked, Seasonal(asked.fields, "--fields"))
+        self._projections(asked)
         stated = read_parameters(Path(asked.parameters)) if asked.parameters else None
         self._parameters(stated)
         study, read, observed = self._read()
+        self._note_sample(study)
+        self._sort_failed(study.design)
+        self._date_projections(study)
+        for key, (value, reason) in sizing.choices(study, read, observed).items():
+            if key != "parameters" or not stated:
+                self.settings[key], self.reasons[key] = value, reason
+        self._as_told()
+
+    def _take(self, key: str, chosen: Chosen) -> None:
+        self.settings[key] = with_keys(chosen.entries, self.keys.others.get(key, {}))
+        self.reasons[key] = chosen.reason
+        self.warnings += chosen.warnings
+
+    def _as_told(self) -> None:
+        """Put the stated keys over all that was chosen, and see that the study opens with them."""
+        for key, value in self.keys.others.items():
+            if key in NAMED:
+                self.settings[key] = with_keys(self.settings.get(key, []), value)
+            else:
+                self.settings = merge(self.settings, {key: value})
+                self.reasons[key] = "as given"
+        if self.keys.others:
+            open_study(with_defaults(self.settings), folder=self.folder)
+
+    def _table(self, path: str) -> DesignSource:
+        """A table, with whatever the user has said of how to read it."""
+        stated = provisional({"ensemble": self.keys.ensemble})
+        ensemble = validate(stated, "--set").ensemble
+        keys = ensemble.model_dump(include={"decimal", "match", "keep", "sample", "ignore_columns"})
+        return DesignSource(path, [], exclude=ensemble.exclude, **keys)
+
+    def _fields(self, asked: InitRequest, fields: Seasonal) -> None:
+        runs = self.settings["ensemble"]
+        runs["design"] = asked.design.replace(SEASON, next(iter(fields.seasons), SEASON))
+        runs["fields"] = fields.first
+        if asked.grid:
+            runs["grid"] = asked.grid
+        self._targets(asked, fields)
+        self.settings |= {k: x for k, x in self.keys.others.items() if k in READING_KEYS}
+        self._coarsen()
+        self._years()
+
+    def _projections(self, asked: InitRequest) -> None:
+        runs = self.settings["ensemble"]
+        files = [runs[key] for key in ("metrics", "design", "fields") if runs.get(key)]
+        table = self._table(runs["design"])
+        if entries := [choose_projection(word, files, table) for word in asked.projections]:
+            self._take("projections", Chosen(entries, "the model's own, unless given an `error`"))
+        for entry in self.settings.get("projections", []):
+            # It needs a `future`, which may be yet to be chosen. `_as_told` puts it back.
+            entry.pop("baseline", None)
+
+    def _date_projections(self, study: Study) -> None:
+        """Take the last year of each series that has no `future`."""
+        for entry in self.settings.get("projections", []):
+            grid = survey(study.sources.series[entry["name"]], study.design).grid
+            if "time" in grid and not entry.get("future"):
+                entry["future"] = [math.ceil(grid["time"].bounds.max() - 0.01) - 1] * 2
+                self.reasons["projections"] += (
+                    f"; {entry['name']} is taken in its last year, and `future` and `baseline` "
+                    "give other years or a change"
+                )
+
+    def _note_sample(self, study: Study) -> None:
         if (design := self._design_to_read(study)).is_sample:
             self.notes.append(
                 f"The runs are large, so only {len(design.runs)} of the {len(study.design.runs)} "
                 f"were read ({listing(design.runs, 8)}), and kept for `fieldcal run`. "
                 "`--all-runs` chooses from them all."
             )
-        self._sort_failed(study.design)
-        for key, (value, reason) in sizing.choices(study, read, observed).items():
-            if key != "parameters" or not stated:
-                self.settings[key], self.reasons[key] = value, reason
-
-    def _metrics(self, table: str, targets: str) -> None:
-        """Those of the targets that the table has a column for."""
-        goals, unused = read_goals(targets)
-        source = DesignSource(table, [], hints=[each["name"] for each in goals])
-        columns = {fold(name): name for name in parameter_columns(source)}
-        usable = [each for each in goals if fold(each["name"]) in columns]
-        if not usable:
-            raise InputError(
-                f"{table}: it has no column for any target in {targets} "
-                f"({listing([each['name'] for each in goals])}). Name them alike in both."
-            )
-        notes = [f"copied from {Path(targets).name}"]
-        if absent := [each["name"] for each in goals if each not in usable]:
-            notes.append(f"passed over, for want of a column: {listing(absent)}")
-        if unsure := [each["name"] for each in usable if "sd" not in each]:
-            notes.append(f"no sd, so the runs' spread serves: {listing(unsure)}")
-        if unused:
-            notes.append(f"its columns {listing(unused)} are not used")
-        if Path(table) == Path(self.settings["ensemble"]["design"]):
-            self.metric_columns = [columns[fold(each["name"])] for each in usable]
-        self.settings["ensemble"]["metrics"] = table
-        self.settings["metrics"], self.reasons["metrics"] = usable, "; ".join(notes)
 
     @property
     def sources(self) -> Sources:
@@ -167,13 +221,13 @@ class Draft:
             self.reasons["tracers"] = f"the runs also hold {listing(unused, 4)}"
         tracers = []
         for of_runs, stated in zip_longest(chosen, asked.observed_variables):
-            of_runs = _as_stated(of_runs, asked.tracer)
+            of_runs = _as_stated(of_runs, asked.keys.tracer)
             if observed and known is not None:
                 match = discover.choose_observed(observed, known, stated, of_runs, len(chosen) == 1)
                 source = self._observed_file(observed, of_runs, match, known)
             else:
                 source = self._bundled_atlas(fields, of_runs)
-            tracers.append(merge({"variable": of_runs.name, "observed": source}, asked.tracer))
+            tracers.append(merge({"variable": of_runs.name, "observed": source}, asked.keys.tracer))
         return tracers
 
     def _bundled_atlas(self, fields: str, of_runs: discover.Candidate) -> str:
@@ -217,35 +271,45 @@ class Draft:
             self.reasons["regridding"] = "the observations are averaged over the same boxes"
 
     def _years(self) -> None:
-        sources, years = self.sources, None
-        run_years, observed_years = (
-            years_of_most_runs(sources.tracers[0]),
-            whole_years(sources.observed[0]),
-        )
-        reason = "the fields have no years to choose among"
-        if run_years and observed_years:
-            years, reason = (
-                _shared(run_years, observed_years),
-                "those that the runs and the observations share",
+        sources, runs = self.sources, self.settings["ensemble"]
+        run_years = years_of_most_runs(sources.tracers[0])
+        observed_years = whole_years(sources.observed[0])
+        in_files = [
+            x["observed"] for x in self.settings["tracers"] if isinstance(x["observed"], dict)
+        ]
+        has_own_years = any("years" in each for each in in_files)
+        shared = None
+        if run_years and observed_years and not has_own_years:
+            shared = shared_years(run_years, observed_years)
+            if shared is None:
+                self._years_apart(run_years, observed_years, in_files)
+        if "years" not in runs:
+            runs["years"], self.reasons["ensemble.years"] = years_of_runs(
+                run_years, shared, "atlas" in self.settings
             )
-            if years is None:
-                raise sources.observed[0].fault(
-                    f"it covers {observed_years[0]} to {observed_years[1]} and the runs "
-                    f"{run_years[0]} to {run_years[1]}. Give observations of years that the runs "
-                    "cover."
-                )
-        elif run_years:
-            years = _shared(run_years, ATLAS_YEARS) if "atlas" in self.settings else None
-            reason = "the runs' years within the atlas's"
-            if years is None or years[1] - years[0] < 9:
-                years = [max(run_years[0], run_years[1] - CLIMATE + 1), run_years[1]]
-                reason = (
-                    "the runs' last years; change them to those that the observations stand for"
-                )
-        self.settings["ensemble"]["years"], self.reasons["ensemble.years"] = years, reason
-        for tracer in self.settings["tracers"]:
-            if years and not observed_years and isinstance(tracer["observed"], dict):
-                tracer["observed"].setdefault("years", None)
+        for each in in_files:
+            if observed_years:
+                each.setdefault("max_gaps", MAX_GAPS)
+            elif runs["years"]:
+                each.setdefault("years", None)
+
+    def _years_apart(
+        self, run_years: Years, observed_years: Years, in_files: list[dict[str, Any]]
+    ) -> None:
+        """Average each over its own years, if the runs' are only a model's; or else ask."""
+        source, (first, last) = self.sources.observed[0], observed_years
+        fault = f"it covers {first} to {last} and the runs {run_years[0]} to {run_years[1]}"
+        if run_years[0] >= FIRST_CALENDAR_YEAR or not in_files:
+            raise source.fault(
+                f"{fault}. To compare them all the same, say which of its years to take, as with "
+                f"--set 'observed.years=[{first},{last}]'."
+            )
+        for each in in_files:
+            each["years"] = [max(first, last - CLIMATE + 1), last]
+        self.warnings.append(
+            f"{paths.shown(source.path)}: {fault}, which seem to be a model's own years. Each is "
+            f"averaged over its own, up to the last {CLIMATE}."
+        )
 
     def _stored_names(self) -> list[str]:
         files = self.sources.first_files
@@ -262,28 +326,31 @@ class Draft:
         return sheet
 
     def _parameters(self, stated: Config | None) -> None:
+        runs = self.settings["ensemble"]
+        table = replace(self._table(runs["design"]), sheet=self._sheet())
+        results = [
+            each.get("variable") or each["name"]
+            for key in ("metrics", "projections")
+            for each in self.settings.get(key, [])
+            if Path(each.get("path") or runs["metrics"]) == Path(runs["design"])
+        ]
+        taken = result_columns(table, results) if results else []
+        dated = [name for name in taken if fold(name) not in map(fold, results)]
+        table = replace(table, ignore_columns=table.ignore_columns + taken)
         if stated:
             entries = [x.model_dump(mode="json", exclude_unset=True) for x in stated.parameters]
-            self.settings["parameters"], self.reasons["parameters"] = entries, "as given"
+            self.reasons["parameters"] = "as given"
+            others = columns_beside(table, [x.name for x in stated.parameters], self._stored_names)
             if stated.constraints:
                 self.settings["constraints"] = stated.constraints
-            return
-        path = self.settings["ensemble"]["design"]
-        table = DesignSource(path, [], sheet=self._sheet())
-        columns = sort_columns(table, self._stored_names)
-        self.warnings += [f"{paths.shown(path)}: {each}" for each in columns.doubts]
-        names = [name for name in columns.parameters if name not in self.metric_columns]
-        others = columns.others
-        source = replace(table, parameters=names, ignore_columns=others + self.metric_columns)
-        design = read_design(source, self._stored_names)
-        if not design.varying:
-            raise InputError(f"{path}: no column of numbers varies between runs. Check --design.")
-        if others:
-            self.settings["ensemble"]["ignore_columns"] = others
-            self.reasons["ensemble.ignore_columns"] = (
-                "text or counters, whose effect would pass for noise"
-            )
-        self.settings["parameters"] = [{"name": name} for name in design.varying]
+        else:
+            names, others = choose_columns(table, self._stored_names, taken)
+            entries = [{"name": name} for name in names]
+        self.settings["parameters"] = entries
+        self.warnings += others.warnings
+        if others.entries or dated:
+            runs["ignore_columns"] = runs.get("ignore_columns", []) + others.entries + dated
+            self.reasons["ensemble.ignore_columns"] = others.reason if others.entries else "series"
 
     def _leave_out(self, runs: list[str], key: str, why: str, total: int) -> None:
         """Add some runs to the ensemble's `failed` or its `exclude`."""
@@ -306,13 +373,19 @@ class Draft:
         if far := [name for name, is_far in zip(design.failed, are_far, strict=True) if is_far]:
             self._leave_out(far, "exclude", "without output, and far from all runs", len(inputs))
             runs["failed"] = [name for name in runs["failed"] if name not in far]
-        if runs.get("failed"):
+        if runs.get("failed") and "ensemble.failed" in self.reasons:
             self.reasons["ensemble.failed"] += "; move any that did not crash to `exclude`"
-        else:
+        elif not runs.get("failed"):
             runs.pop("failed", None)
 
     def _design_to_read(self, study: Study) -> Design:
         return study.design if self.all_runs else study.sample_for(study.sources.tracers)
+
+    def _read_results(self, study: Study) -> None:
+        """Read the projections in tables, so that their failed runs are found too."""
+        for source in study.sources.projections.values():
+            if source.runs.is_table:
+                read_changes(source.of_runs, study.design, source.baseline, source.future)
 
     def _read(self) -> tuple[Study, Ensemble, list[Field]]:
         """Read the study, leaving out runs and starting again for as long as faults name some."""
@@ -323,6 +396,7 @@ class Draft:
                     study = open_study(provisional(self.settings), folder=self.folder)
                     design = self._design_to_read(study)
                     read, observed = read_study(study, design)
+                    self._read_results(study)
                 except InputError as error:
                     if not (runs := error.runs):
                         raise
@@ -330,7 +404,7 @@ class Draft:
                     continue
                 failed = [run for each in logs.notices_so_far() for run in each.failed_runs]
             if runs := list(dict.fromkeys(failed)):
-                self._leave_out(runs, "failed", "all zero or a copy of another", total)
+                self._leave_out(runs, "failed", "all one number or a copy of another", total)
             elif observed and (twins := sizing.runs_equal_to(design, read.runs[0], observed[0])):
                 self._leave_out(twins, "exclude", "the same as the observations", total)
             else:
@@ -351,8 +425,3 @@ def _as_stated(candidate: discover.Candidate, keys: dict[str, Any]) -> discover.
     label, kind = keys.get("units"), keys.get("kind") or candidate.kind
     quantity = units.quantity_of(label, kind) if label else candidate.quantity
     return replace(candidate, kind=kind, quantity=quantity)
-
-
-def _shared(first: tuple[int, int], second: tuple[int, int]) -> list[int] | None:
-    years = [max(first[0], second[0]), min(first[1], second[1])]
-    return years if years[0] <= years[1] else None

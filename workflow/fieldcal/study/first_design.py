@@ -25,7 +25,10 @@ def read_parameters(file: Path) -> schema.Config:
     """A config with the `parameters`, `constraints` and `seed` of a YAML file, and no more."""
     given: dict[str, Any] = read_file(file)
     if "parameters" not in given:
-        raise InputError(f"{file}: it has no `parameters`. List them as a study's config does.")
+        ranges = {name: each for name, each in given.items() if name not in KEYS}
+        if not ranges or set(ranges) & set(schema.Config.model_fields):
+            raise InputError(f"{file}: it has no `parameters`. List them as `NAME: [low, high]`.")
+        given["parameters"] = ranges
     chosen: dict[str, Any] = {key: given[key] for key in KEYS if key in given}
     return validate(merge(read_settings([]), chosen), str(file))
 

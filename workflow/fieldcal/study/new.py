@@ -23,11 +23,12 @@ EXAMPLE = """\
 HEADING = (
     "# A fieldcal study, chosen from its files. Next: `fieldcal check`, then `fieldcal run`.\n"
 )
-PROJECTION = """
+WAVES = """
 # To add a later wave of runs, give its design, its `fields` or `metrics`, and any that crashed:
 # waves:
 #   - {design: wave2.csv, metrics: wave2_metrics.csv, failed: []}
-
+"""
+PROJECTION = """
 # To carry the answer on to a series that every run has, fill this in:
 # projections:
 #   - {name: change, path: series.nc, variable: amoc, baseline: [1970, 1999], future: [2070, 2099]}
@@ -130,7 +131,7 @@ def _lines(settings: dict[str, Any], reasons: dict[str, str], within: str = "") 
 
 
 def _brief(key: str, value: Any) -> str:
-    if key in ("parameters", "priors", "metrics"):
+    if key in ("parameters", "priors", "metrics", "projections"):
         value = [each["name"] for each in value]
     if key == "levels":
         value = {each["name"]: each["components"] for each in value}
@@ -155,4 +156,5 @@ def write_draft(folder: Path, settings: dict[str, Any], reasons: dict[str, str])
     flat = {f"ensemble.{key}": each for key, each in ordered["ensemble"].items()} | ordered
     shown = (key for key in flat if key in reasons and key != "inherit")
     choices = [f"{key:<17} {_brief(key, flat[key])}\n{'':<19} {reasons[key]}" for key in shown]
-    _write(folder, HEADING + "\n".join(_lines(ordered, reasons)) + "\n" + PROJECTION, choices)
+    hints = WAVES if "projections" in settings else WAVES + PROJECTION
+    _write(folder, HEADING + "\n".join(_lines(ordered, reasons)) + "\n" + hints, choices)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.projections import ProjectionSource, Threshold
@@ -35,7 +36,7 @@ def _examples(
     years = runs.series_years
     if curve:
         years = years and curve.series_years and years + curve.series_years
-    described = projection.with_keys_of(examples, but=("units",))
+    described = projection.with_keys_of(examples, but=("units", "factor"))
     files = [described.source(path, SETTING, series_years=years) for path in examples.path]
     return SeriesExampleSource(files, examples.holds, examples.exclude, projection.units)
 
@@ -55,9 +56,9 @@ def projection_source(
     projection: schema.ProjectionSection,
     wave_paths: Sequence[str] = (),
     model: str | None = None,
-    **keeping: str,
+    **reading: Any,
 ) -> ProjectionSource:
-    """Return all that a projection reads. `keeping` says where its runs are kept."""
+    """Return all that a projection reads. `reading` has further keys of its runs' source."""
     periods = [each for each in (projection.baseline, projection.future) if each]
     runs = projection.source(
         projection.path,
@@ -66,12 +67,14 @@ def projection_source(
         wave_paths=wave_paths,
         model=model,
         transform=projection.transform,
-        **keeping,
+        **reading,
     )
     curve, observed = _curve(projection, runs), None
     if given := projection.observed:
         years = [given.years] if given.years else None
         observed = given.source(given.path, "projections.observed", series_years=years)
+    errors = {"error": projection.error, "level_error": projection.level_error}
+    errors["observed.error"] = given.error if given else None
     return ProjectionSource(
         runs=runs,
         baseline=projection.baseline,
@@ -82,6 +85,7 @@ def projection_source(
         observed_informs=bool(given and given.error),
         examples=_examples(projection, runs, curve),
         threshold=threshold_of(projection),
+        stated_errors={key: error for key, error in errors.items() if error},
     )
 
 

@@ -18,6 +18,7 @@ from pydantic import (
     PositiveInt,
     StrictBool,
     Tag,
+    field_validator,
     model_validator,
 )
 
@@ -126,10 +127,33 @@ def _months(value: Any) -> Any:
     return months_named(value)
 
 
+def _not_zero(factor: float) -> float:
+    if factor == 0:
+        raise ValueError("give a factor other than 0")
+    return factor
+
+
 def _box_size(degrees: float) -> float:
     if abs(180 / degrees - round(180 / degrees)) > 1e-6:
         raise ValueError("give degrees that go into 180 a whole number of times, such as 0.5 or 2")
     return degrees
+
+
+def _by_name(given: Any) -> Any:
+    """Parameters as a list, if they are given by name: each a range, a fixed value or its keys."""
+    if not isinstance(given, dict):
+        return given
+    entries = []
+    for name, keys in given.items():
+        stated = {"range" if isinstance(keys, list | tuple) else "fixed": keys}
+        entries.append({"name": name, **(keys if isinstance(keys, dict) else stated)})
+    return entries
+
+
+def _some_error(error: Any) -> Any:
+    if error == 0:
+        raise ValueError("an error of 0 gives no weight; remove it, as for a perfect-model test")
+    return error
 
 
 def _path_alone(given: Any) -> Any:
@@ -169,6 +193,8 @@ Kind = Literal[
     "preformed_salinity",
     "reference_salinity",
     "streamfunction",
+    "upward",
+    "downward",
 ]
 BoxSize = Annotated[float, Field(ge=0.01, le=30), AfterValidator(_box_size)]
 ModelName = Annotated[str, AfterValidator(_model)]
@@ -206,6 +232,7 @@ class VariableKeys(Section):
     variable: str
     model: ModelName | None = None
     units: str | None = None
+    factor: Annotated[float, AfterValidator(_not_zero)] | None = None
     kind: Kind | None = None
     zero_is_missing: bool | None = None
     depth_units: Literal["m", "cm", "km", "dbar"] | None = None
@@ -250,6 +277,7 @@ class ObservedFile(FieldKeys):
     """A variable in a file of observations."""
 
     path: FilePath
+    max_gaps: Annotated[float, Field(ge=0, lt=1)] = 0.0
 
 
 class ObservedField(ObservedFile):
@@ -262,6 +290,7 @@ class ObservedField(ObservedFile):
         ]
         | None
     ) = None
+    _has_some_error = field_validator("error", mode="before")(_some_error)
 
 
 class DefaultRun(FieldKeys):
@@ -285,7 +314,7 @@ class EnsembleSection(Section):
     name: str | None
     design: FilePath
     fields: RunsPath | None
-    metrics: FilePath | None
+    metrics: RunsPath | None
     default: FilePath | None
     model: ModelName | None
     grid: GridFiles
@@ -294,7 +323,9 @@ class EnsembleSection(Section):
     years: Years | None
     exclude: list[str]
     failed: list[str]
-    ignore_columns: list[str]
+    keep: dict[str, Annotated[Names, Field(min_length=1)]]
+    sample: Annotated[int, _up_to(limits.RUNS)] | None
+    ignore_columns: Names
     sheet: str | None
     decimal: Literal[".", ","] | None
     match: Literal["name", "position"] | None
@@ -346,7 +377,7 @@ class MetricSection(VariableKeys):
     years: Years | None = None
     baseline: Years | None = None
     value: float
-    sd: PositiveFloat | None = None
+    sd: NonNegativeFloat | None = None
     tolerance: NonNegativeFloat = 0.0
     weight: NonNegativeFloat = 1.0
     required: bool = False
@@ -367,7 +398,7 @@ class WaveSection(Section):
 
     design: FilePath
     fields: RunsPath | None = None
-    metrics: FilePath | None = None
+    metrics: RunsPath | None = None
     files: dict[RunsPath, RunsPath] = Field(default_factory=dict)
     failed: Names = Field(default_factory=list)
 
@@ -761,7 +792,11 @@ class Config(Section):
     metrics: Annotated[list[MetricSection], Field(max_length=limits.METRICS)]
     waves: list[WaveSection]
     domain: DomainSection
-    parameters: Annotated[list[ParameterSection], Field(min_length=1, max_length=limits.PARAMETERS)]
+    parameters: Annotated[
+        list[ParameterSection],
+        BeforeValidator(_by_name),
+        Field(min_length=1, max_length=limits.PARAMETERS),
+    ]
     constraints: Annotated[list[str], BeforeValidator(_listed)]
     levels: Annotated[list[Level], Field(min_length=1)]
     emulator: EmulatorSection

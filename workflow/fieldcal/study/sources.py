@@ -12,7 +12,7 @@ from fieldcal.common.labels import Labels
 from fieldcal.common.records import build
 from fieldcal.files.atlases.editions import EDITIONS, QUANTITIES, named_atlas
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.patterns import RUN
+from fieldcal.files.cf.storage.patterns import RUN, is_table
 from fieldcal.files.inputs.atlas import field_like
 from fieldcal.files.inputs.examples import ExampleSource
 from fieldcal.files.inputs.metrics import Goal, MetricSource
@@ -45,9 +45,12 @@ class Sources:
             ensemble.design,
             [parameter.name for parameter in config.parameters],
             wave_paths=[each.design for each in config.waves],
+            defaults={x.name: x.default for x in config.parameters if x.default is not None},
             failed_in_waves=[each.failed for each in config.waves],
-            ignore_columns=ensemble.ignore_columns + self._metrics_in_design(),
-            **ensemble.model_dump(include={"exclude", "failed", "decimal", "match", "sheet"}),
+            ignore_columns=ensemble.ignore_columns + self._results_in_design(),
+            **ensemble.model_dump(
+                include={"exclude", "failed", "keep", "sample", "decimal", "match", "sheet"}
+            ),
         )
         self.series_years = [config.domain.years] if config.domain.years else None
         self.tracers = [self._runs(tracer) for tracer in config.tracers]
@@ -55,7 +58,7 @@ class Sources:
         self.metrics = [self._metric(each) for each in config.metrics]
         self.projections = {
             each.name: projection_source(
-                each, self._wave_paths(each.path), ensemble.model, **self.keeping
+                each, self._wave_paths(each.path), ensemble.model, **self._reading(each.path)
             )
             for each in config.projections
         }
@@ -139,7 +142,11 @@ class Sources:
         ensemble, in_waves = self.config.ensemble, []
         for number, wave in enumerate(self.config.waves, 2):
             metrics = wave.metrics or (wave.design if ensemble.metrics == ensemble.design else None)
-            usual = {ensemble.fields: wave.fields, ensemble.metrics: metrics}
+            usual = {
+                ensemble.design: wave.design,
+                ensemble.fields: wave.fields,
+                ensemble.metrics: metrics,
+            }
             in_wave = wave.files.get(path) or usual.get(path) or (path if RUN in path else None)
             if in_wave is None:
                 key = {ensemble.fields: "fields", ensemble.metrics: "metrics"}.get(path)
@@ -151,10 +158,18 @@ class Sources:
             in_waves.append(in_wave)
         return in_waves
 
-    def _metrics_in_design(self) -> list[str]:
-        if self.config.ensemble.metrics != self.config.ensemble.design:
-            return []
-        return [each.variable or each.name for each in self.config.metrics if not each.path]
+    def _results_in_design(self) -> list[str]:
+        config, design = self.config, self.config.ensemble.design
+        metrics = [x for x in config.metrics if (x.path or config.ensemble.metrics) == design]
+        projected = [each.variable for each in config.projections if each.path == design]
+        return [each.variable or each.name for each in metrics] + projected
+
+    def _reading(self, path: str, is_of_metrics: bool = False) -> dict[str, Any]:
+        """How some results are read: as a table, or as files whose reduced runs are kept."""
+        ensemble = self.config.ensemble
+        if is_table(path) or (is_of_metrics and RUN not in path):
+            return {"is_table": True, "decimal": ensemble.decimal, "keep": ensemble.keep}
+        return dict(self.keeping)
 
     def _metric(self, metric: schema.MetricSection) -> MetricSource:
         ensemble = self.config.ensemble
@@ -168,11 +183,10 @@ class Sources:
             wave_paths=self._wave_paths(path),
             model=ensemble.model,
             transform=metric.transform,
-            **self.keeping,
+            **self._reading(path, metric.path is None),
         )
         goal = build(Goal, metric.model_dump())
-        in_table = metric.path is None
-        return MetricSource(goal, source, in_table, metric.years, metric.baseline, ensemble.decimal)
+        return MetricSource(goal, source, metric.years, metric.baseline)
 
     @property
     def of_runs(self) -> list[Source]:
@@ -182,12 +196,12 @@ class Sources:
     @property
     def metrics_in_files(self) -> list[Source]:
         """The metrics that are in no table."""
-        return [each.source for each in self.metrics if not each.in_table]
+        return [each.source for each in self.metrics if not each.source.is_table]
 
     @property
     def in_files(self) -> list[Source]:
         """All that is read of the runs from netCDF or Zarr."""
-        series = [each.of_runs for each in self.projections.values()]
+        series = [each.of_runs for each in self.projections.values() if not each.runs.is_table]
         return [*self.tracers, *self.metrics_in_files, *series]
 
     @property
@@ -212,6 +226,7 @@ class Sources:
             self._spelt(setting),
             years_setting=self._spelt(f"{setting}.years"),
             series_years=self.series_years,
+            max_gaps=file.max_gaps,
             **file.periods({"years": self.config.ensemble.years} | periods),
         )
 

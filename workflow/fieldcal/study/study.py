@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 from fieldcal.common.labels import ALTERNATIVE, named_at
+from fieldcal.common.paths import shown
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.models.habits import Model
 from fieldcal.files.cf.source import Source
@@ -144,7 +145,10 @@ class Study:
     def misfit_settings(self) -> MisfitSettings:
         tracers = self.config.tracers
         weights, tolerances = [x.weight for x in tracers], [x.tolerance for x in tracers]
-        return MisfitSettings(weights, tolerances, self.config.weights)
+        files = (
+            [shown(x.path) for x in each] for each in (self.sources.observed, self.sources.defaults)
+        )
+        return MisfitSettings(weights, tolerances, self.config.weights, *files)
 
     def metric_likelihood(self, data: str = "observed") -> list[str]:
         """Its file, if there are metrics. They say nothing of pseudo-observations."""

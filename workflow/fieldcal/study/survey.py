@@ -7,20 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from fieldcal.common import limits, paths
+from fieldcal.common import limits, logs, paths
 from fieldcal.common.errors import InputError
 from fieldcal.ensemble import design as designs
 from fieldcal.ensemble.parameters import design_warnings, resolve_parameters
-from fieldcal.ensemble.screening import entangled_columns
+from fieldcal.ensemble.screening import following_columns, following_in_words
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.patterns import matching_files
+from fieldcal.files.cf.storage.patterns import RUN, matching_files
 from fieldcal.files.inputs.each_run import survey
-from fieldcal.files.inputs.metrics import read_metric
 from fieldcal.files.inputs.observed import survey_field
 from fieldcal.files.inputs.projections import survey_projection
+from fieldcal.files.inputs.table import DesignSource, has_heading
 from fieldcal.files.inputs.waves import read_waves
 from fieldcal.ocean.aggregate import LEVELS, averaged_grid
 from fieldcal.stages.allowed_settings import check_constraints
+from fieldcal.stages.metrics import metric_values
 from fieldcal.stages.stored_emulator import StoredEmulator
 from fieldcal.stats.priors import Parameter
 from fieldcal.study.config_files import file_warnings
@@ -136,11 +137,44 @@ def _survey_projections(study: Study) -> None:
         study.sources.projections[name] = survey_projection(projection, header.grid)
 
 
+def _following_columns(sources: Sources, design: designs.Design) -> list[str]:
+    """Constraints tie parameters on purpose."""
+    tied = {name for each in sources.config.parsed_constraints for name in each.names}
+    if not (names := [name for name in following_columns(design) if name not in tied]):
+        return []
+    return [
+        f"{paths.shown(sources.design.path)}: {following_in_words(names)}. If it is no parameter, "
+        "move it from `parameters` to `ensemble.ignore_columns`."
+    ]
+
+
+def _read_tables(study: Study) -> None:
+    """A table has no header apart from its values, so all its faults can be told at once."""
+    notices: list[logs.Notice] = []
+    in_tables = [each for each in study.sources.metrics if each.source.is_table]
+    with logs.withheld(notices):
+        metric_values(study.design, sources=in_tables)
+    for notice in notices:
+        logs.warn(notice)
+    study.warnings.extend(dict.fromkeys(map(str, notices)))
+
+
+def _check_kept_columns(sources: Sources) -> None:
+    paths_of_tables = [sources.design.path, *(x.path for x in sources.of_runs if x.is_table)]
+    for name in sources.design.keep:
+        tables = (
+            DesignSource(path, []) for path in dict.fromkeys(paths_of_tables) if RUN not in path
+        )
+        if not any(has_heading(each, name) for each in tables):
+            raise sources.design.fault(f"no table has a column {name}. Correct `ensemble.keep`.")
+
+
 def study_of(sources: Sources) -> Study:
     """Check a study against its files' headers. No field is read."""
     config = sources.config
     _check_files(sources)
     _check_waves(sources)
+    _check_kept_columns(sources)
     design = read_waves(sources.design, sources.first_files)
     method = config.emulator.method if config.tracers or config.projections else "validated"
     try:
@@ -155,7 +189,7 @@ def study_of(sources: Sources) -> Study:
     sources.follow([each.kind for each in headers])
     grids = [each.grid for each in headers]
     warnings += designs.scale_warnings(design, method)
-    warnings += entangled_columns(design)
+    warnings += _following_columns(sources, design)
     observed = [survey_field(each) for each in _at_hand(sources)]
     for each in sources.defaults:
         survey_field(each)
@@ -167,11 +201,10 @@ def study_of(sources: Sources) -> Study:
     if study.has_fields:
         _check_levels(study)
         _check_coverage(study)
-    for metric in sources.metrics:
-        if metric.in_table:
-            read_metric(metric, design)  # a table has no header apart from its values
-        else:
-            models[metric.source.path] = survey(metric.source, design).model
+    for source in sources.metrics_in_files:
+        models[source.path] = survey(source, design).model
+    if len(sources.metrics_in_files) < len(sources.metrics):
+        _read_tables(study)
     return study
 
 

@@ -8,9 +8,8 @@ import xarray as xr
 
 from fieldcal import InputError
 from fieldcal.common import logs
-from fieldcal.files.inputs.series import read_change
 from files.cf.test_models import BLOCKS
-from support import advice
+from support import advice, read_change
 
 BASINS = ["global_ocean", "atlantic_arctic_ocean", "indian_pacific_ocean"]
 (DOCUMENTED,) = BLOCKS["The AMOC from a streamfunction"]["projections"]

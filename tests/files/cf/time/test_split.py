@@ -12,8 +12,7 @@ from fieldcal import InputError
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage import patterns
 from fieldcal.files.inputs.observed import read_field
-from fieldcal.files.inputs.series import read_change
-from support import advice, ocean, snakemake
+from support import advice, ocean, read_change, snakemake
 
 BASE = ocean(0.5, 2)
 MONTHS = np.cumsum([0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])

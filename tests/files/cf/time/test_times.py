@@ -8,7 +8,7 @@ import xarray as xr
 from fieldcal import InputError
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.observed import read_field
-from fieldcal.files.inputs.series import read_change
+from support import read_change
 
 YEARS = np.arange(1990, 1996)
 

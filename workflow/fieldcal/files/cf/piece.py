@@ -65,9 +65,11 @@ class Piece:
         shared: Shared,
     ) -> None:
         self.data, self.source, self.shared = data, source, shared
+        self.has_real_zeros = view.model.marks_land and "_FillValue" in data.ncattrs()
         self.layout = Layout(view, data, source, has_runs, shared)
         self.dimensions = self.layout.dimensions
-        self.units = source.units or netcdf.text(data, "units")
+        # After a factor, the file's own label no longer holds.
+        self.units = source.units or ("" if source.factor else netcdf.text(data, "units"))
         self.kind = source.kind or units.kind_of(data)
         self.quantity = units.quantity_of(self.units, self.kind) if quantity is None else quantity
         self.cells = math.prod(each.size for each in self.layout.spatial)
@@ -189,8 +191,8 @@ class Piece:
         """The ocean's range in the file's units, if the values are a temperature or a salinity."""
         if not self.quantity or not (conversion := self.likely_conversion(values)).is_absolute:
             return None
-        low, high = units.OCEAN_RANGE[self.quantity]
-        return conversion.undo(low), conversion.undo(high)
+        low, high = sorted(map(conversion.undo, units.OCEAN_RANGE[self.quantity]))
+        return low, high
 
     def in_order(self, array: Array) -> Array:
         """As (run, time, component, cell)."""

@@ -46,6 +46,7 @@ class Source:
     setting: str = "tracers"
     model: str | None = None
     units: str | None = None
+    factor: float | None = None
     kind: str | None = None
     zero_is_missing: bool | None = None
     depth_units: str | None = None
@@ -71,6 +72,10 @@ class Source:
     wave_paths: list[str] = field(default_factory=list)  # in place of `path`, in each later wave
     error: float | str | None = None  # of observations: a number, or a variable's name
     tolerance: float = 0.0
+    max_gaps: float = 0.0  # the share of its time steps that a cell may lack
+    is_table: bool = False
+    decimal: str | None = None  # of a table, as are the values of the rows to `keep`
+    keep: dict[str, list[str]] = field(default_factory=dict)
     transform: str | None = None  # that the runs are emulated under, if one is stated
     coarsen: float | None = None  # the degrees of the boxes that a map is averaged over
     quantity: str | None = None  # temperature or salinity, if the runs are compared with the atlas

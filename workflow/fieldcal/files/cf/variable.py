@@ -121,6 +121,8 @@ class Variable:
                 self._warn_of_cycle(time, record.cycle)
         elif years is None and not source.months and (record.size == 1 or is_undated):
             return np.full(record.size, 1 / record.size)
+        elif years and record.is_dated and tuple(years) == record.stamps.climatology:
+            years = None
         weights = self.steps.weights(years, source, setting or source.years_setting)
         return in_months(record, weights, source) if source.months else weights
 

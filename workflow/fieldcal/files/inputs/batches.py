@@ -106,7 +106,7 @@ def _stored_runs(sources: list[Source], wave: Design, first_row: int) -> list[St
 def streams_of(sources: list[Source], design: Design) -> list[Stream]:
     """The sources, grouped by their files. Only names, sizes and a few headers are read."""
     groups: dict[tuple[int, str], tuple[Design, list[Source]]] = {}
-    for source in sources:
+    for source in (each for each in sources if not each.is_table):
         for first_row, wave, of_wave in each_wave(source, design):
             groups.setdefault((first_row, of_wave.path), (wave, []))[1].append(of_wave)
     return [

@@ -36,6 +36,12 @@ def read_comparable(source: Source, model: Cells) -> Field:
 
 def comparable(field: Field, model: Cells, source: Source) -> Field:
     """The field in the model's units, if it is the same quantity."""
+    if {field.kind, model.kind} == units.DIRECTIONS:
+        source.warn(
+            f"{source.variable} counts {field.kind} as positive and the runs {model.kind}, so its "
+            f"sign is reversed. `kind: {model.kind}` under `{source.setting}` keeps it."
+        )
+        field = replace(field, values=-field.values, kind=model.kind)
     _check_kind(field, model, source)
     if quantity_of(model):
         return field
@@ -45,7 +51,7 @@ def comparable(field: Field, model: Cells, source: Source) -> Field:
 
 def _check_kind(field: Field, model: Cells, source: Source) -> None:
     kinds = [each.replace(units.NOMINALLY_IN_SITU, "in_situ") for each in (field.kind, model.kind)]
-    if kinds[0] == kinds[1] or source.is_difference:
+    if kinds[0] == kinds[1] or source.is_difference or units.DIRECTIONS & set(kinds):
         return
     theirs = f"the runs' {model.name} as {kinds[1]}" if kinds[1] else "runs are seldom so"
     fault = f"{source.variable} is described as {kinds[0]}, but {theirs}. "

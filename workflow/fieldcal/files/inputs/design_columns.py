@@ -10,6 +10,7 @@ from fieldcal.files.inputs.design_table import advice_on_text, parameter_columns
 from fieldcal.files.inputs.numerals import is_number, split_unit
 from fieldcal.files.inputs.run_names import fold, numbers
 from fieldcal.files.inputs.table import DesignSource, read_table, sheet_names
+from fieldcal.files.inputs.table_layouts import kept_rows
 
 FEWEST_ROWS = 4
 # Numbers with more kinds of ending than this are labels, such as 1a and 2b.
@@ -29,7 +30,7 @@ class ColumnRoles:
 
 def _rows_of_numbers(source: DesignSource) -> int:
     try:
-        _, rows, _ = read_table(source)
+        rows = read_table(source).rows
     except InputError:
         return 0
     return sum(any(is_number(split_unit(cell)[0]) for cell in cells) for _, cells in rows)
@@ -100,8 +101,10 @@ def sort_columns(source: DesignSource, stored_names: Callable[[], list[str]]) ->
 
     Refuse one that might be either the runs' numbers or a parameter.
     """
-    header, rows, _ = read_table(source)
-    names = parameter_columns(source, stored_names)
+    header, rows, *_ = read_table(source)
+    rows = kept_rows(header, rows, source.keep, source.fault)
+    every = parameter_columns(source, stored_names)
+    names = [x for x in every if fold(x) not in map(fold, [*source.ignore_columns, *source.keep])]
     cells = {name: [row[header.index(name)] for _, row in rows] for name in names}
     columns = ColumnRoles()
     for name in names:
@@ -118,7 +121,7 @@ def sort_columns(source: DesignSource, stored_names: Callable[[], list[str]]) ->
                 f"({listing([kind or 'blank' for kind in kinds], 4)}) and is left out, so any "
                 f"effect of it passes for noise. {advice_on_text(kinds)}"
             )
-    has_run_column = len(names) < len([name for name in header if name])
+    has_run_column = len(every) < len([name for name in header if name])
     counters = [
         name for name in columns.parameters if _numbers_the_runs(cells[name], stored_names())
     ]

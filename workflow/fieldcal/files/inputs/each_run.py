@@ -14,7 +14,7 @@ from fieldcal.common.errors import InputError, StoredRunError
 from fieldcal.common.labels import leave_out, listing
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.grid.layout import BENT_NORTH_OF, Layout
-from fieldcal.files.cf.models.habits import Model
+from fieldcal.files.cf.models.habits import UNKNOWN, Model
 from fieldcal.files.cf.reduction.readings import Reading
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage import netcdf
@@ -22,6 +22,7 @@ from fieldcal.files.cf.storage.opening import open_view
 from fieldcal.files.cf.storage.patterns import RUN, files_of_runs, matching_files
 from fieldcal.files.cf.variable import Variable, first_file, open_variable
 from fieldcal.files.inputs.pairing import Stored, pair
+from fieldcal.files.inputs.result_tables import read_results
 from fieldcal.files.inputs.run_names import fold
 from fieldcal.files.inputs.run_reader import RunReader
 from fieldcal.files.inputs.stored_design import matrices
@@ -114,6 +115,8 @@ def stored_runs(source: Source, design: Design, thorough: bool = True) -> Stored
 
     A `thorough` look opens every file of a pattern, if the first holds parameter values.
     """
+    if source.is_table:
+        return read_results(source, design).stored
     if RUN not in source.path:
         with open_variable(source, has_runs=True) as variable:
             names, runs = stored_names(variable), variable.dimensions["run"]
@@ -224,6 +227,10 @@ def _refuse_short_runs(source: Source, design: Design, positions: list[int]) -> 
 
 
 def _survey_wave(source: Source, design: Design, domain: Domain | None) -> Header:
+    if source.is_table:
+        results = read_results(source, design)
+        pair(design, results.stored, source)
+        return Header(results.grid, "", UNKNOWN, 0)
     positions = pair(design, stored_runs(source, design, thorough=False), source).positions
     if RUN not in source.path:
         return _header(source, True, domain)
@@ -269,6 +276,11 @@ def read_runs(source: Source, design: Design) -> Iterator[tuple[int, Reading, So
 def _read_wave(
     source: Source, design: Design, reader: RunReader
 ) -> Iterator[tuple[int, Reading, Source]]:
+    if source.is_table:
+        results = read_results(source, design)
+        for row, position in enumerate(pair(design, results.stored, source).positions):
+            yield row, results.reading(position, source.variable), source
+        return
     positions = pair(design, stored_runs(source, design), source).positions
     if RUN in source.path:
         readings = _each_file(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.ensemble.beside_runs import LARGE_ERROR, SMALL_ERROR
 from fieldcal.ensemble.runs import Examples, Runs
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage.patterns import RUN
@@ -142,6 +143,17 @@ def _complete(cells: Cells, row: Array) -> Array:
     return np.asarray(filled(known, row[np.isfinite(row)])[cells.used])
 
 
+def _warn_of_size(source: Source, errors: Array, mean: Array) -> None:
+    """Warn of (example, cell) errors that dwarf the runs' field, or vanish beside its pattern."""
+    size = float(np.sqrt(np.nanmean(errors**2)))
+    if size > np.abs(mean).max() + LARGE_ERROR * mean.std() or size < SMALL_ERROR * mean.std():
+        source.warn(
+            f"the examples of {source.variable} differ from the model by about {size:.3g}, but the "
+            f"runs give {mean.min():.4g} to {mean.max():.4g}. Give their `units` or `factor` under "
+            f"`{source.setting}`."
+        )
+
+
 def read_examples(given: ExampleSource, means: list[Field], observed: list[Field]) -> Examples:
     """Return the examples at the cells that have observations. `means` are the ensemble's."""
     roster = given.roster()
@@ -167,6 +179,7 @@ def read_examples(given: ExampleSource, means: list[Field], observed: list[Field
             units.check_seawater(rows, quantity, source)
         roster.check_sizes(source, np.sqrt(np.nanmean(rows**2, axis=1)), are_errors=not whole)
         centre = mean if whole else np.zeros_like(mean)
+        _warn_of_size(source, rows - centre, mean)
         tracers.append(Runs(model, centre, np.array([_complete(model, x - centre) for x in rows])))
     _check_distinct(roster, np.hstack([each.anomalies for each in tracers]))
     return Examples(roster.names, tracers, whole)

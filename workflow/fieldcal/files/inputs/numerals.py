@@ -1,5 +1,6 @@
 """Numbers as people write them in tables."""
 
+import math
 import re
 from collections.abc import Callable
 from decimal import Decimal
@@ -24,6 +25,8 @@ def exact(value: float) -> str:
 
 def number(cell: str, decimal: str) -> float | None:
     """A cell's finite number, given the decimal mark; or None."""
+    if decimal == "." and _NUMBER.fullmatch(cell):
+        return value if math.isfinite(value := float(cell)) else None
     group = re.escape(".,".replace(decimal, "")) + " '\u00a0\u202f"
     whole, mark, fraction = cell.lower().replace("\u2212", "-").replace("d", "e").partition(decimal)
     if re.fullmatch(_GROUPED.format(mark=f"[{group}]"), whole):
@@ -44,6 +47,11 @@ def split_unit(cell: str) -> tuple[str, str]:
     return (match[1], match[2]) if match and is_number(match[1]) else (cell, "")
 
 
+def is_numeric(cell: str) -> bool:
+    """Return whether a cell is a number, with or without a unit beside it."""
+    return is_number(split_unit(cell)[0])
+
+
 def without_unit(cells: list[str]) -> list[str]:
     """A column's cells without the unit that all of them have; as they are, if there is none."""
     parts = [split_unit(cell) for cell in cells]
@@ -54,6 +62,8 @@ def decimal_mark(cells: list[str], delimiter: str, fault: Callable[[str], Except
     """Return the mark that all the cells agree on. Raise the `fault` if there are two readings."""
     marked = {mark: [cell for cell in cells if mark in cell] for mark in ".,"}
     # A mark is surely decimal if it is the last in a number and cannot be grouping thousands.
+    if not marked[","] and delimiter != ";":
+        return "."
     sure = [
         mark
         for mark, other in (".,", ",.")
@@ -65,7 +75,7 @@ def decimal_mark(cells: list[str], delimiter: str, fault: Callable[[str], Except
     ]
     if len(sure) == 1 and all(sure[0] in cell for cell in marked[".,".replace(sure[0], "")]):
         return sure[0]
-    if not marked[","] and (delimiter != ";" or not marked["."]):
+    if not marked[","] and not marked["."]:
         return "."
     examples = " and ".join(f"'{with_mark[0]}'" for with_mark in marked.values() if with_mark)
     raise fault(

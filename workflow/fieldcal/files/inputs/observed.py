@@ -31,13 +31,23 @@ def survey_field(source: Source) -> Grid:
         return variable.grid
 
 
+def _report_gaps(lacking: int, field: Field, source: Source) -> None:
+    share = "a larger `max_gaps`" if source.max_gaps else "`max_gaps: 0.2`"
+    fix = f"Under `{source.setting}`, {share} fills gaps from the same month of other years."
+    if not np.isfinite(field.values).any():
+        raise source.fault(f"every cell of {source.variable} lacks some time step. {fix}")
+    source.warn(f"{lacking:,} cells of {source.variable} that lack a time step are dropped. {fix}")
+
+
 def _without_land(reading: Reading, variable: Variable) -> Field:
     source, field = variable.source, reading.field
     zeros = reading.zeros & (not variable.is_series or bool(source.zero_is_missing))
+    if reading.has_real_zeros and source.zero_is_missing is None:
+        zeros = np.zeros_like(zeros)
     if zeros_are_land(zeros, np.isfinite(field.values), source, variable.quantity, False):
         field = replace(field, values=np.where(zeros, np.nan, field.values))
     if lacking := int(reading.incomplete.sum()):
-        source.warn(f"{lacking:,} cells of {source.variable} that lack a time step are dropped.")
+        _report_gaps(lacking, field, source)
     if reading.is_ocean and not variable.is_series:
         warn_of_filling(field, source)
     return field

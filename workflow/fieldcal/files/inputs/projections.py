@@ -1,11 +1,14 @@
 """All that a projection reads: the runs' series, an observed one, and examples of its error."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
+from fieldcal.ensemble.beside_runs import far_value, odd_error_of
 from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.screening import Outputs, faulty_values
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.curves import Curves, curves_of, read_observed_curve
 from fieldcal.files.inputs.observed import survey_field
@@ -54,6 +57,7 @@ class ProjectionSource:
     observed_informs: bool
     examples: SeriesExampleSource | None
     threshold: Threshold | None = None
+    stated_errors: dict[str, float] = field(default_factory=dict)  # by their keys
 
     @property
     def of_runs(self) -> Source:
@@ -143,13 +147,34 @@ def _check_threshold(threshold: Threshold, curves: Curves, source: ProjectionSou
     )
 
 
+def _warn_of_sizes(series: Series, source: ProjectionSource) -> None:
+    """Compare the errors and the observed series with the runs."""
+    name, fix = source.runs.variable, f"Give it in the runs' units, '{series.units}'."
+    # An error is only out of proportion beside the series' level too.
+    values = series.curves.values.ravel() if series.curves else series.values
+    for key, error in source.stated_errors.items():
+        if odd_error_of(error, values) and (fault := odd_error_of(error, series.values)):
+            source.runs.warn(f"the `{key}` of {name} {fault}. {fix}")
+    if series.examples and source.examples:
+        error = float(series.examples.values.std())
+        if odd_error_of(error, values) and (fault := odd_error_of(error, series.values)):
+            source.examples.files[0].warn(f"the spread of the examples of {name} {fault}. {fix}")
+    observed_mean = float(series.observed.values.mean()) if series.observed else np.nan
+    if source.observed and (fault := far_value(observed_mean, 0.0, values)):
+        source.observed.warn(f"the mean of {source.observed.variable} {fault}. {fix}")
+
+
 def read_series(design: Design, source: ProjectionSource) -> Series:
     """Read a projection's runs, observations and examples.
 
     The curves keep the years that the runs and any examples all have. Beside anomalies, which have
     no level, they are changes from the baseline.
     """
-    values, units, readings = read_changes(source.of_runs, design, source.baseline, source.future)
+    read = read_changes(source.of_runs, design, source.baseline, source.future)
+    values, units, readings = read.values, read.units, read.readings
+    outputs = Outputs(values[:, None], [source.runs.variable], [source.runs.paths_by_wave])
+    for notice in faulty_values(design, outputs):
+        logs.warn(notice)
     curves = curves_of(readings, source.curve) if source.curve else None
     observed = read_observed_curve(source.observed, units) if source.observed else None
     examples = None
@@ -166,4 +191,7 @@ def read_series(design: Design, source: ProjectionSource) -> Series:
         _check_overlap(observed, curves, source.observed)
     if source.threshold and curves:
         _check_threshold(source.threshold, curves, source)
-    return Series(values, units, curves, observed, examples)
+    series = Series(values, units, curves, observed, examples)
+    if not design.is_sample:
+        _warn_of_sizes(series, source)
+    return series

@@ -3,6 +3,10 @@
 import re
 import unicodedata
 
+RUN_COLUMNS = ("run", "run_id", "run_name", "member", "name", "id")
+ID_HEADING = (
+    r"(run|member|sim|ens|exp|case|real(i[sz]ation)?\b|job|index|idx|num|no|id)[a-z]*([-_ ].*)?"
+)
 _NUMBER = re.compile(r"\+?(\d+\.?\d*|\.\d+)(e\+?\d{1,2})?")
 
 
@@ -19,6 +23,11 @@ def plain(name: str) -> str:
     if "." in name:
         return name
     return re.sub(r"(?<=[^\W\d_])[-_ ](?=\d)", "", re.sub(r"(?<!\d)0+(?=\d)", "", name))
+
+
+def loose(name: str) -> str:
+    """Return a name without separators, or units in brackets: Net flux (W) is netflux."""
+    return re.sub(r"[-_ .]|(?<=.)[(\[].*[)\]]$", "", fold(name))
 
 
 def are_bare(names: list[str]) -> bool:

@@ -1,6 +1,6 @@
 """Reading one projected quantity from every run."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +36,11 @@ def _check_projectable(reading: Reading, source: Source, future: Years) -> None:
     if reading.is_series or (reading.field.values.size == 1 and not future):
         return
     grid = reading.field.grid
+    if source.is_table:
+        raise source.fault(
+            f"{source.variable} is one value a run, and no series. Remove its years under "
+            f"`{source.setting}`."
+        )
     fix = (
         "Reduce it to one value a time step, as with `select`; for one value a run, leave out "
         "`baseline` and `future`."
@@ -84,18 +89,28 @@ def _warn_of_copies(source: Source, design: Design, series: dict[int, Array]) ->
             source.warn(notice)
 
 
-def read_change(
-    source: Source, design: Design, baseline: Years, future: Years
-) -> tuple[Array, str]:
-    """Each run's mean over `future`, less its mean over `baseline`; and the units."""
-    changes, label, _ = read_changes(source, design, baseline, future)
-    return changes, label
+@dataclass(frozen=True)
+class Changes:
+    """Each run's one value and its reading, with their units."""
+
+    values: Array
+    units: str
+    readings: list[Reading]
 
 
-def read_changes(
-    source: Source, design: Design, baseline: Years, future: Years
-) -> tuple[Array, str, list[Reading]]:
-    """As `read_change`, and also each run's reading."""
+def _refuse_failed(source: Source, design: Design, failed: Array, is_series: bool) -> None:
+    fault, fix = "is blank, a flag or no number", f"Remove it from `{source.setting}`."
+    if is_series or not source.is_table:
+        fault = "is missing, or ends in zeros, in the years used"
+        fix = (
+            f"Check `{_years_setting(source)}` and `baseline`; or set `zero_is_missing: false` "
+            f"under `{source.setting}`."
+        )
+    refuse_runs(source, design, failed, fault, fix)
+
+
+def read_changes(source: Source, design: Design, baseline: Years, future: Years) -> Changes:
+    """Return each run's mean over `future`, less its mean over `baseline`."""
     changes, labels, series, readings = np.zeros(len(design.runs)), set(), {}, {}
     for row, reading, of_run in read_runs(replace(source, years=None), design):
         changes[row], readings[row] = change_of(reading, of_run, baseline, future), reading
@@ -105,11 +120,9 @@ def read_changes(
             labels.add(reading.field.units)
     failed = ~np.isfinite(changes)
     _warn_of_copies(source, design, {row: x for row, x in series.items() if not failed[row]})
-    fault = "is missing, or ends in zeros, in the years used"
-    fix = (
-        f"Check `future` and `baseline`; or set `zero_is_missing: false` under `{source.setting}`."
-    )
-    refuse_runs(source, design, failed, fault, fix)
+    _refuse_failed(source, design, failed, bool(series))
+    if source.is_table:
+        labels.discard("")
     if len({units.canonical(label) for label in labels}) > 1:
         raise source.fault(f"{source.variable} comes in {listing(sorted(labels))}. Use one unit.")
     if series and labels:
@@ -118,7 +131,6 @@ def read_changes(
         spans = {row: readings[row].span for row in series}
         warn_of_other_years(source, design, spans, _years_setting(source))
     if np.ptp(changes) == 0 and not design.is_sample:
-        raise source.fault(f"{source.variable} changes equally in every run. Check `projections`.")
-    for warning in screening.faulty_values(design, source.variable, changes):
-        source.warn(warning)
-    return changes, min(labels, default=""), [readings[row] for row in sorted(readings)]
+        what = "changes equally" if baseline else "is the same"
+        raise source.fault(f"{source.variable} {what} in every run. Check `{source.setting}`.")
+    return Changes(changes, min(labels, default=""), [readings[row] for row in sorted(readings)])

@@ -12,13 +12,17 @@ from fieldcal.ocean.grid import Cells, Field
 
 
 def _read(source: Source, name: str, model: Cells) -> Array:
-    """A variable beside the observed one. It may lack the time axis that that has."""
+    """A variable beside the observed one. It may lack that one's time axis, and its units."""
     of_error = replace(source, variable=name, kind=None, baseline=None, is_difference=True)
-    of_error = replace(of_error, zero_is_missing=False)
+    of_error = replace(of_error, zero_is_missing=False, factor=source.factor and abs(source.factor))
     with open_variable(of_error) as variable:
         if not variable.record.has_time:
             of_error = replace(of_error, months=None)
-    field = read_comparable(of_error, model)
+        has_units = bool(variable.first.units)
+    if not has_units:
+        with open_variable(source) as variable:
+            of_error = replace(of_error, units=variable.first.units or None)
+    field = read_comparable(of_error, replace(model, kind=""))
     if (field.values < 0).any():
         raise source.fault(
             f"{name} has negative values, so it is no standard deviation. Correct `error` under "

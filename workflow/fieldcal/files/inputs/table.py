@@ -6,18 +6,22 @@ import io
 import re
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from fieldcal.common import limits, logs, paths
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import listing
 from fieldcal.files.inputs import stored_design, workbook
-from fieldcal.files.inputs.numerals import decimal_mark, is_number, split_unit
-from fieldcal.files.inputs.run_names import fold
+from fieldcal.files.inputs.numerals import decimal_mark, is_numeric
+from fieldcal.files.inputs.run_names import fold, loose
+from fieldcal.files.inputs.table_layouts import Rows, with_a_row_a_run
 
-# Enough for the most runs, with a comment or a header beside each.
-MOST_ROWS = 2 * limits.RUNS + 100
+# The header is among so many first rows.
+FIRST_ROWS = 50
+DELIMITERS = ",;\t| "
 MOST_BYTES = 2**26
 _LINE_ENDS = "\n\r"
 _ZIP = b"PK\x03\x04"
@@ -26,7 +30,28 @@ _UNIT = re.compile(
     r".*[/^*%°()\[\]].*|.*[a-z] ?-\d.*|[-\u2013\u2014 ]*|units?|none|n/?a|(unit|dimension)less"
     r"|[ck]?m[23]?|s|k|deg[ ck]?|pa|hpa|kg|w|sv|psu|days?|y(ea)?rs?|h(ou)?rs?|fraction"
 )
-Rows = list[tuple[int, list[str]]]
+
+
+class Table(NamedTuple):
+    """`remarks` are any rows of units or descriptions between the header and the numbers."""
+
+    header: list[str]
+    rows: Rows
+    delimiter: str
+    remarks: Rows
+
+    def cells(self, index: int) -> list[str]:
+        """Return one column."""
+        return [row[index] for _, row in self.rows]
+
+    def units(self, index: int) -> str:
+        """Return a column's units: from a row of them, or from brackets after its name."""
+        for _, row in self.remarks:
+            cells = [fold(cell) for cell in row if cell]
+            if 2 * sum(bool(_UNIT.fullmatch(x)) for x in cells) > len(cells) and row[index:]:
+                return row[index].strip("[]()-\u2013\u2014 ")
+        in_brackets = re.search(r".[(\[](.*)[)\]]$", self.header[index])
+        return in_brackets[1] if in_brackets else ""
 
 
 @dataclass(frozen=True)
@@ -49,6 +74,9 @@ class DesignSource:
     hints: list[str] = field(default_factory=list)
     failed: list[str] = field(default_factory=list)
     failed_in_waves: list[list[str]] = field(default_factory=list)
+    keep: dict[str, list[str]] = field(default_factory=dict)
+    sample: int | None = None
+    defaults: dict[str, float] = field(default_factory=dict)  # for a wave that lacks a column
 
     @property
     def paths_by_wave(self) -> list[str]:
@@ -61,7 +89,10 @@ class DesignSource:
     def check_length(self, runs: int) -> None:
         """Refuse more runs than the limit."""
         if runs > limits.RUNS:
-            raise self.too_long(f"{runs:,}")
+            raise self.fault(
+                f"{runs:,} runs, and the limit is {limits.RUNS:,}. Use some, as with "
+                "`ensemble.sample: 200`, or those that `ensemble.keep` picks."
+            )
 
     def warn(self, message: str) -> None:
         """Give a warning that names this table."""
@@ -73,7 +104,7 @@ class DesignSource:
 
     def fault(self, message: str) -> InputError:
         """Return an error that names this table."""
-        return InputError(f"{self.path}: {message}")
+        return InputError(f"{self.path}: {message}", setting=self.setting)
 
 
 def _content(source: DesignSource) -> bytes:
@@ -98,7 +129,8 @@ def sheet_names(source: DesignSource) -> list[str]:
     return list(workbook.sheets(raw, source.fault)) if _is_workbook(raw) else []
 
 
-def _decode(source: DesignSource) -> str:
+def text_of(source: DesignSource) -> str:
+    """Return a table as text, whatever its format and its encoding."""
     raw = _content(source)
     if raw in stored_design.SIGNATURES:
         return stored_design.as_text(source.path, source.parameters, source.fault)
@@ -127,7 +159,8 @@ def _decode(source: DesignSource) -> str:
     return re.sub("[\ufeff\u200b\x1a\0]", "", raw.decode(encoding, errors="replace"))
 
 
-def _rows(content: str, delimiter: str) -> Rows:
+def rows_in(content: str, delimiter: str, most: int | None = None) -> Rows:
+    """Return the rows of some text that are not blank."""
     if delimiter == " ":
         content = re.sub(r"(?m)^ +", "", content.replace("\t", " "))
     reader = csv.reader(
@@ -135,27 +168,23 @@ def _rows(content: str, delimiter: str) -> Rows:
     )
     rows = ((reader.line_num, [cell.strip() for cell in row]) for row in reader)
     try:
-        return list(islice(((line, cells) for line, cells in rows if any(cells)), MOST_ROWS))
+        return list(islice(((line, cells) for line, cells in rows if any(cells)), most))
     except csv.Error:
         return []
-
-
-def _is_numeric(cell: str) -> bool:
-    return is_number(split_unit(cell)[0])
 
 
 def _headed(cells: list[str], below: Rows) -> int:
     """How many of a row's cells could be names over columns of numbers."""
     pairs = zip(cells, below[0][1] if below else [], strict=False)
-    return sum(bool(re.match(r"[^\W\d][^;\t|]*$", name)) and _is_numeric(x) for name, x in pairs)
+    return sum(bool(re.match(r"[^\W\d][^;\t|]*$", name)) and is_numeric(x) for name, x in pairs)
 
 
 def _are_remarks(cells: list[str], data: list[str]) -> bool:
     """Whether a row has words wherever a row of data has numbers, as one of units has."""
-    over_numbers = [x for x, lower in zip(cells, data, strict=False) if _is_numeric(lower)]
+    over_numbers = [x for x, lower in zip(cells, data, strict=False) if is_numeric(lower)]
     words = [cell for cell in over_numbers if cell not in ("", "1")]
     is_failed_run = all(re.fullmatch(r"nan?|n/a|null|#.*|fail.*|crash.*", fold(x)) for x in words)
-    return not is_failed_run and not any(map(_is_numeric, words))
+    return not is_failed_run and not any(map(is_numeric, words))
 
 
 def _without_remarks(rows: Rows) -> Rows:
@@ -179,7 +208,7 @@ def _header_row(rows: Rows, index: int, source: DesignSource) -> int:
     data, counts = below[0][1], {index: _names_among(rows[index][1])}
     for other in range(max(index - 2, 0), len(rows) - len(below)):
         cells = rows[other][1]
-        is_full = sum(map(bool, cells)) >= max(sum(map(_is_numeric, data)), 2)
+        is_full = sum(map(bool, cells)) >= max(sum(map(is_numeric, data)), 2)
         if is_full and _are_remarks(cells, data) and not cells[0].startswith("#"):
             counts[other] = _names_among(cells)
     best = sorted(other for other, count in counts.items() if count == max(counts.values()))
@@ -191,37 +220,75 @@ def _header_row(rows: Rows, index: int, source: DesignSource) -> int:
     return best[0]
 
 
-def _find_header(content: str, source: DesignSource) -> tuple[list[str], Rows, str]:
+def _split_at(rows: Rows, index: int, delimiter: str) -> tuple[list[str], Rows]:
+    cells = [cell.lstrip("# ") for cell in rows[index][1] if delimiter != " " or cell != "#"]
+    return cells, [row for row in rows[index + 1 :] if not row[1][0].startswith("#")]
+
+
+def _likeliest_header(content: str, source: DesignSource) -> tuple[int, str]:
+    """The row, and the delimiter, that give the most of the wanted names."""
     wanted = set(map(fold, source.parameters + source.hints))
-
-    def split_at(rows: Rows, index: int, delimiter: str) -> tuple[list[str], Rows]:
-        cells = [cell.lstrip("# ") for cell in rows[index][1] if delimiter != " " or cell != "#"]
-        return cells, [row for row in rows[index + 1 :] if not row[1][0].startswith("#")]
-
-    best: tuple[tuple[int, bool], Rows, int, str] = ((-1, False), [(0, [])], 0, ",")
-    for delimiter in ",;\t| ":
-        rows = _rows(content, delimiter)
-        for index in range(min(len(rows), 50)):
-            cells, below = split_at(rows, index, delimiter)
+    best = (-1, 0), 0, ","
+    for delimiter in DELIMITERS:
+        rows = rows_in(content[: 2**20], delimiter, 2 * FIRST_ROWS)
+        for index in range(min(len(rows), FIRST_ROWS)):
+            cells, below = _split_at(rows, index, delimiter)
             aligned = len(cells) > 1 and bool(below) and len(below[0][1]) == len(cells)
             named = len(wanted & set(map(fold, cells)))
-            score = named if wanted else _headed(cells, _without_remarks(below)), aligned
+            score = named if wanted else _headed(cells, _without_remarks(below)), int(aligned)
+            if wanted and not named and aligned:
+                score = 0, len(cells)  # in long form, the names may be far down
             if score > best[0]:
-                best = score, rows, index, delimiter
-    _, rows, index, delimiter = best
-    if not wanted and delimiter != " ":
+                best = score, index, delimiter
+    return best[1:]
+
+
+@lru_cache(maxsize=2)
+def _all_rows(content: str, delimiter: str) -> Rows:
+    """Each metric of a table asks for them."""
+    return rows_in(content, delimiter)
+
+
+def _find_header(content: str, source: DesignSource) -> Table:
+    wanted, (index, delimiter) = (
+        source.parameters + source.hints,
+        _likeliest_header(content, source),
+    )
+    rows = _all_rows(content, delimiter) or [(0, [])]
+    if turned := with_a_row_a_run(rows, wanted, source.keep, source.fault):
+        rows, index = turned, 0
+    elif not wanted and delimiter != " ":
         index = _header_row(rows, index, source)
-    header, below = split_at(rows, index, delimiter)
-    return header, _without_remarks(below), delimiter
+    header, below = _split_at(rows, index, delimiter)
+    data = _without_remarks(below)
+    return Table(header, data, delimiter, below[: len(below) - len(data)])
 
 
-def read_table(source: DesignSource) -> tuple[list[str], Rows, str]:
-    """The row that names the most parameters, the rows of data below it, and their delimiter."""
-    content = _decode(source)
+def has_heading(source: DesignSource, name: str) -> bool:
+    """Return whether a table has a name among its first rows, as it stands in the file."""
+    content = text_of(source)[: 2**20]
+    rows = (row for mark in DELIMITERS for row in rows_in(content, mark, FIRST_ROWS))
+    return any(loose(name) in map(loose, cells) for _, cells in rows)
+
+
+def _refuse_formulas(table: Table, source: DesignSource) -> None:
+    wanted = set(map(fold, source.parameters + source.hints))
+    for index, name in enumerate(table.header):
+        is_used = fold(name) in wanted or not (wanted or name in source.ignore_columns)
+        if is_used and workbook.UNCALCULATED in table.cells(index):
+            raise source.fault(
+                f"the column {name} has formulas whose values were never worked out, as when a "
+                "script writes them. Open the workbook, recalculate it and save it."
+            )
+
+
+def read_table(source: DesignSource) -> Table:
+    """Return a table with a row a run, under the header that names the most parameters."""
+    content = text_of(source)
     lines = (line for line in io.StringIO(content, newline=None) if line.strip(",;| \t\n"))
-    if next(islice(lines, MOST_ROWS - 1, None), None):
+    if next(islice(lines, limits.TABLE_ROWS, None), None):
         raise source.too_long(f"about {max(map(content.count, _LINE_ENDS)) - 1:,}")
-    header, rows, delimiter = _find_header(content, source)
+    header, rows, delimiter, remarks = _find_header(content, source)
     missing = [name for name in source.parameters if fold(name) not in map(fold, header)]
     if missing:
         raise source.fault(
@@ -241,4 +308,6 @@ def read_table(source: DesignSource) -> tuple[list[str], Rows, str]:
     padded = [
         (line, cells + [""] * width) for line, cells in rows if cells[:width] != header[:width]
     ]
-    return header[:width], padded, delimiter
+    table = Table(header[:width], padded, delimiter, remarks)
+    _refuse_formulas(table, source)
+    return table

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import leave_out, listing
 from fieldcal.common.logs import Notice
@@ -78,7 +79,7 @@ class _Table:
         if self.is_series:
             self.stopped[row] = reading.zeros[-2:].sum() > 1
         else:
-            self.zeros &= reading.zeros
+            self.zeros &= reading.zeros & (not reading.has_real_zeros)
             self.zero_counts[row] = reading.zero_counts
             self.incomplete |= reading.incomplete
             finite &= ~reading.zeros if self.quantity else (finite & ~reading.zeros).any()
@@ -270,6 +271,8 @@ def read_tracer(source: Source, design: Design, domain: Domain, atlas_field: str
     mean = table.origin[table.known[table.kept_cells]] + shift
     if table.is_ocean and not table.is_series:
         warn_of_filling(in_own_units(cells.field(mean)), source)
-    for warning in screening.faulty_runs(design, source.variable, mean, anomalies):
-        source.warn(warning)
+    for warning in screening.faulty_runs(
+        design, source.variable, source.paths_by_wave, mean, anomalies
+    ):
+        logs.warn(warning)
     return Runs(cells, mean, anomalies)

@@ -8,10 +8,16 @@ import numpy as np
 from fieldcal.common.labels import listing
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.design_table import read_design, table_names
+from fieldcal.files.inputs.design_table import (
+    check_other_columns,
+    read_design,
+    read_with_other_columns,
+    table_names,
+)
 from fieldcal.files.inputs.each_run import run_names
-from fieldcal.files.inputs.run_names import plain
-from fieldcal.files.inputs.table import DesignSource
+from fieldcal.files.inputs.numerals import is_number
+from fieldcal.files.inputs.run_names import fold, plain
+from fieldcal.files.inputs.table import DesignSource, read_table
 
 
 def _stored_names(files: Source | None, wave: int) -> list[str]:
@@ -63,22 +69,75 @@ def _joined(waves: list[Design]) -> Design:
     )
 
 
+def _with_own_columns(tables: list[DesignSource]) -> list[DesignSource]:
+    """Each wave's table, asked only for the parameters that it has.
+
+    One that only other waves have must have a default, at which this wave's runs were made.
+    """
+    wanted = tables[0].parameters
+    headers = [read_table(replace(x, parameters=[], hints=wanted)).header for x in tables]
+    columns = [[name for name in wanted if fold(name) in map(fold, x)] for x in headers]
+    anywhere = {name for of_wave in columns for name in of_wave}
+    for table, of_wave in zip(tables, columns, strict=True):
+        if unknown := sorted(anywhere - {*of_wave, *table.defaults}):
+            raise table.fault(
+                f"it has no column {listing(unknown)}, which another wave has. Add one with the "
+                "value that these runs had; or give that value as its `default` under `parameters`."
+            )
+    return [
+        replace(table, parameters=[x for x in wanted if x in of_wave or x not in anywhere])
+        for table, of_wave in zip(tables, columns, strict=True)
+    ]
+
+
+def _with_defaults(wave: Design, source: DesignSource) -> Design:
+    def completed(values: list[float]) -> list[float]:
+        by_name = source.defaults | dict(zip(wave.names, values, strict=True))
+        return [by_name[name] for name in source.parameters]
+
+    values = np.reshape([completed(row) for row in wave.values], (-1, len(source.parameters)))
+    failed = {run: completed(row) for run, row in wave.failed.items()}
+    return replace(wave, names=source.parameters, values=values, failed=failed)
+
+
+def _compare_columns(tables: list[DesignSource], others: list[dict[str, list[str]]]) -> None:
+    """Check the columns that are no parameters, and are each the same throughout a wave."""
+    earlier: dict[str, list[str]] = {}
+    for wave, (table, columns) in enumerate(zip(tables, others, strict=True)):
+        constants = {fold(k): (k, x) for k, x in columns.items() if len(set(x)) == 1}
+        shared = {name: earlier[key] + x for key, (name, x) in constants.items() if key in earlier}
+        decimal = table.decimal or ("," if any("," in x[0] for x in shared.values()) else ".")
+        check_other_columns(shared, decimal, table, "waves")
+        known = {fold(name) for each in others[:wave] for name in each}
+        for key, (name, cells) in constants.items():
+            if wave and key not in known and is_number(cells[0]):
+                table.warn(
+                    f"it has a column {name} of {cells[0]}, which earlier waves lack. If they had "
+                    "another value, add it to `parameters` with that as its `default`; if not, to "
+                    "`ensemble.ignore_columns`."
+                )
+            earlier.setdefault(key, cells)
+
+
 def read_waves(source: DesignSource, files: Source | None) -> Design:
     """All waves' runs in one design. A table without run names takes those of `files`."""
     if not source.wave_paths:
         return read_design(source, partial(_stored_names, files, 0))
-    tables = [source, *(replace(source, path=path, sheet=None) for path in source.wave_paths)]
+    later = [replace(source, path=path, sheet=None, sample=None) for path in source.wave_paths]
+    tables = _with_own_columns([source, *later])
     stored = [partial(_stored_names, files, wave) for wave in range(len(tables))]
     names = list(map(table_names, tables, stored))
-    prefixes, waves = _prefixes(names), []
+    prefixes, waves, others = _prefixes(names), [], []
     excluded, failed = (_by_wave(source, key, names, prefixes) for key in ("exclude", "failed"))
     for wave, of_wave_alone in enumerate(source.failed_in_waves, 1):
         failed[wave] += of_wave_alone
     for wave, prefix in enumerate(prefixes):
         table = replace(tables[wave], exclude=excluded[wave], failed=failed[wave])
-        of_wave = read_design(table, stored[wave])
+        of_wave, columns = read_with_other_columns(table, stored[wave])
         if not of_wave.runs and not (wave and of_wave.failed):
-            raise tables[wave].fault("all its runs are left out. Remove that wave.")
+            raise table.fault("all its runs are left out. Remove that wave.")
+        of_wave = _with_defaults(of_wave, source)
+        others.append(columns)
         waves.append(
             replace(
                 of_wave,
@@ -89,6 +148,7 @@ def read_waves(source: DesignSource, files: Source | None) -> Design:
                 elsewhere=[run for other in names if other is not names[wave] for run in other],
             )
         )
+    _compare_columns(tables, others)
     design = _joined(waves)
     source.check_length(len(design.runs))
     return design

@@ -13,16 +13,16 @@ from fieldcal.common import limits
 from fieldcal.files.inputs.numerals import exact
 from fieldcal.files.inputs.run_names import fold
 
-MOST_ROWS, MOST_COLUMNS = 3 * limits.RUNS, 1000
+MOST_ROWS, MOST_COLUMNS = limits.TABLE_ROWS, limits.RUNS + 100
+UNCALCULATED = "=formula"
 Sheet = list[tuple[Any, ...]]
 
 
-@lru_cache(maxsize=2)
-def _visible_sheets(content: bytes) -> dict[str, Sheet]:
+def _cells(content: bytes, as_values: bool) -> dict[str, Sheet]:
     import openpyxl  # slow to import
 
     with warnings.catch_warnings(action="ignore"):
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
+        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=as_values)
         by_title = {}
         for sheet in (each for each in book.worksheets if each.sheet_state == "visible"):
             # Some programs state a sheet's size wrongly.
@@ -30,6 +30,20 @@ def _visible_sheets(content: bytes) -> dict[str, Sheet]:
             rows = islice(sheet.iter_rows(values_only=True), MOST_ROWS)
             by_title[sheet.title] = [row[:MOST_COLUMNS] for row in rows]
     return by_title
+
+
+def _with_uncalculated(values: Sheet, written: Sheet) -> Sheet:
+    """A sheet's values, with a mark for each formula if none of them has ever been worked out."""
+    pairs = [list(zip(*rows, strict=True)) for rows in zip(values, written, strict=True)]
+    if any(value != cell and value is not None for row in pairs for value, cell in row):
+        return values
+    return [tuple(value if value == cell else UNCALCULATED for value, cell in row) for row in pairs]
+
+
+@lru_cache(maxsize=2)
+def _visible_sheets(content: bytes) -> dict[str, Sheet]:
+    values, written = _cells(content, True), _cells(content, False)
+    return {title: _with_uncalculated(values[title], written[title]) for title in values}
 
 
 def sheets(content: bytes, fault: Callable[[str], Exception]) -> dict[str, Sheet]:

@@ -8,6 +8,7 @@ import numpy as np
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
+from fieldcal.ensemble.beside_runs import FieldMiss
 from fieldcal.ensemble.runs import Examples, observed_at
 from fieldcal.ocean.grid import Cells, Field
 from fieldcal.stages.components import Basis
@@ -22,8 +23,6 @@ METHODS: dict[str, type[DiscrepancyMethod]] = {
     "learned": Learned,
     "structural": Structural,
 }
-# Observations are far if they miss the ensemble mean by this many times as much as any run does.
-FAR = 3.0
 
 
 def method_for(
@@ -42,14 +41,16 @@ def _far_observations(basis: Basis, observed: list[Array]) -> Iterator[str]:
     for patterns, values in zip(basis.tracers, observed, strict=True):
         misfit, vectors = patterns.centre(values)[:, 0], patterns.vectors
         furthest = np.sqrt(np.vecdot(scores @ (vectors.T @ vectors), scores).max() / len(misfit))
-        size = np.sqrt(np.mean(misfit**2))
-        lopsided = abs(np.mean(misfit * patterns.cells.factors)) > 0.9 * size
-        if size > FAR * furthest and (lopsided or size > patterns.mean.std() / patterns.scale):
+        miss = FieldMiss(
+            size=patterns.scale * np.sqrt(np.mean(misfit**2)),
+            furthest=patterns.scale * furthest,
+            bias=patterns.scale * np.mean(misfit * patterns.cells.factors),
+            pattern=patterns.mean.std(),
+        )
+        if fault := miss.beyond_usual_bias(patterns.cells.units):
             yield (
-                f"The observed {patterns.cells.name} lies far outside every run: it differs from "
-                f"their mean by {size * patterns.scale:.3g} {patterns.cells.units} (RMS), and no "
-                f"run by more than {furthest * patterns.scale:.3g}. Check that it is the same "
-                "quantity in the same units, and not an anomaly."
+                f"The observed {patterns.cells.name} {fault}. Check that it is the same quantity "
+                "in the same units and sign, and not an anomaly."
             )
 
 

@@ -5,8 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
+from fieldcal.ensemble.beside_runs import FieldMiss, odd_error
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs
 from fieldcal.files.cf.source import Source
@@ -48,11 +50,16 @@ class Target:
 
 @dataclass(frozen=True)
 class MisfitSettings:
-    """The fields' weights and tolerances. `weighting` says how cells count within each."""
+    """The fields' weights and tolerances. `weighting` says how cells count within each.
+
+    Warnings name the files of their observations, and of any default run.
+    """
 
     weights: list[float]
     tolerances: list[float]
     weighting: str
+    observed_paths: list[str]
+    default_paths: list[str]
 
 
 @dataclass(frozen=True)
@@ -150,6 +157,30 @@ def _field_errors(
     return gram / reference**2, reference, error
 
 
+def warn_of_sizes(
+    runs: Runs, observed: Field, default: Field | None, settings: MisfitSettings, index: int
+) -> None:
+    """Warn if one field's default run or stated error is not of the runs' size."""
+    used, name = runs.cells.used, observed.name
+    distances = np.sqrt([np.mean(np.square(row, dtype=float)) for row in runs.anomalies])
+    if default is not None:
+        differences = default.values[used] - runs.mean
+        size, bias = np.sqrt(np.nanmean(differences**2)), np.nanmean(differences)
+        miss = FieldMiss(size, distances.max(), bias, runs.mean.std())
+        if fault := miss.beyond_usual_bias(observed.units, of_a_run=True):
+            logs.warn(
+                f"{settings.default_paths[index]}: the default run's {name} {fault}. Check that it "
+                "is the same model and period, or give its `units` or `factor` under `default`."
+            )
+    if observed.error is not None and observed.transformed is None:
+        error, size = np.median(observed.error[used]), np.sqrt(np.mean(runs.mean**2))
+        if fault := odd_error(float(error), size, float(np.median(distances))):
+            logs.warn(
+                f"{settings.observed_paths[index]}: the stated error of {name} {fault}. Give "
+                f"`error` and `tolerance` in the runs' units, '{observed.units}'."
+            )
+
+
 def _metric_target(metric: Metric, total_weight: float, first_wave: Array) -> Target:
     goal = metric.goal
     values = metric.values[first_wave] if goal.default is None else np.array(goal.default)
@@ -187,6 +218,7 @@ def measure(
         grams[index], reference, error = _field_errors(
             tracer, field, default[index] if default else None, settings.weighting, first_wave
         )
+        warn_of_sizes(tracer, field, default[index] if default else None, settings, index)
         share, tolerance = settings.weights[index] / total_weight, settings.tolerances[index]
         targets.append(Target(field.name, field.units, share, reference, error, tolerance))
     signed, floors = np.empty((len(design.runs), len(metrics))), np.empty(len(metrics))

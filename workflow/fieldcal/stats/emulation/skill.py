@@ -1,10 +1,13 @@
-"""A quick measure of whether inputs predict outputs at all."""
+"""Quick regressions, which tell whether inputs predict outputs at all, and for which runs."""
 
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.stats.emulation.forms import both_scales, even_scales
 
 RIDGES = (1e-3, 1e-2, 0.1, 1.0, 10.0)
+# So many runs say enough of the others.
+MOST_KNOWN = 400
 
 
 def ranks(values: Array) -> Array:
@@ -20,18 +23,44 @@ def rank_correlation(first: Array, second: Array) -> float:
     return float(np.corrcoef(order.T)[0, 1]) if np.ptp(order, axis=0).all() else 0.0
 
 
+def _kernels(places: Array, known: Array) -> list[Array]:
+    """(run, known run) covariances of a sum of parabolas, and of any smooth function."""
+    count, others = places.shape[1], places[known]
+    products = places @ others.T
+    squares = (
+        np.sum(places**2, axis=1)[:, None] + np.sum(others**2, axis=1) - 2 * products
+    ) / count
+    additive = (products + (places**2 - 1) @ (others**2 - 1).T) / count
+    return [additive + 1, np.exp(-squares) + 1]
+
+
+def _all_misses(places: Array, outputs: Array, known: Array) -> Array:
+    """(regression, run, output) misses. A known run is predicted by the other known ones."""
+    centred, misses = outputs - outputs[known].mean(axis=0), []
+    for kernel in _kernels(places, known):
+        values, vectors = np.linalg.eigh(kernel[known])
+        for ridge in RIDGES:
+            weighted = vectors / (np.maximum(values, 0) + ridge)
+            weights = weighted @ (vectors.T @ centred[known])
+            misses.append(centred - kernel @ weights)
+            misses[-1][known] = weights / np.vecdot(weighted, vectors)[:, None]
+    return np.array(misses)
+
+
 def left_out_skill(inputs: Array, outputs: Array) -> float:
     """The share of variance that the best of a few kernel regressions predicts, leaving one out."""
     places = np.sqrt(12) * (ranks(inputs) - 0.5)
-    products, count = places @ places.T, inputs.shape[1]
-    squares = (products.diagonal() + products.diagonal()[:, None] - 2 * products) / count
-    additive = (products + (places**2 - 1) @ (places**2 - 1).T) / count
-    centred = outputs - outputs.mean(axis=0)
-    errors = []
-    for kernel in (additive, np.exp(-squares)):
-        values, vectors = np.linalg.eigh(kernel + 1)
-        for ridge in RIDGES:
-            weighted = vectors / (np.maximum(values, 0) + ridge)
-            left_out = weighted @ (vectors.T @ centred) / np.vecdot(weighted, vectors)[:, None]
-            errors.append(np.sum(left_out**2))
-    return float(1 - min(errors) / np.sum(centred**2))
+    misses = _all_misses(places, outputs, np.arange(len(inputs)))
+    return float(
+        1 - np.sum(misses**2, axis=(1, 2)).min() / (len(outputs) * outputs.var(axis=0).sum())
+    )
+
+
+def misses_of(inputs: Array, outputs: Array, is_known: Array) -> Array:
+    """Return each run's (run, output) values, less what the other known runs predict for it."""
+    count, known = inputs.shape[1], np.flatnonzero(is_known)
+    known = known[:: -(-len(known) // MOST_KNOWN)]
+    places = both_scales(inputs, inputs)[:, np.arange(count) + count * even_scales(inputs)]
+    misses = _all_misses(np.sqrt(12) * (places - 0.5), outputs, known)
+    best = np.abs(misses[:, known]).sum(axis=1).argmin(axis=0)
+    return np.asarray(misses[best, :, np.arange(len(best))].T)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.files.cf.grid.names import DENSITY_LEVELS, TERRAIN_LEVELS
+from fieldcal.files.cf.grid.names import DENSITY_LEVELS, HYBRID_SHARES, TERRAIN_LEVELS
 from fieldcal.files.cf.grid.roles import Dimension
 from fieldcal.files.cf.models.known import NAMES, is_named
 from fieldcal.files.cf.source import Source
@@ -57,6 +57,19 @@ def _has_moving_layers(variable: Any) -> bool:
     return bool(form and re.fullmatch(form, text(variable, "long_name")))
 
 
+def _has_coefficients(variable: Any) -> bool:
+    """Whether the surface pressure has a share in each level, as in p = a + b ps."""
+    if variable is None:
+        return False
+    for name, each in variable.group().variables.items():
+        is_on_levels = each.dimensions == variable.dimensions or each.shape == (variable.size + 1,)
+        if is_on_levels and re.fullmatch(HYBRID_SHARES, name.lower()) and not is_text(each):
+            shares = coordinate(each)
+            if shares.min() >= 0 and 0 < shares.max() <= 1:
+                return True
+    return "ps:" in text(variable, "formula_terms")
+
+
 def _refuse_moving_levels(dimension: Dimension, source: Source) -> None:
     """Refuse levels that are not at one depth everywhere, unless `depths` are given."""
     variable = dimension.coordinate
@@ -68,7 +81,11 @@ def _refuse_moving_levels(dimension: Dimension, source: Source) -> None:
         kind = "density"
     elif terrain or re.fullmatch(TERRAIN_LEVELS, dimension.name.lower()):
         kind = "terrain-following"
-    elif (hybrid and canonical(units) not in METRES) or _has_moving_layers(variable):
+    elif (
+        (hybrid and canonical(units) not in METRES)
+        or _has_moving_layers(variable)
+        or _has_coefficients(variable)
+    ):
         kind = "hybrid"
     else:
         return

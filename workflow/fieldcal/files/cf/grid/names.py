@@ -5,6 +5,7 @@ from typing import Any
 
 from fieldcal.files.cf.models.known import NAMES
 from fieldcal.files.cf.storage.netcdf import text
+from fieldcal.files.cf.values.units import HECTOPASCALS, METRES, canonical
 
 _STANDARD_NAMES = {
     "latitude": "lat",
@@ -32,6 +33,8 @@ _NOT_OCEAN = (
     r"\b(air|atmosphere|soil|snow|canopy|ta|tas|t2m|trefht|tsl)\b|\b(ice|land)( surface)? temp"
 )
 TERRAIN_LEVELS = r"s_(rho|w)|sigma|sig(lay|lev)"
+# The b of hybrid levels, as GFDL, CAM, ECHAM and CMIP name it.
+HYBRID_SHARES = r"(hy)?b[kmi]?m?|b_(half|full|k)|hybrid_?b"
 DENSITY_LEVELS = r"(pot_?)?rho\d?(_[li])?|sigma_?(\d|t|theta)|dens(ity)?|neutral"
 # Names of dimensions that are vertical if they have several entries.
 _LEVELS = "|".join([*NAMES.levels, TERRAIN_LEVELS, DENSITY_LEVELS])
@@ -47,6 +50,15 @@ def of_dimension(name: str, size: int) -> str | None:
     return by_name(name) or ("depth" if size > 1 and re.fullmatch(_LEVELS, name.lower()) else None)
 
 
+def _points_vertically(variable: Any) -> bool:
+    """Whether its attribute `positive` is a vertical coordinate's. A flux's gives only a sign."""
+    units = canonical(text(variable, "units"))
+    is_own_axis = tuple(variable.dimensions) == (variable.name,)
+    may_be_level = is_own_axis or units in (*METRES, *HECTOPASCALS, "dbar", "", "1", "level")
+    is_flux = units in HECTOPASCALS and len(variable.dimensions) > 1  # such as the wind's stress
+    return text(variable, "positive").lower() in ("up", "down") and may_be_level and not is_flux
+
+
 def by_attributes(variable: Any) -> str | None:
     """Return the role that a variable's CF attributes give it, if any."""
     units = text(variable, "units").lower()
@@ -54,7 +66,7 @@ def by_attributes(variable: Any) -> str | None:
         _STANDARD_NAMES.get(text(variable, "standard_name"))
         or next((role for role, form in _UNITS.items() if re.fullmatch(form, units)), None)
         or _AXIS_LETTERS.get(text(variable, "axis").upper())
-        or ("depth" if text(variable, "positive").lower() in ("up", "down") else None)
+        or ("depth" if _points_vertically(variable) else None)
     )
 
 

@@ -1,4 +1,4 @@
-"""FESOM2. It writes a file a year, with seconds since that year began, and often no calendar."""
+"""FESOM2. Its files count seconds since their year began, and often have no calendar."""
 
 import numpy as np
 
@@ -34,5 +34,9 @@ FESOM = Model(
         areas=("nod_area", "elem_area"),
         floors_plus_one=("nlevels(_nod2d)?",),
     ),
-    Clock(periods=periods, summary="stamps a mean one time step before its period ends"),
+    Clock(
+        periods=periods,
+        summary="stamps a mean one time step before its period ends",
+        part_of_a_year=r".*\.\d{4}(_\d\d)+\.nc",
+    ),
 )

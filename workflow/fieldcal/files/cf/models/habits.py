@@ -53,13 +53,15 @@ class Clock:
 
     It `stamps_ends` if a mean carries its period's last instant. That holds only for times in its
     own `units`, since a tool that rewrote those may have moved the stamps too. `periods` turns a
-    file's days into (step, 2) bounds and their calendar, or gives None if it cannot.
+    file's days into (step, 2) bounds and their calendar, or gives None if it cannot. It cannot
+    in files whose names say that they hold `part_of_a_year`.
     """
 
     stamps_ends: bool = False
     units: str = ".*"
     periods: Callable[[Array], tuple[Array, str] | None] | None = None
     summary: str = ""
+    part_of_a_year: str = ""
 
 
 @dataclass(frozen=True)
@@ -79,7 +81,8 @@ class Model:
     """`key` names it in a config. `units` translates its own spellings.
 
     `calendars` gives what it means by a CF name in the attribute `calendar_type`.
-    `basins` names the entries of a dimension that it only numbers.
+    `basins` names the entries of a dimension that it only numbers. If it `marks_land` with its fill
+    value wherever it masks a variable, any zeros are real.
     """
 
     key: str
@@ -91,6 +94,7 @@ class Model:
     calendars: Mapping[str, str] = field(default_factory=dict)
     units: Mapping[str, str] = field(default_factory=dict)
     basins: tuple[str, ...] = ()
+    marks_land: bool = False
 
 
 UNKNOWN = Model("none", "")

@@ -21,6 +21,7 @@ MOM5 = Model(
     calendars=FMS_CALENDARS,
 )
 
+# The layers' names are those of getCoordinateShortName in its MOM_regridding.F90.
 MOM6 = Model(
     "mom6",
     "MOM6",
@@ -33,6 +34,8 @@ MOM6 = Model(
         cell_thickness=("thkcello", "h"),
         sea_masks=("wet",),
     ),
-    layers=Layers(moving=r"Layer z-rho", vanishing=r"Layer pseudo-depth.*"),
+    layers=Layers(
+        moving=r"(Layer|Interface) (z-rho|hybrid|adaptive)", vanishing=r"Layer pseudo-depth.*"
+    ),
     calendars=FMS_CALENDARS,
 )

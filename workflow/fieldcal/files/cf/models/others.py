@@ -31,6 +31,8 @@ ROMS = Model(
     Names(lat=("lat_rho",), lon=("lon_rho",), sea_masks=("mask_rho",)),
 )
 
+VEROS = Model("veros", "Veros", Signs(attributes={"veros_version": ".*"}), marks_land=True)
+
 # What files of any origin may call things.
 COMMON_NAMES = Names(
     lat=("lat(itude)?",),

@@ -147,6 +147,43 @@ class TimeMean:
         return self._add_decoded(piece, raw, first_step)
 
 
+class MeanWithGaps:
+    """A time mean in which a cell's other years stand in for those that it lacks of a month.
+
+    The months come one after another. A cell is dropped if it lacks a month in every year, or over
+    `max_gaps` of all the steps' weight.
+    """
+
+    def __init__(self, weights: Array, max_gaps: float) -> None:
+        self.weights, self.max_gaps = weights, max_gaps
+        self.finished, self.present, self.of_month, self.present_in_month = np.zeros((4, 1, 1))
+
+    def add(self, piece: Piece, raw: Raw, first_step: int) -> Measures:
+        """Add some steps of the present month, and measure them."""
+        block = piece.decoded(raw)
+        piece.blank_missing_zeros(values := block.values)
+        weights, is_known = self.weights[first_step + block.steps], np.isfinite(values)
+        self.of_month = self.of_month + np.tensordot(weights, np.where(is_known, values, 0), (0, 1))
+        self.present_in_month = self.present_in_month + np.tensordot(weights, is_known, (0, 1))
+        return block.measures
+
+    def end_month(self, weight: float) -> None:
+        """Add the present month's mean with its whole weight."""
+        with np.errstate(invalid="ignore"):
+            self.finished = self.finished + weight * self.of_month / self.present_in_month
+        self.present = self.present + self.present_in_month
+        self.of_month, self.present_in_month = np.zeros((2, 1, 1))
+
+    @property
+    def total(self) -> Array:
+        return np.where(self.present >= 1 - self.max_gaps - 1e-9, self.finished, np.nan)
+
+    @property
+    def incomplete(self) -> Array:
+        """The cells that have values, but too few."""
+        return np.asarray((self.present > 0) & np.isnan(self.total))
+
+
 def _flat(piece: Piece, raw: Raw) -> Array:
     """One run's one step, in this machine's byte order."""
     numbers = piece.in_order(raw.numbers).reshape(-1)

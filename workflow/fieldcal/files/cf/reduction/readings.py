@@ -40,6 +40,8 @@ class Reading:
     zero_counts: tuple[int, int] = (0, 0)
     steps: Steps | None = None
     span: tuple[float, ...] | None = None
+    conversion: units.Conversion | None = None  # that the file's values have had
+    has_real_zeros: bool = False  # by the habits of its model
 
     @property
     def is_series(self) -> bool:
@@ -117,6 +119,8 @@ class Finisher:
                 is_outside_the_ocean=first.is_outside_the_ocean,
                 zero_counts=(int(counts[0]), int(counts[1])),
                 steps=steps,
+                conversion=conversion,
+                has_real_zeros=first.has_real_zeros,
             )
 
     def readings(self, reduced: ReducedRuns, source: Source) -> Iterator[Reading]:

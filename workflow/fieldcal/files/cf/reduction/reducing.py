@@ -14,7 +14,7 @@ from fieldcal.common.arrays import Array
 from fieldcal.files.cf.piece import ALL, Block, Piece, Raw
 from fieldcal.files.cf.record import RecordFile
 from fieldcal.files.cf.reduction.coarsening import Coarsener
-from fieldcal.files.cf.reduction.means import TimeMean
+from fieldcal.files.cf.reduction.means import MeanWithGaps, TimeMean
 from fieldcal.files.cf.reduction.overturning import YearlyMaxima
 from fieldcal.files.cf.storage.netcdf import labels
 from fieldcal.files.cf.time.steps import Steps
@@ -143,9 +143,24 @@ class _Reducer:
     def _wanted_rows(self, array: Array) -> Array:
         return array if len(self.rows) == len(array) else array[self.rows]
 
+    def _mean(
+        self, weights: Array, levels: slice = ALL
+    ) -> Reduction[tuple[TimeMean | MeanWithGaps, Measures]]:
+        steps = np.flatnonzero(weights)
+        if not self.source.max_gaps or len(steps) < 2 or not self.record.is_dated:
+            mean = TimeMean(self.variable.first, weights)
+            return mean, (yield from self._feed(weights > 0, mean.add, levels))
+        months = np.floor(12 * (self.record.steps.bounds.mean(axis=1) % 1) + 0.01)
+        with_gaps, parts = MeanWithGaps(weights, self.source.max_gaps), []
+        for month in np.unique(months[steps]):
+            wanted = (weights > 0) & (months == month)
+            parts.append((yield from self._feed(wanted, with_gaps.add, levels)))
+            with_gaps.end_month(weights[wanted].sum())
+        as_stored = np.argsort(np.argsort(months[steps], kind="stable"))
+        return with_gaps, Measures.joined(parts).at((ALL, as_stored))
+
     def _whole_mean(self, weights: Array) -> Reduction[tuple[Averaged, Measures]]:
-        mean = TimeMean(self.variable.first, weights)
-        measures = yield from self._feed(weights > 0, mean.add)
+        mean, measures = yield from self._mean(weights)
         incomplete = self._wanted_rows(mean.incomplete)
         averaged = Averaged(self._wanted_rows(mean.total), incomplete if incomplete.any() else None)
         return averaged, measures
@@ -154,8 +169,8 @@ class _Reducer:
         """A slab of levels at a time, so that no whole field is held."""
         coarsener, boxes, measures, sizes = Coarsener(self.variable.first), [], [], []
         for levels in coarsener.slabs:
-            mean = TimeMean(self.variable.first, weights)
-            measures.append((yield from self._feed(weights > 0, mean.add, levels)))
+            mean, of_slab = yield from self._mean(weights, levels)
+            measures.append(of_slab)
             sizes.append(mean.total[0].size)
             total, incomplete = self._wanted_rows(mean.total), self._wanted_rows(mean.incomplete)
             del mean

@@ -16,6 +16,7 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
+from fieldcal.files.cf.storage.patterns import is_table
 
 ABSURD = 1e29
 OPEN_FILES = "/dev/fd"
@@ -96,6 +97,8 @@ def _opened(path: str) -> netCDF4.Dataset:
 
 def _why_unreadable(path: str, error: Exception) -> str:
     """The cause and the fix. HDF5 has one message for a locked file and a damaged one."""
+    if is_table(path):
+        return "this is a table, but netCDF or Zarr is needed here. Convert it, as xarray can."
     try:
         with open(path, "rb") as file:
             if file.read(len(HDF5_SIGNATURE)) == HDF5_SIGNATURE and sys.platform != "win32":

@@ -16,6 +16,11 @@ def is_zarr(path: str) -> bool:
     return os.path.isdir(path) and any(os.path.isfile(os.path.join(path, each)) for each in marks)
 
 
+def is_table(path: str) -> bool:
+    """Return whether a path is named as a table is."""
+    return path.lower().endswith((".csv", ".tsv", ".txt", ".dat", ".xlsx", ".json"))
+
+
 def _exists(path: str) -> bool:
     return os.path.isfile(path) or is_zarr(path)
 

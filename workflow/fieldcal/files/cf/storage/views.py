@@ -130,6 +130,9 @@ class _ZarrArray:
         # What a chunk that was never written reads as. A 0 may be real, and is screened instead.
         if self.dtype.kind in "fiu" and unwritten:
             self.attributes.setdefault("fill_value", unwritten)
+        elif unwritten == 0 and self.attributes.get("_FillValue") == 0:
+            # xarray passes off format 2's default as a marker.
+            del self.attributes["_FillValue"]
 
     def ncattrs(self) -> list[str]:
         return list(self.attributes)

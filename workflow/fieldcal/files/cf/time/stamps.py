@@ -32,6 +32,7 @@ class Stamps:
     Bounds are `inferred` if they come from the model's habits and not from the file. Without
     bounds, `marks` is start, middle or end where the user or those habits say which point of its
     period a stamp is. `rounding` is how many years early the file's precision may put a stamp.
+    A `climatology` of a first and last year has the bounds of its first year's steps.
     """
 
     name: str
@@ -43,6 +44,7 @@ class Stamps:
     inferred: bool = False
     marks: str = ""
     rounding: float = 0.0
+    climatology: tuple[int, int] | None = None
 
     @property
     def span(self) -> tuple[float, float]:
@@ -92,6 +94,7 @@ def _unlinked_bounds(variable: Any, stamps: Array, source: Source) -> tuple[Arra
     offered = [
         (each, bounds_in(each, stamps.size))
         for name, each in others.items()
+        if name != text(variable, "climatology")
         if re.fullmatch(rf"({re.escape(variable.name)}|time\w*?|t)_?(bo?u?nds?|edges)", name, re.I)
     ]
     if {"average_T1", "average_T2"} <= set(others):
@@ -141,6 +144,8 @@ def _by_habit(variable: Any, stamps: Array, source: Source) -> Stamps | None:
     periods, unit = variable.group().model.clock.periods, days_per_unit(units)
     if not periods or not unit or source.time_stamps not in (None, "end"):
         return None
+    if re.fullmatch(variable.group().model.clock.part_of_a_year, source.path):
+        return None
     starts_a_year = decimal_years(np.zeros(1), units, calendar)[0] % 1 == 0
     if not starts_a_year or not (implied := periods(stamps * unit)):
         return None
@@ -166,6 +171,35 @@ def _bare(variable: Any, stamps: Array, source: Source) -> Stamps:
     return Stamps(variable.name, units, calendar, years, None, stamps, False, marks, rounding)
 
 
+def _as_climatology(name: str, units: str, calendar: str, bounds: Array) -> Stamps | None:
+    """The stamps of (step, 2) bounds, if each runs from a part of one year to that of a later one.
+
+    That is how CF bounds a climatology, whichever attribute names them.
+    """
+    starts, ends = decimal_years(np.sort(bounds, axis=1), units, calendar).T
+    whole_years = np.floor(ends - starts - DAY / 2)
+    lengths = ends - starts - whole_years
+    if len(bounds) < 2 or whole_years.min() < 1 or lengths.sum() > 1 + 5 * DAY:
+        return None
+    # Leap years put the same date at another fraction of the year.
+    order = np.argsort(starts % 1)
+    starts = np.floor(starts.min()) + starts % 1
+    room = np.diff(starts[order], append=starts[order][0] + 1)[order.argsort()]
+    lengths = np.where(np.abs(lengths - room) < 1.5 * DAY, room, lengths)
+    spans = np.column_stack([starts, starts + lengths])
+    years = int(np.floor(starts.min())), int(np.floor(starts.min() + np.median(whole_years)))
+    return Stamps(name, units, calendar, spans.mean(axis=1), spans, lengths, climatology=years)
+
+
+def _stated_climatology(variable: Any) -> Stamps | None:
+    units, calendar = dating(variable)
+    named = variable.group().variables.get(text(variable, "climatology"))
+    bounds = None if named is None else bounds_in(named, variable.size)
+    if bounds is None:
+        return None
+    return _as_climatology(variable.name, _own_units(named, units), calendar, bounds)
+
+
 def read_stamps(variable: Any, source: Source) -> Stamps:
     """Return a time coordinate's dates, with bounds from the file or from the model's habits."""
     units, calendar = dating(variable)
@@ -175,12 +209,16 @@ def read_stamps(variable: Any, source: Source) -> Stamps:
         stamps = np.atleast_1d(coordinate(variable))
         if not np.isfinite(stamps).all():
             raise ValueError("a time is missing")
+        if climatology := _stated_climatology(variable):
+            return climatology
         linked = variable.group().variables.get(text(variable, "bounds"), variable)
         bounds, bounds_units = read_bounds(variable), _own_units(linked, units)
         if bounds is None:
             bounds, bounds_units = _unlinked_bounds(variable, stamps, source) or (None, units)
         if bounds is None or not (np.ptp(bounds, axis=1) > 0).all():
             return _by_habit(variable, stamps, source) or _bare(variable, stamps, source)
+        if climatology := _as_climatology(variable.name, bounds_units, calendar, bounds):
+            return climatology
         spans = decimal_years(np.sort(bounds, axis=1), bounds_units, calendar)
         lengths = np.ptp(bounds if " since " in bounds_units else spans, axis=1)
         return Stamps(variable.name, bounds_units, calendar, spans.mean(axis=1), spans, lengths)

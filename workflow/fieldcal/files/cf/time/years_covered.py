@@ -126,6 +126,7 @@ def years_to_average(variable: Variable) -> tuple[int, int] | None:
         return None
     if time and (
         netcdf.text(time.coordinate, "climatology")
+        or (record.size > 1 and record.stamps.climatology)
         or (record.size > 1 and variable.steps.bounds.max() < NOMINAL)
     ):
         _check_whole_year(variable)

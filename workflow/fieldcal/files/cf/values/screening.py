@@ -59,8 +59,8 @@ class Measures:
         near_zeros = np.sum([each.near_zeros for each in slabs], axis=0)
         return cls(level, zeros, near_zeros, counts.sum(axis=0) / sum(sizes))
 
-    def at(self, index: int | Array) -> "Measures":
-        """Return the measures at an index along the first axis."""
+    def at(self, index: int | Array | tuple[slice, Array]) -> "Measures":
+        """Return the measures at an index."""
         return Measures(*(each[index] for each in vars(self).values()))
 
 

@@ -1,7 +1,7 @@
 """Units as people spell them, and the one conversion that a whole source gets."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -30,7 +30,12 @@ _SPELLINGS = {
     "hPa": r"hpa|hectopascals?|mb|mbars?|millibars?",
     "%": r"%|percent(age)?",
     "kg/s": r"(kg|kilograms?)s(ec(ond)?)?-1",
+    "1": r"frac(tion)?|0-1",
 }
+# Capitals that make another unit: Mg is not mg. And the carbon in gC, which is no coulomb.
+_CAPITAL_PREFIX = r"\b([MP])(?=(gC?|tC?|W|J|mol|m)(\b|\d))"
+_CARBON = r"(?<![A-Za-z])([kmunMGTP]?(?:g|t|mol))[ _]?\(?C\)?(?![A-Za-z0-9])"
+WATER_DENSITY = "1000 kg m-3"
 _SUPERSCRIPTS = str.maketrans("²³¹⁻", "231-")
 _SCALES = r"(\(?(i[tp]{1,2}s-?(90|68)|pss-?78)\)?)"
 METRES = {"m": 1.0, "cm": 0.01, "km": 1000.0}
@@ -45,11 +50,13 @@ OCEAN_RANGE = {"temperature": (-5.0, 45.0), "salinity": (0.0, 60.0)}
 OTHER_SALINITIES = ("absolute_salinity", "preformed_salinity", "reference_salinity")
 # What CF's sea_water_temperature means, though some models write potential temperature under it.
 NOMINALLY_IN_SITU = "nominally_in_situ"
+DIRECTIONS = {"upward", "downward"}
 
 
 def canonical(units: str) -> str:
     """One spelling for units that fieldcal knows; others lose their spaces and punctuation."""
-    units = UNITS.get(units.lower(), units)
+    units = re.sub(_CARBON, r"\1", UNITS.get(units.lower(), units))
+    units = re.sub(_CAPITAL_PREFIX, lambda x: {"M": "mega", "P": "peta"}[x[1]], units)
     bare = re.sub(r"\bper\s+(?!mil|thou|cent\b)", "/", units.lower().translate(_SUPERSCRIPTS))
     bare = re.sub(r"[\s_^*.,{}\[\]]", "", bare)
     bare = re.sub(r"/([a-z]+)(\d*)", lambda part: f"{part[1]}-{part[2] or 1}", bare)
@@ -63,7 +70,8 @@ def canonical(units: str) -> str:
 def factor_between(given: str, wanted: str) -> float | None:
     """What turns values in one unit into another; None if they are not known to be convertible.
 
-    A missing label is taken to agree. UDUNITS is asked only where the spellings differ.
+    A missing label is taken to agree. UDUNITS is asked only where the spellings differ. A mass
+    over an area and a depth are taken for water's.
     """
     spelt = [canonical(each) for each in (given, wanted)]
     if spelt[0] == spelt[1] or "" in spelt:
@@ -72,17 +80,25 @@ def factor_between(given: str, wanted: str) -> float | None:
     if {SVERDRUP, PRACTICAL} & set(spelt):
         return None
     labels = [
-        x if x in _SPELLINGS else as_given
+        x if x in _SPELLINGS else re.sub(_CARBON, r"\1", as_given)
         for x, as_given in zip(spelt, (given, wanted), strict=True)
     ]
     try:
         from cf_units import Unit  # slow to import, and without wheels on some platforms
 
         first, second = (Unit(label.translate(_SUPERSCRIPTS)) for label in labels)
+        is_carbon = re.search(_CARBON, given + " " + wanted)
+        for water in (first * Unit(WATER_DENSITY), first / Unit(WATER_DENSITY)):
+            if _is_depth_of_water(first, water) and water.is_convertible(second) and not is_carbon:
+                first = water
         zero, one, two = first.convert(np.arange(3.0), second)
     except (ImportError, ValueError):
         return None
     return float(one) if zero == 0 and np.isclose(two, 2 * one) else None
+
+
+def _is_depth_of_water(*readings: Any) -> bool:
+    return any(each.is_convertible(unit) for each in readings for unit in ("m", "m s-1"))
 
 
 def is_temperature(units: str) -> bool:
@@ -91,7 +107,10 @@ def is_temperature(units: str) -> bool:
 
 
 def kind_of(variable: Any) -> str:
-    """Which temperature or salinity a variable says it is, by its most formal name."""
+    """Which temperature or salinity a variable says it is, by its most formal name.
+
+    Of a flux, it is the way that counts as positive.
+    """
     names = [text(variable, "standard_name"), text(variable, "long_name")]
     if (
         names[0] in ("sea_water_salinity", "sea_surface_salinity")
@@ -109,6 +128,9 @@ def kind_of(variable: Any) -> str:
     usual = {"bigthetao": "conservative", "ct": "conservative", "thetao": "potential"}
     usual |= dict.fromkeys(("theta", "ptemp", "pottmp", "potential_temperature"), "potential")
     nominal = text(variable, "standard_name") == "sea_water_temperature"
+    direction = f"{text(variable, 'positive').lower()}ward"
+    if direction in DIRECTIONS and not is_temperature(text(variable, "units")):
+        return direction
     return usual.get(variable.name.lower(), NOMINALLY_IN_SITU if nominal else "")
 
 
@@ -146,6 +168,18 @@ class Conversion:
             # Land that was 0 °C before the file was converted. Single precision rounds it.
             return np.asarray(np.abs(values - self.undo(0.0)) <= slack + 2e-5)
         return zeros
+
+
+def conversions_between(given: str, wanted: str) -> list[Conversion]:
+    """Return the ways from one unit to another: for temperatures, of differences and of levels."""
+    if not (is_temperature(given) and is_temperature(wanted)):
+        factor = factor_between(given, wanted)
+        return [] if factor is None else [Conversion(wanted, factor)]
+    # A degree's size in K, and the reading at 0 °C.
+    scales = {CELSIUS: (1.0, 0.0), "K": (1.0, FREEZING), "degF": (1 / 1.8, 32.0)}
+    (size, freezing), (new_size, new_freezing) = scales[canonical(given)], scales[canonical(wanted)]
+    factor = size / new_size
+    return [Conversion(wanted, factor, x) for x in (0.0, new_freezing - factor * freezing)]
 
 
 def typical(values: Array) -> float:
@@ -212,7 +246,14 @@ def _transport(size: float, units: str, source: Source) -> Conversion:
 
 
 def conversion(values: Array, units: str, quantity: str, source: Source) -> Conversion:
-    """Return the conversion to °C, practical salinity or Sv, if the values are such."""
+    """Return the conversion by any stated factor, and then to °C, practical salinity or Sv."""
+    if source.factor is None:
+        return _standard(values, units, quantity, source)
+    standard = _standard(source.factor * values, units, quantity, source)
+    return replace(standard, factor=standard.factor * source.factor)
+
+
+def _standard(values: Array, units: str, quantity: str, source: Source) -> Conversion:
     if quantity == "temperature":
         return _temperature(typical(values), units, source)
     if quantity == "salinity":
@@ -231,12 +272,16 @@ def in_units(values: Array, given: str, wanted: str, source: Source) -> Array:
     factor = factor_between(given, wanted)
     if factor is None:
         raise source.fault(
-            f"{source.variable} is in '{given}', but the runs' is in '{wanted}'. Convert one; if "
-            f"they are the same, say so with `units` under `{source.setting}`."
+            f"{source.variable} is in '{given}', but the runs' is in '{wanted}'. Under "
+            f"`{source.setting}`, give the `factor` that converts it; or if they are the same, "
+            "say so with `units`."
         )
     if np.isclose(factor, 1, rtol=1e-9, atol=0):
         return values
-    source.warn(f"{source.variable} is converted from '{given}' to the runs' '{wanted}'.")
+    conversion = f"{source.variable} is converted from '{given}' to the runs' '{wanted}'."
+    if source.tolerance or isinstance(source.error, float):
+        conversion += " A number under `error` or `tolerance` must be in the runs' units."
+    source.warn(conversion)
     return factor * values
 
 

@@ -1,0 +1,186 @@
+"""Which runs' outputs do not belong with the others', by the numbers alone.
+
+Inputs are (run, input) and outputs (run, output). Spreads are robust, so that odd runs do not
+widen them.
+"""
+
+import numpy as np
+
+from fieldcal.common.arrays import Array
+from fieldcal.stats.emulation.additive import is_one_at_a_time
+from fieldcal.stats.emulation.skill import left_out_skill, misses_of, ranks
+
+# Up to this share of the runs may be odd together.
+FEW = 0.25
+# They stand apart if the gap to the rest is this many times the range of those.
+GAP, GAP_AMONG_SINGLE_MOVES = 4.0, 100.0
+# A run is missed if it is this many usual misses and spreads from its prediction; and in its rank,
+# this many usual misses and this share of all ranks.
+MISSED, MISSED_IN_RANK = (8.0, 1.5), (5.0, 0.35)
+# And this many times as far off as any run that is not.
+ALONE = 2.5
+# One that also looks like a placeholder or a copy need only be this many usual misses off.
+SUSPICIOUS = 3.0
+# A wave is shifted if its median miss is this many usual ones and spreads; or this many ranges.
+SHIFTED, SCATTERED = (4.0, 0.5), 1.5
+# The others follow an input if they predict this share of its ranks' variance.
+FOLLOWS, CLEARLY, MOST_RUNS = 0.5, 0.3, 150
+
+
+def spread(values: Array) -> Array:
+    """Return a robust standard deviation along the first axis; the plain one, if that is zero."""
+    robust = np.ptp(np.quantile(values, [0.1, 0.9], axis=0), axis=0) / 2.56
+    return np.where(robust > 0, robust, values.std(axis=0))
+
+
+def _usual(misses: Array) -> Array:
+    """About the standard deviation of normal misses."""
+    return np.asarray(np.quantile(np.abs(misses), 0.8, axis=0) / 1.28)
+
+
+def _apart(values: Array, least_gap: float) -> Array:
+    """The few of one output's values that lie beyond a wide gap; in logarithms too, if positive."""
+    order, count = np.argsort(values), len(values)
+    scales = [values[order], np.log(values[order])] if values.min() > 0 else [values[order]]
+    apart = np.zeros(count, bool)
+    for few in range(1, int(FEW * count) + 1):
+        for rows, rest, edge in (
+            (order[:few], slice(few, None), few - 1),
+            (order[-few:], slice(None, -few), count - few - 1),
+        ):
+            if all(x[edge + 1] - x[edge] > least_gap * np.ptp(x[rest]) > 0 for x in scales):
+                apart[rows] = True
+    return apart
+
+
+def _alone(inputs: Array, marks: Array) -> Array:
+    """Those of some (run, output) marks that the runs of like settings mostly lack."""
+    if not marks.any():
+        return marks
+    return np.asarray(marks & (misses_of(inputs, 1.0 * marks, np.ones(len(marks), bool)) > 0.5))
+
+
+def _beyond_gaps(inputs: Array, outputs: Array) -> Array:
+    """(run, output) values that stand apart, though runs of like settings do not."""
+    least = GAP_AMONG_SINGLE_MOVES if is_one_at_a_time(inputs) else GAP
+    return _alone(inputs, np.column_stack([_apart(column, least) for column in outputs.T]))
+
+
+def odd_values(inputs: Array, outputs: Array) -> Array:
+    """Return the (run, output) values that lie far from the others, or from what those predict."""
+    odd = _beyond_gaps(inputs, outputs)
+    is_sound: Array = ~np.any(odd, axis=1)
+    if is_sound.sum() < inputs.shape[1] + 8 or is_one_at_a_time(inputs):
+        return odd
+    misses, in_rank = (np.abs(misses_of(inputs, x, is_sound)) for x in (outputs, ranks(outputs)))
+    limit = np.maximum(MISSED[0] * _usual(misses[is_sound]), MISSED[1] * spread(outputs[is_sound]))
+    rank_limit = np.maximum(MISSED_IN_RANK[0] * _usual(in_rank[is_sound]), MISSED_IN_RANK[1])
+    is_missed = (misses > limit) & (in_rank > rank_limit) & is_sound[:, None]
+    # In a long tail, the worst misses are only a little worse than the next.
+    next_worst = np.max(misses, axis=0, where=~is_missed & is_sound[:, None], initial=0.0)
+    return np.asarray(odd | (is_missed & (misses > ALONE * next_worst)))
+
+
+def _resolution(values: Array) -> float:
+    """The last decimal place that some numbers need."""
+    size = 10 ** np.ceil(np.log10(np.abs(values).max()))
+    places = (size / 10**digits for digits in range(1, 13))
+    is_enough = (x for x in places if np.allclose(values / x, np.round(values / x), 0, 1e-3))
+    return float(next(is_enough, size / 1e13))
+
+
+def _are_twins_by_chance(outputs: Array) -> bool:
+    """Whether two runs could well have all the same outputs, by rounding or on a plateau."""
+    distinct, chance = np.unique(outputs, axis=0), len(outputs) ** 2 / 2
+    for column in distinct.T[np.ptp(distinct, axis=0) > 0]:
+        counts = np.unique(column, return_counts=True)[1]
+        tied = float(np.sum(counts * (counts - 1))) / len(column) ** 2
+        chance *= max(tied, min(_resolution(column) / float(spread(column)), 1.0))
+    return bool(chance > 0.01)
+
+
+def placeholders(inputs: Array, outputs: Array) -> Array:
+    """Return the runs whose outputs are all one number, or all another run's, against prediction.
+
+    Outputs of many digits cannot agree by chance, so it is then enough that such a run stands alone
+    among its neighbours, or that most of a copy's inputs differ.
+    """
+    is_single = outputs.shape[1] == 1
+    is_flat = (outputs == (0 if is_single else outputs[:, :1])).all(axis=1)
+    is_flat &= is_flat.mean() < 0.5
+    firsts, twins = np.unique(outputs, axis=0, return_index=True, return_inverse=True)[1:]
+    differing = (inputs != inputs[firsts[twins]]).mean(axis=1)
+    is_copy = (differing > 0) & ~is_flat
+    is_sound = ~(is_flat | is_copy | _beyond_gaps(inputs, outputs).any(axis=1))
+    if not (is_flat | is_copy).any() or is_sound.sum() < 4:
+        return np.zeros(len(inputs), bool)
+    # A trend may run on past a bound, at which the runs rightly stop.
+    predicted = outputs - misses_of(inputs, outputs, is_sound)
+    misses = np.abs(outputs - np.clip(predicted, outputs.min(axis=0), outputs.max(axis=0)))
+    limit = np.maximum(SUSPICIOUS * _usual(misses[is_sound]), spread(outputs[is_sound]) / 2)
+    is_missed = (misses > limit).mean(axis=1) >= 0.5
+    found = is_missed & (is_flat | (is_copy & (differing > 0.5)))
+    if _are_twins_by_chance(outputs):
+        return np.asarray(found)
+    is_plain_copy = is_copy & (differing > 0.75)
+    if is_single:
+        # More than two may be at a bound.
+        return np.asarray(found | (is_plain_copy & (np.bincount(twins)[twins] == 2)))
+    are_scattered = (_alone(inputs, is_flat[:, None])[:, 0] == is_flat).all()
+    return np.asarray(found | is_plain_copy | (is_flat & are_scattered))
+
+
+def shifted(inputs: Array, outputs: Array, count: int) -> Array:
+    """Return the outputs in which the later runs are unlike what the first so many predict."""
+    misses = misses_of(inputs, outputs, np.arange(len(inputs)) < count)
+    usual, spreads, later = _usual(misses[:count]), spread(outputs[:count]), misses[count:]
+    shift = np.median(later, axis=0)
+    is_one_sided = np.mean(later * shift > 0, axis=0) >= 0.9
+    is_large = np.abs(shift) > np.maximum(SHIFTED[0] * usual, SHIFTED[1] * spreads)
+    # Beyond the earlier runs' settings, only a gross miss says anything.
+    low, high = inputs[:count].min(axis=0), inputs[:count].max(axis=0)
+    beyond = np.maximum(inputs[count:] - high, low - inputs[count:]) > (high - low) / 10
+    is_large &= beyond.any(axis=1).mean() < 0.5
+    sizes = [np.median(np.abs(x), axis=0) for x in (outputs[count:], outputs[count:] - later)]
+    is_shrunk = (50 * sizes[0] < sizes[1]) & (sizes[0] < np.abs(outputs[:count]).min(axis=0))
+    is_shrunk &= sizes[1] > 2 * usual
+    is_scattered = np.median(np.abs(later), axis=0) > SCATTERED * np.ptp(outputs[:count], axis=0)
+    return np.asarray((is_one_sided & is_large) | is_shrunk | is_scattered)
+
+
+def _skill(settings: Array, column: int, others: list[int]) -> float:
+    return left_out_skill(settings[:, others], ranks(settings[:, [column]])) if others else 0.0
+
+
+def _following_in_turn(settings: Array, order: list[int]) -> dict[int, float]:
+    """The columns that those before them predict, unless those are such themselves."""
+    free: list[int] = []
+    found = {}
+    for column in order:
+        skill = _skill(settings, column, free)
+        # Among few runs, chance alone predicts much.
+        if skill >= max(FOLLOWS, 1 - (len(settings) - len(free)) / 50):
+            found[column] = skill
+        else:
+            free.append(column)
+    return found
+
+
+def followers(inputs: Array, outputs_first: bool = False) -> dict[int, float]:
+    """Return the inputs that follow from the others, each with the share that those predict.
+
+    An output and its inputs all predict one another. So the last columns are taken for outputs, or
+    the first if told so, unless the other choice leaves the rest clearly more independent.
+    """
+    settings = np.unique(inputs, axis=0)
+    settings = settings[np.random.default_rng(0).permutation(len(settings))[:MOST_RUNS]]
+    columns = np.flatnonzero(np.ptp(settings, axis=0)).tolist()[:: -1 if outputs_first else 1]
+    if is_one_at_a_time(inputs) or not (likelier := _following_in_turn(settings, columns)):
+        return {}
+
+    def dependence(found: dict[int, float]) -> float:
+        rest = [column for column in columns if column not in found]
+        return sum(max(_skill(settings, x, [y for y in rest if y != x]), 0.0) for x in rest)
+
+    others = _following_in_turn(settings, columns[::-1])
+    return others if others and dependence(others) < dependence(likelier) - CLEARLY else likelier
