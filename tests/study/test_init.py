@@ -130,7 +130,7 @@ def test_a_workbook_with_a_title_and_other_sheets(init, toy):
     assert [each["name"] for each in found["parameters"]] == ["a", "b"]
     sheet["B5"] = "=1+1"
     book.save("../design.xlsx")
-    with pytest.raises(InputError, match="line 5, run r02: a is '', not a number"):
+    with pytest.raises(InputError, match="the column a has formulas whose values were never"):
         read_design(DesignSource("../design.xlsx", ["a", "b"]))
     Path("cut.xlsx").write_bytes(Path("../design.xlsx").read_bytes()[:900])
     with pytest.raises(InputError, match="damaged workbook"):

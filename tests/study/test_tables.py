@@ -332,6 +332,14 @@ def test_a_column_that_changes_between_waves_is_not_passed_over():
     assert "scheme varies between waves" in in_two_waves(LATER.assign(drag=1, scheme="TKE"))[2][0]
 
 
+def test_a_parameter_in_other_units_and_a_row_of_totals_are_warned_of():
+    warning = in_two_waves(LATER.assign(mixing=1e-4 * LATER.mixing))[2][0]
+    assert warning.startswith("later.csv: the median of mixing is 5")
+    for name, table in (("design.csv", DESIGN), ("metrics.csv", METRICS)):
+        pd.concat([table, table.mean().to_frame("Mean").T]).to_csv(name)
+    assert advice(configured()[2][0]) == [{"ensemble": {"exclude": ["Mean"]}}]
+
+
 def test_a_new_parameter_takes_its_default_in_earlier_waves():
     later = LATER.assign(drag=np.linspace(0.5, 2, 15))
     parameters = [{"name": name} for name in later]

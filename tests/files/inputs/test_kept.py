@@ -260,5 +260,5 @@ def test_init_keeps_its_sample_for_the_new_study(yearly, reads, capsys, monkeypa
     assert "only 3 of the 11 were read" in capsys.readouterr().out
     assert len(runs_read(reads)) == 3
     assert cli.main(["check", "new"]) == 0
-    assert "1 left out" in capsys.readouterr().out
+    assert "1 failed" in capsys.readouterr().out
     assert not reads

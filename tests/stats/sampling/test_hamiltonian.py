@@ -20,6 +20,7 @@ from fieldcal.stats.sampling.guide import Guide
 from fieldcal.stats.sampling.likelihood import Reduced
 from fieldcal.stats.sampling.posterior import Posterior
 from fieldcal.stats.sampling.sampler import coupled_values, sample
+from fieldcal.stats.searching.allowed import Allowed
 from support import DEFAULTS
 
 PARAMETERS = [
@@ -161,7 +162,12 @@ def test_simulation_based_calibration():
 
 def draws_with(sampler, members=1):
     processes, reduced = problem()
-    given = {"tracers": ["t"], "parameters": PARAMETERS, "variances": PRIOR, "sampler": sampler}
+    given = {
+        "tracers": ["t"],
+        "allowed": Allowed(PARAMETERS),
+        "variances": PRIOR,
+        "sampler": sampler,
+    }
     return calibrate(
         processes,
         [Member((), reduced)] * members,

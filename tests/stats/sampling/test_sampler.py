@@ -15,6 +15,7 @@ from fieldcal.stats.intervals import Interval
 from fieldcal.stats.priors import Parameter, VariancePrior
 from fieldcal.stats.sampling.likelihood import Reduced
 from fieldcal.stats.sampling.quadrature import posterior_quantiles
+from fieldcal.stats.searching.allowed import Allowed
 from support import DEFAULTS
 
 LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
@@ -44,7 +45,12 @@ def mirrored(x):
 
 def draw(processes, reduced, parameter, prior=PRIOR, sampling=HELD, seed=0):
     tracers = ["t", "s"][: reduced.blocks]
-    given = {"tracers": tracers, "parameters": [parameter], "variances": prior, "sampler": sampling}
+    given = {
+        "tracers": tracers,
+        "allowed": Allowed([parameter]),
+        "variances": prior,
+        "sampler": sampling,
+    }
     return calibrate(
         processes, [Member((), reduced)], None, **given, seed=seed, data="observed", level="3d"
     )

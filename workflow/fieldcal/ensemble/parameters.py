@@ -85,12 +85,12 @@ def discrete_keys(design: Design, name: str) -> dict[str, Any]:
     return {"integer": True} if (values == np.round(values)).all() else {}
 
 
-def _fills(column: Array, parameter: Parameter, runs: int) -> bool:
+def _fills(column: Array, parameter: Parameter, slices: int) -> bool:
     """Whether the runs reach the prior's first and last slices, as a Latin hypercube's do."""
     if not parameter.free:
         return False
     places = parameter.probability(np.clip(column, parameter.low, parameter.high))
-    return bool(max(places.min(), 1 - places.max()) <= 1 / runs)
+    return bool(max(places.min(), 1 - places.max()) <= 1 / slices)
 
 
 def outside(column: Array, values: Array) -> Array:
@@ -112,12 +112,12 @@ def _undeclared_steps(design: Design, setting: dict[str, Any]) -> list[str]:
     ]
 
 
-def _outside_design(design: Design, parameter: Parameter) -> str:
+def _outside_design(design: Design, parameter: Parameter, slices: int) -> str:
     """What to say of a range or a fixed value that the runs do not reach, if they do not."""
     index = design.names.index(parameter.name)
     column = np.append(design.values[:, index], [each[index] for each in design.failed.values()])
     is_outside = outside(column, np.array([parameter.low, parameter.high])).any()
-    if not is_outside or _fills(column, parameter, len(design.wave_rows[0])):
+    if not is_outside or _fills(column, parameter, slices):
         return ""
     what = f"fixed value {parameter.low:g}"
     if parameter.free:
@@ -128,9 +128,14 @@ def _outside_design(design: Design, parameter: Parameter) -> str:
     )
 
 
-def design_warnings(design: Design, settings: list[dict[str, Any]]) -> list[str]:
-    """Return warnings of parameters that go outside the design, or between its steps."""
-    by_name = {each["name"]: _outside_design(design, _resolve(design, each)) for each in settings}
+def design_warnings(design: Design, settings: list[dict[str, Any]], tied: set[str]) -> list[str]:
+    """Return warnings of parameters that go outside the design, or between its steps.
+
+    Those that are `tied` by constraints cannot fill their ranges, and the others do so less evenly.
+    """
+    slices = max(len(design.wave_rows[0]) // (4 if tied else 1), 1)
+    untied = (_resolve(design, each) for each in settings if each["name"] not in tied)
+    by_name = {each.name: _outside_design(design, each, slices) for each in untied}
     names = [name for name, warning in by_name.items() if warning]
     warnings = [by_name[name] for name in names]
     if len(names) > MOST_WARNED:

@@ -1,6 +1,8 @@
 """Signs of a faulty ensemble. Each is only a warning, since it could be real."""
 
+import json
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,6 +12,7 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.labels import leave_out, listing
 from fieldcal.common.logs import Notice
 from fieldcal.common.paths import shown
+from fieldcal.ensemble.beside_runs import far_value
 from fieldcal.ensemble.design import Design
 from fieldcal.stats import oddities
 from fieldcal.stats.emulation.additive import is_one_at_a_time
@@ -23,6 +26,7 @@ NO_SKILL = 0.1
 ASTRAY = 3.0, 10.0
 MOST_LOCATIONS = 4000
 FEWEST_IN_WAVE = 3
+_STATISTICS = r"(wave\d+:)?(totals?|sum|mean|average|median|std|sd|min|max)"
 
 
 def repeats(design: Design, name: str, values: Mapping[int, Array]) -> Iterator[Notice]:
@@ -95,20 +99,18 @@ def _odd_runs(design: Design, outputs: Outputs, is_odd: Array) -> Iterator[Notic
         yield outputs.notice(text, np.any(is_odd, axis=0), _wave_of(design, np.any(is_odd, axis=1)))
 
 
-def _unpredictable(
-    design: Design, outputs: Outputs, chosen: Array, scaled: Array
-) -> Iterator[Notice]:
-    """Warn if the parameters hardly predict some outputs, as they are `scaled`.
+def _unpredictable(design: Design, name: str, path: str, outputs: Array) -> Iterator[Notice]:
+    """Warn if the parameters hardly predict some outputs.
 
     This is the net under every fault that pairs runs with the wrong parameters.
     """
-    if not is_one_at_a_time(design.inputs) and left_out_skill(design.inputs, scaled) < NO_SKILL:
+    if not is_one_at_a_time(design.inputs) and left_out_skill(design.inputs, outputs) < NO_SKILL:
         text = (
-            "in left-out runs is predicted by the parameters hardly better than by its mean. The "
+            f"the parameters predict {name} in left-out runs hardly better than its mean does. The "
             "runs may be paired with the wrong rows of the design, or a parameter may be missing "
             "from it."
         )
-        yield outputs.notice(text, chosen, 0)
+        yield Notice(text, shown(path))
 
 
 def faulty_runs(
@@ -136,7 +138,7 @@ def faulty_runs(
     if not is_odd.any():
         is_odd = oddities.odd_values(design.inputs, leading.values)[:, 0]
     yield from _odd_runs(design, leading, is_odd[:, None])
-    yield from _unpredictable(design, leading, np.ones(1), ranks(components.scores) * sizes)
+    yield from _unpredictable(design, name, paths[0], ranks(components.scores) * sizes)
 
 
 def faulty_values(design: Design, outputs: Outputs) -> Iterator[Notice]:
@@ -156,8 +158,26 @@ def faulty_values(design: Design, outputs: Outputs) -> Iterator[Notice]:
         yield from unlike
         return
     yield from _odd_runs(design, outputs, oddities.odd_values(design.inputs, values))
-    for column, chosen in enumerate(np.eye(values.shape[1])):
-        yield from _unpredictable(design, outputs, chosen, ranks(values[:, [column]]))
+    for name, paths, column in zip(outputs.names, outputs.paths, values.T, strict=True):
+        yield from _unpredictable(design, name, paths[0], ranks(column[:, None]))
+
+
+def faulty_settings(design: Design, tables: list[str]) -> Iterator[str]:
+    """Warn of a table's row of totals, and of a wave's parameter of another size."""
+    if totals := [run for run in design.runs if re.fullmatch(_STATISTICS, run.lower())]:
+        yield (
+            f"{shown(tables[0])}: the row {listing(totals)} seems to sum up the others. If it is "
+            f"no run, set `ensemble.exclude: {json.dumps(totals)}`, or add to it."
+        )
+    for wave, rows in enumerate(design.wave_rows[1:], 1):
+        for name, column in zip(design.names, design.values.T, strict=True):
+            if not rows.size or not np.ptp(column[: rows[0]]):
+                continue
+            if fault := far_value(float(np.median(column[rows])), 0.0, column[: rows[0]]):
+                yield (
+                    f"{shown(tables[wave])}: the median of {name} {fault} in earlier waves. Give "
+                    "all waves the same units."
+                )
 
 
 def following_columns(design: Design, outputs_first: bool = False) -> dict[str, float]:

@@ -128,7 +128,7 @@ def divergence_warning(draws: Draws, what: str) -> str | None:
 def bound_warnings(draws: Draws, what: str) -> list[str]:
     """Return a warning for each end of a range that the posterior piles against."""
     warnings = []
-    for parameter in draws.free:
+    for parameter in (each for each in draws.free if not each.is_choice):
         position = parameter.position(draws.quantities[parameter.name])
         for bound, distance in ((parameter.low, position), (parameter.high, 1 - position)):
             share = float((distance < END_SHARE).mean())

@@ -36,6 +36,11 @@ class Parameter:
     def is_discrete(self) -> bool:
         return self.free and (self.integer or bool(self.values))
 
+    @property
+    def is_choice(self) -> bool:
+        """Whether it is a switch or a list of values, whose ends are no bounds to be widened."""
+        return bool(self.values) or (self.integer and self.high - self.low == 1)
+
     def is_at_default(self, value: float) -> bool:
         """Return whether a value is the default, to the digits that a table keeps."""
         return self.default is not None and math.isclose(value, self.default, rel_tol=1e-6)

@@ -839,6 +839,11 @@ class Config(Section):
                 raise ValueError(f"constraints: in {text!r}, {error}") from None
         return parsed
 
+    @property
+    def tied(self) -> set[str]:
+        """The parameters that the constraints name."""
+        return {name for each in self.parsed_constraints for name in each.names}
+
     @model_validator(mode="after")
     def _constraints_can_be_read(self) -> Self:
         _ = self.parsed_constraints

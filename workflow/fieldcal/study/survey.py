@@ -11,7 +11,7 @@ from fieldcal.common import limits, logs, paths
 from fieldcal.common.errors import InputError
 from fieldcal.ensemble import design as designs
 from fieldcal.ensemble.parameters import design_warnings, resolve_parameters
-from fieldcal.ensemble.screening import following_columns, following_in_words
+from fieldcal.ensemble.screening import faulty_settings, following_columns, following_in_words
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage.patterns import RUN, matching_files
 from fieldcal.files.inputs.each_run import survey
@@ -127,7 +127,7 @@ def _check_bundled_runs(study: Study) -> None:
 def _parameters(sources: Sources, design: designs.Design) -> tuple[list[Parameter], list[str]]:
     """The config's parameters over a design, and the warnings that they give."""
     asked = [parameter.model_dump() for parameter in sources.config.parameters]
-    return resolve_parameters(design, asked), design_warnings(design, asked)
+    return resolve_parameters(design, asked), design_warnings(design, asked, sources.config.tied)
 
 
 def _survey_projections(study: Study) -> None:
@@ -139,7 +139,7 @@ def _survey_projections(study: Study) -> None:
 
 def _following_columns(sources: Sources, design: designs.Design) -> list[str]:
     """Constraints tie parameters on purpose."""
-    tied = {name for each in sources.config.parsed_constraints for name in each.names}
+    tied = sources.config.tied
     if not (names := [name for name in following_columns(design) if name not in tied]):
         return []
     return [
@@ -190,6 +190,7 @@ def study_of(sources: Sources) -> Study:
     grids = [each.grid for each in headers]
     warnings += designs.scale_warnings(design, method)
     warnings += _following_columns(sources, design)
+    warnings += faulty_settings(design, sources.design.paths_by_wave)
     observed = [survey_field(each) for each in _at_hand(sources)]
     for each in sources.defaults:
         survey_field(each)

@@ -104,7 +104,7 @@ def test_observations_on_pressure_levels_are_saved_as_such():
         ("mm/day", "m/s", 1e-3 / 86400),
         ("mb", "Pa", 100),
         ("g/kg", "kg kg-1", 1e-3),
-        ("mm/day", "kg m-2 s-1", None),
+        ("mm/day", "W m-2", None),
         ("PgC/yr", "TW", None),
         ("Sv", "J/kg", None),
         ("ppt", "ppm", None),

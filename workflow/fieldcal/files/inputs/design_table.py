@@ -13,14 +13,14 @@ from fieldcal.common.labels import listing
 from fieldcal.ensemble.design import Design
 from fieldcal.files.inputs.numerals import is_number, number, split_unit, without_unit
 from fieldcal.files.inputs.run_names import ID_HEADING, RUN_COLUMNS, fold, numbers, plain
-from fieldcal.files.inputs.table import DesignSource, Table, read_table
+from fieldcal.files.inputs.table import DesignSource, RawTable, read_table
 from fieldcal.files.inputs.table_layouts import advice_on_repeats, kept_rows
 
 # The columns of next_runs.csv that are no parameters.
 REMARKS = ("implausibility", "purpose")
 
 
-def run_column(table: Table, source: DesignSource) -> int | None:
+def run_column(table: RawTable, source: DesignSource) -> int | None:
     """Return the column that is headed as the runs' names are, if there is one."""
     parameters = set(map(fold, source.parameters + source.hints + source.ignore_columns))
     folded = [re.sub("[ -]", "_", fold(name)) for name in table.header]
@@ -32,7 +32,7 @@ def run_column(table: Table, source: DesignSource) -> int | None:
     return 0 if has_names_first and not table.header[0] else None
 
 
-def names_in(table: Table, column: int, source: DesignSource) -> list[str]:
+def names_in(table: RawTable, column: int, source: DesignSource) -> list[str]:
     """Return the runs' names in a column. Refuse any that is blank, garbled or repeated."""
     names, rows = table.cells(column), table.rows
     if "" in names:
@@ -95,7 +95,7 @@ def check_other_columns(
             )
 
 
-def column_of_names(table: Table, stored: list[str], source: DesignSource) -> int | None:
+def column_of_names(table: RawTable, stored: list[str], source: DesignSource) -> int | None:
     """Return a column that holds the files' own names or numbers, whatever its heading."""
     theirs, count = numbers(stored) or [], len(table.rows)
     for index, name in enumerate(table.header if stored else []):
@@ -125,7 +125,7 @@ def column_of_names(table: Table, stored: list[str], source: DesignSource) -> in
 class _Named:
     """A design's table with a name for every row: from its own `column`, the files, or a count."""
 
-    table: Table
+    table: RawTable
     column: int | None
     runs: list[str]
     has_names: bool
@@ -162,7 +162,7 @@ def table_names(source: DesignSource, stored_names: Callable[[], list[str]]) -> 
     return _named(source, stored_names).runs
 
 
-def _chosen_rows(table: Table, source: DesignSource) -> list[int]:
+def _chosen_rows(table: RawTable, source: DesignSource) -> list[int]:
     """Those that are kept, or a sample of them. It is the same whichever runs are excluded."""
     numbered = [(row, cells) for row, (_, cells) in enumerate(table.rows)]
     rows = [row for row, _ in kept_rows(table.header, numbered, source.keep, source.fault)]

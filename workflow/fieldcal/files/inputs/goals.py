@@ -5,7 +5,7 @@ from typing import Any
 
 from fieldcal.files.inputs.numerals import is_numeric, number
 from fieldcal.files.inputs.run_names import fold
-from fieldcal.files.inputs.table import DesignSource, Table, read_table
+from fieldcal.files.inputs.table import DesignSource, RawTable, read_table
 from fieldcal.files.inputs.table_layouts import heading_among
 
 NAME_HEADINGS = ("metric", "name", "target", "variable")
@@ -28,7 +28,7 @@ def _headings(header: list[str]) -> list[str]:
     return headings
 
 
-def _from_one_row(table: Table, source: DesignSource) -> Table:
+def _from_one_row(table: RawTable, source: DesignSource) -> RawTable:
     """A table with a row a metric, from one with a column for each and perhaps for its NAME_sd."""
     if len(table.rows) != 1:
         raise source.fault(
@@ -45,7 +45,7 @@ def _from_one_row(table: Table, source: DesignSource) -> Table:
         if name and is_numeric(cells[index]) and fold(name) not in errors.values():
             sd = by_name[errors[fold(name)]] if fold(name) in errors else ""
             rows.append((line, [name, cells[index], sd, table.units(index)]))
-    return Table(["metric", "value", "sd", "units"], rows, table.delimiter, [])
+    return RawTable(["metric", "value", "sd", "units"], rows, table.delimiter, [])
 
 
 def _name_column(headings: list[str], source: DesignSource) -> str:

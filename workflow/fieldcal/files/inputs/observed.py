@@ -31,9 +31,12 @@ def survey_field(source: Source) -> Grid:
         return variable.grid
 
 
-def _report_gaps(lacking: int, field: Field, source: Source) -> None:
+def _report_gaps(lacking: int, field: Field, variable: Variable) -> None:
+    source = variable.source
     share = "a larger `max_gaps`" if source.max_gaps else "`max_gaps: 0.2`"
     fix = f"Under `{source.setting}`, {share} fills gaps from the same month of other years."
+    if not variable.record.is_dated:
+        fix = "Fill those steps, or leave them out with `months`."
     if not np.isfinite(field.values).any():
         raise source.fault(f"every cell of {source.variable} lacks some time step. {fix}")
     source.warn(f"{lacking:,} cells of {source.variable} that lack a time step are dropped. {fix}")
@@ -47,7 +50,7 @@ def _without_land(reading: Reading, variable: Variable) -> Field:
     if zeros_are_land(zeros, np.isfinite(field.values), source, variable.quantity, False):
         field = replace(field, values=np.where(zeros, np.nan, field.values))
     if lacking := int(reading.incomplete.sum()):
-        _report_gaps(lacking, field, source)
+        _report_gaps(lacking, field, variable)
     if reading.is_ocean and not variable.is_series:
         warn_of_filling(field, source)
     return field

@@ -17,7 +17,7 @@ from fieldcal.files.inputs.numerals import is_number, number, split_unit
 from fieldcal.files.inputs.pairing import Stored
 from fieldcal.files.inputs.run_names import fold
 from fieldcal.files.inputs.run_tables import entries_of
-from fieldcal.files.inputs.table import DesignSource, Table, read_table
+from fieldcal.files.inputs.table import DesignSource, RawTable, read_table
 from fieldcal.files.inputs.table_layouts import (
     YEAR_HEADINGS,
     advice_on_repeats,
@@ -64,11 +64,13 @@ class Results:
         return Reading(field, zeros, incomplete, "", False, False, steps=self.steps)
 
 
-def _table_of_runs(path: str, names: list[str]) -> Table:
+def _table_of_runs(source: DesignSource) -> RawTable:
     """Files of one run each, as one table. Series get a row for each year."""
-    by_run = {run: entries_of(each) for run, each in matching_files(path).items()}
+    by_run = {run: entries_of(each) for run, each in matching_files(source.path).items()}
     every = list(dict.fromkeys(name for entries in by_run.values() for name in entries))
-    wanted = set(map(fold, names))
+    if not every:
+        raise source.fault("its files are all empty, or not valid JSON. Write them again.")
+    wanted = set(map(fold, source.hints))
     columns = [x for x in every if fold(x) != "run" and (not wanted or fold(x) in wanted)] or every
     years = next((name for name in every if fold(name) in YEAR_HEADINGS), None)
     is_series = any(len(x.get(name, [])) > 1 for x in by_run.values() for name in columns)
@@ -78,12 +80,12 @@ def _table_of_runs(path: str, names: list[str]) -> Table:
         cells = [entries.get(name) or [""] for name in columns]
         for step in range(max(map(len, cells), default=1)):
             rows.append((0, [run, *(each[step] if each[step:] else "" for each in cells)]))
-    return Table(["run", *columns], rows, ",", [])
+    return RawTable(["run", *columns], rows, ",", [])
 
 
-def result_table(source: DesignSource) -> Table:
+def result_table(source: DesignSource) -> RawTable:
     """Return the table of a file, or of a pattern with {run}, that has the source's `hints`."""
-    return _table_of_runs(source.path, source.hints) if RUN in source.path else read_table(source)
+    return _table_of_runs(source) if RUN in source.path else read_table(source)
 
 
 def dated_columns(header: list[str], name: str) -> dict[int, str]:
@@ -98,7 +100,7 @@ def dated_columns(header: list[str], name: str) -> dict[int, str]:
 
 
 def _by_run_and_year(
-    table: Table, runs: int, years: int, column: int, source: DesignSource
+    table: RawTable, runs: int, years: int, column: int, source: DesignSource
 ) -> _Cells:
     rows: dict[str, dict[str, list[str]]] = {}
     for line, cells in table.rows:
@@ -113,7 +115,7 @@ def _by_run_and_year(
     return _Cells(list(rows), by_run, table.units(column))
 
 
-def _cells(table: Table, source: DesignSource, known_names: list[str]) -> _Cells:
+def _cells(table: RawTable, source: DesignSource, known_names: list[str]) -> _Cells:
     """A quantity's cells, wherever the table has its runs and its years."""
     (name,), header = source.hints, table.header
     column = next((index for index, each in enumerate(header) if fold(each) == fold(name)), None)

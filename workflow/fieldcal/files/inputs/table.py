@@ -32,7 +32,7 @@ _UNIT = re.compile(
 )
 
 
-class Table(NamedTuple):
+class RawTable(NamedTuple):
     """`remarks` are any rows of units or descriptions between the header and the numbers."""
 
     header: list[str]
@@ -249,7 +249,7 @@ def _all_rows(content: str, delimiter: str) -> Rows:
     return rows_in(content, delimiter)
 
 
-def _find_header(content: str, source: DesignSource) -> Table:
+def _find_header(content: str, source: DesignSource) -> RawTable:
     wanted, (index, delimiter) = (
         source.parameters + source.hints,
         _likeliest_header(content, source),
@@ -261,7 +261,7 @@ def _find_header(content: str, source: DesignSource) -> Table:
         index = _header_row(rows, index, source)
     header, below = _split_at(rows, index, delimiter)
     data = _without_remarks(below)
-    return Table(header, data, delimiter, below[: len(below) - len(data)])
+    return RawTable(header, data, delimiter, below[: len(below) - len(data)])
 
 
 def has_heading(source: DesignSource, name: str) -> bool:
@@ -271,7 +271,7 @@ def has_heading(source: DesignSource, name: str) -> bool:
     return any(loose(name) in map(loose, cells) for _, cells in rows)
 
 
-def _refuse_formulas(table: Table, source: DesignSource) -> None:
+def _refuse_formulas(table: RawTable, source: DesignSource) -> None:
     wanted = set(map(fold, source.parameters + source.hints))
     for index, name in enumerate(table.header):
         is_used = fold(name) in wanted or not (wanted or name in source.ignore_columns)
@@ -282,7 +282,7 @@ def _refuse_formulas(table: Table, source: DesignSource) -> None:
             )
 
 
-def read_table(source: DesignSource) -> Table:
+def read_table(source: DesignSource) -> RawTable:
     """Return a table with a row a run, under the header that names the most parameters."""
     content = text_of(source)
     lines = (line for line in io.StringIO(content, newline=None) if line.strip(",;| \t\n"))
@@ -308,6 +308,6 @@ def read_table(source: DesignSource) -> Table:
     padded = [
         (line, cells + [""] * width) for line, cells in rows if cells[:width] != header[:width]
     ]
-    table = Table(header[:width], padded, delimiter, remarks)
+    table = RawTable(header[:width], padded, delimiter, remarks)
     _refuse_formulas(table, source)
     return table

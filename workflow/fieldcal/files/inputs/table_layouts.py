@@ -69,7 +69,7 @@ def _column_of_names(rows: Rows, wanted: set[str]) -> tuple[int, int] | None:
     return None
 
 
-def _by_headings(rows: Rows) -> tuple[int, int] | None:
+def _by_headings(rows: Rows, may_be_turned: bool) -> tuple[int, int] | None:
     """The same where no names are known: by the headings of long form, or a header of runs."""
     header, firsts = rows[0][1], [cells[0] for _, cells in rows[1:]]
     names = heading_among(header, _NAME_HEADINGS)
@@ -79,7 +79,7 @@ def _by_headings(rows: Rows) -> tuple[int, int] | None:
     runs = [x for x in header[1:] if loose(x) not in (*_UNIT_HEADINGS, *_REMARK_HEADINGS)]
     has_names_first = bool(firsts) and not any(map(is_numeric, firsts))
     lists_runs = len(runs) > len(firsts) and numbers(runs) and (names == 0 or not numbers(firsts))
-    return (0, 0) if has_names_first and lists_runs else None
+    return (0, 0) if may_be_turned and has_names_first and lists_runs else None
 
 
 def _transposed(header: list[str], rows: Rows, names: int) -> Rows:
@@ -116,19 +116,19 @@ def _pivoted(header: list[str], rows: Rows, names: int, fault: Fault) -> Rows:
     groups: dict[tuple[str, str], dict[str, tuple[int, list[str]]]] = {}
     for line, cells in rows:
         group = groups.setdefault((cells[runs], "" if years is None else cells[years]), {})
-        if (earlier := group.setdefault(cells[names], (line, cells)))[0] != line:
+        if (earlier := group.setdefault(fold(cells[names]), (line, cells)))[0] != line:
             raise fault(
                 f"lines {earlier[0]} and {line} both give {cells[names]} of the run {cells[runs]}. "
                 + advice_on_repeats(header, earlier[1], cells)
             )
-    quantities = list(dict.fromkeys(cells[names] for _, cells in rows))
+    quantities = {fold(cells[names]): cells[names] for _, cells in rows}
     shared = [
         index
         for index in range(len(header))
         if index not in (runs, names, values, units)
         if all(len({cells[index] for _, cells in x.values()}) == 1 for x in groups.values())
     ]
-    table = [(0, ["run", *(header[index] for index in shared), *quantities])]
+    table = [(0, ["run", *(header[index] for index in shared), *quantities.values()])]
     for group in groups.values():
         line, first = next(iter(group.values()))
         by_name = {
@@ -146,7 +146,10 @@ def with_a_row_a_run(
     """Return a table's header and rows, if it needs turning to have its names in the header."""
     if len(rows) < 2:
         return None
-    found = _column_of_names(rows, set(map(loose, wanted))) if wanted else _by_headings(rows)
+    names_wanted = set(map(loose, wanted))
+    found = _column_of_names(rows, names_wanted) if wanted else None
+    if found is None and not any(names_wanted & set(map(loose, x)) for _, x in rows[:50]):
+        found = _by_headings(rows, may_be_turned=not wanted)
     if found is None:
         return None
     header, names = rows[found[0]][1], found[1]

@@ -204,8 +204,7 @@ def _choice(misfit: float, run: BestRun, default_will_do: bool, unmet: list[str]
 
 
 def _bound(parameter: Parameter, position: float) -> str:
-    is_a_choice = parameter.values or (parameter.integer and parameter.high - parameter.low == 1)
-    if is_a_choice or AT_BOUND <= position <= 1 - AT_BOUND:
+    if parameter.is_choice or AT_BOUND <= position <= 1 - AT_BOUND:
         return ""
     return "lower" if position < AT_BOUND else "upper"
 
