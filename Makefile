@@ -3,6 +3,7 @@ CORES ?= all
 BIN := .venv/bin
 IN_PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadgroup
 PYTEST := $(BIN)/pytest $(IN_PARALLEL)
+COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: setup run figures gallery test test-slow test-floors graph lint bench test-cluster pins
@@ -50,14 +51,11 @@ bench: .venv/.bench
 test-cluster: .venv/.development
 	tests/cluster/with-slurm $(BIN)/pytest -m cluster
 
-# Needs uv.
+# Needs uv. Veros has upper bounds, so the set that has it is solved first.
 pins:
-	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
-		pyproject.toml -o envs/requirements.txt
-	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
-		pyproject.toml --extra dev -c envs/requirements.txt -o envs/requirements-dev.txt
-	uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate \
-		pyproject.toml --extra bench -c envs/requirements-dev.txt -o envs/requirements-bench.txt
+	$(COMPILE) --extra dev -o envs/requirements-dev.txt
+	$(COMPILE) -c envs/requirements-dev.txt -o envs/requirements.txt
+	$(COMPILE) --extra bench -c envs/requirements-dev.txt -o envs/requirements-bench.txt
 
 .venv/.runtime: envs/requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("fieldcal needs Python 3.11 or later: make PYTHON=python3.11")'

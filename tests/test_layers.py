@@ -13,12 +13,13 @@ LAYERS = [
     {"stats", "ocean"},
     {"ensemble"},
     {"files"},
-    {"stages"},
+    {"stages", "simulation"},
     {"study"},
     {"runner"},
     {"report"},
     {"answers", "checks"},
     {"api"},
+    {"commands"},
 ]
 
 

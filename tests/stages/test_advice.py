@@ -109,7 +109,7 @@ def test_the_advice_names_just_the_parameters_that_differ_from_their_defaults():
     metrics = {f"m{x}": design[name] for x, name in enumerate(names)}
     found = analysis(design, metrics, goals(**dict.fromkeys(metrics, 0.5) | {"m9": 0.75}))
     first = headline_answers(found.misfits, found.tuned())[0]
-    assert first == "That of the best run, r9: p9=0.75, and the rest at their defaults"
+    assert first == "That of the best run (r9): p9=0.75, and the rest at their defaults"
 
 
 @pytest.mark.slow

@@ -81,6 +81,7 @@ rule tuning:
     output:
         tuned=files.tuning,
         setting=files.tuned,
+        recommended=files.recommended,
         scores=files.scores,
         ranges=files.tuning_ranges,
         answer=files.tuning_answer,
@@ -88,6 +89,7 @@ rule tuning:
     params:
         allowed=allowed_by(study.restrictions),
         seed=settings.seed,
+        is_final=study.tuning_is_final,
     shell:
         step(answer.tuning_answer, needs="tuning")
 

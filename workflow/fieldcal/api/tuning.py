@@ -112,7 +112,9 @@ def _tuned(study: Study) -> Tuning:
     compared = compare(study, read, observed)
     runs, default, misfits = compared.runs, compared.default, compared.misfits
     emulator = MisfitEmulator.fit(design.inputs, misfits.errors)
-    tuned = tuning_answer(design, misfits, emulator, allowed=study.allowed, seed=seed).tuned
+    tuned = tuning_answer(
+        design, misfits, emulator, allowed=study.allowed, seed=seed, is_final=study.tuning_is_final
+    ).tuned
     by_field = biases(runs, observed, default, misfits, emulator, tuned, seed=seed)
     can_check = can_leave_runs_out(design.inputs)
     evidence = tuning_evidence(design, misfits, seed=seed) if can_check else None

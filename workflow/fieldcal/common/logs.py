@@ -13,13 +13,14 @@ from dataclasses import dataclass
 class Notice:
     """A warning, and the facts in it that code acts on.
 
-    `failed_runs` have surely failed, and do not only look odd.
+    `failed_runs` have surely failed, and do not only look odd. `copies` have another's values.
     """
 
     text: str
     file: str = ""
     failed_runs: tuple[str, ...] = ()
     is_unconverged: bool = False
+    copies: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         return f"{self.file}: {self.text}" if self.file else self.text

@@ -40,7 +40,7 @@ def repeats(design: Design, name: str, values: Mapping[int, Array]) -> Iterator[
         yield Notice(
             f"{name} is the same in runs with other settings, as when a file is copied or a job "
             f"fails: {listing(pairs)}. {leave_out(copies)}",
-            failed_runs=tuple(copies),
+            copies=tuple(copies),
         )
 
 

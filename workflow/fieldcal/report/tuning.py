@@ -222,4 +222,6 @@ def plan(study: Study) -> Part:
             Call(figures.evidence, {"left_out": files.evidence}),
         )
     in_words = Call(words, answer | {"evidence": evidence})
-    return Part(plots, in_words, [files.tuned, files.scores, files.tuning_ranges])
+    return Part(
+        plots, in_words, [files.tuned, files.recommended, files.scores, files.tuning_ranges]
+    )

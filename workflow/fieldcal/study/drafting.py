@@ -16,9 +16,7 @@ from fieldcal.common.labels import listing
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.values import units
 from fieldcal.files.inputs.design_columns import design_sheet
-from fieldcal.files.inputs.design_table import (
-    read_design,
-)
+from fieldcal.files.inputs.design_table import read_design
 from fieldcal.files.inputs.each_run import run_names, survey
 from fieldcal.files.inputs.run_names import fold
 from fieldcal.files.inputs.series import read_changes
@@ -402,7 +400,8 @@ class Draft:
                         raise
                     self._leave_out(runs, "failed", "absent, unreadable or without values", total)
                     continue
-                failed = [run for each in logs.notices_so_far() for run in each.failed_runs]
+                notices = logs.notices_so_far()
+            failed = [run for each in notices for run in each.failed_runs + each.copies]
             if runs := list(dict.fromkeys(failed)):
                 self._leave_out(runs, "failed", "all one number or a copy of another", total)
             elif observed and (twins := sizing.runs_equal_to(design, read.runs[0], observed[0])):

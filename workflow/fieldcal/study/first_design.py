@@ -6,6 +6,7 @@ from typing import Any
 from fieldcal.common import limits
 from fieldcal.common.errors import InputError
 from fieldcal.ensemble.parameters import stated_parameter
+from fieldcal.files.inputs.config_files import read_file
 from fieldcal.files.outputs.writing import Csv, write_csv
 from fieldcal.stages.allowed_settings import FEWEST_KEPT, check_constraints
 from fieldcal.stats.priors import by_name, free_only
@@ -13,7 +14,6 @@ from fieldcal.stats.searching.allowed import Allowed
 from fieldcal.stats.searching.space_filling import first_design
 from fieldcal.stats.seeds import generator
 from fieldcal.study import schema
-from fieldcal.study.config_files import read_file
 from fieldcal.study.loading import merge, read_settings, validate
 
 # Loeppky, Sacks and Welch's (2009) rule for an emulator's design.

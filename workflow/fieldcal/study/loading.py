@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from fieldcal.common import paths
 from fieldcal.common.errors import InputError
-from fieldcal.study.config_files import read_file
+from fieldcal.files.inputs.config_files import read_file
 from fieldcal.study.schema import Config, Section
 
 _REQUIRED = ("design", "fields", "tracers", "parameters", "levels", "priors")

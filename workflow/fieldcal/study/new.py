@@ -106,7 +106,8 @@ def _from_folder(value: Any, folder: Path, key: str = "") -> Any:
     return os.path.abspath(value) if relative.startswith("../../../") else relative
 
 
-def _flow(value: Any) -> str:
+def flow(value: Any) -> str:
+    """Return a value as YAML on one line."""
     text = yaml.safe_dump(
         [value], default_flow_style=True, width=10**9, allow_unicode=True, sort_keys=False
     )
@@ -125,9 +126,9 @@ def _lines(settings: dict[str, Any], reasons: dict[str, str], within: str = "") 
         if key == "ensemble":
             yield from (f"{key}:", *_lines(value, reasons, f"{key}."))
         elif not within and isinstance(value, list):
-            yield from (f"{key}:", *(f"  - {_flow(each)}" for each in value))
+            yield from (f"{key}:", *(f"  - {flow(each)}" for each in value))
         else:
-            yield f"{indent}{key}: {_flow(value)}"
+            yield f"{indent}{key}: {flow(value)}"
 
 
 def _brief(key: str, value: Any) -> str:
@@ -141,9 +142,9 @@ def _brief(key: str, value: Any) -> str:
         f"{len(value)}: " if key in ("parameters", "ensemble.exclude", "ensemble.failed") else ""
     )
     text = (
-        _flow(value)[1:-1]
+        flow(value)[1:-1]
         if isinstance(value, dict | list) and key != "ensemble.years"
-        else _flow(value)
+        else flow(value)
     )
     return textwrap.shorten(count + text, MOST_SHOWN, placeholder=" ...")
 

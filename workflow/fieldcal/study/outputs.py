@@ -37,6 +37,7 @@ class Files:
         self.combined = fill(self.posterior, prior=COMBINED)
         self.curve = self("curves/{name}.csv")
         self.tuned = self("tuned.csv")
+        self.recommended = self("recommended.csv")
         self.scores = self("scores.csv")
         self.tuning_ranges = self("tuning_ranges.csv")
         self.ruled_out = self("ruled_out.csv")

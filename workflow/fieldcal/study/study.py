@@ -11,6 +11,7 @@ from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.models.habits import Model
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.batches import Batch, Stream, batches_of, sample_of, streams_of
+from fieldcal.files.inputs.design_table import ends_with_final_run
 from fieldcal.ocean.aggregate import LEVELS
 from fieldcal.ocean.grid import Grid
 from fieldcal.stages.allowed_settings import Restrictions, allowed_settings
@@ -136,6 +137,14 @@ class Study:
     @cached_property
     def allowed(self) -> Allowed:
         return allowed_settings(self.design, restrictions=self.restrictions)
+
+    @property
+    def tuning_is_final(self) -> bool:
+        """Whether the last wave ends with a run whose purpose says so."""
+        table = self.sources.design
+        if not table.wave_paths:
+            return False
+        return ends_with_final_run(table.of_wave(len(table.wave_paths)))
 
     @property
     def ruling(self) -> Ruling:

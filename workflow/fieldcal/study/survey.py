@@ -14,6 +14,7 @@ from fieldcal.ensemble.parameters import design_warnings, resolve_parameters
 from fieldcal.ensemble.screening import faulty_settings, following_columns, following_in_words
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage.patterns import RUN, matching_files
+from fieldcal.files.inputs.config_files import file_warnings
 from fieldcal.files.inputs.each_run import survey
 from fieldcal.files.inputs.observed import survey_field
 from fieldcal.files.inputs.projections import survey_projection
@@ -24,7 +25,6 @@ from fieldcal.stages.allowed_settings import check_constraints
 from fieldcal.stages.metrics import metric_values
 from fieldcal.stages.stored_emulator import StoredEmulator
 from fieldcal.stats.priors import Parameter
-from fieldcal.study.config_files import file_warnings
 from fieldcal.study.loading import validate
 from fieldcal.study.sources import Sources
 from fieldcal.study.study import Study

@@ -18,6 +18,8 @@ from fieldcal.files.inputs.table_layouts import advice_on_repeats, kept_rows
 
 # The columns of next_runs.csv that are no parameters.
 REMARKS = ("implausibility", "purpose")
+# The purpose of the run that ends a tuning.
+FINAL = "final"
 
 
 def run_column(table: RawTable, source: DesignSource) -> int | None:
@@ -170,6 +172,18 @@ def _chosen_rows(table: RawTable, source: DesignSource) -> list[int]:
         rows = sorted(np.random.default_rng(0).choice(rows, source.sample, replace=False).tolist())
     source.check_length(len(rows))
     return rows
+
+
+def chosen_runs(source: DesignSource) -> list[str]:
+    """Return the names of the rows that are kept, or of the sample of them."""
+    named = _named(source, list)
+    return [named.runs[row] for row in _chosen_rows(named.table, source)]
+
+
+def ends_with_final_run(source: DesignSource) -> bool:
+    """Return whether the last row's purpose is `FINAL`."""
+    table = read_table(source)
+    return "purpose" in table.header and table.cells(table.header.index("purpose"))[-1] == FINAL
 
 
 def _named_runs(names: list[str], key: str, runs: list[str], source: DesignSource) -> set[str]:

@@ -1,5 +1,6 @@
 """Which stored run belongs to which row of the design, on all the evidence that both carry."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +11,7 @@ from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage.patterns import RUN
 from fieldcal.files.inputs import run_names
+from fieldcal.files.inputs.run_folders import RunRecord, read_record, runs_folder
 
 # Tables and files round a parameter differently, by up to this share of its value and its range.
 SAME_SETTING = 2e-3
@@ -221,8 +223,40 @@ def _checked(pairing: Pairing, design: Design, stored: Stored, source: Source) -
     )
 
 
+def _warn_of_other_settings(design: Design, records: dict[str, RunRecord], source: Source) -> None:
+    changed = [
+        run
+        for run, row in zip(design.runs, design.values, strict=True)
+        for name, value in zip(design.names, row, strict=True)
+        if run in records and isinstance(made := records[run].setting.get(name), int | float)
+        if not math.isclose(made, value, rel_tol=SAME_SETTING)
+    ]
+    if changed:
+        source.warn(
+            f"the run {listing(list(dict.fromkeys(changed)))} was made at another setting than the "
+            "design has. Put back the values of its setting.json."
+        )
+
+
+def _check_records(design: Design, source: Source) -> None:
+    """Refuse the output of runs that `fieldcal simulate` did not see finish."""
+    if (folder := runs_folder(source.path)) is None:
+        return
+    folders = {run: folder / run.removeprefix(design.prefix) for run in design.runs}
+    records = {run: record for run, each in folders.items() if (record := read_record(each))}
+    if unended := [run for run, record in records.items() if not record.has_ended]:
+        raise source.fault(
+            f"the run {listing(unended)} has not ended, so any output may be half-written. Let "
+            "`fieldcal simulate` finish it, or leave it out with `ensemble.exclude`."
+        )
+    if failed := [run for run, record in records.items() if record.state == "failed"]:
+        raise source.fault(f"the model failed in {listing(failed)}. {leave_out(failed)}", failed)
+    _warn_of_other_settings(design, records, source)
+
+
 def pair(design: Design, stored: Stored, source: Source) -> Pairing:
     """Return where each run of the design is among the stored ones, or refuse a doubtful match."""
+    _check_records(design, source)
     if design.match == "position" or not design.named or not stored.names:
         return _checked(_by_position(design, stored, source), design, stored, source)
     return _checked(_by_names(design, stored, source), design, stored, source)

@@ -5,7 +5,7 @@ import csv
 import io
 import re
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from itertools import islice
 from pathlib import Path
@@ -81,6 +81,13 @@ class DesignSource:
     @property
     def paths_by_wave(self) -> list[str]:
         return [self.path, *self.wave_paths]
+
+    def of_wave(self, wave: int) -> "DesignSource":
+        """Return one wave's table, counted from 0, which need not have every parameter."""
+        table = replace(self, parameters=[], hints=self.parameters)
+        if not wave:
+            return table
+        return replace(table, path=self.wave_paths[wave - 1], sheet=None, sample=None)
 
     def decimal_mark(self, cells: list[str], delimiter: str) -> str:
         """Return the decimal mark: the stated one, or the one that some cells agree on."""

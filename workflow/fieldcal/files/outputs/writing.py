@@ -2,8 +2,10 @@
 
 import csv
 import errno
+import fcntl
 import glob
 import hashlib
+import io
 import os
 import re
 import socket
@@ -11,9 +13,10 @@ import tempfile
 import time
 import uuid
 import zlib
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -88,6 +91,23 @@ def replacing(path: str | Path) -> Iterator[Path]:
             partial.unlink()
 
 
+@contextmanager
+def locked(path: Path, wait: bool = True) -> Iterator[int]:
+    """Hold a lock that ends with its last holder, however that ends. Yield its descriptor.
+
+    Unless it is to `wait`, raise `BlockingIOError` if another has it.
+    """
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with path.open("ab") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX if wait else fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            # Some clusters' file systems have no locks.
+            if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
+                raise
+        yield file.fileno()
+
+
 def stored_files(path: str) -> list[Path]:
     """Return a file; or all those of a Zarr store, whose folders may be links."""
     if not os.path.isdir(path):
@@ -142,13 +162,18 @@ def _cell(value: Any) -> str:
     if isinstance(value, str):
         # A spreadsheet would run such text as a formula.
         return "'" + value if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
-    return str(value) if isinstance(value, int) else f"{value:.7g}"
+    return str(value) if isinstance(value, int | Decimal) else f"{value:.7g}"
+
+
+def csv_line(cells: Iterable[Any]) -> str:
+    """Return one line of a table. No text in it can pass for a spreadsheet's formula."""
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(map(_cell, cells))
+    return line.getvalue()
 
 
 def write_csv(path: str, table: Csv) -> None:
-    """Write a table whole or not at all. No text in it can pass for a spreadsheet's formula."""
+    """Write a table whole or not at all."""
     columns = table.columns or list(table.rows[0])
-    with replacing(path) as partial, partial.open("w", newline="", encoding="utf-8") as file:
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_cell, columns))
-        writer.writerows([_cell(row[name]) for name in columns] for row in table.rows)
+    lines = (csv_line(row[name] for name in columns) for row in table.rows)
+    write_text(path, csv_line(columns) + "".join(lines))

@@ -17,8 +17,6 @@ from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import Parameter
 from fieldcal.stats.searching.allowed import Allowed
 
-KEEP_DEFAULT = "Keep the default: neither the tuned setting nor any run is expected to fit better."
-
 
 def _score_rows(
     misfits: Misfits, run: str, kind: str, errors: Array, values: list[float | None]
@@ -63,6 +61,13 @@ def range_table(tuned: Tuned) -> Csv:
     return Csv([asdict(x) | {"matters": "yes" if x.matters else "no"} for x in tuned.ranges])
 
 
+def recommended_table(tuned: Tuned) -> Csv:
+    """Return recommended.csv. The default run's values are blank where the config has none."""
+    defaults = tuned.setting | {each.name: each.default for each in tuned.parameters}
+    run = tuned.best_run.name if tuned.choice == "best run" else tuned.choice
+    return Csv([{"run": run, **(tuned.recommended or defaults)}])
+
+
 def spelt(setting: dict[str, float], parameters: list[Parameter]) -> str:
     """Return as text, such as a=0.5, b=2, all of some parameters that are not at their defaults."""
     changed = [x for x in parameters if not x.is_at_default(setting[x.name])]
@@ -100,12 +105,19 @@ def _beside_best_run(tuned: Tuned) -> str:
     return sentences
 
 
+def _keep_default(tuned: Tuned) -> str:
+    others = "no run" if tuned.is_final else "neither the tuned setting nor any run"
+    return f"Keep the default: {others} is expected to fit better."
+
+
 def _advice(tuned: Tuned) -> str:
     run = tuned.best_run
     if tuned.choice == "default":
-        return KEEP_DEFAULT
+        return _keep_default(tuned)
     if tuned.choice == "best run":
         setting = spelt(run.setting, tuned.parameters)
+        if tuned.is_final:
+            return f"The tuning has ended, so use that run's setting, which is proven: {setting}."
         return f"It is not clearly better than that run, so use its setting: {setting}."
     if run.is_allowed and not (run.meets_required or tuned.unmet):
         return "No existing run meets the required metrics, so run the tuned setting next."
@@ -158,12 +170,14 @@ def headline_answers(misfits: Misfits, tuned: Tuned) -> list[str]:
     run = tuned.best_run
     shown = [each for each in tuned.parameters if each.free or each.default is not None]
     if tuned.choice == "default":
-        return [KEEP_DEFAULT]
+        return [_keep_default(tuned)]
     if tuned.choice == "best run":
+        reason = "The tuned setting (tuned.csv) is not clearly better."
+        if tuned.is_final:
+            reason = "It has been run, and is in recommended.csv."
         return [
-            f"That of the best run, {run.name}: {spelt(run.setting, shown)}",
-            f"It fits {_against(run.misfit, 1)} {misfits.reference}. The tuned setting "
-            "(tuned.csv) is not clearly better.",
+            f"That of the best run ({run.name}): {spelt(run.setting, shown)}",
+            f"It fits {_against(run.misfit, 1)} {misfits.reference}. {reason}",
         ]
     reason = f"It should fit {_against(tuned.misfit, 1)} {misfits.reference}"
     if run.is_allowed:
@@ -188,6 +202,7 @@ class TuningOutputs(NamedTuple):
 
     tuned: Tuned
     setting: Csv
+    recommended: Csv
     scores: Csv
     ranges: Csv
     answer: Answer
@@ -200,12 +215,14 @@ def tuning_answer(
     *,
     allowed: Allowed,
     seed: int,
+    is_final: bool = False,
 ) -> TuningOutputs:
     """Tune the parameters, and return the result with its tables and words."""
-    tuned = tune(design, misfits, emulator, allowed, seed)
+    tuned = tune(design, misfits, emulator, allowed, seed, is_final)
     return TuningOutputs(
         tuned,
         Csv([{"run": "tuned", **tuned.setting}]),
+        recommended_table(tuned),
         score_table(design, misfits, tuned),
         range_table(tuned),
         Answer(printed(misfits, tuned), []),

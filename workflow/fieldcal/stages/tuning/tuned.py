@@ -91,6 +91,7 @@ class Tuned:
     alone_points: Array  # (target, parameter)
     doubts: list[str] = field(default_factory=list)  # of the emulator
     choice: Choice = "tuned"
+    is_final: bool = False
 
     @property
     def point(self) -> Array:
@@ -194,12 +195,15 @@ def _default_will_do(design: Design, misfits: Misfits, allowed: Allowed, unmet: 
     return all(abs((x.goal.default or 0.0) - x.goal.value) <= x.error for x in required)
 
 
-def _choice(misfit: float, run: BestRun, default_will_do: bool, unmet: list[str]) -> Choice:
-    """What to run: whichever is expected to fit best."""
+def _choice(
+    misfit: float, run: BestRun, default_will_do: bool, unmet: list[str], is_final: bool
+) -> Choice:
+    """What to run: whichever is expected to fit best; in the end, among what has been run."""
     expected: dict[Choice, float] = {"default": 1.0} if default_will_do else {}
     if run.is_allowed and (run.meets_required or unmet):
         expected["best run"] = run.expected
-    expected["tuned"] = misfit * (1 + LEAST_GAIN)
+    if not (is_final and expected):
+        expected["tuned"] = misfit * (1 + LEAST_GAIN)
     return min(expected, key=expected.__getitem__)
 
 
@@ -232,7 +236,7 @@ def _ranges(
     extents = minimising.extents(steered, np.clip(places, 0, 1), values, least + tolerance)
     ranges = []
     for index, parameter in enumerate(allowed.free):
-        low, high = discrete.nearest(parameter, parameter.value(extents[index])).tolist()
+        low, high = discrete.inward(parameter, *parameter.value(extents[index]))
         value, effect = point[parameters.index(parameter)], profiles[index].max() - misfit
         bound, matters = _bound(parameter, best[index]), bool(losses[index] > tolerance)
         ranges.append(Range(parameter.name, float(value), low, high, bound, float(effect), matters))
@@ -249,9 +253,17 @@ def _checks(misfits: Misfits, emulator: MisfitEmulator) -> list[EmulatorCheck]:
 
 
 def tune(
-    design: Design, misfits: Misfits, emulator: MisfitEmulator, allowed: Allowed, seed: int
+    design: Design,
+    misfits: Misfits,
+    emulator: MisfitEmulator,
+    allowed: Allowed,
+    seed: int,
+    is_final: bool = False,
 ) -> Tuned:
-    """Minimise the expected misfit among the allowed settings."""
+    """Minimise the expected misfit among the allowed settings.
+
+    If the tuning `is_final`, only a setting that has been run is recommended, where one will do.
+    """
     rng, shares = generator(seed, "tuning"), misfits.shares
     surface = _Surface(misfits, emulator, allowed, rng)
     point = surface.minimum(shares)[None]
@@ -265,6 +277,7 @@ def tune(
     below, signed, above = (emulator.signed(point, deviations) for deviations in (-1, 0, 1))
     required = [each.goal.name for each in misfits.metrics if each.goal.required]
     unmet = [name for name, x in zip(required, _excess(misfits, signed)[0], strict=True) if x > 1]
+    default_will_do = _default_will_do(design, misfits, allowed, unmet)
     alone = point
     if len(shares) > 1:
         alone = np.array([surface.minimum(each, starts=2) for each in np.eye(len(shares))])
@@ -286,5 +299,6 @@ def tune(
         alone=emulator.expected(alone),
         alone_points=alone,
         doubts=doubts(_checks(misfits, emulator)),
-        choice=_choice(misfit, best_run, _default_will_do(design, misfits, allowed, unmet), unmet),
+        choice=_choice(misfit, best_run, default_will_do, unmet, is_final),
+        is_final=is_final,
     )

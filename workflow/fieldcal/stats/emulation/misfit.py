@@ -233,9 +233,14 @@ class MisfitEmulator:
         errors = np.sqrt(_quadratic(self.basis.forms, scores))
         return np.maximum(errors + rng.choice(self.basis.residuals, count), 0.0)
 
-    def draw_together(self, points: Array, count: int, rng: np.random.Generator) -> Array:
+    def draw_together(
+        self, points: Array, count: int, rng: np.random.Generator, with_nugget: bool = True
+    ) -> Array:
         """(draw, point, target) RMS errors. Each draw is one possible model, at all the points."""
-        values, vectors = np.linalg.eigh(self.processes.covariance(points))
+        covariance = self.processes.covariance(points)
+        if not with_nugget:
+            covariance -= self.processes.nuggets[:, None, None] * np.eye(len(points))
+        values, vectors = np.linalg.eigh(covariance)
         roots = vectors * np.sqrt(np.maximum(values, 0.0))[:, None]
         scores = self.basis.scores_of(
             self.processes.mean(points) + (roots @ rng.standard_normal((*values.shape, count))).T

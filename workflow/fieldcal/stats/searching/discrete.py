@@ -18,6 +18,17 @@ def nearest(parameter: Parameter, values: Array) -> Array:
     return listed[np.searchsorted((listed[1:] + listed[:-1]) / 2, values)]
 
 
+def inward(parameter: Parameter, low: float, high: float) -> tuple[float, float]:
+    """Return the least and the greatest value that a parameter can take between two ends."""
+    if not parameter.is_discrete:
+        return float(low), float(high)
+    slack = 1e-6 * (parameter.high - parameter.low)
+    near = nearest(parameter, np.array([low, high])).tolist()
+    near += [other for end in near for other in neighbours(parameter, end)]
+    inside = [each for each in near if low - slack <= each <= high + slack] or near[:2]
+    return float(min(inside)), float(max(inside))
+
+
 def neighbours(parameter: Parameter, value: float) -> list[float]:
     """Return the values to try in place of one: all others that are listed, or the next two."""
     if not parameter.is_discrete:

@@ -20,23 +20,23 @@ def _repeated_keys(node: Any) -> list[str]:
     return [name for name, count in counts.items() if count > 1] + inner
 
 
-def read_file(file: str | Path) -> dict[str, Any]:
-    """Return the settings in one YAML file."""
+def read_file(
+    file: str | Path, remedy: str = "`fieldcal init DIR` writes a study."
+) -> dict[str, Any]:
+    """Return the settings in one YAML file. The `remedy` is for one that is absent or empty."""
     try:
         content = yaml.safe_load(Path(file).read_bytes())
     except OSError as error:
-        raise InputError(
-            f"{file}: {error.strerror}. `fieldcal init DIR` writes a study."
-        ) from error
+        raise InputError(f"{file}: {error.strerror}. {remedy}") from error
     except yaml.reader.ReaderError as error:
         raise InputError(f"{file}: not UTF-8 text. Save it as UTF-8.") from error
     except yaml.YAMLError as error:
         raise InputError(
-            f"{file}: not valid YAML. Indent with spaces, and quote a path with {{run}} "
-            f"inside braces.\n{error}"
+            f"{file}: not valid YAML. Indent with spaces, and put quotes around text that "
+            f"has braces, such as {{run}}.\n{error}"
         ) from error
     if not isinstance(content, dict):
-        raise InputError(f"{file}: it holds no settings. `fieldcal init DIR` writes one.")
+        raise InputError(f"{file}: it holds no settings. {remedy}")
     return content
 
 

@@ -1,0 +1,1 @@
+"""What each `fieldcal` command does. Heavy modules are imported by the command that needs them."""

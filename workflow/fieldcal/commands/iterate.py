@@ -1,0 +1,289 @@
+"""`fieldcal iterate`: run the next wave, add it to the study, and analyse again."""
+
+import argparse
+import logging
+import os
+import sys
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+
+import numpy as np
+
+from fieldcal.api.threads import one_thread
+from fieldcal.commands.simulate import launch_of, passed_on, progress
+from fieldcal.commands.starting import enter_study, print_logs, study_command
+from fieldcal.common import logs
+from fieldcal.common.errors import InputError
+from fieldcal.common.labels import counted, listing
+from fieldcal.files.cf.source import located
+from fieldcal.files.inputs.design_table import FINAL, ends_with_final_run
+from fieldcal.files.inputs.run_folders import Setting
+from fieldcal.files.inputs.table import DesignSource, read_table, text_of
+from fieldcal.files.outputs import store
+from fieldcal.files.outputs.writing import Csv, csv_line, locked, write_csv, write_text
+from fieldcal.runner.environment import FULL_OUTPUT
+from fieldcal.runner.printing import say
+from fieldcal.simulation.launching import end_of_log, make_runs, snakemake_process
+from fieldcal.simulation.ledger import Ledger
+from fieldcal.simulation.model import read_model
+from fieldcal.simulation.settings import read_design_settings
+from fieldcal.stages.tuning.gain import expected_gain
+from fieldcal.stages.tuning.misfits import Misfits
+from fieldcal.stages.tuning.next_runs import Matching
+from fieldcal.stages.tuning.tuned import Tuned, whole_setting
+from fieldcal.stats.emulation.misfit import MisfitEmulator
+from fieldcal.study.growing import GrowingStudy
+
+PRIVATE = Path(".snakemake", "fieldcal")
+Row = dict[str, object]
+
+
+@dataclass(frozen=True)
+class Standing:
+    """What the waves so far show. `gain` is that expected of any `next_runs`."""
+
+    misfits: Misfits
+    tuned: Tuned
+    next_runs: list[Row]
+    gain: float
+
+
+def _tell(line: str) -> None:
+    say([line], sys.stdout)
+
+
+class Campaign:
+    """One call of the command. All that it must remember is in files, so it can be cut off."""
+
+    def __init__(self, arguments: argparse.Namespace, options: list[str]) -> None:
+        self.arguments, self.options = arguments, passed_on(arguments, options)
+        self.model = read_model(arguments.model)
+        self.launch = launch_of(arguments, self.model, self.options)
+        given = {key: getattr(arguments, key) for key in ("fields", "metrics")}
+        stated = {key: os.path.abspath(located(path)) for key, path in given.items() if path}
+        files = enter_study(arguments, arguments.study)
+        self.now = GrowingStudy(files, {key: os.path.relpath(x) for key, x in stated.items()})
+
+    def _read_config_again(self) -> None:
+        self.now = GrowingStudy(self.now.files, self.now.stated)
+
+    def _design_of(self, wave: int) -> Path:
+        """Where a wave's design is kept, counted from 1. Several configs may share a folder."""
+        stem = Path(self.now.files[-1]).stem
+        return Path("waves" if stem == "config" else f"{stem}_waves", f"wave{wave}.csv")
+
+    def _ledger(self, folder: Path, settings: dict[str, Setting]) -> Ledger:
+        arguments = self.arguments
+        return Ledger(folder, settings, self.model, arguments.same_model, arguments.keep_going)
+
+    def _new_ledger(self, design: Path) -> Ledger:
+        settings = read_design_settings(DesignSource(str(design), [], decimal="."))
+        return self._ledger(self.now.new_folder, settings)
+
+    def _listed_waves(self) -> dict[int, Ledger]:
+        """The config's waves that fieldcal runs, by their numbers."""
+        ledgers = {}
+        for wave in range(self.now.waves):
+            if (folder := self.now.folder_of(wave)) and (runs := self.now.runs_in_use(wave)):
+                settings = read_design_settings(self.now.sources.design.of_wave(wave))
+                ledgers[wave + 1] = self._ledger(folder, {run: settings[run] for run in runs})
+        return ledgers
+
+    def check(self) -> None:
+        """Refuse all that can be refused before a run is made."""
+        ledgers = list(self._listed_waves().values())
+        if self.now.waves < self.arguments.waves:
+            self.now.check_edits()
+            self.model.check_names([*self.now.sources.design.parameters, *self.constants])
+            ledgers.append(self._ledger(self.now.new_folder, {}))
+        for ledger in ledgers:
+            ledger.check()
+
+    def preview(self) -> str:
+        """Return how many runs would start."""
+        now, wanted = self.now, self.arguments.waves
+        sure = sum(len(each.to_run()) for each in self._listed_waves().values())
+        at_most = max(wanted - now.waves, 0) * now.config.next_runs
+        if at_most and (begun := self._design_of(now.waves + 1)).exists():
+            sure += len(self._new_ledger(begun).to_run())
+            at_most -= now.config.next_runs
+        if now.waves >= wanted and self._last_wave_is_open():
+            at_most = 1
+        return (
+            f"{'Up to ' if at_most else ''}{counted(sure + at_most, 'run')} would start, to bring "
+            f"the study from {counted(now.waves, 'wave')} to {max(wanted, now.waves)}."
+        )
+
+    def _make(self, wave: int, ledger: Ledger) -> None:
+        with progress(f"Wave {wave}", ledger, each_run=False) as listener:
+            make_runs(ledger, self.launch, listener)
+
+    def _complete_listed_waves(self) -> None:
+        """Make any runs that the config lists already, and add those that fail to it."""
+        runs: list[str] = []
+        failed: list[str] = []
+        for wave, ledger in self._listed_waves().items():
+            self._make(wave, ledger)
+            runs += ledger.settings
+            failed += ledger.runs_in("failed")
+        self.now.add_failures(runs, failed)
+        self._read_config_again()
+
+    def _add_wave(self, rows: list[Row]) -> None:
+        """Make a wave's runs and add it. One that was begun before goes on as it was designed."""
+        wave = self.now.waves + 1
+        if not (design := self._design_of(wave)).exists():
+            write_csv(str(design), Csv(rows))
+        ledger = self._new_ledger(design)
+        self._make(wave, ledger)
+        self.now.add_wave(design, list(ledger.settings), ledger.runs_in("failed"))
+        self._read_config_again()
+
+    @cached_property
+    def constants(self) -> dict[str, object]:
+        """The first design's columns that never vary, which new runs are given too, in full."""
+        design = self.now.sources.design
+        if self.now.folder_of(0) is None:
+            return {}
+        settings = read_design_settings(design.of_wave(0))
+        first, *others = (settings[run] for run in self.now.runs_in_use(0))
+        varying = [name for name in first if any(x[name] != first[name] for x in others)]
+        if lost := [name for name in varying if name not in design.parameters]:
+            logs.warn(
+                f"{design.path}: {listing(lost)} varies, but is no parameter, so new runs are not "
+                "given it. If the model needs it, add it to `parameters`."
+            )
+        return {
+            name: Decimal(repr(value)) if isinstance(value, float) else value
+            for name, value in first.items()
+            if name not in varying + design.parameters
+        }
+
+    def _row(self, run: str, setting: dict[str, float], purpose: str) -> Row:
+        return {"run": run, **setting, **self.constants, "purpose": purpose}
+
+    def _unused(self, names: list[str]) -> list[str]:
+        """The names; with a version added, if another study's runs have taken any."""
+        taken = {*self.now.study.design.runs, *self.now.study.design.excluded}
+        endings = (f"_v{number}" if number > 1 else "" for number in count(1))
+        return next(
+            renamed
+            for renamed in ([name + ending for name in names] for ending in endings)
+            if not any(x in taken or (self.now.new_folder / x).exists() for x in renamed)
+        )
+
+    def _workflow(self, targets: list[str], log: Path | None) -> None:
+        # This command has a lock of its own, which a kill cannot leave behind.
+        options = [*targets, "--nolock", *self.options]
+        command = study_command(self.now.files, self.arguments.cluster, options)
+        with snakemake_process(command, log) as process:
+            status = process.wait()
+        if status or not all(map(os.path.exists, targets)):
+            ending = f" {log} ends:\n{end_of_log(log)}" if log else ""
+            raise InputError(f"the analysis did not finish. All runs are kept.{ending}")
+
+    def _analyse(self, with_next_wave: bool) -> Standing:
+        study = self.now.study
+        files, target = study.files, study.files.next_runs if with_next_wave else study.files.tuned
+        self._workflow([target], None if self.arguments.full_output else PRIVATE / "analysis.log")
+        misfits, tuned = store.load(files.misfits, Misfits), store.load(files.tuning, Tuned)
+        if not with_next_wave:
+            return Standing(misfits, tuned, [], 0.0)
+        wave = store.load(files.matching, Matching)
+        rows = [
+            self._row(run, whole_setting(study.design, wave.parameters, point), purpose)
+            for run, point, purpose in zip(
+                self._unused(wave.names), wave.suggested, wave.purposes, strict=True
+            )
+        ]
+        emulator = store.load(files.misfit_emulator, MisfitEmulator)
+        gain = expected_gain(misfits, emulator, tuned, wave.suggested, study.config.seed)
+        return Standing(misfits, tuned, rows, gain)
+
+    def _wave_line(self, standing: Standing) -> str:
+        wave, best = self.now.study.design.waves[-1], standing.tuned.best_run
+        runs = counted(len(wave.runs) + len(wave.failed), "run")
+        if wave.failed:
+            runs += f", {len(wave.failed)} failed"
+        line = f"Wave {self.now.waves}: {runs}. Least misfit {best.misfit:.4f} ({best.name})."
+        if standing.next_runs and np.isfinite(standing.gain):
+            line += f" Another wave should gain {standing.gain:.4f}."
+        return line
+
+    def _reason_to_stop(self, standing: Standing) -> str:
+        if self._design_of(self.now.waves + 1).exists():
+            return ""
+        if not standing.next_runs:
+            return "Stopping early: every setting that may be best has been run."
+        if standing.gain < self.arguments.min_gain:
+            return f"Stopping early: that gain is under --min-gain {self.arguments.min_gain:g}."
+        return ""
+
+    def _last_wave_is_open(self) -> bool:
+        """Whether this command designed the last wave, and it has no final run yet."""
+        last = self.now.sources.design.of_wave(self.now.waves - 1)
+        return Path(last.path) == self._design_of(self.now.waves) and not ends_with_final_run(last)
+
+    def _run_tuned_setting(self, tuned: Tuned) -> None:
+        """End the last wave with a run at the tuned setting. The user's own wave is left as is."""
+        is_open = self._last_wave_is_open()
+        if not is_open and self.now.waves >= self.arguments.waves:
+            _tell("The tuned setting has not been run, since the study has all its waves.")
+            return
+        wave = self.now.waves if is_open else self.now.waves + 1
+        (run,) = self._unused([f"wave{wave}_{FINAL}"])
+        row = self._row(run, tuned.setting, FINAL)
+        if is_open:
+            table = self.now.sources.design.of_wave(wave - 1)
+            line = csv_line(row.get(name) for name in read_table(table).header)
+            write_text(table.path, text_of(table).rstrip() + "\n" + line)
+            self._complete_listed_waves()
+        else:
+            self._add_wave([row])
+        ending = "which failed" if run in self.now.study.design.failed else "in the last wave"
+        _tell(f"The tuned setting was run as {run}, {ending}.")
+
+    def run(self) -> None:
+        """Add waves until there are enough or they gain little, and make the report."""
+        wanted = self.arguments.waves
+        self._complete_listed_waves()
+        while True:
+            standing = self._analyse(with_next_wave=self.now.waves < wanted)
+            _tell(self._wave_line(standing))
+            if self.now.waves >= wanted:
+                break
+            if reason := self._reason_to_stop(standing):
+                _tell(reason)
+                break
+            rows = standing.next_runs
+            # The last wave keeps one run back, for the setting that is tuned on all the others.
+            is_last = self.now.waves + 1 == wanted
+            self._add_wave(rows[:-1] if is_last and rows[1:] else rows)
+        if standing.tuned.choice == "tuned":
+            self._run_tuned_setting(standing.tuned)
+        self._workflow([], None)
+
+
+def iterate(arguments: argparse.Namespace, options: list[str]) -> None:
+    """Bring a study up to a number of waves."""
+    if arguments.waves < 1:
+        raise InputError(f"--waves {arguments.waves}: give the waves in all, 1 or more.")
+    if arguments.full_output:
+        os.environ[FULL_OUTPUT] = "1"
+    campaign = Campaign(arguments, options)
+    print_logs(logging.WARNING)
+    with logs.once_each(), one_thread():
+        campaign.check()
+        if arguments.dry_run:
+            print(campaign.preview())
+            return
+        try:
+            with locked(PRIVATE / "iterate.lock", wait=False):
+                campaign.run()
+        except BlockingIOError as error:
+            raise InputError(
+                f"{Path.cwd()}: another `fieldcal iterate` is at work here. Let it end first."
+            ) from error

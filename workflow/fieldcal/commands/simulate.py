@@ -1,0 +1,86 @@
+"""`fieldcal simulate`: run the model at each setting of a design."""
+
+import argparse
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from tqdm import tqdm
+
+from fieldcal.commands.starting import where_to_run
+from fieldcal.common.errors import InputError
+from fieldcal.common.labels import counted, duration, listing
+from fieldcal.files.inputs.run_folders import LOG, RunRecord
+from fieldcal.files.inputs.table import DesignSource
+from fieldcal.runner.printing import printable
+from fieldcal.simulation.launching import Launch, Listener, make_runs
+from fieldcal.simulation.ledger import Ledger
+from fieldcal.simulation.model import Simulator, read_model
+from fieldcal.simulation.settings import read_design_settings
+
+_BAR = "{desc}: {bar:30} {n} of {total} runs, {elapsed} gone, about {remaining} left"
+
+
+def passed_on(arguments: argparse.Namespace, options: list[str]) -> list[str]:
+    """Return the user's options for Snakemake, with any profile's path as typed from here."""
+    if any(each.partition("=")[0] in ("--config", "-C") for each in options):
+        raise InputError(f"`fieldcal {arguments.command}` takes no --config. Edit the file.")
+    profile = arguments.profile
+    if profile and os.path.exists(profile):
+        profile = os.path.abspath(profile)
+    given = {"--cores": arguments.cores, "--profile": profile}
+    return [word for pair in given.items() if pair[1] for word in pair] + options
+
+
+def launch_of(arguments: argparse.Namespace, model: Simulator, options: list[str]) -> Launch:
+    """Return how the model's runs are to be started."""
+    where = where_to_run(arguments.cluster, options)
+    if arguments.cluster:
+        # The bundled profiles would cut a run down to the cores of a group of small jobs.
+        where += ["--cores", str(model.threads)]
+    return Launch([*where, *options], arguments.full_output)
+
+
+@contextmanager
+def progress(title: str, ledger: Ledger, each_run: bool) -> Iterator[Listener]:
+    """Show a bar on a terminal; and with `each_run`, a line as each one ends."""
+    total, ended = len(ledger.to_run()), []
+    is_off = not (total and sys.stderr.isatty())
+    with tqdm(total=total, desc=title, bar_format=_BAR, leave=False, disable=is_off) as bar:
+
+        def listener(run: str, record: RunRecord) -> None:
+            ended.append(run)
+            bar.update()
+            line = f"[{len(ended)}/{total}] {run} {record.state} in {duration(record.seconds or 0)}"
+            if record.state == "failed":
+                line += f", with status {record.exit_status}: see {ledger.folder / run / LOG}"
+            if each_run:
+                bar.write(printable(line))
+                sys.stdout.flush()
+
+        yield listener
+
+
+def simulate(arguments: argparse.Namespace, options: list[str]) -> None:
+    """Make a design's runs, and say how they ended."""
+    model = read_model(arguments.model)
+    launch = launch_of(arguments, model, passed_on(arguments, options))
+    settings = read_design_settings(DesignSource(arguments.design, [], setting="DESIGN"))
+    folder: Path = arguments.output
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder} is a file. Give a folder as --output.")
+    ledger = Ledger(folder, settings, model, arguments.same_model, arguments.keep_going)
+    ledger.check()
+    count = len(ledger.to_run())
+    before = f"; {len(settings) - count} ended before" if count < len(settings) else ""
+    verb = "would start" if arguments.dry_run else "to start"
+    print(f"{counted(count, 'run')} {verb} in {folder}{before}.", flush=True)
+    if arguments.dry_run:
+        return
+    with progress("Running", ledger, each_run=True) as listener:
+        make_runs(ledger, launch, listener)
+    failed = ledger.runs_in("failed")
+    ending = f", and {len(failed)} failed: {listing(failed)}" if failed else ""
+    print(f"{counted(len(settings) - len(failed), 'run')} finished{ending}.")

@@ -1,0 +1,70 @@
+"""The record that `fieldcal simulate` keeps in each run's folder."""
+
+import json
+import math
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from fieldcal.common.errors import InputError
+from fieldcal.common.records import build
+from fieldcal.files.cf.storage.patterns import RUN
+from fieldcal.files.outputs.writing import write_text
+
+RECORD, LOG, SCRIPT, SETTING = "fieldcal.json", "fieldcal.log", "fieldcal.sh", "setting.json"
+Setting = dict[str, int | float | str]
+# A spreadsheet may drop a number's last digits.
+SAME_NUMBER = 1e-9
+
+
+@dataclass(frozen=True)
+class RunRecord:
+    """A run that was killed stays `started`.
+
+    `models` has the fingerprint of the model that made it, and then of any that count as the same.
+    """
+
+    state: Literal["waiting", "started", "finished", "failed"]
+    setting: Setting
+    models: list[dict[str, str]] = field(default_factory=list)
+    exit_status: int | None = None
+    seconds: float | None = None
+
+    @property
+    def has_ended(self) -> bool:
+        return self.state in ("finished", "failed")
+
+    def differences(self, setting: Setting) -> list[str]:
+        """Return the names whose values are not the same in another setting, or that one lacks."""
+        names = dict.fromkeys([*self.setting, *setting])
+        return [name for name in names if not _same(self.setting.get(name), setting.get(name))]
+
+
+def _same(first: object, second: object) -> bool:
+    if isinstance(first, float) and isinstance(second, float):
+        return math.isclose(first, second, rel_tol=SAME_NUMBER)
+    return first == second
+
+
+def read_record(folder: Path) -> RunRecord | None:
+    """Return a run's record; None if fieldcal did not make its folder."""
+    try:
+        return build(RunRecord, json.loads((folder / RECORD).read_bytes()))
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except (ValueError, TypeError) as error:
+        raise InputError(
+            f"{folder / RECORD}: it is damaged, so how this run ended is not known. Restore it, "
+            f"or move {folder} away to have the run made again."
+        ) from error
+
+
+def write_record(folder: Path, record: RunRecord) -> None:
+    """Write a run's record whole or not at all."""
+    write_text(str(folder / RECORD), json.dumps(asdict(record), indent=2) + "\n")
+
+
+def runs_folder(pattern: str) -> Path | None:
+    """Return runs, of a pattern such as runs/{run}/ocean.nc; None if runs have no folder each."""
+    parts = Path(pattern).parts
+    return Path(*parts[: parts.index(RUN)]) if RUN in parts[:-1] else None

@@ -1,0 +1,5 @@
+# How to run Veros at one setting. docs/running.md has the keys.
+command: "{python} {model_dir}/channel.py"
+threads: 1
+memory: 1GB
+time: 10min
