@@ -26,7 +26,7 @@ from fieldcal.stats.intervals import NORMAL_95
 from fieldcal.study.drafting import Draft, InitRequest
 
 PAIRS = (("ppe1", "ppe2"), ("ppe3", "ppe4"), ("ppe5a", "ppe5b"))
-FIRST_SEED = int(os.environ.get("FIRST_SEED", 100))
+FIRST_SEED = 100
 FAILING = 0.2
 
 

@@ -166,9 +166,12 @@ def words(progress: WaveHistory) -> Findings:
     waves, evidence, is_covered = progress.waves, progress.misfits, progress.held
     prediction = (
         f"The earlier waves' 95% intervals covered the misfit of {evidence.held:.0%} of wave "
-        f"{waves[-1].wave}'s runs, which they ranked with a correlation of "
-        f"{evidence.correlation:.2f}."
+        f"{waves[-1].wave}'s runs."
     )
+    if evidence.better:
+        prediction += f" In {evidence.better:.0%}, it was lower than they allowed."
+    if waves[-1].runs > 2:
+        prediction += f" They ranked the runs with a correlation of {evidence.correlation:.2f}."
     if is_covered.size:
         prediction += f" They covered {is_covered.sum()} of its {is_covered.size} metric values."
     gain = f"From wave 1 to wave {waves[-1].wave}, the best run's misfit went from "
@@ -191,7 +194,8 @@ def words(progress: WaveHistory) -> Findings:
     ]
     table = Table(["Wave", "Runs", "Median misfit", "Best so far", "Not ruled out"], rows)
     question = Question("How well did the earlier waves predict the newest?", prediction)
-    share = float(is_covered.mean()) if is_covered.size else evidence.held
+    # Runs that fit better than was predicted are no cause for alarm.
+    share = float(is_covered.mean()) if is_covered.size else evidence.held + evidence.better
     return Findings(
         {"Waves": [gain, *advice, table, question]},
         warnings=[prediction] if share < LOW_COVERAGE - 0.1 else [],

@@ -38,6 +38,8 @@ from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.study.growing import GrowingStudy
 
 PRIVATE = Path(".snakemake", "fieldcal")
+# Between waves, calibration gives only the typical variances, for which short chains will do.
+SHORT_CHAINS = ["--config", "sampler={chains: 10, warmup: 200, draws: 1000, max_thinning: 1}"]
 Row = dict[str, object]
 
 
@@ -177,7 +179,7 @@ class Campaign:
 
     def _workflow(self, targets: list[str], log: Path | None) -> None:
         # This command has a lock of its own, which a kill cannot leave behind.
-        options = [*targets, "--nolock", *self.options]
+        options = [*targets, "--nolock", *self.options, *(SHORT_CHAINS if targets else [])]
         command = study_command(self.now.files, self.arguments.cluster, options)
         with snakemake_process(command, log) as process:
             status = process.wait()

@@ -40,6 +40,11 @@ class Evidence:
         actual = self.actual @ self.shares
         return float(np.mean((low <= actual) & (actual <= high)))
 
+    @property
+    def better(self) -> float:
+        """The share of the runs whose misfit lies below its interval."""
+        return float(np.mean(self.actual @ self.shares < self.intervals[:, 0]))
+
 
 def predicted_by(
     emulator: MisfitEmulator, inputs: Array, misfits: Misfits, rows: Array, rng: np.random.Generator

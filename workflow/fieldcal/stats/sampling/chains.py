@@ -12,6 +12,8 @@ from fieldcal.stats.sampling.proposals import InverseGammas, Marginals, Mixture,
 # Warm-up first anneals dispersed chains apart from one another, so that they can settle in
 # different modes. Then it fits the proposals to all of them.
 HEATS = np.geomspace(1e-4, 1.0, 8)
+# Chains that start at a peak lie this far apart, and take steps of this length at first.
+NEAR = 1e-3
 WALK_ACCEPTANCE = 0.28
 REDRAW_ACCEPTANCE = 0.4
 
@@ -39,7 +41,7 @@ class Chains(ABC):
         self.target, self.count, self.rng, self.walked = target, count, rng, walked
         self.head = target.coupled
         self.state = target.evaluate(target.dispersed(count, rng))
-        self.heat, self.adaptation = 1.0, 0.2
+        self.heats, self.heat, self.adaptation = HEATS, 1.0, 0.2
         self.root = np.eye(walked.stop - walked.start)
         self.log_step = np.full(count, np.log(2.38 / np.sqrt(max(len(self.root), 1))))
         self.redrawn_share, self.jump_rate = 0.5, 0.0
@@ -47,6 +49,11 @@ class Chains(ABC):
         self.mixture: Mixture | None = None
         self.marginals = InverseGammas(self.state.points[None, :, self.head :])
         self._sweeps = self.sweeps()
+
+    def start_near(self, points: Array) -> None:
+        """Have the chains warm up from about some (chain, coordinate) points, without annealing."""
+        self.state = self.target.evaluate(points + NEAR * self.rng.standard_normal(points.shape))
+        self.heats = np.ones(len(HEATS))
 
     @abstractmethod
     def warm_up(self, sweeps: int) -> float:

@@ -7,7 +7,7 @@ accepted. Any gradient that depends on position alone keeps that step exact (Nea
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.stats.sampling.chains import HEATS, Chains, autocorrelation_time
+from fieldcal.stats.sampling.chains import HEATS, NEAR, Chains, autocorrelation_time
 from fieldcal.stats.sampling.guide import Guide
 from fieldcal.stats.sampling.posterior import Posterior
 from fieldcal.stats.sampling.proposals import Marginals, Mixture, within_covariance
@@ -38,6 +38,12 @@ class HamiltonianChains(Chains):
         # The root of the inverse mass matrix. A uniform position's logit has this spread.
         self.shape, self.step = 1.8 * np.eye(self.size), 0.5
         self.window_variances: list[Array] | None = []
+
+    def start_near(self, points: Array) -> None:
+        """Also begin with short steps, and a guide for those points."""
+        super().start_near(points)
+        self.shape = NEAR * np.eye(self.size)
+        self.guide.fit(self.state.points, self.state.variance)
 
     def _glide(self) -> None:
         most = MOST_STEPS if self.mixture else MOST_ANNEALING_STEPS
@@ -101,7 +107,8 @@ class HamiltonianChains(Chains):
     def warm_up(self, sweeps: int) -> float:
         """Anneal, then adapt in growing windows. Return the autocorrelation time in sweeps."""
         window = max(3, sweeps // (3 * len(HEATS) * SWEEPS_WORTH))
-        for self.heat in HEATS:
+        for heat in self.heats:
+            self.heat = heat
             history = self._window(window)
         for windows in (2, 4, 8, *(16 * 2**each for each in range(EXTENSIONS))):
             self.mixture, self.adaptation = Mixture(history), 0.2 / np.sqrt(windows)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.stats.sampling.chains import HEATS, Chains, autocorrelation_time
+from fieldcal.stats.sampling.chains import HEATS, NEAR, Chains, autocorrelation_time
 from fieldcal.stats.sampling.posterior import Posterior
 from fieldcal.stats.sampling.proposals import Mixture
 
@@ -23,6 +23,11 @@ class MetropolisChains(Chains):
 
     def __init__(self, target: Posterior, count: int, rng: np.random.Generator) -> None:
         super().__init__(target, count, rng, slice(0, target.coupled))
+
+    def start_near(self, points: Array) -> None:
+        """Also begin with short steps."""
+        super().start_near(points)
+        self.log_step += np.log(NEAR)
 
     def sweep(self) -> None:
         """Jump, walk and redraw the sills."""
@@ -68,7 +73,8 @@ class MetropolisChains(Chains):
     def warm_up(self, sweeps: int) -> float:
         """Anneal, then fit the proposals in windows. Return the autocorrelation time in sweeps."""
         window = max(2, sweeps // (2 * len(HEATS)))
-        for self.heat in HEATS:
+        for heat in self.heats:
+            self.heat = heat
             history = self.run(window)
             self.fit(history)
         for windows in (1, 1, 2, 4):

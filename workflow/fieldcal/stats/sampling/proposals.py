@@ -16,17 +16,27 @@ def within_covariance(history: Array) -> Array:
     return np.asarray(covariance + np.diag(floor))
 
 
-class Mixture:
-    """Student-t components: one a chain, for separate modes; one for all; one far wider."""
+def _components(history: Array) -> tuple[Array, Array, Array]:
+    """Means, covariances and weights: one for each chain's mode, one for all, one far wider."""
+    _, chains, size = history.shape
+    means, within = history.mean(axis=0), within_covariance(history)
+    typical = within.mean(axis=0)
+    overall = typical + np.cov(means.T, bias=True)
+    return (
+        np.vstack([means, means.mean(axis=0), means.mean(axis=0)]),
+        np.array([*(within + typical) / 2, overall, overall + np.eye(size)]),
+        np.array([*[0.47 / chains] * chains, 0.5, 0.03]),
+    )
 
-    def __init__(self, history: Array) -> None:
-        _, chains, size = history.shape
-        means, within = history.mean(axis=0), within_covariance(history)
-        typical = within.mean(axis=0)
-        overall = typical + np.cov(means.T, bias=True)
-        self.means = np.vstack([means, means.mean(axis=0), means.mean(axis=0)])
-        self.roots = np.linalg.cholesky([*(within + typical) / 2, overall, overall + np.eye(size)])
-        self.weights = np.array([*[0.47 / chains] * chains, 0.5, 0.03])
+
+class Mixture:
+    """Student-t components, in equal shares for each of some (sweep, chain, coordinate) draws."""
+
+    def __init__(self, *histories: Array) -> None:
+        self.histories = histories
+        parts = zip(*map(_components, histories), strict=True)
+        self.means, covariances, weights = map(np.concatenate, parts)
+        self.roots, self.weights = np.linalg.cholesky(covariances), weights / len(histories)
         self.cumulative = np.cumsum(self.weights)[:-1]
         self.whiten = np.linalg.inv(self.roots).transpose(0, 2, 1)
         self.heights = np.log(self.weights) - np.log(self.roots.diagonal(0, 1, 2)).sum(axis=1)

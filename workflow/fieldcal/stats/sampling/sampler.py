@@ -11,6 +11,7 @@ from fieldcal.stats.sampling.chains import Chains
 from fieldcal.stats.sampling.diagnostics import ess_and_rhat
 from fieldcal.stats.sampling.hamiltonian import HamiltonianChains
 from fieldcal.stats.sampling.metropolis import MetropolisChains
+from fieldcal.stats.sampling.peaks import missed_peak, reconciled
 from fieldcal.stats.sampling.posterior import Posterior
 
 logger = logging.getLogger(__name__)
@@ -96,12 +97,28 @@ def _spaced(history: Array, length: int) -> Array:
     return history[np.linspace(0, len(history) - 1, length).round().astype(int)].transpose(1, 0, 2)
 
 
+def _warmed_up(
+    target: Posterior, sampling: Sampling, rng: np.random.Generator
+) -> tuple[Chains, float]:
+    """Chains that are ready, and their autocorrelation time in sweeps."""
+    gradient = sampling.uses_gradient(len(target.free))
+    kind = HamiltonianChains if gradient else MetropolisChains
+    logger.info("warming up %s", "Hamiltonian Monte Carlo" if gradient else "Metropolis-Hastings")
+    chains = kind(target, sampling.chains, rng)
+    slowest = chains.warm_up(sampling.warmup)
+    if (peak := missed_peak(chains)) is None:
+        return chains, slowest
+    logger.info("warming up again, at a peak that some chains missed")
+    at_peak = kind(target, sampling.chains, rng)
+    at_peak.start_near(peak)
+    at_peak.warm_up(sampling.warmup)
+    return reconciled(chains, at_peak)
+
+
 def sample(target: Posterior, sampling: Sampling, rng: np.random.Generator) -> Sampled:
     """Warm up some chains, and return their draws. Automatic ones go on until they converge."""
-    gradient, count = sampling.uses_gradient(len(target.free)), sampling.chains
-    chains: Chains = (HamiltonianChains if gradient else MetropolisChains)(target, count, rng)
-    logger.info("warming up %s", "Hamiltonian Monte Carlo" if gradient else "Metropolis-Hastings")
-    slowest = chains.warm_up(sampling.warmup)
+    count = sampling.chains
+    chains, slowest = _warmed_up(target, sampling, rng)
     thinning = int(np.clip(np.ceil(slowest / KEPT_AUTOCORRELATION), 1, sampling.max_thinning))
     logger.info("warm-up done: keeping one sweep in %d", thinning)
     length = math.ceil(sampling.draws / count)
