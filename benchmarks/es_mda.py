@@ -10,7 +10,8 @@ from fieldcal.common.arrays import Array
 
 MEMBERS, ASSIMILATIONS = 14, 3
 # The observations' error is sized as if the best first run's misfit had so many independent parts.
-INDEPENDENT_ERRORS = 100
+# Of 3 to 10,000, this did best on an emulator of Veros, with another truth than those scored.
+INDEPENDENT_ERRORS = 10_000
 # From (run, parameter) positions along the ranges to (run, cell) fields, which are NaN if it fails.
 Forward = Callable[[Array], Array]
 

@@ -118,11 +118,12 @@ class Trial:
         return folder
 
     def in_waves(self) -> Path:
-        """Return the folder of a study after up to three waves."""
+        """Return the folder of a study after three waves."""
         folder = self._study("waves", FIRST_WAVE)
         if not (folder / "results/report.html").exists():
             (folder / "start.json").write_text(json.dumps(time.time()))
-            fieldcal(folder, "iterate", ".", "--model", STUDY / "model.yaml", "--waves", 3)
+            model = STUDY / "model.yaml"
+            fieldcal(folder, "iterate", ".", "--model", model, "--waves", 3, "--min-gain", 0)
         return folder
 
     def at_once(self) -> Path:

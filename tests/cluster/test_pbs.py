@@ -12,6 +12,7 @@ import pytest
 import yaml
 
 from fieldcal.common import paths
+from stand_in_model import StandInModel
 from support import BIN, command, snakemake
 
 TARGET = "results/summary.csv"
@@ -78,3 +79,14 @@ def test_a_server_without_history_serves_too_and_a_refusal_is_shown(toy, submitt
     assert "lack of memory" not in shown
     command(words, toy.folder)
     assert Path("results/work/design.nc").exists()
+
+
+@pytest.mark.cluster
+def test_a_model_gets_more_cores_than_a_group_of_small_jobs(tmp_path, submitted):
+    model = StandInModel(tmp_path)
+    model.describe(threads=32, memory="3GB", time="2h")
+    model.design(0.1, 0.95)
+    assert "1 run finished, and 1 failed" in model.simulate(*ON_PBS[2:])
+    assert [job["l"] for job in submitted()] == [
+        ["select=1:ncpus=32:mem=3072mb", "walltime=120:00"]
+    ] * 2

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shutil
 import subprocess
 import time
 
@@ -17,6 +18,10 @@ from support import BIN, DEFAULTS, command, snakemake
 pytestmark = pytest.mark.cluster
 
 TARGET = "results/summary.csv"
+WITHOUT_ACCOUNTING = [
+    *("--slurm-no-account", "--slurm-status-command", "squeue"),
+    *("--slurm-init-seconds-before-status-checks", "1", "--seconds-between-status-checks", "1"),
+]
 REDUCED = """
 levels: [{name: 3d, components: 4, discrepancy_components: 50}]
 priors: [{name: a, b_nu: 2, b_z: 2}, {name: b, b_nu: 100, b_z: 2}]
@@ -54,8 +59,7 @@ def on_slurm(resource, targets=(TARGET,)):
             paths.SNAKEFILE,
         ),
         *("--profile", paths.PROFILES / "slurm", "--default-resources", resource),
-        *("--slurm-no-account", "--slurm-status-command", "squeue"),
-        *("--slurm-init-seconds-before-status-checks", "1", "--seconds-between-status-checks", "1"),
+        *WITHOUT_ACCOUNTING,
     ]
 
 
@@ -134,3 +138,31 @@ def test_the_cluster_gives_the_local_result_though_a_job_is_cancelled(tmp_path, 
     assert [job["cpus"] for job in jobs if "fit" in job["rules"]] == ["4"]
     assert {job["partition"] for job in jobs} == {"chosen"}
     assert len(jobs) <= 8
+
+
+def test_a_run_of_veros_that_slurm_cancels_is_made_again_with_more(tmp_path, earlier):
+    folder = shutil.copytree(paths.STUDIES / "veros", tmp_path / "ocean")
+    model = folder / "model.yaml"
+    model.write_text(model.read_text().replace("threads: 1", "threads: 2"))
+    words = [BIN / "fieldcal", "simulate", "truth.csv", "--slurm", *WITHOUT_ACCOUNTING]
+    log, of_run = tmp_path / "log", folder / "runs/truth/fieldcal.log"
+    with (
+        log.open("w") as output,
+        subprocess.Popen(words, cwd=folder, stdout=output, stderr=output) as running,
+    ):
+        try:
+            # By now Veros catches the signal, and exits as it would after a crash.
+            while not (of_run.exists() and "iteration" in of_run.read_text()):
+                assert running.poll() is None, log.read_text()
+                time.sleep(0.1)
+            command(["scancel", queue("running")[0]["id"]], ".")
+            assert running.wait(600) == 0, log.read_text()
+        finally:
+            running.kill()
+    assert "1 run finished." in log.read_text()
+    assert "Integration done" in of_run.read_text()
+    jobs = [x for x in queue("all") if x["id"] not in earlier]
+    assert [(x["state"], x["cpus"], x["memory"], x["limit"]) for x in jobs] == [
+        ("CANCELLED", "2", "1G", "10:00"),
+        ("COMPLETED", "2", "2G", "20:00"),
+    ]

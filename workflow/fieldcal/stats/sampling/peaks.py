@@ -14,7 +14,9 @@ from fieldcal.stats.sampling.proposals import Mixture
 # In d dimensions, a chain lies about d / 2 below its mode's log density. It has missed a peak if
 # it lies below by d and this much more.
 MARGIN = 10.0
-LATEST_RUNS, JUMPS, SWEEPS = 200, 40, 50
+# A needle may have every width at once, so jumps are also proposed at these shares of the plain's.
+FUNNEL = 1e-1, 1e-2, 1e-3, 1e-4
+LATEST_RUNS, JUMPS, SWEEPS = 200, 100, 50
 
 
 def missed_peak(chains: Chains) -> Array | None:
@@ -38,7 +40,15 @@ def missed_peak(chains: Chains) -> Array | None:
     return points if gains.max() > size + MARGIN else None
 
 
-def reconciled(annealed: Chains, at_peak: Chains) -> tuple[Chains, float]:
+def _shrunk(history: Array, peak: Array, factor: float) -> Array:
+    """Draws as one chain's, with their settings drawn in about a peak's by a factor."""
+    draws = history.reshape(-1, 1, history.shape[2]).copy()
+    settings = draws[:, :, : len(peak)]
+    settings[:] = peak + factor * (settings - settings.mean(axis=0))
+    return draws
+
+
+def reconciled(annealed: Chains, at_peak: Chains, peak: Array) -> tuple[Chains, float]:
     """Return those of two warmed-up batches that suit most of the mass, and their slowness.
 
     Both first jump between their regions by Metropolis-Hastings, so that each region has chains
@@ -47,7 +57,10 @@ def reconciled(annealed: Chains, at_peak: Chains) -> tuple[Chains, float]:
     wide, narrow = annealed.mixture, at_peak.mixture
     assert wide
     assert narrow
-    both = annealed.mixture = at_peak.mixture = Mixture(*wide.histories, *narrow.histories)
+    (of_annealed,), (of_peak,) = wide.histories, narrow.histories
+    logits = peak[0, : len(annealed.target.free)]
+    funnel = [_shrunk(of_annealed, logits, factor) for factor in FUNNEL]
+    both = annealed.mixture = at_peak.mixture = Mixture(of_annealed, of_peak, *funnel)
     for _ in range(JUMPS):
         at_peak.jump(both)
         annealed.jump(both)

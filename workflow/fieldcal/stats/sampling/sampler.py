@@ -112,7 +112,7 @@ def _warmed_up(
     at_peak = kind(target, sampling.chains, rng)
     at_peak.start_near(peak)
     at_peak.warm_up(sampling.warmup)
-    return reconciled(chains, at_peak)
+    return reconciled(chains, at_peak, peak)
 
 
 def sample(target: Posterior, sampling: Sampling, rng: np.random.Generator) -> Sampled:

@@ -1,0 +1,144 @@
+"""`fieldcal simulate` never wastes a run, and never passes off an unfinished one."""
+
+import os
+import signal
+import subprocess
+import time
+
+import pytest
+
+from stand_in_model import StandInModel
+from support import BIN
+
+WAIT = "import time\n(home / 'waits').touch()\nwhile (home / 'hold').exists(): time.sleep(0.05)"
+
+
+@pytest.fixture
+def model(tmp_path):
+    folder = tmp_path / "it's a {model} $(x)"
+    folder.mkdir()
+    return StandInModel(folder)
+
+
+def start_until_held(model):
+    """Start a design of three, whose second run waits once it has written its output."""
+    model.design(0.1, 0.2, 0.3)
+    model.also("r2", WAIT)
+    (model.folder / "hold").touch()
+    words = [BIN / "fieldcal", "simulate", "design.csv", "--cores", "1"]
+    running = subprocess.Popen(words, cwd=model.folder, start_new_session=True)
+    while not (model.folder / "waits").exists():
+        assert running.poll() is None
+        time.sleep(0.05)
+    return running
+
+
+def test_a_failure_is_recorded_and_nothing_is_run_twice(model):
+    model.design(0.1, 0.95, 0.3)
+    assert "3 runs would start" in model.simulate("--dry-run")
+    assert not (model.folder / "runs").exists()
+    shown = model.simulate()
+    assert "2 runs finished, and 1 failed: r2." in shown
+    assert "[3/3]" in shown
+    assert "the ocean boiled" in (model.folder / "runs/r2/fieldcal.log").read_text()
+    before = model.files()
+    model.describe(memory="8GB", time="3h", threads=2)
+    model.design(0.1, 0.95, 0.3, 0.4)
+    assert "1 run would start" in model.simulate("-n")
+    model.simulate("--forceall")
+    assert sorted(model.calls) == ["r1", "r2", "r3", "r4"]
+    assert before.items() <= model.files().items()
+
+
+@pytest.mark.slow
+def test_snakemake_cannot_delete_a_run(model):
+    model.design(0.1)
+    model.simulate()
+    before = model.files()
+    model.design(0.1, 0.2)
+    assert "1 run did not end (r2)" in model.simulate("--delete-all-output", ok=False)
+    assert before.items() <= model.files().items()
+
+
+def test_other_settings_and_other_models_are_not_mixed(model):
+    model.design(0.1)
+    model.simulate()
+    before = model.files()
+    model.design(0.2)
+    assert "a was 0.1, and the design now has 0.2" in model.simulate(ok=False)
+    model.design(0.5, first=2)
+    (model.folder / "runs/r2").mkdir()
+    (model.folder / "runs/r2/mine.nc").touch()
+    assert "r2 already, which fieldcal did not run" in model.simulate(ok=False)
+    (model.folder / "runs/r2/mine.nc").unlink()
+    with (model.folder / "ocean.py").open("a") as script:
+        script.write("# Only a comment.\n")
+    assert "the program ocean.py changed since the run r1" in model.simulate(ok=False)
+    assert (model.calls, model.files()) == (["r1"], before)
+    model.simulate("--same-model")
+    assert "0 runs to start" in model.simulate()
+    model.describe(command="true")
+    assert "the command, the program ocean.py changed" in model.simulate("-n", ok=False)
+
+
+@pytest.mark.slow
+def test_a_wrong_command_stops_early_and_is_no_evidence(model):
+    model.design(*[0.5] * 12)
+    (model.folder / "broken").touch()
+    shown = model.simulate("--cores", "1", ok=False)
+    assert "the first 4 runs all failed" in shown
+    assert "    the ocean boiled" in shown
+    assert len(model.calls) < 8
+    (model.folder / "broken").unlink()
+    assert "12 runs finished." in model.simulate()
+    assert (model.folder / "runs/.fieldcal/attempts/r1/1/fieldcal.log").exists()
+
+
+@pytest.mark.slow
+def test_first_runs_that_truly_fail_do_not_block_the_rest(model):
+    model.design(*[0.95] * 9, 0.5)
+    model.simulate("--cores", "1", ok=False)
+    assert "1 run finished, and 9 failed" in model.simulate("--keep-going")
+    assert "0 runs would start" in model.simulate("-n")
+
+
+@pytest.mark.slow
+def test_a_killed_run_is_tried_again(model):
+    model.design(0.1, 0.2)
+    model.also("r1", "if (home / 'calls').read_text().count('r1') < 2: os.kill(os.getpid(), 9)")
+    model.also("r2", "os.kill(os.getpid(), 9)")
+    assert "r2 was killed each time" in model.simulate(ok=False)
+    assert sorted(model.calls) == ["r1"] * 2 + ["r2"] * 3
+    assert (model.state("r1"), model.state("r2")) == ("finished", "started")
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("number", [signal.SIGKILL, signal.SIGTERM, signal.SIGINT])
+def test_after_a_kill_no_half_written_run_is_read_and_the_rest_go_on(model, number):
+    running = start_until_held(model)
+    os.killpg(running.pid, number)
+    assert running.wait(60)
+    (model.folder / "hold").unlink()
+    assert [model.state(f"r{n}") for n in (1, 2, 3)] == ["finished", "started", "waiting"]
+    (model.folder / "targets.csv").write_text("metric,value,sd\nsum,2.5,0.1\n")
+    model.design(0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, name="more.csv")
+    files = "--design", "more.csv", "--metrics", "runs/{run}/metrics.json"
+    shown = model.fieldcal("init", "study", *files, "--targets", "targets.csv", ok=False)
+    assert "the run r2, r3 has not ended" in shown
+    model.simulate()
+    assert sorted(model.calls) == ["r1", "r2", "r2", "r3"]
+
+
+@pytest.mark.slow
+def test_a_run_that_outlives_the_command_is_waited_for_and_not_repeated(model):
+    first = start_until_held(model)
+    first.kill()
+    first.wait()
+    words = [BIN / "fieldcal", "simulate", "design.csv", "--cores", "2"]
+    with subprocess.Popen(words, cwd=model.folder) as second:
+        while model.state("r3") != "finished":
+            assert second.poll() is None
+            time.sleep(0.05)
+        (model.folder / "hold").unlink()
+        assert second.wait(60) == 0
+    assert sorted(model.calls) == ["r1", "r2", "r3"]
