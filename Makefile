@@ -16,7 +16,7 @@ run: .venv/.runtime
 figures: .venv/.runtime
 	@FIELDCAL_FULL_OUTPUT=$(FULL) $(BIN)/snakemake --cores $(CORES) paper_figures
 
-gallery: .venv/.runtime
+gallery: .venv/.development
 	$(BIN)/python docs/gallery.py --cores $(CORES)
 
 test: .venv/.development

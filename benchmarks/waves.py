@@ -23,7 +23,8 @@ from benchmarks.tuning import judged
 from fieldcal.common.arrays import Array
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.intervals import NORMAL_95
-from fieldcal.study.drafting import Draft, InitRequest
+from fieldcal.study.draft_keys import InitRequest
+from fieldcal.study.drafting import Draft
 
 PAIRS = (("ppe1", "ppe2"), ("ppe3", "ppe4"), ("ppe5a", "ppe5b"))
 FIRST_SEED = 100

@@ -1,8 +1,11 @@
 """Redraw the images in docs/gallery/ from the bundled studies: `make gallery`."""
 
+import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from PIL import Image
 
@@ -30,6 +33,14 @@ def shrink(figure: Path, target: Path) -> None:
     small.quantize(COLOURS, Image.Quantize.FASTOCTREE).save(target, optimize=True)
 
 
+def draw_veros(scratch: Path) -> None:
+    """Follow docs/veros.md from its second step, and keep the picture of its waves."""
+    folder = shutil.copytree(ROOT / "workflow/studies/veros", scratch / "ocean")
+    _, *steps = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/veros.md").read_text(), re.DOTALL)
+    subprocess.run(["bash", "-euc", "\n".join(steps)], cwd=folder, check=True)
+    shrink(folder / "results/figures/waves.png", GALLERY / "waves.png")
+
+
 def main(options: list[str]) -> None:
     """Make the figures, with Snakemake's `options`, and replace the gallery's images."""
     study = ["--configfile", "workflow/studies/projection.yaml"]
@@ -38,6 +49,8 @@ def main(options: list[str]) -> None:
     GALLERY.mkdir(exist_ok=True)
     for figure in map(ROOT.joinpath, OF_THE_EXAMPLE + OF_THE_PROJECTION_STUDY):
         shrink(figure, GALLERY / figure.name)
+    with TemporaryDirectory() as scratch:
+        draw_veros(Path(scratch))
 
 
 if __name__ == "__main__":

@@ -1,12 +1,14 @@
 """`fieldcal simulate` never wastes a run, and never passes off an unfinished one."""
 
 import os
+import shutil
 import signal
 import subprocess
 import time
 
 import pytest
 
+from fieldcal.common import paths
 from stand_in_model import StandInModel
 from support import BIN
 
@@ -60,6 +62,17 @@ def test_snakemake_cannot_delete_a_run(model):
     assert before.items() <= model.files().items()
 
 
+def test_a_run_of_an_earlier_release_is_not_repeated(model):
+    (model.folder / "ocean.py").write_text("pass\n")
+    (model.folder / "ocean.nml").write_text("a = {a}\n")
+    model.describe(templates=["ocean.nml"])
+    model.design(0.1)
+    (model.folder / "runs/r1").mkdir(parents=True)
+    shutil.copy(paths.ROOT / "tests/formats/5/fieldcal.json", model.folder / "runs/r1")
+    assert "0 runs would start" in model.simulate("--dry-run")
+
+
+@pytest.mark.slow
 def test_other_settings_and_other_models_are_not_mixed(model):
     model.design(0.1)
     model.simulate()

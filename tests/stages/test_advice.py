@@ -12,7 +12,8 @@ import fieldcal
 from benchmarks.stand_ins import Analysis
 from fieldcal import InputError
 from fieldcal.cli import main
-from fieldcal.stages.tuning.answer import headline_answers
+from fieldcal.stages.tuning.answer import headline_answers, tuning_answer
+from fieldcal.stages.tuning.gain import expected_gain
 
 UNIT = [{"name": name, "range": [0, 1]} for name in "ab"]
 
@@ -93,6 +94,36 @@ def test_a_lucky_run_does_not_keep_the_tuned_setting_from_being_recommended():
     tuned = analysis(design, metrics, goals(0.01, x=0.5, y=0.5)).tuned()
     assert tuned.best_run.misfit < tuned.misfit < tuned.best_run.expected
     assert tuned.recommended == tuned.setting
+
+
+def test_the_gain_of_a_wave_is_the_real_one_and_not_luck():
+    design, rng = square(40), np.random.default_rng(0)
+
+    def gain(weather, **values):
+        metrics = {name: design[x] + rng.normal(0, weather, 40) for name, x in ("xa", "yb")}
+        found = analysis(design, metrics, goals(0.01, **values))
+        tuned, wave = found.tuned(), found.next_wave()[0].to_numpy()
+        return expected_gain(found.misfits, found.emulator, tuned, wave, 0), found
+
+    expected, found = gain(0, x=0.5, y=0.5)
+    # A run at the targets is left with their stated errors alone.
+    least = np.mean([0.01 / each.reference for each in found.misfits.targets])
+    assert expected == pytest.approx(found.misfits.of_runs.min() - least, abs=0.002)
+    design.iloc[0] = 1.0
+    assert gain(0.01, x=2, y=2)[0] < 0.002
+
+
+def test_a_final_run_ends_the_tuning_with_a_setting_that_was_run():
+    design, later = square(), pd.DataFrame({"run": ["end"], "a": 0.55, "b": 0.5})
+    given = design, {"x": design.a, "y": design.b}, goals(0.01, x=0.5, y=0.5)
+    later.rename(columns={"a": "x", "b": "y"}).to_csv("later_metrics.csv", index=False)
+    waves = [{"design": "later.csv", "metrics": "later_metrics.csv"}]
+    for purpose, a in (("tuned", 0.5), ("final", 0.55)):
+        later.assign(purpose=purpose).to_csv("later.csv", index=False)
+        found = analysis(*given, waves=waves)
+        keys = found.given | {"is_final": found.study.tuning_is_final}
+        answer = tuning_answer(found.study.design, found.misfits, found.emulator, **keys)
+        assert answer.recommended.rows[0]["a"] == pytest.approx(a, abs=0.005)
 
 
 def test_a_run_outside_the_fixed_values_is_never_recommended():

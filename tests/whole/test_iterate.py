@@ -98,6 +98,24 @@ def test_from_ranges_to_a_setting_that_was_run_though_it_is_killed_on_the_way(mo
     assert "the command changed" in model.fieldcal("iterate", ".", "--waves", "4", ok=False)
 
 
+def test_a_wave_that_was_simulated_but_not_added_is_not_run_again(model):
+    folder, words = model.folder, ("iterate", ".", "--waves", "2", "--min-gain", "0")
+    design = pd.read_csv(folder / "wave1.csv").query("a < 0.9")
+    design.to_csv(folder / "wave1.csv", index=False)
+    model.simulate(design="wave1.csv")
+    model.fieldcal("run", "results/next_runs.csv")
+    wave = pd.read_csv(folder / "results/next_runs.csv")
+    wave.loc[1, "b"] = 1.5
+    wave.to_csv(folder / "mine.csv", index=False)
+    model.simulate(design="mine.csv")
+    (folder / "runs").rename(folder / "moved")
+    assert "files that are not there" in model.fieldcal(*words, ok=False)
+    (folder / "moved").rename(folder / "runs")
+    before = model.calls
+    model.fieldcal(*words)
+    assert set(model.calls[len(before) :]) - {"wave2_final"} == {"wave2_002_v2"}
+
+
 def test_a_first_wave_made_by_hand_goes_on_and_stops_when_little_is_to_gain(model):
     folder = model.folder
     table = pd.read_csv(folder / "wave1.csv").query("a < 0.9")

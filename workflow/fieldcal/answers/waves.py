@@ -33,6 +33,8 @@ if TYPE_CHECKING:
 
 PROGRESS, TABLE = "work/waves.nc", "waves.csv"
 MOST_METRICS = 8
+# Misfits that span this ratio are drawn in logarithms.
+WIDE_RATIO = 30
 
 
 @dataclass(frozen=True)
@@ -121,6 +123,8 @@ def draw(progress: WaveHistory, design: Design, misfits: Misfits) -> Figure:
     best = [each.best_so_far for each in waves]
     panels[0].plot(numbers, best, "o-", color=style.BLUE, label="the best run so far")
     panels[0].set(ylabel="Misfit", title="Each run's misfit")
+    if 0 < WIDE_RATIO * misfits.of_runs.min() < misfits.of_runs.max():
+        panels[0].set_yscale("log")
     panels[0].legend()
     if has_shares:
         shares = [max(each.not_ruled_out or 0.0, LEAST_STATED) for each in waves]

@@ -6,8 +6,8 @@ import logging
 from fieldcal.api.threads import one_thread
 from fieldcal.common.errors import InputError
 from fieldcal.files.cf.source import located
-from fieldcal.study.draft_keys import stated_keys
-from fieldcal.study.drafting import Draft, InitRequest
+from fieldcal.study.draft_keys import InitRequest, stated_keys
+from fieldcal.study.drafting import Draft
 from fieldcal.study.new import refuse_existing, removed_on_failure, write_draft, write_study
 
 

@@ -7,7 +7,7 @@ import sys
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
-from itertools import count
+from itertools import chain, count
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +20,7 @@ from fieldcal.common.errors import InputError
 from fieldcal.common.labels import counted, listing
 from fieldcal.files.cf.source import located
 from fieldcal.files.inputs.design_table import FINAL, ends_with_final_run
-from fieldcal.files.inputs.run_folders import Setting
+from fieldcal.files.inputs.run_folders import Setting, read_record
 from fieldcal.files.inputs.table import DesignSource, read_table, text_of
 from fieldcal.files.outputs import store
 from fieldcal.files.outputs.writing import Csv, csv_line, locked, write_csv, write_text
@@ -164,18 +164,21 @@ class Campaign:
             if name not in varying + design.parameters
         }
 
-    def _row(self, run: str, setting: dict[str, float], purpose: str) -> Row:
-        return {"run": run, **setting, **self.constants, "purpose": purpose}
+    def _is_free(self, run: str, setting: dict[str, float]) -> bool:
+        """Whether a name is unused, or its folder has this very setting, as if made by hand."""
+        design, folder = self.now.study.design, self.now.new_folder / run
+        if run in design.runs or run in design.excluded:
+            return False
+        if (record := read_record(folder)) is None:
+            return not folder.exists()
+        as_written = {name: float(csv_line([value])) for name, value in setting.items()}
+        return not record.differences(record.setting | as_written)
 
-    def _unused(self, names: list[str]) -> list[str]:
-        """The names; with a version added, if another study's runs have taken any."""
-        taken = {*self.now.study.design.runs, *self.now.study.design.excluded}
-        endings = (f"_v{number}" if number > 1 else "" for number in count(1))
-        return next(
-            renamed
-            for renamed in ([name + ending for name in names] for ending in endings)
-            if not any(x in taken or (self.now.new_folder / x).exists() for x in renamed)
-        )
+    def _row(self, run: str, setting: dict[str, float], purpose: str) -> Row:
+        """A new run's row. Its name gets a version, if another study's run has taken it."""
+        names = chain([run], (f"{run}_v{number}" for number in count(2)))
+        name = next(each for each in names if self._is_free(each, setting))
+        return {"run": name, **setting, **self.constants, "purpose": purpose}
 
     def _workflow(self, targets: list[str], log: Path | None) -> None:
         # This command has a lock of its own, which a kill cannot leave behind.
@@ -197,9 +200,7 @@ class Campaign:
         wave = store.load(files.matching, Matching)
         rows = [
             self._row(run, whole_setting(study.design, wave.parameters, point), purpose)
-            for run, point, purpose in zip(
-                self._unused(wave.names), wave.suggested, wave.purposes, strict=True
-            )
+            for run, point, purpose in zip(wave.names, wave.suggested, wave.purposes, strict=True)
         ]
         emulator = store.load(files.misfit_emulator, MisfitEmulator)
         gain = expected_gain(misfits, emulator, tuned, wave.suggested, study.config.seed)
@@ -236,8 +237,7 @@ class Campaign:
             _tell("The tuned setting has not been run, since the study has all its waves.")
             return
         wave = self.now.waves if is_open else self.now.waves + 1
-        (run,) = self._unused([f"wave{wave}_{FINAL}"])
-        row = self._row(run, tuned.setting, FINAL)
+        row = self._row(f"wave{wave}_{FINAL}", tuned.setting, FINAL)
         if is_open:
             table = self.now.sources.design.of_wave(wave - 1)
             line = csv_line(row.get(name) for name in read_table(table).header)
@@ -245,8 +245,8 @@ class Campaign:
             self._complete_listed_waves()
         else:
             self._add_wave([row])
-        ending = "which failed" if run in self.now.study.design.failed else "in the last wave"
-        _tell(f"The tuned setting was run as {run}, {ending}.")
+        ending = ", and failed" if row["run"] in self.now.study.design.failed else ""
+        _tell(f"The tuned setting was run as {row['run']}{ending}.")
 
     def run(self) -> None:
         """Add waves until there are enough or they gain little, and make the report."""

@@ -1,3 +1,3 @@
 """The package's version, whose minor number rises with each release."""
 
-VERSION = "1.2.0"
+VERSION = "1.3.0"

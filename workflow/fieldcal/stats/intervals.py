@@ -57,7 +57,7 @@ class Interval:
         if is_tiny or largest >= 1e7:
             figures = places + _exponent(value) if value else 0
             return f"{value:.{min(max(figures, 1), 8)}e}"
-        return f"{value:.{max(places, 0)}f}"
+        return f"{value:z.{max(places, 0)}f}"
 
     def __str__(self) -> str:
         return f"{self.digits(self.median)} ({self.digits(self.low)} to {self.digits(self.high)})"

@@ -82,3 +82,23 @@ def with_keys(entries: list[dict[str, Any]], keys: Any) -> list[dict[str, Any]]:
         kept = {key: value for key, value in entry.items() if key not in replaced}
         changed.append(merge(merge(kept, for_all), own))
     return changed
+
+
+@dataclass(frozen=True)
+class InitRequest:
+    """Each of `projections` is a name, or NAME=PATH."""
+
+    design: str
+    fields: str | None
+    observed: str | None = None
+    variables: list[str] = field(default_factory=list)
+    observed_variables: list[str] = field(default_factory=list)
+    default: str | None = None
+    grid: list[str] = field(default_factory=list)
+    keys: StatedKeys = field(default_factory=StatedKeys)
+    metrics: str | None = None
+    targets: str | None = None
+    parameters: str | None = None
+    sheet: str | None = None
+    all_runs: bool = False
+    projections: list[str] = field(default_factory=list)

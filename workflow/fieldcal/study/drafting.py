@@ -3,8 +3,7 @@
 import copy
 import math
 import re
-from dataclasses import dataclass, field, replace
-from itertools import zip_longest
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,6 @@ from fieldcal.common import logs, paths
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import listing
 from fieldcal.ensemble.design import Design
-from fieldcal.files.cf.values import units
 from fieldcal.files.inputs.design_columns import design_sheet
 from fieldcal.files.inputs.design_table import read_design
 from fieldcal.files.inputs.each_run import run_names, survey
@@ -24,9 +22,9 @@ from fieldcal.files.inputs.table import DesignSource
 from fieldcal.ocean.grid import Field
 from fieldcal.stages.model_runs import Ensemble
 from fieldcal.stages.tuning.misfits import default_run
-from fieldcal.study import discover, sizing
-from fieldcal.study.draft_boxes import propose_boxes
-from fieldcal.study.draft_keys import NAMED, StatedKeys, with_keys
+from fieldcal.study import sizing
+from fieldcal.study.draft_fields import FieldDraft
+from fieldcal.study.draft_keys import NAMED, InitRequest, with_keys
 from fieldcal.study.draft_tables import (
     Chosen,
     choose_columns,
@@ -35,52 +33,17 @@ from fieldcal.study.draft_tables import (
     columns_beside,
     result_columns,
 )
-from fieldcal.study.draft_years import (
-    CLIMATE,
-    Years,
-    shared_years,
-    whole_years,
-    years_of_most_runs,
-    years_of_runs,
-)
 from fieldcal.study.first_design import read_parameters
 from fieldcal.study.loading import merge, provisional, validate, with_defaults
 from fieldcal.study.reading import read_study
 from fieldcal.study.schema import Config
-from fieldcal.study.seasons import SEASON, Seasonal, of_season, shared_seasons
+from fieldcal.study.seasons import Seasonal
 from fieldcal.study.sources import Sources
 from fieldcal.study.study import Study
 from fieldcal.study.survey import open_study
 
-# Runs that begin before this year count a model's own.
-FIRST_CALENDAR_YEAR = 1500
-# Of a dated record of observations, a cell may lack this share.
-MAX_GAPS = 0.2
-# The stated keys that bear on how fields are read, and so on what is chosen from them.
-READING_KEYS = ("atlas", "domain", "regridding", "weights", "potential_temperature")
 # More runs than this share are not left out, since the fault is then likely the files'.
 MOST_LEFT_OUT = 0.5
-_ATLAS_FIELDS = {"temperature": "potential_temperature", "salinity": "salinity"}
-
-
-@dataclass(frozen=True)
-class InitRequest:
-    """Each of `projections` is a name, or NAME=PATH."""
-
-    design: str
-    fields: str | None
-    observed: str | None = None
-    variables: list[str] = field(default_factory=list)
-    observed_variables: list[str] = field(default_factory=list)
-    default: str | None = None
-    grid: list[str] = field(default_factory=list)
-    keys: StatedKeys = field(default_factory=StatedKeys)
-    metrics: str | None = None
-    targets: str | None = None
-    parameters: str | None = None
-    sheet: str | None = None
-    all_runs: bool = False
-    projections: list[str] = field(default_factory=list)
 
 
 class Draft:
@@ -103,7 +66,9 @@ class Draft:
             runs["metrics"] = asked.metrics
             self._take("metrics", choose_metrics(self._table(asked.metrics), asked.targets))
         if asked.fields:
-            self._fields(asked, Seasonal(asked.fields, "--fields"))
+            choice = FieldDraft(self.settings, self.reasons)
+            choice.choose(asked, Seasonal(asked.fields, "--fields"))
+            self.warnings += choice.warnings
         self._projections(asked)
         stated = read_parameters(Path(asked.parameters)) if asked.parameters else None
         self._parameters(stated)
@@ -139,17 +104,6 @@ class Draft:
         keys = ensemble.model_dump(include={"decimal", "match", "keep", "sample", "ignore_columns"})
         return DesignSource(path, [], exclude=ensemble.exclude, **keys)
 
-    def _fields(self, asked: InitRequest, fields: Seasonal) -> None:
-        runs = self.settings["ensemble"]
-        runs["design"] = asked.design.replace(SEASON, next(iter(fields.seasons), SEASON))
-        runs["fields"] = fields.first
-        if asked.grid:
-            runs["grid"] = asked.grid
-        self._targets(asked, fields)
-        self.settings |= {k: x for k, x in self.keys.others.items() if k in READING_KEYS}
-        self._coarsen()
-        self._years()
-
     def _projections(self, asked: InitRequest) -> None:
         runs = self.settings["ensemble"]
         files = [runs[key] for key in ("metrics", "design", "fields") if runs.get(key)]
@@ -182,132 +136,6 @@ class Draft:
     @property
     def sources(self) -> Sources:
         return Sources(validate(provisional(self.settings), "The study"))
-
-    def _targets(self, asked: InitRequest, fields: Seasonal) -> None:
-        """A target for each variable, in each season that the files offer."""
-        observed = Seasonal(asked.observed, "--observed") if asked.observed else None
-        default = Seasonal(asked.default, "--default") if asked.default else None
-        tracers = self._variables(asked, fields.first, observed.first if observed else None)
-        seasons, others = shared_seasons([x for x in (fields, observed, default) if x])
-        if seasons and observed and "atlas" not in self.settings:
-            tracers = [of_season(x, y, fields, observed, default) for x in tracers for y in seasons]
-            self.reasons["tracers"] = f"one for each variable in {', '.join(seasons)}"
-            if others:
-                self.reasons["tracers"] += f"; not all the files have {', '.join(others)}"
-        elif SEASON in f"{asked.fields}{asked.observed}{asked.default}":
-            raise InputError(
-                f"{asked.fields}: an atlas is an annual mean, so it cannot serve {SEASON}. Give "
-                "seasonal observations of the same quantity with --observed PATH."
-            )
-        elif asked.default:
-            self.settings["ensemble"]["default"] = asked.default
-        self.settings["tracers"] = tracers
-
-    def _variables(
-        self, asked: InitRequest, fields: str, observed: str | None
-    ) -> list[dict[str, Any]]:
-        """Each variable's tracer."""
-        offered = discover.candidates(fields, "--fields")
-        known = discover.candidates(observed, "--observed") if observed else None
-        names: list[str | None] = [*dict.fromkeys(asked.variables)] or [None]
-        if asked.observed_variables and len(asked.observed_variables) != len(names):
-            raise InputError("Give one --observed-variable for each --variable, in the same order.")
-        chosen = [discover.choose_variable(fields, offered, name, known) for name in names]
-        unused = [each.name for each in offered if each not in chosen]
-        self.reasons["tracers"] = "all the fields that the runs hold"
-        if unused:
-            self.reasons["tracers"] = f"the runs also hold {listing(unused, 4)}"
-        tracers = []
-        for of_runs, stated in zip_longest(chosen, asked.observed_variables):
-            of_runs = _as_stated(of_runs, asked.keys.tracer)
-            if observed and known is not None:
-                match = discover.choose_observed(observed, known, stated, of_runs, len(chosen) == 1)
-                source = self._observed_file(observed, of_runs, match, known)
-            else:
-                source = self._bundled_atlas(fields, of_runs)
-            tracers.append(merge({"variable": of_runs.name, "observed": source}, asked.keys.tracer))
-        return tracers
-
-    def _bundled_atlas(self, fields: str, of_runs: discover.Candidate) -> str:
-        if not of_runs.quantity:
-            raise InputError(
-                f"{fields}: {of_runs.name} is no ocean temperature or salinity, so the built-in "
-                "atlas has nothing to compare it with. Give observations with --observed PATH."
-            )
-        self.settings["atlas"] = "levitus"
-        self.reasons["atlas"] = "bundled, as no observations were given; woa23 is newer"
-        return _ATLAS_FIELDS[of_runs.quantity]
-
-    def _observed_file(
-        self,
-        path: str,
-        of_runs: discover.Candidate,
-        match: discover.Candidate,
-        known: list[discover.Candidate],
-    ) -> str | dict[str, str]:
-        """The file's variable; or the file as an atlas, if its temperature is of another kind."""
-        observed = {"path": path, "variable": match.name}
-        salts = [each for each in known if each.quantity == "salinity"]
-        is_other_kind = (
-            of_runs.quantity == "temperature" and of_runs.kind and match.kind != of_runs.kind
-        )
-        if not (is_other_kind and len(salts) == 1 and match.dimensions > 2):
-            return observed
-        salinity = observed | {"variable": salts[0].name}
-        self.settings["atlas"] = {"temperature": observed, "salinity": salinity}
-        self.reasons["atlas"] = "its temperature is converted to the runs' kind"
-        return _ATLAS_FIELDS[of_runs.quantity]
-
-    def _coarsen(self) -> None:
-        """Propose boxes for runs that are too fine to be taken as they are."""
-        tracers = self.sources.tracers
-        if any(each.coarsen for each in tracers):
-            return
-        if proposal := propose_boxes(tracers):
-            self.settings["ensemble"]["coarsen"], self.reasons["ensemble.coarsen"] = proposal
-            self.settings["regridding"] = "cell_means"
-            self.reasons["regridding"] = "the observations are averaged over the same boxes"
-
-    def _years(self) -> None:
-        sources, runs = self.sources, self.settings["ensemble"]
-        run_years = years_of_most_runs(sources.tracers[0])
-        observed_years = whole_years(sources.observed[0])
-        in_files = [
-            x["observed"] for x in self.settings["tracers"] if isinstance(x["observed"], dict)
-        ]
-        has_own_years = any("years" in each for each in in_files)
-        shared = None
-        if run_years and observed_years and not has_own_years:
-            shared = shared_years(run_years, observed_years)
-            if shared is None:
-                self._years_apart(run_years, observed_years, in_files)
-        if "years" not in runs:
-            runs["years"], self.reasons["ensemble.years"] = years_of_runs(
-                run_years, shared, "atlas" in self.settings
-            )
-        for each in in_files:
-            if observed_years:
-                each.setdefault("max_gaps", MAX_GAPS)
-            elif runs["years"]:
-                each.setdefault("years", None)
-
-    def _years_apart(
-        self, run_years: Years, observed_years: Years, in_files: list[dict[str, Any]]
-    ) -> None:
-        """Average each over its own years, if the runs' are only a model's; or else ask."""
-        source, (first, last) = self.sources.observed[0], observed_years
-        fault = f"it covers {first} to {last} and the runs {run_years[0]} to {run_years[1]}"
-        if run_years[0] >= FIRST_CALENDAR_YEAR or not in_files:
-            raise source.fault(
-                f"{fault}. To compare them all the same, say which of its years to take, as with "
-                f"--set 'observed.years=[{first},{last}]'."
-            )
-        for each in in_files:
-            each["years"] = [max(first, last - CLIMATE + 1), last]
-        self.warnings.append(
-            f"{paths.shown(source.path)}: {fault}, which seem to be a model's own years. Each is "
-            f"averaged over its own, up to the last {CLIMATE}."
-        )
 
     def _stored_names(self) -> list[str]:
         files = self.sources.first_files
@@ -417,10 +245,3 @@ def _ensemble_name(fields: str) -> str:
         return "cGENIE"
     stem = Path(re.split(r"[{*]", fields)[0] or "Model").stem.strip("_-.")
     return "Model" if stem.lower() in ("", "run", "runs") else stem
-
-
-def _as_stated(candidate: discover.Candidate, keys: dict[str, Any]) -> discover.Candidate:
-    """With any `kind` or `units` that the user has set."""
-    label, kind = keys.get("units"), keys.get("kind") or candidate.kind
-    quantity = units.quantity_of(label, kind) if label else candidate.quantity
-    return replace(candidate, kind=kind, quantity=quantity)

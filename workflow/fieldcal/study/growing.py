@@ -17,7 +17,7 @@ from fieldcal.study.config_edits import add_items, with_items
 from fieldcal.study.loading import merge, read_settings, validate
 from fieldcal.study.reading import read_ensemble
 from fieldcal.study.sources import Sources
-from fieldcal.study.study import Study
+from fieldcal.study.study import Study, files_of
 from fieldcal.study.survey import open_study
 
 WAVES, FAILED = ["waves"], ["ensemble", "failed"]
@@ -69,7 +69,10 @@ class GrowingStudy:
         if folder is None or others:
             return None
         is_begun = any((folder / run / RECORD).exists() for run in self.runs_in_use(wave))
-        return folder if is_begun or not any(map(matching_files, patterns)) else None
+        # Where there are results, runs that are absent have more likely been moved.
+        has_results = Path(files_of(self.config).design).exists()
+        is_new = not has_results and not any(map(matching_files, patterns))
+        return folder if is_begun or is_new else None
 
     @cached_property
     def new_paths(self) -> dict[str, str]:
