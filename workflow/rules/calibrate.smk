@@ -1,12 +1,5 @@
-from fieldcal.checks.pseudo_observations import PSEUDO, Recipe
+from fieldcal.checks.pseudo_observations import PSEUDO
 from fieldcal.stages import calibration, discrepancy, draws, metric_emulator
-from fieldcal.stats.searching.allowed import Allowed
-
-
-def true_values(data):
-    if data == "pseudo":
-        return Allowed(Recipe.of(study).parameters(study.parameters))
-    return allowed_by(study.prior_restrictions)
 
 
 rule discrepancy:

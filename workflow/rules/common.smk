@@ -1,8 +1,10 @@
 from fieldcal.checks.listing import Listing
+from fieldcal.checks.pseudo_observations import Recipe
 from fieldcal.runner import internals, kept_runs, messages, opening, terminal
 from fieldcal.runner.call import Call, leaves
 from fieldcal.runner.rules import RuleSteps, any_of, nested, reading
 from fieldcal.stages.allowed_settings import allowed_settings
+from fieldcal.stats.searching.allowed import Allowed
 from fieldcal.study.outputs import fill
 
 IS_MAIN = workflow.modifier.is_main_snakefile()
@@ -18,6 +20,12 @@ METRICS = [files.metrics] if sources.metrics else []
 
 def allowed_by(restrictions):
     return Call(allowed_settings, {"design": files.design}, {"restrictions": restrictions})
+
+
+def true_values(data):
+    if data == "pseudo":
+        return Allowed(Recipe.of(study).parameters(study.parameters))
+    return allowed_by(study.prior_restrictions)
 
 
 def fits(level):
