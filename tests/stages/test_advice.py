@@ -102,7 +102,7 @@ def test_the_gain_of_a_wave_is_the_real_one_and_not_luck():
     def gain(weather, **values):
         metrics = {name: design[x] + rng.normal(0, weather, 40) for name, x in ("xa", "yb")}
         found = analysis(design, metrics, goals(0.01, **values))
-        tuned, wave = found.tuned(), found.next_wave()[0].to_numpy()
+        tuned, wave = found.tuned(), found.next_wave()[0][["a", "b"]].to_numpy()
         return expected_gain(found.misfits, found.emulator, tuned, wave, 0), found
 
     expected, found = gain(0, x=0.5, y=0.5)
