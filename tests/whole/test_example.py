@@ -93,7 +93,7 @@ def test_public_files(results):
         with xr.open_dataset(path) as stored:
             # The emulators of a curve and of the misfit are validated ones.
             validated = ("fitted.nc", "tuning/fits/*.nc", "tuning/emulator.nc")
-            version = 2 if any(map(path.match, validated)) else 1
+            version = 5 if any(map(path.match, validated)) else 1
             assert (stored.format_version, stored.fieldcal_version) == (
                 version,
                 fieldcal.__version__,
@@ -224,7 +224,9 @@ def test_guidance(results):
     assert suggested.K_bg[0] == pd.read_csv(results / "tuned.csv").K_bg[0]
     suggested = suggested.query("purpose == 'settle'")
     assert suggested.implausibility.max() <= 3
-    assert np.abs(suggested.K_bg.values[:, None] - [0.1, 0.2, 0.3, 0.4, 0.5]).min() > 0.01
+    # The optimum is clear, so they spread over the tenth of the range that fits best.
+    assert 0.02 < np.ptp(suggested.K_bg) < 0.06
+    assert suggested.K_bg.is_unique
 
 
 def test_the_papers_figures_are_the_examples_own_under_their_numbers(results):
