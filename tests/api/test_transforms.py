@@ -120,7 +120,7 @@ def test_a_field_in_logarithms_reaches_the_report_with_its_error_default_and_exa
 
 @pytest.mark.slow
 def test_one_run_more_than_the_parameters_and_what_that_cannot_show(tmp_path):
-    design = pd.DataFrame(np.vstack([np.zeros(5), np.eye(5)]), columns=list("abcde"))
+    design = pd.DataFrame(0.05 + np.vstack([np.zeros(5), np.eye(5)]), columns=list("abcde"))
     design.assign(m=design @ [4, 0.1, 0, 0.05, -0.1]).to_csv(tmp_path / "t.csv", index_label="run")
     (tmp_path / "targets.csv").write_text("metric,value,sd\nm,3,0.1\n")
     files = ["--design", "t.csv", "--metrics", "t.csv", "--targets", "targets.csv"]

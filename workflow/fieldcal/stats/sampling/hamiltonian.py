@@ -65,9 +65,9 @@ class HamiltonianChains(Chains):
         kinetic -= np.vecdot(momenta, momenta) / 2
         new = self.target.evaluate(points, self.state)
         gain = self.gain(new) + kinetic
-        self.accept(new, gain)
         is_forbidden = np.isneginf(new.prior) & (self.target.allowed is not None)
         self.divergences += int((~(gain > -DIVERGENT) & ~is_forbidden).sum())
+        self.accept(new, gain)
         rate = np.exp(np.minimum(end - start + kinetic, 0)).mean()
         self.step = min(self.step * np.exp(5 * self.adaptation * (rate - STEP_ACCEPTANCE)), 1.5)
 
