@@ -113,7 +113,9 @@ def log_ticks(axis: Axis) -> None:
 
     low, high = axis.get_view_interval()
     ratio = high / low
-    marks = (1.0,) if ratio > 30 else (1.0, 2.0, 5.0)
+    marks = [1.0, 2.0, 5.0]
+    if ratio > 15:
+        marks = [1.0, 3.0] if ratio <= 30 else [1.0]
     axis.set_major_locator(LogLocator(subs=marks, numticks=5) if ratio > 4 else MaxNLocator(3))
     axis.set_major_formatter("{x:g}")
     axis.set_minor_formatter(NullFormatter())
