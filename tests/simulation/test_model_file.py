@@ -63,6 +63,7 @@ def test_whole_numbers_are_whole_and_text_is_text():
     [
         ("run,a\nx,1\ny,\nz,2\n", "run y: a is '', not a number"),
         ("run,a\nx,1\ny,0.5.1\nz,2\n", "run y: a is '0.5.1'"),
+        ("run,a\nx,1\ny,#DIV/0!\n", "run y: a is '#DIV/0!'"),
         ("run,a\n../x,1\ny,2\n", "cannot be a folder's"),
         ("run,a\nx,1\nx,2\n", "is repeated"),
     ],

@@ -12,6 +12,7 @@ from tqdm import tqdm
 from fieldcal.commands.starting import where_to_run
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import counted, duration, listing
+from fieldcal.ensemble.screening import summing_rows
 from fieldcal.files.inputs.run_folders import LOG, RunRecord
 from fieldcal.files.inputs.table import DesignSource
 from fieldcal.runner.printing import printable
@@ -67,7 +68,10 @@ def simulate(arguments: argparse.Namespace, options: list[str]) -> None:
     """Make a design's runs, and say how they ended."""
     model = read_model(arguments.model)
     launch = launch_of(arguments, model, passed_on(arguments, options))
-    settings = read_design_settings(DesignSource(arguments.design, [], setting="DESIGN"))
+    design = DesignSource(arguments.design, [], setting="DESIGN")
+    settings = read_design_settings(design)
+    if totals := summing_rows(settings):
+        design.warn(f"the row {listing(totals)} seems to sum up the others. If so, remove it.")
     folder: Path = arguments.output
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder as --output.")

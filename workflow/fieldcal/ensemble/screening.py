@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -162,9 +162,14 @@ def faulty_values(design: Design, outputs: Outputs) -> Iterator[Notice]:
         yield from _unpredictable(design, name, paths[0], ranks(column[:, None]))
 
 
+def summing_rows(runs: Iterable[str]) -> list[str]:
+    """Return the run names that a spreadsheet's row of totals or means would have."""
+    return [run for run in runs if re.fullmatch(_STATISTICS, run.lower())]
+
+
 def faulty_settings(design: Design, tables: list[str]) -> Iterator[str]:
     """Warn of a table's row of totals, and of a wave's parameter of another size."""
-    if totals := [run for run in design.runs if re.fullmatch(_STATISTICS, run.lower())]:
+    if totals := summing_rows(design.runs):
         yield (
             f"{shown(tables[0])}: the row {listing(totals)} seems to sum up the others. If it is "
             f"no run, set `ensemble.exclude: {json.dumps(totals)}`, or add to it."

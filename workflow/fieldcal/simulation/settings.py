@@ -43,7 +43,7 @@ def read_design_settings(source: DesignSource) -> dict[str, Setting]:
     numeric = {
         name: without_unit(cells)
         for name, cells in columns.items()
-        if 2 * sum(map(is_numeric, cells)) > sum(map(bool, cells))
+        if any(cells) and 2 * sum(map(is_numeric, cells)) >= sum(map(bool, cells))
     }
     decimal = source.decimal_mark([x for cells in numeric.values() for x in cells], table.delimiter)
     settings: dict[str, Setting] = {run: {} for run in runs}
