@@ -45,8 +45,10 @@ def _with_row(outputs: Array, row: Array | float) -> Array:
 
 def _alarms(design: Array, outputs: Array) -> dict[str, bool]:
     """Whether each check speaks of sound runs, and whether it finds each fault."""
-    earlier, in_other_units = 2 * len(design) // 3, outputs.copy()
+    earlier = 2 * len(design) // 3
+    in_other_units, mispaired = outputs.copy(), outputs.copy()
     in_other_units[earlier:, -1] *= 1000
+    mispaired[earlier:] = np.roll(outputs[earlier:], 1, axis=0)
     faults = {"zeros": 0.0, "1e10": 1e10, "the row above": outputs[4]}
     with_output = oddities.followers(np.column_stack([design, outputs[:, 0]]))
     return {
@@ -55,6 +57,7 @@ def _alarms(design: Array, outputs: Array) -> dict[str, bool]:
         "false: parameters": bool(oddities.followers(design)),
         **{name: _named_runs(design, _with_row(outputs, x))[5] for name, x in faults.items()},
         "a wave's units": oddities.shifted(design, in_other_units, earlier)[-1],
+        "a wave's rows": oddities.shifted(design, mispaired, earlier).any(),
         "an output": design.shape[1] in with_output,
     }
 

@@ -167,7 +167,7 @@ def test_gaps_are_filled_from_the_same_month_and_a_missing_season_drops_its_cell
     field, warnings = drafted(monthly(RUNS, 2001, 2006), observed)
     assert np.argwhere(np.isnan(field.values)).tolist() == [[0, 0]]
     assert field.values.ravel()[1:] == pytest.approx(MAP.values.ravel()[1:] + ANNUAL)
-    assert "at year 2002.37" in warnings[0]
+    assert "in May 2002" in warnings[0]
     with pytest.raises(InputError, match=r"`max_gaps: 0.2` fills gaps"):
         read_field(Source("obs.nc", "pr"))
 

@@ -256,6 +256,12 @@ def test_runs_that_do_not_belong_are_named_and_leaving_them_out_ends_the_warning
     assert not configured(**fix)[2]
 
 
+def test_a_lone_zero_is_named_even_in_the_run_that_would_be_lowest():
+    lowest = METRICS.amoc.idxmin()
+    METRICS.assign(amoc=METRICS.amoc * (DESIGN.index != lowest)).to_csv("metrics.csv")
+    assert advice(configured()[2][-1]) == [{"ensemble": {"failed": [lowest]}}]
+
+
 def test_init_records_a_row_of_zeros_as_failed():
     METRICS.mul(DESIGN.index != "r07", axis=0).to_csv("metrics.csv")
     assert list(drafted()[0].design.failed) == ["r07"]
@@ -315,7 +321,16 @@ def in_two_waves(design=LATER, metrics=None, **changes):
     return configured(waves=[{"design": "later.csv", "metrics": "later_metrics.csv"}], **changes)
 
 
-@pytest.mark.parametrize("change", [lambda x: x / 86400, lambda x: 1000 * x, lambda x: x + 0.2])
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda x: x / 86400,
+        lambda x: 1000 * x,
+        lambda x: x + 0.2,
+        lambda x: 2 * x.mean() - x,
+        lambda x: np.roll(x, 1),
+    ],
+)
 def test_a_wave_that_the_earlier_ones_do_not_predict_is_warned_of(change):
     assert not in_two_waves()[2]
     (warning,) = in_two_waves(metrics=model(LATER).assign(rain=lambda x: change(x.rain)))[2]

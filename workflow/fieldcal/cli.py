@@ -16,7 +16,7 @@ from fieldcal.study.new import CONFIG
 
 # These hand the options that they do not know to Snakemake.
 _PASS_ON = ("run", "simulate", "iterate")
-INTERRUPTED = 130
+INTERRUPTED, PIPE_CLOSED = 130, 141
 
 
 def _execute(arguments: argparse.Namespace, study: Path | None, options: list[str]) -> int:
@@ -73,6 +73,10 @@ def main(argv: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         print("Stopped. The same command goes on from here.", file=sys.stderr)
         return INTERRUPTED
+    except BrokenPipeError:
+        # A reader such as `head` has had enough, and Python must not flush to it at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return PIPE_CLOSED
     except (InputError, OSError) as error:
         message = str(error) if isinstance(error, InputError) else cannot_write(error)
         if not message:

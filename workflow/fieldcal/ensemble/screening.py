@@ -84,8 +84,9 @@ def _unlike_waves(design: Design, outputs: Outputs) -> Iterator[Notice]:
         if is_shifted.any():
             text = (
                 f"in wave {wave + 1} is far from what the earlier waves predict for its runs "
-                f"({listing(design.waves[wave].runs, 2)}). Give all waves the same units. If the "
-                "model changed, make that a parameter, or leave the earlier waves out."
+                f"({listing(design.waves[wave].runs, 2)}). Give all waves the same units and "
+                "signs, and see that its rows match its design's. If the model changed, make that "
+                "a parameter, or leave the earlier waves out."
             )
             yield outputs.notice(text, is_shifted, wave)
 

@@ -22,7 +22,7 @@ ALONE = 2.5
 # One that also looks like a placeholder or a copy need only be this many usual misses off.
 SUSPICIOUS = 3.0
 # A wave is shifted if its median miss is this many usual ones and spreads; or this many ranges.
-SHIFTED, SCATTERED = (4.0, 0.5), 1.5
+SHIFTED, GROSS = (4.0, 0.5), 1.5
 # The others follow an input if they predict this share of its ranks' variance.
 FOLLOWS, CLEARLY, MOST_RUNS = 0.5, 0.3, 150
 
@@ -75,7 +75,9 @@ def odd_values(inputs: Array, outputs: Array) -> Array:
     misses, in_rank = (np.abs(misses_of(inputs, x, is_sound)) for x in (outputs, ranks(outputs)))
     limit = np.maximum(MISSED[0] * _usual(misses[is_sound]), MISSED[1] * spread(outputs[is_sound]))
     rank_limit = np.maximum(MISSED_IN_RANK[0] * _usual(in_rank[is_sound]), MISSED_IN_RANK[1])
-    is_missed = (misses > limit) & (in_rank > rank_limit) & is_sound[:, None]
+    # The rank spares a run at the end of a long tail, but an exact 0 is a sign of its own.
+    is_out_of_order = (in_rank > rank_limit) | (outputs == 0)
+    is_missed = (misses > limit) & is_out_of_order & is_sound[:, None]
     # In a long tail, the worst misses are only a little worse than the next.
     next_worst = np.max(misses, axis=0, where=~is_missed & is_sound[:, None], initial=0.0)
     return np.asarray(odd | (is_missed & (misses > ALONE * next_worst)))
@@ -134,9 +136,8 @@ def shifted(inputs: Array, outputs: Array, count: int) -> Array:
     """Return the outputs in which the later runs are unlike what the first so many predict."""
     misses = misses_of(inputs, outputs, np.arange(len(inputs)) < count)
     usual, spreads, later = _usual(misses[:count]), spread(outputs[:count]), misses[count:]
-    shift = np.median(later, axis=0)
-    is_one_sided = np.mean(later * shift > 0, axis=0) >= 0.9
-    is_large = np.abs(shift) > np.maximum(SHIFTED[0] * usual, SHIFTED[1] * spreads)
+    median_miss = np.median(np.abs(later), axis=0)
+    is_large = median_miss > np.maximum(SHIFTED[0] * usual, SHIFTED[1] * spreads)
     # Beyond the earlier runs' settings, only a gross miss says anything.
     low, high = inputs[:count].min(axis=0), inputs[:count].max(axis=0)
     beyond = np.maximum(inputs[count:] - high, low - inputs[count:]) > (high - low) / 10
@@ -144,8 +145,8 @@ def shifted(inputs: Array, outputs: Array, count: int) -> Array:
     sizes = [np.median(np.abs(x), axis=0) for x in (outputs[count:], outputs[count:] - later)]
     is_shrunk = (50 * sizes[0] < sizes[1]) & (sizes[0] < np.abs(outputs[:count]).min(axis=0))
     is_shrunk &= sizes[1] > 2 * usual
-    is_scattered = np.median(np.abs(later), axis=0) > SCATTERED * np.ptp(outputs[:count], axis=0)
-    return np.asarray((is_one_sided & is_large) | is_shrunk | is_scattered)
+    is_gross = median_miss > GROSS * np.ptp(outputs[:count], axis=0)
+    return np.asarray(is_large | is_shrunk | is_gross)
 
 
 def _skill(settings: Array, column: int, others: list[int]) -> float:

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.common.seasons import MONTH_NAMES
 from fieldcal.files.cf.piece import Piece
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage import netcdf
@@ -92,9 +93,12 @@ class Record:
         if not self.is_dated:
             return f"at step {step + 1}"
         start, end = self.steps.bounds[step]
+        middle = (start + end) / 2
         if end - start > 0.9:
-            return f"in the year {math.floor((start + end) / 2)}"
-        return f"at year {(start + end) / 2:.2f}"
+            return f"in the year {math.floor(middle)}"
+        if 27 * DAY < end - start < 32 * DAY:
+            return f"in {MONTH_NAMES[int(middle % 1 * 12)].title()} {math.floor(middle)}"
+        return f"at year {middle:.2f}"
 
     def joins(self, steps: Array) -> Array:
         """Return whether each step but the first takes up in a new file where the last left off."""

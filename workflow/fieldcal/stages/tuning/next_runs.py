@@ -200,7 +200,7 @@ def history_matching(
     runs: int,
     seed: int,
 ) -> Matched:
-    """Ruling settings out, and design the next wave of so many `runs`.
+    """Rule settings out, and design the next wave of so many `runs`.
 
     Failures rule nothing out, but the wave keeps away from them.
     """
