@@ -214,8 +214,8 @@ def _warnings(matching: Matching) -> list[str]:
 def words(matching: Matching, reaches: list[Reach] | None, *, has_fields: bool) -> Findings:
     """Return what is ruled out, and the table of the next runs."""
     suggestion = [
-        "next_runs.csv is a design to run as it stands: the tuned setting, then settings that may "
-        "improve on it, then those that best settle what is not yet ruled out.",
+        "next_runs.csv is a design to run as it stands: the tuned setting if it is new, then "
+        "settings that may improve on it, then those that best settle what is not yet ruled out.",
         *_of_the_tuned(matching),
         "Add the runs to the study under `waves`.",
     ]

@@ -11,7 +11,7 @@ from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.tuning.misfits import Misfits
 from fieldcal.stages.tuning.reach import Reach, candidates
 from fieldcal.stages.tuning.ruling_out import FittedFields, Judge, Left, what_is_left
-from fieldcal.stages.tuning.tuned import NEARLY, Tuned, penalty, whole_setting
+from fieldcal.stages.tuning.tuned import NEARLY, ROUNDING, Tuned, penalty, whole_setting
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import Parameter, at_positions, positions_of
 from fieldcal.stats.searching.allowed import Allowed
@@ -62,6 +62,11 @@ def _untried(points: Array, tried: Array) -> Array:
     every = np.vstack([tried, points])
     firsts = np.sort(np.unique(every, axis=0, return_index=True)[1])
     return every[firsts[firsts >= len(tried)]]
+
+
+def _has_been_run(design: Design, point: Array) -> bool:
+    is_near = np.abs(design.inputs - point) <= ROUNDING * np.ptp(design.inputs, axis=0)
+    return bool(is_near.all(axis=1).any())
 
 
 def improving(
@@ -141,6 +146,8 @@ def _next_wave(
         first, pool = first[of_fit.keeps(first)], pool[of_fit.keeps(pool)]
     else:
         left = spread[np.sort(np.argsort(judge(spread))[: 2 * runs])]
+    if _has_been_run(design, tuned.point) and len(_untried(left, tried)):
+        first = first[:0]
     is_clear = _has_clear_optimum(design, judge.misfits, tuned)
     count = min(3 * runs // 4 if is_clear else runs // 2, runs - 1) + 1 - len(first)
     improved = improving(judge, tuned, pool, count, rng)
