@@ -42,7 +42,7 @@ def test_of_many_parameters_the_most_constrained_are_named_and_so_are_the_fixed(
     parameters = [*(Parameter(name, 0, 1) for name in narrowed), Parameter("g", 2, 2)]
     intervals = dict.fromkeys(narrowed, Interval(0.1, 0.2, 0.3))
     headline = calibration_headline(intervals, Learning(narrowed, []), parameters)
-    assert headline.answers[0] == "The data constrain 4 of 6 parameters."
+    assert headline.answers[0] == "The data constrain 4 of 6 parameters, and these 3 most:"
     assert [each[0] for each in headline.answers[1:]] == ["a", "b", "c"]
     assert headline.trust == ["Fixed parameters: g."]
 

@@ -12,6 +12,7 @@ import fieldcal
 from benchmarks.stand_ins import Analysis
 from fieldcal import InputError
 from fieldcal.cli import main
+from fieldcal.report.figures import tuning
 from fieldcal.stages.tuning.answer import headline_answers, tuning_answer
 from fieldcal.stages.tuning.gain import expected_gain
 
@@ -172,6 +173,23 @@ def test_a_tuned_setting_that_a_stated_error_rules_out_is_not_in_the_wave():
     runs, _, tuned = analysis(design, {"x": design.a, "y": design.a}, targets).next_wave()
     assert tuned.setting["a"] > 0.5
     assert (len(runs), runs.implausibility.max() <= 3) == (10, True)
+
+
+def test_a_tuned_setting_that_has_been_run_is_not_proposed_again():
+    design = square()
+    design.iloc[0] = 1.0
+    found = analysis(design, {"x": design.a, "y": design.b}, goals(0.5, x=1.2, y=1.2))
+    runs, _, tuned = found.next_wave()
+    assert tuned.point == pytest.approx([1, 1])
+    assert (len(runs), (runs.a + runs.b).max() < 2) == (10, True)
+
+
+@pytest.mark.parametrize(("rate", "scale"), [(0.3, "linear"), (12, "log")])
+def test_misfits_that_span_decades_are_drawn_in_logarithms(rate, scale):
+    design = square()
+    found = analysis(design, {"x": np.exp(rate * design.a) + design.b / 10}, goals(x=1.2))
+    gain, profiles = (draw(found.misfits, found.tuned()) for draw in (tuning.gain, tuning.profiles))
+    assert (gain.axes[0].get_xscale(), profiles.axes[1].get_yscale()) == (scale, scale)
 
 
 def test_a_metric_that_no_run_comes_near_is_set_aside_unless_runs_move_one_at_a_time():

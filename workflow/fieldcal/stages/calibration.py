@@ -109,5 +109,5 @@ def calibrate(
             draws = _with_floor(draws, floor, metrics, limits, rng)
         parts.append(draws)
     posterior = combine(parts)
-    _report(posterior, f"{data}, {level}, {variances.name}", sampler)
+    _report(posterior, f"{data}, {level}, {variances.name}" if members else "Calibration", sampler)
     return posterior

@@ -31,7 +31,9 @@ def calibration_headline(
     if not learned.constrained:
         answers.append("These data constrain no parameter on its own.")
     elif len(named) > FEW:
-        answers.append(f"The data constrain {len(learned.constrained)} of {len(named)} parameters.")
+        count = len(learned.constrained)
+        ending = f", and these {FEW} most:" if count > FEW else "."
+        answers.append(f"The data constrain {count} of {len(named)} parameters{ending}")
     if len(named) > FEW:
         named = learned.constrained[:FEW]
     for name in named:

@@ -96,9 +96,10 @@ def _beside_best_run(tuned: Tuned) -> str:
             f"No run has a setting that this study allows. The best, {run.name}, scored "
             f"{run.misfit:.3f}."
         )
+    chance = np.clip(tuned.chance, 0.01, 0.99)
     sentences = (
         f"The best run, {run.name}, scored {run.misfit:.3f}, and a rerun is expected to score "
-        f"{run.expected:.3f}. The tuned setting has a {tuned.chance:.0%} chance to beat that."
+        f"{run.expected:.3f}. The tuned setting has a {chance:.0%} chance to beat that."
     )
     if tuned.choice == "tuned" and run.meets_required and run.misfit < tuned.misfit - 0.0005:
         sentences += " But if your model repeats a run exactly, that run is the better."
