@@ -28,7 +28,13 @@ def start_until_held(model):
     model.also("r2", WAIT)
     (model.folder / "hold").touch()
     words = [BIN / "fieldcal", "simulate", "design.csv", "--cores", "1"]
-    running = subprocess.Popen(words, cwd=model.folder, start_new_session=True)
+    running = subprocess.Popen(
+        words,
+        cwd=model.folder,
+        start_new_session=True,
+        # Tests that are started in the background inherit an ignored interrupt.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
     while not (model.folder / "waits").exists():
         assert running.poll() is None
         time.sleep(0.05)
