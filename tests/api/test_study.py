@@ -133,6 +133,14 @@ class TestAStudy:
         # The quantiles keep their columns' names, though CF would have no dot in them.
         assert all(".5 should begin" in x for x in cf_faults(study.folder / "predicted.nc"))
 
+    def test_predicts_from_another_environment_without_fitting_again(self, study, tmp_path):
+        self.predict(study, "a\n0.5\n", "predicted.csv")
+        made = (study.folder / "results/emulator.nc").stat().st_mtime_ns
+        (tmp_path / "other").symlink_to(BIN.parent)
+        start = [tmp_path / "other/bin/python", BIN / "fieldcal"]
+        command([*start, "predict", ".", "settings.csv"], study.folder)
+        assert (study.folder / "results/emulator.nc").stat().st_mtime_ns == made
+
     def test_opens_in_python_with_the_workflows_own_numbers(self, study):
         with pytest.raises(InputError, match="has not made this yet"):
             _ = fieldcal.load_study(study.folder).posterior
