@@ -50,6 +50,8 @@ def gain(misfits: Misfits, tuned: Tuned) -> Figure:
     axes = figure.subplots()
     axes.plot(runs.ravel(), np.tile(places, len(runs)), "|", label="the runs", color="0.6", mew=0.5)
     best = style.plain(f"the best run, {tuned.best_run.name}")
+    if not tuned.best_run.is_allowed:
+        best += ", at a setting that the study does not allow"
     axes.plot(runs[tuned.best_run.row], places - 0.2, "D", color=style.ORANGE, ms=4, label=best)
     axes.errorbar(means, places + 0.2, xerr=2 * sds, fmt="o", color=style.BLUE, ms=4, label="tuned")
     axes.axvline(1, color="black", linewidth=0.8)
