@@ -7,6 +7,7 @@ import shutil
 import subprocess
 import sys
 import warnings
+from functools import cache
 from pathlib import Path
 
 import netCDF4
@@ -84,6 +85,11 @@ def series_errors(count, seed):
     return xr.DataArray(errors, coords, name="amoc", attrs={"units": "Sv"})
 
 
+@cache
+def oceans(settings):
+    return [ocean(*each) for each in settings]
+
+
 class Toy:
     """Edit `fields`, `observed`, `design` or `config`, then `write`."""
 
@@ -92,12 +98,11 @@ class Toy:
         values = (qmc.LatinHypercube(2, rng=1).random(runs) * [1, 2] + [0, 1]).round(4)
         names = [f"r{number:02d}" for number in range(1, runs + 1)]
         self.design = pd.DataFrame({"run": names, "a": values[:, 0], "b": values[:, 1]})
-        fields = xr.concat(
-            [ocean(*row) for row in values], pd.Index(names, name="run", dtype=object)
-        )
+        truth, *of_runs = oceans((tuple(TRUTH.values()), *map(tuple, values)))
+        fields = xr.concat(of_runs, pd.Index(names, name="run", dtype=object)).copy(deep=True)
         self.fields = fields.to_dataset()
         noise = np.random.default_rng(2).normal(0, 0.1, fields.shape[1:])
-        self.observed = ocean(**TRUTH).copy(data=ocean(**TRUTH).values + noise).to_dataset()
+        self.observed = truth.copy(deep=True, data=truth.values + noise).to_dataset()
         years = xr.DataArray(np.arange(1950, 2100), dims="year")
         flow = (
             18

@@ -162,6 +162,7 @@ def test_veros_is_run_and_tuned(tmp_path, outside):
         *("--fields", outside / "veros/runs/{run}/acc_basic.averages.nc", "--variable", "temp"),
         *("--observed", outside / "veros/truth.nc", "--set", "next_runs=3"),
         *("--set", "levels=[{name: 3d, components: 8, discrepancy_components: 50}]"),
+        *("--set", "priors=[{name: small, b_nu: 2.5e-6, b_z: 2.5e-6}]"),
     )
     fieldcal("iterate", ".", "--waves", "2", "--fields", "later/{run}/channel.averages.nc")
     assert recommended_run(folder, folder / "later")["K_gm_0"] == pytest.approx(1400, rel=0.1)

@@ -1,8 +1,9 @@
 """Merging config files over the defaults, and explaining what is wrong in them."""
 
+import copy
 import difflib
 from collections.abc import Mapping
-from functools import reduce
+from functools import cache, reduce
 from pathlib import Path
 from typing import Any
 
@@ -61,14 +62,20 @@ def merge(base: dict[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     return merged
 
 
-def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return some settings over the example's; or, unless they `inherit`, over neutral ones."""
+@cache
+def _defaults(inherit: bool) -> dict[str, Any]:
     defaults = read_file(paths.DEFAULTS)
-    if given.get("inherit", True) in (False, "false", "False"):
+    if not inherit:
         defaults = merge(defaults, read_file(paths.STUDIES / "blank.yaml"))
         defaults = {key: x for key, x in defaults.items() if key not in _REQUIRED}
         defaults["ensemble"] = {k: x for k, x in defaults["ensemble"].items() if k not in _REQUIRED}
-    settings = merge(defaults, given)
+    return defaults
+
+
+def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Return some settings over the example's; or, unless they `inherit`, over neutral ones."""
+    inherit = given.get("inherit", True) not in (False, "false", "False")
+    settings = merge(copy.deepcopy(_defaults(inherit)), given)
     if settings.get("metrics") and not settings.get("tracers"):
         settings = merge({"ensemble": {"fields": None}}, settings) | _METRICS_ALONE
     return settings
