@@ -109,6 +109,7 @@ def test_new_permissions_on_small_runs_rerun_nothing(toy):
     assert "Nothing to be done" in snakemake(toy.folder, TARGET)
 
 
+@pytest.mark.slow
 def test_a_command_is_short_and_runs_under_a_debugger(toy):
     names = [f"{number:03d}" + "x" * 200 for number in range(20)]
     toy.design["run"], toy.fields = names, toy.fields.assign_coords(run=names)

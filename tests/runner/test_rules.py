@@ -31,12 +31,14 @@ def test_a_job_sees_the_package_but_not_what_lies_beside_it(tmp_path):
     assert command(words, tmp_path).startswith(str(site))
 
 
+@pytest.mark.slow
 def test_no_command_changes_pythons_path(toy):
     output = snakemake(toy.write().folder, "results/work/design.nc", "-np")
     assert "launch.py" in output
     assert "PYTHONPATH" not in output
 
 
+@pytest.mark.slow
 def test_braces_in_a_setting_are_no_wildcard(toy):
     observed = {"path": "observed.nc", "variable": "temp"}
     toy.fields = toy.fields.rename(temp="temp{x}")

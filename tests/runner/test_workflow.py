@@ -163,6 +163,7 @@ def test_a_utf16_config_braces_in_run_names_and_a_variable_in_a_path(toy):
     assert "variable SCRATCH is not set" in command(words, toy.folder, ok=False, SCRATCH="")
 
 
+@pytest.mark.slow
 def test_bad_input_ends_the_output_with_its_message(toy):
     toy.fields.temp.values[3] = float("nan")
     output = snakemake(toy.write().folder, TARGET, ok=False)

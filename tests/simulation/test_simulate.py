@@ -41,6 +41,7 @@ def start_until_held(model):
     return running
 
 
+@pytest.mark.slow
 def test_a_failure_is_recorded_and_nothing_is_run_twice(model):
     model.design(0.1, 0.95, 0.3)
     assert "3 runs would start" in model.simulate("--dry-run")

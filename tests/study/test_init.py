@@ -52,6 +52,7 @@ def test_famous(init, outside):
     assert found["domain"]["latitude"][1] > 60
 
 
+@pytest.mark.slow
 def test_pism_keeps_greenland_and_leaves_out_the_absent_runs(init, outside):
     names = ("design.csv", "runs_every4th.nc", "observed_every4th.nc")
     files = (outside / f"native/pism_{name}" for name in names)

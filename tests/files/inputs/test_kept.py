@@ -122,6 +122,7 @@ def test_only_what_has_changed_is_read_again(yearly, reads):
     assert len(list(Path("results/work/reduced").rglob("*.nc"))) == 3 * 13
 
 
+@pytest.mark.slow
 def test_other_settings_other_code_and_a_damaged_store_are_not_trusted(yearly, reads):
     expected = gathered(study())
     for kept in Path("results/work/reduced").rglob("*.nc"):
