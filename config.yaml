@@ -1,7 +1,8 @@
-# The example study, and the defaults of every other. docs/configuration.md has all the keys.
-# Your own file is merged over this one: mappings key by key, lists whole.
+# The example study, which follows the paper. docs/configuration.md has all the keys.
+# Your own file is merged over this one: mappings key by key, lists whole. A study of your own runs
+# takes none of the example's data or methods: its defaults are in workflow/studies/blank.yaml.
 # Relative paths start at the working directory; example:NAME is a file bundled with fieldcal.
-inherit: true                 # false takes nothing from this example: see docs/configuration.md
+inherit: auto                 # from this example; auto is false once `ensemble.design` is your own
 output: results
 seed: 2014
 
@@ -18,6 +19,7 @@ ensemble:
   years: [1955, 2006]         # averaged, where fields have a time axis; null averages all of it
   exclude: []                 # names of runs to leave out
   failed: []                  # those that crashed: left out too, and new runs keep away from them
+  trusted: []                 # runs to keep even though their output looks like a crash
   keep: {}                    # the rows to keep of the tables, such as {scenario: ssp585}
   sample: null                # so many of the design's rows, at random
   ignore_columns: []          # columns of the design that are not parameters
@@ -102,7 +104,7 @@ sampler:
   warmup: 500                 # sweeps of each chain
   max_thinning: 20
   sill_shape: 5               # of each emulator sill's inverse-gamma prior
-  max_rhat: 1.01              # beyond these two, a calibration is reported as not converged
+  max_rhat: 1.01              # beyond these two, the chains have not converged, and the run stops
   min_ess: 400
 
 # The mean over `future` minus the mean over `baseline`, of a series in every run. [] for none.

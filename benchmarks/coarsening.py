@@ -32,6 +32,7 @@ def intervals(fields: Any, grid_file: str, degrees: float | None) -> list[str]:
         paths.EXAMPLE / "design.csv",
         fields,
         components=level.components,
+        method=study.config.emulator.method,
         domain={
             "latitude": study.config.domain.latitude,
             "max_depth": study.config.domain.max_depth,
@@ -49,6 +50,7 @@ def intervals(fields: Any, grid_file: str, degrees: float | None) -> list[str]:
             {each.name: each.low for each in study.parameters if not each.free},
             discrepancy_components=level.discrepancy_components,
             discrepancy={"method": method},
+            priors=[each.model_dump() for each in study.config.priors],
             sampler={"draws": "auto"},
         ).posterior
         low, median, high = np.quantile(posterior.K_bg, [0.025, 0.5, 0.975])

@@ -122,6 +122,7 @@ def write_study(folder: Path, size: Size) -> None:
             axis=1
         )
     config = files | {
+        "inherit": True,
         "parameters": [
             {"name": name} | ({} if index < size.free else {"fixed": 0.5})
             for index, name in enumerate(names)

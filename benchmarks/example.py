@@ -9,9 +9,9 @@ from fieldcal.stages.components import build_basis, joint_gram
 from fieldcal.stages.model_runs import aggregate
 from fieldcal.stats.emulation import emulators
 from fieldcal.study.loading import merge, read_settings
+from fieldcal.study.opening import open_study
 from fieldcal.study.reading import read_study
 from fieldcal.study.study import Study
-from fieldcal.study.survey import open_study
 
 
 def example(**changes: object) -> Study:

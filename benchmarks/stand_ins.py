@@ -21,7 +21,7 @@ from fieldcal.stages.tuning.tuned import Tuned
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.study.first_design import write_design
 from fieldcal.study.loading import with_defaults
-from fieldcal.study.survey import open_study
+from fieldcal.study.opening import open_study
 
 PARAMETERS, METRICS = [f"p{x}" for x in range(8)], [f"m{x}" for x in range(6)]
 

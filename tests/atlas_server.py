@@ -16,13 +16,21 @@ ADDRESSES = {
 }
 
 
+LEVELS_2009 = np.r_[0:31:10, 50:151:25, 200, 250, 300:1501:100, 1750, 2000:5501:500]
+LEVELS_2013 = np.r_[0:100:5, 100:500:25, 500:2000:50, 2000:5501:100]
+
+
 def edition_files(
     edition,
     folder,
     temperature=lambda depth, lat, lon: 3 + 20 * np.exp(-depth / 600) + 0 * lat * lon,
+    degrees=1,
+    depths=None,
 ):
-    """Both files' bytes by address. The grid is coarser than the real one."""
+    """Both files' bytes by address, on the edition's own grid and levels or on others."""
     early = edition == "woa09"
+    if depths is None:
+        depths = LEVELS_2009 if early else LEVELS_2013
     grid = xr.Dataset(
         coords={
             "time": (
@@ -32,15 +40,19 @@ def edition_files(
             ),
             "depth": (
                 "depth",
-                5500 * np.linspace(0, 1, 33 if early else 102) ** 2,
+                np.array(depths, float),
                 {"units": "meters", "positive": "down"},
             ),
             "lat": (
                 "lat",
-                np.arange(-87.5, 90, 5),
+                np.arange(degrees / 2 - 90, 90, degrees),
                 {"units": "degrees_north", "bounds": "lat_bnds"},
             ),
-            "lon": ("lon", np.arange(2.5, 360, 5) - 180 * (not early), {"units": "degrees_east"}),
+            "lon": (
+                "lon",
+                np.arange(degrees / 2, 360, degrees) - 180 * (not early),
+                {"units": "degrees_east"},
+            ),
         }
     )
     heat = (
@@ -63,7 +75,9 @@ def edition_files(
                 )
             }
         )
-        encoding = {name: {"dtype": "f4", "_FillValue": 9.96921e36}}
+        encoding = {
+            name: {"dtype": "f4", "_FillValue": 9.96921e36, "zlib": not early, "complevel": 1}
+        }
         data.to_netcdf(path, format="NETCDF3_CLASSIC" if early else "NETCDF4", encoding=encoding)
         files[ADDRESSES[edition].format(word)] = path.read_bytes()
     return files

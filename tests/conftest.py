@@ -42,3 +42,8 @@ def outside():
 def toy(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     return Toy(tmp_path)
+
+
+@pytest.fixture
+def in_tmp(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

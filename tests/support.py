@@ -25,7 +25,8 @@ from fieldcal.files.inputs.tracers import read_tracer
 from fieldcal.ocean.grid import Domain
 from fieldcal.study.check import check
 from fieldcal.study.loading import merge, read_settings, validate
-from fieldcal.study.survey import open_study
+from fieldcal.study.opening import open_study
+from fieldcal.study.survey import survey_study
 
 DEFAULTS = validate(read_settings([]), "The defaults")
 BIN = Path(sys.executable).parent
@@ -112,6 +113,7 @@ class Toy:
             flow.assign_coords(year=years).assign_attrs(units="Sv").to_dataset(name="amoc")
         )
         self.config = {
+            "inherit": True,
             "ensemble": {"design": "design.csv", "fields": "fields.nc"},
             "tracers": [
                 {"variable": "temp", "observed": {"path": "observed.nc", "variable": "temp"}}
@@ -156,15 +158,15 @@ class Toy:
             )
         return self.configure(ensemble={"fields": "runs/{run}/t.nc"})
 
-    def study(self):
-        return open_study(
-            read_settings([self.folder / "config.yaml"]), [self.folder / "config.yaml"]
-        )
+    def study(self, opener=survey_study):
+        """The study as its files' headers show it."""
+        file = self.folder / "config.yaml"
+        return opener(read_settings([file]), [file])
 
     def check(self):
         """The lines that `fieldcal check` prints, as one text, and its warnings."""
         with logs.once_each():
-            return "\n".join(check(self.study())), logs.warnings_so_far()
+            return "\n".join(check(self.study(open_study))), logs.warnings_so_far()
 
     def tracer(self, **changes):
         """Change the first tracer's settings."""
@@ -193,12 +195,13 @@ class Toy:
 def toy_projector(folder):
     """A function that projects the toy's AMOC change, with more keys, from one calibration."""
     toy = Toy(folder)
-    emulator = fieldcal.fit_emulator(toy.design, toy.fields.temp, components=4)
+    emulator = fieldcal.fit_emulator(toy.design, toy.fields.temp, components=4, method="paper")
     posterior = fieldcal.calibrate(
         emulator,
         toy.observed.temp,
         {"b": 2.0},
         discrepancy_components=10,
+        discrepancy={"method": "paper"},
         priors=[{"name": "small", "b_nu": 0.01, "b_z": 0.02}],
         sampler=QUICK | {"draws": 12000},
     )

@@ -89,7 +89,7 @@ def anchors(path):
 
 
 def test_links_in_the_docs_resolve():
-    for page in (paths.ROOT / "README.md", *DOCS.glob("*.md")):
+    for page in (*paths.ROOT.glob("*.md"), *DOCS.glob("*.md")):
         for link, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
             target = page.parent / link if link else page
             assert target.exists(), f"{page.name}: {link}"

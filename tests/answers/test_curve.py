@@ -32,8 +32,7 @@ def test_the_bands_and_the_chances_are_those_of_the_toys_formula(toy, asked):
     assert fitted.held["random runs"] > 0.85
     a = np.linspace(0.5, 0.7, 2000)[None]
     posterior = Draws({"a": a}, a[..., None], 0 * a, {}, study.parameters)
-    threshold = study.sources.projections["change"].threshold
-    table = curve_bands(fitted, projection, posterior, threshold=threshold, seed=0).table
+    table = curve_bands(fitted, projection, series, posterior, seed=0).table
     rows = {row["year"]: row for row in table.rows}
     assert list(rows) == list(range(1950, 2100))
     # The AMOC is 18 - a b (year - 1950) / 50, with b = 2.
@@ -50,7 +49,8 @@ def test_a_threshold_far_from_every_value_is_warned_of(toy):
         return [each for each in toy.check()[1] if "threshold" in each]
 
     assert not warnings(threshold=16)
-    assert "set `threshold_of: change`" in warnings(threshold=-4)[0]
+    with pytest.raises(InputError, match="set `threshold_of: change`"):
+        warnings(threshold=-4)
     assert not warnings(threshold=-4, threshold_of="change")
     assert "far from every change" in warnings(threshold=40, threshold_of="change")[0]
 
@@ -65,7 +65,7 @@ def test_only_a_series_has_a_curve(toy):
 
 def test_rapid_is_averaged_over_the_years_that_it_covers(outside):
     path = outside / "native/rapid_moc_transports.nc"
-    found = read_observed_curve(Source(str(path), "moc_mar_hc10"), "Sv")
+    found, _ = read_observed_curve(Source(str(path), "moc_mar_hc10"), "Sv")
     yearly = xr.load_dataset(path).moc_mar_hc10.groupby("time.year").mean()
     assert (found.years[0], found.years[-1]) == (2004, 2022)
     np.testing.assert_allclose(found.values[0], yearly.sel(year=found.years), atol=0.02)

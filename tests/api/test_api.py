@@ -62,6 +62,7 @@ def test_the_public_names():
         "FinishedStudy",
         "load_study",
         "InputError",
+        "ConvergenceError",
         "calibrate",
         "project",
         "tune",
@@ -195,9 +196,10 @@ def test_a_left_out_runs_diffusivity_is_recovered(design, fields, run):
 def test_the_example_with_all_three_parameters_free(design, fields, atlas):
     observed = atlas.potential_temperature
     emulator = fieldcal.fit_emulator(
-        design, fields.temp, components=20, domain=DOMAIN, observed=observed
+        design, fields.temp, components=20, method="paper", domain=DOMAIN, observed=observed
     )
     options = {"discrepancy_components": 200, **ONE_PRIOR, "sampler": {"draws": 8000}}
+    options["discrepancy"] = {"method": "paper"}
     fixed = fieldcal.calibrate(emulator, observed, FIXED, **options).posterior
     assert interval(fixed.K_bg)[1] == pytest.approx(0.31, abs=0.02)
     free = fieldcal.calibrate(
@@ -209,7 +211,7 @@ def test_the_example_with_all_three_parameters_free(design, fields, atlas):
 
 
 def test_temperature_with_salinity_whatever_their_units(design, fields, atlas):
-    longer = {"sampler": QUICK | {"draws": 20000, "chains": 20}}
+    longer = {"sampler": QUICK | {"draws": 20000, "chains": 20}, "discrepancy": {"method": "paper"}}
 
     def posterior(heat_factor, salt_factor):
         runs = xr.Dataset({"t": heat_factor * fields.temp, "s": salt_factor * fields.salinity})
@@ -219,7 +221,9 @@ def test_temperature_with_salinity_whatever_their_units(design, fields, atlas):
         }
         for each in (runs.t, runs.s, *observed.values()):
             each.attrs.clear()
-        emulator = fieldcal.fit_emulator(design, runs, ["t", "s"], components=8, domain=DOMAIN)
+        emulator = fieldcal.fit_emulator(
+            design, runs, ["t", "s"], components=8, method="paper", domain=DOMAIN
+        )
         named = {name: each.rename(name) for name, each in observed.items()}
         return fieldcal.calibrate(
             emulator, named, FIXED, discrepancy_components=100, **ONE_PRIOR | longer

@@ -106,7 +106,7 @@ class TestAStudy:
             ("b\n2\n", "out.csv", "it has no column a"),
             ("a\nlow\n", "out.csv", "a is 'low', not a number"),
             ("a\n0.5\n", "out.txt", "end the output's name in .csv"),
-            ("a\n0.5\n", "settings.csv", "would overwrite the settings"),
+            ("a\n0.5\n", "settings.csv", "would be overwritten"),
         ],
     )
     def test_refuses_bad_settings_before_any_job(self, study, settings, output, message):
@@ -144,7 +144,9 @@ class TestAStudy:
     def test_opens_in_python_with_the_workflows_own_numbers(self, study):
         with pytest.raises(InputError, match="has not made this yet"):
             _ = fieldcal.load_study(study.folder).posterior
-        snakemake(study.folder)
+        tables = ("summary.csv", "curves/change.csv", "tuned.csv", "components.nc", "bias.nc")
+        tables += ("work/tuning/evidence.nc",)
+        snakemake(study.folder, *(f"results/{name}" for name in tables))
         (study.folder / "fields.nc").unlink()
         opened, results = fieldcal.load_study(study.folder), study.folder / "results"
         table = summary(results).loc["observed", "3d", "combined"]
@@ -159,6 +161,7 @@ class TestAStudy:
             fieldcal.load_emulator(results / "emulator.nc"),
             study.observed.temp,
             {"b": 2.0},
+            discrepancy={"method": "paper"},
             discrepancy_components=10,
             priors=ONE_PRIOR,
             sampler=QUICK,

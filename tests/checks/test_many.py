@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import pytest
 
+from fieldcal import ConvergenceError
+from fieldcal.checks import ranges
 from fieldcal.checks.coverage.experiment import CoverageSettings, experiment_on
 from fieldcal.checks.problem import ProblemSettings, load
 from fieldcal.checks.pseudo_observations import Recipe
@@ -65,11 +67,16 @@ def test_coverage_by_chains_holds_a_truth(toy, others, tracers):
         assert case.interval.width < 0.8
 
 
-def test_short_chains_that_fall_short_are_warned_of(toy):
+def test_short_chains_that_fall_short_give_no_result(toy):
     problem = experiment(toy.configure(parameters=[{"name": "a"}, {"name": "b"}]), "free").problem
-    hopeless = replace(problem.sampling, warmup=2, draws=80, max_draws=80)
-    with logs.once_each():
-        replace(problem, sampling=hopeless).solve()
-        assert logs.warnings_so_far()[0].startswith(
-            "NOT CONVERGED: coverage, 3d: some of its short"
-        )
+    hopeless = replace(
+        problem, sampling=replace(problem.sampling, warmup=2, draws=80, max_draws=80, min_ess=1e4)
+    )
+    with pytest.raises(ConvergenceError, match="The chains for coverage, 3d did not converge"):
+        hopeless.solve()
+    variants = ranges.range_sensitivity(problem=hopeless)
+    findings = ranges.words(variants, parameters=problem.parameters, method="paper")
+    assert (variants, findings.sections) == ([], {})
+    assert "did not converge, so they give no result" in findings.warnings[0]
+    (axes,) = ranges.draw({"3d": variants}, parameters=problem.parameters).axes
+    assert "did not converge" in axes.texts[0].get_text()

@@ -8,12 +8,13 @@ import pytest
 import xarray as xr
 
 from fieldcal import InputError
-from fieldcal.common import logs
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.design_table import parameter_columns, read_design
 from fieldcal.files.inputs.table import DesignSource
 from fieldcal.files.inputs.tracers import read_tracer
 from fieldcal.ocean.grid import Domain
+from fieldcal.study.loading import with_defaults, with_placeholders
+from fieldcal.study.opening import open_study
 from support import advice
 
 
@@ -21,38 +22,29 @@ def test_a_sound_study_gets_no_warning(toy):
     assert not toy.write().check()[1]
 
 
-@pytest.mark.parametrize(
-    ("spoil", "message"),
-    [
-        (lambda runs: 0 * runs[6] + 5, "r07 is uniform or unlike"),
-        (lambda runs: runs[6, ::-1], "r07 is uniform or unlike"),
-        (lambda runs: runs[5], "r07 as in r06"),
-    ],
-)
-def test_a_failed_run_is_named_and_leaving_it_out_ends_the_warnings(toy, spoil, message):
+def test_an_odd_run_is_named_and_leaving_it_out_ends_the_warnings(toy):
     values = toy.fields.temp.values
-    values[6] = np.where(np.isnan(values[6]), np.nan, np.nan_to_num(spoil(values), nan=9))
-    warning = next(each for each in toy.write().check()[1] if message in each)
+    values[6] = np.where(np.isnan(values[6]), np.nan, np.nan_to_num(values[6, ::-1], nan=9))
+    warning = next(each for each in toy.write().check()[1] if "r07 is unlike" in each)
     assert not toy.configure(**advice(warning)[0]).check()[1]
 
 
-def test_jules_failed_runs_are_all_named(outside):
-    table = str(outside / "native/jules_design.csv")
-    source = Source(str(outside / "native/jules_series.nc"), "runoff")
-
-    def read(exclude):
-        design = read_design(
-            DesignSource(table, parameter_columns(DesignSource(table, [])), exclude)
-        )
-        with logs.once_each():
-            read_tracer(source, design, Domain())
-            return [advice(each)[0]["ensemble"]["failed"] for each in logs.warnings_so_far()]
-
-    with pytest.raises(InputError, match="P0000, P0001, P0002, P0003, P0004, runoff") as refusal:
-        read([])
-    missing = advice(refusal.value)[0]["ensemble"]["failed"]
-    assert read(missing)[0] == ["P0140", "P0141", "P0282"]
-    assert len(read([*missing, "P0140", "P0141", "P0282"])[0]) == 33
+def test_jules_failed_runs_are_all_left_out(outside):
+    table, series = (outside / f"native/jules_{each}" for each in ("design.csv", "series.nc"))
+    runoff = xr.load_dataset(series, decode_times=False).runoff
+    observed = {"path": str(series), "variable": "runoff", "select": {"run": "P0010"}}
+    settings = {
+        "ensemble": {"design": str(table), "fields": str(series)},
+        "tracers": [{"variable": "runoff", "observed": observed}],
+        "parameters": [{"name": name} for name in parameter_columns(DesignSource(str(table), []))],
+    }
+    study = open_study(with_placeholders(with_defaults(settings)))
+    flags_and_zeros = {"P0000", "P0001", "P0002", "P0003", "P0004", "P0140", "P0141", "P0282"}
+    kept = runoff.sel(run=study.design.runs).values
+    assert flags_and_zeros < set(study.design.failed)
+    assert len(np.unique(kept, axis=0)) == len(kept)
+    # Where the parameters predict too little to tell a copy from its original, both are lost.
+    assert 8 + 33 <= len(study.design.failed) <= 8 + 2 * 33
 
 
 @pytest.mark.parametrize(
@@ -74,7 +66,9 @@ def test_sound_real_ensembles_get_no_warning(outside, caplog, table, file, name)
 )
 def test_a_column_that_follows_from_the_others(toy, column):
     toy.design["c"] = column(toy.design)
-    toy.write().configure(parameters=[*toy.config["parameters"], {"name": "c"}])
+    toy.write().configure(
+        parameters=[*toy.config["parameters"], {"name": "c"}], emulator={"method": "validated"}
+    )
     assert any("the column c follows" in each for each in toy.check()[1])
 
 
@@ -86,10 +80,26 @@ def test_a_text_column_that_varies(toy, values):
     assert not toy.configure(ensemble={"ignore_columns": ["scheme"]}).check()[1]
 
 
-@pytest.mark.parametrize("change", [lambda x: 0.3 * (x - x.mean("lon")), lambda x: x + 8])
-def test_observations_far_outside_every_run(toy, change):
-    toy.observed["temp"] = change(toy.observed.temp).assign_attrs(units="degC")
+def test_observations_far_outside_every_run(toy):
+    toy.observed["temp"] = (toy.observed.temp + 8).assign_attrs(units="degC")
     assert any("lies far outside every run" in each for each in toy.write().check()[1])
+
+
+@pytest.mark.parametrize(
+    ("change", "fault"),
+    [
+        (lambda x: 0.3 * (x - x.mean("lon")), "as an anomaly does"),
+        (lambda x: -x, "opposite signs"),
+        (lambda x: x / 100, "fiftyfold"),
+        (lambda x: x * 100, "fiftyfold"),
+    ],
+)
+def test_observations_of_another_quantity_are_refused_until_confirmed(toy, change, fault):
+    toy.fields.temp.attrs["units"] = "mm/day"
+    toy.observed["temp"] = change(toy.observed.temp).assign_attrs(units="mm/day")
+    with pytest.raises(InputError, match=fault) as refusal:
+        toy.write().check()
+    assert "cells in common" in toy.tracer(observed=advice(refusal.value)[0]).check()[0]
 
 
 @pytest.mark.parametrize(
@@ -141,10 +151,9 @@ def test_a_first_run_on_another_grid_is_the_one_blamed(toy):
         toy.read()
 
 
-def test_a_region_outside_the_default_domain_is_told_so(toy):
+def test_a_region_outside_the_domain_is_told_so(toy):
     north = {"lat": ("lat", np.linspace(59, 83, 10), {"units": "degrees_north"})}
     toy.fields, toy.observed = (d.assign_coords(north) for d in (toy.fields, toy.observed))
-    assert "within the default `domain.latitude`" in toy.write().check()[1][0]
     toy.fields = toy.fields.where(toy.fields.lat > 60)
     with pytest.raises(InputError, match=r"lies in the `domain`.*lat 61\.6667 to 83: widen"):
         toy.write().check()
@@ -167,9 +176,8 @@ def test_only_a_dimension_that_could_be_depth_is_offered_as_one(toy):
     )
 
 
-def test_a_key_given_twice_is_warned_of(toy):
+def test_a_key_given_twice_is_refused(toy):
     with (toy.write().folder / "config.yaml").open("a") as config:
         config.write("seed: 1\nseed: 2\n")
-    assert toy.check()[1] == [
-        "config.yaml: `seed` is given twice, and only the last counts. Merge the two."
-    ]
+    with pytest.raises(InputError, match=r"config\.yaml: `seed` is given twice"):
+        toy.check()

@@ -27,7 +27,8 @@ def edit(path, old, new):
 
 @pytest.mark.slow
 def test_jobs_read_only_what_is_new_whatever_else_is_edited(toy):
-    toy.write().split().configure(ensemble={"batch_gb": 0.0022, "exclude": ["r20"], "coarsen": 30})
+    ensemble = {"batch_gb": 0.0022, "exclude": ["r20"], "coarsen": 30}
+    toy.write().split().configure(ensemble=ensemble, projections=[])
     snakefile = copy_of_checkout(toy.folder)
     package = snakefile.parent / "workflow/fieldcal"
     snakemake(toy.folder, TARGET, snakefile=snakefile)

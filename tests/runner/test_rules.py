@@ -61,7 +61,7 @@ def test_a_misspelt_name_fails_before_any_job_starts(toy, file, old, new, messag
     path = snakefile.parent / "workflow" / file
     path.write_text(path.read_text().replace(old, new))
     assert message in snakemake(toy.folder, snakefile=snakefile, ok=False)
-    assert not (toy.folder / "results").exists()
+    assert not (toy.folder / "results/logs").exists()
 
 
 @pytest.mark.parametrize("module", ["emulator", "draws", "projection", "summary", "calibration"])

@@ -60,7 +60,7 @@ def test_the_answer_is_printed_once_and_snakemakes_warnings_are_shown(toy):
 
 @pytest.mark.slow
 def test_a_failure_ends_with_its_cause_and_its_log_and_a_flag_shows_all(toy):
-    toy.fields.temp[3] = 0
+    toy.fields.temp[3, :2] = float("nan")
     *_, cause, log = snakemake(small(toy).folder, TARGET, ok=False).splitlines()
     assert cause.startswith("fieldcal: fields.nc: in the run r04")
     assert log == "Log: results/logs/ensemble.log"

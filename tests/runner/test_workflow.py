@@ -133,18 +133,12 @@ class TestAFinishedStudy:
 
 
 @pytest.mark.slow
-def test_a_variance_fraction_gets_a_job_a_component_and_short_chains_are_called_out(toy):
+def test_a_variance_fraction_gets_a_job_a_component(toy):
     levels = [{"name": "2d", "components": 0.999, "discrepancy_components": 8}]
-    sampler = {"draws": 120, "chains": 4, "warmup": 4, "min_ess": 400}
-    toy.write().configure(
-        levels=levels, sampler=sampler, projections=[], discrepancy={"method": "learned"}
-    )
-    output = snakemake(toy.folder, TARGET)
+    toy.write().configure(levels=levels, projections=[], discrepancy={"method": "learned"})
+    snakemake(toy.folder, TARGET)
     posterior = xr.open_dataset("results/posterior/observed/2d/low.nc", group="posterior")
     assert 1 < posterior.sizes["component"] == len(list(toy.folder.glob("results/logs/fit/*")))
-    assert posterior.a.size == 120
-    assert "WARNING: NOT CONVERGED" in output
-    assert "NOT CONVERGED" in output.rpartition("95% intervals")[2]
     assert "Nothing to be done" in snakemake(toy.folder, TARGET)
 
 
@@ -165,7 +159,7 @@ def test_a_utf16_config_braces_in_run_names_and_a_variable_in_a_path(toy):
 
 @pytest.mark.slow
 def test_bad_input_ends_the_output_with_its_message(toy):
-    toy.fields.temp.values[3] = float("nan")
+    toy.fields.temp.values[3, :2] = float("nan")
     output = snakemake(toy.write().folder, TARGET, ok=False)
     assert re.search(r'(?m)^fieldcal: fields.nc: in the run r04.*failed: \["r04"\]', output[-800:])
     assert "Traceback" not in output

@@ -31,7 +31,7 @@ def observed_series(level, years=range(1970, 2000)):
 def test_without_an_error_the_numbers_are_the_models_own_and_say_so(project):
     found = project(threshold=15)
     assert found.x.median() == pytest.approx(-2.4, abs=0.06)
-    assert found.x.describes == found.describes == "the model's own"
+    assert found.x.interval == found.interval == "the model's own"
     assert not [name for name in found if "model" in name]
     assert found.posterior_q50.sel(year=2050) == pytest.approx(15.6, abs=0.06)
 
@@ -41,7 +41,6 @@ def test_examples_move_and_widen_the_value_the_curve_and_the_chance(project):
     found = project(examples=errors, threshold=13)
     xr.testing.assert_equal(found.x_model, own.x.rename("x_model"))
     np.testing.assert_allclose(found["model_q97.5"], own["posterior_q97.5"])
-    assert found.x.describes == found.describes == "real ocean"  # as released
     assert (found.x.interval, found.x_model.interval) == ("with model error", "the model's own")
     assert found.model_error == "The model error in x comes from 25 examples."
     assert found.fixed == '{"b": 2.0}'

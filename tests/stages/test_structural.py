@@ -23,7 +23,9 @@ def case(tmp_path_factory):
     base = ocean(**TRUTH)
     tell = 0.2 * np.sin(3 * np.radians(base.lat)) * np.cos(2 * np.radians(base.lon))
     observed = base.copy(data=(base + 1.5 * (ocean(0.7, 2) - base + tell)).values)
-    return fieldcal.fit_emulator(toy.design, toy.fields.temp, components=4), observed
+    return fieldcal.fit_emulator(
+        toy.design, toy.fields.temp, components=4, method="paper"
+    ), observed
 
 
 def interval(case, parameters=None, **discrepancy):
@@ -34,11 +36,11 @@ def interval(case, parameters=None, **discrepancy):
 
 
 def test_examples_correct_an_error_that_fools_the_papers_method(case):
-    assert interval(case)[0] > TRUTH["a"] + 0.05
+    assert interval(case, method="paper")[0] > TRUTH["a"] + 0.05
     for parameters in (None, {}):
         low, high = interval(case, parameters, method="structural", examples=physics(30, 0))
         assert TRUTH["a"] - 0.1 < low < TRUTH["a"] < high < TRUTH["a"] + 0.1
-    assert np.ptp(interval(case, method="structural")) > np.ptp(interval(case))
+    assert np.ptp(interval(case, method="structural")) > np.ptp(interval(case, method="paper"))
 
 
 def test_examples_give_one_answer_from_any_files_and_grid(case, tmp_path, caplog):
@@ -84,8 +86,9 @@ def test_an_example_in_other_units_is_named(toy):
     errors.to_netcdf("errors.nc")
     examples = {"path": "errors.nc", "holds": "differences"}
     toy.write().configure(discrepancy={"method": "structural", "examples": examples})
-    (warning,) = [each for each in toy.check()[1] if "as if temp were in other units" in each]
-    assert advice(warning) == [{"exclude": ["3"]}]
+    with pytest.raises(InputError, match="as if temp were in other units") as refusal:
+        toy.check()
+    assert advice(refusal.value) == [{"exclude": ["3"]}]
 
 
 @pytest.mark.parametrize(

@@ -13,8 +13,8 @@ from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.values import units
 from fieldcal.files.inputs.observed import read_field
 from fieldcal.study.loading import read_settings
+from fieldcal.study.opening import open_study
 from fieldcal.study.reading import read_study
-from fieldcal.study.survey import open_study
 from fieldcal.study.tuning import compare
 
 MONTH_ENDS = np.cumsum([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
@@ -96,9 +96,9 @@ def test_an_error_without_units_has_those_of_its_observations():
     assert field.error == pytest.approx(0.05)
 
 
-def test_a_stated_error_that_dwarfs_the_field_is_warned_of():
-    (warning,) = drafted(dataset(RUNS), dataset(MAP), "--set", "observed.error=50")[1]
-    assert warning.startswith("obs.nc: the stated error of pr is 50")
+def test_a_stated_error_that_dwarfs_the_field_is_refused():
+    with pytest.raises(InputError, match=r"obs\.nc: the stated error of pr is 50"):
+        drafted(dataset(RUNS), dataset(MAP), "--set", "observed.error=50")
 
 
 @pytest.mark.parametrize(("way", "sign"), [("up", 1), ("down", -1)])
@@ -111,13 +111,16 @@ def test_a_flux_is_offered_and_takes_the_runs_sign(way, sign):
     assert (field.values, len(warnings)) == (pytest.approx(MAP.values), sign < 0)
 
 
-@pytest.mark.parametrize(("factor", "count"), [(1, 0), (100, 1), (-1, 1)])
-def test_a_default_run_unlike_the_others_is_warned_of(factor, count):
+@pytest.mark.parametrize("factor", [100, -1])
+def test_a_default_run_unlike_the_others_is_refused(factor):
     dataset(factor * RUNS[8]).to_netcdf("default.nc")
-    warnings = drafted(dataset(RUNS), dataset(MAP), "--default", "default.nc")[1]
-    assert [x.startswith("default.nc: the default run's pr lies far") for x in warnings] == [
-        True
-    ] * count
+    with pytest.raises(InputError, match=r"default\.nc: the default run's pr lies far"):
+        drafted(dataset(RUNS), dataset(MAP), "--default", "default.nc")
+
+
+def test_a_default_run_like_the_others_draws_no_warning():
+    dataset(RUNS[8]).to_netcdf("default.nc")
+    assert not drafted(dataset(RUNS), dataset(MAP), "--default", "default.nc")[1]
 
 
 @pytest.mark.parametrize("attribute", ["climatology", "bounds"])

@@ -71,7 +71,11 @@ def test_jules_asks_for_the_variable_and_leaves_out_failed_runs(init, outside, t
     assert "--observed PATH" in init(*words, "--variable", "runoff")
     found = init(*words, "--observed", "left_out.nc", "--variable", "runoff")
     assert len(found["parameters"]) == 32
-    assert len(found["ensemble"]["failed"]) == 5 + 3 + 33
+    # Five runs hold 999 and three are zero.
+    # Another 33 repeat a run, and where it is unclear which run is the original, both go.
+    kept = xr.load_dataset(series).runoff.drop_sel(run=found["ensemble"]["failed"])
+    assert len(np.unique(kept, axis=0)) == len(kept)
+    assert 5 + 3 + 33 <= len(found["ensemble"]["failed"]) <= 5 + 3 + 2 * 33
     assert found["ensemble"]["exclude"] == ["P0100"]
 
 

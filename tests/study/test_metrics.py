@@ -48,10 +48,10 @@ def test_a_failed_runs_metric_is_refused_until_the_run_is_left_out(toy, cell):
     assert found.metric_values[:, 0] == pytest.approx(table(toy.design).flux.drop(3))
 
 
-def test_a_blank_sd_gets_the_runs_spread_and_a_warning(toy):
+def test_a_blank_sd_leaves_a_metric_without_an_error(toy):
     with_table(toy, table(toy.design), sd=None)
     assert any("flux has no `sd`" in each for each in toy.check()[1])
-    assert misfits(toy).targets[1].error == pytest.approx(table(toy.design).flux.std())
+    assert misfits(toy).targets[1].error == 0
 
 
 def test_a_metric_may_be_a_scalar_or_a_series_mean(toy):

@@ -7,8 +7,8 @@ import xarray as xr
 from fieldcal import cli
 from fieldcal.stages.tuning.misfits import default_run
 from fieldcal.study.loading import read_settings
+from fieldcal.study.opening import open_study
 from fieldcal.study.reading import read_study
-from fieldcal.study.survey import open_study
 from support import TRUTH, atmosphere
 
 SHIFTS = {"DJF": 0.0, "MAM": 1.0, "JJA": 2.0, "SON": 3.0}

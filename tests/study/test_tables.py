@@ -1,6 +1,7 @@
 """Tables as they are published, and the checks of their numbers against the runs."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -16,7 +17,7 @@ from fieldcal.common import logs
 from fieldcal.stages.metrics import metric_values
 from fieldcal.stages.projection import projection_series
 from fieldcal.study.loading import merge, read_settings, with_defaults
-from fieldcal.study.survey import open_study
+from fieldcal.study.opening import open_study
 from support import advice
 
 POINTS = qmc.scale(qmc.Halton(3, rng=0).random(45), [0.1, 400, 0.26], [1, 2000, 0.34])
@@ -245,15 +246,23 @@ def test_formulas_that_were_never_worked_out_are_refused(capsys):
 
 @pytest.mark.parametrize(
     ("rows", "values"),
-    [([7, 19], 0.0), ([7], 1e10), ([7], METRICS.iloc[6]), ([7], METRICS.iloc[7] * [1, 1, 100])],
+    [
+        ([7, 19], 0.0),
+        ([7], 1e10),
+        ([7], METRICS.iloc[6]),
+        ([3, 7], METRICS.iloc[[20, 6]]),
+        ([3, 7], METRICS.iloc[20]),
+        ([7], METRICS.iloc[7] * [1, 1, 100]),
+    ],
 )
-def test_runs_that_do_not_belong_are_named_and_leaving_them_out_ends_the_warnings(rows, values):
+def test_crashed_runs_are_left_out_unless_they_are_trusted(rows, values):
     spoilt = METRICS.copy()
     spoilt.iloc[rows] = np.asarray(values)
     spoilt.to_csv("metrics.csv")
-    (fix,) = advice(configured()[2][-1])
-    assert fix == {"ensemble": {"failed": DESIGN.index[rows].tolist()}}
-    assert not configured(**fix)[2]
+    study, _, (warning,) = configured()
+    assert list(study.design.failed) == DESIGN.index[rows].tolist()
+    assert "left out as failed" in warning
+    assert len(configured(**advice(warning)[0])[0].design.runs) == len(DESIGN)
 
 
 def test_a_lone_zero_is_named_even_in_the_run_that_would_be_lowest():
@@ -281,12 +290,24 @@ def test_zeros_that_the_parameters_explain_are_not_warned_of():
         ({"value": 0.17, "sd": 0.01}, "the `value` of amoc is 0.17"),
         ({"value": -17}, "the `value` of amoc is -17"),
         ({"sd": 1e6}, "the `sd` of amoc is 1e+06"),
-        ({"sd": 1e-6}, "the `sd` of amoc is 1e-06"),
         ({"default": 1700}, "the `default` of amoc is 1700"),
+    ],
+)
+def test_a_target_in_other_units_is_refused_until_confirmed(keys, words):
+    with pytest.raises(InputError, match=re.escape(f"metrics.csv: {words}")) as refusal:
+        configured(metrics=[GOALS[0] | keys])
+    assert words in configured(metrics=[GOALS[0] | keys | advice(refusal.value)[0]])[2][0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"value": 0.7, "sd": 0.2}, "the `value` of amoc is 0.7"),
+        ({"sd": 1e-6}, "the `sd` of amoc is 1e-06"),
         ({"sd": 0}, "amoc has an `sd` of 0"),
     ],
 )
-def test_a_target_out_of_proportion_is_warned_of(keys, words):
+def test_a_target_that_may_be_right_is_only_warned_of(keys, words):
     _, (amoc,), (warning,) = configured(metrics=[GOALS[0] | keys])
     assert (warning.startswith("metrics.csv: "), words in warning, amoc.error > 0) == (True,) * 3
 
@@ -299,7 +320,8 @@ def test_a_row_of_units_is_converted_to_the_targets():
     study, metrics, warnings = configured(metrics=goals)
     assert_clean(study, metrics, [each for each in warnings if "is converted from" not in each])
     goals[2]["units"] = "W m-2"
-    assert "is in 'kg m-2 s-1' and its target in 'W m-2'" in configured(metrics=goals)[2][1]
+    with pytest.raises(InputError, match=r"the `value` of rain is 2\.8"):
+        configured(metrics=goals)
     goals[2]["factor"] = 86400
     assert configured(metrics=goals)[1][2].values == pytest.approx(METRICS.rain)
 
@@ -322,19 +344,19 @@ def in_two_waves(design=LATER, metrics=None, **changes):
 
 
 @pytest.mark.parametrize(
-    "change",
-    [
-        lambda x: x / 86400,
-        lambda x: 1000 * x,
-        lambda x: x + 0.2,
-        lambda x: 2 * x.mean() - x,
-        lambda x: np.roll(x, 1),
-    ],
+    "change", [lambda x: x + 0.2, lambda x: 2 * x.mean() - x, lambda x: np.roll(x, 1)]
 )
 def test_a_wave_that_the_earlier_ones_do_not_predict_is_warned_of(change):
     assert not in_two_waves()[2]
     (warning,) = in_two_waves(metrics=model(LATER).assign(rain=lambda x: change(x.rain)))[2]
     assert warning.startswith("later_metrics.csv: rain in wave 2 is far from")
+
+
+@pytest.mark.parametrize("factor", [1 / 86400, 1000, -1])
+@pytest.mark.parametrize("runs", [4, 15])
+def test_a_wave_in_other_units_is_refused(factor, runs):
+    with pytest.raises(InputError, match=r"later_metrics\.csv: .*in wave 2.*the same units"):
+        in_two_waves(LATER[:runs], model(LATER[:runs]).assign(rain=lambda x: factor * x.rain))
 
 
 def test_a_column_that_changes_between_waves_is_not_passed_over():
@@ -347,12 +369,20 @@ def test_a_column_that_changes_between_waves_is_not_passed_over():
     assert "scheme varies between waves" in in_two_waves(LATER.assign(drag=1, scheme="TKE"))[2][0]
 
 
-def test_a_parameter_in_other_units_and_a_row_of_totals_are_warned_of():
-    warning = in_two_waves(LATER.assign(mixing=1e-4 * LATER.mixing))[2][0]
-    assert warning.startswith("later.csv: the median of mixing is 5")
-    for name, table in (("design.csv", DESIGN), ("metrics.csv", METRICS)):
-        pd.concat([table, table.mean().to_frame("Mean").T]).to_csv(name)
-    assert advice(configured()[2][0]) == [{"ensemble": {"exclude": ["Mean"]}}]
+def test_a_parameter_in_other_units_and_a_row_of_totals_are_refused():
+    with pytest.raises(InputError, match=r"later\.csv: the median of mixing is 5"):
+        in_two_waves(LATER.assign(mixing=1e-4 * LATER.mixing))
+
+    def add_row(title):
+        for name, table in (("design.csv", DESIGN), ("metrics.csv", METRICS)):
+            pd.concat([table, table.mean().to_frame(title).T]).to_csv(name)
+
+    add_row("Mean")
+    assert "the row Mean seems to sum up the others" in configured()[2][0]
+    add_row("Total")
+    with pytest.raises(InputError, match="the row Total seems to sum up the others"):
+        configured()
+    assert not configured(ensemble={"exclude": ["Total"]})[2]
 
 
 def test_a_new_parameter_takes_its_default_in_earlier_waves():
@@ -365,14 +395,12 @@ def test_a_new_parameter_takes_its_default_in_earlier_waves():
     assert drag == pytest.approx([1] * 30 + later.drag.tolist())
 
 
-def test_a_projections_error_in_other_units_is_warned_of():
+def test_a_projections_error_in_other_units_is_refused():
     RISE.to_csv("rise.csv")
     projection = {"name": "rise", "path": "rise.csv", "variable": "rise", "future": [2010, 2010]}
     assert not configured(projections=[projection | {"error": 2}])[2]
-    assert (
-        "the `error` of rise is 2e+03"
-        in configured(projections=[projection | {"error": 2000}])[2][0]
-    )
+    with pytest.raises(InputError, match=r"the `error` of rise is 2e\+03"):
+        configured(projections=[projection | {"error": 2000}])
 
 
 @pytest.mark.slow

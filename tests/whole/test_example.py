@@ -14,6 +14,7 @@ import fieldcal
 from fieldcal.common import paths
 from fieldcal.common.logs import Answer
 from fieldcal.files.outputs import store
+from fieldcal.study.outputs import OWN_FOLDERS, RESULT_FILES
 from support import snakemake, summary
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("example")]
@@ -76,6 +77,10 @@ def test_the_pseudo_interval_agrees_and_its_miss_is_reported(results):
     assert re.search(r"pseudo-truth is recovered.*>no<", (results / "report.html").read_text())
 
 
+def test_every_result_is_among_those_that_may_not_replace_an_input(results):
+    assert {each.name for each in results.iterdir()} <= {*RESULT_FILES, *OWN_FOLDERS}
+
+
 def test_public_files(results):
     header = (results / "summary.csv").read_text().partition("\n")[0]
     assert header == "data,level,prior,quantity,mean,sd,q2.5,q50,q97.5,ess,rhat"
@@ -98,7 +103,9 @@ def test_public_files(results):
                 version,
                 fieldcal.__version__,
             )
-            is_kept_reading = path.is_relative_to(results / "work/reduced")
+            is_kept_reading = (
+                path.is_relative_to(results / "work/reduced") or path.stem == "screening"
+            )
             assert is_kept_reading or json.loads(stored.input_checksums), path
             assert isinstance(json.loads(stored.settings), dict)
 
@@ -200,7 +207,9 @@ def test_the_amoc_is_covered_with_model_error_but_not_without(results):
 
 def test_python_projects_what_the_workflow_does(results):
     found = fieldcal.project(
-        fieldcal.fit_emulator("example:design.csv", "example:fields.nc", "temp", components=1),
+        fieldcal.fit_emulator(
+            "example:design.csv", "example:fields.nc", "temp", components=1, method="paper"
+        ),
         results / "posterior/observed/3d/combined.nc",
         "example:series.nc",
         "amoc",

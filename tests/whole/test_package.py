@@ -63,7 +63,6 @@ def test_the_first_study_runs_from_a_wheel_in_a_folder_with_a_space(source, tmp_
     assert (results / "figures" / "corner.png").exists()
     assert (results / "report.html").exists()
     assert (results / "curves" / "amoc_change.csv").exists()
-    assert "NOT CONVERGED" not in output
 
 
 def test_a_git_url_gives_the_command_and_an_unedited_study_is_the_example(source, tmp_path):

@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from fieldcal.common.errors import InputError
+from fieldcal.common.errors import ConvergenceError, InputError
 from fieldcal.common.version import VERSION
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 
 __version__ = VERSION
 __all__ = [
+    "ConvergenceError",
     "Emulator",
     "FinishedStudy",
     "InputError",

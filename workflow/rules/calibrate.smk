@@ -52,5 +52,7 @@ rule combine:
     output:
         posterior=files.combined,
     localrule: True
+    params:
+        folder=lambda w: files(f"posterior/{w.data}/{w.level}"),
     shell:
-        step(draws.combine)
+        step(draws.combine_converged)

@@ -59,6 +59,7 @@ rule sobol:
         field=study.if_fields(files.finest(files.processes)),
         components=study.if_fields(files.finest(files.components)),
         projections=files.each_projection(files.projection),
+        misfits=files.misfits,
         emulator=files.misfit_emulator,
     output:
         indices=files(sobol.INDICES),

@@ -13,7 +13,8 @@ settings, sources, files = study.config, study.sources, study.files
 step, listing = RuleSteps(workflow, study), Listing(study)
 screen = terminal.take_over(workflow, step.expected) if IS_MAIN else None
 say = messages.Messages(study, listing.skipped, list(listing.paper), screen)
-DATA = ["observed", "pseudo"] if "pseudo_observations" in listing.experiments else ["observed"]
+DATA = ["observed"] if study.calibrates else []
+DATA += ["pseudo"] if "pseudo_observations" in listing.experiments else []
 DEFAULT = [files.default] if sources.defaults else []
 METRICS = [files.metrics] if sources.metrics else []
 

@@ -3,6 +3,11 @@ from fieldcal.stages import curve, projection, summary
 from fieldcal.study.projections import projection_settings
 
 PROJECTIONS = dict(zip(files.projections, settings.projections))
+CALIBRATED_ON = {
+    "basis": study.if_fields(files.finest(files.basis)),
+    "processes": study.if_fields(files.finest(files.processes)),
+    "metrics": study.metric_likelihood(),
+}
 FIELD_RECORDS = [
     *(files.means, files.regridded, files.observations),
     *study.examples(),
@@ -66,12 +71,12 @@ rule curve:
     input:
         fitted=files.curve_emulator,
         projection=files.projection,
+        series=files.series,
         posterior=files.finest(files.combined),
     output:
         bands=files.bands,
         table=files.curve,
     params:
-        threshold=lambda w: sources.projections[w.name].threshold,
         seed=settings.seed,
     shell:
         step(curve.curve_bands, needs="fit")
@@ -80,7 +85,7 @@ rule curve:
 rule summary:
     input:
         # For their warnings.
-        [files.design, *METRICS, *([files.reaches] if METRICS else [])],
+        [files.design, *METRICS, *(study.reaches if METRICS else [])],
         FIELD_RECORDS if study.has_fields else [],
         files.each_projection(files.series),
         [files.atlas, *RECEIPTS] if sources.from_atlas else [],
@@ -96,13 +101,7 @@ rule summary:
         labels=sources.labels,
         method=study.method,
         warnings=study.warnings,
-        checks=Call(
-            summary.calibration_checks,
-            {
-                "basis": study.if_fields(files.finest(files.basis)),
-                "processes": study.if_fields(files.finest(files.processes)),
-                "metrics": study.metric_likelihood(),
-            },
-        ),
+        checks=Call(summary.calibration_checks, CALIBRATED_ON),
+        withheld=Call(summary.why_withheld, CALIBRATED_ON),
     shell:
         step(summary.summary)

@@ -1,5 +1,6 @@
-# What `inherit: false` puts in place of the example's own settings.
-# Such a study must give ensemble.design, ensemble.fields, tracers, parameters, levels and priors.
+# The defaults of a study of your own runs, in place of the example's settings.
+# Such a study gives ensemble.design, parameters, and its tracers or metrics.
+# Unless it gives levels and priors too, they are chosen from its runs and observations.
 ensemble: {years: null}
 domain: {latitude: [-90, 90], max_depth: null}
 emulator: {method: validated}

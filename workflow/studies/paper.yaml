@@ -4,6 +4,7 @@
 #   uvic/RUN/tavg.nc    O_temp, covering 1955 to 2006
 #   uvic/RUN/tsi.nc     O_motmax, covering 1970 to 2099
 # If a run has several files of each, write tavg.*.nc and tsi.*.nc.
+inherit: true  # for the experiments, which the example sets as the paper does
 output: results/paper
 
 ensemble:
@@ -27,9 +28,15 @@ levels:
   - {name: 1d, components: 5, discrepancy_components: 5}
   - {name: 2d, components: 10, discrepancy_components: 20}
   - {name: 3d, components: 20, discrepancy_components: 200}
+emulator: {method: paper}
 discrepancy: {method: paper, surface_range: 4800, depth_range: 3000}
 
-# The priors, the sampler and the experiments are the defaults, which are the paper's.
+priors:
+  - {name: prior1, b_nu: 2, b_z: 2}
+  - {name: prior2, b_nu: 2, b_z: 100}
+  - {name: prior3, b_nu: 100, b_z: 2}
+  - {name: prior4, b_nu: 100, b_z: 100}
+sampler: {draws: 25000}
 projections:
   - name: amoc_change
     label: AMOC change

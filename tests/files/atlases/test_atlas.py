@@ -7,13 +7,16 @@ import sys
 import time
 from dataclasses import replace
 from email.utils import formatdate
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import gsw
 import numpy as np
 import pytest
 import xarray as xr
 
-from atlas_server import ADDRESSES, edition_files, mirror
+from atlas_server import ADDRESSES, LEVELS_2009, LEVELS_2013, edition_files, mirror
 from fieldcal import InputError, load_atlas
 from fieldcal.files.atlases import download
 from fieldcal.files.atlases.download import Download, fetch
@@ -22,6 +25,12 @@ from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.atlas import read_atlas
 from fieldcal.files.outputs.writing import replacing
 from support import DEFAULTS, ocean, snakemake
+
+
+@cache
+def served(edition):
+    with TemporaryDirectory() as folder:
+        return edition_files(edition, Path(folder))
 
 
 def settings_for(address, **changes):
@@ -36,9 +45,11 @@ def no_waiting(monkeypatch):
 
 @pytest.mark.parametrize("edition", ADDRESSES)
 def test_each_edition_is_fetched_once_and_converted(tmp_path, edition):
-    with mirror(edition_files(edition, tmp_path)) as (address, requests):
+    with mirror(served(edition)) as (address, requests):
         settings = {"mirror": address, "cache": str(tmp_path / "cache"), "verify": False}
-        atlas, _ = (load_atlas(edition, download=settings) for _ in range(2))
+        atlas = load_atlas(edition, download=settings)
+        cached = tmp_path / "cache" / EDITIONS[edition].filename("salinity")
+        fetch(EDITIONS[edition], "salinity", cached, settings_for(address, verify=False))
     assert len(requests) == 2
     deep = atlas.potential_temperature.sel(depth=5500, lat=2.5, lon=2.5)
     expected = gsw.pt0_from_t(
@@ -50,7 +61,7 @@ def test_each_edition_is_fetched_once_and_converted(tmp_path, edition):
 @pytest.mark.parametrize("fault", ["cut", "cut unannounced", "page", "busy"])
 @pytest.mark.parametrize("edition", ["woa09", "woa23"])
 def test_a_bad_answer_is_retried_and_never_kept(tmp_path, edition, fault):
-    files, target = edition_files(edition, tmp_path), tmp_path / "cache" / "t.nc"
+    files, target = served(edition), tmp_path / "cache" / "t.nc"
     with mirror(files, [fault] * 3) as (address, requests):
         with pytest.raises(InputError, match=f"Could not fetch {address}.*save it as {target}"):
             fetch(EDITIONS[edition], "temperature", target, settings_for(address, retries=1))
@@ -63,7 +74,7 @@ def test_a_bad_answer_is_retried_and_never_kept(tmp_path, edition, fault):
 def test_what_a_killed_download_left_is_cleared(tmp_path):
     (tmp_path / "cache").mkdir()
     (tmp_path / "cache" / ".t.nc.0123abcd.partial").write_text("half")
-    with mirror(edition_files("woa23", tmp_path)) as (address, _):
+    with mirror(served("woa23")) as (address, _):
         fetch(EDITIONS["woa23"], "temperature", tmp_path / "cache" / "t.nc", settings_for(address))
     assert [path.name for path in (tmp_path / "cache").iterdir()] == ["t.nc"]
 
@@ -82,7 +93,7 @@ def test_two_writers_of_one_file_leave_each_others_scratch_alone(tmp_path):
 
 
 def test_a_server_that_asks_for_a_pause_gets_it(tmp_path, monkeypatch):
-    waits, files = [], edition_files("woa23", tmp_path)
+    waits, files = [], served("woa23")
     monkeypatch.setattr(download.time, "sleep", waits.append)
     later = formatdate(time.time() + 300, usegmt=True)
     with mirror(files, ["wait 40", f"wait {later}"]) as (address, _):
@@ -119,8 +130,8 @@ def test_a_cleared_cache_is_filled_again(toy):
 
 
 def test_checksums(tmp_path, caplog):
-    files = edition_files("woa18", tmp_path) | edition_files("woa09", tmp_path)
-    files |= edition_files("woa23", tmp_path)
+    files = served("woa18") | served("woa09")
+    files |= served("woa23")
     digests = tuple(
         "md5:" + hashlib.md5(content).hexdigest() for content in list(files.values())[:2]
     )
@@ -142,6 +153,23 @@ def test_checksums(tmp_path, caplog):
             assert (tmp_path / f"{name}.nc").exists()
 
 
+@pytest.mark.parametrize("verify", [True, False])
+@pytest.mark.parametrize(
+    ("layout", "fault"),
+    [
+        ({"degrees": 5}, r"has the shape \(1, 33, 36, 72\)"),
+        ({"degrees": 5, "depths": LEVELS_2013}, r"has the shape \(1, 102, 36, 72\)"),
+        ({"depths": LEVELS_2009 / 2}, "its depth axis is not that of the World Ocean Atlas 2009"),
+    ],
+)
+def test_another_atlas_is_never_cached_as_an_edition(tmp_path, layout, fault, verify):
+    with mirror(edition_files("woa09", tmp_path, **layout)) as (address, requests):
+        settings = settings_for(address, verify=verify)
+        with pytest.raises(InputError, match=fault):
+            fetch(EDITIONS["woa09"], "temperature", tmp_path / "cache" / "t.nc", settings)
+    assert (len(requests), list((tmp_path / "cache").iterdir())) == (1, [])
+
+
 def test_without_a_network_the_message_says_what_to_put_where(tmp_path):
     with mirror({}) as (address, _):
         pass
@@ -150,8 +178,8 @@ def test_without_a_network_the_message_says_what_to_put_where(tmp_path):
         InputError, match=f"connection failed.*save it as {tmp_path}/woa23_decav_t00_01.nc"
     ):
         load_atlas("woa23", download=settings)
-    for served, content in edition_files("woa23", tmp_path).items():
-        (tmp_path / served.rpartition("/")[2]).write_bytes(content)
+    for address, content in served("woa23").items():
+        (tmp_path / address.rpartition("/")[2]).write_bytes(content)
     assert float(load_atlas("woa23", download=settings).salinity.mean()) == 35
 
 

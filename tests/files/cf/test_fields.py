@@ -263,7 +263,9 @@ def test_size_is_refused_from_the_header(toy):
         (lambda d: d.isel(depth=0, drop=True), "observations with levels"),
         (lambda d: temp(d, d.temp, units="mol m-3"), "not a temperature"),
         (
-            lambda d: temp(d, d.temp, long_name="Conservative Temperature"),
+            lambda d: temp(d, d.temp, long_name="Conservative Temperature").isel(
+                depth=0, drop=True
+            ),
             "described as conservative",
         ),
     ],

@@ -20,7 +20,7 @@ from fieldcal.files.inputs.projections import read_series
 from fieldcal.ocean.grid import Domain
 from fieldcal.stages.model_runs import ensemble
 from fieldcal.study.loading import read_settings
-from fieldcal.study.survey import open_study
+from fieldcal.study.survey import survey_study
 
 YEARS = range(1990, 1994)
 # Each run's files count for 0.8 MB, so this is two runs.
@@ -82,7 +82,7 @@ def runs_read(reads):
 
 
 def study(keeps=True):
-    return open_study(read_settings(["config.yaml"]), folder=Path() if keeps else None)
+    return survey_study(read_settings(["config.yaml"]), folder=Path() if keeps else None)
 
 
 def gathered(opened):

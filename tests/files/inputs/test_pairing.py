@@ -66,9 +66,8 @@ def test_a_shifted_numbering_is_refused_and_the_advice_mends_it(toy):
     with pytest.raises(InputError, match=r"0 to 19 and the design 1 to 20.*shifted") as refusal:
         toy.study()
     assert "exclude" not in str(refusal.value)
-    shifted, _, unpredictable = toy.configure(ensemble={"exclude": [20]}).check()[1][:3]
-    assert "shifted" in shifted
-    assert "hardly better than its mean" in unpredictable
+    with pytest.raises(InputError, match="shifted"):
+        toy.configure(ensemble={"exclude": [20]}).study()
     assert_paired(toy.configure(**advice(refusal.value)[0]))
 
 
@@ -77,18 +76,18 @@ def test_a_shift_and_another_order_together_are_refused(toy):
         relabel(toy, spelt("run{}"), ZERO_UP).write().study()
 
 
-def test_numbers_under_another_heading_are_used_or_warned_of(toy):
+def test_numbers_under_another_heading_are_used_or_asked_about(toy):
     toy.design = relabel(toy, ONE_UP, ONE_UP).design.rename(columns={"run": "simulation"})
     assert_paired(toy.write())
     toy.configure(ensemble={"ignore_columns": ["simulation"]})
-    assert "simulation could number the runs" in toy.check()[1][0]
+    with pytest.raises(InputError, match="simulation could number the runs"):
+        toy.study()
 
 
-def test_a_sorted_data_frame_is_warned_of(toy, caplog):
+def test_a_sorted_data_frame_is_refused(toy):
     design = toy.design.drop(columns="run").sort_values("a")
-    fieldcal.fit_emulator(design, toy.fields.temp.assign_coords(run=ZERO_UP), components=1)
-    assert "`design`: the column 1 could number the runs" in caplog.text
-    assert "hardly better than its mean" in caplog.text
+    with pytest.raises(InputError, match="`design`: the column 1 could number the runs"):
+        fieldcal.fit_emulator(design, toy.fields.temp.assign_coords(run=ZERO_UP))
 
 
 def test_parameter_values_in_the_file_pair_nameless_runs(toy):

@@ -15,6 +15,7 @@ from fieldcal.stats.emulation.forms import both_scales, bridge
 from fieldcal.stats.emulation.gp_fit import ProfileLikelihood
 from fieldcal.stats.emulation.gp_validated import fit_validated
 from fieldcal.stats.emulation.holdout import whole_values
+from fieldcal.study.loading import read_settings
 from support import QUICK
 
 
@@ -106,9 +107,8 @@ def test_left_out_runs_of_other_models_are_held(outside, table, file, name):
 def test_a_parameter_over_decades(design, temperature, caplog):
     """K = 10**(10 K_bg - 7) is the example renamed, so its answer is the example's."""
     renamed = design.assign(K_bg=10 ** (10 * design.K_bg - 7))
-    fieldcal.fit_emulator(renamed, temperature, components=1)
-    assert "K_bg spans 5.5 decades" in caplog.text
-    caplog.clear()
+    with pytest.raises(fieldcal.InputError, match=r"K_bg spans 5\.5 decades"):
+        fieldcal.fit_emulator(renamed, temperature, components=1, method="paper")
     observed = fieldcal.load_atlas().potential_temperature
     emulator = fieldcal.fit_emulator(
         renamed, temperature, components=20, method="validated", observed=observed
@@ -118,7 +118,9 @@ def test_a_parameter_over_decades(design, temperature, caplog):
         emulator,
         observed,
         {"K_bg": free, "A_scl": 1, "C_s": 3.819},
+        discrepancy={"method": "paper"},
         discrepancy_components=200,
+        priors=read_settings([])["priors"],
         sampler=QUICK,
     ).posterior.K_bg
     assert not caplog.messages

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 
 from fieldcal.stages.calibration import calibrate
 from fieldcal.stages.discrepancy.method import Member
-from fieldcal.stages.draws import convergence_warning, divergence_warning
+from fieldcal.stages.draws import divergence_warning
 from fieldcal.stages.metrics import MetricLikelihood, with_metrics
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.priors import Parameter, VariancePrior, at_quantiles
@@ -189,13 +189,13 @@ def test_automatic_draws_go_on_until_converged_or_capped():
         min_ess=250,
         max_rhat=1.03,
     )
-    assert "raise `sampler.draws`" in convergence_warning(draws_with(hard), "", hard).text
+    assert "Set `sampler.draws: auto`" in draws_with(hard).unconverged
     automatic = replace(hard, automatic=True)
     found = draws_with(automatic, members=2)
-    assert convergence_warning(found, "", automatic) is None
+    assert not found.unconverged
     assert found.member.size == 800
     capped = replace(automatic, max_draws=500)
-    assert "raise `sampler.max_draws`" in convergence_warning(draws_with(capped), "", capped).text
+    assert "Raise `sampler.max_draws`" in draws_with(capped).unconverged
 
 
 def test_seeds_repeat_and_divergences_are_reported(monkeypatch):

@@ -9,7 +9,7 @@ from scipy.special import logsumexp
 
 from fieldcal.stages.calibration import calibrate
 from fieldcal.stages.discrepancy.method import Member
-from fieldcal.stages.draws import bound_warnings, combine, convergence_warning
+from fieldcal.stages.draws import bound_warnings, combine, lack_of_convergence
 from fieldcal.stats.emulation.gp_fit import fit_processes
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.priors import Parameter, VariancePrior
@@ -97,7 +97,7 @@ def test_the_sampler_agrees_with_quadrature(method, response, truth, noise, bloc
     draws = draw(processes, reduced, parameter, prior, replace(HELD, method=method, draws=length))
     exact = posterior_quantiles(processes, reduced, [parameter], [prior]).ravel()
     assert stats.ks_2samp(draws.quantities["x"].ravel(), exact).statistic < 0.035
-    assert convergence_warning(draws, "", replace(HELD, min_ess=1000)) is None
+    assert not lack_of_convergence(draws, "", replace(HELD, min_ess=1000))
     assert bool(bound_warnings(draws, "")) or truth < 1.1
 
 
@@ -145,9 +145,7 @@ def test_seeds_repeat_and_a_mixture_keeps_every_draw():
         [*first.quantities["x"].flat, *other.quantities["x"].flat]
     )
     assert both.mixing["x"].rhat == max(first.mixing["x"].rhat, other.mixing["x"].rhat)
-    assert convergence_warning(first, "short", DEFAULTS.sampling).text.startswith(
-        "NOT CONVERGED: short: x (R-hat"
-    )
+    assert "missed by x (R-hat" in lack_of_convergence(first, "short", DEFAULTS.sampling)
 
 
 def test_the_interval_score():

@@ -20,6 +20,7 @@ from fieldcal.stages.allowed_settings import (
     failures_in_words,
 )
 from fieldcal.stages.draws import Draws
+from fieldcal.stages.summary import Summary
 from fieldcal.stats.priors import Parameter
 from fieldcal.stats.searching.allowed import Allowed
 
@@ -78,16 +79,24 @@ def draw(design: Design, *, restrictions: Restrictions) -> Figure:
 
 
 def words(
-    design: Design, posterior: Draws, *, restrictions: Restrictions, in_calibration: bool
+    design: Design,
+    posterior: Draws | None,
+    summary: Summary,
+    *,
+    restrictions: Restrictions,
+    in_calibration: bool,
 ) -> Findings:
     """Return where runs fail, and how much of the posterior lies there."""
     allowed = allowed_settings(design, restrictions=restrictions)
     sentences = [failures_in_words(design, allowed)]
     headlines, warnings = [], []
     if allowed.avoids_failures:
-        headlines.append(Headline("tuning", trust=["It keeps away from where runs fail."]))
+        headlines.append(
+            Headline("tuning", trust=["No setting is proposed where runs tend to fail."])
+        )
         if allowed.chance_limit > 0.5:
             warnings.append("Every setting that this study allows is likely to fail.")
+    if allowed.avoids_failures and posterior and not summary.withheld:
         share = float(allowed.may_fail(posterior.points()).mean())
         lies_there = f"{percent(share)} of the posterior lies where runs fail."
         if in_calibration:
@@ -120,7 +129,11 @@ def plan(study: Study) -> Part:
     )
     in_words = Call(
         words,
-        {"design": files.design, "posterior": files.finest(files.combined)},
+        {
+            "design": files.design,
+            "posterior": [files.finest(files.combined)] if study.calibrates else [],
+            "summary": files.summary,
+        },
         given | {"in_calibration": study.config.failures.in_calibration},
     )
     return Part({"failed_runs": plot}, in_words)

@@ -13,7 +13,7 @@ from fieldcal.common.labels import listing, percent, with_units
 from fieldcal.report import style
 from fieldcal.report.parts import Findings, Part, Plot, Question, Table
 from fieldcal.runner.call import Call
-from fieldcal.stages.tuning.next_runs import TUNED, Matching
+from fieldcal.stages.tuning.next_runs import EXPLORE, TUNED, Matching
 from fieldcal.stages.tuning.reach import Reach
 from fieldcal.stages.tuning.ruling_out import share_left
 from fieldcal.stats.learning import by_narrowing
@@ -175,6 +175,8 @@ def _ruled_out(matching: Matching, has_errors: bool, has_fields: bool) -> str:
     grounds = ["the stated errors"] if has_errors else []
     if has_fields:
         grounds.append("the fitted discrepancy")
+    if not grounds:
+        return "No target has both a stated error and a sound emulator, so nothing is ruled out."
     which = ("largest", "second largest", "third largest")[matching.ruling.nth - 1]
     return (
         f"With {' and '.join(grounds)}, history matching leaves {_share_left(matching)} of the "
@@ -217,11 +219,13 @@ def words(matching: Matching, reaches: list[Reach] | None, *, has_fields: bool) 
         "next_runs.csv is a design to run as it stands: the tuned setting if it is new, then "
         "settings that may improve on it, then those that best settle what is not yet ruled out.",
         *_of_the_tuned(matching),
-        "Add the runs to the study under `waves`.",
     ]
+    if EXPLORE in matching.purposes:
+        has_fields = False
+        suggestion = ["next_runs.csv fills the gaps between the runs, to improve the emulator."]
     blocks: list[str | Table | Question] = [
         _ruled_out(matching, bool(reaches), has_fields),
-        " ".join(suggestion),
+        " ".join([*suggestion, "Add the runs to the study under `waves`."]),
         _runs_table(matching),
     ]
     next_wave = "The next wave of runs is in next_runs.csv."
@@ -238,15 +242,15 @@ def plan(study: Study) -> Part:
     """Return the figures, words and tables of history matching."""
     files = study.files
     inputs, only_some = {"matching": files.matching}, style.only_some(len(study.free))
-    plots = {
-        "implausibility": Plot(
+    plots = {}
+    if study.calibrates:
+        plots["implausibility"] = Plot(
             "Next steps",
             "History matching",
             "The implausibility of settings spread over the priors, which are ruled out above the "
             "dashed line, and of a sample of those that are left." + only_some,
             Call(draw, inputs),
         )
-    }
     tables = [files.implausibility, files.not_ruled_out, files.next_runs]
     if study.states_errors:
         tables.append(files.ruled_out)

@@ -70,11 +70,18 @@ def best_fit(
         {"parameter": name, "narrowed": share, "constrained": "yes" if share >= LEAST else "no"}
         for name, share in summary.learned.narrowed.items()
     ]
-    return BestFit(Setting(best), Csv([{"run": "best", **best}]), Csv(rows))
+    best_rows = [] if summary.withheld else [{"run": "best", **best}]
+    return BestFit(
+        Setting(best),
+        Csv(best_rows, ["run", *best]),
+        Csv(rows, ["parameter", "narrowed", "constrained"]),
+    )
 
 
 def draw(posterior: Draws, summary: Summary) -> Figure:
     """Draw each parameter's posterior on the scale of its prior."""
+    if summary.withheld:
+        return style.note("The calibration has nothing sound to go by.")
     learned, ranked = summary.learned, posterior.ranked
     figure = style.new(1.25 + 0.21 * len(ranked), 6.4)
     axes = figure.subplots()

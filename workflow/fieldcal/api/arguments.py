@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -20,8 +20,13 @@ from fieldcal.files.inputs.goals import read_goals
 from fieldcal.files.inputs.table import DesignSource
 from fieldcal.files.inputs.waves import read_waves
 from fieldcal.files.outputs.writing import checksums
+from fieldcal.ocean.grid import Field
+from fieldcal.stages.metrics import metric_values
+from fieldcal.stages.model_runs import Ensemble
 from fieldcal.stages.stored_emulator import StoredEmulator
-from fieldcal.study.loading import merge, provisional, validate, with_defaults
+from fieldcal.study.loading import merge, provisional, validate, with_defaults, with_placeholders
+from fieldcal.study.opening import leaving_out_crashes
+from fieldcal.study.reading import read_study
 from fieldcal.study.sources import Sources
 from fieldcal.study.study import Study
 from fieldcal.study.survey import study_of, study_of_emulator
@@ -31,6 +36,14 @@ Settings = dict[str, Any]
 EMULATED_RUNS = dict.fromkeys(("design", "fields", "metrics"), "the emulator")
 
 
+class ReadStudy(NamedTuple):
+    """A study, with its runs' fields and the observations on their cells."""
+
+    study: Study
+    runs: Ensemble
+    observed: list[Field]
+
+
 def stated(settings: Mapping[str, Any]) -> Settings:
     """Return the settings but for those that are None, which keep their defaults."""
     return {key: value for key, value in settings.items() if value is not None}
@@ -38,7 +51,8 @@ def stated(settings: Mapping[str, Any]) -> Settings:
 
 def sources_of(settings: Mapping[str, Any], spelling: Mapping[str, str] | None = None) -> Sources:
     """Return the sources of some settings over the defaults. `spelling` is as in `Sources`."""
-    return Sources(validate(with_defaults(stated(settings)), "The arguments"), spelling=spelling)
+    complete = with_placeholders(with_defaults(stated(settings)))
+    return Sources(validate(complete, "The arguments"), spelling=spelling)
 
 
 def _parameter_entries(names: list[str], given: Mapping[str, Any]) -> list[Settings]:
@@ -72,8 +86,8 @@ def study_of_runs(
     parameters: Mapping[str, Any],
     chosen: Sequence[str] | None = None,
     spelling: Mapping[str, str] | None = None,
-) -> Study:
-    """Return the study of some runs, and give its warnings.
+) -> ReadStudy:
+    """Return the study of some runs with its fields, less any crashed runs. Give its warnings.
 
     The `chosen` columns of the design are its parameters, or else all of them. Those that
     `parameters` leaves out span the design.
@@ -88,10 +102,17 @@ def study_of_runs(
     constants = _constants(read_waves(table, sources.first_files))
     entries = _parameter_entries(names, {**constants, **parameters})
     settings = merge(settings, {"ensemble": {"ignore_columns": ignored}, "parameters": entries})
-    study = study_of(sources_of(settings, spelling))
-    for warning in study.warnings:
+
+    def read(current: Mapping[str, Any]) -> ReadStudy:
+        study = study_of(sources_of(current, spelling))
+        if study.sources.metrics_in_files:
+            metric_values(study.design, sources=study.sources.metrics)
+        return ReadStudy(study, *read_study(study))
+
+    result, crashes = leaving_out_crashes(settings, read)
+    for warning in (*map(str, crashes), *result.study.warnings):
         logs.warn(warning)
-    return study
+    return result
 
 
 def study_with(
@@ -112,8 +133,6 @@ def study_with(
         "tracers": [{"variable": each.name, "observed": None} for each in emulator.means],
         "metrics": [asdict(each.goal) | {"default": None} for each in metrics],
         "parameters": _parameter_entries(design.names, {**_constants(design), **parameters}),
-        "projections": [],
-        "experiments": [],
     }
     return study_of_emulator(sources_of(merge(of_emulator, stated(settings)), spelling), emulator)
 
@@ -174,9 +193,9 @@ class ArgumentFiles(ExitStack[Any]):
         return entries
 
     def observed(
-        self, names: list[str], given: exchange.Observed | None, reading: Mapping[str, Any] | None
+        self, names: list[str], given: exchange.Observed | None, reading: Mapping[str, Any]
     ) -> list[Settings | None]:
-        """Return each field's `observed`, which is compared as it is, whatever the runs' years."""
+        """Return each field's `observed`, with the keys in `reading`."""
         if given is None:
             return [None] * len(names)
         if isinstance(given, xr.DataArray) and names[1:]:
@@ -184,7 +203,7 @@ class ArgumentFiles(ExitStack[Any]):
         by_name: Any = given if exchange.is_keys(given) else dict.fromkeys(names, given)
         if lacking := [name for name in names if name not in by_name]:
             raise InputError(f"`observed` has no {lacking[0]}. Give an array for each field.")
-        keys = {"years": None, "months": None, "baseline": None, **(reading or {})}
+        keys = {"baseline": None, **reading}
         return [
             keys
             | {

@@ -13,7 +13,7 @@ from fieldcal.api.arguments import ArgumentFiles, Settings, study_with
 from fieldcal.api.emulating import Emulator
 from fieldcal.api.threads import one_thread
 from fieldcal.common import logs
-from fieldcal.common.errors import InputError
+from fieldcal.common.errors import ConvergenceError, InputError
 from fieldcal.files.outputs.store import Provenance
 from fieldcal.stages.draws import save_draws
 from fieldcal.stages.stored_emulator import StoredEmulator
@@ -40,8 +40,8 @@ def _discrepancy(given: Mapping[str, Any], first_field: str, files: ArgumentFile
     """The config's `discrepancy`, with a path for any examples."""
     if (examples := given.get("examples")) is None:
         return dict(given)
-    if given.get("method") != "structural":
-        raise InputError('`examples` serve only the structural method: add "method": "structural".')
+    if given.get("method", "structural") != "structural":
+        raise InputError('`examples` serve only the structural method: remove "method", or them.')
     keys = dict(examples) if exchange.is_keys(examples) else {"path": examples}
     if isinstance(keys.get("path"), xr.DataArray):
         keys["path"] = keys["path"].rename(first_field)
@@ -74,12 +74,16 @@ def calibrate(
     `reading` holds the observations' other config keys, such as `units` or `missing_value`.
 
     The emulator's metrics count too. `targets` may change what they should be, and is as in
-    `fit_emulator`. Metrics alone need neither `observed` nor `discrepancy_components`.
+    `fit_emulator`. Metrics alone need no `observed`.
+
+    The defaults are those of a config of one's own runs: the structural discrepancy, draws that go
+    on until the chains converge, and `priors` and `discrepancy_components` that suit the data. If
+    the chains do not converge, the `ConvergenceError` has their `draws`.
     """
     stored = emulator._stored
     names = [each.name for each in stored.means]
-    if names and (observed is None or discrepancy_components is None):
-        raise InputError("This emulator has fields: give `observed` and `discrepancy_components`.")
+    if names and observed is None:
+        raise InputError("This emulator has fields: give `observed`.")
     if observed is not None and not names:
         raise InputError(
             "This emulator has no fields. Give what its metrics should be as `targets`."
@@ -92,10 +96,10 @@ def calibrate(
     level = {
         "name": stored.level,
         "components": 1,
-        "discrepancy_components": discrepancy_components,
+        "discrepancy_components": discrepancy_components or 0,
     }
     with ArgumentFiles() as files:
-        pairs = zip(names, files.observed(names, observed, reading), strict=True)
+        pairs = zip(names, files.observed(names, observed, reading or {}), strict=True)
         settings = {
             "tracers": [{"variable": name, "observed": keys} for name, keys in pairs],
             "metrics": _goals(stored, files.targets(targets)),
@@ -110,7 +114,7 @@ def calibrate(
         study = study_with(stored, settings, parameters or {}, _SPELLING)
         for warning in study.warnings:
             logs.warn(warning)
-        draws = posterior_of(study, stored)
+        draws, used_priors = posterior_of(study, stored, discrepancy_components, priors is not None)
         examples = study.sources.examples
         inputs = emulator._provenance.inputs | files.checksums(examples.tracers if examples else [])
     used = study.config.model_dump(
@@ -118,7 +122,6 @@ def calibrate(
             "parameters",
             "metrics",
             "discrepancy",
-            "priors",
             "sampler",
             "seed",
             "constraints",
@@ -126,8 +129,14 @@ def calibrate(
         },
         exclude={"discrepancy": {"examples"}},
     )
+    used["priors"] = [asdict(each) for each in used_priors]
     warnings = list(dict.fromkeys([*emulator._provenance.warnings, *logs.warnings_so_far()]))
     with TemporaryDirectory() as folder:
         path = Path(folder, "posterior.nc")
         save_draws(path, draws, Provenance(used, inputs, warnings))
-        return exchange.tree_in(path)
+        posterior = exchange.tree_in(path)
+    if draws.unconverged:
+        error = ConvergenceError(f"{draws.unconverged} This error's `draws` has them.")
+        error.draws = posterior
+        raise error
+    return posterior

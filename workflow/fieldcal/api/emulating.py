@@ -17,6 +17,7 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
 from fieldcal.files.outputs import store
 from fieldcal.stages import prediction
+from fieldcal.stages.emulator_doubts import failures
 from fieldcal.stages.stored_emulator import StoredEmulator
 from fieldcal.study import emulating
 
@@ -89,7 +90,20 @@ class Emulator:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one netCDF file, which `load_emulator` reads in this and every later version."""
+        _refuse_other_file(os.fspath(path))
         store.save(os.fspath(path), self._stored, self._provenance)
+
+
+def _refuse_other_file(path: str) -> None:
+    """Refuse to save an emulator over anything but an earlier one, such as over its own runs."""
+    if not os.path.exists(path) or not os.path.getsize(path):
+        return
+    try:
+        store.load(path, StoredEmulator)
+    except InputError as error:
+        raise InputError(
+            f"{path}: this file is no emulator, and would be overwritten. Choose another path."
+        ) from error
 
 
 def load_emulator(path: str | os.PathLike[str]) -> Emulator:
@@ -109,8 +123,8 @@ def fit_emulator(
     fields: exchange.Fields | None = None,
     variables: str | Sequence[str] | None = None,
     *,
-    components: float = 0.999,
-    method: str = "paper",
+    components: float | None = None,
+    method: str = "validated",
     parameters: Sequence[str] | None = None,
     level: str = "3d",
     domain: Mapping[str, Any] | None = None,
@@ -125,15 +139,17 @@ def fit_emulator(
     targets: Any = None,
     waves: Sequence[Mapping[str, Any]] | None = None,
     failed: Sequence[str] = (),
+    trusted: Sequence[str] = (),
 ) -> Emulator:
     """Emulate an ensemble's fields, its metrics, or both.
 
     `design` is a CSV file, a DataFrame or a dict of columns; `parameters` picks some of its
     columns. `fields` is a file, a pattern with {run}, or an xarray object; `variables` names its
-    fields, and a DataArray needs none. `components` is a count or a variance fraction. `method`
-    is paper, or validated, whose variance is fitted to left-out runs. `domain`
-    and `years` are as in the config, but keep everything by default. `observed` drops the cells
-    without observations first, as the workflow does. `reading` holds a field's other config
+    fields, and a DataArray needs none. `components` is a count or a variance fraction, and by
+    default is chosen as `fieldcal init` does. `method` is validated, whose variance is fitted to
+    left-out runs, or paper. `domain` and `years` are as in the config. `observed` drops the cells
+    without observations first, as the workflow does, and the runs are then averaged over the years
+    and months that they share with it. `reading` holds a field's other config
     keys, such as `units` or `zero_is_missing`, and `observed_reading` those of `observed`. `match`
     is the config's `ensemble.match`. `regridding`, which `calibrate` follows too, and `weights` are
     the config's keys.
@@ -141,32 +157,44 @@ def fit_emulator(
     `metrics` is a table with a row a run. `targets` says which to use and what they should be: as
     their config keys by name, such as {"amoc": {"value": 17, "sd": 1}}, or as a table with a row a
     metric. Each of `waves` is a dict of a later wave's `design`, `fields` and `metrics`. `failed`
-    names the runs that crashed.
+    names the runs that crashed. Any others that plainly did are left out too, unless `trusted`
+    names them.
     """
     names = exchange.field_names(fields, variables)
     with ArgumentFiles() as files:
         runs = files.runs({"design": design, "fields": fields, "metrics": metrics, "match": match})
-        compared = files.observed(names, observed, observed_reading)
+        # Where the runs' period is given, the observations serve only to choose the cells.
+        periods = {"years": years, **(reading or {})}
+        as_they_are = {key: None for key in ("years", "months") if periods.get(key)}
+        compared = files.observed(names, observed, {**as_they_are, **(observed_reading or {})})
         settings = {
-            "ensemble": runs | {"years": years, "failed": list(failed)},
+            "ensemble": runs | {"years": years, "failed": list(failed), "trusted": list(trusted)},
             "waves": files.waves(waves),
             "tracers": [
                 {**(reading or {}), "variable": name, "observed": each}
                 for name, each in zip(names, compared, strict=True)
             ],
             "metrics": files.targets(targets, metrics),
-            "levels": [{"name": level, "components": components, "discrepancy_components": 0}],
+            "levels": [
+                {
+                    "name": level,
+                    "components": 1 if components is None else components,
+                    "discrepancy_components": 0,
+                }
+            ],
             "domain": domain,
             "emulator": {"method": method},
             "regridding": regridding,
             "weights": weights,
         }
-        study = study_of_runs(settings, {}, parameters, _SPELLING)
-        stored = emulating.fit_emulator(study)
+        study, read, on_cells = study_of_runs(settings, {}, parameters, _SPELLING)
+        stored = emulating.fit_emulator(study, read, on_cells, components)
+        for failure in failures(stored.checks):
+            logs.warn(failure)
         inputs = files.checksums([study.sources.design, *study.sources.of_runs])
     used = asdict(study.reading) | {
         "method": method,
-        "components": study.levels[study.finest].components,
+        "components": components or (stored.basis and stored.basis.components.count),
         "weights": study.config.weights,
     }
     return Emulator(stored, store.Provenance(used, inputs, logs.warnings_so_far()))

@@ -21,14 +21,15 @@ from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.curve import Bands, FittedCurve
 from fieldcal.stages.draws import Draws
 from fieldcal.stages.projection import Projected, Projection
-from fieldcal.stages.summary import Summary
+from fieldcal.stages.summary import COLUMNS, Summary
 from fieldcal.stages.tuning.bias import Bias
 from fieldcal.stages.tuning.evidence import Evidence
 from fieldcal.stages.tuning.misfits import Misfits
 from fieldcal.stages.tuning.tuned import Tuned
 from fieldcal.stats.emulation.additive import can_leave_runs_out
-from fieldcal.study.loading import read_settings, validate
+from fieldcal.study.loading import left_to_choose, read_settings, validate, with_placeholders
 from fieldcal.study.new import CONFIG
+from fieldcal.study.opening import stored_screening
 from fieldcal.study.outputs import fill
 from fieldcal.study.schema import Config
 from fieldcal.study.study import files_of
@@ -53,6 +54,12 @@ class FinishedStudy:
     def _load(self, path: str, kind: type[T]) -> T:
         return store.load(self._made(path), kind)
 
+    def _refuse_withheld(self) -> None:
+        if not os.path.exists(self._files.summary):
+            return
+        if reason := self._load(self._files.summary, Summary).withheld:
+            raise InputError(f"{self._files.root}: no interval is given. {reason}")
+
     @cached_property
     def emulator(self) -> Emulator:
         """Of the fields at the finest aggregation, the metrics and the projections."""
@@ -61,13 +68,14 @@ class FinishedStudy:
     @cached_property
     def posterior(self) -> xr.DataTree:
         """At the finest aggregation and with all priors combined, as `calibrate` returns it."""
+        self._refuse_withheld()
         return exchange.tree_in(self._made(self._files.finest(self._files.combined)))
 
     @cached_property
     def summary(self) -> pandas.DataFrame:
         """The table in summary.csv."""
         rows = self._load(self._files.summary, Summary).rows
-        return exchange.frame_of(Csv([each.columns() for each in rows]))
+        return exchange.frame_of(Csv([each.columns() for each in rows], COLUMNS))
 
     @cached_property
     def tuning(self) -> Tuning:
@@ -83,6 +91,7 @@ class FinishedStudy:
     @cached_property
     def projections(self) -> dict[str, xr.Dataset]:
         """Each by its name, as `project` returns it."""
+        self._refuse_withheld()
         return {name: self._projection(name) for name in self._files.projections}
 
     @property
@@ -108,4 +117,8 @@ def load_study(study: str | os.PathLike[str] = ".") -> FinishedStudy:
     """
     path = Path(study).expanduser()
     folder, file = (path, path / CONFIG) if path.is_dir() else (Path(), path)
-    return FinishedStudy(validate(read_settings([file]), str(file)), folder)
+    settings = read_settings([file])
+    config = validate(with_placeholders(settings), str(file))
+    if left_to_choose(settings) and (screening := stored_screening(folder / config.output)):
+        config = validate(with_placeholders(settings | screening.chosen), str(file))
+    return FinishedStudy(config, folder)

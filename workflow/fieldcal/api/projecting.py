@@ -12,10 +12,11 @@ from fieldcal.api.arguments import EMULATED_RUNS, ArgumentFiles, Settings, study
 from fieldcal.api.emulating import Emulator
 from fieldcal.api.threads import one_thread
 from fieldcal.common import logs
-from fieldcal.common.errors import InputError
-from fieldcal.common.labels import MODELS_OWN, WITH_ERROR, counted
+from fieldcal.common.errors import ConvergenceError, CrashedRunsError, InputError
+from fieldcal.common.labels import MODELS_OWN, counted
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.storage.patterns import RUN
+from fieldcal.files.inputs.projections import ProjectionSource, Series
 from fieldcal.files.outputs import store
 from fieldcal.stages.curve import Bands, FittedCurve, bands_of, curve_columns
 from fieldcal.stages.draws import Draws
@@ -42,6 +43,8 @@ Described = exchange.Fields | Mapping[str, Any]
 def _draws(posterior: Posterior, design: Design) -> Draws:
     with exchange.as_file(posterior, "posterior") as path:
         draws = store.load(path, Draws)
+    if draws.unconverged:
+        raise ConvergenceError(draws.unconverged)
     names = [each.name for each in draws.parameters]
     if names != design.varying:
         raise InputError(
@@ -69,10 +72,9 @@ def _waves(paths: list[str], design: Design) -> list[Settings]:
     return [EMULATED_RUNS | {"files": {first: path}} for path in later]
 
 
-def _meaning(projection: Projection, name: str) -> dict[str, str]:
-    """The attributes that say what a quantity allows for. `describes` keeps its released values."""
-    meaning = projection.meanings.get(name, f"{MODELS_OWN}, without its emulator's doubt")
-    return {"interval": meaning, "describes": "real ocean" if meaning == WITH_ERROR else meaning}
+def _meaning(projection: Projection, name: str) -> str:
+    """Return what a quantity's interval allows for."""
+    return projection.meanings.get(name, f"{MODELS_OWN}, without its emulator's doubt")
 
 
 def as_dataset(
@@ -85,7 +87,7 @@ def as_dataset(
     """Return a projection's draws and any curve, as `project` does."""
     result = xr.Dataset()
     for name, values in projected.quantities.items():
-        attributes = {"units": projection.units, **_meaning(projection, name)}
+        attributes = {"units": projection.units, "interval": _meaning(projection, name)}
         result[name] = ("chain", "draw"), values, attributes
     if curve:
         fitted, bands = curve
@@ -96,17 +98,27 @@ def as_dataset(
             years = {"year": observed.years.astype(int)}
             result["observed"] = xr.DataArray(observed.values[0], years)
     return result.assign_attrs(
-        **_meaning(projection, projection.name),
+        interval=_meaning(projection, projection.name),
         model_error=error_source(projection),
         fixed=json.dumps({each.name: each.low for each in parameters if not each.free}),
         warnings=json.dumps(warnings),
     )
 
 
+def _series_of_sound_runs(design: Design, source: ProjectionSource) -> tuple[Design, Series]:
+    """Return the design without the runs whose series shows a crash, and the others' series."""
+    while True:
+        try:
+            return design, projection_series(design, source=source)
+        except CrashedRunsError as error:
+            logs.warn(str(error.crash))
+            design = design.without(error.runs)
+
+
 def _projected(study: Study, emulator: StoredEmulator, draws: Draws) -> xr.Dataset:
     (settings,) = study.config.projections
-    design, seed, source = study.design, study.config.seed, study.sources.projections[settings.name]
-    series = projection_series(design, source=source)
+    design, series = _series_of_sound_runs(study.design, study.sources.projections[settings.name])
+    seed = study.config.seed
     projection = projection_emulator(
         design, series, settings=projection_settings(settings, study.config.emulator.method)
     )
@@ -117,7 +129,7 @@ def _projected(study: Study, emulator: StoredEmulator, draws: Draws) -> xr.Datas
     if series.curves:
         of_curves = CurveEmulator.fit(design.inputs, series.curves.values)
         fitted = FittedCurve(series.curves, series.observed, of_curves, held={})
-        curve = fitted, bands_of(fitted, projection.ocean, draws, source.threshold, seed)
+        curve = fitted, bands_of(fitted, projection.ocean, draws, series.stated.threshold, seed)
     return as_dataset(projection, projected, draws.parameters, curve, logs.warnings_so_far())
 
 

@@ -15,7 +15,15 @@ from fieldcal.common import logs
 from fieldcal.common.errors import InputError
 from fieldcal.ensemble.design import Design
 from fieldcal.files.outputs.labelled import LabelledArray
-from fieldcal.stages.tuning.answer import printed, range_table, score_table, tuning_answer
+from fieldcal.ocean.grid import Field
+from fieldcal.stages.model_runs import Ensemble
+from fieldcal.stages.tuning.answer import (
+    no_advice,
+    printed,
+    range_table,
+    score_table,
+    tuning_answer,
+)
 from fieldcal.stages.tuning.bias import Bias, biases
 from fieldcal.stages.tuning.evidence import Evidence, tuning_evidence
 from fieldcal.stages.tuning.misfits import Misfits
@@ -23,7 +31,6 @@ from fieldcal.stages.tuning.tuned import Tuned
 from fieldcal.stats.emulation.additive import can_leave_runs_out
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.study.loading import merge
-from fieldcal.study.reading import read_study
 from fieldcal.study.seasons import Seasonal, of_season, shared_seasons
 from fieldcal.study.study import Study
 from fieldcal.study.tuning import compare
@@ -86,7 +93,10 @@ def tuning_of(
     evidence: Evidence | None,
     warnings: list[str],
 ) -> Tuning:
-    """Return what the steps of tuning found, as `tune` does."""
+    """Return what the steps of tuning found, as `tune` does. Refuse if they found nothing sound."""
+    if not tuned.is_advice:
+        verdict, *reasons = no_advice(tuned)
+        raise InputError(f"{verdict}. {' '.join(reasons)}")
     bias = {}
     for each in by_field:
         fields = vars(each).items()
@@ -106,9 +116,8 @@ def tuning_of(
     )
 
 
-def _tuned(study: Study) -> Tuning:
+def _tuned(study: Study, read: Ensemble, observed: list[Field]) -> Tuning:
     design, seed = study.design, study.config.seed
-    read, observed = read_study(study)
     compared = compare(study, read, observed)
     runs, default, misfits = compared.runs, compared.default, compared.misfits
     emulator = MisfitEmulator.fit(design.inputs, misfits.errors)
@@ -154,6 +163,8 @@ def tune(
     arguments are the config's keys, and `ensemble` holds such as `years`, `failed` and `grid`.
 
     `metrics`, `targets` and `waves` are as in `fit_emulator`. Metrics may stand alone.
+
+    If the emulator fails its check for half of the misfit, `InputError` is raised.
     """
     listed = exchange.field_names(fields, variables)
     if listed and (fields is None or observed is None):
@@ -183,4 +194,4 @@ def tune(
             "weights": weights,
             "seed": seed,
         }
-        return _tuned(study_of_runs(settings, parameters or {}))
+        return _tuned(*study_of_runs(settings, parameters or {}))

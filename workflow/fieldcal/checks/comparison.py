@@ -19,19 +19,17 @@ from fieldcal.checks.coverage.scores import (
     Score,
     most_telling,
 )
-from fieldcal.common import logs
 from fieldcal.common.headlines import Headline
 from fieldcal.common.labels import ALTERNATIVE, COMBINED, assumption, named_at, with_units
 from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Table
 from fieldcal.runner.call import Call
 from fieldcal.stages.discrepancy.method import Member
-from fieldcal.stages.draws import Draws, convergence_warning
+from fieldcal.stages.draws import Draws
 from fieldcal.stages.projection import Projected, Projection
 from fieldcal.stages.summary import Summary
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.learning import FEW
 from fieldcal.stats.model_error.structural import Novelty
-from fieldcal.stats.sampling.sampler import Sampling
 
 if TYPE_CHECKING:
     from fieldcal.study.study import Study
@@ -105,16 +103,18 @@ def words(
     *,
     methods: list[str],
     covered: str,
-    sampler: Sampling,
 ) -> Findings:
     """Return the table of both methods' answers.
 
     The study's own method comes first. `posterior` and `projected` are the other's.
     """
+    if summary.withheld:
+        return Findings()
     level = summary.levels[-1]
 
     def row(title: str, name: str, other: Draws | Projected) -> list[str]:
-        return [title, str(summary.interval(level, name)), str(Interval.of(other.quantities[name]))]
+        of_other = "not converged" if posterior.unconverged else Interval.of(other.quantities[name])
+        return [title, str(summary.interval(level, name)), str(of_other)]
 
     rows = [row(summary.title(x), x, posterior) for x in list(summary.learned.narrowed)[:FEW]]
     if table:
@@ -131,10 +131,6 @@ def words(
     titles = [f"{METHOD_TITLES[methods[0]]} (this study)", METHOD_TITLES[methods[1]]]
     header = [named_at("By discrepancy method", level, summary.levels), *titles]
     novelty, others_novelty = (mixture[0].novelty for mixture in members)
-    warnings = []
-    if unconverged := convergence_warning(posterior, f"the {titles[1]} method", sampler):
-        logs.warn(unconverged)
-        warnings.append(unconverged.text)
     return Findings(
         {
             "Calibration": [
@@ -143,7 +139,7 @@ def words(
             ],
             "Projection": [Table(header, projection_rows)],
         },
-        warnings=warnings,
+        warnings=[posterior.unconverged] if posterior.unconverged else [],
         headlines=[Headline("calibration", trust=_trust(table, methods, novelty))],
     )
 
@@ -163,4 +159,4 @@ def plan(study: Study) -> Part:
     }
     methods = coverage.shown_methods(study)
     settings = {"methods": methods, "covered": coverage.parameter_of(study).name}
-    return Part(words=Call(words, inputs, {**settings, "sampler": study.config.sampling}))
+    return Part(words=Call(words, inputs, settings))

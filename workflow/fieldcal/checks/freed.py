@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fieldcal.checks.problem import Problem
+from fieldcal.checks.problem import Problem, no_result
 from fieldcal.common.arrays import Array
+from fieldcal.common.errors import ConvergenceError
 from fieldcal.common.labels import COMBINED
 from fieldcal.ensemble.design import all_free
 from fieldcal.report import style
@@ -41,7 +42,7 @@ class Outlook:
 
 @dataclass(frozen=True)
 class Freed:
-    """The parameters and the projections, with nothing held fixed."""
+    """The parameters and the projections, with nothing fixed; none if that did not converge."""
 
     parameters: dict[str, Interval]
     projections: dict[str, Outlook]
@@ -52,7 +53,10 @@ def set_free(posterior: Draws, projections: list[Projection], *, problem: Proble
     calibrated, rng = posterior.points(), generator(problem.seed, "freed")
     parameters = all_free(problem.parameters, problem.processes.design)
     fixed = [not parameter.free for parameter in problem.parameters]
-    joint = complete(parameters, replace(problem, parameters=parameters).solve()[0])
+    try:
+        joint = complete(parameters, replace(problem, parameters=parameters).solve()[0])
+    except ConvergenceError:
+        return Freed({}, {})
     drawn = calibrated[rng.integers(len(calibrated), size=len(joint))]
     drawn[:, fixed] = at_quantiles(parameters, rng.random(drawn.shape))[:, fixed]
     return Freed(
@@ -63,6 +67,8 @@ def set_free(posterior: Draws, projections: list[Projection], *, problem: Proble
 
 def draw(projection: Projection, projected: dict[str, Projected], outlook: Freed) -> Figure:
     """Draw a projection's interval with the parameters fixed, calibrated and free."""
+    if not outlook.parameters:
+        return style.note("The chains of this check did not converge.")
     freed = outlook.projections[projection.name]
     rows = {
         "Fixed, as configured": projected[COMBINED].quantities,
@@ -100,6 +106,8 @@ def _sentence(projection: Projection, outlook: Outlook) -> str:
 
 def words(freed: Freed, projections: list[Projection]) -> Findings:
     """Return what the fixed parameters hide of each projection's uncertainty."""
+    if not freed.parameters:
+        return Findings(warnings=[no_result("all parameters set free")])
     outlooks: list[str | Table | Question] = [
         _sentence(each, freed.projections[each.name]) for each in projections
     ]

@@ -4,7 +4,7 @@ import importlib
 
 from fieldcal.report import stages, tuning
 from fieldcal.report.parts import Part, Plot
-from fieldcal.study.additions import EXPERIMENTS, PARTS, WITHOUT_FIELDS
+from fieldcal.study.additions import EXPERIMENTS, OF_THE_POSTERIOR, PARTS, WITHOUT_FIELDS
 from fieldcal.study.study import Study
 
 
@@ -29,6 +29,8 @@ class Listing:
 
     def __init__(self, study: Study) -> None:
         modules = [each for each in PARTS if study.has_fields or each in WITHOUT_FIELDS]
+        if not study.calibrates:
+            modules = [each for each in modules if each not in OF_THE_POSTERIOR]
         planned = {module: _plan(study, module) for module in modules}
         unasked: dict[str, Plot] = {}
         for name in EXPERIMENTS:

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fieldcal.common import logs
 from fieldcal.common.arrays import Array
+from fieldcal.common.errors import ConvergenceError
 from fieldcal.ensemble.runs import Examples, observed_at
 from fieldcal.ocean.grid import Field
 from fieldcal.runner.call import Call
@@ -38,6 +38,14 @@ if TYPE_CHECKING:
 
 # Copies of each value that are widened, so that the noise in an interval's ends is small.
 COPIES = 8
+
+
+def no_result(purpose: str) -> str:
+    """Return the message that the chains of a check or an experiment did not converge."""
+    return (
+        f"The chains for {purpose} did not converge, so they give no result. Raise "
+        "`sampler.max_draws`."
+    )
 
 
 @dataclass(frozen=True)
@@ -88,13 +96,7 @@ class Problem:
         target = Posterior(processes, reduced, self.parameters, prior, self.sampling.sill_shape)
         points = sample(target, self.sampling, generator(self.seed, "variant", prior.name)).points
         if not self.sampling.is_met(*worst_mixing(target, points, self.sampling)):
-            text = (
-                f"NOT CONVERGED: {self.purpose}: some of its short chains missed "
-                f"an R-hat of {self.sampling.max_rhat:g} or an effective size of "
-                f"{self.sampling.min_ess:g}. Read that part with care; the "
-                "main results have chains of their own."
-            )
-            logs.warn(logs.Notice(text, is_unconverged=True))
+            raise ConvergenceError(f"{no_result(self.purpose)} Or remove it from `experiments`.")
         return coupled_values(target, points)[..., : len(target.free)].reshape(-1, len(target.free))
 
     def _by_prior(self, reduced: Reduced) -> Array:

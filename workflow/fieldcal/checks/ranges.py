@@ -7,8 +7,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fieldcal.checks.problem import Problem, Variant
+from fieldcal.checks.problem import Problem, Variant, no_result
 from fieldcal.checks.variants import intervals, shift
+from fieldcal.common.errors import ConvergenceError
+from fieldcal.report import style
 from fieldcal.report.parts import Findings, Part, Plot, Question
 from fieldcal.runner.call import Call
 from fieldcal.stats.learning import FEW, by_narrowing
@@ -33,7 +35,10 @@ def _varied(method: str) -> str:
 
 
 def range_sensitivity(*, problem: Problem) -> list[Variant]:
-    """Calibrate with the set ranges, a third of each and thrice each; then with learned ones."""
+    """Calibrate with the set ranges, a third of each and thrice each; then with learned ones.
+
+    If any chains do not converge, return no variants, since the study's own answer still stands.
+    """
     draws = max(problem.sampling.draws // 2, DRAWS_A_CHAIN * problem.sampling.chains)
     problem = replace(problem, sampling=replace(problem.sampling, draws=draws))
     method = _varied(problem.discrepancy.method)
@@ -53,7 +58,10 @@ def range_sensitivity(*, problem: Problem) -> list[Variant]:
             label = f"{name.replace('_', ' ')} {value:,.0f} {unit}"
             trials[label] = replace(given, **{name: value})
     trials["learned method"] = replace(given, method="learned")
-    return [replace(problem, discrepancy=trial).variant(label) for label, trial in trials.items()]
+    try:
+        return [replace(problem, discrepancy=x).variant(label) for label, x in trials.items()]
+    except ConvergenceError:
+        return []
 
 
 def _shown(variants: list[Variant], parameters: list[Parameter]) -> list[Parameter]:
@@ -64,11 +72,15 @@ def _shown(variants: list[Variant], parameters: list[Parameter]) -> list[Paramet
 
 def draw(variants: dict[str, list[Variant]], *, parameters: list[Parameter]) -> Figure:
     """Draw the leading parameter's interval under each set of ranges."""
+    if not all(variants.values()):
+        return style.note("The chains of this check did not converge.")
     return intervals(variants, parameter=_shown(next(iter(variants.values())), parameters)[0])
 
 
 def words(variants: list[Variant], *, parameters: list[Parameter], method: str) -> Findings:
     """Return how far the medians move, with a warning if far."""
+    if not variants:
+        return Findings(warnings=[no_result("other discrepancy ranges")])
     sentences = []
     moved = [name for name in variants[0].values if shift(variants[:-1], name) > LARGE_SHIFT]
     for name in (each.name for each in _shown(variants, parameters)):

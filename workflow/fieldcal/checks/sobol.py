@@ -13,7 +13,9 @@ from fieldcal.files.outputs.writing import Csv
 from fieldcal.report import style
 from fieldcal.report.parts import Part, Plot
 from fieldcal.runner.call import Call
+from fieldcal.stages.emulator_doubts import check_of
 from fieldcal.stages.projection import Projection
+from fieldcal.stages.tuning.misfits import Misfits, failing_targets
 from fieldcal.stats.emulation.basis import Components
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.emulation.misfit import MisfitEmulator
@@ -63,13 +65,17 @@ def sensitivities(
     field: Processes | None,
     components: Components | None,
     projections: list[Projection],
+    misfits: Misfits,
     emulator: MisfitEmulator,
     *,
     targets: list[str],
     parameters: list[Parameter],
     seed: int,
 ) -> Sobol:
-    """Return the Sobol indices of the field and each projection, and of any `targets`."""
+    """Return the Sobol indices of the field and each projection, and of any `targets`.
+
+    They are NaN for an output whose emulator fails its check.
+    """
     parameters, outputs = all_free(parameters, emulator.processes.design), []
     if field and components:
         outputs.append(("field", field, components.variances[: components.count]))
@@ -77,10 +83,13 @@ def sensitivities(
     table, by_target = [], []
     for name, processes, weights in outputs:
         first, total = sobol_indices(processes, parameters, weights, generator(seed, "sobol"))
+        if any(check.fails for check in check_of(name, processes, weights)):
+            first = total = np.full(len(parameters), np.nan)
         table += _rows(name, parameters, first, total)
     if targets:
         products, rng = emulator.basis.forms[:, 1:, 1:], generator(seed, "sobol")
-        indices = indices_by_target(emulator.processes, products, parameters, rng)
+        indices = np.array(indices_by_target(emulator.processes, products, parameters, rng))
+        indices = np.where(failing_targets(misfits, emulator)[:, None], np.nan, indices)
         for name, first, total in zip(targets, *indices, strict=True):
             by_target += _rows(name, parameters, first, total)
     return Sobol(table, by_target, Csv([asdict(row) for row in table + by_target]))
@@ -91,13 +100,14 @@ def draw_by_target(indices: list[Sensitivity]) -> Figure:
     targets = list(dict.fromkeys(each.output for each in indices))
     names = list(dict.fromkeys(each.parameter for each in indices))
     totals = np.reshape([each.total for each in indices], (len(targets), len(names)))
-    shown = np.argsort(-totals.max(axis=0))[:MOST_SHOWN]
+    shown = np.argsort(-np.nan_to_num(totals).max(axis=0))[:MOST_SHOWN]
     figure = style.new(1.7 + 0.24 * len(targets), max(5.0, 2.6 + 0.38 * len(shown)))
     axes = figure.subplots()
     image = axes.imshow(totals[:, shown], cmap="Blues", vmin=0, vmax=1, aspect="auto")
     for (row, column), total in np.ndenumerate(totals[:, shown]):
         colour = "white" if total > 0.6 else "black"
-        axes.text(column, row, f"{total:.2f}", ha="center", va="center", size=7, color=colour)
+        text = "–" if np.isnan(total) else f"{total:.2f}"
+        axes.text(column, row, text, ha="center", va="center", size=7, color=colour)
     labels = [style.symbol(names[index]) for index in shown]
     axes.set_xticks(range(len(shown)), labels, rotation=30, ha="right", rotation_mode="anchor")
     axes.set_yticks(range(len(targets)), map(style.plain, targets))
@@ -153,7 +163,7 @@ def plan(study: Study) -> Part:
             "Tuning",
             "Which parameters move each target",
             "Total Sobol indices: the share of the variance of each target that is due to "
-            "a parameter, with its interactions.",
+            "a parameter, with its interactions. A target whose emulator fails its check has none.",
             Call(draw_by_target, {"indices": study.files(BY_TARGET)}),
             shows="runs",
         )

@@ -10,7 +10,7 @@ from fieldcal.common.logs import once_each, warnings_so_far
 from fieldcal.runner.resources import estimate
 from fieldcal.study.check import check
 from fieldcal.study.loading import read_settings
-from fieldcal.study.survey import open_study
+from fieldcal.study.opening import open_study
 
 
 def print_check(files: list[str | Path], all_runs: bool) -> None:

@@ -10,8 +10,8 @@ from fieldcal.commands.starting import enter_study, print_logs, study_command
 from fieldcal.common.labels import counted
 from fieldcal.common.logs import once_each, withheld
 from fieldcal.study.loading import read_settings
+from fieldcal.study.opening import open_study
 from fieldcal.study.predicting import request_for, write_predictions
-from fieldcal.study.survey import open_study
 
 
 def predict(arguments: argparse.Namespace) -> int:

@@ -10,9 +10,10 @@ from pathlib import Path
 from tqdm import tqdm
 
 from fieldcal.commands.starting import where_to_run
+from fieldcal.common import logs
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import counted, duration, listing
-from fieldcal.ensemble.screening import summing_rows
+from fieldcal.ensemble.screening import check_totals
 from fieldcal.files.inputs.run_folders import LOG, RunRecord
 from fieldcal.files.inputs.table import DesignSource
 from fieldcal.runner.printing import printable
@@ -70,8 +71,8 @@ def simulate(arguments: argparse.Namespace, options: list[str]) -> None:
     launch = launch_of(arguments, model, passed_on(arguments, options))
     design = DesignSource(arguments.design, [], setting="DESIGN")
     settings = read_design_settings(design)
-    if totals := summing_rows(settings):
-        design.warn(f"the row {listing(totals)} seems to sum up the others. If so, remove it.")
+    for warning in check_totals(settings, design.path, "Remove it, or rename it if it is a run."):
+        logs.warn(warning)
     folder: Path = arguments.output
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder as --output.")

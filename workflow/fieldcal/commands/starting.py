@@ -28,8 +28,11 @@ def enter_study(arguments: argparse.Namespace, study: Path | None) -> list[str |
         raise InputError(f"{folder}: no such folder. `fieldcal init DIR` makes one.")
     if study and not study.is_dir():
         files.insert(0, study.resolve())
-    elif (folder / CONFIG).exists() or not files:
-        files.insert(0, (folder / CONFIG).resolve())
+    else:
+        own_config = (folder / CONFIG).resolve()
+        # A clone's config.yaml holds the defaults, which must not pass for the user's settings.
+        if not files or (own_config.exists() and own_config != paths.DEFAULTS):
+            files.insert(0, own_config)
     os.environ[STARTED_IN] = os.getcwd()
     os.chdir(folder)
     return files

@@ -1,6 +1,10 @@
-"""The one exception that users are meant to see."""
+"""The exceptions that users are meant to see."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from fieldcal.common.labels import leave_out, trust
 
 
 class InputError(ValueError):
@@ -21,3 +25,40 @@ class StoredRunError(InputError):
     def __init__(self, message: str, position: int = 0, setting: str = "") -> None:
         super().__init__(message, setting=setting)
         self.position = position
+
+
+class HugeValueError(InputError):
+    """A huge value stands apart from all the others, in the runs at some `positions` in a file.
+
+    In most of the runs such a value marks land, but in a few runs it is the mark of a crash.
+    """
+
+    def __init__(self, fault: InputError, value: float, positions: Sequence[int]) -> None:
+        super().__init__(str(fault), setting=fault.setting)
+        self.value, self.positions = value, list(positions)
+
+
+@dataclass(frozen=True)
+class Crash:
+    """Some runs that have plainly crashed, and the `finding` that shows it."""
+
+    runs: list[str]
+    finding: str
+
+    def __str__(self) -> str:
+        subject = "The run is" if len(self.runs) == 1 else "These runs are"
+        return f"{self.finding} {subject} left out as failed. {trust(self.runs)}"
+
+
+class CrashedRunsError(InputError):
+    """A `crash` was found. Whoever opened the study leaves those runs out, and tries again."""
+
+    def __init__(self, crash: Crash) -> None:
+        super().__init__(f"{crash.finding} {leave_out(crash.runs)} {trust(crash.runs)}", crash.runs)
+        self.crash = crash
+
+
+class ConvergenceError(InputError):
+    """The chains of a calibration have not converged. In Python, `draws` holds what they drew."""
+
+    draws: Any = None

@@ -100,6 +100,12 @@ def leave_out(runs: list[str]) -> str:
     )
 
 
+def trust(runs: list[str]) -> str:
+    """Return the advice that keeps some runs, however wrong they look."""
+    quoted = json.dumps(runs, ensure_ascii=False)
+    return f"If the output is right, set `ensemble.trusted: {quoted}`, or add to it."
+
+
 def percent(share: float) -> str:
     """Return a share as a percentage that is never rounded to all or none; or as 1 in so many."""
     if 0 < share < 1e-4:

@@ -11,16 +11,14 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Notice:
-    """A warning, and the facts in it that code acts on.
+    """A warning, with the file that it is about.
 
-    `failed_runs` have surely failed, and do not only look odd. `copies` have another's values.
+    `is_reversed` says that a streamfunction is mostly negative, in most of the runs just read.
     """
 
     text: str
     file: str = ""
-    failed_runs: tuple[str, ...] = ()
-    is_unconverged: bool = False
-    copies: tuple[str, ...] = ()
+    is_reversed: bool = False
 
     def __str__(self) -> str:
         return f"{self.file}: {self.text}" if self.file else self.text

@@ -14,6 +14,11 @@ from fieldcal.stats.oddities import spread
 
 # Beyond the runs by so many of their ranges, or by this factor, a target is far.
 RANGES, FACTOR = 10.0, 4.0
+# Units differ by a factor of 10 or more. Beside runs that span most of the way to zero, a value
+# must be smaller still.
+OTHER_SIZE, FAR_SMALLER = 10.0, 50.0
+# Within so many of its errors of zero, a target's size says nothing of its units.
+NEAR_ZERO = 5.0
 # A default run is one of the model's own, so it must lie nearer.
 RANGES_OF_DEFAULT = 2.0
 # An error is out of proportion above the values' size and so many spreads, or below this share.
@@ -40,6 +45,30 @@ def far_value(value: float, error: float, values: Array, ranges: float = RANGES)
     if is_beyond_error and (gap > ranges * (high - low) or is_of_other_size or is_reversed):
         return f"is {value:.6g}, but {_among(values)}"
     return ""
+
+
+def is_in_other_units(value: float, values: Array, error: float = 0.0) -> bool:
+    """Return whether a number can only be in other units than the runs', or of the other sign.
+
+    A model's bias can make a target far from the runs, and above all one near zero, such as a net
+    flux. So this asks much more than `far_value` does.
+    """
+    low, high = values.min(), values.max()
+    gap, least, most = max(low - value, value - high), *sorted([abs(low), abs(high)])
+    if abs(value) <= NEAR_ZERO * error:
+        return False
+    if abs(value) > OTHER_SIZE * most:
+        return True
+    if low * high <= 0:
+        return False
+    if gap <= high - low:
+        return bool(abs(value) < least / FAR_SMALLER)
+    return bool(abs(value) < least / OTHER_SIZE or low <= -value <= high)
+
+
+def dwarfs_the_runs(error: float, size: float, variation: float) -> bool:
+    """Return whether a stated error is so large that it can only be in other units."""
+    return error > LARGE_ERROR * max(size, LARGE_ERROR * variation)
 
 
 def odd_error(error: float, size: float, variation: float) -> str:

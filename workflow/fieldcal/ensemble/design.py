@@ -28,7 +28,8 @@ class Design:
     `named` runs have names from the table, or names `borrowed` from the first tracer's files.
     A design of several waves has each of them in `parts`. A wave's names may have a `prefix` that
     its files lack, and `elsewhere` are the other waves' runs, which may share its folder.
-    `failed` has the values of those excluded runs at which the model failed.
+    `failed` has the values of those excluded runs at which the model failed. The user
+    vouches for the `trusted` runs, however wrong their output looks.
     """
 
     runs: list[str]
@@ -45,6 +46,7 @@ class Design:
     elsewhere: list[str] = field(default_factory=list)
     is_sample: bool = False
     failed: dict[str, list[float]] = field(default_factory=dict)
+    trusted: list[str] = field(default_factory=list)
 
     @property
     def waves(self) -> "list[Design]":
@@ -84,6 +86,20 @@ class Design:
             is_sample=True,
         )
 
+    def without(self, runs: list[str]) -> "Design":
+        """Return the whole design, but for some runs that count as excluded."""
+        kept = self.sample(~np.isin(self.runs, runs))
+        parts = [replace(each, is_sample=False) for each in kept.parts]
+        return replace(kept, parts=parts, is_sample=False)
+
+    @property
+    def is_trusted(self) -> Array:
+        return np.isin(self.runs, self.trusted)
+
+    def first_wave_with(self, chosen: Array) -> int:
+        """Return the first wave, counted from 0, that has any of the runs that a mask picks."""
+        return next(index for index, rows in enumerate(self.wave_rows) if chosen[rows].any())
+
     def where(self, chosen: Array) -> list[str]:
         """Return the names of the runs that a mask picks."""
         return [run for run, each in zip(self.runs, chosen, strict=True) if each]
@@ -122,30 +138,26 @@ class Design:
         )
 
 
-def scale_warnings(design: Design, emulator: str) -> list[str]:
-    """Return a warning for each way in which the design does not suit the paper's emulator.
+def check_for_papers_emulator(design: Design) -> None:
+    """Refuse a design that the paper's emulator cannot follow.
 
-    That works on plain values, where a parameter that spans decades is one clump.
+    That emulator works on plain values, where a parameter that spans decades is one clump.
     """
-    if emulator != "paper":
-        return []
-    warnings = []
     if is_one_at_a_time(design.inputs):
-        warnings.append(
-            "The design varies one parameter at a time, which the paper's emulator cannot follow: "
-            "choose `emulator: {method: validated}`, which adds up their effects."
+        raise InputError(
+            "the design varies one parameter at a time, which the paper's emulator cannot follow. "
+            "Choose `emulator: {method: validated}`, which adds up their effects."
         )
     for name in design.varying:
         column = design.column(name)
         low, high = column.min(), column.max()
         clumped = np.mean(column < low + CLUMP * (high - low))
         if low > 0 and high > 100 * low and clumped >= 0.4:
-            warnings.append(
+            raise InputError(
                 f"{name} spans {np.log10(high / low):.1f} decades, with {clumped:.0%} of the runs "
                 f"in the lowest {CLUMP:.0%} of its range. The paper's emulator cannot follow such "
                 "a design: choose `emulator: {method: validated}`, which takes logarithms."
             )
-    return warnings
 
 
 def check_run_count(design: Design, components: float, setting: str, emulator: str) -> None:

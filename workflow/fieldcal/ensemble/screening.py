@@ -1,18 +1,18 @@
-"""Signs of a faulty ensemble. Each is only a warning, since it could be real."""
+"""Signs of a faulty ensemble. A plain fault is refused, and one that may be real is warned of."""
 
-import json
 import math
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import leave_out, listing
+from fieldcal.common.errors import InputError
+from fieldcal.common.labels import leave_out, listing, trust
 from fieldcal.common.logs import Notice
 from fieldcal.common.paths import shown
-from fieldcal.ensemble.beside_runs import far_value
+from fieldcal.ensemble.beside_runs import far_value, is_in_other_units
+from fieldcal.ensemble.crashes import CrashCheck, equal_groups
 from fieldcal.ensemble.design import Design
 from fieldcal.stats import oddities
 from fieldcal.stats.emulation.additive import is_one_at_a_time
@@ -24,23 +24,25 @@ LEADING = 3
 NO_SKILL = 0.1
 # A run is astray if it is this many times further from its neighbours than most runs are.
 ASTRAY = 3.0, 10.0
+# A field that varies by less than this share of the usual varies only by rounding.
+UNIFORM = 1e-3
 MOST_LOCATIONS = 4000
 FEWEST_IN_WAVE = 3
-_STATISTICS = r"(wave\d+:)?(totals?|sum|mean|average|median|std|sd|min|max)"
+TOTALS = ("total", "totals", "sum")
+STATISTICS = ("mean", "average", "median", "std", "sd", "min", "max")
 
 
-def repeats(design: Design, name: str, values: Mapping[int, Array]) -> Iterator[Notice]:
-    """Warn of runs that have the same values as another, though their settings differ."""
-    first: dict[int, int] = {}
-    twins = {row: first.setdefault(hash(values[row].tobytes()), row) for row in sorted(values)}
-    rows = [row for row, n in twins.items() if (design.values[row] != design.values[n]).any()]
-    if rows:
-        pairs = [f"{design.runs[row]} as in {design.runs[twins[row]]}" for row in rows]
-        copies = [design.runs[row] for row in rows]
+def repeats(design: Design, name: str, groups: Array) -> Iterator[Notice]:
+    """Warn of runs that equal another but are no plain copies. `groups` is from `equal_groups`."""
+    is_trusted = design.is_trusted | design.is_trusted[groups]
+    is_repeat = (design.values != design.values[groups]).any(axis=1) & ~is_trusted
+    if runs := design.where(is_repeat):
+        pairs = [
+            f"{design.runs[x]} as in {design.runs[groups[x]]}" for x in np.flatnonzero(is_repeat)
+        ]
         yield Notice(
-            f"{name} is the same in runs with other settings, as when a file is copied or a job "
-            f"fails: {listing(pairs)}. {leave_out(copies)}",
-            copies=tuple(copies),
+            f"{name} is the same in runs with other settings: {listing(pairs)}. This is taken to "
+            f"mean that the parameters that differ have no effect there. {leave_out(runs)}"
         )
 
 
@@ -64,40 +66,41 @@ class Outputs:
     names: list[str]
     paths: list[list[str]]
 
-    def notice(self, text: str, chosen: Array, wave: int, failed: Sequence[str] = ()) -> Notice:
+    def notice(self, text: str, chosen: Array, wave: int) -> Notice:
         """Return a warning of the outputs that a mask picks, which go before its text."""
         columns = np.flatnonzero(chosen)
         names = listing(list(dict.fromkeys(self.names[column] for column in columns)), 4)
-        return Notice(f"{names} {text}", shown(self.paths[columns[0]][wave]), tuple(failed))
-
-
-def _wave_of(design: Design, chosen: Array) -> int:
-    return next(index for index, rows in enumerate(design.wave_rows) if chosen[rows].any())
+        return Notice(f"{names} {text}", shown(self.paths[columns[0]][wave]))
 
 
 def _unlike_waves(design: Design, outputs: Outputs) -> Iterator[Notice]:
+    """Refuse a wave that is grossly unlike what earlier waves predict. Warn of a lesser miss."""
     for wave, rows in enumerate(design.wave_rows[1:], 1):
-        if len(rows) < FEWEST_IN_WAVE:
+        if len(rows) < FEWEST_IN_WAVE or design.is_trusted[rows].all():
             continue
-        so_far = slice(rows[-1] + 1)
-        is_shifted = oddities.shifted(design.inputs[so_far], outputs.values[so_far], rows[0])
-        if is_shifted.any():
-            text = (
-                f"in wave {wave + 1} is far from what the earlier waves predict for its runs "
-                f"({listing(design.waves[wave].runs, 2)}). Give all waves the same units and "
-                "signs, and see that its rows match its design's. If the model changed, make that "
-                "a parameter, or leave the earlier waves out."
-            )
-            yield outputs.notice(text, is_shifted, wave)
+        so_far, runs = slice(rows[-1] + 1), design.waves[wave].runs
+        shifts = oddities.shifted(design.inputs[so_far], outputs.values[so_far], rows[0])
+        text = (
+            f"in wave {wave + 1} is far from what the earlier waves predict for its runs "
+            f"({listing(runs, 2)}). Give all waves the same units and signs, and see that its rows "
+            "match its design's. If the model changed, make that a parameter, or leave the earlier "
+            "waves out."
+        )
+        if shifts.is_gross.any():
+            raise InputError(f"{outputs.notice(text, shifts.is_gross, wave)} {trust(runs)}")
+        if shifts.is_large.any():
+            yield outputs.notice(text, shifts.is_large, wave)
 
 
 def _odd_runs(design: Design, outputs: Outputs, is_odd: Array) -> Iterator[Notice]:
+    is_odd = is_odd & ~design.is_trusted[:, None]
     if runs := design.where(np.any(is_odd, axis=1)):
         text = (
-            f"in the run {listing(runs)} is uniform or unlike what the other runs predict, as "
-            f"after a crash. {leave_out(runs)}"
+            f"in the run {listing(runs)} is unlike what the other runs predict. It is kept, since "
+            f"an extreme run can look so. {leave_out(runs)}"
         )
-        yield outputs.notice(text, np.any(is_odd, axis=0), _wave_of(design, np.any(is_odd, axis=1)))
+        wave = design.first_wave_with(np.any(is_odd, axis=1))
+        yield outputs.notice(text, np.any(is_odd, axis=0), wave)
 
 
 def _unpredictable(design: Design, name: str, path: str, outputs: Array) -> Iterator[Notice]:
@@ -117,12 +120,8 @@ def _unpredictable(design: Design, name: str, path: str, outputs: Array) -> Iter
 def faulty_runs(
     design: Design, name: str, paths: list[str], mean: Array, anomalies: Array
 ) -> Iterator[Notice]:
-    """Warn of copied, stray or unpredictable runs of a field, from (run, location) anomalies."""
-    if len(anomalies) < 4:
-        return
-    for notice in repeats(design, name, dict(enumerate(anomalies))):
-        yield replace(notice, file=shown(paths[0]))
-    if design.is_sample or not design.varying:
+    """Refuse a field's crashed runs and warn of odd ones, from (run, location) anomalies."""
+    if len(anomalies) < 4 or not design.varying:
         return
     step = math.ceil(anomalies.shape[1] / MOST_LOCATIONS)
     sample = anomalies[:, :: step | 1]
@@ -130,12 +129,19 @@ def faulty_runs(
     components = principal_components(gram, LEADING)
     if not components.count:
         return
+    crashes, groups = CrashCheck(design, name, paths), equal_groups(list(anomalies))
     sizes = np.sqrt(components.variances[: components.count])
+    crashes.refuse(spreads < UNIFORM * np.median(spreads), "is one number throughout")
+    crashes.copies(components.scores[:, :1], groups)
+    for notice in repeats(design, name, groups):
+        yield replace(notice, file=shown(paths[0]))
+    if design.is_sample:
+        return
     leading = Outputs(components.scores[:, :1], [name], [paths])
     if unlike := list(_unlike_waves(design, leading)):
         yield from unlike
         return
-    is_odd = _astray(gram) | (spreads < 1e-3 * np.median(spreads))
+    is_odd = _astray(gram)
     if not is_odd.any():
         is_odd = oddities.odd_values(design.inputs, leading.values)[:, 0]
     yield from _odd_runs(design, leading, is_odd[:, None])
@@ -143,18 +149,17 @@ def faulty_runs(
 
 
 def faulty_values(design: Design, outputs: Outputs) -> Iterator[Notice]:
-    """Warn of waves and runs whose outputs do not belong, and of outputs that nothing predicts."""
+    """Refuse crashed runs. Warn of odd waves and runs, and of outputs that nothing predicts."""
     values = outputs.values
     if len(values) < 4 or design.is_sample or not design.varying:
         return
-    is_placeholder = oddities.placeholders(design.inputs, values)
-    if runs := design.where(is_placeholder):
-        text = (
-            f"in the run {listing(runs)} is one number throughout, or repeats another run, as "
-            f"after a crash. {leave_out(runs)}"
-        )
-        yield outputs.notice(text, np.ones(values.shape[1]), _wave_of(design, is_placeholder), runs)
-        return
+    for name, paths, column in zip(outputs.names, outputs.paths, values.T, strict=True):
+        CrashCheck(design, name, paths).sizes(column)
+    name = outputs.names[0] if len(outputs.names) == 1 else "every metric"
+    crashes = CrashCheck(design, name, outputs.paths[0])
+    sign = "is 0" if len(outputs.names) == 1 else "is the same number"
+    crashes.refuse(oddities.placeholders(design.inputs, values), sign)
+    crashes.copies(values)
     if unlike := list(_unlike_waves(design, outputs)):
         yield from unlike
         return
@@ -163,27 +168,37 @@ def faulty_values(design: Design, outputs: Outputs) -> Iterator[Notice]:
         yield from _unpredictable(design, name, paths[0], ranks(column[:, None]))
 
 
-def summing_rows(runs: Iterable[str]) -> list[str]:
-    """Return the run names that a spreadsheet's row of totals or means would have."""
-    return [run for run in runs if re.fullmatch(_STATISTICS, run.lower())]
+def check_totals(runs: Iterable[str], table: str, fix: str) -> Iterator[str]:
+    """Refuse a spreadsheet's row of totals. Warn of a name such as mean, which a run may have."""
+    for run in runs:
+        finding = f"{shown(table)}: the row {run} seems to sum up the others."
+        name = run.lower().rpartition(":")[2]
+        if name in TOTALS:
+            raise InputError(f"{finding} {fix}")
+        if name in STATISTICS:
+            yield f"{finding} {fix}"
 
 
 def faulty_settings(design: Design, tables: list[str]) -> Iterator[str]:
-    """Warn of a table's row of totals, and of a wave's parameter of another size."""
-    if totals := summing_rows(design.runs):
-        yield (
-            f"{shown(tables[0])}: the row {listing(totals)} seems to sum up the others. If it is "
-            f"no run, set `ensemble.exclude: {json.dumps(totals)}`, or add to it."
-        )
+    """Refuse or warn of a table's row of totals, and of a wave's parameter of another size."""
+    fix = (
+        "If it is no run, list it under `ensemble.exclude`; if it is one, under `ensemble.trusted`."
+    )
+    yield from check_totals(design.where(~design.is_trusted), tables[0], fix)
     for wave, rows in enumerate(design.wave_rows[1:], 1):
+        if design.is_trusted[rows].all():
+            continue
         for name, column in zip(design.names, design.values.T, strict=True):
-            if not rows.size or not np.ptp(column[: rows[0]]):
+            earlier, median = column[: rows[0]], float(np.median(column[rows]))
+            if not np.ptp(earlier) or not (fault := far_value(median, 0.0, earlier)):
                 continue
-            if fault := far_value(float(np.median(column[rows])), 0.0, column[: rows[0]]):
-                yield (
-                    f"{shown(tables[wave])}: the median of {name} {fault} in earlier waves. Give "
-                    "all waves the same units."
-                )
+            message = (
+                f"{shown(tables[wave])}: the median of {name} {fault} in earlier waves. Give all "
+                "waves the same units."
+            )
+            if is_in_other_units(median, earlier):
+                raise InputError(f"{message} {trust(design.waves[wave].runs)}")
+            yield message
 
 
 def following_columns(design: Design, outputs_first: bool = False) -> dict[str, float]:

@@ -131,6 +131,8 @@ def words(
     method: str,
 ) -> Findings:
     """Return the headlines, the tables of intervals, and how the paper's claims fare."""
+    if summary.withheld:
+        return Findings()
     level, columns = summary.levels[-1], _interval_columns(summary, bases)
     runs = f"The ensemble has {len(design.runs)} runs."
     if fixed := ", ".join(f"{each.name} = {each.low:g}" for each in parameters if not each.free):

@@ -18,9 +18,18 @@ from fieldcal.files.outputs.store import Provenance
 from fieldcal.report import style
 from fieldcal.report.fonts import lettered
 from fieldcal.report.parts import Claim, Findings
-from fieldcal.stages.summary import Summary
+from fieldcal.stages.summary import Summary, no_interval
 
 TEMPLATE = Path(__file__).with_name("page.html")
+# The sections whose figures are omitted where calibration, or tuning, has no sound answer.
+OF_CALIBRATION: tuple[str, ...] = (
+    "Calibration",
+    "Projection",
+    "Checks",
+    "Experiments",
+    "Convergence",
+)
+OF_TUNING = ("Tuning", "Next steps")
 
 
 class Images(NamedTuple):
@@ -92,18 +101,26 @@ def report_page(
     )
     has_unconstrained = len(summary.learned.constrained) < len(summary.learned.narrowed)
     tuning_leads = has_unconstrained and not config["projections"]
-    headlines = merged([x for each in findings for x in each.headlines], tuning_leads)
+    parts = [part for each in findings for part in each.headlines]
+    if summary.withheld:
+        tuning_leads = True
+        parts = [no_interval(summary), *(x for x in parts if x.topic == "tuning")]
+    headlines = merged(parts, tuning_leads)
+    omitted = OF_CALIBRATION if summary.withheld else ()
+    if any(each.withholds_tuning for each in findings):
+        omitted += OF_TUNING
+    legends = {name: x for name, x in legends.items() if x["section"] not in omitted}
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True
     )
     page = environment.from_string(TEMPLATE.read_text(encoding="utf-8")).render(
         findings=findings,
         headlines=headlines,
-        leading=leading,
+        leading={topic: name for topic, name in leading.items() if name in legends},
         tuning_leads=tuning_leads,
         figures={
-            name: legends[name] | {"png": base64.b64encode(png).decode()}
-            for name, png in images.items()
+            name: legend | {"png": base64.b64encode(images[name]).decode()}
+            for name, legend in legends.items()
         },
         claims=[tested.get(claim, Claim(claim)) for claim in claims],
         warnings=warnings,

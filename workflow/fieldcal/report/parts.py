@@ -70,12 +70,16 @@ class Claim:
 
 @dataclass(frozen=True)
 class Findings:
-    """Paragraphs and the like by section, and what they add to the study's `headlines`."""
+    """Paragraphs and the like by section, and what they add to the study's `headlines`.
+
+    If one part `withholds_tuning`, the page omits the figures that rest on the tuning's emulator.
+    """
 
     sections: dict[str, list[str | Table | Question]] = field(default_factory=dict)
     claims: list[Claim] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     headlines: list[Headline] = field(default_factory=list)
+    withholds_tuning: bool = False
 
 
 def amount(interval: Interval, units: str) -> str:

@@ -134,7 +134,9 @@ def plan(study: Study) -> Part:
     }
     settings = {"parameters": study.parameters, "labels": study.sources.labels, "method": method}
     if not study.has_fields:
-        return Part(_results(study), Call(answer.words, inputs, settings))
+        return Part(
+            _results(study) if study.calibrates else {}, Call(answer.words, inputs, settings)
+        )
     return Part(
         _results(study) | _workings(study),
         Call(answer.words, inputs, settings),

@@ -85,6 +85,15 @@ def new(height: float, width: float = WIDTH) -> Figure:
     return Figure(figsize=(width, height), layout="constrained")
 
 
+def note(text: str) -> Figure:
+    """Return a figure that only says why it shows nothing."""
+    figure = new(1.2)
+    axes = figure.subplots()
+    axes.set_axis_off()
+    axes.text(0.5, 0.5, text, ha="center", va="center", transform=axes.transAxes)
+    return figure
+
+
 def plain(text: str) -> str:
     """Users' text, which Matplotlib must not take for mathematics, nor leave out of a legend."""
     escaped = text.replace("$", r"\$")

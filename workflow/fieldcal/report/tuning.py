@@ -12,7 +12,13 @@ from fieldcal.report import style
 from fieldcal.report.figures import tuning as figures
 from fieldcal.report.parts import GREYS, Findings, Part, Plot, Question, Table
 from fieldcal.runner.call import Call
-from fieldcal.stages.tuning.answer import headline_answers, predictions, sentences, unmet_warning
+from fieldcal.stages.tuning.answer import (
+    headline_answers,
+    no_advice,
+    predictions,
+    sentences,
+    unmet_warning,
+)
 from fieldcal.stages.tuning.evidence import Evidence
 from fieldcal.stages.tuning.misfits import Misfits
 from fieldcal.stages.tuning.tuned import Tuned
@@ -77,8 +83,8 @@ def _metric_table(misfits: Misfits, tuned: Tuned) -> Table:
     rows = [
         [
             with_units(metric.goal.name, metric.units),
-            f"{metric.goal.value:.5g} ± {metric.error:.2g}",
-            predicted,
+            metric.target_in_words,
+            "–" if metric.goal.name in tuned.unsteered else predicted,
             f"{metric.values[tuned.best_run.row]:.5g}",
             f"{metric.values.min():.4g} to {metric.values.max():.4g}",
             "; ".join(_remarks(metric)),
@@ -127,6 +133,14 @@ def _evidence_in_words(evidence: Evidence | None) -> tuple[str, list[str], list[
 def words(misfits: Misfits, tuned: Tuned, evidence: Evidence | None) -> Findings:
     """Return the tuning answer in words and tables, with a warning if it is in doubt."""
     ranking, trust, warnings = _evidence_in_words(evidence)
+    if not tuned.is_advice:
+        verdict, *reasons = no_advice(tuned)
+        paragraphs = [
+            f"{verdict}. {' '.join(reasons)}",
+            f"{ranking} The runs' misfits are in scores.csv.",
+        ]
+        headline = Headline("tuning", [f"{verdict}."], reasons)
+        return Findings({SECTION: [*paragraphs]}, headlines=[headline], withholds_tuning=True)
     nearly = (
         f"A setting is nearly as good if its expected misfit is within {tuned.tolerance:.2g} of "
         "the tuned one's. Each range lets the other parameters adjust, so its ends do not all go "
@@ -168,7 +182,7 @@ def _bias_groups(study: Study) -> list[list[int]]:
 def _bias_plots(study: Study) -> dict[str, Plot]:
     files, groups, plots = study.files, _bias_groups(study), {}
     before = "Default run" if study.sources.defaults else "Median run"
-    inputs = {"ocean": files.means, "biases": files.biases}
+    inputs = {"ocean": files.means, "biases": files.biases, "tuned": files.tuning}
     for number, targets in enumerate(groups, 1):
         plots[f"tuning_bias_{number}" if len(groups) > 1 else "tuning_bias"] = Plot(
             SECTION,

@@ -13,7 +13,7 @@ from types import UnionType
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 from fieldcal.common import logs
-from fieldcal.common.errors import InputError
+from fieldcal.common.errors import Crash, CrashedRunsError, InputError
 from fieldcal.common.records import build
 from fieldcal.files.outputs import store
 from fieldcal.files.outputs.writing import Csv, cannot_write, write_bytes, write_csv, write_text
@@ -126,22 +126,26 @@ def _start_logging(path: str) -> None:
     logger.setLevel(logging.INFO)
 
 
-def _attempt(job: dict[str, Any]) -> str:
-    """Run a job, and return the fault that stopped it, if one did."""
+def _attempt(job: dict[str, Any]) -> tuple[str, Crash | None]:
+    """Run a job. Return the fault that stopped it, if one did, and any crash behind that."""
     try:
         with recording(job) as checksums:
             _run(job, checksums)
+    except CrashedRunsError as error:
+        logger.error(str(error.crash))
+        return str(error), error.crash
     except InputError as error:
         logger.error(str(error))
-        return str(error)
+        return str(error), None
     except SystemExit:
         logger.error(INTERRUPTED)
-        return INTERRUPTED
+        return INTERRUPTED, None
     except Exception as error:
         logger.critical("unexpected failure", exc_info=True)
-        return cannot_write(error) or f"an unexpected failure: {type(error).__name__}: {error}"
+        fault = cannot_write(error) or f"an unexpected failure: {type(error).__name__}: {error}"
+        return fault, None
     logger.info("done")
-    return ""
+    return "", None
 
 
 def main(step: str, description: str, log: str) -> int:
@@ -152,9 +156,9 @@ def main(step: str, description: str, log: str) -> int:
         _start_logging(log)
         logger.info(f"{step} started")
         with logs.once_each():
-            fault = _attempt(job)
+            fault, crash = _attempt(job)
             if fault or logs.notices_so_far():
-                save_outcome(job["outcome"], JobOutcome(log, logs.notices_so_far(), fault))
+                save_outcome(job["outcome"], JobOutcome(log, logs.notices_so_far(), fault, crash))
     except OSError as error:
         print(f"fieldcal: {cannot_write(error) or error}", file=sys.stderr)
         return 1

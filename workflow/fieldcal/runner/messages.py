@@ -12,9 +12,11 @@ from fieldcal.files.outputs.fingerprints import status
 from fieldcal.files.outputs.writing import cannot_write, write_obstacle
 from fieldcal.runner import internals
 from fieldcal.runner.environment import STARTED_IN
+from fieldcal.runner.opening import start_again_on_exit
 from fieldcal.runner.outcomes import JobOutcome, load_outcome
 from fieldcal.runner.printing import WARNING, say
 from fieldcal.runner.terminal import Terminal
+from fieldcal.study.opening import keep_late_crashes
 from fieldcal.study.outputs import OUTCOMES, fill
 from fieldcal.study.study import Study
 
@@ -63,15 +65,9 @@ class Messages:
         """Those of this run's jobs."""
         return [load_outcome(path) for path in self._outcome_files() if self._is_fresh(path)]
 
-    def _unconverged(self, warnings: list[str]) -> list[str]:
-        """Those of the warnings that a job, in this run or before, gave of its chains."""
-        outcomes = map(load_outcome, self._outcome_files())
-        of_chains = {str(x) for each in outcomes for x in each.warnings if x.is_unconverged}
-        return [warning for warning in warnings if warning in of_chains]
-
     def _warning_lines(self, warnings: list[str], most: int) -> list[str]:
-        """The lines for up to `most` warnings: each once, and those of convergence first."""
-        unique = list(dict.fromkeys([*self._unconverged(warnings), *warnings]))
+        """The lines for up to `most` warnings: each once."""
+        unique = list(dict.fromkeys(warnings))
         lines = [WARNING + each for each in unique[:most]]
         if len(unique) > most:
             lines.append(f"... and {len(unique) - most} more warnings, in the report.")
@@ -96,11 +92,10 @@ class Messages:
         assert self.terminal
         if rule == "summary" and self.terminal.progress.planned["report_page"]:
             answer = store.load(self.files.result, Answer)
-            warnings = self._warning_lines(self._unconverged(answer.warnings), 1)
             say(
                 [f"{_from_here(self.files.table)} is ready; checks and figures follow."], sys.stdout
             )
-            self.terminal.preview = [*warnings, *answer.text.splitlines()]
+            self.terminal.preview = answer.text.splitlines()
 
     def _end_view(self) -> list[str]:
         """Stop the terminal's view, and return the jobs' warnings that it kept from the screen."""
@@ -136,8 +131,6 @@ class Messages:
             most = MOST_WARNINGS if self.terminal else len(warnings)
             say(["", *self._warning_lines(warnings, most)], sys.stdout)
         say(result + self._paper_lines() or ["Done."], sys.stdout)
-        if self._unconverged(warnings):
-            say(["NOT CONVERGED: see the warnings above."], sys.stdout)
 
     def _causes(self) -> dict[str, str]:
         """Why the run failed, each with its log: in a job's words, the cluster's or Snakemake's."""
@@ -157,8 +150,12 @@ class Messages:
         return {" ".join(lines)[:400]: ""}
 
     def failure(self, snakemake_logs: Sequence[str]) -> None:
-        """End with the causes, and where to read more."""
+        """End with the causes, and where to read more; or go on without runs that crashed."""
         lines = self._warning_lines(self._end_view(), FEW_WARNINGS)
+        crashes = [each.crash for each in self._outcomes() if each.crash]
+        if keep_late_crashes(self.study, crashes) and start_again_on_exit():
+            say(["Some runs have crashed, so the workflow starts again without them."], sys.stderr)
+            return
         if self.terminal:
             lines += [f"Snakemake's log: {each}" for each in snakemake_logs]
         for cause, log in list(self._causes().items())[:MOST_CAUSES]:

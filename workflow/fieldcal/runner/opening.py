@@ -1,7 +1,9 @@
 """Opening a study from a Snakefile, where a fault ends the run with one message."""
 
+import atexit
 import gc
 import logging
+import os
 import re
 import sys
 from collections.abc import Mapping
@@ -11,8 +13,8 @@ from typing import Any
 from fieldcal.common.errors import InputError
 from fieldcal.files.outputs.writing import cannot_write, write_obstacle
 from fieldcal.study.loading import merge, with_defaults
+from fieldcal.study.opening import open_study
 from fieldcal.study.study import Study
-from fieldcal.study.survey import open_study
 
 _WORDS = {"null": None, "~": None, "true": True, "false": False}
 
@@ -56,3 +58,15 @@ def exit_unless_writable(folder: str) -> None:
     """Leave with the cause, if a folder is full or read-only."""
     if fault := cannot_write(write_obstacle(folder)):
         sys.exit(f"fieldcal: {fault}")
+
+
+def start_again_on_exit() -> bool:
+    """Have the command repeated once Snakemake has released its locks. Return whether it will be.
+
+    It is not repeated if another program runs Snakemake in its own process.
+    """
+    program = Path(sys.argv[0])
+    is_snakemake = "snakemake" in (program.name, program.parent.name)
+    if is_snakemake:
+        atexit.register(os.execv, sys.executable, sys.orig_argv)
+    return is_snakemake

@@ -12,7 +12,7 @@ from typing import Any
 
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import listing
-from fieldcal.files.inputs.config_files import file_warnings, read_file
+from fieldcal.files.inputs.config_files import read_file, refuse_repeated_keys
 from fieldcal.files.inputs.run_folders import LOG, RECORD, SCRIPT, SETTING
 from fieldcal.files.outputs.writing import checksum
 from fieldcal.simulation import filling
@@ -129,8 +129,7 @@ def _text_of(template: Path, file: Path) -> str:
 def read_model(file: Path) -> Simulator:
     """Return the model that a YAML file describes."""
     given = read_file(file, "Give the file that has the model's `command`.")
-    if repeated := file_warnings([file]):
-        raise InputError(repeated[0])
+    refuse_repeated_keys(file)
     if unknown := [str(key) for key in given if key not in DEFAULTS]:
         near = difflib.get_close_matches(unknown[0], DEFAULTS, 1)
         fix = f"Did you mean {near[0]}?" if near else f"The keys are {listing(list(DEFAULTS))}."

@@ -14,8 +14,8 @@ from fieldcal.stages.draws import (
     Mixing,
     SavedDraws,
     combine,
-    convergence_warning,
     divergence_warning,
+    lack_of_convergence,
     variance_names,
 )
 from fieldcal.stages.metrics import MetricLikelihood, widened, with_metrics
@@ -66,13 +66,12 @@ def _with_floor(
     return replace(draws, quantities=draws.quantities | dict(by_name))
 
 
-def _report(draws: Draws, what: str, sampler: Sampling) -> None:
+def _report(draws: Draws, what: str) -> None:
     logger.info(f"{draws.diverged:.2%} of paths diverged")
     for name, result in draws.mixing.items():
         logger.info(f"{name}: R-hat {result.rhat:.4f}, effective sample size {result.ess:.0f}")
-    for warning in (convergence_warning(draws, what, sampler), divergence_warning(draws, what)):
-        if warning:
-            logs.warn(warning)
+    if not draws.unconverged and (warning := divergence_warning(draws, what)):
+        logs.warn(warning)
 
 
 def calibrate(
@@ -109,5 +108,7 @@ def calibrate(
             draws = _with_floor(draws, floor, metrics, limits, rng)
         parts.append(draws)
     posterior = combine(parts)
-    _report(posterior, f"{data}, {level}, {variances.name}" if members else "Calibration", sampler)
+    what = f"Calibration ({data}, {level}, {variances.name})" if members else "Calibration"
+    posterior = replace(posterior, unconverged=lack_of_convergence(posterior, what, sampler))
+    _report(posterior, what)
     return posterior

@@ -133,11 +133,11 @@ def bands_of(
 def curve_bands(
     fitted: FittedCurve,
     projection: Projection,
+    series: Series,
     posterior: Draws,
     *,
-    threshold: Threshold | None,
     seed: int,
 ) -> Drawn:
     """Return a projection's bands, and their table."""
-    bands = bands_of(fitted, projection.ocean, posterior, threshold, seed)
+    bands = bands_of(fitted, projection.ocean, posterior, series.stated.threshold, seed)
     return Drawn(bands, _table(fitted, bands))

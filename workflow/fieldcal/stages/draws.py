@@ -8,8 +8,8 @@ from typing import Annotated
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import listing
-from fieldcal.common.logs import Notice
+from fieldcal.common.errors import ConvergenceError
+from fieldcal.common.labels import ALTERNATIVE, listing
 from fieldcal.files.outputs.store import Provenance, create, put
 from fieldcal.stats.learning import FEW, by_narrowing
 from fieldcal.stats.priors import Parameter, complete, free_only
@@ -43,7 +43,8 @@ class Draws:
     """(chain, draw) values of the free parameters and the variances.
 
     `mixing` also has the worst of the sills; `member` is the discrepancy model behind each draw.
-    `diverged` is the share of the gradient sampler's paths that did.
+    `diverged` is the share of the gradient sampler's paths that did. `unconverged` says how the
+    chains fell short of convergence, and is empty if they converged.
     """
 
     quantities: dict[str, Array]
@@ -52,6 +53,7 @@ class Draws:
     mixing: dict[str, Mixing]
     parameters: list[Parameter]
     diverged: float = 0.0
+    unconverged: str = ""
 
     @property
     def free(self) -> list[Parameter]:
@@ -97,21 +99,23 @@ def interleave(parts: list[Array]) -> Array:
     return whole
 
 
-def convergence_warning(draws: Draws, what: str, sampler: Sampling) -> Notice | None:
-    """Return a warning that names the quantities that have not converged, if any."""
+def lack_of_convergence(draws: Draws, what: str, sampler: Sampling) -> str:
+    """Return a message that names the quantities that have not converged, if there are any."""
     failed = [
         f"{name} (R-hat {mixing.rhat:.3f}, effective sample size {mixing.ess:.0f})"
         for name, mixing in draws.mixing.items()
         if name != SILLS and not sampler.is_met(mixing.ess, mixing.rhat)
     ]
     if not failed:
-        return None
-    longer = "max_draws" if sampler.automatic else "draws"
-    text = (
-        f"NOT CONVERGED: {what}: {listing(failed, 4)}. Do not use these numbers; raise "
-        f"`sampler.{longer}`, `sampler.warmup` or `sampler.max_thinning`."
+        return ""
+    fix = "Set `sampler.draws: auto`, or raise `sampler.warmup` and `sampler.max_thinning`."
+    if sampler.automatic:
+        fix = "Raise `sampler.max_draws`, `sampler.warmup` or `sampler.max_thinning`."
+    return (
+        f"{what}: the chains have not converged, so no interval is given. They need an R-hat of "
+        f"at most {sampler.max_rhat:g} and an effective sample size of at least "
+        f"{sampler.min_ess:g}, which is missed by {listing(failed, 4)}. {fix}"
     )
-    return Notice(text, is_unconverged=True)
 
 
 def divergence_warning(draws: Draws, what: str) -> str | None:
@@ -170,6 +174,7 @@ def save_draws(path: str | Path, draws: Draws, provenance: Provenance) -> None:
             "mixing": {name: asdict(mixing) for name, mixing in draws.mixing.items()},
             "parameters": [asdict(parameter) for parameter in draws.parameters],
             "diverged": draws.diverged,
+            "unconverged": draws.unconverged,
         }
         dataset.record = json.dumps(record)
 
@@ -193,4 +198,16 @@ def combine(posteriors: list[Draws]) -> SavedDraws:
         },
         first.parameters,
         float(np.mean([part.diverged for part in posteriors])),
+        next((part.unconverged for part in posteriors if part.unconverged), ""),
     )
+
+
+def combine_converged(posteriors: list[Draws], *, data: str, folder: str) -> SavedDraws:
+    """Return the mixture over the priors, on which every answer rests. Stop unless it converged.
+
+    The other discrepancy method's posterior is only for comparison, so it stops nothing.
+    """
+    combined = combine(posteriors)
+    if combined.unconverged and data != ALTERNATIVE:
+        raise ConvergenceError(f"{combined.unconverged} The draws are kept in {folder}/.")
+    return combined

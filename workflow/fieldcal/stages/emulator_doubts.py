@@ -7,12 +7,16 @@ import numpy as np
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import listing
+from fieldcal.stats.emulation.forms import LEAST_COVERED
 from fieldcal.stats.emulation.gp import Processes
 
-# An output fails if left-out runs leave more than this share of its variance unexplained, or if
-# fewer than this share of them are covered.
-MOST_UNEXPLAINED, LEAST_COVERED = 0.8, 0.85
+# An output fails if left-out runs leave more than this share of its variance unexplained.
+MOST_UNEXPLAINED = 0.8
 MOST_NAMED = 3
+REMEDY = (
+    "See that the design's rows match the runs and that no parameter is missing from it, or add "
+    "more runs."
+)
 ONE_AT_A_TIME = (
     "The design varies one parameter at a time, so it cannot show interactions, and the emulator "
     "adds up their effects."
@@ -27,6 +31,19 @@ class EmulatorCheck:
     unexplained: float
     covered: float
     is_additive: bool
+
+    @property
+    def has_no_skill(self) -> bool:
+        return self.unexplained > MOST_UNEXPLAINED
+
+    @property
+    def is_too_sure(self) -> bool:
+        # A weighted mean of shares that are all at the limit may round to just below it.
+        return self.covered < LEAST_COVERED - 1e-9
+
+    @property
+    def fails(self) -> bool:
+        return self.has_no_skill or self.is_too_sure
 
 
 def check_of(name: str, processes: Processes, weights: Array | None = None) -> list[EmulatorCheck]:
@@ -51,10 +68,10 @@ def failures(checks: list[EmulatorCheck]) -> list[str]:
     """Return a sentence for each way in which some outputs fail."""
     by_cause = {
         "it predicts left-out runs hardly better than their mean does": [
-            each.name for each in checks if each.unexplained > MOST_UNEXPLAINED
+            each.name for each in checks if each.has_no_skill
         ],
         "its intervals miss too many left-out runs": [
-            each.name for each in checks if each.covered < LEAST_COVERED
+            each.name for each in checks if each.is_too_sure
         ],
     }
     return [
@@ -70,6 +87,6 @@ def doubts(checks: list[EmulatorCheck]) -> list[str]:
 
 
 def warn_of(checks: list[EmulatorCheck]) -> None:
-    """Say that as warnings, where an answer has no words of its own."""
+    """Log a warning for each way in which the emulator fails its check of some outputs."""
     for sentence in doubts(checks):
         logs.warn(sentence)

@@ -5,7 +5,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from fieldcal.common import logs
 from fieldcal.files.inputs.metrics import Metric
+from fieldcal.stages.emulator_doubts import checks_of_each, failures
 from fieldcal.stages.metrics import MetricLikelihood, warped_targets
 from fieldcal.stages.tuning.misfits import Misfits
 from fieldcal.stages.tuning.reach import Reach
@@ -34,16 +36,19 @@ def metric_emulator(misfits: Misfits, emulator: MisfitEmulator) -> MetricEmulato
 def metric_likelihood(emulator: MetricEmulator, reaches: list[Reach]) -> MetricLikelihood:
     """Return the metrics' part in the calibration's likelihood.
 
-    A metric out of reach would drag the posterior into a corner, so it has no say.
+    A metric out of reach would drag the posterior into a corner, so it has no say. Nor has one
+    that is not among the `reaches`, because it has no stated error or its emulator fails.
     """
-    metrics, reachable = emulator.metrics, {each.target: each.reachable for each in reaches}
-    counts = [reachable[each.goal.name] for each in metrics]
+    metrics, reachable = emulator.metrics, {each.target for each in reaches if each.reachable}
+    counts = [each.goal.name in reachable for each in metrics]
     observed, variances = np.zeros(len(metrics)), np.full(len(metrics), NO_SAY)
     for index, metric in enumerate(metrics):
         if counts[index] and (warp := metric.warp).is_linear:
             observed[index] = warp.scores(np.array(metric.goal.value))
             variances[index] = (metric.error / warp.spread) ** 2
-    names = [each.goal.name if reachable[each.goal.name] else "" for each in metrics]
+    for sentence in failures(checks_of_each([x.goal.name for x in metrics], emulator.processes)):
+        logs.warn(sentence)
+    names = [each.goal.name if each.goal.name in reachable else "" for each in metrics]
     return MetricLikelihood(
         emulator.processes, observed, variances, warped_targets(metrics, counts), names
     )

@@ -5,9 +5,15 @@ from typing import Annotated, NamedTuple
 
 from fieldcal.ensemble.runs import Examples
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.comparing import in_common, on_model_grid, read_comparable
+from fieldcal.files.inputs.comparing import (
+    comparable,
+    in_common,
+    on_model_grid,
+    quantity_of,
+)
 from fieldcal.files.inputs.examples import ExampleSource, read_examples
-from fieldcal.files.inputs.stated_errors import with_stated_error
+from fieldcal.files.inputs.observed import read_observed
+from fieldcal.files.inputs.stated_errors import with_error_in_runs_units, with_stated_error
 from fieldcal.files.inputs.transforming import examples_on_scale, in_own_units, on_scale
 from fieldcal.files.outputs.cf_fields import save_fields
 from fieldcal.ocean.grid import Cells, Field
@@ -27,9 +33,14 @@ def regrid(
 ) -> Regridded:
     """Each tracer's observations on the model's grid, and the cells that they came from."""
     converted, outputs = {field.name: field for field in atlas or []}, Regridded([], [])
-    models = [Cells.of(in_own_units(each)) for each in means]
-    for model, source, name in zip(models, sources, atlas_fields, strict=True):
-        field = converted[name] if name else read_comparable(source, model)
+    for mean, source, name in zip(map(in_own_units, means), sources, atlas_fields, strict=True):
+        model = Cells.of(mean)
+        if name:
+            field = converted[name]
+        else:
+            reading = read_observed(source, quantity_of(model))
+            field = comparable(reading.field, model, source)
+            source = with_error_in_runs_units(source, reading, mean)
         outputs.regridded.append(
             with_stated_error(on_model_grid(field, model, source), model, source)
         )

@@ -9,6 +9,7 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.labels import COMBINED, MODEL, MODELS_OWN, PLUGIN, WITH_ERROR
 from fieldcal.ensemble.design import Design
 from fieldcal.files.inputs.projections import ProjectionSource, Series, read_series
+from fieldcal.files.inputs.series import Years
 from fieldcal.files.inputs.transforming import check_runs
 from fieldcal.stages.draws import Draws, Mixing
 from fieldcal.stages.emulator_doubts import EmulatorCheck, check_of
@@ -26,14 +27,13 @@ SURPRISING = 3.0
 
 @dataclass(frozen=True)
 class ProjectionSettings:
-    """`observed_error` is None if the observed series is only drawn."""
+    """What a projection's emulator takes from the config. Its numbers come with its `Series`."""
 
     name: str
     label: str
     method: str
-    stated: StatedError | None
-    observed_error: float | None
-    observed_offset: float
+    baseline: Years
+    future: Years
     transform: str = AUTO
 
 
@@ -161,18 +161,22 @@ def _mixture(parts: list[Projected]) -> Projected:
 def fit_projection(inputs: Array, series: Series, settings: ProjectionSettings) -> Projection:
     """The emulator of the runs' values at (run, parameter) inputs, with what is known of error."""
     emulator = ValueEmulator.fit(settings.method, inputs, series.values, settings.transform)
-    if series.examples is None and settings.stated is None:
+    numbers, stated = series.stated, None
+    if numbers.error is not None:
+        level_error = numbers.error if numbers.level_error is None else numbers.level_error
+        stated = StatedError(numbers.error, level_error, settings.baseline, settings.future)
+    if series.examples is None and stated is None:
         return Projection(settings.name, settings.label, series.units, emulator)
     observed, level = None, None
-    if settings.observed_error is not None and series.observed and series.curves:
+    if numbers.observed_error is not None and series.observed and series.curves:
         years, in_runs, in_observed = np.intersect1d(
             series.curves.years, series.observed.years, return_indices=True
         )
         mean = float(series.observed.values[0, in_observed].mean())
-        observed = ObservedLevel(years, mean - settings.observed_offset, settings.observed_error)
+        observed = ObservedLevel(years, mean - numbers.observed_offset, numbers.observed_error)
         levels = series.curves.values[:, in_runs].mean(axis=1)
         level = ValueEmulator.fit(settings.method, inputs, levels)
-    ocean = ErrorModel(series.examples, settings.stated, observed)
+    ocean = ErrorModel(series.examples, stated, observed)
     return Projection(settings.name, settings.label, series.units, emulator, ocean, level)
 
 

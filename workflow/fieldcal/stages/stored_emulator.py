@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from fieldcal.common.arrays import Array
+from fieldcal.ensemble.dates import Dates
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs
 from fieldcal.ocean.grid import Domain, Field
@@ -22,6 +23,7 @@ class FieldReading:
     domain: Domain
     years: tuple[int, int] | None
     regridding: str
+    dates: list[Dates]
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,7 @@ class StoredEmulator:
     projections: list[ProjectionEmulator] = field(default_factory=list)
     years: tuple[int, int] | None = None
     regridding: str = ""
+    dates: list[Dates] = field(default_factory=list)  # of each field's time mean
 
     @property
     def method(self) -> str:
@@ -102,4 +105,5 @@ def stored_emulator(
         projections=[ProjectionEmulator(x.name, x.units, x.emulator) for x in projections],
         years=reading.years,
         regridding=reading.regridding,
+        dates=reading.dates,
     )

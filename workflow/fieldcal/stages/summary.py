@@ -10,7 +10,7 @@ from fieldcal.files.outputs.store import Provenance
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.components import Basis
 from fieldcal.stages.draws import Draws, Mixing, bound_warnings
-from fieldcal.stages.emulator_doubts import EmulatorCheck, checks_of_each, doubts, failures
+from fieldcal.stages.emulator_doubts import REMEDY, EmulatorCheck, checks_of_each, doubts, failures
 from fieldcal.stages.headlines import calibration_headline, error_source, projection_headline
 from fieldcal.stages.metrics import MetricLikelihood
 from fieldcal.stages.projection import Projected, Projection
@@ -18,6 +18,24 @@ from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.learning import Learning, learned
 from fieldcal.stats.priors import Parameter, free_only
+
+COLUMNS = (
+    "data",
+    "level",
+    "prior",
+    "quantity",
+    "mean",
+    "sd",
+    "q2.5",
+    "q50",
+    "q97.5",
+    "ess",
+    "rhat",
+)
+NO_ERRORS = (
+    "No metric has a stated error, and calibration needs one. Give each metric its `sd`, the "
+    "standard deviation of its target, under `metrics`."
+)
 
 
 @dataclass(frozen=True)
@@ -35,16 +53,10 @@ class Row:
 
     def columns(self) -> dict[str, Any]:
         """Return the row by the columns of summary.csv."""
-        plain = {
-            name: getattr(self, name)
-            for name in ("data", "level", "prior", "quantity", "mean", "sd")
-        }
-        quantiles = {
-            "q2.5": self.interval.low,
-            "q50": self.interval.median,
-            "q97.5": self.interval.high,
-        }
-        return {**plain, **quantiles, "ess": self.mixing.ess, "rhat": self.mixing.rhat}
+        interval, mixing = self.interval, self.mixing
+        names = self.data, self.level, self.prior, self.quantity
+        numbers = self.mean, self.sd, interval.low, interval.median, interval.high
+        return dict(zip(COLUMNS, (*names, *numbers, mixing.ess, mixing.rhat), strict=True))
 
 
 @dataclass(frozen=True)
@@ -52,7 +64,7 @@ class Summary:
     """`units` lists the headline quantities: the free parameters, then the projections.
 
     `meanings` says what each of the projections' quantities allows for, and `notes` where
-    their model error comes from.
+    their model error comes from. A summary that says why it is `withheld` has no rows.
     """
 
     rows: list[Row]
@@ -62,6 +74,7 @@ class Summary:
     meanings: dict[str, str]
     notes: list[str]
     checks: list[EmulatorCheck] = field(default_factory=list)  # of what calibration rests on
+    withheld: str = ""
 
     @property
     def levels(self) -> list[str]:
@@ -111,10 +124,35 @@ def calibration_checks(
     return checks + (checks_of_each(metrics.names, metrics.processes) if metrics else [])
 
 
+def why_withheld(
+    basis: Basis | None, processes: Processes | None, metrics: MetricLikelihood | None
+) -> str:
+    """Return why a calibration has nothing sound to go by, if it has not."""
+    of_fields = basis.checks(processes) if basis and processes else []
+    has_sound_fields = basis is not None and not (of_fields and all(x.fails for x in of_fields))
+    if has_sound_fields or (metrics and any(metrics.names)):
+        return ""
+    if of_fields:
+        return " ".join([*failures(of_fields), REMEDY])
+    if metrics is None:
+        return NO_ERRORS
+    return (
+        "No metric has a say in calibration: each lacks a stated error, is out of the model's "
+        "reach, or has an emulator that fails its check."
+    )
+
+
+def no_interval(summary: Summary) -> Headline:
+    """Return the answer of a calibration that is withheld."""
+    return Headline("calibration", ["No interval is given."], [summary.withheld])
+
+
 def headlines(
     summary: Summary, projections: list[Projection], parameters: list[Parameter], labels: Labels
 ) -> list[Headline]:
     """Return the answers of calibration and projection, at the finest aggregation."""
+    if summary.withheld:
+        return [no_interval(summary)]
     intervals = {name: summary.interval(summary.levels[-1], name) for name in summary.units}
     return [
         calibration_headline(intervals, summary.learned, parameters),
@@ -141,6 +179,7 @@ def summary(
     labels: Labels,
     method: str,
     checks: list[EmulatorCheck],
+    withheld: str,
     warnings: list[str],
     provenance: dict[str, Provenance],
 ) -> Summarised:
@@ -149,6 +188,13 @@ def summary(
     `posteriors` and `projected` are keyed by data and then by level. The innermost key is the
     prior.
     """
+    given = warnings + [text for each in provenance.values() for text in each.warnings]
+    if withheld:
+        empty = Summary(
+            [], {}, list(dict.fromkeys(given)), Learning({}, []), {}, [], checks, withheld
+        )
+        text = printed(labels.title, headlines(empty, projections, parameters, labels))
+        return Summarised(Csv([], COLUMNS), empty, Answer(text, empty.warnings))
     rows = []
     for data, by_level in posteriors.items():
         for level, by_prior in by_level.items():
@@ -156,7 +202,6 @@ def summary(
                 rows += _rows_of(draws, data, level, prior)
                 for projection in projected[data][level]:
                     rows += _rows_of(projection[prior], data, level, prior)
-    given = [text for each in provenance.values() for text in each.warnings] + warnings
     given += failures(_all_checks(checks, projections))
     for level, by_prior in posteriors["observed"].items():
         what = named_at("Calibration", level, posteriors["observed"])
@@ -176,4 +221,4 @@ def summary(
     of_method = Headline("calibration", trust=[assumption(method)])
     answers = merged([*headlines(summarised, projections, parameters, labels), of_method])
     answer = Answer(printed(labels.title, answers), summarised.warnings)
-    return Summarised(Csv([row.columns() for row in rows]), summarised, answer)
+    return Summarised(Csv([row.columns() for row in rows], COLUMNS), summarised, answer)

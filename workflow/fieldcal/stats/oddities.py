@@ -4,6 +4,8 @@ Inputs are (run, input) and outputs (run, output). Spreads are robust, so that o
 widen them.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from fieldcal.common.arrays import Array
@@ -21,6 +23,13 @@ MISSED, MISSED_IN_RANK = (8.0, 1.5), (5.0, 0.35)
 ALONE = 2.5
 # One that also looks like a placeholder or a copy need only be this many usual misses off.
 SUSPICIOUS = 3.0
+# A run may have blown up if it is this many times the size of all others, and surely has at the
+# second factor. Sound runs of real ensembles reach 13, or 700 where their values span decades.
+BLOWN_UP, SURELY_BLOWN_UP = 30.0, 1e4
+# A value within this share of the spread from its prediction does a fit no harm.
+BORNE_OUT = 0.2
+# Runs whose outputs agree to this share of their spread lie on a plateau, where some may be equal.
+PLATEAU = 1e-4
 # A wave is shifted if its median miss is this many usual ones and spreads; or this many ranges.
 SHIFTED, GROSS = (4.0, 0.5), 1.5
 # The others follow an input if they predict this share of its ranks' variance.
@@ -101,39 +110,145 @@ def _are_twins_by_chance(outputs: Array) -> bool:
     return bool(chance > 0.01)
 
 
-def placeholders(inputs: Array, outputs: Array) -> Array:
-    """Return the runs whose outputs are all one number, or all another run's, against prediction.
+def blown_up(values: Array) -> Array:
+    """Return the few runs whose value, such as the extreme of a field, dwarfs all the others.
 
-    Outputs of many digits cannot agree by chance, so it is then enough that such a run stands alone
-    among its neighbours, or that most of a copy's inputs differ.
+    Values of one sign that already span decades may pass into another regime, so the gap must then
+    be three times as wide, in logarithms, as their own span.
     """
-    is_single = outputs.shape[1] == 1
-    is_flat = (outputs == (0 if is_single else outputs[:, :1])).all(axis=1)
-    is_flat &= is_flat.mean() < 0.5
-    firsts, twins = np.unique(outputs, axis=0, return_index=True, return_inverse=True)[1:]
-    differing = (inputs != inputs[firsts[twins]]).mean(axis=1)
-    is_copy = (differing > 0) & ~is_flat
-    is_sound = ~(is_flat | is_copy | _beyond_gaps(inputs, outputs).any(axis=1))
-    if not (is_flat | is_copy).any() or is_sound.sum() < 4:
-        return np.zeros(len(inputs), bool)
+    ordered = values[np.argsort(np.abs(values))]
+    for few in range(int(FEW * len(values)), 0, -1):
+        others, least = ordered[:-few], abs(ordered[-few])
+        largest, factor = abs(others[-1]), BLOWN_UP
+        if others.min() * others.max() >= 0:
+            small = np.quantile(np.abs(others), 0.1)
+            span = largest / small if small > 0 else np.inf
+            factor = max(BLOWN_UP, min(span, SURELY_BLOWN_UP ** (1 / 3)) ** 3)
+        if least > factor * largest > 0:
+            return np.asarray(np.abs(values) >= least)
+    return np.zeros(len(values), bool)
+
+
+class _Misses(NamedTuple):
+    """How far sound runs miss each (run, output) value: in suspicious misses, and in spreads."""
+
+    in_limits: Array
+    in_spreads: Array
+
+
+def _misses(inputs: Array, outputs: Array, is_suspect: Array) -> _Misses | None:
+    """Predict every run from those that are not suspect. Return None if too few are left."""
+    is_sound = ~(is_suspect | _beyond_gaps(inputs, outputs).any(axis=1))
+    if is_sound.sum() < 4:
+        return None
     # A trend may run on past a bound, at which the runs rightly stop.
     predicted = outputs - misses_of(inputs, outputs, is_sound)
     misses = np.abs(outputs - np.clip(predicted, outputs.min(axis=0), outputs.max(axis=0)))
-    limit = np.maximum(SUSPICIOUS * _usual(misses[is_sound]), spread(outputs[is_sound]) / 2)
-    is_missed = (misses > limit).mean(axis=1) >= 0.5
-    found = is_missed & (is_flat | (is_copy & (differing > 0.5)))
-    if _are_twins_by_chance(outputs):
-        return np.asarray(found)
-    is_plain_copy = is_copy & (differing > 0.75)
-    if is_single:
-        # More than two may be at a bound.
-        return np.asarray(found | (is_plain_copy & (np.bincount(twins)[twins] == 2)))
-    are_scattered = (_alone(inputs, is_flat[:, None])[:, 0] == is_flat).all()
-    return np.asarray(found | is_plain_copy | (is_flat & are_scattered))
+    spreads = np.maximum(spread(outputs[is_sound]), np.finfo(float).eps * np.abs(outputs).max())
+    limit = np.maximum(SUSPICIOUS * _usual(misses[is_sound]), spreads / 2)
+    return _Misses(misses / limit, misses / spreads)
 
 
-def shifted(inputs: Array, outputs: Array, count: int) -> Array:
-    """Return the outputs in which the later runs are unlike what the first so many predict."""
+def _are_scattered(inputs: Array, is_chosen: Array) -> bool:
+    """Return whether each of some runs stands alone among runs of like settings."""
+    return bool((_alone(inputs, is_chosen[:, None])[:, 0] == is_chosen).all())
+
+
+def placeholders(inputs: Array, outputs: Array) -> Array:
+    """Return the runs whose outputs are all one number, such as 0, against the others' prediction.
+
+    Several outputs of many digits seldom agree by chance. If such runs stand alone among their
+    neighbours, they are then kept only where the prediction bears them out closely. But the base of
+    a one-at-a-time design is often all zeros, when the outputs are differences from it.
+    """
+    is_single = outputs.shape[1] == 1
+    is_flat = (outputs == (0 if is_single else outputs[:, :1])).all(axis=1)
+    if not 0 < is_flat.mean() < 0.5 or (misses := _misses(inputs, outputs, is_flat)) is None:
+        return np.zeros(len(inputs), bool)
+    is_missed = (misses.in_limits > 1).mean(axis=1) >= 0.5
+    may_be_real = is_single or is_one_at_a_time(inputs) or _are_twins_by_chance(outputs)
+    if not may_be_real and _are_scattered(inputs, is_flat):
+        is_missed = (misses.in_spreads > BORNE_OUT).any(axis=1)
+    return np.asarray(is_flat & is_missed)
+
+
+def _lie_side_by_side(inputs: Array, rows: Array) -> bool:
+    """Return whether three or more runs are one another's neighbours, as on a plateau."""
+    return len(rows) > 2 and not _are_scattered(inputs, np.isin(np.arange(len(inputs)), rows))
+
+
+def _has_near_twin(outputs: Array, rows: Array) -> bool:
+    """Return whether another run has nearly the outputs that some runs share, as on a plateau."""
+    distances = np.abs(np.delete(outputs, rows, axis=0) - outputs[rows[0]])
+    return bool((distances <= PLATEAU * spread(outputs)).all(axis=1).any())
+
+
+def _copies_among(
+    rows: Array, inputs: Array, misses: Array, is_improbable: bool, is_whole: bool
+) -> dict[int, int]:
+    """Return which of some equal runs are copies, each with the run that it repeats.
+
+    The original is the one that the other runs predict best. If that is not clear, none is kept.
+    A run that differs in few inputs is a copy only if the runs are equal in a `whole` field or
+    series, and the prediction fits the original but not the copy.
+    """
+    is_continuous = np.array([2 * len(np.unique(column)) > len(inputs) for column in inputs.T])
+    totals = misses[rows].sum(axis=1)
+    original, second = rows[np.argsort(totals)[:2]].tolist()
+    least_share = 0.0 if is_whole and misses[original].max() < 0.5 else 0.5
+    originals = {}
+    for row in rows.tolist():
+        differs = inputs[row] != inputs[original]
+        is_lone_pair = len(rows) == 2 and (differs & is_continuous).any()
+        is_unexplained = differs.sum() > 1 and (differs.mean() > 0.75 or is_lone_pair)
+        is_missed = (misses[row] > 1).mean() >= 0.5
+        if (is_improbable and is_unexplained) or (is_missed and differs.mean() > least_share):
+            originals[row] = original
+    if second in originals and 2 * misses[original].sum() > misses[second].sum():
+        originals[original] = second
+    return originals
+
+
+def copies(inputs: Array, outputs: Array, groups: Array | None = None) -> dict[int, int]:
+    """Return each run that is plainly a copy, with the run whose outputs it repeats.
+
+    A parameter may have no effect, so a copy must differ from its original in most inputs, or in a
+    continuous one that matters in all other runs. Where the outputs could agree by chance, a copy
+    must also go against the other runs' prediction. If the outputs only sum up whole fields or
+    series, `groups` numbers the runs that are equal in those.
+    """
+    is_summary = groups is not None
+    if groups is None:
+        groups = np.unique(outputs, axis=0, return_inverse=True)[1]
+    settings = np.unique(inputs, axis=0, return_inverse=True)[1]
+    has_twin = ((groups[:, None] == groups) & (settings[:, None] != settings)).any(axis=1)
+    if not has_twin.any() or (misses := _misses(inputs, outputs, has_twin)) is None:
+        return {}
+    is_single = not is_summary and outputs.shape[1] == 1
+    is_improbable = is_summary or not _are_twins_by_chance(outputs)
+    originals: dict[int, int] = {}
+    for group in np.unique(groups[has_twin]):
+        rows = np.flatnonzero(groups == group)
+        # A single output may be rounded, or lie at a bound in any number of runs.
+        if is_single and (len(rows) > 2 or not is_improbable):
+            continue
+        if _lie_side_by_side(inputs, rows) or (not is_summary and _has_near_twin(outputs, rows)):
+            continue
+        originals |= _copies_among(
+            rows, inputs, misses.in_limits, is_improbable and not is_single, is_summary
+        )
+    return originals
+
+
+class Shifts(NamedTuple):
+    """For each output, whether later runs are unlike the earlier ones: clearly, or grossly."""
+
+    is_large: Array
+    is_gross: Array
+
+
+def shifted(inputs: Array, outputs: Array, count: int) -> Shifts:
+    """Compare the outputs of the later runs with what the first `count` runs predict for them."""
     misses = misses_of(inputs, outputs, np.arange(len(inputs)) < count)
     usual, spreads, later = _usual(misses[:count]), spread(outputs[:count]), misses[count:]
     median_miss = np.median(np.abs(later), axis=0)
@@ -146,7 +261,7 @@ def shifted(inputs: Array, outputs: Array, count: int) -> Array:
     is_shrunk = (50 * sizes[0] < sizes[1]) & (sizes[0] < np.abs(outputs[:count]).min(axis=0))
     is_shrunk &= sizes[1] > 2 * usual
     is_gross = median_miss > GROSS * np.ptp(outputs[:count], axis=0)
-    return np.asarray(is_large | is_shrunk | is_gross)
+    return Shifts(is_large | is_shrunk | is_gross, is_shrunk | is_gross)
 
 
 def _skill(settings: Array, column: int, others: list[int]) -> float:

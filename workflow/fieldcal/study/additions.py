@@ -23,6 +23,8 @@ WITHOUT_FIELDS = (
     "answers.failed_runs",
     "checks.sobol",
 )
+# These show a posterior, which a study lacks if no metric of it has a stated error.
+OF_THE_POSTERIOR = ("answers.curve", "answers.learning")
 # A study lists those that it wants, which are all in `checks`. All but the last are the paper's.
 EXPERIMENTS = (
     "pseudo_observations",

@@ -8,6 +8,7 @@ import numpy as np
 
 from fieldcal.common import logs, paths
 from fieldcal.common.labels import listing, with_units
+from fieldcal.ensemble.dates import Dates
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs
 from fieldcal.files.cf.models.habits import UNKNOWN
@@ -15,6 +16,7 @@ from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.batches import read_together, sample_of
 from fieldcal.files.inputs.each_run import stored_runs
 from fieldcal.files.inputs.metrics import Metric
+from fieldcal.files.inputs.observed import observed_dates
 from fieldcal.files.inputs.pairing import pair
 from fieldcal.ocean.grid import Cells, Field, Grid
 from fieldcal.ocean.weights import chosen
@@ -25,8 +27,9 @@ from fieldcal.stages.metrics import metric_values
 from fieldcal.stages.model_runs import Ensemble, aggregate
 from fieldcal.stages.observations import observe
 from fieldcal.stages.projection import projection_series
-from fieldcal.stages.tuning.misfits import default_run, warn_of_sizes
+from fieldcal.stages.tuning.misfits import check_sizes, default_run
 from fieldcal.stats.priors import Parameter
+from fieldcal.study.periods import dates_averaged
 from fieldcal.study.reading import atlas_at_hand, read_ensemble
 from fieldcal.study.study import Study
 from fieldcal.study.tuning import compare
@@ -103,7 +106,7 @@ def _grid(grid: Grid) -> Iterator[str]:
         yield f"  {'; '.join(parts)}"
 
 
-def _tracer(runs: Runs, source: Source) -> Iterator[str]:
+def _tracer(runs: Runs, source: Source, dates: Dates) -> Iterator[str]:
     cells = runs.cells
     yield (
         f"Field {cells.name} in {paths.shown(source.path)}: {cells.grid}, "
@@ -112,8 +115,8 @@ def _tracer(runs: Runs, source: Source) -> Iterator[str]:
     yield from _grid(cells.grid)
     if source.coarsen and cells.grid.is_map:
         yield f"  averaged over boxes of {source.coarsen:g}° as it is read"
-    if source.months:
-        yield f"  the mean of the months {', '.join(map(str, source.months))}"
+    if str(dates):
+        yield f"  the mean of {dates}"
     if source.baseline:
         yield "  less its mean over {} to {}".format(*source.baseline)
     if source.overturning:
@@ -156,6 +159,8 @@ def _levels(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str
             f"Aggregation {name}: {basis.locations:,} locations; {count} components "
             f"explain {basis.components.explained[count - 1]:.3%}"
         )
+    for prior in study.config.priors:
+        yield f"Prior {prior.name}: b_nu {prior.b_nu:g}, b_z {prior.b_z:g}"
 
 
 def _metric(metric: Metric) -> str:
@@ -166,7 +171,7 @@ def _metric(metric: Metric) -> str:
     return (
         f"Metric {with_units(goal.name, metric.units)}: {values.min():.5g} to "
         f"{values.max():.5g} over the runs; {'must' if goal.required else 'should'} be "
-        f"{goal.value:.5g} ± {metric.error:.3g}{remarks}"
+        f"{metric.target_in_words}{remarks}"
     )
 
 
@@ -224,7 +229,7 @@ def _sampled_targets(
     default = default_run(observed, sources=sources.defaults) if sources.defaults else None
     for index, (runs, field) in enumerate(zip(read.runs, observed, strict=True)):
         shared = runs.at(np.isfinite(field.values))
-        warn_of_sizes(
+        check_sizes(
             shared, field, default[index] if default else None, study.misfit_settings, index
         )
     yield from map(_metric, metric_values(design, sources=sources.metrics))
@@ -233,6 +238,8 @@ def _sampled_targets(
 def _observations(study: Study, observed: Field, native: Cells, source: Source) -> Iterator[str]:
     values = observed.values[np.isfinite(observed.values)]
     yield f"  observed: {native.name} from {paths.shown(source.path)}, {native.grid}"
+    if source.setting != "atlas" and str(dates := dates_averaged(observed_dates(source), source)):
+        yield f"  the observations are the mean of {dates}"
     yield f"  {values.size:,} cells in common; observed {values.min():.4g} to {values.max():.4g}"
     if observed.error is not None:
         least, most = np.nanmin(observed.error), np.nanmax(observed.error)
@@ -256,7 +263,7 @@ def _tracers(study: Study, read: Ensemble) -> Generator[str, None, list[Field]]:
     sources, atlas, at_hand = study.sources, atlas_at_hand(study), []
     for index, (runs, mean) in enumerate(zip(read.runs, read.means, strict=True)):
         source, atlas_field = sources.observed[index], sources.atlas_fields[index]
-        yield from _tracer(runs, sources.tracers[index])
+        yield from _tracer(runs, sources.tracers[index], study.dates[index])
         if atlas_field and not atlas:
             folder = Path(source.path).parent
             yield f"  not yet compared: the run will download {study.config.atlas} to {folder}"

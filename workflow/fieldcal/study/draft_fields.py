@@ -13,18 +13,15 @@ from fieldcal.study.draft_boxes import propose_boxes
 from fieldcal.study.draft_keys import InitRequest
 from fieldcal.study.draft_years import (
     CLIMATE,
-    Years,
-    shared_years,
     whole_years,
     years_of_most_runs,
     years_of_runs,
 )
 from fieldcal.study.loading import merge, provisional, validate
+from fieldcal.study.periods import FIRST_CALENDAR_YEAR, Years, shared_years
 from fieldcal.study.seasons import SEASON, Seasonal, of_season, shared_seasons
 from fieldcal.study.sources import Sources
 
-# Runs that begin before this year count a model's own.
-FIRST_CALENDAR_YEAR = 1500
 # Of a dated record of observations, a cell may lack this share.
 MAX_GAPS = 0.2
 # The stated keys that bear on how fields are read, and so on what is chosen from them.

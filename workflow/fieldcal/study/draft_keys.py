@@ -59,7 +59,7 @@ def stated_keys(words: list[str]) -> StatedKeys:
     tracer, ensemble = given.pop("tracers", {}), given.pop("ensemble", {})
     if not (isinstance(tracer, dict) and isinstance(ensemble, dict)):
         raise InputError("--set: name a key of `tracers` or `ensemble`, as in ensemble.match=name.")
-    for key in set(ensemble) & {"exclude", "failed", "ignore_columns"}:
+    for key in set(ensemble) & {"exclude", "failed", "trusted", "ignore_columns"}:
         listed = ensemble[key] if isinstance(ensemble[key], list) else str(ensemble[key]).split(",")
         ensemble[key] = list(map(str, listed))
     return StatedKeys(tracer, ensemble, given)

@@ -68,8 +68,8 @@ def choose_metrics(table: DesignSource, targets: str) -> Chosen:
     if absent:
         chosen.warnings.append(f"{fault}, which is left out. {fix}")
         notes.append(f"passed over, for want of a column: {names}")
-    if unsure := [each["name"] for each in chosen.entries if "sd" not in each]:
-        notes.append(f"no sd, so the runs' spread serves: {listing(unsure)}")
+    if unsure := [each["name"] for each in chosen.entries if not {"sd", "tolerance"} & set(each)]:
+        notes.append(f"no sd or tolerance, so for tuning only: {listing(unsure)}")
     if unused:
         notes.append(f"its columns {listing(unused)} are not used")
     chosen.reason = "; ".join(notes)

@@ -10,12 +10,12 @@ from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage import patterns
 from fieldcal.files.cf.time.calendars import DAY
 from fieldcal.files.cf.variable import open_variable
+from fieldcal.study.periods import ATLAS_YEARS, FEWEST_CLIMATE_YEARS, Years, shared_years
 
 # The years are those of all runs but for up to this share, which may have failed.
 MOST_FAILED = 0.25
-# The years that the bundled atlas stands for, and the length of a climate without it.
-ATLAS_YEARS, CLIMATE = (1955, 2006), 30
-Years = tuple[int, int]
+# The years of a climate normal, by the WMO's definition.
+CLIMATE = 30
 
 
 def _each_span(source: Source) -> tuple[list[tuple[int, int] | None], list[InputError]]:
@@ -62,23 +62,17 @@ def years_of_most_runs(source: Source) -> tuple[int, int] | None:
     return first, last
 
 
-def shared_years(first: Years, second: Years) -> list[int] | None:
-    """Return the first and last year that two spans share, if they share any."""
-    years = [max(first[0], second[0]), min(first[1], second[1])]
-    return years if years[0] <= years[1] else None
-
-
 def years_of_runs(
-    run_years: Years | None, shared: list[int] | None, has_atlas: bool
+    run_years: Years | None, shared: Years | None, has_atlas: bool
 ) -> tuple[list[int] | None, str]:
     """Return the years to average of the runs, and the reason."""
     if run_years is None:
         return None, "the fields have no years to choose among"
     if shared:
-        return shared, "those that the runs and the observations share"
+        return list(shared), "those that the runs and the observations share"
     years = shared_years(run_years, ATLAS_YEARS) if has_atlas else None
-    if years and years[1] - years[0] >= 9:
-        return years, "the runs' years within the atlas's"
+    if years and years[1] - years[0] + 1 >= FEWEST_CLIMATE_YEARS:
+        return list(years), "the runs' years within the atlas's"
     last_years = [max(run_years[0], run_years[1] - CLIMATE + 1), run_years[1]]
     return last_years, "the runs' last years; change them to those that the observations stand for"
 

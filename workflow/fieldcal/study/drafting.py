@@ -3,14 +3,15 @@
 import copy
 import math
 import re
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from fieldcal.common import logs, paths
-from fieldcal.common.errors import InputError
+from fieldcal.common import paths
+from fieldcal.common.errors import CrashedRunsError, InputError
 from fieldcal.common.labels import listing
 from fieldcal.ensemble.design import Design
 from fieldcal.files.inputs.design_columns import design_sheet
@@ -40,7 +41,7 @@ from fieldcal.study.schema import Config
 from fieldcal.study.seasons import Seasonal
 from fieldcal.study.sources import Sources
 from fieldcal.study.study import Study
-from fieldcal.study.survey import open_study
+from fieldcal.study.survey import survey_study
 
 # More runs than this share are not left out, since the fault is then likely the files'.
 MOST_LEFT_OUT = 0.5
@@ -59,6 +60,7 @@ class Draft:
         runs = {"name": _ensemble_name(asked.fields or ""), "design": asked.design}
         self.settings: dict[str, Any] = {"inherit": False, "ensemble": runs}
         self.reasons = {"inherit": "keys that are left out take neutral values, not the example's"}
+        self.left_out_because: dict[str, Counter[str]] = {}
         if asked.sheet:
             runs["sheet"] = asked.sheet
         runs.update(copy.deepcopy(asked.keys.ensemble))
@@ -95,11 +97,11 @@ class Draft:
                 self.settings = merge(self.settings, {key: value})
                 self.reasons[key] = "as given"
         if self.keys.others:
-            open_study(with_defaults(self.settings), folder=self.folder)
+            survey_study(with_defaults(self.settings), folder=self.folder)
 
     def _table(self, path: str) -> DesignSource:
         """A table, with whatever the user has said of how to read it."""
-        stated = provisional({"ensemble": self.keys.ensemble})
+        stated = provisional({"inherit": True, "ensemble": self.keys.ensemble})
         ensemble = validate(stated, "--set").ensemble
         keys = ensemble.model_dump(include={"decimal", "match", "keep", "sample", "ignore_columns"})
         return DesignSource(path, [], exclude=ensemble.exclude, **keys)
@@ -183,8 +185,9 @@ class Draft:
         listed, reason = self.settings["ensemble"].setdefault(key, []), f"ensemble.{key}"
         is_stuck = set(runs) <= set(listed)
         listed += [run for run in runs if run not in listed]
-        earlier = self.reasons.get(reason, "")
-        self.reasons[reason] = "; ".join(filter(None, [earlier, f"{len(runs)} {why}"]))
+        counts = self.left_out_because.setdefault(key, Counter())
+        counts[why] += len(runs)
+        self.reasons[reason] = "; ".join(f"{count} {cause}" for cause, count in counts.items())
         if is_stuck or len(listed) > MOST_LEFT_OUT * total:
             raise InputError(
                 f"{self.sources.of_runs[0].path}: {len(listed)} of the {total} runs "
@@ -217,27 +220,25 @@ class Draft:
         """Read the study, leaving out runs and starting again for as long as faults name some."""
         total = len(read_design(self.sources.design, self._stored_names).runs)
         while True:
-            with logs.once_each():
-                try:
-                    study = open_study(provisional(self.settings), folder=self.folder)
-                    design = self._design_to_read(study)
-                    read, observed = read_study(study, design)
-                    self._read_results(study)
-                except InputError as error:
-                    if not (runs := error.runs):
-                        raise
-                    self._leave_out(runs, "failed", "absent, unreadable or without values", total)
-                    continue
-                notices = logs.notices_so_far()
-            failed = [run for each in notices for run in each.failed_runs + each.copies]
-            if runs := list(dict.fromkeys(failed)):
-                self._leave_out(runs, "failed", "all one number or a copy of another", total)
-            elif observed and (twins := sizing.runs_equal_to(design, read.runs[0], observed[0])):
+            try:
+                study = survey_study(provisional(self.settings), folder=self.folder)
+                design = self._design_to_read(study)
+                read, observed = read_study(study, design)
+                self._read_results(study)
+            except CrashedRunsError as error:
+                self._leave_out(error.runs, "failed", "with the output of a crash", total)
+                continue
+            except InputError as error:
+                if not error.runs:
+                    raise
+                self._leave_out(error.runs, "failed", "absent, unreadable or without values", total)
+                continue
+            if observed and (twins := sizing.runs_equal_to(design, read.runs[0], observed[0])):
                 self._leave_out(twins, "exclude", "the same as the observations", total)
-            else:
-                if study.sources.defaults:
-                    default_run(observed, sources=study.sources.defaults)
-                return study, read, observed
+                continue
+            if study.sources.defaults:
+                default_run(observed, sources=study.sources.defaults)
+            return study, read, observed
 
 
 def _ensemble_name(fields: str) -> str:

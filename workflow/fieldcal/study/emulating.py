@@ -6,7 +6,8 @@ import numpy as np
 
 from fieldcal.common import logs
 from fieldcal.common.errors import InputError
-from fieldcal.ocean.grid import Field
+from fieldcal.ensemble.runs import observed_at
+from fieldcal.ocean.grid import Cells, Field
 from fieldcal.stages import components, observations
 from fieldcal.stages.allowed_settings import allowed_settings
 from fieldcal.stages.calibration import calibrate
@@ -16,13 +17,15 @@ from fieldcal.stages.draws import Draws, bound_warnings, combine
 from fieldcal.stages.emulator_doubts import warn_of
 from fieldcal.stages.metric_emulator import MetricEmulator, metric_emulator, metric_likelihood
 from fieldcal.stages.metrics import MetricLikelihood, metric_values
-from fieldcal.stages.model_runs import aggregate
+from fieldcal.stages.model_runs import Ensemble, aggregate
 from fieldcal.stages.stored_emulator import StoredEmulator, stored_emulator
+from fieldcal.stages.summary import why_withheld
 from fieldcal.stages.tuning.misfits import measure
 from fieldcal.stages.tuning.reach import reach_of_targets
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.emulation.misfit import MisfitEmulator
-from fieldcal.study.reading import read_study
+from fieldcal.stats.priors import VariancePrior
+from fieldcal.study import sizing
 from fieldcal.study.study import Study
 
 
@@ -35,15 +38,20 @@ def _fit_metrics(study: Study) -> MetricEmulator | None:
     return metric_emulator(misfits, MisfitEmulator.fit(design.inputs, misfits.errors))
 
 
-def fit_emulator(study: Study) -> StoredEmulator:
-    """Return the emulator of a study's fields, at its finest aggregation, and of its metrics."""
+def fit_emulator(
+    study: Study, read: Ensemble, observed: list[Field], count: float | None
+) -> StoredEmulator:
+    """Return the emulator of a study's fields, at its finest aggregation, and of its metrics.
+
+    Without a `count` of components, or a fraction of the variance, one is chosen from the runs.
+    """
     config, design, level = study.config, study.design, study.finest
     cells, basis, processes = None, None, None
     if study.has_fields:
-        read, observed = read_study(study)
         scales = [each.scale for each in config.tracers]
         cells = aggregate(read.runs, observed, level="3d", scales=scales, weights=config.weights)
-        runs, count = [each.aggregated(level) for each in cells], study.levels[level].components
+        runs = [each.aggregated(level) for each in cells]
+        count = count or sizing.component_count(runs, design)
         basis = components.basis(runs, components=count, level=level).basis
         processes = emulators.fit(config.emulator.method, design.inputs, basis.components.scores)
     metrics = _fit_metrics(study)
@@ -71,20 +79,29 @@ def _where_observed(emulator: StoredEmulator, fields: list[Field]) -> components
     return replace(emulator.basis, tracers=tracers)
 
 
-def _members(study: Study, emulator: StoredEmulator) -> list[Member]:
+def _members(
+    study: Study,
+    emulator: StoredEmulator,
+    basis: components.Basis,
+    observed: list[Field],
+    rank: int | None,
+) -> list[Member]:
+    """Return the discrepancy's mixture. Without a `rank`, one is chosen that suits the cells."""
     sources, means, level = study.sources, emulator.means, study.finest
-    observed, _ = observations.observe(means, None, sources.observed, sources.atlas_fields)
+    if rank is None:
+        knots = sizing.fewest_knots([Cells.of(each) for each in observed], study)
+        rank = sizing.discrepancy_components(level, [x.cells for x in basis.tracers], knots)
     examples = None
     if sources.examples and study.examples():
         examples = observations.examples(means, observed, source=sources.examples)
     return discrepancy(
-        _where_observed(emulator, observed),
+        basis,
         emulator.processes,
         observed,
         examples,
         level=level,
         settings=study.discrepancy(),
-        rank=study.levels[level].discrepancy_components,
+        rank=rank,
         screened=True,
     )
 
@@ -106,11 +123,28 @@ def _metric_likelihood(study: Study, stored: MetricEmulator) -> MetricLikelihood
     return metric_likelihood(replace(stored, metrics=metrics), reaches)
 
 
-def posterior_of(study: Study, emulator: StoredEmulator) -> Draws:
-    """Return a study's posterior with an emulator, all priors combined."""
-    config = study.config
-    members = _members(study, emulator) if study.has_fields else None
-    metrics = _metric_likelihood(study, emulator.metrics) if emulator.metrics else None
+def posterior_of(
+    study: Study, emulator: StoredEmulator, rank: int | None, has_priors: bool
+) -> tuple[Draws, list[VariancePrior]]:
+    """Return a study's posterior with an emulator, all priors combined, and those priors.
+
+    Unless the study `has_priors` of its own, they are chosen from the observations.
+    """
+    config, sources, priors = study.config, study.sources, study.config.variance_priors
+    members, metrics = None, None
+    if emulator.metrics and any(each.has_error for each in config.metrics):
+        metrics = _metric_likelihood(study, emulator.metrics)
+    if reason := why_withheld(emulator.basis, emulator.processes, metrics):
+        raise InputError(f"No interval is given. {reason}")
+    if study.has_fields:
+        observed, _ = observations.observe(
+            emulator.means, None, sources.observed, sources.atlas_fields
+        )
+        basis = _where_observed(emulator, observed)
+        members = _members(study, emulator, basis, observed, rank)
+        if not has_priors:
+            entries, _ = sizing.priors(basis, observed_at(observed, study.finest))
+            priors = [VariancePrior(**each) for each in entries]
     allowed = allowed_settings(study.design, restrictions=study.prior_restrictions)
     by_prior = [
         calibrate(
@@ -125,10 +159,11 @@ def posterior_of(study: Study, emulator: StoredEmulator) -> Draws:
             data="observed",
             level=study.finest,
         )
-        for prior in config.variance_priors
+        for prior in priors
     ]
     posterior = combine(by_prior)
     warn_of(emulator.checks)
-    for warning in bound_warnings(posterior, "Calibration"):
-        logs.warn(warning)
-    return posterior
+    if not posterior.unconverged:
+        for warning in bound_warnings(posterior, "Calibration"):
+            logs.warn(warning)
+    return posterior, priors

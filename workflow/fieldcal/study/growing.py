@@ -14,24 +14,24 @@ from fieldcal.files.inputs.run_folders import RECORD, runs_folder
 from fieldcal.stages.metrics import metric_values
 from fieldcal.stages.projection import projection_series
 from fieldcal.study.config_edits import add_items, with_items
-from fieldcal.study.loading import merge, read_settings, validate
+from fieldcal.study.loading import read_settings, validate, with_failed, with_placeholders
+from fieldcal.study.opening import open_study
 from fieldcal.study.reading import read_ensemble
 from fieldcal.study.sources import Sources
 from fieldcal.study.study import Study, files_of
-from fieldcal.study.survey import open_study
 
 WAVES, FAILED = ["waves"], ["ensemble", "failed"]
 
 
 def _read_every_run(settings: Mapping[str, Any], notices: list[logs.Notice]) -> list[str]:
-    """Read all that a study takes from its runs, and return those that are zeros."""
+    """Read all that a study takes from its runs, and return the runs that have failed."""
     with logs.withheld(notices):
-        study = open_study(settings, folder=Path())
+        study = open_study(with_placeholders(settings), folder=Path())
         read_ensemble(study, study.design)
         metric_values(study.design, sources=study.sources.metrics)
         for source in study.sources.projections.values():
             projection_series(study.design, source=source)
-    return [run for notice in notices for run in notice.failed_runs]
+    return list(study.design.failed)
 
 
 class GrowingStudy:
@@ -42,7 +42,7 @@ class GrowingStudy:
 
     def __init__(self, files: list[str | Path], stated: dict[str, str]) -> None:
         self.files, self.stated, self.settings = files, stated, read_settings(files)
-        self.config = validate(self.settings, ", ".join(map(str, files)))
+        self.config = validate(with_placeholders(self.settings), ", ".join(map(str, files)))
         self.sources = Sources(self.config, Path())
 
     @cached_property
@@ -134,16 +134,13 @@ class GrowingStudy:
         for keys in (WAVES, FAILED):
             with_items(self._file_with(keys), keys, ["any"])
 
-    def _with_failed(self, settings: dict[str, Any], failed: list[str]) -> dict[str, Any]:
-        return merge(settings, {"ensemble": {"failed": self.config.ensemble.failed + failed}})
-
     def _failures(self, settings: dict[str, Any], runs: list[str], failed: list[str]) -> list[str]:
         """Those of some `runs` that have `failed`, or whose output cannot be used."""
         failed = list(failed)
         while True:
             notices: list[logs.Notice] = []
             try:
-                found = _read_every_run(self._with_failed(settings, failed), notices)
+                found = _read_every_run(with_failed(settings, failed), notices)
             except InputError as error:
                 found = error.runs
                 # If no run is left, the fault is more likely in the paths.

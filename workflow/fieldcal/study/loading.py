@@ -21,6 +21,10 @@ _METRICS_ALONE = {
     "levels": [{"name": "3d", "components": 1, "discrepancy_components": 0}],
     "priors": [{"name": "stated", "b_nu": 1, "b_z": 1}],
 }
+_PLACEHOLDERS = {
+    "levels": [{"name": "3d", "components": 1, "discrepancy_components": 0}],
+    "priors": [{"name": "any", "b_nu": 1, "b_z": 1}],
+}
 
 
 def known_keys(section: type[Section] = Section) -> set[str]:
@@ -72,24 +76,43 @@ def _defaults(inherit: bool) -> dict[str, Any]:
     return defaults
 
 
+def _inherits(given: Mapping[str, Any]) -> Any:
+    """Return a config's `inherit`. Unless it says, only a study of the example's design does."""
+    stated = given.get("inherit", "auto")
+    if stated != "auto":
+        return False if stated in ("false", "False") else stated
+    ensemble = given.get("ensemble")
+    design = ensemble.get("design") if isinstance(ensemble, Mapping) else None
+    return design is None or paths.is_bundled(paths.locate(str(design)))
+
+
 def with_defaults(given: Mapping[str, Any]) -> dict[str, Any]:
     """Return some settings over the example's; or, unless they `inherit`, over neutral ones."""
-    inherit = given.get("inherit", True) not in (False, "false", "False")
-    settings = merge(copy.deepcopy(_defaults(inherit)), given)
+    inherit = _inherits(given)
+    settings = merge(copy.deepcopy(_defaults(bool(inherit))), given) | {"inherit": inherit}
     if settings.get("metrics") and not settings.get("tracers"):
         settings = merge({"ensemble": {"fields": None}}, settings) | _METRICS_ALONE
     return settings
 
 
+def left_to_choose(settings: Mapping[str, Any]) -> list[str]:
+    """Return which of `levels` and `priors` are not given, and so are chosen from the runs."""
+    return [key for key in _PLACEHOLDERS if settings.get(key) is None]
+
+
+def with_placeholders(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Return settings whose files can be read before their `levels` and `priors` are chosen."""
+    return {**settings, **{key: _PLACEHOLDERS[key] for key in left_to_choose(settings)}}
+
+
 def provisional(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Return some settings with stand-ins for what is not yet chosen, so that files can be read."""
-    stand_ins = {
-        "levels": [{"name": "3d", "components": 1, "discrepancy_components": 0}],
-        "priors": [{"name": "any", "b_nu": 1, "b_z": 1}],
-        "parameters": [{"name": "any"}],
-        "emulator": {"method": "validated"},
-    }
-    return with_defaults(merge(stand_ins, given))
+    """Return some settings over the defaults, with placeholders for all that is not yet chosen."""
+    return with_placeholders(with_defaults({"parameters": [{"name": "any"}], **given}))
+
+
+def with_failed(settings: Mapping[str, Any], runs: list[str]) -> dict[str, Any]:
+    """Return settings in which some more runs are listed as failed."""
+    return merge(dict(settings), {"ensemble": {"failed": [*settings["ensemble"]["failed"], *runs]}})
 
 
 def read_settings(files: list[str | Path]) -> dict[str, Any]:

@@ -17,7 +17,7 @@ from fieldcal.files.outputs.writing import write_text
 
 CONFIG, RESULTS = "config.yaml", "results"
 EXAMPLE = """\
-# A fieldcal study. As written it is the bundled example, and a key that you delete takes its value.
+# A fieldcal study. As written it is the bundled example, with the paper's methods.
 # For your own runs, start from `fieldcal init DIR --design TABLE --fields PATH`.
 """
 HEADING = (

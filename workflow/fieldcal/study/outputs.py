@@ -5,6 +5,20 @@ from pathlib import Path
 from fieldcal.common.labels import COMBINED
 
 REDUCED, OUTCOMES = "work/reduced", "work/outcomes"
+# All that the workflow writes is one of these files, or lies in one of these folders.
+RESULT_FILES = (
+    *("report.html", "summary.csv", "learned.csv", "best_fit.csv", "sobol_indices.csv"),
+    *("observations.nc", "emulator.nc", "components.nc", "bias.nc"),
+    *("tuned.csv", "recommended.csv", "scores.csv", "tuning_ranges.csv", "waves.csv"),
+    *("ruled_out.csv", "implausibility.csv", "not_ruled_out.csv", "next_runs.csv"),
+    *("coverage.csv", "coverage_cases.csv", "coverage_physics_cases.csv"),
+    *("coverage_quantities.csv", "coverage_quantity_cases.csv"),
+)
+OWN_FOLDERS = ("posterior", "curves", "figures", "paper", "logs", "timings", "work")
+# What was found in the runs' values as the study was opened.
+SCREENING = "work/screening.nc"
+# The crashed runs that jobs found, in input too large to be read as the study is opened.
+LATE_CRASHES = "work/crashes.nc"
 
 
 def fill(template: str, **values: object) -> str:
@@ -22,6 +36,9 @@ class Files:
     ) -> None:
         self.root = str(Path(output))
         self.levels, self.priors, self.projections = levels, priors, projections
+        self.result_files = [self(name) for name in RESULT_FILES]
+        self.own_folders = [self(name) for name in OWN_FOLDERS]
+        self.traces_of_jobs = [self("timings"), self("work/records")]
         self._name_results()
         self._name_shared_work()
         self._name_tuning_work()

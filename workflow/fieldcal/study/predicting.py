@@ -17,6 +17,7 @@ from fieldcal.files.outputs.labelled import LabelledArray, LabelledFile, save_la
 from fieldcal.files.outputs.writing import Csv, checksum, write_csv, write_obstacle
 from fieldcal.stages import prediction
 from fieldcal.stages.stored_emulator import StoredEmulator
+from fieldcal.study.overwriting import refuse_overwriting
 from fieldcal.study.study import Study
 
 
@@ -57,8 +58,9 @@ def request_for(study: Study, table: str, output: Path) -> PredictionRequest:
     """Read the settings, and refuse all that can be told before any job has run."""
     if output.suffix.lower() not in (".csv", ".nc"):
         raise InputError(f"{output}: end the output's name in .csv, or in .nc for fields too.")
-    if output.exists() and Path(table).exists() and output.samefile(table):
-        raise InputError(f"{output}: this would overwrite the settings. Choose another --output.")
+    kept = dict.fromkeys(study.files.result_files, "a result of the study")
+    kept |= study.sources.inputs | {table: "the settings to predict"}
+    refuse_overwriting(kept, [output], "Choose another --output.")
     if obstacle := write_obstacle(output.parent):
         raise obstacle
     names, settings = _settings(study, table)

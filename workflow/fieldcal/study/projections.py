@@ -5,9 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.projections import ProjectionSource, Threshold
+from fieldcal.files.inputs.projections import ProjectionSource, StatedNumbers, Threshold
 from fieldcal.files.inputs.series_examples import SETTING, SeriesExampleSource
-from fieldcal.stages.error_model import StatedError
 from fieldcal.stages.projection import ProjectionSettings
 from fieldcal.study import schema
 
@@ -73,8 +72,13 @@ def projection_source(
     if given := projection.observed:
         years = [given.years] if given.years else None
         observed = given.source(given.path, "projections.observed", series_years=years)
-    errors = {"error": projection.error, "level_error": projection.level_error}
-    errors["observed.error"] = given.error if given else None
+    stated = StatedNumbers(
+        error=projection.error,
+        level_error=projection.level_error,
+        observed_error=given.error if given else None,
+        observed_offset=given.offset if given else 0.0,
+        threshold=threshold_of(projection),
+    )
     return ProjectionSource(
         runs=runs,
         baseline=projection.baseline,
@@ -82,25 +86,18 @@ def projection_source(
         curve=curve,
         needs_curve=projection.wants_curve,
         observed=observed,
-        observed_informs=bool(given and given.error),
         examples=_examples(projection, runs, curve),
-        threshold=threshold_of(projection),
-        stated_errors={key: error for key, error in errors.items() if error},
+        stated=stated,
     )
 
 
 def projection_settings(projection: schema.ProjectionSection, method: str) -> ProjectionSettings:
     """Return what a projection's emulator takes from the config."""
-    stated, observed = None, projection.observed
-    if projection.error is not None:
-        level = projection.error if projection.level_error is None else projection.level_error
-        stated = StatedError(projection.error, level, projection.baseline, projection.future)
     return ProjectionSettings(
         name=projection.name,
         label=projection.title,
         method=method,
-        stated=stated,
-        observed_error=observed.error if observed else None,
-        observed_offset=observed.offset if observed else 0.0,
+        baseline=projection.baseline,
+        future=projection.future,
         transform=projection.transform,
     )

@@ -233,6 +233,7 @@ class VariableKeys(Section):
     model: ModelName | None = None
     units: str | None = None
     factor: Annotated[float, AfterValidator(_not_zero)] | None = None
+    numbers_in: Literal["file", "converted"] | None = None
     kind: Kind | None = None
     zero_is_missing: bool | None = None
     depth_units: Literal["m", "cm", "km", "dbar"] | None = None
@@ -323,6 +324,7 @@ class EnsembleSection(Section):
     years: Years | None
     exclude: list[str]
     failed: list[str]
+    trusted: list[str]
     keep: dict[str, Annotated[Names, Field(min_length=1)]]
     sample: Annotated[int, _up_to(limits.RUNS)] | None
     ignore_columns: Names
@@ -390,6 +392,16 @@ class MetricSection(VariableKeys):
             raise ValueError("`years` and `baseline` need the `path` of a series")
         if self.baseline and not self.years:
             raise ValueError("a `baseline` needs `years`")
+        return self
+
+    @property
+    def has_error(self) -> bool:
+        return self.sd is not None or self.tolerance > 0
+
+    @model_validator(mode="after")
+    def _can_be_met(self) -> Self:
+        if self.required and not self.has_error:
+            raise ValueError("a `required` metric needs an `sd` or a `tolerance` to be met within")
         return self
 
 

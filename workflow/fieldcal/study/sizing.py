@@ -14,7 +14,7 @@ from fieldcal.ocean import sphere
 from fieldcal.ocean.aggregate import LEVELS
 from fieldcal.ocean.grid import Cells, Field
 from fieldcal.ocean.kernel import by_layer
-from fieldcal.stages.components import build_basis, joint_gram
+from fieldcal.stages.components import Basis, build_basis, joint_gram
 from fieldcal.stages.model_runs import Ensemble
 from fieldcal.stats.emulation.additive import is_one_at_a_time
 from fieldcal.stats.emulation.basis import principal_components
@@ -123,8 +123,8 @@ def _is_sample(tracers: list[Runs], design: Design) -> bool:
     return len(tracers[0].anomalies) < len(design.runs)
 
 
-def _components(tracers: list[Runs], design: Design) -> int:
-    """Enough to tell the parameters apart, and then up to the last that they predict."""
+def component_count(tracers: list[Runs], design: Design) -> int:
+    """Return enough components to tell the parameters apart, and then any that those predict."""
     runs, wanted = len(design.runs), COMPONENTS_A_PARAMETER * len(design.varying)
     room = min(MOST_COMPONENTS, min(each.cells.count for each in tracers) // 2)
     fewest = max(min(wanted, room, runs // 2), 1)
@@ -140,11 +140,32 @@ def _components(tracers: list[Runs], design: Design) -> int:
     return principal_components(gram, max(fewest, predicted)).count
 
 
-def _level(name: str, tracers: list[Runs], design: Design, knots: int) -> dict[str, Any]:
-    locations, count = min(runs.cells.count for runs in tracers), _components(tracers, design)
+def discrepancy_components(level: str, cells: list[Cells], knots: int) -> int:
+    """Return how many discrepancy vectors suit some tracers' cells at a level."""
+    locations = min(each.count for each in cells)
     # Knots at a pole or far from any cell add no vector.
-    vectors = min(VECTORS[name], 2 * knots // 3, locations // LOCATIONS_A_VECTOR)
-    return {"name": name, "components": count, "discrepancy_components": vectors}
+    return min(VECTORS[level], 2 * knots // 3, locations // LOCATIONS_A_VECTOR)
+
+
+def fewest_knots(cells: list[Cells], study: Study) -> int:
+    """Return the number of the discrepancy's knots in the tracer that has fewest."""
+    return min(_knots(each, study) for each in cells)
+
+
+def _levels(tracers: list[Runs], study: Study) -> Choice:
+    cells, levels = [runs.cells for runs in tracers], []
+    knots = fewest_knots(cells, study)
+    for name in LEVELS if all(len(each.grid.directions) == 3 for each in cells) else ["3d"]:
+        aggregated = [runs.aggregated(name) for runs in tracers]
+        if name != "3d" and min(runs.cells.count for runs in aggregated) < 8:
+            continue
+        vectors = discrepancy_components(name, [runs.cells for runs in aggregated], knots)
+        count = component_count(aggregated, study.design)
+        levels.append({"name": name, "components": count, "discrepancy_components": vectors})
+    reason = "enough components to tell the parameters apart, and more while they are predicted"
+    if _is_sample(tracers, study.design):
+        reason = "components by the counts of parameters and runs, since only a sample was read"
+    return levels, f"{reason}; 3d is the data as they are"
 
 
 def _ranges(cells: Cells, study: Study) -> dict[str, float]:
@@ -170,34 +191,54 @@ def _kernel(tracers: list[Cells], study: Study) -> Choice:
     return kernel, "allows for errors of physics; `examples` of such errors sharpen the answer"
 
 
-def _beyond_components(tracers: list[Runs], observed: list[Field], count: int) -> Array:
-    """Each tracer's mean square misfit, in its scale, that no sum of the components removes."""
-    patterns = build_basis(tracers, count).tracers
-    pairs = zip(patterns, observed_at(observed, "3d"), strict=True)
-    fields = [each.centre(values)[:, 0] for each, values in pairs]
+def _least_misfits(basis: Basis, observed: list[Array]) -> Array:
+    """Return each tracer's mean square misfit, in its scale, that no sum of components removes."""
+    patterns = basis.tracers
+    fields = [each.centre(values)[:, 0] for each, values in zip(patterns, observed, strict=True)]
     gram = sum(each.vectors.T @ each.vectors for each in patterns)
     products = sum(field @ each.vectors for field, each in zip(fields, patterns, strict=True))
-    scores = np.linalg.lstsq(gram, products)[0]
-    pairs = zip(patterns, fields, strict=True)
-    return np.array([np.mean((field - each.vectors @ scores) ** 2) for each, field in pairs])
+    best_scores, misfits = np.linalg.lstsq(gram, products)[0], []
+    for each, field in zip(patterns, fields, strict=True):
+        of_runs = [np.mean((field - each.vectors @ x) ** 2) for x in basis.components.scores]
+        least = np.mean((field - each.vectors @ best_scores) ** 2)
+        misfits.append(max(least, LEAST_SHARE * min(of_runs), np.finfo(float).eps))
+    return np.array(misfits)
 
 
-def _priors(tracers: list[Runs], observed: list[Field], components: int) -> Choice:
-    """A small and a large prior of the variances.
+def priors(basis: Basis, observed: list[Array]) -> Choice:
+    """Return a small and a large prior of the variances, for each tracer's observed values.
 
     A prior all but rules out variances far below its scale, so the small one suits the least
     misfit.
     """
-    pairs = zip(tracers, observed, strict=True)
-    nearest = np.array([_misfits(runs, field).min() / runs.scale**2 for runs, field in pairs])
-    misfits = np.maximum(_beyond_components(tracers, observed, components), LEAST_SHARE * nearest)
+    tracers, misfits = basis.tracers, _least_misfits(basis, observed)
     scales = {"small": SMALL * misfits.min(), "large": LARGE * np.exp(np.log(misfits).mean())}
-    priors = [{"name": k, "b_nu": _figures(x), "b_z": _figures(x)} for k, x in scales.items()]
+    entries = [{"name": k, "b_nu": _figures(x), "b_z": _figures(x)} for k, x in scales.items()]
     size = f"misfits in all {len(tracers)} targets"
     if len(tracers) == 1:
         units = pretty_units(tracers[0].cells.units)
         size = f"misfit of {math.sqrt(misfits[0]) * tracers[0].scale:.3g} {units}".rstrip()
-    return priors, f"of the error variances, scaled to the {size} beyond the components"
+    return entries, f"of the error variances, scaled to the {size} beyond the components"
+
+
+def _common_runs(study: Study, read: Ensemble, observed: list[Field]) -> list[Runs]:
+    scales = [each.scale for each in study.config.tracers]
+    return on_common_cells(read.runs, observed, scales, study.config.weights)
+
+
+def _priors_at(level: dict[str, Any], tracers: list[Runs], observed: list[Field]) -> Choice:
+    basis = build_basis([runs.aggregated(level["name"]) for runs in tracers], level["components"])
+    return priors(basis, observed_at(observed, level["name"]))
+
+
+def chosen(study: Study, read: Ensemble, observed: list[Field], keys: list[str]) -> dict[str, Any]:
+    """Return `levels`, `priors` or both for a config that lacks them, as `choices` has them."""
+    tracers = _common_runs(study, read, observed)
+    levels = [each.model_dump() for each in study.levels.values()]
+    if "levels" in keys:
+        levels = _levels(tracers, study)[0]
+    settings = {"levels": levels, "priors": _priors_at(levels[-1], tracers, observed)[0]}
+    return {key: settings[key] for key in keys}
 
 
 def choices(study: Study, read: Ensemble, observed: list[Field]) -> dict[str, Choice]:
@@ -206,24 +247,14 @@ def choices(study: Study, read: Ensemble, observed: list[Field]) -> dict[str, Ch
     emulator = {"method": "validated"}, "its stated error covers left-out runs"
     if not study.has_fields:
         return {"parameters": parameters, "emulator": emulator}
-    scales = [each.scale for each in study.config.tracers]
-    tracers = on_common_cells(read.runs, observed, scales, study.config.weights)
-    cells = [runs.cells for runs in tracers]
-    knots = min(_knots(each, study) for each in cells)
-    levels = []
-    for name in LEVELS if all(len(each.grid.directions) == 3 for each in cells) else ["3d"]:
-        aggregated = [runs.aggregated(name) for runs in tracers]
-        if name == "3d" or min(runs.cells.count for runs in aggregated) >= 8:
-            levels.append(_level(name, aggregated, study.design, knots))
-    reason = "enough components to tell the parameters apart, and more while they are predicted"
-    if _is_sample(tracers, study.design):
-        reason = "components by the counts of parameters and runs, since only a sample was read"
+    tracers = _common_runs(study, read, observed)
+    cells, levels = [runs.cells for runs in tracers], _levels(tracers, study)
     return {
         "domain": _domain(cells),
         "parameters": parameters,
-        "levels": (levels, f"{reason}; 3d is the data as they are"),
+        "levels": levels,
         "emulator": emulator,
         "discrepancy": _kernel(cells, study),
-        "priors": _priors(tracers, observed, levels[-1]["components"]),
+        "priors": _priors_at(levels[0][-1], tracers, observed),
         "sampler": ({"draws": "auto"}, "samples until converged"),
     }

@@ -35,6 +35,7 @@ class Sources:
         spelling: Mapping[str, str] | None = None,
     ) -> None:
         self.config, self.spelling, ensemble = config, spelling or {}, config.ensemble
+        self.folder = folder
         self.keeping: dict[str, str] = {}
         if folder is not None:
             self.keeping = {
@@ -48,6 +49,7 @@ class Sources:
             defaults={x.name: x.default for x in config.parameters if x.default is not None},
             failed_in_waves=[each.failed for each in config.waves],
             ignore_columns=ensemble.ignore_columns + self._results_in_design(),
+            trusted=ensemble.trusted,
             **ensemble.model_dump(
                 include={"exclude", "failed", "keep", "sample", "decimal", "match", "sheet"}
             ),
@@ -107,6 +109,7 @@ class Sources:
             source = self._observed(tracer.observed, "observed", self._periods(tracer))
             error = tracer.observed.error
         regridding = self.config.regridding
+        source = replace(source, potential_temperature=self.config.potential_temperature)
         return replace(source, regridding=regridding, error=error, tolerance=tracer.tolerance)
 
     def _periods(self, tracer: schema.Tracer) -> dict[str, Any]:
@@ -129,6 +132,7 @@ class Sources:
         path = tracer.path or self.config.ensemble.fields
         assert path is not None
         keys = self._of_the_model(tracer) | self._periods(tracer)
+        keys["tolerance"] = tracer.tolerance
         if tracer.transform != "none":
             keys["transform"] = tracer.transform
         if isinstance(tracer.observed, str):
@@ -203,6 +207,37 @@ class Sources:
         """All that is read of the runs from netCDF or Zarr."""
         series = [each.of_runs for each in self.projections.values() if not each.runs.is_table]
         return [*self.tracers, *self.metrics_in_files, *series]
+
+    @property
+    def observed_at_hand(self) -> list[Source]:
+        """The observations that need no download."""
+        has_own_atlas = self.from_atlas and self.edition is None
+        return self.observed_files + (list(self.atlas.values()) if has_own_atlas else [])
+
+    @property
+    def inputs(self) -> dict[str, str]:
+        """Every path or pattern that the study reads, with words for what it holds."""
+        inputs = {self.design.path: "the design table (ensemble.design)"}
+        inputs |= {x.path: f"{x.variable} of every run (ensemble.fields)" for x in self.tracers}
+        for metric in self.metrics:
+            inputs.setdefault(metric.source.path, f"{metric.goal.name} of every run (metrics)")
+        later = [path for each in self.of_runs for path in each.wave_paths]
+        inputs |= dict.fromkeys([*later, *self.design.wave_paths], "a later wave (waves)")
+        for name, series in self.series.items():
+            inputs.setdefault(series.path, f"{series.variable} of every run (projection {name})")
+        observed = self.observed_at_hand
+        observed += [each.observed for each in self.projections.values() if each.observed]
+        inputs |= {x.path: f"the observed {x.variable} ({x.setting})" for x in observed}
+        inputs |= {x.path: f"{x.variable} of the default run (`default`)" for x in self.defaults}
+        examples = list(self.examples.tracers) if self.examples else []
+        inputs |= {x.path: "examples of model error (discrepancy.examples)" for x in examples}
+        for name, projection in self.projections.items():
+            for each in projection.examples.files if projection.examples else []:
+                inputs.setdefault(each.path, f"examples of the error of {name} ({each.setting})")
+                examples.append(each)
+        for each in (*self.of_runs, *observed, *self.defaults, *examples):
+            inputs |= dict.fromkeys(each.grid, f"the grid of {each.variable} (`grid`)")
+        return inputs
 
     @property
     def first_files(self) -> Source | None:

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from fieldcal.common.labels import ALTERNATIVE, named_at
 from fieldcal.common.paths import shown
+from fieldcal.ensemble.dates import Dates
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.models.habits import Model
 from fieldcal.files.cf.source import Source
@@ -47,6 +48,7 @@ class Study:
     warnings: list[str]
     models: dict[str, Model]
     stored_columns: list[int]  # of each tracer, before any coarsening
+    dates: list[Dates]  # of each tracer's time mean
 
     @cached_property
     def levels(self) -> dict[str, Level]:
@@ -109,7 +111,12 @@ class Study:
     @property
     def states_errors(self) -> bool:
         of_fields = (each.error or each.tolerance for each in self.sources.observed)
-        return bool(self.config.metrics) or any(of_fields)
+        return any(each.has_error for each in self.config.metrics) or any(of_fields)
+
+    @property
+    def calibrates(self) -> bool:
+        """Whether there is a likelihood: from a field, or from a metric with a stated error."""
+        return self.has_fields or self.states_errors
 
     @property
     def reaches(self) -> list[str]:
@@ -119,7 +126,9 @@ class Study:
     @property
     def reading(self) -> FieldReading:
         config = self.config
-        return FieldReading(self.finest, config.region, config.ensemble.years, config.regridding)
+        return FieldReading(
+            self.finest, config.region, config.ensemble.years, config.regridding, self.dates
+        )
 
     @property
     def restrictions(self) -> Restrictions:
@@ -160,8 +169,9 @@ class Study:
         return MisfitSettings(weights, tolerances, self.config.weights, *files)
 
     def metric_likelihood(self, data: str = "observed") -> list[str]:
-        """Its file, if there are metrics. They say nothing of pseudo-observations."""
-        return [self.files.metric_likelihood] if self.config.metrics and data != "pseudo" else []
+        """Its file, if any metric has an error. Metrics say nothing of pseudo-observations."""
+        has_errors = any(each.has_error for each in self.config.metrics)
+        return [self.files.metric_likelihood] if has_errors and data != "pseudo" else []
 
     @property
     def curves(self) -> list[str]:

@@ -12,9 +12,8 @@ from fieldcal.common.errors import InputError
 from fieldcal.ensemble import design as designs
 from fieldcal.ensemble.parameters import design_warnings, resolve_parameters
 from fieldcal.ensemble.screening import faulty_settings, following_columns, following_in_words
-from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage.patterns import RUN, matching_files
-from fieldcal.files.inputs.config_files import file_warnings
+from fieldcal.files.inputs.config_files import refuse_repeated_keys
 from fieldcal.files.inputs.each_run import survey
 from fieldcal.files.inputs.observed import survey_field
 from fieldcal.files.inputs.projections import survey_projection
@@ -26,40 +25,15 @@ from fieldcal.stages.metrics import metric_values
 from fieldcal.stages.stored_emulator import StoredEmulator
 from fieldcal.stats.priors import Parameter
 from fieldcal.study.loading import validate
+from fieldcal.study.overwriting import check_output_folder
+from fieldcal.study.periods import dates_averaged, with_shared_periods
 from fieldcal.study.sources import Sources
-from fieldcal.study.study import Study
-
-
-def _at_hand(sources: Sources) -> list[Source]:
-    """The observations that are not downloaded."""
-    own_atlas = sources.from_atlas and sources.edition is None
-    return sources.observed_files + (list(sources.atlas.values()) if own_atlas else [])
+from fieldcal.study.study import Study, files_of
 
 
 def _check_files(sources: Sources) -> None:
-    needed = {sources.design.path: "the design table (ensemble.design)"}
-    needed |= {s.path: f"{s.variable} of every run (ensemble.fields)" for s in sources.tracers}
-    for metric in sources.metrics:
-        needed.setdefault(metric.source.path, f"{metric.goal.name} of every run (metrics)")
-    later = [path for each in sources.of_runs for path in each.wave_paths]
-    later += sources.design.wave_paths
-    needed |= dict.fromkeys(later, "a later wave (waves)")
-    for name, series in sources.series.items():
-        needed.setdefault(series.path, f"{series.variable} of every run (projection {name})")
-    needed |= {s.path: f"the observed {s.variable} ({s.setting})" for s in _at_hand(sources)}
-    needed |= {s.path: f"{s.variable} of the default run (`default`)" for s in sources.defaults}
-    for name, projection in sources.projections.items():
-        if observed := projection.observed:
-            needed[observed.path] = f"the observed {observed.variable} ({observed.setting})"
-        for each in projection.examples.files if projection.examples else []:
-            needed.setdefault(each.path, f"examples of the error of {name} ({each.setting})")
-    if sources.examples:
-        needed[sources.examples.path] = "examples of model error (discrepancy.examples)"
-    examples = sources.examples.tracers if sources.examples else []
-    for each in (*sources.tracers, *sources.series.values(), *_at_hand(sources), *examples):
-        needed |= dict.fromkeys(each.grid, f"the grid of {each.variable} (`grid`)")
     if missing := [
-        f"\n  {path}: {what}" for path, what in needed.items() if not matching_files(path)
+        f"\n  {path}: {what}" for path, what in sources.inputs.items() if not matching_files(path)
     ]:
         raise InputError(
             f"This study needs files that are not there:{''.join(missing)}\n"
@@ -68,14 +42,9 @@ def _check_files(sources: Sources) -> None:
 
 
 def _check_waves(sources: Sources) -> None:
-    """Refuse a wave's design that is given twice, or that the next run would overwrite."""
-    output, tables = Path(sources.config.output).resolve(), [sources.design.path]
+    """Refuse a design that is given for two waves."""
+    tables = [sources.design.path]
     for path in sources.design.wave_paths:
-        if Path(path).resolve() == output / "next_runs.csv":
-            raise InputError(
-                f"{path}: the next run would overwrite this design. Copy it out of {output.name}/, "
-                "and name the copy under `waves`."
-            )
         if any(map(Path(path).samefile, tables)):
             raise InputError(
                 f"{path}: this design is given for two waves. Remove one from `waves`."
@@ -182,21 +151,29 @@ def study_of(sources: Sources) -> Study:
             setting = f"`components` of {level.name}"
             designs.check_run_count(design, level.components, setting, method)
         designs.check_run_count(design.waves[0], 1, "`components`", method)
+        if method == "paper":
+            designs.check_for_papers_emulator(design)
         parameters, warnings = _parameters(sources, design)
     except InputError as error:
         raise sources.design.fault(str(error)) from error
     headers = [survey(source, design, config.region) for source in sources.tracers]
+    sources = with_shared_periods(sources, [each.dates for each in headers])
+    config = sources.config
     sources.follow([each.kind for each in headers])
     grids = [each.grid for each in headers]
-    warnings += designs.scale_warnings(design, method)
     warnings += _following_columns(sources, design)
     warnings += faulty_settings(design, sources.design.paths_by_wave)
-    observed = [survey_field(each) for each in _at_hand(sources)]
+    observed = [survey_field(each) for each in sources.observed_at_hand]
     for each in sources.defaults:
         survey_field(each)
     models = {x.path: header.model for x, header in zip(sources.tracers, headers, strict=True)}
     columns = [each.stored_columns for each in headers]
-    study = Study(config, sources, design, parameters, grids, observed, warnings, models, columns)
+    dates = [
+        dates_averaged(x.dates, source) for x, source in zip(headers, sources.tracers, strict=True)
+    ]
+    study = Study(
+        config, sources, design, parameters, grids, observed, warnings, models, columns, dates
+    )
     if config.constraints:
         check_constraints(study.allowed)
     if study.has_fields:
@@ -213,14 +190,18 @@ def study_of_emulator(sources: Sources, emulator: StoredEmulator) -> Study:
     """Return a study in which an emulator stands for the design, the fields and the metrics."""
     design, grids = emulator.design, [each.grid for each in emulator.means]
     parameters, warnings = _parameters(sources, design)
-    study = Study(sources.config, sources, design, parameters, grids, [], warnings, {}, [])
+    if emulator.dates:
+        sources = with_shared_periods(sources, emulator.dates)
+    study = Study(
+        sources.config, sources, design, parameters, grids, [], warnings, {}, [], emulator.dates
+    )
     if sources.config.constraints:
         check_constraints(study.allowed)
     _survey_projections(study)
     return study
 
 
-def open_study(
+def survey_study(
     settings: Mapping[str, Any], files: Sequence[str | Path] = (), folder: Path | None = None
 ) -> Study:
     """Return the study of a config, once its files' headers show that the workflow can run it.
@@ -231,10 +212,13 @@ def open_study(
     sources = Sources(validate(settings, origin), folder)
     if len(sources.observed) < len(sources.tracers):
         raise InputError(f"{origin}: a field under `tracers` has no `observed`. Add it.")
+    if folder is not None:
+        check_output_folder(sources, files_of(sources.config, folder))
+    for file in files:
+        refuse_repeated_keys(file)
     study = study_of(sources)
-    study.warnings[:0] = file_warnings(files)
     _check_bundled_runs(study)
     _survey_projections(study)
-    if sources.examples:
-        sources.examples.roster()
+    if study.sources.examples:
+        study.sources.examples.roster()
     return study

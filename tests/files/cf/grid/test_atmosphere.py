@@ -59,7 +59,8 @@ def test_cold_air_and_soil_are_not_held_to_the_oceans_range(name):
 def test_an_oceans_pressure_in_pa_becomes_depth():
     dbar = np.array([5.0, 100, 500, 1000, 3000])
     levels = ("plev", 1e4 * dbar, {"standard_name": "sea_water_pressure", "units": "Pa"})
-    field, _ = read(atmosphere(0.5, 2).assign_coords(plev=levels).rename(plev="pres"))
+    warm = (atmosphere(0.5, 2) / 10 + 260).assign_attrs(units="K")
+    field, _ = read(warm.assign_coords(plev=levels).rename(plev="pres"))
     assert not field.grid.on_pressure_levels
     np.testing.assert_allclose(field.grid["depth"].centres, depth_at(dbar, 30))
 

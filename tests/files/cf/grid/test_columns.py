@@ -73,7 +73,7 @@ def test_a_copy_fills_in_for_a_masked_halo_and_one_that_differs_is_warned_of(tmp
 
 
 def test_values_without_coordinates_are_warned_of(tmp_path, caplog):
-    data = as_list(ocean(0.5, 2).fillna(5.5))
+    data = as_list(ocean(0.5, 2))
     data["lat"] = data.lat.where(np.arange(120) > 2)
     assert read(data, tmp_path).grid.shape == (5, 117)
     assert "3 columns of temp have values but no coordinates" in caplog.text
@@ -113,9 +113,11 @@ def test_one_level_is_compared_with_the_atlas_at_its_depth(toy, levitus, way):
     np.testing.assert_allclose(found.squeeze(), expected, atol=3e-3)
 
 
-def test_one_level_against_another_is_warned_of(toy):
+def test_one_level_against_another_is_refused(toy):
     toy.fields, toy.observed = toy.fields.isel(depth=0), toy.observed.isel(depth=2)
-    assert any("is at 380 m, but is compared" in each for each in toy.write().check()[1])
+    with pytest.raises(InputError, match="is at 380 m, but the runs' temp is at 20 m"):
+        toy.write().check()
+    assert "cells in common" in toy.tracer(observed={"depths": [20]}).check()[0]
 
 
 def test_teos10_runs_are_compared_with_the_atlas_in_their_own_terms(toy, levitus):

@@ -7,7 +7,7 @@ import xarray as xr
 from fieldcal import InputError
 from fieldcal.files.atlases.editions import QUANTITIES, named_atlas
 from fieldcal.files.inputs.atlas import read_atlas
-from support import DEPTH_EDGES
+from support import COORDS, DEPTH_EDGES
 
 
 def on_mom6_layers(toy, long_name, thickness="thkcello"):
@@ -30,9 +30,9 @@ def test_vanished_layers_are_no_ocean(toy, thickness):
     assert toy.check()[1] == []
 
 
-def test_layers_without_thicknesses_are_warned_of(toy):
-    warnings = on_mom6_layers(toy, "Layer pseudo-depth, -z*", None).check()[1]
-    assert "is on the model's own layers (zl)" in warnings[0]
+def test_layers_without_thicknesses_are_refused(toy):
+    with pytest.raises(InputError, match=r"is on the model's own layers \(zl\)"):
+        on_mom6_layers(toy, "Layer pseudo-depth, -z*", None).check()
 
 
 def test_hybrid_layers_are_refused(toy):
@@ -40,9 +40,11 @@ def test_hybrid_layers_are_refused(toy):
         on_mom6_layers(toy, "Layer z-rho").study()
 
 
-def test_layers_whose_thicknesses_put_them_elsewhere_are_warned_of(toy):
+def test_layers_whose_thicknesses_put_them_elsewhere_are_refused(toy):
     on_mom6_layers(toy, "Depth").fields["thkcello"].values[0] *= 20
-    assert "lie over a level from their stated depths" in toy.write().check()[1][0]
+    with pytest.raises(InputError, match="lie over a level from their stated depths"):
+        toy.write().check()
+    assert "cells in common" in toy.tracer(depths=COORDS["depth"][1]).check()[0]
 
 
 @pytest.mark.parametrize(

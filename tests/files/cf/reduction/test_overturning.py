@@ -117,11 +117,19 @@ def said_of(toy, data, where=None, **settings):
         return found, logs.warnings_so_far()
 
 
-def test_the_other_sign_is_warned_of_until_it_is_stated(toy):
+def test_the_other_sign_is_refused_until_it_is_stated(toy):
     assert said_of(toy, cell(toy))[1] == []
     reversed_flow = (-cell(toy)).assign_attrs(units="Sv")
-    _, (warning,) = said_of(toy, reversed_flow)
-    assert said_of(toy, reversed_flow, advice(warning)[0]) == (pytest.approx(expected(toy)), [])
+    with pytest.raises(InputError, match="more negative than positive") as refusal:
+        said_of(toy, reversed_flow)
+    fix = advice(refusal.value)[0]
+    assert said_of(toy, reversed_flow, fix) == (pytest.approx(expected(toy)), [])
+
+
+def test_a_collapse_in_one_run_is_only_warned_of(toy):
+    flow = cell(toy)
+    flow[3] *= -0.5
+    assert "more negative than positive" in said_of(toy, flow)[1][0]
 
 
 @pytest.mark.parametrize(
@@ -132,11 +140,11 @@ def test_the_other_sign_is_warned_of_until_it_is_stated(toy):
         (lambda x: x.assign_attrs(standard_name="ocean_volume_y_transport"), "described as"),
     ],
 )
-def test_what_is_no_streamfunction_is_warned_of(toy, alter, doubt):
+def test_what_is_no_streamfunction_is_refused_until_confirmed(toy, alter, doubt):
     data = alter(cell(toy))
-    (warning,) = [each for each in said_of(toy, data)[1] if "no streamfunction" in each]
-    assert doubt in warning
-    assert warning not in said_of(toy, data, **advice(warning)[0])[1]
+    with pytest.raises(InputError, match=f"no streamfunction.*{doubt}") as refusal:
+        said_of(toy, data)
+    assert np.isfinite(said_of(toy, data, {"sign": 1}, **advice(refusal.value)[0])[0]).all()
 
 
 def test_nemos_basins_and_its_grid_line(toy):

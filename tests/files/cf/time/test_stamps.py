@@ -151,8 +151,11 @@ def test_runs_that_are_averaged_over_other_years_are_named(toy):
     for run in toy.design.run:
         days = 3650 if run == "r07" else 7300
         dated(toy.fields.sel(run=run, drop=True), 0, days).to_netcdf(f"runs/{run}/t.nc")
+    with pytest.raises(InputError, match=r"2000 to 2020 in most, but not in r07 \(2000 to 2010\)"):
+        toy.check()
+    dated(toy.fields.sel(run="r07", drop=True), 3650, 10950).to_netcdf("runs/r07/t.nc")
     (warning,) = toy.check()[1]
-    assert "covers 2000 to 2020 in most, but not in r07 (2000 to 2010)" in warning
+    assert "but not in r07 (2010 to 2030)" in warning
 
 
 def test_series_that_are_averaged_whole_over_other_years_are_named(toy):
@@ -160,5 +163,6 @@ def test_series_that_are_averaged_whole_over_other_years_are_named(toy):
         last = 2050 if run == "r03" else 2099
         toy.series.sel(run=run, drop=True).sel(year=slice(last)).to_netcdf(f"{run}.nc")
     projection = {"name": "level", "path": "{run}.nc", "variable": "amoc", "curve": False}
-    warnings = toy.configure(projections=[projection]).check()[1]
-    assert any("but not in r03 (1950 to 2051)" in each for each in warnings)
+    with pytest.raises(InputError, match=r"but not in r03 \(1950 to 2051\)") as refusal:
+        toy.configure(projections=[projection]).check()
+    assert "Projection level" in toy.configure(**advice(refusal.value)[0]).check()[0]

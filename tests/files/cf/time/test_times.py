@@ -224,9 +224,10 @@ def test_one_step_must_stand_for_the_years(tmp_path, caplog, stamp, limits, outc
     assert ("stands for 1955 to 2006" in caplog.text) == (outcome == "warned")
 
 
-def test_a_month_picked_from_a_record_is_warned_of(toy):
+def test_a_month_picked_from_a_record_is_refused(toy):
     toy.observed = toy.observed.assign_coords(time=np.datetime64("2020-01-16", "ns"))
-    assert "has one step, dated 2020.04" in toy.write().check()[1][0]
+    with pytest.raises(InputError, match=r"has one step, dated 2020\.04, which does not cover"):
+        toy.write().check()
 
 
 def test_a_month_dimension_is_weighted_by_the_months_lengths(toy):

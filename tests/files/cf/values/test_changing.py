@@ -50,7 +50,7 @@ def test_units_that_switch_are_refused(in_files, odd, units, alter):
 
 @pytest.mark.parametrize(
     ("units", "alter"),
-    [("degC", lambda x: 1.8 * x + 32), ("mm/day", lambda x: x / 86400), ("%", lambda x: x / 10)],
+    [("degC", lambda x: 1.8 * x + 32), ("%", lambda x: x / 10)],
 )
 def test_other_jumps_between_files_are_warned_of(caplog, units, alter):
     data = record(BASE.assign_attrs(units=units))
@@ -168,6 +168,14 @@ def test_a_series_whose_second_file_is_in_kelvin_is_refused(toy):
         toy.check()
 
 
-def test_a_run_whose_whole_series_is_in_other_units_is_named(toy):
-    toy.series.amoc[8] *= 1e6
-    assert any("in the run r09, amoc is about" in each for each in toy.write().check()[1])
+def test_a_vast_jump_where_a_file_begins_is_refused():
+    data = record(BASE.assign_attrs(units="mm/day"))
+    data.loc[1998:] /= 86400
+    with pytest.raises(InputError, match=r"in t_1998\.nc.*as if its units changed"):
+        read(data)
+
+
+def test_a_run_whose_whole_series_is_in_other_units_is_refused(toy):
+    toy.series.amoc[8] /= 1000
+    with pytest.raises(InputError, match="in the run r09, amoc is about"):
+        toy.write().check()

@@ -67,9 +67,9 @@ def test_one_run_in_kelvin_under_the_others_label_is_named_not_converted(toy):
 
 def test_sea_water_temperature_does_not_pass_as_potential(toy):
     toy.observed.temp.attrs["standard_name"] = "sea_water_temperature"
-    (warning,) = toy.write().check()[1]
-    assert "described as in_situ" in warning
-    assert not toy.tracer(observed={"kind": "potential"}).check()[1]
+    converted = toy.write().observations()
+    as_it_is = toy.tracer(observed={"kind": "potential"}).observations()
+    assert np.nanmean((as_it_is - converted)[-1]) == pytest.approx(0.15, abs=0.03)
     toy.fields.temp.attrs["standard_name"] = "sea_water_temperature"
     assert (
         "which means in situ" in toy.write().tracer(observed="potential_temperature").check()[1][0]

@@ -97,7 +97,7 @@ def test_a_flag_is_refused_and_the_advice_gives_the_clean_field(toy, role, form)
 
 
 def test_a_mask_of_unknown_meaning_is_warned_of_and_can_be_named(toy, caplog):
-    read_as("runs", toy, masked("mask", 0))
+    read_as("runs", toy, masked("mask", 0), missing_value=[])
     assert "values on both sides of mask" in caplog.text
     np.testing.assert_allclose(
         *read_as("runs", toy, masked("mask", 0), mask="mask", mask_keeps=0), atol=1e-5
@@ -105,9 +105,9 @@ def test_a_mask_of_unknown_meaning_is_warned_of_and_can_be_named(toy, caplog):
 
 
 @pytest.mark.parametrize("role", ["runs", "observed"])
-def test_land_filled_with_a_likely_value_is_warned_of(toy, caplog, role):
-    read_as(role, toy, filled(3.5))
-    assert "exactly 3.5 degC" in caplog.text
+def test_land_filled_with_a_likely_value_is_refused(toy, role):
+    with pytest.raises(InputError, match=r"exactly 3\.5 degC"):
+        read_as(role, toy, filled(3.5))
     np.testing.assert_allclose(*read_as(role, toy, filled(3.5), missing_value=[3.5]), atol=1e-5)
 
 

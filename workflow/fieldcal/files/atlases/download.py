@@ -5,7 +5,9 @@ import time
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pooch
 import requests
 
@@ -32,8 +34,8 @@ class Download:
     verify: bool
 
 
-class _WrongChecksum(ValueError):
-    """A whole file that is not the known one, which fetching it again would not change."""
+class _OtherFile(ValueError):
+    """A whole file that is not the edition's, which fetching it again would not change."""
 
 
 def _asked_to_wait(response: requests.Response) -> float:
@@ -49,27 +51,46 @@ def _asked_to_wait(response: requests.Response) -> float:
         return 0.0
 
 
+def _check_grid(dataset: Any, variable: str, edition: Edition) -> None:
+    """Raise `_OtherFile` unless a variable is one field on the edition's 1° grid and levels."""
+    axes = {
+        "depth": np.array(edition.depths),
+        "lat": np.arange(-89.5, 90),
+        "lon": np.arange(0.5, 360),
+    }
+    shape, expected = dataset[variable].shape, (1, *map(len, axes.values()))
+    if shape != expected:
+        raise _OtherFile(f"{variable} has the shape {shape}, but in the {edition.title} {expected}")
+    for name, wanted in axes.items():
+        values = netcdf.coordinate(dataset[name]) if name in dataset.variables else np.zeros(0)
+        values = np.sort(values % 360) if name == "lon" else values
+        if values.shape != wanted.shape or not np.allclose(values, wanted, atol=0.01):
+            raise _OtherFile(f"its {name} axis is not that of the {edition.title}")
+
+
 def _check(path: Path, edition: Edition, quantity: str, verify: bool) -> None:
-    """Raise ValueError unless the file is the edition's."""
+    """Raise ValueError unless the file has the edition's checksum, or else at least its layout."""
     variable = f"{quantity[0]}_an"
+    algorithm, digest = edition.checksum(quantity).split(":")
     try:
         with netcdf.open_dataset(str(path)) as dataset:
-            complete = variable in dataset.variables
+            if variable not in dataset.variables:
+                raise ValueError(f"it has no variable {variable}")
+            if verify and pooch.file_hash(str(path), algorithm) == digest:
+                return
+            _check_grid(dataset, variable, edition)
     except InputError as error:
         raise ValueError("it is not a whole netCDF file, perhaps an error page") from error
-    if not complete:
-        raise ValueError(f"it has no variable {variable}")
+    if verify and edition.strict:
+        raise _OtherFile(
+            f"its {algorithm} checksum is not {digest}; if NOAA has reissued the file, set "
+            "`download.verify: false`"
+        )
     if verify:
-        algorithm, digest = edition.checksum(quantity).split(":")
-        if pooch.file_hash(str(path), algorithm) != digest:
-            if edition.strict:
-                raise _WrongChecksum(
-                    f"its {algorithm} checksum is not {digest}; if NOAA has reissued the file, "
-                    "set `download.verify: false`"
-                )
-            logs.warn(
-                f"{edition.filename(quantity)} differs from the copy whose checksum is known."
-            )
+        logs.warn(
+            f"{edition.filename(quantity)} differs from the copy whose checksum is known, but has "
+            "the edition's variable, grid and levels."
+        )
 
 
 @dataclass(frozen=True)
@@ -107,8 +128,8 @@ def _attempt(
             f"The cache {target.parent} cannot be written ({error.strerror}). Set "
             "`download.cache` to a folder that can."
         ) from error
-    except _WrongChecksum as error:
-        raise InputError(f"{url}: {error}.") from error
+    except _OtherFile as error:
+        raise InputError(f"{url}: {error}. Check `download.mirror`.") from error
     except ValueError as error:
         return _Failure(str(error))
     return None

@@ -11,6 +11,20 @@ from fieldcal.files.cf.source import Source
 QUANTITIES = ("temperature", "salinity")
 LEVITUS = {"temperature": "TEMP", "salinity": "SALT"}
 
+# The standard levels in m: 33 up to the 2009 edition, and 102 since.
+DEPTHS_2009 = (
+    *(0, 10, 20, 30, 50, 75, 100, 125, 150, 200, 250),
+    *range(300, 1501, 100),
+    1750,
+    *range(2000, 5501, 500),
+)
+DEPTHS_2013 = (
+    *range(0, 100, 5),
+    *range(100, 500, 25),
+    *range(500, 2000, 50),
+    *range(2000, 5501, 100),
+)
+
 
 @dataclass(frozen=True)
 class Edition:
@@ -19,7 +33,8 @@ class Edition:
     title: str
     location: str  # below the mirror, with {word} and {letter} for the quantity
     checksums: tuple[str, str]
-    # Checksums of a third party's copies can only raise a warning.
+    depths: tuple[int, ...]
+    # A file may differ from a third party's copy and still be the edition's.
     strict: bool = False
 
     def address(self, quantity: str) -> str:
@@ -43,17 +58,20 @@ EDITIONS = {
             "sha256:34430d65ac45b2e329ee9f9b5603ad63b6bafd706c2b37ac1b4ccb54269b2f64",
             "sha256:9b9552790c414b741c52dc9572d3975306491664278a3454363a60fc8f99cbbc",
         ),
+        DEPTHS_2009,
     ),
     "woa13": Edition(
         "World Ocean Atlas 2013",
         "WOA13/DATAv2/{word}/netcdf/decav/1.00/woa13_decav_{letter}00_01v2.nc",
         ("md5:0dec94e221d6471dd455b8cb35907115", "md5:e5d6c2e757b13a2e6904b8d4849c33e6"),
+        DEPTHS_2013,
         strict=True,
     ),
     "woa18": Edition(
         "World Ocean Atlas 2018",
         "WOA18/DATA/{word}/netcdf/decav/1.00/woa18_decav_{letter}00_01.nc",
         ("md5:8334a01ae2219ab5d9249b17eda934dc", "md5:2c3860adb43ab40ab3637b77aadcb3e5"),
+        DEPTHS_2013,
         strict=True,
     ),
     "woa23": Edition(
@@ -63,6 +81,7 @@ EDITIONS = {
             "sha256:0bd98d3c9c20254e8fcf714aefdd23b4a191eacdfdc3ce5d019205e4a8bc41b5",
             "sha256:3ab18000cea789a2b349cf6b08531f1ebf144f601d90a83f4c3508456003f019",
         ),
+        DEPTHS_2013,
     ),
 }
 

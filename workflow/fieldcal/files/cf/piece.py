@@ -36,8 +36,12 @@ _SEA_NAMES = r"\b(sea|ocean|sst|sss|tos|sos|thetao|salinity|salt)\b"
 
 @dataclass(frozen=True)
 class Raw:
-    """The stored numbers of some of a file's `steps`, and the `index` that they were read at."""
+    """The stored numbers of some of a file's `steps`, and the `index` that they were read at.
 
+    They hold the wanted runs, which are at some ascending `positions`, and any runs between those.
+    """
+
+    positions: list[int]
     steps: Array
     index: list[slice]
     numbers: Array
@@ -201,21 +205,22 @@ class Piece:
         shape = [array.shape[each.position] if each else 1 for each in leading]
         return np.moveaxis(array, positions, range(len(positions))).reshape(*shape, -1)
 
-    def raw(self, runs: slice, times: slice, levels: slice = ALL) -> Raw:
+    def raw(self, positions: list[int], times: slice, levels: slice = ALL) -> Raw:
         """Read the stored numbers of some runs, time steps and levels."""
-        index = [ALL] * self.data.ndim
+        index, runs = [ALL] * self.data.ndim, slice(positions[0], positions[-1] + 1)
         for role, part in (("run", runs), ("time", times), ("depth", levels)):
             if role in self.dimensions:
                 index[self.dimensions[role].position] = part
-        return Raw(np.arange(times.start, times.stop), index, self.data[tuple(index) or ...])
+        steps = np.arange(times.start, times.stop)
+        return Raw(positions, steps, index, self.data[tuple(index) or ...])
 
-    def raws(self, runs: slice, wanted: Array, levels: slice = ALL) -> Iterator[Raw]:
+    def raws(self, positions: list[int], wanted: Array, levels: slice = ALL) -> Iterator[Raw]:
         """The wanted time steps, a few at a time."""
         span = 1 if self.cells >= LARGE_FIELD else BLOCK_VALUES // self.cells
         turns = np.flatnonzero(np.diff(wanted, prepend=False, append=False))
         for first, last in turns.reshape(-1, 2):
             for start in range(first, last, span):
-                yield self.raw(runs, slice(start, min(start + span, last)), levels)
+                yield self.raw(positions, slice(start, min(start + span, last)), levels)
 
     def blank_missing_zeros(self, values: Array) -> None:
         """Where the user has said that zeros are missing, keep them out of a time mean."""
@@ -226,8 +231,10 @@ class Piece:
         """The values without land or markers, and their measures."""
         values = self.decode(raw.numbers)
         self.mask.apply(values, raw.index)
-        self.decode.refuse_flags(values, self.usual_range(values))
         values = self.in_order(values)
+        rows = np.subtract(raw.positions, raw.positions[0])
+        wanted = values if len(rows) == len(values) else values[rows]
+        self.decode.refuse_flags(wanted, raw.positions, self.usual_range(wanted))
         values = values.sum(axis=2) if "component" in self.dimensions else values[:, :, 0]
         return Block(raw.steps, values, measure(self.in_order(raw.numbers)[:, :, 0], values))
 

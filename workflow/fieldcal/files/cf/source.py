@@ -64,6 +64,8 @@ class Source:
     overturning: Overturning | None = None
     series_years: list[Period] | None = None  # in place of `years`, should it be a series
     regridding: str = "centres"
+    potential_temperature: str = "unesco"  # the formula for in-situ observations
+    numbers_in: str | None = None  # file or converted: the units of errors and the like
     is_difference: bool = False
     pattern: str = ""  # that `path` is one file of
     name: str = ""  # of the target, if not the variable's

@@ -1,5 +1,6 @@
 """Bringing observations to the model's cells, once they are known to be comparable."""
 
+import logging
 from dataclasses import replace
 
 import numpy as np
@@ -7,11 +8,16 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.values import units
+from fieldcal.files.cf.values.screening import OTHER_UNITS
+from fieldcal.files.inputs.atlas import converted_temperature
 from fieldcal.files.inputs.observed import read_field
 from fieldcal.ocean.cell_means import cell_means
 from fieldcal.ocean.grid import Axis, Cells, Field, Grid
 from fieldcal.ocean.regrid import along_first, regrid
 
+logger = logging.getLogger(__name__)
+
+TEMPERATURES = ("in_situ", "potential", "conservative")
 # Coasts cost regridding a tenth or so of the cells. More than this share has another cause.
 MANY_LOST = 1 / 3
 # Above this depth in m, in-situ and potential temperature differ by a few hundredths of a degree.
@@ -20,6 +26,10 @@ SHALLOW = 200.0
 SURFACE = 20.0
 # The cosine between two fields that have one pattern.
 SAME_PATTERN = 0.5
+# Below this cosine, one field is the other's mirror image, which no model's bias makes it.
+MIRRORED = -0.9
+# Observations of both signs are anomalies if they are this many times smaller than runs of one.
+ANOMALY = 10.0
 MOST_LISTED = 6
 _LAYERS = {"depth": ("levels", " m"), "pressure": ("levels", " hPa"), "time": ("time steps", "")}
 
@@ -42,25 +52,41 @@ def comparable(field: Field, model: Cells, source: Source) -> Field:
             f"sign is reversed. `kind: {model.kind}` under `{source.setting}` keeps it."
         )
         field = replace(field, values=-field.values, kind=model.kind)
-    _check_kind(field, model, source)
+    field = _of_the_runs_kind(field, model, source)
     if quantity_of(model):
         return field
     values = units.in_units(field.values, field.units, model.units, source)
     return replace(field, values=values, units=model.units or field.units)
 
 
-def _check_kind(field: Field, model: Cells, source: Source) -> None:
-    kinds = [each.replace(units.NOMINALLY_IN_SITU, "in_situ") for each in (field.kind, model.kind)]
-    if kinds[0] == kinds[1] or source.is_difference or units.DIRECTIONS & set(kinds):
-        return
-    theirs = f"the runs' {model.name} as {kinds[1]}" if kinds[1] else "runs are seldom so"
-    fault = f"{source.variable} is described as {kinds[0]}, but {theirs}. "
-    fault += "Give it and a salinity as `atlas`, which converts it; or correct this with `kind`."
-    if all(kinds) and units.NOMINALLY_IN_SITU not in (field.kind, model.kind):
+def _of_the_runs_kind(field: Field, model: Cells, source: Source) -> Field:
+    """Return a temperature converted to the runs' kind. Refuse other kinds that differ."""
+    given, wanted = (
+        x.replace(units.NOMINALLY_IN_SITU, "in_situ") for x in (field.kind, model.kind)
+    )
+    if not given or given == wanted or source.is_difference or units.DIRECTIONS & {given, wanted}:
+        return field
+    has_depth = "depth" in field.grid or field.grid.level is not None
+    is_in_the_ocean = has_depth and not field.grid.on_pressure_levels and not source.baseline
+    # Ocean models carry potential temperature unless they say otherwise, and some mislabel it.
+    if given == "in_situ" and not wanted:
+        wanted = "potential"
+    if is_in_the_ocean and given in TEMPERATURES and wanted in ("potential", "conservative"):
+        logger.info(
+            f"{source.path}: {source.variable} is converted from {given.replace('_', ' ')} to "
+            f"{wanted} temperature, with the bundled atlas's salinity."
+        )
+        return converted_temperature(field, (given, wanted), source.potential_temperature)
+    fault = (
+        f"{source.variable} is described as {given}, but the runs' {model.name} as {wanted}. "
+        f"Convert it; or if either is mislabelled, correct that with `kind`."
+    )
+    if model.kind and units.NOMINALLY_IN_SITU not in (field.kind, model.kind):
         raise source.fault(fault)
-    deep = "depth" in model.grid and model.grid["depth"].centres[-1] > SHALLOW
-    if deep and "in_situ" in kinds and kinds[0]:
+    is_deep = "depth" in model.grid and model.grid["depth"].centres[-1] > SHALLOW
+    if is_deep and model.kind == units.NOMINALLY_IN_SITU:
         source.warn(fault)
+    return field
 
 
 def _at_depth(field: Field, depth: float) -> Array:
@@ -93,9 +119,10 @@ def _comparable_levels(field: Field, model: Cells, source: Source) -> tuple[Arra
             return field.values, old, new
         return _at_depth(field, theirs), old.without_depth(), new.without_depth()
     if _far_apart(its_depth, theirs):
-        source.warn(
-            f"{source.variable} is at {its_depth:g} {unit}, but is compared with the runs' "
-            f"{model.name} at {theirs:g} {unit}."
+        raise source.fault(
+            f"{source.variable} is at {its_depth:g} {unit}, but the runs' {model.name} is at "
+            f"{theirs:g} {unit}. Give both at one level, as with `select`; or correct a depth that "
+            "is mislabelled with `depths`."
         )
     old = old.without_depth()
     return field.values.reshape(old.shape), old, new if theirs is None else new.without_depth()
@@ -146,6 +173,32 @@ def _warn_of_extent(shared: Array, cells: Cells, source: Source) -> None:
         )
 
 
+def _check_size_and_sign(observed: Array, mean: Array, name: str, source: Source) -> None:
+    """Refuse observations that are the runs' mean field in other units, or with the other sign."""
+    size, size_of_runs = np.linalg.norm(observed), np.linalg.norm(mean)
+    if not size or not size_of_runs:
+        return
+    # Other units keep the pattern. Anomalies from the runs' mean leave that mean without one.
+    cosine = observed @ mean / (size * size_of_runs)
+    if abs(cosine) > SAME_PATTERN and not 1 / OTHER_UNITS < size / size_of_runs < OTHER_UNITS:
+        fault = "differ more than fiftyfold in size"
+    elif cosine < MIRRORED:
+        fault = "have opposite signs throughout"
+    elif (
+        mean.min() * mean.max() > 0
+        and size < size_of_runs / ANOMALY
+        and observed.min() < 0 < observed.max()
+    ):
+        fault = "differ as an anomaly does from a whole field"
+    else:
+        return
+    raise source.fault(
+        f"{source.variable} and the runs' {name} {fault}. Give the same quantity; or under "
+        f"`{source.setting}`, its `units` or the `factor` that converts it. `factor: 1` confirms "
+        "it as it is."
+    )
+
+
 def in_common(field: Field, ensemble_mean: Field, source: Source) -> Field:
     """The observations at the cells that the runs have too."""
     cells = Cells.of(ensemble_mean)
@@ -163,13 +216,8 @@ def in_common(field: Field, ensemble_mean: Field, source: Source) -> Field:
             f"{source.variable} and the runs' {cells.name} differ by about 273, so one is in K "
             "and one in °C. Give the `units` of both."
         )
-    # Other units keep the pattern. Anomalies from the runs' mean leave that mean without one.
-    lengths = np.linalg.norm(values[shared]) * np.linalg.norm(mean[shared])
-    if sizes[1] > 50 * sizes[0] and abs(values[shared] @ mean[shared]) > SAME_PATTERN * lengths:
-        source.warn(
-            f"{source.variable} and the runs' {cells.name} differ more than "
-            "fiftyfold in size. Are they in the same units?"
-        )
+    if source.factor is None:
+        _check_size_and_sign(values[shared], mean[shared], cells.name, source)
     _warn_of_extent(np.isfinite(field.values) & cells.used, cells, source)
     observed = cells.field(values)
     if field.error is None:

@@ -1,7 +1,6 @@
 """Reading a YAML file of settings."""
 
 from collections import Counter
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -40,10 +39,7 @@ def read_file(
     return content
 
 
-def file_warnings(files: Iterable[str | Path]) -> list[str]:
-    """Return a warning for each repeated key, of which YAML silently keeps the last."""
-    return [
-        f"{Path(file).name}: `{key}` is given twice, and only the last counts. Merge the two."
-        for file in files
-        for key in _repeated_keys(yaml.compose(Path(file).read_bytes(), yaml.SafeLoader))
-    ]
+def refuse_repeated_keys(file: str | Path) -> None:
+    """Refuse a YAML file that gives a key twice, since the first value would be lost unnoticed."""
+    if repeated := _repeated_keys(yaml.compose(Path(file).read_bytes(), yaml.SafeLoader)):
+        raise InputError(f"{file}: `{repeated[0]}` is given twice. Merge the two.")

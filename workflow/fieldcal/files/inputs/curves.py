@@ -9,7 +9,7 @@ from fieldcal.files.cf.reduction.readings import Reading
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage.patterns import Period
 from fieldcal.files.cf.values import units
-from fieldcal.files.inputs.observed import read_field
+from fieldcal.files.inputs.observed import conversion_to, read_observed
 from fieldcal.files.inputs.series import written
 from fieldcal.ocean.grid import Axis
 
@@ -62,9 +62,10 @@ def curves_of(readings: list[Reading], source: Source) -> Curves:
     return Curves(source.variable, readings[-1].field.units, np.array(shared), values)
 
 
-def read_observed_curve(source: Source, wanted_units: str) -> Curves:
-    """Return an observed series' yearly means, in the runs' units."""
-    field = read_field(source)
+def read_observed_curve(source: Source, wanted_units: str) -> tuple[Curves, units.Conversion]:
+    """Return an observed series' yearly means in the runs' units, and how differences got there."""
+    reading = read_observed(source)
+    field = reading.field
     if field.grid.names != ("time",):
         raise source.fault(
             f"{source.variable} ({field.grid}) is not a time series. Give one as `observed` under "
@@ -74,4 +75,5 @@ def read_observed_curve(source: Source, wanted_units: str) -> Curves:
     by_year = yearly_means(field.grid["time"], values, OBSERVED_SHARE, source.series_years)
     if not by_year:
         raise source.fault(f"{source.variable} covers no year well enough to draw. Give more.")
-    return Curves(field.name, wanted_units, np.array([*by_year]), np.array([[*by_year.values()]]))
+    curve = Curves(field.name, wanted_units, np.array([*by_year]), np.array([[*by_year.values()]]))
+    return curve, conversion_to(wanted_units, reading, source)

@@ -115,10 +115,9 @@ def column_of_names(table: RawTable, stored: list[str], source: DesignSource) ->
             if re.fullmatch(ID_HEADING, fold(name)) and not ignored:
                 return index
             if np.argsort(mine).tolist() != np.argsort(theirs).tolist():
-                source.warn(
+                raise source.fault(
                     f"the column {name or index + 1} could number the runs, in another order than "
-                    "the files', but runs are matched by position. Head it `run` to match by it, "
-                    "or set `ensemble.match: position`."
+                    "the files'. Head it `run` to match by it, or set `ensemble.match: position`."
                 )
     return None
 
@@ -186,7 +185,7 @@ def ends_with_final_run(source: DesignSource) -> bool:
     return "purpose" in table.header and table.cells(table.header.index("purpose"))[-1] == FINAL
 
 
-def _named_runs(names: list[str], key: str, runs: list[str], source: DesignSource) -> set[str]:
+def named_runs(names: list[str], key: str, runs: list[str], source: DesignSource) -> set[str]:
     """The runs that one of the config's lists names, as the table spells them."""
     if not names:
         return set()
@@ -227,8 +226,8 @@ def read_with_other_columns(
     """
     named = _named(source, stored_names)
     table, runs = named.table, named.runs
-    excluded = _named_runs(source.exclude, "ensemble.exclude", runs, source)
-    failed = _named_runs(source.failed, "failed", runs, source)
+    excluded = named_runs(source.exclude, "ensemble.exclude", runs, source)
+    failed = named_runs(source.failed, "failed", runs, source)
     tried = [row for row in _chosen_rows(table, source) if runs[row] not in excluded]
     values, decimal = _values(named, tried, source)
     has_failed = np.array([runs[row] in failed for row in tried], bool)

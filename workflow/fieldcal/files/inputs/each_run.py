@@ -10,16 +10,20 @@ import numpy as np
 
 from fieldcal.common import limits
 from fieldcal.common.arrays import Array
-from fieldcal.common.errors import InputError, StoredRunError
-from fieldcal.common.labels import leave_out, listing
+from fieldcal.common.errors import HugeValueError, InputError, StoredRunError
+from fieldcal.common.labels import leave_out, listing, trust
+from fieldcal.ensemble.crashes import CrashCheck
+from fieldcal.ensemble.dates import Dates
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.grid.layout import BENT_NORTH_OF, Layout
 from fieldcal.files.cf.models.habits import UNKNOWN, Model
+from fieldcal.files.cf.reduction.overturning import reversed_sign
 from fieldcal.files.cf.reduction.readings import Reading
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage import netcdf
 from fieldcal.files.cf.storage.opening import open_view
 from fieldcal.files.cf.storage.patterns import RUN, files_of_runs, matching_files
+from fieldcal.files.cf.time.years_covered import dates_of
 from fieldcal.files.cf.variable import Variable, first_file, open_variable
 from fieldcal.files.inputs.pairing import Stored, pair
 from fieldcal.files.inputs.result_tables import read_results
@@ -31,6 +35,8 @@ from fieldcal.ocean.grid import Domain, Grid
 T = TypeVar("T")
 # A fault that this many files have, and none lacks, is the whole source's.
 SHARED = 5
+# Records whose lengths differ by less than this share have nearly the same mean under a trend.
+SAME_LENGTH = 0.05
 
 
 def refuse_runs(source: Source, design: Design, failed: Array, fault: str, fix: str) -> None:
@@ -48,21 +54,31 @@ def refuse_runs(source: Source, design: Design, failed: Array, fault: str, fix: 
         )
 
 
-def warn_of_other_years(
+def check_same_years(
     source: Source, design: Design, spans: Mapping[int, tuple[float, ...] | None], setting: str
 ) -> None:
-    """Warn if runs that were averaged over all that they hold have different `spans`."""
+    """Compare the `spans` of runs that were averaged over all that they hold.
+
+    Spans of unlike lengths are refused, since a run may have stopped early. Equally long spans at
+    other dates are usual of runs in a steady state, and draw only a warning.
+    """
     rounded = {row: (round(x[0], 1), round(x[1], 1)) for row, x in sorted(spans.items()) if x}
     if len(set(rounded.values())) < 2:
         return
     ((usual, _),) = Counter(rounded.values()).most_common(1)
-    odd = [row for row, span in rounded.items() if span != usual]
-    source.warn(
+    odd = [row for row, span in rounded.items() if span != usual and not design.is_trusted[row]]
+    if not odd:
+        return
+    message = (
         f"the runs are averaged over different years: {source.variable} covers "
         f"{usual[0]:g} to {usual[1]:g} in most, but not in {listing([design.runs[x] for x in odd])}"
         f" ({rounded[odd[0]][0]:g} to {rounded[odd[0]][1]:g}). Unless each has reached a steady "
         f"state, set `{setting}` to years that they share."
     )
+    lengths = np.ptp([rounded[row] for row in odd], axis=1)
+    if not np.allclose(lengths, usual[1] - usual[0], rtol=SAME_LENGTH, atol=0.1):
+        raise source.fault(f"{message} {trust([design.runs[row] for row in odd])}")
+    source.warn(message)
 
 
 def stored_names(variable: Variable) -> list[str]:
@@ -136,6 +152,12 @@ def _of_runs(fault: InputError, runs: list[str]) -> InputError:
     return InputError(message, runs, fault.setting)
 
 
+def _refuse_blown_up(source: Source, design: Design, runs: list[str], value: float) -> None:
+    """Refuse some runs that hold a huge value as crashed, unless they are most of the runs."""
+    crashes = CrashCheck(design, source.variable, [source.path])
+    crashes.refuse(np.isin(design.runs, runs), f"reaches {value:.3g}")
+
+
 def _each_file(
     source: Source, design: Design, positions: list[int], read: Callable[[Source], T]
 ) -> Iterator[tuple[int, T]]:
@@ -160,6 +182,9 @@ def _each_file(
         if 2 * len(runs) > row + 1:
             message = f"{first} (The other runs' files have this fault too.)"
             raise InputError(message, setting=first.setting) from first
+        if isinstance(first, HugeValueError):
+            alike = [run for run in runs if isinstance(faults[run], HugeValueError)]
+            _refuse_blown_up(source, design, alike, first.value)
         raise _of_runs(first, runs) from first
 
 
@@ -179,6 +204,7 @@ class Header:
     kind: str
     model: Model
     stored_columns: int
+    dates: Dates
 
 
 def _takes_in_bent_cells(layout: Layout, domain: Domain) -> bool:
@@ -195,7 +221,9 @@ def _header(source: Source, has_runs: bool, domain: Domain | None) -> Header:
             raise source.fault(
                 layout.ask_for_grid(f"The `domain` takes in cells north of {BENT_NORTH_OF:g}°N")
             )
-        return Header(grid, variable.kind, layout.view.model, layout.stored_columns)
+        return Header(
+            grid, variable.kind, layout.view.model, layout.stored_columns, dates_of(variable)
+        )
 
 
 def each_wave(source: Source, design: Design) -> Iterator[tuple[int, Design, Source]]:
@@ -230,7 +258,7 @@ def _survey_wave(source: Source, design: Design, domain: Domain | None) -> Heade
     if source.is_table:
         results = read_results(source, design)
         pair(design, results.stored, source)
-        return Header(results.grid, "", UNKNOWN, 0)
+        return Header(results.grid, "", UNKNOWN, 0, Dates())
     positions = pair(design, stored_runs(source, design, thorough=False), source).positions
     if RUN not in source.path:
         return _header(source, True, domain)
@@ -267,10 +295,14 @@ def survey(source: Source, design: Design, domain: Domain | None = None) -> Head
 
 def read_runs(source: Source, design: Design) -> Iterator[tuple[int, Reading, Source]]:
     """Each run's row in the design, its reading and its own files, in no particular order."""
-    reader = RunReader()
+    reader, reversed_runs = RunReader(), 0
     for start, wave, of_wave in each_wave(source, design):
         for row, reading, of_run in _read_wave(of_wave, wave, reader):
+            reversed_runs += reading.is_reversed
             yield start + row, reading, of_run
+    # In a few runs the overturning may have collapsed, but in most it has the other sign.
+    if 2 * reversed_runs > len(design.runs):
+        raise source.fault(reversed_sign(source))
 
 
 def _read_wave(
@@ -291,5 +323,9 @@ def _read_wave(
     try:
         for position, reading in reader.of_file(source, positions):
             yield positions.index(position), reading, source
+    except HugeValueError as error:
+        runs = design.where(np.isin(positions, error.positions))
+        _refuse_blown_up(source, design, runs, error.value)
+        raise
     except StoredRunError as error:
         raise _of_runs(error, [design.runs[positions.index(error.position)]]) from error

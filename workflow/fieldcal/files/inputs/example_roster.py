@@ -99,7 +99,7 @@ class Roster:
     ) -> None:
         """Refuse examples whose typical `sizes` of a source's variable suggest other units.
 
-        One error may truly be far smaller than the rest, so errors are only warned of.
+        One error may truly be far smaller than the rest, so that is only warned of.
         """
         is_odd = in_other_units(sizes, is_temperature)
         if not is_odd.any():
@@ -109,7 +109,7 @@ class Roster:
             f"has values of about {sizes[is_odd][0]:.3g} and the others of "
             f"{np.median(sizes[~is_odd]):.3g}, as if {source.variable} were in other units"
         )
-        if not are_errors:
+        if not are_errors or sizes[is_odd].min() > np.median(sizes):
             raise self.fault(odd, cause)
         names = listing([each.name for each in odd])
         odd[0].source.warn(f"the example {names} {cause}. {self.advice(odd)}")

@@ -122,7 +122,7 @@ def _kind_of_first(
 
 
 def _confirm_kind(given: ExampleSource, read_as: str, apparent: str | None) -> None:
-    """Warn if the examples belie `holds`; without it, refuse them unless they are of one kind."""
+    """Refuse examples that belie `holds`; or without it, examples that are not of one kind."""
     source = given.tracers[0]
     if given.holds is None and apparent != read_as:
         raise source.fault(
@@ -133,7 +133,10 @@ def _confirm_kind(given: ExampleSource, read_as: str, apparent: str | None) -> N
     if given.holds is None:
         logger.info(f"{source.path}: by their size, the examples are read as {apparent}.")
     elif apparent not in (None, given.holds):
-        source.warn(f"`holds` says {given.holds}, but they look like {apparent}.")
+        raise source.fault(
+            f"`holds` says {given.holds}, but by their size the examples are {apparent}. Correct "
+            "`holds` under `discrepancy.examples`, or their `units`."
+        )
 
 
 def _complete(cells: Cells, row: Array) -> Array:
@@ -143,11 +146,11 @@ def _complete(cells: Cells, row: Array) -> Array:
     return np.asarray(filled(known, row[np.isfinite(row)])[cells.used])
 
 
-def _warn_of_size(source: Source, errors: Array, mean: Array) -> None:
-    """Warn of (example, cell) errors that dwarf the runs' field, or vanish beside its pattern."""
+def _check_size(source: Source, errors: Array, mean: Array) -> None:
+    """Refuse (example, cell) errors that dwarf the runs' field, or vanish beside its pattern."""
     size = float(np.sqrt(np.nanmean(errors**2)))
     if size > np.abs(mean).max() + LARGE_ERROR * mean.std() or size < SMALL_ERROR * mean.std():
-        source.warn(
+        raise source.fault(
             f"the examples of {source.variable} differ from the model by about {size:.3g}, but the "
             f"runs give {mean.min():.4g} to {mean.max():.4g}. Give their `units` or `factor` under "
             f"`{source.setting}`."
@@ -179,7 +182,7 @@ def read_examples(given: ExampleSource, means: list[Field], observed: list[Field
             units.check_seawater(rows, quantity, source)
         roster.check_sizes(source, np.sqrt(np.nanmean(rows**2, axis=1)), are_errors=not whole)
         centre = mean if whole else np.zeros_like(mean)
-        _warn_of_size(source, rows - centre, mean)
+        _check_size(source, rows - centre, mean)
         tracers.append(Runs(model, centre, np.array([_complete(model, x - centre) for x in rows])))
     _check_distinct(roster, np.hstack([each.anomalies for each in tracers]))
     return Examples(roster.names, tracers, whole)

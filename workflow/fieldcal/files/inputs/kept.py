@@ -26,7 +26,7 @@ from fieldcal.files.outputs.fingerprints import digest, joint_status
 # What a source says of where things are, or of steps that come after the reading.
 _NO_BEARING = (
     *("path", "pattern", "wave_paths", "grid", "store", "reader"),
-    *("name", "regridding", "error", "tolerance", "transform"),
+    *("name", "regridding", "error", "tolerance", "transform", "numbers_in"),
 )
 
 

@@ -5,11 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.ensemble.beside_runs import RANGES_OF_DEFAULT, far_value, odd_error_of
+from fieldcal.ensemble.beside_runs import (
+    RANGES_OF_DEFAULT,
+    dwarfs_the_runs,
+    far_value,
+    is_in_other_units,
+    odd_error_of,
+)
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.values import units
 from fieldcal.files.inputs.series import Changes, Years, read_changes
+from fieldcal.files.inputs.stated_numbers import beyond_factor, in_converted_units
 from fieldcal.files.inputs.transforming import check_runs
 from fieldcal.stats.emulation.transforms import AUTO, NONE, Warp
 
@@ -56,8 +63,12 @@ class Metric:
 
     @property
     def error(self) -> float:
-        """The standard deviation that a good run may miss by."""
+        """The standard deviation that a good run may miss by; 0 if none is stated."""
         return float(np.hypot(self.goal.sd or 0.0, self.goal.tolerance))
+
+    @property
+    def target_in_words(self) -> str:
+        return f"{self.goal.value:.5g}" + (f" ± {self.error:.3g}" if self.error else "")
 
 
 def _converted(goal: Goal, conversion: units.Conversion) -> Goal:
@@ -81,14 +92,25 @@ def _is_nearer(first: float, second: float, values: Array) -> bool:
 
 def _goal_as_read(given: MetricSource, read: Changes) -> Goal:
     """A netCDF file's goal, converted as its values were if it is in the file's own units."""
-    goal, conversion = given.goal, read.readings[0].conversion
-    if conversion is None:
+    goal, conversion = given.goal, beyond_factor(read.readings[0].conversion, given.source)
+    converted = _converted(goal, replace(conversion, offset=0.0) if given.baseline else conversion)
+    if converted == goal:
         return goal
-    factor, offset = conversion.factor / (given.source.factor or 1), conversion.offset
-    converted = _converted(
-        goal, units.Conversion(read.units, factor, 0 if given.baseline else offset)
-    )
-    if not _is_nearer(converted.value, goal.value, read.values):
+    is_in_files_units = _is_nearer(converted.value, goal.value, read.values)
+    if given.source.numbers_in:
+        is_in_files_units = given.source.numbers_in == "file"
+    elif converted.value == goal.value:
+        # A target of 0 is the same in either units, so its error must tell them.
+        error = float(np.hypot(goal.sd or 0.0, goal.tolerance))
+        in_units = in_converted_units(
+            "sd",
+            error,
+            conversion.of_differences,
+            lambda x: not odd_error_of(x, read.values),
+            given.source,
+        )
+        is_in_files_units = in_units != error
+    if not is_in_files_units:
         return goal
     given.source.warn(
         f"{goal.name} is converted to {read.units}, and so is its target, from {goal.value:g} to "
@@ -115,16 +137,15 @@ def _in_goals_units(given: MetricSource, read: Changes) -> Changes:
 
 
 def _with_an_error(goal: Goal, first_wave: Array, source: Source) -> Goal:
-    """A goal without an `sd` gets the spread of the runs, and one with no error a part of that."""
-    spread = float(first_wave.std(ddof=1))
-    if goal.sd is None:
+    """Return a goal that is stated to be exact with an error that an emulator can meet."""
+    if goal.sd is None and not goal.tolerance:
         source.warn(
-            f"{goal.name} has no `sd`, so it gets the spread of the runs, {spread:.3g}. Give its "
-            "own under `metrics`."
+            f"{goal.name} has no `sd` or `tolerance`. It counts in tuning, but rules nothing out "
+            "and has no say in calibration."
         )
-        return replace(goal, sd=spread)
-    if goal.sd or goal.tolerance:
+    if goal.sd != 0 or goal.tolerance:
         return goal
+    spread = float(first_wave.std(ddof=1))
     source.warn(
         f"{goal.name} has an `sd` of 0, which no emulator could meet, so it gets "
         f"{EXACT_SHARE:.0%} of the runs' spread, {EXACT_SHARE * spread:.3g}. In a perfect-model "
@@ -133,20 +154,25 @@ def _with_an_error(goal: Goal, first_wave: Array, source: Source) -> Goal:
     return replace(goal, sd=EXACT_SHARE * spread)
 
 
-def _warn_of_sizes(goal: Goal, read: Changes, source: Source) -> None:
-    error = float(np.hypot(goal.sd or 0.0, goal.tolerance))
-    faults = {
-        "value": far_value(goal.value, error, read.values),
-        "sd": odd_error_of(error, read.values),
-    }
+def _check_sizes(goal: Goal, read: Changes, source: Source) -> None:
+    """Refuse a goal that is plainly in other units than the runs, and warn of one that may be."""
+    values, error = read.values, float(np.hypot(goal.sd or 0.0, goal.tolerance))
+    faults = {"value": far_value(goal.value, error, values), "sd": odd_error_of(error, values)}
+    is_plain = is_in_other_units(goal.value, values, error) or all(faults.values())
+    is_plain |= dwarfs_the_runs(error, np.abs(values).max(), values.std())
     if goal.default is not None:
-        faults["default"] = far_value(goal.default, 0.0, read.values, RANGES_OF_DEFAULT)
-    if key := next((key for key, fault in faults.items() if fault), None):
-        source.warn(
-            f"the `{key}` of {goal.name} {faults[key]} {read.units}".rstrip() + ". Give its "
-            "`value`, errors and any `default` in the runs' units and sign, under `metrics`; or a "
-            "`factor` for the runs."
-        )
+        faults["default"] = far_value(goal.default, 0.0, values, RANGES_OF_DEFAULT)
+        is_plain |= is_in_other_units(goal.default, values, error)
+    if not (key := next((key for key, fault in faults.items() if fault), None)):
+        return
+    message = (
+        f"the `{key}` of {goal.name} {faults[key]} {read.units}".rstrip() + ". Give its `value`, "
+        "errors and any `default` in the runs' units and sign, under `metrics`; or a `factor` for "
+        "the runs."
+    )
+    if is_plain and source.factor is None:
+        raise source.fault(f"{message} `factor: 1` confirms them as they are.")
+    source.warn(message)
 
 
 def read_metric(given: MetricSource, design: Design) -> Metric:
@@ -158,7 +184,7 @@ def read_metric(given: MetricSource, design: Design) -> Metric:
     else:
         goal = _goal_as_read(given, read)
     if not design.is_sample:
-        _warn_of_sizes(goal, read, source)
+        _check_sizes(goal, read, source)
         first_wave = read.values[design.wave_rows[0]]
         goal = _with_an_error(goal, first_wave if np.ptp(first_wave) else read.values, source)
     check_runs(source, design, read.values)

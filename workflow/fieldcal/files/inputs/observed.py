@@ -6,12 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from fieldcal.ensemble.dates import Dates
 from fieldcal.files.cf.reduction.readings import Reading, read_variable
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.time.years_covered import years_to_average
+from fieldcal.files.cf.time.years_covered import dates_of, years_to_average
 from fieldcal.files.cf.values import units
-from fieldcal.files.cf.values.land import warn_of_filling, zeros_are_land
+from fieldcal.files.cf.values.land import refuse_filled_land, zeros_are_land
 from fieldcal.files.cf.variable import Variable, open_variable
+from fieldcal.files.inputs.stated_numbers import beyond_factor
 from fieldcal.ocean.grid import Field, Grid
 
 
@@ -29,6 +31,12 @@ def survey_field(source: Source) -> Grid:
         variable.check_periods()
         years_to_average(variable)
         return variable.grid
+
+
+def observed_dates(source: Source) -> Dates:
+    """Return the years and months that an observed field covers. No value is read."""
+    with _opened(source, False, None) as variable:
+        return dates_of(variable)
 
 
 def _report_gaps(lacking: int, field: Field, variable: Variable) -> None:
@@ -52,34 +60,55 @@ def _without_land(reading: Reading, variable: Variable) -> Field:
     if lacking := int(reading.incomplete.sum()):
         _report_gaps(lacking, field, variable)
     if reading.is_ocean and not variable.is_series:
-        warn_of_filling(field, source)
+        refuse_filled_land(field, source)
     return field
+
+
+def _readings(
+    source: Source, quantity: str | None, runs: Sequence[int], strict: bool
+) -> Iterator[Reading]:
+    """Yield one reading, or one for each of the `runs` at some positions in the file.
+
+    Several years are averaged over `source.years`. Values that no ocean has are refused if
+    `strict` or far off, and otherwise warned of.
+    """
+    with _opened(source, bool(runs), quantity) as variable:
+        for reading in read_variable(variable, years_to_average(variable), runs or [0]):
+            field = _without_land(reading, variable)
+            checked = strict or (reading.is_ocean and not source.is_difference)
+            if checked and (
+                fault := units.beyond_seawater(field.values, variable.quantity, source)
+            ):
+                if strict or units.is_far_from_seawater(field.values, variable.quantity):
+                    raise source.fault(fault)
+                source.warn(fault)
+            yield replace(reading, field=field)
 
 
 def read_fields(
     source: Source, quantity: str | None, runs: Sequence[int] = (), strict: bool = False
 ) -> Iterator[Field]:
-    """One field, or one for each of the `runs` at some positions in the file.
+    """Yield one field, or one for each of the `runs` at some positions in the file."""
+    return (each.field for each in _readings(source, quantity, runs, strict))
 
-    Several years are averaged over `source.years`. Values that no ocean has are refused if
-    `strict`, and otherwise warned of.
-    """
-    with _opened(source, bool(runs), quantity) as variable:
-        for reading in read_variable(variable, years_to_average(variable), runs or [0]):
-            field = _without_land(reading, variable)
-            checked = strict or reading.is_ocean
-            if checked and (
-                fault := units.beyond_seawater(field.values, variable.quantity, source)
-            ):
-                if strict:
-                    raise source.fault(fault)
-                source.warn(fault)
-            yield field
+
+def read_observed(source: Source, quantity: str | None = None, strict: bool = False) -> Reading:
+    """Return the reading of a source's one field. Refuse one without values."""
+    (reading,) = _readings(source, quantity, (), strict)
+    if not np.isfinite(reading.field.values).any():
+        raise source.fault(f"{source.variable} is all missing. Check the file.")
+    return reading
 
 
 def read_field(source: Source, quantity: str | None = None, strict: bool = False) -> Field:
-    """Return a source's one field, as `read_fields` gives it. Refuse one without values."""
-    (field,) = read_fields(source, quantity, strict=strict)
-    if not np.isfinite(field.values).any():
-        raise source.fault(f"{source.variable} is all missing. Check the file.")
-    return field
+    """Return a source's one field."""
+    return read_observed(source, quantity, strict).field
+
+
+def conversion_to(wanted: str, reading: Reading, source: Source) -> units.Conversion:
+    """Return what takes differences in an observed file's own units to the runs' `wanted` units."""
+    as_read = beyond_factor(reading.conversion, source).of_differences
+    factor = 1.0
+    if not units.is_temperature(wanted):
+        factor = units.factor_between(reading.field.units, wanted) or 1.0
+    return replace(as_read, units=wanted, factor=as_read.factor * factor)

@@ -141,16 +141,13 @@ class _Names:
         shift = self.shift
         return shift != 0 and self.stored_numbers == [x + shift for x in self.table_numbers]
 
-    def report_shift(self) -> None:
-        """Refuse numbers that are shifted; or warn of them, if every run in use has a match."""
+    def refuse_shift(self) -> None:
+        """Refuse numbers that are shifted, by which each row may get its neighbour's run."""
         in_file, in_table = self.stored_numbers, self.table_numbers
-        fault = (
+        raise self.source.fault(
             f"it numbers its runs {min(in_file)} to {max(in_file)} and the design {min(in_table)} "
-            f"to {max(in_table)}, so the numbering seems shifted"
+            f"to {max(in_table)}, so the numbering seems shifted. {_DECIDE}"
         )
-        if self.may_be_an_index or any(self.matches[row] < 0 for row in self.design.rows):
-            raise self.source.fault(f"{fault}. {_DECIDE}")
-        self.source.warn(f"{fault}, and each row may have its neighbour's run. {_DECIDE}")
 
     def report_doubts(self) -> None:
         """Warn of an index in another order, or refuse counts that may start at 0 and at 1."""
@@ -175,7 +172,7 @@ def _by_names(design: Design, stored: Stored, source: Source) -> Pairing:
     if names.may_be_an_index and names.is_shifted_in_order:
         return _by_position(design, stored, source)
     if names.shift:
-        names.report_shift()
+        names.refuse_shift()
     if names.may_be_an_index and not names.all_match:
         if names.table_numbers:
             source.warn(
@@ -206,13 +203,15 @@ def _agreement(design: Design, stored: Stored) -> tuple[list[str], Array]:
 
 def _checked(pairing: Pairing, design: Design, stored: Stored, source: Source) -> Pairing:
     used, agree = _agreement(design, stored)
-    wrong = ~agree[np.arange(len(agree)), pairing.positions]
+    wrong = ~agree[np.arange(len(agree)), pairing.positions] & ~design.is_trusted
     if not used or not wrong.any():
         return pairing
     runs = listing([run for run, bad in zip(design.runs, wrong, strict=True) if bad])
     if not agree[wrong].any():
-        source.warn(f"its {listing(used)} differ from the design's in the run {runs}.")
-        return pairing
+        raise source.fault(
+            f"its {listing(used)} differ from the design's in the run {runs}. Correct the design; "
+            "or if the design is right, list the run under `ensemble.trusted`."
+        )
     positions = agree.argmax(axis=1).tolist()
     unique = (agree.sum(axis=1) == 1).all() and len(set(positions)) == len(positions)
     if pairing.by == "position" and unique and not design.match:
@@ -223,7 +222,7 @@ def _checked(pairing: Pairing, design: Design, stored: Stored, source: Source) -
     )
 
 
-def _warn_of_other_settings(design: Design, records: dict[str, RunRecord], source: Source) -> None:
+def _refuse_other_settings(design: Design, records: dict[str, RunRecord], source: Source) -> None:
     changed = [
         run
         for run, row in zip(design.runs, design.values, strict=True)
@@ -232,7 +231,7 @@ def _warn_of_other_settings(design: Design, records: dict[str, RunRecord], sourc
         if not math.isclose(made, value, rel_tol=SAME_SETTING)
     ]
     if changed:
-        source.warn(
+        raise source.fault(
             f"the run {listing(list(dict.fromkeys(changed)))} was made at another setting than the "
             "design has. Put back the values of its setting.json."
         )
@@ -251,7 +250,7 @@ def _check_records(design: Design, source: Source) -> None:
         )
     if failed := [run for run, record in records.items() if record.state == "failed"]:
         raise source.fault(f"the model failed in {listing(failed)}. {leave_out(failed)}", failed)
-    _warn_of_other_settings(design, records, source)
+    _refuse_other_settings(design, records, source)
 
 
 def pair(design: Design, stored: Stored, source: Source) -> Pairing:

@@ -6,10 +6,18 @@ import numpy as np
 
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
-from fieldcal.ensemble.beside_runs import far_value, odd_error_of
+from fieldcal.ensemble.beside_runs import (
+    RANGES,
+    SMALL_ERROR,
+    dwarfs_the_runs,
+    far_value,
+    is_in_other_units,
+    odd_error_of,
+)
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.screening import Outputs, faulty_values
 from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.values.units import Conversion
 from fieldcal.files.inputs.curves import Curves, curves_of, read_observed_curve
 from fieldcal.files.inputs.observed import survey_field
 from fieldcal.files.inputs.series import Years, change_of, read_changes
@@ -19,6 +27,7 @@ from fieldcal.files.inputs.series_examples import (
     Wanted,
     read_series_examples,
 )
+from fieldcal.files.inputs.stated_numbers import beyond_factor, in_converted_units
 from fieldcal.ocean.grid import Grid
 
 FEWEST_YEARS = 3
@@ -45,6 +54,17 @@ def _mean_over(curves: Array, years: Array, period: tuple[int, int]) -> Array:
 
 
 @dataclass(frozen=True)
+class StatedNumbers:
+    """The numbers that the config gives a projection, each None if it gives none."""
+
+    error: float | None = None
+    level_error: float | None = None
+    observed_error: float | None = None
+    observed_offset: float = 0.0
+    threshold: Threshold | None = None
+
+
+@dataclass(frozen=True)
 class ProjectionSource:
     """`curve` is `runs` over the curve's years. The observed series may be only drawn."""
 
@@ -54,10 +74,12 @@ class ProjectionSource:
     curve: Source | None
     needs_curve: bool
     observed: Source | None
-    observed_informs: bool
     examples: SeriesExampleSource | None
-    threshold: Threshold | None = None
-    stated_errors: dict[str, float] = field(default_factory=dict)  # by their keys
+    stated: StatedNumbers
+
+    @property
+    def observed_informs(self) -> bool:
+        return self.stated.observed_error is not None
 
     @property
     def of_runs(self) -> Source:
@@ -81,13 +103,14 @@ class ProjectionSource:
 
 @dataclass(frozen=True)
 class Series:
-    """Each run's projected value, and whatever else the projection has."""
+    """Each run's projected value, and whatever else the projection has, all in its `units`."""
 
     values: Array
     units: str
     curves: Curves | None
     observed: Curves | None
     examples: SeriesExamples | None
+    stated: StatedNumbers = field(default_factory=StatedNumbers)
 
     def of_runs(self, rows: Array) -> "Series":
         """Return the series of some of the runs."""
@@ -125,7 +148,10 @@ def _check_overlap(observed: Curves, curves: Curves, source: Source) -> None:
         )
 
 
-def _check_threshold(threshold: Threshold, curves: Curves, source: ProjectionSource) -> None:
+def _threshold(
+    threshold: Threshold, curves: Curves, conversion: Conversion, source: ProjectionSource
+) -> Threshold:
+    """Return a threshold in the curves' units. Refuse one that may be a change or a value."""
     years, runs = curves.years, source.runs
     if (since := threshold.since) and not (years[0] <= since[0] and since[1] <= years[-1]):
         raise runs.fault(
@@ -134,34 +160,97 @@ def _check_threshold(threshold: Threshold, curves: Curves, source: ProjectionSou
         )
     values = threshold.measured(curves.values, years)
     low, high = values.min(), values.max()
-    distance = max(low - threshold.value, threshold.value - high)
-    # Where a change may be meant, less doubt will do.
-    if distance <= (high - low) * (1.0 if threshold.is_plain else 0.5):
+
+    def distance(value: float) -> float:
+        return float(max(low - value, value - high) / (high - low))
+
+    def is_plausible(value: float) -> bool:
+        is_tiny = 0 < abs(value) < SMALL_ERROR * (high - low)
+        return distance(value) <= RANGES and not is_tiny
+
+    if since or source.has_anomalies:
+        conversion = conversion.of_differences
+    value = in_converted_units("threshold", threshold.value, conversion, is_plausible, runs)
+    finding = (
+        f"the `threshold` of {value:g} is far from every {'change' if since else 'value'} of "
+        f"{runs.variable} in the runs, {low:.3g} to {high:.3g} {curves.units}."
+    )
+    if not threshold.is_plain and distance(value) > 0.5:
+        raise runs.fault(
+            f"{finding} If it is a change from the `baseline`, set `threshold_of: change`; or "
+            "else `threshold_of: value`."
+        )
+    if distance(value) > 1:
+        runs.warn(f"{finding} Check it and its units.")
+    return replace(threshold, value=value)
+
+
+def _error(
+    key: str, error: float | None, series: Series, conversion: Conversion, source: Source
+) -> float | None:
+    """Return a stated error or offset in the series' units. Refuse one that dwarfs the runs."""
+    if not error:
+        return error
+    error = in_converted_units(
+        key, error, conversion.of_differences, lambda x: not _odd_size(abs(x), series), source
+    )
+    _check_size(f"the `{key}` of {source.variable}", abs(error), series, source)
+    return error
+
+
+def _advice_on_units(series: Series) -> str:
+    return f"Give it in {series.units or 'the units of the runs'}."
+
+
+def _all_values(series: Series) -> Array:
+    return series.curves.values.ravel() if series.curves else series.values
+
+
+def _odd_size(error: float, series: Series) -> str:
+    """Return words for an error that is out of proportion to both the change and the level."""
+    return odd_error_of(error, _all_values(series)) and odd_error_of(error, series.values)
+
+
+def _check_size(what: str, error: float, series: Series, source: Source) -> None:
+    """Refuse an error that dwarfs the runs, and warn of one that is only out of proportion."""
+    if not (fault := _odd_size(error, series)):
         return
-    what, fix = "change" if since else "value", "Check it and its units."
-    if not threshold.is_plain:
-        fix = "If it is a change from the `baseline`, set `threshold_of: change`."
-    runs.warn(
-        f"the `threshold` of {threshold.value:g} is far from every {what} of "
-        f"{runs.variable} in the runs, {low:.3g} to {high:.3g} {curves.units}. {fix}"
+    message, values = f"{what} {fault}. {_advice_on_units(series)}", _all_values(series)
+    if dwarfs_the_runs(error, np.abs(values).max(), values.std()):
+        raise source.fault(message)
+    source.warn(message)
+
+
+def _stated_in_units(
+    series: Series, source: ProjectionSource, of_runs: Conversion, of_observed: Conversion
+) -> StatedNumbers:
+    """Return the config's numbers in the series' units, given each file's conversion to those."""
+    stated, runs, observed = source.stated, source.runs, source.observed or source.runs
+    threshold = None
+    if stated.threshold and series.curves:
+        threshold = _threshold(stated.threshold, series.curves, of_runs, source)
+    return StatedNumbers(
+        _error("error", stated.error, series, of_runs, runs),
+        _error("level_error", stated.level_error, series, of_runs, runs),
+        _error("error", stated.observed_error, series, of_observed, observed),
+        _error("offset", stated.observed_offset, series, of_observed, observed) or 0.0,
+        threshold,
     )
 
 
-def _warn_of_sizes(series: Series, source: ProjectionSource) -> None:
-    """Compare the errors and the observed series with the runs."""
-    name, fix = source.runs.variable, f"Give it in the runs' units, '{series.units}'."
-    # An error is only out of proportion beside the series' level too.
-    values = series.curves.values.ravel() if series.curves else series.values
-    for key, error in source.stated_errors.items():
-        if odd_error_of(error, values) and (fault := odd_error_of(error, series.values)):
-            source.runs.warn(f"the `{key}` of {name} {fault}. {fix}")
+def _check_other_series(series: Series, source: ProjectionSource) -> None:
+    """Compare the examples and the observed series with the runs."""
     if series.examples and source.examples:
-        error = float(series.examples.values.std())
-        if odd_error_of(error, values) and (fault := odd_error_of(error, series.values)):
-            source.examples.files[0].warn(f"the spread of the examples of {name} {fault}. {fix}")
-    observed_mean = float(series.observed.values.mean()) if series.observed else np.nan
-    if source.observed and (fault := far_value(observed_mean, 0.0, values)):
-        source.observed.warn(f"the mean of {source.observed.variable} {fault}. {fix}")
+        what = f"the spread of the examples of {source.runs.variable}"
+        _check_size(what, float(series.examples.values.std()), series, source.examples.files[0])
+    if not (series.observed and source.observed):
+        return
+    mean, values = float(series.observed.values.mean()), _all_values(series)
+    if fault := far_value(mean, 0.0, values):
+        message = f"the mean of {source.observed.variable} {fault}. {_advice_on_units(series)}"
+        if source.observed.factor is None and is_in_other_units(mean, values):
+            raise source.observed.fault(f"{message} `factor: 1` confirms it as it is.")
+        source.observed.warn(message)
 
 
 def read_series(design: Design, source: ProjectionSource) -> Series:
@@ -176,7 +265,9 @@ def read_series(design: Design, source: ProjectionSource) -> Series:
     for notice in faulty_values(design, outputs):
         logs.warn(notice)
     curves = curves_of(readings, source.curve) if source.curve else None
-    observed = read_observed_curve(source.observed, units) if source.observed else None
+    observed, of_observed = None, Conversion(units)
+    if source.observed:
+        observed, of_observed = read_observed_curve(source.observed, units)
     examples = None
     if source.examples:
         wanted = Wanted(source.baseline, source.future, units, values, curves)
@@ -189,9 +280,9 @@ def read_series(design: Design, source: ProjectionSource) -> Series:
         curves = replace(curves, years=curves.years[shared], values=curves.values[:, shared])
     if source.observed and source.observed_informs and observed and curves:
         _check_overlap(observed, curves, source.observed)
-    if source.threshold and curves:
-        _check_threshold(source.threshold, curves, source)
     series = Series(values, units, curves, observed, examples)
-    if not design.is_sample:
-        _warn_of_sizes(series, source)
-    return series
+    if design.is_sample:
+        return series
+    _check_other_series(series, source)
+    of_runs = beyond_factor(readings[0].conversion, source.runs)
+    return replace(series, stated=_stated_in_units(series, source, of_runs, of_observed))

@@ -1,13 +1,13 @@
 """Reading runs: from their kept form if they have one, and otherwise from their files."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from enum import Enum, auto
 from pathlib import Path
 
 from fieldcal.common import logs
-from fieldcal.common.errors import InputError
+from fieldcal.common.errors import HugeValueError, InputError
 from fieldcal.files.cf.grid.layout import Shared
 from fieldcal.files.cf.record import RecordFile
 from fieldcal.files.cf.reduction.readings import Finisher, Reading
@@ -60,8 +60,9 @@ class RunReader:
         assert self.finisher
         for notice in kept.notices:
             source.warn(notice)
+        is_reversed = any(notice.is_reversed for notice in kept.notices)
         for reading in self.finisher.readings(kept.reduced, source):
-            yield replace(reading, span=kept.span)
+            yield replace(reading, span=kept.span, is_reversed=is_reversed)
 
     def _is_ready_for(self, signature: str) -> bool:
         return self.finisher is not None and self.finisher.signature == signature
@@ -79,13 +80,26 @@ class RunReader:
         return next(self._readings(kept, source))
 
     def of_file(self, source: Source, positions: list[int]) -> Iterator[tuple[int, Reading]]:
-        """Each position in a file of several runs, and the run there."""
+        """Yield each position in a file of several runs, and the run there.
+
+        A `HugeValueError` comes last, with all the runs that hold the value, or over half of them.
+        """
+        huge: HugeValueError | None = None
         with open_variable(source, True, source.quantity, self.shared) as variable:
             self.finisher = Finisher(variable, self.conversions)
             for stretch in stretches(positions, variable.runs_at_once):
                 place = place_of(source, stretch)
-                kept = fetch(place) or _reduce_and_keep(variable, stretch, place)
-                yield from zip(stretch, self._readings(kept, source), strict=True)
+                try:
+                    kept = fetch(place) or _reduce_and_keep(variable, stretch, place)
+                except HugeValueError as error:
+                    error.positions += huge.positions if huge else []
+                    huge = error
+                    if 2 * len(huge.positions) > len(positions):
+                        break
+                else:
+                    yield from zip(stretch, self._readings(kept, source), strict=True)
+        if huge:
+            raise huge
 
 
 class _Reader:
@@ -154,4 +168,5 @@ def keep_part_of_file(source: Source, positions: list[int], part: range) -> None
     with open_variable(source, True, source.quantity, Shared()) as variable:
         for stretch in stretches(positions, variable.runs_at_once):
             if stretch[0] in part and (place := place_of(source, stretch)) and not place.exists():
-                _reduce_and_keep(variable, stretch, place)
+                with suppress(HugeValueError):  # `RunReader` can tell how many runs have it.
+                    _reduce_and_keep(variable, stretch, place)

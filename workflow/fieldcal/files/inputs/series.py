@@ -5,14 +5,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import leave_out, listing
+from fieldcal.common.labels import leave_out, listing, trust
 from fieldcal.ensemble import screening
+from fieldcal.ensemble.crashes import CrashCheck, equal_groups
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.reduction.readings import Reading
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.values import units
-from fieldcal.files.cf.values.screening import in_other_units
-from fieldcal.files.inputs.each_run import read_runs, refuse_runs, warn_of_other_years
+from fieldcal.files.cf.values.screening import in_other_units, is_power_of_1000
+from fieldcal.files.inputs.each_run import check_same_years, read_runs, refuse_runs
 
 Years = tuple[int, int] | None
 
@@ -69,10 +70,13 @@ def change_of(reading: Reading, source: Source, baseline: Years, future: Years) 
 
 
 def _check_sizes(source: Source, design: Design, series: dict[int, Array], label: str) -> None:
-    """Warn of a run that seems to be in other units under the same label."""
+    """Refuse a run that seems to be in other units under the same label.
+
+    A run that is only far smaller than the others may have died away, and draws a warning.
+    """
     is_temperature = units.is_temperature(label)
     levels = np.array([np.nanmedian(np.abs(series[row])) for row in sorted(series)])
-    odd = in_other_units(levels, is_temperature)
+    odd = in_other_units(levels, is_temperature) & ~design.is_trusted
     if not odd.any():
         return
     fault = (
@@ -80,13 +84,28 @@ def _check_sizes(source: Source, design: Design, series: dict[int, Array], label
         "other units under the same label"
     )
     runs = design.where(odd)
-    source.warn(f"in the run {listing(runs)}, {source.variable} {fault}. {leave_out(runs)}")
+    message = f"in the run {listing(runs)}, {source.variable} {fault}. {leave_out(runs)}"
+    if is_temperature or levels[odd].min() > np.median(levels) or is_power_of_1000(levels, odd):
+        raise source.fault(f"{message} {trust(runs)}", runs)
+    source.warn(message)
 
 
-def _warn_of_copies(source: Source, design: Design, series: dict[int, Array]) -> None:
-    if series:
-        for notice in screening.repeats(design, source.variable, series):
-            source.warn(notice)
+def _check_crashes(source: Source, design: Design, readings: list[Reading]) -> None:
+    """Refuse runs whose series is all zeros or has blown up. Lone values are screened later."""
+    if not any(each.is_series for each in readings):
+        return
+    crashes = CrashCheck(design, source.variable, source.paths_by_wave)
+    if source.zero_is_missing is None:
+        crashes.refuse(np.array([each.zeros.all() for each in readings]), "is zero throughout")
+    crashes.sizes(np.array([np.nan_to_num(np.abs(each.field.values)).max() for each in readings]))
+
+
+def _check_copies(source: Source, design: Design, series: list[Array], changes: Array) -> None:
+    """Refuse runs whose series is plainly a copy, and warn of other runs that repeat one."""
+    groups = equal_groups(series)
+    CrashCheck(design, source.variable, source.paths_by_wave).copies(changes[:, None], groups)
+    for notice in screening.repeats(design, source.variable, groups):
+        source.warn(notice)
 
 
 @dataclass(frozen=True)
@@ -119,7 +138,8 @@ def read_changes(source: Source, design: Design, baseline: Years, future: Years)
         if np.nan_to_num(reading.field.values).any():
             labels.add(reading.field.units)
     failed = ~np.isfinite(changes)
-    _warn_of_copies(source, design, {row: x for row, x in series.items() if not failed[row]})
+    in_order = [readings[row] for row in sorted(readings)]
+    _check_crashes(source, design, in_order)
     _refuse_failed(source, design, failed, bool(series))
     if source.is_table:
         labels.discard("")
@@ -129,8 +149,10 @@ def read_changes(source: Source, design: Design, baseline: Years, future: Years)
         _check_sizes(source, design, series, min(labels))
     if not future:
         spans = {row: readings[row].span for row in series}
-        warn_of_other_years(source, design, spans, _years_setting(source))
+        check_same_years(source, design, spans, _years_setting(source))
     if np.ptp(changes) == 0 and not design.is_sample:
         what = "changes equally" if baseline else "is the same"
         raise source.fault(f"{source.variable} {what} in every run. Check `{source.setting}`.")
-    return Changes(changes, min(labels, default=""), [readings[row] for row in sorted(readings)])
+    if series:
+        _check_copies(source, design, [written(each, source) for each in in_order], changes)
+    return Changes(changes, min(labels, default=""), in_order)

@@ -181,13 +181,19 @@ def _plausible_kinds(read: list[_Read], wanted: Wanted) -> list[Kind]:
 
 
 def _kind(given: SeriesExampleSource, plausible: list[Kind]) -> Kind:
-    """The stated kind, with a warning if the numbers belie it; or the one that they make plain."""
+    """Return the stated kind, unless the examples' size belies it; or the one that is plain."""
     source = given.files[0]
     if given.holds:
         # Whole series serve as anomalies too.
         is_harmless = (given.holds, plausible) == ("anomalies", ["series"])
         if given.holds not in plausible and not is_harmless:
-            source.warn(f"`holds` says {given.holds}, but they look like {' or '.join(plausible)}.")
+            finding = f"`holds` says {given.holds}, but they look like {' or '.join(plausible)}."
+            # The size tells whole series from the other kinds, which only their shapes tell apart.
+            if given.holds == "series" or plausible == ["series"]:
+                raise source.fault(
+                    f"{finding} Correct `holds` under `{SETTING}`, or their `units`."
+                )
+            source.warn(finding)
         return given.holds
     if plausible in (["differences"], ["series"]):
         logger.info(f"{source.path}: by their size, the examples are read as {plausible[0]}.")

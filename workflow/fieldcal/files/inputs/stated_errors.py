@@ -5,9 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.ensemble.beside_runs import odd_error
+from fieldcal.files.cf.reduction.readings import Reading
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.variable import open_variable
 from fieldcal.files.inputs.comparing import on_model_grid, read_comparable
+from fieldcal.files.inputs.observed import conversion_to
+from fieldcal.files.inputs.stated_numbers import in_converted_units
 from fieldcal.ocean.grid import Cells, Field
 
 
@@ -29,6 +33,21 @@ def _read(source: Source, name: str, model: Cells) -> Array:
             f"`{source.setting}`, or give its `missing_value`."
         )
     return on_model_grid(field, model, of_error).values
+
+
+def with_error_in_runs_units(source: Source, observed: Reading, mean: Field) -> Source:
+    """Return the source with any number under `error` in the units of the runs' `mean` field."""
+    if source.error is None or isinstance(source.error, str):
+        return source
+    size, pattern = np.nanmax(np.abs(mean.values)), np.nanstd(mean.values)
+
+    def is_plausible(error: float) -> bool:
+        return not odd_error(error, float(size), float(pattern))
+
+    conversion = conversion_to(mean.units, observed, source)
+    return replace(
+        source, error=in_converted_units("error", source.error, conversion, is_plausible, source)
+    )
 
 
 def with_stated_error(observed: Field, model: Cells, source: Source) -> Field:

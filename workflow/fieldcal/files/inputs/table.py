@@ -73,6 +73,7 @@ class DesignSource:
     key: str = "parameters"
     hints: list[str] = field(default_factory=list)
     failed: list[str] = field(default_factory=list)
+    trusted: list[str] = field(default_factory=list)
     failed_in_waves: list[list[str]] = field(default_factory=list)
     keep: dict[str, list[str]] = field(default_factory=dict)
     sample: int | None = None
@@ -148,7 +149,7 @@ def text_of(source: DesignSource) -> str:
                 f"it has no sheet {source.sheet}, only {listing(list(sheets))}. Name one."
             )
         return workbook.as_text(
-            sheets[source.sheet or workbook.likeliest(sheets, names, source.warn)]
+            sheets[source.sheet or workbook.likeliest(sheets, names, source.warn, source.fault)]
         )
     if raw.startswith((b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise source.fault("this is an old workbook or an archive. Save it as .xlsx or CSV.")

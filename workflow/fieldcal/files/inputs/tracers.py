@@ -8,17 +8,18 @@ import numpy as np
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import leave_out, listing
-from fieldcal.common.logs import Notice
 from fieldcal.ensemble import screening
+from fieldcal.ensemble.crashes import CrashCheck
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs
 from fieldcal.files.cf.reduction.readings import Reading
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.values import units
-from fieldcal.files.cf.values.land import warn_of_filling, zeros_are_land
+from fieldcal.files.cf.values.land import refuse_filled_land, zeros_are_land
 from fieldcal.files.cf.values.screening import MANY_ZEROS, excess_zeros
 from fieldcal.files.inputs.atlas import field_like
-from fieldcal.files.inputs.each_run import read_runs, refuse_runs, warn_of_other_years
+from fieldcal.files.inputs.each_run import check_same_years, read_runs, refuse_runs
+from fieldcal.files.inputs.stated_numbers import beyond_factor
 from fieldcal.files.inputs.transforming import in_own_units, refusal, units_after
 from fieldcal.ocean.grid import Cells, Domain, FieldTransform
 from fieldcal.ocean.regrid import regrid
@@ -28,7 +29,6 @@ logger = logging.getLogger(__name__)
 
 # A run that lacks more than this share of the usual cells has failed, not merely a new coast.
 MOST_MISSING = 0.1
-EXAMPLE_LATITUDES = (-80, 60)
 # Up to this share of a pressure grid's cells are below the ground in some runs and not in others.
 NEAR_THE_GROUND = 0.01
 
@@ -137,25 +137,35 @@ def _check_kind(reading: Reading, source: Source, observed: str) -> None:
         )
 
 
+def _check_tolerance(reading: Reading, source: Source) -> None:
+    """Refuse a `tolerance` that may be in the file's own units, where those are converted."""
+    conversion = beyond_factor(reading.conversion, source)
+    if (
+        source.tolerance
+        and not np.isclose(conversion.factor, 1)
+        and source.numbers_in != "converted"
+    ):
+        raise source.fault(
+            f"{source.variable} is converted to {conversion.units}. Is its `tolerance` of "
+            f"{source.tolerance:g} in {conversion.units} too? See that it is, and say so with "
+            f"`numbers_in: converted` under `{source.setting}`."
+        )
+
+
 def _check_domain(table: _Table, source: Source, domain: Domain) -> None:
     grid, has_value = table.first.grid, table.anywhere & ~(table.first.values == 0)
     if not has_value.any():
         return
-    spans = {}
+    if (has_value & table.inside).any():
+        return
+    spans = []
     for name in (each for each in grid.directions if each != "lon"):
         places = np.broadcast_to(grid.coordinate(name), has_value.shape)[has_value]
-        spans[name] = f"{name} {places.min():.6g} to {places.max():.6g}"
-    if not (has_value & table.inside).any():
-        raise source.fault(
-            f"no cell of {source.variable} lies in the `domain` ({domain}). Its values are at "
-            f"{' and '.join(spans.values())}: widen `domain` to take them in."
-        )
-    share = (has_value & grid.within(Domain(domain.latitude))).sum() / has_value.sum()
-    if share < 0.5 and tuple(domain.latitude) == EXAMPLE_LATITUDES:
-        source.warn(
-            f"only {share:.0%} of {source.variable}, which spans {spans['lat']}, lies within the "
-            "default `domain.latitude` of -80 to 60. Set your own."
-        )
+        spans.append(f"{name} {places.min():.6g} to {places.max():.6g}")
+    raise source.fault(
+        f"no cell of {source.variable} lies in the `domain` ({domain}). Its values are at "
+        f"{' and '.join(spans)}: widen `domain` to take them in."
+    )
 
 
 def _check_alike(table: _Table, source: Source, design: Design) -> None:
@@ -174,32 +184,43 @@ def _check_alike(table: _Table, source: Source, design: Design) -> None:
         refuse_runs(source, design, odd, fault, "Convert them to one unit.")
 
 
-def _check_runs(table: _Table, source: Source, design: Design, atlas_quantity: str | None) -> None:
+def _check_complete(table: _Table, source: Source, design: Design) -> None:
+    """Refuse runs that have crashed, or that lack many values."""
+    crashes = CrashCheck(design, source.variable, source.paths_by_wave)
+    sizes = np.nan_to_num(np.fmax(np.abs(table.lowest), np.abs(table.highest)))
     empty = table.counts == 0
+    crashes.refuse(empty, "is all missing or zero")
+    crashes.sizes(sizes)
+    if table.is_series and source.zero_is_missing is None:
+        crashes.refuse(sizes == 0, "is zero throughout")
+        fault = "ends in zeros (if those are real, set `zero_is_missing: false`)"
+        refuse_runs(source, design, table.stopped & ~design.is_trusted, fault, "Check the files.")
     partial = ~empty & (table.counts < (1 - MOST_MISSING) * np.median(table.counts))
+    empty &= ~design.is_trusted
     faults = {"is all missing or zero, as after a crash": empty, "is partly missing": partial}
     fault = ", or ".join(words for words, runs in faults.items() if runs.any())
-    if source.zero_is_missing is None and (runs := design.where(table.stopped)):
-        text = (
-            f"in the run {listing(runs)}, {source.variable} is zero throughout or ends in zeros, "
-            f"as after a crash. {leave_out(runs)} If they are real, set `zero_is_missing: false`."
-        )
-        source.warn(Notice(text, failed_runs=tuple(runs)))
     refuse_runs(source, design, empty | partial, fault, "Check `variable` and the years asked for.")
-    quantity = table.quantity if table.is_ocean else ""
-    if quantity := atlas_quantity or quantity:
-        low, high = units.OCEAN_RANGE[quantity]
-        failed = (table.lowest < low) | (table.highest > high)
-        fault = f"leaves the ocean's range of {low:g} to {high:g}"
-        if 2 * failed.sum() > len(failed):
-            fault = units.beyond_seawater(np.append(table.lowest, table.highest), quantity, source)
-            if atlas_quantity:
-                raise source.fault(fault)
-            source.warn(fault)
-        elif atlas_quantity:
-            refuse_runs(source, design, failed, fault, "")
-        elif runs := design.where(failed):
-            source.warn(f"in the run {listing(runs)}, {source.variable} {fault}. {leave_out(runs)}")
+
+
+def _check_range(table: _Table, source: Source, design: Design, atlas_quantity: str | None) -> None:
+    """Refuse seawater far outside the ocean's range, or at all outside it beside the atlas."""
+    quantity = atlas_quantity or (table.quantity if table.is_ocean else "")
+    if not quantity:
+        return
+    low, high = units.OCEAN_RANGE[quantity]
+    is_outside = ((table.lowest < low) | (table.highest > high)) & ~design.is_trusted
+    extremes = np.append(table.lowest[is_outside], table.highest[is_outside])
+    is_refused = bool(atlas_quantity) or units.is_far_from_seawater(extremes, quantity)
+    fault = f"leaves the ocean's range of {low:g} to {high:g}"
+    if 2 * is_outside.sum() > len(is_outside):
+        fault = units.beyond_seawater(extremes, quantity, source)
+        if is_refused:
+            raise source.fault(fault)
+        source.warn(fault)
+    elif is_refused:
+        refuse_runs(source, design, is_outside, fault, "")
+    elif runs := design.where(is_outside):
+        source.warn(f"in the run {listing(runs)}, {source.variable} {fault}. {leave_out(runs)}")
 
 
 def _check_zeros(table: _Table, source: Source, design: Design) -> None:
@@ -245,6 +266,7 @@ def read_tracer(source: Source, design: Design, domain: Domain, atlas_field: str
         if table is None:
             if atlas_field:
                 _check_kind(reading, of_run, atlas_field)
+            _check_tolerance(reading, source)
             table = _Table(reading, source, len(design.runs), domain)
         table.add(row, reading)
         if not reading.is_series:
@@ -252,9 +274,10 @@ def read_tracer(source: Source, design: Design, domain: Domain, atlas_field: str
     assert table is not None
     _check_alike(table, source, design)
     _check_domain(table, source, domain)
-    _check_runs(table, source, design, quantity)
+    _check_complete(table, source, design)
+    _check_range(table, source, design, quantity)
     _check_zeros(table, source, design)
-    warn_of_other_years(source, design, table.spans, source.years_setting)
+    check_same_years(source, design, table.spans, source.years_setting)
     _settle_cells(table, source)
     anomalies = table.packed()
     shift = anomalies.mean(axis=0, dtype=float)
@@ -270,7 +293,7 @@ def read_tracer(source: Source, design: Design, domain: Domain, atlas_field: str
         cells = replace(cells, units=units_after(transformed), transformed=transformed)
     mean = table.origin[table.known[table.kept_cells]] + shift
     if table.is_ocean and not table.is_series:
-        warn_of_filling(in_own_units(cells.field(mean)), source)
+        refuse_filled_land(in_own_units(cells.field(mean)), source)
     for warning in screening.faulty_runs(
         design, source.variable, source.paths_by_wave, mean, anomalies
     ):

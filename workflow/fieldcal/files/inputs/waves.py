@@ -10,6 +10,7 @@ from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.design_table import (
     check_other_columns,
+    named_runs,
     read_design,
     read_with_other_columns,
     table_names,
@@ -119,8 +120,7 @@ def _compare_columns(tables: list[DesignSource], others: list[dict[str, list[str
             earlier.setdefault(key, cells)
 
 
-def read_waves(source: DesignSource, files: Source | None) -> Design:
-    """All waves' runs in one design. A table without run names takes those of `files`."""
+def _read_all_waves(source: DesignSource, files: Source | None) -> Design:
     if not source.wave_paths:
         return read_design(source, partial(_stored_names, files, 0))
     later = [replace(source, path=path, sheet=None, sample=None) for path in source.wave_paths]
@@ -152,3 +152,11 @@ def read_waves(source: DesignSource, files: Source | None) -> Design:
     design = _joined(waves)
     source.check_length(len(design.runs))
     return design
+
+
+def read_waves(source: DesignSource, files: Source | None) -> Design:
+    """Return all waves' runs in one design. A table without run names takes those of `files`."""
+    design = _read_all_waves(source, files)
+    trusted = named_runs(source.trusted, "ensemble.trusted", design.runs + design.excluded, source)
+    parts = [replace(each, trusted=sorted(trusted)) for each in design.parts]
+    return replace(design, parts=parts, trusted=sorted(trusted))

@@ -57,7 +57,12 @@ def sheets(content: bytes, fault: Callable[[str], Exception]) -> dict[str, Sheet
     return by_title
 
 
-def likeliest(book: dict[str, Sheet], names: list[str], warn: Callable[[str], None]) -> str:
+def likeliest(
+    book: dict[str, Sheet],
+    names: list[str],
+    warn: Callable[[str], None],
+    fault: Callable[[str], Exception],
+) -> str:
     """The sheet that has the most of some names, or else the most numbers."""
     wanted, scores = set(map(fold, names)), {}
     for title, rows in book.items():
@@ -66,8 +71,8 @@ def likeliest(book: dict[str, Sheet], names: list[str], warn: Callable[[str], No
     best = max(scores, key=scores.__getitem__)
     others = [title for title in scores if title != best]
     if rivals := [title for title in others if scores[title][0] == scores[best][0] > 0]:
-        warn(f"the sheet {best} is read, but {rivals[0]} has the same columns. Hide the wrong one.")
-    elif not names and (rivals := [x for x in others if 10 * scores[x][1] > scores[best][1]]):
+        raise fault(f"the sheets {best} and {rivals[0]} have the same columns. Hide the wrong one.")
+    if not names and (rivals := [x for x in others if 10 * scores[x][1] > scores[best][1]]):
         warn(f"the sheet {best} is read, but {rivals[0]} has numbers too. Hide the wrong one.")
     return best
 

@@ -22,6 +22,7 @@ from fieldcal.stats.searching import discrete
 if TYPE_CHECKING:
     from matplotlib.figure import Figure, SubFigure
 
+NO_ADVICE = "No setting is recommended, because the emulator fails its check."
 MOST_PROFILES = 9
 WIDE = 9.6  # inches, for four maps side by side
 # With more targets, the cells of a table are too small for their numbers.
@@ -40,6 +41,8 @@ def _span_decades(misfits: Array) -> bool:
 
 def gain(misfits: Misfits, tuned: Tuned) -> Figure:
     """Draw each target's misfit in the runs and at the tuned setting."""
+    if not tuned.is_advice:
+        return style.note(NO_ADVICE)
     names = [style.plain(each.name) for each in misfits.targets]
     runs, means, sds = misfits.by_target, tuned.by_target, tuned.sd_by_target
     if len(names) > 1:
@@ -72,6 +75,8 @@ def gain(misfits: Misfits, tuned: Tuned) -> Figure:
 
 def profiles(misfits: Misfits, tuned: Tuned) -> Figure:
     """Draw the expected misfit along each of the parameters of most effect."""
+    if not tuned.is_advice:
+        return style.note(NO_ADVICE)
     free = free_only(tuned.parameters)
     shown = np.argsort([-each.effect for each in tuned.ranges])[:MOST_PROFILES]
     figure, panels = style.panel_grid(len(shown), 1.9, sharey=True)
@@ -99,6 +104,8 @@ def trade_offs(misfits: Misfits, tuned: Tuned) -> Figure:
     """Draw what tuning for each target alone does to the others."""
     import cmocean
 
+    if not tuned.is_advice:
+        return style.note(NO_ADVICE)
     names = [style.plain(each.name) for each in misfits.targets]
     changes = 100 * (tuned.alone / tuned.by_target - 1)
     limit, side = float(np.abs(changes).max()) or 1.0, min(2.2 + 0.33 * len(names), 6.2)
@@ -140,8 +147,12 @@ def _bias_block(
     block.suptitle(style.plain(title), x=0.01, ha="left", size=8.5, weight="bold")
 
 
-def bias(ocean: list[Field], biases: list[Bias], *, targets: list[int], before: str) -> Figure:
+def bias(
+    ocean: list[Field], biases: list[Bias], tuned: Tuned, *, targets: list[int], before: str
+) -> Figure:
     """Draw some targets' bias before tuning, after it, and at its least."""
+    if not tuned.is_advice:
+        return style.note(NO_ADVICE)
     shown = [(index, over) for index in targets for over in views(biases[index].after)]
     if is_polar_map(ocean[targets[0]]):
         lines, size = 1, (0.4 + 3.0 * len(shown), WIDE)

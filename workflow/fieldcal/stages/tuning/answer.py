@@ -11,6 +11,7 @@ from fieldcal.common.labels import COMBINED, listing
 from fieldcal.common.logs import Answer
 from fieldcal.ensemble.design import Design
 from fieldcal.files.outputs.writing import Csv
+from fieldcal.stages.emulator_doubts import REMEDY
 from fieldcal.stages.tuning.misfits import Misfits
 from fieldcal.stages.tuning.tuned import Tuned, tune
 from fieldcal.stats.emulation.misfit import MisfitEmulator
@@ -36,6 +37,8 @@ def score_table(design: Design, misfits: Misfits, tuned: Tuned) -> Csv:
     rows = _score_rows(misfits, "tuned", "tuned", tuned.by_target, tuned.predicted.tolist())
     for row, sd in zip(rows, [tuned.sd, *tuned.sd_by_target], strict=True):
         row["misfit_sd"] = sd
+    if not tuned.is_advice:
+        rows = []
     if misfits.has_default:
         defaults = [each.goal.default for each in misfits.metrics]
         rows += _score_rows(misfits, "default", "default", np.ones(len(misfits.targets)), defaults)
@@ -51,21 +54,28 @@ def predictions(misfits: Misfits, tuned: Tuned) -> list[str]:
     """Each metric's value at the tuned setting, to the digits that its uncertainty warrants."""
     spelt_out = []
     for metric, value, sd in zip(misfits.metrics, tuned.predicted, tuned.predicted_sd, strict=True):
-        places = max(0, int(1 - np.floor(np.log10(max(sd, metric.error / 10)))))
+        precision = max(sd, metric.error / 10 or metric.values.std() / 100)
+        places = max(0, int(1 - np.floor(np.log10(precision))))
         spelt_out.append(f"{value:.{places}f} ± {sd:.{places}f}")
     return spelt_out
 
 
+def _advice_table(rows: list[dict[str, Any]], tuned: Tuned) -> Csv:
+    """Return a table that rests on the emulator: only its header, if that gives no advice."""
+    return Csv(rows if tuned.is_advice else [], list(rows[0]))
+
+
 def range_table(tuned: Tuned) -> Csv:
     """Return tuning_ranges.csv."""
-    return Csv([asdict(x) | {"matters": "yes" if x.matters else "no"} for x in tuned.ranges])
+    rows = [asdict(x) | {"matters": "yes" if x.matters else "no"} for x in tuned.ranges]
+    return _advice_table(rows, tuned)
 
 
 def recommended_table(tuned: Tuned) -> Csv:
     """Return recommended.csv. The default run's values are blank where the config has none."""
     defaults = tuned.setting | {each.name: each.default for each in tuned.parameters}
     run = tuned.best_run.name if tuned.choice == "best run" else tuned.choice
-    return Csv([{"run": run, **(tuned.recommended or defaults)}])
+    return _advice_table([{"run": run, **(tuned.recommended or defaults)}], tuned)
 
 
 def spelt(setting: dict[str, float], parameters: list[Parameter]) -> str:
@@ -133,8 +143,15 @@ def unmet_warning(tuned: Tuned) -> str:
     )
 
 
+def no_advice(tuned: Tuned) -> list[str]:
+    """Return the answer of a tuning whose emulator fails its check."""
+    return ["No setting is recommended", *tuned.doubts, REMEDY]
+
+
 def sentences(misfits: Misfits, tuned: Tuned) -> list[str]:
     """Return the answer: the setting, how good it is, what to run, and what to know of it."""
+    if not tuned.is_advice:
+        return no_advice(tuned)
     targets = misfits.targets
     what = f"the mean RMS error of {len(targets)} targets"
     if len(targets) == 1:
@@ -148,9 +165,15 @@ def sentences(misfits: Misfits, tuned: Tuned) -> list[str]:
         _advice(tuned),
         *tuned.doubts,
     ]
-    if misfits.metrics:
-        pairs = zip(misfits.metrics, predictions(misfits, tuned), strict=True)
-        values = [f"{x.goal.name} {value} (target {x.goal.value:.4g})" for x, value in pairs]
+    if tuned.unsteered:
+        lines.append(f"The search for the tuned setting ignores {listing(tuned.unsteered)}.")
+    pairs = zip(misfits.metrics, predictions(misfits, tuned), strict=True)
+    values = [
+        f"{metric.goal.name} {value} (target {metric.goal.value:.4g})"
+        for metric, value in pairs
+        if metric.goal.name not in tuned.unsteered
+    ]
+    if values:
         lines.append(f"The tuned setting is predicted to give {listing(values, 6)}.")
     if tuned.unmet:
         lines.append(unmet_warning(tuned))
@@ -163,6 +186,8 @@ def sentences(misfits: Misfits, tuned: Tuned) -> list[str]:
     ]
     if idle:
         lines.append(f"Of little effect on the misfit: {listing(idle)}.")
+    if tuned.failed_runs:
+        lines.append(f"Left out as failed: {listing(tuned.failed_runs)}.")
     return lines
 
 
@@ -222,7 +247,7 @@ def tuning_answer(
     tuned = tune(design, misfits, emulator, allowed, seed, is_final)
     return TuningOutputs(
         tuned,
-        Csv([{"run": "tuned", **tuned.setting}]),
+        _advice_table([{"run": "tuned", **tuned.setting}], tuned),
         recommended_table(tuned),
         score_table(design, misfits, tuned),
         range_table(tuned),

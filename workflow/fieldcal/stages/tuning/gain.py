@@ -22,7 +22,7 @@ def expected_gain(
     would not have. It is infinite while no run has a setting that the study can recommend.
     """
     best = tuned.best_run
-    if not best.is_allowed or not (best.meets_required or tuned.unmet):
+    if not tuned.is_advice or not best.is_allowed or not (best.meets_required or tuned.unmet):
         return math.inf
     points = np.vstack([emulator.processes.design[best.row], tuned.point, wave])
     drawn = emulator.draw_together(points, DRAWS, generator(seed, "gain"), with_nugget=False)

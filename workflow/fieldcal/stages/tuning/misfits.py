@@ -8,7 +8,7 @@ import numpy as np
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
-from fieldcal.ensemble.beside_runs import FieldMiss, odd_error
+from fieldcal.ensemble.beside_runs import FAR_AT_ANY_RATE, FieldMiss, dwarfs_the_runs, odd_error
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs
 from fieldcal.files.cf.source import Source
@@ -16,6 +16,7 @@ from fieldcal.files.inputs.default_run import read_default
 from fieldcal.files.inputs.metrics import Metric
 from fieldcal.ocean.grid import Field
 from fieldcal.ocean.weights import misfit_weights
+from fieldcal.stages.emulator_doubts import EmulatorCheck, check_of
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.emulation.basis import combine_runs, gram_matrix
 from fieldcal.stats.emulation.gp import Processes
@@ -30,6 +31,8 @@ from fieldcal.stats.emulation.misfit import (
 
 # The components are fitted in this many jobs.
 PARTS = 4
+# The misfit of a metric without an error that is met exactly. No loss could be a share of 0.
+LEAST_MISFIT = 0.01
 
 
 @dataclass(frozen=True)
@@ -157,10 +160,10 @@ def _field_errors(
     return gram / reference**2, reference, error
 
 
-def warn_of_sizes(
+def check_sizes(
     runs: Runs, observed: Field, default: Field | None, settings: MisfitSettings, index: int
 ) -> None:
-    """Warn if one field's default run or stated error is not of the runs' size."""
+    """Refuse a field's default run or stated error that is far from the runs' size, or warn."""
     used, name = runs.cells.used, observed.name
     distances = np.sqrt([np.mean(np.square(row, dtype=float)) for row in runs.anomalies])
     if default is not None:
@@ -168,23 +171,34 @@ def warn_of_sizes(
         size, bias = np.sqrt(np.nanmean(differences**2)), np.nanmean(differences)
         miss = FieldMiss(size, distances.max(), bias, runs.mean.std())
         if fault := miss.beyond_usual_bias(observed.units, of_a_run=True):
-            logs.warn(
+            message = (
                 f"{settings.default_paths[index]}: the default run's {name} {fault}. Check that it "
                 "is the same model and period, or give its `units` or `factor` under `default`."
             )
+            if size > FAR_AT_ANY_RATE * distances.max():
+                raise InputError(message)
+            logs.warn(message)
     if observed.error is not None and observed.transformed is None:
         error, size = np.median(observed.error[used]), np.sqrt(np.mean(runs.mean**2))
         if fault := odd_error(float(error), size, float(np.median(distances))):
-            logs.warn(
+            message = (
                 f"{settings.observed_paths[index]}: the stated error of {name} {fault}. Give "
                 f"`error` and `tolerance` in the runs' units, '{observed.units}'."
             )
+            if dwarfs_the_runs(float(error), size, float(np.median(distances))):
+                raise InputError(message)
+            logs.warn(message)
 
 
 def _metric_target(metric: Metric, total_weight: float, first_wave: Array) -> Target:
     goal = metric.goal
     values = metric.values[first_wave] if goal.default is None else np.array(goal.default)
     reference = float(np.median(np.hypot(values - goal.value, metric.error)))
+    if not reference:
+        raise InputError(
+            f"The {'median' if goal.default is None else 'default'} run's {goal.name} equals its "
+            "target, so no misfit can be measured against it. Give it an `sd` under `metrics`."
+        )
     share = goal.weight / total_weight
     return Target(goal.name, metric.units, share, reference, metric.error, goal.tolerance)
 
@@ -218,14 +232,14 @@ def measure(
         grams[index], reference, error = _field_errors(
             tracer, field, default[index] if default else None, settings.weighting, first_wave
         )
-        warn_of_sizes(tracer, field, default[index] if default else None, settings, index)
+        check_sizes(tracer, field, default[index] if default else None, settings, index)
         share, tolerance = settings.weights[index] / total_weight, settings.tolerances[index]
         targets.append(Target(field.name, field.units, share, reference, error, tolerance))
     signed, floors = np.empty((len(design.runs), len(metrics))), np.empty(len(metrics))
     for index, metric in enumerate(metrics):
         targets.append(target := _metric_target(metric, total_weight, first_wave))
         signed[:, index] = (metric.values - metric.goal.value) / target.reference
-        floors[index] = (target.error / target.reference) ** 2
+        floors[index] = (target.error / target.reference or LEAST_MISFIT) ** 2
     has_default = bool(default) or any(each.goal.default is not None for each in metrics)
     transformed = [
         Transformed(index, each.transform, each.values)
@@ -246,6 +260,26 @@ def fit_part(design: Design, basis: MisfitBasis, *, part: int) -> list[Processes
 def misfit_emulator(basis: MisfitBasis, parts: list[list[Processes]]) -> MisfitEmulator:
     """Join the parts' processes into the emulator of the misfit."""
     return MisfitEmulator(basis, Processes.join([each for part in parts for each in part]))
+
+
+def checks_by_target(misfits: Misfits, emulator: MisfitEmulator) -> list[EmulatorCheck]:
+    """Return the emulator's check of each target. Its processes count by their variance in it."""
+    weights, checks = emulator.basis.forms.diagonal(axis1=1, axis2=2)[:, 1:], []
+    for target, of_target in zip(misfits.targets, weights, strict=True):
+        if of_target.any():
+            checks += check_of(target.name, emulator.processes, of_target)
+    return checks
+
+
+def failing_targets(misfits: Misfits, emulator: MisfitEmulator) -> Array:
+    """Return, for each target, whether the emulator fails its check of that target."""
+    failing = {check.name for check in checks_by_target(misfits, emulator) if check.fails}
+    return np.array([target.name in failing for target in misfits.targets])
+
+
+def steering_shares(misfits: Misfits, emulator: MisfitEmulator) -> Array:
+    """Return each target's weight in a search for good settings: none, if its emulator fails."""
+    return np.where(failing_targets(misfits, emulator), 0.0, misfits.shares)
 
 
 def emulated_fields(runs: Runs, run_weights: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
 from fieldcal.files.outputs.writing import Csv
-from fieldcal.stages.tuning.misfits import Misfits
+from fieldcal.stages.tuning.misfits import Misfits, steering_shares
 from fieldcal.stages.tuning.reach import Reach, candidates
 from fieldcal.stages.tuning.ruling_out import FittedFields, Judge, Left, what_is_left
 from fieldcal.stages.tuning.tuned import NEARLY, ROUNDING, Tuned, penalty, whole_setting
@@ -16,6 +16,7 @@ from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import Parameter, at_positions, positions_of
 from fieldcal.stats.searching.allowed import Allowed
 from fieldcal.stats.searching.history import Ruling, most_informative
+from fieldcal.stats.searching.space_filling import furthest_in_turn
 from fieldcal.stats.seeds import generator
 
 SHORTLIST = 300
@@ -25,7 +26,7 @@ DISTANCES, NEIGHBOURS = (0.015, 0.04, 0.1, 0.25), 300
 SAME_SETTING = 0.01
 # Once the optimum is clear, runs settle only this share of what is left: that which fits best.
 BEST_FITTING = 0.1
-TUNED, IMPROVE, SETTLE = "tuned", "improve", "settle"
+TUNED, IMPROVE, SETTLE, EXPLORE = "tuned", "improve", "settle", "explore"
 
 
 @dataclass(frozen=True)
@@ -80,14 +81,14 @@ def improving(
     if not len(pool):
         return pool
     expected, spreads = emulator.expected_and_spread(pool)
-    penalties = penalty(misfits, emulator, pool)
-    hopes = (expected - 2 * spreads) @ misfits.shares + penalties
+    shares, penalties = steering_shares(misfits, emulator), penalty(misfits, emulator, pool)
+    hopes = (expected - 2 * spreads) @ shares + penalties
     shortlist = np.argsort(hopes)[: max(SHORTLIST, 2 * count)]
     pool, penalties = pool[shortlist], penalties[shortlist]
     places = positions_of(tuned.parameters, np.vstack([tuned.point, pool]))
     is_new = np.abs(places[:, None] - places[1:]).max(axis=2) > SAME_SETTING
     available, chosen = is_new[0], []
-    for drawn in emulator.draw_together(pool, count, rng) @ misfits.shares + penalties:
+    for drawn in emulator.draw_together(pool, count, rng) @ shares + penalties:
         if available.any():
             chosen.append(int(np.where(available, drawn, np.inf).argmin()))
             available = available & is_new[chosen[-1] + 1]
@@ -118,7 +119,7 @@ def _has_clear_optimum(design: Design, misfits: Misfits, tuned: Tuned) -> bool:
 
 
 def _best_fitting(judge: Judge, points: Array, fewest: int) -> Array:
-    misfits = judge.emulator.expected(points) @ judge.misfits.shares
+    misfits = judge.emulator.expected(points) @ steering_shares(judge.misfits, judge.emulator)
     count = max(int(BEST_FITTING * len(points)), fewest)
     return points[np.sort(np.argsort(misfits)[:count])]
 
@@ -158,6 +159,17 @@ def _next_wave(
     settled = settling(judge, planned, left, count) if len(left) else left
     purposes = [TUNED] * len(first) + [IMPROVE] * len(improved) + [SETTLE] * len(settled)
     return _Wave(np.vstack([planned, settled]), purposes)
+
+
+def _exploring_wave(design: Design, allowed: Allowed, runs: int, seed: int) -> _Wave:
+    """Return runs that fill the gaps of the design, for an emulator that fails its check."""
+    pool = allowed.at(candidates(allowed, seed))
+    pool = pool[allowed.contains(pool)] if allowed.contains(pool).any() else pool
+    tried = np.vstack([design.inputs, design.failed_inputs])
+    pool = _untried(pool, tried)
+    places, taken = (positions_of(allowed.parameters, each) for each in (pool, tried))
+    chosen = furthest_in_turn(places, taken, runs)
+    return _Wave(pool[chosen], [EXPLORE] * len(chosen))
 
 
 def _wave_names(design: Design, count: int) -> list[str]:
@@ -211,13 +223,16 @@ def history_matching(
 
     Failures rule nothing out, but the wave keeps away from them.
     """
-    judge = Judge(misfits, emulator, reaches or [], ruling, fields)
+    judge = Judge(misfits, emulator, reaches or [], ruling, fields if tuned.is_advice else None)
     promising = np.vstack([tuned.point, design.inputs])
     left = what_is_left(judge, allowed.despite_failures, promising, seed)
     safe = left.points[allowed.contains(left.points)]
     if len(safe) < min(len(left.points), 4 * runs):
         safe = what_is_left(judge, allowed, promising, seed).points
-    wave = _next_wave(design, judge, tuned, allowed, safe, runs, seed)
+    if tuned.is_advice:
+        wave = _next_wave(design, judge, tuned, allowed, safe, runs, seed)
+    else:
+        wave = _exploring_wave(design, allowed, runs, seed)
     at_tuned = judge.by_target(tuned.point[None])
     against = [
         x.target for x in judge.reaches if x.reachable and at_tuned[x.target] > ruling.cutoff
@@ -234,7 +249,7 @@ def history_matching(
         purposes=wave.purposes,
         suggested=wave.points,
         suggested_implausibility=judge(wave.points),
-        against_tuned=[] if TUNED in wave.purposes else against,
+        against_tuned=against if tuned.is_advice and TUNED not in wave.purposes else [],
         left_may_fail=len(left.points) > 0 and not len(safe),
     )
     columns = {"implausibility": matching.implausibility}

@@ -10,7 +10,7 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.labels import pretty_units
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.metrics import warped_targets
-from fieldcal.stages.tuning.misfits import Misfits, Target
+from fieldcal.stages.tuning.misfits import Misfits, Target, failing_targets
 from fieldcal.stats.emulation.additive import is_one_at_a_time
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.searching.allowed import Allowed
@@ -56,7 +56,7 @@ def implausibilities(misfits: Misfits, emulator: MisfitEmulator, points: Array) 
         for target, square, doubt in zip(misfits.targets, squares.T, doubts.T, strict=True)
         if target.error
     }
-    if warped := warped_targets(misfits.metrics, [True] * len(misfits.metrics)):
+    if warped := warped_targets(misfits.metrics, [each.error > 0 for each in misfits.metrics]):
         names = [misfits.metrics[column].goal.name for column in warped.columns]
         values = warped.implausibilities(*emulator.of_metrics.predict(points))
         by_target |= zip(names, values.T, strict=True)
@@ -119,12 +119,16 @@ class Reaches(NamedTuple):
 def reach_of_targets(
     misfits: Misfits, emulator: MisfitEmulator, *, allowed: Allowed, ruling: Ruling, seed: int
 ) -> Reaches:
-    """Return what each target with a stated error rules out, and whether any setting reaches it."""
+    """Return what each target with a stated error rules out, and whether any setting reaches it.
+
+    A target whose emulator fails its check has no entry, and so rules nothing out.
+    """
+    fails = failing_targets(misfits, emulator)
     points, reaches = allowed.at(candidates(allowed, seed)), []
     by_target = implausibilities(misfits, emulator, points)
     gaps = _beyond_runs(misfits, emulator.processes.design)
     for index, target in enumerate(misfits.targets):
-        if target.error:
+        if target.error and not fails[index]:
             miss = target.reference * _least_miss(emulator, index, allowed, points)
             gap = gaps.get(target.name, 0.0)
             reaches.append(reach := _reach(target, miss, gap, by_target[target.name], ruling))

@@ -8,8 +8,13 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
-from fieldcal.stages.emulator_doubts import EmulatorCheck, check_of, doubts
-from fieldcal.stages.tuning.misfits import Misfits
+from fieldcal.stages.emulator_doubts import doubts
+from fieldcal.stages.tuning.misfits import (
+    Misfits,
+    checks_by_target,
+    failing_targets,
+    steering_shares,
+)
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import Parameter, at_positions, by_name, positions_of
 from fieldcal.stats.searching import discrete, minimising
@@ -29,7 +34,9 @@ AT_BOUND = 0.005
 ROUNDING = 1e-4
 # A required metric is steered to within this share of its error, by a penalty of this steepness.
 INSIDE, STEEPNESS = 0.95, 100.0
-Choice = Literal["tuned", "best run", "default"]
+# With this share of the misfit unknown, the tuned setting is as likely to harm as to help.
+MOST_FAILING = 0.5
+Choice = Literal["tuned", "best run", "default", "none"]
 
 
 @dataclass(frozen=True)
@@ -73,6 +80,8 @@ class Tuned:
     `predicted` are the metrics' values, and `unmet` the required ones that those miss.
     `alone[i, j]` is target j's misfit when the setting is tuned for target i alone.
     `profiles` are (free parameter, step) misfits as each crosses its range, the others as tuned.
+    The `choice` is none if the emulator fails for too much of the misfit. Only the best run's own
+    misfit may then be shown.
     """
 
     parameters: list[Parameter]
@@ -94,10 +103,16 @@ class Tuned:
     doubts: list[str] = field(default_factory=list)  # of the emulator
     choice: Choice = "tuned"
     is_final: bool = False
+    unsteered: list[str] = field(default_factory=list)  # targets whose emulator fails
+    failed_runs: list[str] = field(default_factory=list)
 
     @property
     def point(self) -> Array:
         return np.array([self.setting[each.name] for each in self.parameters], float)
+
+    @property
+    def is_advice(self) -> bool:
+        return self.choice != "none"
 
     @property
     def recommended(self) -> dict[str, float] | None:
@@ -116,7 +131,8 @@ class Tuned:
 
 def _excess(misfits: Misfits, signed: Array) -> Array:
     """(point, required metric) misses, in units of each one's error."""
-    return np.abs(signed / np.sqrt(misfits.errors.floors))[:, misfits.required]
+    required = misfits.required
+    return np.asarray(np.abs(signed[:, required]) / np.sqrt(misfits.errors.floors[required]))
 
 
 def penalty(misfits: Misfits, emulator: MisfitEmulator, points: Array) -> Array:
@@ -245,13 +261,18 @@ def _ranges(
     return ranges, profiles
 
 
-def _checks(misfits: Misfits, emulator: MisfitEmulator) -> list[EmulatorCheck]:
-    """Of each target that counts, with the processes weighted by their variance in it."""
-    weights, checks = emulator.basis.forms.diagonal(axis1=1, axis2=2)[:, 1:], []
-    for target, of_target in zip(misfits.targets, weights, strict=True):
-        if target.share and of_target.any():
-            checks += check_of(target.name, emulator.processes, of_target)
-    return checks
+def _can_advise(misfits: Misfits, fails: Array) -> bool:
+    """Return whether the emulator passes for most of the misfit, and for every required metric."""
+    of_metrics = fails[len(fails) - len(misfits.metrics) :]
+    return bool(
+        misfits.shares[fails].sum() < MOST_FAILING and not of_metrics[misfits.required].any()
+    )
+
+
+def _doubts(misfits: Misfits, emulator: MisfitEmulator) -> list[str]:
+    """Return what is to be said of the emulator's check of the targets that count."""
+    counting = {target.name for target in misfits.targets if target.share}
+    return doubts([x for x in checks_by_target(misfits, emulator) if x.name in counting])
 
 
 def tune(
@@ -267,15 +288,22 @@ def tune(
     If the tuning `is_final`, only a setting that has been run is recommended, where one will do.
     """
     rng, shares = generator(seed, "tuning"), misfits.shares
+    fails = failing_targets(misfits, emulator) & (shares > 0)
+    can_advise = _can_advise(misfits, fails)
+    steering = steering_shares(misfits, emulator) if can_advise else shares
     surface = _Surface(misfits, emulator, allowed, rng)
-    point = surface.minimum(shares)[None]
+    point = surface.minimum(steering)[None]
     by_target, draws = emulator.expected(point)[0], emulator.draw(point[0], DRAWS, rng)
     misfit, sd = float(by_target @ shares), float(np.std(draws @ shares))
     best_run = _best_run(design, misfits, emulator, allowed)
     both = np.vstack([point, design.inputs[best_run.row]])
     of_tuned, of_rerun = (emulator.draw_together(both, DRAWS, rng) @ shares).T
     tolerance = max(sd, NEARLY * (float(np.median(misfits.of_runs[design.wave_rows[0]])) - misfit))
-    ranges, profiles = _ranges(surface, shares, point[0], misfit, tolerance)
+    unsteered = float(by_target @ (shares - steering))
+    ranges, profiles = _ranges(surface, steering, point[0], misfit - unsteered, tolerance)
+    if fails.any():
+        # A parameter may act on just the targets that the emulator cannot follow.
+        ranges = [replace(each, matters=True) for each in ranges]
     below, signed, above = (emulator.signed(point, deviations) for deviations in (-1, 0, 1))
     required = [each.goal.name for each in misfits.metrics if each.goal.required]
     unmet = [name for name, x in zip(required, _excess(misfits, signed)[0], strict=True) if x > 1]
@@ -297,10 +325,14 @@ def tune(
         chance=float(np.mean(of_tuned < of_rerun)),
         tolerance=tolerance,
         ranges=ranges,
-        profiles=profiles,
+        profiles=profiles + unsteered,
         alone=emulator.expected(alone),
         alone_points=alone,
-        doubts=doubts(_checks(misfits, emulator)),
-        choice=_choice(misfit, best_run, default_will_do, unmet, is_final),
+        doubts=_doubts(misfits, emulator),
+        choice=_choice(misfit, best_run, default_will_do, unmet, is_final)
+        if can_advise
+        else "none",
         is_final=is_final,
+        unsteered=[x.name for x, each in zip(misfits.targets, fails, strict=True) if each],
+        failed_runs=list(design.failed),
     )

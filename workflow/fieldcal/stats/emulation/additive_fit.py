@@ -8,7 +8,12 @@ from fieldcal.common.arrays import Array
 from fieldcal.stats.emulation.additive import AdditiveModel
 from fieldcal.stats.emulation.forms import Forms
 from fieldcal.stats.emulation.gp import Processes
-from fieldcal.stats.emulation.gp_validated import FEWEST_DEGREES, student_factor, with_check
+from fieldcal.stats.emulation.gp_validated import (
+    FEWEST_DEGREES,
+    student_factor,
+    widening_to_cover,
+    with_check,
+)
 
 # The process is all mean and nugget. Its sill is this share of that, only so as to be positive.
 SILL_SHARE = 1e-9
@@ -58,6 +63,7 @@ def _fit(model: AdditiveModel, values: Array) -> Processes:
         weights = model.run_weights(design)
         of_others = 1 - weights.diagonal()
         squares = ((values - weights @ values) / of_others) ** 2
+        noise *= widening_to_cover(squares, noise / of_others)
         forms = with_check(forms, values, squares, noise / of_others)
     ranges = np.ones((1, design.shape[1]))
     return Processes(design, values[:, None], ranges, SILL_SHARE * noise, noise, forms=forms)

@@ -14,6 +14,9 @@ LOG_FLOOR = 0.5
 LOG_RATIO = 3.0
 # A bridge's size is known at up to so many values of each other input.
 KNOTS = 5
+# A 95% interval that covers fewer left-out runs is too narrow. By chance, a right one does so in
+# under 2% of ensembles of 20 runs.
+LEAST_COVERED = 0.85
 
 
 def matern(squares: Array) -> tuple[Array, Array]:

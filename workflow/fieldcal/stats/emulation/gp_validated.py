@@ -8,6 +8,7 @@ from scipy.special import stdtrit
 
 from fieldcal.common.arrays import Array
 from fieldcal.stats.emulation.forms import (
+    LEAST_COVERED,
     Forms,
     both_scales,
     bridge,
@@ -191,6 +192,13 @@ def _with_bridges(fit: _Fit, forms: Forms, squares: Array) -> Forms:
     return replace(forms, bridges=bridges, sizes=sizes)
 
 
+def widening_to_cover(squares: Array, variances: Array) -> float:
+    """Return the least factor on the variances at which enough left-out runs are covered."""
+    ratio = np.quantile(squares / variances, LEAST_COVERED, method="inverted_cdf")
+    # The run at the edge must stay covered after rounding.
+    return max(1.0, float(ratio) / NORMAL_95**2 * (1 + 1e-9))
+
+
 def with_check(forms: Forms, output: Array, squares: Array, variances: Array) -> Forms:
     """Return the forms, with how left-out runs' squared errors and stated variances compare."""
     covered = np.mean(squares <= NORMAL_95**2 * variances)
@@ -208,6 +216,7 @@ def _validate(fit: _Fit) -> Processes:
     # A mean of ratios would let one run, at which the process was very sure, decide.
     understated = max(1.0, float(squares.mean() / stated.mean()))
     inflation = understated * small_sample_factor(runs, min(estimates, MOST_ESTIMATES * runs))
+    inflation *= widening_to_cover(squares, inflation * stated)
     assert process.forms is not None
     forms = with_check(process.forms, process.outputs, squares, inflation * stated)
     return replace(

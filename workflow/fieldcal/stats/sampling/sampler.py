@@ -55,7 +55,6 @@ class Sampling:
             max_thinning=min(self.max_thinning, 3),
             max_rhat=max(self.max_rhat, 1.05),
             min_ess=min(self.min_ess, 200),
-            max_draws=min(self.max_draws, 10 * draws),
             automatic=True,
             reports_variances=False,
         )

@@ -1,4 +1,4 @@
-"""A first design, which fills the parameters' priors evenly."""
+"""Designs that fill the parameters' priors evenly."""
 
 import numpy as np
 
@@ -18,3 +18,17 @@ def first_design(allowed: Allowed, runs: int, rng: np.random.Generator) -> Array
         return allowed.at(allowed.spread(runs, rng))
     sampler = qmc.LatinHypercube(len(allowed.free), optimization="random-cd", rng=rng)
     return allowed.at(sampler.random(runs))
+
+
+def furthest_in_turn(candidates: Array, taken: Array, count: int) -> list[int]:
+    """Return the rows of up to `count` candidates, each the furthest from all points before it."""
+    distances = np.full(len(candidates), np.inf)
+    for point in taken:
+        distances = np.minimum(distances, np.linalg.norm(candidates - point, axis=1))
+    chosen = []
+    for _ in range(min(count, len(candidates))):
+        chosen.append(int(distances.argmax()))
+        distances = np.minimum(
+            distances, np.linalg.norm(candidates - candidates[chosen[-1]], axis=1)
+        )
+    return chosen

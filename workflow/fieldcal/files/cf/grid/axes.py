@@ -136,7 +136,10 @@ def _metres_per_unit(variable: Any, values: Array, source: Source) -> float:
             f"ocean depth. Set `depth_units` to m, cm or km under `{source.setting}`."
         )
     elif counted and len(values) > 4 and np.abs(values).min() in (0, 1) and not source.depth_units:
-        source.warn(f"{variable.name} counts up in ones, as level numbers do. {fix} if they are.")
+        raise source.fault(
+            f"{variable.name} counts up in ones, as level numbers do. {fix}; or set `depth_units`, "
+            "but only if these are depths."
+        )
     _check_direction(variable, values, source)
     return factor
 

@@ -13,7 +13,7 @@ from fieldcal.files.cf.grid.axes import read_axis
 from fieldcal.files.cf.grid.columns import BoxWeights, Columns, read_columns
 from fieldcal.files.cf.grid.places import check_columns, find_places
 from fieldcal.files.cf.grid.roles import Dimension, find_dimensions, nominal_reason
-from fieldcal.files.cf.grid.thickness import Thickness, cell_thickness, warn_of_unknown_layers
+from fieldcal.files.cf.grid.thickness import Thickness, cell_thickness, refuse_unknown_layers
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage.views import Item, View
 from fieldcal.files.cf.time.stamps import Stamps
@@ -167,7 +167,7 @@ class Layout:
             sizes = levels.cell_sizes(self.view, self.data, tuple(x.name for x in self.spatial))
             coordinate = self.dimensions["depth"].coordinate
             if sizes is None:
-                warn_of_unknown_layers(coordinate, self.source)
+                refuse_unknown_layers(coordinate, self.source)
             known[grid.shape] = sizes and cell_thickness(
                 sizes[0], self.arranged(sizes[1]), grid, self.source
             )

@@ -40,12 +40,12 @@ def cell_thickness(kind: str, sizes: Array, grid: Grid, source: Source) -> Thick
         sizes /= grid.areas().reshape(grid.shape[1:])
     vanished = has_vanished(sizes, usual)
     if not source.depths:
-        warn_of_moved_layers(sizes, grid["depth"], source)
+        refuse_moved_layers(sizes, grid["depth"], source)
     return Thickness(np.where(sizes > 0, sizes, usual).astype("f4"), vanished)
 
 
-def warn_of_moved_layers(sizes: Array, levels: Axis, source: Source) -> None:
-    """Warn if cells' thicknesses add up to other depths than their levels' labels.
+def refuse_moved_layers(sizes: Array, levels: Axis, source: Source) -> None:
+    """Refuse cells whose thicknesses add up to other depths than their levels' labels.
 
     They do in layers that follow the density or the terrain.
     """
@@ -60,18 +60,18 @@ def warn_of_moved_layers(sizes: Array, levels: Axis, source: Source) -> None:
         moved += int((is_wet & (np.abs(top + layer / 2 - centre) > size + 0.1 * centre)).sum())
         top += np.nan_to_num(layer)
     if moved > MANY_MOVED * wet:
-        source.warn(
+        raise source.fault(
             f"by their thicknesses, {moved / wet:.0%} of the cells of {source.variable} lie over a "
             "level from their stated depths, as on a model's own layers. Unless levels were left "
             "out, give output on fixed depths; `depths` confirms these."
         )
 
 
-def warn_of_unknown_layers(coordinate: Any, source: Source) -> None:
-    """Warn of a model's own layers, in a file that gives no thicknesses."""
+def refuse_unknown_layers(coordinate: Any, source: Source) -> None:
+    """Refuse a model's own layers, in a file that gives no thicknesses."""
     form = coordinate and coordinate.group().model.layers.vanishing
     if form and re.fullmatch(form, text(coordinate, "long_name")) and not source.depths:
-        source.warn(
+        raise source.fault(
             f"{source.variable} is on the model's own layers ({coordinate.name}), which go on "
             "below the sea floor with no thickness. Give a file with their thickness as `grid` "
             f"under `{source.setting}`, or output on fixed depths; `depths` confirms these."

@@ -101,7 +101,7 @@ class Coarsener:
         dimensions = tuple(each.name for each in layout.spatial)
         stated = vertical.size_variable(layout.view, layout.data, dimensions)
         if stated is None:
-            thickness.warn_of_unknown_layers(self.depth.coordinate, self.source)
+            thickness.refuse_unknown_layers(self.depth.coordinate, self.source)
         if stated is None or stated[0] == "share":
             return nowhere
         sizes = vertical.sizes_in(stated[1].part({self.depth.name: levels}), dimensions)
@@ -143,5 +143,5 @@ class Coarsener:
         from_top, axis = np.argsort(self.layout.level_numbers), self.layout.depth_axis
         if axis and self.sampled_thickness and not self.source.depths:
             metres = np.vstack(self.sampled_thickness)[from_top]
-            thickness.warn_of_moved_layers(metres, axis, self.source)
+            thickness.refuse_moved_layers(metres, axis, self.source)
         return np.hstack(slabs)[:, from_top].reshape(len(slabs[0]), -1)

@@ -5,8 +5,9 @@ import re
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.common.logs import Notice
 from fieldcal.files.cf.piece import Block, Piece
-from fieldcal.files.cf.source import Overturning
+from fieldcal.files.cf.source import Overturning, Source
 from fieldcal.files.cf.storage.netcdf import has_values, text
 from fieldcal.files.cf.time.calendars import DAY
 from fieldcal.files.cf.time.steps import Steps
@@ -31,6 +32,15 @@ def by_year(steps: Steps) -> tuple[Steps, Array]:
     bounds = np.column_stack([start[firsts], np.maximum.reduceat(end, firsts)])
     lengths = np.bincount(stretches, steps.lengths[order])
     return Steps(bounds, lengths, steps.has_bounds), stretches[np.argsort(order)]
+
+
+def reversed_sign(source: Source) -> str:
+    """Return what to say of a streamfunction that is mostly negative where its maximum is taken."""
+    return (
+        f"{source.variable} is more negative than positive within `overturning`, so its maximum is "
+        "not the upper cell's. If its sign is the other one, set `sign: -1` there; if the "
+        "overturning has collapsed, `sign: 1`. Or check the basin."
+    )
 
 
 class Window:
@@ -70,10 +80,10 @@ class Window:
         return float(low), float(high)
 
     def check_shape(self, stored: Array) -> None:
-        """Warn if one stored field does not look like a streamfunction."""
+        """Refuse a stored field that does not look like a streamfunction."""
         source = self.piece.source
         if source.kind != "streamfunction" and (doubt := self._doubt(stored)):
-            source.warn(
+            raise source.fault(
                 f"{source.variable} may be no streamfunction, since {doubt}. Give one, such as the "
                 "flow's running sum over depth; `kind: streamfunction` confirms this one."
             )
@@ -95,20 +105,17 @@ class Window:
         return ""
 
     def maxima(self, extremes: Array) -> Array:
-        """Return the maxima of one run's (year, 2) extremes. Warn if the sign seems reversed."""
-        source, (low, high) = self.piece.source, extremes.T
-        if self.sign is None and np.mean(-low > high) > 0.5:
-            source.warn(
-                f"{source.variable} is more negative than positive within `overturning`, so its "
-                "maximum is not the upper cell's. If its sign is the other one, set `sign: -1` "
-                "there; if the overturning has collapsed, `sign: 1`. Or check the basin."
-            )
+        """Return the maxima of (run, year, 2) extremes. Warn if the sign seems reversed."""
+        source, low, high = self.piece.source, extremes[..., 0], extremes[..., 1]
+        is_reversed = np.mean(-low > high, axis=1) > 0.5
+        if self.sign is None and is_reversed.any():
+            source.warn(Notice(reversed_sign(source), is_reversed=bool(is_reversed.mean() > 0.5)))
         return np.asarray(high)
 
     def strength(self, stored: Array) -> float:
         """The maximum of one stored field."""
         self.check_shape(stored)
-        return float(self.maxima(np.array([self.extremes(stored)]))[0])
+        return float(self.maxima(np.array([[self.extremes(stored)]])).item())
 
 
 class YearlyMaxima:
@@ -138,4 +145,4 @@ class YearlyMaxima:
     def values(self) -> Array:
         """The (run, year) maxima, once every step has been added."""
         by_run = np.swapaxes([self.extremes[year] for year in sorted(self.extremes)], 0, 1)
-        return np.array([self.window.maxima(run) for run in by_run])
+        return self.window.maxima(by_run)

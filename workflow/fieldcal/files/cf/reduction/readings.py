@@ -42,6 +42,7 @@ class Reading:
     span: tuple[float, ...] | None = None
     conversion: units.Conversion | None = None  # that the file's values have had
     has_real_zeros: bool = False  # by the habits of its model
+    is_reversed: bool = False  # as in `Notice`
 
     @property
     def is_series(self) -> bool:

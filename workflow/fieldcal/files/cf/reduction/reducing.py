@@ -56,7 +56,6 @@ class _Reducer:
     def __init__(self, variable: Variable, positions: list[int]) -> None:
         self.variable, self.source, self.record = variable, variable.source, variable.record
         self.positions = positions
-        self.runs = slice(positions[0], positions[-1] + 1)
         self.rows = [position - positions[0] for position in positions]
 
     def _run_name(self, position: int) -> str:
@@ -99,7 +98,7 @@ class _Reducer:
         for file in self.record.files(wanted):
             yield file
             with self.record.open(file.path) as piece:
-                for raw in piece.raws(self.runs, file.wanted, levels):
+                for raw in piece.raws(self.positions, file.wanted, levels):
                     measures.append(add(piece, raw, file.first_step))
         return Measures.joined(measures)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.common.errors import InputError
 from fieldcal.common.labels import listing
 from fieldcal.common.seasons import MONTH_NAMES, months_named
 from fieldcal.files.cf.grid.roles import Dimension
@@ -83,6 +84,14 @@ def _of_cycle(time: Dimension, source: Source) -> list[set[int]]:
         days = np.arange(time.size) if values is None else coordinate(values).argsort().argsort()
         return [{month} for month in months_at((days + 0.5) / time.size, calendar)]
     raise no_months(source, f"does not say which months the entries of {time.name} are")
+
+
+def months_of_cycle(time: Dimension, source: Source) -> tuple[int, ...]:
+    """Return the months that a dimension of months, seasons or days holds, if it says which."""
+    try:
+        return tuple(sorted(set[int]().union(*_of_cycle(time, source))))
+    except InputError:
+        return ()
 
 
 def in_months(record: Record, weights: Array, source: Source) -> Array:

@@ -1,6 +1,7 @@
 """Time axes in any calendar, as intervals in decimal years."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -32,6 +33,15 @@ class Steps:
         """Of a series with these steps."""
         return Grid([Axis("time", self.bounds.mean(axis=1), self.bounds)])
 
+    def covers(self, years: Array, months: Sequence[int]) -> Array:
+        """Return, for each year, whether the steps cover all of some calendar months in it."""
+        # Calendar months begin and end up to three days from the twelfths of a year.
+        ends_of_months = np.array(months)[:, None] / 12 + [3 * DAY - 1 / 12, -3 * DAY]
+        instants = years[:, None] + ends_of_months.ravel()
+        starts, ends = np.sort(self.bounds, axis=0).T
+        step = np.searchsorted(starts, instants, "right") - 1
+        return np.asarray(((step >= 0) & (instants <= ends[step] + DAY)).all(axis=1))
+
     def weights(self, years: tuple[int, int] | None, source: Source, setting: str) -> Array:
         """Weights that average the steps over whole years, both ends included; or over all."""
         if years is None:
@@ -39,7 +49,10 @@ class Steps:
         period = np.array([[years[0], years[1] + 1.0]])
         inside = overlaps(self.bounds, period)[0]
         inside[inside < 1e-3 * np.ptp(self.bounds, axis=1).clip(max=1)] = 0
-        if inside.sum() < np.ptp(period) - 3 * DAY:
+        is_whole = inside.sum() >= np.ptp(period) - 3 * DAY
+        if not is_whole and source.months:
+            is_whole = self.covers(np.arange(years[0], years[1] + 1), source.months).all()
+        if not is_whole:
             start, end = self.bounds.min(), self.bounds.max()
             gaps = " with gaps" if np.ptp(self.bounds, axis=1).sum() < end - start - DAY else ""
             whole = ", or to null to average all that it holds" if "years" in setting else ""

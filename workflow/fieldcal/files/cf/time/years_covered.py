@@ -1,4 +1,4 @@
-"""Whether a field with one time step, or with a nominal year, stands for the years asked for."""
+"""Which years and months a field covers, and whether it stands for those that are asked for."""
 
 from typing import Any
 
@@ -7,11 +7,17 @@ import numpy as np
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import listing
 from fieldcal.common.seasons import MONTH_NAMES
+from fieldcal.ensemble.dates import Dates
 from fieldcal.files.cf.grid.axes import bounds_in
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage import netcdf
-from fieldcal.files.cf.time.calendars import DAY, decimal_years
-from fieldcal.files.cf.time.months import is_lone_month, months_covered
+from fieldcal.files.cf.time.calendars import DAY, counts_days, decimal_years
+from fieldcal.files.cf.time.months import (
+    LONGEST_SEASON,
+    is_lone_month,
+    months_covered,
+    months_of_cycle,
+)
 from fieldcal.files.cf.time.stamps import Stamps, dating, read_stamps, scalar_time
 from fieldcal.files.cf.time.steps import Steps, steps_of
 from fieldcal.files.cf.variable import Variable
@@ -22,7 +28,7 @@ NOMINAL = 2.01
 FEWEST_MONTHS = 10
 
 
-def _check_one_step(time: Any, source: Source, years: tuple[int, int], refuse: bool) -> None:
+def _check_one_step(time: Any, source: Source, years: tuple[int, int]) -> None:
     try:
         stamps = read_stamps(time, source)
         steps = steps_of(stamps, source)
@@ -39,30 +45,17 @@ def _check_one_step(time: Any, source: Source, years: tuple[int, int], refuse: b
         covers = f"has one step, dated {stamp:.6g}"
         sure = is_lone_month(stamps) and not years[0] <= stamp <= years[1] + 1
     fix = f"Set `{source.years_setting}` to null to use it as it is."
-    if sure and refuse:
+    if sure:
         raise source.fault(f"{source.variable} {covers}, which does not cover {asked}. {fix}")
     source.warn(f"{source.variable} {covers}, but stands for {asked}. {fix}")
 
 
 def _check_whole_year(variable: Variable) -> None:
     """Warn of a climatology of one month or season, which would pass for the annual mean."""
-    time = variable.dimensions["time"]
-    named = variable.data.group().variables.get(netcdf.text(time.coordinate, "climatology"))
-    bounds = None if named is None else bounds_in(named, time.size)
-    if variable.record.size > 1 and not variable.source.years and bounds is None:
-        return  # its months are named
-    if variable.record.size > 1:
-        share = float(np.ptp(variable.steps.bounds, axis=1).sum())
-    elif bounds is not None:
-        try:
-            share = float(np.ptp(decimal_years(bounds, *dating(time.coordinate))) % 1)
-        except ValueError:
-            return
-    else:
-        return
-    if 0.04 < share < 0.8 and not variable.source.months:
+    months = dates_of(variable).months
+    if 0 < len(months) < FEWEST_MONTHS and not variable.source.months:
         variable.source.warn(
-            f"{variable.source.variable} is a climatology of about {12 * share:.0f} of the "
+            f"{variable.source.variable} is a climatology of about {len(months)} of the "
             "year's 12 months. Make sure that the runs are means of the same months."
         )
 
@@ -87,6 +80,56 @@ def whole_span(variable: Variable) -> tuple[float, float] | None:
     return dated and (float(dated[1].bounds.min()), float(dated[1].bounds.max()))
 
 
+def _longest_stretch_of_years(steps: Steps, months: tuple[int, ...]) -> tuple[int, int] | None:
+    """Return the most consecutive years in each of which the steps cover all of some months."""
+    if steps.bounds.max() < NOMINAL:
+        return None
+    years = np.arange(int(steps.bounds.min()), int(steps.bounds.max()) + 1)
+    whole = years[steps.covers(years, months)]
+    longest = max(np.split(whole, np.flatnonzero(np.diff(whole) > 1) + 1), key=len)
+    return (int(longest[0]), int(longest[-1])) if len(longest) else None
+
+
+def _dates_of_climatology(coordinate: Any) -> Dates:
+    """Return the dates of a climatology of one step, from its bounds."""
+    named = coordinate.group().variables.get(netcdf.text(coordinate, "climatology"))
+    bounds = None if named is None else bounds_in(named, 1)
+    if bounds is None:
+        return Dates(is_climatology=True)
+    try:
+        start, end = decimal_years(np.sort(bounds), *dating(coordinate))[0]
+    except ValueError:
+        return Dates(is_climatology=True)
+    count, first = round(12 * (end - start)) % 12 or 12, round(12 * start)
+    months = tuple(sorted((first + step) % 12 + 1 for step in range(count)))
+    # The World Ocean Atlas counts months, and its bounds give other years than those of its data.
+    years = (int(start + DAY), int(end - DAY)) if counts_days(dating(coordinate)[0]) else None
+    return Dates(years, months, is_climatology=True)
+
+
+def dates_of(variable: Variable) -> Dates:
+    """Return the years and months of a field's record. A series and an undated field have none."""
+    record, time = variable.record, variable.dimensions.get("time")
+    if variable.is_series or variable.cells == 1:
+        return Dates()
+    if time and record.cycle:
+        return Dates(months=months_of_cycle(time, variable.source), can_pick_months=True)
+    coordinate = time.coordinate if time else scalar_time(variable.data)
+    is_climatology = bool(coordinate and netcdf.text(coordinate, "climatology"))
+    if is_climatology and (not time or record.size == 1):
+        return _dates_of_climatology(coordinate)
+    if not (dated := _all_steps(variable)):
+        return Dates()
+    stamps, steps = dated
+    months, is_lone = tuple(sorted(months_covered(stamps, steps))), len(stamps.years) == 1
+    if is_lone and (stamps.bounds is None or stamps.inferred):
+        return Dates(months=months, is_guessed=True) if is_lone_month(stamps) else Dates()
+    has_months = record.is_dated and bool(np.ptp(steps.bounds, axis=1).max() <= LONGEST_SEASON)
+    if is_climatology or stamps.climatology:
+        return Dates(stamps.climatology, months, can_pick_months=has_months, is_climatology=True)
+    return Dates(_longest_stretch_of_years(steps, months), months, not is_lone, has_months)
+
+
 def _warn_of_season(variable: Variable) -> None:
     """Warn of a field that covers part of a year, where no years or months are asked for."""
     source, time = variable.source, variable.dimensions.get("time")
@@ -104,11 +147,11 @@ def _warn_of_season(variable: Variable) -> None:
 
 
 def warn_of_period(variable: Variable) -> None:
-    """Warn of a field that covers part of a year, or that is dated outside the years asked for."""
+    """Warn of a field that covers part of a year, and check a lone date against the years."""
     _warn_of_season(variable)
     years = variable.source.years
     if years and not variable.record.has_time and (time := scalar_time(variable.data)) is not None:
-        _check_one_step(time, variable.source, years, refuse=False)
+        _check_one_step(time, variable.source, years)
 
 
 def years_to_average(variable: Variable) -> tuple[int, int] | None:
@@ -135,5 +178,5 @@ def years_to_average(variable: Variable) -> tuple[int, int] | None:
         variable.time_weights(source.years)
         return source.years
     if source.years:
-        _check_one_step(time.coordinate, source, source.years, refuse=True)
+        _check_one_step(time.coordinate, source, source.years)
     return None

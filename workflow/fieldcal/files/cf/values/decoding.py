@@ -8,6 +8,7 @@ import netCDF4
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.common.errors import HugeValueError
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage.netcdf import ABSURD, blank, numbers, packing, text
 
@@ -16,6 +17,8 @@ MISSING_ATTRIBUTES = ("_FillValue", "missing_value", "FillValue", "fill_value")
 UNDECLARED = (1e20, -1e20, -1e10, -99999.0, -9999.0, -9999.9, -999.0, -999.9, -999.99, -99.999)
 # Numbers that are flags if they also lie far from all the others.
 _FLAG = re.compile(r"-?9{2,}(\.9+)?|-9(\.9+)?|-?8{3,}|-?3276[678]|65535|-?10{4,}|-?[12]e\+\d+")
+# A model that blows up may write so large a number, which is beyond any transport in m3/s.
+HUGE = 1e9
 # A valid range that rules out this share of the distinct values cuts through real data.
 CUTS_DATA = 0.02
 # A marker may have been written in another precision than the values.
@@ -137,8 +140,13 @@ class Decoder:
             return False
         return not usual[0] <= extreme <= usual[1] if usual else self._looks_like_flag(extreme)
 
-    def refuse_flags(self, values: Array, usual: tuple[float, float] | None) -> None:
-        """Refuse an undeclared marker: an extreme value that stands apart from all the others."""
+    def refuse_flags(
+        self, values: Array, positions: list[int], usual: tuple[float, float] | None
+    ) -> None:
+        """Refuse an undeclared marker: an extreme value that stands apart from all the others.
+
+        The first axis of `values` holds the runs at `positions`.
+        """
         for extreme in (np.fmin.reduce(values, axis=None), np.fmax.reduce(values, axis=None)):
             if not self._may_be_flag(extreme, usual):
                 continue
@@ -150,9 +158,13 @@ class Decoder:
             share = 0.1 if usual and repeats >= 10 else 0.5
             if rest.size > 1 and np.abs(rest - extreme).min() > share * np.ptp(rest):
                 known = ", ".join(f"{x:.8g}" for x in (*(self.source.missing_value or []), extreme))
-                raise self.source.fault(
+                fault = self.source.fault(
                     f"{self.source.variable} holds {extreme:.6g}, far from its other values "
                     f"({rest.min():.4g} to {rest.max():.4g}). If that marks land or a gap, set "
                     f"`missing_value: [{known}]` under `{self.source.setting}`; if it is real, "
                     "set `missing_value: []`."
                 )
+                if abs(extreme) < HUGE:
+                    raise fault
+                holders = [x for x, run in zip(positions, values, strict=True) if extreme in run]
+                raise HugeValueError(fault, float(extreme), holders)

@@ -175,23 +175,22 @@ def zeros_are_land(
     return False
 
 
-def warn_of_filling(field: Field, source: Source) -> None:
-    """Warn if land seems to be filled with a likely value.
+def refuse_filled_land(field: Field, source: Source) -> None:
+    """Refuse a field whose land seems to be filled with a likely value.
 
     Seawater never has one value in many cells of a level and other values in the rest.
     """
     levels = field.values.reshape(len(field.values) if "depth" in field.grid else 1, -1)
     for level in levels[:: max(1, len(levels) // 8)]:
         values, counts = np.unique(level[np.isfinite(level)], return_counts=True)
-        if len(values) < 10 or source.missing_value == []:
+        if len(values) < 10 or source.missing_value == [] or source.is_difference:
             continue
         value, (second, first) = values[counts.argmax()], np.sort(counts)[-2:]
         plausible = value == 0 or FREEZING_POINTS[0] <= value <= FREEZING_POINTS[1]
         if first >= max(10, 0.05 * counts.sum(), 5 * second) and not plausible:
-            source.warn(
+            raise source.fault(
                 f"{source.variable} is exactly {value:.6g} {field.units} in "
                 f"{first / counts.sum():.0%} of the cells of a level, as if land had been "
                 f"filled. If so, give a `mask`, or that `missing_value` in the file's own units, "
-                f"under `{source.setting}`."
+                f"under `{source.setting}`. `missing_value: []` says that the value is real."
             )
-            return

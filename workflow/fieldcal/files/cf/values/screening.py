@@ -210,7 +210,9 @@ class Screen:
         else:
             # A quantity that passes through zero is tiny now and then, but not for long.
             is_switch = switches in (1, 2) and (self.cells > 1 or int(odd.sum()) > 2)
-            is_sure = is_switch and bool(self.quantity) and _is_power_of_1000(levels, odd)
+            is_sure = is_switch and bool(self.quantity) and is_power_of_1000(levels, odd)
+            # Nature does not change by so much just where one file follows another.
+            is_sure |= is_switch and bool((np.diff(odd) & self.record.joins(self.steps)).any())
         if not is_switch:
             odd = self._jumps_between_files(levels)
         if odd.any():
@@ -255,7 +257,8 @@ class Screen:
             )
 
 
-def _is_power_of_1000(levels: Array, odd: Array) -> bool:
+def is_power_of_1000(levels: Array, odd: Array) -> bool:
+    """Return whether the odd levels differ from the rest by about a power of 1000."""
     sizes = (np.nanmedian(np.abs(levels[each])) for each in (odd, ~odd))
     powers = abs(np.log10(np.divide(*sizes))) / 3
     return bool(round(powers) > 0 and abs(powers - round(powers)) < 0.15)

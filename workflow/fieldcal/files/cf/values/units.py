@@ -76,6 +76,8 @@ def factor_between(given: str, wanted: str) -> float | None:
     spelt = [canonical(each) for each in (given, wanted)]
     if spelt[0] == spelt[1] or "" in spelt:
         return 1.0
+    if set(spelt) == {SVERDRUP, "m3/s"}:
+        return 1e6 if spelt[0] == SVERDRUP else 1e-6
     # To UDUNITS, Sv is the sievert and ppt a part per trillion.
     if {SVERDRUP, PRACTICAL} & set(spelt):
         return None
@@ -155,6 +157,10 @@ class Conversion:
         if self.factor == 1 and self.offset == 0:
             return values
         return values * self.factor + self.offset
+
+    @property
+    def of_differences(self) -> "Conversion":
+        return Conversion(self.units, abs(self.factor), is_absolute=False)
 
     def undo(self, value: float) -> float:
         """Return a converted value in the file's own units."""
@@ -278,10 +284,7 @@ def in_units(values: Array, given: str, wanted: str, source: Source) -> Array:
         )
     if np.isclose(factor, 1, rtol=1e-9, atol=0):
         return values
-    conversion = f"{source.variable} is converted from '{given}' to the runs' '{wanted}'."
-    if source.tolerance or isinstance(source.error, float):
-        conversion += " A number under `error` or `tolerance` must be in the runs' units."
-    source.warn(conversion)
+    source.warn(f"{source.variable} is converted from '{given}' to the runs' '{wanted}'.")
     return factor * values
 
 
@@ -296,6 +299,15 @@ def beyond_seawater(values: Array, quantity: str, source: Source) -> str:
         f"is. Check its `units`, or set `missing_value` if that marks land, under "
         f"`{source.setting}`."
     )
+
+
+def is_far_from_seawater(values: Array, quantity: str) -> bool:
+    """Return whether any value is outside the ocean's range by more than that range is wide.
+
+    A model's numerical overshoots and its brines stay well within that.
+    """
+    low, high = OCEAN_RANGE[quantity]
+    return bool(((values < 2 * low - high) | (values > 2 * high - low)).any())
 
 
 def check_seawater(values: Array, quantity: str, source: Source) -> None:

@@ -1,0 +1,159 @@
+"""Averaging the runs and the observations over the same years and months.
+
+A key that the config gives is left as it is, even if it is null.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from fieldcal.ensemble.dates import WHOLE_YEAR, Dates
+from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.time.years_covered import FEWEST_MONTHS
+from fieldcal.files.inputs.observed import observed_dates
+from fieldcal.study import schema
+from fieldcal.study.sources import Sources
+
+Years = tuple[int, int]
+# The years that an atlas is taken to stand for, which are those of the paper's WOA09.
+ATLAS_YEARS = (1955, 2006)
+# Fewer years of a run would compare its internal variability with a climatology.
+FEWEST_CLIMATE_YEARS = 10
+# A record that begins before this year counts a model's own years.
+FIRST_CALENDAR_YEAR = 1500
+# The months of a season, at whose start, middle or end its mean may be stamped.
+SEASON = 3
+
+
+class Picked(NamedTuple):
+    """The years or the months to average on each side. None is all that a side holds."""
+
+    runs: Any
+    observed: Any
+
+
+def shared_years(first: Years, second: Years) -> Years | None:
+    """Return the first and last year that two spans share, if they share any."""
+    start, end = max(first[0], second[0]), min(first[1], second[1])
+    return (start, end) if start <= end else None
+
+
+def _length(years: Years | None) -> int:
+    return years[1] - years[0] + 1 if years else 0
+
+
+def _unlike(source: Source, key: str, of_observed: str, of_runs: str) -> Exception:
+    return source.fault(
+        f"{source.variable} covers {of_observed}, but the runs' mean covers {of_runs}. Give both "
+        f"as means of the same {key}, or as records from which those can be taken. To compare "
+        f"them as they are, set `{key}: null` under `{source.setting}`."
+    )
+
+
+def _years_to_pick(runs: Dates, observed: Dates, source: Source) -> Picked | None:
+    """Return the years that make the two sides alike, if those are not all that they hold."""
+    if not runs.years or not observed.years or runs.years == observed.years:
+        return None
+    shared = shared_years(runs.years, observed.years)
+    if runs.is_climatology or observed.is_climatology:
+        if _length(shared) < FEWEST_CLIMATE_YEARS:
+            return None
+    elif not shared and min(runs.years[0], observed.years[0]) < FIRST_CALENDAR_YEAR:
+        return None
+    else:
+        for side in (runs, observed):
+            is_mostly_shared = 2 * _length(shared) >= _length(side.years)
+            if not shared or not (side.can_pick_years or is_mostly_shared):
+                raise _unlike(source, "years", observed.years_in_words, runs.years_in_words)
+    return Picked(*(shared if side.can_pick_years else None for side in (runs, observed)))
+
+
+def _may_be_one_season(first: tuple[int, ...], second: tuple[int, ...]) -> bool:
+    """Return whether all of two sides' months lie within a season of one another."""
+    steps = [abs(one - other) for one in first for other in second]
+    return max(min(step, 12 - step) for step in steps) <= SEASON
+
+
+def _months_to_pick(runs: Dates, observed: Dates, source: Source) -> Picked | None:
+    """Return the months that make the two sides alike, if those are not all that they hold."""
+    if not runs.months or not observed.months or runs.months == observed.months:
+        return None
+    shared, sides = sorted(set(runs.months) & set(observed.months)), (runs, observed)
+    is_guessed = runs.is_guessed or observed.is_guessed
+    if is_guessed and _may_be_one_season(runs.months, observed.months):
+        return None
+    can_be_matched = all(side.can_pick_months or list(side.months) == shared for side in sides)
+    if shared and can_be_matched and not is_guessed:
+        return Picked(*(shared if side.can_pick_months else None for side in sides))
+    if len(shared) >= FEWEST_MONTHS:
+        return None
+    raise _unlike(source, "months", observed.months_in_words, runs.months_in_words)
+
+
+def _observed_side(file: schema.ObservedFile | None, source: Source) -> Dates:
+    """Return the observations' dates, as far as their own keys leave them open to comparison."""
+    if file is None:
+        return Dates(ATLAS_YEARS, WHOLE_YEAR, is_climatology=True)
+    dates = observed_dates(source)
+    if "years" in file.model_fields_set:
+        # Like a climatology's, years that the user has chosen need not overlap the runs'.
+        dates = replace(dates, years=file.years, can_pick_years=False, is_climatology=True)
+    if "months" in file.model_fields_set:
+        months = tuple(sorted(file.months or ()))
+        dates = replace(dates, months=months, can_pick_months=False, is_guessed=False)
+    return dates
+
+
+def _with_periods(file: schema.ObservedFile, picks: dict[str, Picked]) -> schema.ObservedFile:
+    unstated = {key: x.observed for key, x in picks.items() if key not in file.model_fields_set}
+    return file.model_copy(update=unstated)
+
+
+def _picks(
+    tracer: schema.Tracer, runs: Dates, source: Source, config: schema.Config
+) -> dict[str, Picked]:
+    """Return what to set for one tracer, by the key years or months."""
+    file: schema.ObservedFile | None = None
+    if isinstance(tracer.observed, schema.ObservedFile):
+        file = tracer.observed
+    elif isinstance(config.atlas, schema.AtlasFiles):
+        file = config.atlas.salinity if tracer.observed == "salinity" else config.atlas.temperature
+    else:
+        source = replace(source, setting="tracers")
+    observed, picks = _observed_side(file, source), {}
+    if "years" not in tracer.model_fields_set and not config.ensemble.years:
+        picks["years"] = _years_to_pick(runs, observed, source)
+    if "months" not in tracer.model_fields_set:
+        picks["months"] = _months_to_pick(runs, observed, source)
+    return {key: picked for key, picked in picks.items() if picked}
+
+
+def with_shared_periods(sources: Sources, dates_of_runs: list[Dates]) -> Sources:
+    """Return sources that average each field and its observations over the period that they share.
+
+    Refuse a field and observations whose periods differ, and cannot be made the same.
+    """
+    config, tracers, atlas = sources.config, [], sources.config.atlas
+    if not sources.observed:
+        return sources
+    for tracer, runs, source in zip(config.tracers, dates_of_runs, sources.observed, strict=True):
+        picks = _picks(tracer, runs, source, config)
+        keys = {key: picked.runs for key, picked in picks.items()}
+        if isinstance(tracer.observed, schema.ObservedFile):
+            keys["observed"] = _with_periods(tracer.observed, picks)
+        elif isinstance(atlas, schema.AtlasFiles):
+            files = {name: _with_periods(getattr(atlas, name), picks) for name in sources.atlas}
+            atlas = atlas.model_copy(update=files)
+        tracers.append(tracer.model_copy(update=keys))
+    changed = config.model_copy(update={"tracers": tracers, "atlas": atlas})
+    if changed.model_dump() == config.model_dump():
+        return sources
+    return Sources(changed, sources.folder, sources.spelling)
+
+
+def dates_averaged(record: Dates, source: Source) -> Dates:
+    """Return the dates of the mean that a source takes of a record."""
+    years = source.years if source.years and record.can_pick_years else record.years
+    months = tuple(sorted(source.months)) if source.months else record.months
+    return replace(record, years=years, months=months, can_pick_years=False, can_pick_months=False)
