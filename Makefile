@@ -49,7 +49,7 @@ bench: .venv/.bench
 	$(BIN)/python -m benchmarks
 
 test-cluster: .venv/.development
-	tests/cluster/with-slurm $(BIN)/pytest -m cluster
+	tests/cluster/with-slurm $(BIN)/pytest -m cluster --numprocesses 2 --dist loadfile
 
 # Needs uv. Veros has upper bounds, so the set that has it is solved first.
 pins:

@@ -22,6 +22,7 @@ pytestmark = pytest.mark.slow
 
 # The stand-in's metrics at a = 0.6 and b = 2.
 TARGETS = "metric,value,sd\nsum,2.708,0.002\nratio,0.8,0.002\nwave,0.984,0.002\n"
+NO_FIGURES = ("--omit-from", "figure")
 CONFIG = """\
 # My study.
 inherit: false
@@ -112,7 +113,7 @@ def test_a_wave_that_was_simulated_but_not_added_is_not_run_again(model):
     assert "files that are not there" in model.fieldcal(*words, ok=False)
     (folder / "moved").rename(folder / "runs")
     before = model.calls
-    model.fieldcal(*words)
+    model.fieldcal(*words, *NO_FIGURES)
     assert set(model.calls[len(before) :]) - {"wave2_final"} == {"wave2_002_v2"}
 
 
@@ -128,7 +129,7 @@ def test_a_first_wave_made_by_hand_goes_on_and_stops_when_little_is_to_gain(mode
     model.fieldcal("init", "study", *files)
     words = "iterate", "study", "--waves", "9", "--min-gain", "5"
     assert "with --metrics 'runs/{run}/metrics.json'" in model.fieldcal(*words, ok=False)
-    shown = model.fieldcal(*words, "--metrics", "runs/{run}/metrics.json")
+    shown = model.fieldcal(*words, "--metrics", "runs/{run}/metrics.json", *NO_FIGURES)
     assert "Stopping early: that gain is under --min-gain 5." in shown
     assert model.calls == ["wave2_final"]
     assert recommended_run(folder / "study", folder / "runs")["a"] == pytest.approx(0.6, abs=0.05)
