@@ -132,7 +132,7 @@ def posterior_of(
     """
     config, sources, priors = study.config, study.sources, study.config.variance_priors
     members, metrics = None, None
-    if emulator.metrics and any(each.has_error for each in config.metrics):
+    if emulator.metrics and study.has_metric_errors:
         metrics = _metric_likelihood(study, emulator.metrics)
     if reason := why_withheld(emulator.basis, emulator.processes, metrics):
         raise InputError(f"No interval is given. {reason}")

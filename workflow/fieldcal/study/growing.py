@@ -15,22 +15,22 @@ from fieldcal.stages.metrics import metric_values
 from fieldcal.stages.projection import projection_series
 from fieldcal.study.config_edits import add_items, with_items
 from fieldcal.study.loading import read_settings, validate, with_failed, with_placeholders
-from fieldcal.study.opening import open_study
+from fieldcal.study.opening import leaving_out_crashes, open_study
 from fieldcal.study.reading import read_ensemble
 from fieldcal.study.sources import Sources
 from fieldcal.study.study import Study, files_of
+from fieldcal.study.survey import survey_study
 
 WAVES, FAILED = ["waves"], ["ensemble", "failed"]
 
 
-def _read_every_run(settings: Mapping[str, Any], notices: list[logs.Notice]) -> list[str]:
-    """Read all that a study takes from its runs, and return the runs that have failed."""
-    with logs.withheld(notices):
-        study = open_study(with_placeholders(settings), folder=Path())
-        read_ensemble(study, study.design)
-        metric_values(study.design, sources=study.sources.metrics)
-        for source in study.sources.projections.values():
-            projection_series(study.design, source=source)
+def _read_every_run(settings: Mapping[str, Any]) -> list[str]:
+    """Read all that a study takes from its runs, and return the runs that it lists as failed."""
+    study = survey_study(with_placeholders(settings), folder=Path())
+    read_ensemble(study, study.design)
+    metric_values(study.design, sources=study.sources.metrics)
+    for source in study.sources.projections.values():
+        projection_series(study.design, source=source)
     return list(study.design.failed)
 
 
@@ -140,7 +140,8 @@ class GrowingStudy:
         while True:
             notices: list[logs.Notice] = []
             try:
-                found = _read_every_run(with_failed(settings, failed), notices)
+                with logs.withheld(notices):
+                    found, _ = leaving_out_crashes(with_failed(settings, failed), _read_every_run)
             except InputError as error:
                 found = error.runs
                 # If no run is left, the fault is more likely in the paths.

@@ -70,11 +70,9 @@ def leaving_out_crashes(settings: Settings, read: Callable[[Settings], T]) -> tu
                 logs.warn(notice)
 
 
-def _read_small_sources(study: Study) -> None:
-    """Read the fields and series that are small enough to need no jobs of their own."""
+def _read_small_series(study: Study) -> None:
+    """Read the metrics and projections that are small enough to need no jobs of their own."""
     sources, design = study.sources, study.design
-    if not study.batches_for(sources.tracers):
-        read_ensemble(study, design)
     if sources.metrics_in_files and not study.batches_for(sources.metrics_in_files):
         metric_values(design, sources=sources.metrics)
     for projection in sources.projections.values():
@@ -84,16 +82,17 @@ def _read_small_sources(study: Study) -> None:
 
 def _screen(study: Study, keys: list[str]) -> dict[str, Any]:
     """Raise `CrashedRunsError` for any crashed runs, and return the choice of some settings."""
+    tracers = study.sources.tracers
+    fields = read_study(study, study.sample_for(tracers)) if keys else None
     try:
-        _read_small_sources(study)
+        if fields is None and not study.batches_for(tracers):
+            read_ensemble(study, study.design)
+        _read_small_series(study)
     except CrashedRunsError:
         raise
     except InputError:
         pass  # The step that reads the faulty file reports it, and other results can still be made.
-    if not keys:
-        return {}
-    read, observed = read_study(study, study.sample_for(study.sources.tracers))
-    return sizing.chosen(study, read, observed, keys)
+    return sizing.chosen(study, *fields, keys) if fields else {}
 
 
 def _fingerprint(study: Study) -> str:

@@ -234,11 +234,13 @@ def _priors_at(level: dict[str, Any], tracers: list[Runs], observed: list[Field]
 def chosen(study: Study, read: Ensemble, observed: list[Field], keys: list[str]) -> dict[str, Any]:
     """Return `levels`, `priors` or both for a config that lacks them, as `choices` has them."""
     tracers = _common_runs(study, read, observed)
-    levels = [each.model_dump() for each in study.levels.values()]
+    settings = {}
     if "levels" in keys:
-        levels = _levels(tracers, study)[0]
-    settings = {"levels": levels, "priors": _priors_at(levels[-1], tracers, observed)[0]}
-    return {key: settings[key] for key in keys}
+        settings["levels"] = _levels(tracers, study)[0]
+    if "priors" in keys:
+        finest = settings["levels"][-1] if settings else study.levels[study.finest].model_dump()
+        settings["priors"] = _priors_at(finest, tracers, observed)[0]
+    return settings
 
 
 def choices(study: Study, read: Ensemble, observed: list[Field]) -> dict[str, Choice]:

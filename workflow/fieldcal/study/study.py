@@ -109,9 +109,13 @@ class Study:
         return [x.title for x in self.config.tracers] + [x.name for x in self.config.metrics]
 
     @property
+    def has_metric_errors(self) -> bool:
+        return any(each.has_error for each in self.config.metrics)
+
+    @property
     def states_errors(self) -> bool:
         of_fields = (each.error or each.tolerance for each in self.sources.observed)
-        return any(each.has_error for each in self.config.metrics) or any(of_fields)
+        return self.has_metric_errors or any(of_fields)
 
     @property
     def calibrates(self) -> bool:
@@ -170,8 +174,7 @@ class Study:
 
     def metric_likelihood(self, data: str = "observed") -> list[str]:
         """Its file, if any metric has an error. Metrics say nothing of pseudo-observations."""
-        has_errors = any(each.has_error for each in self.config.metrics)
-        return [self.files.metric_likelihood] if has_errors and data != "pseudo" else []
+        return [self.files.metric_likelihood] if self.has_metric_errors and data != "pseudo" else []
 
     @property
     def curves(self) -> list[str]:

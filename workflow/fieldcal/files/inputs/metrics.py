@@ -36,6 +36,11 @@ class Goal:
     required: bool
     default: float | None
 
+    @property
+    def error(self) -> float:
+        """The standard deviation that a good run may miss by; 0 if none is stated."""
+        return float(np.hypot(self.sd or 0.0, self.tolerance))
+
 
 @dataclass(frozen=True)
 class MetricSource:
@@ -63,8 +68,7 @@ class Metric:
 
     @property
     def error(self) -> float:
-        """The standard deviation that a good run may miss by; 0 if none is stated."""
-        return float(np.hypot(self.goal.sd or 0.0, self.goal.tolerance))
+        return self.goal.error
 
     @property
     def target_in_words(self) -> str:
@@ -101,15 +105,14 @@ def _goal_as_read(given: MetricSource, read: Changes) -> Goal:
         is_in_files_units = given.source.numbers_in == "file"
     elif converted.value == goal.value:
         # A target of 0 is the same in either units, so its error must tell them.
-        error = float(np.hypot(goal.sd or 0.0, goal.tolerance))
         in_units = in_converted_units(
             "sd",
-            error,
+            goal.error,
             conversion.of_differences,
             lambda x: not odd_error_of(x, read.values),
             given.source,
         )
-        is_in_files_units = in_units != error
+        is_in_files_units = in_units != goal.error
     if not is_in_files_units:
         return goal
     given.source.warn(
@@ -156,7 +159,7 @@ def _with_an_error(goal: Goal, first_wave: Array, source: Source) -> Goal:
 
 def _check_sizes(goal: Goal, read: Changes, source: Source) -> None:
     """Refuse a goal that is plainly in other units than the runs, and warn of one that may be."""
-    values, error = read.values, float(np.hypot(goal.sd or 0.0, goal.tolerance))
+    values, error = read.values, goal.error
     faults = {"value": far_value(goal.value, error, values), "sd": odd_error_of(error, values)}
     is_plain = is_in_other_units(goal.value, values, error) or all(faults.values())
     is_plain |= dwarfs_the_runs(error, np.abs(values).max(), values.std())
