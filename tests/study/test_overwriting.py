@@ -15,7 +15,11 @@ pytestmark = pytest.mark.usefixtures("in_tmp")
 
 
 @pytest.mark.parametrize(
-    "output", ["metrics.csv", "design.csv", "settings.csv", "link.csv", "results/emulator.nc"]
+    "output",
+    [
+        *("metrics.csv", "design.csv", "settings.csv", "link.csv"),
+        *("results/emulator.nc", "results/work/design.nc"),
+    ],
 )
 def test_a_prediction_replaces_no_input_and_no_result(capsys, output):
     write_tables()
@@ -23,7 +27,8 @@ def test_a_prediction_replaces_no_input_and_no_result(capsys, output):
     Path("link.csv").symlink_to("metrics.csv")
     for folder in ("results/timings", "results/work"):
         Path(folder).mkdir(parents=True)
-    Path("results/emulator.nc").write_text("an emulator")
+    for result in ("results/emulator.nc", "results/work/design.nc"):
+        Path(result).write_text("a result")
     before = Path(output).read_bytes()
     assert main(["predict", ".", "settings.csv", "--output", output]) == 1
     assert "would be overwritten. Choose another --output." in capsys.readouterr().err

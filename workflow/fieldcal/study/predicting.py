@@ -59,6 +59,8 @@ def request_for(study: Study, table: str, output: Path) -> PredictionRequest:
     if output.suffix.lower() not in (".csv", ".nc"):
         raise InputError(f"{output}: end the output's name in .csv, or in .nc for fields too.")
     kept = dict.fromkeys(study.files.result_files, "a result of the study")
+    if any(output.resolve().is_relative_to(Path(x).resolve()) for x in study.files.own_folders):
+        kept[str(output)] = "a result of the study"
     kept |= study.sources.inputs | {table: "the settings to predict"}
     refuse_overwriting(kept, [output], "Choose another --output.")
     if obstacle := write_obstacle(output.parent):
