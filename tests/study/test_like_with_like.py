@@ -70,6 +70,30 @@ def test_the_shared_years_and_months_are_used_and_printed(runs, observed, period
     assert fieldcal.tune(DESIGN, runs, observed, "thetao").setting == CLEAN
 
 
+@pytest.mark.parametrize(
+    ("steps", "period"),
+    [
+        (np.r_[198:210], "all months of 1966 to 1967"),
+        (np.r_[215:218], "January, February, December of 1967 to 1968"),
+    ],
+    ids=["July to June", "one winter"],
+)
+def test_the_runs_follow_observations_that_have_no_whole_year(steps, period):
+    observed = record(temperature(), 1950, 1969, YEAR).isel(time=steps)
+    write_fields(record(of_runs(), 1950, 1969, YEAR), observed)
+    assert checked().count(f"the mean of {period}\n") == 2
+    assert tuned().setting == pytest.approx(TRUTH, rel=0.005)
+
+
+def test_steps_beyond_the_shared_whole_years_are_not_averaged():
+    with_a_gap = record(temperature(), 1950, 2009).isel(time=np.r_[0:10, 45:60])
+    write_fields(record(of_runs(), 1995, 2009), with_a_gap)
+    assert tuned().setting == pytest.approx(TRUTH, rel=0.002)
+    until_september = record(temperature(), 1960, 1962, YEAR).isel(time=slice(33))
+    write_fields(record(of_runs(), 1960, 1961, YEAR), until_september)
+    assert tuned().setting == pytest.approx(TRUTH, rel=0.002)
+
+
 def test_a_record_follows_the_years_of_a_mean():
     write_fields(record(of_runs(), 1950, 2020), mean_of(temperature(), 2005, 2020))
     assert tuned().setting == CLEAN
@@ -88,6 +112,10 @@ def test_runs_follow_the_years_of_the_atlas():
         (record(of_runs(), 1950, 1960), record(temperature(), 2005, 2020)),
         (mean_of(of_runs(), 1950, 2020), record(temperature(), 2005, 2020)),
         (record(of_runs(), 1950, 1951), record(temperature(), 1950, 1951, SUMMER)),
+        (
+            record(of_runs(), 1950, 1951, YEAR),
+            record(temperature(), 1950, 1951, YEAR).isel(time=slice(6, 22)),
+        ),
         (record(of_runs(), 1950, 1950, [1, 2]), record(temperature(), 1950, 1950, SUMMER)),
     ],
 )

@@ -16,6 +16,9 @@ class Dates:
 
     A record may allow a mean over only some of its years or months to be picked. A lone time stamp
     without bounds only suggests its month, which `is_guessed` then.
+
+    A record without a whole year gives the years that it touches. A record `has_spare_steps` if it
+    goes beyond its whole years; or if it has none, and yet holds some month twice.
     """
 
     years: tuple[int, int] | None = None
@@ -24,10 +27,18 @@ class Dates:
     can_pick_months: bool = False
     is_climatology: bool = False
     is_guessed: bool = False
+    has_spare_steps: bool = False
+
+    @property
+    def is_uneven(self) -> bool:
+        """Whether this is a short mean, such as of 16 months, in which some months count twice."""
+        is_short = self.years is not None and self.years[1] - self.years[0] <= 1
+        return is_short and self.has_spare_steps and not self.can_pick_years
 
     @property
     def years_in_words(self) -> str:
-        return " to ".join(map(str, dict.fromkeys(self.years or ())))
+        years = " to ".join(map(str, dict.fromkeys(self.years or ())))
+        return f"{years}, with some months twice" if self.is_uneven else years
 
     @property
     def months_in_words(self) -> str:

@@ -53,7 +53,13 @@ def _unlike(source: Source, key: str, of_observed: str, of_runs: str) -> Excepti
 
 def _years_to_pick(runs: Dates, observed: Dates, source: Source) -> Picked | None:
     """Return the years that make the two sides alike, if those are not all that they hold."""
-    if not runs.years or not observed.years or runs.years == observed.years:
+    if not runs.years or not observed.years:
+        return None
+    unlike = _unlike(source, "years", observed.years_in_words, runs.years_in_words)
+    if runs.is_uneven != observed.is_uneven:
+        raise unlike
+    must_be_trimmed = any(x.has_spare_steps and x.can_pick_years for x in (runs, observed))
+    if runs.years == observed.years and not must_be_trimmed:
         return None
     shared = shared_years(runs.years, observed.years)
     if runs.is_climatology or observed.is_climatology:
@@ -65,7 +71,7 @@ def _years_to_pick(runs: Dates, observed: Dates, source: Source) -> Picked | Non
         for side in (runs, observed):
             is_mostly_shared = 2 * _length(shared) >= _length(side.years)
             if not shared or not (side.can_pick_years or is_mostly_shared):
-                raise _unlike(source, "years", observed.years_in_words, runs.years_in_words)
+                raise unlike
     return Picked(*(shared if side.can_pick_years else None for side in (runs, observed)))
 
 
@@ -98,7 +104,13 @@ def _observed_side(file: schema.ObservedFile | None, source: Source) -> Dates:
     dates = observed_dates(source)
     if "years" in file.model_fields_set:
         # Like a climatology's, years that the user has chosen need not overlap the runs'.
-        dates = replace(dates, years=file.years, can_pick_years=False, is_climatology=True)
+        dates = replace(
+            dates,
+            years=file.years,
+            can_pick_years=False,
+            is_climatology=True,
+            has_spare_steps=False,
+        )
     if "months" in file.model_fields_set:
         months = tuple(sorted(file.months or ()))
         dates = replace(dates, months=months, can_pick_months=False, is_guessed=False)
@@ -154,6 +166,7 @@ def with_shared_periods(sources: Sources, dates_of_runs: list[Dates]) -> Sources
 
 def dates_averaged(record: Dates, source: Source) -> Dates:
     """Return the dates of the mean that a source takes of a record."""
-    years = source.years if source.years and record.can_pick_years else record.years
+    if source.years and record.can_pick_years:
+        record = replace(record, years=source.years, has_spare_steps=False)
     months = tuple(sorted(source.months)) if source.months else record.months
-    return replace(record, years=years, months=months, can_pick_years=False, can_pick_months=False)
+    return replace(record, months=months, can_pick_years=False, can_pick_months=False)

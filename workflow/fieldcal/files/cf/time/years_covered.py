@@ -82,8 +82,6 @@ def whole_span(variable: Variable) -> tuple[float, float] | None:
 
 def _longest_stretch_of_years(steps: Steps, months: tuple[int, ...]) -> tuple[int, int] | None:
     """Return the most consecutive years in each of which the steps cover all of some months."""
-    if steps.bounds.max() < NOMINAL:
-        return None
     years = np.arange(int(steps.bounds.min()), int(steps.bounds.max()) + 1)
     whole = years[steps.covers(years, months)]
     longest = max(np.split(whole, np.flatnonzero(np.diff(whole) > 1) + 1), key=len)
@@ -127,7 +125,18 @@ def dates_of(variable: Variable) -> Dates:
     has_months = record.is_dated and bool(np.ptp(steps.bounds, axis=1).max() <= LONGEST_SEASON)
     if is_climatology or stamps.climatology:
         return Dates(stamps.climatology, months, can_pick_months=has_months, is_climatology=True)
-    return Dates(_longest_stretch_of_years(steps, months), months, not is_lone, has_months)
+    if steps.bounds.max() < NOMINAL:
+        return Dates(None, months, can_pick_months=has_months)
+    whole = _longest_stretch_of_years(steps, months)
+    touched = int(steps.bounds.min() + DAY), int(steps.bounds.max() - DAY)
+    expected_months = len(months) * (whole[1] - whole[0] + 1 if whole else 1)
+    return Dates(
+        whole or touched,
+        months,
+        can_pick_years=bool(whole) and not is_lone,
+        can_pick_months=has_months,
+        has_spare_steps=round(12 * np.ptp(steps.bounds, axis=1).sum()) > expected_months,
+    )
 
 
 def _warn_of_season(variable: Variable) -> None:
