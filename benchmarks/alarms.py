@@ -100,7 +100,8 @@ def _of_sound_runs(design: Array, outputs: Array) -> dict[str, bool]:
 def _of_faults(design: Array, outputs: Array) -> dict[str, bool]:
     """Return whether the crashed runs are left out, and whether other faults are found."""
     earlier = 2 * len(design) // 3
-    in_other_units, mispaired = outputs.copy(), outputs.copy()
+    with_stray, in_other_units, mispaired = outputs.copy(), outputs.copy(), outputs.copy()
+    with_stray[5, 0] += 5 * outputs[:, 0].std()
     in_other_units[earlier:, -1] *= 1000
     mispaired[earlier:] = np.roll(outputs[earlier:], 1, axis=0)
     crashes: dict[str, dict[int, Any]] = {
@@ -115,6 +116,7 @@ def _of_faults(design: Array, outputs: Array) -> dict[str, bool]:
             name: _outcome(design, _with_rows(outputs, rows)).left_out >= set(rows)
             for name, rows in crashes.items()
         },
+        "a stray stops": _outcome(design, with_stray).stopped,
         "a wave's units stop": _outcome(design, in_other_units, earlier).stopped,
         "a wave's rows": bool(oddities.shifted(design, mispaired, earlier).is_large.any()),
         "an output": design.shape[1] in with_output,

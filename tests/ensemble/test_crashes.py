@@ -1,18 +1,24 @@
 """A run that has plainly crashed is left out as failed, whichever file shows the crash."""
 
+import re
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+import yaml
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.stats import qmc
 
 import fieldcal
 from fieldcal import InputError
-from fieldcal.common import paths
+from fieldcal.cli import main
+from fieldcal.common import logs, paths
 from fieldcal.stats import oddities
+from fieldcal.study.growing import GrowingStudy
+from fieldcal.study.loading import merge
 from formulas import (
     CLEAN,
     DESIGN,
@@ -132,6 +138,82 @@ def test_the_user_can_insist_on_a_run():
     assert (len(opened().design.runs), "r07" in checked()) == (16, False)
     with pytest.raises(InputError, match=r"`ensemble\.trusted` names r77"):
         fieldcal.fit_emulator(DESIGN, runs, trusted=["r77"])
+
+
+@pytest.mark.parametrize("factor", [0, 2, -1])
+@pytest.mark.parametrize("run", ["r01", "r07"])
+def test_one_stray_value_is_asked_about_and_both_answers_are_taken(run, factor):
+    metrics = METRICS.copy()
+    metrics.loc[run, "amoc"] *= factor
+    with pytest.raises(InputError, match=f"in the run {run}, amoc .* tipping point") as refusal:
+        fieldcal.tune(DESIGN, metrics=metrics, targets=TARGETS)
+    leave_out, keep = advice(str(refusal.value))
+    write_tables(metrics, **leave_out)
+    assert tuned().setting == CLEAN
+    write_tables(metrics, **keep)
+    assert "Runs: 16 in" in checked()
+
+
+def test_a_stray_field_is_asked_about():
+    runs = of_runs()
+    runs.loc["r09"] += 5
+    write_fields(runs)
+    with pytest.raises(InputError, match=r"runs\.nc: in the run r09, thetao .* tipping point"):
+        checked()
+
+
+def test_init_does_not_decide_about_a_stray_run(capsys):
+    metrics = METRICS.copy()
+    metrics.loc["r07", "amoc"] = 0
+    write_tables(metrics)
+    pd.DataFrame(TARGETS).T.to_csv("targets.csv", index_label="metric")
+    tables = ["--design", "design.csv", "--metrics", "metrics.csv", "--targets", "targets.csv"]
+    assert main(["init", "study", *tables]) == 1
+    assert "tipping point" in capsys.readouterr().err
+    assert main(["init", "study", *tables, "--set", "ensemble.trusted=r07"]) == 0
+
+
+def add_second_wave(metrics):
+    """Add the last four runs as `iterate` would, and return the wave's entry in the config."""
+    write_tables(metrics, ensemble={"metrics": "runs/{run}/metrics.json"})
+    for run, values in metrics.iterrows():
+        Path("runs", run).mkdir(parents=True)
+        values.to_json(f"runs/{run}/metrics.json")
+    DESIGN[:12].to_csv("design.csv")
+    DESIGN[12:].to_csv("wave2.csv")
+    GrowingStudy(["config.yaml"], {}).add_wave(Path("wave2.csv"), list(DESIGN.index[12:]), [])
+    return yaml.safe_load(Path("config.yaml").read_text())["waves"][0]
+
+
+@pytest.mark.parametrize("value", [0, 1e10])
+def test_a_new_wave_says_why_it_lists_a_run_as_failed(value):
+    metrics = METRICS.copy()
+    metrics.loc["r15", "amoc"] = value
+    with logs.once_each():
+        assert add_second_wave(metrics)["failed"] == ["r15"]
+        (warning,) = [each for each in logs.warnings_so_far() if "r15" in each]
+    assert "in the run r15, amoc" in warning
+
+
+def test_a_new_wave_that_is_refused_can_be_trusted_as_the_message_says():
+    metrics = METRICS.copy()
+    metrics.loc["r13":, "amoc"] += 40
+    with pytest.raises(InputError, match="in wave 2 is far from") as refusal:
+        add_second_wave(metrics)
+    entry = yaml.safe_load(re.search(r"add `(.+)` to its `waves`", str(refusal.value))[1])
+    config = merge(yaml.safe_load(Path("config.yaml").read_text()), advice(str(refusal.value))[0])
+    Path("config.yaml").write_text(yaml.safe_dump(config | {"waves": [entry]}))
+    assert "Metric amoc" in checked()
+    assert len(opened().design.runs) == 16
+
+
+@settings(max_examples=25, derandomize=True)
+@given(st.integers(0, 10**6), st.integers(2, 6), st.floats(0.5, 8))
+def test_a_steep_but_smooth_response_has_no_strays(seed, parameters, steepness):
+    design = qmc.LatinHypercube(parameters, rng=seed).random(10 * parameters)
+    first, second = design.T[:2]
+    outputs = [np.exp(steepness * first * second), 1 / (first + 0.01), np.sin(steepness * first)]
+    assert not oddities.strays(design, np.column_stack(outputs)).any()
 
 
 @pytest.mark.slow

@@ -22,10 +22,10 @@ def test_a_sound_study_gets_no_warning(toy):
     assert not toy.write().check()[1]
 
 
-def test_an_odd_run_is_named_and_leaving_it_out_ends_the_warnings(toy):
-    values = toy.fields.temp.values
-    values[6] = np.where(np.isnan(values[6]), np.nan, np.nan_to_num(values[6, ::-1], nan=9))
-    warning = next(each for each in toy.write().check()[1] if "r07 is unlike" in each)
+def test_odd_runs_are_named_and_leaving_them_out_ends_the_warnings(toy):
+    for run in toy.fields.temp.values[6:8]:
+        run[:] = np.where(np.isnan(run), np.nan, np.nan_to_num(run[::-1], nan=9))
+    warning = next(each for each in toy.write().check()[1] if "r07, r08 is unlike" in each)
     assert not toy.configure(**advice(warning)[0]).check()[1]
 
 

@@ -58,6 +58,15 @@ class CrashedRunsError(InputError):
         self.crash = crash
 
 
+class StrayRunError(InputError):
+    """One run is unlike all the others. Only the user can tell a failure from a tipping point."""
+
+    def __init__(self, run: str, finding: str) -> None:
+        question = "Has the run failed, or has the model passed a tipping point there?"
+        super().__init__(f"{finding} {question} {leave_out([run])} {trust([run])}", [run])
+        self.finding = finding
+
+
 class ConvergenceError(InputError):
     """The chains of a calibration have not converged. In Python, `draws` holds what they drew."""
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.errors import Crash, CrashedRunsError, InputError
+from fieldcal.common.errors import Crash, CrashedRunsError, InputError, StrayRunError
 from fieldcal.common.labels import listing, trust
 from fieldcal.common.paths import shown
 from fieldcal.ensemble.design import Design
@@ -18,7 +18,7 @@ from fieldcal.stats import oddities
 class CrashCheck:
     """The checks of one output of a design's runs. `paths` has the output's file in each wave.
 
-    Each check raises `CrashedRunsError`. Whoever opened the study may then leave those runs out.
+    A plain crash raises `CrashedRunsError`. Whoever opened the study may then leave those runs out.
     """
 
     design: Design
@@ -56,6 +56,15 @@ class CrashCheck:
                     f"waves the same units. {trust(self.design.waves[wave - 1].runs)}"
                 )
         self.refuse(is_blown_up, sign)
+
+    def strays(self, is_stray: Array) -> None:
+        """Ask the user about a run that `oddities.strays` has found, unless they trust it."""
+        for run in self.design.where(is_stray & ~self.design.is_trusted):
+            finding = (
+                f"{self._file_of(is_stray)}: in the run {run}, {self.name} is far from a smooth "
+                "response that all the other runs follow closely, and would distort the emulator."
+            )
+            raise StrayRunError(run, finding)
 
     def copies(self, outputs: Array, groups: Array | None = None) -> None:
         """Refuse the runs that repeat another run. The arguments are as in `oddities.copies`."""

@@ -141,6 +141,7 @@ def faulty_runs(
     if unlike := list(_unlike_waves(design, leading)):
         yield from unlike
         return
+    crashes.strays(oddities.strays(design.inputs, leading.values)[:, 0])
     is_odd = _astray(gram)
     if not is_odd.any():
         is_odd = oddities.odd_values(design.inputs, leading.values)[:, 0]
@@ -153,8 +154,9 @@ def faulty_values(design: Design, outputs: Outputs) -> Iterator[Notice]:
     values = outputs.values
     if len(values) < 4 or design.is_sample or not design.varying:
         return
-    for name, paths, column in zip(outputs.names, outputs.paths, values.T, strict=True):
-        CrashCheck(design, name, paths).sizes(column)
+    checks = [CrashCheck(design, *each) for each in zip(outputs.names, outputs.paths, strict=True)]
+    for check, column in zip(checks, values.T, strict=True):
+        check.sizes(column)
     name = outputs.names[0] if len(outputs.names) == 1 else "every metric"
     crashes = CrashCheck(design, name, outputs.paths[0])
     sign = "is 0" if len(outputs.names) == 1 else "is the same number"
@@ -163,6 +165,8 @@ def faulty_values(design: Design, outputs: Outputs) -> Iterator[Notice]:
     if unlike := list(_unlike_waves(design, outputs)):
         yield from unlike
         return
+    for check, is_stray in zip(checks, oddities.strays(design.inputs, values).T, strict=True):
+        check.strays(is_stray)
     yield from _odd_runs(design, outputs, oddities.odd_values(design.inputs, values))
     for name, paths, column in zip(outputs.names, outputs.paths, values.T, strict=True):
         yield from _unpredictable(design, name, paths[0], ranks(column[:, None]))

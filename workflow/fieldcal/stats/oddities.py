@@ -14,7 +14,9 @@ from fieldcal.stats.emulation.skill import left_out_skill, misses_of, ranks
 
 # Up to this share of the runs may be odd together.
 FEW = 0.25
-# They stand apart if the gap to the rest is this many times the range of those.
+# With fewer runs than this beyond the number of inputs, the usual miss is too uncertain.
+SPARE_RUNS = 8
+# Odd runs stand apart if the gap to the rest is this many times the range of those.
 GAP, GAP_AMONG_SINGLE_MOVES = 4.0, 100.0
 # A run is missed if it is this many usual misses and spreads from its prediction; and in its rank,
 # this many usual misses and this share of all ranks.
@@ -26,6 +28,9 @@ SUSPICIOUS = 3.0
 # A run may have blown up if it is this many times the size of all others, and surely has at the
 # second factor. Sound runs of real ensembles reach 13, or 700 where their values span decades.
 BLOWN_UP, SURELY_BLOWN_UP = 30.0, 1e4
+# A value is a stray if it is missed by this many times the worst miss of any other run, while that
+# is within this share of the spread. A steep but smooth response seldom gives so large a factor.
+STRAY, CLOSELY = 20.0, 0.25
 # A value within this share of the spread from its prediction does a fit no harm.
 BORNE_OUT = 0.2
 # Runs whose outputs agree to this share of their spread lie on a plateau, where some may be equal.
@@ -79,7 +84,7 @@ def odd_values(inputs: Array, outputs: Array) -> Array:
     """Return the (run, output) values that lie far from the others, or from what those predict."""
     odd = _beyond_gaps(inputs, outputs)
     is_sound: Array = ~np.any(odd, axis=1)
-    if is_sound.sum() < inputs.shape[1] + 8 or is_one_at_a_time(inputs):
+    if is_sound.sum() < inputs.shape[1] + SPARE_RUNS or is_one_at_a_time(inputs):
         return odd
     misses, in_rank = (np.abs(misses_of(inputs, x, is_sound)) for x in (outputs, ranks(outputs)))
     limit = np.maximum(MISSED[0] * _usual(misses[is_sound]), MISSED[1] * spread(outputs[is_sound]))
@@ -90,6 +95,26 @@ def odd_values(inputs: Array, outputs: Array) -> Array:
     # In a long tail, the worst misses are only a little worse than the next.
     next_worst = np.max(misses, axis=0, where=~is_missed & is_sound[:, None], initial=0.0)
     return np.asarray(odd | (is_missed & (misses > ALONE * next_worst)))
+
+
+def strays(inputs: Array, outputs: Array) -> Array:
+    """Return the (run, output) values that break a response which all other runs follow closely.
+
+    One such value spoils the predictions of the other runs, and so hides among their misses. Each
+    output is therefore predicted again without the run that is missed most.
+    """
+    is_stray = np.zeros(outputs.shape, bool)
+    if len(inputs) < inputs.shape[1] + SPARE_RUNS or is_one_at_a_time(inputs):
+        return is_stray
+    first_misses = np.abs(misses_of(inputs, outputs, np.ones(len(inputs), bool)))
+    for column in np.flatnonzero(first_misses.max(axis=0) > spread(outputs)):
+        suspect = first_misses[:, column].argmax()
+        is_other = np.arange(len(inputs)) != suspect
+        misses = np.abs(misses_of(inputs, outputs[:, [column]], is_other))[:, 0]
+        worst, variation = misses[is_other].max(), spread(outputs[is_other, column])
+        if worst < CLOSELY * variation:
+            is_stray[suspect, column] = misses[suspect] > max(STRAY * worst, MISSED[1] * variation)
+    return is_stray
 
 
 def _resolution(values: Array) -> float:

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from fieldcal.common import paths
-from fieldcal.common.errors import CrashedRunsError, InputError
+from fieldcal.common.errors import CrashedRunsError, InputError, StrayRunError
 from fieldcal.common.labels import listing
 from fieldcal.ensemble.design import Design
 from fieldcal.files.inputs.design_columns import design_sheet
@@ -229,7 +229,7 @@ class Draft:
                 self._leave_out(error.runs, "failed", "with the output of a crash", total)
                 continue
             except InputError as error:
-                if not error.runs:
+                if not error.runs or isinstance(error, StrayRunError):
                     raise
                 self._leave_out(error.runs, "failed", "absent, unreadable or without values", total)
                 continue

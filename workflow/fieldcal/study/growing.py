@@ -1,12 +1,13 @@
 """A study that gains waves: where their runs go, and adding them to its config."""
 
+import json
 from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from fieldcal.common import logs, paths
-from fieldcal.common.errors import InputError
+from fieldcal.common.errors import InputError, StrayRunError
 from fieldcal.files.cf.storage.patterns import matching_files
 from fieldcal.files.inputs.config_files import read_file
 from fieldcal.files.inputs.design_table import chosen_runs
@@ -135,15 +136,22 @@ class GrowingStudy:
             with_items(self._file_with(keys), keys, ["any"])
 
     def _failures(self, settings: dict[str, Any], runs: list[str], failed: list[str]) -> list[str]:
-        """Those of some `runs` that have `failed`, or whose output cannot be used."""
+        """Return those of some `runs` that have `failed`, or whose output cannot be used.
+
+        A stray run counts as failed, since later waves should avoid a tipping point too.
+        """
         failed = list(failed)
         while True:
             notices: list[logs.Notice] = []
             try:
                 with logs.withheld(notices):
-                    found, _ = leaving_out_crashes(with_failed(settings, failed), _read_every_run)
+                    found, crashes = leaving_out_crashes(
+                        with_failed(settings, failed), _read_every_run
+                    )
+                findings = [each.finding for each in crashes]
             except InputError as error:
                 found = error.runs
+                findings = [error.finding] if isinstance(error, StrayRunError) else []
                 # If no run is left, the fault is more likely in the paths.
                 if not found or not set(failed) < {*failed, *found} < set(runs):
                     raise
@@ -152,6 +160,8 @@ class GrowingStudy:
                     logs.warn(notice)
                 return [run for run in runs if run in failed]
             failed += found
+            for finding in findings:
+                logs.warn(f"{finding} The run is listed as failed in the config.")
 
     def add_failures(self, runs: list[str], failed: list[str]) -> None:
         """List as failed those of the study's `runs` that did, or whose output cannot be used."""
@@ -161,5 +171,11 @@ class GrowingStudy:
     def add_wave(self, design: Path, runs: list[str], failed: list[str]) -> None:
         """Add a wave to the config, once its runs have been read."""
         waves = [*self.settings["waves"], self._entry(design, [])]
-        failed = self._failures(self.settings | {"waves": waves}, runs, failed)
+        try:
+            failed = self._failures(self.settings | {"waves": waves}, runs, failed)
+        except InputError as error:
+            raise InputError(
+                f"{error}\nThe wave's runs are kept. Before you name any of them in the config, "
+                f"add `{json.dumps(waves[-1])}` to its `waves`."
+            ) from error
         add_items(self._file_with(WAVES), WAVES, [self._entry(design, failed)])

@@ -61,10 +61,8 @@ def leaving_out_crashes(settings: Settings, read: Callable[[Settings], T]) -> tu
             crashes.append(error.crash)
             notices.clear()
         except InputError as error:
-            if not crashes:
-                raise
-            message = "\n".join(map(str, [*crashes, error]))
-            raise InputError(message, error.runs, error.setting) from error
+            error.args = ("\n".join(map(str, [*crashes, error])),)
+            raise
         finally:
             for notice in notices:
                 logs.warn(notice)
