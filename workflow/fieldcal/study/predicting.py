@@ -58,11 +58,11 @@ def request_for(study: Study, table: str, output: Path) -> PredictionRequest:
     """Read the settings, and refuse all that can be told before any job has run."""
     if output.suffix.lower() not in (".csv", ".nc"):
         raise InputError(f"{output}: end the output's name in .csv, or in .nc for fields too.")
-    kept = dict.fromkeys(study.files.result_files, "a result of the study")
-    if any(output.resolve().is_relative_to(Path(x).resolve()) for x in study.files.own_folders):
-        kept[str(output)] = "a result of the study"
+    result, fix = "a result of the study", "Choose another --output."
+    kept = dict.fromkeys(study.files.result_files, result)
     kept |= study.sources.inputs | {table: "the settings to predict"}
-    refuse_overwriting(kept, [output], "Choose another --output.")
+    refuse_overwriting(kept, [output], fix)
+    refuse_overwriting({str(output): result}, study.files.own_folders, fix)
     if obstacle := write_obstacle(output.parent):
         raise obstacle
     names, settings = _settings(study, table)
