@@ -1,5 +1,7 @@
 """The runs and the observations are compared over one period, as one quantity, in one unit."""
 
+from pathlib import Path
+
 import gsw
 import numpy as np
 import pytest
@@ -7,6 +9,7 @@ import xarray as xr
 
 import fieldcal
 from fieldcal import InputError
+from fieldcal.cli import main
 from fieldcal.stages.projection import fit_projection, projection_series
 from fieldcal.study.projections import projection_settings
 from fieldcal.study.reading import read_study
@@ -92,6 +95,35 @@ def test_steps_beyond_the_shared_whole_years_are_not_averaged():
     until_september = record(temperature(), 1960, 1962, YEAR).isel(time=slice(33))
     write_fields(record(of_runs(), 1960, 1961, YEAR), until_september)
     assert tuned().setting == pytest.approx(TRUTH, rel=0.002)
+
+
+def init(observed, *options):
+    write_fields(record(of_runs(), 1950, 2020, YEAR), observed)
+    Path("config.yaml").unlink()
+    files = ["--design", "design.csv", "--fields", "runs.nc", "--observed", "obs.nc"]
+    return main(["init", ".", *files, *options])
+
+
+@pytest.mark.parametrize(
+    "observed",
+    [
+        record(temperature(), 1966, 1967, YEAR).isel(time=slice(6, 18)),
+        record(temperature(), 1966, 1967, YEAR).isel(time=slice(11, 14)),
+        record(temperature(), 1966, 1967, YEAR).isel(time=slice(20)),
+        mean_of(temperature(), 1950, 2020),
+    ],
+    ids=["July to June", "one winter", "a year and more", "a long mean"],
+)
+def test_init_follows_the_years_of_a_short_record_or_a_mean(observed):
+    assert init(observed) == 0
+    assert tuned().setting == pytest.approx(TRUTH, rel=0.005)
+
+
+def test_init_refuses_a_record_with_some_months_twice_until_confirmed(capsys):
+    observed = record(temperature(), 1966, 1967, YEAR).isel(time=slice(6, 22))
+    assert init(observed) == 1
+    assert "with some months twice" in capsys.readouterr().err
+    assert init(observed, "--set", "observed.years=null") == 0
 
 
 def test_a_record_follows_the_years_of_a_mean():

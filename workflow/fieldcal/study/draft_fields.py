@@ -7,7 +7,9 @@ from typing import Any
 from fieldcal.common import paths
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import listing
+from fieldcal.ensemble.dates import Dates
 from fieldcal.files.cf.values import units
+from fieldcal.files.inputs.observed import observed_dates
 from fieldcal.study import discover
 from fieldcal.study.draft_boxes import propose_boxes
 from fieldcal.study.draft_keys import InitRequest
@@ -18,7 +20,7 @@ from fieldcal.study.draft_years import (
     years_of_runs,
 )
 from fieldcal.study.loading import merge, provisional, validate
-from fieldcal.study.periods import FIRST_CALENDAR_YEAR, Years, shared_years
+from fieldcal.study.periods import FIRST_CALENDAR_YEAR, Years, shared_years, years_to_pick
 from fieldcal.study.seasons import SEASON, Seasonal, of_season, shared_seasons
 from fieldcal.study.sources import Sources
 
@@ -150,6 +152,8 @@ class FieldDraft:
             shared = shared_years(run_years, observed_years)
             if shared is None:
                 self._years_apart(run_years, observed_years, in_files)
+        elif run_years and in_files and not has_own_years and "years" not in runs:
+            shared = self._years_of_short_record(run_years, in_files)
         if "years" not in runs:
             runs["years"], self.reasons["ensemble.years"] = years_of_runs(
                 run_years, shared, "atlas" in self.settings
@@ -159,6 +163,20 @@ class FieldDraft:
                 each.setdefault("max_gaps", MAX_GAPS)
             elif runs["years"]:
                 each.setdefault("years", None)
+
+    def _years_of_short_record(
+        self, run_years: Years, in_files: list[dict[str, Any]]
+    ) -> Years | None:
+        """Return the runs' years that match observations which are short, or already a mean."""
+        source = self.sources.observed[0]
+        # Some runs may go beyond the years that most of them cover.
+        of_runs = Dates(run_years, can_pick_years=True, has_spare_steps=True)
+        if (picked := years_to_pick(of_runs, observed_dates(source), source)) is None:
+            return None
+        for each in in_files:
+            each["years"] = list(picked.observed) if picked.observed else None
+        years: Years = picked.runs
+        return years
 
     def _years_apart(
         self, run_years: Years, observed_years: Years, in_files: list[dict[str, Any]]

@@ -51,7 +51,7 @@ def _unlike(source: Source, key: str, of_observed: str, of_runs: str) -> Excepti
     )
 
 
-def _years_to_pick(runs: Dates, observed: Dates, source: Source) -> Picked | None:
+def years_to_pick(runs: Dates, observed: Dates, source: Source) -> Picked | None:
     """Return the years that make the two sides alike, if those are not all that they hold."""
     if not runs.years or not observed.years:
         return None
@@ -135,7 +135,7 @@ def _picks(
         source = replace(source, setting="tracers")
     observed, picks = _observed_side(file, source), {}
     if "years" not in tracer.model_fields_set and not config.ensemble.years:
-        picks["years"] = _years_to_pick(runs, observed, source)
+        picks["years"] = years_to_pick(runs, observed, source)
     if "months" not in tracer.model_fields_set:
         picks["months"] = _months_to_pick(runs, observed, source)
     return {key: picked for key, picked in picks.items() if picked}
