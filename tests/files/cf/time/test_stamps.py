@@ -9,7 +9,7 @@ import xarray as xr
 
 from fieldcal import InputError
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.observed import read_field
+from fieldcal.files.inputs.observed import observed_dates, read_field
 from support import advice
 
 MONTHS = np.array([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
@@ -119,6 +119,55 @@ def test_the_gregorian_calendar_of_fms_has_no_switch():
     )
     data.to_netcdf("x.nc")
     assert mean("x.nc", (2000, 2000)) == pytest.approx(1)
+
+
+def save_uvic(stamps, days, units="years since 0-1-1", calendar="noleap"):
+    """Means of so many days, whose values count from 1."""
+    save("x.nc", stamps, 1 + np.arange(len(stamps)), {"units": units, "calendar": calendar})
+    lengths = xr.DataArray(np.broadcast_to(np.float32(days), len(stamps)), dims="time")
+    lengths.to_dataset(name="T_avgper").to_netcdf("x.nc", mode="a")
+
+
+@pytest.mark.parametrize(
+    ("stamp", "days", "units", "calendar", "marks"),
+    [
+        (1981, 52 * 365, "years since 0-1-1", "noleap", None),
+        (1980, 52 * 365, "years since 1-1-1", "noleap", None),
+        (1981, 52 * 360, "years since 0-1-1", "360_day", None),
+        (1981 * 365, 52 * 365, "days since 0-1-1", "noleap", None),
+        (2007, 52 * 365, "years since 0-1-1", "noleap", "end"),
+        (1955, 52 * 365, "years since 0-1-1", "noleap", "start"),
+    ],
+)
+def test_uvic_gives_the_length_of_a_long_mean(stamp, days, units, calendar, marks, caplog):
+    save_uvic([float(stamp)], days, units, calendar)
+    assert mean("x.nc", (1955, 2006), time_stamps=marks) == 1
+    assert not caplog.records
+    assert observed_dates(Source("x.nc", "x", time_stamps=marks)).years == (1955, 2006)
+
+
+def test_uvics_means_of_unequal_length_are_weighted_by_it():
+    save_uvic([1976.0, 2002.0], [42 * 365, 10 * 365])
+    assert mean("x.nc", (1955, 2006)) == pytest.approx((42 + 2 * 10) / 52)
+
+
+def test_uvics_one_year_in_ten_does_not_pass_for_a_decade():
+    save_uvic(np.arange(1950, 2011, 10) + 0.5, 365)
+    assert mean("x.nc", (1970, 1970)) == 3
+    with pytest.raises(InputError, match="with gaps"):
+        mean("x.nc", (1956, 2005))
+    assert mean("x.nc", (1956, 2005), model="none") == pytest.approx(4, abs=0.1)
+
+
+def test_uvics_yearly_means_on_new_year_are_not_taken_to_start_in_july():
+    save_uvic(np.arange(2000.0, 2005), 365)
+    assert mean("x.nc", (2001, 2001)) == 2
+    assert mean("x.nc", (2001, 2001), time_stamps="end") == 3
+
+
+def test_uvics_snapshots_have_no_length():
+    save_uvic(np.arange(2000, 2005) + 0.5, 0)
+    assert mean("x.nc", (2001, 2003)) == pytest.approx(3)
 
 
 def dated(field, start, end, has_bounds=True):

@@ -54,7 +54,8 @@ class Clock:
     It `stamps_ends` if a mean carries its period's last instant. That holds only for times in its
     own `units`, since a tool that rewrote those may have moved the stamps too. `periods` turns a
     file's days into (step, 2) bounds and their calendar, or gives None if it cannot. It cannot
-    in files whose names say that they hold `part_of_a_year`.
+    in files whose names say that they hold `part_of_a_year`. `lengths` names a variable that
+    gives each mean's length in days.
     """
 
     stamps_ends: bool = False
@@ -62,6 +63,7 @@ class Clock:
     periods: Callable[[Array], tuple[Array, str] | None] | None = None
     summary: str = ""
     part_of_a_year: str = ""
+    lengths: str = ""
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,6 @@
-"""Files whose habits are no more than their names."""
+"""Models with few habits beyond their names."""
 
-from fieldcal.files.cf.models.habits import Model, Names, Signs
+from fieldcal.files.cf.models.habits import Clock, Model, Names, Signs
 
 CMIP = Model(
     "cmip",
@@ -29,6 +29,15 @@ ROMS = Model(
     "ROMS",
     Signs(dimensions=("eta_rho", "s_rho")),
     Names(lat=("lat_rho",), lon=("lon_rho",), sea_masks=("mask_rho",)),
+)
+
+UVIC = Model(
+    "uvic",
+    "UVic ESCM",
+    Signs(variables=("T_avgper",)),
+    clock=Clock(
+        summary="stamps the middle of a mean, and gives its length in T_avgper", lengths="T_avgper"
+    ),
 )
 
 VEROS = Model("veros", "Veros", Signs(attributes={"veros_version": ".*"}), marks_land=True)

@@ -23,6 +23,8 @@ from fieldcal.files.cf.time.calendars import (
 
 # Times that are counted in years or months add up to about this much less than they should.
 ROUNDED_YEARS = 1e-4
+# As UVic counts them. Its Gregorian year has 365.25 days.
+DAYS_IN_A_YEAR = {"noleap": 365, "360_day": 360}
 
 
 @dataclass(frozen=True)
@@ -138,6 +140,36 @@ def _from_text(variable: Any, calendar: str, source: Source) -> Stamps:
     return Stamps(variable.name, units, calendar, bounds.mean(axis=1), bounds, end - start)
 
 
+def _are_whole(years: Array) -> bool:
+    """Return whether some decimal years are all whole numbers, to within two days."""
+    return bool((np.abs(years - np.rint(years)) < 2 * DAY).all())
+
+
+def _bounds_from_lengths(variable: Any, stamps: Array, source: Source) -> Array | None:
+    """Return the (step, 2) bounds of means whose lengths stand beside their stamps, as in UVic.
+
+    UVic stamps the middle of a mean, unless it was compiled to stamp an end, which the file does
+    not record. So no bounds are given where the middle would make whole years start in July.
+    """
+    units, calendar = dating(variable)
+    view = variable.group()
+    stated = view.variables.get(view.model.clock.lengths)
+    if stated is None or stated.size != stamps.size:
+        return None
+    days = coordinate(stated).ravel()
+    if not (days > 0).all():
+        return None  # a snapshot has a length of 0
+    year = DAYS_IN_A_YEAR.get(calendar, 365.25)
+    lengths = days / (days_per_unit(units) or year)
+    share_before = {"start": 0.0, "end": 1.0}.get(source.time_stamps or "", 0.5)
+    bounds = stamps[:, None] + np.outer(lengths, [-share_before, 1 - share_before])
+    if not source.time_stamps and _are_whole(days / year):
+        on_new_year = _are_whole(decimal_years(stamps, units, calendar))
+        if on_new_year and not _are_whole(decimal_years(bounds, units, calendar)):
+            return None
+    return bounds
+
+
 def _by_habit(variable: Any, stamps: Array, source: Source) -> Stamps | None:
     """The stamps with the bounds that the model's habits imply; None if they imply none."""
     units, calendar = dating(variable)
@@ -215,6 +247,8 @@ def read_stamps(variable: Any, source: Source) -> Stamps:
         bounds, bounds_units = read_bounds(variable), _own_units(linked, units)
         if bounds is None:
             bounds, bounds_units = _unlinked_bounds(variable, stamps, source) or (None, units)
+        if bounds is None:
+            bounds = _bounds_from_lengths(variable, stamps, source)
         if bounds is None or not (np.ptp(bounds, axis=1) > 0).all():
             return _by_habit(variable, stamps, source) or _bare(variable, stamps, source)
         if climatology := _as_climatology(variable.name, bounds_units, calendar, bounds):
