@@ -37,6 +37,7 @@ test-floors:
 graph: .venv/.runtime
 	$(BIN)/snakemake --rulegraph --quiet all | tred | dot -Tsvg -Gnodesep=0.15 -Granksep=0.25 -o docs/workflow.svg
 	dot -Tsvg docs/ideas.dot -o docs/ideas.svg
+	dot -Tsvg docs/paper.dot -o docs/paper.svg
 
 lint: .venv/.development
 	$(BIN)/ruff check .

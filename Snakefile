@@ -5,18 +5,26 @@ sys.path.insert(0, str(Path(str(workflow.current_basedir), "workflow")))
 
 
 include: "workflow/rules/common.smk"
-include: "workflow/rules/observations.smk"
-include: "workflow/rules/ensemble.smk"
-include: "workflow/rules/emulate.smk"
-include: "workflow/rules/calibrate.smk"
-include: "workflow/rules/project.smk"
-include: "workflow/rules/tune.smk"
-include: "workflow/rules/checks.smk"
-include: "workflow/rules/experiments.smk"
-include: "workflow/rules/report.smk"
+# The analysis of Chang, Haran, Olson and Keller (2014), in order. docs/paper.md is the guide.
+include: "workflow/rules/paper/observations.smk"
+include: "workflow/rules/paper/ensemble.smk"
+include: "workflow/rules/paper/emulation.smk"
+include: "workflow/rules/paper/calibration.smk"
+include: "workflow/rules/paper/projection.smk"
+include: "workflow/rules/paper/experiments.smk"
+include: "workflow/rules/paper/figures.smk"
+include: "workflow/rules/paper/targets.smk"
+# What fieldcal adds to the paper.
+include: "workflow/rules/additions/inputs.smk"
+include: "workflow/rules/additions/emulators.smk"
+include: "workflow/rules/additions/curves.smk"
+include: "workflow/rules/additions/tuning.smk"
+include: "workflow/rules/additions/checks.smk"
+include: "workflow/rules/additions/report.smk"
 
 
 rule all:
+    """The default target: the whole study, with its tables, figures and report."""
     default_target: IS_MAIN
     input:
         files.table,
@@ -26,16 +34,6 @@ rule all:
         list(leaves([files.posteriors(data) for data in DATA])),
         expand([files.png, files.pdf], figure=listing.figures),
         listing.tables,
-
-
-rule paper_figures:
-    input:
-        expand([files.paper_png, files.paper_pdf], number=listing.paper),
-
-
-rule atlas:
-    input:
-        list(leaves(ATLAS)) if sources.from_atlas else [],
 
 
 step.complete(rules, files.root)

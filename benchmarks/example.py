@@ -3,10 +3,9 @@
 from fieldcal.checks.coverage.experiment import CoverageSettings, Experiment, experiment_on
 from fieldcal.checks.problem import Problem
 from fieldcal.checks.pseudo_observations import Recipe
-from fieldcal.ensemble.runs import Examples, observed_at
+from fieldcal.ensemble.runs import Examples, observed_at, on_common_cells
 from fieldcal.files.inputs.examples import read_examples
 from fieldcal.stages.components import build_basis, joint_gram
-from fieldcal.stages.model_runs import aggregate
 from fieldcal.stats.emulation import emulators
 from fieldcal.study.loading import merge, read_settings
 from fieldcal.study.opening import open_study
@@ -24,13 +23,7 @@ def experiment(**changes: object) -> tuple[Experiment, Examples]:
     study = example(**changes)
     config, sources, design, level = study.config, study.sources, study.design, study.levels["3d"]
     (runs, means), observed = read_study(study)
-    runs = aggregate(
-        runs,
-        observed,
-        level="3d",
-        scales=[each.scale for each in config.tracers],
-        weights=config.weights,
-    )
+    runs = on_common_cells(runs, observed, [each.scale for each in config.tracers], config.weights)
     basis = build_basis(runs, level.components)
     processes = emulators.fit(config.emulator.method, design.inputs, basis.components.scores)
     problem = Problem(

@@ -70,8 +70,8 @@ def compare(results: Path) -> dict[str, float]:
     from numpyro.infer import MCMC, NUTS
 
     numpyro.enable_x64()
-    processes = store.load(results / "work/3d/emulator.nc", Processes)
-    reduced = store.load(results / "work/3d/discrepancy_observed.nc", list[Member])[0].reduced
+    processes = store.load(results / "emulators/3d.nc", Processes)
+    reduced = store.load(results / "discrepancy/observed/3d.nc", list[Member])[0].reduced
     parameters = store.load(results / "posterior/observed/3d/prior1.nc", Draws).parameters
     prior, size = VariancePrior("prior1", 2, 2), len(parameters)
     with threadpool_limits(1):

@@ -23,6 +23,7 @@ from fieldcal.files.inputs.comparing import on_model_grid, read_comparable
 from fieldcal.files.inputs.series import read_changes
 from fieldcal.files.inputs.tracers import read_tracer
 from fieldcal.ocean.grid import Domain
+from fieldcal.stages.atlas import potential_temperature
 from fieldcal.study.check import check
 from fieldcal.study.loading import merge, read_settings, validate
 from fieldcal.study.opening import open_study
@@ -211,6 +212,11 @@ def toy_projector(folder):
         return fieldcal.project(emulator, posterior, series, name="x", **periods | keys)
 
     return project
+
+
+def converted_atlas(temperature, salinity, fields):
+    sources = {"temperature": temperature, "salinity": salinity}
+    return potential_temperature(sources=sources, fields=fields, method="unesco")
 
 
 def read_change(*arguments):

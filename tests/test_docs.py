@@ -83,6 +83,23 @@ def test_the_citation_and_the_manual_have_this_version():
     assert f"| {fieldcal.__version__} |" in (DOCS / "development.md").read_text()
 
 
+def test_the_papers_steps_have_the_rule_function_and_output_that_their_page_gives():
+    rules = "\n\n\n".join(x.read_text() for x in (paths.ROOT / "workflow/rules/paper").iterdir())
+    bodies = dict(re.findall(r"(?ms)^rule (\w+):\n(.*?)(?=\n\n\n|\Z)", rules))
+    link = r"\[`(\w+)`\]\(([^)]+)\)"
+    rows = re.findall(
+        rf"\| Rule {link}<br>Function {link} \| (.*?)<br>", (DOCS / "paper.md").read_text()
+    )
+    for rule, rule_file, function, module, output in rows:
+        assert f"rule {rule}:" in (DOCS / rule_file).read_text()
+        assert f"def {function}(" in (DOCS / module).read_text()
+        assert f".{function}" in bodies[rule]
+        for path in re.findall(r"`results/(\S+\.nc)`", output):
+            assert f'results("{path}")' in bodies[rule], rule
+    steps = {name for name, body in bodies.items() if "step(" in body}
+    assert steps - {row[0] for row in rows} == {"figure", "paper_figure"}
+
+
 def anchors(path):
     headings = re.findall(r"(?m)^#+ (.*)", path.read_text())
     return {re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings}

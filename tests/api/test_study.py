@@ -1,5 +1,6 @@
 """Metrics and waves in Python, a finished study opened there, and `fieldcal predict`."""
 
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import stats
 
 import fieldcal
 from fieldcal import InputError
+from fieldcal.common import paths
 from support import BIN, QUICK, TRUTH, Toy, cf_faults, command, ocean, snakemake, summary
 
 ENDS = [0.025, 0.5, 0.975]
@@ -168,6 +170,20 @@ class TestAStudy:
         )
         ends = table.loc["a", ["q2.5", "q50", "q97.5"]].tolist()
         assert np.quantile(again.posterior.a, ENDS) == pytest.approx(ends, abs=0.002)
+
+    def test_opens_the_projections_of_a_study_that_an_earlier_release_ran(self, study, tmp_path):
+        copy = shutil.copytree(study.folder, tmp_path / "copy")
+        for folder in ("projected", "emulators"):
+            shutil.rmtree(copy / "results" / folder)
+        for sample, folder in (
+            ("projection", "work/projections"),
+            ("projected", "work/3d/projected/observed"),
+        ):
+            (copy / "results" / folder).mkdir(parents=True)
+            stored = paths.ROOT / f"tests/formats/1/{sample}.nc"
+            shutil.copy(stored, copy / "results" / folder / "change.nc")
+        change = fieldcal.load_study(copy).projections["change"].change
+        assert float(change.median()) == pytest.approx(-2 * TRUTH["a"] * TRUTH["b"], abs=0.1)
 
     def test_has_labelled_components_and_biases(self, study):
         results = study.folder / "results"

@@ -10,6 +10,7 @@ from fieldcal.checks.coverage.experiment import CoverageSettings, experiment_on
 from fieldcal.checks.problem import ProblemSettings, load
 from fieldcal.checks.pseudo_observations import Recipe
 from fieldcal.common import logs
+from fieldcal.ensemble.runs import on_common_cells
 from fieldcal.stages import components, model_runs, observations
 from fieldcal.stats.emulation import emulators
 
@@ -22,10 +23,9 @@ def experiment(toy, others):
         design, **fields | {"sources": sources.tracers}, domain=config.region
     )
     observed = observations.regrid(means, None, **fields).regridded
-    runs = model_runs.aggregate(
-        runs, observed, level="3d", scales=[None] * len(runs), weights="equal"
-    )
-    basis, found, gram = components.basis(runs, components=4, level="3d")
+    runs = on_common_cells(runs, observed, [None] * len(runs), "equal")
+    file, found, gram = components.pca(design, runs, components=4, level="3d")
+    basis = file.result
     settings = ProblemSettings(
         level="3d",
         parameters=study.parameters,

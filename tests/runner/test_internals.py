@@ -44,6 +44,11 @@ PROBES = {
         assert (a.priority, a.conda_env) == (5, "env.yaml")
         assert (a.resources["mem_mb"].value, a.resources["runtime"].value) == (7, 9)
     """,
+    "written_files": """
+        import inspect
+        assert isinstance(internals.DAG.finished_jobs, property)
+        assert "self.targetjobs = " in inspect.getsource(internals.DAG.__init__)
+    """,
     "log_causes_of_groups": """
         import inspect
         names = list(inspect.signature(internals.GroupJob.log_error).parameters)

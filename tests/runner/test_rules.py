@@ -31,6 +31,13 @@ def test_a_job_sees_the_package_but_not_what_lies_beside_it(tmp_path):
     assert command(words, tmp_path).startswith(str(site))
 
 
+def test_every_rule_explains_itself_in_one_line(tmp_path):
+    listed = command([BIN / "snakemake", "--list-rules", "-s", paths.SNAKEFILE], tmp_path)
+    lines = [line for line in listed.splitlines() if not line.startswith("Using ")]
+    assert len(lines) > 60
+    assert [line for line in lines if not re.fullmatch(r"\w+ \(.{20,}\.\)", line)] == []
+
+
 @pytest.mark.slow
 def test_no_command_changes_pythons_path(toy):
     output = snakemake(toy.write().folder, "results/work/design.nc", "-np")
@@ -49,9 +56,14 @@ def test_braces_in_a_setting_are_no_wildcard(toy):
 @pytest.mark.parametrize(
     ("file", "old", "new", "message"),
     [
-        ("rules/emulate.smk", "method=", "methd=", "fit takes no setting methd, and lacks the"),
-        ("rules/ensemble.smk", "observed=", "seen=", "aggregate takes no input seen"),
-        ("rules/emulate.smk", "gram=", "gramm=", "basis takes no output gramm"),
+        (
+            "rules/paper/emulation.smk",
+            "method=",
+            "methd=",
+            "fit takes no setting methd, and lacks the",
+        ),
+        ("rules/paper/ensemble.smk", "observed=", "seen=", "aggregate takes no input seen"),
+        ("rules/paper/emulation.smk", "gram=", "gramm=", "pca takes no output gramm"),
         ("fieldcal/checks/sobol.py", '{"indices":', '{"index":', "draw takes no input index"),
     ],
 )
@@ -114,7 +126,7 @@ def test_the_check_that_the_manual_adds_reaches_the_report(toy):
     (rule,) = re.findall(r"(?ms)^```snakemake\n(from.*?)^```", page)
     workflow = snakefile.parent / "workflow"
     (workflow / "fieldcal/checks/nearest.py").write_text(module)
-    with (workflow / "rules/checks.smk").open("a") as rules:
+    with (workflow / "rules/additions/checks.smk").open("a") as rules:
         rules.write("\n\n" + rule)
     listed = workflow / "fieldcal/study/additions.py"
     listed.write_text(

@@ -62,7 +62,7 @@ class TestAFinishedStudy:
         ("module", "rerun", "spared"),
         [
             ("stats/sampling/proposals.py", {"calibrate"}, {"fit", "discrepancy"}),
-            ("stats/emulation/gp_fit.py", {"fit"}, {"basis"}),
+            ("stats/emulation/gp_fit.py", {"fit"}, {"principal_components"}),
             ("report/style.py", set(), {"summary"}),
         ],
     )

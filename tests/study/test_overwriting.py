@@ -43,6 +43,14 @@ def test_a_prediction_replaces_no_file_behind_a_pattern(capsys):
     assert "r07.nc: it holds thetao of every run" in capsys.readouterr().err
 
 
+def test_a_result_that_is_new_to_a_finished_study_replaces_no_file_of_the_users(capsys):
+    write_fields()
+    Path("results/timings").mkdir(parents=True)
+    of_runs().to_netcdf("results/regridded.nc")
+    assert main(["check", "."]) == 1
+    assert "regridded.nc: it holds something that this study did not" in capsys.readouterr().err
+
+
 @pytest.mark.parametrize("path", ["results/scores.csv", "results/waves.csv"])
 def test_an_input_under_the_name_of_a_result_is_refused(capsys, path):
     write_tables(path=path)

@@ -2,6 +2,7 @@
 
 import json
 import re
+import sys
 from html.parser import HTMLParser
 
 import arviz
@@ -15,7 +16,7 @@ from fieldcal.common import paths
 from fieldcal.common.logs import Answer
 from fieldcal.files.outputs import store
 from fieldcal.study.outputs import OWN_FOLDERS, RESULT_FILES
-from support import snakemake, summary
+from support import command, snakemake, summary
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("example")]
 
@@ -99,6 +100,8 @@ def test_public_files(results):
             # The emulators of a curve and of the misfit are validated ones.
             validated = ("fitted.nc", "tuning/fits/*.nc", "tuning/emulator.nc")
             version = 5 if any(map(path.match, validated)) else 1
+            if any(map(path.match, ("aggregated/*.nc", "pca/*.nc", "results/components.nc"))):
+                version = 6
             assert (stored.format_version, stored.fieldcal_version) == (
                 version,
                 fieldcal.__version__,
@@ -238,10 +241,53 @@ def test_guidance(results):
     assert suggested.K_bg.is_unique
 
 
+def test_the_page_on_the_paper_leads_to_results_that_exist_and_are_labelled(results):
+    page = (paths.ROOT / "docs/paper.md").read_text()
+    named = set(re.findall(r"results/([\w/{}]+\.nc)", page))
+    assert len(named) >= 10
+    for name in named:
+        found = sorted(results.glob(re.sub(r"{\w+}", "*", name)))
+        assert found, name
+        group = "posterior" if name.startswith("posterior/") else None
+        with xr.open_dataset(found[0], group=group) as opened:
+            assert opened.coords, name
+            assert not [each for each in opened.dims if each.startswith("axis")], name
+    (code,) = re.findall(r"(?ms)^```python\n(.*?)^```", page)
+    shown = command([sys.executable, "-c", code], results.parent)
+    assert "A_scl" in shown
+
+
+def test_the_findings_in_the_readme_are_the_examples(results):
+    table = summary(results).loc["observed"].xs("K_bg", level="quantity")
+    readme = (paths.ROOT / "README.md").read_text()
+    rows = re.findall(r"(?m)^\| (\d)-D[^|]*\| ([\d.]+) \| ([\d.]+) \|$", readme)
+    assert len(rows) == 3
+    for dimensions, width, spread in rows:
+        by_prior = table.loc[f"{dimensions}d"]
+        combined = by_prior.loc["combined"]
+        assert combined["q97.5"] - combined["q2.5"] == pytest.approx(float(width), abs=0.015)
+        assert np.ptp(by_prior.q50[PRIORS]) == pytest.approx(float(spread), abs=0.015)
+
+
+@pytest.mark.parametrize(
+    ("log", "numbers"),
+    [
+        ("mask", "kept 9,702 of the model's 10,908 cells"),
+        ("aggregate/2d", "427 locations"),
+        ("principal_components/3d", r"20 components of 98 runs .* explain 99\.\d+%"),
+        ("fit/3d_1", r"sill \S+, nugget \S+, length scales K_bg \S+, A_scl \S+, C_s"),
+        ("calibrate/observed_3d_prior1", r"Acceptance rates .* random-walk steps [23]\d%"),
+        ("combine/observed_3d", r"K_bg: 0\.3\d+ \("),
+    ],
+)
+def test_the_logs_have_their_steps_key_numbers(results, log, numbers):
+    assert re.search(numbers, (results / f"logs/{log}.log").read_text())
+
+
 def test_the_papers_figures_are_the_examples_own_under_their_numbers(results):
     output = snakemake(results.parent, "paper_figures")
     assert "Running 13 jobs" in output
-    assert output.endswith("The paper's figures are in results/paper/\n")
+    assert "Wrote in results/paper/: figure_1.pdf, " in output.splitlines()[-1]
     numbers = [f"{letter}{number}" for letter in ("", "A") for number in range(1, 7)]
     for ending in ("pdf", "png"):
         made = {path.stem for path in results.glob(f"paper/*.{ending}")}
@@ -253,4 +299,7 @@ def test_the_papers_figures_are_the_examples_own_under_their_numbers(results):
 def test_a_second_run_does_nothing_and_snakemakes_report_builds(results):
     assert "Nothing to be done" in snakemake(results.parent)
     snakemake(results.parent, "--report", "own.html")
-    assert "prior_sensitivity.png" in (results.parent / "own.html").read_text()
+    report = (results.parent / "own.html").read_text()
+    assert "prior_sensitivity.png" in report
+    assert "function `pca`, in workflow/fieldcal/stages/components.py" in report
+    assert "MALLOC" not in "".join(re.findall(r'"code": "(.*?)", "n_jobs"', report))

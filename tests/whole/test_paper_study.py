@@ -12,6 +12,7 @@ import yaml
 from atlas_server import edition_files, mirror
 from fieldcal.common import paths
 from fieldcal.ocean.seawater import potential_temperature, pressure
+from fieldcal.study.outputs import OWN_FOLDERS
 from support import QUICK, snakemake, summary
 
 STUDY = paths.STUDIES / "paper.yaml"
@@ -35,12 +36,13 @@ def in_situ(depth, lat, lon):
     return theta + heat - potential_temperature(35.0, heat, dbar)
 
 
-def write_uvic(path, name, values, units, years, axes):
+def write_uvic(path, name, values, units, edges, axes):
     with netCDF4.Dataset(path, "w", format="NETCDF3_CLASSIC") as dataset:
         dataset.createDimension("time", None)
         time = dataset.createVariable("time", "f8", ["time"])
         time.setncatts({"units": "years since 0-1-1", "calendar": "noleap", "axis": "T"})
-        time[:] = years
+        time[:] = (edges[1:] + edges[:-1]) / 2
+        dataset.createVariable("T_avgper", "f4", ["time"])[:] = 365 * np.diff(edges)
         for axis, centres in axes.items():
             dataset.createDimension(axis, len(centres))
             variable = dataset.createVariable(axis, "f4", [axis])
@@ -63,15 +65,21 @@ def write_runs(folder):
     design = pd.DataFrame(settings, columns=["K_bg", "A_scl", "C_s"]).rename(lambda n: f"run{n}")
     depth, lat, lon = np.meshgrid(*AXES.values(), indexing="ij")
     land = (abs(lon - 80) < 30) & (lat > -30)
-    decades, years = np.arange(1945.0, 2020, 10), np.arange(1950, 2100) + 0.5
+    one_mean, years = np.array([1955.0, 2007]), np.arange(1950.0, 2101)
     for run, row in design.iterrows():
         (folder / run).mkdir(parents=True)
         field = np.where(land, np.nan, ocean(depth, lat, lon, *row)) + 273.15
-        fields = field + rng.normal(0, 0.01, (len(decades), *field.shape))
-        write_uvic(folder / run / "tavg.nc", "O_temp", fields, "K", decades, AXES)
-        flow = 2e7 - 1e4 * (years - 1950) * (row.C_s + 5 * row.K_bg)
+        fields = field + rng.normal(0, 0.01, (1, *field.shape))
+        write_uvic(folder / run / "tavg.nc", "O_temp", fields, "K", one_mean, AXES)
+        flow = 2e7 - 1e4 * (years[:-1] - 1950) * (row.C_s + 5 * row.K_bg)
         write_uvic(folder / run / "tsi.nc", "O_motmax", flow, "m3 s-1", years, {})
     design.to_csv(folder / "design.csv", index_label="run")
+
+
+def test_no_bundled_study_writes_into_the_examples_own_folders():
+    outputs = [yaml.safe_load(x.read_text()).get("output") for x in paths.STUDIES.glob("*.yaml")]
+    assert "results/uvic" in outputs
+    assert not set(outputs) & {f"results/{name}" for name in OWN_FOLDERS}
 
 
 def test_without_the_runs_it_says_which_files_it_needs(tmp_path):
@@ -95,9 +103,9 @@ def test_it_downloads_the_atlas_and_recovers_the_truth(tmp_path):
         (tmp_path / "config.yaml").write_text(yaml.safe_dump(quicker))
         snakemake(tmp_path, "atlas", *options)
     assert len(requests) == 3
-    output = snakemake(tmp_path, "results/paper/summary.csv", *options)
+    output = snakemake(tmp_path, "results/uvic/summary.csv", *options)
     assert "UVic runs against the World Ocean Atlas 2009" in output
-    table = summary(tmp_path / "results/paper").xs("combined", level="prior")
+    table = summary(tmp_path / "results/uvic").xs("combined", level="prior")
     for data in ("observed", "pseudo"):
         row = table.loc[data, "3d", "K_bg"]
         assert TRUE_K_BG - 0.06 < row["q2.5"] < TRUE_K_BG < row["q97.5"] < TRUE_K_BG + 0.06

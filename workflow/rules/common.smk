@@ -19,6 +19,11 @@ DEFAULT = [files.default] if sources.defaults else []
 METRICS = [files.metrics] if sources.metrics else []
 
 
+def results(path):
+    """Return a path inside the folder that the config names as `output`."""
+    return files(path)
+
+
 def allowed_by(restrictions):
     return Call(allowed_settings, {"design": files.design}, {"restrictions": restrictions})
 
@@ -29,11 +34,17 @@ def true_values(data):
     return allowed_by(study.prior_restrictions)
 
 
-def fits(level):
+def each_component(path, level):
+    """Return a path for each of an aggregation's components, which a checkpoint may count."""
     count = study.levels[level].components
     if count < 1:
         count = int(Path(checkpoints.count_components.get(level=level).output[0]).read_text())
-    return [fill(files.fit, level=level, component=n + 1) for n in range(int(count))]
+    return [fill(path, level=level, component=n + 1) for n in range(int(count))]
+
+
+def only_if(is_possible, paths, otherwise):
+    """Return a target's inputs. Where the study has none, asking for the target says why."""
+    return paths if is_possible else lambda wildcards: sys.exit(f"fieldcal: {otherwise}")
 
 
 report: "../report/workflow.rst"
@@ -59,7 +70,7 @@ onstart:
 
 
 onsuccess:
-    say.success()
+    say.success(*internals.written_files(workflow))
 
 
 onerror:

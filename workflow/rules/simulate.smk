@@ -9,11 +9,13 @@ wildcard_constraints:
 
 
 rule all:
+    """Make every model run of this call."""
     input:
         expand("{call}/{number}.ended", call=CALL, number=range(config["runs"])),
 
 
 rule simulate:
+    """Run the model once, at one row of the design."""
     input:
         CALL + "/{number}.json",
     output:

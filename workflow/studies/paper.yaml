@@ -1,11 +1,7 @@
 # The study of Chang, Haran, Olson and Keller (2014), for someone who has its 250 UVic runs
-# (Sriver et al. 2012). fieldcal cannot supply them. From the working directory, it needs:
-#   uvic/design.csv     the columns run, K_bg, A_scl and C_s, and a row for each run
-#   uvic/RUN/tavg.nc    O_temp, covering 1955 to 2006
-#   uvic/RUN/tsi.nc     O_motmax, covering 1970 to 2099
-# If a run has several files of each, write tavg.*.nc and tsi.*.nc.
+# (Sriver et al. 2012). fieldcal cannot supply them. docs/paper.md lists the files that it needs.
 inherit: true  # for the experiments, which the example sets as the paper does
-output: results/paper
+output: results/uvic
 
 ensemble:
   name: UVic

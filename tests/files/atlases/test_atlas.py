@@ -22,9 +22,8 @@ from fieldcal.files.atlases import download
 from fieldcal.files.atlases.download import Download, fetch
 from fieldcal.files.atlases.editions import EDITIONS
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.atlas import read_atlas
 from fieldcal.files.outputs.writing import replacing
-from support import DEFAULTS, ocean, snakemake
+from support import DEFAULTS, converted_atlas, ocean, snakemake
 
 
 @cache
@@ -197,7 +196,7 @@ def converted(tmp_path, wanted, **attributes):
         tmp_path / "atlas.nc"
     )
     sources = (Source(str(tmp_path / "atlas.nc"), name) for name in "ts")
-    return heat.values, read_atlas(*sources, [wanted], "unesco")[0].values
+    return heat.values, converted_atlas(*sources, [wanted])[0].values
 
 
 def test_potential_temperature_is_not_converted_twice(tmp_path):

@@ -9,12 +9,12 @@ from fieldcal.common import paths
 from fieldcal.ensemble.design import Design
 from fieldcal.files.atlases.editions import QUANTITIES, named_atlas
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.atlas import read_atlas
 from fieldcal.files.inputs.comparing import on_model_grid
 from fieldcal.files.inputs.each_run import read_runs
 from fieldcal.files.inputs.observed import read_field
 from fieldcal.ocean.aggregate import average_field
 from fieldcal.ocean.grid import Cells, Domain
+from support import converted_atlas
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +49,7 @@ def test_converted_atlases_match_uvics_own_climatology(outside, uvic, name, cell
         if name == "woa09"
         else [named_atlas(name, each, None) for each in QUANTITIES]
     )
-    difference = minus_uvic(read_atlas(*sources, ["potential_temperature"], "unesco")[0], uvic)
+    difference = minus_uvic(converted_atlas(*sources, ["potential_temperature"])[0], uvic)
     assert np.isfinite(difference).sum() == pytest.approx(cells, rel=0.01)
     assert np.sqrt(np.nanmean(difference**2)) == pytest.approx(rms, abs=0.015)
 
@@ -57,7 +57,7 @@ def test_converted_atlases_match_uvics_own_climatology(outside, uvic, name, cell
 def test_the_conversion_removes_the_deep_bias(outside, uvic):
     deep = uvic.grid["depth"].centres > 2000
     before = minus_uvic(read_field(woa09(outside)[0]), uvic)
-    after = minus_uvic(read_atlas(*woa09(outside), ["potential_temperature"], "unesco")[0], uvic)
+    after = minus_uvic(converted_atlas(*woa09(outside), ["potential_temperature"])[0], uvic)
     assert np.nanmean(before[deep]) == pytest.approx(0.18, abs=0.015)
     assert abs(np.nanmean(after[deep])) < 0.02
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from fieldcal.study.study import Study
+
+logger = logging.getLogger(__name__)
 
 BEST, BEST_TABLE, LEARNED_TABLE = "work/best_fit.nc", "best_fit.csv", "learned.csv"
 CANDIDATES = 4000
@@ -66,6 +69,7 @@ def best_fit(
             density += parameter.log_density(parameter.position(column))
     names = (each.name for each in posterior.parameters)
     best = dict(zip(names, points[density.argmax()].tolist(), strict=True))
+    logger.info("The posterior's mode: " + ", ".join(f"{name} {x:.5g}" for name, x in best.items()))
     rows = [
         {"parameter": name, "narrowed": share, "constrained": "yes" if share >= LEAST else "no"}
         for name, share in summary.learned.narrowed.items()

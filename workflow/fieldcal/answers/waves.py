@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -30,6 +31,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from fieldcal.study.study import Study
+
+logger = logging.getLogger(__name__)
 
 PROGRESS, TABLE = "work/waves.nc", "waves.csv"
 MOST_METRICS = 8
@@ -101,6 +104,7 @@ def follow_waves(
         waves.append(
             WaveSummary(numbers[index], len(rows[index]), float(median), float(best), left)
         )
+        logger.info(f"Wave {numbers[index]}: median misfit {median:.4g}, least so far {best:.4g}")
     earlier, newest = emulators[-1], rows[-1]
     evidence = predicted_by(earlier, design.inputs, misfits, newest, generator(seed, "waves"))
     low, predicted, high = (

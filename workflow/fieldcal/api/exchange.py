@@ -14,7 +14,7 @@ import xarray as xr
 from fieldcal.common.errors import InputError
 from fieldcal.common.logs import worded
 from fieldcal.files.cf.source import located
-from fieldcal.files.outputs.cf_fields import AXIS_ATTRIBUTES
+from fieldcal.files.outputs.cf_grids import AXIS_ATTRIBUTES
 from fieldcal.files.outputs.labelled import LabelledArray
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.ocean.grid import COLUMN, Grid

@@ -20,7 +20,7 @@ from fieldcal.files.outputs import store
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.curve import Bands, FittedCurve
 from fieldcal.stages.draws import Draws
-from fieldcal.stages.projection import Projected, Projection
+from fieldcal.stages.projection import Projected, ProjectedByPrior, Projection
 from fieldcal.stages.summary import COLUMNS, Summary
 from fieldcal.stages.tuning.bias import Bias
 from fieldcal.stages.tuning.evidence import Evidence
@@ -99,15 +99,26 @@ class FinishedStudy:
         has_summary = os.path.exists(self._files.summary)
         return self._load(self._files.summary, Summary).warnings if has_summary else []
 
+    def _fitted_and_drawn(self, name: str) -> tuple[Projection, Projected]:
+        """Return a projection's emulator, and its draws at the finest aggregation."""
+        files = self._files
+        drawn = fill(files.finest(files.projected), name=name)
+        # Releases up to 1.3.0 kept both under work/, with a record for each prior.
+        earlier = files(f"work/{files.levels[-1]}/projected/observed/{name}.nc")
+        if os.path.exists(earlier) and not os.path.exists(drawn):
+            projection = self._load(files(f"work/projections/{name}.nc"), Projection)
+            return projection, self._load(earlier, dict[str, Projected])[COMBINED]
+        projection = self._load(fill(files.projection, name=name), Projection)
+        return projection, self._load(drawn, ProjectedByPrior).combined
+
     def _projection(self, name: str) -> xr.Dataset:
         files, curve = self._files, None
-        projection = self._load(fill(files.projection, name=name), Projection)
-        by_prior = self._load(fill(files.finest(files.projected), name=name), dict[str, Projected])
+        projection, projected = self._fitted_and_drawn(name)
         if self._load(fill(files.series, name=name), Series).curves:
             fitted = self._load(fill(files.curve_emulator, name=name), FittedCurve)
             curve = fitted, self._load(fill(files.bands, name=name), Bands)
         parameters = self._load(files.finest(files.combined), Draws).parameters
-        return as_dataset(projection, by_prior[COMBINED], parameters, curve, self._warnings)
+        return as_dataset(projection, projected, parameters, curve, self._warnings)
 
 
 def load_study(study: str | os.PathLike[str] = ".") -> FinishedStudy:

@@ -121,7 +121,7 @@ def _projected(study: Study, emulator: StoredEmulator, draws: Draws) -> xr.Datas
     seed = study.config.seed
     projection = projection_emulator(
         design, series, settings=projection_settings(settings, study.config.emulator.method)
-    )
+    ).result
     projected = project_draws(projection, draws, generator(seed, projection.name))
     projection.warn_of_surprise(draws.points(), generator(seed, "surprise"))
     warn_of(emulator.checks + projection.checks)

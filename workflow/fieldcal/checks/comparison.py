@@ -20,12 +20,12 @@ from fieldcal.checks.coverage.scores import (
     most_telling,
 )
 from fieldcal.common.headlines import Headline
-from fieldcal.common.labels import ALTERNATIVE, COMBINED, assumption, named_at, with_units
+from fieldcal.common.labels import ALTERNATIVE, assumption, named_at, with_units
 from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Table
 from fieldcal.runner.call import Call
 from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import Draws
-from fieldcal.stages.projection import Projected, Projection
+from fieldcal.stages.projection import Projected, ProjectedByPrior, Projection
 from fieldcal.stages.summary import Summary
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.learning import FEW
@@ -96,7 +96,7 @@ def words(
     summary: Summary,
     projections: list[Projection],
     posterior: Draws,
-    projected: list[dict[str, Projected]],
+    projected: list[ProjectedByPrior],
     members: list[list[Member]],
     table: list[Score] | None,
     quantities: list[QuantityScore] | None,
@@ -126,7 +126,7 @@ def words(
     for each, other in zip(projections, projected, strict=True):
         for name, meaning in each.meanings.items():
             title = f"{with_units(each.label, each.units)}, {meaning}"
-            projection_rows.append(row(title, name, other[COMBINED]))
+            projection_rows.append(row(title, name, other.combined))
             projection_rows += _coverage_rows(quantities or [], methods, each, name)
     titles = [f"{METHOD_TITLES[methods[0]]} (this study)", METHOD_TITLES[methods[1]]]
     header = [named_at("By discrepancy method", level, summary.levels), *titles]

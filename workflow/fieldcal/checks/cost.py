@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import os
 import time
@@ -25,8 +26,12 @@ if TYPE_CHECKING:
 
     from fieldcal.study.study import Study
 
+logger = logging.getLogger(__name__)
+
 COST = "work/experiments/cost.nc"
 REPEATS = 3
+# The seconds that Figure 3 of Chang et al. (2014) marks as practical: up to three months.
+PRACTICAL = 1.0, 3.156e7 / 4
 LANDMARKS = {"1 second": 1, "1 hour": 3600, "1 year": 3.156e7, "1,000 years": 3.156e10}
 
 
@@ -74,7 +79,12 @@ def _seconds(inputs: Array, scores: Array, workers: int) -> float:
 
 
 def measure_cost(bases: dict[str, Basis], design: Design) -> Cost:
-    """Time the fits at each level, and with more workers at the finest."""
+    """Time the fits at each aggregation, and with more workers at the finest.
+
+    Chang et al. (2014), section 6.1 and Figure 3. Another method's time is taken to be
+
+        our time x that method's complexity / our complexity.
+    """
     inputs, workers = design.inputs, int(os.environ.get("FIELDCAL_THREADS", "1"))
     measured = {level: _seconds(inputs, each.components.scores, 1) for level, each in bases.items()}
     extrapolated = {
@@ -84,6 +94,8 @@ def measure_cost(bases: dict[str, Basis], design: Design) -> Cost:
         }
         for level, basis in bases.items()
     }
+    for level, seconds in measured.items():
+        logger.info(f"{level}: fitting all components takes {seconds:.3g} s on one core")
     last = list(bases)[-1]
     parallel = [_seconds(inputs, bases[last].components.scores, n) for n in range(2, workers + 1)]
     locations = {level: basis.locations for level, basis in bases.items()}
@@ -116,6 +128,16 @@ def emulation_cost(cost: Cost) -> Figure:
         places, [f"{titles[level]}\n{n:,} locations" for level, n in cost.locations.items()]
     )
     axes.set(yscale="log", ylabel="Time to fit the emulator (s)", xlim=(-0.3, len(places) - 0.7))
+    last = places[-1]
+    label = "practical: 1 second to 3 months"
+    axes.fill_between(
+        [last - 0.2, last + 0.2],
+        *PRACTICAL,
+        color=style.GREEN,
+        alpha=0.25,
+        linewidth=0,
+        label=label,
+    )
     for name, mark in LANDMARKS.items():
         if axes.get_ylim()[0] < mark < axes.get_ylim()[1]:
             axes.axhline(mark, color="0.88", linewidth=0.8, zorder=0)
@@ -155,7 +177,8 @@ def plan(study: Study) -> Part:
             "Emulator",
             "Cost of emulation",
             "fieldcal's time is measured on one core. The others were not run: they are that time "
-            "scaled by the paper's complexity formulas.",
+            "scaled by the paper's complexity formulas. The green box marks the times that the "
+            "paper calls practical, from one second to three months.",
             Call(emulation_cost, inputs),
             paper="3",
             shows="runs",

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -15,7 +16,7 @@ from fieldcal.ensemble.runs import Runs
 from fieldcal.ocean.aggregate import average_field
 from fieldcal.ocean.grid import Field
 from fieldcal.report import style
-from fieldcal.report.figures.maps import name_run, tracer_blocks
+from fieldcal.report.figures.maps import letter_maps, name_run, tracer_blocks
 from fieldcal.report.panels import draw_group, views
 from fieldcal.report.parts import GREYS, Claim, Findings, Part, Plot, Table
 from fieldcal.runner.call import Call
@@ -29,6 +30,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from fieldcal.study.study import Study
+
+logger = logging.getLogger(__name__)
 
 VALIDATION = "work/experiments/cross_validation/{level}_{covariance}.nc"
 CLAIM = "The squared exponential predicts better than the exponential"
@@ -71,9 +74,13 @@ def validate(
     """Leave out each group of runs in turn, and return how well `fit` predicts them."""
     count, locations = basis.components.count, basis.locations
     splits = [leave_out(gram, design.inputs, count, rows, fit) for rows in groups]
-    return Validation(
-        splits, locations, float(np.sqrt(gram.diagonal().mean() / locations)), *basis.error_unit
+    spread = float(np.sqrt(gram.diagonal().mean() / locations))
+    validation = Validation(splits, locations, spread, *basis.error_unit)
+    logger.info(
+        f"{len(splits)} splits: the RMS error is {validation.error / spread:.1%} of the runs' "
+        f"spread, and the 95% intervals cover {validation.held:.0%} of the left-out scores"
     )
+    return validation
 
 
 def cross_validation(
@@ -86,7 +93,11 @@ def cross_validation(
     covariance: str,
     seed: int,
 ) -> Validation:
-    """Validate the paper's emulator, with a `fraction` of the runs left out at random."""
+    """Validate the paper's emulator, with a `fraction` of the runs left out at random.
+
+    Chang et al. (2014), sections 4.2.1 and 5, and Figures 2, A3 and A4. The components and their
+    processes are made again for every split.
+    """
     from fieldcal.stats.emulation.gp_fit import fit_processes  # slow to import
 
     runs, rng = len(design.runs), generator(seed, "cross_validation")
@@ -118,6 +129,7 @@ def left_out_run(
                 heading = f"{title} minus the ensemble mean" if centred else title
                 fields[heading] = average_field(field, over)
             draw_group(block, list(panels), fields, wet, difference=centred)
+    letter_maps(figure)
     name_run(figure, design, int(split.rows[typical]))
     return figure
 
@@ -136,6 +148,7 @@ def cross_validation_error(validations: dict[str, dict[str, Validation]]) -> Fig
         axes.set_xlabel(style.plain(with_units("Exponential", units)))
         axes.set_ylabel(style.plain(with_units("Squared exponential", units)))
         axes.set_title(named_at(f"Lower in {(up < across).sum()} of {len(up)}", level, smooth))
+    style.letter_panels(figure.axes)
     return figure
 
 
@@ -156,7 +169,7 @@ def standardised_errors(validation: Validation) -> Figure:
         top.plot(order.ravel(), of_component, **dots)
         top.set(
             xlabel="Pivoting order",
-            title=f"PC {index + 1}: {(np.abs(of_component) < 2).mean():.0%} within ±2",
+            title=f"PC {index + 1}: {(np.abs(of_component) < 2).mean():.0%} in ±2",
         )
         style.few_ticks(top, 5, whole=True)
         bottom.axline((0, 0), slope=1, color=style.GREY, linewidth=0.8)
@@ -164,6 +177,7 @@ def standardised_errors(validation: Validation) -> Figure:
         bottom.set_xlabel("Normal quantile (sd)")
     grid[0, 0].set_ylabel("Error (sd)")
     grid[1, 0].set_ylabel("Sorted error (sd)")
+    style.letter_panels(grid.flat)
     return figure
 
 

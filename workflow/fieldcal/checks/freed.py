@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
@@ -10,7 +11,6 @@ import numpy as np
 from fieldcal.checks.problem import Problem, no_result
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import ConvergenceError
-from fieldcal.common.labels import COMBINED
 from fieldcal.ensemble.design import all_free
 from fieldcal.report import style
 from fieldcal.report.density import draw_interval
@@ -18,7 +18,7 @@ from fieldcal.report.figures.projections import axis_label
 from fieldcal.report.parts import Findings, Part, Plot, Question, Table, amount
 from fieldcal.runner.call import Call
 from fieldcal.stages.draws import Draws
-from fieldcal.stages.projection import Projected, Projection
+from fieldcal.stages.projection import ProjectedByPrior, Projection
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.priors import at_quantiles, complete
 from fieldcal.stats.seeds import generator
@@ -28,6 +28,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from fieldcal.study.study import Study
+
+logger = logging.getLogger(__name__)
 
 FREED = "work/freed.nc"
 
@@ -59,19 +61,21 @@ def set_free(posterior: Draws, projections: list[Projection], *, problem: Proble
         return Freed({}, {})
     drawn = calibrated[rng.integers(len(calibrated), size=len(joint))]
     drawn[:, fixed] = at_quantiles(parameters, rng.random(drawn.shape))[:, fixed]
+    intervals = {p.name: Interval.of(x) for p, x in zip(parameters, joint.T, strict=True)}
+    logger.info("All free: " + ", ".join(f"{name} {x}" for name, x in intervals.items()))
     return Freed(
-        {p.name: Interval.of(column) for p, column in zip(parameters, joint.T, strict=True)},
+        intervals,
         {p.name: Outlook(p.draw(joint, rng), p.draw(drawn, rng)) for p in projections},
     )
 
 
-def draw(projection: Projection, projected: dict[str, Projected], outlook: Freed) -> Figure:
+def draw(projection: Projection, projected: ProjectedByPrior, outlook: Freed) -> Figure:
     """Draw a projection's interval with the parameters fixed, calibrated and free."""
     if not outlook.parameters:
         return style.note("The chains of this check did not converge.")
     freed = outlook.projections[projection.name]
     rows = {
-        "Fixed, as configured": projected[COMBINED].quantities,
+        "Fixed, as configured": projected.combined.quantities,
         "Set free and calibrated": freed.calibrated,
         "Set free over the design's range": freed.uncalibrated,
     }

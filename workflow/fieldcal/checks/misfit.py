@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -23,6 +24,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from fieldcal.study.study import Study
+
+logger = logging.getLogger(__name__)
 
 
 REACH, SPLITS = "work/{level}/reach.nc", "work/{level}/misfit.nc"
@@ -118,7 +121,13 @@ def check_fit(
     runs: list[Runs], members: list[Member], posterior: Draws, *, problem: Problem
 ) -> Misfit:
     """Measure what the bases cannot represent, and split the misfit into its two parts."""
-    return Misfit(_reach(problem, members[-1], runs), _split(problem, members[-1], posterior))
+    reaches = _reach(problem, members[-1], runs)
+    for each in reaches:
+        logger.info(
+            f"{each.tracer}: the ensemble mean's RMS misfit is {each.misfit:.3g} {each.units}, and "
+            f"the bases cannot represent {each.unrepresented:.1%} of its square"
+        )
+    return Misfit(reaches, _split(problem, members[-1], posterior))
 
 
 def draw(ocean: list[Field], splits: list[Split]) -> Figure:

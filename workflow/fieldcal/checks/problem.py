@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -35,6 +36,8 @@ from fieldcal.study.outputs import fill
 
 if TYPE_CHECKING:
     from fieldcal.study.study import Study
+
+logger = logging.getLogger(__name__)
 
 # Copies of each value that are widened, so that the noise in an interval's ends is small.
 COPIES = 8
@@ -142,7 +145,9 @@ class Problem:
     def variant(self, label: str, method: DiscrepancyMethod | None = None) -> Variant:
         """Solve the problem for its one set of observations, and label the result."""
         names = [parameter.name for parameter in free_only(self.parameters)]
-        return Variant(label, dict(zip(names, self.solve(method)[0].T.copy(), strict=True)))
+        variant = Variant(label, dict(zip(names, self.solve(method)[0].T.copy(), strict=True)))
+        logger.info(f"{label}: " + ", ".join(f"{name} {variant.interval(name)}" for name in names))
+        return variant
 
 
 @dataclass(frozen=True)

@@ -2,29 +2,43 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import named_at
+from fieldcal.common.labels import COMBINED, level_titles, named_at
 from fieldcal.ensemble.design import Design, only_free
 from fieldcal.ensemble.runs import Runs, observed_at
 from fieldcal.ocean.grid import Field
+from fieldcal.report import style
 from fieldcal.report.figures.posteriors import prior_sensitivity
 from fieldcal.report.parts import Claim, Findings, Part, Plot
 from fieldcal.runner.call import Call
+from fieldcal.stages.draws import Draws
 from fieldcal.stages.observations import Observations
 from fieldcal.stages.summary import Summary
-from fieldcal.stats.priors import Parameter
+from fieldcal.stats.intervals import Interval
+from fieldcal.stats.priors import Parameter, VariancePrior
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from fieldcal.study.study import Study
+
+logger = logging.getLogger(__name__)
 
 
 PSEUDO = "work/experiments/pseudo_observations.nc"
 CLAIM = "The pseudo-truth is recovered"
+CAPTION = (
+    "The pseudo-observations are one run plus the real observations' mean difference from nearby "
+    "runs. If those runs average to about that one run, the pseudo-observations are nearly the "
+    "real ones. This figure then repeats the real posterior, and recovers the truth only if the "
+    "real posterior covers it."
+)
 
 
 @dataclass(frozen=True)
@@ -65,12 +79,41 @@ def residual(runs: Runs, observed: Array, rows: list[int]) -> Array:
 def pseudo_observations(
     design: Design, runs: list[Runs], observed: list[Field], *, recipe: Recipe
 ) -> Observations:
-    """Return the true run plus the real residual, on the model's cells before any aggregation."""
+    """Return the true run plus the real residual, on the model's cells before any aggregation.
+
+    Chang et al. (2014), section 6.2. With the observations Z and the runs Y_k at the recipe's
+    `residual_values`, the result is Y_truth + Z - mean(Y_k).
+    """
     truth, *others = recipe.rows(design)
-    return [
-        each.cells.field(each.run(truth) + residual(each, values[:, 0], others))
-        for each, values in zip(runs, observed_at(observed, "3d"), strict=True)
-    ]
+    fields = []
+    for tracer, values in zip(runs, observed_at(observed, "3d"), strict=True):
+        real, cells = values[:, 0], tracer.cells
+        difference = residual(tracer, real, others)
+        pseudo = tracer.run(truth) + difference
+        fields.append(cells.field(pseudo))
+        logger.info(
+            f"{cells.name}: the residual's RMS is {np.sqrt(np.mean(difference**2)):.3g} "
+            f"{cells.units}, and the pseudo-observations differ from the real ones by "
+            f"{np.sqrt(np.mean((pseudo - real) ** 2)):.3g} {cells.units}"
+        )
+    return fields
+
+
+def draw(
+    posteriors: dict[str, dict[str, Draws]], *, priors: list[VariancePrior], recipe: Recipe
+) -> Figure:
+    """Draw the posteriors beside the truth, and say in the figure whether they recover it."""
+    figure = prior_sensitivity(posteriors, priors=priors, truth=recipe.truth)
+    level, truth = list(posteriors)[-1], recipe.truth[recipe.parameter]
+    interval = Interval.of(posteriors[level][COMBINED].quantities[recipe.parameter])
+    outcome = "covers" if interval.holds(truth) else "misses"
+    aggregation = level_titles(posteriors)[level]
+    style.note_above_legend(
+        figure,
+        f"With all priors combined, the {aggregation} posterior is {interval}, which {outcome} the "
+        f"truth of {truth:g}. {CAPTION}",
+    )
+    return figure
 
 
 def words(summary: Summary, *, recipe: Recipe) -> Findings:
@@ -87,14 +130,12 @@ def plan(study: Study) -> Part:
     if recipe.parameter not in [each.name for each in study.free] or not recipe.rows(study.design):
         skipped = "its parameter is not free, or the design lacks the runs that it names"
         return Part(claims=[CLAIM], skipped=skipped)
-    settings = {"priors": study.config.priors, "truth": recipe.truth}
+    settings = {"priors": study.config.priors, "recipe": recipe}
     plot = Plot(
         "Experiments",
         "Prior sensitivity on pseudo-observations",
-        "A run plus the observations' mean difference from nearby runs; the vertical line is that "
-        "run's value. If those runs average to about the truth, the pseudo-observations are nearly "
-        "the real ones, and the truth is recovered only if the real posterior covers it.",
-        Call(prior_sensitivity, {"posteriors": files.posteriors("pseudo")}, settings),
+        CAPTION,
+        Call(draw, {"posteriors": files.posteriors("pseudo")}, settings),
         paper="4",
     )
     in_words = Call(words, {"summary": files.summary}, {"recipe": recipe})

@@ -36,7 +36,7 @@ def robustness(
 ) -> list[Variant]:
     """Calibrate as configured, with more emulator components, and with more discrepancy components.
 
-    Each takes as many as are asked for, or as fit.
+    Chang et al. (2014), section 5. Each takes as many as are asked for, or as fit.
     """
     locations, count = problem.basis.locations, problem.basis.components.count
     configured = problem.discrepancy_method()

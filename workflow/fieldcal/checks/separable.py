@@ -22,7 +22,7 @@ CLAIM = "A separable covariance changes little"
 def separable(*, problem: Problem) -> list[Variant]:
     """Calibrate with a correlation function for each component, and with one for all.
 
-    Both have the paper's emulator, of which this is a variation.
+    Chang et al. (2014), sections 4.2.2 and 7.1, and Figure A6. Both use the paper's emulator.
     """
     from fieldcal.stats.emulation.gp_fit import fit_processes  # slow to import
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -27,6 +28,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from fieldcal.study.study import Study
+
+logger = logging.getLogger(__name__)
 
 INDICES, TABLE = "work/sobol.nc", "sobol_indices.csv"
 BY_TARGET = "work/sobol_by_target.nc"
@@ -92,6 +95,8 @@ def sensitivities(
         indices = np.where(failing_targets(misfits, emulator)[:, None], np.nan, indices)
         for name, first, total in zip(targets, *indices, strict=True):
             by_target += _rows(name, parameters, first, total)
+    for row in table:
+        logger.info(f"{row.output}: the total index of {row.parameter} is {row.total:.3f}")
     return Sobol(table, by_target, Csv([asdict(row) for row in table + by_target]))
 
 

@@ -25,7 +25,10 @@ CLAIM = "Subsampling adds scatter"
 def subsampling(
     tracers: list[Runs], *, problem: Problem, cells: int, repeats: int
 ) -> list[Variant]:
-    """Calibrate on all cells, and then on random ones: half of them, where a tracer has too few."""
+    """Calibrate on all cells, and then on random ones: half of them, where a tracer has too few.
+
+    Chang et al. (2014), section 6.2 and Figure A5.
+    """
     rng = generator(problem.seed, "subsampling")
     variants = [problem.variant(f"all {problem.basis.locations:,} cells")]
     for _ in range(repeats):

@@ -38,9 +38,17 @@ def enter_study(arguments: argparse.Namespace, study: Path | None) -> list[str |
     return files
 
 
+def _is_for_terminal(record: logging.LogRecord) -> bool:
+    return record.levelno >= logging.WARNING or record.name.startswith("fieldcal.files")
+
+
 def print_logs(level: int) -> None:
-    """Have what is logged at a level or above printed."""
+    """Have what is logged at a level or above printed.
+
+    Below warnings, that is only what the readers say. The steps' numbers are for the jobs' logs.
+    """
     handler = logging.StreamHandler(sys.stdout)
+    handler.addFilter(_is_for_terminal)
     handler.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))
     logging.getLogger("fieldcal").addHandler(handler)
     logging.getLogger("fieldcal").setLevel(level)

@@ -19,6 +19,7 @@ from fieldcal.report import style
 from fieldcal.report.fonts import lettered
 from fieldcal.report.parts import Claim, Findings
 from fieldcal.stages.summary import Summary, no_interval
+from fieldcal.study.outputs import OWN_FOLDERS, RESULT_FILES
 
 TEMPLATE = Path(__file__).with_name("page.html")
 # The sections whose figures are omitted where calibration, or tuning, has no sound answer.
@@ -96,9 +97,7 @@ def report_page(
         dict.fromkeys(text for own_files in (summary.warnings, *of_parts) for text in own_files)
     )
     tested = {claim.claim: claim for each in findings for claim in each.claims}
-    own_files = tuple(
-        f"{Path(config['output'], each)}" for each in ("work/", "posterior/", "observations.nc")
-    )
+    own_paths = [Path(config["output"], name) for name in (*RESULT_FILES, *OWN_FOLDERS)]
     has_unconstrained = len(summary.learned.constrained) < len(summary.learned.narrowed)
     tuning_leads = has_unconstrained and not config["projections"]
     parts = [part for each in findings for part in each.headlines]
@@ -136,7 +135,7 @@ def report_page(
             path: digest
             for each in provenance.values()
             for path, digest in each.inputs.items()
-            if not path.startswith(own_files)
+            if not any(map(Path(path).is_relative_to, own_paths))
         },
         versions={"fieldcal": VERSION, "Python": platform.python_version()}
         | {name: version(name) for name in ("numpy", "scipy", "netCDF4", "gsw", "matplotlib")},

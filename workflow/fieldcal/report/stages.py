@@ -20,11 +20,13 @@ def _results(study: Study) -> dict[str, Plot]:
         figures[f"projection_{each.name}"] = Plot(
             "Projection",
             each.title,
-            "What the model itself does, with no allowance for its error. "
-            "Lower left: the posterior of one free parameter, all priors combined. Upper "
-            "left: the projection's emulator along it, with a 95% band, the other parameters at "
-            "their fixed values or medians. Upper right: the projection. Thick bars are 95% "
-            "intervals without that emulator's uncertainty, as in the paper; thin bars include it.",
+            "What the model itself does, with no allowance for its error. (a) The projection's "
+            "emulator along one free parameter, with a 95% band. The other parameters are at their "
+            "fixed values or medians. If the design is a grid, dots mark the parameter's values "
+            "in it; no run lies between them, so any wiggle there is the emulator's own. (b) The "
+            "projection. Thick bars are 95% intervals without the emulator's uncertainty, as in "
+            "the paper, and thin bars include it. (c) The posterior of the parameter, with all "
+            "priors combined.",
             Call(projections.projection, inputs),
             paper="6",
             leads=None if study.curves else "projection",

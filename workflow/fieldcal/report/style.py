@@ -5,7 +5,9 @@ from __future__ import annotations
 import io
 import math
 import re
+import string
 import textwrap
+from collections.abc import Collection, Iterable
 from contextlib import AbstractContextManager
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
@@ -21,6 +23,7 @@ if TYPE_CHECKING:
 WIDTH = 7.2  # inches: a journal's full page
 DPI = 170
 TICK_GAP = 4  # pixels
+NOTE_LINE = 0.13  # inches
 MOST_PARAMETERS = 6
 COLUMNS = 3
 # Okabe and Ito's colours, each with a dash pattern of its own.
@@ -33,11 +36,14 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
     "#56B4E9",
 )
 GREY = "0.45"
+# The lines of the aggregations in Figure 6 of Chang et al. (2014), and of the priors in Figure 5.
+RED = "#CC2211"
 LEVELS: dict[str, dict[str, Any]] = {
-    "1d": {"color": "black", "linestyle": "-."},
-    "2d": {"color": VERMILION, "linestyle": "--"},
-    "3d": {"color": BLUE, "linestyle": "-"},
+    "1d": {"color": "black", "linestyle": "-"},
+    "2d": {"color": RED, "linestyle": "--"},
+    "3d": {"color": BLUE, "linestyle": ":", "linewidth": 2.0},
 }
+_PRIOR_COLOURS = (RED, BLUE, "black", GREEN, ORANGE, PURPLE)
 _LINES = [
     (VERMILION, "-"),
     (ORANGE, "--"),
@@ -53,6 +59,17 @@ def line(index: int) -> dict[str, Any]:
     """Return the colour and the dashes of the line with some number."""
     colour, dashes = _LINES[index % len(_LINES)]
     return {"color": colour, "linestyle": dashes}
+
+
+def prior_line(index: int) -> dict[str, Any]:
+    """Return a prior's line: solid red, dashed red, solid blue, dashed blue, and so on."""
+    colour = _PRIOR_COLOURS[index // 2 % len(_PRIOR_COLOURS)]
+    return {"color": colour, "linestyle": "--" if index % 2 else "-"}
+
+
+def level_line(level: str, levels: Collection[str]) -> dict[str, Any]:
+    """Return an aggregation's line. That of a study's only aggregation is solid."""
+    return LEVELS[level] if len(levels) > 1 else {"color": LEVELS[level]["color"]}
 
 
 def journal() -> AbstractContextManager[None]:
@@ -160,9 +177,25 @@ def density_label(units: str, logarithmic: bool = False) -> str:
     return f"Density (per {plain(pretty_units(units))})" if pretty_units(units) else "Density"
 
 
+def letter_panels(panels: Iterable[Axes]) -> None:
+    """Put (a), (b) and so on before the titles of some panels, unless there is only one."""
+    panels = list(panels)
+    if len(panels) > 1:
+        for letter, axes in zip(string.ascii_lowercase, panels, strict=False):
+            axes.set_title(f"({letter}) {axes.get_title('left')}")
+
+
 def legend_below(figure: Figure, axes: Axes, columns: int = 4) -> None:
     """Put one panel's legend below the whole figure."""
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+
+
+def note_above_legend(figure: Figure, text: str) -> None:
+    """Write a remark above a figure's legend, so that the remark goes wherever the figure does."""
+    lines = textwrap.wrap(text, int(16 * figure.get_figwidth()))
+    figure.set_figheight(figure.get_figheight() + NOTE_LINE * len(lines))
+    figure.legends[0].set_title(plain("\n".join(lines)))
+    figure.legends[0].get_title().set_fontsize(7.5)
 
 
 def add_title(figure: Figure, title: str) -> None:

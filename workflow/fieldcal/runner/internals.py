@@ -111,6 +111,18 @@ def forced_rules(workflow: Any) -> set[str]:
     return {job.rule.name for job in jobs}
 
 
+def written_files(workflow: Any) -> tuple[list[str], list[str]]:
+    """Return the files that this run wrote: those that its targets ask for, and the others.
+
+    The rule `all` counts as asking for none.
+    """
+    dag = workflow.dag
+    targets = [job for job in dag.targetjobs if job.rule.name != "all"]
+    asked_for = {str(path) for job in targets for path in job.output or job.input}
+    written = {str(path) for job in dag.finished_jobs for path in job.output}
+    return sorted(written & asked_for), sorted(written - asked_for)
+
+
 class _LenientPathvars(Pathvars):  # type: ignore[misc]
     def apply(self, path: str) -> str:
         try:

@@ -110,6 +110,7 @@ def _run(job: dict[str, Any], checksums: dict[str, str]) -> None:
             _save(path, getattr(result, name), kinds[name], provenance)
         else:
             _save(path, result, _annotation(function, "return"), provenance)
+        logger.info(f"Wrote {path}")
 
 
 def _start_logging(path: str) -> None:

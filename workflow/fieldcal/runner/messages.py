@@ -5,7 +5,7 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from fieldcal.common.labels import EXAMPLE_NOTICE, PAPER_FIGURES
+from fieldcal.common.labels import EXAMPLE_NOTICE, PAPER_FIGURES, listing
 from fieldcal.common.logs import Answer, tolerate_any_terminal
 from fieldcal.files.outputs import store
 from fieldcal.files.outputs.fingerprints import status
@@ -28,6 +28,17 @@ def _from_here(path: str) -> str:
     """A path as seen from where the command was typed, which `fieldcal run STUDY` has left."""
     start = os.environ.get(STARTED_IN)
     return os.path.relpath(path, start) if start and not os.path.isabs(path) else path
+
+
+def _lines_by_folder(written: list[str]) -> list[str]:
+    """Return a line for each folder, which names the files that were written there."""
+    by_folder: dict[Path, list[str]] = {}
+    for path in (Path(_from_here(each)) for each in written):
+        by_folder.setdefault(path.parent, []).append(path.name)
+    return [
+        f"Wrote in {folder}/: {listing(names)}" if names[1:] else f"Wrote {folder / names[0]}"
+        for folder, names in by_folder.items()
+    ]
 
 
 class Messages:
@@ -76,7 +87,7 @@ class Messages:
     def start(self) -> None:
         """Say what the study warns of and skips, and start the terminal's view."""
         tolerate_any_terminal()
-        watched = [*self._answers, *self.paper_figures.values(), *self._outcome_files()]
+        watched = [*self._answers, *self._outcome_files()]
         self.at_start = {path: status(path) for path in watched}
         internals.log_causes_of_groups()
         lines = [f"The experiment {name} is skipped: {why}." for name, why in self.skipped.items()]
@@ -104,21 +115,28 @@ class Messages:
         self.terminal.stop()
         return [str(notice) for outcome in self._outcomes() for notice in outcome.warnings]
 
-    def _paper_lines(self) -> list[str]:
-        """Where the paper's figures are, if this run made any, and which it cannot make."""
-        if not any(map(self._is_fresh, self.paper_figures.values())):
+    def _paper_lines(self, written: list[str]) -> list[str]:
+        """Say which of the paper's figures the study cannot make, if this run made any."""
+        lacking = [each for each in PAPER_FIGURES if each not in self.paper_figures]
+        if not lacking or not set(written) & set(self.paper_figures.values()):
             return []
-        lines = [f"The paper's figures are in {_from_here(self.files.paper)}/"]
-        if lacking := [each for each in PAPER_FIGURES if each not in self.paper_figures]:
-            lines.append(
-                f"This study cannot make {', '.join(lacking)}. Figure 6 needs a projection, 4 "
-                "the runs that `pseudo_observations` names, A5 the aggregation 3d, and all but 6 "
-                "a field."
-            )
-        return lines
+        return [
+            f"This study cannot make the figures {', '.join(lacking)}. Figure 6 needs a "
+            "projection, 4 the runs that `pseudo_observations` names, A5 the aggregation 3d, and "
+            "all but 6 a field."
+        ]
 
-    def success(self) -> None:
-        """End with the fullest answer that this run has made."""
+    def _places(self, written: list[str]) -> set[str]:
+        """Return the files and folders directly under `output` that hold some `written` files."""
+        root = Path(self.files.root)
+        inside = [Path(x).relative_to(root).parts for x in written if Path(x).is_relative_to(root)]
+        return {f"{first}/" if rest else first for first, *rest in inside} - {"work/"}
+
+    def success(self, asked_for: list[str], others: list[str]) -> None:
+        """End with the fullest answer that this run has made, and the files that it wrote.
+
+        Those files are either `asked_for` by the command's targets, or `others`.
+        """
         files, warnings, result = self.files, self._end_view(), []
         for made, path in self._answers.items():
             if self._is_fresh(made) and os.path.exists(path):
@@ -126,11 +144,15 @@ class Messages:
                 warnings += answer.warnings
                 where = f"See {_from_here(made)}, and the rest of {_from_here(files.root)}/"
                 result = ["", *answer.text.splitlines(), where]
+                asked_for = [each for each in asked_for if each != made]
                 break
         if warnings:
             most = MOST_WARNINGS if self.terminal else len(warnings)
             say(["", *self._warning_lines(warnings, most)], sys.stdout)
-        say(result + self._paper_lines() or ["Done."], sys.stdout)
+        named = _lines_by_folder(asked_for) + self._paper_lines(asked_for)
+        if not result and (places := self._places(others) - self._places(asked_for)):
+            named.append(f"Also wrote in {_from_here(files.root)}/: {', '.join(sorted(places))}")
+        say(result + named or ["Done."], sys.stdout)
 
     def _causes(self) -> dict[str, str]:
         """Why the run failed, each with its log: in a job's words, the cluster's or Snakemake's."""

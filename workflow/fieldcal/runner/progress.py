@@ -19,7 +19,7 @@ STAGES = {
         *("projection_series", "default_run", "metrics"),
     ),
     "Fitting the emulator": (
-        *("basis", "count_", "fit", "emulator", "projection_emulator"),
+        *("principal", "count_", "fit", "emulator", "projection_emulator"),
         *("metric_emulator", "stored_emulator"),
     ),
     "Calibrating": ("discrepancy", "metric_likelihood", "calibrate", "combine"),

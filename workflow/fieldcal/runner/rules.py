@@ -5,6 +5,7 @@ input that is older than the outputs. So a job also runs if its record under `ou
 is out of date.
 """
 
+import inspect
 import json
 import os
 import re
@@ -93,6 +94,22 @@ def _tree(inputs: Any) -> call.Tree:
     return tree
 
 
+def _as_comment(function: Callable[..., Any]) -> str:
+    """Return a shell comment that shows a step's call, which Snakemake's report gives as its code.
+
+    It holds no docstring, because Snakemake reruns a job whose command has changed.
+    """
+    file = Path(inspect.getfile(function)).relative_to(paths.PACKAGE.parent)
+    inputs, settings = (", ".join(call.parameters(function, each)) for each in (False, True))
+    return "\n".join(
+        [
+            f"# This rule calls the Python function `{function.__name__}`, in workflow/{file}.",
+            f"#   Inputs:   {inputs or 'none'}",
+            f"#   Settings: {settings or 'none'}",
+        ]
+    )
+
+
 class _Step:
     """One rule, with what its function needs."""
 
@@ -166,12 +183,13 @@ class _Step:
 
         return text
 
-    def complete(self, requests: dict[str, Any]) -> None:
+    def complete(self, requests: dict[str, Any], launcher: str) -> None:
         """Add what the rule leaves unsaid."""
         rule = self.rule
         # Snakemake would take braces in a user's text for wildcards, and compare objects by repr.
         as_text = {name: self._shown(name) for name in self.params}
-        internals.replace_params(rule, as_text | {"job": self._job_file})
+        of_command = {"launcher": lambda wildcards: launcher, "job": self._job_file}
+        internals.replace_params(rule, as_text | of_command)
         internals.add_input(rule, lambda wildcards: call.files_in(self._settings(wildcards)))
         log, timings = f"{self.root}/logs/{self.label}.log", f"{self.root}/timings/{self.label}.tsv"
         internals.set_log_and_timings(rule, log, timings)
@@ -193,8 +211,7 @@ class RuleSteps:
         conda = DeploymentMethod.CONDA in workflow.deployment_settings.deployment_method
         python = "python" if conda else shlex.quote(sys.executable)
         launch = shlex.quote(str(Path(__file__).with_name("launch.py")))
-        start = f"{_KEEP_MEMORY} {python} -P {launch}"
-        self.start = "FIELDCAL_THREADS={threads} " + start.replace("{", "{{").replace("}", "}}")
+        self.launcher = f"{_KEEP_MEMORY} {python} -P {launch}"
 
     def __call__(self, function: Callable[..., Any], needs: str = "small") -> str:
         """Return the shell command that runs a step.
@@ -202,7 +219,8 @@ class RuleSteps:
         `needs` is a kind of job in `runner.resources`.
         """
         command = (
-            f"{self.start} {function.__module__}.{function.__name__} {{params.job:q}} {{log:q}}"
+            f"{_as_comment(function)}\nFIELDCAL_THREADS={{threads}} {{params.launcher}} "
+            f"{function.__module__}.{function.__name__} {{params.job:q}} {{log:q}}"
         )
         self.steps[command] = function, needs
         return command
@@ -219,7 +237,7 @@ class RuleSteps:
             function, needs = self.steps[rule.shellcmd]
             self.expected[rule.name] = self.seconds[needs]
             by_rule[rule.name] = _Step(rule, function, name, root)
-            by_rule[rule.name].complete(self.requests(needs))
+            by_rule[rule.name].complete(self.requests(needs), self.launcher)
 
         def is_ours(job: Any) -> bool:
             return job.rule.name in by_rule

@@ -1,6 +1,5 @@
 """Sampling one posterior in full."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +15,7 @@ from fieldcal.stages.draws import (
     combine,
     divergence_warning,
     lack_of_convergence,
+    log_intervals,
     variance_names,
 )
 from fieldcal.stages.metrics import MetricLikelihood, widened, with_metrics
@@ -26,8 +26,6 @@ from fieldcal.stats.sampling.posterior import Posterior
 from fieldcal.stats.sampling.sampler import Sampling, sample
 from fieldcal.stats.searching.allowed import Allowed
 from fieldcal.stats.seeds import generator
-
-logger = logging.getLogger(__name__)
 
 
 def _draws(target: Posterior, points: Array, tracers: list[str], member_number: int) -> Draws:
@@ -67,9 +65,7 @@ def _with_floor(
 
 
 def _report(draws: Draws, what: str) -> None:
-    logger.info(f"{draws.diverged:.2%} of paths diverged")
-    for name, result in draws.mixing.items():
-        logger.info(f"{name}: R-hat {result.rhat:.4f}, effective sample size {result.ess:.0f}")
+    log_intervals(draws.quantities, draws.mixing)
     if not draws.unconverged and (warning := divergence_warning(draws, what)):
         logs.warn(warning)
 
@@ -87,11 +83,19 @@ def calibrate(
     data: str,
     level: str,
 ) -> SavedDraws:
-    """Sample the posterior under one prior, as an equal mixture over the discrepancy's members.
+    """Sample the posterior of the parameters θ, the variances κ_d and σ², and the sills.
 
-    Each member is sampled at full length, then thinned to its share of the draws. Automatic draws
-    are all kept, since those are what has been seen to converge. A study of metrics alone has no
-    processes or members. The prior is cut off at any limits of what is `allowed`.
+    Chang et al. (2014), section 4.2.2 and equation 5. With the emulator's mean μ and variance Σ,
+    the reduced observations have the likelihood
+
+        Z^R ~ N((μ(θ), 0), blockdiag(Σ(θ), κ_d I) + σ² (K'K)⁻¹),
+
+    which `stats.sampling.likelihood` evaluates. `variances` is one of the priors of section 5:
+    κ_d ~ IG(a_nu, b_nu) and σ² ~ IG(a_z, b_z). The prior of θ is cut to what is `allowed`.
+
+    A discrepancy of several members gives their equal mixture. Each member is sampled at full
+    length, then thinned to its share of the draws. Automatic draws are all kept, since those are
+    what has been seen to converge. A study of metrics alone has no processes or members.
     """
     rng, parameters = generator(seed, data, level, variances.name), allowed.parameters
     limits = allowed if allowed.constraints or allowed.avoids_failures else None

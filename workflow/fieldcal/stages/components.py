@@ -1,5 +1,6 @@
 """The joint principal components of all tracers."""
 
+import logging
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,8 +9,11 @@ import numpy as np
 from fieldcal.common import limits
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
+from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs
+from fieldcal.files.outputs.labelled import Labelled, LabelledArray, LabelledFile, LabelledMaps
 from fieldcal.ocean.grid import Cells
+from fieldcal.stages import labelled
 from fieldcal.stages.emulator_doubts import EmulatorCheck, check_of
 from fieldcal.stats.emulation.basis import (
     Components,
@@ -18,6 +22,8 @@ from fieldcal.stats.emulation.basis import (
     principal_components,
 )
 from fieldcal.stats.emulation.gp import Processes
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -87,16 +93,49 @@ def build_basis(
     return Basis(patterns, components)
 
 
-class LevelBasis(NamedTuple):
-    """The outputs of `basis`. The components stand apart too, since a fit needs no more."""
+def _labelled_basis(design: Design, basis: Basis, level: str) -> LabelledFile[Basis]:
+    """Return each field's mean and patterns, and the runs' scores.
 
-    basis: Basis
+    A run is the mean plus its scores times the patterns, but for what the components leave out.
+    """
+    components, along = basis.components, ("component",)
+    shares = components.variances[: components.count] / components.variances.sum()
+    arrays: list[LabelledArray | LabelledMaps] = [
+        labelled.component_numbers(components.count),
+        LabelledArray("variance_fraction", "share of the ensemble's variance", "1", shares, along),
+        labelled.component_scores(components.scores),
+        labelled.parameter_values(design.inputs),
+    ]
+    for patterns in basis.tracers:
+        cells, name = patterns.cells, f"{patterns.cells.name}_pattern"
+        what, units = labelled.described(cells)
+        long_name = f"change for one standard deviation of the score in {what}"
+        arrays += [
+            labelled.ensemble_mean(cells, patterns.mean),
+            LabelledMaps(name, long_name, units, patterns.vectors, along, cells, patterns.unit),
+        ]
+    title = f"The ensemble's principal components at the aggregation {level}"
+    return LabelledFile(title, arrays, labelled.design_names(design), result=basis)
+
+
+class LevelBasis(NamedTuple):
+    """The outputs of `pca`. The scores stand apart too, so that a fit need not read the maps."""
+
+    basis: Labelled[Basis]
     components: Components
     gram: Array
 
 
-def basis(runs: list[Runs], *, components: float, level: str) -> LevelBasis:
-    """One level's principal components: a count of them, or a fraction of the variance."""
+def pca(design: Design, runs: list[Runs], *, components: float, level: str) -> LevelBasis:
+    """Return the principal components of the runs at one aggregation.
+
+    Chang et al. (2014), section 4.2.1. With the eigenvalues λ_j and eigenvectors e_j of the runs'
+    covariance, the basis and the scores of the run Y_i are
+
+        K_y = (√λ_1 e_1, ..., √λ_J e_J)        Y_i^R = (K_y' K_y)⁻¹ K_y' Y_i.
+
+    `components` is the count J, or the fraction of the variance that they must explain.
+    """
     gram = joint_gram(runs)
     built = build_basis(runs, components, gram)
     count = built.components.count
@@ -111,4 +150,15 @@ def basis(runs: list[Runs], *, components: float, level: str) -> LevelBasis:
             f"Aggregation {level}: a variance fraction of {components:g} takes {count} components, "
             f"and the limit is {limits.COMPONENTS}. Lower `components`."
         )
-    return LevelBasis(built, built.components, gram)
+    explained = built.components.explained[:count]
+    logger.info(
+        f"{count} components of {len(gram)} runs at {built.locations:,} locations explain "
+        f"{explained[-1]:.3%} of the variance"
+    )
+    logger.info("Cumulative shares: " + ", ".join(f"{share:.3%}" for share in explained))
+    return LevelBasis(_labelled_basis(design, built, level), built.components, gram)
+
+
+def finest_components(pca: bytes) -> bytes:
+    """Return the file of the finest aggregation's components as it is, for components.nc."""
+    return pca

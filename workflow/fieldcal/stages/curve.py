@@ -1,5 +1,6 @@
 """A projection's curve under the prior and under the posterior."""
 
+import logging
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -14,9 +15,11 @@ from fieldcal.stages.draws import Draws
 from fieldcal.stages.error_model import ErrorModel
 from fieldcal.stages.projection import Projection
 from fieldcal.stats.emulation.curves import CurveEmulator, chance_of_passing, share_held
-from fieldcal.stats.intervals import ALPHA
+from fieldcal.stats.intervals import ALPHA, Interval
 from fieldcal.stats.priors import Parameter, at_quantiles
 from fieldcal.stats.seeds import generator
+
+logger = logging.getLogger(__name__)
 
 DRAWS = 4000
 QUANTILES = {"q2.5": ALPHA / 2, "q50": 0.5, "q97.5": 1 - ALPHA / 2}
@@ -72,6 +75,8 @@ def fit_curve(
         name: share_held(design.inputs, runs.values, groups, rng)
         for name, groups in holdout_trials(design, parameter).items()
     }
+    for name, share in coverage.items():
+        logger.info(f"With {name} left out, the 95% band covers {share:.0%} of their years")
     return FittedCurve(
         runs, series.observed, CurveEmulator.fit(design.inputs, runs.values), coverage
     )
@@ -140,4 +145,6 @@ def curve_bands(
 ) -> Drawn:
     """Return a projection's bands, and their table."""
     bands = bands_of(fitted, projection.ocean, posterior, series.stated.threshold, seed)
+    for name, quantiles in bands.quantiles.items():
+        logger.info(f"{name}, in the year {fitted.runs.years[-1]:g}: {Interval(*quantiles[:, -1])}")
     return Drawn(bands, _table(fitted, bands))

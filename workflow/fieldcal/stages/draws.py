@@ -1,6 +1,7 @@
 """Posterior draws, their convergence, and their mixtures."""
 
 import json
+import logging
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated
@@ -11,9 +12,12 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.errors import ConvergenceError
 from fieldcal.common.labels import ALTERNATIVE, listing
 from fieldcal.files.outputs.store import Provenance, create, put
+from fieldcal.stats.intervals import Interval
 from fieldcal.stats.learning import FEW, by_narrowing
 from fieldcal.stats.priors import Parameter, complete, free_only
 from fieldcal.stats.sampling.sampler import Sampling
+
+logger = logging.getLogger(__name__)
 
 SILLS = "sill"
 # A posterior piles against a bound if this end share of the range holds three times its due.
@@ -99,6 +103,15 @@ def interleave(parts: list[Array]) -> Array:
     return whole
 
 
+def log_intervals(quantities: dict[str, Array], mixing: dict[str, Mixing]) -> None:
+    """Log each quantity's median and 95% interval, and how well the chains have mixed."""
+    for name, result in mixing.items():
+        interval = f" {Interval.of(quantities[name])};" if name in quantities else ""
+        logger.info(
+            f"{name}:{interval} R-hat {result.rhat:.4f}, effective sample size {result.ess:.0f}"
+        )
+
+
 def lack_of_convergence(draws: Draws, what: str, sampler: Sampling) -> str:
     """Return a message that names the quantities that have not converged, if there are any."""
     failed = [
@@ -162,13 +175,12 @@ def save_draws(path: str | Path, draws: Draws, provenance: Provenance) -> None:
                 put(group, name, np.arange(size), [name])
         statistics.diverged = draws.diverged
         put(posterior, "component", np.arange(1, draws.sills.shape[2] + 1), ["component"])
+        units, quantities = {each.name: each.units for each in draws.parameters}, {}
+        for name, values in draws.quantities.items():
+            about = {"long_name": name, "units": units.get(name, ""), **asdict(draws.mixing[name])}
+            quantities[name] = put(posterior, name, values, sample, **about)
         record = {
-            "quantities": {
-                name: put(
-                    posterior, name, values, sample, long_name=name, **asdict(draws.mixing[name])
-                )
-                for name, values in draws.quantities.items()
-            },
+            "quantities": quantities,
             "sills": put(posterior, "sill", draws.sills, [*sample, "component"]),
             "member": put(statistics, "discrepancy_member", draws.member, sample),
             "mixing": {name: asdict(mixing) for name, mixing in draws.mixing.items()},
@@ -203,11 +215,13 @@ def combine(posteriors: list[Draws]) -> SavedDraws:
 
 
 def combine_converged(posteriors: list[Draws], *, data: str, folder: str) -> SavedDraws:
-    """Return the mixture over the priors, on which every answer rests. Stop unless it converged.
+    """Return the equal mixture of the priors' posteriors, and stop unless it has converged.
 
-    The other discrepancy method's posterior is only for comparison, so it stops nothing.
+    Chang et al. (2014), section 6.2. Every answer rests on this mixture. The other discrepancy
+    method's posterior is only for comparison, so it stops nothing.
     """
     combined = combine(posteriors)
+    log_intervals(combined.quantities, combined.mixing)
     if combined.unconverged and data != ALTERNATIVE:
         raise ConvergenceError(f"{combined.unconverged} The draws are kept in {folder}/.")
     return combined

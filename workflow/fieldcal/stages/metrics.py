@@ -1,5 +1,6 @@
 """Metrics: reading them, and their part in the likelihood."""
 
+import logging
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,11 +17,16 @@ from fieldcal.stats.priors import Parameter, complete, free_only
 from fieldcal.stats.sampling.likelihood import Reduced
 from fieldcal.stats.sampling.warped import WarpedTargets
 
+logger = logging.getLogger(__name__)
+
 
 def metric_values(design: Design, *, sources: list[MetricSource]) -> list[Metric]:
     """Read each metric's value in every run, and warn of runs that do not belong."""
     read_together([each.source for each in sources], design)
     metrics = [read_metric(source, design) for source in sources]
+    for each in metrics:
+        low, high = each.values.min(), each.values.max()
+        logger.info(f"{each.goal.name}: {low:.5g} to {high:.5g} {each.units} over the runs")
     if metrics:
         values = np.column_stack([each.values for each in metrics])
         names, paths = [x.goal.name for x in metrics], [x.source.paths_by_wave for x in sources]

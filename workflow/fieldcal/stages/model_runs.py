@@ -1,12 +1,14 @@
 """The design and the runs, read and then averaged to each level."""
 
+import logging
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
 from fieldcal.ensemble.design import Design
-from fieldcal.ensemble.runs import Runs, on_common_cells
+from fieldcal.ensemble.runs import Runs, observed_at, on_common_cells
 from fieldcal.files.cf.reduction import coarsening
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage.patterns import RUN, matching_files
@@ -15,7 +17,11 @@ from fieldcal.files.inputs.batches import Batch, read_batch, read_together
 from fieldcal.files.inputs.table import DesignSource
 from fieldcal.files.inputs.tracers import read_tracer
 from fieldcal.files.inputs.waves import read_waves
+from fieldcal.files.outputs.labelled import Labelled, LabelledArray, LabelledFile, LabelledMaps
 from fieldcal.ocean.grid import Domain, Field
+from fieldcal.stages import labelled
+
+logger = logging.getLogger(__name__)
 
 
 class Ensemble(NamedTuple):
@@ -26,11 +32,15 @@ class Ensemble(NamedTuple):
 
 
 def design(*, source: DesignSource, fields: Source | None, names_checksum: int) -> Design:
-    """Read the design of all waves.
+    """Read the design of all waves: the parameter values θ_1 to θ_p of the p runs.
 
     A table may take its runs' names from the fields, so their checksum reruns this.
     """
-    return read_waves(source, fields)
+    read = read_waves(source, fields)
+    logger.info(f"{len(read.runs)} runs in use, and {len(read.excluded)} left out")
+    for name, column in zip(read.names, read.values.T, strict=True):
+        logger.info(f"{name}: {len(set(column))} values from {column.min():g} to {column.max():g}")
+    return read
 
 
 def box_weights(*, sources: list[Source]) -> str:
@@ -48,21 +58,60 @@ def box_weights(*, sources: list[Source]) -> str:
 def reduce(*, batch: Batch) -> str:
     """Reduce and keep a batch of runs. Return the paths that it stands for."""
     read_batch(batch)
+    logger.info(f"Reduced {batch.size / 1e6:,.0f} MB of model output")
     return "".join(f"{each.path!a}\n" for each in batch.files)
 
 
 def ensemble(
     design: Design, *, sources: list[Source], atlas_fields: list[str], domain: Domain
 ) -> Ensemble:
-    """Gather every tracer's runs within the domain. Those that are not kept yet are read."""
+    """Gather the time mean of every run within the domain, and subtract the ensemble mean.
+
+    The result is the p x n matrix M of Chang et al. (2014), equation 2, with centred columns. Runs
+    that are not kept yet are read.
+    """
     read_together(sources, design)
     pairs = zip(sources, atlas_fields, strict=True)
     tracers = [read_tracer(source, design, domain, name) for source, name in pairs]
+    for runs in tracers:
+        cells = runs.cells
+        logger.info(
+            f"{cells.name}: {len(runs.anomalies)} runs at {cells.count:,} cells of {cells.grid}; "
+            f"ensemble mean {runs.mean.min():.4g} to {runs.mean.max():.4g} {cells.units}"
+        )
     return Ensemble(tracers, [runs.cells.field(runs.mean) for runs in tracers])
 
 
+def _labelled_runs(runs: Runs, observed: Array) -> list[LabelledMaps]:
+    cells, name = runs.cells, runs.cells.name
+    what, units = labelled.described(cells)
+    of_anomaly = f"{what} in the run, minus the ensemble mean"
+    return [
+        labelled.ensemble_mean(cells, runs.mean),
+        LabelledMaps(f"{name}_anomaly", of_anomaly, units, runs.anomalies, ("run",), cells),
+        LabelledMaps(f"{name}_observed", f"observed {what}", units, observed, (), cells),
+    ]
+
+
 def aggregate(
-    runs: list[Runs], observed: list[Field], *, level: str, scales: list[float | None], weights: str
-) -> list[Runs]:
-    """The runs on the common mask, averaged to one level."""
-    return [each.aggregated(level) for each in on_common_cells(runs, observed, scales, weights)]
+    design: Design,
+    runs: list[Runs],
+    observed: list[Field],
+    *,
+    level: str,
+    scales: list[float | None],
+    weights: str,
+) -> Labelled[list[Runs]]:
+    """Return the runs on the cells that have observations, averaged to one aggregation.
+
+    Chang et al. (2014), section 5: 1d is the mean at each depth, 2d is the zonal mean, and 3d is
+    every cell. A mean is Σ V y / Σ V over cells of volume V. The file has the observations too.
+    """
+    tracers = [each.aggregated(level) for each in on_common_cells(runs, observed, scales, weights)]
+    arrays: list[LabelledArray | LabelledMaps] = [labelled.parameter_values(design.inputs)]
+    for tracer, values in zip(tracers, observed_at(observed, level), strict=True):
+        arrays += _labelled_runs(tracer, values[:, 0])
+        cells = tracer.cells
+        logger.info(f"{cells.name}, {level}: {cells.count:,} locations on {cells.grid}")
+    title = f"The runs and the observations at the aggregation {level}"
+    return LabelledFile(title, arrays, labelled.design_names(design), result=tracers)

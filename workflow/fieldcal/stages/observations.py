@@ -1,6 +1,8 @@
 """The observations, and any examples of model error, on the model's cells."""
 
+import logging
 from dataclasses import replace
+from functools import partial
 from typing import Annotated, NamedTuple
 
 from fieldcal.ensemble.runs import Examples
@@ -18,20 +20,26 @@ from fieldcal.files.inputs.transforming import examples_on_scale, in_own_units, 
 from fieldcal.files.outputs.cf_fields import save_fields
 from fieldcal.ocean.grid import Cells, Field
 
+logger = logging.getLogger(__name__)
+
 Observations = Annotated[list[Field], save_fields]
 
 
 class Regridded(NamedTuple):
     """The outputs of `regrid`."""
 
-    regridded: list[Field]
+    regridded: Annotated[list[Field], partial(save_fields, title="The regridded observations")]
     native: list[Cells]
 
 
 def regrid(
     means: list[Field], atlas: list[Field] | None, *, sources: list[Source], atlas_fields: list[str]
 ) -> Regridded:
-    """Each tracer's observations on the model's grid, and the cells that they came from."""
+    """Return each field's observations on the model's grid, and the cells that they came from.
+
+    Chang et al. (2014), section 2, interpolate linearly between the nearest points of the atlas.
+    `ocean.regrid` does that, and leaves out a cell that has a missing neighbour.
+    """
     converted, outputs = {field.name: field for field in atlas or []}, Regridded([], [])
     for mean, source, name in zip(map(in_own_units, means), sources, atlas_fields, strict=True):
         model = Cells.of(mean)
@@ -45,15 +53,28 @@ def regrid(
             with_stated_error(on_model_grid(field, model, source), model, source)
         )
         outputs.native.append(Cells.of(field))
+        logger.info(
+            f"{mean.name}: {outputs.native[-1].count:,} observed cells of {field.grid} give values "
+            f"at {Cells.of(outputs.regridded[-1]).count:,} cells of {mean.grid}"
+        )
     return outputs
 
 
 def mask(regridded: list[Field], means: list[Field], *, sources: list[Source]) -> Observations:
-    """Keep the cells that the observations and all the runs have, on the runs' scale."""
-    return [
-        on_scale(in_common(field, in_own_units(mean), source), mean.transformed, source)
-        for field, mean, source in zip(regridded, means, sources, strict=True)
-    ]
+    """Keep the cells that the observations and all the runs have, on the runs' scale.
+
+    The result is the vector Z of Chang et al. (2014), sections 2 and 3.
+    """
+    observed = []
+    for field, mean, source in zip(regridded, means, sources, strict=True):
+        common = in_common(field, in_own_units(mean), source)
+        observed.append(on_scale(common, mean.transformed, source))
+        kept, of_model = Cells.of(observed[-1]).count, Cells.of(mean).count
+        logger.info(
+            f"{mean.name}: kept {kept:,} of the model's {of_model:,} cells in the domain "
+            f"({kept / of_model:.1%})"
+        )
+    return observed
 
 
 def observe(
@@ -68,5 +89,6 @@ def examples(means: list[Field], observed: list[Field], *, source: ExampleSource
     """Read the examples of model error onto the cells that have observations."""
     own_means, own_observed = ([in_own_units(x) for x in each] for each in (means, observed))
     read = read_examples(source, own_means, own_observed)
+    logger.info(f"{len(read.names)} {'whole fields' if read.whole else 'samples of model error'}")
     parts = zip(read.tracers, means, source.tracers, strict=True)
     return replace(read, tracers=[examples_on_scale(*each, read.whole) for each in parts])

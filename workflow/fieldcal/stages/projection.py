@@ -1,5 +1,6 @@
 """An emulator of one number a run, and posteriors pushed through it."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,15 +12,20 @@ from fieldcal.ensemble.design import Design
 from fieldcal.files.inputs.projections import ProjectionSource, Series, read_series
 from fieldcal.files.inputs.series import Years
 from fieldcal.files.inputs.transforming import check_runs
-from fieldcal.stages.draws import Draws, Mixing
+from fieldcal.files.outputs.labelled import Labelled, LabelledArray, LabelledFile
+from fieldcal.stages.draws import Draws, Mixing, log_intervals
+from fieldcal.stages.emulator import fitted_values, labelled_fits
 from fieldcal.stages.emulator_doubts import EmulatorCheck, check_of
 from fieldcal.stages.error_model import ErrorModel, ObservedLevel, StatedError
+from fieldcal.stages.labelled import design_names
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.emulation.tabulate import predict_draws
 from fieldcal.stats.emulation.transforms import AUTO, NONE, Warp
 from fieldcal.stats.sampling.diagnostics import ess_and_rhat
 from fieldcal.stats.seeds import generator
+
+logger = logging.getLogger(__name__)
 
 # An observed level is warned of if it lies this many standard deviations from its prediction.
 SURPRISING = 3.0
@@ -150,12 +156,28 @@ def project_draws(projection: Projection, draws: Draws, rng: np.random.Generator
     return Projected(quantities, {name: Mixing(*ess_and_rhat(x)) for name, x in quantities.items()})
 
 
-def _mixture(parts: list[Projected]) -> Projected:
-    names = parts[0].quantities
-    return Projected(
-        {name: np.hstack([part.quantities[name] for part in parts]) for name in names},
-        {name: Mixing.of_mixture([part.mixing[name] for part in parts]) for name in names},
-    )
+@dataclass(frozen=True)
+class ProjectedByPrior:
+    """(prior, chain, draw) values, as `Projection.draw` names them, and each prior's `mixing`."""
+
+    quantities: dict[str, Array]
+    mixing: dict[str, dict[str, Mixing]]
+
+    @property
+    def combined(self) -> Projected:
+        """The equal mixture over the priors."""
+        parts = self.mixing.values()
+        return Projected(
+            {name: np.concatenate(values, axis=1) for name, values in self.quantities.items()},
+            {name: Mixing.of_mixture([part[name] for part in parts]) for name in self.quantities},
+        )
+
+    def under(self, prior: str) -> Projected:
+        """Return the values under one prior, or under the combined one."""
+        if prior == COMBINED:
+            return self.combined
+        row = list(self.mixing).index(prior)
+        return Projected({name: x[row] for name, x in self.quantities.items()}, self.mixing[prior])
 
 
 def fit_projection(inputs: Array, series: Series, settings: ProjectionSettings) -> Projection:
@@ -181,17 +203,51 @@ def fit_projection(inputs: Array, series: Series, settings: ProjectionSettings) 
 
 
 def projection_series(design: Design, *, source: ProjectionSource) -> Series:
-    """Read all that a projection needs."""
+    """Read each run's series, and take the future's mean minus the baseline's.
+
+    In Chang et al. (2014), section 6.2, that is the AMOC of 2070-2099 minus that of 1970-1999.
+    """
     series = read_series(design, source)
     check_runs(source.runs, design, series.values)
+    values = series.values
+    logger.info(f"{len(values)} runs give {values.min():.4g} to {values.max():.4g} {series.units}")
     return series
 
 
 def projection_emulator(
     design: Design, series: Series, *, settings: ProjectionSettings
-) -> Projection:
-    """Fit a projection's emulator to all the runs."""
-    return fit_projection(design.inputs, series, settings)
+) -> Labelled[Projection]:
+    """Fit a Gaussian process to the runs' projected values, as for a component's scores."""
+    projection = fit_projection(design.inputs, series, settings)
+    process = projection.emulator.process
+    logger.info(f"{projection.name}: {fitted_values(process, design.varying)}")
+    of_runs = f"{projection.label} in the run"
+    arrays = [
+        LabelledArray("value", of_runs, projection.units, series.values, ("run",)),
+        *labelled_fits(process, "projection", ""),
+    ]
+    title = f"Gaussian process of {projection.label}, by the {process.method} method"
+    names = {**design_names(design), "projection": [projection.name]}
+    return LabelledFile(title, arrays, names, result=projection)
+
+
+def _labelled_draws(
+    projection: Projection, projected: ProjectedByPrior
+) -> Labelled[ProjectedByPrior]:
+    meanings = projection.meanings | {
+        projection.name + PLUGIN: f"{MODELS_OWN}, without its emulator's uncertainty"
+    }
+    dimensions = ("prior", "chain", "draw")
+    _, chains, draws = projected.quantities[projection.name].shape
+    arrays = [
+        LabelledArray(name, f"number of the {name}", "1", np.arange(size, dtype=np.int32), (name,))
+        for name, size in (("chain", chains), ("draw", draws))
+    ]
+    for name, values in projected.quantities.items():
+        long_name = f"{projection.label}, {meanings[name]}"
+        arrays.append(LabelledArray(name, long_name, projection.units, values, dimensions))
+    title = f"{projection.label} at each draw of the posterior"
+    return LabelledFile(title, arrays, {"prior": list(projected.mixing)}, result=projected)
 
 
 def project(
@@ -202,9 +258,14 @@ def project(
     seed: int,
     data: str,
     level: str,
-) -> dict[str, Projected]:
-    """Return a projection under each prior's posterior, with their mixture last."""
-    projected = {
+) -> Labelled[ProjectedByPrior]:
+    """Return a projection at every draw of each prior's posterior.
+
+    Chang et al. (2014), section 6.2 and Figure 6. The paper takes the emulator's mean at each
+    draw, which is the quantity that ends in _plugin. We add the emulator's uncertainty, and then
+    any model error.
+    """
+    parts = {
         prior: project_draws(
             projection, draws, generator(seed, projection.name, data, level, prior)
         )
@@ -213,4 +274,11 @@ def project(
     if data == "observed":
         points = np.vstack([draws.points() for draws in posteriors])
         projection.warn_of_surprise(points, generator(seed, "surprise"))
-    return {**projected, COMBINED: _mixture(list(projected.values()))}
+    names = parts[priors[0]].quantities
+    projected = ProjectedByPrior(
+        {name: np.stack([part.quantities[name] for part in parts.values()]) for name in names},
+        {prior: part.mixing for prior, part in parts.items()},
+    )
+    combined = projected.combined
+    log_intervals(combined.quantities, combined.mixing)
+    return _labelled_draws(projection, projected)

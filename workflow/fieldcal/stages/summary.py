@@ -1,5 +1,6 @@
 """Every quantity's posterior in a row."""
 
+import logging
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -13,11 +14,13 @@ from fieldcal.stages.draws import Draws, Mixing, bound_warnings
 from fieldcal.stages.emulator_doubts import REMEDY, EmulatorCheck, checks_of_each, doubts, failures
 from fieldcal.stages.headlines import calibration_headline, error_source, projection_headline
 from fieldcal.stages.metrics import MetricLikelihood
-from fieldcal.stages.projection import Projected, Projection
+from fieldcal.stages.projection import Projected, ProjectedByPrior, Projection
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.learning import Learning, learned
 from fieldcal.stats.priors import Parameter, free_only
+
+logger = logging.getLogger(__name__)
 
 COLUMNS = (
     "data",
@@ -172,7 +175,7 @@ class Summarised(NamedTuple):
 
 def summary(
     posteriors: dict[str, dict[str, dict[str, Draws]]],
-    projected: dict[str, dict[str, list[dict[str, Projected]]]],
+    projected: dict[str, dict[str, list[ProjectedByPrior]]],
     projections: list[Projection],
     *,
     parameters: list[Parameter],
@@ -185,7 +188,7 @@ def summary(
 ) -> Summarised:
     """Return the table of all posteriors and projections, and the answer in words.
 
-    `posteriors` and `projected` are keyed by data and then by level. The innermost key is the
+    `posteriors` and `projected` are keyed by data and then by level, and `posteriors` then by
     prior.
     """
     given = warnings + [text for each in provenance.values() for text in each.warnings]
@@ -201,7 +204,7 @@ def summary(
             for prior, draws in by_prior.items():
                 rows += _rows_of(draws, data, level, prior)
                 for projection in projected[data][level]:
-                    rows += _rows_of(projection[prior], data, level, prior)
+                    rows += _rows_of(projection.under(prior), data, level, prior)
     given += failures(_all_checks(checks, projections))
     for level, by_prior in posteriors["observed"].items():
         what = named_at("Calibration", level, posteriors["observed"])
@@ -221,4 +224,5 @@ def summary(
     of_method = Headline("calibration", trust=[assumption(method)])
     answers = merged([*headlines(summarised, projections, parameters, labels), of_method])
     answer = Answer(printed(labels.title, answers), summarised.warnings)
+    logger.info(f"{len(rows)} rows\n{answer.text}")
     return Summarised(Csv([row.columns() for row in rows], COLUMNS), summarised, answer)

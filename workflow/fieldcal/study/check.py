@@ -138,12 +138,12 @@ def _examples(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[s
 def _levels(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str]:
     # The learned method's search is slow, and finds no fault that one pair of ranges would not.
     settings = replace(study.discrepancy(), surface_factors=(1.0,), depth_factors=(1.0,))
-    scales = [each.scale for each in study.config.tracers]
+    design, scales = study.design, [each.scale for each in study.config.tracers]
     for name, level in study.levels.items():
         runs = aggregate(
-            read.runs, observed, level=name, scales=scales, weights=study.config.weights
-        )
-        basis = components.basis(runs, components=level.components, level=name).basis
+            design, read.runs, observed, level=name, scales=scales, weights=study.config.weights
+        ).result
+        basis = components.pca(design, runs, components=level.components, level=name).basis.result
         rank, count = level.discrepancy_components, basis.components.count
         discrepancy(
             basis,

@@ -6,7 +6,7 @@ import numpy as np
 
 from fieldcal.common import logs
 from fieldcal.common.errors import InputError
-from fieldcal.ensemble.runs import observed_at
+from fieldcal.ensemble.runs import observed_at, on_common_cells
 from fieldcal.ocean.grid import Cells, Field
 from fieldcal.stages import components, observations
 from fieldcal.stages.allowed_settings import allowed_settings
@@ -17,7 +17,7 @@ from fieldcal.stages.draws import Draws, bound_warnings, combine
 from fieldcal.stages.emulator_doubts import warn_of
 from fieldcal.stages.metric_emulator import MetricEmulator, metric_emulator, metric_likelihood
 from fieldcal.stages.metrics import MetricLikelihood, metric_values
-from fieldcal.stages.model_runs import Ensemble, aggregate
+from fieldcal.stages.model_runs import Ensemble
 from fieldcal.stages.stored_emulator import StoredEmulator, stored_emulator
 from fieldcal.stages.summary import why_withheld
 from fieldcal.stages.tuning.misfits import measure
@@ -49,10 +49,10 @@ def fit_emulator(
     cells, basis, processes = None, None, None
     if study.has_fields:
         scales = [each.scale for each in config.tracers]
-        cells = aggregate(read.runs, observed, level="3d", scales=scales, weights=config.weights)
+        cells = on_common_cells(read.runs, observed, scales, config.weights)
         runs = [each.aggregated(level) for each in cells]
         count = count or sizing.component_count(runs, design)
-        basis = components.basis(runs, components=count, level=level).basis
+        basis = components.pca(design, runs, components=count, level=level).basis.result
         processes = emulators.fit(config.emulator.method, design.inputs, basis.components.scores)
     metrics = _fit_metrics(study)
     return stored_emulator(design, cells, basis, processes, metrics, [], reading=study.reading)
@@ -103,7 +103,7 @@ def _members(
         settings=study.discrepancy(),
         rank=rank,
         screened=True,
-    )
+    ).result
 
 
 def _metric_likelihood(study: Study, stored: MetricEmulator) -> MetricLikelihood:

@@ -8,13 +8,17 @@ REDUCED, OUTCOMES = "work/reduced", "work/outcomes"
 # All that the workflow writes is one of these files, or lies in one of these folders.
 RESULT_FILES = (
     *("report.html", "summary.csv", "learned.csv", "best_fit.csv", "sobol_indices.csv"),
-    *("observations.nc", "emulator.nc", "components.nc", "bias.nc"),
+    *("potential_temperature.nc", "regridded.nc", "observations.nc"),
+    *("emulator.nc", "components.nc", "bias.nc"),
     *("tuned.csv", "recommended.csv", "scores.csv", "tuning_ranges.csv", "waves.csv"),
     *("ruled_out.csv", "implausibility.csv", "not_ruled_out.csv", "next_runs.csv"),
     *("coverage.csv", "coverage_cases.csv", "coverage_physics_cases.csv"),
     *("coverage_quantities.csv", "coverage_quantity_cases.csv"),
 )
-OWN_FOLDERS = ("posterior", "curves", "figures", "paper", "logs", "timings", "work")
+OWN_FOLDERS = (
+    *("aggregated", "pca", "emulators", "discrepancy", "posterior", "projected"),
+    *("curves", "figures", "paper", "logs", "timings", "work"),
+)
 # What was found in the runs' values as the study was opened.
 SCREENING = "work/screening.nc"
 # The crashed runs that jobs found, in input too large to be read as the study is opened.
@@ -29,7 +33,11 @@ def fill(template: str, **values: object) -> str:
 
 
 class Files:
-    """A check names its own files, as `files("work/sobol.nc")`."""
+    """The paths that Python code and the rules of our additions share.
+
+    The paper's rules spell their paths out, and these must agree with them. A check names its own
+    files, as `files("work/sobol.nc")`.
+    """
 
     def __init__(
         self, output: str, levels: list[str], priors: list[str], projections: list[str]
@@ -46,7 +54,16 @@ class Files:
 
     def _name_results(self) -> None:
         self.table = self("summary.csv")
+        self.atlas = self("potential_temperature.nc")
+        self.regridded = self("regridded.nc")
         self.observations = self("observations.nc")
+        self.runs = self("aggregated/{level}.nc")
+        self.cells = fill(self.runs, level="3d")
+        self.basis = self("pca/{level}.nc")
+        self.processes = self("emulators/{level}.nc")
+        self.members = self("discrepancy/{data}/{level}.nc")
+        self.projection = self("emulators/projections/{name}.nc")
+        self.projected = self("projected/{data}/{level}/{name}.nc")
         self.emulator = self("emulator.nc")
         self.labelled_components = self("components.nc")
         self.labelled_biases = self("bias.nc")
@@ -64,25 +81,19 @@ class Files:
         self.report = self("report.html")
         self.png = self("figures/{figure}.png")
         self.pdf = self("figures/{figure}.pdf")
-        self.paper = self("paper")
-        self.paper_png = self("paper/figure_{number}.png")
         self.paper_pdf = self("paper/figure_{number}.pdf")
 
     def _name_shared_work(self) -> None:
-        self.receipt = self("work/download/{quantity}_receipt.nc")
-        self.atlas = self("work/atlas.nc")
         self.design = self("work/design.nc")
         self.batch = self(REDUCED + "/batches/{batch}.txt")
         self.weights = self(REDUCED + "/weights/ready.txt")
         self.ensemble = self("work/ensemble.nc")
         self.means = self("work/ensemble_means.nc")
         self.native = self("work/observed_grid.nc")
-        self.regridded = self("work/regridded.nc")
         self.examples = self("work/examples.nc")
         self.series = self("work/series/{name}.nc")
         self.curve_emulator = self("work/curves/{name}/fitted.nc")
         self.bands = self("work/curves/{name}/bands.nc")
-        self.projection = self("work/projections/{name}.nc")
         self.summary = self("work/summary.nc")
         self.result = self("work/result.nc")
         self.answer = self("work/answer.nc")
@@ -104,16 +115,8 @@ class Files:
         self.evidence = self("work/tuning/evidence.nc")
 
     def _name_work_of_levels(self) -> None:
-        self.runs = self("work/{level}/runs.nc")
-        self.cells = fill(self.runs, level="3d")
-        self.basis = self("work/{level}/basis.nc")
         self.components = self("work/{level}/components.nc")
         self.gram = self("work/{level}/gram.nc")
-        self.count = self("work/{level}/component_count.json")
-        self.fit = self("work/{level}/fits/{component}.nc")
-        self.processes = self("work/{level}/emulator.nc")
-        self.members = self("work/{level}/discrepancy_{data}.nc")
-        self.projected = self("work/{level}/projected/{data}/{name}.nc")
 
     def __call__(self, path: str) -> str:
         """Return a path inside the output folder."""

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from fieldcal.common.errors import InputError
+from fieldcal.files.cf.storage.netcdf import open_dataset
 from fieldcal.files.cf.storage.patterns import files_behind
 from fieldcal.study.outputs import Files
 from fieldcal.study.sources import Sources
@@ -41,11 +42,23 @@ def refuse_overwriting(inputs: dict[str, str], outputs: Iterable[str | Path], fi
             raise InputError(f"{file}: it holds {content}, and would be overwritten. {fix}")
 
 
+def _is_others_netcdf(path: str) -> bool:
+    """Return whether a path holds a readable netCDF file that fieldcal did not write."""
+    if not path.endswith(".nc"):
+        return False
+    try:
+        with open_dataset(path) as dataset:
+            return "fieldcal_version" not in dataset.ncattrs()
+    except InputError:
+        return False
+
+
 def check_output_folder(sources: Sources, files: Files) -> None:
     """Refuse a study whose results would replace its inputs, or files that it did not write."""
     fix = f"Move it out of {files.root}/, or set `output` to another folder."
     refuse_overwriting(sources.inputs, [*files.result_files, *files.own_folders], fix)
     has_been_run = any(Path(folder).is_dir() for folder in files.traces_of_jobs)
-    if not has_been_run:
-        existing = dict.fromkeys(files.result_files, "something that this study did not write")
-        refuse_overwriting(existing, files.result_files, fix)
+    # A study that an earlier release ran has not yet written the results that were added since.
+    foreign = [path for path in files.result_files if not has_been_run or _is_others_netcdf(path)]
+    existing = dict.fromkeys(foreign, "something that this study did not write")
+    refuse_overwriting(existing, files.result_files, fix)

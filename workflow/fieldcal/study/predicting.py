@@ -96,5 +96,6 @@ def write_predictions(study: Study, request: PredictionRequest) -> None:
         return
     arrays += [x for each in prediction.predicted_fields(emulator, points) for x in each.moments]
     inputs = {path: checksum(path) for path in (request.table, study.files.emulator)}
-    content = LabelledFile("The emulator's predictions", arrays, {prediction.POINT: request.names})
+    names = {prediction.POINT: request.names}
+    content = LabelledFile("The emulator's predictions", arrays, names, result=None)
     save_labelled(request.output, content, store.Provenance({}, inputs, logs.warnings_so_far()))

@@ -39,7 +39,10 @@ from fieldcal.stats.searching.constraints import Constraint, parse_constraints
 from fieldcal.study.additions import EXPERIMENTS
 
 PERIODS = ("years", "months", "baseline")
-RESERVED = ("kappa_d", "sigma2", "sill", "chain", "draw", "component", "run", "implausibility")
+RESERVED = (
+    *("kappa_d", "sigma2", "sill", "chain", "draw", "component", "run"),
+    *("implausibility", "prior_name"),
+)
 
 
 def _ascending(pair: tuple[Any, Any]) -> tuple[Any, Any]:

@@ -22,7 +22,7 @@ groups:
   - mask=prepare
   - examples=prepare
   - aggregate=prepare
-  - basis=prepare
+  - principal_components=prepare
   - projection_series=prepare
   - projection_emulator=prepare
   - pseudo_observations=prepare

@@ -10,19 +10,19 @@ from fieldcal.files.atlases.editions import QUANTITIES, named_atlas
 from fieldcal.files.cf.source import Overturning, Source
 from fieldcal.files.cf.storage.opening import open_view
 from fieldcal.files.cf.variable import open_variable
-from fieldcal.files.inputs.atlas import read_atlas
 from fieldcal.files.inputs.comparing import on_model_grid
 from fieldcal.files.inputs.observed import read_field
 from fieldcal.ocean.grid import Axis, Cells, Domain, Grid
 from fieldcal.ocean.mesh import Mesh
 from fieldcal.ocean.regrid import regrid
+from support import converted_atlas
 
 LEVITUS = [named_atlas("levitus", quantity, None) for quantity in QUANTITIES]
 
 
 @pytest.fixture(scope="module")
 def atlas():
-    return read_atlas(*LEVITUS, ["potential_temperature"], "unesco")[0]
+    return converted_atlas(*LEVITUS, ["potential_temperature"])[0]
 
 
 @pytest.fixture

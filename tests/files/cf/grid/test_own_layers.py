@@ -6,8 +6,7 @@ import xarray as xr
 
 from fieldcal import InputError
 from fieldcal.files.atlases.editions import QUANTITIES, named_atlas
-from fieldcal.files.inputs.atlas import read_atlas
-from support import COORDS, DEPTH_EDGES
+from support import COORDS, DEPTH_EDGES, converted_atlas
 
 
 def on_mom6_layers(toy, long_name, thickness="thkcello"):
@@ -69,9 +68,7 @@ def test_each_salinity_gets_the_atlas_in_its_own_terms(toy, names, kind):
 def test_the_atlas_as_preformed_and_reference_salinity():
     sources = [named_atlas("levitus", quantity, None) for quantity in QUANTITIES]
     kinds = ["salinity", "absolute_salinity", "preformed_salinity", "reference_salinity"]
-    practical, absolute, preformed, reference = (
-        x.values for x in read_atlas(*sources, kinds, "unesco")
-    )
+    practical, absolute, preformed, reference = (x.values for x in converted_atlas(*sources, kinds))
     np.testing.assert_allclose(reference, practical * 35.16504 / 35)
     # TEOS-10, appendix A.20: the preformed lies 0.35 of the anomaly below the reference.
     assert np.nanmedian(np.abs(preformed - (reference - 0.35 * (absolute - reference)))) < 1e-6

@@ -8,9 +8,8 @@ import xarray as xr
 import fieldcal
 from fieldcal import InputError
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.atlas import read_atlas
 from fieldcal.files.inputs.observed import read_field
-from support import QUICK, TRUTH, advice, ocean
+from support import QUICK, TRUTH, advice, converted_atlas, ocean
 
 CLEAN = ocean(**TRUTH)
 
@@ -75,7 +74,7 @@ def read_as(role, toy, write, **settings):
     if role == "observed":
         return read_field(source).values, CLEAN.values
     (0 * CLEAN.fillna(0) + 35).assign_attrs(units="psu").to_netcdf("salt.nc")
-    fields = read_atlas(source, Source("salt.nc", "temp"), ["potential_temperature"], "unesco")
+    fields = converted_atlas(source, Source("salt.nc", "temp"), ["potential_temperature"])
     return fields[0].values, CLEAN.values
 
 

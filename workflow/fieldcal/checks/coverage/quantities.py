@@ -1,5 +1,6 @@
 """Coverage of every free parameter and projection, from the cases that the experiment solved."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
@@ -18,6 +19,8 @@ from fieldcal.stats.emulation.holdout import is_gridded
 from fieldcal.stats.intervals import ALPHA, interval_scores
 from fieldcal.stats.priors import complete, free_only
 from fieldcal.stats.seeds import generator
+
+logger = logging.getLogger(__name__)
 
 VALUE, BAND = "value", "band"
 BY_TRUTH, BY_EXAMPLE = "truth", "example"
@@ -249,4 +252,9 @@ def score_quantities(
     for of_projection, settings in zip(series, projections, strict=True):
         outcomes += _projection_outcomes(design, solved, of_projection, settings, seed)
     scores = quantity_scores(outcomes)
+    for each in (score for score in scores if not score.by):
+        logger.info(
+            f"{each.level}, {each.method} method, errors {each.errors}: the {each.part} of "
+            f"{each.quantity} is covered in {each.coverage:.0%} of {each.cases} cases"
+        )
     return QuantitiesScored(scores, Csv([*map(asdict, scores)]), Csv([*map(asdict, outcomes)]))

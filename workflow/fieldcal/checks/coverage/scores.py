@@ -1,5 +1,6 @@
 """The coverage experiment's cases, and how well each method did on them."""
 
+import logging
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
@@ -10,6 +11,8 @@ from fieldcal.common.arrays import Array
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.priors import Parameter, free_only
+
+logger = logging.getLogger(__name__)
 
 PRIOR, STRUCTURAL, NO_EXAMPLES = "prior", "structural", "structural_no_examples"
 METHOD_TITLES = {
@@ -152,6 +155,11 @@ def coverage_table(levels: list[list[Case]]) -> Scored:
     """Score all levels' cases, and list them."""
     cases = [case for level in levels for case in level]
     table, rows = scores(cases), [asdict(case) for case in cases]
+    for each in table:
+        logger.info(
+            f"{each.level}, {each.method} method, errors {each.errors}: {each.covered} of "
+            f"{each.cases} intervals cover the truth"
+        )
     for row in rows:
         row.update(zip(("q2.5", "q50", "q97.5"), row.pop("interval").values(), strict=True))
     columns = [name for name in rows[0] if name != "example"]

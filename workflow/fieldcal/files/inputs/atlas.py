@@ -1,4 +1,4 @@
-"""An atlas's temperature and salinity, converted on its own grid."""
+"""Reading an atlas's temperature and salinity."""
 
 from dataclasses import replace
 
@@ -11,7 +11,7 @@ from fieldcal.files.cf.values import units
 from fieldcal.files.inputs.observed import read_field
 from fieldcal.ocean.grid import Field, Grid
 from fieldcal.ocean.regrid import regrid
-from fieldcal.ocean.seawater import convert_salinity, convert_temperature
+from fieldcal.ocean.seawater import convert_temperature
 
 # The atlas's field for runs of each kind, in place of the one that the config names.
 _LIKE = {
@@ -25,7 +25,8 @@ def field_like(wanted: str, kind: str) -> str:
     return _LIKE.get((wanted, kind), wanted)
 
 
-def _read_atlas_variable(source: Source, quantity: str) -> Field:
+def read_atlas_variable(source: Source, quantity: str) -> Field:
+    """Return an atlas's temperature or practical salinity, on the atlas's own grid."""
     field = read_field(source, quantity, strict=True)
     if field.grid.directions != ("depth", "lat", "lon"):
         raise source.fault(
@@ -36,38 +37,6 @@ def _read_atlas_variable(source: Source, quantity: str) -> Field:
         kind = field.kind.replace("_", " ")
         raise source.fault(f"{source.variable} is {kind}. Give practical salinity.")
     return field
-
-
-def read_atlas(
-    temperature: Source, salinity: Source, wanted: list[str], method: str
-) -> list[Field]:
-    """Each wanted field on the atlas's own grid, named as in `wanted`."""
-    heat = _read_atlas_variable(temperature, "temperature")
-    salt = _read_atlas_variable(salinity, "salinity")
-    grid, given = heat.grid, heat.kind if heat.kind in ("potential", "conservative") else "in_situ"
-    if not heat.kind and any(name.endswith("temperature") for name in wanted):
-        temperature.warn(
-            f"{temperature.variable} does not say which temperature it is: read as in situ. "
-            f"`kind` under `{temperature.setting}` overrides or confirms that."
-        )
-    practical = salt.values if salt.grid.matches(grid) else regrid(salt.values, salt.grid, grid)
-    lat, lon = (each.reshape(grid.shape[1:]) for each in grid.places())
-    positions = [(depth, lat, lon) for depth in grid["depth"].centres]
-    fields = []
-    for name in wanted:
-        if name == "salinity":
-            fields.append(replace(salt, name=name))
-        elif name in units.OTHER_SALINITIES:
-            levels = [convert_salinity(*x, name) for x in zip(practical, positions, strict=True)]
-            fields.append(Field(name, salt.units, grid, np.array(levels), name))
-        else:
-            kinds = given, name.removesuffix("_temperature")
-            levels = [
-                convert_temperature(*each, kinds, method)
-                for each in zip(heat.values, practical, positions, strict=True)
-            ]
-            fields.append(Field(name, units.CELSIUS, grid, np.array(levels), kinds[1]))
-    return fields
 
 
 def _bundled_salinity(grid: Grid) -> Array:

@@ -1,15 +1,20 @@
-"""Results for other programs to read: named arrays with their coordinates, as a CF file."""
+"""Results for people and other programs: named arrays with their coordinates, as a CF file."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, Generic, TypeVar
 
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.files.outputs.cf_fields import add_title, cf_units, put_grid
-from fieldcal.files.outputs.store import Provenance, create, put
-from fieldcal.ocean.grid import Grid
+from fieldcal.files.outputs.cf_grids import put_grid
+from fieldcal.files.outputs.store import Provenance, add_record, create, put, put_maps
+from fieldcal.ocean.grid import Cells, Grid
+
+T = TypeVar("T")
+# CF has no psu, and to CF Sv is the sievert.
+_CF_UNITS = {"psu": "1", "Sv": "sverdrup"}
 
 
 @dataclass(frozen=True)
@@ -22,40 +27,86 @@ class LabelledArray:
     values: Array
     leading: tuple[str, ...] = ()
     grid: Grid | None = None
+    standard_name: str = ""
 
 
 @dataclass(frozen=True)
-class LabelledFile:
-    """`names` has a name for each entry of some dimensions."""
+class LabelledMaps:
+    """Values at some cells, which the file holds as whole maps. `put_maps` gives their shapes."""
+
+    name: str
+    long_name: str
+    units: str
+    values: Array
+    leading: tuple[str, ...]
+    cells: Cells
+    unit_of_values: Array | None = None
+
+    @property
+    def grid(self) -> Grid:
+        return self.cells.grid
+
+
+@dataclass(frozen=True)
+class LabelledFile(Generic[T]):
+    """`names` has a name for each entry of some dimensions.
+
+    `result` is what `store.load` gives later steps. Any array of the result that is also the
+    `values` of a labelled array is stored only once.
+    """
 
     title: str
-    arrays: list[LabelledArray]
+    arrays: Sequence[LabelledArray | LabelledMaps]
     names: dict[str, list[str]] = field(default_factory=dict)
+    result: T = field(kw_only=True)
 
 
-def save_labelled(path: str | Path, content: LabelledFile, provenance: Provenance) -> None:
-    """Write some arrays with their grids, by the CF conventions."""
+def _put_names(dataset: Any, dimension: str, names: list[str]) -> None:
+    dataset.createDimension(dimension, len(names))
+    variable = dataset.createVariable(f"{dimension}_name", str, [dimension])
+    variable.long_name = f"name of the {dimension}"
+    variable[:] = np.array(names, object)
+
+
+def _put_array(
+    dataset: Any, array: LabelledArray | LabelledMaps, axes: list[str], links: dict[str, str]
+) -> Any:
+    """Write an array over the `axes` of its grid, and return the record's pointer to it."""
+    labels = [f"{name}_name" for name in array.leading if f"{name}_name" in dataset.variables]
+    attributes = links | {
+        "coordinates": " ".join([*labels, *links.get("coordinates", "").split()]),
+        "long_name": array.long_name,
+        "units": _CF_UNITS.get(array.units, array.units),
+    }
+    name, values, dimensions = array.name, array.values, [*array.leading, *axes]
+    if isinstance(array, LabelledMaps):
+        used, unit = array.cells.used, array.unit_of_values
+        return put_maps(dataset, name, values, dimensions, used, unit, **attributes)
+    attributes["standard_name"] = array.standard_name
+    fill = np.nan if array.grid else False
+    return put(dataset, name, values, dimensions, fill=fill, **attributes)
+
+
+def save_labelled(path: str | Path, content: LabelledFile[Any], provenance: Provenance) -> None:
+    """Write some arrays with their grids by the CF conventions, and the record of any result."""
     with create(path, provenance) as dataset:
-        add_title(dataset, content.title)
+        dataset.Conventions = "CF-1.8"
+        dataset.title = content.title
+        dataset.history = f"Made by fieldcal {dataset.fieldcal_version}"
         for dimension, names in content.names.items():
-            dataset.createDimension(dimension, len(names))
-            variable = dataset.createVariable(f"{dimension}_name", str, [dimension])
-            variable.long_name = f"name of the {dimension}"
-            variable[:] = np.array(names, object)
-        grids: dict[int, tuple[list[str], dict[str, str]]] = {}
-        for each in content.arrays:
-            if each.grid and id(each.grid) not in grids:
-                suffix = f"_{len(grids) + 1}" if grids else ""
-                grids[id(each.grid)] = put_grid(dataset, each.grid, suffix)[:2]
-            axes, links = grids[id(each.grid)] if each.grid else ([], {})
-            labels = [f"{name}_name" for name in each.leading if name in content.names]
-            attributes = links | {
-                "coordinates": " ".join([*labels, *links.get("coordinates", "").split()]),
-                "long_name": each.long_name,
-                "units": cf_units(each.units),
-            }
-            fill = np.nan if each.grid else False
-            put(dataset, each.name, each.values, [*each.leading, *axes], fill=fill, **attributes)
+            _put_names(dataset, dimension, names)
+        pointers: dict[int, Any] = {}
+        layouts: dict[int, tuple[list[str], dict[str, str]]] = {}
+        for array in content.arrays:
+            grid = array.grid
+            if grid and id(grid) not in layouts:
+                suffix = f"_{len(layouts) + 1}" if layouts else ""
+                axes, links, pointers[id(grid)] = put_grid(dataset, grid, suffix)
+                layouts[id(grid)] = axes, links
+            axes, links = layouts[id(grid)] if grid else ([], {})
+            pointers[id(array.values)] = _put_array(dataset, array, axes, links)
+        if content.result is not None:
+            add_record(dataset, content.result, pointers)
 
 
-Labelled = Annotated[LabelledFile, save_labelled]
+Labelled = Annotated[LabelledFile[T], save_labelled]

@@ -1,11 +1,15 @@
 """fieldcal's own netCDF files: nested records of arrays, with their provenance.
 
 Arrays are variables, named by their path in the record. The global attribute `record` holds the
-rest as JSON, with {"$array": name} where an array belongs.
+rest as JSON, with the pointer {"$array": name} where an array belongs.
+
+In a file for people to read, pointers lead to the labelled variables, so that no array is stored
+twice. The arrays that have no label go into the group `internal`.
 """
 
 import dataclasses
 import json
+import math
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,7 +29,11 @@ from fieldcal.files.cf.storage.netcdf import open_dataset
 from fieldcal.files.outputs.writing import replacing
 
 # A file carries the lowest version that can hold it: 1, unless a record in it names another.
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
+# The first version in which a pointer may lead to maps.
+VERSION_WITH_MAPS = 6
+# So many values of a stack of maps are held at a time, to bound the memory for their land.
+BLOCK_VALUES = 2**22
 T = TypeVar("T")
 
 
@@ -80,41 +88,70 @@ def provenance_of(path: str) -> Provenance:
         return Provenance(*(json.loads(dataset.getncattr(name)) for name in names))
 
 
-def _flatten(dataset: netCDF4.Dataset, value: Any, name: str) -> Any:
+def require_version(dataset: netCDF4.Dataset, version: int) -> None:
+    """Raise the format version of an open file to at least `version`."""
+    dataset.format_version = np.int32(max(dataset.format_version, version))
+
+
+def _flatten(dataset: netCDF4.Dataset, value: Any, name: str, pointers: dict[int, Any]) -> Any:
+    value = pointers.get(id(value), value)
     if dataclasses.is_dataclass(value):
-        if hasattr(value, "FORMAT_VERSION"):
-            dataset.format_version = np.int32(max(dataset.format_version, value.FORMAT_VERSION))
+        require_version(dataset, getattr(value, "FORMAT_VERSION", 1))
         value = {each.name: getattr(value, each.name) for each in dataclasses.fields(value)}
     prefix = name and name + "."
     if isinstance(value, dict):
         plain = all(key.isidentifier() for key in value)
         return {
-            key: _flatten(dataset, item, prefix + (key if plain else str(index)))
+            key: _flatten(dataset, item, prefix + (key if plain else str(index)), pointers)
             for index, (key, item) in enumerate(value.items())
         }
     if isinstance(value, list | tuple):
-        return [_flatten(dataset, item, f"{prefix}{index}") for index, item in enumerate(value)]
+        return [
+            _flatten(dataset, item, f"{prefix}{index}", pointers)
+            for index, item in enumerate(value)
+        ]
     if not isinstance(value, np.ndarray):
         return value.item() if isinstance(value, np.generic) else value
+    group = dataset.createGroup("internal") if pointers else dataset
     dimensions = [f"axis{axis}_{size}" for axis, size in enumerate(value.shape)]
-    for dimension, size in zip(dimensions, value.shape, strict=True):
-        if dimension not in dataset.dimensions:
-            dataset.createDimension(dimension, size)
     stored = value.view(np.uint8) if value.dtype == bool else value
-    native = stored.dtype.newbyteorder("=")
-    dataset.createVariable(name or "values", native, dimensions, fill_value=False)[...] = stored
-    return {"$array": name or "values"}
+    return put(group, name or "values", stored, dimensions)
 
 
-def add_record(dataset: netCDF4.Dataset, record: Any) -> None:
-    """Write a record of dataclasses, containers and arrays into an open file."""
-    dataset.record = json.dumps(_flatten(dataset, record, ""))
+def add_record(dataset: netCDF4.Dataset, record: Any, pointers: dict[int, Any]) -> None:
+    """Write a record of dataclasses, containers and arrays into an open file.
+
+    `pointers` lead to the parts of the record that the file holds already, by each part's `id`.
+    """
+    dataset.record = json.dumps(_flatten(dataset, record, "", pointers))
+
+
+def _blocks(variable: Any) -> list[slice]:
+    """Split the first dimension of a stack of maps into blocks of a bounded size."""
+    rows = max(1, BLOCK_VALUES // math.prod(variable.shape[1:]))
+    return [slice(start, start + rows) for start in range(0, len(variable), rows)]
+
+
+def _read_maps(variable: Any, pointer: dict[str, Any]) -> Array:
+    """Return the values that `put_maps` was given."""
+    if not pointer["is_stack"]:
+        whole = np.asarray(variable[...])
+        return np.asarray(whole[~np.isnan(whole)])
+    used = ~np.isnan(variable[0]).ravel()
+    rows = np.empty((len(variable), np.count_nonzero(used)), variable.dtype)
+    for block in _blocks(variable):
+        rows[block] = variable[block].reshape(-1, used.size).compress(used, axis=1)
+    if pointer["unit"] is None:
+        return rows
+    return np.asarray(np.divide(rows.T, pointer["unit"], order="C"))
 
 
 def read_record(dataset: netCDF4.Dataset) -> Any:
     """Return an open file's record as plain containers and arrays."""
 
     def restore(entry: dict[str, Any]) -> Any:
+        if "$maps" in entry:
+            return _read_maps(dataset[entry["$maps"]], entry)
         if "$array" not in entry:
             return entry
         values = np.asarray(dataset[entry["$array"]][...])
@@ -126,7 +163,7 @@ def read_record(dataset: netCDF4.Dataset) -> Any:
 def save(path: str | Path, record: Any, provenance: Provenance) -> None:
     """Write a record to a file of its own."""
     with create(path, provenance) as dataset:
-        add_record(dataset, record)
+        add_record(dataset, record, {})
 
 
 def keep(path: str | Path, record: Any) -> None:
@@ -152,13 +189,47 @@ def load(path: str | Path, kind: type[T]) -> T:
             ) from error
 
 
-def put(group: Any, name: str, values: Array, dimensions: list[str], **attributes: Any) -> Any:
-    """Write a variable, and return the record's pointer to it."""
-    for dimension, size in zip(dimensions, values.shape, strict=True):
+def _new_variable(
+    group: Any, name: str, dtype: Any, sizes: dict[str, int], attributes: dict[str, Any]
+) -> Any:
+    for dimension, size in sizes.items():
         if dimension not in group.dimensions:
             group.createDimension(dimension, size)
-    fill = attributes.pop("fill", False)
-    variable = group.createVariable(variable_name(name), values.dtype, dimensions, fill_value=fill)
+    fill, native = attributes.pop("fill", False), dtype.newbyteorder("=")
+    variable = group.createVariable(variable_name(name), native, list(sizes), fill_value=fill)
     variable.setncatts({key: value for key, value in attributes.items() if value != ""})
+    return variable
+
+
+def put(group: Any, name: str, values: Array, dimensions: list[str], **attributes: Any) -> Any:
+    """Write a variable, and return the record's pointer to it."""
+    sizes = dict(zip(dimensions, values.shape, strict=True))
+    variable = _new_variable(group, name, values.dtype, sizes, attributes)
     variable[...] = values
     return {"$array": f"{group.path}/{variable.name}".lstrip("/")}
+
+
+def put_maps(
+    dataset: netCDF4.Dataset,
+    name: str,
+    values: Array,
+    dimensions: list[str],
+    used: Array,
+    unit: Array | None,
+    **attributes: Any,
+) -> Any:
+    """Write values at the `used` cells of a grid as whole maps, and return the record's pointer.
+
+    The values are (location,) or (row, location). With a (location, 1) `unit`, they are instead
+    (location, row) multiples of that unit, as basis vectors are. The other cells are missing.
+    """
+    require_version(dataset, VERSION_WITH_MAPS)
+    rows = values if unit is None else (unit * values).T
+    is_stack = rows.ndim > 1
+    sizes = dict(zip(dimensions, (*rows.shape[:-1], *used.shape), strict=True))
+    variable = _new_variable(dataset, name, rows.dtype, sizes, attributes | {"fill": np.nan})
+    for block in _blocks(variable) if is_stack else [...]:
+        maps = np.full((*rows[block].shape[:-1], *used.shape), np.nan, rows.dtype)
+        maps[..., used] = rows[block]
+        variable[block] = maps
+    return {"$maps": variable.name, "is_stack": is_stack, "unit": unit}

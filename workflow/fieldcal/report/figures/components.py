@@ -23,7 +23,9 @@ def variance_explained(components: dict[str, Components]) -> Figure:
         left = 100 * (1 - each.explained[:-1])[:shown]
         name = f"{each.count} explain {each.explained[each.count - 1]:.3%}"
         name = named_at(name, level, components)
-        axes.plot(np.arange(1, len(left) + 1), left, label=name, **style.LEVELS[level])
+        axes.plot(
+            np.arange(1, len(left) + 1), left, label=name, **style.level_line(level, components)
+        )
         if each.count <= len(left):
             axes.plot(each.count, left[each.count - 1], "o", color=style.LEVELS[level]["color"])
     axes.set(xlabel="Components", ylabel="Variance left unexplained (%)", yscale="log")

@@ -42,6 +42,11 @@ def _setting(design: Design, row: int) -> str:
     return ": " + ", ".join(f"{style.symbol(name)} = {value:.4g}" for name, value in pairs)
 
 
+def letter_maps(figure: Figure) -> None:
+    """Letter a figure's panels. Its colour bars have no title, and get no letter."""
+    style.letter_panels(axes for axes in figure.axes if axes.get_title("left"))
+
+
 def name_run(figure: Figure, design: Design, row: int) -> None:
     """Say below a figure which run it shows."""
     figure.supxlabel(
@@ -57,6 +62,7 @@ def run_and_observations(
     for block, wet, runs, field in zip(blocks, ocean, tracers, observed, strict=False):
         fields = {"Run": runs.cells.field(runs.run(row)), "Observed": field}
         draw_rows(block, fields, wet, difference=False, one_scale=True)
+    letter_maps(figure)
     name_run(figure, design, row)
     return figure
 

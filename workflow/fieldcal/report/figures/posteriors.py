@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fieldcal.common.labels import COMBINED, level_titles
+from fieldcal.common.labels import COMBINED
 from fieldcal.report import style
 from fieldcal.report.density import draw_densities
 from fieldcal.stages.draws import Draws
@@ -16,6 +16,8 @@ from fieldcal.stats.priors import Parameter, VariancePrior
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+AGGREGATIONS = {"1d": "1-D depth profile", "2d": "2-D zonal mean", "3d": "3-D, not aggregated"}
 
 
 def prior_sensitivity(
@@ -42,18 +44,19 @@ def prior_sensitivity(
                 curves.append(
                     (
                         by_prior[prior.name].quantities[parameter.name],
-                        {"label": name, **style.line(index)},
+                        {"label": name, **style.prior_line(index)},
                     )
                 )
             draw_densities(axes, parameter, curves)
             if truth:
-                axes.axvline(truth[parameter.name], color=style.GREY, linewidth=1, label="truth")
+                axes.axvline(truth[parameter.name], color="black", linewidth=1, label="truth")
             if len(posteriors) > 1:
-                axes.set_title(level_titles(posteriors)[level])
+                axes.set_title(AGGREGATIONS[level])
         top = max(axes.get_ylim()[1] for axes in row)
         if top < 10 * min(axes.get_ylim()[1] for axes in row):
             for axes in row:
                 axes.set_ylim(0, top)
+    style.letter_panels(grid.flat)
     style.legend_below(figure, grid[0, 0], 3 if truth else 2)
     return figure
 

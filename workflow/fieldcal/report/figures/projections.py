@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fieldcal.common.labels import COMBINED, PLUGIN, level_titles, with_units
+from fieldcal.common.arrays import Array
+from fieldcal.common.labels import PLUGIN, level_titles, with_units
 from fieldcal.report import style
 from fieldcal.report.density import density, draw_densities
 from fieldcal.stages.draws import Draws
-from fieldcal.stages.projection import Projected, Projection
+from fieldcal.stages.projection import ProjectedByPrior, Projection
+from fieldcal.stats.emulation.holdout import is_gridded
 from fieldcal.stats.intervals import Interval
 
 if TYPE_CHECKING:
@@ -24,17 +26,32 @@ def axis_label(projection: Projection) -> str:
 
 
 def _response(axes: Axes, projection: Projection, draws: Draws) -> None:
-    parameter = draws.leading
-    points = np.tile(np.median(draws.points(), axis=0), (200, 1))
-    along = points[:, draws.parameters.index(parameter)] = parameter.value(np.linspace(0, 1, 200))
-    low, median, high = projection.emulator.quantiles(points)
+    """Draw the emulator along one parameter, and mark the values at which a grid has runs."""
+    parameter, typical = draws.leading, np.median(draws.points(), axis=0)
+    column = draws.parameters.index(parameter)
+
+    def quantiles_at(values: Array) -> Array:
+        points = np.tile(typical, (len(values), 1))
+        points[:, column] = values
+        return projection.emulator.quantiles(points)
+
+    along = parameter.value(np.linspace(0, 1, 200))
+    low, median, high = quantiles_at(along)
     axes.fill_between(along, low, high, color="0.88", linewidth=0)
     axes.plot(along, median, color=style.GREY)
+    in_design = projection.emulator.process.design[:, column]
+    if is_gridded(in_design):
+        values = np.unique(in_design)
+        label = (
+            f"Values of {style.symbol(parameter.name)} in the design. Any wiggle\n"
+            "between them is the emulator's own."
+        )
+        axes.plot(values, quantiles_at(values)[1], "o", color="black", markersize=3.5, label=label)
     axes.set(ylabel=axis_label(projection), title="(a) Emulated response, with its 95% band")
 
 
 def projection(
-    projection: Projection, posteriors: dict[str, Draws], projected: dict[str, dict[str, Projected]]
+    projection: Projection, posteriors: dict[str, Draws], projected: dict[str, ProjectedByPrior]
 ) -> Figure:
     """Draw how the posterior passes through the emulator to the model's own projection."""
     figure = style.new(5.2)
@@ -43,7 +60,10 @@ def projection(
     finest = list(posteriors.values())[-1]
     parameter = finest.leading
     titles = level_titles(posteriors) if len(posteriors) > 1 else dict.fromkeys(posteriors, "")
-    lines = {level: {"label": title, **style.LEVELS[level]} for level, title in titles.items()}
+    lines = {
+        level: {"label": title, **style.level_line(level, titles)}
+        for level, title in titles.items()
+    }
     draw_densities(
         below,
         parameter,
@@ -53,7 +73,7 @@ def projection(
     _response(response, projection, finest)
     response.set_xlim(below.get_xlim())
     style.parameter_axis(response, parameter)
-    values = {level: each[COMBINED].quantities for level, each in projected.items()}
+    values = {level: each.combined.quantities for level, each in projected.items()}
     of_model = projection.model_name
     low, high = np.quantile([each[of_model] for each in values.values()], [0.001, 0.999])
     ends = min(low, response.get_ylim()[0]), max(high, response.get_ylim()[1])
@@ -68,7 +88,9 @@ def projection(
         axes.set_ylim(ends)
         axes.tick_params(labelleft=axes is response)
     curves.set(
-        xlabel=style.density_label(projection.units), xlim=(0, None), title="(b) The model's own"
+        xlabel=style.density_label(projection.units),
+        xlim=(0, None),
+        title="(b) Projection, no model error",
     )
     bars.set_xticks(range(len(values)), titles.values())
     bars.set(xlim=(-0.6, len(values) - 0.4), title="95%")
@@ -80,6 +102,7 @@ def projection(
         handles += key.plot(
             [], [], color=style.GREY, linewidth=width, solid_capstyle="butt", label=name
         )
+    handles += response.get_legend_handles_labels()[0]
     key.legend(handles=handles, loc="center")
     key.axis("off")
     return figure

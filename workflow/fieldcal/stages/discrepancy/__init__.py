@@ -1,5 +1,6 @@
 """The model's error at each level: a module for each method, and the step that applies one."""
 
+import logging
 import math
 from collections.abc import Iterator
 
@@ -10,13 +11,18 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
 from fieldcal.ensemble.beside_runs import FieldMiss
 from fieldcal.ensemble.runs import Examples, observed_at
+from fieldcal.files.outputs.labelled import Labelled, LabelledArray, LabelledFile
 from fieldcal.ocean.grid import Cells, Field
+from fieldcal.ocean.kernel import layer_axis
+from fieldcal.stages import labelled
 from fieldcal.stages.components import Basis
 from fieldcal.stages.discrepancy.learned import Learned
 from fieldcal.stages.discrepancy.method import DiscrepancyMethod, DiscrepancySettings, Member
 from fieldcal.stages.discrepancy.paper import Paper
 from fieldcal.stages.discrepancy.structural import Structural
 from fieldcal.stats.emulation.gp import Processes
+
+logger = logging.getLogger(__name__)
 
 METHODS: dict[str, type[DiscrepancyMethod]] = {
     "paper": Paper,
@@ -54,6 +60,32 @@ def _far_observations(basis: Basis, observed: list[Array]) -> Iterator[str]:
             )
 
 
+def _layer_units(cells: Cells) -> str:
+    if layer_axis(cells) == "time":
+        return "year"
+    return "hPa" if cells.grid.on_pressure_levels else "m"
+
+
+def _labelled_members(members: list[Member], cells: list[Cells]) -> Labelled[list[Member]]:
+    """Return each member's kernels, and the observations' scores under that member."""
+    scores = np.array([member.reduced.observed_scores[:, 0] for member in members])
+    of_scores = "amount of each pattern in the observations, fitted together with the discrepancy"
+    arrays = [
+        labelled.component_numbers(scores.shape[1]),
+        LabelledArray("observed_score", of_scores, "1", scores, ("member", "component")),
+    ]
+    for index, tracer in enumerate(cells):
+        for part, long_name, units in (
+            ("surface_range", "length scale of the kernel along the surface", "km"),
+            ("layer_range", "length scale of the kernel in depth or time", _layer_units(tracer)),
+            ("rank", "number of singular vectors of the kernel", "1"),
+        ):
+            values = np.array([getattr(each.choices[index], part) for each in members], float)
+            name = f"{tracer.name}_{part}"
+            arrays.append(LabelledArray(name, long_name, units, values, ("member",)))
+    return LabelledFile("The discrepancy, and the reduced observations", arrays, result=members)
+
+
 def discrepancy(
     basis: Basis,
     processes: Processes | None,
@@ -64,10 +96,17 @@ def discrepancy(
     settings: DiscrepancySettings,
     rank: int,
     screened: bool,
-) -> list[Member]:
-    """Return a level's mixture of discrepancy models, with the observations under each.
+) -> Labelled[list[Member]]:
+    """Return an aggregation's discrepancy models, with the observations reduced under each.
 
-    It must not have more columns than locations. If `screened`, far observations are warned of.
+    Chang et al. (2014), section 4.2.2 and equation 4. The discrepancy is K_d nu, with the kernel
+
+        (K_d)_ij = exp(-great_circle(s_i, a_j) / φ_1 - |depth(s_i) - depth(a_j)| / φ_2)
+
+    between the location s_i and the knot a_j, cut to its leading `rank` singular vectors. With
+    K = (K_y, K_d), the observations Z are reduced to Z^R = (K'K)⁻¹ K'Z, so K must not have more
+    columns than locations. The paper's method has one member. If `screened`, observations that
+    lie far from the runs are warned of.
     """
     values = observed_at(observed, level)
     cells = [patterns.cells for patterns in basis.tracers]
@@ -88,4 +127,11 @@ def discrepancy(
             )
     for warning in _far_observations(basis, values) if screened else ():
         logs.warn(warning)
-    return members
+    for member in members:
+        for tracer, choice in zip(cells, member.choices, strict=True):
+            logger.info(
+                f"{tracer.name}, by the {settings.method} method: {choice.rank} vectors, with the "
+                f"length scales {choice.surface_range:g} km and {choice.layer_range:g} "
+                f"{_layer_units(tracer)}"
+            )
+    return _labelled_members(members, cells)

@@ -1,5 +1,6 @@
 """The tuning answer, as tables and in words."""
 
+import logging
 import textwrap
 from dataclasses import asdict
 from typing import Any, NamedTuple
@@ -17,6 +18,8 @@ from fieldcal.stages.tuning.tuned import Tuned, tune
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import Parameter
 from fieldcal.stats.searching.allowed import Allowed
+
+logger = logging.getLogger(__name__)
 
 
 def _score_rows(
@@ -245,6 +248,7 @@ def tuning_answer(
 ) -> TuningOutputs:
     """Tune the parameters, and return the result with its tables and words."""
     tuned = tune(design, misfits, emulator, allowed, seed, is_final)
+    logger.info("Tuned: " + ", ".join(f"{name} {x:.5g}" for name, x in tuned.setting.items()))
     return TuningOutputs(
         tuned,
         _advice_table([{"run": "tuned", **tuned.setting}], tuned),

@@ -1,12 +1,15 @@
 """Where the model is wrong: before tuning, after it, and at every setting."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.runs import Runs
+from fieldcal.files.outputs.labelled import Labelled, LabelledArray, LabelledFile
 from fieldcal.ocean.grid import Field
+from fieldcal.stages.labelled import described
 from fieldcal.stages.tuning.misfits import Misfits, emulated_fields
 from fieldcal.stages.tuning.tuned import Tuned
 from fieldcal.stats.emulation.basis import BLOCK_VALUES, combine_runs
@@ -14,8 +17,15 @@ from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import at_positions, free_only
 from fieldcal.stats.seeds import generator
 
+logger = logging.getLogger(__name__)
+
 # Half of them lie at the corners of the ranges, where fields are mostly at their extremes.
 SETTINGS = 512
+_BIASES = {
+    "before": "in the default run, or else the median run",
+    "after": "at the tuned setting",
+    "lasting": "at whichever setting is best for each cell",
+}
 
 
 @dataclass(frozen=True)
@@ -65,4 +75,18 @@ def biases(
         after = emulated_fields(tracer, tuned_weights)[:, 0]
         nearest = np.clip(values, *_reach(tracer, emulator, points))
         by_target.append(Bias(*(cells.field(each - values) for each in (before, after, nearest))))
+        sizes = (np.sqrt(np.mean((each - values) ** 2)) for each in (before, after))
+        logger.info("%s: the cells' RMS bias goes from %.3g to %.3g", cells.name, *sizes)
     return by_target
+
+
+def labelled_biases(biases: list[Bias]) -> Labelled[None]:
+    """Return each field's bias before tuning, after it, and at its least."""
+    arrays = []
+    for bias in biases:
+        name, grid = bias.after.name, bias.after.grid
+        what, units = described(bias.after)
+        for kind, meaning in _BIASES.items():
+            title, values = f"{what} minus observations, {meaning}", getattr(bias, kind).values
+            arrays.append(LabelledArray(f"{name}_{kind}", title, units, values, (), grid))
+    return LabelledFile("The model's bias", arrays, result=None)

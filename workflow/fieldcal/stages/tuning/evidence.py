@@ -1,5 +1,6 @@
 """How well the emulated misfit does on runs that it has not seen."""
 
+import logging
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,8 @@ from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.emulation.skill import rank_correlation
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.seeds import generator
+
+logger = logging.getLogger(__name__)
 
 DRAWS = 1000
 
@@ -62,9 +65,14 @@ def tuning_evidence(design: Design, misfits: Misfits, *, seed: int) -> Evidence:
         kept = np.delete(np.arange(len(inputs)), rows)
         emulator = MisfitEmulator.fit(inputs[kept], misfits.errors.of_runs(kept))
         folds.append(predicted_by(emulator, inputs, misfits, rows, rng))
-    return Evidence(
+    evidence = Evidence(
         np.vstack([each.predicted for each in folds]),
         np.vstack([each.actual for each in folds]),
         misfits.shares,
         np.vstack([each.intervals for each in folds]),
     )
+    logger.info(
+        f"For {len(evidence.actual)} left-out runs, the predicted misfit has a rank correlation of "
+        f"{evidence.correlation:.2f}, and its 95% interval covers {evidence.held:.0%}"
+    )
+    return evidence

@@ -1,5 +1,6 @@
 """Each run's misfit in each target, and the emulator of it."""
 
+import logging
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from fieldcal.files.inputs.default_run import read_default
 from fieldcal.files.inputs.metrics import Metric
 from fieldcal.ocean.grid import Field
 from fieldcal.ocean.weights import misfit_weights
+from fieldcal.stages.emulator import fitted_values
 from fieldcal.stages.emulator_doubts import EmulatorCheck, check_of
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.emulation.basis import combine_runs, gram_matrix
@@ -28,6 +30,8 @@ from fieldcal.stats.emulation.misfit import (
     Transformed,
     run_errors,
 )
+
+logger = logging.getLogger(__name__)
 
 # The components are fitted in this many jobs.
 PARTS = 4
@@ -248,13 +252,19 @@ def measure(
     ]
     errors = RunErrors(grams, signed, floors, transformed)
     misfits = Misfits(targets, metrics, has_default, bool(design.parts), errors)
+    logger.info(f"The runs' misfits are {misfits.of_runs.min():.4g} to {misfits.of_runs.max():.4g}")
     return Measured(misfits, MisfitBasis.of(errors))
 
 
 def fit_part(design: Design, basis: MisfitBasis, *, part: int) -> list[Processes]:
     """Fit the processes of one of `PARTS` shares of the components, which may be none."""
     scores = np.array_split(basis.emulated, PARTS, axis=1)[part - 1]
-    return [emulators.fit(METHOD, design.inputs, scores)] if scores.size else []
+    if not scores.size:
+        return []
+    processes = emulators.fit(METHOD, design.inputs, scores)
+    for index in range(scores.shape[1]):
+        logger.info(fitted_values(processes, design.varying, index))
+    return [processes]
 
 
 def misfit_emulator(basis: MisfitBasis, parts: list[list[Processes]]) -> MisfitEmulator:

@@ -1,5 +1,6 @@
 """The design of the next wave, beside what history matching has left."""
 
+import logging
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -18,6 +19,8 @@ from fieldcal.stats.searching.allowed import Allowed
 from fieldcal.stats.searching.history import Ruling, most_informative
 from fieldcal.stats.searching.space_filling import furthest_in_turn
 from fieldcal.stats.seeds import generator
+
+logger = logging.getLogger(__name__)
 
 SHORTLIST = 300
 # Settings are tried about the tuned one at each of these distances, as shares of the ranges.
@@ -233,6 +236,7 @@ def history_matching(
         wave = _next_wave(design, judge, tuned, allowed, safe, runs, seed)
     else:
         wave = _exploring_wave(design, allowed, runs, seed)
+    logger.info(f"{left.share:.2%} of the prior is not ruled out; {len(wave.points)} runs proposed")
     at_tuned = judge.by_target(tuned.point[None])
     against = [
         x.target for x in judge.reaches if x.reachable and at_tuned[x.target] > ruling.cutoff

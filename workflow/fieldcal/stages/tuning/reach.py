@@ -1,5 +1,6 @@
 """What each target with a stated error rules out, and whether any setting reaches it."""
 
+import logging
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
@@ -17,6 +18,8 @@ from fieldcal.stats.searching.allowed import Allowed
 from fieldcal.stats.searching.history import CUTOFF, Ruling
 from fieldcal.stats.searching.optimum import best_allowed
 from fieldcal.stats.seeds import generator
+
+logger = logging.getLogger(__name__)
 
 CANDIDATES = 4096
 # A target that no prediction reaches is set aside if it leaves less than this share of settings.
@@ -132,6 +135,7 @@ def reach_of_targets(
             miss = target.reference * _least_miss(emulator, index, allowed, points)
             gap = gaps.get(target.name, 0.0)
             reaches.append(reach := _reach(target, miss, gap, by_target[target.name], ruling))
+            logger.info(f"{reach.target} rules out {reach.ruled_out:.1%} of the prior")
             if not reach.reachable:
                 logs.warn(out_of_reach(reach, of_runs=reach.least_miss == gap))
     rows = [asdict(each) | {"reachable": "yes" if each.reachable else "no"} for each in reaches]

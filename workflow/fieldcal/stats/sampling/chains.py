@@ -1,6 +1,7 @@
 """A batch of chains, and the moves that every sampler has. After warm-up nothing adapts."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,6 +17,7 @@ HEATS = np.geomspace(1e-4, 1.0, 8)
 NEAR = 1e-3
 WALK_ACCEPTANCE = 0.28
 REDRAW_ACCEPTANCE = 0.4
+JUMPS = "jumps"
 
 
 def autocorrelation_time(history: Array) -> float:
@@ -33,7 +35,10 @@ def autocorrelation_time(history: Array) -> float:
 
 
 class Chains(ABC):
-    """`walked` are the coordinates that take random-walk steps."""
+    """`walked` are the coordinates that take random-walk steps.
+
+    `accepted` and `proposed` count the moves of all chains, by the kind of move.
+    """
 
     def __init__(
         self, target: Posterior, count: int, rng: np.random.Generator, walked: slice
@@ -46,6 +51,8 @@ class Chains(ABC):
         self.log_step = np.full(count, np.log(2.38 / np.sqrt(max(len(self.root), 1))))
         self.redrawn_share, self.jump_rate = 0.5, 0.0
         self.divergences = 0
+        self.accepted: Counter[str] = Counter()
+        self.proposed: Counter[str] = Counter()
         self.mixture: Mixture | None = None
         self.marginals = InverseGammas(self.state.points[None, :, self.head :])
         self._sweeps = self.sweeps()
@@ -74,13 +81,20 @@ class Chains(ABC):
         old = self.state
         return np.asarray(new.prior - old.prior + self.heat * (new.likelihood - old.likelihood))
 
-    def accept(self, new: State, gain: Array) -> Array:
-        """Move each chain to its new state with the chance exp(gain). Return which moved."""
+    def decide(self, gain: Array, move: str) -> Array:
+        """Return which chains accept a move, each with the chance exp(gain), and count them."""
         accepted: Array = gain > -self.rng.standard_exponential(self.count)
+        self.accepted[move] += int(np.count_nonzero(accepted))
+        self.proposed[move] += self.count
+        return accepted
+
+    def accept(self, new: State, gain: Array, move: str) -> Array:
+        """Move each chain to its new state with the chance exp(gain). Return which moved."""
+        accepted = self.decide(gain, move)
         self.state = self.state.merged(new, accepted)
         return accepted
 
-    def propose(self, part: slice, values: Array, log_odds: Array | float) -> Array:
+    def propose(self, part: slice, values: Array, log_odds: Array | float, move: str) -> Array:
         """Try new (chain, coordinate) values for a part of the coordinates. Return which moved.
 
         `log_odds` is the Hastings term, log q(old | new) - log q(new | old).
@@ -88,13 +102,14 @@ class Chains(ABC):
         points = self.state.points.copy()
         points[:, part] = values
         new = self.target.evaluate(points, self.state)
-        return self.accept(new, self.gain(new) + log_odds)
+        return self.accept(new, self.gain(new) + log_odds, move)
 
     def jump(self, mixture: Mixture) -> None:
         """Propose all coupled coordinates afresh from a mixture, so a chain can change modes."""
         new = mixture.draw(self.count, self.rng)
         density = mixture.log_density(np.vstack([self.state.points[:, : self.head], new]))
-        rate = self.propose(slice(self.head), new, density[: self.count] - density[self.count :])
+        log_odds = density[: self.count] - density[self.count :]
+        rate = self.propose(slice(self.head), new, log_odds, JUMPS)
         self.jump_rate += self.adaptation * (rate.mean() - self.jump_rate)
 
     def walk(self) -> None:
@@ -103,7 +118,8 @@ class Chains(ABC):
         length = np.exp(self.log_step + 0.5 * self.rng.standard_normal(self.count))
         steps = self.rng.standard_normal((self.count, len(self.root))) @ self.root.T
         new = self.state.points[:, self.walked] + length[:, None] * steps
-        self.log_step += self.adaptation * (self.propose(self.walked, new, 0.0) - WALK_ACCEPTANCE)
+        accepted = self.propose(self.walked, new, 0.0, "random-walk steps")
+        self.log_step += self.adaptation * (accepted - WALK_ACCEPTANCE)
 
     def redraw(self, marginals: Marginals, part: slice, share: float) -> float:
         """Propose a random `share` of some coordinates afresh.
@@ -113,9 +129,8 @@ class Chains(ABC):
         old = self.state.points[:, part]
         chosen = self.rng.random(old.shape) < share
         new = np.where(chosen, marginals.draw(self.count, self.rng), old)
-        return float(
-            self.propose(part, new, marginals.log_density(old) - marginals.log_density(new)).mean()
-        )
+        log_odds = marginals.log_density(old) - marginals.log_density(new)
+        return float(self.propose(part, new, log_odds, "redrawn variances").mean())
 
     def redraw_sills(self) -> None:
         """Propose some of the sills afresh, and adapt how many."""

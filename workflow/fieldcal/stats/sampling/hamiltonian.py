@@ -67,7 +67,7 @@ class HamiltonianChains(Chains):
         gain = self.gain(new) + kinetic
         is_forbidden = np.isneginf(new.prior) & (self.target.allowed is not None)
         self.divergences += int((~(gain > -DIVERGENT) & ~is_forbidden).sum())
-        self.accept(new, gain)
+        self.accept(new, gain, "Hamiltonian paths")
         rate = np.exp(np.minimum(end - start + kinetic, 0)).mean()
         self.step = min(self.step * np.exp(5 * self.adaptation * (rate - STEP_ACCEPTANCE)), 1.5)
 

@@ -64,6 +64,12 @@ class Reduced:
         return self.warped.log_likelihood(mean, variance) if self.warped else 0.0
 
     @property
+    def observed_scores(self) -> Array:
+        """The emulator's (component, case) part of Z_R, by least squares beside the discrepancy."""
+        beyond = self.discrepancy == 0
+        return np.asarray(np.linalg.lstsq(self.basis[beyond], self.observed[beyond])[0])
+
+    @property
     def blocks(self) -> int:
         return int(self.block.max()) + 1
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.stats.sampling.chains import HEATS, NEAR, Chains, autocorrelation_time
+from fieldcal.stats.sampling.chains import HEATS, JUMPS, NEAR, Chains, autocorrelation_time
 from fieldcal.stats.sampling.posterior import Posterior
 from fieldcal.stats.sampling.proposals import Mixture
 
@@ -52,7 +52,7 @@ class MetropolisChains(Chains):
         for jump in range(1, JUMPS_AT_ONCE + 1):
             proposed = chains + jump * self.count
             gain = weights[proposed] - weights[rows[-1]]
-            accepted = gain > -self.rng.standard_exponential(self.count)
+            accepted = self.decide(gain, JUMPS)
             rows.append(np.where(accepted, proposed, rows[-1]))
             self.jump_rate += self.adaptation * (accepted.mean() - self.jump_rate)
         self.state = old.merged(new.at(rows[-1] - self.count), rows[-1] >= self.count)

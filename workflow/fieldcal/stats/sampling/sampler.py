@@ -120,6 +120,8 @@ def sample(target: Posterior, sampling: Sampling, rng: np.random.Generator) -> S
     chains, slowest = _warmed_up(target, sampling, rng)
     thinning = int(np.clip(np.ceil(slowest / KEPT_AUTOCORRELATION), 1, sampling.max_thinning))
     logger.info("warm-up done: keeping one sweep in %d", thinning)
+    chains.accepted.clear()
+    chains.proposed.clear()
     length = math.ceil(sampling.draws / count)
     parts = []
     for part in np.array_split(np.arange(length), min(10, length)):
@@ -138,4 +140,9 @@ def sample(target: Posterior, sampling: Sampling, rng: np.random.Generator) -> S
         )
         more = min(int(np.ceil(GROWTH * len(history))), most) - len(history)
         history = np.concatenate([history, chains.run(more, thinning)])
-    return Sampled(_spaced(history, length), chains.divergences / (len(history) * thinning * count))
+    rates = (f"{move} {chains.accepted[move] / n:.0%}" for move, n in chains.proposed.items())
+    logger.info("Acceptance rates after warm-up: %s", ", ".join(rates))
+    diverged = chains.divergences / (len(history) * thinning * count)
+    if isinstance(chains, HamiltonianChains):
+        logger.info("%.2f%% of the paths diverged", 100 * diverged)
+    return Sampled(_spaced(history, length), diverged)

@@ -1,4 +1,3 @@
-from fieldcal.stages import labelled, metrics
 from fieldcal.stages.tuning import answer, bias, evidence, misfits, next_runs, reach, ruling_out
 
 FITTED_FIELDS = {
@@ -8,32 +7,8 @@ FITTED_FIELDS = {
 }
 
 
-rule metrics:
-    input:
-        study.batches_for(sources.metrics_in_files),
-        **reading(*(each.source for each in sources.metrics)),
-        design=files.design,
-    output:
-        metrics=files.metrics,
-    params:
-        sources=sources.metrics,
-    shell:
-        step(metrics.metric_values, needs="series")
-
-
-rule default_run:
-    input:
-        **reading(*sources.defaults),
-        observed=files.observations,
-    output:
-        default=files.default,
-    params:
-        sources=sources.defaults,
-    shell:
-        step(misfits.default_run, needs="regrid")
-
-
 rule tuning_misfits:
+    """Measure each run's misfit to every field and metric."""
     input:
         design=files.design,
         runs=study.if_fields(files.cells),
@@ -51,6 +26,7 @@ rule tuning_misfits:
 
 
 rule tuning_fit:
+    """Fit the Gaussian processes of one share of the misfit's components."""
     input:
         design=files.design,
         basis=files.misfit_basis,
@@ -62,6 +38,7 @@ rule tuning_fit:
 
 
 rule tuning_emulator:
+    """Join the fitted Gaussian processes into the emulator of the misfit."""
     input:
         basis=files.misfit_basis,
         parts=expand(files.misfit_fit, part=range(1, misfits.PARTS + 1)),
@@ -74,6 +51,7 @@ rule tuning_emulator:
 
 
 rule tuning:
+    """Find the parameter values with the least expected misfit."""
     input:
         design=files.design,
         misfits=files.misfits,
@@ -95,6 +73,7 @@ rule tuning:
 
 
 rule tuning_bias:
+    """Map the model's bias before tuning, after tuning, and at its least."""
     input:
         runs=files.cells,
         observed=files.observations,
@@ -110,7 +89,18 @@ rule tuning_bias:
         step(bias.biases, needs="check")
 
 
+rule labelled_biases:
+    """Save the maps of the model's bias as bias.nc."""
+    input:
+        biases=files.biases,
+    output:
+        labelled=files.labelled_biases,
+    shell:
+        step(bias.labelled_biases, needs="regrid")
+
+
 rule tuning_evidence:
+    """Test the emulator of the misfit on runs that are left out."""
     input:
         design=files.design,
         misfits=files.misfits,
@@ -123,6 +113,7 @@ rule tuning_evidence:
 
 
 rule reach:
+    """Find which targets some parameter values can meet within their stated errors."""
     input:
         misfits=files.misfits,
         emulator=files.misfit_emulator,
@@ -137,16 +128,8 @@ rule reach:
         step(reach.reach_of_targets, needs="tuning")
 
 
-rule labelled_biases:
-    input:
-        biases=files.biases,
-    output:
-        labelled=files.labelled_biases,
-    shell:
-        step(labelled.labelled_biases, needs="regrid")
-
-
 rule history_matching:
+    """Rule out implausible parameter values, and design the next wave of runs."""
     input:
         design=files.design,
         misfits=files.misfits,

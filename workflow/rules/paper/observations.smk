@@ -1,14 +1,20 @@
+# Section 2 of Chang et al. (2014): the observations.
 from fieldcal.stages import atlas, observations
 
-RECEIPTS = expand(files.receipt, quantity=sources.atlas) if sources.edition else []
+RECEIPTS = (
+    expand(results("work/download/{quantity}_receipt.nc"), quantity=sources.atlas)
+    if sources.edition
+    else []
+)
 ATLAS = RECEIPTS or reading(*sources.atlas.values())
 
 
 rule download_atlas:
+    """Section 2: download the World Ocean Atlas's temperature or salinity."""
     input:
         unpack(lambda w: reading(sources.atlas[w.quantity], listed=False)),
     output:
-        receipt=files.receipt,
+        receipt=results("work/download/{quantity}_receipt.nc"),
     localrule: True
     params:
         edition=settings.atlas,
@@ -19,11 +25,12 @@ rule download_atlas:
 
 
 rule potential_temperature:
+    """Section 2: convert the atlas to potential temperature, by UNESCO's formulas."""
     input:
         RECEIPTS,
         **reading(*sources.atlas.values(), listed=not RECEIPTS),
     output:
-        atlas=files.atlas,
+        atlas=results("potential_temperature.nc"),
     params:
         sources=sources.atlas,
         fields=sources.from_atlas,
@@ -33,13 +40,14 @@ rule potential_temperature:
 
 
 rule regrid:
+    """Section 2: interpolate the observations to the model's grid."""
     input:
         **reading(*sources.observed_files),
-        means=files.means,
-        atlas=[files.atlas] if sources.from_atlas else [],
+        means=results("work/ensemble_means.nc"),
+        atlas=[results("potential_temperature.nc")] if sources.from_atlas else [],
     output:
-        regridded=files.regridded,
-        native=files.native,
+        regridded=results("regridded.nc"),
+        native=results("work/observed_grid.nc"),
     params:
         sources=sources.observed,
         atlas_fields=sources.atlas_fields,
@@ -48,25 +56,13 @@ rule regrid:
 
 
 rule mask:
+    """Section 2: keep the cells that the observations and all the runs have."""
     input:
-        regridded=files.regridded,
-        means=files.means,
+        regridded=results("regridded.nc"),
+        means=results("work/ensemble_means.nc"),
     output:
-        observations=files.observations,
+        observations=results("observations.nc"),
     params:
         sources=sources.observed,
     shell:
         step(observations.mask, needs="regrid")
-
-
-rule examples:
-    input:
-        **reading(*(sources.examples.tracers if sources.examples else [])),
-        means=files.means,
-        observed=files.observations,
-    output:
-        examples=files.examples,
-    params:
-        source=sources.examples,
-    shell:
-        step(observations.examples, needs="ensemble")

@@ -1,9 +1,11 @@
 from fieldcal.answers import learning, waves
-from fieldcal.checks import emulator_intervals, freed, misfit, ranges, sobol
+from fieldcal.checks import coverage, emulator_intervals, freed, misfit, ranges, sobol
 from fieldcal.checks.problem import problem_at
+from fieldcal.study.projections import projection_settings
 
 
 rule check_fit:
+    """Measure how much of the misfit the emulator and the discrepancy can represent."""
     input:
         runs=files.runs,
         members=fill(files.members, data="observed"),
@@ -18,6 +20,7 @@ rule check_fit:
 
 
 rule check_emulator:
+    """Test whether the emulator's 95% intervals cover runs that are left out."""
     input:
         design=files.design,
         basis=files.basis,
@@ -33,6 +36,7 @@ rule check_emulator:
 
 
 rule check_ranges:
+    """Calibrate again with other length scales in the discrepancy's kernel."""
     output:
         variants=files(ranges.VARIANTS),
     priority: 1
@@ -43,6 +47,7 @@ rule check_ranges:
 
 
 rule set_free:
+    """Calibrate and project again with the fixed parameters set free."""
     input:
         posterior=files.finest(files.combined),
         projections=files.each_projection(files.projection),
@@ -55,6 +60,7 @@ rule set_free:
 
 
 rule sobol:
+    """Compute the Sobol sensitivity indices of the field and of each projection."""
     input:
         field=study.if_fields(files.finest(files.processes)),
         components=study.if_fields(files.finest(files.components)),
@@ -74,6 +80,7 @@ rule sobol:
 
 
 rule waves:
+    """Follow the misfit, and the parameter values that remain, from wave to wave."""
     input:
         design=files.design,
         misfits=files.misfits,
@@ -91,6 +98,7 @@ rule waves:
 
 
 rule best_fit:
+    """Find the posterior's mode, and list how far each parameter was narrowed."""
     input:
         processes=study.if_fields(files.finest(files.processes)),
         members=study.if_fields(files.finest(files.members)),
@@ -103,3 +111,49 @@ rule best_fit:
         learned_table=files(learning.LEARNED_TABLE),
     shell:
         step(learning.best_fit, needs="check")
+
+
+rule coverage:
+    """Calibrate against known truths, by every discrepancy method, at one aggregation."""
+    input:
+        examples=[files.examples] if sources.examples else [],
+    output:
+        cases=files(coverage.CASES),
+        solved=files(coverage.SOLVED),
+    priority: 1
+    params:
+        experiment=lambda w: coverage.experiment_at(study, w.level),
+        shown=coverage.shown_methods(study),
+    shell:
+        step(coverage.experiment.run_cases, needs="coverage")
+
+
+rule coverage_table:
+    """Count how often each method's 95% intervals cover the known truths."""
+    input:
+        levels=list(files.by_level(files(coverage.CASES)).values()),
+    output:
+        **{name: files(path) for name, path in coverage.TABLES.items()},
+        scores=files(coverage.SCORES),
+    localrule: True
+    shell:
+        step(coverage.scores.coverage_table)
+
+
+rule coverage_quantities:
+    """Count how often the intervals cover every free parameter and every projection."""
+    input:
+        design=files.design,
+        levels=list(files.by_level(files(coverage.SOLVED)).values()),
+        series=files.each_projection(files.series),
+    output:
+        **{name: files(path) for name, path in coverage.QUANTITY_TABLES.items()},
+        scores=files(coverage.QUANTITY_SCORES),
+    priority: 1
+    params:
+        projections=[
+            projection_settings(each, settings.emulator.method) for each in settings.projections
+        ],
+        seed=settings.seed,
+    shell:
+        step(coverage.quantities.score_quantities, needs="coverage_quantities")

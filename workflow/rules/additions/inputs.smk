@@ -1,0 +1,70 @@
+from fieldcal.stages import metrics, model_runs, observations
+from fieldcal.stages.tuning import misfits
+
+COARSENED = [each for each in sources.tracers if each.coarsen]
+
+
+rule box_weights:
+    """Compute the weights that coarsen the runs, for input larger than `ensemble.batch_gb`."""
+    input:
+        **reading(*COARSENED, listed=False, hashed=False),
+    output:
+        ready=files.weights,
+    params:
+        sources=COARSENED,
+    shell:
+        step(model_runs.box_weights, needs="box_weights")
+
+
+rule reduce:
+    """Take the time means of one batch of runs, for input larger than `ensemble.batch_gb`."""
+    input:
+        unpack(lambda w: reading(*study.batches[w.batch].files, listed=False, hashed=False)),
+        [files.weights] if COARSENED else [],
+    output:
+        done=files.batch,
+    params:
+        batch=lambda w: study.batches[w.batch],
+    shell:
+        step(model_runs.reduce, needs="reduce")
+
+
+rule examples:
+    """Read the samples of model error, for the structural discrepancy."""
+    input:
+        **reading(*(sources.examples.tracers if sources.examples else [])),
+        means=files.means,
+        observed=files.observations,
+    output:
+        examples=files.examples,
+    params:
+        source=sources.examples,
+    shell:
+        step(observations.examples, needs="ensemble")
+
+
+rule metrics:
+    """Read each run's metrics, which are single numbers with a target."""
+    input:
+        study.batches_for(sources.metrics_in_files),
+        **reading(*(each.source for each in sources.metrics)),
+        design=files.design,
+    output:
+        metrics=files.metrics,
+    params:
+        sources=sources.metrics,
+    shell:
+        step(metrics.metric_values, needs="series")
+
+
+rule default_run:
+    """Read the model's default run, against which tuning is measured."""
+    input:
+        **reading(*sources.defaults),
+        observed=files.observations,
+    output:
+        default=files.default,
+    params:
+        sources=sources.defaults,
+    shell:
+        step(misfits.default_run, needs="regrid")

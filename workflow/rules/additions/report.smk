@@ -1,0 +1,67 @@
+from fieldcal.report import page
+from fieldcal.stages import summary
+
+CALIBRATED_ON = {
+    "basis": study.if_fields(files.finest(files.basis)),
+    "processes": study.if_fields(files.finest(files.processes)),
+    "metrics": study.metric_likelihood(),
+}
+FIELD_RECORDS = [
+    *(files.means, files.regridded, files.observations),
+    *study.examples(),
+    *files.by_level(files.members).values(),
+]
+
+
+rule summary:
+    """Write summary.csv, with the quantiles of every posterior and projection."""
+    input:
+        # For their warnings.
+        [files.design, *METRICS, *(study.reaches if METRICS else [])],
+        FIELD_RECORDS if study.has_fields else [],
+        files.each_projection(files.series),
+        [files.atlas, *RECEIPTS] if sources.from_atlas else [],
+        **nested(posteriors={data: files.posteriors(data) for data in DATA}),
+        **nested(projected={data: files.projected_by_level(data) for data in DATA}),
+        projections=files.each_projection(files.projection),
+    output:
+        table=report(files.table, caption="../../report/summary.rst", category="Results"),
+        summary=files.summary,
+        answer=files.result,
+    params:
+        parameters=study.parameters,
+        labels=sources.labels,
+        method=study.method,
+        warnings=study.warnings,
+        checks=Call(summary.calibration_checks, CALIBRATED_ON),
+        withheld=Call(summary.why_withheld, CALIBRATED_ON),
+    shell:
+        step(summary.summary)
+
+
+rule report_page:
+    """Write report.html, with the answers, the checks and every figure."""
+    input:
+        page.TEMPLATE,
+        # For their warnings, and the checksums of what they were read from.
+        [files.means, files.regridded] if study.has_fields else [],
+        [files.examples] if sources.examples else [],
+        [files.design, *METRICS],
+        files.each_projection(files.series),
+        DEFAULT,
+        [files.atlas] if sources.from_atlas else [],
+        **nested(images={name: fill(files.png, figure=name) for name in listing.figures}),
+        summary=files.summary,
+    output:
+        page=files.report,
+        answer=files.answer,
+    params:
+        findings=listing.words,
+        legends=listing.legends,
+        leading=listing.leading,
+        claims=listing.claims,
+        skipped=listing.skipped,
+        labels=sources.labels,
+        config=settings,
+    shell:
+        step(page.report_page, needs="figure")
