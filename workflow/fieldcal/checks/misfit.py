@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 
 logger = logging.getLogger(__name__)
 
-
 REACH, SPLITS = "work/{level}/reach.nc", "work/{level}/misfit.nc"
 
 

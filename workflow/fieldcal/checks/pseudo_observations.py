@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
@@ -12,13 +13,13 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.labels import COMBINED, level_titles, named_at
 from fieldcal.ensemble.design import Design, only_free
 from fieldcal.ensemble.runs import Runs, observed_at
+from fieldcal.files.outputs.cf_fields import save_fields
 from fieldcal.ocean.grid import Field
 from fieldcal.report import style
 from fieldcal.report.figures.posteriors import prior_sensitivity
 from fieldcal.report.parts import Claim, Findings, Part, Plot
 from fieldcal.runner.call import Call
 from fieldcal.stages.draws import Draws
-from fieldcal.stages.observations import Observations
 from fieldcal.stages.summary import Summary
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.priors import Parameter, VariancePrior
@@ -29,7 +30,6 @@ if TYPE_CHECKING:
     from fieldcal.study.study import Study
 
 logger = logging.getLogger(__name__)
-
 
 PSEUDO = "work/experiments/pseudo_observations.nc"
 CLAIM = "The pseudo-truth is recovered"
@@ -78,7 +78,7 @@ def residual(runs: Runs, observed: Array, rows: list[int]) -> Array:
 
 def pseudo_observations(
     design: Design, runs: list[Runs], observed: list[Field], *, recipe: Recipe
-) -> Observations:
+) -> Annotated[list[Field], partial(save_fields, title="Pseudo-observations")]:
     """Return the true run plus the real residual, on the model's cells before any aggregation.
 
     Chang et al. (2014), section 6.2. With the observations Z and the runs Y_k at the recipe's

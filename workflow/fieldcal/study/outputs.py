@@ -50,7 +50,6 @@ class Files:
         self._name_results()
         self._name_shared_work()
         self._name_tuning_work()
-        self._name_work_of_levels()
 
     def _name_results(self) -> None:
         self.table = self("summary.csv")
@@ -87,10 +86,11 @@ class Files:
         self.design = self("work/design.nc")
         self.batch = self(REDUCED + "/batches/{batch}.txt")
         self.weights = self(REDUCED + "/weights/ready.txt")
-        self.ensemble = self("work/ensemble.nc")
         self.means = self("work/ensemble_means.nc")
         self.native = self("work/observed_grid.nc")
         self.examples = self("work/examples.nc")
+        self.components = self("work/{level}/components.nc")
+        self.gram = self("work/{level}/gram.nc")
         self.series = self("work/series/{name}.nc")
         self.curve_emulator = self("work/curves/{name}/fitted.nc")
         self.bands = self("work/curves/{name}/bands.nc")
@@ -113,10 +113,6 @@ class Files:
         self.tuning_answer = self("work/tuning/result.nc")
         self.biases = self("work/tuning/biases.nc")
         self.evidence = self("work/tuning/evidence.nc")
-
-    def _name_work_of_levels(self) -> None:
-        self.components = self("work/{level}/components.nc")
-        self.gram = self("work/{level}/gram.nc")
 
     def __call__(self, path: str) -> str:
         """Return a path inside the output folder."""
