@@ -117,13 +117,13 @@ class Messages:
 
     def _paper_lines(self, written: list[str]) -> list[str]:
         """Say which of the paper's figures the study cannot make, if this run made any."""
-        lacking = [each for each in PAPER_FIGURES if each not in self.paper_figures]
+        lacking = [f"Figure {each}" for each in PAPER_FIGURES if each not in self.paper_figures]
         if not lacking or not set(written) & set(self.paper_figures.values()):
             return []
         return [
-            f"This study cannot make the figures {', '.join(lacking)}. Figure 6 needs a "
-            "projection, 4 the runs that `pseudo_observations` names, A5 the aggregation 3d, and "
-            "all but 6 a field."
+            f"This study cannot make {', '.join(lacking)}. Figure 6 needs a projection, and every "
+            "other figure needs a field. Figure 4 also needs the runs that `pseudo_observations` "
+            "names, and Figure A5 the aggregation 3d."
         ]
 
     def _places(self, written: list[str]) -> set[str]:
