@@ -12,12 +12,9 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import fieldcal
 from fieldcal.common import paths
-from fieldcal.files.outputs import store
-from fieldcal.stages.curve import Bands
-from fieldcal.stages.draws import Draws
 from fieldcal.stats.emulation import emulators
 from regridded import as_list, with_halos
-from support import QUICK, TRUTH, Toy, atmosphere, command, ocean
+from support import QUICK, TRUTH, Toy, command, ocean
 
 DOMAIN = {"latitude": [-80, 60], "max_depth": 3000}
 FIXED = {"K_bg": (0.05, 0.55), "A_scl": 1.0, "C_s": 3.819}
@@ -92,63 +89,6 @@ def test_predictions_hold_the_truth_and_survive_saving(toy, caplog):
         emulator.predict(a=0.5)
     with pytest.raises(fieldcal.InputError, match="not a file that fieldcal wrote"):
         fieldcal.load_emulator(paths.EXAMPLE / "fields.nc")
-
-
-def test_files_of_format_1_still_open():
-    predicted = fieldcal.load_emulator(STORED / "1" / "emulator.nc").predict(**TRUTH)
-    assert abs(predicted.temp - ocean(**TRUTH)).max() < 0.05
-    draws = store.load(STORED / "1" / "posterior.nc", Draws)
-    assert np.median(draws.quantities["a"]) == pytest.approx(TRUTH["a"], abs=0.02)
-
-
-def test_files_of_format_2_still_open():
-    predicted = fieldcal.load_emulator(STORED / "2" / "emulator.nc").predict(a=0.6, b=2.2)
-    error = abs(predicted.temp - ocean(0.6, 2.2))
-    assert np.sqrt((error**2).mean()) < 0.05
-    assert (error < 2 * predicted.temp_sd).sum() > 0.9 * error.count()
-
-
-def test_files_of_format_3_still_open():
-    emulator = fieldcal.load_emulator(STORED / "3" / "emulator.nc")
-    predicted, true = emulator.predict(**TRUTH).temp, as_list(ocean(**TRUTH))
-    np.testing.assert_allclose(predicted, true, atol=0.15)
-    np.testing.assert_array_equal(predicted.lat, true.lat)
-    found = fieldcal.calibrate(emulator, predicted, {"b": 2}, discrepancy_components=5, **ONE_PRIOR)
-    assert found.posterior.a.median() == pytest.approx(TRUTH["a"], abs=0.03)
-
-
-def test_files_of_format_4_still_open():
-    predicted = fieldcal.load_emulator(STORED / "4" / "emulator.nc").predict(**TRUTH)["T"]
-    assert predicted.pressure.values.tolist() == [10, 200, 500, 850, 1000]
-    np.testing.assert_allclose(predicted[::-1] + 273.15, atmosphere(**TRUTH), atol=0.1)
-
-
-def test_a_file_of_format_4_with_stated_errors_still_opens():
-    emulator = fieldcal.load_emulator(STORED / "4" / "emulator_stated_errors.nc")
-    (patterns,) = emulator._stored.basis.tracers
-    assert np.ptp(patterns.cells.emphasis.cells) > 0.1
-    assert abs(emulator.predict(**TRUTH).temp - ocean(**TRUTH)).max() < 0.1
-
-
-def test_bands_of_format_4_still_open():
-    bands = store.load(STORED / "4" / "bands.nc", Bands)
-    assert (bands.threshold, bands.falling) == (-2.0, True)
-    assert bands.baseline == pytest.approx(18 - 1.2 * 34.5 / 50, abs=0.05)
-
-
-def test_files_of_format_5_still_open():
-    emulator = fieldcal.load_emulator(STORED / "5" / "emulator.nc")
-    predicted = emulator.predict(**TRUTH)
-    assert abs(predicted.temp - ocean(**TRUTH)).max() < 0.1
-    assert [float(predicted.total), float(predicted.change)] == pytest.approx([2.6, -2.4], abs=0.01)
-
-
-def test_a_stored_additive_emulator_with_transforms_answers_as_it_did():
-    predicted = fieldcal.load_emulator(STORED / "5" / "transformed.nc").predict(a=0.4, b=2.2)
-    found = [predicted.speed.mean(), predicted.speed_sd.mean(), predicted.flux, predicted.flux_sd]
-    assert list(map(float, found)) == pytest.approx(
-        [5.09622, 0.0274055, 4.13712, 1.99093e-05], rel=1e-4
-    )
 
 
 def test_the_example_with_halos_or_as_a_list_gives_the_same_interval(design, fields, atlas):

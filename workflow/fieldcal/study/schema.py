@@ -555,7 +555,7 @@ class Discrepancy(Section):
 
     def settings(self, domain: grid.Domain, method: str) -> DiscrepancySettings:
         """Return these settings as the steps take them, for a domain and a method."""
-        given = self.model_dump() | {"method": method, "domain": asdict(domain)}
+        given = self.model_dump(exclude={"examples"}) | {"method": method, "domain": asdict(domain)}
         return build(DiscrepancySettings, given)
 
     @model_validator(mode="after")

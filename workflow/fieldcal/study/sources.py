@@ -1,7 +1,7 @@
 """Where a config says that everything is, and what titles call it."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +9,6 @@ from fieldcal.common import paths
 from fieldcal.common.code import logic_hash
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import Labels
-from fieldcal.common.records import build
 from fieldcal.files.atlases.editions import EDITIONS, QUANTITIES, named_atlas
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage.patterns import RUN, is_table
@@ -189,7 +188,7 @@ class Sources:
             transform=metric.transform,
             **self._reading(path, metric.path is None),
         )
-        goal = build(Goal, metric.model_dump())
+        goal = Goal(**metric.model_dump(include={each.name for each in fields(Goal)}))
         return MetricSource(goal, source, metric.years, metric.baseline)
 
     @property

@@ -23,7 +23,7 @@ import numpy as np
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
-from fieldcal.common.records import build
+from fieldcal.common.records import UnknownFieldError, build
 from fieldcal.common.version import VERSION
 from fieldcal.files.cf.storage.netcdf import open_dataset
 from fieldcal.files.outputs.writing import replacing
@@ -183,6 +183,12 @@ def load(path: str | Path, kind: type[T]) -> T:
     with open_own(path) as dataset:
         try:
             return build(kind, read_record(dataset))
+        except UnknownFieldError as error:
+            raise InputError(
+                f"{path}: this file holds no {kind.__name__} that fieldcal {VERSION} can read "
+                f"({error}). Check the path, or open the file with fieldcal "
+                f"{dataset.fieldcal_version}, which wrote it."
+            ) from error
         except (AttributeError, TypeError, KeyError) as error:
             raise InputError(
                 f"{path}: this file holds no {kind.__name__}. Check the path."
