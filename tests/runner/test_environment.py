@@ -31,7 +31,7 @@ def test_every_library_of_every_step_is_in_the_environment():
     folders = [paths.PACKAGE / name for name in ("stages", "checks", "answers", "report")]
     steps = [path.relative_to(paths.PACKAGE.parent) for x in folders for path in x.rglob("*.py")]
     modules = [".".join(path.with_suffix("").parts) for path in steps]
-    files = code.code_digests("fieldcal.runner.job", *modules)
+    files = code.code_hashes("fieldcal.runner.job", *modules)
     libraries = {name for each in files for name in imported_by(paths.PACKAGE / each)}
     libraries -= {*sys.stdlib_module_names, *WITH_OTHERS, "fieldcal"}
     assert {"pydantic", "zarr", "xarray", "scipy"} <= libraries

@@ -26,6 +26,14 @@ PROBES = {
         assert "self.forcefiles.isdisjoint" in inspect.getsource(internals.DAG.update_needrun)
         assert "self._reason[job]" in inspect.getsource(internals.DAG.reason)
     """,
+    "the reason of a job that is up to date": """
+        reason = internals._UpToDate()
+        reason.updated_input.add("newer")
+        reason.params_changed = reason.input_changed = reason.code_changed = True
+        assert not reason
+        reason.updated_input_run.add("about to be made")
+        assert reason
+    """,
     "allow_angle_brackets": """
         internals.allow_angle_brackets(a.workflow)
         assert a.workflow.pathvars.apply("<b>x") == "<b>x"

@@ -76,6 +76,14 @@ class TestAFinishedStudy:
         assert rerun <= jobs
         assert not spared & jobs
 
+    def test_comments_docstrings_and_a_new_version_rerun_nothing(self, finished, toy):
+        shutil.copytree(finished[0].folder, toy.folder, dirs_exist_ok=True)
+        package = toy.folder / "checkout/workflow/fieldcal"
+        for path in package.rglob("*.py"):
+            path.write_text(path.read_text().replace('"""', '"""Reworded. ', 1) + "# A comment.\n")
+        (package / "common/version.py").write_text('VERSION = "9.0.0"')
+        assert planned(toy.folder, snakefile=toy.folder / "checkout/Snakefile") == {}
+
     def test_a_copy_without_snakemakes_records_follows_settings_inputs_and_code(
         self, finished, toy
     ):
@@ -133,12 +141,39 @@ class TestAFinishedStudy:
 
 
 @pytest.mark.slow
+def test_a_copy_of_the_workflows_folder_plans_no_job_whatever_its_dates(tmp_path):
+    first = copy_of_checkout(tmp_path).parent
+    words = [
+        BIN / "snakemake",
+        "--cores",
+        "2",
+        "results/pca/1d.nc",
+        "results/figures/model_grid.png",
+    ]
+    command(words, first)
+    second = shutil.copytree(first, tmp_path / "copy", copy_function=shutil.copy)
+    for path in (second / "workflow/example").iterdir():
+        path.touch()
+    (second / "results/observations.nc").touch()
+    shutil.rmtree(first)
+    assert "Nothing to be done" in command(words, second)
+    with (second / "workflow/example/design.csv").open("a") as design:
+        design.write("\n")
+    assert "Changed inputs: example:design.csv" in command([*words, "-n"], second)
+
+
+@pytest.mark.slow
 def test_a_variance_fraction_gets_a_job_a_component(toy):
     levels = [{"name": "2d", "components": 0.999, "discrepancy_components": 8}]
     toy.write().configure(levels=levels, projections=[], discrepancy={"method": "learned"})
     snakemake(toy.folder, TARGET)
     posterior = xr.open_dataset("results/posterior/observed/2d/low.nc", group="posterior")
     assert 1 < posterior.sizes["component"] == len(list(toy.folder.glob("results/logs/fit/*")))
+    assert "Nothing to be done" in snakemake(toy.folder, TARGET)
+    before = summary("results").q50
+    toy.fields.temp.values += 0.1
+    snakemake(toy.write().folder, TARGET)
+    assert (summary("results").q50 != before).all()
     assert "Nothing to be done" in snakemake(toy.folder, TARGET)
 
 

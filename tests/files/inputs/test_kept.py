@@ -1,6 +1,5 @@
 """Each run is read once: in batches, for several variables together, and in a sample at first."""
 
-import ast
 import os
 import shutil
 from collections import Counter
@@ -12,7 +11,7 @@ import pytest
 import xarray as xr
 
 from fieldcal import InputError, cli
-from fieldcal.common import code, logs
+from fieldcal.common import logs
 from fieldcal.files.cf.piece import Piece
 from fieldcal.files.cf.storage import netcdf
 from fieldcal.files.inputs import batches
@@ -142,16 +141,6 @@ def test_a_store_that_cannot_be_written_costs_only_a_warning(yearly):
     found, (warning,) = gathered(study())
     assert "cannot be kept" in warning
     np.testing.assert_equal(found, gathered(study(keeps=False))[0])
-
-
-def test_a_change_of_wording_is_no_change_of_the_reader():
-    def logic(text):
-        return code.without_prose(ast.parse(text))
-
-    given = 'def f(x):\n    """Old."""\n    warn(f"{x} is not there at all.")\n    return x + 1'
-    reworded = 'def f(x):\n    warn(f"We lack {x}, and {x}.")  # why\n    return x + 1'
-    assert logic(given) == logic(reworded) != logic(given.replace("+ 1", "+ 2"))
-    assert logic('x = "a b|c d|e f g"') != logic('x = "a b|c d|e f h"')
 
 
 def test_all_variables_of_a_file_are_read_while_it_is_open_once(yearly, reads, monkeypatch):

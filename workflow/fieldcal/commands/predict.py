@@ -25,8 +25,6 @@ def predict(arguments: argparse.Namespace) -> int:
     with once_each(), one_thread():
         request = request_for(study, table, output)
         options = [study.files.emulator, *(["--cores", arguments.cores] if arguments.cores else [])]
-        # The jobs' own records tell of any change but that of the environment, such as conda's.
-        options += ["--rerun-triggers", "mtime"]
         if status := subprocess.call(study_command(files, arguments.cluster, options)):
             return status
         write_predictions(study, request)

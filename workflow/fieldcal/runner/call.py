@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterator
 from dataclasses import asdict, dataclass, field, is_dataclass
 from typing import Any
 
-from fieldcal.common.code import code_digests
+from fieldcal.common.code import code_hashes
 
 # A function that names this setting gets the provenance of all its job's inputs.
 PROVENANCE = "provenance"
@@ -85,7 +85,7 @@ def files_in(value: Any) -> list[str]:
 def code_of(call: Call) -> dict[str, str]:
     """Return a digest of each of the package's files that a job with this call may run."""
     modules = {each.function.__module__ for each in calls_in(call)}
-    return code_digests("fieldcal.runner.job", *sorted(modules))
+    return code_hashes("fieldcal.runner.job", *sorted(modules))
 
 
 def _plain(value: Any) -> Any:

@@ -20,6 +20,11 @@ UNREAD = "unread:"
 # In place of the checksums of a pattern whose files are too large to hash.
 BY_STATUS = "sizes and dates:"
 _COMPARED = ("call", "outputs", "code")
+# How a path in these folders starts in JSON, by its mark. In a wheel, the second holds the first.
+_INSTALLED = {
+    '"<example>/': json.dumps(f"{paths.EXAMPLE}/")[:-1],
+    '"<package>/': json.dumps(f"{paths.PACKAGE}/")[:-1],
+}
 MOST_NAMED, LONGEST_VALUES = 3, 60
 
 
@@ -29,6 +34,20 @@ class _Check(Enum):
     CHECKSUM = auto()
     SIZE_AND_DATE = auto()
     JOINT_STATUS = auto()
+
+
+def _movable(record: str) -> str:
+    """Return a record's JSON with marks for the folders that move along with fieldcal itself."""
+    for mark, folder in _INSTALLED.items():
+        record = record.replace(folder, mark)
+    return record
+
+
+def _as_installed(record: str) -> str:
+    """Return a record's JSON with the folders that its marks now stand for."""
+    for mark, folder in _INSTALLED.items():
+        record = record.replace(mark, folder)
+    return record
 
 
 def _status(path: str, check: _Check) -> str:
@@ -74,7 +93,8 @@ def recording(job: dict[str, Any]) -> Iterator[dict[str, str]]:
     yield {paths.shown(k): x for k, (_, x) in before.items() if not x.startswith(UNREAD)}
     # A download makes its own input.
     inputs = before or _fingerprints(job)
-    write_text(job["record"], json.dumps({key: job[key] for key in _COMPARED} | {"files": inputs}))
+    record = {key: job[key] for key in _COMPARED} | {"files": inputs}
+    write_text(job["record"], _movable(json.dumps(record)))
 
 
 def _changed_settings(old: Any, new: Any, name: str = "") -> Iterator[str]:
@@ -108,7 +128,7 @@ def _changed_files(known: dict[str, list[str]], inputs: dict[str, _Check]) -> It
 def why_stale(job: dict[str, Any]) -> str:
     """Return which settings, code or inputs differ from a job's record; nothing if none does."""
     try:
-        record = json.loads(Path(job["record"]).read_bytes())
+        record = json.loads(_as_installed(Path(job["record"]).read_text()))
         code = record["code"] | job["code"]
         changes = {
             "settings": _changed_settings(

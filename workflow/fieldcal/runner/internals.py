@@ -62,8 +62,21 @@ class _Explained(Reason):  # type: ignore[misc]
         return self.why
 
 
-def rerun_stale_jobs(why_stale: Callable[[Any], str]) -> None:
-    """Have Snakemake also run each job for which `why_stale` has a reason, whatever the dates."""
+class _UpToDate(Reason):  # type: ignore[misc]
+    """The reason of a job that matches its record, in which dates and paths count for nothing."""
+
+    __slots__ = ()
+
+    def __bool__(self) -> bool:
+        is_needed = self.forced or self.missing_output or self.updated_input_run
+        return bool(is_needed) and not self.finished
+
+
+def rerun_stale_jobs(why_stale: Callable[[Any], str | None]) -> None:
+    """Have a job run again if `why_stale` gives a reason, and not if it gives an empty one.
+
+    Where `why_stale` returns None, Snakemake decides as it usually does.
+    """
     update_needrun = DAG.update_needrun
     judged: set[Any] = set()
 
@@ -73,10 +86,13 @@ def rerun_stale_jobs(why_stale: Callable[[Any], str]) -> None:
             if any(each.flags.get("checkpoint_target") for each in job.input):
                 continue
             judged.add(job)
-            if not dag.finished(job) and (why := why_stale(job)):
+            why = None if dag.finished(job) else why_stale(job)
+            if why:
                 dag.forcefiles.update(job.output)
                 dag._reason[job] = _Explained()
                 dag._reason[job].why = why
+            elif why is not None:
+                dag._reason[job] = _UpToDate()
         await update_needrun(dag, *given, **options)
 
     DAG.update_needrun = with_stale_jobs

@@ -1,8 +1,8 @@
 """What all rules share, so that each says only its inputs, outputs, settings and step.
 
-Snakemake compares settings only while it has its own records in .snakemake/, and never looks at an
-input that is older than the outputs. So a job also runs if its record under `output` says that it
-is out of date.
+Snakemake goes by dates and paths, which a copy or an upgrade changes, and it compares settings only
+while it has its own records in .snakemake/. So each job's record under `output` decides instead
+whether the job is out of date.
 """
 
 import inspect
@@ -95,10 +95,7 @@ def _tree(inputs: Any) -> call.Tree:
 
 
 def _as_comment(function: Callable[..., Any]) -> str:
-    """Return a shell comment that shows a step's call, which Snakemake's report gives as its code.
-
-    It holds no docstring, because Snakemake reruns a job whose command has changed.
-    """
+    """Return a shell comment that shows a step's call, for Snakemake's report to give as code."""
     file = Path(inspect.getfile(function)).relative_to(paths.PACKAGE.parent)
     inputs, settings = (", ".join(call.parameters(function, each)) for each in (False, True))
     return "\n".join(
@@ -170,10 +167,10 @@ class _Step:
                 sys.exit(f"fieldcal: {cannot_write(error) or error}")
         return str(path)
 
-    def why_stale(self, job: Any) -> str:
-        """Return what has changed since a job made its outputs; nothing if it has none yet."""
+    def why_stale(self, job: Any) -> str | None:
+        """Return what has changed since a job made its outputs; None if it has made none yet."""
         if not any(map(os.path.exists, job.output)):
-            return ""
+            return None
         return why_stale(json.loads(self._description(job.wildcards, job.input, job.output)))
 
     def _shown(self, name: str) -> Callable[[Any], str]:
@@ -246,6 +243,6 @@ class RuleSteps:
         # A cluster's jobs have been decided on already.
         if self.workflow.is_main_process:
             internals.rerun_stale_jobs(
-                lambda job: by_rule[job.rule.name].why_stale(job) if is_ours(job) else ""
+                lambda job: by_rule[job.rule.name].why_stale(job) if is_ours(job) else None
             )
             internals.after_deleting_all_output(partial(kept_runs.delete, root))

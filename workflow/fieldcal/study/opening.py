@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from fieldcal.common import logs
-from fieldcal.common.code import code_digests
+from fieldcal.common.code import code_hashes
 from fieldcal.common.errors import Crash, CrashedRunsError, InputError
 from fieldcal.files.cf.storage.patterns import files_behind
 from fieldcal.files.outputs import store
@@ -97,9 +97,7 @@ def _fingerprint(study: Study) -> str:
     """Return a text that changes with the config, the code, or any file that screening reads."""
     large = {path for batch in study.batches.values() for path in batch.sources[0].paths_by_wave}
     files = [x for path in study.sources.inputs if path not in large for x in files_behind(path)]
-    return digest(
-        f"{study.config.model_dump_json()} {code_digests(__name__)} {joint_status(files)}"
-    )
+    return digest(f"{study.config.model_dump_json()} {code_hashes(__name__)} {joint_status(files)}")
 
 
 def stored_screening(output: str | Path) -> Screening | None:

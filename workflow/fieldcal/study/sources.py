@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fieldcal.common import paths
-from fieldcal.common.code import logic_hash
+from fieldcal.common.code import code_hashes
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import Labels
 from fieldcal.files.atlases.editions import EDITIONS, QUANTITIES, named_atlas
@@ -16,6 +16,7 @@ from fieldcal.files.inputs.atlas import field_like
 from fieldcal.files.inputs.examples import ExampleSource
 from fieldcal.files.inputs.metrics import Goal, MetricSource
 from fieldcal.files.inputs.table import DesignSource
+from fieldcal.files.outputs.fingerprints import digest
 from fieldcal.study import schema
 from fieldcal.study.outputs import REDUCED
 from fieldcal.study.projections import projection_source
@@ -39,7 +40,7 @@ class Sources:
         if folder is not None:
             self.keeping = {
                 "store": str(folder / config.output / REDUCED),
-                "reader": logic_hash("fieldcal.files.inputs.run_reader"),
+                "reader": digest(str(code_hashes("fieldcal.files.inputs.run_reader"))),
             }
         self.design = DesignSource(
             ensemble.design,
