@@ -1,9 +1,8 @@
 """The example's coverage experiment in one process, for the variations that the docs report."""
 
-from fieldcal.checks.coverage.experiment import CoverageSettings, Experiment, experiment_on
-from fieldcal.checks.problem import Problem
-from fieldcal.checks.pseudo_observations import Recipe
-from fieldcal.ensemble.runs import Examples, observed_at, on_common_cells
+from fieldcal.checks.coverage.experiment import CoverageSettings, Experiment
+from fieldcal.checks.problem import ProblemInputs, ProblemSettings
+from fieldcal.ensemble.runs import Examples, on_common_cells
 from fieldcal.files.inputs.examples import read_examples
 from fieldcal.stages.components import build_basis, joint_gram
 from fieldcal.stats.emulation import emulators
@@ -26,27 +25,8 @@ def experiment(**changes: object) -> tuple[Experiment, Examples]:
     runs = on_common_cells(runs, observed, [each.scale for each in config.tracers], config.weights)
     basis = build_basis(runs, level.components)
     processes = emulators.fit(config.emulator.method, design.inputs, basis.components.scores)
-    problem = Problem(
-        *(basis, processes, observed_at(observed, "3d"), study.parameters, config.variance_priors),
-        *(
-            study.discrepancy(),
-            level.discrepancy_components,
-            config.sampling.shortened(),
-            config.seed,
-        ),
-    )
-    prepared = experiment_on(
-        design,
-        runs,
-        observed,
-        None,
-        joint_gram(runs),
-        problem=problem,
-        level="3d",
-        recipe=Recipe.of(study),
-        settings=CoverageSettings(
-            study.free[0], config.coverage.truths, config.coverage.errors, config.coverage.others
-        ),
-    )
+    inputs = ProblemInputs(design, basis, processes, observed)
+    settings = ProblemSettings.of(study, "3d"), CoverageSettings.of(study)
+    prepared = Experiment.of(inputs, runs, runs, joint_gram(runs), *settings)
     assert sources.examples is not None
     return prepared, read_examples(sources.examples, means, observed)

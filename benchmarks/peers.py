@@ -47,10 +47,9 @@ class Peers:
     """Reads the 3-D level of a finished paper-scale study."""
 
     def __init__(self, results: Path) -> None:
-        work = results / "work" / "3d"
-        self.basis = store.load(work / "basis.nc", Basis)
-        self.processes = store.load(work / "emulator.nc", Processes)
-        self.reduced = store.load(work / "discrepancy_observed.nc", list[Member])[0].reduced
+        self.basis = store.load(results / "pca/3d.nc", Basis)
+        self.processes = store.load(results / "emulators/3d.nc", Processes)
+        self.reduced = store.load(results / "discrepancy/observed/3d.nc", list[Member])[0].reduced
         self.draws = store.load(results / "posterior" / "observed" / "3d" / "prior1.nc", Draws)
 
     def _posterior(self) -> Posterior:

@@ -104,7 +104,7 @@ def _own_settings(trial: Experiment, names: list[str]) -> tuple[Experiment, list
             whole=trial.whole,
             row=row,
             kept=kept,
-            problem=replace(problem, parameters=only_free(problem.parameters, free, setting)),
+            problem=problem.with_parameters(only_free(problem.parameters, free, setting)),
         )
         truths.append((truth, np.flatnonzero(groups == number)))
     return trial, truths

@@ -35,7 +35,7 @@ class Analysis:
         given = study.design, None, None, None, metrics
         self.misfits = measure(*given, settings=study.misfit_settings).misfits
         self.emulator = MisfitEmulator.fit(study.design.inputs, self.misfits.errors)
-        self.given: dict[str, Any] = {"allowed": study.allowed, "seed": study.config.seed}
+        self.given: dict[str, Any] = {"restrictions": study.restrictions, "seed": study.config.seed}
 
     def tuned(self) -> Tuned:
         """Return the tuning."""
@@ -43,8 +43,8 @@ class Analysis:
 
     def reaches(self) -> list[Reach]:
         """Return each target's reach."""
-        ruling = self.study.ruling
-        return reach_of_targets(self.misfits, self.emulator, ruling=ruling, **self.given).reaches
+        inputs = self.study.design, self.misfits, self.emulator
+        return reach_of_targets(*inputs, ruling=self.study.ruling, **self.given).reaches
 
     def judge(self) -> Judge:
         """Return what rules settings out."""

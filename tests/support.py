@@ -19,6 +19,7 @@ from scipy.stats import qmc
 
 import fieldcal
 from fieldcal.common import logs, paths
+from fieldcal.ensemble.design import Design
 from fieldcal.files.inputs.comparing import on_model_grid, read_comparable
 from fieldcal.files.inputs.series import read_changes
 from fieldcal.files.inputs.tracers import read_tracer
@@ -212,6 +213,13 @@ def toy_projector(folder):
         return fieldcal.project(emulator, posterior, series, name="x", **periods | keys)
 
     return project
+
+
+def design_of(processes):
+    """The design that some processes were fitted on, with made-up names."""
+    runs, inputs = map(np.arange, processes.design.shape)
+    names = [f"r{x}" for x in runs], [f"p{x}" for x in inputs]
+    return Design(*names, processes.design, runs, len(runs), True)
 
 
 def converted_atlas(temperature, salinity, fields):

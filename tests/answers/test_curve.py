@@ -8,8 +8,9 @@ from fieldcal import InputError
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.curves import read_observed_curve
 from fieldcal.files.inputs.projections import read_series
-from fieldcal.stages.curve import curve_bands, fit_curve
-from fieldcal.stages.draws import Draws
+from fieldcal.files.outputs import store
+from fieldcal.stages.curve import bands_of, curve_bands, fit_curve
+from fieldcal.stages.draws import Draws, Mixing, save_draws
 from fieldcal.stages.projection import fit_projection
 from fieldcal.study.projections import projection_settings
 
@@ -41,6 +42,18 @@ def test_the_bands_and_the_chances_are_those_of_the_toys_formula(toy, asked):
     assert rows[2050]["prior_q2.5"] < 14.4
     chances = [rows[year]["posterior_chance_passed"] for year in (2015, 2030, 2055)]
     assert chances == pytest.approx([0, 0.375, 1], abs=0.04)
+
+
+def test_the_priors_band_keeps_the_constraints_that_the_posteriors_file_holds(toy):
+    study = projected(toy.configure(constraints=["a < 0.5"]))
+    series = read_series(study.design, study.sources.projections["change"])
+    fitted = fit_curve(study.design, series, label="AMOC", parameter=study.free[0], seed=0)
+    a, mixing = np.linspace(0.4, 0.5, 200)[None], {"a": Mixing(200, 1)}
+    draws = Draws({"a": a}, a[..., None], 0 * a, mixing, study.parameters, limits=study.allowed)
+    save_draws("posterior.nc", draws, store.Provenance())
+    bands = bands_of(fitted, None, store.load("posterior.nc", Draws), None, 0)
+    lowest = np.interp(0.975, [0, 1], [study.free[0].low, 0.5])
+    assert bands.quantiles["prior"][0, 100] == pytest.approx(18 - 4 * lowest, abs=0.03)
 
 
 def test_a_threshold_far_from_every_value_is_warned_of(toy):

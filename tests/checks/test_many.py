@@ -6,44 +6,29 @@ import pytest
 
 from fieldcal import ConvergenceError
 from fieldcal.checks import ranges
-from fieldcal.checks.coverage.experiment import CoverageSettings, experiment_on
-from fieldcal.checks.problem import ProblemSettings, load
-from fieldcal.checks.pseudo_observations import Recipe
+from fieldcal.checks.coverage.experiment import CoverageSettings, Experiment
+from fieldcal.checks.problem import Problem, ProblemInputs, ProblemSettings
 from fieldcal.common import logs
 from fieldcal.ensemble.runs import on_common_cells
-from fieldcal.stages import components, model_runs, observations
+from fieldcal.stages.components import build_basis, joint_gram
 from fieldcal.stats.emulation import emulators
+from fieldcal.study.reading import read_study
 
 
-def experiment(toy, others):
-    study = toy.write().study()
-    sources, config, design = study.sources, study.config, study.design
-    fields = {"sources": sources.observed, "atlas_fields": sources.atlas_fields}
-    runs, means = model_runs.ensemble(
-        design, **fields | {"sources": sources.tracers}, domain=config.region
-    )
-    observed = observations.regrid(means, None, **fields).regridded
+def calibration(toy):
+    """The study, its runs, and the inputs and settings of its calibration under one prior."""
+    study = toy.write().configure(priors=toy.config["priors"][:1], seed=1).study()
+    (runs, _), observed = read_study(study)
     runs = on_common_cells(runs, observed, [None] * len(runs), "equal")
-    file, found, gram = components.pca(design, runs, components=4, level="3d")
-    basis = file.result
-    settings = ProblemSettings(
-        level="3d",
-        parameters=study.parameters,
-        priors=config.variance_priors[:1],
-        discrepancy=study.discrepancy(),
-        rank=10,
-        sampler=config.sampling,
-        seed=1,
-        purpose="coverage",
-    )
-    processes = emulators.fit("paper", design.inputs, found.scores)
-    return experiment_on(
-        *(design, runs, observed, None, gram),
-        problem=load(basis, processes, observed, None, settings=settings),
-        level="3d",
-        recipe=Recipe.of(study),
-        settings=CoverageSettings(study.free[-1], truths=1, errors=2, others=others),
-    )
+    basis = build_basis(runs, 4)
+    processes = emulators.fit("paper", study.design.inputs, basis.components.scores)
+    inputs = ProblemInputs(study.design, basis, processes, observed)
+    return study, runs, inputs, ProblemSettings.of(study, "3d", "coverage")
+
+
+def experiment(toy, **coverage):
+    study, runs, inputs, settings = calibration(toy.configure(coverage={"errors": 2} | coverage))
+    return Experiment.of(inputs, runs, runs, joint_gram(runs), settings, CoverageSettings.of(study))
 
 
 @pytest.mark.parametrize(("others", "tracers"), [("free", 1), ("fixed", 3)])
@@ -57,7 +42,7 @@ def test_coverage_by_chains_holds_a_truth(toy, others, tracers):
         ],
         parameters=[{"name": "a"}, {"name": "b"}],
     )
-    (truth,) = experiment(toy, others).truths()
+    (truth,) = experiment(toy, parameter="b", truths=1, others=others).truths()
     assert sum(each.free for each in truth.problem.parameters) == 1 + (others == "free")
     with logs.once_each():
         cases = truth.solve("paper", truth.made_up, truth.problem.discrepancy_method()).cases
@@ -68,15 +53,27 @@ def test_coverage_by_chains_holds_a_truth(toy, others, tracers):
 
 
 def test_short_chains_that_fall_short_give_no_result(toy):
-    problem = experiment(toy.configure(parameters=[{"name": "a"}, {"name": "b"}]), "free").problem
-    hopeless = replace(
-        problem, sampling=replace(problem.sampling, warmup=2, draws=80, max_draws=80, min_ess=1e4)
-    )
+    _, _, inputs, settings = calibration(toy.configure(parameters=[{"name": "a"}, {"name": "b"}]))
+    hopeless = replace(settings.sampling, warmup=2, draws=80, max_draws=80, min_ess=1e4)
+    settings = replace(settings, sampling=hopeless)
+    problem = Problem.of(inputs, settings)
     with pytest.raises(ConvergenceError, match="The chains for coverage, 3d did not converge"):
-        hopeless.solve()
-    variants = ranges.range_sensitivity(problem=hopeless)
+        problem.solve()
+    variants = ranges.range_sensitivity(inputs, settings=settings)
     findings = ranges.words(variants, parameters=problem.parameters, method="paper")
     assert (variants, findings.sections) == ([], {})
     assert "did not converge, so they give no result" in findings.warnings[0]
     (axes,) = ranges.draw({"3d": variants}, parameters=problem.parameters).axes
     assert "did not converge" in axes.texts[0].get_text()
+
+
+def test_coverage_takes_no_forbidden_truth_and_draws_nothing_forbidden(toy):
+    toy.configure(parameters=[{"name": "a"}, {"name": "b"}], constraints=["a + b < 2.6"])
+    truths = list(experiment(toy, truths=4).truths())
+    assert len(truths) == 4
+    for truth in truths:
+        room = 2.6 - toy.design.b[truth.row]
+        assert truth.value < room
+        solved = truth.solve("paper", truth.made_up, truth.problem.discrepancy_method())
+        assert solved.draws.max() < room
+        assert truth.prior_cases(truth.made_up)[0].interval.high < room

@@ -6,14 +6,18 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from fieldcal.answers.learning import posterior_mode
 from fieldcal.checks import cost, freed, ranges, robustness, subsampling
-from fieldcal.checks.problem import Problem
+from fieldcal.checks.problem import Problem, ProblemInputs, ProblemSettings
 from fieldcal.ensemble.runs import observed_at
+from fieldcal.stages.calibration import calibrate
 from fieldcal.stages.components import build_basis
 from fieldcal.stages.draws import Draws
+from fieldcal.stages.posterior import mixture
 from fieldcal.stages.projection import Projection, ValueEmulator
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.priors import VariancePrior
+from fieldcal.stats.searching.constraints import parse_constraints
 from fieldcal.stats.seeds import generator
 from fieldcal.study.reading import read_study
 from support import TRUTH, Toy
@@ -33,18 +37,39 @@ def case(tmp_path_factory):
         study = toy.write().study()
         (runs, _), observed = read_study(study)
     basis = build_basis(runs, COMPONENTS)
-    problem = Problem(
-        basis,
-        emulators.fit("paper", study.design.inputs, basis.components.scores),
-        observed_at(observed, "3d"),
-        study.parameters,
-        [KNOWN],
-        study.discrepancy(),
-        RANK,
-        study.config.sampling,
-        SEED,
+    processes = emulators.fit("paper", study.design.inputs, basis.components.scores)
+    settings = replace(
+        ProblemSettings.of(study, "3d"),
+        priors=[KNOWN],
+        rank=RANK,
+        sampling=study.config.sampling,
+        seed=SEED,
     )
-    return study, runs, problem
+    return study, runs, ProblemInputs(study.design, basis, processes, observed), settings
+
+
+def constrained(settings, text):
+    restrictions = replace(settings.restrictions, constraints=parse_constraints(text, ["a", "b"]))
+    return replace(settings, restrictions=restrictions)
+
+
+def answer(inputs, settings, members=None):
+    """The study's own posterior, by MCMC."""
+    problem = Problem.of(inputs, settings)
+    given = inputs.basis, inputs.processes, problem.observed
+    return calibrate(
+        inputs.design,
+        inputs.processes,
+        members or problem.discrepancy_method().members(*given),
+        None,
+        tracers=["temp"],
+        restrictions=settings.restrictions,
+        variances=KNOWN,
+        sampler=replace(settings.sampling, draws=8000, sill_shape=1e5),
+        seed=SEED,
+        data="observed",
+        level="3d",
+    )
 
 
 def kernel(study, cells, surface_range, depth_range):
@@ -63,7 +88,7 @@ def kernel(study, cells, surface_range, depth_range):
 
 def dense_density(case, points, components=COMPONENTS, rank=RANK, keep=None, lengths=(4800, 3000)):
     """The posterior at (point, 2) settings, by an SVD of the runs and SciPy's normal density."""
-    study, (runs,), problem = case
+    study, (runs,), inputs, _ = case
     keep = np.ones(runs.cells.count, bool) if keep is None else keep
     left, sizes, right = np.linalg.svd(runs.anomalies[:, keep].astype(float), full_matrices=False)
     root = np.sqrt(len(left) - 1)
@@ -71,7 +96,7 @@ def dense_density(case, points, components=COMPONENTS, rank=RANK, keep=None, len
     vectors, values, _ = np.linalg.svd(kernel(study, runs.cells, *lengths)[keep], False)
     columns = np.hstack([patterns, vectors[:, :rank] * values[:rank]])
     inverse = np.linalg.inv(columns.T @ columns)
-    data = inverse @ columns.T @ (problem.observed[0][keep, 0] - runs.mean[keep])
+    data = inverse @ columns.T @ (observed_at(inputs.observed, "3d")[0][keep, 0] - runs.mean[keep])
     logs = [
         stats.multivariate_normal.logpdf(
             data,
@@ -101,8 +126,10 @@ def assert_is_dense(variant, case, **changes):
 
 
 def test_more_components_and_more_discrepancy_vectors(case):
-    _, runs, problem = case
-    configured, more, wider = robustness.robustness(runs, problem=problem, components=5, rank=30)
+    _, runs, inputs, settings = case
+    configured, more, wider = robustness.robustness(
+        inputs, runs, settings=settings, components=5, rank=30
+    )
     assert [each.label for each in (configured, more, wider)] == ["3 + 6", "5 + 6", "3 + 30"]
     assert_is_dense(configured, case)
     assert_is_dense(more, case, components=5)
@@ -110,41 +137,90 @@ def test_more_components_and_more_discrepancy_vectors(case):
 
 
 def test_random_cells(case):
-    _, runs, problem = case
-    _, sample = subsampling.subsampling(runs, problem=problem, cells=150, repeats=1)
+    _, runs, inputs, settings = case
+    _, sample = subsampling.subsampling(inputs, runs, settings=settings, cells=150, repeats=1)
     keep = generator(SEED, "subsampling").permutation(runs[0].cells.count) < 150
     assert_is_dense(sample, case, keep=keep)
 
 
 def test_other_ranges(case):
-    variants = {each.label: each for each in ranges.range_sensitivity(problem=case[2])}
+    variants = {each.label: each for each in ranges.range_sensitivity(case[2], settings=case[3])}
     assert_is_dense(variants["surface range 1,600 km"], case, lengths=(1600, 3000))
     assert_is_dense(variants["depth range 9,000 m"], case, lengths=(4800, 9000))
 
 
-def test_fixed_parameters_set_free(case):
-    study, _, problem = case
+@pytest.mark.parametrize(
+    ("text", "is_allowed"),
+    [
+        ("a < 0.5", lambda a: a < 0.5),
+        ("0.58 < a < 0.6", lambda a: (a > 0.58) & (a < 0.6)),
+        ("a * b > 1.3", lambda a: a > 0.65),
+        # This one cuts a gap out of the posterior, so quadrature gives way to MCMC.
+        ("a * a + 0.3599 > 1.2 * a", lambda a: abs(a - 0.6) > 0.01),
+    ],
+)
+def test_the_answer_and_a_check_keep_the_same_constraints(case, text, is_allowed):
+    study, _, inputs, settings = case
+    settings = constrained(settings, text)
+    a = np.linspace(study.free[0].low, study.free[0].high, 3000)
+    a = a[is_allowed(a)]
+    expected = quantiles(a, dense_density(case, np.column_stack([a, np.full(len(a), 2.0)])))
+    of_check = Problem.of(inputs, settings).variant("as configured").values["a"]
+    for values in (answer(inputs, settings).quantities["a"], of_check):
+        assert is_allowed(values).all()
+        assert np.quantile(values, ENDS[::2]) == pytest.approx(
+            expected[::2], abs=0.08 * np.ptp(expected)
+        )
+
+
+def test_the_mode_is_that_of_the_whole_mixture(case):
+    """Of two members with the same weight, the one with the narrower posterior has the mode."""
+    study, _, inputs, settings = case
+    given = inputs.basis, inputs.processes, observed_at(inputs.observed, "3d")
+    members = [
+        Problem.of(inputs, replace(settings, rank=rank)).discrepancy_method().members(*given)[0]
+        for rank in (0, 60)
+    ]
+    draws = answer(inputs, settings, members)
+    (mode, _) = posterior_mode(mixture(inputs.processes, members, None, draws.allowed), draws)
+    a = np.linspace(study.free[0].low, study.free[0].high, 1000)
+    points = np.column_stack([a, np.full(len(a), 2.0)])
+    first, last = (dense_density(case, points, rank=rank) for rank in (0, 60))
+    expected = a[np.argmax(first / first.sum() + last / last.sum())]
+    assert abs(a[last.argmax()] - expected) > 0.01
+    assert mode == pytest.approx(expected, abs=0.002)
+
+
+@pytest.mark.parametrize(("least", "most"), [(2.0, 3.9), (2.2, 2.4)])
+def test_fixed_parameters_set_free(case, least, most):
+    study, _, files, settings = case
     inputs = study.design.inputs
     projection = Projection("x", "x", "", ValueEmulator.fit("paper", inputs, inputs.sum(axis=1)))
-    posterior = Draws({"a": np.full((4, 100), 0.6)}, None, None, {}, study.parameters)
-    sampling = replace(problem.sampling, draws=8000)
-    found = freed.set_free(posterior, [projection], problem=replace(problem, sampling=sampling))
-    axes = np.linspace(inputs.min(axis=0), inputs.max(axis=0), 45).T
-    points = np.column_stack([each.ravel() for each in np.meshgrid(*axes)])
+    posterior = Draws({"a": np.full((4, 100), 0.3)}, None, None, {}, study.parameters)
+    settings = replace(settings, sampling=replace(settings.sampling, draws=8000))
+    settings = constrained(settings, f"a + b < {most}")
+    found = freed.set_free(files, posterior, [projection], settings=settings)
+    # The grid is over a and the sum a + b, so that the constraint is one of its edges.
+    edges = np.linspace(least, most, 151)
+    a, sums = np.meshgrid(np.linspace(0.3, 0.95, 60), (edges[1:] + edges[:-1]) / 2)
+    points = np.column_stack([a.ravel(), (sums - a).ravel()])
+    points = points[points[:, 1] < inputs[:, 1].max()]
     expected = quantiles(points.sum(axis=1), dense_density(case, points))
     outlook = found.projections["x"]
     assert np.quantile(outlook.calibrated["x"], ENDS) == pytest.approx(
         expected, abs=0.06 * np.ptp(expected)
     )
-    over_the_design = 0.6 + stats.uniform(axes[1][0], np.ptp(axes[1])).ppf(ENDS)
+    over_the_design = np.interp(
+        ENDS, [0, 1], np.minimum(0.3 + np.sort(inputs[:, 1])[[0, -1]], most)
+    )
     assert np.quantile(outlook.uncalibrated["x"], ENDS) == pytest.approx(over_the_design, abs=0.05)
 
 
 def test_other_methods_costs_are_ours_times_the_papers_formulas(case, monkeypatch):
-    study, _, problem = case
+    study, _, inputs, _ = case
     monkeypatch.setattr(cost, "_seconds", lambda inputs, scores, workers: 2.0)
-    found = cost.measure_cost({"3d": problem.basis}, study.design)
-    locations, runs, knots = problem.basis.locations, 20, 3**2 * 3**3
+    found = cost.measure_cost({"3d": inputs.basis}, study.design)
+    locations, runs, knots = inputs.basis.locations, 20, 3**2 * 3**3
     ours = COMPONENTS * runs**3
     assert found.extrapolated["3d"] == pytest.approx(
         {

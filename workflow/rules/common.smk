@@ -1,10 +1,8 @@
 from fieldcal.checks.listing import Listing
 from fieldcal.checks.pseudo_observations import Recipe
 from fieldcal.runner import internals, kept_runs, messages, opening, terminal
-from fieldcal.runner.call import Call, leaves
+from fieldcal.runner.call import leaves
 from fieldcal.runner.rules import RuleSteps, any_of, nested, reading
-from fieldcal.stages.allowed_settings import allowed_settings
-from fieldcal.stats.searching.allowed import Allowed
 from fieldcal.study.outputs import fill
 
 IS_MAIN = workflow.modifier.is_main_snakefile()
@@ -24,14 +22,24 @@ def results(path):
     return files(path)
 
 
-def allowed_by(restrictions):
-    return Call(allowed_settings, {"design": files.design}, {"restrictions": restrictions})
+def problem_inputs(level):
+    """Return the files of a calibration, for an experiment or a check that varies it."""
+    return nested(
+        inputs={
+            "design": results("work/design.nc"),
+            "basis": results(f"pca/{level}.nc"),
+            "processes": results(f"emulators/{level}.nc"),
+            "observed": results("observations.nc"),
+            "examples": study.examples(),
+            "metrics": study.metric_likelihood(),
+        }
+    )
 
 
-def true_values(data):
-    if data == "pseudo":
-        return Allowed(Recipe.of(study).parameters(study.parameters))
-    return allowed_by(study.prior_restrictions)
+def prior_restrictions(data):
+    """Return the parameters' priors and constraints, for the real or the pseudo-observations."""
+    restrictions = study.prior_restrictions
+    return Recipe.of(study).restricted(restrictions) if data == "pseudo" else restrictions
 
 
 def each_component(path, level):

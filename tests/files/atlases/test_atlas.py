@@ -19,8 +19,8 @@ import xarray as xr
 from atlas_server import ADDRESSES, LEVELS_2009, LEVELS_2013, edition_files, mirror
 from fieldcal import InputError, load_atlas
 from fieldcal.files.atlases import download
-from fieldcal.files.atlases.download import Download, fetch
-from fieldcal.files.atlases.editions import EDITIONS
+from fieldcal.files.atlases.download import fetch
+from fieldcal.files.atlases.editions import EDITIONS, Download
 from fieldcal.files.cf.source import Source
 from fieldcal.files.outputs.writing import replacing
 from support import DEFAULTS, converted_atlas, ocean, snakemake

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 from scipy.signal import lfilter
 
+from fieldcal.stages.allowed_settings import Restrictions
 from fieldcal.stages.calibration import calibrate
 from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import divergence_warning
@@ -20,8 +21,7 @@ from fieldcal.stats.sampling.guide import Guide
 from fieldcal.stats.sampling.likelihood import Reduced
 from fieldcal.stats.sampling.posterior import Posterior
 from fieldcal.stats.sampling.sampler import coupled_values, sample
-from fieldcal.stats.searching.allowed import Allowed
-from support import DEFAULTS
+from support import DEFAULTS, design_of
 
 PARAMETERS = [
     Parameter("a", 0.1, 1.1),
@@ -164,11 +164,12 @@ def draws_with(sampler, members=1):
     processes, reduced = problem()
     given = {
         "tracers": ["t"],
-        "allowed": Allowed(PARAMETERS),
+        "restrictions": Restrictions(PARAMETERS, []),
         "variances": PRIOR,
         "sampler": sampler,
     }
     return calibrate(
+        design_of(processes),
         processes,
         [Member((), reduced)] * members,
         None,

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
+from fieldcal.stages.allowed_settings import Restrictions
 from fieldcal.stages.calibration import calibrate
 from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import bound_warnings, combine, lack_of_convergence
@@ -15,8 +16,7 @@ from fieldcal.stats.intervals import Interval
 from fieldcal.stats.priors import Parameter, VariancePrior
 from fieldcal.stats.sampling.likelihood import Reduced
 from fieldcal.stats.sampling.quadrature import posterior_quantiles
-from fieldcal.stats.searching.allowed import Allowed
-from support import DEFAULTS
+from support import DEFAULTS, design_of
 
 LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
 PRIOR = VariancePrior("p", 0.5, 0.5)
@@ -47,12 +47,19 @@ def draw(processes, reduced, parameter, prior=PRIOR, sampling=HELD, seed=0):
     tracers = ["t", "s"][: reduced.blocks]
     given = {
         "tracers": tracers,
-        "allowed": Allowed([parameter]),
+        "restrictions": Restrictions([parameter], []),
         "variances": prior,
         "sampler": sampling,
     }
     return calibrate(
-        processes, [Member((), reduced)], None, **given, seed=seed, data="observed", level="3d"
+        design_of(processes),
+        processes,
+        [Member((), reduced)],
+        None,
+        **given,
+        seed=seed,
+        data="observed",
+        level="3d",
     )
 
 

@@ -15,7 +15,6 @@ from fieldcal.report.parts import Findings, Part, Plot, Question
 from fieldcal.runner.call import Call
 from fieldcal.stages.allowed_settings import (
     Restrictions,
-    allowed_settings,
     failure_region,
     failures_in_words,
 )
@@ -54,7 +53,7 @@ def _mark(axes: Axes, succeeded: Array, failed: Array) -> None:
 
 def draw(design: Design, *, restrictions: Restrictions) -> Figure:
     """Draw the runs, and the settings that are avoided, along the two parameters that tell most."""
-    allowed = allowed_settings(design, restrictions=restrictions)
+    allowed = restrictions.allowed(design)
     by_name = {each.name: each for each in allowed.free}
     ranked = failure_region(allowed).ranked if allowed.failures else list(by_name)
     shown = [by_name[name] for name in ranked[:2]]
@@ -87,7 +86,7 @@ def words(
     in_calibration: bool,
 ) -> Findings:
     """Return where runs fail, and how much of the posterior lies there."""
-    allowed = allowed_settings(design, restrictions=restrictions)
+    allowed = restrictions.allowed(design)
     sentences = [failures_in_words(design, allowed)]
     headlines, warnings = [], []
     if allowed.avoids_failures:

@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from fieldcal.common.arrays import Array
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.report import style
 from fieldcal.report.parts import Findings, Part, Plot, Table
 from fieldcal.runner.call import Call
 from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import Draws
-from fieldcal.stages.metrics import MetricLikelihood, with_metrics
+from fieldcal.stages.metrics import MetricLikelihood
+from fieldcal.stages.posterior import MemberPosterior, mixture
 from fieldcal.stages.summary import Summary
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.intervals import ALPHA
 from fieldcal.stats.learning import LEAST
-from fieldcal.stats.sampling.likelihood import log_likelihood
-from fieldcal.stats.searching.allowed import Allowed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,6 +32,8 @@ logger = logging.getLogger(__name__)
 
 BEST, BEST_TABLE, LEARNED_TABLE = "work/best_fit.nc", "best_fit.csv", "learned.csv"
 CANDIDATES = 4000
+# The members' posteriors overlap, so their constants settle within a few rounds.
+ROUNDS = 50
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,36 @@ class BestFit(NamedTuple):
     learned_table: Csv
 
 
+def _log_mixture(by_member: Array) -> Array:
+    """Return an equal mixture's log density at its own draws, from (member, draw) log densities.
+
+    Each member's density q lacks its constant Z. With the mixture p = mean(q / Z), Z is the mean of
+    q / p over the draws, which is solved by iteration.
+    """
+    log_constants = by_member.max(axis=1, keepdims=True)
+    for _ in range(ROUNDS):
+        density = np.logaddexp.reduce(by_member - log_constants)
+        log_constants = np.logaddexp.reduce(by_member - density, axis=1, keepdims=True)
+    return np.asarray(density)
+
+
+def posterior_mode(by_member: list[MemberPosterior], draws: Draws) -> Array:
+    """Return the most probable of some of the draws, at each member's median variances.
+
+    Each draw is first rounded to values that its parameters can take, and must be allowed there.
+    """
+    points, allowed = draws.points(), draws.allowed
+    points = points[:: math.ceil(len(points) / CANDIDATES)]
+    rounded = allowed.nearest(points)
+    is_allowed = allowed.contains(rounded)
+    points = rounded[is_allowed] if is_allowed.any() else points
+    densities = [
+        each.log_density(points, *draws.typical_variances(index))
+        for index, each in enumerate(by_member)
+    ]
+    return points[_log_mixture(np.array(densities)).argmax()]
+
+
 def best_fit(
     processes: Processes | None,
     members: list[Member] | None,
@@ -56,19 +88,9 @@ def best_fit(
     posterior: Draws,
     summary: Summary,
 ) -> BestFit:
-    """Return the most probable of the draws, at the typical variances, and what was learned."""
-    points = posterior.points()
-    points = Allowed(posterior.parameters).nearest(points[:: math.ceil(len(points) / CANDIDATES)])
-    processes, reduced = with_metrics(processes, members[-1].reduced if members else None, metrics)
-    gram, log_det = reduced.information(*posterior.typical_variances())
-    grams = np.broadcast_to(gram, (len(points), *gram.shape[1:]))
-    moments = processes.predict(points)
-    density = log_likelihood(*moments, grams, log_det) + reduced.of_warped(*moments)
-    for parameter, column in zip(posterior.parameters, points.T, strict=True):
-        if parameter.free:
-            density += parameter.log_density(parameter.position(column))
-    names = (each.name for each in posterior.parameters)
-    best = dict(zip(names, points[density.argmax()].tolist(), strict=True))
+    """Return the posterior's mode, and the table of how far each parameter was narrowed."""
+    mode = posterior_mode(mixture(processes, members, metrics, posterior.allowed), posterior)
+    best = dict(zip((each.name for each in posterior.parameters), mode.tolist(), strict=True))
     logger.info("The posterior's mode: " + ", ".join(f"{name} {x:.5g}" for name, x in best.items()))
     rows = [
         {"parameter": name, "narrowed": share, "constrained": "yes" if share >= LEAST else "no"}

@@ -16,13 +16,13 @@ from fieldcal.files.outputs.writing import Csv
 from fieldcal.report import style
 from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Plot, Question, Table
 from fieldcal.runner.call import Call
+from fieldcal.stages.allowed_settings import Restrictions
 from fieldcal.stages.tuning.evidence import Evidence, predicted_by
 from fieldcal.stages.tuning.misfits import Misfits
 from fieldcal.stages.tuning.reach import Reach
 from fieldcal.stages.tuning.ruling_out import Judge, share_left, what_is_left
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.intervals import NORMAL_95
-from fieldcal.stats.searching.allowed import Allowed
 from fieldcal.stats.searching.history import Ruling
 from fieldcal.stats.searching.remaining import LEAST_STATED
 from fieldcal.stats.seeds import generator
@@ -80,7 +80,7 @@ def follow_waves(
     emulator: MisfitEmulator,
     reaches: list[Reach] | None,
     *,
-    allowed: Allowed,
+    restrictions: Restrictions,
     ruling: Ruling,
     seed: int,
 ) -> WaveOutputs:
@@ -89,6 +89,7 @@ def follow_waves(
     Every wave is judged by the targets that are within reach now, so that they compare. One whose
     runs all failed has no part.
     """
+    allowed = restrictions.allowed(design)
     numbers = [number for number, each in enumerate(design.waves, 1) if each.runs]
     rows, waves = [each for each in design.wave_rows if each.size], []
     so_far = [np.arange(of_wave[-1] + 1) for of_wave in rows]

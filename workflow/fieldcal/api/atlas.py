@@ -8,8 +8,6 @@ import xarray as xr
 from fieldcal.api import exchange
 from fieldcal.api.arguments import sources_of
 from fieldcal.common import logs
-from fieldcal.common.records import build
-from fieldcal.files.atlases.download import Download
 from fieldcal.files.outputs.labelled import LabelledArray
 from fieldcal.stages.atlas import download_atlas, potential_temperature
 
@@ -25,7 +23,7 @@ def load_atlas(
     """
     sources = sources_of({"atlas": name, "potential_temperature": method, "download": download})
     if sources.edition:
-        settings = build(Download, sources.config.download.model_dump())
+        settings = sources.download
         for quantity, source in sources.atlas.items():
             download_atlas(edition=name, quantity=quantity, path=source.path, download=settings)
     names = ["potential_temperature", "salinity"]

@@ -122,7 +122,12 @@ def _tuned(study: Study, read: Ensemble, observed: list[Field]) -> Tuning:
     runs, default, misfits = compared.runs, compared.default, compared.misfits
     emulator = MisfitEmulator.fit(design.inputs, misfits.errors)
     tuned = tuning_answer(
-        design, misfits, emulator, allowed=study.allowed, seed=seed, is_final=study.tuning_is_final
+        design,
+        misfits,
+        emulator,
+        restrictions=study.restrictions,
+        seed=seed,
+        is_final=study.tuning_is_final,
     ).tuned
     by_field = biases(runs, observed, default, misfits, emulator, tuned, seed=seed)
     can_check = can_leave_runs_out(design.inputs)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fieldcal.checks import coverage
+from fieldcal.checks.coverage.experiment import CoverageSettings
 from fieldcal.checks.coverage.quantities import BAND, VALUE, QuantityScore
 from fieldcal.checks.coverage.quantity_words import coverage_in_words, headline
 from fieldcal.checks.coverage.scores import (
@@ -158,5 +159,5 @@ def plan(study: Study) -> Part:
         "quantities": [files(coverage.QUANTITY_SCORES)] if scored else [],
     }
     methods = coverage.shown_methods(study)
-    settings = {"methods": methods, "covered": coverage.parameter_of(study).name}
+    settings = {"methods": methods, "covered": CoverageSettings.of(study).parameter.name}
     return Part(words=Call(words, inputs, settings))

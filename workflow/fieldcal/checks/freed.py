@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fieldcal.checks.problem import Problem, no_result
+from fieldcal.checks.problem import Problem, ProblemInputs, ProblemSettings, no_result
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import ConvergenceError
 from fieldcal.ensemble.design import all_free
@@ -50,17 +50,26 @@ class Freed:
     projections: dict[str, Outlook]
 
 
-def set_free(posterior: Draws, projections: list[Projection], *, problem: Problem) -> Freed:
+def set_free(
+    inputs: ProblemInputs,
+    posterior: Draws,
+    projections: list[Projection],
+    *,
+    settings: ProblemSettings,
+) -> Freed:
     """Calibrate again with every parameter free, and project that."""
+    problem = Problem.of(inputs, settings)
     calibrated, rng = posterior.points(), generator(problem.seed, "freed")
     parameters = all_free(problem.parameters, problem.processes.design)
     fixed = [not parameter.free for parameter in problem.parameters]
+    problem = problem.with_parameters(parameters)
     try:
-        joint = complete(parameters, replace(problem, parameters=parameters).solve()[0])
+        joint = complete(parameters, problem.solve()[0])
     except ConvergenceError:
         return Freed({}, {})
     drawn = calibrated[rng.integers(len(calibrated), size=len(joint))]
     drawn[:, fixed] = at_quantiles(parameters, rng.random(drawn.shape))[:, fixed]
+    drawn = drawn[problem.allowed.contains(drawn)]
     intervals = {p.name: Interval.of(x) for p, x in zip(parameters, joint.T, strict=True)}
     logger.info("All free: " + ", ".join(f"{name} {x}" for name, x in intervals.items()))
     return Freed(

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from fieldcal.checks.problem import Problem
+from fieldcal.checks.problem import Problem, ProblemInputs, ProblemSettings
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import level_titles, pretty_units, with_units
 from fieldcal.ensemble.runs import Runs
@@ -117,9 +117,15 @@ class Misfit(NamedTuple):
 
 
 def check_fit(
-    runs: list[Runs], members: list[Member], posterior: Draws, *, problem: Problem
+    inputs: ProblemInputs,
+    runs: list[Runs],
+    members: list[Member],
+    posterior: Draws,
+    *,
+    settings: ProblemSettings,
 ) -> Misfit:
     """Measure what the bases cannot represent, and split the misfit into its two parts."""
+    problem = Problem.of(inputs, settings)
     reaches = _reach(problem, members[-1], runs)
     for each in reaches:
         logger.info(

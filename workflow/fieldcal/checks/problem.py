@@ -11,9 +11,10 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import ConvergenceError
+from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Examples, observed_at
 from fieldcal.ocean.grid import Field
-from fieldcal.runner.call import Call
+from fieldcal.stages.allowed_settings import Restrictions
 from fieldcal.stages.components import Basis
 from fieldcal.stages.discrepancy import method_for
 from fieldcal.stages.discrepancy.method import (
@@ -22,17 +23,15 @@ from fieldcal.stages.discrepancy.method import (
     DiscrepancySettings,
     Member,
 )
-from fieldcal.stages.metrics import MetricLikelihood, widened, with_metrics
+from fieldcal.stages.metrics import MetricLikelihood
+from fieldcal.stages.posterior import MemberPosterior
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.priors import Parameter, VariancePrior, free_only
-from fieldcal.stats.sampling import quadrature
-from fieldcal.stats.sampling.likelihood import Reduced
-from fieldcal.stats.sampling.posterior import Posterior
 from fieldcal.stats.sampling.sampler import Sampling, coupled_values, sample, worst_mixing
+from fieldcal.stats.searching.allowed import Allowed
 from fieldcal.stats.seeds import generator
-from fieldcal.study.outputs import fill
 
 if TYPE_CHECKING:
     from fieldcal.study.study import Study
@@ -64,13 +63,53 @@ class Variant:
 
 
 @dataclass(frozen=True)
+class ProblemInputs:
+    """The files of a calibration at one aggregation, which `problem_inputs` lists for a rule."""
+
+    design: Design
+    basis: Basis
+    processes: Processes
+    observed: list[Field]
+    examples: Examples | None = None
+    metrics: MetricLikelihood | None = None
+
+
+@dataclass(frozen=True)
+class ProblemSettings:
+    """What a `Problem` takes from the config. Messages name its `purpose`."""
+
+    level: str
+    restrictions: Restrictions
+    priors: list[VariancePrior]
+    discrepancy: DiscrepancySettings
+    rank: int
+    sampling: Sampling
+    seed: int
+    purpose: str
+
+    @classmethod
+    def of(cls, study: Study, level: str, purpose: str = "a check") -> ProblemSettings:
+        """Return a study's settings at one aggregation, with chains as short as a check needs."""
+        return cls(
+            level=level,
+            restrictions=study.prior_restrictions,
+            priors=study.config.variance_priors,
+            discrepancy=study.discrepancy(),
+            rank=study.levels[level].discrepancy_components,
+            sampling=study.config.sampling.shortened(),
+            seed=study.config.seed,
+            purpose=f"{purpose}, {level}",
+        )
+
+
+@dataclass(frozen=True)
 class Problem:
     """All that a calibration at one level takes, so that any part can be replaced."""
 
     basis: Basis
     processes: Processes
     observed: list[Array]  # (location, case) for each tracer
-    parameters: list[Parameter]
+    allowed: Allowed
     priors: list[VariancePrior]
     discrepancy: DiscrepancySettings
     rank: int
@@ -79,6 +118,32 @@ class Problem:
     examples: Examples | None = None
     purpose: str = "a check"
     metrics: MetricLikelihood | None = None
+
+    @classmethod
+    def of(cls, inputs: ProblemInputs, settings: ProblemSettings) -> Problem:
+        """Return the calibration that a study itself makes at one aggregation."""
+        return cls(
+            basis=inputs.basis,
+            processes=inputs.processes,
+            observed=observed_at(inputs.observed, settings.level),
+            allowed=settings.restrictions.allowed(inputs.design),
+            priors=settings.priors,
+            discrepancy=settings.discrepancy,
+            rank=settings.rank,
+            sampling=settings.sampling,
+            seed=settings.seed,
+            examples=inputs.examples and inputs.examples.aggregated(settings.level),
+            purpose=settings.purpose,
+            metrics=inputs.metrics,
+        )
+
+    @property
+    def parameters(self) -> list[Parameter]:
+        return self.allowed.parameters
+
+    def with_parameters(self, parameters: list[Parameter]) -> Problem:
+        """Return the problem with other parameters fixed or free, under the same constraints."""
+        return replace(self, allowed=replace(self.allowed, parameters=parameters))
 
     def refitted(self, basis: Basis, inputs: Array | None = None) -> Problem:
         """Return the problem with another basis, and processes refitted at any `inputs`."""
@@ -95,34 +160,27 @@ class Problem:
         cells = [patterns.cells for patterns in self.basis.tracers]
         return method_for(cells, self.discrepancy, self.rank, self.examples)
 
-    def _sampled(self, processes: Processes, reduced: Reduced, prior: VariancePrior) -> Array:
-        target = Posterior(processes, reduced, self.parameters, prior, self.sampling.sill_shape)
+    def _by_mcmc(self, posterior: MemberPosterior, prior: VariancePrior, case: int) -> Array:
+        target = posterior.for_sampler(prior, self.sampling.sill_shape, case)
         points = sample(target, self.sampling, generator(self.seed, "variant", prior.name)).points
         if not self.sampling.is_met(*worst_mixing(target, points, self.sampling)):
             raise ConvergenceError(f"{no_result(self.purpose)} Or remove it from `experiments`.")
         return coupled_values(target, points)[..., : len(target.free)].reshape(-1, len(target.free))
 
-    def _by_prior(self, reduced: Reduced) -> Array:
-        """(case, prior, value, free parameter) posteriors."""
-        processes, reduced = with_metrics(self.processes, reduced, self.metrics)
-        if quadrature.applies(self.parameters, reduced):
-            given = processes, reduced, self.parameters, self.priors
-            return quadrature.posterior_quantiles(*given)[..., None]
-        cases = [replace(reduced, observed=column[:, None]) for column in reduced.observed.T]
-        return np.array(
-            [[self._sampled(processes, case, prior) for prior in self.priors] for case in cases]
-        )
-
     def _values(self, member: Member) -> Array:
-        values = self._by_prior(member.reduced)
-        if member.novelty is not None:
-            rng = generator(self.seed, "widening")
-            floors = member.novelty.least_covariances(self.processes, self.parameters)
+        """Return one member's (case, value, free parameter) posteriors, with all priors mixed."""
+        posterior = MemberPosterior(self.processes, member, self.metrics, self.allowed)
+        cases = range(member.reduced.observed.shape[1])
+        if (quantiles := posterior.by_quadrature(self.priors)) is not None:
+            values = quantiles[..., None]
+        else:
             values = np.array(
-                [
-                    [widened(each, self.parameters, floor, self.metrics, rng) for each in case]
-                    for case, floor in zip(values.repeat(COPIES, axis=2), floors, strict=True)
-                ]
+                [[self._by_mcmc(posterior, prior, case) for prior in self.priors] for case in cases]
+            )
+        if posterior.least_covariances is not None:
+            rng, copies = generator(self.seed, "widening"), values.repeat(COPIES, axis=2)
+            values = np.array(
+                [[posterior.widened(each, rng, case) for each in copies[case]] for case in cases]
             )
         return values.reshape(len(values), -1, values.shape[-1])
 
@@ -148,66 +206,3 @@ class Problem:
         variant = Variant(label, dict(zip(names, self.solve(method)[0].T.copy(), strict=True)))
         logger.info(f"{label}: " + ", ".join(f"{name} {variant.interval(name)}" for name in names))
         return variant
-
-
-@dataclass(frozen=True)
-class ProblemSettings:
-    """What a `Problem` takes from the config."""
-
-    level: str
-    parameters: list[Parameter]
-    priors: list[VariancePrior]
-    discrepancy: DiscrepancySettings
-    rank: int
-    sampler: Sampling
-    seed: int
-    purpose: str
-
-
-def load(
-    basis: Basis,
-    processes: Processes,
-    observed: list[Field],
-    examples: Examples | None,
-    metrics: MetricLikelihood | None = None,
-    *,
-    settings: ProblemSettings,
-) -> Problem:
-    """Return a level's problem, with chains as short as a side experiment needs."""
-    return Problem(
-        basis=basis,
-        processes=processes,
-        observed=observed_at(observed, settings.level),
-        parameters=settings.parameters,
-        priors=settings.priors,
-        discrepancy=settings.discrepancy,
-        rank=settings.rank,
-        sampling=settings.sampler.shortened(),
-        seed=settings.seed,
-        examples=examples.aggregated(settings.level) if examples else None,
-        purpose=f"{settings.purpose}, {settings.level}",
-        metrics=metrics,
-    )
-
-
-def problem_at(study: Study, level: str, purpose: str = "a check") -> Call:
-    """Return the setting that gives a step its `Problem`. Warnings name its `purpose`."""
-    files, config = study.files, study.config
-    inputs = {
-        "basis": fill(files.basis, level=level),
-        "processes": fill(files.processes, level=level),
-        "observed": files.observations,
-        "examples": study.examples(),
-        "metrics": study.metric_likelihood(),
-    }
-    settings = ProblemSettings(
-        level=level,
-        parameters=study.parameters,
-        priors=config.variance_priors,
-        discrepancy=study.discrepancy(),
-        rank=study.levels[level].discrepancy_components,
-        sampler=config.sampling,
-        seed=config.seed,
-        purpose=purpose,
-    )
-    return Call(load, inputs, {"settings": settings})

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
@@ -19,10 +19,11 @@ from fieldcal.report import style
 from fieldcal.report.figures.posteriors import prior_sensitivity
 from fieldcal.report.parts import Claim, Findings, Part, Plot
 from fieldcal.runner.call import Call
+from fieldcal.stages.allowed_settings import Restrictions
 from fieldcal.stages.draws import Draws
 from fieldcal.stages.summary import Summary
 from fieldcal.stats.intervals import Interval
-from fieldcal.stats.priors import Parameter, VariancePrior
+from fieldcal.stats.priors import VariancePrior
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,11 +56,11 @@ class Recipe:
         given = study.config.pseudo_observations
         return cls(given.parameter, given.setting, given.residual_values)
 
-    def parameters(self, parameters: list[Parameter]) -> list[Parameter]:
-        """Return the parameters with all but the one to recover fixed at the truth."""
-        return only_free(
-            parameters, [self.parameter], np.array([self.truth[p.name] for p in parameters])
-        )
+    def restricted(self, restrictions: Restrictions) -> Restrictions:
+        """Return a study's restrictions, with all but the one parameter fixed at the truth."""
+        parameters = restrictions.parameters
+        truth = np.array([self.truth[each.name] for each in parameters])
+        return replace(restrictions, parameters=only_free(parameters, [self.parameter], truth))
 
     def _settings(self) -> list[dict[str, float]]:
         return [self.truth, *({**self.truth, self.parameter: x} for x in self.residual_values)]
@@ -130,6 +131,9 @@ def plan(study: Study) -> Part:
     if recipe.parameter not in [each.name for each in study.free] or not recipe.rows(study.design):
         skipped = "its parameter is not free, or the design lacks the runs that it names"
         return Part(claims=[CLAIM], skipped=skipped)
+    truth = study.design.inputs[recipe.rows(study.design)[:1]]
+    if not study.prior_restrictions.allowed(study.design).contains(truth).all():
+        return Part(claims=[CLAIM], skipped="the prior is zero at its `truth`")
     settings = {"priors": study.config.priors, "recipe": recipe}
     plot = Plot(
         "Experiments",

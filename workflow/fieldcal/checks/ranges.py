@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fieldcal.checks.problem import Problem, Variant, no_result
+from fieldcal.checks.problem import Problem, ProblemInputs, ProblemSettings, Variant, no_result
 from fieldcal.checks.variants import intervals, shift
 from fieldcal.common.errors import ConvergenceError
 from fieldcal.report import style
@@ -34,11 +34,12 @@ def _varied(method: str) -> str:
     return "paper" if method == "learned" else method
 
 
-def range_sensitivity(*, problem: Problem) -> list[Variant]:
+def range_sensitivity(inputs: ProblemInputs, *, settings: ProblemSettings) -> list[Variant]:
     """Calibrate with the set ranges, a third of each and thrice each; then with learned ones.
 
     If any chains do not converge, return no variants, since the study's own answer still stands.
     """
+    problem = Problem.of(inputs, settings)
     draws = max(problem.sampling.draws // 2, DRAWS_A_CHAIN * problem.sampling.chains)
     problem = replace(problem, sampling=replace(problem.sampling, draws=draws))
     method = _varied(problem.discrepancy.method)

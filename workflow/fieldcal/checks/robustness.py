@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from fieldcal.checks.problem import Problem, Variant
+from fieldcal.checks.problem import Problem, ProblemInputs, ProblemSettings, Variant
 from fieldcal.checks.variants import intervals, little_change
 from fieldcal.ensemble.runs import Runs
 from fieldcal.report.parts import Findings, Part, Plot
@@ -32,12 +32,18 @@ def _sized(problem: Problem, method: DiscrepancyMethod, note: str = "") -> Varia
 
 
 def robustness(
-    tracers: list[Runs], *, problem: Problem, components: int, rank: int
+    inputs: ProblemInputs,
+    tracers: list[Runs],
+    *,
+    settings: ProblemSettings,
+    components: int,
+    rank: int,
 ) -> list[Variant]:
     """Calibrate as configured, with more emulator components, and with more discrepancy components.
 
     Chang et al. (2014), section 5. Each takes as many as are asked for, or as fit.
     """
+    problem = Problem.of(inputs, settings)
     locations, count = problem.basis.locations, problem.basis.components.count
     configured = problem.discrepancy_method()
     used = sum(_ranks(problem, configured))

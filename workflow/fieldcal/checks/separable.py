@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from fieldcal.checks.problem import Problem, Variant
+from fieldcal.checks.problem import Problem, ProblemInputs, ProblemSettings, Variant
 from fieldcal.checks.variants import densities, little_change
 from fieldcal.common.labels import named_at
 from fieldcal.report.parts import Findings, Part, Plot
@@ -19,13 +19,14 @@ VARIANTS = "work/experiments/separable.nc"
 CLAIM = "A separable covariance changes little"
 
 
-def separable(*, problem: Problem) -> list[Variant]:
+def separable(inputs: ProblemInputs, *, settings: ProblemSettings) -> list[Variant]:
     """Calibrate with a correlation function for each component, and with one for all.
 
     Chang et al. (2014), sections 4.2.2 and 7.1, and Figure A6. Both use the paper's emulator.
     """
     from fieldcal.stats.emulation.gp_fit import fit_processes  # slow to import
 
+    problem = Problem.of(inputs, settings)
     runs = problem.processes.design, problem.processes.outputs
     separate = problem.processes if problem.processes.method == "paper" else fit_processes(*runs)
     shared = fit_processes(*runs, separable=True)

@@ -6,7 +6,7 @@ import math
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from fieldcal.checks.problem import Problem, Variant
+from fieldcal.checks.problem import Problem, ProblemInputs, ProblemSettings, Variant
 from fieldcal.checks.variants import NOTICEABLE, densities, shift
 from fieldcal.ensemble.runs import Runs
 from fieldcal.report.parts import Claim, Findings, Part, Plot
@@ -23,12 +23,18 @@ CLAIM = "Subsampling adds scatter"
 
 
 def subsampling(
-    tracers: list[Runs], *, problem: Problem, cells: int, repeats: int
+    inputs: ProblemInputs,
+    tracers: list[Runs],
+    *,
+    settings: ProblemSettings,
+    cells: int,
+    repeats: int,
 ) -> list[Variant]:
     """Calibrate on all cells, and then on random ones: half of them, where a tracer has too few.
 
     Chang et al. (2014), section 6.2 and Figure A5.
     """
+    problem = Problem.of(inputs, settings)
     rng = generator(problem.seed, "subsampling")
     variants = [problem.variant(f"all {problem.basis.locations:,} cells")]
     for _ in range(repeats):

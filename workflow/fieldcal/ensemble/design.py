@@ -190,9 +190,17 @@ def only_free(parameters: list[Parameter], names: list[str], setting: Array) -> 
     ]
 
 
-def held_out_groups(design: Design, parameter: Parameter, most: int) -> list[Array]:
-    """All the runs at each of some interior values; single runs, where values do not repeat."""
-    return value_groups(design.column(parameter.name), most, parameter.low, parameter.high)
+def held_out_groups(
+    design: Design, parameter: Parameter, most: int, is_eligible: Array | bool = True
+) -> list[Array]:
+    """Return all the runs at each of some values of a parameter, inside its range and the design.
+
+    Only the values of the runs that `is_eligible` marks are chosen.
+    """
+    column = design.column(parameter.name)
+    return value_groups(
+        column, most, is_eligible & (column > parameter.low) & (column < parameter.high)
+    )
 
 
 def holdout_trials(

@@ -42,9 +42,11 @@ def _annotation(function: Callable[..., Any], name: str) -> Any:
 
 
 def _load(kind: Any, tree: Any) -> Any:
+    """Return what the files of one input hold. A dataclass may take a path for each field."""
     if get_origin(kind) is UnionType:
-        # An optional input is a list of one path or none.
-        return _load(get_args(kind)[0], tree[0]) if tree else None
+        # An optional input is a list of one path or none, unless it is a group of inputs.
+        given = tree[0] if tree and isinstance(tree, list) else tree
+        return _load(get_args(kind)[0], given) if given else None
     if isinstance(tree, str):
         if kind is bytes:
             with open(tree, "rb") as file:
@@ -52,6 +54,9 @@ def _load(kind: Any, tree: Any) -> Any:
         return store.load(tree, kind)
     if get_origin(kind) is dict:
         return {key: _load(get_args(kind)[1], branch) for key, branch in dict(tree).items()}
+    if isinstance(tree, dict):
+        hints = get_type_hints(kind)
+        return kind(**{name: _load(hints[name], branch) for name, branch in tree.items()})
     return [_load(get_args(kind)[0], branch) for branch in tree]
 
 

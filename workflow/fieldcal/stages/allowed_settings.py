@@ -27,15 +27,13 @@ class Restrictions:
     constraints: list[Constraint]
     max_chance: float = 1.0
 
-
-def allowed_settings(design: Design, *, restrictions: Restrictions) -> Allowed:
-    """Return the settings that keep some restrictions."""
-    constants = {x: float(design.column(x)[0]) for x in design.names if x not in design.varying}
-    failures = None
-    if design.failed and restrictions.max_chance < 1:
-        failures = Failures.fit(design.inputs, design.failed_inputs)
-    parameters, constraints = restrictions.parameters, restrictions.constraints
-    return Allowed(parameters, constraints, constants, failures, restrictions.max_chance)
+    def allowed(self, design: Design) -> Allowed:
+        """Return the parameter values that keep these restrictions, given the runs that failed."""
+        constants = {x: float(design.column(x)[0]) for x in design.names if x not in design.varying}
+        failures = None
+        if design.failed and self.max_chance < 1:
+            failures = Failures.fit(design.inputs, design.failed_inputs)
+        return Allowed(self.parameters, self.constraints, constants, failures, self.max_chance)
 
 
 def check_constraints(

@@ -8,8 +8,8 @@ from typing import Annotated
 
 import numpy as np
 
-from fieldcal.files.atlases.download import Download, fetch
-from fieldcal.files.atlases.editions import EDITIONS
+from fieldcal.files.atlases.download import fetch
+from fieldcal.files.atlases.editions import EDITIONS, Download
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.values import units
 from fieldcal.files.inputs.atlas import read_atlas_variable

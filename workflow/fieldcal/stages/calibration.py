@@ -6,6 +6,8 @@ import numpy as np
 
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
+from fieldcal.ensemble.design import Design
+from fieldcal.stages.allowed_settings import Restrictions
 from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import (
     SILLS,
@@ -18,13 +20,13 @@ from fieldcal.stages.draws import (
     log_intervals,
     variance_names,
 )
-from fieldcal.stages.metrics import MetricLikelihood, widened, with_metrics
+from fieldcal.stages.metrics import MetricLikelihood
+from fieldcal.stages.posterior import MemberPosterior, mixture
 from fieldcal.stats.emulation.gp import Processes
-from fieldcal.stats.priors import VariancePrior, complete
+from fieldcal.stats.priors import VariancePrior
 from fieldcal.stats.sampling.diagnostics import ess_and_rhat
 from fieldcal.stats.sampling.posterior import Posterior
 from fieldcal.stats.sampling.sampler import Sampling, sample
-from fieldcal.stats.searching.allowed import Allowed
 from fieldcal.stats.seeds import generator
 
 
@@ -39,44 +41,26 @@ def _draws(target: Posterior, points: Array, tracers: list[str], member_number: 
     sizes, rhats = np.array([ess_and_rhat(sill.reshape(shape)) for sill in sills.T]).T
     mixing[SILLS] = Mixing(float(sizes.min()), float(rhats.max()))
     stored_sills = sills.reshape(*shape, -1).astype(np.float32)
-    return Draws(
-        quantities, stored_sills, np.full(shape, member_number, np.int16), mixing, parameters
-    )
+    member = np.full(shape, member_number, np.int16)
+    return Draws(quantities, stored_sills, member, mixing, parameters, limits=target.allowed)
 
 
-def _with_floor(
-    draws: Draws,
-    floor: Array,
-    metrics: MetricLikelihood | None,
-    allowed: Allowed | None,
-    rng: np.random.Generator,
-) -> Draws:
-    """Draws whose covariance reaches a floor, but for those that it would take beyond a limit.
-
-    They keep their `mixing`, which the noise would flatter.
-    """
+def _widened(draws: Draws, posterior: MemberPosterior, rng: np.random.Generator) -> Draws:
+    """Return the draws at their final width, with the `mixing` that they had before any noise."""
     names = [parameter.name for parameter in draws.free]
-    narrow = np.column_stack([draws.quantities[name].ravel() for name in names])
-    wide = widened(narrow, draws.parameters, floor, metrics, rng)
-    if allowed:
-        wide = np.where(allowed.contains(complete(draws.parameters, wide))[:, None], wide, narrow)
-    by_name = zip(names, wide.T.reshape(-1, *draws.member.shape), strict=True)
-    return replace(draws, quantities=draws.quantities | dict(by_name))
+    values = np.column_stack([draws.quantities[name].ravel() for name in names])
+    columns = posterior.widened(values, rng).T.reshape(-1, *draws.member.shape)
+    return replace(draws, quantities=draws.quantities | dict(zip(names, columns, strict=True)))
 
 
-def _report(draws: Draws, what: str) -> None:
-    log_intervals(draws.quantities, draws.mixing)
-    if not draws.unconverged and (warning := divergence_warning(draws, what)):
-        logs.warn(warning)
-
-
-def calibrate(
+def calibrate(  # noqa: PLR0913 (one for each input and setting of its rule)
+    design: Design,
     processes: Processes | None,
     members: list[Member] | None,
     metrics: MetricLikelihood | None,
     *,
     tracers: list[str],
-    allowed: Allowed,
+    restrictions: Restrictions,
     variances: VariancePrior,
     sampler: Sampling,
     seed: int,
@@ -91,28 +75,24 @@ def calibrate(
         Z^R ~ N((μ(θ), 0), blockdiag(Σ(θ), κ_d I) + σ² (K'K)⁻¹),
 
     which `stats.sampling.likelihood` evaluates. `variances` is one of the priors of section 5:
-    κ_d ~ IG(a_nu, b_nu) and σ² ~ IG(a_z, b_z). The prior of θ is cut to what is `allowed`.
+    κ_d ~ IG(a_nu, b_nu) and σ² ~ IG(a_z, b_z). The prior of θ is cut by the `restrictions`.
 
     A discrepancy of several members gives their equal mixture. Each member is sampled at full
     length, then thinned to its share of the draws. Automatic draws are all kept, since those are
     what has been seen to converge. A study of metrics alone has no processes or members.
     """
-    rng, parameters = generator(seed, data, level, variances.name), allowed.parameters
-    limits = allowed if allowed.constraints or allowed.avoids_failures else None
-    mixture: list[Member | None] = list(members) if members else [None]
-    parts = []
-    for index, member in enumerate(mixture):
-        joined = with_metrics(processes, member.reduced if member else None, metrics)
-        target = Posterior(*joined, parameters, variances, sampler.sill_shape, limits)
+    rng = generator(seed, data, level, variances.name)
+    by_member, parts = mixture(processes, members, metrics, restrictions.allowed(design)), []
+    for index, of_member in enumerate(by_member):
+        target = of_member.for_sampler(variances, sampler.sill_shape)
         sampled = sample(target, sampler, rng)
-        points = sampled.points if sampler.automatic else sampled.points[:, index :: len(mixture)]
-        draws = replace(_draws(target, points, tracers, index), diverged=sampled.diverged)
-        if processes and member and member.novelty:
-            (floor,) = member.novelty.least_covariances(processes, parameters)
-            draws = _with_floor(draws, floor, metrics, limits, rng)
-        parts.append(draws)
+        share = slice(None) if sampler.automatic else slice(index, None, len(by_member))
+        draws = _draws(target, sampled.points[:, share], tracers, index)
+        parts.append(_widened(replace(draws, diverged=sampled.diverged), of_member, rng))
     posterior = combine(parts)
     what = f"Calibration ({data}, {level}, {variances.name})" if members else "Calibration"
     posterior = replace(posterior, unconverged=lack_of_convergence(posterior, what, sampler))
-    _report(posterior, what)
+    log_intervals(posterior.quantities, posterior.mixing)
+    if not posterior.unconverged and (warning := divergence_warning(posterior, what)):
+        logs.warn(warning)
     return posterior

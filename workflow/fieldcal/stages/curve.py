@@ -16,7 +16,7 @@ from fieldcal.stages.error_model import ErrorModel
 from fieldcal.stages.projection import Projection
 from fieldcal.stats.emulation.curves import CurveEmulator, chance_of_passing, share_held
 from fieldcal.stats.intervals import ALPHA, Interval
-from fieldcal.stats.priors import Parameter, at_quantiles
+from fieldcal.stats.priors import Parameter
 from fieldcal.stats.seeds import generator
 
 logger = logging.getLogger(__name__)
@@ -113,7 +113,7 @@ def bands_of(
     """
     rng, years = generator(seed, "bands"), fitted.runs.years
     settings = {
-        "prior": at_quantiles(posterior.parameters, rng.random((DRAWS, len(posterior.free)))),
+        "prior": posterior.allowed.prior_draws(DRAWS, rng),
         "posterior": rng.choice(posterior.points(), DRAWS),
     }
     curves = {name: fitted.emulator.draw(points, rng) for name, points in settings.items()}

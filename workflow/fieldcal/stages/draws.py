@@ -1,6 +1,5 @@
 """Posterior draws, their convergence, and their mixtures."""
 
-import json
 import logging
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -11,11 +10,12 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import ConvergenceError
 from fieldcal.common.labels import ALTERNATIVE, listing
-from fieldcal.files.outputs.store import Provenance, create, put
+from fieldcal.files.outputs.store import Provenance, add_record, create, put
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.learning import FEW, by_narrowing
 from fieldcal.stats.priors import Parameter, complete, free_only
 from fieldcal.stats.sampling.sampler import Sampling
+from fieldcal.stats.searching.allowed import Allowed
 
 logger = logging.getLogger(__name__)
 
@@ -58,6 +58,11 @@ class Draws:
     parameters: list[Parameter]
     diverged: float = 0.0
     unconverged: str = ""
+    limits: Allowed | None = None  # if constraints or failed runs cut the prior
+
+    @property
+    def allowed(self) -> Allowed:
+        return self.limits or Allowed(self.parameters)
 
     @property
     def free(self) -> list[Parameter]:
@@ -78,13 +83,15 @@ class Draws:
         columns = [self.quantities[parameter.name].ravel() for parameter in self.free]
         return complete(self.parameters, np.column_stack(columns))
 
-    def typical_variances(self) -> tuple[Array, Array]:
-        """(1, tracer) medians of kappa_d and sigma2 under the member of highest rank."""
-        last = self.member == self.member.max()
+    def typical_variances(self, member: int = -1) -> tuple[Array, Array]:
+        """Return the (1, field) medians of kappa_d and sigma2 under one member of the mixture.
+
+        By default that is the last member, which has the highest rank.
+        """
+        is_of_member = self.member == np.unique(self.member)[member]
         variances = list(self.quantities.values())[len(self.free) :]
-        kappa, sigma2 = np.array([np.median(each[last]) for each in variances]).reshape(
-            2, 1, len(variances) // 2
-        )
+        medians = np.array([np.median(each[is_of_member]) for each in variances])
+        kappa, sigma2 = np.hsplit(medians[None], 2)
         return kappa, sigma2
 
 
@@ -175,20 +182,14 @@ def save_draws(path: str | Path, draws: Draws, provenance: Provenance) -> None:
                 put(group, name, np.arange(size), [name])
         statistics.diverged = draws.diverged
         put(posterior, "component", np.arange(1, draws.sills.shape[2] + 1), ["component"])
-        units, quantities = {each.name: each.units for each in draws.parameters}, {}
+        units = {each.name: each.units for each in draws.parameters}
+        pointers = {}
         for name, values in draws.quantities.items():
             about = {"long_name": name, "units": units.get(name, ""), **asdict(draws.mixing[name])}
-            quantities[name] = put(posterior, name, values, sample, **about)
-        record = {
-            "quantities": quantities,
-            "sills": put(posterior, "sill", draws.sills, [*sample, "component"]),
-            "member": put(statistics, "discrepancy_member", draws.member, sample),
-            "mixing": {name: asdict(mixing) for name, mixing in draws.mixing.items()},
-            "parameters": [asdict(parameter) for parameter in draws.parameters],
-            "diverged": draws.diverged,
-            "unconverged": draws.unconverged,
-        }
-        dataset.record = json.dumps(record)
+            pointers[id(values)] = put(posterior, name, values, sample, **about)
+        pointers[id(draws.sills)] = put(posterior, "sill", draws.sills, [*sample, "component"])
+        pointers[id(draws.member)] = put(statistics, "discrepancy_member", draws.member, sample)
+        add_record(dataset, draws, pointers)
 
 
 SavedDraws = Annotated[Draws, save_draws]
@@ -211,6 +212,7 @@ def combine(posteriors: list[Draws]) -> SavedDraws:
         first.parameters,
         float(np.mean([part.diverged for part in posteriors])),
         next((part.unconverged for part in posteriors if part.unconverged), ""),
+        first.limits,
     )
 
 

@@ -12,7 +12,6 @@ from fieldcal.ensemble.screening import Outputs, faulty_values
 from fieldcal.files.inputs.batches import read_together
 from fieldcal.files.inputs.metrics import Metric, MetricSource, read_metric
 from fieldcal.stats.emulation.gp import Processes
-from fieldcal.stats.model_error.widening import widen
 from fieldcal.stats.priors import Parameter, complete, free_only
 from fieldcal.stats.sampling.likelihood import Reduced
 from fieldcal.stats.sampling.warped import WarpedTargets
@@ -89,22 +88,6 @@ def warped_targets(metrics: list[Metric], counts: list[bool]) -> WarpedTargets |
         values=np.array([metrics[index].goal.value for index in chosen]),
         errors=np.array([metrics[index].error for index in chosen]),
     )
-
-
-def widened(
-    values: Array,
-    parameters: list[Parameter],
-    floor: Array,
-    metrics: MetricLikelihood | None,
-    rng: np.random.Generator,
-) -> Array:
-    """Return (draw, free parameter) values whose covariance reaches the fields' floor.
-
-    Any metrics lower that floor by their share of the information.
-    """
-    if metrics:
-        floor = metrics.attenuated(floor, values, parameters)
-    return widen(values, parameters, floor, rng)
 
 
 def with_metrics(

@@ -119,30 +119,37 @@ def _all_checks(
     return [check for each in projections for check in each.checks] + of_calibration
 
 
-def calibration_checks(
-    basis: Basis | None, processes: Processes | None, metrics: MetricLikelihood | None
-) -> list[EmulatorCheck]:
-    """Return the emulator's check of each field, and of each metric that has a say."""
-    checks = basis.checks(processes) if basis and processes else []
-    return checks + (checks_of_each(metrics.names, metrics.processes) if metrics else [])
+@dataclass(frozen=True)
+class CalibratedOn:
+    """The emulators that a calibration rests on: those of the fields, and of the metrics."""
 
+    basis: Basis | None
+    processes: Processes | None
+    metrics: MetricLikelihood | None
 
-def why_withheld(
-    basis: Basis | None, processes: Processes | None, metrics: MetricLikelihood | None
-) -> str:
-    """Return why a calibration has nothing sound to go by, if it has not."""
-    of_fields = basis.checks(processes) if basis and processes else []
-    has_sound_fields = basis is not None and not (of_fields and all(x.fails for x in of_fields))
-    if has_sound_fields or (metrics and any(metrics.names)):
-        return ""
-    if of_fields:
-        return " ".join([*failures(of_fields), REMEDY])
-    if metrics is None:
-        return NO_ERRORS
-    return (
-        "No metric has a say in calibration: each lacks a stated error, is out of the model's "
-        "reach, or has an emulator that fails its check."
-    )
+    def _checks_of_fields(self) -> list[EmulatorCheck]:
+        return self.basis.checks(self.processes) if self.basis and self.processes else []
+
+    def checks(self) -> list[EmulatorCheck]:
+        """Return the emulator's check of each field, and of each metric in the likelihood."""
+        metrics = self.metrics
+        of_metrics = checks_of_each(metrics.names, metrics.processes) if metrics else []
+        return self._checks_of_fields() + of_metrics
+
+    def why_withheld(self) -> str:
+        """Return why the calibration has nothing sound to go by; nothing, if it has."""
+        of_fields = self._checks_of_fields()
+        all_fields_fail = bool(of_fields) and all(each.fails for each in of_fields)
+        if (self.basis and not all_fields_fail) or (self.metrics and any(self.metrics.names)):
+            return ""
+        if all_fields_fail:
+            return " ".join([*failures(of_fields), REMEDY])
+        if self.metrics is None:
+            return NO_ERRORS
+        return (
+            "No metric has a say in calibration: each lacks a stated error, is out of the model's "
+            "reach, or has an emulator that fails its check."
+        )
 
 
 def no_interval(summary: Summary) -> Headline:
@@ -177,12 +184,11 @@ def summary(
     posteriors: dict[str, dict[str, dict[str, Draws]]],
     projected: dict[str, dict[str, list[ProjectedByPrior]]],
     projections: list[Projection],
+    emulators: CalibratedOn,
     *,
     parameters: list[Parameter],
     labels: Labels,
     method: str,
-    checks: list[EmulatorCheck],
-    withheld: str,
     warnings: list[str],
     provenance: dict[str, Provenance],
 ) -> Summarised:
@@ -191,6 +197,7 @@ def summary(
     `posteriors` and `projected` are keyed by data and then by level, and `posteriors` then by
     prior.
     """
+    checks, withheld = emulators.checks(), emulators.why_withheld()
     given = warnings + [text for each in provenance.values() for text in each.warnings]
     if withheld:
         empty = Summary(

@@ -9,7 +9,6 @@ from fieldcal.common.errors import InputError
 from fieldcal.ensemble.runs import observed_at, on_common_cells
 from fieldcal.ocean.grid import Cells, Field
 from fieldcal.stages import components, observations
-from fieldcal.stages.allowed_settings import allowed_settings
 from fieldcal.stages.calibration import calibrate
 from fieldcal.stages.discrepancy import discrepancy
 from fieldcal.stages.discrepancy.method import Member
@@ -19,7 +18,7 @@ from fieldcal.stages.metric_emulator import MetricEmulator, metric_emulator, met
 from fieldcal.stages.metrics import MetricLikelihood, metric_values
 from fieldcal.stages.model_runs import Ensemble
 from fieldcal.stages.stored_emulator import StoredEmulator, stored_emulator
-from fieldcal.stages.summary import why_withheld
+from fieldcal.stages.summary import CalibratedOn
 from fieldcal.stages.tuning.misfits import measure
 from fieldcal.stages.tuning.reach import reach_of_targets
 from fieldcal.stats.emulation import emulators
@@ -114,9 +113,10 @@ def _metric_likelihood(study: Study, stored: MetricEmulator) -> MetricLikelihood
         study.design, None, None, None, metrics, settings=study.misfit_settings
     )
     reaches, _ = reach_of_targets(
+        study.design,
         misfits,
         MisfitEmulator(basis, stored.processes),
-        allowed=study.allowed,
+        restrictions=study.prior_restrictions,
         ruling=study.ruling,
         seed=study.config.seed,
     )
@@ -134,7 +134,7 @@ def posterior_of(
     members, metrics = None, None
     if emulator.metrics and study.has_metric_errors:
         metrics = _metric_likelihood(study, emulator.metrics)
-    if reason := why_withheld(emulator.basis, emulator.processes, metrics):
+    if reason := CalibratedOn(emulator.basis, emulator.processes, metrics).why_withheld():
         raise InputError(f"No interval is given. {reason}")
     if study.has_fields:
         observed, _ = observations.observe(
@@ -145,14 +145,14 @@ def posterior_of(
         if not has_priors:
             entries, _ = sizing.priors(basis, observed_at(observed, study.finest))
             priors = [VariancePrior(**each) for each in entries]
-    allowed = allowed_settings(study.design, restrictions=study.prior_restrictions)
     by_prior = [
         calibrate(
+            study.design,
             emulator.processes,
             members,
             metrics,
             tracers=[each.title for each in config.tracers],
-            allowed=allowed,
+            restrictions=study.prior_restrictions,
             variances=prior,
             sampler=config.sampling,
             seed=config.seed,

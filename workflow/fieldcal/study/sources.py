@@ -9,7 +9,7 @@ from fieldcal.common import paths
 from fieldcal.common.code import code_hashes
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import Labels
-from fieldcal.files.atlases.editions import EDITIONS, QUANTITIES, named_atlas
+from fieldcal.files.atlases.editions import EDITIONS, QUANTITIES, Download, named_atlas
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage.patterns import RUN, is_table
 from fieldcal.files.inputs.atlas import field_like
@@ -65,6 +65,7 @@ class Sources:
             for each in config.projections
         }
         self.edition = EDITIONS.get(config.atlas) if isinstance(config.atlas, str) else None
+        self.download = Download(**config.download.model_dump(exclude={"cache"}))
         # For a World Ocean Atlas, the files' places in the cache.
         self.atlas = {
             quantity: named_atlas(config.atlas, quantity, config.download.cache)

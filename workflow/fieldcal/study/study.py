@@ -15,7 +15,7 @@ from fieldcal.files.inputs.batches import Batch, Stream, batches_of, sample_of, 
 from fieldcal.files.inputs.design_table import ends_with_final_run
 from fieldcal.ocean.aggregate import LEVELS
 from fieldcal.ocean.grid import Grid
-from fieldcal.stages.allowed_settings import Restrictions, allowed_settings
+from fieldcal.stages.allowed_settings import Restrictions
 from fieldcal.stages.discrepancy.method import DiscrepancySettings
 from fieldcal.stages.stored_emulator import FieldReading
 from fieldcal.stages.tuning.misfits import MisfitSettings
@@ -149,7 +149,7 @@ class Study:
 
     @cached_property
     def allowed(self) -> Allowed:
-        return allowed_settings(self.design, restrictions=self.restrictions)
+        return self.restrictions.allowed(self.design)
 
     @property
     def tuning_is_final(self) -> bool:

@@ -1,12 +1,13 @@
 from fieldcal.answers import learning, waves
 from fieldcal.checks import coverage, emulator_intervals, freed, misfit, ranges, sobol
-from fieldcal.checks.problem import problem_at
+from fieldcal.checks.problem import ProblemSettings
 from fieldcal.study.projections import projection_settings
 
 
 rule check_fit:
     """Measure how much of the misfit the emulator and the discrepancy can represent."""
     input:
+        **problem_inputs("{level}"),
         runs=files.runs,
         members=fill(files.members, data="observed"),
         posterior=fill(files.combined, data="observed"),
@@ -14,7 +15,7 @@ rule check_fit:
         reach=files(misfit.REACH),
         splits=files(misfit.SPLITS),
     params:
-        problem=lambda w: problem_at(study, w.level),
+        settings=lambda w: ProblemSettings.of(study, w.level),
     shell:
         step(misfit.check_fit, needs="check")
 
@@ -37,11 +38,13 @@ rule check_emulator:
 
 rule check_ranges:
     """Calibrate again with other length scales in the discrepancy's kernel."""
+    input:
+        **problem_inputs(study.finest),
     output:
         variants=files(ranges.VARIANTS),
     priority: 1
     params:
-        problem=problem_at(study, study.finest, "other discrepancy ranges"),
+        settings=ProblemSettings.of(study, study.finest, "other discrepancy ranges"),
     shell:
         step(ranges.range_sensitivity, needs="check_ranges")
 
@@ -49,12 +52,13 @@ rule check_ranges:
 rule set_free:
     """Calibrate and project again with the fixed parameters set free."""
     input:
+        **problem_inputs(study.finest),
         posterior=files.finest(files.combined),
         projections=files.each_projection(files.projection),
     output:
         freed=files(freed.FREED),
     params:
-        problem=problem_at(study, study.finest, "all parameters set free"),
+        settings=ProblemSettings.of(study, study.finest, "all parameters set free"),
     shell:
         step(freed.set_free, needs="set_free")
 
@@ -90,7 +94,7 @@ rule waves:
         progress=files(waves.PROGRESS),
         table=files(waves.TABLE),
     params:
-        allowed=allowed_by(study.restrictions),
+        restrictions=study.restrictions,
         ruling=study.ruling,
         seed=settings.seed,
     shell:
@@ -116,13 +120,18 @@ rule best_fit:
 rule coverage:
     """Calibrate against known truths, by every discrepancy method, at one aggregation."""
     input:
+        **problem_inputs("{level}"),
+        whole=files.cells,
+        aggregated=lambda w: [] if w.level == "3d" else [fill(files.runs, level=w.level)],
+        gram=files.gram,
         examples=[files.examples] if sources.examples else [],
     output:
         cases=files(coverage.CASES),
         solved=files(coverage.SOLVED),
     priority: 1
     params:
-        experiment=lambda w: coverage.experiment_at(study, w.level),
+        settings=lambda w: ProblemSettings.of(study, w.level, "coverage"),
+        coverage=coverage.CoverageSettings.of(study),
         shown=coverage.shown_methods(study),
     shell:
         step(coverage.experiment.run_cases, needs="coverage")

@@ -1,11 +1,6 @@
 from fieldcal.report import page
 from fieldcal.stages import summary
 
-CALIBRATED_ON = {
-    "basis": study.if_fields(files.finest(files.basis)),
-    "processes": study.if_fields(files.finest(files.processes)),
-    "metrics": study.metric_likelihood(),
-}
 FIELD_RECORDS = [
     *(files.means, files.regridded, files.observations),
     *study.examples(),
@@ -23,6 +18,13 @@ rule summary:
         [files.atlas, *RECEIPTS] if sources.from_atlas else [],
         **nested(posteriors={data: files.posteriors(data) for data in DATA}),
         **nested(projected={data: files.projected_by_level(data) for data in DATA}),
+        **nested(
+            emulators={
+                "basis": study.if_fields(files.finest(files.basis)),
+                "processes": study.if_fields(files.finest(files.processes)),
+                "metrics": study.metric_likelihood(),
+            }
+        ),
         projections=files.each_projection(files.projection),
     output:
         table=report(files.table, caption="../../report/summary.rst", category="Results"),
@@ -33,8 +35,6 @@ rule summary:
         labels=sources.labels,
         method=study.method,
         warnings=study.warnings,
-        checks=Call(summary.calibration_checks, CALIBRATED_ON),
-        withheld=Call(summary.why_withheld, CALIBRATED_ON),
     shell:
         step(summary.summary)
 

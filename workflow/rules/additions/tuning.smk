@@ -1,10 +1,4 @@
-from fieldcal.stages.tuning import answer, bias, evidence, misfits, next_runs, reach, ruling_out
-
-FITTED_FIELDS = {
-    "processes": files.finest(files.processes),
-    "members": files.finest(files.members),
-    "posterior": files.finest(files.combined),
-}
+from fieldcal.stages.tuning import answer, bias, evidence, misfits, next_runs, reach
 
 
 rule tuning_misfits:
@@ -65,7 +59,7 @@ rule tuning:
         answer=files.tuning_answer,
     priority: 10
     params:
-        allowed=allowed_by(study.restrictions),
+        restrictions=study.restrictions,
         seed=settings.seed,
         is_final=study.tuning_is_final,
     shell:
@@ -115,13 +109,14 @@ rule tuning_evidence:
 rule reach:
     """Find which targets some parameter values can meet within their stated errors."""
     input:
+        design=files.design,
         misfits=files.misfits,
         emulator=files.misfit_emulator,
     output:
         reaches=files.reaches,
         table=files.ruled_out,
     params:
-        allowed=allowed_by(study.prior_restrictions),
+        restrictions=study.prior_restrictions,
         ruling=study.ruling,
         seed=settings.seed,
     shell:
@@ -131,6 +126,17 @@ rule reach:
 rule history_matching:
     """Rule out implausible parameter values, and design the next wave of runs."""
     input:
+        **nested(
+            fields=(
+                {
+                    "processes": files.finest(files.processes),
+                    "members": files.finest(files.members),
+                    "posterior": files.finest(files.combined),
+                }
+                if study.has_fields
+                else []
+            )
+        ),
         design=files.design,
         misfits=files.misfits,
         emulator=files.misfit_emulator,
@@ -142,8 +148,7 @@ rule history_matching:
         sample=files.not_ruled_out,
         next_runs=files.next_runs,
     params:
-        fields=Call(ruling_out.fitted_fields, FITTED_FIELDS) if study.has_fields else None,
-        allowed=allowed_by(study.restrictions),
+        restrictions=study.restrictions,
         ruling=study.ruling,
         runs=settings.next_runs,
         seed=settings.seed,

@@ -26,6 +26,7 @@ rule discrepancy:
 rule calibrate:
     """Section 4.2.2 and equation 5: sample the posterior under one prior, by MCMC."""
     input:
+        design=results("work/design.nc"),
         processes=study.if_fields(results("emulators/{level}.nc")),
         members=study.if_fields(results("discrepancy/{data}/{level}.nc")),
         metrics=lambda w: study.metric_likelihood(w.data),
@@ -33,7 +34,7 @@ rule calibrate:
         posterior=results("posterior/{data}/{level}/{prior}.nc"),
     params:
         tracers=[each.title for each in settings.tracers],
-        allowed=lambda w: true_values(w.data),
+        restrictions=lambda w: prior_restrictions(w.data),
         variances=lambda w: settings.priors[files.priors.index(w.prior)],
         sampler=settings.sampling,
         seed=settings.seed,

@@ -1,7 +1,7 @@
 # Sections 5 to 7 of Chang et al. (2014): the experiments that test the method.
 from fieldcal.checks import cost, cross_validation, pseudo_observations
 from fieldcal.checks import robustness, separable, subsampling
-from fieldcal.checks.problem import problem_at
+from fieldcal.checks.problem import ProblemSettings
 
 
 rule cross_validation:
@@ -22,11 +22,12 @@ rule cross_validation:
 rule robustness:
     """Section 5: calibrate again with more components, and more discrepancy vectors."""
     input:
+        **problem_inputs("{level}"),
         tracers=results("aggregated/{level}.nc"),
     output:
         variants=results("work/experiments/robustness/{level}.nc"),
     params:
-        problem=lambda w: problem_at(study, w.level, "robustness"),
+        settings=lambda w: ProblemSettings.of(study, w.level, "robustness"),
         components=lambda w: settings.robustness.components[w.level],
         rank=lambda w: settings.robustness.discrepancy_components[w.level],
     shell:
@@ -62,21 +63,24 @@ rule pseudo_observations:
 rule subsampling:
     """Section 6.2: calibrate on random samples of the cells."""
     input:
+        **problem_inputs(study.finest),
         tracers=results("aggregated/3d.nc"),
     output:
         variants=results("work/experiments/subsampling.nc"),
     params:
         **dict(settings.subsampling),
-        problem=problem_at(study, study.finest, "subsampling"),
+        settings=ProblemSettings.of(study, study.finest, "subsampling"),
     shell:
         step(subsampling.subsampling, needs="subsampling")
 
 
 rule separable:
     """Section 7.1: calibrate with one correlation function for all components."""
+    input:
+        **problem_inputs(study.section_level),
     output:
         variants=results("work/experiments/separable.nc"),
     params:
-        problem=problem_at(study, study.section_level, "separable"),
+        settings=ProblemSettings.of(study, study.section_level, "separable"),
     shell:
         step(separable.separable, needs="experiment")

@@ -19,7 +19,7 @@ rule download_atlas:
     params:
         edition=settings.atlas,
         path=lambda w: sources.atlas[w.quantity].path,
-        download=settings.download,
+        download=sources.download,
     shell:
         step(atlas.download_atlas)
 

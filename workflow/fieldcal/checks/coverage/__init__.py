@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from fieldcal.checks.coverage import quantity_words
-from fieldcal.checks.coverage.experiment import CoverageSettings, experiment_on
+from fieldcal.checks.coverage.experiment import CoverageSettings
 from fieldcal.checks.coverage.plots import each_case, scored
 from fieldcal.checks.coverage.quantities import QuantityScore
 from fieldcal.checks.coverage.scores import (
@@ -16,15 +16,11 @@ from fieldcal.checks.coverage.scores import (
     Score,
     most_telling,
 )
-from fieldcal.checks.problem import problem_at
-from fieldcal.checks.pseudo_observations import Recipe
 from fieldcal.common.labels import ALTERNATIVE, named_at
 from fieldcal.ensemble.design import held_out_groups
 from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Plot, Question, Table
-from fieldcal.runner.call import Call, Tree
+from fieldcal.runner.call import Call
 from fieldcal.stages.projection import Projection
-from fieldcal.stats.priors import Parameter
-from fieldcal.study.outputs import fill
 
 if TYPE_CHECKING:
     from fieldcal.study.study import Study
@@ -40,11 +36,6 @@ QUANTITY_SCORES = "work/experiments/coverage_quantities.nc"
 QUANTITY_TABLES = {"table": "coverage_quantities.csv", "cases": "coverage_quantity_cases.csv"}
 
 
-def parameter_of(study: Study) -> Parameter:
-    """Return the free parameter whose values are left out."""
-    return next(p for p in study.free if study.config.coverage.parameter in (None, p.name))
-
-
 def method_of(study: Study, data: str = "observed") -> str:
     """Return the study's discrepancy method, or its alternative, as coverage.csv names it."""
     method = study.discrepancy(data).method
@@ -54,26 +45,6 @@ def method_of(study: Study, data: str = "observed") -> str:
 def shown_methods(study: Study) -> list[str]:
     """Return the study's own method, and the one that is shown beside it."""
     return [method_of(study), method_of(study, ALTERNATIVE)]
-
-
-def experiment_at(study: Study, level: str) -> Call:
-    """Return the setting that gives a step its `Experiment` at a level."""
-    files = study.files
-    settings = {
-        "problem": problem_at(study, level, "coverage"),
-        "level": level,
-        "recipe": Recipe.of(study),
-    }
-    given = study.config.coverage
-    settings["settings"] = CoverageSettings(
-        parameter_of(study), given.truths, given.errors, given.others
-    )
-    inputs: Tree = {"design": files.design, "whole": files.cells, "observed": files.observations}
-    inputs |= {
-        "aggregated": [] if level == "3d" else [fill(files.runs, level=level)],
-        "gram": fill(files.gram, level=level),
-    }
-    return Call(experiment_on, inputs, settings)
 
 
 def words(
@@ -118,8 +89,9 @@ def words(
 
 def plan(study: Study) -> Part:
     """Return the figures, words and tables of this experiment, or why it is skipped."""
-    files, parameter = study.files, parameter_of(study)
-    if not held_out_groups(study.design, parameter, 1):
+    files, parameter = study.files, CoverageSettings.of(study).parameter
+    is_allowed = study.prior_restrictions.allowed(study.design).contains(study.design.inputs)
+    if not held_out_groups(study.design, parameter, 1, is_allowed):
         return Part(skipped=f"no value of {parameter.name} lies inside both design and range")
     table, settings = {"table": files(SCORES)}, {"parameter": parameter}
     figures = {

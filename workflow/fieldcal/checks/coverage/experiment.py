@@ -3,7 +3,7 @@
 import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -17,18 +17,20 @@ from fieldcal.checks.coverage.scores import (
     Case,
     Solved,
 )
-from fieldcal.checks.problem import Problem
+from fieldcal.checks.problem import Problem, ProblemInputs, ProblemSettings
 from fieldcal.checks.pseudo_observations import Recipe, residual
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design, held_out_groups, only_free
 from fieldcal.ensemble.runs import Examples, Runs, observed_at
 from fieldcal.ocean.aggregate import LEVELS, average
-from fieldcal.ocean.grid import Field
 from fieldcal.stages.components import build_basis
 from fieldcal.stages.discrepancy.method import DiscrepancyMethod
 from fieldcal.stats.intervals import ALPHA, Interval
 from fieldcal.stats.priors import Parameter, free_only
 from fieldcal.stats.seeds import generator
+
+if TYPE_CHECKING:
+    from fieldcal.study.study import Study
 
 logger = logging.getLogger(__name__)
 
@@ -39,12 +41,20 @@ KEPT_DRAWS = 800
 
 @dataclass(frozen=True)
 class CoverageSettings:
-    """The config's `coverage`, with its parameter looked up."""
+    """The config's `coverage`, with the `recipe` that measures the real residual."""
 
     parameter: Parameter
     truths: int
     errors: int
     others: str
+    recipe: Recipe
+
+    @classmethod
+    def of(cls, study: "Study") -> "CoverageSettings":
+        """Return a study's settings. Unless it names a parameter, the first free one is tested."""
+        given = study.config.coverage
+        parameter = next(each for each in study.free if given.parameter in (None, each.name))
+        return cls(parameter, given.truths, given.errors, given.others, Recipe.of(study))
 
 
 @dataclass(frozen=True)
@@ -104,7 +114,11 @@ class Truth:
 
     def prior_cases(self, errors: Errors) -> list[Case]:
         """The prior's own interval in each case."""
-        ends = self.parameter.quantile(np.array([ALPHA / 2, 0.5, 1 - ALPHA / 2]))
+        allowed, probabilities = self.problem.allowed, np.array([ALPHA / 2, 0.5, 1 - ALPHA / 2])
+        ends = self.parameter.quantile(probabilities)
+        if allowed.has_limits:
+            draws = allowed.prior_draws(KEPT_DRAWS, generator(self.problem.seed, "prior"))
+            ends = np.quantile(draws[:, allowed.parameters.index(self.parameter)], probabilities)
         return [
             Case(self.level, PRIOR, self.run, family, self.value, Interval(*ends.tolist()), example)
             for family, example in zip(errors.families, errors.examples, strict=True)
@@ -115,8 +129,7 @@ class Truth:
 class Experiment:
     """`whole` and `residuals` are unaggregated. Every level gets the same truths and errors.
 
-    `tracers` and their `gram` are the level's. The `others` of the free parameters stay free, or
-    are fixed at the truth.
+    `tracers` and their `gram` are the level's. A run that the prior forbids is never a truth.
     """
 
     problem: Problem
@@ -124,39 +137,54 @@ class Experiment:
     design: Design
     whole: list[Runs]
     residuals: list[Array]
-    parameter: Parameter
-    truth_count: int
-    errors_each: int
     tracers: list[Runs]
     gram: Array
-    others: str = "fixed"
+    settings: CoverageSettings
+
+    @classmethod
+    def of(
+        cls,
+        inputs: ProblemInputs,
+        whole: list[Runs],
+        tracers: list[Runs],
+        gram: Array,
+        settings: ProblemSettings,
+        coverage: CoverageSettings,
+    ) -> "Experiment":
+        """Return an aggregation's experiment, with the real residual behind its made-up errors."""
+        design, problem = inputs.design, Problem.of(inputs, settings)
+        rows = coverage.recipe.rows(design)[1:]
+        pairs = zip(whole, observed_at(inputs.observed, "3d"), strict=True)
+        residuals = [residual(runs, values[:, 0], rows) for runs, values in pairs]
+        return cls(problem, settings.level, design, whole, residuals, tracers, gram, coverage)
 
     @property
     def groups(self) -> list[Array]:
-        return held_out_groups(self.design, self.parameter, self.truth_count)
+        allowed, settings = self.problem.allowed, self.settings
+        is_allowed = allowed.contains(self.design.inputs)
+        return held_out_groups(self.design, settings.parameter, settings.truths, is_allowed)
 
     def truths(self) -> Iterator[Truth]:
         """Yield each left-out run, with its made-up errors and an emulator that has not seen it."""
         # The real metrics say nothing of a made-up ocean.
         problem = replace(self.problem, metrics=None)
-        design, name = self.design, self.parameter.name
+        design, settings, name = self.design, self.settings, self.settings.parameter.name
         cells = [runs.cells for runs in self.whole]
         for number, group in enumerate(self.groups):
             rng = generator(problem.seed, "coverage", number)
-            row = int(rng.choice(group))
-            families, values = model_errors(cells, self.residuals, self.errors_each, rng)
+            row = int(rng.choice(group[problem.allowed.contains(design.inputs[group])]))
+            families, values = model_errors(cells, self.residuals, settings.errors, rng)
             kept = np.setdiff1d(np.arange(len(design.runs)), group)
             basis = build_basis(self.tracers, problem.basis.components.count, self.gram, kept)
             free = [each.name for each in free_only(problem.parameters)]
-            parameters = only_free(
-                problem.parameters, free if self.others == "free" else [name], design.inputs[row]
-            )
-            trial = replace(problem.refitted(basis, design.inputs[kept]), parameters=parameters)
+            calibrated = free if settings.others == "free" else [name]
+            parameters = only_free(problem.parameters, calibrated, design.inputs[row])
+            trial = problem.refitted(basis, design.inputs[kept]).with_parameters(parameters)
             yield Truth(
                 number=number,
                 level=self.level,
                 run=design.runs[row],
-                parameter=self.parameter,
+                parameter=settings.parameter,
                 value=float(design.column(name)[row]),
                 whole=self.whole,
                 row=row,
@@ -167,7 +195,8 @@ class Experiment:
 
     def dealt(self, truth: Truth, examples: Examples) -> Array:
         """The rows of the examples that are scored on a truth. Each goes to one."""
-        return np.arange(truth.number, len(examples.names), len(self.groups))[: self.errors_each]
+        rows = np.arange(truth.number, len(examples.names), len(self.groups))
+        return rows[: self.settings.errors]
 
     def physics(self, truth: Truth, examples: Examples, rows: Array) -> Errors:
         """Return some examples as errors: as they are, and with a turned residual added."""
@@ -213,11 +242,22 @@ class Cases(NamedTuple):
     solved: list[Solved]
 
 
-def run_cases(examples: Examples | None, *, experiment: Experiment, shown: list[str]) -> Cases:
+def run_cases(
+    inputs: ProblemInputs,
+    whole: list[Runs],
+    aggregated: list[Runs] | None,
+    gram: Array,
+    examples: Examples | None,
+    *,
+    settings: ProblemSettings,
+    coverage: CoverageSettings,
+    shown: list[str],
+) -> Cases:
     """Calibrate by every method on made-up errors, and on the `examples` if they are known errors.
 
     The draws of the `shown` methods are kept, so that other quantities can be scored on them.
     """
+    experiment = Experiment.of(inputs, whole, aggregated or whole, gram, settings, coverage)
     problem = replace(experiment.problem, examples=None)
     methods = {
         name: problem.with_method(name).discrepancy_method() for name in ("paper", "learned")
@@ -239,33 +279,3 @@ def run_cases(examples: Examples | None, *, experiment: Experiment, shown: list[
         outputs.solved.extend(thinned(x, problem.seed) for x in solved if x.method in shown)
         logger.info(f"{truth.parameter.name} = {truth.value:g}: done")
     return outputs
-
-
-def experiment_on(
-    design: Design,
-    whole: list[Runs],
-    observed: list[Field],
-    aggregated: list[Runs] | None,
-    gram: Array,
-    *,
-    problem: Problem,
-    level: str,
-    recipe: Recipe,
-    settings: CoverageSettings,
-) -> Experiment:
-    """Return a level's experiment, with the real residual behind its made-up errors."""
-    pairs = zip(whole, observed_at(observed, "3d"), strict=True)
-    residuals = [residual(runs, values[:, 0], recipe.rows(design)[1:]) for runs, values in pairs]
-    return Experiment(
-        problem,
-        level,
-        design,
-        whole,
-        residuals,
-        settings.parameter,
-        settings.truths,
-        settings.errors,
-        aggregated or whole,
-        gram,
-        settings.others,
-    )

@@ -13,7 +13,7 @@ import requests
 
 from fieldcal.common import logs
 from fieldcal.common.errors import InputError
-from fieldcal.files.atlases.editions import Edition
+from fieldcal.files.atlases.editions import Download, Edition
 from fieldcal.files.cf.storage import netcdf
 from fieldcal.files.outputs.writing import replacing
 
@@ -22,16 +22,6 @@ logger = logging.getLogger(__name__)
 LONGEST_WAIT = 600  # seconds
 # Forbidden or absent, which trying again would not change.
 FINAL_STATUSES = (401, 403, 404, 410)
-
-
-@dataclass(frozen=True)
-class Download:
-    """The config's `download`."""
-
-    mirror: str
-    retries: int
-    timeout: float
-    verify: bool
 
 
 class _OtherFile(ValueError):

@@ -10,7 +10,6 @@ from fieldcal.files.cf.source import Source
 
 QUANTITIES = ("temperature", "salinity")
 LEVITUS = {"temperature": "TEMP", "salinity": "SALT"}
-
 # The standard levels in m: 33 up to the 2009 edition, and 102 since.
 DEPTHS_2009 = (
     *(0, 10, 20, 30, 50, 75, 100, 125, 150, 200, 250),
@@ -93,3 +92,13 @@ def named_atlas(name: str, quantity: str, cache: str | None) -> Source:
         return Source(str(paths.EXAMPLE / "levitus.nc"), LEVITUS[quantity], "atlas", kind=kind)
     path = Path(cache or user_cache_dir("fieldcal"), EDITIONS[name].filename(quantity))
     return Source(str(path), f"{quantity[0]}_an", "atlas", kind=kind)
+
+
+@dataclass(frozen=True)
+class Download:
+    """The config's `download`."""
+
+    mirror: str
+    retries: int
+    timeout: float
+    verify: bool

@@ -12,12 +12,12 @@ from fieldcal.common.labels import COMBINED, listing
 from fieldcal.common.logs import Answer
 from fieldcal.ensemble.design import Design
 from fieldcal.files.outputs.writing import Csv
+from fieldcal.stages.allowed_settings import Restrictions
 from fieldcal.stages.emulator_doubts import REMEDY
 from fieldcal.stages.tuning.misfits import Misfits
 from fieldcal.stages.tuning.tuned import Tuned, tune
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import Parameter
-from fieldcal.stats.searching.allowed import Allowed
 
 logger = logging.getLogger(__name__)
 
@@ -242,11 +242,12 @@ def tuning_answer(
     misfits: Misfits,
     emulator: MisfitEmulator,
     *,
-    allowed: Allowed,
+    restrictions: Restrictions,
     seed: int,
     is_final: bool = False,
 ) -> TuningOutputs:
     """Tune the parameters, and return the result with its tables and words."""
+    allowed = restrictions.allowed(design)
     tuned = tune(design, misfits, emulator, allowed, seed, is_final)
     logger.info("Tuned: " + ", ".join(f"{name} {x:.5g}" for name, x in tuned.setting.items()))
     return TuningOutputs(

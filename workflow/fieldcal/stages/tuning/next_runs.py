@@ -9,6 +9,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
 from fieldcal.files.outputs.writing import Csv
+from fieldcal.stages.allowed_settings import Restrictions
 from fieldcal.stages.tuning.misfits import Misfits, steering_shares
 from fieldcal.stages.tuning.reach import Reach, candidates
 from fieldcal.stages.tuning.ruling_out import FittedFields, Judge, Left, what_is_left
@@ -215,9 +216,9 @@ def history_matching(
     emulator: MisfitEmulator,
     tuned: Tuned,
     reaches: list[Reach] | None,
-    *,
     fields: FittedFields | None,
-    allowed: Allowed,
+    *,
+    restrictions: Restrictions,
     ruling: Ruling,
     runs: int,
     seed: int,
@@ -226,6 +227,7 @@ def history_matching(
 
     Failures rule nothing out, but the wave keeps away from them.
     """
+    allowed = restrictions.allowed(design)
     judge = Judge(misfits, emulator, reaches or [], ruling, fields if tuned.is_advice else None)
     promising = np.vstack([tuned.point, design.inputs])
     left = what_is_left(judge, allowed.despite_failures, promising, seed)

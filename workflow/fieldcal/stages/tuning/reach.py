@@ -9,7 +9,9 @@ import numpy as np
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import pretty_units
+from fieldcal.ensemble.design import Design
 from fieldcal.files.outputs.writing import Csv
+from fieldcal.stages.allowed_settings import Restrictions
 from fieldcal.stages.metrics import warped_targets
 from fieldcal.stages.tuning.misfits import Misfits, Target, failing_targets
 from fieldcal.stats.emulation.additive import is_one_at_a_time
@@ -120,13 +122,19 @@ class Reaches(NamedTuple):
 
 
 def reach_of_targets(
-    misfits: Misfits, emulator: MisfitEmulator, *, allowed: Allowed, ruling: Ruling, seed: int
+    design: Design,
+    misfits: Misfits,
+    emulator: MisfitEmulator,
+    *,
+    restrictions: Restrictions,
+    ruling: Ruling,
+    seed: int,
 ) -> Reaches:
     """Return what each target with a stated error rules out, and whether any setting reaches it.
 
     A target whose emulator fails its check has no entry, and so rules nothing out.
     """
-    fails = failing_targets(misfits, emulator)
+    allowed, fails = restrictions.allowed(design), failing_targets(misfits, emulator)
     points, reaches = allowed.at(candidates(allowed, seed)), []
     by_target = implausibilities(misfits, emulator, points)
     gaps = _beyond_runs(misfits, emulator.processes.design)

@@ -34,11 +34,6 @@ class FittedFields:
         return implausibility(self.processes, reduced, noise, points)
 
 
-def fitted_fields(processes: Processes, members: list[Member], posterior: Draws) -> FittedFields:
-    """Bundle what a calibration of the fields has found."""
-    return FittedFields(processes, members, posterior)
-
-
 @dataclass(frozen=True)
 class Judge:
     """It goes by the stated errors of the targets within reach, and by any fitted `fields`."""

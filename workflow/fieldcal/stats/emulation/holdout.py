@@ -16,12 +16,11 @@ def is_gridded(column: Array) -> bool:
     return 2 * len(np.unique(column)) <= len(column)
 
 
-def value_groups(
-    column: Array, most: int, low: float = -np.inf, high: float = np.inf
-) -> list[Array]:
-    """All the runs at each of some interior values; single runs, where values do not repeat."""
+def value_groups(column: Array, most: int, is_eligible: Array | None = None) -> list[Array]:
+    """Return all the runs at each of some interior values, among those of any eligible runs."""
     values = np.unique(column)[1:-1]
-    values = values[(values > low) & (values < high)]
+    if is_eligible is not None:
+        values = np.intersect1d(values, column[is_eligible])
     count = min(most, len(values))
     spread = values[[int((index + 0.5) * len(values) / count) for index in range(count)]]
     return [np.flatnonzero(column == value) for value in spread]

@@ -12,13 +12,23 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.stats.emulation.gp import Processes
-from fieldcal.stats.priors import Parameter, VariancePrior, complete, free_only, log_inverse_gamma
+from fieldcal.stats.priors import (
+    Parameter,
+    VariancePrior,
+    at_positions,
+    complete,
+    free_only,
+    log_inverse_gamma,
+)
 from fieldcal.stats.sampling.likelihood import Reduced
+from fieldcal.stats.searching.allowed import Allowed
 
 GRID_POINTS = 41
 # Between the grid's points, the log density is interpolated at so many.
 SUBDIVISIONS = 8
 QUANTILES = 400
+# So many points place a constraint's edge to within 0.01% of the range.
+SCANNED_POINTS = 10_001
 # By the number of blocks: the lattice's spacing in standard deviations, and how many nats below a
 # mode it reaches. Two blocks make it four-dimensional, and must do with a coarser one.
 LATTICES = {1: (2.0, 4.0), 2: (2.6, 3.5)}
@@ -29,9 +39,21 @@ NEGLIGIBLE = 1e-7
 NODES_AT_ONCE = 8
 
 
-def applies(parameters: list[Parameter], reduced: Reduced) -> bool:
-    """Return whether quadrature can take a problem: one free parameter, and one or two tracers."""
-    return len(free_only(parameters)) == 1 and reduced.blocks in LATTICES
+def limits_of_integration(allowed: Allowed, reduced: Reduced) -> tuple[float, float] | None:
+    """Return the lowest and highest allowed position along the range of the free parameter.
+
+    Return None unless quadrature can take the problem. That needs one free parameter, whose allowed
+    values leave no gap, and one or two fields.
+    """
+    if len(allowed.free) != 1 or reduced.blocks not in LATTICES:
+        return None
+    if not allowed.has_limits:
+        return 0.0, 1.0
+    positions = np.linspace(0, 1, SCANNED_POINTS)
+    (inside,) = np.nonzero(allowed.contains(at_positions(allowed.parameters, positions[:, None])))
+    if len(inside) < 2 or np.diff(inside).max() > 1:
+        return None
+    return positions[inside[0]], positions[inside[-1]]
 
 
 def _eliminate(rows: Array) -> None:
@@ -182,9 +204,16 @@ def _positions(
 
 
 def posterior_quantiles(
-    processes: Processes, reduced: Reduced, parameters: list[Parameter], priors: list[VariancePrior]
+    processes: Processes,
+    reduced: Reduced,
+    parameters: list[Parameter],
+    priors: list[VariancePrior],
+    ends: tuple[float, float] = (0.0, 1.0),
 ) -> Array:
-    """(case, prior, quantile) values of the free parameter, evenly spaced in probability."""
+    """Return (case, prior, quantile) values of the free parameter, evenly spaced in probability.
+
+    The prior is zero beyond the `ends`, which are positions along the parameter's range.
+    """
     (free,) = free_only(parameters)
-    grid = np.linspace(0, 1, GRID_POINTS)
+    grid = np.linspace(*ends, GRID_POINTS)
     return free.value(_positions(processes, reduced, parameters, priors, grid))

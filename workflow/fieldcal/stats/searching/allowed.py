@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.stats.priors import Parameter, complete, free_only
+from fieldcal.stats.priors import Parameter, at_quantiles, complete, free_only
 from fieldcal.stats.searching import discrete
 from fieldcal.stats.searching.constraints import Constraint
 from fieldcal.stats.searching.failures import Failures
@@ -41,6 +41,11 @@ class Allowed:
     @property
     def avoids_failures(self) -> bool:
         return self.failures is not None and not self.failures.look_random
+
+    @property
+    def has_limits(self) -> bool:
+        """Whether constraints or failed runs forbid any values within the ranges."""
+        return bool(self.constraints) or self.avoids_failures
 
     @property
     def despite_failures(self) -> "Allowed":
@@ -110,6 +115,12 @@ class Allowed:
             if sum(map(len, found)) >= count:
                 break
         return np.vstack(found)[:count]
+
+    def prior_draws(self, count: int, rng: np.random.Generator) -> Array:
+        """Return (draw, parameter) values from the prior, which is zero beyond the limits."""
+        if self.has_limits:
+            return at_quantiles(self.parameters, self.as_continuous.spread(count, rng))
+        return at_quantiles(self.parameters, rng.random((count, len(self.free))))
 
     @cached_property
     def _scales(self) -> list[float]:
