@@ -22,10 +22,13 @@ from fieldcal.checks.coverage.quantity_words import coverage_in_words
 from fieldcal.checks.coverage.scores import STRUCTURAL, Solved
 from fieldcal.common import paths
 from fieldcal.common.arrays import Array
-from fieldcal.ensemble.design import Design, only_free
-from fieldcal.files.inputs.projections import Series, read_series
-from fieldcal.stages.projection import ProjectionSettings, ValueEmulator
+from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.series import Series
+from fieldcal.files.inputs.projections import projection_series
+from fieldcal.stages.projection import ProjectionSettings
+from fieldcal.stages.value_emulator import ValueEmulator
 from fieldcal.stats.emulation.curves import CurveEmulator
+from fieldcal.stats.priors import only_free
 from fieldcal.study.projections import projection_settings
 
 VALIDATED = {"method": "validated"}
@@ -56,7 +59,7 @@ def _projections() -> Projections:
         study = example(projections=[{"name": name, **AMOC, **x} for name, x in kinds.items()])
         return [
             (
-                read_series(study.design, study.sources.projections[each.name]),
+                projection_series(study.design, source=study.sources.projections[each.name]),
                 projection_settings(each, "validated"),
             )
             for each in study.config.projections

@@ -11,17 +11,18 @@ import yaml
 from scipy.stats import qmc
 
 from fieldcal.common.arrays import Array
-from fieldcal.stages.metrics import metric_values
+from fieldcal.ensemble.metrics import Reach
 from fieldcal.stages.tuning.answer import tuning_answer
 from fieldcal.stages.tuning.misfits import measure
 from fieldcal.stages.tuning.next_runs import history_matching
-from fieldcal.stages.tuning.reach import Reach, reach_of_targets
+from fieldcal.stages.tuning.reach import reach_of_targets
 from fieldcal.stages.tuning.ruling_out import Judge, Left
 from fieldcal.stages.tuning.tuned import Tuned
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.study.first_design import write_design
 from fieldcal.study.loading import with_defaults
 from fieldcal.study.opening import open_study
+from fieldcal.study.tuning import emulate_metrics
 
 PARAMETERS, METRICS = [f"p{x}" for x in range(8)], [f"m{x}" for x in range(6)]
 
@@ -31,10 +32,11 @@ class Analysis:
 
     def __init__(self, settings: dict[str, Any]) -> None:
         self.study = study = open_study(with_defaults(settings))
-        metrics = metric_values(study.design, sources=study.sources.metrics)
-        given = study.design, None, None, None, metrics
-        self.misfits = measure(*given, settings=study.misfit_settings).misfits
-        self.emulator = MisfitEmulator.fit(study.design.inputs, self.misfits.errors)
+        metrics = emulate_metrics(study)
+        assert metrics is not None
+        given = study.design, None, None, None, metrics.metrics
+        self.misfits, basis = measure(*given, settings=study.misfit_settings)
+        self.emulator = MisfitEmulator(basis, metrics.processes)
         self.given: dict[str, Any] = {"restrictions": study.restrictions, "seed": study.config.seed}
 
     def tuned(self) -> Tuned:

@@ -93,7 +93,7 @@ def test_the_papers_steps_have_the_rule_function_and_output_that_their_page_give
     for rule, rule_file, function, module, output in rows:
         assert f"rule {rule}:" in (DOCS / rule_file).read_text()
         assert f"def {function}(" in (DOCS / module).read_text()
-        assert f".{function}" in bodies[rule]
+        assert re.search(rf"step\((\w+\.)?{function}\b", bodies[rule]), rule
         for path in re.findall(r"`results/(\S+\.nc)`", output):
             assert f'results("{path}")' in bodies[rule], rule
     steps = {name for name, body in bodies.items() if "step(" in body}

@@ -7,7 +7,7 @@ import xarray as xr
 from fieldcal import InputError
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.curves import read_observed_curve
-from fieldcal.files.inputs.projections import read_series
+from fieldcal.files.inputs.projections import projection_series
 from fieldcal.files.outputs import store
 from fieldcal.stages.curve import bands_of, curve_bands, fit_curve
 from fieldcal.stages.draws import Draws, Mixing, save_draws
@@ -26,7 +26,7 @@ def projected(toy, **settings):
 )
 def test_the_bands_and_the_chances_are_those_of_the_toys_formula(toy, asked):
     study = projected(toy, **asked)
-    series = read_series(study.design, study.sources.projections["change"])
+    series = projection_series(study.design, source=study.sources.projections["change"])
     fitted = fit_curve(study.design, series, label="AMOC", parameter=study.free[0], seed=0)
     settings = projection_settings(study.config.projections[0], "paper")
     projection = fit_projection(study.design.inputs, series, settings)
@@ -46,7 +46,7 @@ def test_the_bands_and_the_chances_are_those_of_the_toys_formula(toy, asked):
 
 def test_the_priors_band_keeps_the_constraints_that_the_posteriors_file_holds(toy):
     study = projected(toy.configure(constraints=["a < 0.5"]))
-    series = read_series(study.design, study.sources.projections["change"])
+    series = projection_series(study.design, source=study.sources.projections["change"])
     fitted = fit_curve(study.design, series, label="AMOC", parameter=study.free[0], seed=0)
     a, mixing = np.linspace(0.4, 0.5, 200)[None], {"a": Mixing(200, 1)}
     draws = Draws({"a": a}, a[..., None], 0 * a, mixing, study.parameters, limits=study.allowed)

@@ -5,8 +5,8 @@ import pytest
 
 from fieldcal.checks.coverage.quantities import ProjectionTrial, judge, score_quantities
 from fieldcal.checks.coverage.scores import Solved
-from fieldcal.ensemble.design import only_free
-from fieldcal.files.inputs.projections import read_series
+from fieldcal.files.inputs.projections import projection_series
+from fieldcal.stats.priors import only_free
 from fieldcal.study.projections import projection_settings
 from support import series_errors
 
@@ -17,7 +17,7 @@ def opened(toy, errors):
     errors.to_dataset().assign(a=("run", np.resize([0.2, 0.7], len(errors)))).to_netcdf("errors.nc")
     toy.write().configure(projections=[toy.config["projections"][0] | {"examples": "errors.nc"}])
     study = toy.study()
-    series = read_series(study.design, study.sources.projections["change"])
+    series = projection_series(study.design, source=study.sources.projections["change"])
     return study, series, projection_settings(study.config.projections[0], "paper")
 
 

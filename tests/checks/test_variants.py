@@ -14,7 +14,8 @@ from fieldcal.stages.calibration import calibrate
 from fieldcal.stages.components import build_basis
 from fieldcal.stages.draws import Draws
 from fieldcal.stages.posterior import mixture
-from fieldcal.stages.projection import Projection, ValueEmulator
+from fieldcal.stages.projection import Projection
+from fieldcal.stages.value_emulator import ValueEmulator
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.priors import VariancePrior
 from fieldcal.stats.searching.constraints import parse_constraints

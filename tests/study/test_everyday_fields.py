@@ -58,7 +58,7 @@ def drafted(runs, observed, *flags):
     with logs.once_each():
         study = open_study(read_settings(["config.yaml"]))
         read, fields = read_study(study)
-        compare(study, read, fields)
+        compare(study, read, fields, [])
         return fields[0], logs.warnings_so_far()
 
 

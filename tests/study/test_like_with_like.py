@@ -10,7 +10,8 @@ import xarray as xr
 import fieldcal
 from fieldcal import InputError
 from fieldcal.cli import main
-from fieldcal.stages.projection import fit_projection, projection_series
+from fieldcal.files.inputs.projections import projection_series
+from fieldcal.stages.projection import fit_projection
 from fieldcal.study.projections import projection_settings
 from fieldcal.study.reading import read_study
 from formulas import (

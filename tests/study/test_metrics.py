@@ -1,5 +1,6 @@
 """Metrics, stated errors and waves, as they are read; and a first design."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +13,7 @@ from scipy import stats
 from fieldcal import InputError
 from fieldcal.cli import main
 from fieldcal.files.inputs.goals import read_goals
+from fieldcal.files.inputs.metrics import metric_values
 from fieldcal.study.reading import read_study
 from fieldcal.study.tuning import compare
 
@@ -20,7 +22,10 @@ FLUX = {"name": "flux", "value": 2.5, "sd": 0.1}
 
 def misfits(toy):
     study = toy.study()
-    return compare(study, *read_study(study)).misfits
+    metrics = metric_values(study.design, sources=study.sources.metrics)
+    return compare(
+        study, *read_study(study), [replace(x, transform="none") for x in metrics]
+    ).misfits
 
 
 def table(design):

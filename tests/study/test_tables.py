@@ -14,8 +14,8 @@ from scipy.stats import qmc
 from fieldcal import InputError
 from fieldcal.cli import main
 from fieldcal.common import logs
-from fieldcal.stages.metrics import metric_values
-from fieldcal.stages.projection import projection_series
+from fieldcal.files.inputs.metrics import metric_values
+from fieldcal.files.inputs.projections import projection_series
 from fieldcal.study.loading import merge, read_settings, with_defaults
 from fieldcal.study.opening import open_study
 from support import advice

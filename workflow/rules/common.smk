@@ -1,7 +1,7 @@
 from fieldcal.checks.listing import Listing
 from fieldcal.checks.pseudo_observations import Recipe
 from fieldcal.runner import internals, kept_runs, messages, opening, terminal
-from fieldcal.runner.call import leaves
+from fieldcal.common.call import leaves
 from fieldcal.runner.rules import RuleSteps, any_of, nested, reading
 from fieldcal.study.outputs import fill
 

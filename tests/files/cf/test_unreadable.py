@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from fieldcal import InputError
-from fieldcal.files.cf.storage import netcdf
+from fieldcal.files import netcdf
 
 WRITER = "import netCDF4; d = netCDF4.Dataset('fields.nc', 'a'); print(flush=True); input()"
 

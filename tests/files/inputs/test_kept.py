@@ -12,10 +12,10 @@ import xarray as xr
 
 from fieldcal import InputError, cli
 from fieldcal.common import logs
+from fieldcal.files import netcdf
 from fieldcal.files.cf.piece import Piece
-from fieldcal.files.cf.storage import netcdf
 from fieldcal.files.inputs import batches
-from fieldcal.files.inputs.projections import read_series
+from fieldcal.files.inputs.projections import projection_series
 from fieldcal.ocean.grid import Domain
 from fieldcal.stages.model_runs import ensemble
 from fieldcal.study.loading import read_settings
@@ -90,7 +90,7 @@ def gathered(opened):
         sources, design = opened.sources, opened.design
         fields = sources.atlas_fields
         runs = ensemble(design, sources=sources.tracers, atlas_fields=fields, domain=Domain()).runs
-        series = [read_series(design, each) for each in sources.projections.values()]
+        series = [projection_series(design, source=each) for each in sources.projections.values()]
         found = [x for each in runs for x in (each.mean, each.anomalies)]
         found += [x for each in series for x in (each.values, each.curves.values)]
         return found, sorted(logs.warnings_so_far())

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 from scipy.signal import lfilter
 
-from fieldcal.stages.allowed_settings import Restrictions
+from fieldcal.ensemble.allowed import Restrictions
 from fieldcal.stages.calibration import calibrate
 from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import divergence_warning

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
-from fieldcal.stages.allowed_settings import Restrictions
+from fieldcal.ensemble.allowed import Restrictions
 from fieldcal.stages.calibration import calibrate
 from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import bound_warnings, combine, lack_of_convergence

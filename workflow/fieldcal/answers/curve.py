@@ -7,11 +7,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.common.call import Call
 from fieldcal.common.headlines import Headline
-from fieldcal.common.labels import MODELS_OWN, WITH_ERROR, pretty_units, with_units
+from fieldcal.common.labels import MODELS_OWN, WITH_ERROR
+from fieldcal.common.wording import pretty_units, with_units
 from fieldcal.report import style
 from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Plot, Question
-from fieldcal.runner.call import Call
 from fieldcal.stages.curve import Bands, FittedCurve
 from fieldcal.study.outputs import fill
 

@@ -7,17 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.common.call import Call
 from fieldcal.common.headlines import Headline
-from fieldcal.common.labels import listing, percent
+from fieldcal.common.wording import listing, percent
+from fieldcal.ensemble.allowed import Restrictions, failure_region, failures_in_words
 from fieldcal.ensemble.design import Design
 from fieldcal.report import style
 from fieldcal.report.parts import Findings, Part, Plot, Question
-from fieldcal.runner.call import Call
-from fieldcal.stages.allowed_settings import (
-    Restrictions,
-    failure_region,
-    failures_in_words,
-)
 from fieldcal.stages.draws import Draws
 from fieldcal.stages.summary import Summary
 from fieldcal.stats.priors import Parameter

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.common.call import Call
 from fieldcal.common.headlines import Headline
-from fieldcal.common.labels import listing, percent, with_units
+from fieldcal.common.wording import listing, percent, with_units
+from fieldcal.ensemble.metrics import Reach
 from fieldcal.report import style
 from fieldcal.report.parts import Findings, Part, Plot, Question, Table
-from fieldcal.runner.call import Call
 from fieldcal.stages.tuning.next_runs import EXPLORE, TUNED, Matching
-from fieldcal.stages.tuning.reach import Reach
 from fieldcal.stages.tuning.ruling_out import share_left
 from fieldcal.stats.learning import by_narrowing
 from fieldcal.stats.priors import Parameter, free_only

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.common.call import Call
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.report import style
 from fieldcal.report.parts import Findings, Part, Plot, Table
-from fieldcal.runner.call import Call
 from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import Draws
 from fieldcal.stages.metrics import MetricLikelihood

@@ -9,17 +9,17 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.common.call import Call
 from fieldcal.common.headlines import Headline
-from fieldcal.common.labels import with_units
+from fieldcal.common.wording import with_units
+from fieldcal.ensemble.allowed import Restrictions
 from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.metrics import Reach
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.report import style
 from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Plot, Question, Table
-from fieldcal.runner.call import Call
-from fieldcal.stages.allowed_settings import Restrictions
 from fieldcal.stages.tuning.evidence import Evidence, predicted_by
 from fieldcal.stages.tuning.misfits import Misfits
-from fieldcal.stages.tuning.reach import Reach
 from fieldcal.stages.tuning.ruling_out import Judge, share_left, what_is_left
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.intervals import NORMAL_95
@@ -36,8 +36,6 @@ logger = logging.getLogger(__name__)
 
 PROGRESS, TABLE = "work/waves.nc", "waves.csv"
 MOST_METRICS = 8
-# Misfits that span this ratio are drawn in logarithms.
-WIDE_RATIO = 30
 
 
 @dataclass(frozen=True)
@@ -128,8 +126,7 @@ def draw(progress: WaveHistory, design: Design, misfits: Misfits) -> Figure:
     best = [each.best_so_far for each in waves]
     panels[0].plot(numbers, best, "o-", color=style.BLUE, label="the best run so far")
     panels[0].set(ylabel="Misfit", title="Each run's misfit")
-    if 0 < WIDE_RATIO * misfits.of_runs.min() < misfits.of_runs.max():
-        panels[0].set_yscale("log")
+    style.log_scale_if_wide(panels[0], "y", misfits.of_runs)
     panels[0].legend()
     if has_shares:
         shares = [max(each.not_ruled_out or 0.0, LEAST_STATED) for each in waves]

@@ -17,11 +17,11 @@ from fieldcal.ensemble.design import Design
 from fieldcal.files.inputs.design_table import parameter_columns
 from fieldcal.files.inputs.each_run import run_names
 from fieldcal.files.inputs.goals import read_goals
+from fieldcal.files.inputs.metrics import metric_values
 from fieldcal.files.inputs.table import DesignSource
 from fieldcal.files.inputs.waves import read_waves
 from fieldcal.files.outputs.writing import checksums
 from fieldcal.ocean.grid import Field
-from fieldcal.stages.metrics import metric_values
 from fieldcal.stages.model_runs import Ensemble
 from fieldcal.stages.stored_emulator import StoredEmulator
 from fieldcal.study.loading import merge, provisional, validate, with_defaults, with_placeholders

@@ -11,9 +11,9 @@ import xarray as xr
 from fieldcal.api import exchange
 from fieldcal.api.arguments import ArgumentFiles, Settings, study_with
 from fieldcal.api.emulating import Emulator
-from fieldcal.api.threads import one_thread
 from fieldcal.common import logs
 from fieldcal.common.errors import ConvergenceError, InputError
+from fieldcal.common.threads import one_thread
 from fieldcal.files.outputs.store import Provenance
 from fieldcal.stages.draws import save_draws
 from fieldcal.stages.stored_emulator import StoredEmulator

@@ -11,10 +11,10 @@ from numpy.typing import ArrayLike
 
 from fieldcal.api import exchange
 from fieldcal.api.arguments import ArgumentFiles, study_of_runs
-from fieldcal.api.threads import one_thread
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
+from fieldcal.common.threads import one_thread
 from fieldcal.files.outputs import store
 from fieldcal.stages import prediction
 from fieldcal.stages.emulator_doubts import failures

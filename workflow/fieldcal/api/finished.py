@@ -15,7 +15,7 @@ from fieldcal.api.tuning import Tuning, tuning_of
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import COMBINED
 from fieldcal.ensemble.design import Design
-from fieldcal.files.inputs.projections import Series
+from fieldcal.ensemble.series import Series
 from fieldcal.files.outputs import store
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.curve import Bands, FittedCurve

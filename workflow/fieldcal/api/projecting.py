@@ -10,25 +10,21 @@ import xarray as xr
 from fieldcal.api import exchange
 from fieldcal.api.arguments import EMULATED_RUNS, ArgumentFiles, Settings, study_with
 from fieldcal.api.emulating import Emulator
-from fieldcal.api.threads import one_thread
 from fieldcal.common import logs
 from fieldcal.common.errors import ConvergenceError, CrashedRunsError, InputError
-from fieldcal.common.labels import MODELS_OWN, counted
+from fieldcal.common.labels import MODELS_OWN
+from fieldcal.common.threads import one_thread
+from fieldcal.common.wording import counted
 from fieldcal.ensemble.design import Design
-from fieldcal.files.cf.storage.patterns import RUN
-from fieldcal.files.inputs.projections import ProjectionSource, Series
+from fieldcal.ensemble.series import Series
+from fieldcal.files.inputs.projections import ProjectionSource, projection_series
 from fieldcal.files.outputs import store
+from fieldcal.files.patterns import RUN
 from fieldcal.stages.curve import Bands, FittedCurve, bands_of, curve_columns
 from fieldcal.stages.draws import Draws
 from fieldcal.stages.emulator_doubts import warn_of
 from fieldcal.stages.headlines import error_source
-from fieldcal.stages.projection import (
-    Projected,
-    Projection,
-    project_draws,
-    projection_emulator,
-    projection_series,
-)
+from fieldcal.stages.projection import Projected, Projection, project_draws, projection_emulator
 from fieldcal.stages.stored_emulator import StoredEmulator
 from fieldcal.stats.emulation.curves import CurveEmulator
 from fieldcal.stats.priors import Parameter

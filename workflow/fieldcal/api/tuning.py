@@ -10,9 +10,9 @@ import xarray as xr
 
 from fieldcal.api import exchange
 from fieldcal.api.arguments import ArgumentFiles, study_of_runs
-from fieldcal.api.threads import one_thread
 from fieldcal.common import logs
 from fieldcal.common.errors import InputError
+from fieldcal.common.threads import one_thread
 from fieldcal.ensemble.design import Design
 from fieldcal.files.outputs.labelled import LabelledArray
 from fieldcal.ocean.grid import Field
@@ -26,14 +26,13 @@ from fieldcal.stages.tuning.answer import (
 )
 from fieldcal.stages.tuning.bias import Bias, biases
 from fieldcal.stages.tuning.evidence import Evidence, tuning_evidence
-from fieldcal.stages.tuning.misfits import Misfits
+from fieldcal.stages.tuning.misfits import PARTS, Misfits, fit_part, misfit_emulator
 from fieldcal.stages.tuning.tuned import Tuned
 from fieldcal.stats.emulation.additive import can_leave_runs_out
-from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.study.loading import merge
 from fieldcal.study.seasons import Seasonal, of_season, shared_seasons
 from fieldcal.study.study import Study
-from fieldcal.study.tuning import compare
+from fieldcal.study.tuning import compare, emulate_metrics
 
 Variable = str | Mapping[str, Any]
 
@@ -118,9 +117,11 @@ def tuning_of(
 
 def _tuned(study: Study, read: Ensemble, observed: list[Field]) -> Tuning:
     design, seed = study.design, study.config.seed
-    compared = compare(study, read, observed)
+    metrics = emulate_metrics(study)
+    compared = compare(study, read, observed, metrics.metrics if metrics else [])
     runs, default, misfits = compared.runs, compared.default, compared.misfits
-    emulator = MisfitEmulator.fit(design.inputs, misfits.errors)
+    fits = [fit_part(design, compared.basis, part=index + 1) for index in range(PARTS)]
+    emulator = misfit_emulator(compared.basis, fits, metrics)
     tuned = tuning_answer(
         design,
         misfits,

@@ -20,10 +20,11 @@ from fieldcal.checks.coverage.scores import (
     Score,
     most_telling,
 )
+from fieldcal.common.call import Call
 from fieldcal.common.headlines import Headline
-from fieldcal.common.labels import ALTERNATIVE, assumption, named_at, with_units
+from fieldcal.common.labels import ALTERNATIVE, assumption, named_at
+from fieldcal.common.wording import with_units
 from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Table
-from fieldcal.runner.call import Call
 from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import Draws
 from fieldcal.stages.projection import Projected, ProjectedByPrior, Projection

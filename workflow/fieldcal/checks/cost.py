@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.common.call import Call
 from fieldcal.common.labels import level_titles
 from fieldcal.ensemble.design import Design
 from fieldcal.ocean.grid import Grid
 from fieldcal.report import style
 from fieldcal.report.parts import Part, Plot
-from fieldcal.runner.call import Call
 from fieldcal.stages.components import Basis
 
 if TYPE_CHECKING:

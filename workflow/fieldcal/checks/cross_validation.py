@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import level_titles, named_at, with_units
+from fieldcal.common.call import Call
+from fieldcal.common.labels import level_titles, named_at
+from fieldcal.common.wording import with_units
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs
 from fieldcal.ocean.aggregate import average_field
@@ -19,7 +21,6 @@ from fieldcal.report import style
 from fieldcal.report.figures.maps import letter_maps, name_run, tracer_blocks
 from fieldcal.report.panels import draw_group, views
 from fieldcal.report.parts import GREYS, Claim, Findings, Part, Plot, Table
-from fieldcal.runner.call import Call
 from fieldcal.stages.components import Basis
 from fieldcal.stats.emulation.gp import EXPONENTIAL, SQUARED_EXPONENTIAL
 from fieldcal.stats.emulation.validation import Fit, LeftOut, leave_out, share_held

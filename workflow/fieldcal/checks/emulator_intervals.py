@@ -9,10 +9,11 @@ import numpy as np
 
 from fieldcal.checks.cross_validation import Validation, score_table, validate
 from fieldcal.common.arrays import Array
+from fieldcal.common.call import Call
 from fieldcal.common.headlines import Headline
-from fieldcal.ensemble.design import Design, holdout_trials
+from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.holdout import holdout_trials
 from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Question
-from fieldcal.runner.call import Call
 from fieldcal.stages.components import Basis
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.emulation.additive import can_leave_runs_out

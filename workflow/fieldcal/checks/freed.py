@@ -10,17 +10,16 @@ import numpy as np
 
 from fieldcal.checks.problem import Problem, ProblemInputs, ProblemSettings, no_result
 from fieldcal.common.arrays import Array
+from fieldcal.common.call import Call
 from fieldcal.common.errors import ConvergenceError
-from fieldcal.ensemble.design import all_free
 from fieldcal.report import style
 from fieldcal.report.density import draw_interval
 from fieldcal.report.figures.projections import axis_label
 from fieldcal.report.parts import Findings, Part, Plot, Question, Table, amount
-from fieldcal.runner.call import Call
 from fieldcal.stages.draws import Draws
 from fieldcal.stages.projection import ProjectedByPrior, Projection
 from fieldcal.stats.intervals import Interval
-from fieldcal.stats.priors import at_quantiles, complete
+from fieldcal.stats.priors import all_free, at_quantiles, complete
 from fieldcal.stats.seeds import generator
 from fieldcal.study.outputs import fill
 

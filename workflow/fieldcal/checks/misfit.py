@@ -10,13 +10,14 @@ import numpy as np
 
 from fieldcal.checks.problem import Problem, ProblemInputs, ProblemSettings
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import level_titles, pretty_units, with_units
+from fieldcal.common.call import Call
+from fieldcal.common.labels import level_titles
+from fieldcal.common.wording import pretty_units, with_units
 from fieldcal.ensemble.runs import Runs
 from fieldcal.ocean.grid import Field
 from fieldcal.report.figures.maps import tracer_blocks
 from fieldcal.report.panels import draw_rows
 from fieldcal.report.parts import GREYS, Findings, Part, Plot, Question, Table
-from fieldcal.runner.call import Call
 from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import Draws
 

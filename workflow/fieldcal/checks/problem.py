@@ -11,10 +11,10 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import ConvergenceError
+from fieldcal.ensemble.allowed import Restrictions
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Examples, observed_at
 from fieldcal.ocean.grid import Field
-from fieldcal.stages.allowed_settings import Restrictions
 from fieldcal.stages.components import Basis
 from fieldcal.stages.discrepancy import method_for
 from fieldcal.stages.discrepancy.method import (

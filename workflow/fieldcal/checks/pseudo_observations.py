@@ -10,20 +10,20 @@ from typing import TYPE_CHECKING, Annotated
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.common.call import Call
 from fieldcal.common.labels import COMBINED, level_titles, named_at
-from fieldcal.ensemble.design import Design, only_free
+from fieldcal.ensemble.allowed import Restrictions
+from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs, observed_at
 from fieldcal.files.outputs.cf_fields import save_fields
 from fieldcal.ocean.grid import Field
 from fieldcal.report import style
 from fieldcal.report.figures.posteriors import prior_sensitivity
 from fieldcal.report.parts import Claim, Findings, Part, Plot
-from fieldcal.runner.call import Call
-from fieldcal.stages.allowed_settings import Restrictions
 from fieldcal.stages.draws import Draws
 from fieldcal.stages.summary import Summary
 from fieldcal.stats.intervals import Interval
-from fieldcal.stats.priors import VariancePrior
+from fieldcal.stats.priors import VariancePrior, only_free
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

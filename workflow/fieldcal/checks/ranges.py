@@ -9,10 +9,10 @@ import numpy as np
 
 from fieldcal.checks.problem import Problem, ProblemInputs, ProblemSettings, Variant, no_result
 from fieldcal.checks.variants import intervals, shift
+from fieldcal.common.call import Call
 from fieldcal.common.errors import ConvergenceError
 from fieldcal.report import style
 from fieldcal.report.parts import Findings, Part, Plot, Question
-from fieldcal.runner.call import Call
 from fieldcal.stats.learning import FEW, by_narrowing
 from fieldcal.stats.priors import Parameter
 

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from fieldcal.checks.problem import Problem, ProblemInputs, ProblemSettings, Variant
 from fieldcal.checks.variants import intervals, little_change
+from fieldcal.common.call import Call
 from fieldcal.ensemble.runs import Runs
 from fieldcal.report.parts import Findings, Part, Plot
-from fieldcal.runner.call import Call
 from fieldcal.stages.components import build_basis
 from fieldcal.stages.discrepancy.method import DiscrepancyMethod
 from fieldcal.stats.priors import Parameter

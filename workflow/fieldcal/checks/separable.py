@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 from fieldcal.checks.problem import Problem, ProblemInputs, ProblemSettings, Variant
 from fieldcal.checks.variants import densities, little_change
+from fieldcal.common.call import Call
 from fieldcal.common.labels import named_at
 from fieldcal.report.parts import Findings, Part, Plot
-from fieldcal.runner.call import Call
 from fieldcal.stats.priors import Parameter
 
 if TYPE_CHECKING:

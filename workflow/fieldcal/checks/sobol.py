@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.ensemble.design import all_free
+from fieldcal.common.call import Call
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.report import style
 from fieldcal.report.parts import Part, Plot
-from fieldcal.runner.call import Call
 from fieldcal.stages.emulator_doubts import check_of
 from fieldcal.stages.projection import Projection
 from fieldcal.stages.tuning.misfits import Misfits, failing_targets
@@ -21,7 +20,7 @@ from fieldcal.stats.emulation.basis import Components
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.emulation.sobol import indices_by_target, sobol_indices
-from fieldcal.stats.priors import Parameter
+from fieldcal.stats.priors import Parameter, all_free
 from fieldcal.stats.seeds import generator
 
 if TYPE_CHECKING:

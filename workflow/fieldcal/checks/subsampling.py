@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING
 
 from fieldcal.checks.problem import Problem, ProblemInputs, ProblemSettings, Variant
 from fieldcal.checks.variants import NOTICEABLE, densities, shift
+from fieldcal.common.call import Call
 from fieldcal.ensemble.runs import Runs
 from fieldcal.report.parts import Claim, Findings, Part, Plot
-from fieldcal.runner.call import Call
 from fieldcal.stages.components import build_basis
 from fieldcal.stats.priors import Parameter
 from fieldcal.stats.seeds import generator

@@ -3,8 +3,8 @@
 import argparse
 import logging
 
-from fieldcal.api.threads import one_thread
 from fieldcal.common.errors import InputError
+from fieldcal.common.threads import one_thread
 from fieldcal.files.cf.source import located
 from fieldcal.study.draft_keys import InitRequest, stated_keys
 from fieldcal.study.drafting import Draft

@@ -12,12 +12,12 @@ from pathlib import Path
 
 import numpy as np
 
-from fieldcal.api.threads import one_thread
 from fieldcal.commands.simulate import launch_of, passed_on, progress
 from fieldcal.commands.starting import enter_study, print_logs, study_command
 from fieldcal.common import logs
 from fieldcal.common.errors import InputError
-from fieldcal.common.labels import counted, listing
+from fieldcal.common.threads import one_thread
+from fieldcal.common.wording import counted, listing
 from fieldcal.files.cf.source import located
 from fieldcal.files.inputs.design_table import FINAL, ends_with_final_run
 from fieldcal.files.inputs.run_folders import Setting, read_record

@@ -5,10 +5,10 @@ import logging
 import subprocess
 from pathlib import Path
 
-from fieldcal.api.threads import one_thread
 from fieldcal.commands.starting import enter_study, print_logs, study_command
-from fieldcal.common.labels import counted
 from fieldcal.common.logs import once_each, withheld
+from fieldcal.common.threads import one_thread
+from fieldcal.common.wording import counted
 from fieldcal.study.loading import read_settings
 from fieldcal.study.opening import open_study
 from fieldcal.study.predicting import request_for, write_predictions

@@ -12,9 +12,9 @@ from tqdm import tqdm
 from fieldcal.commands.starting import where_to_run
 from fieldcal.common import logs
 from fieldcal.common.errors import InputError
-from fieldcal.common.labels import counted, duration, listing
-from fieldcal.ensemble.screening import check_totals
+from fieldcal.common.wording import counted, duration, listing
 from fieldcal.files.inputs.run_folders import LOG, RunRecord
+from fieldcal.files.inputs.run_names import check_totals
 from fieldcal.files.inputs.table import DesignSource
 from fieldcal.runner.printing import printable
 from fieldcal.simulation.launching import Launch, Listener, make_runs

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from fieldcal.common.labels import leave_out, trust
+from fieldcal.common.wording import leave_out, trust
 
 
 class InputError(ValueError):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import pretty_units
+from fieldcal.common.wording import pretty_units
 from fieldcal.stats.oddities import spread
 
 # Beyond the runs by so many of their ranges, or by this factor, a target is far.

@@ -8,8 +8,8 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import Crash, CrashedRunsError, InputError, StrayRunError
-from fieldcal.common.labels import listing, trust
 from fieldcal.common.paths import shown
+from fieldcal.common.wording import listing, trust
 from fieldcal.ensemble.design import Design
 from fieldcal.stats import oddities
 

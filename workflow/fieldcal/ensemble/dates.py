@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-from fieldcal.common.labels import listing
 from fieldcal.common.seasons import MONTH_NAMES
+from fieldcal.common.wording import listing
 
 WHOLE_YEAR = tuple(range(1, 13))
 

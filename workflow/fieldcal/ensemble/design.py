@@ -5,20 +5,11 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.errors import InputError
-from fieldcal.stats.emulation.additive import can_leave_runs_out, is_one_at_a_time
-from fieldcal.stats.emulation.holdout import (
-    FOLDS,
-    fixed_folds,
-    folds_needed,
-    is_gridded,
-    value_groups,
-)
-from fieldcal.stats.priors import Parameter
 
 # Settings are often quoted to four digits.
 SAME_VALUE = 1e-3
-CLUMP = 0.1
+# Values that differ by less than this share of the design's range are the same.
+ROUNDING = 1e-4
 
 
 @dataclass(frozen=True)
@@ -122,6 +113,11 @@ class Design:
         values = np.reshape(list(self.failed.values()), (len(self.failed), len(self.names)))
         return values[:, [self.names.index(name) for name in self.varying]]
 
+    def are_same(self, first: Array, second: Array) -> Array:
+        """Return whether (point, input) values are the same in each row, but for rounding."""
+        is_near = np.abs(first - second) <= ROUNDING * np.ptp(self.inputs, axis=0)
+        return np.asarray(is_near.all(axis=1))
+
     def find(self, setting: dict[str, float]) -> int | None:
         """The row of the run at a setting of all the varying parameters, if there is one."""
         if not set(self.varying) <= set(setting) <= set(self.names):
@@ -129,92 +125,3 @@ class Design:
         close = [np.isclose(self.column(n), v, rtol=SAME_VALUE, atol=0) for n, v in setting.items()]
         rows = np.flatnonzero(np.all(close, axis=0))
         return int(rows[0]) if rows.size else None
-
-    def nearest(self, parameters: list[Parameter]) -> int:
-        """The row of the run closest to the middle of the ranges and to the fixed values."""
-        middle = np.array([parameter.low + parameter.high for parameter in parameters]) / 2
-        return int(
-            np.square((self.inputs - middle) / np.ptp(self.inputs, axis=0)).sum(axis=1).argmin()
-        )
-
-
-def check_for_papers_emulator(design: Design) -> None:
-    """Refuse a design that the paper's emulator cannot follow.
-
-    That emulator works on plain values, where a parameter that spans decades is one clump.
-    """
-    if is_one_at_a_time(design.inputs):
-        raise InputError(
-            "the design varies one parameter at a time, which the paper's emulator cannot follow. "
-            "Choose `emulator: {method: validated}`, which adds up their effects."
-        )
-    for name in design.varying:
-        column = design.column(name)
-        low, high = column.min(), column.max()
-        clumped = np.mean(column < low + CLUMP * (high - low))
-        if low > 0 and high > 100 * low and clumped >= 0.4:
-            raise InputError(
-                f"{name} spans {np.log10(high / low):.1f} decades, with {clumped:.0%} of the runs "
-                f"in the lowest {CLUMP:.0%} of its range. The paper's emulator cannot follow such "
-                "a design: choose `emulator: {method: validated}`, which takes logarithms."
-            )
-
-
-def check_run_count(design: Design, components: float, setting: str, emulator: str) -> None:
-    """Refuse a design that has too few runs for its parameters, or for so many components."""
-    runs, fewest = len(design.runs), len(design.names) + 4
-    if emulator == "validated" and design.varying and is_one_at_a_time(design.inputs):
-        fewest = len(design.varying) + 1
-    if runs < fewest:
-        raise InputError(f"{runs} runs are too few for these parameters: give {fewest} or more.")
-    if components >= runs:
-        raise InputError(
-            f"{runs} runs are too few for {components:g} components. Set {setting} to "
-            f"{runs - 1} or fewer, or to a variance fraction such as 0.99."
-        )
-
-
-def all_free(parameters: list[Parameter], inputs: Array) -> list[Parameter]:
-    """The fixed parameters set free, uniformly over the design's range."""
-    return [
-        each if each.free else replace(each, low=float(column.min()), high=float(column.max()))
-        for each, column in zip(parameters, inputs.T, strict=True)
-    ]
-
-
-def only_free(parameters: list[Parameter], names: list[str], setting: Array) -> list[Parameter]:
-    """Some parameters left as they are, and the others fixed at a run's setting."""
-    return [
-        each if each.name in names else replace(each, low=float(value), high=float(value))
-        for each, value in zip(parameters, setting, strict=True)
-    ]
-
-
-def held_out_groups(
-    design: Design, parameter: Parameter, most: int, is_eligible: Array | bool = True
-) -> list[Array]:
-    """Return all the runs at each of some values of a parameter, inside its range and the design.
-
-    Only the values of the runs that `is_eligible` marks are chosen.
-    """
-    column = design.column(parameter.name)
-    return value_groups(
-        column, most, is_eligible & (column > parameter.low) & (column < parameter.high)
-    )
-
-
-def holdout_trials(
-    design: Design, parameter: Parameter, folds: list[Array] | None = None
-) -> dict[str, list[Array]]:
-    """Return the groups of runs that test an emulator, by the words for each way of choosing them.
-
-    The first way is as many of the `folds` as are needed. If a parameter's values repeat, a second
-    leaves out whole values, between which the emulator has no runs to go by.
-    """
-    if not can_leave_runs_out(design.inputs):
-        return {}
-    runs = len(design.runs)
-    trials = {"random runs": (folds or fixed_folds(runs))[: folds_needed(runs)]}
-    if is_gridded(design.column(parameter.name)):
-        trials[f"all runs at one {parameter.name}"] = held_out_groups(design, parameter, FOLDS)
-    return {name: groups for name, groups in trials.items() if groups}

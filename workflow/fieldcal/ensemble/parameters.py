@@ -8,7 +8,7 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
-from fieldcal.common.labels import listing
+from fieldcal.common.wording import listing
 from fieldcal.ensemble.design import Design
 from fieldcal.stats.emulation.additive import base_setting, is_one_at_a_time
 from fieldcal.stats.priors import Parameter
@@ -19,6 +19,7 @@ MOST_LISTED = 4
 MOST_STEPS = 10
 # More parameters than this that go outside the design share one warning.
 MOST_WARNED = 3
+CLUMP = 0.1
 
 
 def stated_parameter(setting: dict[str, Any], span: tuple[float, float] | None) -> Parameter:
@@ -141,3 +142,39 @@ def design_warnings(design: Design, settings: list[dict[str, Any]], tied: set[st
     if len(names) > MOST_WARNED:
         warnings = [f"{warnings[0]} So do those of {listing(names[1:])}."]
     return warnings + [text for each in settings for text in _undeclared_steps(design, each)]
+
+
+def check_for_papers_emulator(design: Design) -> None:
+    """Refuse a design that the paper's emulator cannot follow.
+
+    That emulator works on plain values, where a parameter that spans decades is one clump.
+    """
+    if is_one_at_a_time(design.inputs):
+        raise InputError(
+            "the design varies one parameter at a time, which the paper's emulator cannot follow. "
+            "Choose `emulator: {method: validated}`, which adds up their effects."
+        )
+    for name in design.varying:
+        column = design.column(name)
+        low, high = column.min(), column.max()
+        clumped = np.mean(column < low + CLUMP * (high - low))
+        if low > 0 and high > 100 * low and clumped >= 0.4:
+            raise InputError(
+                f"{name} spans {np.log10(high / low):.1f} decades, with {clumped:.0%} of the runs "
+                f"in the lowest {CLUMP:.0%} of its range. The paper's emulator cannot follow such "
+                "a design: choose `emulator: {method: validated}`, which takes logarithms."
+            )
+
+
+def check_run_count(design: Design, components: float, setting: str, emulator: str) -> None:
+    """Refuse a design that has too few runs for its parameters, or for so many components."""
+    runs, fewest = len(design.runs), len(design.names) + 4
+    if emulator == "validated" and design.varying and is_one_at_a_time(design.inputs):
+        fewest = len(design.varying) + 1
+    if runs < fewest:
+        raise InputError(f"{runs} runs are too few for these parameters: give {fewest} or more.")
+    if components >= runs:
+        raise InputError(
+            f"{runs} runs are too few for {components:g} components. Set {setting} to "
+            f"{runs - 1} or fewer, or to a variance fraction such as 0.99."
+        )

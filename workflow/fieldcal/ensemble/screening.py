@@ -1,16 +1,16 @@
 """Signs of a faulty ensemble. A plain fault is refused, and one that may be real is warned of."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
-from fieldcal.common.labels import leave_out, listing, trust
 from fieldcal.common.logs import Notice
 from fieldcal.common.paths import shown
+from fieldcal.common.wording import leave_out, listing, trust
 from fieldcal.ensemble.beside_runs import far_value, is_in_other_units
 from fieldcal.ensemble.crashes import CrashCheck, equal_groups
 from fieldcal.ensemble.design import Design
@@ -28,8 +28,6 @@ ASTRAY = 3.0, 10.0
 UNIFORM = 1e-3
 MOST_LOCATIONS = 4000
 FEWEST_IN_WAVE = 3
-TOTALS = ("total", "totals", "sum")
-STATISTICS = ("mean", "average", "median", "std", "sd", "min", "max")
 
 
 def repeats(design: Design, name: str, groups: Array) -> Iterator[Notice]:
@@ -172,23 +170,8 @@ def faulty_values(design: Design, outputs: Outputs) -> Iterator[Notice]:
         yield from _unpredictable(design, name, paths[0], ranks(column[:, None]))
 
 
-def check_totals(runs: Iterable[str], table: str, fix: str) -> Iterator[str]:
-    """Refuse a spreadsheet's row of totals. Warn of a name such as mean, which a run may have."""
-    for run in runs:
-        finding = f"{shown(table)}: the row {run} seems to sum up the others."
-        name = run.lower().rpartition(":")[2]
-        if name in TOTALS:
-            raise InputError(f"{finding} {fix}")
-        if name in STATISTICS:
-            yield f"{finding} {fix}"
-
-
 def faulty_settings(design: Design, tables: list[str]) -> Iterator[str]:
-    """Refuse or warn of a table's row of totals, and of a wave's parameter of another size."""
-    fix = (
-        "If it is no run, list it under `ensemble.exclude`; if it is one, under `ensemble.trusted`."
-    )
-    yield from check_totals(design.where(~design.is_trusted), tables[0], fix)
+    """Refuse or warn of a later wave whose values of a parameter are of another size."""
     for wave, rows in enumerate(design.wave_rows[1:], 1):
         if design.is_trusted[rows].all():
             continue

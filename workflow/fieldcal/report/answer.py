@@ -5,15 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from fieldcal.common.headlines import Headline
-from fieldcal.common.labels import (
-    PLUGIN,
-    Labels,
-    assumption,
-    level_titles,
-    named_at,
-    pretty_units,
-    with_units,
-)
+from fieldcal.common.labels import PLUGIN, Labels, assumption, level_titles, named_at
+from fieldcal.common.wording import pretty_units, with_units
 from fieldcal.ensemble.design import Design
 from fieldcal.report.parts import Claim, Findings, Table
 from fieldcal.stages.components import Basis

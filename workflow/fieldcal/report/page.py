@@ -14,6 +14,7 @@ from fieldcal.common.headlines import merged, printed
 from fieldcal.common.labels import Labels
 from fieldcal.common.logs import Answer
 from fieldcal.common.version import VERSION
+from fieldcal.common.wording import counted
 from fieldcal.files.outputs.store import Provenance
 from fieldcal.report import style
 from fieldcal.report.fonts import lettered
@@ -127,6 +128,7 @@ def report_page(
         summary=summary,
         labels=labels,
         names=names,
+        counted=counted,
         config=config,
         settings=yaml.safe_dump(
             _shown(config), sort_keys=False, allow_unicode=True, default_flow_style=None

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fieldcal.common.labels import with_units
+from fieldcal.common.wording import with_units
 from fieldcal.ocean.aggregate import average_field
 from fieldcal.ocean.grid import Field
 from fieldcal.report import style

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from fieldcal.common.call import Call
 from fieldcal.common.headlines import Headline, Topic
-from fieldcal.common.labels import pretty_units
-from fieldcal.runner.call import Call
+from fieldcal.common.wording import pretty_units
 from fieldcal.stats.intervals import Interval
 
 GREYS = " Dark grey is outside the model's field; pale grey has no observation."

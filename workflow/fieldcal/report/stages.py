@@ -1,9 +1,11 @@
 """What the report shows of the paper's own stages."""
 
+import numpy as np
+
+from fieldcal.common.call import Call
 from fieldcal.report import answer, style
 from fieldcal.report.figures import chains, components, grids, maps, posteriors, projections
 from fieldcal.report.parts import GREYS, Part, Plot
-from fieldcal.runner.call import Call
 from fieldcal.study.outputs import fill
 from fieldcal.study.study import Study
 
@@ -56,9 +58,16 @@ def _results(study: Study) -> dict[str, Plot]:
     return figures
 
 
+def _central_run(study: Study) -> int:
+    """Return the row of the run nearest to the middle of the ranges and to the fixed values."""
+    inputs = study.design.inputs
+    middle = np.array([each.low + each.high for each in study.parameters]) / 2
+    return int(np.square((inputs - middle) / np.ptp(inputs, axis=0)).sum(axis=1).argmin())
+
+
 def _workings(study: Study) -> dict[str, Plot]:
     files, design = study.files, study.design
-    row = design.find(study.config.pseudo_observations.setting) or design.nearest(study.parameters)
+    row = design.find(study.config.pseudo_observations.setting) or _central_run(study)
     observed = {"ocean": files.means, "observed": files.observations}
     basis = {"basis": files.finest(files.basis)}
     return {

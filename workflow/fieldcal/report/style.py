@@ -12,7 +12,8 @@ from contextlib import AbstractContextManager
 from itertools import pairwise
 from typing import TYPE_CHECKING, Any
 
-from fieldcal.common.labels import pretty_units, with_units
+from fieldcal.common.arrays import Array
+from fieldcal.common.wording import pretty_units, with_units
 from fieldcal.stats.priors import Parameter
 
 if TYPE_CHECKING:
@@ -25,6 +26,8 @@ DPI = 170
 TICK_GAP = 4  # pixels
 NOTE_LINE = 0.13  # inches
 MOST_PARAMETERS = 6
+# On a linear axis, values that are this many times smaller than the largest merge with zero.
+MOST_LINEAR = 50
 COLUMNS = 3
 # Okabe and Ito's colours, each with a dash pattern of its own.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
@@ -131,6 +134,16 @@ def label(parameter: Parameter) -> str:
 def only_some(count: int, most: int = MOST_PARAMETERS, which: str = "most narrowed") -> str:
     """Return a caption's sentence on which of so many parameters are drawn, if not all are."""
     return f" Of the {count} parameters, the {most} {which} are shown." if count > most else ""
+
+
+def log_scale_if_wide(axes: Axes, directions: str, values: Array) -> bool:
+    """Make the axis x, y or both logarithmic if some values span decades, and say if they do."""
+    if not 0 < MOST_LINEAR * values.min() < values.max():
+        return False
+    for direction in directions:
+        axes.set(**{f"{direction}scale": "log"})
+        log_ticks(axes.xaxis if direction == "x" else axes.yaxis)
+    return True
 
 
 def log_ticks(axis: Axis) -> None:

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from fieldcal.common.call import Call
 from fieldcal.common.headlines import Headline
-from fieldcal.common.labels import listing, with_units
-from fieldcal.files.inputs.metrics import Metric
+from fieldcal.common.wording import listing, with_units
+from fieldcal.ensemble.metrics import Metric
 from fieldcal.report import style
 from fieldcal.report.figures import tuning as figures
 from fieldcal.report.parts import GREYS, Findings, Part, Plot, Question, Table
-from fieldcal.runner.call import Call
 from fieldcal.stages.tuning.answer import (
     headline_answers,
     no_advice,

@@ -10,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from fieldcal.common import paths
-from fieldcal.common.labels import listing
-from fieldcal.files.cf.storage.patterns import files_behind
+from fieldcal.common.wording import listing
 from fieldcal.files.outputs.fingerprints import joint_status, status
 from fieldcal.files.outputs.writing import checksum, stored_files, write_text
+from fieldcal.files.patterns import files_behind
 
 # In place of the checksum of a file whose name puts it outside the years asked for.
 UNREAD = "unread:"

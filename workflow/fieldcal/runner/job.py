@@ -13,11 +13,11 @@ from types import UnionType
 from typing import Annotated, Any, get_args, get_origin, get_type_hints
 
 from fieldcal.common import logs
+from fieldcal.common.call import PROVENANCE
 from fieldcal.common.errors import Crash, CrashedRunsError, InputError
 from fieldcal.common.records import build
 from fieldcal.files.outputs import store
 from fieldcal.files.outputs.writing import Csv, cannot_write, write_bytes, write_csv, write_text
-from fieldcal.runner.call import PROVENANCE
 from fieldcal.runner.environment import QUIET_JOBS
 from fieldcal.runner.freshness import recording
 from fieldcal.runner.outcomes import JobOutcome, save_outcome

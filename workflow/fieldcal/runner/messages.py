@@ -5,8 +5,9 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from fieldcal.common.labels import EXAMPLE_NOTICE, PAPER_FIGURES, listing
+from fieldcal.common.labels import EXAMPLE_NOTICE, PAPER_FIGURES
 from fieldcal.common.logs import Answer, tolerate_any_terminal
+from fieldcal.common.wording import listing
 from fieldcal.files.outputs import store
 from fieldcal.files.outputs.fingerprints import status
 from fieldcal.files.outputs.writing import cannot_write, write_obstacle

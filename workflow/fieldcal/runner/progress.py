@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from fieldcal.common.labels import duration
+from fieldcal.common.wording import duration
 
 # By the first words of a rule's name. Any other rule is a check.
 STAGES = {
@@ -20,7 +20,7 @@ STAGES = {
     ),
     "Fitting the emulator": (
         *("principal", "count_", "fit", "emulator", "projection_emulator"),
-        *("metric_emulator", "stored_emulator"),
+        *("metric_fit", "metric_emulator", "stored_emulator"),
     ),
     "Calibrating": ("discrepancy", "metric_likelihood", "calibrate", "combine"),
     "Tuning": ("tuning", "reach", "history"),

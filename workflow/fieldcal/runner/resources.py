@@ -5,8 +5,8 @@ from collections.abc import Callable
 from statistics import mean
 from typing import Any
 
-from fieldcal.common.labels import counted, duration
-from fieldcal.ensemble.design import holdout_trials
+from fieldcal.common.wording import counted, duration
+from fieldcal.ensemble.holdout import holdout_trials
 from fieldcal.files.cf.reduction.coarsening import SLAB_VALUES
 from fieldcal.stages.tuning.misfits import PARTS
 from fieldcal.stats.emulation.holdout import folds_needed
@@ -84,6 +84,7 @@ def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
         observed = max(observed, DOWNLOADED)
     refits = sum(map(len, holdout_trials(study.design, study.free[0]).values()))
     scores = (MOST_COMPONENTS if study.has_fields else 0) + len(config.metrics)
+    metrics_a_job = math.ceil(len(config.metrics) / PARTS)
     grams = 24.0 * tracers * runs**2
     columns = max(study.stored_columns, default=0)
     reading = _reading_bytes(study)
@@ -107,11 +108,9 @@ def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
         ),
         "fit": (8.0 * runs**2 * (inputs + 6), 0.5 + fit),
         "curve": (emulator, 1 + 6 * (1 + refits) * validated),
-        "misfits": (
-            ensemble + 100 * cells + grams + emulator,
-            1e-10 * runs**2 * cells + len(config.metrics) * validated / 4,
-        ),
-        "tuning_fit": (8.0 * runs**2 * (inputs + 6), 0.5 + scores / PARTS * validated),
+        "metric_fit": (8.0 * runs**2 * (inputs + 6), 0.5 + 1.25 * metrics_a_job * validated),
+        "misfits": (ensemble + 100 * cells + grams + emulator, 1e-10 * runs**2 * cells),
+        "tuning_fit": (8.0 * runs**2 * (inputs + 6), 0.5 + MOST_COMPONENTS / PARTS * validated),
         "tuning": (emulator + grams, 2 + 2e-7 * runs**2 * free**2),
         "tuning_evidence": (emulator + grams, folds_needed(runs) * scores * validated / 2),
         "calibrate": (
@@ -157,6 +156,7 @@ def estimate(study: Study, experiments: list[str], figures: int, cores: int) -> 
         "fit": fits + 2 * len(config.projections),
         "curve": len(study.curves),
         "misfits": 1,
+        "metric_fit": min(PARTS, len(config.metrics)),
         "tuning_fit": PARTS,
         "tuning": 1,
         "tuning_evidence": 1,
@@ -180,7 +180,7 @@ def estimate(study: Study, experiments: list[str], figures: int, cores: int) -> 
             jobs[kind] = jobs.get(kind, 0) + count
     if not study.has_fields:
         jobs |= dict.fromkeys(("atlas", "regrid", "ensemble", "discrepancy", "check_emulator"), 0)
-        jobs |= {"check_ranges": 0, "set_free": 0, "calibrate": 1}
+        jobs |= {"check_ranges": 0, "set_free": 0, "tuning_fit": 0, "calibrate": 1}
     seconds, needs = expected_seconds(study), _needs(study, False)
     used = [kind for kind, count in jobs.items() if count]
     total = sum(seconds[kind] * jobs[kind] for kind in used)

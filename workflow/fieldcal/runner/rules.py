@@ -12,17 +12,20 @@ import re
 import shlex
 import sys
 from collections.abc import Callable, Iterable
+from dataclasses import asdict, is_dataclass
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
 from snakemake.settings.types import DeploymentMethod
 
-from fieldcal.common import paths
-from fieldcal.files.cf.storage.patterns import files_behind, matching_files, pieces
+from fieldcal.common import call, paths
+from fieldcal.common.call import Call, calls_in
+from fieldcal.common.code import code_hashes
 from fieldcal.files.outputs.fingerprints import digest, size_of
 from fieldcal.files.outputs.writing import cannot_write, write_text
-from fieldcal.runner import call, internals, kept_runs, resources
+from fieldcal.files.patterns import files_behind, matching_files, pieces
+from fieldcal.runner import internals, kept_runs, resources
 from fieldcal.runner.freshness import why_stale
 from fieldcal.runner.job import output_kinds
 from fieldcal.study.outputs import OUTCOMES
@@ -107,6 +110,26 @@ def _as_comment(function: Callable[..., Any]) -> str:
     )
 
 
+def code_of(call: Call) -> dict[str, str]:
+    """Return a digest of each of the package's files that a job with this call may run."""
+    modules = {each.function.__module__ for each in calls_in(call)}
+    return code_hashes("fieldcal.runner.job", *sorted(modules))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Call):
+        name = f"{value.function.__module__}:{value.function.__name__}"
+        return {"$call": name, "inputs": value.inputs, "settings": value.settings}
+    return (
+        asdict(value) if is_dataclass(value) and not isinstance(value, type) else value.model_dump()
+    )
+
+
+def as_json(value: Any) -> str:
+    """Return settings and paths as JSON, in which they reach a job as text."""
+    return json.dumps(value, default=_plain)
+
+
 class _Step:
     """One rule, with what its function needs."""
 
@@ -141,10 +164,10 @@ class _Step:
         }
         opened_by_step, label = set(call.leaves(read)), self.label.format(**wildcards)
         of_step = call.Call(self.function, _tree(input), self._settings(wildcards))
-        return call.as_json(
+        return as_json(
             {
                 "call": of_step,
-                "code": call.code_of(of_step),
+                "code": code_of(of_step),
                 "inputs": [path for path in dict.fromkeys(input) if path not in opened_by_step],
                 "read": [json.loads(each) for each in read],
                 "outputs": dict(output.items()),
@@ -176,7 +199,7 @@ class _Step:
     def _shown(self, name: str) -> Callable[[Any], str]:
         def text(wildcards: Any) -> str:
             value = self._setting(name, wildcards)
-            return value if isinstance(value, str) else call.as_json(value)
+            return value if isinstance(value, str) else as_json(value)
 
         return text
 

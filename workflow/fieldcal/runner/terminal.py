@@ -11,7 +11,7 @@ from typing import Any
 
 from snakemake_interface_logger_plugins.common import LogEvent
 
-from fieldcal.common.labels import counted
+from fieldcal.common.wording import counted
 from fieldcal.files.outputs.writing import cannot_write, write_obstacle
 from fieldcal.runner import internals
 from fieldcal.runner.environment import FULL_OUTPUT, QUIET_JOBS

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from fieldcal.common import paths
 from fieldcal.common.errors import InputError
-from fieldcal.common.labels import counted, listing
+from fieldcal.common.wording import counted, listing
 from fieldcal.files.inputs.run_folders import LOG, RunRecord
 from fieldcal.files.outputs.writing import write_obstacle, write_text
 from fieldcal.simulation.job import PRIVATE, RunOrder

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fieldcal.common.errors import InputError
-from fieldcal.common.labels import listing
+from fieldcal.common.wording import listing
 from fieldcal.files.inputs.run_folders import RunRecord, Setting, read_record, write_record
 from fieldcal.simulation.job import set_aside
 from fieldcal.simulation.model import Simulator

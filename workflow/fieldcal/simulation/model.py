@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from fieldcal.common.errors import InputError
-from fieldcal.common.labels import listing
+from fieldcal.common.wording import listing
 from fieldcal.files.inputs.config_files import read_file, refuse_repeated_keys
 from fieldcal.files.inputs.run_folders import LOG, RECORD, SCRIPT, SETTING
 from fieldcal.files.outputs.writing import checksum

@@ -6,8 +6,8 @@ import numpy as np
 
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
+from fieldcal.ensemble.allowed import Restrictions
 from fieldcal.ensemble.design import Design
-from fieldcal.stages.allowed_settings import Restrictions
 from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import (
     SILLS,

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.ensemble.design import Design, holdout_trials
-from fieldcal.files.inputs.curves import Curves
-from fieldcal.files.inputs.projections import Series, Threshold
+from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.holdout import holdout_trials
+from fieldcal.ensemble.series import Curves, Series, Threshold
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.draws import Draws
 from fieldcal.stages.error_model import ErrorModel

@@ -9,7 +9,8 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import ConvergenceError
-from fieldcal.common.labels import ALTERNATIVE, listing
+from fieldcal.common.labels import ALTERNATIVE
+from fieldcal.common.wording import listing
 from fieldcal.files.outputs.store import Provenance, add_record, create, put
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.learning import FEW, by_narrowing

@@ -6,7 +6,7 @@ import numpy as np
 
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import listing
+from fieldcal.common.wording import listing
 from fieldcal.stats.emulation.forms import LEAST_COVERED
 from fieldcal.stats.emulation.gp import Processes
 

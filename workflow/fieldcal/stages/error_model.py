@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.files.inputs.series import Years
-from fieldcal.files.inputs.series_examples import SeriesExamples
+from fieldcal.ensemble.series import SeriesExamples, Years
 from fieldcal.stats.model_error.projection_error import (
     ErrorDistribution,
     surprise,

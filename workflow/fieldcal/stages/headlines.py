@@ -1,7 +1,8 @@
 """The answers of calibration and of projection, each with what it leaves out."""
 
 from fieldcal.common.headlines import Headline
-from fieldcal.common.labels import MODELS_OWN, Labels, listing, pretty_units
+from fieldcal.common.labels import MODELS_OWN, Labels
+from fieldcal.common.wording import listing, pretty_units
 from fieldcal.stages.projection import Projection
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.learning import FEW, Learning

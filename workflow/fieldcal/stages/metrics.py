@@ -1,16 +1,18 @@
-"""Metrics: reading them, and their part in the likelihood."""
+"""The metrics' emulators, and their part in the calibration's likelihood."""
 
 import logging
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
-from fieldcal.ensemble.screening import Outputs, faulty_values
-from fieldcal.files.inputs.batches import read_together
-from fieldcal.files.inputs.metrics import Metric, MetricSource, read_metric
+from fieldcal.ensemble.metrics import Metric, Reach
+from fieldcal.stages.emulator import fitted_values
+from fieldcal.stages.emulator_doubts import EmulatorCheck, checks_of_each, failures
+from fieldcal.stages.value_emulator import ValueEmulator
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.priors import Parameter, complete, free_only
 from fieldcal.stats.sampling.likelihood import Reduced
@@ -18,20 +20,10 @@ from fieldcal.stats.sampling.warped import WarpedTargets
 
 logger = logging.getLogger(__name__)
 
-
-def metric_values(design: Design, *, sources: list[MetricSource]) -> list[Metric]:
-    """Read each metric's value in every run, and warn of runs that do not belong."""
-    read_together([each.source for each in sources], design)
-    metrics = [read_metric(source, design) for source in sources]
-    for each in metrics:
-        low, high = each.values.min(), each.values.max()
-        logger.info(f"{each.goal.name}: {low:.5g} to {high:.5g} {each.units} over the runs")
-    if metrics:
-        values = np.column_stack([each.values for each in metrics])
-        names, paths = [x.goal.name for x in metrics], [x.source.paths_by_wave for x in sources]
-        for notice in faulty_values(design, Outputs(values, names, paths)):
-            logs.warn(notice)
-    return metrics
+# Whatever the fields' method, since the paper has no metrics.
+METHOD = "validated"
+# In standardised units: the variance of a metric that is set aside, which then has no say.
+NO_SAY = 1e12
 
 
 @dataclass(frozen=True)
@@ -103,3 +95,76 @@ def with_metrics(
         return metrics.processes, Reduced.nothing().with_known(*known)
     joined = Processes.join([processes.with_forms(), metrics.processes])
     return joined, reduced.with_known(*known)
+
+
+@dataclass(frozen=True)
+class EmulatedMetrics:
+    """The metrics with their emulators' processes, which are joined to predict all at once."""
+
+    FORMAT_VERSION: ClassVar[int] = 5
+
+    metrics: list[Metric]
+    processes: Processes
+
+    @property
+    def emulators(self) -> list[ValueEmulator]:
+        return [
+            ValueEmulator(0.0, self.processes.only(slice(index, index + 1)), metric.warp)
+            for index, metric in enumerate(self.metrics)
+        ]
+
+    @property
+    def checks(self) -> list[EmulatorCheck]:
+        return checks_of_each([each.goal.name for each in self.metrics], self.processes)
+
+
+def fit_metrics(
+    design: Design, metrics: list[Metric], *, part: int = 1, parts: int = 1
+) -> list[ValueEmulator]:
+    """Fit the emulators of one of so many equal `parts` of the metrics, counted from 1."""
+    emulators = []
+    for index in np.array_split(np.arange(len(metrics)), parts)[part - 1]:
+        metric = metrics[index]
+        fitted = ValueEmulator.fit(
+            METHOD, design.inputs, metric.values, metric.transform, standardise=True
+        )
+        logger.info(f"{metric.goal.name}: {fitted_values(fitted.process, design.varying)}")
+        emulators.append(fitted)
+    return emulators
+
+
+class MetricOutputs(NamedTuple):
+    """The outputs of `metric_emulator`. The `metrics` now name the transforms that were chosen."""
+
+    emulated: EmulatedMetrics
+    metrics: list[Metric]
+
+
+def metric_emulator(metrics: list[Metric], fits: list[list[ValueEmulator]]) -> MetricOutputs:
+    """Join the metrics' emulators, from all the parts in which they were fitted."""
+    emulators = [each for part in fits for each in part]
+    pairs = zip(metrics, emulators, strict=True)
+    chosen = [replace(metric, transform=fitted.warp.transform) for metric, fitted in pairs]
+    processes = Processes.join([each.process for each in emulators])
+    return MetricOutputs(EmulatedMetrics(chosen, processes), chosen)
+
+
+def metric_likelihood(emulator: EmulatedMetrics, reaches: list[Reach]) -> MetricLikelihood:
+    """Return the metrics' part in the calibration's likelihood.
+
+    A metric out of reach would drag the posterior into a corner, so it has no say. Nor has one
+    that is not among the `reaches`, because it has no stated error or its emulator fails.
+    """
+    metrics, reachable = emulator.metrics, {each.target for each in reaches if each.reachable}
+    counts = [each.goal.name in reachable for each in metrics]
+    observed, variances = np.zeros(len(metrics)), np.full(len(metrics), NO_SAY)
+    for index, metric in enumerate(metrics):
+        if counts[index] and (warp := metric.warp).is_linear:
+            observed[index] = warp.scores(np.array(metric.goal.value))
+            variances[index] = (metric.error / warp.spread) ** 2
+    for sentence in failures(emulator.checks):
+        logs.warn(sentence)
+    names = [each.goal.name if each.goal.name in reachable else "" for each in metrics]
+    return MetricLikelihood(
+        emulator.processes, observed, variances, warped_targets(metrics, counts), names
+    )

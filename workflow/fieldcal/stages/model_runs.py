@@ -11,13 +11,13 @@ from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs, observed_at, on_common_cells
 from fieldcal.files.cf.reduction import coarsening
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.patterns import RUN, matching_files
 from fieldcal.files.cf.variable import open_variable
 from fieldcal.files.inputs.batches import Batch, read_batch, read_together
 from fieldcal.files.inputs.table import DesignSource
 from fieldcal.files.inputs.tracers import read_tracer
 from fieldcal.files.inputs.waves import read_waves
 from fieldcal.files.outputs.labelled import Labelled, LabelledArray, LabelledFile, LabelledMaps
+from fieldcal.files.patterns import RUN, matching_files
 from fieldcal.ocean.grid import Domain, Field
 from fieldcal.stages import labelled
 

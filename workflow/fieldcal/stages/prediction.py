@@ -8,7 +8,8 @@ import numpy as np
 from fieldcal.common import limits, logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
-from fieldcal.common.labels import MODEL, listing
+from fieldcal.common.labels import MODEL
+from fieldcal.common.wording import listing
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.parameters import outside
 from fieldcal.files.outputs.labelled import LabelledArray
@@ -107,15 +108,16 @@ def predicted_numbers(emulator: StoredEmulator, points: Array) -> list[Predictio
 
     A projection that is named as a field or a metric is gets the ending _model.
     """
-    predictions = []
+    outputs = []
     if emulator.metrics:
-        means, variances = emulator.metrics.processes.predict(points)
-        sds = np.sqrt(variances)
-        for metric, mean, sd in zip(emulator.metrics.metrics, means.T, sds.T, strict=True):
-            predictions.append(Prediction(metric.goal.name, metric.units, mean, sd, metric.warp))
-    taken = {each.name for each in emulator.means} | {each.name for each in predictions}
+        for metric, fitted in zip(
+            emulator.metrics.metrics, emulator.metrics.emulators, strict=True
+        ):
+            outputs.append((metric.goal.name, metric.units, fitted))
+    taken = {each.name for each in emulator.means} | {name for name, _, _ in outputs}
     for each in emulator.projections:
         name = each.name + MODEL if each.name in taken else each.name
-        mean, sd = each.emulator.scores(points)
-        predictions.append(Prediction(name, each.units, mean, sd, each.emulator.warp))
-    return predictions
+        outputs.append((name, each.units, each.emulator))
+    return [
+        Prediction(name, units, *each.scores(points), each.warp) for name, units, each in outputs
+    ]

@@ -9,19 +9,15 @@ from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import COMBINED, MODEL, MODELS_OWN, PLUGIN, WITH_ERROR
 from fieldcal.ensemble.design import Design
-from fieldcal.files.inputs.projections import ProjectionSource, Series, read_series
-from fieldcal.files.inputs.series import Years
-from fieldcal.files.inputs.transforming import check_runs
+from fieldcal.ensemble.series import Series, Years
 from fieldcal.files.outputs.labelled import Labelled, LabelledArray, LabelledFile
 from fieldcal.stages.draws import Draws, Mixing, log_intervals
 from fieldcal.stages.emulator import fitted_values, labelled_fits
 from fieldcal.stages.emulator_doubts import EmulatorCheck, check_of
 from fieldcal.stages.error_model import ErrorModel, ObservedLevel, StatedError
 from fieldcal.stages.labelled import design_names
-from fieldcal.stats.emulation import emulators
-from fieldcal.stats.emulation.gp import Processes
-from fieldcal.stats.emulation.tabulate import predict_draws
-from fieldcal.stats.emulation.transforms import AUTO, NONE, Warp
+from fieldcal.stages.value_emulator import ValueEmulator
+from fieldcal.stats.emulation.transforms import AUTO
 from fieldcal.stats.sampling.diagnostics import ess_and_rhat
 from fieldcal.stats.seeds import generator
 
@@ -41,48 +37,6 @@ class ProjectionSettings:
     baseline: Years
     future: Years
     transform: str = AUTO
-
-
-@dataclass(frozen=True)
-class ValueEmulator:
-    """An emulator of one number a run: a process about its mean, or of what `transformed` gives."""
-
-    centre: float
-    process: Processes
-    transformed: Warp | None = None
-
-    @classmethod
-    def fit(
-        cls, method: str, inputs: Array, values: Array, transform: str = AUTO
-    ) -> "ValueEmulator":
-        """Fit the emulator to each run's value at (run, parameter) inputs."""
-        centre = float(values.mean())
-        transform = emulators.transform_for(method, inputs, values, transform)
-        warp = None if transform == NONE else Warp.of(transform, values)
-        outputs = warp.scores(values) if warp else values - centre
-        return cls(centre, emulators.fit(method, inputs, outputs[:, None]), warp)
-
-    @property
-    def warp(self) -> Warp:
-        return self.transformed or Warp(centre=self.centre)
-
-    @property
-    def values(self) -> Array:
-        return self.warp.values(self.process.outputs[:, 0])
-
-    def scores(self, points: Array) -> tuple[Array, Array]:
-        """The process's mean and standard deviation at each point."""
-        mean, variance = predict_draws(self.process, points)
-        return mean[:, 0], np.sqrt(variance[:, 0])
-
-    def quantiles(self, points: Array) -> Array:
-        """The (3, point) 2.5% points, medians and 97.5% points."""
-        return self.warp.quantiles(*self.scores(points))
-
-    def draw(self, points: Array, rng: np.random.Generator, copies: int = 1) -> tuple[Array, Array]:
-        """Values at each point with the emulator's uncertainty, and without."""
-        mean, sd = (each.repeat(copies) for each in self.scores(points))
-        return self.warp.values(mean + sd * rng.standard_normal(len(mean))), self.warp.values(mean)
 
 
 @dataclass(frozen=True)
@@ -200,18 +154,6 @@ def fit_projection(inputs: Array, series: Series, settings: ProjectionSettings) 
         level = ValueEmulator.fit(settings.method, inputs, levels)
     ocean = ErrorModel(series.examples, stated, observed)
     return Projection(settings.name, settings.label, series.units, emulator, ocean, level)
-
-
-def projection_series(design: Design, *, source: ProjectionSource) -> Series:
-    """Read each run's series, and take the future's mean minus the baseline's.
-
-    In Chang et al. (2014), section 6.2, that is the AMOC of 2070-2099 minus that of 1970-1999.
-    """
-    series = read_series(design, source)
-    check_runs(source.runs, design, series.values)
-    values = series.values
-    logger.info(f"{len(values)} runs give {values.min():.4g} to {values.max():.4g} {series.units}")
-    return series
 
 
 def projection_emulator(

@@ -9,9 +9,10 @@ from fieldcal.ensemble.runs import Runs
 from fieldcal.ocean.grid import Domain, Field
 from fieldcal.stages import truncation
 from fieldcal.stages.components import Basis
-from fieldcal.stages.emulator_doubts import EmulatorCheck, checks_of_each
-from fieldcal.stages.metric_emulator import MetricEmulator
-from fieldcal.stages.projection import Projection, ValueEmulator
+from fieldcal.stages.emulator_doubts import EmulatorCheck
+from fieldcal.stages.metrics import EmulatedMetrics
+from fieldcal.stages.projection import Projection
+from fieldcal.stages.value_emulator import ValueEmulator
 from fieldcal.stats.emulation.gp import Processes
 
 
@@ -50,7 +51,7 @@ class StoredEmulator:
     unexplained: list[Array]  # each location's variance beyond the components
     processes: Processes | None
     gaps: list[truncation.Gaps] = field(default_factory=list)
-    metrics: MetricEmulator | None = None
+    metrics: EmulatedMetrics | None = None
     projections: list[ProjectionEmulator] = field(default_factory=list)
     years: tuple[int, int] | None = None
     regridding: str = ""
@@ -64,10 +65,7 @@ class StoredEmulator:
     def checks(self) -> list[EmulatorCheck]:
         """Of the fields and the metrics."""
         checks = self.basis.checks(self.processes) if self.basis and self.processes else []
-        if self.metrics:
-            names = [each.goal.name for each in self.metrics.metrics]
-            checks += checks_of_each(names, self.metrics.processes)
-        return checks
+        return checks + (self.metrics.checks if self.metrics else [])
 
 
 def stored_emulator(
@@ -75,7 +73,7 @@ def stored_emulator(
     cells: list[Runs] | None,
     basis: Basis | None,
     processes: Processes | None,
-    metrics: MetricEmulator | None,
+    metrics: EmulatedMetrics | None,
     projections: list[Projection],
     *,
     reading: FieldReading,

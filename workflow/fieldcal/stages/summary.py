@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from fieldcal.common.headlines import Headline, merged, printed
-from fieldcal.common.labels import COMBINED, Labels, assumption, named_at, with_units
+from fieldcal.common.labels import COMBINED, Labels, assumption, named_at
 from fieldcal.common.logs import Answer
+from fieldcal.common.wording import with_units
 from fieldcal.files.outputs.store import Provenance
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.components import Basis

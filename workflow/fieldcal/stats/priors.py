@@ -1,7 +1,7 @@
 """Priors of the model's parameters and of the variances."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -92,6 +92,22 @@ def complete(parameters: list[Parameter], free_values: Array) -> Array:
     points = np.tile([float(parameter.low) for parameter in parameters], (len(free_values), 1))
     points[:, [parameter.free for parameter in parameters]] = free_values
     return points
+
+
+def all_free(parameters: list[Parameter], inputs: Array) -> list[Parameter]:
+    """The fixed parameters set free, uniformly over the design's range."""
+    return [
+        each if each.free else replace(each, low=float(column.min()), high=float(column.max()))
+        for each, column in zip(parameters, inputs.T, strict=True)
+    ]
+
+
+def only_free(parameters: list[Parameter], names: list[str], setting: Array) -> list[Parameter]:
+    """Some parameters left as they are, and the others fixed at a run's setting."""
+    return [
+        each if each.name in names else replace(each, low=float(value), high=float(value))
+        for each, value in zip(parameters, setting, strict=True)
+    ]
 
 
 def by_name(parameters: list[Parameter], point: Array) -> dict[str, float]:

@@ -7,27 +7,28 @@ from pathlib import Path
 import numpy as np
 
 from fieldcal.common import logs, paths
-from fieldcal.common.labels import listing, with_units
+from fieldcal.common.wording import listing, with_units
+from fieldcal.ensemble.allowed import failures_in_words
 from fieldcal.ensemble.dates import Dates
 from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.metrics import Metric
 from fieldcal.ensemble.runs import Runs
 from fieldcal.files.cf.models.habits import UNKNOWN
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.batches import read_together, sample_of
 from fieldcal.files.inputs.each_run import stored_runs
-from fieldcal.files.inputs.metrics import Metric
+from fieldcal.files.inputs.metrics import metric_values
 from fieldcal.files.inputs.observed import observed_dates
 from fieldcal.files.inputs.pairing import pair
+from fieldcal.files.inputs.projections import projection_series
 from fieldcal.ocean.grid import Cells, Field, Grid
 from fieldcal.ocean.weights import chosen
 from fieldcal.stages import components, observations
-from fieldcal.stages.allowed_settings import failures_in_words
 from fieldcal.stages.discrepancy import discrepancy
-from fieldcal.stages.metrics import metric_values
 from fieldcal.stages.model_runs import Ensemble, aggregate
 from fieldcal.stages.observations import observe
-from fieldcal.stages.projection import projection_series
 from fieldcal.stages.tuning.misfits import check_sizes, default_run
+from fieldcal.stats.emulation.transforms import NONE
 from fieldcal.stats.priors import Parameter
 from fieldcal.study.periods import dates_averaged
 from fieldcal.study.reading import atlas_at_hand, read_ensemble
@@ -176,7 +177,9 @@ def _metric(metric: Metric) -> str:
 
 
 def _tuning(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str]:
-    misfits = compare(study, read, observed, for_emulating=False).misfits
+    # Choosing the metrics' transforms takes some fits, and would show no fault.
+    metrics = metric_values(study.design, sources=study.sources.metrics)
+    misfits = compare(study, read, observed, [replace(x, transform=NONE) for x in metrics]).misfits
     yield from map(_metric, misfits.metrics)
     yield (
         f"Tuning: the runs' misfits are {misfits.of_runs.min():.3f} to "

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from fieldcal.common.errors import InputError
-from fieldcal.common.labels import listing
+from fieldcal.common.wording import listing
+from fieldcal.files import netcdf, patterns
 from fieldcal.files.cf.grid import names
-from fieldcal.files.cf.storage import netcdf, patterns
 from fieldcal.files.cf.storage.views import open_groups
 from fieldcal.files.cf.values import units
 

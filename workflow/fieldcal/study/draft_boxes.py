@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 from fieldcal.common import limits
 from fieldcal.common.errors import InputError
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.patterns import RUN, matching_files
 from fieldcal.files.cf.variable import open_variable
+from fieldcal.files.patterns import RUN, matching_files
 from fieldcal.ocean.boxes import boxes_around
 from fieldcal.study.discover import MOST_TRIED
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from fieldcal.common import paths
 from fieldcal.common.errors import InputError
-from fieldcal.common.labels import listing
+from fieldcal.common.wording import listing
 from fieldcal.ensemble.dates import Dates
 from fieldcal.files.cf.values import units
 from fieldcal.files.inputs.observed import observed_dates

@@ -9,15 +9,15 @@ from typing import Any
 
 from fieldcal.common import paths
 from fieldcal.common.errors import InputError
-from fieldcal.common.labels import listing
+from fieldcal.common.wording import listing
 from fieldcal.ensemble.screening import following_columns, following_in_words
-from fieldcal.files.cf.storage.patterns import RUN, is_table, matching_files
 from fieldcal.files.inputs.design_columns import sort_columns
 from fieldcal.files.inputs.design_table import parameter_columns, read_design
 from fieldcal.files.inputs.goals import read_goals
 from fieldcal.files.inputs.result_tables import dated_columns, result_table
 from fieldcal.files.inputs.run_names import fold, loose
 from fieldcal.files.inputs.table import DesignSource
+from fieldcal.files.patterns import RUN, is_table, matching_files
 from fieldcal.study import discover
 
 # Apart from any results, a column is left out only if the others predict this share of it.

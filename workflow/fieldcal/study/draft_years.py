@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from fieldcal.common.errors import InputError
+from fieldcal.files import patterns
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage import patterns
 from fieldcal.files.cf.time.calendars import DAY
 from fieldcal.files.cf.variable import open_variable
 from fieldcal.study.periods import ATLAS_YEARS, FEWEST_CLIMATE_YEARS, Years, shared_years

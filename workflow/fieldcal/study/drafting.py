@@ -12,7 +12,7 @@ import numpy as np
 
 from fieldcal.common import paths
 from fieldcal.common.errors import CrashedRunsError, InputError, StrayRunError
-from fieldcal.common.labels import listing
+from fieldcal.common.wording import listing
 from fieldcal.ensemble.design import Design
 from fieldcal.files.inputs.design_columns import design_sheet
 from fieldcal.files.inputs.design_table import read_design

@@ -14,8 +14,11 @@ from fieldcal.stages.discrepancy import discrepancy
 from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import Draws, bound_warnings, combine
 from fieldcal.stages.emulator_doubts import warn_of
-from fieldcal.stages.metric_emulator import MetricEmulator, metric_emulator, metric_likelihood
-from fieldcal.stages.metrics import MetricLikelihood, metric_values
+from fieldcal.stages.metrics import (
+    EmulatedMetrics,
+    MetricLikelihood,
+    metric_likelihood,
+)
 from fieldcal.stages.model_runs import Ensemble
 from fieldcal.stages.stored_emulator import StoredEmulator, stored_emulator
 from fieldcal.stages.summary import CalibratedOn
@@ -26,15 +29,7 @@ from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import VariancePrior
 from fieldcal.study import sizing
 from fieldcal.study.study import Study
-
-
-def _fit_metrics(study: Study) -> MetricEmulator | None:
-    if not study.config.metrics:
-        return None
-    design = study.design
-    metrics = metric_values(design, sources=study.sources.metrics)
-    misfits = measure(design, None, None, None, metrics, settings=study.misfit_settings).misfits
-    return metric_emulator(misfits, MisfitEmulator.fit(design.inputs, misfits.errors))
+from fieldcal.study.tuning import emulate_metrics
 
 
 def fit_emulator(
@@ -53,7 +48,7 @@ def fit_emulator(
         count = count or sizing.component_count(runs, design)
         basis = components.pca(design, runs, components=count, level=level).basis.result
         processes = emulators.fit(config.emulator.method, design.inputs, basis.components.scores)
-    metrics = _fit_metrics(study)
+    metrics = emulate_metrics(study)
     return stored_emulator(design, cells, basis, processes, metrics, [], reading=study.reading)
 
 
@@ -105,7 +100,7 @@ def _members(
     ).result
 
 
-def _metric_likelihood(study: Study, stored: MetricEmulator) -> MetricLikelihood:
+def _metric_likelihood(study: Study, stored: EmulatedMetrics) -> MetricLikelihood:
     """Of the stored metrics, under the study's own goals."""
     pairs = zip(stored.metrics, study.sources.metrics, strict=True)
     metrics = [replace(metric, goal=source.goal) for metric, source in pairs]

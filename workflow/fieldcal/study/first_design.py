@@ -5,10 +5,10 @@ from typing import Any
 
 from fieldcal.common import limits
 from fieldcal.common.errors import InputError
+from fieldcal.ensemble.allowed import FEWEST_KEPT, check_constraints
 from fieldcal.ensemble.parameters import stated_parameter
 from fieldcal.files.inputs.config_files import read_file
 from fieldcal.files.outputs.writing import Csv, write_csv
-from fieldcal.stages.allowed_settings import FEWEST_KEPT, check_constraints
 from fieldcal.stats.priors import by_name, free_only
 from fieldcal.stats.searching.allowed import Allowed
 from fieldcal.stats.searching.space_filling import first_design

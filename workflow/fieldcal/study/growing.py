@@ -8,12 +8,12 @@ from typing import Any
 
 from fieldcal.common import logs, paths
 from fieldcal.common.errors import InputError, StrayRunError
-from fieldcal.files.cf.storage.patterns import matching_files
 from fieldcal.files.inputs.config_files import read_file
 from fieldcal.files.inputs.design_table import chosen_runs
+from fieldcal.files.inputs.metrics import metric_values
+from fieldcal.files.inputs.projections import projection_series
 from fieldcal.files.inputs.run_folders import RECORD, runs_folder
-from fieldcal.stages.metrics import metric_values
-from fieldcal.stages.projection import projection_series
+from fieldcal.files.patterns import matching_files
 from fieldcal.study.config_edits import add_items, with_items
 from fieldcal.study.loading import read_settings, validate, with_failed, with_placeholders
 from fieldcal.study.opening import leaving_out_crashes, open_study

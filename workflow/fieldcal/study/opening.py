@@ -16,11 +16,11 @@ from typing import Any, TypeVar
 from fieldcal.common import logs
 from fieldcal.common.code import code_hashes
 from fieldcal.common.errors import Crash, CrashedRunsError, InputError
-from fieldcal.files.cf.storage.patterns import files_behind
+from fieldcal.files.inputs.metrics import metric_values
+from fieldcal.files.inputs.projections import projection_series
 from fieldcal.files.outputs import store
 from fieldcal.files.outputs.fingerprints import digest, joint_status
-from fieldcal.stages.metrics import metric_values
-from fieldcal.stages.projection import projection_series
+from fieldcal.files.patterns import files_behind
 from fieldcal.study import sizing
 from fieldcal.study.loading import left_to_choose, with_failed, with_placeholders
 from fieldcal.study.outputs import LATE_CRASHES, SCREENING

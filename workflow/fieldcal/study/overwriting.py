@@ -7,8 +7,8 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from fieldcal.common.errors import InputError
-from fieldcal.files.cf.storage.netcdf import open_dataset
-from fieldcal.files.cf.storage.patterns import files_behind
+from fieldcal.files.netcdf import open_dataset
+from fieldcal.files.patterns import files_behind
 from fieldcal.study.outputs import Files
 from fieldcal.study.sources import Sources
 

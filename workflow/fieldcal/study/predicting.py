@@ -8,7 +8,7 @@ import numpy as np
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
-from fieldcal.common.labels import listing
+from fieldcal.common.wording import listing
 from fieldcal.files.inputs.design_table import parameter_columns, read_design
 from fieldcal.files.inputs.run_names import fold
 from fieldcal.files.inputs.table import DesignSource

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from fieldcal.ensemble.series import StatedNumbers, Threshold
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.projections import ProjectionSource, StatedNumbers, Threshold
+from fieldcal.files.inputs.projections import ProjectionSource
 from fieldcal.files.inputs.series_examples import SETTING, SeriesExampleSource
 from fieldcal.stages.projection import ProjectionSettings
 from fieldcal.study import schema

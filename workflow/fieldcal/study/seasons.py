@@ -6,7 +6,7 @@ from typing import Any
 
 from fieldcal.common.errors import InputError
 from fieldcal.common.seasons import SEASONS, months_named
-from fieldcal.files.cf.storage import netcdf, patterns
+from fieldcal.files import netcdf, patterns
 from fieldcal.files.cf.storage.views import open_groups
 
 SEASON = "{season}"

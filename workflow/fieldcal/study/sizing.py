@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import listing, pretty_units
+from fieldcal.common.wording import listing, pretty_units
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.parameters import discrete_keys
 from fieldcal.ensemble.runs import Runs, observed_at, on_common_cells

@@ -9,14 +9,15 @@ from fieldcal.common import paths
 from fieldcal.common.code import code_hashes
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import Labels
+from fieldcal.ensemble.metrics import Goal
 from fieldcal.files.atlases.editions import EDITIONS, QUANTITIES, Download, named_atlas
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.patterns import RUN, is_table
 from fieldcal.files.inputs.atlas import field_like
 from fieldcal.files.inputs.examples import ExampleSource
-from fieldcal.files.inputs.metrics import Goal, MetricSource
+from fieldcal.files.inputs.metrics import MetricSource
 from fieldcal.files.inputs.table import DesignSource
 from fieldcal.files.outputs.fingerprints import digest
+from fieldcal.files.patterns import RUN, is_table
 from fieldcal.study import schema
 from fieldcal.study.outputs import REDUCED
 from fieldcal.study.projections import projection_source

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from fieldcal.common.labels import ALTERNATIVE, named_at
 from fieldcal.common.paths import shown
+from fieldcal.ensemble.allowed import Restrictions
 from fieldcal.ensemble.dates import Dates
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.models.habits import Model
@@ -15,7 +16,6 @@ from fieldcal.files.inputs.batches import Batch, Stream, batches_of, sample_of, 
 from fieldcal.files.inputs.design_table import ends_with_final_run
 from fieldcal.ocean.aggregate import LEVELS
 from fieldcal.ocean.grid import Grid
-from fieldcal.stages.allowed_settings import Restrictions
 from fieldcal.stages.discrepancy.method import DiscrepancySettings
 from fieldcal.stages.stored_emulator import FieldReading
 from fieldcal.stages.tuning.misfits import MisfitSettings

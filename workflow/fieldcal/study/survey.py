@@ -9,19 +9,25 @@ import numpy as np
 
 from fieldcal.common import limits, logs, paths
 from fieldcal.common.errors import InputError
-from fieldcal.ensemble import design as designs
-from fieldcal.ensemble.parameters import design_warnings, resolve_parameters
+from fieldcal.ensemble.allowed import check_constraints
+from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.parameters import (
+    check_for_papers_emulator,
+    check_run_count,
+    design_warnings,
+    resolve_parameters,
+)
 from fieldcal.ensemble.screening import faulty_settings, following_columns, following_in_words
-from fieldcal.files.cf.storage.patterns import RUN, matching_files
 from fieldcal.files.inputs.config_files import refuse_repeated_keys
 from fieldcal.files.inputs.each_run import survey
+from fieldcal.files.inputs.metrics import metric_values
 from fieldcal.files.inputs.observed import survey_field
 from fieldcal.files.inputs.projections import survey_projection
+from fieldcal.files.inputs.run_names import check_totals
 from fieldcal.files.inputs.table import DesignSource, has_heading
 from fieldcal.files.inputs.waves import read_waves
+from fieldcal.files.patterns import RUN, matching_files
 from fieldcal.ocean.aggregate import LEVELS, averaged_grid
-from fieldcal.stages.allowed_settings import check_constraints
-from fieldcal.stages.metrics import metric_values
 from fieldcal.stages.stored_emulator import StoredEmulator
 from fieldcal.stats.priors import Parameter
 from fieldcal.study.loading import validate
@@ -29,6 +35,10 @@ from fieldcal.study.overwriting import check_output_folder
 from fieldcal.study.periods import dates_averaged, with_shared_periods
 from fieldcal.study.sources import Sources
 from fieldcal.study.study import Study, files_of
+
+_IF_NO_RUN = (
+    "If it is no run, list it under `ensemble.exclude`; if it is one, under `ensemble.trusted`."
+)
 
 
 def _check_files(sources: Sources) -> None:
@@ -93,7 +103,7 @@ def _check_bundled_runs(study: Study) -> None:
         )
 
 
-def _parameters(sources: Sources, design: designs.Design) -> tuple[list[Parameter], list[str]]:
+def _parameters(sources: Sources, design: Design) -> tuple[list[Parameter], list[str]]:
     """The config's parameters over a design, and the warnings that they give."""
     asked = [parameter.model_dump() for parameter in sources.config.parameters]
     return resolve_parameters(design, asked), design_warnings(design, asked, sources.config.tied)
@@ -106,7 +116,7 @@ def _survey_projections(study: Study) -> None:
         study.sources.projections[name] = survey_projection(projection, header.grid)
 
 
-def _following_columns(sources: Sources, design: designs.Design) -> list[str]:
+def _following_columns(sources: Sources, design: Design) -> list[str]:
     """Constraints tie parameters on purpose."""
     tied = sources.config.tied
     if not (names := [name for name in following_columns(design) if name not in tied]):
@@ -149,10 +159,10 @@ def study_of(sources: Sources) -> Study:
     try:
         for level in config.levels:
             setting = f"`components` of {level.name}"
-            designs.check_run_count(design, level.components, setting, method)
-        designs.check_run_count(design.waves[0], 1, "`components`", method)
+            check_run_count(design, level.components, setting, method)
+        check_run_count(design.waves[0], 1, "`components`", method)
         if method == "paper":
-            designs.check_for_papers_emulator(design)
+            check_for_papers_emulator(design)
         parameters, warnings = _parameters(sources, design)
     except InputError as error:
         raise sources.design.fault(str(error)) from error
@@ -162,6 +172,7 @@ def study_of(sources: Sources) -> Study:
     sources.follow([each.kind for each in headers])
     grids = [each.grid for each in headers]
     warnings += _following_columns(sources, design)
+    warnings += check_totals(design.where(~design.is_trusted), sources.design.path, _IF_NO_RUN)
     warnings += faulty_settings(design, sources.design.paths_by_wave)
     observed = [survey_field(each) for each in sources.observed_at_hand]
     for each in sources.defaults:

@@ -1,15 +1,35 @@
-from fieldcal.stages import components, metric_emulator, stored_emulator
+from fieldcal.stages import components, metrics, stored_emulator
+from fieldcal.stages.tuning.misfits import PARTS
+
+METRIC_PARTS = min(PARTS, len(sources.metrics))
+
+
+rule metric_fit:
+    """Fit a Gaussian process to each of one share of the metrics."""
+    input:
+        design=files.design,
+        metrics=files.metrics,
+    output:
+        fits=results("work/metric_fits/{part}.nc"),
+    priority: 10
+    params:
+        parts=METRIC_PARTS,
+    shell:
+        step(metrics.fit_metrics, needs="metric_fit")
 
 
 rule metric_emulator:
     """Gather the Gaussian processes of the metrics."""
     input:
-        misfits=files.misfits,
-        emulator=files.misfit_emulator,
+        metrics=files.metrics,
+        fits=expand(results("work/metric_fits/{part}.nc"), part=range(1, METRIC_PARTS + 1)),
     output:
-        metrics=files.metric_emulator,
+        emulated=files.metric_emulator,
+        metrics=results("work/metrics_with_transforms.nc"),
+    priority: 10
+    localrule: True
     shell:
-        step(metric_emulator.metric_emulator, needs="misfits")
+        step(metrics.metric_emulator)
 
 
 rule metric_likelihood:
@@ -21,7 +41,7 @@ rule metric_likelihood:
         likelihood=files.metric_likelihood,
     localrule: True
     shell:
-        step(metric_emulator.metric_likelihood)
+        step(metrics.metric_likelihood)
 
 
 rule stored_emulator:

@@ -1,4 +1,5 @@
-from fieldcal.stages import metrics, model_runs, observations
+from fieldcal.files.inputs.metrics import metric_values
+from fieldcal.stages import model_runs, observations
 from fieldcal.stages.tuning import misfits
 
 COARSENED = [each for each in sources.tracers if each.coarsen]
@@ -54,7 +55,7 @@ rule metrics:
     params:
         sources=sources.metrics,
     shell:
-        step(metrics.metric_values, needs="series")
+        step(metric_values, needs="series")
 
 
 rule default_run:

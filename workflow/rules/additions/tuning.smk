@@ -8,7 +8,7 @@ rule tuning_misfits:
         runs=study.if_fields(files.cells),
         observed=study.if_fields(files.observations),
         default=DEFAULT,
-        metrics=METRICS,
+        metrics=[results("work/metrics_with_transforms.nc")] if METRICS else [],
     output:
         misfits=files.misfits,
         basis=files.misfit_basis,
@@ -35,7 +35,8 @@ rule tuning_emulator:
     """Join the fitted Gaussian processes into the emulator of the misfit."""
     input:
         basis=files.misfit_basis,
-        parts=expand(files.misfit_fit, part=range(1, misfits.PARTS + 1)),
+        parts=study.if_fields(*expand(files.misfit_fit, part=range(1, misfits.PARTS + 1))),
+        metrics=[files.metric_emulator] if METRICS else [],
     output:
         emulator=files.misfit_emulator,
     priority: 10

@@ -1,4 +1,5 @@
 # Section 6.2 of Chang et al. (2014): from the posterior to a projection, such as the AMOC's change.
+from fieldcal.files.inputs.projections import projection_series
 from fieldcal.stages import projection
 from fieldcal.study.projections import projection_settings
 
@@ -16,7 +17,7 @@ rule projection_series:
     params:
         source=lambda w: sources.projections[w.name],
     shell:
-        step(projection.projection_series, needs="series")
+        step(projection_series, needs="series")
 
 
 rule projection_emulator:

@@ -9,8 +9,8 @@ import pytest
 import xarray as xr
 
 from fieldcal import InputError
+from fieldcal.files import patterns
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage import patterns
 from fieldcal.files.inputs.observed import read_field
 from support import advice, ocean, read_change, snakemake
 

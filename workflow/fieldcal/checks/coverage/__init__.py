@@ -16,10 +16,10 @@ from fieldcal.checks.coverage.scores import (
     Score,
     most_telling,
 )
+from fieldcal.common.call import Call
 from fieldcal.common.labels import ALTERNATIVE, named_at
-from fieldcal.ensemble.design import held_out_groups
+from fieldcal.ensemble.holdout import held_out_groups
 from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Plot, Question, Table
-from fieldcal.runner.call import Call
 from fieldcal.stages.projection import Projection
 
 if TYPE_CHECKING:

@@ -20,13 +20,14 @@ from fieldcal.checks.coverage.scores import (
 from fieldcal.checks.problem import Problem, ProblemInputs, ProblemSettings
 from fieldcal.checks.pseudo_observations import Recipe, residual
 from fieldcal.common.arrays import Array
-from fieldcal.ensemble.design import Design, held_out_groups, only_free
+from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.holdout import held_out_groups
 from fieldcal.ensemble.runs import Examples, Runs, observed_at
 from fieldcal.ocean.aggregate import LEVELS, average
 from fieldcal.stages.components import build_basis
 from fieldcal.stages.discrepancy.method import DiscrepancyMethod
 from fieldcal.stats.intervals import ALPHA, Interval
-from fieldcal.stats.priors import Parameter, free_only
+from fieldcal.stats.priors import Parameter, free_only, only_free
 from fieldcal.stats.seeds import generator
 
 if TYPE_CHECKING:

@@ -16,7 +16,8 @@ from fieldcal.checks.coverage.scores import (
     Case,
     Score,
 )
-from fieldcal.common.labels import level_titles, with_units
+from fieldcal.common.labels import level_titles
+from fieldcal.common.wording import with_units
 from fieldcal.report import style
 from fieldcal.stats.priors import Parameter
 

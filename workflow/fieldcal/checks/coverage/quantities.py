@@ -11,7 +11,7 @@ import numpy as np
 from fieldcal.checks.coverage.scores import ALL, Solved, standard_error
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
-from fieldcal.files.inputs.projections import Series
+from fieldcal.ensemble.series import Series
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stages.projection import Projection, ProjectionSettings, fit_projection
 from fieldcal.stats.emulation.curves import CurveEmulator

@@ -3,7 +3,8 @@
 from fieldcal.checks.coverage.quantities import BAND, BY_EXAMPLE, BY_TRUTH, VALUE, QuantityScore
 from fieldcal.checks.coverage.scores import ERROR_TITLES, METHOD_TITLES
 from fieldcal.common.headlines import Headline
-from fieldcal.common.labels import named_at, with_units
+from fieldcal.common.labels import named_at
+from fieldcal.common.wording import with_units
 from fieldcal.report.parts import LOW_COVERAGE, Findings, Question, Table
 from fieldcal.stages.projection import Projection
 

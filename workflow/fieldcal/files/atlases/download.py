@@ -13,8 +13,8 @@ import requests
 
 from fieldcal.common import logs
 from fieldcal.common.errors import InputError
+from fieldcal.files import netcdf
 from fieldcal.files.atlases.editions import Download, Edition
-from fieldcal.files.cf.storage import netcdf
 from fieldcal.files.outputs.writing import replacing
 
 logger = logging.getLogger(__name__)

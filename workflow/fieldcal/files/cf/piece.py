@@ -14,11 +14,11 @@ import numpy as np
 from fieldcal.common import limits, logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
+from fieldcal.files import netcdf
 from fieldcal.files.cf.grid.axes import air_pressure_factor
 from fieldcal.files.cf.grid.layout import Layout, Shared
 from fieldcal.files.cf.grid.names import is_outside_the_ocean
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage import netcdf
 from fieldcal.files.cf.storage.opening import open_view
 from fieldcal.files.cf.storage.views import Item, View
 from fieldcal.files.cf.time.stamps import Stamps, read_stamps

@@ -11,16 +11,16 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.seasons import MONTH_NAMES
+from fieldcal.files import netcdf
 from fieldcal.files.cf.piece import Piece
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage import netcdf
-from fieldcal.files.cf.storage.patterns import RUN, Period
 from fieldcal.files.cf.storage.views import held_open
 from fieldcal.files.cf.time.calendars import DAY
 from fieldcal.files.cf.time.stamps import Stamps, read_stamps, scalar_time
 from fieldcal.files.cf.time.steps import Steps, cycle_steps, steps_of
 from fieldcal.files.cf.time.timeline import find_timeline
 from fieldcal.files.cf.values import units
+from fieldcal.files.patterns import RUN, Period
 
 # Well within the 256 open files that some systems allow.
 MOST_OPEN = 60

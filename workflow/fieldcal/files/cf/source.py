@@ -9,7 +9,7 @@ from typing import Any
 from fieldcal.common import logs, paths
 from fieldcal.common.errors import InputError
 from fieldcal.common.logs import Notice
-from fieldcal.files.cf.storage.patterns import Period, matching_files
+from fieldcal.files.patterns import Period, matching_files
 
 
 @dataclass(frozen=True)

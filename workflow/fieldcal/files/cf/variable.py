@@ -9,6 +9,7 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.seasons import SEASONS
+from fieldcal.files import patterns
 from fieldcal.files.cf.grid.layout import Shared
 from fieldcal.files.cf.grid.levels import lone_depth
 from fieldcal.files.cf.grid.roles import Dimension
@@ -17,7 +18,6 @@ from fieldcal.files.cf.record import Record, SplitRecord
 from fieldcal.files.cf.reduction.coarsening import coarse_grid
 from fieldcal.files.cf.reduction.overturning import Window, by_year
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage import patterns
 from fieldcal.files.cf.storage.opening import record_files
 from fieldcal.files.cf.time.months import in_months, no_months
 from fieldcal.files.cf.time.steps import Steps, cycle_length

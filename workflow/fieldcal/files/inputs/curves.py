@@ -1,30 +1,19 @@
 """A projected quantity year by year, in every run and as observed."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.ensemble.series import Curves
 from fieldcal.files.cf.reduction.readings import Reading
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.patterns import Period
 from fieldcal.files.cf.values import units
 from fieldcal.files.inputs.observed import conversion_to, read_observed
 from fieldcal.files.inputs.series import written
+from fieldcal.files.patterns import Period
 from fieldcal.ocean.grid import Axis
 
 # An observed year counts if this share of it has values. A run's must be whole.
 OBSERVED_SHARE, WHOLE = 0.7, 0.99
-
-
-@dataclass(frozen=True)
-class Curves:
-    """One quantity's value in each year, for each run or for the observations."""
-
-    name: str
-    units: str
-    years: Array
-    values: Array  # (run, year)
 
 
 def yearly_means(

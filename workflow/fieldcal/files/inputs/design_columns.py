@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 from fieldcal.common.errors import InputError
-from fieldcal.common.labels import listing
+from fieldcal.common.wording import listing
 from fieldcal.files.inputs.design_table import advice_on_text, parameter_columns
 from fieldcal.files.inputs.numerals import is_number, split_unit
 from fieldcal.files.inputs.run_names import fold, numbers

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import listing
+from fieldcal.common.wording import listing
 from fieldcal.ensemble.design import Design
 from fieldcal.files.inputs.numerals import is_number, number, split_unit, without_unit
 from fieldcal.files.inputs.run_names import ID_HEADING, RUN_COLUMNS, fold, numbers, plain

@@ -11,18 +11,17 @@ import numpy as np
 from fieldcal.common import limits
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import HugeValueError, InputError, StoredRunError
-from fieldcal.common.labels import leave_out, listing, trust
+from fieldcal.common.wording import leave_out, listing, trust
 from fieldcal.ensemble.crashes import CrashCheck
 from fieldcal.ensemble.dates import Dates
 from fieldcal.ensemble.design import Design
+from fieldcal.files import netcdf
 from fieldcal.files.cf.grid.layout import BENT_NORTH_OF, Layout
 from fieldcal.files.cf.models.habits import UNKNOWN, Model
 from fieldcal.files.cf.reduction.overturning import reversed_sign
 from fieldcal.files.cf.reduction.readings import Reading
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage import netcdf
 from fieldcal.files.cf.storage.opening import open_view
-from fieldcal.files.cf.storage.patterns import RUN, files_of_runs, matching_files
 from fieldcal.files.cf.time.years_covered import dates_of
 from fieldcal.files.cf.variable import Variable, first_file, open_variable
 from fieldcal.files.inputs.pairing import Stored, pair
@@ -30,6 +29,7 @@ from fieldcal.files.inputs.result_tables import read_results
 from fieldcal.files.inputs.run_names import fold
 from fieldcal.files.inputs.run_reader import RunReader
 from fieldcal.files.inputs.stored_design import matrices
+from fieldcal.files.patterns import RUN, files_of_runs, matching_files
 from fieldcal.ocean.grid import Domain, Grid
 
 T = TypeVar("T")

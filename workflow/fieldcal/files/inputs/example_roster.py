@@ -10,12 +10,12 @@ import numpy as np
 from fieldcal.common import limits
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
-from fieldcal.common.labels import counted, listing
+from fieldcal.common.wording import counted, listing
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.patterns import RUN, matching_files
 from fieldcal.files.cf.values.screening import in_other_units
 from fieldcal.files.cf.variable import open_variable
 from fieldcal.files.inputs.each_run import stored_names
+from fieldcal.files.patterns import RUN, matching_files
 
 
 @dataclass(frozen=True)

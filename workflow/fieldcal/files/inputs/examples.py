@@ -10,11 +10,11 @@ from fieldcal.common.arrays import Array
 from fieldcal.ensemble.beside_runs import LARGE_ERROR, SMALL_ERROR
 from fieldcal.ensemble.runs import Examples, Runs
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.patterns import RUN
 from fieldcal.files.cf.values import units
 from fieldcal.files.inputs.comparing import comparable, on_model_grid, quantity_of
 from fieldcal.files.inputs.example_roster import Example, Roster, roster_of
 from fieldcal.files.inputs.observed import read_fields
+from fieldcal.files.patterns import RUN
 from fieldcal.ocean.grid import Cells, Field
 from fieldcal.ocean.regrid import filled
 

@@ -18,10 +18,10 @@ from fieldcal.common.errors import InputError
 from fieldcal.common.logs import Notice
 from fieldcal.files.cf.reduction.reducing import Averaged, ReducedRuns
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.patterns import pieces
 from fieldcal.files.cf.time.steps import Steps
 from fieldcal.files.outputs import store
 from fieldcal.files.outputs.fingerprints import digest, joint_status
+from fieldcal.files.patterns import pieces
 
 # What a source says of where things are, or of steps that come after the reading.
 _NO_BEARING = (

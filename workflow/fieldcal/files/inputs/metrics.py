@@ -1,9 +1,11 @@
 """Metrics: one number a run, from a table or a netCDF file, with the value that it should have."""
 
+import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.beside_runs import (
     RANGES_OF_DEFAULT,
@@ -13,33 +15,21 @@ from fieldcal.ensemble.beside_runs import (
     odd_error_of,
 )
 from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.metrics import Goal, Metric
+from fieldcal.ensemble.screening import Outputs, faulty_values
+from fieldcal.ensemble.series import Years
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.values import units
-from fieldcal.files.inputs.series import Changes, Years, read_changes
+from fieldcal.files.inputs.batches import read_together
+from fieldcal.files.inputs.series import Changes, read_changes
 from fieldcal.files.inputs.stated_numbers import beyond_factor, in_converted_units
 from fieldcal.files.inputs.transforming import check_runs
-from fieldcal.stats.emulation.transforms import AUTO, NONE, Warp
+from fieldcal.stats.emulation.transforms import AUTO
+
+logger = logging.getLogger(__name__)
 
 # An error that is stated as 0 becomes this share of the runs' spread.
 EXACT_SHARE = 0.01
-
-
-@dataclass(frozen=True)
-class Goal:
-    """What a metric should be: `value`, known to `sd`, with a `tolerance` for the model's error."""
-
-    name: str
-    value: float
-    sd: float | None
-    tolerance: float
-    weight: float
-    required: bool
-    default: float | None
-
-    @property
-    def error(self) -> float:
-        """The standard deviation that a good run may miss by; 0 if none is stated."""
-        return float(np.hypot(self.sd or 0.0, self.tolerance))
 
 
 @dataclass(frozen=True)
@@ -50,29 +40,6 @@ class MetricSource:
     source: Source
     years: Years
     baseline: Years
-
-
-@dataclass(frozen=True)
-class Metric:
-    """A metric's goal, and its value in each run."""
-
-    goal: Goal
-    units: str
-    values: Array  # of each run
-    transform: str = NONE
-
-    @property
-    def warp(self) -> Warp:
-        """From its values to those of its process. The transform must have been chosen."""
-        return Warp.of(self.transform, self.values)
-
-    @property
-    def error(self) -> float:
-        return self.goal.error
-
-    @property
-    def target_in_words(self) -> str:
-        return f"{self.goal.value:.5g}" + (f" ± {self.error:.3g}" if self.error else "")
 
 
 def _converted(goal: Goal, conversion: units.Conversion) -> Goal:
@@ -192,3 +159,18 @@ def read_metric(given: MetricSource, design: Design) -> Metric:
         goal = _with_an_error(goal, first_wave if np.ptp(first_wave) else read.values, source)
     check_runs(source, design, read.values)
     return Metric(goal, read.units, read.values, source.transform or AUTO)
+
+
+def metric_values(design: Design, *, sources: list[MetricSource]) -> list[Metric]:
+    """Read each metric's value in every run, and warn of runs that do not belong."""
+    read_together([each.source for each in sources], design)
+    metrics = [read_metric(source, design) for source in sources]
+    for each in metrics:
+        low, high = each.values.min(), each.values.max()
+        logger.info(f"{each.goal.name}: {low:.5g} to {high:.5g} {each.units} over the runs")
+    if metrics:
+        values = np.column_stack([each.values for each in metrics])
+        names, paths = [x.goal.name for x in metrics], [x.source.paths_by_wave for x in sources]
+        for notice in faulty_values(design, Outputs(values, names, paths)):
+            logs.warn(notice)
+    return metrics

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import leave_out, listing
+from fieldcal.common.wording import leave_out, listing
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.patterns import RUN
 from fieldcal.files.inputs import run_names
 from fieldcal.files.inputs.run_folders import RunRecord, read_record, runs_folder
+from fieldcal.files.patterns import RUN
 
 # Tables and files round a parameter differently, by up to this share of its value and its range.
 SAME_SETTING = 2e-3

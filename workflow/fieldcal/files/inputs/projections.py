@@ -1,6 +1,7 @@
 """All that a projection reads: the runs' series, an observed one, and examples of its error."""
 
-from dataclasses import dataclass, field, replace
+import logging
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,52 +17,20 @@ from fieldcal.ensemble.beside_runs import (
 )
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.screening import Outputs, faulty_values
+from fieldcal.ensemble.series import Curves, Series, StatedNumbers, Threshold, Years
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.values.units import Conversion
-from fieldcal.files.inputs.curves import Curves, curves_of, read_observed_curve
+from fieldcal.files.inputs.curves import curves_of, read_observed_curve
 from fieldcal.files.inputs.observed import survey_field
-from fieldcal.files.inputs.series import Years, change_of, read_changes
-from fieldcal.files.inputs.series_examples import (
-    SeriesExamples,
-    SeriesExampleSource,
-    Wanted,
-    read_series_examples,
-)
+from fieldcal.files.inputs.series import change_of, read_changes
+from fieldcal.files.inputs.series_examples import SeriesExampleSource, Wanted, read_series_examples
 from fieldcal.files.inputs.stated_numbers import beyond_factor, in_converted_units
+from fieldcal.files.inputs.transforming import check_runs
 from fieldcal.ocean.grid import Grid
 
+logger = logging.getLogger(__name__)
+
 FEWEST_YEARS = 3
-
-
-@dataclass(frozen=True)
-class Threshold:
-    """A value of the series; or a change from its mean over the years `since`.
-
-    It `is_plain` if the user has said which, or if there is no baseline to change from.
-    """
-
-    value: float
-    since: tuple[int, int] | None
-    is_plain: bool
-
-    def measured(self, curves: Array, years: Array) -> Array:
-        """(curve, year) values as they are compared with it."""
-        return curves - _mean_over(curves, years, self.since) if self.since else curves
-
-
-def _mean_over(curves: Array, years: Array, period: tuple[int, int]) -> Array:
-    return np.asarray(curves[:, (years >= period[0]) & (years <= period[1])].mean(1, keepdims=True))
-
-
-@dataclass(frozen=True)
-class StatedNumbers:
-    """The numbers that the config gives a projection, each None if it gives none."""
-
-    error: float | None = None
-    level_error: float | None = None
-    observed_error: float | None = None
-    observed_offset: float = 0.0
-    threshold: Threshold | None = None
 
 
 @dataclass(frozen=True)
@@ -99,23 +68,6 @@ class ProjectionSource:
     def files(self) -> list[Source]:
         examples = self.examples.files if self.examples else []
         return [each for each in (self.of_runs, self.observed, *examples) if each]
-
-
-@dataclass(frozen=True)
-class Series:
-    """Each run's projected value, and whatever else the projection has, all in its `units`."""
-
-    values: Array
-    units: str
-    curves: Curves | None
-    observed: Curves | None
-    examples: SeriesExamples | None
-    stated: StatedNumbers = field(default_factory=StatedNumbers)
-
-    def of_runs(self, rows: Array) -> "Series":
-        """Return the series of some of the runs."""
-        curves = self.curves and replace(self.curves, values=self.curves.values[rows])
-        return replace(self, values=self.values[rows], curves=curves)
 
 
 def survey_projection(source: ProjectionSource, grid: Grid) -> ProjectionSource:
@@ -253,17 +205,20 @@ def _check_other_series(series: Series, source: ProjectionSource) -> None:
         source.observed.warn(message)
 
 
-def read_series(design: Design, source: ProjectionSource) -> Series:
-    """Read a projection's runs, observations and examples.
+def projection_series(design: Design, *, source: ProjectionSource) -> Series:
+    """Read each run's series, and take the future's mean minus the baseline's.
 
-    The curves keep the years that the runs and any examples all have. Beside anomalies, which have
-    no level, they are changes from the baseline.
+    In Chang et al. (2014), section 6.2, that is the AMOC of 2070-2099 minus that of 1970-1999. Any
+    observed series and samples of model error are read too. The curves keep the years that the runs
+    and the samples all have. Beside samples that are anomalies, the curves are changes too.
     """
     read = read_changes(source.of_runs, design, source.baseline, source.future)
     values, units, readings = read.values, read.units, read.readings
     outputs = Outputs(values[:, None], [source.runs.variable], [source.runs.paths_by_wave])
     for notice in faulty_values(design, outputs):
         logs.warn(notice)
+    check_runs(source.runs, design, values)
+    logger.info(f"{len(values)} runs give {values.min():.4g} to {values.max():.4g} {units}")
     curves = curves_of(readings, source.curve) if source.curve else None
     observed, of_observed = None, Conversion(units)
     if source.observed:

@@ -6,11 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import listing
+from fieldcal.common.wording import listing
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.reduction.readings import Reading
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.patterns import RUN, matching_files
 from fieldcal.files.cf.time.steps import Steps
 from fieldcal.files.inputs.design_table import column_of_names, names_in, run_column
 from fieldcal.files.inputs.numerals import is_number, number, split_unit
@@ -24,6 +23,7 @@ from fieldcal.files.inputs.table_layouts import (
     heading_among,
     kept_rows,
 )
+from fieldcal.files.patterns import RUN, matching_files
 from fieldcal.ocean.grid import Field, Grid
 
 # What tables put for a run that failed.

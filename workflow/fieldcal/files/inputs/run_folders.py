@@ -8,8 +8,8 @@ from typing import Literal
 
 from fieldcal.common.errors import InputError
 from fieldcal.common.records import build
-from fieldcal.files.cf.storage.patterns import RUN
 from fieldcal.files.outputs.writing import write_text
+from fieldcal.files.patterns import RUN
 
 RECORD, LOG, SCRIPT, SETTING = "fieldcal.json", "fieldcal.log", "fieldcal.sh", "setting.json"
 Setting = dict[str, int | float | str]

@@ -2,12 +2,18 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable, Iterator
+
+from fieldcal.common.errors import InputError
+from fieldcal.common.paths import shown
 
 RUN_COLUMNS = ("run", "run_id", "run_name", "member", "name", "id")
 ID_HEADING = (
     r"(run|member|sim|ens|exp|case|real(i[sz]ation)?\b|job|index|idx|num|no|id)[a-z]*([-_ ].*)?"
 )
 _NUMBER = re.compile(r"\+?(\d+\.?\d*|\.\d+)(e\+?\d{1,2})?")
+TOTALS = ("total", "totals", "sum")
+STATISTICS = ("mean", "average", "median", "std", "sd", "min", "max")
 
 
 def fold(name: str) -> str:
@@ -51,3 +57,14 @@ def only_count(names: list[str]) -> bool:
     """Whether the names are 0 or 1 and upward, as an index that names nothing would be."""
     spelt = [plain(name) for name in names]
     return any(spelt == [str(first + step) for step in range(len(names))] for first in (0, 1))
+
+
+def check_totals(runs: Iterable[str], table: str, fix: str) -> Iterator[str]:
+    """Refuse a spreadsheet's row of totals. Warn of a name such as mean, which a run may have."""
+    for run in runs:
+        finding = f"{shown(table)}: the row {run} seems to sum up the others."
+        name = run.lower().rpartition(":")[2]
+        if name in TOTALS:
+            raise InputError(f"{finding} {fix}")
+        if name in STATISTICS:
+            yield f"{finding} {fix}"

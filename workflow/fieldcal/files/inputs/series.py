@@ -5,17 +5,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import leave_out, listing, trust
+from fieldcal.common.wording import leave_out, listing, trust
 from fieldcal.ensemble import screening
 from fieldcal.ensemble.crashes import CrashCheck, equal_groups
 from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.series import Years
 from fieldcal.files.cf.reduction.readings import Reading
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.values import units
 from fieldcal.files.cf.values.screening import in_other_units, is_power_of_1000
 from fieldcal.files.inputs.each_run import check_same_years, read_runs, refuse_runs
-
-Years = tuple[int, int] | None
 
 
 def written(reading: Reading, source: Source) -> Array:

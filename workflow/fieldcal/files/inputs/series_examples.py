@@ -8,16 +8,17 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.series import Curves, SeriesExamples, Years
 from fieldcal.files.cf.reduction.readings import Reading, read_variable
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.patterns import RUN, matching_files
 from fieldcal.files.cf.values import units
 from fieldcal.files.cf.variable import open_variable
-from fieldcal.files.inputs.curves import WHOLE, Curves, yearly_means
+from fieldcal.files.inputs.curves import WHOLE, yearly_means
 from fieldcal.files.inputs.each_run import stored_runs
 from fieldcal.files.inputs.example_roster import Roster, roster_of
-from fieldcal.files.inputs.series import Years, change_of, written
+from fieldcal.files.inputs.series import change_of, written
 from fieldcal.files.inputs.series_kinds import Kind, plausible_kinds
+from fieldcal.files.patterns import RUN, matching_files
 
 logger = logging.getLogger(__name__)
 
@@ -42,36 +43,6 @@ class SeriesExampleSource:
     def roster(self) -> Roster:
         """Return the examples that are not excluded, from the headers alone."""
         return roster_of(self.files, self.exclude, SETTING, FEWEST)
-
-
-@dataclass(frozen=True)
-class SeriesExamples:
-    """Each example's projected value and curve: errors, or if `whole`, other models' own.
-
-    The curves of anomalies are changes from the baseline.
-    """
-
-    names: list[str]
-    whole: bool
-    values: Array
-    years: Array  # none, if the projection has no curve
-    curves: Array  # (example, year)
-    settings: dict[str, Array]  # the parameters' values, where the files give them
-
-    def without(self, rows: list[int]) -> "SeriesExamples":
-        """Return the examples but for some rows."""
-        kept = np.delete(np.arange(len(self.names)), rows)
-        return replace(
-            self,
-            names=[self.names[row] for row in kept],
-            values=self.values[kept],
-            curves=self.curves[kept],
-            settings={name: values[kept] for name, values in self.settings.items()},
-        )
-
-    def in_years(self, years: Array) -> Array:
-        """(example, year) values, for years that the examples have."""
-        return self.curves[:, np.searchsorted(self.years, years)]
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ import numpy as np
 
 from fieldcal.common import limits
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import listing
+from fieldcal.common.wording import listing
+from fieldcal.files import netcdf
 from fieldcal.files.cf.grid import names
-from fieldcal.files.cf.storage import netcdf
 from fieldcal.files.inputs.numerals import exact
 from fieldcal.files.inputs.run_names import fold
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 from fieldcal.common import limits, logs, paths
 from fieldcal.common.errors import InputError
-from fieldcal.common.labels import listing
+from fieldcal.common.wording import listing
 from fieldcal.files.inputs import stored_design, workbook
 from fieldcal.files.inputs.numerals import decimal_mark, is_numeric
 from fieldcal.files.inputs.run_names import fold, loose

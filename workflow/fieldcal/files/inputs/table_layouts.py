@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable, Collection, Mapping
 
-from fieldcal.common.labels import listing
+from fieldcal.common.wording import listing
 from fieldcal.files.inputs.numerals import is_numeric, number
 from fieldcal.files.inputs.run_names import ID_HEADING, fold, loose, numbers
 

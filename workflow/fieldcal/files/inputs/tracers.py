@@ -7,7 +7,7 @@ import numpy as np
 
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import leave_out, listing
+from fieldcal.common.wording import leave_out, listing
 from fieldcal.ensemble import screening
 from fieldcal.ensemble.crashes import CrashCheck
 from fieldcal.ensemble.design import Design

@@ -9,7 +9,7 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
-from fieldcal.common.labels import listing
+from fieldcal.common.wording import listing
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs
 from fieldcal.files.cf.source import Source

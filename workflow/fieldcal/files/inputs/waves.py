@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from fieldcal.common.labels import listing
+from fieldcal.common.wording import listing
 from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.design_table import (

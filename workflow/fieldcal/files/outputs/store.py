@@ -25,7 +25,7 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
 from fieldcal.common.records import UnknownFieldError, build
 from fieldcal.common.version import VERSION
-from fieldcal.files.cf.storage.netcdf import open_dataset
+from fieldcal.files.netcdf import open_dataset
 from fieldcal.files.outputs.writing import replacing
 
 # A file carries the lowest version that can hold it: 1, unless a record in it names another.

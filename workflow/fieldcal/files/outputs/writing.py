@@ -21,7 +21,7 @@ from pathlib import Path
 from typing import Any
 
 from fieldcal.common import paths
-from fieldcal.files.cf.storage.patterns import Period, files_behind
+from fieldcal.files.patterns import Period, files_behind
 
 # Another machine's scratch file may still be growing, unless it has lain this many seconds.
 ABANDONED = 3600

@@ -5,7 +5,8 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import COMBINED, level_titles, pretty_units
+from fieldcal.common.labels import COMBINED, level_titles
+from fieldcal.common.wording import pretty_units
 from fieldcal.report import style
 from fieldcal.report.density import draw_densities
 from fieldcal.stages.components import Basis

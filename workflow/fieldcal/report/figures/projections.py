@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import PLUGIN, level_titles, with_units
+from fieldcal.common.labels import PLUGIN, level_titles
+from fieldcal.common.wording import with_units
 from fieldcal.report import style
 from fieldcal.report.density import density, draw_densities
 from fieldcal.stages.draws import Draws

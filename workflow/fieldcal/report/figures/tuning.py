@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fieldcal.common.arrays import Array
 from fieldcal.ocean.aggregate import average_field
 from fieldcal.ocean.grid import Field
 from fieldcal.report import style
@@ -27,16 +26,10 @@ MOST_PROFILES = 9
 WIDE = 9.6  # inches, for four maps side by side
 # With more targets, the cells of a table are too small for their numbers.
 MOST_NUMBERED = 14
-# Misfits that differ by more than this factor are drawn in logarithms.
-MOST_LINEAR = 50
 
 
 def _misfit_label(misfits: Misfits) -> str:
     return f"RMS error relative to {misfits.reference}'s"
-
-
-def _span_decades(misfits: Array) -> bool:
-    return bool(0 < MOST_LINEAR * misfits.min() < misfits.max())
 
 
 def gain(misfits: Misfits, tuned: Tuned) -> Figure:
@@ -63,10 +56,8 @@ def gain(misfits: Misfits, tuned: Tuned) -> Figure:
     # A few very bad runs must not squeeze the good ones together.
     usual = max(float(np.quantile(runs, 0.9, axis=0).max()), float((means + 2 * sds).max()), 1.0)
     left, right = axes.get_xlim()
-    if _span_decades(np.append(np.minimum(runs, usual), means)):
-        axes.set_xscale("log")
+    if style.log_scale_if_wide(axes, "x", np.append(np.minimum(runs, usual), means)):
         axes.set_xlim(min(runs.min(), means.min()) / 1.5, 1.5 * runs.max())
-        style.log_ticks(axes.xaxis)
     elif right > (limit := 2 * usual - runs.min()):
         axes.set_xlim(max(left, 0), limit)
     style.legend_below(figure, axes)
@@ -91,9 +82,7 @@ def profiles(misfits: Misfits, tuned: Tuned) -> Figure:
         style.parameter_axis(axes, parameter)
         if parameter.prior != "log_uniform":
             style.few_ticks(axes, 4, whole=parameter.integer)
-    if _span_decades(tuned.profiles):
-        panels[0].set_yscale("log")
-        style.log_ticks(panels[0].yaxis)
+    style.log_scale_if_wide(panels[0], "y", tuned.profiles)
     for axes in panels[:: style.COLUMNS]:
         axes.set_ylabel("Expected misfit")
     style.legend_below(figure, panels[0])
@@ -174,10 +163,7 @@ def evidence(left_out: Evidence) -> Figure:
     axes = figure.subplots()
     axes.hlines(actual, *left_out.intervals.T, color="0.8", linewidth=0.7)
     axes.plot(predicted, actual, "o", color=style.BLUE, markersize=3)
-    if _span_decades(np.append(predicted, actual)):
-        axes.set(xscale="log", yscale="log")
-        style.log_ticks(axes.xaxis)
-        style.log_ticks(axes.yaxis)
+    style.log_scale_if_wide(axes, "xy", np.append(predicted, actual))
     ends = [actual.min(), actual.max()]
     axes.plot(ends, ends, color="black", linewidth=0.8)
     axes.set(xlabel="Predicted misfit", ylabel="Actual misfit")

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import COMBINED, listing
+from fieldcal.common.labels import COMBINED
 from fieldcal.common.logs import Answer
+from fieldcal.common.wording import listing
+from fieldcal.ensemble.allowed import Restrictions
 from fieldcal.ensemble.design import Design
 from fieldcal.files.outputs.writing import Csv
-from fieldcal.stages.allowed_settings import Restrictions
 from fieldcal.stages.emulator_doubts import REMEDY
 from fieldcal.stages.tuning.misfits import Misfits
 from fieldcal.stages.tuning.tuned import Tuned, tune

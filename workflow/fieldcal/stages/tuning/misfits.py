@@ -1,7 +1,7 @@
 """Each run's misfit in each target, and the emulator of it."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -11,14 +11,15 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
 from fieldcal.ensemble.beside_runs import FAR_AT_ANY_RATE, FieldMiss, dwarfs_the_runs, odd_error
 from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.metrics import Metric
 from fieldcal.ensemble.runs import Runs
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.default_run import read_default
-from fieldcal.files.inputs.metrics import Metric
 from fieldcal.ocean.grid import Field
 from fieldcal.ocean.weights import misfit_weights
 from fieldcal.stages.emulator import fitted_values
 from fieldcal.stages.emulator_doubts import EmulatorCheck, check_of
+from fieldcal.stages.metrics import EmulatedMetrics
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.emulation.basis import combine_runs, gram_matrix
 from fieldcal.stats.emulation.gp import Processes
@@ -223,12 +224,8 @@ def measure(
     *,
     settings: MisfitSettings,
 ) -> Measured:
-    """Measure every run against every field and metric, and choose the metrics' transforms."""
-    runs, observed = runs or [], observed or []
-    metrics = [
-        replace(x, transform=emulators.transform_for(METHOD, design.inputs, x.values, x.transform))
-        for x in metrics or []
-    ]
+    """Measure every run against every field, and every metric whose transform has been chosen."""
+    runs, observed, metrics = runs or [], observed or [], metrics or []
     first_wave = design.wave_rows[0]
     total_weight = sum(settings.weights) + sum(each.goal.weight for each in metrics)
     targets, grams = [], np.empty((len(runs), len(design.runs), len(design.runs)))
@@ -257,8 +254,8 @@ def measure(
 
 
 def fit_part(design: Design, basis: MisfitBasis, *, part: int) -> list[Processes]:
-    """Fit the processes of one of `PARTS` shares of the components, which may be none."""
-    scores = np.array_split(basis.emulated, PARTS, axis=1)[part - 1]
+    """Fit the processes of one of `PARTS` shares of the fields' components, which may be none."""
+    scores = np.array_split(basis.scores[:, : basis.field_components], PARTS, axis=1)[part - 1]
     if not scores.size:
         return []
     processes = emulators.fit(METHOD, design.inputs, scores)
@@ -267,9 +264,14 @@ def fit_part(design: Design, basis: MisfitBasis, *, part: int) -> list[Processes
     return [processes]
 
 
-def misfit_emulator(basis: MisfitBasis, parts: list[list[Processes]]) -> MisfitEmulator:
-    """Join the parts' processes into the emulator of the misfit."""
-    return MisfitEmulator(basis, Processes.join([each for part in parts for each in part]))
+def misfit_emulator(
+    basis: MisfitBasis, parts: list[list[Processes]], metrics: EmulatedMetrics | None
+) -> MisfitEmulator:
+    """Join the processes of the fields' components and of the metrics, as the misfit's."""
+    processes = [each for part in parts for each in part]
+    if metrics:
+        processes.append(metrics.processes)
+    return MisfitEmulator(basis, Processes.join(processes))
 
 
 def checks_by_target(misfits: Misfits, emulator: MisfitEmulator) -> list[EmulatorCheck]:

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.ensemble.allowed import Restrictions
 from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.metrics import Reach
 from fieldcal.files.outputs.writing import Csv
-from fieldcal.stages.allowed_settings import Restrictions
 from fieldcal.stages.tuning.misfits import Misfits, steering_shares
-from fieldcal.stages.tuning.reach import Reach, candidates
+from fieldcal.stages.tuning.reach import candidates
 from fieldcal.stages.tuning.ruling_out import FittedFields, Judge, Left, what_is_left
-from fieldcal.stages.tuning.tuned import NEARLY, ROUNDING, Tuned, penalty, whole_setting
+from fieldcal.stages.tuning.tuned import NEARLY, Tuned, penalty, whole_setting
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import Parameter, at_positions, positions_of
 from fieldcal.stats.searching.allowed import Allowed
@@ -67,11 +68,6 @@ def _untried(points: Array, tried: Array) -> Array:
     every = np.vstack([tried, points])
     firsts = np.sort(np.unique(every, axis=0, return_index=True)[1])
     return every[firsts[firsts >= len(tried)]]
-
-
-def _has_been_run(design: Design, point: Array) -> bool:
-    is_near = np.abs(design.inputs - point) <= ROUNDING * np.ptp(design.inputs, axis=0)
-    return bool(is_near.all(axis=1).any())
 
 
 def improving(
@@ -151,7 +147,7 @@ def _next_wave(
         first, pool = first[of_fit.keeps(first)], pool[of_fit.keeps(pool)]
     else:
         left = spread[np.sort(np.argsort(judge(spread))[: 2 * runs])]
-    if _has_been_run(design, tuned.point) and len(_untried(left, tried)):
+    if design.are_same(design.inputs, tuned.point).any() and len(_untried(left, tried)):
         first = first[:0]
     is_clear = _has_clear_optimum(design, judge.misfits, tuned)
     count = min(3 * runs // 4 if is_clear else runs // 2, runs - 1) + 1 - len(first)

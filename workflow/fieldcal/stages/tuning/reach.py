@@ -1,17 +1,18 @@
 """What each target with a stated error rules out, and whether any setting reaches it."""
 
 import logging
-from dataclasses import asdict, dataclass
+from dataclasses import asdict
 from typing import NamedTuple
 
 import numpy as np
 
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import pretty_units
+from fieldcal.common.wording import pretty_units
+from fieldcal.ensemble.allowed import Restrictions
 from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.metrics import Reach
 from fieldcal.files.outputs.writing import Csv
-from fieldcal.stages.allowed_settings import Restrictions
 from fieldcal.stages.metrics import warped_targets
 from fieldcal.stages.tuning.misfits import Misfits, Target, failing_targets
 from fieldcal.stats.emulation.additive import is_one_at_a_time
@@ -27,21 +28,6 @@ CANDIDATES = 4096
 # A target that no prediction reaches is set aside if it leaves less than this share of settings.
 # Those few remain only because the emulator is unsure of them.
 HARDLY_ANY = 0.01
-
-
-@dataclass(frozen=True)
-class Reach:
-    """`least_miss` is the smallest RMS error that is predicted of any setting, in `units`.
-
-    It is the nearest run's instead, if only that sets the target aside.
-    """
-
-    target: str
-    ruled_out: float
-    reachable: bool
-    least_miss: float
-    tolerance_needed: float
-    units: str
 
 
 def candidates(allowed: Allowed, seed: int) -> Array:

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import percent
+from fieldcal.common.wording import percent
+from fieldcal.ensemble.metrics import Reach
 from fieldcal.stages.discrepancy.method import Member
 from fieldcal.stages.draws import Draws
 from fieldcal.stages.tuning.misfits import Misfits
-from fieldcal.stages.tuning.reach import Reach, candidates, implausibilities
+from fieldcal.stages.tuning.reach import candidates, implausibilities
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.searching.allowed import Allowed

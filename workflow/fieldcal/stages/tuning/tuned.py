@@ -30,8 +30,6 @@ NEARLY = 0.1
 LEAST_GAIN = 0.002
 # A value this near an end of its range, as a share of that, is at a bound.
 AT_BOUND = 0.005
-# Values that differ by less than this share of the design's range are the same.
-ROUNDING = 1e-4
 # A required metric is steered to within this share of its error, by a penalty of this steepness.
 INSIDE, STEEPNESS = 0.95, 100.0
 # With this share of the misfit unknown, the tuned setting is as likely to harm as to help.
@@ -179,8 +177,7 @@ def whole_setting(design: Design, parameters: list[Parameter], point: Array) -> 
 
 def _are_allowed(design: Design, allowed: Allowed, points: Array) -> Array:
     """Whether the study allows settings that have been run, and so are known not to fail."""
-    is_near = np.abs(points - allowed.nearest(points)) <= ROUNDING * np.ptp(design.inputs, axis=0)
-    return np.asarray(is_near.all(axis=1) & allowed.keeps_constraints(points))
+    return design.are_same(points, allowed.nearest(points)) & allowed.keeps_constraints(points)
 
 
 def _best_run(

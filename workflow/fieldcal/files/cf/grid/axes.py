@@ -11,8 +11,8 @@ from fieldcal.files.cf.grid.names import DENSITY_LEVELS, HYBRID_SHARES, TERRAIN_
 from fieldcal.files.cf.grid.roles import Dimension
 from fieldcal.files.cf.models.known import NAMES, is_named
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.netcdf import coordinate, is_text, text
 from fieldcal.files.cf.values.units import HECTOPASCALS, METRES, canonical
+from fieldcal.files.netcdf import coordinate, is_text, text
 from fieldcal.ocean.grid import ROUNDING, Axis
 from fieldcal.ocean.seawater import depth_at
 

@@ -9,9 +9,9 @@ from fieldcal.common.arrays import Array
 from fieldcal.files.cf.grid.places import Places, face_corners, face_nodes, fixed, over, topology
 from fieldcal.files.cf.models.known import NAMES
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.netcdf import coordinate, is_text, text
 from fieldcal.files.cf.storage.views import Item, View
 from fieldcal.files.cf.values.units import canonical
+from fieldcal.files.netcdf import coordinate, is_text, text
 from fieldcal.ocean import outlines, sphere
 from fieldcal.ocean.mesh import SAME_PLACE, SQUARE_METRES, Mesh
 

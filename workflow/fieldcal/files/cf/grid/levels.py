@@ -13,9 +13,9 @@ from fieldcal.files.cf.grid.places import fixed, over
 from fieldcal.files.cf.grid.roles import Dimension
 from fieldcal.files.cf.models.known import NAMES
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.netcdf import coordinate, is_text, listed, text
 from fieldcal.files.cf.storage.views import Item, View
 from fieldcal.files.cf.values.units import METRES, canonical
+from fieldcal.files.netcdf import coordinate, is_text, listed, text
 from fieldcal.ocean.grid import Axis
 
 _SURFACE = r"\bsea surface|\bsurface (temp|sal)|^(tos|sos|sst|sss|sosstsst|sosaline)\b"

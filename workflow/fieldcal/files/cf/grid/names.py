@@ -4,8 +4,8 @@ import re
 from typing import Any
 
 from fieldcal.files.cf.models.known import NAMES
-from fieldcal.files.cf.storage.netcdf import text
 from fieldcal.files.cf.values.units import HECTOPASCALS, METRES, canonical
+from fieldcal.files.netcdf import text
 
 _STANDARD_NAMES = {
     "latitude": "lat",

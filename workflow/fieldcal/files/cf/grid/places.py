@@ -8,12 +8,12 @@ import numpy as np
 
 from fieldcal.common import limits
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import listing
+from fieldcal.common.wording import listing
 from fieldcal.files.cf.grid import names
 from fieldcal.files.cf.models.known import NAMES, is_named
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.netcdf import coordinate, is_text, listed, numbers, text
 from fieldcal.files.cf.storage.views import Item, View
+from fieldcal.files.netcdf import coordinate, is_text, listed, numbers, text
 from fieldcal.ocean import sphere
 
 _CENTRES = {"lat": NAMES.lat, "lon": NAMES.lon}

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from fieldcal.common.labels import listing
+from fieldcal.common.wording import listing
 from fieldcal.files.cf.grid import names
 from fieldcal.files.cf.grid.places import Places, line_of
 from fieldcal.files.cf.models.known import NAMES, is_named
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.netcdf import coordinate, is_text, labels, listed, text
 from fieldcal.files.cf.storage.selecting import BASINS, entry_names
+from fieldcal.files.netcdf import coordinate, is_text, labels, listed, text
 
 # A longer dimension without values lists cells, not basins or the like.
 MOST_LABELS = 200

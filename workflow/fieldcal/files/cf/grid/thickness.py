@@ -8,7 +8,7 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.netcdf import text
+from fieldcal.files.netcdf import text
 from fieldcal.ocean.grid import Axis, Grid
 
 # In m. MOM6 leaves a millimetre of a layer that has no water.

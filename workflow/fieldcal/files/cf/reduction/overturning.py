@@ -8,10 +8,10 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.logs import Notice
 from fieldcal.files.cf.piece import Block, Piece
 from fieldcal.files.cf.source import Overturning, Source
-from fieldcal.files.cf.storage.netcdf import has_values, text
 from fieldcal.files.cf.time.calendars import DAY
 from fieldcal.files.cf.time.steps import Steps
 from fieldcal.files.cf.values import units
+from fieldcal.files.netcdf import has_values, text
 from fieldcal.ocean.grid import ROUNDING, Axis, Grid
 from fieldcal.ocean.regrid import regrid
 

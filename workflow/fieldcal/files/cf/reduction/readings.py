@@ -15,10 +15,10 @@ from fieldcal.files.cf.reduction.reducing import (
     stretches,
 )
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.netcdf import has_values
 from fieldcal.files.cf.time.steps import Steps
 from fieldcal.files.cf.values import units
 from fieldcal.files.cf.variable import Variable
+from fieldcal.files.netcdf import has_values
 from fieldcal.ocean.grid import Field
 
 

@@ -16,11 +16,11 @@ from fieldcal.files.cf.record import RecordFile
 from fieldcal.files.cf.reduction.coarsening import Coarsener
 from fieldcal.files.cf.reduction.means import MeanWithGaps, TimeMean
 from fieldcal.files.cf.reduction.overturning import YearlyMaxima
-from fieldcal.files.cf.storage.netcdf import labels
 from fieldcal.files.cf.time.steps import Steps
 from fieldcal.files.cf.values.screening import Measures, Screen, dropouts
 from fieldcal.files.cf.values.units import TRANSPORTS, canonical
 from fieldcal.files.cf.variable import Variable
+from fieldcal.files.netcdf import labels
 
 T = TypeVar("T")
 Reduction = Generator[RecordFile, None, T]

@@ -6,11 +6,11 @@ from dataclasses import replace
 from typing import Any
 
 from fieldcal.common.errors import InputError
-from fieldcal.common.labels import listing
+from fieldcal.common.wording import listing
+from fieldcal.files import netcdf, patterns
 from fieldcal.files.cf.grid.names import plain_role
 from fieldcal.files.cf.models.known import BY_KEY, recognise
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage import netcdf, patterns
 from fieldcal.files.cf.storage.selecting import chosen_entries
 from fieldcal.files.cf.storage.views import Groups, Item, View, open_groups, seen_from
 

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import listing
+from fieldcal.common.wording import listing
 from fieldcal.files.cf.grid.names import plain_role
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.netcdf import coordinate, is_text, labels, numbers, text
 from fieldcal.files.cf.storage.views import Item, View
+from fieldcal.files.netcdf import coordinate, is_text, labels, numbers, text
 
 BASINS = r"[n\d]?(basins?|regions?|sectors?).*|.*_reg(ions?)?"
 

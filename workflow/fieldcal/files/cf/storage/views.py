@@ -12,8 +12,8 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
 from fieldcal.files.cf.models.habits import UNKNOWN, Model
-from fieldcal.files.cf.storage.netcdf import open_dataset
-from fieldcal.files.cf.storage.patterns import is_zarr
+from fieldcal.files.netcdf import open_dataset
+from fieldcal.files.patterns import is_zarr
 
 
 @dataclass(frozen=True, eq=False)

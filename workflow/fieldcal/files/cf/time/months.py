@@ -4,15 +4,15 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
-from fieldcal.common.labels import listing
 from fieldcal.common.seasons import MONTH_NAMES, months_named
+from fieldcal.common.wording import listing
 from fieldcal.files.cf.grid.roles import Dimension
 from fieldcal.files.cf.record import Record
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.netcdf import coordinate, is_text, labels
 from fieldcal.files.cf.time.calendars import DAY, counts_days, months_since_year_zero
 from fieldcal.files.cf.time.stamps import Stamps
 from fieldcal.files.cf.time.steps import Steps, cycle_length
+from fieldcal.files.netcdf import coordinate, is_text, labels
 
 LONGEST_STEP, LONGEST_SEASON = 32 * DAY, 0.9
 

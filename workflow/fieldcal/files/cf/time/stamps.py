@@ -11,7 +11,6 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.files.cf.grid.axes import bounds_in, read_bounds
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.netcdf import coordinate, is_text, labels, listed, text
 from fieldcal.files.cf.time.calendars import (
     DAY,
     calendar_named,
@@ -20,6 +19,7 @@ from fieldcal.files.cf.time.calendars import (
     days_per_unit,
     decimal_years,
 )
+from fieldcal.files.netcdf import coordinate, is_text, labels, listed, text
 
 # Times that are counted in years or months add up to about this much less than they should.
 ROUNDED_YEARS = 1e-4

@@ -10,10 +10,10 @@ from fieldcal.common.arrays import Array
 from fieldcal.files.cf.grid.names import CYCLES
 from fieldcal.files.cf.grid.roles import Dimension
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.netcdf import coordinate, is_text, labels, text
 from fieldcal.files.cf.time.calendars import DAY, MONTH_DAYS
 from fieldcal.files.cf.time.stamps import Stamps, dating_faults
 from fieldcal.files.cf.time.unbounded import periods_of_stamps
+from fieldcal.files.netcdf import coordinate, is_text, labels, text
 from fieldcal.ocean.grid import Axis, Grid
 from fieldcal.ocean.regrid import overlaps
 

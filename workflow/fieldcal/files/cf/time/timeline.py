@@ -8,12 +8,12 @@ from itertools import pairwise
 
 import numpy as np
 
+from fieldcal.files import patterns
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage import patterns
-from fieldcal.files.cf.storage.patterns import Period
 from fieldcal.files.cf.time.calendars import DAY
 from fieldcal.files.cf.time.stamps import Stamps
 from fieldcal.files.cf.time.steps import steps_of
+from fieldcal.files.patterns import Period
 
 ROUNDING = 0.1 * DAY
 

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 
 from fieldcal.common.errors import InputError
-from fieldcal.common.labels import listing
 from fieldcal.common.seasons import MONTH_NAMES
+from fieldcal.common.wording import listing
 from fieldcal.ensemble.dates import Dates
+from fieldcal.files import netcdf
 from fieldcal.files.cf.grid.axes import bounds_in
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage import netcdf
 from fieldcal.files.cf.time.calendars import DAY, counts_days, decimal_years
 from fieldcal.files.cf.time.months import (
     LONGEST_SEASON,

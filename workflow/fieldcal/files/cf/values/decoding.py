@@ -10,7 +10,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import HugeValueError
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.netcdf import ABSURD, blank, numbers, packing, text
+from fieldcal.files.netcdf import ABSURD, blank, numbers, packing, text
 
 MISSING_ATTRIBUTES = ("_FillValue", "missing_value", "FillValue", "fill_value")
 # Numbers that files use for "missing" without saying so, and that no measurement hits exactly.

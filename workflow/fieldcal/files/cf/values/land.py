@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import listing
+from fieldcal.common.wording import listing
 from fieldcal.files.cf.grid.layout import Layout
 from fieldcal.files.cf.models.known import NAMES, is_named
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.netcdf import coordinate, is_text, packing, text
+from fieldcal.files.netcdf import coordinate, is_text, packing, text
 from fieldcal.ocean.grid import Field
 
 # A field with more exact zeros than this share may be using them for land.

@@ -9,7 +9,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.files.cf.models.known import UNITS
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.storage.netcdf import text
+from fieldcal.files.netcdf import text
 
 CELSIUS, PRACTICAL, SVERDRUP = "degC", "psu", "Sv"
 TRANSPORTS = (SVERDRUP, "m3/s", "kg/s")

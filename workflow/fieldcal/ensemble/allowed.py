@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldcal.common.errors import InputError
-from fieldcal.common.labels import counted, listing, percent
+from fieldcal.common.wording import counted, listing, percent
 from fieldcal.ensemble.design import Design
 from fieldcal.stats.priors import Parameter
 from fieldcal.stats.searching.allowed import MOST_TRIED, Allowed

@@ -16,7 +16,7 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
-from fieldcal.files.cf.storage.patterns import is_table
+from fieldcal.files.patterns import is_table
 
 ABSURD = 1e29
 OPEN_FILES = "/dev/fd"

@@ -1,12 +1,9 @@
 """A function with its files and settings, as it travels to a job."""
 
 import inspect
-import json
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import asdict, dataclass, field, is_dataclass
+from dataclasses import dataclass, field
 from typing import Any
-
-from fieldcal.common.code import code_hashes
 
 # A function that names this setting gets the provenance of all its job's inputs.
 PROVENANCE = "provenance"
@@ -80,23 +77,3 @@ def calls_in(value: Any) -> Iterator[Call]:
 def files_in(value: Any) -> list[str]:
     """Return the inputs of the calls among some settings."""
     return [path for each in calls_in(value) for path in leaves(each.inputs)]
-
-
-def code_of(call: Call) -> dict[str, str]:
-    """Return a digest of each of the package's files that a job with this call may run."""
-    modules = {each.function.__module__ for each in calls_in(call)}
-    return code_hashes("fieldcal.runner.job", *sorted(modules))
-
-
-def _plain(value: Any) -> Any:
-    if isinstance(value, Call):
-        name = f"{value.function.__module__}:{value.function.__name__}"
-        return {"$call": name, "inputs": value.inputs, "settings": value.settings}
-    return (
-        asdict(value) if is_dataclass(value) and not isinstance(value, type) else value.model_dump()
-    )
-
-
-def as_json(value: Any) -> str:
-    """Return settings and paths as JSON, in which they reach a job as text."""
-    return json.dumps(value, default=_plain)
