@@ -14,7 +14,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from threadpoolctl import threadpool_limits
 
 from benchmarks.real_ensembles import Values
-from fieldcal.stages.value_emulator import ValueEmulator
+from fieldcal.analysis.value_emulator import ValueEmulator
 
 LEVELS, DRAWS = np.array([0.025, 0.5, 0.975]), 4000
 # It gives (level, point) quantiles at (point, parameter) settings.

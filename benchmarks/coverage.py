@@ -13,12 +13,12 @@ import xarray as xr
 import fieldcal
 from benchmarks.example import experiment
 from benchmarks.tables import print_table
-from fieldcal.checks.coverage.experiment import Errors, Experiment, Truth, withheld
-from fieldcal.checks.coverage.scores import PHYSICS, STRUCTURAL, Case, score
+from fieldcal.analysis.discrepancy.method import DiscrepancyMethod
 from fieldcal.common import paths
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.runs import Examples
-from fieldcal.stages.discrepancy.method import DiscrepancyMethod
+from fieldcal.experiments.coverage.experiment import Errors, Experiment, Truth, withheld
+from fieldcal.experiments.coverage.scores import PHYSICS, STRUCTURAL, Case, score
 from fieldcal.stats.emulation.holdout import whole_values
 from fieldcal.stats.intervals import NORMAL_95
 

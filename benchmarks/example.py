@@ -1,14 +1,14 @@
 """The example's coverage experiment in one process, for the variations that the docs report."""
 
-from fieldcal.checks.coverage.experiment import CoverageSettings, Experiment
-from fieldcal.checks.problem import ProblemInputs, ProblemSettings
+from fieldcal.analysis.additions.error_samples import read_examples
+from fieldcal.analysis.pca import build_basis, joint_gram
 from fieldcal.ensemble.runs import Examples, on_common_cells
-from fieldcal.files.inputs.examples import read_examples
-from fieldcal.stages.components import build_basis, joint_gram
+from fieldcal.experiments.coverage.experiment import CoverageSettings, Experiment
+from fieldcal.experiments.problem import ProblemInputs, ProblemSettings
+from fieldcal.opening.reading import read_study
+from fieldcal.opening.screening import open_study
 from fieldcal.stats.emulation import emulators
 from fieldcal.study.loading import merge, read_settings
-from fieldcal.study.opening import open_study
-from fieldcal.study.reading import read_study
 from fieldcal.study.study import Study
 
 

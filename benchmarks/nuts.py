@@ -10,18 +10,19 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.ensemble import SEED
+from fieldcal.analysis.discrepancy.method import Member
+from fieldcal.analysis.draws import Draws
 from fieldcal.common.arrays import Array
 from fieldcal.files.outputs import store
-from fieldcal.stages.discrepancy.method import Member
-from fieldcal.stages.draws import Draws
 from fieldcal.stats.emulation.gp import Processes, spans
 from fieldcal.stats.priors import VariancePrior
 from fieldcal.stats.sampling.diagnostics import ess_and_rhat
 from fieldcal.stats.sampling.posterior import Posterior
 from fieldcal.stats.sampling.sampler import sample
 from fieldcal.study.loading import merge, read_settings, validate
+from fieldcal.study.study import sampling_of
 
-SAMPLING = validate(merge(read_settings([]), {"sampler": {"draws": "auto"}}), "").sampling
+SAMPLING = sampling_of(validate(merge(read_settings([]), {"sampler": {"draws": "auto"}}), ""))
 WARMUP, DRAWS = 500, 1000
 
 

@@ -14,11 +14,11 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 
 from benchmarks.ensemble import SEED, Model, Size, settings_of
+from fieldcal.analysis.discrepancy.method import Member
+from fieldcal.analysis.draws import Draws
+from fieldcal.analysis.pca import Basis
 from fieldcal.common.arrays import Array
 from fieldcal.files.outputs import store
-from fieldcal.stages.components import Basis
-from fieldcal.stages.discrepancy.method import Member
-from fieldcal.stages.draws import Draws
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.emulation.gp_fit import fit_processes
 from fieldcal.stats.priors import VariancePrior
@@ -27,8 +27,9 @@ from fieldcal.stats.sampling.likelihood import log_likelihood
 from fieldcal.stats.sampling.posterior import Posterior
 from fieldcal.stats.sampling.sampler import sample
 from fieldcal.study.loading import read_settings, validate
+from fieldcal.study.study import sampling_of
 
-SAMPLING = validate(read_settings([]), "The defaults").sampling
+SAMPLING = sampling_of(validate(read_settings([]), "The defaults"))
 LEFT_OUT = 200
 SURMISE_DRAWS = 4000
 

@@ -16,20 +16,19 @@ import xarray as xr
 
 from benchmarks.example import example, experiment
 from benchmarks.tables import print_table
-from fieldcal.checks.coverage.experiment import Experiment, Truth, thinned, withheld
-from fieldcal.checks.coverage.quantities import BY_TRUTH, QuantityScore, score_quantities
-from fieldcal.checks.coverage.quantity_words import coverage_in_words
-from fieldcal.checks.coverage.scores import STRUCTURAL, Solved
+from fieldcal.analysis.projection import ProjectionSettings
+from fieldcal.analysis.value_emulator import ValueEmulator
 from fieldcal.common import paths
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.series import Series
+from fieldcal.experiments.coverage.experiment import Experiment, Truth, thinned, withheld
+from fieldcal.experiments.coverage.quantities import BY_TRUTH, QuantityScore, score_quantities
+from fieldcal.experiments.coverage.scores import STRUCTURAL, Solved
+from fieldcal.experiments.figures.coverage_quantities import coverage_in_words
 from fieldcal.files.inputs.projections import projection_series
-from fieldcal.stages.projection import ProjectionSettings
-from fieldcal.stages.value_emulator import ValueEmulator
 from fieldcal.stats.emulation.curves import CurveEmulator
 from fieldcal.stats.priors import only_free
-from fieldcal.study.projections import projection_settings
 
 VALIDATED = {"method": "validated"}
 AMOC = {"path": "example:series.nc", "variable": "amoc", "examples": "example:other_physics.nc"}
@@ -60,7 +59,7 @@ def _projections() -> Projections:
         return [
             (
                 projection_series(study.design, source=study.sources.projections[each.name]),
-                projection_settings(each, "validated"),
+                ProjectionSettings.of(each, "validated"),
             )
             for each in study.config.projections
         ]

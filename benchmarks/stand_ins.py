@@ -10,19 +10,19 @@ import pandas as pd
 import yaml
 from scipy.stats import qmc
 
+from fieldcal.api.steps import emulate_metrics
 from fieldcal.common.arrays import Array
+from fieldcal.drafting.first_design import write_design
 from fieldcal.ensemble.metrics import Reach
-from fieldcal.stages.tuning.answer import tuning_answer
-from fieldcal.stages.tuning.misfits import measure
-from fieldcal.stages.tuning.next_runs import history_matching
-from fieldcal.stages.tuning.reach import reach_of_targets
-from fieldcal.stages.tuning.ruling_out import Judge, Left
-from fieldcal.stages.tuning.tuned import Tuned
+from fieldcal.opening.screening import open_study
 from fieldcal.stats.emulation.misfit import MisfitEmulator
-from fieldcal.study.first_design import write_design
 from fieldcal.study.loading import with_defaults
-from fieldcal.study.opening import open_study
-from fieldcal.study.tuning import emulate_metrics
+from fieldcal.tuning.answer import tuning_answer
+from fieldcal.tuning.history_matching import Judge, Left
+from fieldcal.tuning.misfits import MisfitSettings, measure
+from fieldcal.tuning.next_runs import history_matching
+from fieldcal.tuning.optimum import Tuned
+from fieldcal.tuning.reach import reach_of_targets
 
 PARAMETERS, METRICS = [f"p{x}" for x in range(8)], [f"m{x}" for x in range(6)]
 
@@ -35,7 +35,7 @@ class Analysis:
         metrics = emulate_metrics(study)
         assert metrics is not None
         given = study.design, None, None, None, metrics.metrics
-        self.misfits, basis = measure(*given, settings=study.misfit_settings)
+        self.misfits, basis = measure(*given, settings=MisfitSettings.of(study))
         self.emulator = MisfitEmulator(basis, metrics.processes)
         self.given: dict[str, Any] = {"restrictions": study.restrictions, "seed": study.config.seed}
 

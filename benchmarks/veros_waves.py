@@ -20,10 +20,10 @@ from benchmarks.commands import FIELDCAL
 from benchmarks.tables import print_table
 from fieldcal.common import paths
 from fieldcal.common.arrays import Array
+from fieldcal.drafting.first_design import read_parameters
 from fieldcal.ensemble.parameters import stated_parameter
 from fieldcal.files.inputs.run_folders import RECORD, SCRIPT, read_record
 from fieldcal.stats.priors import at_positions, positions_of
-from fieldcal.study.first_design import read_parameters
 
 STUDY, OUTPUT = paths.STUDIES / "veros", "channel.averages.nc"
 PARAMETERS = [

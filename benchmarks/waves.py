@@ -21,10 +21,10 @@ from benchmarks.stand_ins import PARAMETERS, Analysis, Campaign, StandIn
 from benchmarks.tables import print_table
 from benchmarks.tuning import judged
 from fieldcal.common.arrays import Array
+from fieldcal.drafting.draft import Draft
+from fieldcal.drafting.keys import InitRequest
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.intervals import NORMAL_95
-from fieldcal.study.draft_keys import InitRequest
-from fieldcal.study.drafting import Draft
 
 PAIRS = (("ppe1", "ppe2"), ("ppe3", "ppe4"), ("ppe5a", "ppe5b"))
 FIRST_SEED = 100

@@ -11,10 +11,10 @@ from scipy.stats import qmc
 
 from fieldcal.api.tuning import _tuned
 from fieldcal.common import logs
-from fieldcal.study.check import check
+from fieldcal.drafting.check import check
+from fieldcal.opening.reading import read_study
+from fieldcal.opening.screening import open_study
 from fieldcal.study.loading import merge, read_settings
-from fieldcal.study.opening import open_study
-from fieldcal.study.reading import read_study
 
 TRUTH = {"mixing": 0.5, "drag": 2.0}
 CLEAN = pytest.approx(TRUTH, rel=0.02)

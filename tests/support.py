@@ -18,16 +18,16 @@ import yaml
 from scipy.stats import qmc
 
 import fieldcal
+from fieldcal.analysis.comparing import on_model_grid, read_comparable
+from fieldcal.analysis.potential_temperature import potential_temperature
 from fieldcal.common import logs, paths
+from fieldcal.drafting.check import check
 from fieldcal.ensemble.design import Design
-from fieldcal.files.inputs.comparing import on_model_grid, read_comparable
 from fieldcal.files.inputs.series import read_changes
 from fieldcal.files.inputs.tracers import read_tracer
 from fieldcal.ocean.grid import Domain
-from fieldcal.stages.atlas import potential_temperature
-from fieldcal.study.check import check
+from fieldcal.opening.screening import open_study
 from fieldcal.study.loading import merge, read_settings, validate
-from fieldcal.study.opening import open_study
 from fieldcal.study.survey import survey_study
 
 DEFAULTS = validate(read_settings([]), "The defaults")

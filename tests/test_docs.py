@@ -8,8 +8,10 @@ import yaml
 
 import fieldcal
 from fieldcal.common import paths
-from fieldcal.study import schema
 from fieldcal.study.loading import known_keys
+from fieldcal.study.schema.config import EXPERIMENTS, Config
+from fieldcal.study.schema.data import ObservedFile, VariableKeys
+from fieldcal.study.schema.values import Section
 
 DOCS = paths.ROOT / "docs"
 # Where each part of the config is described, if not beside the part that holds it.
@@ -23,26 +25,24 @@ HEADINGS = {
     **dict.fromkeys(("levels", "emulator", "discrepancy", "priors", "sampler"), "Statistics"),
     **dict.fromkeys(("next_runs", "history_matching", "failures"), "The next wave"),
     "constraints": "Parameters",
-    **dict.fromkeys(("experiments", *schema.EXPERIMENTS), "Experiments"),
+    **dict.fromkeys(("experiments", *EXPERIMENTS), "Experiments"),
     "inherit": "Configuration",
 }
 
 
 def sections_in(annotation):
-    if isinstance(annotation, type) and issubclass(annotation, schema.Section):
+    if isinstance(annotation, type) and issubclass(annotation, Section):
         yield annotation
     for each in get_args(annotation):
         yield from sections_in(each)
 
 
-def keys_and_headings(section=schema.Config, prefix="", heading="Data"):
+def keys_and_headings(section=Config, prefix="", heading="Data"):
     """Every key by its whole path, with the heading that it belongs under."""
     for key, field in section.model_fields.items():
         where = HEADINGS.get(prefix + key, heading)
-        of_any_file = (
-            issubclass(section, schema.VariableKeys) and key in schema.VariableKeys.model_fields
-        )
-        if of_any_file or section is schema.ObservedFile:
+        of_any_file = issubclass(section, VariableKeys) and key in VariableKeys.model_fields
+        if of_any_file or section is ObservedFile:
             where = "Keys of a file"
         yield prefix + key, where
         for inner in sections_in(field.annotation):

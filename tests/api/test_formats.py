@@ -10,9 +10,9 @@ import pytest
 import xarray as xr
 
 import fieldcal
+from fieldcal.analysis.additions.curve import Bands
+from fieldcal.analysis.draws import Draws
 from fieldcal.files.outputs import store
-from fieldcal.stages.curve import Bands
-from fieldcal.stages.draws import Draws
 from regridded import as_list
 from support import QUICK, TRUTH, atmosphere, ocean
 

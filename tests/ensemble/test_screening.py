@@ -13,8 +13,8 @@ from fieldcal.files.inputs.design_table import parameter_columns, read_design
 from fieldcal.files.inputs.table import DesignSource
 from fieldcal.files.inputs.tracers import read_tracer
 from fieldcal.ocean.grid import Domain
+from fieldcal.opening.screening import open_study
 from fieldcal.study.loading import with_defaults, with_placeholders
-from fieldcal.study.opening import open_study
 from support import advice
 
 

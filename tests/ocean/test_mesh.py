@@ -6,6 +6,9 @@ from scipy.integrate import quad
 from scipy.interpolate import RegularGridInterpolator
 
 import models
+from fieldcal.analysis.discrepancy import method_for
+from fieldcal.analysis.discrepancy.method import DiscrepancySettings
+from fieldcal.analysis.pca import build_basis
 from fieldcal.ensemble.runs import Runs
 from fieldcal.ocean import outlines, sphere
 from fieldcal.ocean.aggregate import LEVELS, average_field
@@ -15,8 +18,6 @@ from fieldcal.ocean.mesh import SQUARE_METRES, Mesh
 from fieldcal.ocean.regrid import filled, regrid
 from fieldcal.ocean.weights import chosen, weighted
 from fieldcal.report.map_views import Plain, Polar, view_of
-from fieldcal.stages.components import build_basis
-from fieldcal.stages.discrepancy import method_for
 from support import DEFAULTS
 
 
@@ -220,7 +221,7 @@ def test_with_weights_a_cell_counts_the_same_however_finely_it_is_divided():
         cells = weighted(Cells("t", "", grid, np.ones(len(rows), bool)), "area")
         assert np.mean(cells.factors**2) == pytest.approx(1)
         basis = build_basis([Runs(cells, np.zeros(len(rows)), runs[:, rows])], 3)
-        settings = DEFAULTS.discrepancy.settings(DEFAULTS.region, "paper")
+        settings = DiscrepancySettings.of(DEFAULTS)
         reduced = (
             method_for([cells], settings, 10).members(basis, None, [observed[rows]])[0].reduced
         )

@@ -1,9 +1,9 @@
 """One answer to each question, in few lines."""
 
-from fieldcal.common.headlines import Headline, merged, printed
+from fieldcal.analysis.additions.headlines import calibration_headline
 from fieldcal.common.labels import level_titles, named_at
+from fieldcal.report.headlines import Headline, merged, printed
 from fieldcal.report.style import only_some
-from fieldcal.stages.headlines import calibration_headline
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.learning import Learning
 from fieldcal.stats.priors import Parameter

@@ -28,7 +28,7 @@ def test_every_library_of_every_step_is_in_the_environment():
     environment = yaml.safe_load((paths.ROOT / "envs/fieldcal.yaml").read_text())
     assert environment["channels"] == ["conda-forge"]
     listed = {re.match(r"[\w-]+", each)[0] for each in environment["dependencies"]}
-    folders = [paths.PACKAGE / name for name in ("stages", "checks", "answers", "report")]
+    folders = [paths.PACKAGE / name for name in ("analysis", "tuning", "experiments", "report")]
     steps = [path.relative_to(paths.PACKAGE.parent) for x in folders for path in x.rglob("*.py")]
     modules = [".".join(path.with_suffix("").parts) for path in steps]
     files = code.code_hashes("fieldcal.runner.job", *modules)

@@ -9,7 +9,6 @@ import pytest
 import yaml
 
 from fieldcal.common import paths
-from fieldcal.study.additions import EXPERIMENTS, PARTS
 from support import BIN, command, copy_of_checkout, snakemake, summary
 
 DEVELOPMENT = paths.ROOT / "docs" / "development.md"
@@ -64,7 +63,12 @@ def test_braces_in_a_setting_are_no_wildcard(toy):
         ),
         ("rules/paper/ensemble.smk", "observed=", "seen=", "aggregate takes no input seen"),
         ("rules/paper/emulation.smk", "gram=", "gramm=", "pca takes no output gramm"),
-        ("fieldcal/checks/sobol.py", '{"indices":', '{"index":', "draw takes no input index"),
+        (
+            "fieldcal/experiments/figures/sobol.py",
+            '{"indices":',
+            '{"index":',
+            "draw takes no input index",
+        ),
     ],
 )
 @pytest.mark.slow
@@ -78,15 +82,13 @@ def test_a_misspelt_name_fails_before_any_job_starts(toy, file, old, new, messag
 
 @pytest.mark.parametrize("module", ["emulator", "draws", "projection", "summary", "calibration"])
 def test_small_jobs_import_nothing_heavy(module):
-    script = f"import sys, fieldcal.runner.job, fieldcal.stages.{module}; print(*sys.modules)"
+    script = f"import sys, fieldcal.runner.job, fieldcal.analysis.{module}; print(*sys.modules)"
     loaded = {name.split(".")[0] for name in command([sys.executable, "-c", script], ".").split()}
     assert not loaded & {"scipy", "matplotlib", "xarray", "pandas", "pydantic", "snakemake"}
 
 
 def test_planning_imports_nothing_heavy():
-    modules = [*PARTS, *(f"checks.{name}" for name in (*EXPERIMENTS, "listing"))]
-    checks = ", ".join(f"fieldcal.{name}" for name in modules)
-    script = f"import sys, {checks}; print(*sys.modules)"
+    script = "import sys, fieldcal.runner.listing; print(*sys.modules)"
     loaded = {name.split(".")[0] for name in command([sys.executable, "-c", script], ".").split()}
     assert not loaded & {"scipy", "matplotlib", "xarray", "pandas"}
 
@@ -122,16 +124,16 @@ def test_another_workflow_uses_this_one_as_a_module(toy):
 @pytest.mark.slow
 def test_the_check_that_the_manual_adds_reaches_the_report(toy):
     snakefile, page = copy_of_checkout(toy.write().folder), DEVELOPMENT.read_text()
-    (module,) = re.findall(r"(?ms)^```python\n(.*?)^```", page)
+    step, figure = re.findall(r"(?ms)^```python\n(.*?)^```", page)
     (rule,) = re.findall(r"(?ms)^```snakemake\n(from.*?)^```", page)
     workflow = snakefile.parent / "workflow"
-    (workflow / "fieldcal/checks/nearest.py").write_text(module)
+    (workflow / "fieldcal/experiments/nearest.py").write_text(step)
+    (workflow / "fieldcal/experiments/figures/nearest.py").write_text(figure)
     with (workflow / "rules/additions/checks.smk").open("a") as rules:
         rules.write("\n\n" + rule)
-    listed = workflow / "fieldcal/study/additions.py"
-    listed.write_text(
-        listed.read_text().replace('"checks.ranges",', '"checks.ranges", "checks.nearest",')
-    )
+    listing = workflow / "fieldcal/runner/listing.py"
+    edited = listing.read_text().replace("sobol.plan]", "sobol.plan, nearest.plan]")
+    listing.write_text(edited + "from fieldcal.experiments.figures import nearest\n")
     snakemake(toy.configure(priors=toy.config["priors"][:1]).folder, snakefile=snakefile)
     distances = ((toy.fields.temp - toy.observed.temp) ** 2).mean(["depth", "lat", "lon"])
     report = (toy.folder / "results/report.html").read_text()

@@ -104,7 +104,7 @@ class TestAFinishedStudy:
         toy.configure(parameters=finished[0].config["parameters"], priors=toy.config["priors"][:1])
         assert jobs() == {"combine", "project", "summary"}
         toy.configure(priors=finished[0].config["priors"])
-        with (snakefile.parent / "workflow/fieldcal/stages/summary.py").open("a") as code:
+        with (snakefile.parent / "workflow/fieldcal/analysis/summary.py").open("a") as code:
             code.write("CHANGED = True\n")
         assert jobs() == {"summary"}
         before = os.stat("series.nc")

@@ -4,9 +4,9 @@ import pytest
 
 from fieldcal import InputError
 from fieldcal.common import paths
-from fieldcal.study.check import check
+from fieldcal.drafting.check import check
+from fieldcal.opening.screening import open_study
 from fieldcal.study.loading import merge, read_settings
-from fieldcal.study.opening import open_study
 
 
 def level(name="3d", components=3, vectors=5):

@@ -12,10 +12,10 @@ from fieldcal.common import logs
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.values import units
 from fieldcal.files.inputs.observed import read_field
+from fieldcal.opening.reading import read_study
+from fieldcal.opening.screening import open_study
 from fieldcal.study.loading import read_settings
-from fieldcal.study.opening import open_study
-from fieldcal.study.reading import read_study
-from fieldcal.study.tuning import compare
+from fieldcal.tuning.default_run import compare
 
 MONTH_ENDS = np.cumsum([31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
 PLACES = {"lat": ("lat", np.arange(-60.0, 61, 20), {"units": "degrees_north"})}

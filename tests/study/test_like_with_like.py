@@ -9,11 +9,10 @@ import xarray as xr
 
 import fieldcal
 from fieldcal import InputError
+from fieldcal.analysis.projection import ProjectionSettings, fit_projection
 from fieldcal.cli import main
 from fieldcal.files.inputs.projections import projection_series
-from fieldcal.stages.projection import fit_projection
-from fieldcal.study.projections import projection_settings
-from fieldcal.study.reading import read_study
+from fieldcal.opening.reading import read_study
 from formulas import (
     CLEAN,
     DESIGN,
@@ -215,7 +214,7 @@ def projected(units, scale=1.0, offset=0.0, **keys):
     write_tables(projections=[entry | {"baseline": [2000, 2010], "future": [2090, 2100]} | keys])
     study = opened()
     read = projection_series(study.design, source=study.sources.projections["change"])
-    settings = projection_settings(study.config.projections[0], "validated")
+    settings = ProjectionSettings.of(study.config.projections[0], "validated")
     return read, fit_projection(study.design.inputs, read, settings)
 
 

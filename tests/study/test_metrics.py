@@ -14,8 +14,8 @@ from fieldcal import InputError
 from fieldcal.cli import main
 from fieldcal.files.inputs.goals import read_goals
 from fieldcal.files.inputs.metrics import metric_values
-from fieldcal.study.reading import read_study
-from fieldcal.study.tuning import compare
+from fieldcal.opening.reading import read_study
+from fieldcal.tuning.default_run import compare
 
 FLUX = {"name": "flux", "value": 2.5, "sd": 0.1}
 

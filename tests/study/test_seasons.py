@@ -5,10 +5,10 @@ import pytest
 import xarray as xr
 
 from fieldcal import cli
-from fieldcal.stages.tuning.misfits import default_run
+from fieldcal.opening.reading import read_study
+from fieldcal.opening.screening import open_study
 from fieldcal.study.loading import read_settings
-from fieldcal.study.opening import open_study
-from fieldcal.study.reading import read_study
+from fieldcal.tuning.default_run import default_run
 from support import TRUTH, atmosphere
 
 SHIFTS = {"DJF": 0.0, "MAM": 1.0, "JJA": 2.0, "SON": 3.0}

@@ -16,8 +16,8 @@ from fieldcal.cli import main
 from fieldcal.common import logs
 from fieldcal.files.inputs.metrics import metric_values
 from fieldcal.files.inputs.projections import projection_series
+from fieldcal.opening.screening import open_study
 from fieldcal.study.loading import merge, read_settings, with_defaults
-from fieldcal.study.opening import open_study
 from support import advice
 
 POINTS = qmc.scale(qmc.Halton(3, rng=0).random(45), [0.1, 400, 0.26], [1, 2000, 0.34])

@@ -301,5 +301,5 @@ def test_a_second_run_does_nothing_and_snakemakes_report_builds(results):
     snakemake(results.parent, "--report", "own.html")
     report = (results.parent / "own.html").read_text()
     assert "prior_sensitivity.png" in report
-    assert "function `pca`, in workflow/fieldcal/stages/components.py" in report
+    assert "function `pca`, in workflow/fieldcal/analysis/pca.py" in report
     assert "MALLOC" not in "".join(re.findall(r'"code": "(.*?)", "n_jobs"', report))

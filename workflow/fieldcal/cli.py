@@ -10,9 +10,9 @@ from fieldcal.commands.parser import command_parser
 from fieldcal.commands.starting import enter_study, study_command
 from fieldcal.common.errors import InputError
 from fieldcal.common.logs import tolerate_any_terminal
+from fieldcal.drafting.writing import CONFIG
 from fieldcal.files.outputs.writing import cannot_write
 from fieldcal.runner.environment import FULL_OUTPUT
-from fieldcal.study.new import CONFIG
 
 # These hand the options that they do not know to Snakemake.
 _PASS_ON = ("run", "simulate", "iterate")
@@ -22,7 +22,7 @@ INTERRUPTED, PIPE_CLOSED = 130, 141
 def _execute(arguments: argparse.Namespace, study: Path | None, options: list[str]) -> int:
     match arguments.command:
         case "design":
-            from fieldcal.study.first_design import write_design
+            from fieldcal.drafting.first_design import write_design
 
             print(write_design(arguments.file, arguments.output, arguments.runs))
         case "simulate":

@@ -1,8 +1,8 @@
-from fieldcal.checks.listing import Listing
-from fieldcal.checks.pseudo_observations import Recipe
-from fieldcal.runner import internals, kept_runs, messages, opening, terminal
 from fieldcal.common.call import leaves
-from fieldcal.runner.rules import RuleSteps, any_of, nested, reading
+from fieldcal.experiments.pseudo_observations import Recipe
+from fieldcal.runner import internals, messages, opening, terminal
+from fieldcal.runner.listing import Listing
+from fieldcal.runner.rules import RuleSteps, any_of, forget_reduced_runs_if_forced, nested, reading
 from fieldcal.study.outputs import fill
 
 IS_MAIN = workflow.modifier.is_main_snakefile()
@@ -73,7 +73,7 @@ wildcard_constraints:
 
 onstart:
     opening.exit_unless_writable(files.root)
-    kept_runs.delete_if_forced(files.root, internals.forced_rules(workflow))
+    forget_reduced_runs_if_forced(files.root, internals.forced_rules(workflow))
     say.start()
 
 

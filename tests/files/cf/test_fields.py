@@ -9,7 +9,7 @@ import xarray as xr
 
 from fieldcal import InputError
 from fieldcal.common import limits
-from fieldcal.study.check import check
+from fieldcal.drafting.check import check
 from support import DEPTH_EDGES, Toy, read_change
 
 

@@ -11,13 +11,13 @@ import pytest
 import xarray as xr
 
 from fieldcal import InputError, cli
+from fieldcal.analysis.model_runs import ensemble
 from fieldcal.common import logs
 from fieldcal.files import netcdf
 from fieldcal.files.cf.piece import Piece
 from fieldcal.files.inputs import batches
 from fieldcal.files.inputs.projections import projection_series
 from fieldcal.ocean.grid import Domain
-from fieldcal.stages.model_runs import ensemble
 from fieldcal.study.loading import read_settings
 from fieldcal.study.survey import survey_study
 

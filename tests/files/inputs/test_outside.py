@@ -5,11 +5,11 @@ import pytest
 import xarray as xr
 
 import fieldcal
+from fieldcal.analysis.comparing import on_model_grid
 from fieldcal.common import paths
 from fieldcal.ensemble.design import Design
 from fieldcal.files.atlases.editions import QUANTITIES, named_atlas
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.comparing import on_model_grid
 from fieldcal.files.inputs.each_run import read_runs
 from fieldcal.files.inputs.observed import read_field
 from fieldcal.ocean.aggregate import average_field

@@ -8,11 +8,11 @@ import pytest
 from scipy import stats
 from scipy.signal import lfilter
 
+from fieldcal.analysis.additions.metrics import MetricLikelihood, with_metrics
+from fieldcal.analysis.calibration import calibrate
+from fieldcal.analysis.discrepancy.method import Member
+from fieldcal.analysis.draws import divergence_warning
 from fieldcal.ensemble.allowed import Restrictions
-from fieldcal.stages.calibration import calibrate
-from fieldcal.stages.discrepancy.method import Member
-from fieldcal.stages.draws import divergence_warning
-from fieldcal.stages.metrics import MetricLikelihood, with_metrics
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.priors import Parameter, VariancePrior, at_quantiles
 from fieldcal.stats.sampling import hamiltonian
@@ -21,6 +21,7 @@ from fieldcal.stats.sampling.guide import Guide
 from fieldcal.stats.sampling.likelihood import Reduced
 from fieldcal.stats.sampling.posterior import Posterior
 from fieldcal.stats.sampling.sampler import coupled_values, sample
+from fieldcal.study.study import sampling_of
 from support import DEFAULTS, design_of
 
 PARAMETERS = [
@@ -30,7 +31,7 @@ PARAMETERS = [
     Parameter("c", 0.1, 1.1, "normal", 0.5, 0.3),
 ]
 PRIOR = VariancePrior("p", 0.3, 0.3, 4, 4)
-GRADIENT = replace(DEFAULTS.sampling, method="hamiltonian", draws=2000, chains=10, warmup=300)
+GRADIENT = replace(sampling_of(DEFAULTS), method="hamiltonian", draws=2000, chains=10, warmup=300)
 
 
 def response(x):

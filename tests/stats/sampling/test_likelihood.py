@@ -6,9 +6,9 @@ from scipy.linalg import block_diag
 from scipy.optimize import minimize
 from scipy.stats import chi2, multivariate_normal
 
-from fieldcal.ocean.grid import Axis, Cells, Domain, Grid
-from fieldcal.stages.discrepancy import method_for
-from fieldcal.stages.discrepancy.method import Choice
+from fieldcal.analysis.discrepancy import method_for
+from fieldcal.analysis.discrepancy.method import Choice, DiscrepancySettings
+from fieldcal.ocean.grid import Axis, Cells, Grid
 from fieldcal.stats.emulation.gp_fit import fit_processes
 from fieldcal.stats.model_error.evidence import profile_evidence
 from fieldcal.stats.model_error.kernel import Kernel, discrepancy_basis
@@ -33,7 +33,7 @@ def test_the_discrepancy_basis_is_the_papers_kernel():
     depth, lat, lon = np.array([30.0, 400, 2500]), np.arange(-75.0, 60, 15), np.arange(5.0, 360, 24)
     axes = [Axis.from_centres(*each) for each in (("depth", depth), ("lat", lat), ("lon", lon))]
     used = np.random.default_rng(0).random((3, 9, 15)) < 0.6
-    settings = DEFAULTS.discrepancy.settings(Domain((-80, 60), 3000), "paper")
+    settings = DiscrepancySettings.of(DEFAULTS)
     axes[1] = Axis(
         "lat", lat, np.column_stack([np.append(-90, lat[1:] - 7.5), np.append(lat[:-1] + 7.5, 90)])
     )

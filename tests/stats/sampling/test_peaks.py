@@ -10,6 +10,7 @@ from fieldcal.stats.priors import Parameter, VariancePrior
 from fieldcal.stats.sampling.likelihood import Reduced
 from fieldcal.stats.sampling.posterior import Posterior
 from fieldcal.stats.sampling.sampler import sample
+from fieldcal.study.study import sampling_of
 from support import DEFAULTS
 
 RUN = np.array([0.3, 0.6, 0.5])
@@ -42,7 +43,7 @@ def mass_within(radius, outputs):
 @pytest.mark.parametrize("outputs", [3, 4], ids=["high but light", "heavy"])
 def test_the_needle_has_its_share_of_the_draws(method, outputs):
     target = needle(outputs)
-    sampling = replace(DEFAULTS.sampling, method=method, draws=2000, warmup=300, max_thinning=2)
+    sampling = replace(sampling_of(DEFAULTS), method=method, draws=2000, warmup=300, max_thinning=2)
     points = sample(target, sampling, np.random.default_rng(0)).points
     values = target.natural(points.reshape(-1, points.shape[2]))[0]
     share = np.mean(np.linalg.norm(values - RUN, axis=1) < 0.01)

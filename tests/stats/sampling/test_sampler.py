@@ -7,21 +7,22 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
+from fieldcal.analysis.calibration import calibrate
+from fieldcal.analysis.discrepancy.method import Member
+from fieldcal.analysis.draws import bound_warnings, combine, lack_of_convergence
 from fieldcal.ensemble.allowed import Restrictions
-from fieldcal.stages.calibration import calibrate
-from fieldcal.stages.discrepancy.method import Member
-from fieldcal.stages.draws import bound_warnings, combine, lack_of_convergence
 from fieldcal.stats.emulation.gp_fit import fit_processes
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.priors import Parameter, VariancePrior
 from fieldcal.stats.sampling.likelihood import Reduced
 from fieldcal.stats.sampling.quadrature import posterior_quantiles
+from fieldcal.study.study import sampling_of
 from support import DEFAULTS, design_of
 
 LEVELS = [0.025, 0.25, 0.5, 0.75, 0.975]
 PRIOR = VariancePrior("p", 0.5, 0.5)
 # So large a shape holds the sills at their fitted values, as quadrature does.
-HELD = replace(DEFAULTS.sampling, draws=12000, chains=12, warmup=320, sill_shape=1e6)
+HELD = replace(sampling_of(DEFAULTS), draws=12000, chains=12, warmup=320, sill_shape=1e6)
 
 
 def setup(response, truth, noise, blocks=1):
@@ -141,7 +142,7 @@ def test_without_information_the_draws_are_the_priors(method, shape, expected):
 
 def test_seeds_repeat_and_a_mixture_keeps_every_draw():
     processes, reduced = setup(smooth, 0.6, 0.5)
-    short = replace(DEFAULTS.sampling, draws=200, chains=4, warmup=16)
+    short = replace(sampling_of(DEFAULTS), draws=200, chains=4, warmup=16)
     first, again, other = (
         draw(processes, reduced, Parameter("x", 0.1, 1.1), sampling=short, seed=s)
         for s in (1, 1, 2)
@@ -152,7 +153,7 @@ def test_seeds_repeat_and_a_mixture_keeps_every_draw():
         [*first.quantities["x"].flat, *other.quantities["x"].flat]
     )
     assert both.mixing["x"].rhat == max(first.mixing["x"].rhat, other.mixing["x"].rhat)
-    assert "missed by x (R-hat" in lack_of_convergence(first, "short", DEFAULTS.sampling)
+    assert "missed by x (R-hat" in lack_of_convergence(first, "short", sampling_of(DEFAULTS))
 
 
 def test_the_interval_score():

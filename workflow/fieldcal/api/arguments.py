@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from fieldcal.analysis.additions.stored_emulator import StoredEmulator
+from fieldcal.analysis.model_runs import Ensemble
 from fieldcal.api import exchange
 from fieldcal.common import logs
 from fieldcal.common.errors import InputError
@@ -22,11 +24,9 @@ from fieldcal.files.inputs.table import DesignSource
 from fieldcal.files.inputs.waves import read_waves
 from fieldcal.files.outputs.writing import checksums
 from fieldcal.ocean.grid import Field
-from fieldcal.stages.model_runs import Ensemble
-from fieldcal.stages.stored_emulator import StoredEmulator
+from fieldcal.opening.reading import read_study
+from fieldcal.opening.screening import leaving_out_crashes
 from fieldcal.study.loading import merge, provisional, validate, with_defaults, with_placeholders
-from fieldcal.study.opening import leaving_out_crashes
-from fieldcal.study.reading import read_study
 from fieldcal.study.sources import Sources
 from fieldcal.study.study import Study
 from fieldcal.study.survey import study_of, study_of_emulator
@@ -134,7 +134,9 @@ def study_with(
         "metrics": [asdict(each.goal) | {"default": None} for each in metrics],
         "parameters": _parameter_entries(design.names, {**_constants(design), **parameters}),
     }
-    return study_of_emulator(sources_of(merge(of_emulator, stated(settings)), spelling), emulator)
+    sources = sources_of(merge(of_emulator, stated(settings)), spelling)
+    grids = [each.grid for each in emulator.means]
+    return study_of_emulator(sources, emulator.design, grids, emulator.dates)
 
 
 class ArgumentFiles(ExitStack[Any]):

@@ -5,11 +5,12 @@ from typing import Any
 
 import xarray as xr
 
+from fieldcal.analysis.atlas import download_atlas
+from fieldcal.analysis.potential_temperature import potential_temperature
 from fieldcal.api import exchange
 from fieldcal.api.arguments import sources_of
 from fieldcal.common import logs
 from fieldcal.files.outputs.labelled import LabelledArray
-from fieldcal.stages.atlas import download_atlas, potential_temperature
 
 
 @logs.once_each()

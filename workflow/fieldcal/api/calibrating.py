@@ -8,16 +8,16 @@ from typing import Any
 
 import xarray as xr
 
+from fieldcal.analysis.additions.stored_emulator import StoredEmulator
+from fieldcal.analysis.draws import save_draws
 from fieldcal.api import exchange
 from fieldcal.api.arguments import ArgumentFiles, Settings, study_with
 from fieldcal.api.emulating import Emulator
+from fieldcal.api.steps import posterior_of
 from fieldcal.common import logs
 from fieldcal.common.errors import ConvergenceError, InputError
 from fieldcal.common.threads import one_thread
 from fieldcal.files.outputs.store import Provenance
-from fieldcal.stages.draws import save_draws
-from fieldcal.stages.stored_emulator import StoredEmulator
-from fieldcal.study.emulating import posterior_of
 
 _SPELLING = {"observed": "reading", "observed.years": "reading"}
 

@@ -9,17 +9,16 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from fieldcal.api import exchange
+from fieldcal.analysis.additions import prediction
+from fieldcal.analysis.additions.emulator_checks import failures
+from fieldcal.analysis.additions.stored_emulator import FieldReading, StoredEmulator
+from fieldcal.api import exchange, steps
 from fieldcal.api.arguments import ArgumentFiles, study_of_runs
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
 from fieldcal.common.threads import one_thread
 from fieldcal.files.outputs import store
-from fieldcal.stages import prediction
-from fieldcal.stages.emulator_doubts import failures
-from fieldcal.stages.stored_emulator import StoredEmulator
-from fieldcal.study import emulating
 
 _SPELLING = {
     "tracers": "reading",
@@ -188,11 +187,11 @@ def fit_emulator(
             "weights": weights,
         }
         study, read, on_cells = study_of_runs(settings, {}, parameters, _SPELLING)
-        stored = emulating.fit_emulator(study, read, on_cells, components)
+        stored = steps.fit_emulator(study, read, on_cells, components)
         for failure in failures(stored.checks):
             logs.warn(failure)
         inputs = files.checksums([study.sources.design, *study.sources.of_runs])
-    used = asdict(study.reading) | {
+    used = asdict(FieldReading.of(study)) | {
         "method": method,
         "components": components or (stored.basis and stored.basis.components.count),
         "weights": study.config.weights,

@@ -8,31 +8,31 @@ from typing import TypeVar
 import pandas
 import xarray as xr
 
+from fieldcal.analysis.additions.curve import Bands, FittedCurve
+from fieldcal.analysis.draws import Draws
+from fieldcal.analysis.projection import Projected, ProjectedByPrior, Projection
+from fieldcal.analysis.summary import COLUMNS, Summary
 from fieldcal.api import exchange
 from fieldcal.api.emulating import Emulator, load_emulator
 from fieldcal.api.projecting import as_dataset
 from fieldcal.api.tuning import Tuning, tuning_of
 from fieldcal.common.errors import InputError
 from fieldcal.common.labels import COMBINED
+from fieldcal.drafting.writing import CONFIG
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.series import Series
 from fieldcal.files.outputs import store
 from fieldcal.files.outputs.writing import Csv
-from fieldcal.stages.curve import Bands, FittedCurve
-from fieldcal.stages.draws import Draws
-from fieldcal.stages.projection import Projected, ProjectedByPrior, Projection
-from fieldcal.stages.summary import COLUMNS, Summary
-from fieldcal.stages.tuning.bias import Bias
-from fieldcal.stages.tuning.evidence import Evidence
-from fieldcal.stages.tuning.misfits import Misfits
-from fieldcal.stages.tuning.tuned import Tuned
+from fieldcal.opening.screening import stored_screening
 from fieldcal.stats.emulation.additive import can_leave_runs_out
 from fieldcal.study.loading import left_to_choose, read_settings, validate, with_placeholders
-from fieldcal.study.new import CONFIG
-from fieldcal.study.opening import stored_screening
 from fieldcal.study.outputs import fill
-from fieldcal.study.schema import Config
+from fieldcal.study.schema.config import Config
 from fieldcal.study.study import files_of
+from fieldcal.tuning.bias import Bias
+from fieldcal.tuning.evidence import Evidence
+from fieldcal.tuning.misfits import Misfits
+from fieldcal.tuning.optimum import Tuned
 
 T = TypeVar("T")
 

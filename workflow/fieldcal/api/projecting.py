@@ -7,6 +7,18 @@ from typing import Any
 
 import xarray as xr
 
+from fieldcal.analysis.additions.curve import Bands, FittedCurve, bands_of, curve_columns
+from fieldcal.analysis.additions.emulator_checks import warn_of
+from fieldcal.analysis.additions.headlines import error_source
+from fieldcal.analysis.additions.stored_emulator import StoredEmulator
+from fieldcal.analysis.draws import Draws
+from fieldcal.analysis.projection import (
+    Projected,
+    Projection,
+    ProjectionSettings,
+    project_draws,
+    projection_emulator,
+)
 from fieldcal.api import exchange
 from fieldcal.api.arguments import EMULATED_RUNS, ArgumentFiles, Settings, study_with
 from fieldcal.api.emulating import Emulator
@@ -20,16 +32,9 @@ from fieldcal.ensemble.series import Series
 from fieldcal.files.inputs.projections import ProjectionSource, projection_series
 from fieldcal.files.outputs import store
 from fieldcal.files.patterns import RUN
-from fieldcal.stages.curve import Bands, FittedCurve, bands_of, curve_columns
-from fieldcal.stages.draws import Draws
-from fieldcal.stages.emulator_doubts import warn_of
-from fieldcal.stages.headlines import error_source
-from fieldcal.stages.projection import Projected, Projection, project_draws, projection_emulator
-from fieldcal.stages.stored_emulator import StoredEmulator
 from fieldcal.stats.emulation.curves import CurveEmulator
 from fieldcal.stats.priors import Parameter
 from fieldcal.stats.seeds import generator
-from fieldcal.study.projections import projection_settings
 from fieldcal.study.study import Study
 
 Posterior = xr.DataTree | str | os.PathLike[str]
@@ -116,7 +121,7 @@ def _projected(study: Study, emulator: StoredEmulator, draws: Draws) -> xr.Datas
     design, series = _series_of_sound_runs(study.design, study.sources.projections[settings.name])
     seed = study.config.seed
     projection = projection_emulator(
-        design, series, settings=projection_settings(settings, study.config.emulator.method)
+        design, series, settings=ProjectionSettings.of(settings, study.config.emulator.method)
     ).result
     projected = project_draws(projection, draws, generator(seed, projection.name))
     projection.warn_of_surprise(draws.points(), generator(seed, "surprise"))

@@ -8,31 +8,26 @@ from typing import Any
 import pandas
 import xarray as xr
 
+from fieldcal.analysis.model_runs import Ensemble
 from fieldcal.api import exchange
 from fieldcal.api.arguments import ArgumentFiles, study_of_runs
+from fieldcal.api.steps import emulate_metrics
 from fieldcal.common import logs
 from fieldcal.common.errors import InputError
 from fieldcal.common.threads import one_thread
 from fieldcal.ensemble.design import Design
 from fieldcal.files.outputs.labelled import LabelledArray
 from fieldcal.ocean.grid import Field
-from fieldcal.stages.model_runs import Ensemble
-from fieldcal.stages.tuning.answer import (
-    no_advice,
-    printed,
-    range_table,
-    score_table,
-    tuning_answer,
-)
-from fieldcal.stages.tuning.bias import Bias, biases
-from fieldcal.stages.tuning.evidence import Evidence, tuning_evidence
-from fieldcal.stages.tuning.misfits import PARTS, Misfits, fit_part, misfit_emulator
-from fieldcal.stages.tuning.tuned import Tuned
 from fieldcal.stats.emulation.additive import can_leave_runs_out
 from fieldcal.study.loading import merge
 from fieldcal.study.seasons import Seasonal, of_season, shared_seasons
 from fieldcal.study.study import Study
-from fieldcal.study.tuning import compare, emulate_metrics
+from fieldcal.tuning.answer import no_advice, printed, range_table, score_table, tuning_answer
+from fieldcal.tuning.bias import Bias, biases
+from fieldcal.tuning.default_run import compare
+from fieldcal.tuning.evidence import Evidence, tuning_evidence
+from fieldcal.tuning.misfits import PARTS, Misfits, fit_part, misfit_emulator
+from fieldcal.tuning.optimum import Tuned
 
 Variable = str | Mapping[str, Any]
 

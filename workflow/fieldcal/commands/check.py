@@ -4,13 +4,13 @@ import logging
 import os
 from pathlib import Path
 
-from fieldcal.checks.listing import Listing
 from fieldcal.commands.starting import print_logs
 from fieldcal.common.logs import once_each, warnings_so_far
+from fieldcal.drafting.check import check
+from fieldcal.opening.screening import open_study
+from fieldcal.runner.listing import Listing
 from fieldcal.runner.resources import estimate
-from fieldcal.study.check import check
 from fieldcal.study.loading import read_settings
-from fieldcal.study.opening import open_study
 
 
 def print_check(files: list[str | Path], all_runs: bool) -> None:

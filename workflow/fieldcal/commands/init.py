@@ -5,10 +5,10 @@ import logging
 
 from fieldcal.common.errors import InputError
 from fieldcal.common.threads import one_thread
+from fieldcal.drafting.draft import Draft
+from fieldcal.drafting.keys import InitRequest, stated_keys
+from fieldcal.drafting.writing import refuse_existing, removed_on_failure, write_draft, write_study
 from fieldcal.files.cf.source import located
-from fieldcal.study.draft_keys import InitRequest, stated_keys
-from fieldcal.study.drafting import Draft
-from fieldcal.study.new import refuse_existing, removed_on_failure, write_draft, write_study
 
 
 def _flags_for(setting: str) -> str:

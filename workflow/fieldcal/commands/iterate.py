@@ -30,12 +30,11 @@ from fieldcal.simulation.launching import end_of_log, make_runs, snakemake_proce
 from fieldcal.simulation.ledger import Ledger
 from fieldcal.simulation.model import read_model
 from fieldcal.simulation.settings import read_design_settings
-from fieldcal.stages.tuning.gain import expected_gain
-from fieldcal.stages.tuning.misfits import Misfits
-from fieldcal.stages.tuning.next_runs import Matching
-from fieldcal.stages.tuning.tuned import Tuned, whole_setting
 from fieldcal.stats.emulation.misfit import MisfitEmulator
-from fieldcal.study.growing import GrowingStudy
+from fieldcal.tuning.growing import GrowingStudy
+from fieldcal.tuning.misfits import Misfits
+from fieldcal.tuning.next_runs import Matching, expected_gain
+from fieldcal.tuning.optimum import Tuned, whole_setting
 
 PRIVATE = Path(".snakemake", "fieldcal")
 # Between waves, calibration gives only the typical variances, for which short chains will do.

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from fieldcal.common.version import VERSION
-from fieldcal.study.new import CONFIG
+from fieldcal.drafting.writing import CONFIG
 
 _STUDY = f"STUDY, if given, comes first: a folder with a {CONFIG}, or a YAML file."
 _ALL_RUNS = "read every run of large input, not a sample"

@@ -12,10 +12,10 @@ from pathlib import Path
 
 from fieldcal.common import paths
 from fieldcal.common.errors import InputError
+from fieldcal.drafting.writing import CONFIG
 from fieldcal.files.inputs.config_files import read_file
 from fieldcal.files.outputs.writing import write_obstacle, write_text
 from fieldcal.runner.environment import STARTED_IN
-from fieldcal.study.new import CONFIG
 
 _SETS_CORES = r"--(profile|cores|jobs)|-[a-zA-Z]*?[cj](\d*|all)$"
 

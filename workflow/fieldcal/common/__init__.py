@@ -1,1 +1,1 @@
-"""What every package needs: errors, warnings, limits, labels and paths."""
+"""What every package needs: errors, warnings, limits, labels, paths and calls."""

@@ -1,1 +1,1 @@
-"""An ensemble in memory: its design, its runs, and signs of fault in them."""
+"""An ensemble in memory: its design, runs, metrics and series, and signs of fault in them."""

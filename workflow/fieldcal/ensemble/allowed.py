@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldcal.common.errors import InputError
-from fieldcal.common.wording import counted, listing, percent
+from fieldcal.common.wording import listing
 from fieldcal.ensemble.design import Design
 from fieldcal.stats.priors import Parameter
 from fieldcal.stats.searching.allowed import MOST_TRIED, Allowed
@@ -14,9 +14,6 @@ from fieldcal.stats.searching.failures import Failures
 
 # The constraints must leave so many of the settings that are tried.
 FEWEST_KEPT = 100
-SURVEYED = 4096
-# A parameter is named if the chance of failure depends on it by this share of the most.
-LEAST_INFLUENCE = 0.25
 
 
 @dataclass(frozen=True)
@@ -47,54 +44,3 @@ def check_constraints(
             f"{origin}: only {found} of {MOST_TRIED:,} settings within the ranges keep the "
             f"`constraints` ({listing(texts)}). Correct them, or narrow the ranges to suit."
         )
-
-
-@dataclass(frozen=True)
-class FailureRegion:
-    """Its `share` of the priors, and the parameters that it depends on, from the most telling.
-
-    `sides` has high, low or extreme for each, and `ranked` all the free parameters' names.
-    """
-
-    share: float
-    sides: dict[str, str]
-    ranked: list[str]
-
-
-def failure_region(allowed: Allowed) -> FailureRegion:
-    """Return where runs fail, by how the chance changes as each parameter crosses its prior."""
-    assert allowed.failures is not None
-    places = allowed.despite_failures.spread(SURVEYED, np.random.default_rng(0))
-    sides, influences = {}, {}
-    for index, parameter in enumerate(allowed.free):
-        is_moved = np.arange(places.shape[1]) == index
-        low, middle, high = (
-            allowed.failures.chance(allowed.at(np.where(is_moved, place, places))).mean()
-            for place in (0.0, 0.5, 1.0)
-        )
-        influences[parameter.name] = change = np.ptp([low, middle, high])
-        sides[parameter.name] = "high" if high > low else "low"
-        if min(low, high) - middle > LEAST_INFLUENCE * change:
-            sides[parameter.name] = "extreme"
-    ranked = sorted(influences, key=lambda name: -influences[name])
-    least = LEAST_INFLUENCE * influences[ranked[0]]
-    share = float(allowed.may_fail(allowed.at(places)).mean())
-    return FailureRegion(share, {x: sides[x] for x in ranked if influences[x] >= least}, ranked)
-
-
-def failures_in_words(design: Design, allowed: Allowed) -> str:
-    """Return how many runs failed and where, and what follows from that."""
-    total = counted(len(design.runs) + len(design.failed), "run")
-    count = f"{len(design.failed)} of the {total} failed"
-    if allowed.failures is None:
-        return f"{count}. With a `failures.max_chance` of 1, no setting is avoided."
-    if not allowed.avoids_failures:
-        return f"{count}. The failures look random, so no setting is avoided."
-    region = failure_region(allowed)
-    if not region.share:
-        return f"{count}, but runs are unlikely to fail at the settings that this study allows."
-    where = listing([f"{side} {name}" for name, side in region.sides.items()], 4)
-    return (
-        f"{count}, at {where}. Tuning and the next wave avoid the {percent(region.share)} of "
-        f"settings where the chance of that is over {allowed.chance_limit:.0%}."
-    )

@@ -1,1 +1,1 @@
-"""Reading, downloading and writing files."""
+"""Reading, downloading and writing files. No step of the science is here."""

@@ -15,6 +15,7 @@ AXES = ("time", "depth", "lat", "lon")
 COLUMN = "column"
 # Coordinates stored in single precision are off by up to this much.
 ROUNDING = 1e-4
+CELSIUS, PRACTICAL, SVERDRUP = "degC", "psu", "Sv"
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""report.html, and what its figures and words are made of."""
+"""report.html, and the style that all figures share."""

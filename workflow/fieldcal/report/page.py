@@ -8,19 +8,16 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from fieldcal.common import labels as names
 from fieldcal.common import paths
-from fieldcal.common.headlines import merged, printed
-from fieldcal.common.labels import Labels
+from fieldcal.common.labels import EXAMPLE_NOTICE, Labels
 from fieldcal.common.logs import Answer
 from fieldcal.common.version import VERSION
 from fieldcal.common.wording import counted
 from fieldcal.files.outputs.store import Provenance
 from fieldcal.report import style
 from fieldcal.report.fonts import lettered
+from fieldcal.report.headlines import merged, printed
 from fieldcal.report.parts import Claim, Findings
-from fieldcal.stages.summary import Summary, no_interval
-from fieldcal.study.outputs import OWN_FOLDERS, RESULT_FILES
 
 TEMPLATE = Path(__file__).with_name("page.html")
 # The sections whose figures are omitted where calibration, or tuning, has no sound answer.
@@ -72,7 +69,6 @@ def _shown(settings: Any) -> Any:
 
 
 def report_page(
-    summary: Summary,
     images: dict[str, bytes],
     *,
     findings: list[Findings],
@@ -82,31 +78,31 @@ def report_page(
     skipped: dict[str, str],
     labels: Labels,
     config: dict[str, Any],
+    results: list[str],
     provenance: dict[str, Provenance],
 ) -> Report:
     """The page, with the figures inside it, and what the terminal is told.
 
-    `leading` names the figure that stands beside each answer.
+    `leading` names the figure that stands beside each answer. `results` are the files and folders
+    that the study writes, whose checksums are not listed.
     """
     import jinja2  # of no use to the figures' jobs
     import yaml
 
-    of_parts = [each.warnings for each in provenance.values()] + [
-        each.warnings for each in findings
-    ]
-    warnings = list(
-        dict.fromkeys(text for own_files in (summary.warnings, *of_parts) for text in own_files)
-    )
+    of_parts = [text for each in findings for text in each.warnings]
+    of_files = [text for each in provenance.values() for text in each.warnings]
+    warnings = list(dict.fromkeys(of_parts + of_files))
     tested = {claim.claim: claim for each in findings for claim in each.claims}
-    own_paths = [Path(config["output"], name) for name in (*RESULT_FILES, *OWN_FOLDERS)]
-    has_unconstrained = len(summary.learned.constrained) < len(summary.learned.narrowed)
-    tuning_leads = has_unconstrained and not config["projections"]
-    parts = [part for each in findings for part in each.headlines]
-    if summary.withheld:
-        tuning_leads = True
-        parts = [no_interval(summary), *(x for x in parts if x.topic == "tuning")]
+    is_withheld = any(each.withholds_calibration for each in findings)
+    tuning_leads = is_withheld or any(each.puts_tuning_first for each in findings)
+    parts = [
+        part
+        for each in findings
+        for part in each.headlines
+        if not is_withheld or each.withholds_calibration or part.topic == "tuning"
+    ]
     headlines = merged(parts, tuning_leads)
-    omitted = OF_CALIBRATION if summary.withheld else ()
+    omitted = OF_CALIBRATION if is_withheld else ()
     if any(each.withholds_tuning for each in findings):
         omitted += OF_TUNING
     legends = {name: x for name, x in legends.items() if x["section"] not in omitted}
@@ -125,9 +121,9 @@ def report_page(
         claims=[tested.get(claim, Claim(claim)) for claim in claims],
         warnings=warnings,
         skipped=skipped,
-        summary=summary,
+        calibrated=not is_withheld,
         labels=labels,
-        names=names,
+        example_notice=EXAMPLE_NOTICE,
         counted=counted,
         config=config,
         settings=yaml.safe_dump(
@@ -137,7 +133,7 @@ def report_page(
             path: digest
             for each in provenance.values()
             for path, digest in each.inputs.items()
-            if not any(map(Path(path).is_relative_to, own_paths))
+            if not any(map(Path(path).is_relative_to, results))
         },
         versions={"fieldcal": VERSION, "Python": platform.python_version()}
         | {name: version(name) for name in ("numpy", "scipy", "netCDF4", "gsw", "matplotlib")},

@@ -3,8 +3,8 @@
 from dataclasses import dataclass, field
 
 from fieldcal.common.call import Call
-from fieldcal.common.headlines import Headline, Topic
 from fieldcal.common.wording import pretty_units
+from fieldcal.report.headlines import Headline, Topic
 from fieldcal.stats.intervals import Interval
 
 GREYS = " Dark grey is outside the model's field; pale grey has no observation."
@@ -72,7 +72,7 @@ class Claim:
 class Findings:
     """Paragraphs and the like by section, and what they add to the study's `headlines`.
 
-    If one part `withholds_tuning`, the page omits the figures that rest on the tuning's emulator.
+    If one part withholds the tuning or the calibration, the page omits the figures that rest on it.
     """
 
     sections: dict[str, list[str | Table | Question]] = field(default_factory=dict)
@@ -80,6 +80,8 @@ class Findings:
     warnings: list[str] = field(default_factory=list)
     headlines: list[Headline] = field(default_factory=list)
     withholds_tuning: bool = False
+    withholds_calibration: bool = False
+    puts_tuning_first: bool = False
 
 
 def amount(interval: Interval, units: str) -> str:

@@ -12,8 +12,8 @@ from typing import Any
 
 from fieldcal.common.errors import InputError
 from fieldcal.files.outputs.writing import cannot_write, write_obstacle
+from fieldcal.opening.screening import open_study
 from fieldcal.study.loading import merge, with_defaults
-from fieldcal.study.opening import open_study
 from fieldcal.study.study import Study
 
 _WORDS = {"null": None, "~": None, "true": True, "false": False}

@@ -8,11 +8,11 @@ from typing import Any
 from fieldcal.common.wording import counted, duration
 from fieldcal.ensemble.holdout import holdout_trials
 from fieldcal.files.cf.reduction.coarsening import SLAB_VALUES
-from fieldcal.stages.tuning.misfits import PARTS
 from fieldcal.stats.emulation.holdout import folds_needed
 from fieldcal.stats.emulation.misfit import MOST_COMPONENTS
 from fieldcal.stats.sampling.sampler import Sampling
 from fieldcal.study.study import Study
+from fieldcal.tuning.misfits import PARTS
 
 BASE_MB, BASE_MINUTES = 500, 5
 # A request is for this many times the likely seconds, and each retry doubles it and the memory.
@@ -55,7 +55,7 @@ def _reading_bytes(study: Study) -> float:
 def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
     """Most bytes and likely seconds beyond a job's start, at a typical level or the largest."""
     config, runs, cells = study.config, len(study.design.runs), study.cells
-    inputs, free, full = len(study.parameters), len(study.free), config.sampling
+    inputs, free, full = len(study.parameters), len(study.free), study.sampling
     counts = [(int(level.components) or 20) + len(config.metrics) for level in config.levels]
     components, share = (mean(counts), 1 / len(counts)) if typical else (max(counts), 1)
     ensemble = 6.0 * runs * cells

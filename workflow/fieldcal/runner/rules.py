@@ -10,6 +10,7 @@ import json
 import os
 import re
 import shlex
+import shutil
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import asdict, is_dataclass
@@ -25,20 +26,21 @@ from fieldcal.common.code import code_hashes
 from fieldcal.files.outputs.fingerprints import digest, size_of
 from fieldcal.files.outputs.writing import cannot_write, write_text
 from fieldcal.files.patterns import files_behind, matching_files, pieces
-from fieldcal.runner import internals, kept_runs, resources
+from fieldcal.runner import internals, resources
 from fieldcal.runner.freshness import why_stale
 from fieldcal.runner.job import output_kinds
-from fieldcal.study.outputs import OUTCOMES
+from fieldcal.study.outputs import OUTCOMES, REDUCED
 from fieldcal.study.study import Study
 
 JOBS = Path(".snakemake", "fieldcal", "jobs")
 _READ = "read:"
-# The priority of the stages.
+# The priority of the steps that lead to an answer.
 BEFORE_THE_CHECKS = 5
 # The most bytes behind a pattern that get checksums: of the model's output, and of anything else.
 HASHED_RUNS, HASHED_OTHERS = 32e6, 2e9
 # Otherwise glibc hands a sampler's scratch arrays back to the system after every step.
 _KEEP_MEMORY = "MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TOP_PAD_=67108864"
+READING_RULES = {"reduce", "ensemble", "metrics", "projection_series"}
 
 
 def any_of(names: Iterable[str]) -> str:
@@ -130,6 +132,21 @@ def as_json(value: Any) -> str:
     return json.dumps(value, default=_plain)
 
 
+def forget_reduced_runs(root: str, is_dry_run: bool = False) -> None:
+    """Remove all that is kept under an output folder, and say so."""
+    folder = Path(root, REDUCED)
+    if folder.exists():
+        print(f"{'Would delete' if is_dry_run else 'Deleting'} {folder}")
+        if not is_dry_run:
+            shutil.rmtree(folder)
+
+
+def forget_reduced_runs_if_forced(root: str, forced_rules: set[str]) -> None:
+    """Have the runs read again, if a rule that reads them is forced."""
+    if forced_rules & READING_RULES:
+        forget_reduced_runs(root)
+
+
 class _Step:
     """One rule, with what its function needs."""
 
@@ -213,9 +230,10 @@ class _Step:
         internals.add_input(rule, lambda wildcards: call.files_in(self._settings(wildcards)))
         log, timings = f"{self.root}/logs/{self.label}.log", f"{self.root}/timings/{self.label}.tsv"
         internals.set_log_and_timings(rule, log, timings)
-        is_stage = self.function.__module__.startswith("fieldcal.stages")
+        package = self.function.__module__.split(".")[1]
         conda = str(paths.ROOT / "envs" / "fieldcal.yaml")
-        internals.set_defaults(rule, BEFORE_THE_CHECKS if is_stage else 0, conda, requests)
+        priority = 0 if package in ("experiments", "report") else BEFORE_THE_CHECKS
+        internals.set_defaults(rule, priority, conda, requests)
 
 
 class RuleSteps:
@@ -268,4 +286,4 @@ class RuleSteps:
             internals.rerun_stale_jobs(
                 lambda job: by_rule[job.rule.name].why_stale(job) if is_ours(job) else None
             )
-            internals.after_deleting_all_output(partial(kept_runs.delete, root))
+            internals.after_deleting_all_output(partial(forget_reduced_runs, root))

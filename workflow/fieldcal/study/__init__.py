@@ -1,1 +1,1 @@
-"""The settings: stated once, checked against the files, and written for a new study."""
+"""The config: its schema, the files that it names, and the paths of its results."""

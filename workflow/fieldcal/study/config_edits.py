@@ -10,7 +10,14 @@ import yaml
 
 from fieldcal.common.errors import InputError
 from fieldcal.files.outputs.writing import replacing
-from fieldcal.study.new import flow
+
+
+def flow(value: Any) -> str:
+    """Return a value as YAML on one line."""
+    text = yaml.safe_dump(
+        [value], default_flow_style=True, width=10**9, allow_unicode=True, sort_keys=False
+    )
+    return text.strip()[1:-1]
 
 
 def _end_of(node: yaml.Node) -> int:

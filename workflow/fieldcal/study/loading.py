@@ -12,7 +12,8 @@ from pydantic import ValidationError
 from fieldcal.common import paths
 from fieldcal.common.errors import InputError
 from fieldcal.files.inputs.config_files import read_file
-from fieldcal.study.schema import Config, Section
+from fieldcal.study.schema.config import Config
+from fieldcal.study.schema.values import Section
 
 _REQUIRED = ("design", "fields", "tracers", "parameters", "levels", "priors")
 # Without a field there is nothing to aggregate, and no variance to give a prior.

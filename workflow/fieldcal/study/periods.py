@@ -12,7 +12,8 @@ from fieldcal.ensemble.dates import WHOLE_YEAR, Dates
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.time.years_covered import FEWEST_MONTHS
 from fieldcal.files.inputs.observed import observed_dates
-from fieldcal.study import schema
+from fieldcal.study.schema.config import Config
+from fieldcal.study.schema.data import AtlasFiles, ObservedFile, Tracer
 from fieldcal.study.sources import Sources
 
 Years = tuple[int, int]
@@ -97,7 +98,7 @@ def _months_to_pick(runs: Dates, observed: Dates, source: Source) -> Picked | No
     raise _unlike(source, "months", observed.months_in_words, runs.months_in_words)
 
 
-def _observed_side(file: schema.ObservedFile | None, source: Source) -> Dates:
+def _observed_side(file: ObservedFile | None, source: Source) -> Dates:
     """Return the observations' dates, as far as their own keys leave them open to comparison."""
     if file is None:
         return Dates(ATLAS_YEARS, WHOLE_YEAR, is_climatology=True)
@@ -117,19 +118,17 @@ def _observed_side(file: schema.ObservedFile | None, source: Source) -> Dates:
     return dates
 
 
-def _with_periods(file: schema.ObservedFile, picks: dict[str, Picked]) -> schema.ObservedFile:
+def _with_periods(file: ObservedFile, picks: dict[str, Picked]) -> ObservedFile:
     unstated = {key: x.observed for key, x in picks.items() if key not in file.model_fields_set}
     return file.model_copy(update=unstated)
 
 
-def _picks(
-    tracer: schema.Tracer, runs: Dates, source: Source, config: schema.Config
-) -> dict[str, Picked]:
+def _picks(tracer: Tracer, runs: Dates, source: Source, config: Config) -> dict[str, Picked]:
     """Return what to set for one tracer, by the key years or months."""
-    file: schema.ObservedFile | None = None
-    if isinstance(tracer.observed, schema.ObservedFile):
+    file: ObservedFile | None = None
+    if isinstance(tracer.observed, ObservedFile):
         file = tracer.observed
-    elif isinstance(config.atlas, schema.AtlasFiles):
+    elif isinstance(config.atlas, AtlasFiles):
         file = config.atlas.salinity if tracer.observed == "salinity" else config.atlas.temperature
     else:
         source = replace(source, setting="tracers")
@@ -152,9 +151,9 @@ def with_shared_periods(sources: Sources, dates_of_runs: list[Dates]) -> Sources
     for tracer, runs, source in zip(config.tracers, dates_of_runs, sources.observed, strict=True):
         picks = _picks(tracer, runs, source, config)
         keys = {key: picked.runs for key, picked in picks.items()}
-        if isinstance(tracer.observed, schema.ObservedFile):
+        if isinstance(tracer.observed, ObservedFile):
             keys["observed"] = _with_periods(tracer.observed, picks)
-        elif isinstance(atlas, schema.AtlasFiles):
+        elif isinstance(atlas, AtlasFiles):
             files = {name: _with_periods(getattr(atlas, name), picks) for name in sources.atlas}
             atlas = atlas.model_copy(update=files)
         tracers.append(tracer.model_copy(update=keys))

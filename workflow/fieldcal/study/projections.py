@@ -1,18 +1,25 @@
-"""A projection's config, as its steps take it."""
+"""From the config's keys of a variable, and of a projection, to the sources that they describe."""
 
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from fieldcal.common.records import build
 from fieldcal.ensemble.series import StatedNumbers, Threshold
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.projections import ProjectionSource
 from fieldcal.files.inputs.series_examples import SETTING, SeriesExampleSource
-from fieldcal.stages.projection import ProjectionSettings
-from fieldcal.study import schema
+from fieldcal.study.schema.data import VariableKeys
+from fieldcal.study.schema.projections import ProjectionSection
 
 
-def _curve(projection: schema.ProjectionSection, runs: Source) -> Source | None:
+def source_of(keys: VariableKeys, path: str, setting: str, **more: Any) -> Source:
+    """Return the source of the variable that some keys describe. `more` gives what they do not."""
+    stated = keys.model_dump(include={*VariableKeys.model_fields}, exclude_none=True)
+    return build(Source, {"path": path, "setting": setting, **more, **stated})
+
+
+def _curve(projection: ProjectionSection, runs: Source) -> Source | None:
     """The source of a projection's curve, if it has one.
 
     A record in many files has a curve only if asked, since that opens more of them.
@@ -25,7 +32,7 @@ def _curve(projection: schema.ProjectionSection, runs: Source) -> Source | None:
 
 
 def _examples(
-    projection: schema.ProjectionSection, runs: Source, curve: Source | None
+    projection: ProjectionSection, runs: Source, curve: Source | None
 ) -> SeriesExampleSource | None:
     """The source of a projection's examples, described as the runs are but for their own keys.
 
@@ -37,11 +44,11 @@ def _examples(
     if curve:
         years = years and curve.series_years and years + curve.series_years
     described = projection.with_keys_of(examples, but=("units", "factor"))
-    files = [described.source(path, SETTING, series_years=years) for path in examples.path]
+    files = [source_of(described, path, SETTING, series_years=years) for path in examples.path]
     return SeriesExampleSource(files, examples.holds, examples.exclude, projection.units)
 
 
-def threshold_of(projection: schema.ProjectionSection) -> Threshold | None:
+def threshold_of(projection: ProjectionSection) -> Threshold | None:
     """Return a projection's threshold, if it has one."""
     if projection.threshold is None:
         return None
@@ -53,14 +60,15 @@ def threshold_of(projection: schema.ProjectionSection) -> Threshold | None:
 
 
 def projection_source(
-    projection: schema.ProjectionSection,
+    projection: ProjectionSection,
     wave_paths: Sequence[str] = (),
     model: str | None = None,
     **reading: Any,
 ) -> ProjectionSource:
     """Return all that a projection reads. `reading` has further keys of its runs' source."""
     periods = [each for each in (projection.baseline, projection.future) if each]
-    runs = projection.source(
+    runs = source_of(
+        projection,
         projection.path,
         "projections",
         series_years=periods or None,
@@ -72,7 +80,7 @@ def projection_source(
     curve, observed = _curve(projection, runs), None
     if given := projection.observed:
         years = [given.years] if given.years else None
-        observed = given.source(given.path, "projections.observed", series_years=years)
+        observed = source_of(given, given.path, "projections.observed", series_years=years)
     stated = StatedNumbers(
         error=projection.error,
         level_error=projection.level_error,
@@ -89,16 +97,4 @@ def projection_source(
         observed=observed,
         examples=_examples(projection, runs, curve),
         stated=stated,
-    )
-
-
-def projection_settings(projection: schema.ProjectionSection, method: str) -> ProjectionSettings:
-    """Return what a projection's emulator takes from the config."""
-    return ProjectionSettings(
-        name=projection.name,
-        label=projection.title,
-        method=method,
-        baseline=projection.baseline,
-        future=projection.future,
-        transform=projection.transform,
     )

@@ -13,14 +13,25 @@ from fieldcal.ensemble.metrics import Goal
 from fieldcal.files.atlases.editions import EDITIONS, QUANTITIES, Download, named_atlas
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.atlas import field_like
-from fieldcal.files.inputs.examples import ExampleSource
+from fieldcal.files.inputs.example_roster import ExampleSource
 from fieldcal.files.inputs.metrics import MetricSource
 from fieldcal.files.inputs.table import DesignSource
 from fieldcal.files.outputs.fingerprints import digest
 from fieldcal.files.patterns import RUN, is_table
-from fieldcal.study import schema
+from fieldcal.ocean.grid import Domain
 from fieldcal.study.outputs import REDUCED
-from fieldcal.study.projections import projection_source
+from fieldcal.study.projections import projection_source, source_of
+from fieldcal.study.schema.config import Config
+from fieldcal.study.schema.data import (
+    PERIODS,
+    AtlasFiles,
+    DefaultRun,
+    ExamplesSection,
+    ExampleVariable,
+    MetricSection,
+    ObservedFile,
+    Tracer,
+)
 
 
 class Sources:
@@ -31,12 +42,12 @@ class Sources:
 
     def __init__(
         self,
-        config: schema.Config,
+        config: Config,
         folder: Path | None = None,
         spelling: Mapping[str, str] | None = None,
     ) -> None:
         self.config, self.spelling, ensemble = config, spelling or {}, config.ensemble
-        self.folder = folder
+        self.folder, self.domain = folder, Domain(**config.domain.model_dump())
         self.keeping: dict[str, str] = {}
         if folder is not None:
             self.keeping = {
@@ -103,7 +114,7 @@ class Sources:
     def _spelt(self, setting: str) -> str:
         return self.spelling.get(setting, setting)
 
-    def _compared_with(self, tracer: schema.Tracer) -> Source:
+    def _compared_with(self, tracer: Tracer) -> Source:
         assert tracer.observed is not None
         if isinstance(tracer.observed, str):
             source, error = self.atlas[tracer.observed.rpartition("_")[2]], None
@@ -114,10 +125,10 @@ class Sources:
         source = replace(source, potential_temperature=self.config.potential_temperature)
         return replace(source, regridding=regridding, error=error, tolerance=tracer.tolerance)
 
-    def _periods(self, tracer: schema.Tracer) -> dict[str, Any]:
+    def _periods(self, tracer: Tracer) -> dict[str, Any]:
         return tracer.periods({"years": self.config.ensemble.years})
 
-    def _of_the_model(self, tracer: schema.Tracer) -> dict[str, Any]:
+    def _of_the_model(self, tracer: Tracer) -> dict[str, Any]:
         """What the runs' source and the default run's share."""
         has_own_years = "years" in tracer.model_fields_set
         return {
@@ -130,7 +141,7 @@ class Sources:
             **self.keeping,
         }
 
-    def _runs(self, tracer: schema.Tracer) -> Source:
+    def _runs(self, tracer: Tracer) -> Source:
         path = tracer.path or self.config.ensemble.fields
         assert path is not None
         keys = self._of_the_model(tracer) | self._periods(tracer)
@@ -139,8 +150,8 @@ class Sources:
             keys["transform"] = tracer.transform
         if isinstance(tracer.observed, str):
             keys["quantity"] = tracer.observed.rpartition("_")[2]
-        return tracer.source(
-            path, self._spelt("tracers"), wave_paths=self._wave_paths(path), **keys
+        return source_of(
+            tracer, path, self._spelt("tracers"), wave_paths=self._wave_paths(path), **keys
         )
 
     def _wave_paths(self, path: str) -> list[str]:
@@ -177,12 +188,13 @@ class Sources:
             return {"is_table": True, "decimal": ensemble.decimal, "keep": ensemble.keep}
         return dict(self.keeping)
 
-    def _metric(self, metric: schema.MetricSection) -> MetricSource:
+    def _metric(self, metric: MetricSection) -> MetricSource:
         ensemble = self.config.ensemble
         path = metric.path or ensemble.metrics
         assert path is not None
         periods = [each for each in (metric.baseline, metric.years) if each]
-        source = metric.model_copy(update={"variable": metric.variable or metric.name}).source(
+        source = source_of(
+            metric.model_copy(update={"variable": metric.variable or metric.name}),
             path,
             "metrics",
             series_years=periods or None,
@@ -246,19 +258,20 @@ class Sources:
         """The netCDF source whose run names serve a design that has none."""
         return next(iter(self.tracers + self.metrics_in_files), None)
 
-    def _default(self, tracer: schema.Tracer) -> Source | None:
+    def _default(self, tracer: Tracer) -> Source | None:
         """The default run, described as the runs are but for its own keys."""
         default, shared = tracer.default, self.config.ensemble.default
         if default is None and shared:
-            default = schema.DefaultRun(path=shared)
+            default = DefaultRun(path=shared)
         if default is None:
             return None
         keys = self._of_the_model(tracer) | default.periods(self._periods(tracer))
         keys["years_setting"] = "tracers.default.years"
-        return tracer.with_keys_of(default).source(default.path, "tracers.default", **keys)
+        return source_of(tracer.with_keys_of(default), default.path, "tracers.default", **keys)
 
-    def _observed(self, file: schema.ObservedFile, setting: str, periods: dict[str, Any]) -> Source:
-        return file.source(
+    def _observed(self, file: ObservedFile, setting: str, periods: dict[str, Any]) -> Source:
+        return source_of(
+            file,
             file.path,
             self._spelt(setting),
             years_setting=self._spelt(f"{setting}.years"),
@@ -274,15 +287,41 @@ class Sources:
         if not self.tracers:
             return None
         if given is None and bundled and self.config.inherit:
-            given = schema.ExamplesSection(path="example:model_errors.nc", holds="differences")
-        return given.source(self.tracers, self.config.regridding) if given else None
+            given = ExamplesSection(path="example:model_errors.nc", holds="differences")
+        if given is None:
+            return None
+        return ExampleSource(self._example_fields(given), given.holds, given.exclude)
+
+    def _example_fields(self, given: ExamplesSection) -> list[Source]:
+        """Return each field's samples of model error, with the runs' own keys where it has none."""
+        names, sources = [each.title for each in self.config.tracers], []
+        if unknown := set(given.tracers) - set(names):
+            raise InputError(
+                f"discrepancy.examples.tracers: no field {', '.join(sorted(unknown))}. "
+                f"Use {', '.join(names)}."
+            )
+        for name, runs in zip(names, self.tracers, strict=True):
+            keys = given.tracers.get(name, ExampleVariable())
+            periods = {key: getattr(runs, key) for key in PERIODS}
+            if "years" in given.model_fields_set:
+                periods["years"] = given.years
+            source = source_of(
+                keys.model_copy(update={"variable": keys.variable or runs.variable}),
+                given.path,
+                f"discrepancy.examples.tracers.{name}",
+                years_setting="discrepancy.examples.years",
+                regridding=self.config.regridding,
+                **keys.periods(periods),
+            )
+            sources.append(source)
+        return sources
 
     @property
     def labels(self) -> Labels:
         path, atlas = self.of_runs[0].path, self.config.atlas
         bundled = paths.is_bundled(path)
         ensemble = "cGENIE" if bundled else Path(path.partition(RUN)[0] or "the").name
-        if isinstance(atlas, schema.AtlasFiles):
+        if isinstance(atlas, AtlasFiles):
             title = atlas.name or Path(atlas.temperature.path).name
         else:
             title = "the " + (self.edition.title if self.edition else "Levitus atlas")

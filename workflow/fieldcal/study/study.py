@@ -6,7 +6,6 @@ from functools import cached_property
 from pathlib import Path
 
 from fieldcal.common.labels import ALTERNATIVE, named_at
-from fieldcal.common.paths import shown
 from fieldcal.ensemble.allowed import Restrictions
 from fieldcal.ensemble.dates import Dates
 from fieldcal.ensemble.design import Design
@@ -16,14 +15,13 @@ from fieldcal.files.inputs.batches import Batch, Stream, batches_of, sample_of, 
 from fieldcal.files.inputs.design_table import ends_with_final_run
 from fieldcal.ocean.aggregate import LEVELS
 from fieldcal.ocean.grid import Grid
-from fieldcal.stages.discrepancy.method import DiscrepancySettings
-from fieldcal.stages.stored_emulator import FieldReading
-from fieldcal.stages.tuning.misfits import MisfitSettings
-from fieldcal.stats.priors import Parameter, free_only
+from fieldcal.stats.priors import Parameter, VariancePrior, free_only
+from fieldcal.stats.sampling.sampler import Sampling
 from fieldcal.stats.searching.allowed import Allowed
 from fieldcal.stats.searching.history import Ruling
 from fieldcal.study.outputs import Files, fill
-from fieldcal.study.schema import Config, Level
+from fieldcal.study.schema.config import Config
+from fieldcal.study.schema.statistics import Level
 from fieldcal.study.sources import Sources
 
 
@@ -33,6 +31,13 @@ def files_of(config: Config, folder: Path = Path()) -> Files:
     priors = [each.name for each in config.priors]
     projections = [each.name for each in config.projections]
     return Files(str(folder / config.output), levels, priors, projections)
+
+
+def sampling_of(config: Config) -> Sampling:
+    """Return the config's `sampler` as the samplers take it."""
+    given = config.sampler.model_dump()
+    given["draws"] = config.sampler.kept_draws
+    return Sampling(**given, automatic=config.sampler.draws == "auto")
 
 
 @dataclass(frozen=True)
@@ -128,11 +133,12 @@ class Study:
         return [self.files.reaches] if self.states_errors else []
 
     @property
-    def reading(self) -> FieldReading:
-        config = self.config
-        return FieldReading(
-            self.finest, config.region, config.ensemble.years, config.regridding, self.dates
-        )
+    def sampling(self) -> Sampling:
+        return sampling_of(self.config)
+
+    @property
+    def variance_priors(self) -> list[VariancePrior]:
+        return [VariancePrior(**each.model_dump()) for each in self.config.priors]
 
     @property
     def restrictions(self) -> Restrictions:
@@ -163,15 +169,6 @@ class Study:
     def ruling(self) -> Ruling:
         return Ruling(**self.config.history_matching.model_dump())
 
-    @property
-    def misfit_settings(self) -> MisfitSettings:
-        tracers = self.config.tracers
-        weights, tolerances = [x.weight for x in tracers], [x.tolerance for x in tracers]
-        files = (
-            [shown(x.path) for x in each] for each in (self.sources.observed, self.sources.defaults)
-        )
-        return MisfitSettings(weights, tolerances, self.config.weights, *files)
-
     def metric_likelihood(self, data: str = "observed") -> list[str]:
         """Its file, if any metric has an error. Metrics say nothing of pseudo-observations."""
         return [self.files.metric_likelihood] if self.has_metric_errors and data != "pseudo" else []
@@ -198,18 +195,15 @@ class Study:
     def cells(self) -> int:
         return sum(math.prod(grid.shape) for grid in self.grids)
 
-    def discrepancy(self, data: str = "observed") -> DiscrepancySettings:
-        """Return the discrepancy's settings for a set of data.
-
-        The alternative to the study's own method is structural, or else paper.
-        """
-        method: str = self.config.discrepancy.method
-        if data == ALTERNATIVE:
-            method = "paper" if method == "structural" else "structural"
-        return self.config.discrepancy.settings(self.config.region, method)
+    def discrepancy_method(self, data: str = "observed") -> str:
+        """Return the study's own method; or for the alternative, structural, or else paper."""
+        method = self.config.discrepancy.method
+        if data != ALTERNATIVE:
+            return method
+        return "paper" if method == "structural" else "structural"
 
     def examples(self, data: str = "observed") -> list[str]:
         """The examples' file, if that discrepancy learns from them."""
         given = self.sources.examples if data == ALTERNATIVE else self.config.discrepancy.examples
-        is_structural = self.discrepancy(data).method == "structural"
+        is_structural = self.discrepancy_method(data) == "structural"
         return [self.files.examples] if given and is_structural else []

@@ -10,6 +10,7 @@ import numpy as np
 from fieldcal.common import limits, logs, paths
 from fieldcal.common.errors import InputError
 from fieldcal.ensemble.allowed import check_constraints
+from fieldcal.ensemble.dates import Dates
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.parameters import (
     check_for_papers_emulator,
@@ -28,7 +29,7 @@ from fieldcal.files.inputs.table import DesignSource, has_heading
 from fieldcal.files.inputs.waves import read_waves
 from fieldcal.files.patterns import RUN, matching_files
 from fieldcal.ocean.aggregate import LEVELS, averaged_grid
-from fieldcal.stages.stored_emulator import StoredEmulator
+from fieldcal.ocean.grid import Grid
 from fieldcal.stats.priors import Parameter
 from fieldcal.study.loading import validate
 from fieldcal.study.overwriting import check_output_folder
@@ -166,7 +167,7 @@ def study_of(sources: Sources) -> Study:
         parameters, warnings = _parameters(sources, design)
     except InputError as error:
         raise sources.design.fault(str(error)) from error
-    headers = [survey(source, design, config.region) for source in sources.tracers]
+    headers = [survey(source, design, sources.domain) for source in sources.tracers]
     sources = with_shared_periods(sources, [each.dates for each in headers])
     config = sources.config
     sources.follow([each.kind for each in headers])
@@ -197,15 +198,14 @@ def study_of(sources: Sources) -> Study:
     return study
 
 
-def study_of_emulator(sources: Sources, emulator: StoredEmulator) -> Study:
-    """Return a study in which an emulator stands for the design, the fields and the metrics."""
-    design, grids = emulator.design, [each.grid for each in emulator.means]
+def study_of_emulator(
+    sources: Sources, design: Design, grids: list[Grid], dates: list[Dates]
+) -> Study:
+    """Return a study that has no runs' files, from what a stored emulator knows of them."""
     parameters, warnings = _parameters(sources, design)
-    if emulator.dates:
-        sources = with_shared_periods(sources, emulator.dates)
-    study = Study(
-        sources.config, sources, design, parameters, grids, [], warnings, {}, [], emulator.dates
-    )
+    if dates:
+        sources = with_shared_periods(sources, dates)
+    study = Study(sources.config, sources, design, parameters, grids, [], warnings, {}, [], dates)
     if sources.config.constraints:
         check_constraints(study.allowed)
     _survey_projections(study)

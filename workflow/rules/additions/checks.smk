@@ -1,7 +1,9 @@
-from fieldcal.answers import learning, waves
-from fieldcal.checks import coverage, emulator_intervals, freed, misfit, ranges, sobol
-from fieldcal.checks.problem import ProblemSettings
-from fieldcal.study.projections import projection_settings
+from fieldcal.analysis.additions import mode
+from fieldcal.analysis.projection import ProjectionSettings
+from fieldcal.experiments import coverage, cross_validation, freed, length_scales, residual, sobol
+from fieldcal.experiments.coverage import experiment, quantities, scores
+from fieldcal.experiments.problem import ProblemSettings
+from fieldcal.tuning import waves
 
 
 rule check_fit:
@@ -12,12 +14,12 @@ rule check_fit:
         members=fill(files.members, data="observed"),
         posterior=fill(files.combined, data="observed"),
     output:
-        reach=files(misfit.REACH),
-        splits=files(misfit.SPLITS),
+        reach=files(residual.REACH),
+        splits=files(residual.SPLITS),
     params:
         settings=lambda w: ProblemSettings.of(study, w.level),
     shell:
-        step(misfit.check_fit, needs="check")
+        step(residual.check_fit, needs="check")
 
 
 rule check_emulator:
@@ -27,13 +29,13 @@ rule check_emulator:
         basis=files.basis,
         gram=files.gram,
     output:
-        validations=files(emulator_intervals.VALIDATIONS),
+        validations=files(cross_validation.VALIDATIONS),
     params:
         parameter=study.free[0],
         method=settings.emulator.method,
         seed=settings.seed,
     shell:
-        step(emulator_intervals.check_emulator, needs="check_emulator")
+        step(cross_validation.check_emulator, needs="check_emulator")
 
 
 rule check_ranges:
@@ -41,12 +43,12 @@ rule check_ranges:
     input:
         **problem_inputs(study.finest),
     output:
-        variants=files(ranges.VARIANTS),
+        variants=files(length_scales.LENGTH_SCALES),
     priority: 1
     params:
         settings=ProblemSettings.of(study, study.finest, "other discrepancy ranges"),
     shell:
-        step(ranges.range_sensitivity, needs="check_ranges")
+        step(length_scales.range_sensitivity, needs="check_ranges")
 
 
 rule set_free:
@@ -110,11 +112,11 @@ rule best_fit:
         posterior=files.finest(files.combined),
         summary=files.summary,
     output:
-        best=files(learning.BEST),
-        best_table=files(learning.BEST_TABLE),
-        learned_table=files(learning.LEARNED_TABLE),
+        best=files(mode.BEST),
+        best_table=files(mode.BEST_TABLE),
+        learned_table=files(mode.LEARNED_TABLE),
     shell:
-        step(learning.best_fit, needs="check")
+        step(mode.best_fit, needs="check")
 
 
 rule coverage:
@@ -131,10 +133,9 @@ rule coverage:
     priority: 1
     params:
         settings=lambda w: ProblemSettings.of(study, w.level, "coverage"),
-        coverage=coverage.CoverageSettings.of(study),
-        shown=coverage.shown_methods(study),
+        coverage=experiment.CoverageSettings.of(study),
     shell:
-        step(coverage.experiment.run_cases, needs="coverage")
+        step(experiment.run_cases, needs="coverage")
 
 
 rule coverage_table:
@@ -146,7 +147,7 @@ rule coverage_table:
         scores=files(coverage.SCORES),
     localrule: True
     shell:
-        step(coverage.scores.coverage_table)
+        step(scores.coverage_table)
 
 
 rule coverage_quantities:
@@ -161,8 +162,8 @@ rule coverage_quantities:
     priority: 1
     params:
         projections=[
-            projection_settings(each, settings.emulator.method) for each in settings.projections
+            ProjectionSettings.of(each, settings.emulator.method) for each in settings.projections
         ],
         seed=settings.seed,
     shell:
-        step(coverage.quantities.score_quantities, needs="coverage_quantities")
+        step(quantities.score_quantities, needs="coverage_quantities")

@@ -1,4 +1,4 @@
-from fieldcal.stages import curve
+from fieldcal.analysis.additions import curve
 
 
 rule curve_emulator:

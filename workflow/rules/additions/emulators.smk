@@ -1,5 +1,6 @@
-from fieldcal.stages import components, metrics, stored_emulator
-from fieldcal.stages.tuning.misfits import PARTS
+from fieldcal.analysis import pca
+from fieldcal.analysis.additions import metrics, stored_emulator
+from fieldcal.tuning.misfits import PARTS
 
 METRIC_PARTS = min(PARTS, len(sources.metrics))
 
@@ -56,7 +57,7 @@ rule stored_emulator:
     output:
         emulator=files.emulator,
     params:
-        reading=study.reading,
+        reading=stored_emulator.FieldReading.of(study),
     shell:
         step(stored_emulator.stored_emulator, needs="check")
 
@@ -68,4 +69,4 @@ rule labelled_components:
     output:
         labelled=files.labelled_components,
     shell:
-        step(components.finest_components, needs="discrepancy")
+        step(pca.finest_components, needs="discrepancy")

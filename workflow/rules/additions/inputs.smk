@@ -1,6 +1,7 @@
+from fieldcal.analysis import model_runs
+from fieldcal.analysis.additions import error_samples
 from fieldcal.files.inputs.metrics import metric_values
-from fieldcal.stages import model_runs, observations
-from fieldcal.stages.tuning import misfits
+from fieldcal.tuning import default_run
 
 COARSENED = [each for each in sources.tracers if each.coarsen]
 
@@ -41,7 +42,7 @@ rule examples:
     params:
         source=sources.examples,
     shell:
-        step(observations.examples, needs="ensemble")
+        step(error_samples.error_samples, needs="ensemble")
 
 
 rule metrics:
@@ -68,4 +69,4 @@ rule default_run:
     params:
         sources=sources.defaults,
     shell:
-        step(misfits.default_run, needs="regrid")
+        step(default_run.default_run, needs="regrid")

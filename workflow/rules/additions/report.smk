@@ -1,5 +1,5 @@
+from fieldcal.analysis import summary
 from fieldcal.report import page
-from fieldcal.stages import summary
 
 FIELD_RECORDS = [
     *(files.means, files.regridded, files.observations),
@@ -51,7 +51,6 @@ rule report_page:
         DEFAULT,
         [files.atlas] if sources.from_atlas else [],
         **nested(images={name: fill(files.png, figure=name) for name in listing.figures}),
-        summary=files.summary,
     output:
         page=files.report,
         answer=files.answer,
@@ -63,5 +62,6 @@ rule report_page:
         skipped=listing.skipped,
         labels=sources.labels,
         config=settings,
+        results=[*files.result_files, *files.own_folders],
     shell:
         step(page.report_page, needs="figure")

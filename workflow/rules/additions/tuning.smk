@@ -1,4 +1,4 @@
-from fieldcal.stages.tuning import answer, bias, evidence, misfits, next_runs, reach
+from fieldcal.tuning import answer, bias, evidence, misfits, next_runs, reach
 
 
 rule tuning_misfits:
@@ -14,7 +14,7 @@ rule tuning_misfits:
         basis=files.misfit_basis,
     priority: 10
     params:
-        settings=study.misfit_settings,
+        settings=misfits.MisfitSettings.of(study),
     shell:
         step(misfits.measure, needs="misfits")
 

@@ -1,5 +1,6 @@
 # Section 4.2.2 of Chang et al. (2014): the discrepancy, and calibration under each prior.
-from fieldcal.stages import calibration, discrepancy, draws
+from fieldcal.analysis import calibration, discrepancy, draws
+from fieldcal.analysis.discrepancy.method import DiscrepancySettings
 
 
 rule discrepancy:
@@ -16,7 +17,7 @@ rule discrepancy:
     output:
         members=results("discrepancy/{data}/{level}.nc"),
     params:
-        settings=lambda w: study.discrepancy(w.data),
+        settings=lambda w: DiscrepancySettings.of(settings, study.discrepancy_method(w.data)),
         rank=lambda w: study.levels[w.level].discrepancy_components,
         screened=lambda w: (w.level, w.data) == (study.finest, "observed"),
     shell:
@@ -36,7 +37,7 @@ rule calibrate:
         tracers=[each.title for each in settings.tracers],
         restrictions=lambda w: prior_restrictions(w.data),
         variances=lambda w: settings.priors[files.priors.index(w.prior)],
-        sampler=settings.sampling,
+        sampler=study.sampling,
         seed=settings.seed,
     shell:
         step(calibration.calibrate, needs="calibrate")

@@ -1,5 +1,5 @@
 # Section 4.2.1 of Chang et al. (2014): principal components, and an emulator of each.
-from fieldcal.stages import components, emulator
+from fieldcal.analysis import emulator, pca
 
 
 rule principal_components:
@@ -14,7 +14,7 @@ rule principal_components:
     params:
         components=lambda w: study.levels[w.level].components,
     shell:
-        step(components.pca, needs="ensemble")
+        step(pca.pca, needs="ensemble")
 
 
 checkpoint count_components:

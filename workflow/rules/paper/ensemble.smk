@@ -1,7 +1,7 @@
 # Sections 2 and 5 of Chang et al. (2014): the model's runs, and their three aggregations.
 import zlib
 
-from fieldcal.stages import model_runs
+from fieldcal.analysis import aggregate, model_runs
 
 
 rule design:
@@ -47,4 +47,4 @@ rule aggregate:
         scales=[each.scale for each in settings.tracers],
         weights=settings.weights,
     shell:
-        step(model_runs.aggregate, needs="ensemble")
+        step(aggregate.aggregate, needs="ensemble")

@@ -1,7 +1,7 @@
 # Sections 5 to 7 of Chang et al. (2014): the experiments that test the method.
-from fieldcal.checks import cost, cross_validation, pseudo_observations
-from fieldcal.checks import robustness, separable, subsampling
-from fieldcal.checks.problem import ProblemSettings
+from fieldcal.experiments import cost, cross_validation, pseudo_observations
+from fieldcal.experiments import robustness, separable, subsampling
+from fieldcal.experiments.problem import ProblemSettings
 
 
 rule cross_validation:

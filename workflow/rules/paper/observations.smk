@@ -1,5 +1,5 @@
 # Section 2 of Chang et al. (2014): the observations.
-from fieldcal.stages import atlas, observations
+from fieldcal.analysis import atlas, potential_temperature, regrid
 
 RECEIPTS = (
     expand(results("work/download/{quantity}_receipt.nc"), quantity=sources.atlas)
@@ -36,7 +36,7 @@ rule potential_temperature:
         fields=sources.from_atlas,
         method=settings.potential_temperature,
     shell:
-        step(atlas.potential_temperature, needs="atlas")
+        step(potential_temperature.potential_temperature, needs="atlas")
 
 
 rule regrid:
@@ -52,7 +52,7 @@ rule regrid:
         sources=sources.observed,
         atlas_fields=sources.atlas_fields,
     shell:
-        step(observations.regrid, needs="regrid")
+        step(regrid.regrid, needs="regrid")
 
 
 rule mask:
@@ -65,4 +65,4 @@ rule mask:
     params:
         sources=sources.observed,
     shell:
-        step(observations.mask, needs="regrid")
+        step(regrid.mask, needs="regrid")

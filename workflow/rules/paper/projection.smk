@@ -1,7 +1,7 @@
 # Section 6.2 of Chang et al. (2014): from the posterior to a projection, such as the AMOC's change.
+from fieldcal.analysis import projection
+from fieldcal.analysis.projection import ProjectionSettings
 from fieldcal.files.inputs.projections import projection_series
-from fieldcal.stages import projection
-from fieldcal.study.projections import projection_settings
 
 PROJECTIONS = dict(zip(files.projections, settings.projections))
 
@@ -28,7 +28,7 @@ rule projection_emulator:
     output:
         projection=results("emulators/projections/{name}.nc"),
     params:
-        settings=lambda w: projection_settings(PROJECTIONS[w.name], settings.emulator.method),
+        settings=lambda w: ProjectionSettings.of(PROJECTIONS[w.name], settings.emulator.method),
     shell:
         step(projection.projection_emulator, needs="fit")
 

@@ -7,11 +7,11 @@ import xarray as xr
 
 import fieldcal
 from fieldcal import InputError
+from fieldcal.analysis.model_runs import ensemble
+from fieldcal.analysis.potential_temperature import potential_temperature
+from fieldcal.analysis.regrid import regrid
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.observed import read_field
-from fieldcal.stages.atlas import potential_temperature
-from fieldcal.stages.model_runs import ensemble
-from fieldcal.stages.observations import regrid
 from regridded import as_list, with_halos
 from support import advice, ocean
 
@@ -29,7 +29,7 @@ def compared(toy):
     study = toy.write().study()
     sources, fields = study.sources, study.sources.atlas_fields
     means = ensemble(
-        study.design, sources=sources.tracers, atlas_fields=fields, domain=study.config.region
+        study.design, sources=sources.tracers, atlas_fields=fields, domain=study.sources.domain
     ).means
     atlas = potential_temperature(sources=sources.atlas, fields=sources.from_atlas, method="teos10")
     return regrid(means, atlas, sources=sources.observed, atlas_fields=fields).regridded[0].values

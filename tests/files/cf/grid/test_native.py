@@ -6,11 +6,11 @@ import xarray as xr
 from scipy.interpolate import RegularGridInterpolator
 
 from fieldcal import InputError
+from fieldcal.analysis.comparing import on_model_grid
 from fieldcal.files.atlases.editions import QUANTITIES, named_atlas
 from fieldcal.files.cf.source import Overturning, Source
 from fieldcal.files.cf.storage.opening import open_view
 from fieldcal.files.cf.variable import open_variable
-from fieldcal.files.inputs.comparing import on_model_grid
 from fieldcal.files.inputs.observed import read_field
 from fieldcal.ocean.grid import Axis, Cells, Domain, Grid
 from fieldcal.ocean.mesh import Mesh

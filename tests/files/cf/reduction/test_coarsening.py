@@ -15,7 +15,6 @@ from fieldcal.common import limits
 from fieldcal.files.cf.reduction import coarsening
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.observed import read_field
-from fieldcal.study import draft_boxes
 from support import COORDS, ocean
 
 FINE = COORDS | {
@@ -137,7 +136,7 @@ def test_init_proposes_boxes_for_a_study_beyond_the_limit(toy, monkeypatch, caps
     toy.observed = ocean(0.6, 2, FINE).to_dataset()
     toy.write()
     monkeypatch.setattr(limits, "ENSEMBLE_VALUES", 20 * 10_000)
-    monkeypatch.setattr(draft_boxes, "WANTED_CELLS", 10_000)
+    monkeypatch.setattr("fieldcal.drafting.fields.WANTED_CELLS", 10_000)
     with pytest.raises(InputError, match=r"`ensemble.coarsen: DEGREES`"):
         toy.study()
     files = ["--design", "design.csv", "--fields", "fields.nc", "--observed", "observed.nc"]

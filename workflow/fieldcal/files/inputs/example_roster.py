@@ -17,6 +17,11 @@ from fieldcal.files.cf.variable import open_variable
 from fieldcal.files.inputs.each_run import stored_names
 from fieldcal.files.patterns import RUN, matching_files
 
+SETTING = "discrepancy.examples"
+FEWEST, ENOUGH = 3, 20
+# Examples are surely differences, or whole, if they are this much nearer to zero or to the runs.
+CLEARLY = 2.0
+
 
 @dataclass(frozen=True)
 class Example:
@@ -146,3 +151,27 @@ def roster_of(sources: list[Source], exclude: list[str], setting: str, fewest: i
     roster = Roster([x for x in stored if x.name not in exclude], setting, exclude, fewest)
     roster.check_count(len(roster.examples))
     return roster
+
+
+@dataclass(frozen=True)
+class ExampleSource:
+    """A source for each tracer. `holds` is differences, fields, or None to tell by their size."""
+
+    tracers: list[Source]
+    holds: str | None
+    exclude: list[str]
+
+    @property
+    def path(self) -> str:
+        return self.tracers[0].path
+
+    def roster(self) -> Roster:
+        """Return the examples that are not excluded, from the headers alone."""
+        first, *others = (roster_of([each], self.exclude, SETTING, FEWEST) for each in self.tracers)
+        for source, other in zip(self.tracers[1:], others, strict=True):
+            if other.names != first.names:
+                raise source.fault(
+                    f"{source.variable} has other examples than {self.tracers[0].variable}. Give "
+                    "the same ones for each."
+                )
+        return first

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.files.inputs.examples import CLEARLY
+from fieldcal.files.inputs.example_roster import CLEARLY
 
 # Errors of this model; other models' series; or those, each less a level of its own.
 Kind = Literal["differences", "series", "anomalies"]

@@ -21,7 +21,7 @@ from fieldcal.files.inputs.atlas import field_like
 from fieldcal.files.inputs.each_run import check_same_years, read_runs, refuse_runs
 from fieldcal.files.inputs.stated_numbers import beyond_factor
 from fieldcal.files.inputs.transforming import in_own_units, refusal, units_after
-from fieldcal.ocean.grid import Cells, Domain, FieldTransform
+from fieldcal.ocean.grid import CELSIUS, Cells, Domain, FieldTransform
 from fieldcal.ocean.regrid import regrid
 from fieldcal.stats.emulation.transforms import NONE, TRANSFORMS
 
@@ -175,7 +175,7 @@ def _check_alike(table: _Table, source: Source, design: Design) -> None:
         odd, grids = ~odd, grids[::-1]
     fault = f"is on another grid ({grids[0]}) than in the others ({grids[1]})"
     refuse_runs(source, design, odd, fault, "Remap them to one grid.")
-    spelt = np.array([units.canonical(each).replace("K", units.CELSIUS) for each in table.units])
+    spelt = np.array([units.canonical(each).replace("K", CELSIUS) for each in table.units])
     spelt = np.where(table.counts > 0, spelt, "")
     names, counts = np.unique(spelt[spelt != ""], return_counts=True)
     if len(names) > 1:
@@ -284,7 +284,7 @@ def read_tracer(source: Source, design: Design, domain: Domain, atlas_field: str
     anomalies -= shift
     if not anomalies.any():
         raise source.fault(f"{source.variable} is the same in every run. Check the files.")
-    label = units.CELSIUS if quantity == "temperature" else max(table.units, key=table.units.count)
+    label = CELSIUS if quantity == "temperature" else max(table.units, key=table.units.count)
     cells = Cells(
         source.name or source.variable, label, table.first.grid, table.known, table.first.kind
     )

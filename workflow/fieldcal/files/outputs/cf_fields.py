@@ -2,10 +2,9 @@
 
 from pathlib import Path
 
-from fieldcal.files.cf.values.units import CELSIUS, PRACTICAL
 from fieldcal.files.outputs.labelled import LabelledArray, LabelledFile, save_labelled
 from fieldcal.files.outputs.store import Provenance
-from fieldcal.ocean.grid import Field
+from fieldcal.ocean.grid import CELSIUS, PRACTICAL, Field
 
 _CF_NAMES = {
     "potential": "sea_water_potential_temperature",

@@ -10,8 +10,8 @@ from fieldcal.common.arrays import Array
 from fieldcal.files.cf.models.known import UNITS
 from fieldcal.files.cf.source import Source
 from fieldcal.files.netcdf import text
+from fieldcal.ocean.grid import CELSIUS, PRACTICAL, SVERDRUP
 
-CELSIUS, PRACTICAL, SVERDRUP = "degC", "psu", "Sv"
 TRANSPORTS = (SVERDRUP, "m3/s", "kg/s")
 FREEZING = 273.15
 _DEGREES = r"(deg(rees?|s)?|°|º|˚)"

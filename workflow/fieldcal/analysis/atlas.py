@@ -1,0 +1,21 @@
+"""Downloading the World Ocean Atlas."""
+
+import logging
+from pathlib import Path
+
+from fieldcal.files.atlases.download import fetch
+from fieldcal.files.atlases.editions import EDITIONS, Download
+
+logger = logging.getLogger(__name__)
+
+
+def download_atlas(*, edition: str, quantity: str, path: str, download: Download) -> dict[str, str]:
+    """Fetch one quantity of the World Ocean Atlas into the cache, and return a receipt.
+
+    Chang et al. (2014), section 2, use the edition of 2009. The file itself is no output, since
+    Snakemake deletes outputs before a rerun.
+    """
+    cached = Path(path).absolute()
+    fetch(EDITIONS[edition], quantity, cached, download)
+    logger.info(f"The {quantity} of {edition} is in {cached}")
+    return {"path": str(cached)}

@@ -1,0 +1,1 @@
+"""The figures and the words of the analysis. No step imports them."""

@@ -1,0 +1,1 @@
+"""`fieldcal init` and `fieldcal check`: writing a study from its files, and explaining one."""

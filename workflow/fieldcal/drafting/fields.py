@@ -1,0 +1,260 @@
+"""Drafting a study's fields: which variables, against what, and over which years."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import zip_longest
+from typing import Any
+
+from fieldcal.common import limits, paths
+from fieldcal.common.errors import InputError
+from fieldcal.common.wording import listing
+from fieldcal.drafting import discover
+from fieldcal.drafting.discover import MOST_TRIED
+from fieldcal.drafting.keys import InitRequest
+from fieldcal.drafting.years import CLIMATE, whole_years, years_of_most_runs, years_of_runs
+from fieldcal.ensemble.dates import Dates
+from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.values import units
+from fieldcal.files.cf.variable import open_variable
+from fieldcal.files.inputs.observed import observed_dates
+from fieldcal.files.patterns import RUN, matching_files
+from fieldcal.ocean.boxes import boxes_around
+from fieldcal.study.loading import merge, provisional, validate
+from fieldcal.study.periods import FIRST_CALENDAR_YEAR, Years, shared_years, years_to_pick
+from fieldcal.study.seasons import SEASON, Seasonal, of_season, shared_seasons
+from fieldcal.study.sources import Sources
+
+# Of a dated record of observations, a cell may lack this share.
+MAX_GAPS = 0.2
+# The stated keys that bear on how fields are read, and so on what is chosen from them.
+READING_KEYS = ("atlas", "domain", "regridding", "weights", "potential_temperature")
+_ATLAS_FIELDS = {"temperature": "potential_temperature", "salinity": "salinity"}
+BOX_SIZES = (0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0)
+# A field of more cells takes tens of GB to analyse, however few the runs.
+MOST_CELLS = 50_000_000
+# The boxes are the finest that leave no more cells than a global 1° grid of 75 levels has.
+WANTED_CELLS = 5_000_000
+
+
+@dataclass(frozen=True)
+class _Sizes:
+    """A tracer's runs and its stored cells, and the cells that each size of box would leave."""
+
+    runs: int
+    cells: int
+    cells_in_boxes: dict[float, int]
+
+
+def _sizes_in(source: Source, path: str, runs: int) -> _Sizes | None:
+    # With any boxes, no field is too large to be opened.
+    of_run = replace(source, path=path, pattern=source.path, coarsen=BOX_SIZES[-1])
+    with open_variable(of_run, has_runs=RUN not in source.path) as variable:
+        layout, cells = variable.layout, variable.first.cells
+        if "run" in layout.dimensions:
+            runs = layout.dimensions["run"].size
+        if not layout.is_map or _fits(cells, runs, MOST_CELLS):
+            return None
+        levels, places = cells // layout.stored_columns, layout.centres()
+        boxes = {size: math.prod(boxes_around(*places, size).shape) for size in BOX_SIZES}
+        return _Sizes(runs, cells, {size: levels * count for size, count in boxes.items()})
+
+
+def _fits(cells: int, runs: int, most_cells: int) -> bool:
+    return cells <= most_cells and runs * cells <= limits.ENSEMBLE_VALUES
+
+
+def _sizes_if_too_fine(source: Source) -> _Sizes | None:
+    paths = list(matching_files(source.path).values())
+    for path in paths[:MOST_TRIED]:
+        with suppress(InputError):  # reported when the runs are read
+            return _sizes_in(source, path, len(paths))
+    return None
+
+
+def propose_boxes(tracers: list[Source]) -> tuple[float, str] | None:
+    """The degrees for `ensemble.coarsen` and the reason; None if the runs will do as they are."""
+    too_fine = [sizes for source in tracers if (sizes := _sizes_if_too_fine(source))]
+    if not too_fine:
+        return None
+    sizes = max(too_fine, key=lambda each: each.cells)
+    options = sizes.cells_in_boxes.items()
+    fitting = [degrees for degrees, cells in options if _fits(cells, sizes.runs, WANTED_CELLS)]
+    degrees = min(fitting, default=BOX_SIZES[-1])
+    return degrees, (
+        f"{sizes.runs} runs of {sizes.cells:,} cells are too large to hold, so each is averaged "
+        f"over boxes of {degrees:g}° as it is read"
+    )
+
+
+class FieldDraft:
+    """It adds to a draft's `settings` and `reasons`."""
+
+    def __init__(self, settings: dict[str, Any], reasons: dict[str, str]) -> None:
+        self.settings, self.reasons = settings, reasons
+        self.warnings: list[str] = []
+
+    @property
+    def sources(self) -> Sources:
+        return Sources(validate(provisional(self.settings), "The study"))
+
+    def choose(self, asked: InitRequest, fields: Seasonal) -> None:
+        """Add the targets, any boxes and the years."""
+        runs = self.settings["ensemble"]
+        runs["design"] = asked.design.replace(SEASON, next(iter(fields.seasons), SEASON))
+        runs["fields"] = fields.first
+        if asked.grid:
+            runs["grid"] = asked.grid
+        self._targets(asked, fields)
+        self.settings |= {k: x for k, x in asked.keys.others.items() if k in READING_KEYS}
+        self._coarsen()
+        self._years()
+
+    def _targets(self, asked: InitRequest, fields: Seasonal) -> None:
+        """A target for each variable, in each season that the files offer."""
+        observed = Seasonal(asked.observed, "--observed") if asked.observed else None
+        default = Seasonal(asked.default, "--default") if asked.default else None
+        tracers = self._variables(asked, fields.first, observed.first if observed else None)
+        seasons, others = shared_seasons([x for x in (fields, observed, default) if x])
+        if seasons and observed and "atlas" not in self.settings:
+            tracers = [of_season(x, y, fields, observed, default) for x in tracers for y in seasons]
+            self.reasons["tracers"] = f"one for each variable in {', '.join(seasons)}"
+            if others:
+                self.reasons["tracers"] += f"; not all the files have {', '.join(others)}"
+        elif SEASON in f"{asked.fields}{asked.observed}{asked.default}":
+            raise InputError(
+                f"{asked.fields}: an atlas is an annual mean, so it cannot serve {SEASON}. Give "
+                "seasonal observations of the same quantity with --observed PATH."
+            )
+        elif asked.default:
+            self.settings["ensemble"]["default"] = asked.default
+        self.settings["tracers"] = tracers
+
+    def _variables(
+        self, asked: InitRequest, fields: str, observed: str | None
+    ) -> list[dict[str, Any]]:
+        """Each variable's tracer."""
+        offered = discover.candidates(fields, "--fields")
+        known = discover.candidates(observed, "--observed") if observed else None
+        names: list[str | None] = [*dict.fromkeys(asked.variables)] or [None]
+        if asked.observed_variables and len(asked.observed_variables) != len(names):
+            raise InputError("Give one --observed-variable for each --variable, in the same order.")
+        chosen = [discover.choose_variable(fields, offered, name, known) for name in names]
+        unused = [each.name for each in offered if each not in chosen]
+        self.reasons["tracers"] = "all the fields that the runs hold"
+        if unused:
+            self.reasons["tracers"] = f"the runs also hold {listing(unused, 4)}"
+        tracers = []
+        for of_runs, stated in zip_longest(chosen, asked.observed_variables):
+            of_runs = _as_stated(of_runs, asked.keys.tracer)
+            if observed and known is not None:
+                match = discover.choose_observed(observed, known, stated, of_runs, len(chosen) == 1)
+                source = self._observed_file(observed, of_runs, match, known)
+            else:
+                source = self._bundled_atlas(fields, of_runs)
+            tracers.append(merge({"variable": of_runs.name, "observed": source}, asked.keys.tracer))
+        return tracers
+
+    def _bundled_atlas(self, fields: str, of_runs: discover.Candidate) -> str:
+        if not of_runs.quantity:
+            raise InputError(
+                f"{fields}: {of_runs.name} is no ocean temperature or salinity, so the built-in "
+                "atlas has nothing to compare it with. Give observations with --observed PATH."
+            )
+        self.settings["atlas"] = "levitus"
+        self.reasons["atlas"] = "bundled, as no observations were given; woa23 is newer"
+        return _ATLAS_FIELDS[of_runs.quantity]
+
+    def _observed_file(
+        self,
+        path: str,
+        of_runs: discover.Candidate,
+        match: discover.Candidate,
+        known: list[discover.Candidate],
+    ) -> str | dict[str, str]:
+        """The file's variable; or the file as an atlas, if its temperature is of another kind."""
+        observed = {"path": path, "variable": match.name}
+        salts = [each for each in known if each.quantity == "salinity"]
+        is_other_kind = (
+            of_runs.quantity == "temperature" and of_runs.kind and match.kind != of_runs.kind
+        )
+        if not (is_other_kind and len(salts) == 1 and match.dimensions > 2):
+            return observed
+        salinity = observed | {"variable": salts[0].name}
+        self.settings["atlas"] = {"temperature": observed, "salinity": salinity}
+        self.reasons["atlas"] = "its temperature is converted to the runs' kind"
+        return _ATLAS_FIELDS[of_runs.quantity]
+
+    def _coarsen(self) -> None:
+        """Propose boxes for runs that are too fine to be taken as they are."""
+        tracers = self.sources.tracers
+        if any(each.coarsen for each in tracers):
+            return
+        if proposal := propose_boxes(tracers):
+            self.settings["ensemble"]["coarsen"], self.reasons["ensemble.coarsen"] = proposal
+            self.settings["regridding"] = "cell_means"
+            self.reasons["regridding"] = "the observations are averaged over the same boxes"
+
+    def _years(self) -> None:
+        sources, runs = self.sources, self.settings["ensemble"]
+        run_years = years_of_most_runs(sources.tracers[0])
+        observed_years = whole_years(sources.observed[0])
+        in_files = [
+            x["observed"] for x in self.settings["tracers"] if isinstance(x["observed"], dict)
+        ]
+        has_own_years = any("years" in each for each in in_files)
+        shared = None
+        if run_years and observed_years and not has_own_years:
+            shared = shared_years(run_years, observed_years)
+            if shared is None:
+                self._years_apart(run_years, observed_years, in_files)
+        elif run_years and in_files and not has_own_years and "years" not in runs:
+            shared = self._years_of_short_record(run_years, in_files)
+        if "years" not in runs:
+            runs["years"], self.reasons["ensemble.years"] = years_of_runs(
+                run_years, shared, "atlas" in self.settings
+            )
+        for each in in_files:
+            if observed_years:
+                each.setdefault("max_gaps", MAX_GAPS)
+            elif runs["years"]:
+                each.setdefault("years", None)
+
+    def _years_of_short_record(
+        self, run_years: Years, in_files: list[dict[str, Any]]
+    ) -> Years | None:
+        """Return the runs' years that match observations which are short, or already a mean."""
+        source = self.sources.observed[0]
+        # Some runs may go beyond the years that most of them cover.
+        of_runs = Dates(run_years, can_pick_years=True, has_spare_steps=True)
+        if (picked := years_to_pick(of_runs, observed_dates(source), source)) is None:
+            return None
+        for each in in_files:
+            each["years"] = list(picked.observed) if picked.observed else None
+        years: Years = picked.runs
+        return years
+
+    def _years_apart(
+        self, run_years: Years, observed_years: Years, in_files: list[dict[str, Any]]
+    ) -> None:
+        """Average each over its own years, if the runs' are only a model's; or else ask."""
+        source, (first, last) = self.sources.observed[0], observed_years
+        fault = f"it covers {first} to {last} and the runs {run_years[0]} to {run_years[1]}"
+        if run_years[0] >= FIRST_CALENDAR_YEAR or not in_files:
+            raise source.fault(
+                f"{fault}. To compare them all the same, say which of its years to take, as with "
+                f"--set 'observed.years=[{first},{last}]'."
+            )
+        for each in in_files:
+            each["years"] = [max(first, last - CLIMATE + 1), last]
+        self.warnings.append(
+            f"{paths.shown(source.path)}: {fault}, which seem to be a model's own years. Each is "
+            f"averaged over its own, up to the last {CLIMATE}."
+        )
+
+
+def _as_stated(candidate: discover.Candidate, keys: dict[str, Any]) -> discover.Candidate:
+    """With any `kind` or `units` that the user has set."""
+    label, kind = keys.get("units"), keys.get("kind") or candidate.kind
+    quantity = units.quantity_of(label, kind) if label else candidate.quantity
+    return replace(candidate, kind=kind, quantity=quantity)

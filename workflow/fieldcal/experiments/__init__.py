@@ -1,0 +1,1 @@
+"""The paper's experiments, the test of coverage, and the checks that every study has."""

@@ -1,0 +1,192 @@
+"""What the report shows of the coverage experiment."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fieldcal.analysis.projection import Projection
+from fieldcal.common.call import Call
+from fieldcal.common.labels import level_titles, named_at
+from fieldcal.common.wording import with_units
+from fieldcal.ensemble.holdout import held_out_groups
+from fieldcal.experiments.coverage import (
+    CASES,
+    QUANTITY_SCORES,
+    QUANTITY_TABLES,
+    SCORES,
+    TABLES,
+)
+from fieldcal.experiments.coverage.experiment import CoverageSettings
+from fieldcal.experiments.coverage.quantities import QuantityScore
+from fieldcal.experiments.coverage.scores import (
+    ERROR_TITLES,
+    HARD,
+    METHOD_TITLES,
+    NO_EXAMPLES,
+    PRIOR,
+    STRUCTURAL,
+    Case,
+    Score,
+    most_telling,
+)
+from fieldcal.experiments.figures import coverage_quantities
+from fieldcal.report import style
+from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Plot, Question, Table
+from fieldcal.stats.priors import Parameter
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+    from fieldcal.study.study import Study
+
+LOOKS = {
+    "paper": (style.VERMILION, "s"),
+    "learned": (style.ORANGE, "D"),
+    STRUCTURAL: (style.BLUE, "o"),
+    NO_EXAMPLES: (style.GREEN, "^"),
+    PRIOR: (style.GREY, "x"),
+}
+
+
+def scored(table: list[Score], *, parameter: Parameter) -> Figure:
+    """Draw each method's coverage, width, bias and score, for each family of errors."""
+    levels = list(dict.fromkeys(score.level for score in table))
+    families = [name for name in ERROR_TITLES if any(score.errors == name for score in table)]
+    figure = style.new(1.0 + 1.55 * len(families))
+    grid = figure.subplots(len(families), 4, squeeze=False, sharex=True, sharey="col")
+    for score in table:
+        panels, (colour, marker) = grid[families.index(score.errors)], LOOKS[score.method]
+        place = levels.index(score.level) + 0.16 * (list(LOOKS).index(score.method) - 2)
+        name = METHOD_TITLES[score.method] if score.level == levels[0] else ""
+        ends = np.clip(score.coverage + 2 * score.coverage_se * np.array([-1, 1]), 0, 1)
+        panels[0].vlines(place, *100 * ends, color=colour, linewidth=0.9)
+        values = 100 * score.coverage, score.width, score.bias, score.interval_score
+        for axes, value in zip(panels, values, strict=True):
+            axes.plot(place, value, marker, color=colour, markersize=4, label=name, clip_on=False)
+    units = style.plain(parameter.units)
+    labels = [with_units(each, units) for each in ("Mean width", "Mean bias", "Interval score")]
+    for family, panels in zip(families, grid, strict=True):
+        for axes, label in zip(panels, ["Coverage (%)", *labels], strict=True):
+            axes.set_xticks(range(len(levels)), level_titles(levels).values())
+            axes.set(ylabel=label, xlim=(-0.5, len(levels) - 0.5))
+        panels[0].axhline(95, color=style.GREY, linewidth=0.8, linestyle="--", zorder=0)
+        panels[2].axhline(0, color=style.GREY, linewidth=0.8, zorder=0)
+        panels[0].set_title(f"{ERROR_TITLES[family]}: {style.symbol(parameter.name)}")
+    grid[0, 0].set_ylim(0, 103)
+    grid[0, 1].set_ylim(bottom=0)
+    grid[0, 3].set(ylim=(0, None), title="lower is better")
+    style.legend_below(figure, grid[0, 0], len(LOOKS))
+    return figure
+
+
+def _bars(axes: Axes, cases: list[Case]) -> None:
+    cases = sorted(cases, key=lambda case: (case.truth, case.interval.median))
+    places = np.arange(len(cases))
+    is_covered = [case.interval.holds(case.truth) for case in cases]
+    axes.vlines(
+        places,
+        [case.interval.low for case in cases],
+        [case.interval.high for case in cases],
+        colors=[style.SKY if each else style.VERMILION for each in is_covered],
+        linewidth=min(2.0, 80 / len(cases)),
+    )
+    axes.hlines([case.truth for case in cases], places - 0.5, places + 0.5, "black", linewidth=1)
+    axes.set(xticks=[], xlabel=f"{sum(is_covered)} of {len(cases)} covered")
+
+
+def each_case(cases: list[Case], *, parameter: Parameter) -> Figure:
+    """Draw every case's interval against its truth."""
+    families = [n for n in ERROR_TITLES if n != HARD and any(c.errors == n for c in cases)]
+    methods = [m for m in LOOKS if m != PRIOR and any(case.method == m for case in cases)]
+    prior = next(case.interval for case in cases if case.method == PRIOR)
+    figure = style.new(0.7 + 1.5 * len(methods))
+    grid = figure.subplots(len(methods), len(families), squeeze=False, sharey=True)
+    for method, panels in zip(methods, grid, strict=True):
+        panels[0].set_ylabel(f"{METHOD_TITLES[method]}\n{style.label(parameter)}")
+        for family, axes in zip(families, panels, strict=True):
+            axes.axhspan(prior.low, prior.high, color="0.94", zorder=0)
+            _bars(axes, [c for c in cases if (c.method, c.errors) == (method, family)])
+            if method == methods[0]:
+                axes.set_title(ERROR_TITLES[family])
+    if parameter.prior == "log_uniform":
+        grid[0, 0].set_yscale("log")
+        style.log_ticks(grid[0, 0].yaxis)
+    return figure
+
+
+def words(
+    table: list[Score],
+    quantities: list[QuantityScore],
+    projections: list[Projection],
+    *,
+    method: str,
+    parameter: str,
+) -> Findings:
+    """Return the tables of coverage, and a warning where the study's method covers too seldom."""
+    header = ["Method", "Covered ± s.e.", "Mean width", "Mean bias", "Median's mean error", "Score"]
+    groups: dict[tuple[str, str], list[list[str]]] = {}
+    for each in table:
+        is_rounding = abs(each.bias) <= 1e-9 * each.width
+        sizes = each.width, 0.0 if is_rounding else each.bias, each.absolute_error
+        cells = [METHOD_TITLES[each.method], f"{each.coverage:.0%} ± {each.coverage_se:.0%}"]
+        cells += [f"{x + 0.0:.3g}" for x in (*sizes, each.interval_score)]
+        group = groups.setdefault((each.level, each.errors), [])
+        heading = "" if group else f"{ERROR_TITLES[each.errors]} ({each.cases})"
+        group.append([heading, *cells])
+    levels = list(dict.fromkeys(each.level for each in table))
+    tables: list[str | Table | Question] = [
+        Table([named_at("Errors (cases)", level, levels), *header], rows)
+        for level in reversed(levels)
+        if (rows := [row for errors in ERROR_TITLES for row in groups.get((level, errors), [])])
+    ]
+    advice = "" if method in (STRUCTURAL, NO_EXAMPLES) else " Prefer `method: structural`."
+    warnings = [
+        f"{named_at('Coverage', each.level, levels)}: the {METHOD_TITLES[method]} method's 95% "
+        f"intervals covered the truth in only {each.covered} of {each.cases} trials with "
+        f"{ERROR_TITLES[each.errors].lower()}.{advice}"
+        for each in most_telling(table, method)
+        if each.coverage < LOW_COVERAGE
+    ]
+    others = coverage_quantities.words(quantities, projections, method=method, parameter=parameter)
+    blocks = [*tables, *others.sections["Experiments"]]
+    return Findings(
+        {"Experiments": blocks}, warnings=warnings + others.warnings, headlines=others.headlines
+    )
+
+
+def plan(study: Study) -> Part:
+    """Return the figures, words and tables of this experiment, or why it is skipped."""
+    files, given = study.files, CoverageSettings.of(study)
+    parameter = given.parameter
+    is_allowed = study.prior_restrictions.allowed(study.design).contains(study.design.inputs)
+    if not held_out_groups(study.design, parameter, 1, is_allowed):
+        return Part(skipped=f"no value of {parameter.name} lies inside both design and range")
+    table, settings = {"table": files(SCORES)}, {"parameter": parameter}
+    figures = {
+        "coverage": Plot(
+            "Experiments",
+            "Coverage of the 95% intervals",
+            "A perfect-model test: left-out runs plus model errors. Bars span two standard errors "
+            "either way. Made-up "
+            "errors are the real residual, moved or in place, and noise of its size. That residual "
+            "is measured from reference runs, so the cases in place favour whichever method puts "
+            "the real answer nearer to them.",
+            Call(scored, table, settings),
+        ),
+        "coverage_cases": Plot(
+            "Experiments",
+            study.at_finest("Each interval against its truth"),
+            "One bar for each case's 95% interval, grouped by the truth, which is the black line. "
+            "Orange bars miss it. The grey band is the prior's own interval.",
+            Call(each_case, {"cases": files.finest(files(CASES))}, settings),
+        ),
+    }
+    inputs = {
+        "quantities": files(QUANTITY_SCORES),
+        "projections": files.each_projection(files.projection),
+    }
+    in_words = Call(words, table | inputs, {"method": given.shown[0], "parameter": parameter.name})
+    return Part(figures, in_words, [*map(files, [*TABLES.values(), *QUANTITY_TABLES.values()])])

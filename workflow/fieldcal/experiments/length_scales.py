@@ -1,0 +1,49 @@
+"""Calibration with other length scales in the discrepancy's kernel."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fieldcal.common.errors import ConvergenceError
+from fieldcal.experiments.problem import Problem, ProblemInputs, ProblemSettings, Variant
+
+LENGTH_SCALES = "work/ranges.nc"
+FACTORS = (1 / 3, 3.0)
+# Only medians are compared, so chains start at half the usual length, and go on until they agree.
+DRAWS_A_CHAIN = 50
+
+
+def varied_method(method: str) -> str:
+    """The method whose ranges are varied. The learned one has no set ranges."""
+    return "paper" if method == "learned" else method
+
+
+def range_sensitivity(inputs: ProblemInputs, *, settings: ProblemSettings) -> list[Variant]:
+    """Calibrate with the set ranges, a third of each and thrice each; then with learned ones.
+
+    If any chains do not converge, return no variants, since the study's own answer still stands.
+    """
+    problem = Problem.of(inputs, settings)
+    draws = max(problem.sampling.draws // 2, DRAWS_A_CHAIN * problem.sampling.chains)
+    problem = replace(problem, sampling=replace(problem.sampling, draws=draws))
+    method = varied_method(problem.discrepancy.method)
+    given = replace(problem.discrepancy, method=method)
+    axes = np.concatenate([patterns.cells.grid.directions for patterns in problem.basis.tracers])
+    in_air = any(patterns.cells.grid.on_pressure_levels for patterns in problem.basis.tracers)
+    trials = {f"{method} method, as configured": given}
+    for present, name, unit in (
+        ("lat" in axes or "lon" in axes, "surface_range", "km"),
+        ("depth" in axes, "depth_range", "hPa" if in_air else "m"),
+        ("time" in axes, "time_range", "years"),
+    ):
+        if not present:
+            continue
+        for factor in FACTORS:
+            value = getattr(given, name) * factor
+            label = f"{name.replace('_', ' ')} {value:,.0f} {unit}"
+            trials[label] = replace(given, **{name: value})
+    trials["learned method"] = replace(given, method="learned")
+    try:
+        return [replace(problem, discrepancy=x).variant(label) for label, x in trials.items()]
+    except ConvergenceError:
+        return []

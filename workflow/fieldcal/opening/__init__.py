@@ -1,0 +1,1 @@
+"""Opening a study: reading enough of its runs to settle which jobs the workflow has."""

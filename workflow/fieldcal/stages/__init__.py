@@ -1,1 +1,0 @@
-"""The paper's analysis, a module a stage. A function that a rule calls is a step."""

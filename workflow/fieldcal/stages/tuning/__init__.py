@@ -1,1 +1,0 @@
-"""Which setting fits best: an answer that needs no discrepancy and no sampler."""

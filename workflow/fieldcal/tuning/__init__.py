@@ -1,0 +1,1 @@
+"""Which parameter values fit best, which are ruled out, and which to run next."""

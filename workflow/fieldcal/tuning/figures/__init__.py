@@ -1,0 +1,1 @@
+"""The figures and the words of tuning. No step imports them."""

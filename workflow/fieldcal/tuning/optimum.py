@@ -1,0 +1,330 @@
+"""The setting of least expected misfit, and what surrounds it."""
+
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from fieldcal.analysis.additions.emulator_checks import doubts
+from fieldcal.common.arrays import Array
+from fieldcal.ensemble.design import Design
+from fieldcal.stats.emulation.misfit import MisfitEmulator
+from fieldcal.stats.priors import Parameter, at_positions, by_name, positions_of
+from fieldcal.stats.searching import discrete, minimising
+from fieldcal.stats.searching.allowed import Allowed
+from fieldcal.stats.searching.optimum import best_allowed
+from fieldcal.stats.seeds import generator
+from fieldcal.tuning.misfits import Misfits, checks_by_target, failing_targets, steering_shares
+
+CANDIDATES, DRAWS, SWEEP_STEPS = 2048, 4000, 41
+# A setting is nearly as good if it gives up no more than this share of the gain over the median
+# run, or one standard deviation of the tuned setting's misfit.
+NEARLY = 0.1
+# A new setting must be expected to gain this share of the misfit over one that is known to run.
+LEAST_GAIN = 0.002
+# A value this near an end of its range, as a share of that, is at a bound.
+AT_BOUND = 0.005
+# A required metric is steered to within this share of its error, by a penalty of this steepness.
+INSIDE, STEEPNESS = 0.95, 100.0
+# With this share of the misfit unknown, the tuned setting is as likely to harm as to help.
+MOST_FAILING = 0.5
+Choice = Literal["tuned", "best run", "default", "none"]
+
+
+@dataclass(frozen=True)
+class Range:
+    """One free parameter. `low` and `high` span the settings that are nearly as good.
+
+    `effect` is the most that it adds to the misfit when it moves alone. `bound` is lower, upper or
+    empty.
+    """
+
+    parameter: str
+    tuned: float
+    low: float
+    high: float
+    bound: str
+    effect: float
+    matters: bool
+
+
+@dataclass(frozen=True)
+class BestRun:
+    """`expected` is what the emulator expects of a rerun, which lacks any luck of the run's own.
+
+    It is the best of those that the study allows, unless it allows none.
+    """
+
+    name: str
+    row: int
+    setting: dict[str, float]
+    misfit: float
+    expected: float
+    is_allowed: bool
+    meets_required: bool
+
+
+@dataclass(frozen=True)
+class Tuned:
+    """Misfits are relative, and those `by_target` are in the order of the targets.
+
+    `choice` is what to run, and `chance` that of a run at the setting beating a rerun of the best.
+    `predicted` are the metrics' values, and `unmet` the required ones that those miss.
+    `alone[i, j]` is target j's misfit when the setting is tuned for target i alone.
+    `profiles` are (free parameter, step) misfits as each crosses its range, the others as tuned.
+    The `choice` is none if the emulator fails for too much of the misfit. Only the best run's own
+    misfit may then be shown.
+    """
+
+    parameters: list[Parameter]
+    setting: dict[str, float]
+    misfit: float
+    sd: float
+    by_target: Array
+    sd_by_target: Array
+    predicted: Array
+    predicted_sd: Array
+    unmet: list[str]
+    best_run: BestRun
+    chance: float
+    tolerance: float
+    ranges: list[Range]
+    profiles: Array
+    alone: Array
+    alone_points: Array  # (target, parameter)
+    doubts: list[str] = field(default_factory=list)  # of the emulator
+    choice: Choice = "tuned"
+    is_final: bool = False
+    unsteered: list[str] = field(default_factory=list)  # targets whose emulator fails
+    failed_runs: list[str] = field(default_factory=list)
+
+    @property
+    def point(self) -> Array:
+        return np.array([self.setting[each.name] for each in self.parameters], float)
+
+    @property
+    def is_advice(self) -> bool:
+        return self.choice != "none"
+
+    @property
+    def recommended(self) -> dict[str, float] | None:
+        """The setting to use; None if that is the default run's."""
+        return {"tuned": self.setting, "best run": self.best_run.setting}.get(self.choice)
+
+    @property
+    def conflicts(self) -> list[tuple[int, int]]:
+        """Pairs of targets of which each loses when the other alone is tuned; the worst first."""
+        losses = self.alone - self.by_target
+        is_clear = losses > np.maximum(self.sd_by_target, self.tolerance)
+        pairs = np.argwhere(np.triu(is_clear & is_clear.T, 1)).tolist()
+        mutual = np.minimum(losses, losses.T)
+        return sorted(((a, b) for a, b in pairs), key=lambda pair: -mutual[pair])
+
+
+def _excess(misfits: Misfits, signed: Array) -> Array:
+    """(point, required metric) misses, in units of each one's error."""
+    required = misfits.required
+    return np.asarray(np.abs(signed[:, required]) / np.sqrt(misfits.errors.floors[required]))
+
+
+def penalty(misfits: Misfits, emulator: MisfitEmulator, points: Array) -> Array:
+    """What is added to each point's misfit for the required metrics that it would miss."""
+    if not misfits.required.any():
+        return np.zeros(len(points))
+    beyond = np.maximum(_excess(misfits, emulator.signed(points)) - INSIDE, 0.0)
+    return np.asarray(STEEPNESS * np.sum(beyond**2, axis=1))
+
+
+class _Surface:
+    """Expected misfits of the allowed settings, with a first survey of them."""
+
+    def __init__(
+        self, misfits: Misfits, emulator: MisfitEmulator, allowed: Allowed, rng: np.random.Generator
+    ) -> None:
+        self.misfits, self.emulator, self.allowed = misfits, emulator, allowed
+        flat = [
+            replace(x, prior="uniform") if x.prior == "normal" else x for x in allowed.parameters
+        ]
+        evenly, runs = replace(allowed, parameters=flat), allowed.nearest(emulator.processes.design)
+        spread = evenly.at(evenly.spread(CANDIDATES, rng))
+        self.points = np.vstack([spread, runs[allowed.contains(runs)]])
+        self.errors = emulator.expected(self.points)
+        self.penalties = penalty(misfits, emulator, self.points)
+
+    def penalised(self, shares: Array, points: Array) -> Array:
+        required = penalty(self.misfits, self.emulator, points)
+        return np.asarray(self.emulator.expected(points) @ shares + required)
+
+    def survey(self, shares: Array) -> Array:
+        return np.asarray(self.errors @ shares + self.penalties)
+
+    def minimum(self, shares: Array, starts: int = minimising.STARTS) -> Array:
+        function = partial(self.penalised, shares)
+        return best_allowed(function, self.allowed, self.points, self.survey(shares), starts)
+
+
+def whole_setting(design: Design, parameters: list[Parameter], point: Array) -> dict[str, float]:
+    """Return a point's values by name, with the design's constant columns, in the table's order."""
+    values = by_name(parameters, point)
+    return {name: values.get(name, float(design.column(name)[0])) for name in design.names}
+
+
+def _are_allowed(design: Design, allowed: Allowed, points: Array) -> Array:
+    """Whether the study allows settings that have been run, and so are known not to fail."""
+    return design.are_same(points, allowed.nearest(points)) & allowed.keeps_constraints(points)
+
+
+def _best_run(
+    design: Design, misfits: Misfits, emulator: MisfitEmulator, allowed: Allowed
+) -> BestRun:
+    """The run of least misfit; first among those allowed, then those that meet required metrics."""
+    meets = np.asarray((_excess(misfits, misfits.errors.signed) <= 1).all(axis=1))
+    is_allowed = _are_allowed(design, allowed, design.inputs)
+    row = int(np.lexsort([misfits.of_runs, ~meets, ~is_allowed])[0])
+    point = design.inputs[row]
+    return BestRun(
+        name=design.runs[row],
+        row=row,
+        meets_required=bool(meets[row]),
+        setting=whole_setting(design, allowed.parameters, point),
+        misfit=float(misfits.of_runs[row]),
+        expected=float(emulator.expected(point[None])[0] @ misfits.shares),
+        is_allowed=bool(is_allowed[row]),
+    )
+
+
+def _default_will_do(design: Design, misfits: Misfits, allowed: Allowed, unmet: list[str]) -> bool:
+    """Whether there is a default run, and nothing known of it goes against the study."""
+    if not misfits.has_default:
+        return False
+    defaults = np.array([[each.default for each in allowed.parameters]], float)
+    if np.isfinite(defaults).all() and not _are_allowed(design, allowed, defaults)[0]:
+        return False
+    required = [x for x in misfits.metrics if x.goal.required and x.goal.name not in unmet]
+    return all(abs((x.goal.default or 0.0) - x.goal.value) <= x.error for x in required)
+
+
+def _choice(
+    misfit: float, run: BestRun, default_will_do: bool, unmet: list[str], is_final: bool
+) -> Choice:
+    """What to run: whichever is expected to fit best; in the end, among what has been run."""
+    expected: dict[Choice, float] = {"default": 1.0} if default_will_do else {}
+    if run.is_allowed and (run.meets_required or unmet):
+        expected["best run"] = run.expected
+    if not (is_final and expected):
+        expected["tuned"] = misfit * (1 + LEAST_GAIN)
+    return min(expected, key=expected.__getitem__)
+
+
+def _bound(parameter: Parameter, position: float) -> str:
+    if parameter.is_choice or AT_BOUND <= position <= 1 - AT_BOUND:
+        return ""
+    return "lower" if position < AT_BOUND else "upper"
+
+
+def _ranges(
+    surface: _Surface, shares: Array, point: Array, misfit: float, tolerance: float
+) -> tuple[list[Range], Array]:
+    """Each free parameter's range, and its profile."""
+    allowed, parameters = surface.allowed, surface.allowed.parameters
+
+    def steered(positions: Array) -> Array:
+        points = at_positions(parameters, positions)
+        beyond = ~allowed.contains(points) * (tolerance + allowed.penalty(points))
+        return np.asarray(surface.penalised(shares, points) + beyond)
+
+    best = positions_of(parameters, point[None])[0]
+    lines = minimising.sweeps(best, SWEEP_STEPS)
+    swept = allowed.nearest(at_positions(parameters, np.vstack(list(lines))))
+    profiles = (surface.emulator.expected(swept) @ shares).reshape(lines.shape[:2])
+    least = surface.penalised(shares, point[None])[0]
+    losses = surface.penalised(shares, swept).reshape(profiles.shape).max(axis=1) - least
+    on_lines = np.clip(positions_of(parameters, swept), 0, 1)
+    places = np.vstack([best, on_lines, positions_of(parameters, surface.points)])
+    values = np.concatenate([[least], steered(on_lines), surface.survey(shares)])
+    extents = minimising.extents(steered, np.clip(places, 0, 1), values, least + tolerance)
+    ranges = []
+    for index, parameter in enumerate(allowed.free):
+        low, high = discrete.inward(parameter, *parameter.value(extents[index]))
+        value, effect = point[parameters.index(parameter)], profiles[index].max() - misfit
+        bound, matters = _bound(parameter, best[index]), bool(losses[index] > tolerance)
+        ranges.append(Range(parameter.name, float(value), low, high, bound, float(effect), matters))
+    return ranges, profiles
+
+
+def _can_advise(misfits: Misfits, fails: Array) -> bool:
+    """Return whether the emulator passes for most of the misfit, and for every required metric."""
+    of_metrics = fails[len(fails) - len(misfits.metrics) :]
+    return bool(
+        misfits.shares[fails].sum() < MOST_FAILING and not of_metrics[misfits.required].any()
+    )
+
+
+def _doubts(misfits: Misfits, emulator: MisfitEmulator) -> list[str]:
+    """Return what is to be said of the emulator's check of the targets that count."""
+    counting = {target.name for target in misfits.targets if target.share}
+    return doubts([x for x in checks_by_target(misfits, emulator) if x.name in counting])
+
+
+def tune(
+    design: Design,
+    misfits: Misfits,
+    emulator: MisfitEmulator,
+    allowed: Allowed,
+    seed: int,
+    is_final: bool = False,
+) -> Tuned:
+    """Minimise the expected misfit among the allowed settings.
+
+    If the tuning `is_final`, only a setting that has been run is recommended, where one will do.
+    """
+    rng, shares = generator(seed, "tuning"), misfits.shares
+    fails = failing_targets(misfits, emulator) & (shares > 0)
+    can_advise = _can_advise(misfits, fails)
+    steering = steering_shares(misfits, emulator) if can_advise else shares
+    surface = _Surface(misfits, emulator, allowed, rng)
+    point = surface.minimum(steering)[None]
+    by_target, draws = emulator.expected(point)[0], emulator.draw(point[0], DRAWS, rng)
+    misfit, sd = float(by_target @ shares), float(np.std(draws @ shares))
+    best_run = _best_run(design, misfits, emulator, allowed)
+    both = np.vstack([point, design.inputs[best_run.row]])
+    of_tuned, of_rerun = (emulator.draw_together(both, DRAWS, rng) @ shares).T
+    tolerance = max(sd, NEARLY * (float(np.median(misfits.of_runs[design.wave_rows[0]])) - misfit))
+    unsteered = float(by_target @ (shares - steering))
+    ranges, profiles = _ranges(surface, steering, point[0], misfit - unsteered, tolerance)
+    if fails.any():
+        # A parameter may act on just the targets that the emulator cannot follow.
+        ranges = [replace(each, matters=True) for each in ranges]
+    below, signed, above = (emulator.signed(point, deviations) for deviations in (-1, 0, 1))
+    required = [each.goal.name for each in misfits.metrics if each.goal.required]
+    unmet = [name for name, x in zip(required, _excess(misfits, signed)[0], strict=True) if x > 1]
+    default_will_do = _default_will_do(design, misfits, allowed, unmet)
+    alone = point
+    if len(shares) > 1:
+        alone = np.array([surface.minimum(each, starts=2) for each in np.eye(len(shares))])
+    return Tuned(
+        parameters=allowed.parameters,
+        setting=whole_setting(design, allowed.parameters, point[0]),
+        misfit=misfit,
+        sd=sd,
+        by_target=by_target,
+        sd_by_target=draws.std(axis=0),
+        predicted=misfits.in_units(signed[0]),
+        predicted_sd=(misfits.in_units(above[0]) - misfits.in_units(below[0])) / 2,
+        unmet=unmet,
+        best_run=best_run,
+        chance=float(np.mean(of_tuned < of_rerun)),
+        tolerance=tolerance,
+        ranges=ranges,
+        profiles=profiles + unsteered,
+        alone=emulator.expected(alone),
+        alone_points=alone,
+        doubts=_doubts(misfits, emulator),
+        choice=_choice(misfit, best_run, default_will_do, unmet, is_final)
+        if can_advise
+        else "none",
+        is_final=is_final,
+        unsteered=[x.name for x, each in zip(misfits.targets, fails, strict=True) if each],
+        failed_runs=list(design.failed),
+    )
