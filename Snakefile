@@ -29,10 +29,10 @@ rule all:
     input:
         files.table,
         files.emulator,
-        study.if_fields(files.observations, files.labelled_components, files.labelled_biases),
+        study.if_fields(files.observations, results("components.nc"), results("bias.nc")),
         files.report,
         list(leaves([files.posteriors(data) for data in DATA])),
-        expand([files.png, files.pdf], figure=listing.figures),
+        expand(results("figures/{figure}.{ending}"), figure=listing.figures, ending=["png", "pdf"]),
         listing.tables,
 
 

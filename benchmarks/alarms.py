@@ -19,7 +19,7 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.errors import CrashedRunsError, InputError
 from fieldcal.ensemble.beside_runs import RANGES_OF_DEFAULT, far_value, odd_error_of
 from fieldcal.ensemble.design import Design
-from fieldcal.ensemble.screening import Outputs, faulty_settings, faulty_values
+from fieldcal.ensemble.screening import Outputs, faulty_parameter_values, faulty_values
 from fieldcal.stats import oddities
 from fieldcal.stats.emulation.additive import is_one_at_a_time
 
@@ -66,7 +66,12 @@ def _outcome(values: Array, outputs: Array, first_wave: int | None = None) -> Ou
     while True:
         kept = Outputs(outputs[design.rows], names, [["first", "second"]] * len(names))
         try:
-            list(chain(faulty_settings(design, ["first", "second"]), faulty_values(design, kept)))
+            list(
+                chain(
+                    faulty_parameter_values(design, ["first", "second"]),
+                    faulty_values(design, kept),
+                )
+            )
         except CrashedRunsError as error:
             outcome.left_out |= set(map(int, error.runs))
             design = design.without(error.runs)

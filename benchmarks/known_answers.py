@@ -121,9 +121,9 @@ def hadam3_misfits(runs: int) -> tuple[fieldcal.Tuning, float]:
 def hadam3() -> Iterator[str]:
     """Yield that from all 14 initial conditions, and from one."""
     for runs in (210, 15):
-        tuning, judged = hadam3_misfits(runs)
+        tuning, scored = hadam3_misfits(runs)
         stated = f"{tuning.misfit:.2f} ± {tuning.misfit_sd:.2f}"
-        yield f"{runs} runs: stated {stated}, and by the linear fit {judged:.2f}"
+        yield f"{runs} runs: stated {stated}, and by the linear fit {scored:.2f}"
 
 
 TABLES = {each.__name__: each for each in (iron, antarctica, veros, hadam3)}

@@ -25,7 +25,7 @@ from fieldcal.ensemble.series import Series
 from fieldcal.experiments.coverage.experiment import Experiment, Truth, thinned, withheld
 from fieldcal.experiments.coverage.quantities import BY_TRUTH, QuantityScore, score_quantities
 from fieldcal.experiments.coverage.scores import STRUCTURAL, Solved
-from fieldcal.experiments.figures.coverage_quantities import coverage_in_words
+from fieldcal.experiments.figures.coverage import coverage_in_words
 from fieldcal.files.inputs.projections import projection_series
 from fieldcal.stats.emulation.curves import CurveEmulator
 from fieldcal.stats.priors import only_free

@@ -18,7 +18,7 @@ from fieldcal.opening.screening import open_study
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.study.loading import with_defaults
 from fieldcal.tuning.answer import tuning_answer
-from fieldcal.tuning.history_matching import Judge, Left
+from fieldcal.tuning.history_matching import Implausibility, NroySpace
 from fieldcal.tuning.misfits import MisfitSettings, measure
 from fieldcal.tuning.next_runs import history_matching
 from fieldcal.tuning.optimum import Tuned
@@ -48,11 +48,11 @@ class Analysis:
         inputs = self.study.design, self.misfits, self.emulator
         return reach_of_targets(*inputs, ruling=self.study.ruling, **self.given).reaches
 
-    def judge(self) -> Judge:
+    def judge(self) -> Implausibility:
         """Return what rules settings out."""
-        return Judge(self.misfits, self.emulator, self.reaches(), self.study.ruling)
+        return Implausibility(self.misfits, self.emulator, self.reaches(), self.study.ruling)
 
-    def next_wave(self) -> tuple[pd.DataFrame, Left, Tuned]:
+    def next_wave(self) -> tuple[pd.DataFrame, NroySpace, Tuned]:
         """Return next_runs.csv, what is not ruled out, and the tuning."""
         study, tuned = self.study, self.tuned()
         steps = study.design, self.misfits, self.emulator, tuned, self.reaches()

@@ -71,7 +71,7 @@ class Published:
         )
 
 
-def judged(design: pd.DataFrame, misfits: Array, settings: list[list[float]]) -> Array:
+def scored(design: pd.DataFrame, misfits: Array, settings: list[list[float]]) -> Array:
     """The mean over targets of the judge's predictions, from (run, target) misfits."""
     low, span = design.values.min(axis=0), np.ptp(design.values, axis=0)
     kernel = kernels.ConstantKernel() * kernels.Matern(np.ones(len(low)), (0.05, 100), nu=2.5)
@@ -89,7 +89,7 @@ def judged_by_fields(
     """As `judged`, but through the principal components of all targets' (run, cell) errors."""
     joined, reduction = np.hstack(errors), PCA(JUDGES_COMPONENTS, svd_solver="full")
     scores = reduction.fit_transform(joined)
-    predicted = np.column_stack([judged(design, each[:, None], settings) for each in scores.T])
+    predicted = np.column_stack([scored(design, each[:, None], settings) for each in scores.T])
     ends = np.cumsum([each.shape[1] for each in errors])[:-1]
     fields = np.hsplit(reduction.inverse_transform(predicted), ends)
     missed = np.hsplit(joined - reduction.inverse_transform(scores), ends)
@@ -110,7 +110,7 @@ def e3sm(folder: Path) -> Iterator[str]:
     yield f"Stated {tuning.misfit:.3f} ± {tuning.misfit_sd:.3f}"
     yield f"The best run scored {misfits[best].mean():.3f}"
     for name, (tuned, rerun) in (
-        ("direct judge", judged(design, misfits, settings)),
+        ("direct judge", scored(design, misfits, settings)),
         ("judge of fields", judged_by_fields(design, list(study.errors()), settings)),
     ):
         yield f"By the {name}: {tuned:.3f}, and a rerun of the best {rerun:.3f}"
@@ -135,7 +135,7 @@ def clm5(folder: Path) -> Iterator[str]:
     authors = [0.535, 0.998, 0.308, 0.0001, 0.999, 0.0002]
     for by_area, name in ((True, "by area"), (False, "unweighted")):
         misfits = run_errors(study.grams("second_runs", by_area))
-        tuned, theirs = judged(second, misfits, [[*tuning.setting.values()], authors])
+        tuned, theirs = scored(second, misfits, [[*tuning.setting.values()], authors])
         best = run_errors(study.grams(by_area=by_area)).mean(axis=1).min()
         yield (
             f"By a judge of the second ensemble, {name}: {tuned:.3f}, and the authors' "

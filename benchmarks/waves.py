@@ -19,7 +19,7 @@ import yaml
 from benchmarks.commands import FIELDCAL, cost_of
 from benchmarks.stand_ins import PARAMETERS, Analysis, Campaign, StandIn
 from benchmarks.tables import print_table
-from benchmarks.tuning import judged
+from benchmarks.tuning import scored
 from fieldcal.common.arrays import Array
 from fieldcal.drafting.draft import Draft
 from fieldcal.drafting.keys import InitRequest
@@ -259,7 +259,7 @@ def tuned_from_first_waves() -> Iterator[str]:
         setting, reaches = analysis.tuned().setting, analysis.reaches()
         both, values = icon_tables(first, second)
         tuned = [[setting[name] for name in both.columns]]
-        yield f"{first}: net_toa judged {judged(both, values[['net_toa']].values, tuned)[0]:.2f}"
+        yield f"{first}: net_toa judged {scored(both, values[['net_toa']].values, tuned)[0]:.2f}"
         yield ", ".join(f"{each.target} rules out {each.ruled_out:.1%}" for each in reaches)
 
 

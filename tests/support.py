@@ -23,8 +23,8 @@ from fieldcal.analysis.potential_temperature import potential_temperature
 from fieldcal.common import logs, paths
 from fieldcal.drafting.check import check
 from fieldcal.ensemble.design import Design
+from fieldcal.files.inputs.run_fields import read_field_of_runs
 from fieldcal.files.inputs.series import read_changes
-from fieldcal.files.inputs.tracers import read_tracer
 from fieldcal.ocean.grid import Domain
 from fieldcal.opening.screening import open_study
 from fieldcal.study.loading import merge, read_settings, validate
@@ -177,15 +177,15 @@ class Toy:
     def observations(self):
         """The observed values as they are compared."""
         study = self.study()
-        runs = read_tracer(study.sources.tracers[0], study.design, Domain())
+        runs = read_field_of_runs(study.sources.fields[0], study.design, Domain())
         field = read_comparable(study.sources.observed[0], runs.cells)
         return on_model_grid(field, runs.cells, study.sources.observed[0]).values
 
     def read(self):
         """Every run's field as fieldcal reads it, with longitudes from 0 to 360."""
         study = self.study()
-        runs = read_tracer(
-            study.sources.tracers[0], study.design, Domain(), study.sources.atlas_fields[0]
+        runs = read_field_of_runs(
+            study.sources.fields[0], study.design, Domain(), study.sources.atlas_fields[0]
         )
         grid = runs.cells.grid
         values = [runs.cells.field(runs.run(row)).values for row in range(len(study.design.runs))]

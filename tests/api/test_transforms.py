@@ -164,7 +164,7 @@ class TestKnownAnswers:
         assert table.narrowed.min() > 0.4
 
     def test_hadam3_is_tuned_as_a_linear_fit_has_it(self):
-        tuning, judged = known_answers.hadam3_misfits(210)
-        assert judged < 0.8
+        tuning, scored = known_answers.hadam3_misfits(210)
+        assert scored < 0.8
         # The expected misfit includes the emulator's doubt, which the linear fit's lacks.
-        assert judged < tuning.misfit < judged + 0.15
+        assert scored < tuning.misfit < scored + 0.15

@@ -11,7 +11,7 @@ import pytest
 
 from fieldcal.common import paths
 from fieldcal.ensemble.runs import Runs
-from fieldcal.files.inputs.tracers import read_tracer
+from fieldcal.files.inputs.run_fields import read_field_of_runs
 from fieldcal.files.outputs import store
 from support import BIN, command, snakemake
 
@@ -82,8 +82,8 @@ def test_reading_is_spread_over_jobs(toy, earlier):
     reading = [x for x in queue("all") if x["id"] not in earlier and "reduce" in x["rules"]]
     assert [(job["state"], job["cpus"]) for job in reading] == [("COMPLETED", "1")] * 3
     (runs,) = store.load(targets[0], list[Runs])
-    here = read_tracer(
-        toy.study().sources.tracers[0], toy.study().design, toy.study().sources.domain
+    here = read_field_of_runs(
+        toy.study().sources.fields[0], toy.study().design, toy.study().sources.domain
     )
     np.testing.assert_array_equal(runs.anomalies, here.anomalies)
 

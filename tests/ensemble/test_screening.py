@@ -10,8 +10,8 @@ import xarray as xr
 from fieldcal import InputError
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.design_table import parameter_columns, read_design
+from fieldcal.files.inputs.run_fields import read_field_of_runs
 from fieldcal.files.inputs.table import DesignSource
-from fieldcal.files.inputs.tracers import read_tracer
 from fieldcal.ocean.grid import Domain
 from fieldcal.opening.screening import open_study
 from fieldcal.study.loading import with_defaults, with_placeholders
@@ -57,7 +57,10 @@ def test_jules_failed_runs_are_all_left_out(outside):
 def test_sound_real_ensembles_get_no_warning(outside, caplog, table, file, name):
     table = str(outside / table)
     design = read_design(DesignSource(table, parameter_columns(DesignSource(table, []))))
-    assert len(read_tracer(Source(str(outside / file), name), design, Domain()).anomalies) >= 100
+    assert (
+        len(read_field_of_runs(Source(str(outside / file), name), design, Domain()).anomalies)
+        >= 100
+    )
     assert not caplog.messages
 
 

@@ -60,7 +60,7 @@ def test_short_chains_that_fall_short_give_no_result(toy):
     problem = Problem.of(inputs, settings)
     with pytest.raises(ConvergenceError, match="The chains for coverage, 3d did not converge"):
         problem.solve()
-    variants = length_scales.range_sensitivity(inputs, settings=settings)
+    variants = length_scales.other_length_scales(inputs, settings=settings)
     findings = length_scale_words(variants, parameters=problem.parameters, method="paper")
     assert (variants, findings.sections) == ([], {})
     assert "did not converge, so they give no result" in findings.warnings[0]

@@ -4,7 +4,11 @@ import numpy as np
 import pytest
 
 from fieldcal.analysis.projection import ProjectionSettings
-from fieldcal.experiments.coverage.quantities import ProjectionTrial, judge, score_quantities
+from fieldcal.experiments.coverage.quantities import (
+    ProjectionTrial,
+    score_interval,
+    score_quantities,
+)
 from fieldcal.experiments.coverage.scores import Solved
 from fieldcal.files.inputs.projections import projection_series
 from fieldcal.stats.priors import only_free
@@ -33,16 +37,18 @@ def scored(study, series, settings, names):
 
 def test_a_band_is_judged_year_by_year():
     draws = np.linspace(-1, 1, 2001)[:, None] * np.ones(2)
-    assert judge(draws, np.array([0, 1.05])) == pytest.approx((0.5, 1.9, 1.9 + 40 * 0.1 / 2))
+    assert score_interval(draws, np.array([0, 1.05])) == pytest.approx(
+        (0.5, 1.9, 1.9 + 40 * 0.1 / 2)
+    )
 
 
 def test_a_scored_ocean_is_never_among_its_own_examples(toy):
     errors = series_errors(12, 0)
     study, series, settings = opened(toy, errors)
     trial = ProjectionTrial(study.design, series, settings, KEPT)
-    ocean = trial.ocean(series.values[0], series.curves.values[0], 3, np.random.default_rng(0))
+    ocean = trial.truth(series.values[0], series.curves.values[0], 3, np.random.default_rng(0))
     np.testing.assert_allclose(ocean.curve, toy.series.amoc[0].values + errors[3].values)
-    np.testing.assert_allclose(ocean.projection.ocean.examples.curves, np.delete(errors, 3, 0))
+    np.testing.assert_allclose(ocean.projection.error.examples.curves, np.delete(errors, 3, 0))
 
 
 def test_an_outlying_ocean_is_missed_and_the_figures_come_by_group(toy):

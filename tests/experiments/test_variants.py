@@ -63,7 +63,7 @@ def answer(inputs, settings, members=None):
         inputs.processes,
         members or problem.discrepancy_method().members(*given),
         None,
-        tracers=["temp"],
+        names=["temp"],
         restrictions=settings.restrictions,
         variances=KNOWN,
         sampler=replace(settings.sampling, draws=8000, sill_shape=1e5),
@@ -146,7 +146,7 @@ def test_random_cells(case):
 
 def test_other_ranges(case):
     variants = {
-        each.label: each for each in length_scales.range_sensitivity(case[2], settings=case[3])
+        each.label: each for each in length_scales.other_length_scales(case[2], settings=case[3])
     }
     assert_is_dense(variants["surface range 1,600 km"], case, lengths=(1600, 3000))
     assert_is_dense(variants["depth range 9,000 m"], case, lengths=(4800, 9000))

@@ -11,7 +11,7 @@ from fieldcal.analysis.discrepancy.method import DiscrepancySettings
 from fieldcal.analysis.pca import build_basis
 from fieldcal.ensemble.runs import Runs
 from fieldcal.ocean import outlines, sphere
-from fieldcal.ocean.aggregate import LEVELS, average_field
+from fieldcal.ocean.aggregate import AGGREGATIONS, average_field
 from fieldcal.ocean.cell_means import cell_means
 from fieldcal.ocean.grid import COLUMN, Axis, Cells, Field, Grid
 from fieldcal.ocean.mesh import SQUARE_METRES, Mesh
@@ -70,7 +70,7 @@ def test_a_list_of_a_lattices_cells_has_its_rows_for_bands():
     values = np.random.default_rng(0).normal(size=grid.shape)
     order = np.random.default_rng(1).permutation(values.size)
     listed = meshed(*(each[order] for each in grid.places()))
-    means = average_field(Field("t", "", listed, values.ravel()[order]), LEVELS["2d"])
+    means = average_field(Field("t", "", listed, values.ravel()[order]), AGGREGATIONS["2d"])
     assert means.values == pytest.approx(values.mean(axis=1), abs=1e-6)
 
 
@@ -79,7 +79,7 @@ def test_band_means_are_weighted_by_volume():
     grid, rng = scattered(500, depth), np.random.default_rng(0)
     grid = Grid(grid.axes, grid.mesh, rng.uniform(1, 9, grid.shape))
     values = rng.normal(size=grid.shape)
-    found = average_field(Field("t", "", grid, values), LEVELS["2d"])
+    found = average_field(Field("t", "", grid, values), AGGREGATIONS["2d"])
     for band, (south, north) in enumerate(found.grid["lat"].bounds):
         inside = (grid.mesh.lat >= south) & (grid.mesh.lat < north)
         volumes = (grid.thickness * grid.areas())[:, inside]

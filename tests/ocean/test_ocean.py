@@ -7,7 +7,7 @@ import xarray as xr
 from scipy.interpolate import RegularGridInterpolator
 
 from fieldcal.ocean import seawater
-from fieldcal.ocean.aggregate import LEVELS, average_field
+from fieldcal.ocean.aggregate import AGGREGATIONS, average_field
 from fieldcal.ocean.grid import Axis, Field, Grid
 from fieldcal.ocean.kernel import great_circle
 from fieldcal.ocean.regrid import regrid
@@ -100,7 +100,7 @@ def test_a_monthly_series_is_averaged_onto_whole_years():
     np.testing.assert_allclose(found, [5.5, 17.5, np.nan])
 
 
-@pytest.mark.parametrize("level", LEVELS)
+@pytest.mark.parametrize("level", AGGREGATIONS)
 def test_means_are_weighted_by_volume(level):
     rng = np.random.default_rng(2)
     grid = grid_of(depth=[10, 50, 300], lat=[-60, -10, 20, 70], lon=[0, 30, 90, 200, 300])
@@ -108,9 +108,9 @@ def test_means_are_weighted_by_volume(level):
     area = xr.DataArray(np.diff(np.sin(np.radians([-85, -35, 5, 45, 90]))), dims="lat")
     area = area * xr.DataArray([30, 45, 85, 105, 100], dims="lon")
     field = xr.DataArray(values, dims=grid.names)
-    expected = field.weighted(area).mean(LEVELS[level]) if LEVELS[level] else field
+    expected = field.weighted(area).mean(AGGREGATIONS[level]) if AGGREGATIONS[level] else field
     np.testing.assert_allclose(
-        average_field(Field("t", "", grid, values), LEVELS[level]).values, expected
+        average_field(Field("t", "", grid, values), AGGREGATIONS[level]).values, expected
     )
 
 

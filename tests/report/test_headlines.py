@@ -1,7 +1,7 @@
 """One answer to each question, in few lines."""
 
-from fieldcal.analysis.additions.headlines import calibration_headline
-from fieldcal.common.labels import level_titles, named_at
+from fieldcal.analysis.summary import calibration_headline
+from fieldcal.common.labels import aggregation_titles, named_at
 from fieldcal.report.headlines import Headline, merged, printed
 from fieldcal.report.style import only_some
 from fieldcal.stats.intervals import Interval
@@ -48,8 +48,8 @@ def test_of_many_parameters_the_most_constrained_are_named_and_so_are_the_fixed(
 
 
 def test_data_are_called_3d_only_beside_an_aggregation():
-    assert level_titles(["3d"]) == {"3d": "unaggregated"}
-    assert level_titles(["2d", "3d"]) == {"2d": "2-D", "3d": "3-D"}
+    assert aggregation_titles(["3d"]) == {"3d": "unaggregated"}
+    assert aggregation_titles(["2d", "3d"]) == {"2d": "2-D", "3d": "3-D"}
     assert named_at("Traces", "3d", ["3d"]) == "Traces"
     assert named_at("Traces", "1d", ["1d"]) == "Traces, 1-D"
 

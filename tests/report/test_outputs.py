@@ -3,7 +3,7 @@
 import pytest
 
 from fieldcal.report import style
-from fieldcal.report.fonts import lettered
+from fieldcal.report.page import lettered
 from fieldcal.stats.intervals import Interval
 
 

@@ -56,7 +56,7 @@ def test_jobs_read_only_what_is_new_whatever_else_is_edited(toy):
 def test_large_files_are_not_hashed_but_a_change_is_noticed(toy, monkeypatch):
     monkeypatch.setattr(rules, "HASHED_OTHERS", 1000)
     monkeypatch.setattr(freshness, "checksum", None)
-    ((name, listed),) = rules.reading(toy.write().split().study().sources.tracers[0]).items()
+    ((name, listed),) = rules.reading(toy.write().split().study().sources.fields[0]).items()
     assert not listed
     read = [json.loads(name.removeprefix("read:"))]
     job = {"call": {}, "code": {}, "outputs": {}, "inputs": [], "read": read, "record": "record"}

@@ -12,10 +12,10 @@ from hypothesis import strategies as st
 from fieldcal import InputError
 from fieldcal.cli import main
 from fieldcal.files.inputs.table import DesignSource
+from fieldcal.simulation.design_values import read_design_values
 from fieldcal.simulation.filling import filled_script, filled_template
 from fieldcal.simulation.job import RunOrder, make_run
 from fieldcal.simulation.model import read_model
-from fieldcal.simulation.settings import read_design_settings
 
 
 @pytest.fixture(autouse=True)
@@ -25,7 +25,7 @@ def in_own_folder(tmp_path, monkeypatch):
 
 def settings_of(text):
     Path("design.csv").write_text(text)
-    return read_design_settings(DesignSource("design.csv", []))
+    return read_design_values(DesignSource("design.csv", []))
 
 
 def model_of(**keys):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fieldcal.stats.emulation.curves import CurveEmulator, chance_of_passing, share_held
+from fieldcal.stats.emulation.curves import CurveEmulator, chance_of_passing, share_covered
 from fieldcal.stats.emulation.holdout import fixed_folds
 from fieldcal.stats.learning import learned, narrowing
 from fieldcal.stats.priors import Parameter
@@ -62,7 +62,7 @@ def test_the_band_holds_new_runs_with_their_internal_variability():
 
 def test_the_fewest_runs_that_a_study_may_have():
     design = RNG.random((6, 2))
-    assert 0 < share_held(design, curves(design, RNG), fixed_folds(6), RNG) <= 1
+    assert 0 < share_covered(design, curves(design, RNG), fixed_folds(6), RNG) <= 1
 
 
 def test_a_threshold_stays_passed():

@@ -223,7 +223,7 @@ def test_the_numbers_of_a_transport_may_be_in_either_unit(unit):
     seen = {"path": "seen.nc", "variable": "x", "error": 0.9 * unit, "offset": -1.5 * unit}
     numbers = {"error": 1.3 * unit, "level_error": 2 * unit, "threshold": 15 * unit}
     series, projection = projected("m3 s-1", 1e6, observed=seen, **numbers)
-    error = projection.ocean
+    error = projection.error
     assert (error.stated.value, error.stated.level, error.observed.sd) == pytest.approx(
         (1.3, 2, 0.9)
     )

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import fieldcal
-from benchmarks.tuning import Published, judged
+from benchmarks.tuning import Published, scored
 from fieldcal.common.seasons import SEASONS
 from fieldcal.stats.emulation.misfit import run_errors
 from support import BIN, command, ocean, snakemake
@@ -46,7 +46,7 @@ def test_published_studies_are_tuned_unedited(outside, tmp_path, name, season, v
     scores = scores.query("kind == 'run' and target == 'combined'")
     assert scores.misfit.tolist() == pytest.approx(sorted(misfits), abs=2e-3)
     tuned = pd.read_csv(tmp_path / "s/results/tuned.csv", index_col="run")
-    (misfit,) = judged(study.design(), run_errors(study.grams()), tuned.values.tolist())
+    (misfit,) = scored(study.design(), run_errors(study.grams()), tuned.values.tolist())
     assert misfit < pd.Series(misfits).quantile(0.1)
     if target == "all":
         assert output.index("Which setting should I run?") < output.index("Which parameter values")

@@ -43,7 +43,7 @@ def test_icon_is_tuned_though_its_cloud_cover_is_out_of_reach(outside, tmp_path)
     results = tmp_path / "s/results"
     design, values = waves.icon_tables("ppe1", "ppe2")
     tuned = pd.read_csv(results / "tuned.csv")[design.columns].values.tolist()
-    assert waves.judged(design, values[["net_toa"]].values, tuned)[0] == pytest.approx(0.5, abs=1)
+    assert waves.scored(design, values[["net_toa"]].values, tuned)[0] == pytest.approx(0.5, abs=1)
     table = pd.read_csv(results / "implausibility.csv")
     assert (table.implausibility_clt > 3).mean() > 0.99
     assert 0.1 < (table.implausibility <= 3).mean() < 0.6

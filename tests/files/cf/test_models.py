@@ -10,8 +10,8 @@ import yaml
 import models
 from fieldcal import InputError
 from fieldcal.common import logs, paths
-from fieldcal.files.inputs.tracers import read_tracer
-from fieldcal.ocean.aggregate import LEVELS, average_field
+from fieldcal.files.inputs.run_fields import read_field_of_runs
+from fieldcal.ocean.aggregate import AGGREGATIONS, average_field
 from fieldcal.ocean.grid import Domain
 from support import advice
 
@@ -34,8 +34,8 @@ def written(toy, model):
 def runs_of(toy):
     study = toy.study()
     with logs.once_each():
-        runs = read_tracer(
-            study.sources.tracers[0], study.design, Domain(), "potential_temperature"
+        runs = read_field_of_runs(
+            study.sources.fields[0], study.design, Domain(), "potential_temperature"
         )
         return runs, [each for each in logs.warnings_so_far() if "left-out" not in each]
 
@@ -59,7 +59,7 @@ def test_a_model_is_read_as_it_is_written(toy, model):
     values = models.temperature(toy.design.a[2], lat, lon)
     means = [np.average(level, weights=own) for level, own in zip(values, volumes, strict=True)]
     exact = model not in ("MPI-OM", "FESOM", "ICON")
-    assert average_field(found, LEVELS["1d"]).values == pytest.approx(
+    assert average_field(found, AGGREGATIONS["1d"]).values == pytest.approx(
         means, rel=1e-6 if exact else 1e-3
     )
     assert grid.areas()[runs.cells.used[0]].sum() == pytest.approx(areas[wet[0]].sum(), rel=0.01)
@@ -85,7 +85,7 @@ def test_a_setting_names_the_model(toy):
 
 def test_a_mesh_is_compared_with_the_atlas_at_every_level(toy):
     written(toy, "MPAS-Ocean")
-    levels = [{"name": name, "components": 2, "discrepancy_components": 2} for name in LEVELS]
+    levels = [{"name": name, "components": 2, "discrepancy_components": 2} for name in AGGREGATIONS]
     said = toy.configure(levels=levels).check()[0]
     assert "areas from areaCell; each cell's own thickness" in said
     assert "Aggregation 1d: 5 locations" in said

@@ -16,8 +16,8 @@ from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.design_table import read_design
 from fieldcal.files.inputs.each_run import run_names
 from fieldcal.files.inputs.observed import read_field
+from fieldcal.files.inputs.run_fields import read_field_of_runs
 from fieldcal.files.inputs.table import DesignSource
-from fieldcal.files.inputs.tracers import read_tracer
 from fieldcal.ocean.grid import Domain
 from support import Toy
 
@@ -104,7 +104,7 @@ def test_any_mix_gives_the_same_arrays_or_a_refusal(
         with carried(data, carrier, clean.folder) as path:
             source = Source(path, "temp")
             design = read_design(DesignSource(table, ["a", "b"]), lambda: run_names(source))
-            found = read_tracer(source, design, Domain())
+            found = read_field_of_runs(source, design, Domain())
     except InputError:
         event("refused")
         # A refusal needs a reason: another numbering, other names, or an undeclared flag.

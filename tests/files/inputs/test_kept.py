@@ -89,7 +89,7 @@ def gathered(opened):
     with logs.once_each():
         sources, design = opened.sources, opened.design
         fields = sources.atlas_fields
-        runs = ensemble(design, sources=sources.tracers, atlas_fields=fields, domain=Domain()).runs
+        runs = ensemble(design, sources=sources.fields, atlas_fields=fields, domain=Domain()).runs
         series = [projection_series(design, source=each) for each in sources.projections.values()]
         found = [x for each in runs for x in (each.mean, each.anomalies)]
         found += [x for each in series for x in (each.values, each.curves.values)]
@@ -129,7 +129,7 @@ def test_other_settings_other_code_and_a_damaged_store_are_not_trusted(yearly, r
     np.testing.assert_equal(gathered(study()), expected)
     reads.clear()
     opened = study()
-    opened.sources.tracers[1] = replace(opened.sources.tracers[1], reader="other")
+    opened.sources.fields[1] = replace(opened.sources.fields[1], reader="other")
     gathered(opened)
     assert {variable for _, variable in reads} == {"salt"}
     yearly.configure(ensemble={"years": [1991, 1993]})
@@ -179,7 +179,7 @@ def test_one_file_of_all_runs_is_read_in_batches_too(toy, reads, monkeypatch):
     monkeypatch.setattr("fieldcal.files.cf.variable.BLOCK_VALUES", 3 * 600)
     toy.write().configure(ensemble={"batch_gb": 1e-4, "exclude": ["r04"]})
     expected, opened = gathered(study(keeps=False)), study()
-    assert len(opened.batches_for(opened.sources.tracers)) > 2
+    assert len(opened.batches_for(opened.sources.fields)) > 2
     reads.clear()
     for batch in opened.batches.values():
         batches.read_batch(batch)
@@ -238,7 +238,7 @@ def test_a_run_of_an_odd_size_joins_the_sample(yearly):
     write_run(yearly, "r04", padded)
     yearly.configure(ensemble={"batch_gb": SMALL_BATCH})
     opened = study()
-    assert opened.sample_for(opened.sources.tracers).runs == ["r01", "r04", "r07", "r12"]
+    assert opened.sample_for(opened.sources.fields).runs == ["r01", "r04", "r07", "r12"]
 
 
 def test_init_keeps_its_sample_for_the_new_study(yearly, reads, capsys, monkeypatch):

@@ -5,7 +5,7 @@ import pytest
 import xarray as xr
 
 from fieldcal.files.outputs import store
-from fieldcal.files.outputs.cf_fields import save_fields
+from fieldcal.files.outputs.labelled import save_fields
 from fieldcal.ocean.grid import COLUMN, Axis, Field, Grid
 from fieldcal.ocean.mesh import Mesh
 from support import cf_faults

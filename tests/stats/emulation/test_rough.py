@@ -8,10 +8,10 @@ from sklearn.linear_model import LinearRegression
 
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.emulation.additive import can_leave_runs_out, is_one_at_a_time
-from fieldcal.stats.emulation.gp_validated import quick_fit, range_penalty
-from fieldcal.stats.emulation.transforms import TRANSFORMS, Warp
-from fieldcal.stats.model_error.least_misfit import least_misfits
-from fieldcal.stats.sampling.warped import WarpedTargets
+from fieldcal.stats.emulation.gp_validated import length_penalty, quick_fit
+from fieldcal.stats.emulation.transforms import TRANSFORMS, Transform
+from fieldcal.stats.model_error.structural import least_misfits
+from fieldcal.stats.sampling.transformed import TransformedTargets
 
 SHARES = np.array([0.001, 0.02, 0.3, 0.9])
 
@@ -24,9 +24,9 @@ def star(inputs, steps=(1.0,), repeats=1):
 def test_the_ranges_prior_is_the_normal_one():
     logs, spans = np.array([0.3, -1, 2, -5]), np.array([1, 0.5, 1])
     prior = stats.norm(np.sqrt(2) + np.log(3) / 2 + np.log(spans))
-    value, gradient = range_penalty(logs, spans)
+    value, gradient = length_penalty(logs, spans)
     assert value == pytest.approx((prior.logpdf(prior.mean()) - prior.logpdf(logs[:3])).sum())
-    numeric = approx_fprime(logs, lambda x: range_penalty(x, spans)[0], 1e-7)
+    numeric = approx_fprime(logs, lambda x: length_penalty(x, spans)[0], 1e-7)
     np.testing.assert_allclose(gradient, numeric, atol=1e-5)
 
 
@@ -66,12 +66,12 @@ def test_the_check_tells_an_output_that_is_noise():
 
 @pytest.mark.parametrize("name", TRANSFORMS)
 def test_a_warp_goes_there_and_back_and_has_its_slope_and_moments(name):
-    warp, values = Warp.of(name, SHARES), np.append(SHARES, 0.97)
-    np.testing.assert_allclose(warp.values(warp.scores(values)), values)
-    steps = (warp.scores(values + 1e-9) - warp.scores(values - 1e-9)) / 2e-9
-    np.testing.assert_allclose(warp.slope(values), steps, rtol=1e-4)
-    drawn = warp.values(stats.norm(-0.3, 0.4).ppf((np.arange(100_000) + 0.5) / 100_000))
-    mean, sd = warp.moments(np.array([-0.3]), np.array([0.4]))
+    transformation, values = Transform.of(name, SHARES), np.append(SHARES, 0.97)
+    np.testing.assert_allclose(transformation.values(transformation.scores(values)), values)
+    steps = (transformation.scores(values + 1e-9) - transformation.scores(values - 1e-9)) / 2e-9
+    np.testing.assert_allclose(transformation.slope(values), steps, rtol=1e-4)
+    drawn = transformation.values(stats.norm(-0.3, 0.4).ppf((np.arange(100_000) + 0.5) / 100_000))
+    mean, sd = transformation.moments(np.array([-0.3]), np.array([0.4]))
     assert (mean[0], sd[0]) == pytest.approx((drawn.mean(), drawn.std()), rel=0.03)
 
 
@@ -92,9 +92,11 @@ def test_a_transform_is_chosen_only_where_it_helps():
 @pytest.mark.parametrize("name", ["log", "sqrt", "none"])
 @pytest.mark.parametrize(("value", "error"), [(5, 0.05), (2, 1), (0.3, 2)])
 def test_a_warped_likelihood_is_the_integral_on_the_errors_own_scale(name, value, error):
-    warp = Warp.of(name, np.array([0.01, 0.3, 4, 30]))
-    targets = WarpedTargets(np.array([-1]), [warp], np.array([value]), np.array([error]))
-    centre = warp.scores(np.array(value + error))
+    transformation = Transform.of(name, np.array([0.01, 0.3, 4, 30]))
+    targets = TransformedTargets(
+        np.array([-1]), [transformation], np.array([value]), np.array([error])
+    )
+    centre = transformation.scores(np.array(value + error))
     mean = np.array([centre - 0.5, centre, centre + 0.1, centre - 0.002, centre])[:, None]
     variance = np.array([0.3, 0.5, 0.1, 1e-8, 0.01])[:, None] ** 2
 
@@ -102,7 +104,7 @@ def test_a_warped_likelihood_is_the_integral_on_the_errors_own_scale(name, value
         z = mean + np.sqrt(variance) * np.linspace(-9, 9, 40_001)
         density = stats.norm.pdf(z, mean, np.sqrt(variance))
         return np.log(
-            integrate.simpson(density * stats.norm.pdf(value, warp.values(z), error), x=z)
+            integrate.simpson(density * stats.norm.pdf(value, transformation.values(z), error), x=z)
         )
 
     expected = exact(mean, variance)
@@ -112,7 +114,9 @@ def test_a_warped_likelihood_is_the_integral_on_the_errors_own_scale(name, value
     slopes = (exact(mean + 1e-5, variance) - expected) / 1e-5
     np.testing.assert_allclose(by_mean[:, 0], slopes, rtol=0.15, atol=0.3)
     if name == "none":
-        usual = np.abs(warp.values(mean) - value) / np.sqrt(variance * warp.spread**2 + error**2)
+        usual = np.abs(transformation.values(mean) - value) / np.sqrt(
+            variance * transformation.spread**2 + error**2
+        )
         np.testing.assert_allclose(targets.implausibilities(mean, variance), usual, atol=0.2)
 
 

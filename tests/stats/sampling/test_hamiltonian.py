@@ -17,10 +17,10 @@ from fieldcal.stats.emulation import emulators
 from fieldcal.stats.priors import Parameter, VariancePrior, at_quantiles
 from fieldcal.stats.sampling import hamiltonian
 from fieldcal.stats.sampling.diagnostics import ess_and_rhat
-from fieldcal.stats.sampling.guide import Guide
 from fieldcal.stats.sampling.likelihood import Reduced
 from fieldcal.stats.sampling.posterior import Posterior
 from fieldcal.stats.sampling.sampler import coupled_values, sample
+from fieldcal.stats.sampling.surrogate import SurrogateDensity
 from fieldcal.study.study import sampling_of
 from support import DEFAULTS, design_of
 
@@ -54,12 +54,12 @@ def problem(method="paper", patterns=False, blocks=1):
 
 def guided(target):
     state = target.evaluate(target.dispersed(200, np.random.default_rng(1)))
-    guide = Guide(target)
-    guide.fit(state.points, state.variance)
-    guide.parabola = guide.parabola.astype(float)
-    guide.means.cast(np.float64)
-    guide.hold(state)
-    return guide, state
+    surrogate = SurrogateDensity(target)
+    surrogate.fit(state.points, state.variance)
+    surrogate.parabola = surrogate.parabola.astype(float)
+    surrogate.means.cast(np.float64)
+    surrogate.hold(state)
+    return surrogate, state
 
 
 @pytest.mark.parametrize(
@@ -78,32 +78,32 @@ def test_the_gradient_is_the_finite_difference(method, patterns, blocks, has_met
         metrics = MetricLikelihood(problem("validated")[0], np.ones(3), np.array([0.1, 0.5, 2]))
         processes, reduced = with_metrics(processes, reduced, metrics)
     target = Posterior(processes, reduced, PARAMETERS, PRIOR, 5)
-    guide, state = guided(target)
+    surrogate, state = guided(target)
     logits = state.points[:, :3]
     for heat in (1.0, 0.1):
         slopes = [
-            (guide(logits + x, heat)[0] - guide(logits - x, heat)[0]) / 2e-5
+            (surrogate(logits + x, heat)[0] - surrogate(logits - x, heat)[0]) / 2e-5
             for x in 1e-5 * np.eye(3)
         ]
         np.testing.assert_allclose(
-            guide(logits, heat)[1], np.transpose(slopes), rtol=1e-4, atol=1e-4
+            surrogate(logits, heat)[1], np.transpose(slopes), rtol=1e-4, atol=1e-4
         )
     values = target.values(target.positions(logits))
     exact = processes.mean(target.natural(state.points)[0])
     weights = processes.weights(processes.sills)[:, None].repeat(len(values), axis=1)
-    np.testing.assert_allclose(guide.means(values, weights)[0].T, exact, atol=1e-8)
+    np.testing.assert_allclose(surrogate.means(values, weights)[0].T, exact, atol=1e-8)
 
 
 def test_the_guide_is_exact_where_the_emulators_variance_is_nothing_beside_the_error():
     processes, reduced = problem()
     processes = replace(processes, sills=1e-9 * processes.sills, nuggets=1e-9 * processes.nuggets)
     target = Posterior(processes, reduced, PARAMETERS, PRIOR, 1e8)
-    guide, state = guided(target)
+    surrogate, state = guided(target)
     moved = state.points.copy()
     moved[:, :3] = moved[::-1, :3]
     new = target.evaluate(moved)
     exact = new.prior + new.likelihood - state.prior - state.likelihood
-    found = guide(moved[:, :3])[0] - guide(state.points[:, :3])[0]
+    found = surrogate(moved[:, :3])[0] - surrogate(state.points[:, :3])[0]
     np.testing.assert_allclose(found, exact, rtol=1e-3, atol=1e-3)
 
 
@@ -164,7 +164,7 @@ def test_simulation_based_calibration():
 def draws_with(sampler, members=1):
     processes, reduced = problem()
     given = {
-        "tracers": ["t"],
+        "names": ["t"],
         "restrictions": Restrictions(PARAMETERS, []),
         "variances": PRIOR,
         "sampler": sampler,

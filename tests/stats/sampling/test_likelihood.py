@@ -10,10 +10,9 @@ from fieldcal.analysis.discrepancy import method_for
 from fieldcal.analysis.discrepancy.method import Choice, DiscrepancySettings
 from fieldcal.ocean.grid import Axis, Cells, Grid
 from fieldcal.stats.emulation.gp_fit import fit_processes
-from fieldcal.stats.model_error.evidence import profile_evidence
-from fieldcal.stats.model_error.kernel import Kernel, discrepancy_basis
+from fieldcal.stats.model_error.kernel import Kernel, discrepancy_basis, profile_evidence
 from fieldcal.stats.sampling.likelihood import Reduced, log_likelihood, reduce
-from fieldcal.stats.searching.history import CUTOFF, implausibility
+from fieldcal.stats.searching.history import CUTOFF, field_implausibility
 from support import DEFAULTS
 
 
@@ -139,7 +138,7 @@ def test_implausibility_is_chi_squared_at_the_truth():
         observed = basis @ rng.normal(mean, np.sqrt(variance)) + rng.normal(0, np.sqrt(noise))
         reduced = Reduced(basis, observed[:, None], np.zeros(10), np.zeros(10, int))
         squares.append(
-            (implausibility(processes, reduced, noise, np.array([[0.4]]))[0] / CUTOFF) ** 2
+            (field_implausibility(processes, reduced, noise, np.array([[0.4]]))[0] / CUTOFF) ** 2
         )
     assert np.mean(squares) * chi2.ppf(0.995, 3) == pytest.approx(3, abs=0.3)
 

@@ -47,7 +47,7 @@ def mirrored(x):
 def draw(processes, reduced, parameter, prior=PRIOR, sampling=HELD, seed=0):
     tracers = ["t", "s"][: reduced.blocks]
     given = {
-        "tracers": tracers,
+        "names": tracers,
         "restrictions": Restrictions([parameter], []),
         "variances": prior,
         "sampler": sampling,

@@ -1,15 +1,12 @@
 """Averaging the runs and the observations to 1-D, 2-D or 3-D."""
 
-import logging
-
 from fieldcal.analysis import labelled
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs, observed_at, on_common_cells
 from fieldcal.files.outputs.labelled import Labelled, LabelledArray, LabelledFile, LabelledMaps
 from fieldcal.ocean.grid import Field
-
-logger = logging.getLogger(__name__)
 
 
 def _labelled_runs(runs: Runs, observed: Array) -> list[LabelledMaps]:
@@ -37,11 +34,11 @@ def aggregate(
     Chang et al. (2014), section 5: 1d is the mean at each depth, 2d is the zonal mean, and 3d is
     every cell. A mean is Σ V y / Σ V over cells of volume V. The file has the observations too.
     """
-    tracers = [each.aggregated(level) for each in on_common_cells(runs, observed, scales, weights)]
+    fields = [each.aggregated(level) for each in on_common_cells(runs, observed, scales, weights)]
     arrays: list[LabelledArray | LabelledMaps] = [labelled.parameter_values(design.inputs)]
-    for tracer, values in zip(tracers, observed_at(observed, level), strict=True):
-        arrays += _labelled_runs(tracer, values[:, 0])
-        cells = tracer.cells
-        logger.info(f"{cells.name}, {level}: {cells.count:,} locations on {cells.grid}")
+    for field, values in zip(fields, observed_at(observed, level), strict=True):
+        arrays += _labelled_runs(field, values[:, 0])
+        cells = field.cells
+        logs.info(f"{cells.name}, {level}: {cells.count:,} locations on {cells.grid}")
     title = f"The runs and the observations at the aggregation {level}"
-    return LabelledFile(title, arrays, labelled.design_names(design), result=tracers)
+    return LabelledFile(title, arrays, labelled.design_names(design), result=fields)

@@ -1,12 +1,10 @@
 """Downloading the World Ocean Atlas."""
 
-import logging
 from pathlib import Path
 
+from fieldcal.common import logs
 from fieldcal.files.atlases.download import fetch
 from fieldcal.files.atlases.editions import EDITIONS, Download
-
-logger = logging.getLogger(__name__)
 
 
 def download_atlas(*, edition: str, quantity: str, path: str, download: Download) -> dict[str, str]:
@@ -17,5 +15,5 @@ def download_atlas(*, edition: str, quantity: str, path: str, download: Download
     """
     cached = Path(path).absolute()
     fetch(EDITIONS[edition], quantity, cached, download)
-    logger.info(f"The {quantity} of {edition} is in {cached}")
+    logs.info(f"The {quantity} of {edition} is in {cached}")
     return {"path": str(cached)}

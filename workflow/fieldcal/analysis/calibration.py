@@ -30,12 +30,12 @@ from fieldcal.stats.sampling.sampler import Sampling, sample
 from fieldcal.stats.seeds import generator
 
 
-def _draws(target: Posterior, points: Array, tracers: list[str], member_number: int) -> Draws:
-    """The named quantities of (chain, draw, coordinate) points, and how well they have mixed."""
+def _draws(target: Posterior, points: Array, names: list[str], member_number: int) -> Draws:
+    """Return (chain, draw, coordinate) points as named quantities, with their diagnostics."""
     shape, parameters = points.shape[:2], target.parameters
     values, kappa, sigma2, sills = target.natural(points.reshape(-1, points.shape[2]))
     columns = {p.name: x for p, x in zip(parameters, values.T, strict=True) if p.free}
-    columns |= zip(variance_names(tracers), np.hstack([kappa, sigma2]).T, strict=True)
+    columns |= zip(variance_names(names), np.hstack([kappa, sigma2]).T, strict=True)
     quantities = {name: column.reshape(shape) for name, column in columns.items()}
     mixing = {name: Mixing(*ess_and_rhat(each)) for name, each in quantities.items()}
     sizes, rhats = np.array([ess_and_rhat(sill.reshape(shape)) for sill in sills.T]).T
@@ -59,7 +59,7 @@ def calibrate(  # noqa: PLR0913 (one for each input and setting of its rule)
     members: list[Member] | None,
     metrics: MetricLikelihood | None,
     *,
-    tracers: list[str],
+    names: list[str],
     restrictions: Restrictions,
     variances: VariancePrior,
     sampler: Sampling,
@@ -87,7 +87,7 @@ def calibrate(  # noqa: PLR0913 (one for each input and setting of its rule)
         target = of_member.for_sampler(variances, sampler.sill_shape)
         sampled = sample(target, sampler, rng)
         share = slice(None) if sampler.automatic else slice(index, None, len(by_member))
-        draws = _draws(target, sampled.points[:, share], tracers, index)
+        draws = _draws(target, sampled.points[:, share], names, index)
         parts.append(_widened(replace(draws, diverged=sampled.diverged), of_member, rng))
     posterior = combine(parts)
     what = f"Calibration ({data}, {level}, {variances.name})" if members else "Calibration"

@@ -16,7 +16,7 @@ from fieldcal.ocean.regrid import along_first, regrid
 
 # Coasts cost regridding a tenth or so of the cells. More than this share has another cause.
 MANY_LOST = 1 / 3
-# A top level within this many m of the surface stands for all above it, in a field of one level.
+# A top level within this many m of the surface stands for the surface too.
 SURFACE = 20.0
 # The cosine between two fields that have one pattern.
 SAME_PATTERN = 0.5
@@ -34,12 +34,12 @@ def quantity_of(model: Cells) -> str:
 
 
 def read_comparable(source: Source, model: Cells) -> Field:
-    """A field that is compared as it is, once it is known to be the model's quantity."""
+    """Read a field, and return it in the model's units if it is the model's quantity."""
     return comparable(read_field(source, quantity_of(model)), model, source)
 
 
 def comparable(field: Field, model: Cells, source: Source) -> Field:
-    """The field in the model's units, if it is the same quantity."""
+    """Return a field in the model's units and sign, or refuse it as another quantity."""
     if {field.kind, model.kind} == units.DIRECTIONS:
         source.warn(
             f"{source.variable} counts {field.kind} as positive and the runs {model.kind}, so its "
@@ -69,7 +69,7 @@ def _far_apart(depth: float | None, models_depth: float | None) -> bool:
 
 
 def _comparable_levels(field: Field, model: Cells, source: Source) -> tuple[Array, Grid, Grid]:
-    """The values, their grid and the model's; without depth, if the model has only one."""
+    """Return the values, their grid and the model's grid, without depth if it has one level."""
     old, new = field.grid, model.grid
     if "depth" in old and "depth" in new and old.on_pressure_levels != new.on_pressure_levels:
         raise source.fault(
@@ -112,7 +112,7 @@ def on_model_grid(field: Field, model: Cells, source: Source) -> Field:
 
 
 def _warn_of_extent(shared: Array, cells: Cells, source: Source) -> None:
-    """Of whole levels or years without an observation, and of any other large loss."""
+    """Warn of whole levels or years without observations, and of other large losses of cells."""
     grid, left = cells.grid, cells.used.copy()
     axis = grid.axes[0]
     if axis.name in ("depth", "time"):
@@ -164,7 +164,7 @@ def _check_size_and_sign(observed: Array, mean: Array, name: str, source: Source
 
 
 def in_common(field: Field, ensemble_mean: Field, source: Source) -> Field:
-    """The observations at the cells that the runs have too."""
+    """Return the observations at the cells that the runs have too."""
     cells = Cells.of(ensemble_mean)
     values, mean = field.values[cells.used], ensemble_mean.values[cells.used]
     shared = np.isfinite(values)

@@ -1,12 +1,12 @@
 """Posterior draws, their convergence, and their mixtures."""
 
-import logging
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
 
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import ConvergenceError
 from fieldcal.common.labels import ALTERNATIVE
@@ -18,10 +18,8 @@ from fieldcal.stats.priors import Parameter, complete, free_only
 from fieldcal.stats.sampling.sampler import Sampling
 from fieldcal.stats.searching.allowed import Allowed
 
-logger = logging.getLogger(__name__)
-
 SILLS = "sill"
-# A posterior piles against a bound if this end share of the range holds three times its due.
+# A posterior piles against a bound if this last share of the range has thrice the prior's mass.
 END_SHARE = 0.05
 MANY_DIVERGENCES = 0.001
 
@@ -71,16 +69,16 @@ class Draws:
 
     @property
     def ranked(self) -> list[Parameter]:
-        """The free parameters, from the one of which most was learned."""
+        """The free parameters, from the most narrowed to the least."""
         return by_narrowing(self.free, self.quantities)
 
     @property
     def leading(self) -> Parameter:
-        """The one to show: the first; or, among many, the most narrowed."""
+        """The parameter to show: the first free one; or among many, the most narrowed."""
         return self.ranked[0] if len(self.free) > FEW else self.free[0]
 
     def points(self) -> Array:
-        """(draw, parameter) settings, the fixed ones included, chain after chain."""
+        """Return the (draw, parameter) values, with the fixed ones, chain after chain."""
         columns = [self.quantities[parameter.name].ravel() for parameter in self.free]
         return complete(self.parameters, np.column_stack(columns))
 
@@ -96,14 +94,14 @@ class Draws:
         return kappa, sigma2
 
 
-def variance_names(tracers: list[str]) -> list[str]:
-    """Return the names of each tracer's kappa_d, and then of each one's sigma2."""
-    suffixes = [f"_{name}" if index else "" for index, name in enumerate(tracers)]
+def variance_names(fields: list[str]) -> list[str]:
+    """Return the names of each field's kappa_d, and then of each one's sigma2."""
+    suffixes = [f"_{name}" if index else "" for index, name in enumerate(fields)]
     return [name + suffix for name in ("kappa_d", "sigma2") for suffix in suffixes]
 
 
 def interleave(parts: list[Array]) -> Array:
-    """(chain, draw, ...) arrays as one, in which any stretch of a chain has all in equal shares."""
+    """Interleave (chain, draw, ...) arrays, so that any stretch of a chain has equal shares."""
     chains, _, *rest = parts[0].shape
     whole = np.empty((chains, sum(part.shape[1] for part in parts), *rest), parts[0].dtype)
     for index, part in enumerate(parts):
@@ -115,7 +113,7 @@ def log_intervals(quantities: dict[str, Array], mixing: dict[str, Mixing]) -> No
     """Log each quantity's median and 95% interval, and how well the chains have mixed."""
     for name, result in mixing.items():
         interval = f" {Interval.of(quantities[name])};" if name in quantities else ""
-        logger.info(
+        logs.info(
             f"{name}:{interval} R-hat {result.rhat:.4f}, effective sample size {result.ess:.0f}"
         )
 

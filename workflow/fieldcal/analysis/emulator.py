@@ -1,17 +1,14 @@
 """A Gaussian process for each component."""
 
-import logging
-
 import numpy as np
 
 from fieldcal.analysis import labelled
+from fieldcal.common import logs
 from fieldcal.ensemble.design import Design
 from fieldcal.files.outputs.labelled import Labelled, LabelledArray, LabelledFile
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.emulation.basis import Components
 from fieldcal.stats.emulation.gp import Processes
-
-logger = logging.getLogger(__name__)
 
 
 def count_components(components: Components) -> str:
@@ -73,7 +70,7 @@ def fit(
     maximum likelihood, in `stats.emulation.gp_fit`. The method `validated` is our addition.
     """
     process = emulators.fit(method, design.inputs, components.scores[:, [component - 1]])
-    logger.info(f"Component {component}: {fitted_values(process, design.varying)}")
+    logs.info(f"Component {component}: {fitted_values(process, design.varying)}")
     return _labelled_processes(design, process, component)
 
 
@@ -81,5 +78,5 @@ def emulator(design: Design, fits: list[Processes]) -> Labelled[Processes]:
     """Join the components' processes into the emulator η(θ) of section 4.2.1."""
     processes = Processes.join(fits)
     for index in range(len(fits)):
-        logger.info(f"Component {index + 1}: {fitted_values(processes, design.varying, index)}")
+        logs.info(f"Component {index + 1}: {fitted_values(processes, design.varying, index)}")
     return _labelled_processes(design, processes, 1)

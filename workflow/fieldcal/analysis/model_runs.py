@@ -1,10 +1,10 @@
 """Reading the design, and the time mean of each run."""
 
-import logging
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+from fieldcal.common import logs
 from fieldcal.common.errors import InputError
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs
@@ -12,17 +12,15 @@ from fieldcal.files.cf.reduction import coarsening
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.variable import open_variable
 from fieldcal.files.inputs.batches import Batch, read_batch, read_together
+from fieldcal.files.inputs.run_fields import read_field_of_runs
 from fieldcal.files.inputs.table import DesignSource
-from fieldcal.files.inputs.tracers import read_tracer
 from fieldcal.files.inputs.waves import read_waves
 from fieldcal.files.patterns import RUN, matching_files
 from fieldcal.ocean.grid import Domain, Field
 
-logger = logging.getLogger(__name__)
-
 
 class Ensemble(NamedTuple):
-    """Each tracer's runs, and apart from them its mean, which is all that some steps need."""
+    """Each field's runs, and separately its ensemble mean, which is all that some steps need."""
 
     runs: list[Runs]
     means: list[Field]
@@ -31,12 +29,13 @@ class Ensemble(NamedTuple):
 def design(*, source: DesignSource, fields: Source | None, names_checksum: int) -> Design:
     """Read the design of all waves: the parameter values θ_1 to θ_p of the p runs.
 
-    A table may take its runs' names from the fields, so their checksum reruns this.
+    A table may take the runs' names from the fields' files. The checksum of the names is a setting
+    only so that a change to them reruns this step.
     """
     read = read_waves(source, fields)
-    logger.info(f"{len(read.runs)} runs in use, and {len(read.excluded)} left out")
+    logs.info(f"{len(read.runs)} runs in use, and {len(read.excluded)} left out")
     for name, column in zip(read.names, read.values.T, strict=True):
-        logger.info(f"{name}: {len(set(column))} values from {column.min():g} to {column.max():g}")
+        logs.info(f"{name}: {len(set(column))} values from {column.min():g} to {column.max():g}")
     return read
 
 
@@ -55,7 +54,7 @@ def box_weights(*, sources: list[Source]) -> str:
 def reduce(*, batch: Batch) -> str:
     """Reduce and keep a batch of runs. Return the paths that it stands for."""
     read_batch(batch)
-    logger.info(f"Reduced {batch.size / 1e6:,.0f} MB of model output")
+    logs.info(f"Reduced {batch.size / 1e6:,.0f} MB of model output")
     return "".join(f"{each.path!a}\n" for each in batch.files)
 
 
@@ -69,11 +68,11 @@ def ensemble(
     """
     read_together(sources, design)
     pairs = zip(sources, atlas_fields, strict=True)
-    tracers = [read_tracer(source, design, domain, name) for source, name in pairs]
-    for runs in tracers:
+    fields = [read_field_of_runs(source, design, domain, name) for source, name in pairs]
+    for runs in fields:
         cells = runs.cells
-        logger.info(
+        logs.info(
             f"{cells.name}: {len(runs.anomalies)} runs at {cells.count:,} cells of {cells.grid}; "
             f"ensemble mean {runs.mean.min():.4g} to {runs.mean.max():.4g} {cells.units}"
         )
-    return Ensemble(tracers, [runs.cells.field(runs.mean) for runs in tracers])
+    return Ensemble(fields, [runs.cells.field(runs.mean) for runs in fields])

@@ -1,6 +1,5 @@
-"""The joint principal components of all tracers."""
+"""The joint principal components of all fields."""
 
-import logging
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -8,7 +7,7 @@ import numpy as np
 
 from fieldcal.analysis import labelled
 from fieldcal.analysis.additions.emulator_checks import EmulatorCheck, check_of
-from fieldcal.common import limits
+from fieldcal.common import limits, logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
 from fieldcal.ensemble.design import Design
@@ -23,12 +22,10 @@ from fieldcal.stats.emulation.basis import (
 )
 from fieldcal.stats.emulation.gp import Processes
 
-logger = logging.getLogger(__name__)
-
 
 @dataclass(frozen=True)
 class Patterns:
-    """One tracer's part of the basis. `vectors` are in the fit's units; `mean` is not."""
+    """One field's part of the basis. `vectors` are in the fit's units; `mean` is not."""
 
     cells: Cells
     mean: Array
@@ -37,17 +34,17 @@ class Patterns:
 
     @property
     def unit(self) -> Array:
-        """The fit's unit at each location, as a column, in the tracer's own units."""
+        """The fit's unit at each location, as a column, in the field's own units."""
         return self.scale / self.cells.factors[:, None]
 
     def centre(self, values: Array) -> Array:
-        """(location, case) values as the statistical model sees them."""
+        """Return (location, case) values minus the ensemble mean, in the fit's units."""
         return np.asarray((values - self.mean[:, None]) / self.unit)
 
 
 @dataclass(frozen=True)
 class Basis:
-    """The principal components of all tracers together, and each tracer's part of them."""
+    """The principal components of all fields together, and each field's part of them."""
 
     tracers: list[Patterns]
     components: Components
@@ -58,35 +55,35 @@ class Basis:
 
     @property
     def error_unit(self) -> tuple[float, str]:
-        """The factor that puts a scaled error in the tracer's units, where there is one tracer."""
+        """The factor and the units for a scaled error. Errors of several fields stay scaled."""
         first = self.tracers[0]
         return (1.0, "scaled") if self.tracers[1:] else (first.scale, first.cells.units)
 
     def checks(self, processes: Processes) -> list[EmulatorCheck]:
-        """Return each tracer's check, with the components weighted by their variance in it."""
+        """Return each field's check, with the components weighted by their variance in it."""
         checks = []
         for patterns in self.tracers:
             checks += check_of(patterns.cells.name, processes, (patterns.vectors**2).sum(axis=0))
         return checks
 
 
-def joint_gram(tracers: list[Runs]) -> Array:
-    """Return the (run, run) inner products over all tracers, each weighted and scaled."""
-    grams = [gram_matrix(runs.anomalies, runs.cells.factors) / runs.scale**2 for runs in tracers]
+def joint_gram(fields: list[Runs]) -> Array:
+    """Return the (run, run) inner products over all fields, each weighted and scaled."""
+    grams = [gram_matrix(runs.anomalies, runs.cells.factors) / runs.scale**2 for runs in fields]
     return np.sum(grams, axis=0)
 
 
 def build_basis(
-    tracers: list[Runs], keep: float, gram: Array | None = None, rows: Array | None = None
+    fields: list[Runs], keep: float, gram: Array | None = None, rows: Array | None = None
 ) -> Basis:
     """Return `keep` components of all runs, or of `rows` alone; fewer if the rank is less."""
-    gram = joint_gram(tracers) if gram is None else gram
+    gram = joint_gram(fields) if gram is None else gram
     rows = np.arange(len(gram)) if rows is None else rows
     components = principal_components(gram[np.ix_(rows, rows)], keep)
     weights = np.zeros((len(gram), components.count + 1))
     weights[rows] = np.column_stack([np.full(len(rows), 1 / len(rows)), components.weights])
     patterns = []
-    for runs in tracers:
+    for runs in fields:
         sums = combine_runs(runs.anomalies, weights)
         unscaled = Patterns(runs.cells, runs.mean + sums[:, 0], sums[:, 1:], runs.scale)
         patterns.append(replace(unscaled, vectors=unscaled.vectors / unscaled.unit))
@@ -118,7 +115,7 @@ def _labelled_basis(design: Design, basis: Basis, level: str) -> LabelledFile[Ba
     return LabelledFile(title, arrays, labelled.design_names(design), result=basis)
 
 
-class LevelBasis(NamedTuple):
+class PcaOutputs(NamedTuple):
     """The outputs of `pca`. The scores stand apart too, so that a fit need not read the maps."""
 
     basis: Labelled[Basis]
@@ -126,7 +123,7 @@ class LevelBasis(NamedTuple):
     gram: Array
 
 
-def pca(design: Design, runs: list[Runs], *, components: float, level: str) -> LevelBasis:
+def pca(design: Design, runs: list[Runs], *, components: float, level: str) -> PcaOutputs:
     """Return the principal components of the runs at one aggregation.
 
     Chang et al. (2014), section 4.2.1. With the eigenvalues λ_j and eigenvectors e_j of the runs'
@@ -151,12 +148,12 @@ def pca(design: Design, runs: list[Runs], *, components: float, level: str) -> L
             f"and the limit is {limits.COMPONENTS}. Lower `components`."
         )
     explained = built.components.explained[:count]
-    logger.info(
+    logs.info(
         f"{count} components of {len(gram)} runs at {built.locations:,} locations explain "
         f"{explained[-1]:.3%} of the variance"
     )
-    logger.info("Cumulative shares: " + ", ".join(f"{share:.3%}" for share in explained))
-    return LevelBasis(_labelled_basis(design, built, level), built.components, gram)
+    logs.info("Cumulative shares: " + ", ".join(f"{share:.3%}" for share in explained))
+    return PcaOutputs(_labelled_basis(design, built, level), built.components, gram)
 
 
 def finest_components(pca: bytes) -> bytes:

@@ -61,7 +61,7 @@ class MemberPosterior:
         gram, log_det = reduced.information(kappa, sigma2)
         grams = np.broadcast_to(gram, (len(points), *gram.shape[1:]))
         moments = processes.predict(points)
-        density = log_likelihood(*moments, grams, log_det) + reduced.of_warped(*moments)
+        density = log_likelihood(*moments, grams, log_det) + reduced.of_transformed(*moments)
         for parameter, column in zip(self.allowed.parameters, points.T, strict=True):
             if parameter.free:
                 density += parameter.log_density(parameter.position(column))

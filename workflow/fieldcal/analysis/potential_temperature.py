@@ -1,24 +1,21 @@
 """Converting observed temperatures to the potential temperature that ocean models carry."""
 
-import logging
 from dataclasses import replace
 from functools import partial
 from typing import Annotated
 
 import numpy as np
 
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.files.atlases.editions import named_atlas
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.values import units
-from fieldcal.files.inputs.atlas import read_atlas_variable
-from fieldcal.files.inputs.observed import read_field
-from fieldcal.files.outputs.cf_fields import save_fields
+from fieldcal.files.inputs.observed import read_atlas_variable, read_field
+from fieldcal.files.outputs.labelled import save_fields
 from fieldcal.ocean.grid import CELSIUS, Cells, Field, Grid
 from fieldcal.ocean.regrid import regrid
 from fieldcal.ocean.seawater import convert_salinity, convert_temperature
-
-logger = logging.getLogger(__name__)
 
 ConvertedAtlas = Annotated[list[Field], partial(save_fields, title="The atlas on its own grid")]
 TEMPERATURES = ("in_situ", "potential", "conservative")
@@ -29,7 +26,7 @@ SHALLOW = 200.0
 def _log_conversion(measured: Field, converted: Field, method: str) -> None:
     change = (converted.values - measured.values)[np.isfinite(converted.values)]
     if change.size:
-        logger.info(
+        logs.info(
             f"{converted.name} by {method}: {change.size:,} cells of {converted.grid}; it differs "
             f"from the atlas's temperature by {change.min():.3f} to {change.max():.3f} degC"
         )
@@ -123,7 +120,7 @@ def of_the_runs_kind(field: Field, model: Cells, source: Source) -> Field:
     if given == "in_situ" and not wanted:
         wanted = "potential"
     if is_in_the_ocean and given in TEMPERATURES and wanted in ("potential", "conservative"):
-        logger.info(
+        logs.explain(
             f"{source.path}: {source.variable} is converted from {given.replace('_', ' ')} to "
             f"{wanted} temperature, with the bundled atlas's salinity."
         )

@@ -1,6 +1,5 @@
-"""An emulator of one number a run, and posteriors pushed through it."""
+"""The emulator of a projection, and the posterior's draws passed through that emulator."""
 
-import logging
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -14,7 +13,7 @@ from fieldcal.analysis.labelled import design_names
 from fieldcal.analysis.value_emulator import ValueEmulator
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import COMBINED, MODEL, MODELS_OWN, PLUGIN, WITH_ERROR
+from fieldcal.common.labels import COMBINED, MODEL, PLUGIN, WITH_ERROR, WITHOUT_ERROR
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.series import Series, Years
 from fieldcal.files.outputs.labelled import Labelled, LabelledArray, LabelledFile
@@ -25,15 +24,14 @@ from fieldcal.stats.seeds import generator
 if TYPE_CHECKING:
     from fieldcal.study.schema.projections import ProjectionSection
 
-logger = logging.getLogger(__name__)
 
-# An observed level is warned of if it lies this many standard deviations from its prediction.
+# An observed mean is warned of if it lies this many standard deviations from its prediction.
 SURPRISING = 3.0
 
 
 @dataclass(frozen=True)
 class ProjectionSettings:
-    """What a projection's emulator takes from the config. Its numbers come with its `Series`."""
+    """What a projection's emulator takes from the config. Stated errors are in its `Series`."""
 
     name: str
     label: str
@@ -50,9 +48,9 @@ class ProjectionSettings:
 
 @dataclass(frozen=True)
 class Projection:
-    """A projected quantity. `ocean` is its model error, under the name that stored files have.
+    """A projected quantity. Its model `error` is stored under the name `ocean`.
 
-    `level` emulates the mean over the observed years, where observations inform that error.
+    If an observed series informs that error, `level` emulates the mean over the observed years.
     """
 
     name: str
@@ -63,27 +61,31 @@ class Projection:
     level: ValueEmulator | None = None
 
     @property
+    def error(self) -> ErrorModel | None:
+        return self.ocean
+
+    @property
     def model_name(self) -> str:
-        """The quantity that is the model's own."""
-        return self.name + MODEL if self.ocean else self.name
+        """The name of the quantity that has no model error."""
+        return self.name + MODEL if self.error else self.name
 
     @property
     def meanings(self) -> dict[str, str]:
-        """What each headline quantity allows for."""
-        of_model = {self.model_name: MODELS_OWN}
-        return {self.name: WITH_ERROR, **of_model} if self.ocean else of_model
+        """The words for what each quantity's interval allows for, by the quantity's name."""
+        of_model = {self.model_name: WITHOUT_ERROR}
+        return {self.name: WITH_ERROR, **of_model} if self.error else of_model
 
     @property
     def checks(self) -> list[EmulatorCheck]:
         return check_of(self.name, self.emulator.process)
 
     def draw(self, points: Array, rng: np.random.Generator, copies: int = 1) -> dict[str, Array]:
-        """Values at each point: with any model error, the model's own, and its plug-in version."""
+        """Return values at each point: with any model error, without it, and the plug-in mean."""
         model, plugin = self.emulator.draw(points, rng, copies)
         quantities = {self.model_name: model, self.name + PLUGIN: plugin}
-        if self.ocean is None:
+        if self.error is None:
             return quantities
-        with_error = self.ocean.values(self._with_level(model, points, rng), rng)
+        with_error = self.error.values(self._with_level(model, points, rng), rng)
         return {self.name: with_error, **quantities}
 
     def _with_level(self, model: Array, points: Array, rng: np.random.Generator) -> Array:
@@ -93,10 +95,10 @@ class Projection:
 
     def warn_of_surprise(self, points: Array, rng: np.random.Generator) -> None:
         """Warn if the observed level is far from what a posterior's points predict of it."""
-        if self.ocean is None or self.level is None:
+        if self.error is None or self.level is None:
             return
         model = self._with_level(self.emulator.draw(points, rng)[0], points, rng)
-        if self.ocean.surprise(model) > SURPRISING:
+        if self.error.surprise(model) > SURPRISING:
             logs.warn(
                 f"The observed series of {self.name} lies over {SURPRISING:g} standard deviations "
                 "from what the model and its error allow, so the answer is extrapolated. Check "
@@ -144,7 +146,7 @@ class ProjectedByPrior:
 
 
 def fit_projection(inputs: Array, series: Series, settings: ProjectionSettings) -> Projection:
-    """The emulator of the runs' values at (run, parameter) inputs, with what is known of error."""
+    """Fit a projection to the runs at (run, parameter) inputs, and attach its model error."""
     emulator = ValueEmulator.fit(settings.method, inputs, series.values, settings.transform)
     numbers, stated = series.stated, None
     if numbers.error is not None:
@@ -161,8 +163,8 @@ def fit_projection(inputs: Array, series: Series, settings: ProjectionSettings) 
         observed = ObservedLevel(years, mean - numbers.observed_offset, numbers.observed_error)
         levels = series.curves.values[:, in_runs].mean(axis=1)
         level = ValueEmulator.fit(settings.method, inputs, levels)
-    ocean = ErrorModel(series.examples, stated, observed)
-    return Projection(settings.name, settings.label, series.units, emulator, ocean, level)
+    error = ErrorModel(series.examples, stated, observed)
+    return Projection(settings.name, settings.label, series.units, emulator, error, level)
 
 
 def projection_emulator(
@@ -171,7 +173,7 @@ def projection_emulator(
     """Fit a Gaussian process to the runs' projected values, as for a component's scores."""
     projection = fit_projection(design.inputs, series, settings)
     process = projection.emulator.process
-    logger.info(f"{projection.name}: {fitted_values(process, design.varying)}")
+    logs.info(f"{projection.name}: {fitted_values(process, design.varying)}")
     of_runs = f"{projection.label} in the run"
     arrays = [
         LabelledArray("value", of_runs, projection.units, series.values, ("run",)),
@@ -186,7 +188,7 @@ def _labelled_draws(
     projection: Projection, projected: ProjectedByPrior
 ) -> Labelled[ProjectedByPrior]:
     meanings = projection.meanings | {
-        projection.name + PLUGIN: f"{MODELS_OWN}, without its emulator's uncertainty"
+        projection.name + PLUGIN: f"{WITHOUT_ERROR}, without its emulator's uncertainty"
     }
     dimensions = ("prior", "chain", "draw")
     _, chains, draws = projected.quantities[projection.name].shape

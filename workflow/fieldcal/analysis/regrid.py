@@ -1,18 +1,16 @@
 """Interpolating the observations to the model's grid, and keeping the cells in common."""
 
-import logging
 from functools import partial
 from typing import Annotated, NamedTuple
 
 from fieldcal.analysis.additions.stated_errors import with_error_in_runs_units, with_stated_error
 from fieldcal.analysis.comparing import comparable, in_common, on_model_grid, quantity_of
+from fieldcal.common import logs
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.observed import read_observed
 from fieldcal.files.inputs.transforming import in_own_units, on_scale
-from fieldcal.files.outputs.cf_fields import save_fields
+from fieldcal.files.outputs.labelled import save_fields
 from fieldcal.ocean.grid import Cells, Field
-
-logger = logging.getLogger(__name__)
 
 Observations = Annotated[list[Field], save_fields]
 
@@ -45,7 +43,7 @@ def regrid(
             with_stated_error(on_model_grid(field, model, source), model, source)
         )
         outputs.native.append(Cells.of(field))
-        logger.info(
+        logs.info(
             f"{mean.name}: {outputs.native[-1].count:,} observed cells of {field.grid} give values "
             f"at {Cells.of(outputs.regridded[-1]).count:,} cells of {mean.grid}"
         )
@@ -62,7 +60,7 @@ def mask(regridded: list[Field], means: list[Field], *, sources: list[Source]) -
         common = in_common(field, in_own_units(mean), source)
         observed.append(on_scale(common, mean.transformed, source))
         kept, of_model = Cells.of(observed[-1]).count, Cells.of(mean).count
-        logger.info(
+        logs.info(
             f"{mean.name}: kept {kept:,} of the model's {of_model:,} cells in the domain "
             f"({kept / of_model:.1%})"
         )

@@ -1,37 +1,30 @@
 """Every quantity's posterior in a row."""
 
-import logging
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from fieldcal.analysis.additions.emulator_checks import (
     REMEDY,
     EmulatorCheck,
+    caveats,
     checks_of_each,
-    doubts,
     failures,
-)
-from fieldcal.analysis.additions.headlines import (
-    calibration_headline,
-    error_source,
-    projection_headline,
 )
 from fieldcal.analysis.additions.metrics import MetricLikelihood
 from fieldcal.analysis.draws import Draws, Mixing, bound_warnings
 from fieldcal.analysis.pca import Basis
 from fieldcal.analysis.projection import Projected, ProjectedByPrior, Projection
-from fieldcal.common.labels import COMBINED, Labels, assumption, named_at
+from fieldcal.common import logs
+from fieldcal.common.labels import COMBINED, WITHOUT_ERROR, Labels, assumption, named_at
 from fieldcal.common.logs import Answer
-from fieldcal.common.wording import with_units
+from fieldcal.common.wording import listing, pretty_units, with_units
 from fieldcal.files.outputs.store import Provenance
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.report.headlines import Headline, merged, printed
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.intervals import Interval
-from fieldcal.stats.learning import Learning, learned
+from fieldcal.stats.learning import FEW, Learning, learned
 from fieldcal.stats.priors import Parameter, free_only
-
-logger = logging.getLogger(__name__)
 
 COLUMNS = (
     "data",
@@ -50,11 +43,13 @@ NO_ERRORS = (
     "No metric has a stated error, and calibration needs one. Give each metric its `sd`, the "
     "standard deviation of its target, under `metrics`."
 )
+STUDY_TO_QUOTE = "workflow/studies/projection.yaml"
+MOST_FIXED = 3
 
 
 @dataclass(frozen=True)
 class Row:
-    """One quantity's posterior, for one set of data, one level and one prior."""
+    """One quantity's posterior, for one set of data, one aggregation and one prior."""
 
     data: str
     level: str
@@ -75,10 +70,11 @@ class Row:
 
 @dataclass(frozen=True)
 class Summary:
-    """`units` lists the headline quantities: the free parameters, then the projections.
+    """The rows of summary.csv, with what the report needs to describe them.
 
-    `meanings` says what each of the projections' quantities allows for, and `notes` where
-    their model error comes from. A summary that says why it is `withheld` has no rows.
+    `units` has the free parameters and then the projections. `meanings` says what each projected
+    quantity allows for, and `notes` where its model error comes from. If `withheld` gives a reason,
+    there are no rows.
     """
 
     rows: list[Row]
@@ -104,7 +100,7 @@ class Summary:
         return [row for row in self.rows if all(getattr(row, k) == v for k, v in wanted.items())]
 
     def interval(self, level: str, quantity: str, data: str = "observed") -> Interval:
-        """Return a quantity's interval at a level, with all priors combined."""
+        """Return a quantity's interval at one aggregation, with all priors combined."""
         return self.select(data=data, level=level, prior=COMBINED, quantity=quantity)[0].interval
 
 
@@ -163,6 +159,73 @@ class CalibratedOn:
         )
 
 
+def _stated(interval: Interval, units: str) -> str:
+    """Return an interval as in -6.5 (-9.8 to -2.8) Sv, with spaces that do not break."""
+    return f"{interval} {pretty_units(units)}".strip().replace(" ", "\N{NO-BREAK SPACE}")
+
+
+def _fixed(parameters: list[Parameter]) -> list[str]:
+    """Return the sentence that names the fixed parameters, if there are any."""
+    names = [each.name for each in parameters if not each.free]
+    return [f"Fixed parameters: {listing(names, MOST_FIXED)}."] if names else []
+
+
+def calibration_headline(
+    intervals: dict[str, Interval], learned: Learning, parameters: list[Parameter]
+) -> Headline:
+    """Return each free parameter's interval; or of many, those of the most constrained."""
+    units = {each.name: each.units for each in free_only(parameters)}
+    named, answers = list(learned.narrowed), []
+    if not learned.constrained:
+        answers.append("These data constrain no parameter on its own.")
+    elif len(named) > FEW:
+        count = len(learned.constrained)
+        ending = f", and these {FEW} most:" if count > FEW else "."
+        answers.append(f"The data constrain {count} of {len(named)} parameters{ending}")
+    if len(named) > FEW:
+        named = learned.constrained[:FEW]
+    for name in named:
+        answers.append(f"{name}: {_stated(intervals[name], units[name])}, {learned.verdict(name)}")
+    trust = _fixed(parameters)
+    if stepped := [each.name for each in parameters if each.is_discrete]:
+        trust.append(f"Taken as continuous here: {listing(stepped, MOST_FIXED)}.")
+    return Headline("calibration", answers, trust)
+
+
+def error_source(projection: Projection, labels: Labels | None = None) -> str:
+    """Return a sentence on where a projection's model error comes from, if it has any."""
+    if projection.error is None:
+        return (
+            f"An interval that is {WITHOUT_ERROR} allows for no model error; `examples` or `error` "
+            "would add one."
+        )
+    sentence = f"The model error in {projection.label} comes from {projection.error.basis}"
+    if projection.error.is_other_models:
+        return f"{sentence}, so calibration has no effect on it but to add the model's own spread."
+    if labels and projection.name in labels.bundled_errors:
+        return f"{sentence}, all from one model; other models differ more."
+    return f"{sentence}."
+
+
+def projection_headline(
+    intervals: dict[str, Interval],
+    projections: list[Projection],
+    parameters: list[Parameter],
+    labels: Labels,
+) -> Headline:
+    """Return each projection's interval, with model error if the projection has any."""
+    answers = [
+        f"{labels.titles[each.name]}, {each.meanings[each.name]}: "
+        f"{_stated(intervals[each.name], each.units)}"
+        for each in projections
+    ]
+    trust = list(dict.fromkeys(error_source(each, labels) for each in projections))
+    fixed = _fixed(parameters)
+    if fixed and labels.is_example and labels.bundled_errors:
+        fixed.append(f"Quote {STUDY_TO_QUOTE}, which frees them.")
+    return Headline("projection", answers, trust + fixed)
+
+
 def no_interval(summary: Summary) -> Headline:
     """Return the answer of a calibration that is withheld."""
     return Headline("calibration", ["No interval is given."], [summary.withheld])
@@ -178,8 +241,8 @@ def headlines(
     return [
         calibration_headline(intervals, summary.learned, parameters),
         projection_headline(intervals, projections, parameters, labels),
-        Headline("calibration", trust=doubts(summary.checks)),
-        Headline("projection", trust=doubts(_all_checks(summary.checks, projections))),
+        Headline("calibration", trust=caveats(summary.checks)),
+        Headline("projection", trust=caveats(_all_checks(summary.checks, projections))),
     ]
 
 
@@ -205,7 +268,7 @@ def summary(
 ) -> Summarised:
     """Return the table of all posteriors and projections, and the answer in words.
 
-    `posteriors` and `projected` are keyed by data and then by level, and `posteriors` then by
+    `posteriors` and `projected` are keyed by data and then by aggregation, and `posteriors` then by
     prior.
     """
     checks, withheld = emulators.checks(), emulators.why_withheld()
@@ -242,5 +305,5 @@ def summary(
     of_method = Headline("calibration", trust=[assumption(method)])
     answers = merged([*headlines(summarised, projections, parameters, labels), of_method])
     answer = Answer(printed(labels.title, answers), summarised.warnings)
-    logger.info(f"{len(rows)} rows\n{answer.text}")
+    logs.info(f"{len(rows)} rows\n{answer.text}")
     return Summarised(Csv([row.columns() for row in rows], COLUMNS), summarised, answer)

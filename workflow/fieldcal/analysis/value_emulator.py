@@ -8,7 +8,7 @@ from fieldcal.common.arrays import Array
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.emulation.tabulate import predict_draws
-from fieldcal.stats.emulation.transforms import AUTO, NONE, Warp
+from fieldcal.stats.emulation.transforms import AUTO, NONE, Transform
 
 
 @dataclass(frozen=True)
@@ -20,7 +20,7 @@ class ValueEmulator:
 
     centre: float
     process: Processes
-    transformed: Warp | None = None
+    transformed: Transform | None = None
 
     @classmethod
     def fit(
@@ -37,28 +37,32 @@ class ValueEmulator:
         """
         centre = float(values.mean())
         transform = emulators.transform_for(method, inputs, values, transform)
-        warp = Warp.of(transform, values) if standardise or transform != NONE else None
-        outputs = warp.scores(values) if warp else values - centre
-        return cls(centre, emulators.fit(method, inputs, outputs[:, None]), warp)
+        transformation = (
+            Transform.of(transform, values) if standardise or transform != NONE else None
+        )
+        outputs = transformation.scores(values) if transformation else values - centre
+        return cls(centre, emulators.fit(method, inputs, outputs[:, None]), transformation)
 
     @property
-    def warp(self) -> Warp:
-        return self.transformed or Warp(centre=self.centre)
+    def transformation(self) -> Transform:
+        return self.transformed or Transform(centre=self.centre)
 
     @property
     def values(self) -> Array:
-        return self.warp.values(self.process.outputs[:, 0])
+        return self.transformation.values(self.process.outputs[:, 0])
 
     def scores(self, points: Array) -> tuple[Array, Array]:
-        """The process's mean and standard deviation at each point."""
+        """Return the process's mean and standard deviation at each point."""
         mean, variance = predict_draws(self.process, points)
         return mean[:, 0], np.sqrt(variance[:, 0])
 
     def quantiles(self, points: Array) -> Array:
-        """The (3, point) 2.5% points, medians and 97.5% points."""
-        return self.warp.quantiles(*self.scores(points))
+        """Return the (3, point) 2.5% points, medians and 97.5% points."""
+        return self.transformation.quantiles(*self.scores(points))
 
     def draw(self, points: Array, rng: np.random.Generator, copies: int = 1) -> tuple[Array, Array]:
-        """Values at each point with the emulator's uncertainty, and without."""
+        """Return a value at each point with the emulator's uncertainty, and one without."""
         mean, sd = (each.repeat(copies) for each in self.scores(points))
-        return self.warp.values(mean + sd * rng.standard_normal(len(mean))), self.warp.values(mean)
+        return self.transformation.values(
+            mean + sd * rng.standard_normal(len(mean))
+        ), self.transformation.values(mean)

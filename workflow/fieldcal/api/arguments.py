@@ -15,7 +15,6 @@ from fieldcal.analysis.model_runs import Ensemble
 from fieldcal.api import exchange
 from fieldcal.common import logs
 from fieldcal.common.errors import InputError
-from fieldcal.ensemble.design import Design
 from fieldcal.files.inputs.design_table import parameter_columns
 from fieldcal.files.inputs.each_run import run_names
 from fieldcal.files.inputs.goals import read_goals
@@ -68,10 +67,6 @@ def _parameter_entries(names: list[str], given: Mapping[str, Any]) -> list[Setti
     return entries
 
 
-def _constants(design: Design) -> dict[str, float]:
-    return {x: float(design.column(x)[0]) for x in design.names if x not in design.varying}
-
-
 def _design_columns(sources: Sources) -> list[str]:
     """The columns of the design that may be parameters."""
     table, files = sources.design, sources.first_files
@@ -99,7 +94,7 @@ def study_of_runs(
     ignored = settings["ensemble"]["ignore_columns"] + [x for x in columns if x not in names]
     table = sources.design
     table = replace(table, parameters=names, ignore_columns=table.ignore_columns + ignored)
-    constants = _constants(read_waves(table, sources.first_files))
+    constants = read_waves(table, sources.first_files).constants
     entries = _parameter_entries(names, {**constants, **parameters})
     settings = merge(settings, {"ensemble": {"ignore_columns": ignored}, "parameters": entries})
 
@@ -132,7 +127,7 @@ def study_with(
         "levels": [{"name": emulator.level, "components": 1, "discrepancy_components": 0}],
         "tracers": [{"variable": each.name, "observed": None} for each in emulator.means],
         "metrics": [asdict(each.goal) | {"default": None} for each in metrics],
-        "parameters": _parameter_entries(design.names, {**_constants(design), **parameters}),
+        "parameters": _parameter_entries(design.names, {**design.constants, **parameters}),
     }
     sources = sources_of(merge(of_emulator, stated(settings)), spelling)
     grids = [each.grid for each in emulator.means]

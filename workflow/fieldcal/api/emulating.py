@@ -78,7 +78,7 @@ class Emulator:
         first = next(iter(given.values()))
         columns = {name: np.atleast_1d(each) for name, each in given.items()}
         points = prediction.points_of(stored.design, columns, list(map(str, range(first.size))))
-        prediction.warn_of_doubts(stored)
+        prediction.warn_of_failed_checks(stored)
         predicted = prediction.predicted_fields(stored, points)
         predicted += prediction.predicted_numbers(stored, points)
         result = exchange.dataset_of([x for each in predicted for x in each.moments])

@@ -9,7 +9,6 @@ import xarray as xr
 
 from fieldcal.analysis.additions.curve import Bands, FittedCurve, bands_of, curve_columns
 from fieldcal.analysis.additions.emulator_checks import warn_of
-from fieldcal.analysis.additions.headlines import error_source
 from fieldcal.analysis.additions.stored_emulator import StoredEmulator
 from fieldcal.analysis.draws import Draws
 from fieldcal.analysis.projection import (
@@ -19,12 +18,13 @@ from fieldcal.analysis.projection import (
     project_draws,
     projection_emulator,
 )
+from fieldcal.analysis.summary import error_source
 from fieldcal.api import exchange
 from fieldcal.api.arguments import EMULATED_RUNS, ArgumentFiles, Settings, study_with
 from fieldcal.api.emulating import Emulator
 from fieldcal.common import logs
 from fieldcal.common.errors import ConvergenceError, CrashedRunsError, InputError
-from fieldcal.common.labels import MODELS_OWN
+from fieldcal.common.labels import WITHOUT_ERROR
 from fieldcal.common.threads import one_thread
 from fieldcal.common.wording import counted
 from fieldcal.ensemble.design import Design
@@ -75,7 +75,7 @@ def _waves(paths: list[str], design: Design) -> list[Settings]:
 
 def _meaning(projection: Projection, name: str) -> str:
     """Return what a quantity's interval allows for."""
-    return projection.meanings.get(name, f"{MODELS_OWN}, without its emulator's doubt")
+    return projection.meanings.get(name, f"{WITHOUT_ERROR}, without its emulator's doubt")
 
 
 def as_dataset(
@@ -130,7 +130,7 @@ def _projected(study: Study, emulator: StoredEmulator, draws: Draws) -> xr.Datas
     if series.curves:
         of_curves = CurveEmulator.fit(design.inputs, series.curves.values)
         fitted = FittedCurve(series.curves, series.observed, of_curves, held={})
-        curve = fitted, bands_of(fitted, projection.ocean, draws, series.stated.threshold, seed)
+        curve = fitted, bands_of(fitted, projection.error, draws, series.stated.threshold, seed)
     return as_dataset(projection, projected, draws.parameters, curve, logs.warnings_so_far())
 
 

@@ -72,9 +72,9 @@ def fit_emulator(
 
 
 def _where_observed(emulator: StoredEmulator, fields: list[Field]) -> pca.Basis:
-    """The emulator's basis, at those of its cells that have observations."""
+    """Return the emulator's basis at those of its cells that have observations."""
     assert emulator.basis is not None
-    tracers = []
+    observable = []
     for patterns, mean, field in zip(emulator.basis.tracers, emulator.means, fields, strict=True):
         used = np.isfinite(field.values)
         keep = used[np.isfinite(mean.values)]
@@ -88,8 +88,8 @@ def _where_observed(emulator: StoredEmulator, fields: list[Field]) -> pca.Basis:
             patterns = replace(
                 patterns, cells=cells, mean=patterns.mean[keep], vectors=patterns.vectors[keep]
             )
-        tracers.append(patterns)
-    return replace(emulator.basis, tracers=tracers)
+        observable.append(patterns)
+    return replace(emulator.basis, tracers=observable)
 
 
 def _members(
@@ -120,7 +120,7 @@ def _members(
 
 
 def _metric_likelihood(study: Study, stored: EmulatedMetrics) -> MetricLikelihood:
-    """Of the stored metrics, under the study's own goals."""
+    """Return the likelihood of the stored metrics, under the study's own goals."""
     pairs = zip(stored.metrics, study.sources.metrics, strict=True)
     metrics = [replace(metric, goal=source.goal) for metric, source in pairs]
     misfits, basis = measure(
@@ -163,7 +163,7 @@ def posterior_of(
             emulator.processes,
             members,
             metrics,
-            tracers=[each.title for each in config.tracers],
+            names=[each.title for each in config.tracers],
             restrictions=study.prior_restrictions,
             variances=prior,
             sampler=study.sampling,

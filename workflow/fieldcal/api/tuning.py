@@ -59,24 +59,24 @@ class Tuning:
         return self.summary.rstrip()
 
 
-def _tracers(
+def _fields(
     variables: list[Variable], observations: Any, files: dict[str, str]
 ) -> list[dict[str, Any]]:
     """The config's `tracers`, with one for each season that the files offer."""
-    tracers = []
+    fields = []
     for variable in variables:
         keys = {"variable": variable} if isinstance(variable, str) else dict(variable)
         if "variable" not in keys:
             raise InputError('Each dict in `variables` needs a "variable".')
         name = exchange.name_of(observations, keys["variable"])
         observed = {"path": files["observed"], "variable": name}
-        tracers.append(merge({"observed": observed}, keys))
+        fields.append(merge({"observed": observed}, keys))
     sides = {name: Seasonal(files[name], f"`{name}`") for name in files}
     seasons, others = shared_seasons(list(sides.values()))
     if others:
         logs.warn(f"Not all the files have {', '.join(others)}, so those seasons are not used.")
     by_season = sides["fields"], sides["observed"], sides.get("default")
-    return [of_season(x, season, *by_season) for x in tracers for season in seasons] or tracers
+    return [of_season(x, season, *by_season) for x in fields for season in seasons] or fields
 
 
 def tuning_of(
@@ -174,19 +174,19 @@ def tune(
         default = default.rename(fields.name)
     with ArgumentFiles() as files:
         given = {"design": design, "fields": fields, "metrics": metrics, "default": default}
-        runs, tracers = files.runs(given), []
+        runs, entries = files.runs(given), []
         if listed:
             paths = {key: runs[key] for key in ("fields", "default") if key in runs}
-            tracers = _tracers(
+            entries = _fields(
                 listed, observed, paths | {"observed": files.path(observed, "observed")}
             )
-            runs["fields"] = tracers[0].get("path", runs["fields"])
-            if "default" in tracers[0]:
+            runs["fields"] = entries[0].get("path", runs["fields"])
+            if "default" in entries[0]:
                 runs.pop("default", None)
         settings = {
             "ensemble": {**(ensemble or {}), **runs},
             "waves": files.waves(waves),
-            "tracers": tracers,
+            "tracers": entries,
             "metrics": files.targets(targets, metrics),
             "constraints": constraints,
             "failures": failures,

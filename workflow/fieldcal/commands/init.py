@@ -28,16 +28,8 @@ def init(arguments: argparse.Namespace) -> None:
     has_runs = arguments.fields or arguments.metrics
     if bool(arguments.metrics) != bool(arguments.targets):
         raise InputError("Give --metrics and --targets together.")
-    if not any(
-        (
-            arguments.design,
-            arguments.parameters,
-            has_runs,
-            describes_fields,
-            arguments.set,
-            arguments.project,
-        )
-    ):
+    describes_study = arguments.design or arguments.parameters or arguments.set or arguments.project
+    if not (describes_study or has_runs or describes_fields):
         write_study(arguments.folder, arguments.paper)
         return
     lacks_fields = not arguments.fields and (describes_fields or not arguments.metrics)

@@ -26,15 +26,15 @@ from fieldcal.files.outputs import store
 from fieldcal.files.outputs.writing import Csv, csv_line, locked, write_csv, write_text
 from fieldcal.runner.environment import FULL_OUTPUT
 from fieldcal.runner.printing import say
+from fieldcal.simulation.design_values import read_design_values
 from fieldcal.simulation.launching import end_of_log, make_runs, snakemake_process
 from fieldcal.simulation.ledger import Ledger
 from fieldcal.simulation.model import read_model
-from fieldcal.simulation.settings import read_design_settings
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.tuning.growing import GrowingStudy
 from fieldcal.tuning.misfits import Misfits
 from fieldcal.tuning.next_runs import Matching, expected_gain
-from fieldcal.tuning.optimum import Tuned, whole_setting
+from fieldcal.tuning.optimum import Tuned, values_by_name
 
 PRIVATE = Path(".snakemake", "fieldcal")
 # Between waves, calibration gives only the typical variances, for which short chains will do.
@@ -85,7 +85,7 @@ class Campaign:
         return Ledger(folder, settings, self.model, arguments.same_model, arguments.keep_going)
 
     def _new_ledger(self, design: Path) -> Ledger:
-        settings = read_design_settings(DesignSource(str(design), [], decimal="."))
+        settings = read_design_values(DesignSource(str(design), [], decimal="."))
         return self._ledger(self.now.new_folder, settings)
 
     def _listed_waves(self) -> dict[int, Ledger]:
@@ -93,7 +93,7 @@ class Campaign:
         ledgers = {}
         for wave in range(self.now.waves):
             if (folder := self.now.folder_of(wave)) and (runs := self.now.runs_in_use(wave)):
-                settings = read_design_settings(self.now.sources.design.of_wave(wave))
+                settings = read_design_values(self.now.sources.design.of_wave(wave))
                 ledgers[wave + 1] = self._ledger(folder, {run: settings[run] for run in runs})
         return ledgers
 
@@ -153,7 +153,7 @@ class Campaign:
         design = self.now.sources.design
         if self.now.folder_of(0) is None:
             return {}
-        settings = read_design_settings(design.of_wave(0))
+        settings = read_design_values(design.of_wave(0))
         first, *others = (settings[run] for run in self.now.runs_in_use(0))
         varying = [name for name in first if any(x[name] != first[name] for x in others)]
         if lost := [name for name in varying if name not in design.parameters]:
@@ -202,7 +202,7 @@ class Campaign:
             return Standing(misfits, tuned, [], 0.0)
         wave = store.load(files.matching, Matching)
         rows = [
-            self._row(run, whole_setting(study.design, wave.parameters, point), purpose)
+            self._row(run, values_by_name(study.design, wave.parameters, point), purpose)
             for run, point, purpose in zip(wave.names, wave.suggested, wave.purposes, strict=True)
         ]
         emulator = store.load(files.misfit_emulator, MisfitEmulator)
@@ -234,7 +234,7 @@ class Campaign:
         return Path(last.path) == self._design_of(self.now.waves) and not ends_with_final_run(last)
 
     def _run_tuned_setting(self, tuned: Tuned) -> None:
-        """End the last wave with a run at the tuned setting. The user's own wave is left as is."""
+        """End the last wave with a run at the optimum. The user's own wave is left as it is."""
         is_open = self._last_wave_is_open()
         if not is_open and self.now.waves >= self.arguments.waves:
             _tell("The tuned setting has not been run, since the study has all its waves.")

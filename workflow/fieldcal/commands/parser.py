@@ -9,6 +9,11 @@ from fieldcal.drafting.writing import CONFIG
 
 _STUDY = f"STUDY, if given, comes first: a folder with a {CONFIG}, or a YAML file."
 _ALL_RUNS = "read every run of large input, not a sample"
+_SET = (
+    "any key that a message names, such as units=K, observed.missing_value=-99, "
+    "ensemble.sample=200 or metrics.NAME.sd=0.1"
+)
+_PROJECT = "a column or a series to carry the answer on to; NAME=PATH if it has its own file"
 
 
 def _add_init(commands: Any) -> None:
@@ -21,45 +26,29 @@ def _add_init(commands: Any) -> None:
         "to write a study of your own files",
         "{season} in the paths makes a target of each season that is found.",
     )
-    of_files.add_argument("--design", metavar="TABLE", help="a row a run: CSV, .xlsx or netCDF")
-    of_files.add_argument("--sheet", metavar="NAME", help="the design's, in a workbook of several")
-    of_files.add_argument(
-        "--fields", metavar="PATH", help="one file of all runs, or 'runs/{run}/*.nc'"
-    )
-    of_files.add_argument("--observed", metavar="PATH", help="by default the bundled ocean atlas")
-    of_files.add_argument(
-        "--metrics", metavar="TABLE", help="the runs' metrics, or 'runs/{run}/metrics.json'"
-    )
-    of_files.add_argument(
-        "--targets", metavar="TABLE", help="a row a metric, with its value and sd"
-    )
-    of_files.add_argument(
-        "--parameters", metavar="YAML", help="ranges and priors, if not the design's"
-    )
-    of_files.add_argument("--default", metavar="PATH", help="the default run's output, for tuning")
-    for flag, text in (
-        ("--variable", "a variable to compare; repeat it for several"),
-        ("--observed-variable", "its name in the observations, if the files leave that open"),
+    for flag, metavar, text in (
+        ("--design", "TABLE", "a row a run: CSV, .xlsx or netCDF"),
+        ("--sheet", "NAME", "the design's, in a workbook of several"),
+        ("--fields", "PATH", "one file of all runs, or 'runs/{run}/*.nc'"),
+        ("--observed", "PATH", "by default the bundled ocean atlas"),
+        ("--metrics", "TABLE", "the runs' metrics, or 'runs/{run}/metrics.json'"),
+        ("--targets", "TABLE", "a row a metric, with its value and sd"),
+        ("--parameters", "YAML", "ranges and priors, if not the design's"),
+        ("--default", "PATH", "the default run's output, for tuning"),
     ):
-        of_files.add_argument(flag, metavar="NAME", action="append", default=[], help=text)
-    of_files.add_argument(
-        "--grid", metavar="PATH", action="append", default=[], help="the model's grid file"
-    )
-    of_files.add_argument(
-        "--set",
-        metavar="KEY=VALUE",
-        action="append",
-        default=[],
-        help="any key that a message names, such as units=K, observed.missing_value=-99, "
-        "ensemble.sample=200 or metrics.NAME.sd=0.1",
-    )
-    of_files.add_argument(
-        "--project",
-        metavar="NAME",
-        action="append",
-        default=[],
-        help="a column or a series to carry the answer on to; NAME=PATH if it has its own file",
-    )
+        of_files.add_argument(flag, metavar=metavar, help=text)
+    for flag, metavar, text in (
+        ("--variable", "NAME", "a variable to compare; repeat it for several"),
+        (
+            "--observed-variable",
+            "NAME",
+            "its name in the observations, if the files leave that open",
+        ),
+        ("--grid", "PATH", "the model's grid file"),
+        ("--set", "KEY=VALUE", _SET),
+        ("--project", "NAME", _PROJECT),
+    ):
+        of_files.add_argument(flag, metavar=metavar, action="append", default=[], help=text)
     of_files.add_argument("--all-runs", action="store_true", help=_ALL_RUNS)
 
 

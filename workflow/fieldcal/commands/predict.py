@@ -3,7 +3,6 @@
 import argparse
 import logging
 import subprocess
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -29,21 +28,7 @@ from fieldcal.study.overwriting import refuse_overwriting
 from fieldcal.study.study import Study
 
 
-@dataclass(frozen=True)
-class PredictionRequest:
-    """The named settings of a `table`, as (point, input) values; and where their results go."""
-
-    table: str
-    names: list[str]
-    points: Array
-    output: Path
-
-    @property
-    def has_fields(self) -> bool:
-        return self.output.suffix.lower() == ".nc"
-
-
-def _settings(study: Study, table: str) -> tuple[list[str], dict[str, Array]]:
+def _parameter_values(study: Study, table: str) -> tuple[list[str], dict[str, Array]]:
     """A table's names and its values by parameter. A fixed parameter may be left out of it."""
     known = study.design.names
     source = DesignSource(table, [], setting="SETTINGS", hints=known)
@@ -62,8 +47,12 @@ def _settings(study: Study, table: str) -> tuple[list[str], dict[str, Array]]:
     return read.runs, settings
 
 
-def request_for(study: Study, table: str, output: Path) -> PredictionRequest:
-    """Read the settings, and refuse all that can be told before any job has run."""
+def _is_netcdf(output: Path) -> bool:
+    return output.suffix.lower() == ".nc"
+
+
+def _check_output(study: Study, table: str, output: Path) -> None:
+    """Refuse an output that cannot be written, or that would replace an input or a result."""
     if output.suffix.lower() not in (".csv", ".nc"):
         raise InputError(f"{output}: end the output's name in .csv, or in .nc for fields too.")
     result, fix = "a result of the study", "Choose another --output."
@@ -73,40 +62,35 @@ def request_for(study: Study, table: str, output: Path) -> PredictionRequest:
     refuse_overwriting({str(output): result}, study.files.own_folders, fix)
     if obstacle := write_obstacle(output.parent):
         raise obstacle
-    names, settings = _settings(study, table)
-    points = prediction.points_of(study.design, settings, names)
-    request = PredictionRequest(table, names, points, output)
-    if request.has_fields:
-        prediction.check_size(len(names), study.cells)
-    elif not (study.config.metrics or study.config.projections):
+    if not (_is_netcdf(output) or study.config.metrics or study.config.projections):
         raise InputError(
             f"{output}: this study has only fields, which a table cannot hold. End the output's "
             "name in .nc, or give the study `metrics` or `projections`."
         )
-    return request
 
 
-def write_predictions(study: Study, request: PredictionRequest) -> None:
-    """Write what the study's finished emulator predicts."""
-    emulator, points = store.load(study.files.emulator, StoredEmulator), request.points
-    prediction.warn_of_doubts(emulator)
+def _write(study: Study, table: str, names: list[str], points: Array, output: Path) -> None:
+    """Write what the study's finished emulator predicts at the named rows of a table."""
+    emulator = store.load(study.files.emulator, StoredEmulator)
+    prediction.warn_of_failed_checks(emulator)
     arrays = [
         LabelledArray(each.name, f"parameter {each.name}", each.units, values, (prediction.POINT,))
         for each, values in zip(study.parameters, points.T, strict=True)
     ]
     arrays += [x for each in prediction.predicted_numbers(emulator, points) for x in each.quantiles]
-    if not request.has_fields:
+    if not _is_netcdf(output):
         rows = [
             {"run": name, **{each.name: each.values[row] for each in arrays}}
-            for row, name in enumerate(request.names)
+            for row, name in enumerate(names)
         ]
-        write_csv(str(request.output), Csv(rows))
+        write_csv(str(output), Csv(rows))
         return
     arrays += [x for each in prediction.predicted_fields(emulator, points) for x in each.moments]
-    inputs = {path: checksum(path) for path in (request.table, study.files.emulator)}
-    names = {prediction.POINT: request.names}
-    content = LabelledFile("The emulator's predictions", arrays, names, result=None)
-    save_labelled(request.output, content, store.Provenance({}, inputs, logs.warnings_so_far()))
+    inputs = {path: checksum(path) for path in (table, study.files.emulator)}
+    content = LabelledFile(
+        "The emulator's predictions", arrays, {prediction.POINT: names}, result=None
+    )
+    save_labelled(output, content, store.Provenance({}, inputs, logs.warnings_so_far()))
 
 
 def predict(arguments: argparse.Namespace) -> int:
@@ -118,10 +102,14 @@ def predict(arguments: argparse.Namespace) -> int:
         study = open_study(read_settings(files), files, folder=Path())
     print_logs(logging.WARNING)
     with once_each(), one_thread():
-        request = request_for(study, table, output)
+        _check_output(study, table, output)
+        names, values = _parameter_values(study, table)
+        points = prediction.points_of(study.design, values, names)
+        if _is_netcdf(output):
+            prediction.check_size(len(names), study.cells)
         options = [study.files.emulator, *(["--cores", arguments.cores] if arguments.cores else [])]
         if status := subprocess.call(study_command(files, arguments.cluster, options)):
             return status
-        write_predictions(study, request)
-    print(f"Wrote {arguments.output}, with {counted(len(request.names), 'setting')}.")
+        _write(study, table, names, points, output)
+    print(f"Wrote {arguments.output}, with {counted(len(names), 'setting')}.")
     return 0

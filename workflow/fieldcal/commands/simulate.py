@@ -1,4 +1,4 @@
-"""`fieldcal simulate`: run the model at each setting of a design."""
+"""`fieldcal simulate`: run the model at each row of a design."""
 
 import argparse
 import os
@@ -17,10 +17,10 @@ from fieldcal.files.inputs.run_folders import LOG, RunRecord
 from fieldcal.files.inputs.run_names import check_totals
 from fieldcal.files.inputs.table import DesignSource
 from fieldcal.runner.printing import printable
+from fieldcal.simulation.design_values import read_design_values
 from fieldcal.simulation.launching import Launch, Listener, make_runs
 from fieldcal.simulation.ledger import Ledger
 from fieldcal.simulation.model import Simulator, read_model
-from fieldcal.simulation.settings import read_design_settings
 
 _BAR = "{desc}: {bar:30} {n} of {total} runs, {elapsed} gone, about {remaining} left"
 
@@ -70,7 +70,7 @@ def simulate(arguments: argparse.Namespace, options: list[str]) -> None:
     model = read_model(arguments.model)
     launch = launch_of(arguments, model, passed_on(arguments, options))
     design = DesignSource(arguments.design, [], setting="DESIGN")
-    settings = read_design_settings(design)
+    settings = read_design_values(design)
     for warning in check_totals(settings, design.path, "Remove it, or rename it if it is a run."):
         logs.warn(warning)
     folder: Path = arguments.output

@@ -10,7 +10,7 @@ import zlib
 from importlib.util import find_spec
 from pathlib import Path
 
-from fieldcal.common import paths
+from fieldcal.common import logs, paths
 from fieldcal.common.errors import InputError
 from fieldcal.drafting.writing import CONFIG
 from fieldcal.files.inputs.config_files import read_file
@@ -38,17 +38,10 @@ def enter_study(arguments: argparse.Namespace, study: Path | None) -> list[str |
     return files
 
 
-def _is_for_terminal(record: logging.LogRecord) -> bool:
-    return record.levelno >= logging.WARNING or record.name.startswith("fieldcal.files")
-
-
 def print_logs(level: int) -> None:
-    """Have what is logged at a level or above printed.
-
-    Below warnings, that is only what the readers say. The steps' numbers are for the jobs' logs.
-    """
+    """Have warnings printed; and at the level INFO, the readers' explanations too."""
     handler = logging.StreamHandler(sys.stdout)
-    handler.addFilter(_is_for_terminal)
+    handler.addFilter(lambda x: x.levelno >= logging.WARNING or x.name == logs.EXPLANATIONS)
     handler.setFormatter(logging.Formatter("%(levelname)s: %(message)s"))
     logging.getLogger("fieldcal").addHandler(handler)
     logging.getLogger("fieldcal").setLevel(level)

@@ -3,14 +3,14 @@
 from collections.abc import Collection
 from dataclasses import dataclass, field
 
-_LEVEL_TITLES = {"1d": "1-D", "2d": "2-D", "3d": "3-D"}
+_AGGREGATION_TITLES = {"1d": "1-D", "2d": "2-D", "3d": "3-D"}
 # The numbers of the figures in the paper and its supplement.
 PAPER_FIGURES = ("1", "2", "3", "4", "5", "6", "A1", "A2", "A3", "A4", "A5", "A6")
 COMBINED = "combined"
-# Endings of a projection's name: the model's own value, and that without its emulator's doubt.
+# Endings of a projection's name: without model error, and without predictive variance too.
 MODEL, PLUGIN = "_model", "_plugin"
 # What a projection's interval allows for.
-MODELS_OWN, WITH_ERROR = "the model's own", "with model error"
+WITHOUT_ERROR, WITH_ERROR = "the model's own", "with model error"
 # Stands for the observations under the other discrepancy method, which is shown beside the study's.
 ALTERNATIVE = "alternative"
 EXAMPLE_NOTICE = (
@@ -42,19 +42,19 @@ class Labels:
         )
 
 
-def level_titles(levels: Collection[str]) -> dict[str, str]:
+def aggregation_titles(levels: Collection[str]) -> dict[str, str]:
     """Return what to call each of a study's aggregations.
 
     3d is the data as they are, which need not be 3-D, so it has that name only beside another.
     """
     if set(levels) == {"3d"}:
         return {"3d": "unaggregated"}
-    return {level: _LEVEL_TITLES[level] for level in levels}
+    return {level: _AGGREGATION_TITLES[level] for level in levels}
 
 
 def named_at(title: str, level: str, levels: Collection[str]) -> str:
     """Return a title with an aggregation's name, unless the study aggregates nothing."""
-    return title if set(levels) == {"3d"} else f"{title}, {_LEVEL_TITLES[level]}"
+    return title if set(levels) == {"3d"} else f"{title}, {_AGGREGATION_TITLES[level]}"
 
 
 def assumption(method: str) -> str:

@@ -6,7 +6,7 @@ PARAMETERS = 50
 COMPONENTS = 100
 EXAMPLES = 500
 METRICS = 100
-# One field, such as an atlas; and all the runs of one tracer, land included.
+# One field, such as an atlas; and all the runs of one field, land included.
 FIELD_VALUES = 200_000_000
 # Of a map. Even if it is coarsened, all their places are held.
 COLUMNS = 200_000_000

@@ -110,7 +110,7 @@ def _grid(grid: Grid) -> Iterator[str]:
         yield f"  {'; '.join(parts)}"
 
 
-def _tracer(runs: Runs, source: Source, dates: Dates) -> Iterator[str]:
+def _field(runs: Runs, source: Source, dates: Dates) -> Iterator[str]:
     cells = runs.cells
     yield (
         f"Field {cells.name} in {paths.shown(source.path)}: {cells.grid}, "
@@ -139,8 +139,8 @@ def _examples(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[s
         yield f"Examples: {what} in {paths.shown(source.path)}{role}"
 
 
-def _levels(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str]:
-    # The learned method's search is slow, and finds no fault that one pair of ranges would not.
+def _aggregations(study: Study, read: Ensemble, observed: list[Field]) -> Iterator[str]:
+    # The learned method's search is slow, and finds no fault that a single kernel would not.
     settings = replace(
         DiscrepancySettings.of(study.config), surface_factors=(1.0,), depth_factors=(1.0,)
     )
@@ -232,7 +232,7 @@ def _sample(study: Study) -> Iterator[str]:
 def _sampled_targets(
     study: Study, read: Ensemble, observed: list[Field], design: Design
 ) -> Iterator[str]:
-    """What can be checked of the tuning without every run."""
+    """Check as much of the tuning as a sample of the runs allows, and describe the metrics."""
     sources = study.sources
     default = default_run(observed, sources=sources.defaults) if sources.defaults else None
     for index, (runs, field) in enumerate(zip(read.runs, observed, strict=True)):
@@ -266,12 +266,12 @@ def _beside_runs(runs: Runs, observed: Field) -> str:
     )
 
 
-def _tracers(study: Study, read: Ensemble) -> Generator[str, None, list[Field]]:
-    """Describe each tracer and its observations, and return those that are at hand."""
+def _fields(study: Study, read: Ensemble) -> Generator[str, None, list[Field]]:
+    """Describe each field and its observations, and return those that are at hand."""
     sources, atlas, at_hand = study.sources, atlas_at_hand(study), []
     for index, (runs, mean) in enumerate(zip(read.runs, read.means, strict=True)):
         source, atlas_field = sources.observed[index], sources.atlas_fields[index]
-        yield from _tracer(runs, sources.tracers[index], study.dates[index])
+        yield from _field(runs, sources.fields[index], study.dates[index])
         if atlas_field and not atlas:
             folder = Path(source.path).parent
             yield f"  not yet compared: the run will download {study.config.atlas} to {folder}"
@@ -298,15 +298,15 @@ def check(study: Study, all_runs: bool = False) -> Iterator[str]:
         yield from _sample(study)
     if study.has_fields:
         yield f"Domain: {study.sources.domain}"
-    design, of_metrics = design_for(sources.tracers), design_for(sources.metrics_in_files)
-    of_tracers = {each.path for each in sources.tracers}
-    read_together([each for each in sources.in_files if each.path in of_tracers], design)
+    design, of_metrics = design_for(sources.fields), design_for(sources.metrics_in_files)
+    of_fields = {each.path for each in sources.fields}
+    read_together([each for each in sources.in_files if each.path in of_fields], design)
     read = read_ensemble(study, design)
-    observed = yield from _tracers(study, read)
-    if len(observed) == len(sources.tracers):
+    observed = yield from _fields(study, read)
+    if len(observed) == len(sources.fields):
         yield from _examples(study, read, observed)
         if study.has_fields and not design.is_sample:
-            yield from _levels(study, read, observed)
+            yield from _aggregations(study, read, observed)
         if design.is_sample or of_metrics.is_sample:
             yield from _sampled_targets(study, read, observed, of_metrics)
         else:

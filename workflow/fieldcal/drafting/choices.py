@@ -18,17 +18,17 @@ from fieldcal.opening.sizing import (
     Choice,
     _common_runs,
     _figures,
-    _levels,
     _priors_at,
+    aggregations,
 )
 from fieldcal.study.study import Study
 
-# The kernel's ranges are the paper's, or these shares of a smaller region.
+# The kernel's length scales are the paper's, or these shares of a smaller region.
 SURFACE_SHARE, TIME_SHARE = 0.4, 0.2
 
 
 def _prior(design: Design, name: str) -> dict[str, Any]:
-    """A parameter's entry: log-uniform if the design spans decades, and is more even so."""
+    """Return a parameter's entry. It is log-uniform if the design is even over decades."""
     values, steps = design.column(name), discrete_keys(design, name)
     if "values" in steps:
         return {"name": name} | steps
@@ -58,7 +58,7 @@ def _parameters(design: Design) -> Choice:
 
 
 def _misfits(runs: Runs, observed: Field) -> Array:
-    """Each run's mean square difference from the observations, at the same cells."""
+    """Return each run's mean square difference from the observations, at the same cells."""
     anomaly = observed_at([observed], "3d")[0][:, 0] - runs.mean
     return np.array(
         [np.mean(((row - anomaly) * runs.cells.factors) ** 2) for row in runs.anomalies]
@@ -71,16 +71,16 @@ def runs_equal_to(design: Design, runs: Runs, observed: Field) -> list[str]:
     return design.where(misfits < 1e-10 * np.median(misfits))
 
 
-def _domain(tracers: list[Cells]) -> Choice:
-    """The domain that takes in every tracer."""
+def _domain(fields: list[Cells]) -> Choice:
+    """Return the domain that takes in every field."""
 
     def places(name: str) -> Array:
-        of_tracers = [
+        of_fields = [
             np.broadcast_to(cells.grid.coordinate(name), cells.used.shape)[cells.used]
-            for cells in tracers
+            for cells in fields
             if name in cells.grid and not (name == "depth" and cells.grid.on_pressure_levels)
         ]
-        return np.concatenate([[], *of_tracers])
+        return np.concatenate([[], *of_fields])
 
     domain: dict[str, Any] = {}
     if (latitudes := places("lat")).size:
@@ -90,11 +90,11 @@ def _domain(tracers: list[Cells]) -> Choice:
         domain["max_depth"] = math.floor(depths.max()) + 1
     if (years := places("time")).size:
         domain["years"] = [math.floor(years.min()), math.floor(years.max())]
-    count = sum(cells.count for cells in tracers)
+    count = sum(cells.count for cells in fields)
     return domain, f"the {count:,} locations that have both runs and observations"
 
 
-def _ranges(cells: Cells, study: Study) -> dict[str, float]:
+def _length_scales(cells: Cells, study: Study) -> dict[str, float]:
     given, grid = study.config.discrepancy, cells.grid
     kernel = {}
     if "lat" in grid or "lon" in grid:
@@ -109,28 +109,30 @@ def _ranges(cells: Cells, study: Study) -> dict[str, float]:
     return kernel
 
 
-def _kernel(tracers: list[Cells], study: Study) -> Choice:
-    """The discrepancy's settings. Each range is the longest that any tracer takes."""
+def _kernel(fields: list[Cells], study: Study) -> Choice:
+    """Return the discrepancy's settings, with the longest length scales that any field takes."""
     kernel: dict[str, Any] = {"method": "structural"}
-    for cells in tracers:
-        kernel |= {key: max(x, kernel.get(key, 0)) for key, x in _ranges(cells, study).items()}
+    for cells in fields:
+        kernel |= {
+            key: max(x, kernel.get(key, 0)) for key, x in _length_scales(cells, study).items()
+        }
     return kernel, "allows for errors of physics; `examples` of such errors sharpen the answer"
 
 
 def choices(study: Study, read: Ensemble, observed: list[Field]) -> dict[str, Choice]:
-    """Return the settings that suit all tracers together, with reasons, by the config's keys."""
+    """Return the settings that suit all fields together, with reasons, by the config's keys."""
     parameters = _parameters(study.design)
     emulator = {"method": "validated"}, "its stated error covers left-out runs"
     if not study.has_fields:
         return {"parameters": parameters, "emulator": emulator}
-    tracers = _common_runs(study, read, observed)
-    cells, levels = [runs.cells for runs in tracers], _levels(tracers, study)
+    fields = _common_runs(study, read, observed)
+    cells, levels = [runs.cells for runs in fields], aggregations(fields, study)
     return {
         "domain": _domain(cells),
         "parameters": parameters,
         "levels": levels,
         "emulator": emulator,
         "discrepancy": _kernel(cells, study),
-        "priors": _priors_at(levels[0][-1], tracers, observed),
+        "priors": _priors_at(levels[0][-1], fields, observed),
         "sampler": ({"draws": "auto"}, "samples until converged"),
     }

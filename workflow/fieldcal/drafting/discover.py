@@ -28,7 +28,7 @@ class Candidate:
 
 
 def candidates(path: str, flag: str) -> list[Candidate]:
-    """The variables that describe no grid and no time, in the first run that can be read."""
+    """Return the variables that describe no grid and no time, in the first readable run."""
     runs = list(patterns.matching_files(path).values())
     if not runs:
         raise InputError(f"{path}: no such file. Check {flag}.")

@@ -100,7 +100,7 @@ class Draft:
             survey_study(with_defaults(self.settings), folder=self.folder)
 
     def _table(self, path: str) -> DesignSource:
-        """A table, with whatever the user has said of how to read it."""
+        """Return the source of a table, with whatever the user has said of how to read it."""
         stated = provisional({"inherit": True, "ensemble": self.keys.ensemble})
         ensemble = validate(stated, "--set").ensemble
         keys = ensemble.model_dump(include={"decimal", "match", "keep", "sample", "ignore_columns"})
@@ -113,7 +113,7 @@ class Draft:
         if entries := [choose_projection(word, files, table) for word in asked.projections]:
             self._take("projections", Chosen(entries, "the model's own, unless given an `error`"))
         for entry in self.settings.get("projections", []):
-            # It needs a `future`, which may be yet to be chosen. `_as_told` puts it back.
+            # A `baseline` needs a `future`, which may not be chosen yet. `_as_told` puts it back.
             entry.pop("baseline", None)
 
     def _date_projections(self, study: Study) -> None:
@@ -195,7 +195,7 @@ class Draft:
             )
 
     def _sort_failed(self, design: Design) -> None:
-        """Merely exclude rows far beyond all runs, such as a table's totals, which never ran."""
+        """Move rows far beyond all runs, such as a table's totals, from `failed` to `exclude`."""
         runs, inputs, failed = self.settings["ensemble"], design.inputs, design.failed_inputs
         beyond = np.maximum(failed - inputs.max(axis=0), inputs.min(axis=0) - failed)
         are_far = (beyond > np.ptp(inputs, axis=0)).mean(axis=1) > 0.5
@@ -208,7 +208,7 @@ class Draft:
             runs.pop("failed", None)
 
     def _design_to_read(self, study: Study) -> Design:
-        return study.design if self.all_runs else study.sample_for(study.sources.tracers)
+        return study.design if self.all_runs else study.sample_for(study.sources.fields)
 
     def _read_results(self, study: Study) -> None:
         """Read the projections in tables, so that their failed runs are found too."""

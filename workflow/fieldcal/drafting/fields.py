@@ -6,26 +6,36 @@ from dataclasses import dataclass, replace
 from itertools import zip_longest
 from typing import Any
 
+import numpy as np
+
 from fieldcal.common import limits, paths
 from fieldcal.common.errors import InputError
 from fieldcal.common.wording import listing
 from fieldcal.drafting import discover
 from fieldcal.drafting.discover import MOST_TRIED
 from fieldcal.drafting.keys import InitRequest
-from fieldcal.drafting.years import CLIMATE, whole_years, years_of_most_runs, years_of_runs
 from fieldcal.ensemble.dates import Dates
+from fieldcal.files import patterns
 from fieldcal.files.cf.source import Source
+from fieldcal.files.cf.time.calendars import DAY
 from fieldcal.files.cf.values import units
 from fieldcal.files.cf.variable import open_variable
 from fieldcal.files.inputs.observed import observed_dates
 from fieldcal.files.patterns import RUN, matching_files
 from fieldcal.ocean.boxes import boxes_around
 from fieldcal.study.loading import merge, provisional, validate
-from fieldcal.study.periods import FIRST_CALENDAR_YEAR, Years, shared_years, years_to_pick
+from fieldcal.study.periods import (
+    ATLAS_YEARS,
+    FEWEST_CLIMATE_YEARS,
+    FIRST_CALENDAR_YEAR,
+    Years,
+    shared_years,
+    years_to_pick,
+)
 from fieldcal.study.seasons import SEASON, Seasonal, of_season, shared_seasons
 from fieldcal.study.sources import Sources
 
-# Of a dated record of observations, a cell may lack this share.
+# A cell may lack this share of the time steps in a dated record of observations.
 MAX_GAPS = 0.2
 # The stated keys that bear on how fields are read, and so on what is chosen from them.
 READING_KEYS = ("atlas", "domain", "regridding", "weights", "potential_temperature")
@@ -35,11 +45,87 @@ BOX_SIZES = (0.05, 0.1, 0.25, 0.5, 1.0, 2.0, 3.0, 5.0, 10.0)
 MOST_CELLS = 50_000_000
 # The boxes are the finest that leave no more cells than a global 1° grid of 75 levels has.
 WANTED_CELLS = 5_000_000
+# The years are chosen to suit all runs but this share of them, which may have failed.
+MOST_FAILED = 0.25
+# The years of a climate normal, by the WMO's definition.
+CLIMATE = 30
+
+
+def _each_span(source: Source) -> tuple[list[tuple[int, int] | None], list[InputError]]:
+    """Return each run's whole years, and the faults of the runs that cannot be read.
+
+    Records in many files whose names are alike are taken to cover the same years.
+    """
+    spans, faults = [], []
+    by_names: dict[tuple[str, ...], tuple[int, int] | None] = {}
+    for path, files in patterns.files_of_runs(source.path).items():
+        names = tuple(each.removeprefix(path.partition("*")[0]) for each in files)
+        try:
+            if len(files) == 1 or names not in by_names:
+                by_names[names] = whole_years(replace(source, path=path, pattern=source.path))
+            spans.append(by_names[names])
+        except InputError as error:
+            faults.append(error)
+    return spans, faults
+
+
+def years_of_most_runs(source: Source) -> tuple[int, int] | None:
+    """Return the years that all runs cover, but for the few that may have failed."""
+    if patterns.RUN not in source.path:
+        return whole_years(source, has_runs=True)
+    spans, faults = _each_span(source)
+    if len(faults) > len(spans):
+        raise faults[0]
+    dated = [each for each in spans if each]
+    if 2 * len(dated) <= len(spans):
+        return None
+    total = len(spans) + len(faults)
+    spare = max(int(MOST_FAILED * total) - (total - len(dated)), 0)
+    firsts, lasts = sorted(x[0] for x in dated), sorted(x[1] for x in dated)
+    first, last = firsts[-1 - spare], lasts[spare]
+    # A run that is only a little short is worth more than its last years.
+    slack = (last - first) // 20
+    first = max(each for each in firsts if each <= first + slack)
+    last = min(each for each in lasts if each >= last - slack)
+    if first >= last:
+        raise source.fault(
+            f"its runs begin in {firsts[0]} to {firsts[-1]} and end in {lasts[0]} to {lasts[-1]}, "
+            "so most share no years. Give runs of the same years, or each one's mean."
+        )
+    return first, last
+
+
+def years_of_runs(
+    run_years: Years | None, shared: Years | None, has_atlas: bool
+) -> tuple[list[int] | None, str]:
+    """Return the years to average of the runs, and the reason."""
+    if run_years is None:
+        return None, "the fields have no years to choose among"
+    if shared:
+        return list(shared), "those that the runs and the observations share"
+    years = shared_years(run_years, ATLAS_YEARS) if has_atlas else None
+    if years and years[1] - years[0] + 1 >= FEWEST_CLIMATE_YEARS:
+        return list(years), "the runs' years within the atlas's"
+    last_years = [max(run_years[0], run_years[1] - CLIMATE + 1), run_years[1]]
+    return last_years, "the runs' last years; change them to those that the observations stand for"
+
+
+def whole_years(source: Source, has_runs: bool = False) -> tuple[int, int] | None:
+    """Return a field's first and last whole year; None unless its dates span several years."""
+    with open_variable(replace(source, years=None), has_runs) as variable:
+        record, time = variable.record, variable.dimensions.get("time")
+        if variable.is_series or not record.has_time or record.size < 2 or record.cycle:
+            return None
+        if time and time.coordinate is None:
+            return None
+        bounds = variable.steps.bounds
+    first, last = math.ceil(np.min(bounds) - 3 * DAY), math.floor(np.max(bounds) + 3 * DAY) - 1
+    return (first, last) if last > first else None
 
 
 @dataclass(frozen=True)
 class _Sizes:
-    """A tracer's runs and its stored cells, and the cells that each size of box would leave."""
+    """A field's runs and its stored cells, and the cells that each size of box would leave."""
 
     runs: int
     cells: int
@@ -72,9 +158,9 @@ def _sizes_if_too_fine(source: Source) -> _Sizes | None:
     return None
 
 
-def propose_boxes(tracers: list[Source]) -> tuple[float, str] | None:
-    """The degrees for `ensemble.coarsen` and the reason; None if the runs will do as they are."""
-    too_fine = [sizes for source in tracers if (sizes := _sizes_if_too_fine(source))]
+def propose_boxes(fields: list[Source]) -> tuple[float, str] | None:
+    """Return the degrees for `ensemble.coarsen` and the reason; None if the runs fit as is."""
+    too_fine = [sizes for source in fields if (sizes := _sizes_if_too_fine(source))]
     if not too_fine:
         return None
     sizes = max(too_fine, key=lambda each: each.cells)
@@ -88,7 +174,7 @@ def propose_boxes(tracers: list[Source]) -> tuple[float, str] | None:
 
 
 class FieldDraft:
-    """It adds to a draft's `settings` and `reasons`."""
+    """The choice of a new study's fields, which is added to a draft's `settings` and `reasons`."""
 
     def __init__(self, settings: dict[str, Any], reasons: dict[str, str]) -> None:
         self.settings, self.reasons = settings, reasons
@@ -111,13 +197,13 @@ class FieldDraft:
         self._years()
 
     def _targets(self, asked: InitRequest, fields: Seasonal) -> None:
-        """A target for each variable, in each season that the files offer."""
+        """Add a field for each variable, in each season that the files offer."""
         observed = Seasonal(asked.observed, "--observed") if asked.observed else None
         default = Seasonal(asked.default, "--default") if asked.default else None
-        tracers = self._variables(asked, fields.first, observed.first if observed else None)
+        entries = self._variables(asked, fields.first, observed.first if observed else None)
         seasons, others = shared_seasons([x for x in (fields, observed, default) if x])
         if seasons and observed and "atlas" not in self.settings:
-            tracers = [of_season(x, y, fields, observed, default) for x in tracers for y in seasons]
+            entries = [of_season(x, y, fields, observed, default) for x in entries for y in seasons]
             self.reasons["tracers"] = f"one for each variable in {', '.join(seasons)}"
             if others:
                 self.reasons["tracers"] += f"; not all the files have {', '.join(others)}"
@@ -128,12 +214,12 @@ class FieldDraft:
             )
         elif asked.default:
             self.settings["ensemble"]["default"] = asked.default
-        self.settings["tracers"] = tracers
+        self.settings["tracers"] = entries
 
     def _variables(
         self, asked: InitRequest, fields: str, observed: str | None
     ) -> list[dict[str, Any]]:
-        """Each variable's tracer."""
+        """Return each variable's entry under `tracers`."""
         offered = discover.candidates(fields, "--fields")
         known = discover.candidates(observed, "--observed") if observed else None
         names: list[str | None] = [*dict.fromkeys(asked.variables)] or [None]
@@ -144,7 +230,7 @@ class FieldDraft:
         self.reasons["tracers"] = "all the fields that the runs hold"
         if unused:
             self.reasons["tracers"] = f"the runs also hold {listing(unused, 4)}"
-        tracers = []
+        entries = []
         for of_runs, stated in zip_longest(chosen, asked.observed_variables):
             of_runs = _as_stated(of_runs, asked.keys.tracer)
             if observed and known is not None:
@@ -152,8 +238,8 @@ class FieldDraft:
                 source = self._observed_file(observed, of_runs, match, known)
             else:
                 source = self._bundled_atlas(fields, of_runs)
-            tracers.append(merge({"variable": of_runs.name, "observed": source}, asked.keys.tracer))
-        return tracers
+            entries.append(merge({"variable": of_runs.name, "observed": source}, asked.keys.tracer))
+        return entries
 
     def _bundled_atlas(self, fields: str, of_runs: discover.Candidate) -> str:
         if not of_runs.quantity:
@@ -172,7 +258,7 @@ class FieldDraft:
         match: discover.Candidate,
         known: list[discover.Candidate],
     ) -> str | dict[str, str]:
-        """The file's variable; or the file as an atlas, if its temperature is of another kind."""
+        """Return a field's `observed`. A temperature of another kind is read as an atlas."""
         observed = {"path": path, "variable": match.name}
         salts = [each for each in known if each.quantity == "salinity"]
         is_other_kind = (
@@ -187,17 +273,17 @@ class FieldDraft:
 
     def _coarsen(self) -> None:
         """Propose boxes for runs that are too fine to be taken as they are."""
-        tracers = self.sources.tracers
-        if any(each.coarsen for each in tracers):
+        fields = self.sources.fields
+        if any(each.coarsen for each in fields):
             return
-        if proposal := propose_boxes(tracers):
+        if proposal := propose_boxes(fields):
             self.settings["ensemble"]["coarsen"], self.reasons["ensemble.coarsen"] = proposal
             self.settings["regridding"] = "cell_means"
             self.reasons["regridding"] = "the observations are averaged over the same boxes"
 
     def _years(self) -> None:
         sources, runs = self.sources, self.settings["ensemble"]
-        run_years = years_of_most_runs(sources.tracers[0])
+        run_years = years_of_most_runs(sources.fields[0])
         observed_years = whole_years(sources.observed[0])
         in_files = [
             x["observed"] for x in self.settings["tracers"] if isinstance(x["observed"], dict)
@@ -254,7 +340,7 @@ class FieldDraft:
 
 
 def _as_stated(candidate: discover.Candidate, keys: dict[str, Any]) -> discover.Candidate:
-    """With any `kind` or `units` that the user has set."""
+    """Return a variable with any `kind` or `units` that the user has set."""
     label, kind = keys.get("units"), keys.get("kind") or candidate.kind
     quantity = units.quantity_of(label, kind) if label else candidate.quantity
     return replace(candidate, kind=kind, quantity=quantity)

@@ -22,7 +22,7 @@ KEYS = ("parameters", "constraints", "seed")
 
 
 def read_parameters(file: Path) -> Config:
-    """A config with the `parameters`, `constraints` and `seed` of a YAML file, and no more."""
+    """Return a config with only the `parameters`, `constraints` and `seed` of a YAML file."""
     given: dict[str, Any] = read_file(file)
     if "parameters" not in given:
         ranges = {name: each for name, each in given.items() if name not in KEYS}

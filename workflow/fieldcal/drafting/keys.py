@@ -9,7 +9,7 @@ import yaml
 from fieldcal.common.errors import InputError
 from fieldcal.study.loading import merge
 from fieldcal.study.schema.config import Config
-from fieldcal.study.schema.data import EnsembleSection, Tracer
+from fieldcal.study.schema.data import EnsembleSection, FieldSection
 
 # Lists whose entries have names. A key there is for one of them by name, or else for all.
 NAMED = ("metrics", "projections", "parameters")
@@ -53,17 +53,17 @@ def stated_keys(words: list[str]) -> StatedKeys:
         ((key, value),) = _nested(word).items()
         if key in Config.model_fields:
             given = merge(given, {key: value})
-        elif key in EnsembleSection.model_fields and key not in Tracer.model_fields:
+        elif key in EnsembleSection.model_fields and key not in FieldSection.model_fields:
             given = merge(given, {"ensemble": {key: value}})
         else:
             given = merge(given, {"tracers": {key: value}})
-    tracer, ensemble = given.pop("tracers", {}), given.pop("ensemble", {})
-    if not (isinstance(tracer, dict) and isinstance(ensemble, dict)):
+    field, ensemble = given.pop("tracers", {}), given.pop("ensemble", {})
+    if not (isinstance(field, dict) and isinstance(ensemble, dict)):
         raise InputError("--set: name a key of `tracers` or `ensemble`, as in ensemble.match=name.")
     for key in set(ensemble) & {"exclude", "failed", "trusted", "ignore_columns"}:
         listed = ensemble[key] if isinstance(ensemble[key], list) else str(ensemble[key]).split(",")
         ensemble[key] = list(map(str, listed))
-    return StatedKeys(tracer, ensemble, given)
+    return StatedKeys(field, ensemble, given)
 
 
 def with_keys(entries: list[dict[str, Any]], keys: Any) -> list[dict[str, Any]]:
@@ -74,14 +74,14 @@ def with_keys(entries: list[dict[str, Any]], keys: Any) -> list[dict[str, Any]]:
     for_all = {key: value for key, value in keys.items() if key not in names}
     changed = []
     for entry in entries:
-        own = keys.get(entry["name"], {})
-        if not isinstance(own, Mapping):
+        for_entry = keys.get(entry["name"], {})
+        if not isinstance(for_entry, Mapping):
             raise InputError(
                 f"--set: name a key of {entry['name']}, as in {entry['name']}.KEY=VALUE."
             )
-        replaced = [old for key in own for old in REPLACED_BY.get(key, ())]
+        replaced = [old for key in for_entry for old in REPLACED_BY.get(key, ())]
         kept = {key: value for key, value in entry.items() if key not in replaced}
-        changed.append(merge(merge(kept, for_all), own))
+        changed.append(merge(merge(kept, for_all), for_entry))
     return changed
 
 

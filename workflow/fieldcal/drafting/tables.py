@@ -41,7 +41,7 @@ def _header(table: DesignSource, names: list[str]) -> list[str]:
 
 
 def _column_for(name: str, header: list[str]) -> str | None:
-    """The column of that name; or else the only one that is named alike, or ends so after a dot."""
+    """Return the column of that name, or else the only one that is spelt or ends alike."""
     exact = [each for each in header if fold(each) == fold(name)]
     alike = [x for x in header if loose(name) in (loose(x), loose(x.rpartition(".")[2]))]
     matches = exact or alike
@@ -77,7 +77,7 @@ def choose_metrics(table: DesignSource, targets: str) -> Chosen:
 
 
 def _variable_in(path: str, name: str, table: DesignSource) -> str | None:
-    """What a file calls a quantity, if it has it."""
+    """Return a file's name for a quantity; None if the file lacks the quantity."""
     if not is_table(path):
         return _column_for(name, [each.name for each in discover.candidates(path, "--project")])
     header = _header(replace(table, path=path), [name])

@@ -90,7 +90,7 @@ def write_study(folder: Path, paper: bool) -> None:
 
 
 def _from_folder(value: Any, folder: Path, key: str = "") -> Any:
-    """With paths that start at the study's folder, unless they lie far from it."""
+    """Return settings with paths relative to the study's folder, unless they lie far from it."""
     if isinstance(value, dict):
         return {name: _from_folder(each, folder, name) for name, each in value.items()}
     if isinstance(value, list):

@@ -19,7 +19,7 @@ RANGES, FACTOR = 10.0, 4.0
 OTHER_SIZE, FAR_SMALLER = 10.0, 50.0
 # Within so many of its errors of zero, a target's size says nothing of its units.
 NEAR_ZERO = 5.0
-# A default run is one of the model's own, so it must lie nearer.
+# A default run comes from the same model, so it must lie nearer.
 RANGES_OF_DEFAULT = 2.0
 # An error is out of proportion above the values' size and so many spreads, or below this share.
 LARGE_ERROR, SMALL_ERROR = 10.0, 1e-3

@@ -6,7 +6,7 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 
-# Settings are often quoted to four digits.
+# Parameter values are often quoted to four digits.
 SAME_VALUE = 1e-3
 # Values that differ by less than this share of the design's range are the same.
 ROUNDING = 1e-4
@@ -16,7 +16,7 @@ ROUNDING = 1e-4
 class Design:
     """The runs in use. `rows` are their places in a table that may also list excluded ones.
 
-    `named` runs have names from the table, or names `borrowed` from the first tracer's files.
+    `named` runs have names from the table, or names `borrowed` from the first field's files.
     A design of several waves has each of them in `parts`. A wave's names may have a `prefix` that
     its files lack, and `elsewhere` are the other waves' runs, which may share its folder.
     `failed` has the values of those excluded runs at which the model failed. The user
@@ -105,6 +105,12 @@ class Design:
         return [name for name in self.names if np.ptp(self.column(name)) > 0]
 
     @property
+    def constants(self) -> dict[str, float]:
+        return {
+            name: float(self.column(name)[0]) for name in self.names if name not in self.varying
+        }
+
+    @property
     def inputs(self) -> Array:
         return np.column_stack([self.column(name) for name in self.varying])
 
@@ -119,7 +125,7 @@ class Design:
         return np.asarray(is_near.all(axis=1))
 
     def find(self, setting: dict[str, float]) -> int | None:
-        """The row of the run at a setting of all the varying parameters, if there is one."""
+        """Return the row of the run with these values of all the varying parameters, if any."""
         if not set(self.varying) <= set(setting) <= set(self.names):
             return None
         close = [np.isclose(self.column(n), v, rtol=SAME_VALUE, atol=0) for n, v in setting.items()]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.stats.emulation.transforms import NONE, Warp
+from fieldcal.stats.emulation.transforms import NONE, Transform
 
 
 @dataclass(frozen=True)
@@ -36,9 +36,9 @@ class Metric:
     transform: str = NONE
 
     @property
-    def warp(self) -> Warp:
+    def transformation(self) -> Transform:
         """From its values to those of its process. The transform must have been chosen."""
-        return Warp.of(self.transform, self.values)
+        return Transform.of(self.transform, self.values)
 
     @property
     def error(self) -> float:
@@ -51,9 +51,9 @@ class Metric:
 
 @dataclass(frozen=True)
 class Reach:
-    """`least_miss` is the smallest RMS error that is predicted of any setting, in `units`.
+    """What one target rules out, and whether the model can reach it within its stated error.
 
-    It is the nearest run's instead, if only that sets the target aside.
+    `least_miss` is the least predicted RMS error, or the nearest run's if only that is too large.
     """
 
     target: str

@@ -10,7 +10,7 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
 from fieldcal.common.wording import listing
 from fieldcal.ensemble.design import Design
-from fieldcal.stats.emulation.additive import base_setting, is_one_at_a_time
+from fieldcal.stats.emulation.additive import base_values, is_one_at_a_time
 from fieldcal.stats.priors import Parameter
 
 # Beside parameters that fill their ranges, one with no more values than this is a choice of them.
@@ -61,7 +61,7 @@ def resolve_parameters(design: Design, settings: list[dict[str, Any]]) -> list[P
     parameters = [resolved[name] for name in design.varying]
     if not parameters or not is_one_at_a_time(design.inputs):
         return parameters
-    pairs = zip(parameters, base_setting(design.inputs).tolist(), strict=True)
+    pairs = zip(parameters, base_values(design.inputs).tolist(), strict=True)
     return [replace(each, default=x) if each.default is None else each for each, x in pairs]
 
 

@@ -1,18 +1,18 @@
-"""One tracer of the ensemble, and its aggregation."""
+"""One field of the ensemble, and its aggregation."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.ocean.aggregate import LEVELS, average, average_field
+from fieldcal.ocean.aggregate import AGGREGATIONS, average, average_field
 from fieldcal.ocean.grid import Cells, Field
 from fieldcal.ocean.weights import by_precision, weighted
 
 
 @dataclass(frozen=True)
 class Runs:
-    """`scale` is the tracer's unit in the statistical model, in its own units."""
+    """`scale` is the field's unit in the statistical model, in its own units."""
 
     cells: Cells
     mean: Array
@@ -39,54 +39,54 @@ class Runs:
 
     def aggregated(self, level: str) -> "Runs":
         """Return the runs averaged to a level."""
-        cells, anomalies = average(self.cells, self.anomalies, LEVELS[level])
-        mean = average(self.cells, self.mean[None], LEVELS[level])[1][0]
+        cells, anomalies = average(self.cells, self.anomalies, AGGREGATIONS[level])
+        mean = average(self.cells, self.mean[None], AGGREGATIONS[level])[1][0]
         return Runs(cells, mean, anomalies, self.scale)
 
 
 def on_common_cells(
-    tracers: list[Runs], observed: list[Field], scales: list[float | None], weights: str
+    fields: list[Runs], observed: list[Field], scales: list[float | None], weights: str
 ) -> list[Runs]:
     """The runs where there are observations, with their scales and weights.
 
     A lone temperature keeps its degrees, as in the paper. Others are measured by their spread.
     """
-    tracers = [r.at(np.isfinite(field.values)) for r, field in zip(tracers, observed, strict=True)]
-    tracers = [
+    fields = [r.at(np.isfinite(field.values)) for r, field in zip(fields, observed, strict=True)]
+    fields = [
         replace(runs, cells=by_precision(weighted(runs.cells, weights), field.error))
-        for runs, field in zip(tracers, observed, strict=True)
+        for runs, field in zip(fields, observed, strict=True)
     ]
-    lone_temperature = len(tracers) == 1 and tracers[0].cells.units in ("degC", "K")
+    lone_temperature = len(fields) == 1 and fields[0].cells.units in ("degC", "K")
     return [
         replace(runs, scale=scale or (1.0 if lone_temperature else runs.spread))
-        for runs, scale in zip(tracers, scales, strict=True)
+        for runs, scale in zip(fields, scales, strict=True)
     ]
 
 
 def observed_at(fields: list[Field], level: str) -> list[Array]:
-    """Each tracer's (location, 1) values at a level; missing values mark the unused cells."""
-    means = [average_field(field, LEVELS[level]).values for field in fields]
+    """Each field's (location, 1) values at a level; missing values mark the unused cells."""
+    means = [average_field(field, AGGREGATIONS[level]).values for field in fields]
     return [values[np.isfinite(values)][:, None] for values in means]
 
 
 @dataclass(frozen=True)
 class Examples:
-    """Differences from the model's own fields; or, if `whole`, other models' fields."""
+    """Samples of model error: differences from the model, or if `whole`, other models' fields."""
 
     names: list[str]
     tracers: list[Runs]
     whole: bool
 
     def aggregated(self, level: str) -> "Examples":
-        """Return the examples averaged to a level."""
+        """Return the samples at one aggregation."""
         return replace(self, tracers=[each.aggregated(level) for each in self.tracers])
 
-    def at(self, tracers: list[Runs]) -> "Examples":
-        """Return the examples at the cells that some tracers use."""
-        pairs = zip(self.tracers, tracers, strict=True)
+    def at(self, fields: list[Runs]) -> "Examples":
+        """Return the samples at the cells that some fields use."""
+        pairs = zip(self.tracers, fields, strict=True)
         return replace(self, tracers=[examples.at(runs.cells.used) for examples, runs in pairs])
 
     def only(self, rows: Array) -> "Examples":
-        """Return some of the examples."""
-        tracers = [replace(each, anomalies=each.anomalies[rows]) for each in self.tracers]
-        return Examples([self.names[row] for row in rows], tracers, self.whole)
+        """Return some of the samples."""
+        fields = [replace(each, anomalies=each.anomalies[rows]) for each in self.tracers]
+        return Examples([self.names[row] for row in rows], fields, self.whole)

@@ -170,7 +170,7 @@ def faulty_values(design: Design, outputs: Outputs) -> Iterator[Notice]:
         yield from _unpredictable(design, name, paths[0], ranks(column[:, None]))
 
 
-def faulty_settings(design: Design, tables: list[str]) -> Iterator[str]:
+def faulty_parameter_values(design: Design, tables: list[str]) -> Iterator[str]:
     """Refuse or warn of a later wave whose values of a parameter are of another size."""
     for wave, rows in enumerate(design.wave_rows[1:], 1):
         if design.is_trusted[rows].all():
@@ -194,8 +194,8 @@ def following_columns(design: Design, outputs_first: bool = False) -> dict[str, 
     Only the first wave counts, since later ones follow what fits.
     """
     first = design.waves[0]
-    found = oddities.followers(first.inputs, outputs_first) if first.varying else {}
-    return {first.varying[index]: found[index] for index in sorted(found)}
+    shares = oddities.followers(first.inputs, outputs_first) if first.varying else {}
+    return {first.varying[index]: shares[index] for index in sorted(shares)}
 
 
 def following_in_words(names: list[str]) -> str:

@@ -21,7 +21,7 @@ class Curves:
 
 @dataclass(frozen=True)
 class SeriesExamples:
-    """Each example's projected value and curve: errors, or if `whole`, other models' own.
+    """Each sample's projected value and curve: errors, or if `whole`, other models' own.
 
     The curves of anomalies are changes from the baseline.
     """
@@ -34,7 +34,7 @@ class SeriesExamples:
     settings: dict[str, Array]  # the parameters' values, where the files give them
 
     def without(self, rows: list[int]) -> "SeriesExamples":
-        """Return the examples but for some rows."""
+        """Return the samples but for some rows."""
         kept = np.delete(np.arange(len(self.names)), rows)
         return replace(
             self,
@@ -45,7 +45,7 @@ class SeriesExamples:
         )
 
     def in_years(self, years: Array) -> Array:
-        """(example, year) values, for years that the examples have."""
+        """Return the (sample, year) values, for years that the samples have."""
         return self.curves[:, np.searchsorted(self.years, years)]
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import math
 import os
 import time
@@ -11,6 +10,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from fieldcal.analysis.pca import Basis
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
 from fieldcal.ocean.grid import Grid
@@ -18,14 +18,13 @@ from fieldcal.ocean.grid import Grid
 if TYPE_CHECKING:
     pass
 
-logger = logging.getLogger(__name__)
 
 REPEATS = 3
 
 
 @dataclass(frozen=True)
 class Cost:
-    """Seconds to fit every component: by level and method, and the last level's by workers."""
+    """The seconds to fit all components: by aggregation and method, and by number of workers."""
 
     locations: dict[str, int]
     measured: dict[str, float]
@@ -34,12 +33,12 @@ class Cost:
 
 
 def _lattice(grid: Grid) -> tuple[int, ...]:
-    """The shape that a lattice of knots would cover. A mesh counts as a square."""
+    """Return the shape that a lattice of knots would cover. A mesh counts as a square."""
     return (*grid.shape[:-1], *[math.isqrt(grid.shape[-1])] * 2) if grid.mesh else grid.shape
 
 
 def complexities(basis: Basis, parameters: int) -> dict[str, float]:
-    """Each method's operations for one likelihood, relative to ours (Chang et al. 2014, 4.1)."""
+    """Return each other method's operations for a likelihood over ours, by section 4.1."""
     runs, components = basis.components.scores.shape
     shapes = [_lattice(patterns.cells.grid) for patterns in basis.tracers]
     per_axis = [[max(3, round(size / 5)) for size in shape] for shape in shapes]
@@ -53,7 +52,7 @@ def complexities(basis: Basis, parameters: int) -> dict[str, float]:
 
 
 def _seconds(inputs: Array, scores: Array, workers: int) -> float:
-    """The time to fit all components: the best of a few tries, so that starting does not count."""
+    """Return the least of a few timings of all components' fits, which leaves out start-up."""
     from fieldcal.stats.emulation.gp_fit import fit_processes  # slow to import
 
     columns = [column[:, None] for column in scores.T]
@@ -83,7 +82,7 @@ def measure_cost(bases: dict[str, Basis], design: Design) -> Cost:
         for level, basis in bases.items()
     }
     for level, seconds in measured.items():
-        logger.info(f"{level}: fitting all components takes {seconds:.3g} s on one core")
+        logs.info(f"{level}: fitting all components takes {seconds:.3g} s on one core")
     last = list(bases)[-1]
     parallel = [_seconds(inputs, bases[last].components.scores, n) for n in range(2, workers + 1)]
     locations = {level: basis.locations for level, basis in bases.items()}

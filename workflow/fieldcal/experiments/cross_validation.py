@@ -1,23 +1,21 @@
 """How well the emulator predicts runs that it has not seen."""
 
-import logging
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from fieldcal.analysis.pca import Basis
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.holdout import holdout_trials
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.emulation.gp import EXPONENTIAL, SQUARED_EXPONENTIAL
 from fieldcal.stats.emulation.holdout import FOLDS
-from fieldcal.stats.emulation.validation import Fit, LeftOut, leave_out, share_held
+from fieldcal.stats.emulation.validation import Fit, LeftOut, leave_out, share_covered
 from fieldcal.stats.priors import Parameter
 from fieldcal.stats.seeds import generator
-
-logger = logging.getLogger(__name__)
 
 COVARIANCES = {"squared_exponential": SQUARED_EXPONENTIAL, "exponential": EXPONENTIAL}
 VALIDATIONS = "work/{level}/emulator_check.nc"
@@ -43,9 +41,9 @@ class Validation:
         return float(np.sqrt(np.mean(self.errors**2)))
 
     @property
-    def held(self) -> float:
+    def covered(self) -> float:
         """The share of left-out scores inside their 95% intervals."""
-        return share_held(np.concatenate([split.standardised.ravel() for split in self.splits]))
+        return share_covered(np.concatenate([split.standardised.ravel() for split in self.splits]))
 
 
 def validate(
@@ -60,9 +58,9 @@ def validate(
     splits = [leave_out(gram, design.inputs, count, rows, fit) for rows in groups]
     spread = float(np.sqrt(gram.diagonal().mean() / locations))
     validation = Validation(splits, locations, spread, *basis.error_unit)
-    logger.info(
+    logs.info(
         f"{len(splits)} splits: the RMS error is {validation.error / spread:.1%} of the runs' "
-        f"spread, and the 95% intervals cover {validation.held:.0%} of the left-out scores"
+        f"spread, and the 95% intervals cover {validation.covered:.0%} of the left-out scores"
     )
     return validation
 

@@ -1,18 +1,16 @@
 """The projections with the fixed parameters set free."""
 
-import logging
 from dataclasses import dataclass
 
 from fieldcal.analysis.draws import Draws
 from fieldcal.analysis.projection import Projection
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import ConvergenceError
 from fieldcal.experiments.problem import Problem, ProblemInputs, ProblemSettings
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.priors import all_free, at_quantiles, complete
 from fieldcal.stats.seeds import generator
-
-logger = logging.getLogger(__name__)
 
 FREED = "work/freed.nc"
 
@@ -54,7 +52,7 @@ def set_free(
     drawn[:, fixed] = at_quantiles(parameters, rng.random(drawn.shape))[:, fixed]
     drawn = drawn[problem.allowed.contains(drawn)]
     intervals = {p.name: Interval.of(x) for p, x in zip(parameters, joint.T, strict=True)}
-    logger.info("All free: " + ", ".join(f"{name} {x}" for name, x in intervals.items()))
+    logs.info("All free: " + ", ".join(f"{name} {x}" for name, x in intervals.items()))
     return Freed(
         intervals,
         {p.name: Outlook(p.draw(joint, rng), p.draw(drawn, rng)) for p in projections},

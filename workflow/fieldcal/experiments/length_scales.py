@@ -14,12 +14,12 @@ DRAWS_A_CHAIN = 50
 
 
 def varied_method(method: str) -> str:
-    """The method whose ranges are varied. The learned one has no set ranges."""
+    """Return the method whose length scales are varied. The learned method has none to vary."""
     return "paper" if method == "learned" else method
 
 
-def range_sensitivity(inputs: ProblemInputs, *, settings: ProblemSettings) -> list[Variant]:
-    """Calibrate with the set ranges, a third of each and thrice each; then with learned ones.
+def other_length_scales(inputs: ProblemInputs, *, settings: ProblemSettings) -> list[Variant]:
+    """Calibrate with each length scale divided and multiplied by 3, and with learned ones.
 
     If any chains do not converge, return no variants, since the study's own answer still stands.
     """

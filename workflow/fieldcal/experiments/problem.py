@@ -1,8 +1,7 @@
-"""A level's whole calibration problem, for the experiments and checks that vary it."""
+"""One aggregation's whole calibration, for the experiments and checks that vary it."""
 
 from __future__ import annotations
 
-import logging
 from collections import defaultdict
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
@@ -19,6 +18,7 @@ from fieldcal.analysis.discrepancy.method import (
 )
 from fieldcal.analysis.pca import Basis
 from fieldcal.analysis.posterior import MemberPosterior
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import ConvergenceError
 from fieldcal.ensemble.allowed import Restrictions
@@ -36,7 +36,6 @@ from fieldcal.stats.seeds import generator
 if TYPE_CHECKING:
     from fieldcal.study.study import Study
 
-logger = logging.getLogger(__name__)
 
 # Copies of each value that are widened, so that the noise in an interval's ends is small.
 COPIES = 8
@@ -104,11 +103,11 @@ class ProblemSettings:
 
 @dataclass(frozen=True)
 class Problem:
-    """All that a calibration at one level takes, so that any part can be replaced."""
+    """All that a calibration at one aggregation takes, so that any part can be replaced."""
 
     basis: Basis
     processes: Processes
-    observed: list[Array]  # (location, case) for each tracer
+    observed: list[Array]  # (location, case) for each field
     allowed: Allowed
     priors: list[VariancePrior]
     discrepancy: DiscrepancySettings
@@ -185,7 +184,7 @@ class Problem:
         return values.reshape(len(values), -1, values.shape[-1])
 
     def solve(self, method: DiscrepancyMethod | None = None) -> Array:
-        """(case, value, free parameter) posteriors: by quadrature, or else by short chains."""
+        """Return (case, value, free parameter) posteriors, by quadrature or by short chains."""
         method = method or self.discrepancy_method()
         members = []
         for chosen in method.choose(self.basis, self.processes, self.observed):
@@ -204,5 +203,5 @@ class Problem:
         """Solve the problem for its one set of observations, and label the result."""
         names = [parameter.name for parameter in free_only(self.parameters)]
         variant = Variant(label, dict(zip(names, self.solve(method)[0].T.copy(), strict=True)))
-        logger.info(f"{label}: " + ", ".join(f"{name} {variant.interval(name)}" for name in names))
+        logs.info(f"{label}: " + ", ".join(f"{name} {variant.interval(name)}" for name in names))
         return variant

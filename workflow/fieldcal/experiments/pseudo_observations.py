@@ -2,25 +2,23 @@
 
 from __future__ import annotations
 
-import logging
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 import numpy as np
 
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.allowed import Restrictions
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs, observed_at
-from fieldcal.files.outputs.cf_fields import save_fields
+from fieldcal.files.outputs.labelled import save_fields
 from fieldcal.ocean.grid import Field
 from fieldcal.stats.priors import only_free
 
 if TYPE_CHECKING:
     from fieldcal.study.study import Study
-
-logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -47,13 +45,13 @@ class Recipe:
         return [self.truth, *({**self.truth, self.parameter: x} for x in self.residual_values)]
 
     def rows(self, design: Design) -> list[int]:
-        """The truth's row, then the residual runs'; none unless the design has them all."""
+        """Return the rows of the truth and the residual's runs; none, if the design lacks any."""
         rows = [row for setting in self._settings() if (row := design.find(setting)) is not None]
         return rows if len(rows) == len(self._settings()) else []
 
 
 def residual(runs: Runs, observed: Array, rows: list[int]) -> Array:
-    """The observations minus the mean of some runs, or of the whole ensemble."""
+    """Return the observations minus the mean of some runs, or of the whole ensemble."""
     reference = np.mean([runs.run(row) for row in rows], axis=0) if rows else runs.mean
     return np.asarray(observed - reference)
 
@@ -68,12 +66,12 @@ def pseudo_observations(
     """
     truth, *others = recipe.rows(design)
     fields = []
-    for tracer, values in zip(runs, observed_at(observed, "3d"), strict=True):
-        real, cells = values[:, 0], tracer.cells
-        difference = residual(tracer, real, others)
-        pseudo = tracer.run(truth) + difference
+    for field, values in zip(runs, observed_at(observed, "3d"), strict=True):
+        real, cells = values[:, 0], field.cells
+        difference = residual(field, real, others)
+        pseudo = field.run(truth) + difference
         fields.append(cells.field(pseudo))
-        logger.info(
+        logs.info(
             f"{cells.name}: the residual's RMS is {np.sqrt(np.mean(difference**2)):.3g} "
             f"{cells.units}, and the pseudo-observations differ from the real ones by "
             f"{np.sqrt(np.mean((pseudo - real) ** 2)):.3g} {cells.units}"

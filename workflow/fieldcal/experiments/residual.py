@@ -1,6 +1,5 @@
 """What the bases can and cannot represent of the observations."""
 
-import logging
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -8,19 +7,18 @@ import numpy as np
 
 from fieldcal.analysis.discrepancy.method import Member
 from fieldcal.analysis.draws import Draws
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.runs import Runs
 from fieldcal.experiments.problem import Problem, ProblemInputs, ProblemSettings
 from fieldcal.ocean.grid import Field
-
-logger = logging.getLogger(__name__)
 
 REACH, SPLITS = "work/{level}/reach.nc", "work/{level}/misfit.nc"
 
 
 @dataclass(frozen=True)
 class FieldMisfit:
-    """One tracer against the ensemble. Sizes are root mean squares in its own units."""
+    """One field against the ensemble. Sizes are root mean squares in its own units."""
 
     tracer: str
     units: str
@@ -32,12 +30,12 @@ class FieldMisfit:
 
     @property
     def unrepresented(self) -> float:
-        """As a share of the misfit's sum of squares."""
+        """The share of the misfit's sum of squares that neither basis can represent."""
         return (self.beyond_both / self.misfit) ** 2 if self.misfit else 0.0
 
     @property
     def terminal(self) -> bool:
-        """Whether the misfit that no setting removes exceeds all that the settings change."""
+        """Whether the misfit that no parameter values remove exceeds the spread of the runs."""
         return self.beyond_emulator > self.spread
 
 
@@ -53,9 +51,9 @@ def _size(values: Array) -> float:
     return float(np.sqrt(np.mean(values**2)))
 
 
-def _reach(problem: Problem, member: Member, tracers: list[Runs]) -> list[FieldMisfit]:
+def _reach(problem: Problem, member: Member, fields: list[Runs]) -> list[FieldMisfit]:
     reaches = []
-    for index, (runs, patterns) in enumerate(zip(tracers, problem.basis.tracers, strict=True)):
+    for index, (runs, patterns) in enumerate(zip(fields, problem.basis.tracers, strict=True)):
         raw = problem.observed[index][:, 0] - patterns.mean
         anomaly = raw * patterns.cells.factors
         fitted = patterns.vectors @ np.linalg.lstsq(patterns.vectors, anomaly)[0]
@@ -71,7 +69,7 @@ def _reach(problem: Problem, member: Member, tracers: list[Runs]) -> list[FieldM
 
 
 def _split(problem: Problem, member: Member, draws: Draws) -> list[Split]:
-    """Each tracer's discrepancy and residual, at the median parameters and variances."""
+    """Return each field's discrepancy and residual, at the median parameters and variances."""
     reduced = member.reduced
     kappa, sigma2 = draws.typical_variances()
     (mean,), (variance,) = problem.processes.predict(np.median(draws.points(), axis=0)[None])
@@ -116,7 +114,7 @@ def check_fit(
     problem = Problem.of(inputs, settings)
     reaches = _reach(problem, members[-1], runs)
     for each in reaches:
-        logger.info(
+        logs.info(
             f"{each.tracer}: the ensemble mean's RMS misfit is {each.misfit:.3g} {each.units}, and "
             f"the bases cannot represent {each.unrepresented:.1%} of its square"
         )

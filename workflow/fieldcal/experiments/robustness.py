@@ -9,7 +9,7 @@ from fieldcal.experiments.problem import Problem, ProblemInputs, ProblemSettings
 
 
 def _ranks(problem: Problem, method: DiscrepancyMethod) -> list[int]:
-    """Each tracer's number of discrepancy vectors, in the member of highest rank."""
+    """Return each field's number of discrepancy vectors, in the member of highest rank."""
     return [choice.rank for choice in method.choose(problem.basis, None, problem.observed)[-1][0]]
 
 
@@ -20,7 +20,7 @@ def _sized(problem: Problem, method: DiscrepancyMethod, note: str = "") -> Varia
 
 def robustness(
     inputs: ProblemInputs,
-    tracers: list[Runs],
+    fields: list[Runs],
     *,
     settings: ProblemSettings,
     components: int,
@@ -34,8 +34,8 @@ def robustness(
     locations, count = problem.basis.locations, problem.basis.components.count
     configured = problem.discrepancy_method()
     used = sum(_ranks(problem, configured))
-    basis = build_basis(tracers, min(components, locations - used))
-    room = (locations - count) // len(tracers)
+    basis = build_basis(fields, min(components, locations - used))
+    room = (locations - count) // len(fields)
     wider = replace(problem, rank=min(rank, room))
 
     def shortfall(asked: int, got: int) -> str:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -10,6 +9,7 @@ import numpy as np
 
 from fieldcal.analysis.additions.emulator_checks import check_of
 from fieldcal.analysis.projection import Projection
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stats.emulation.basis import Components
@@ -23,7 +23,6 @@ from fieldcal.tuning.misfits import Misfits, failing_targets
 if TYPE_CHECKING:
     from fieldcal.study.study import Study
 
-logger = logging.getLogger(__name__)
 
 INDICES, TABLE = "work/sobol.nc", "sobol_indices.csv"
 BY_TARGET = "work/sobol_by_target.nc"
@@ -89,5 +88,5 @@ def sensitivities(
         for name, first, total in zip(targets, *indices, strict=True):
             by_target += _rows(name, parameters, first, total)
     for row in table:
-        logger.info(f"{row.output}: the total index of {row.parameter} is {row.total:.3f}")
+        logs.info(f"{row.output}: the total index of {row.parameter} is {row.total:.3f}")
     return Sobol(table, by_target, Csv([asdict(row) for row in table + by_target]))

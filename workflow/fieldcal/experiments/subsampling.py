@@ -11,13 +11,13 @@ from fieldcal.stats.seeds import generator
 
 def subsampling(
     inputs: ProblemInputs,
-    tracers: list[Runs],
+    fields: list[Runs],
     *,
     settings: ProblemSettings,
     cells: int,
     repeats: int,
 ) -> list[Variant]:
-    """Calibrate on all cells, and then on random ones: half of them, where a tracer has too few.
+    """Calibrate on all cells, and then on random ones: half of them, where a field has too few.
 
     Chang et al. (2014), section 6.2 and Figure A5.
     """
@@ -26,13 +26,13 @@ def subsampling(
     variants = [problem.variant(f"all {problem.basis.locations:,} cells")]
     for _ in range(repeats):
         subsets, observed = [], []
-        for runs, values in zip(tracers, problem.observed, strict=True):
+        for runs, values in zip(fields, problem.observed, strict=True):
             count = runs.cells.count
             keep = rng.permutation(count) < (cells if cells < count else math.ceil(count / 2))
             subsets.append(runs.at(runs.cells.field(keep).values == 1))
             observed.append(values[keep])
         basis = build_basis(subsets, problem.basis.components.count)
-        room = (basis.locations - basis.components.count) // len(tracers)
+        room = (basis.locations - basis.components.count) // len(fields)
         subset = replace(
             problem.refitted(basis),
             observed=observed,

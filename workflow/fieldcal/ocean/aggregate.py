@@ -9,7 +9,7 @@ from fieldcal.common.arrays import Array
 from fieldcal.ocean.grid import COLUMN, Cells, Field, Grid
 
 # The axes that each level averages away, from the coarsest level to the finest.
-LEVELS = {"1d": ("lat", "lon"), "2d": ("lon",), "3d": ()}
+AGGREGATIONS = {"1d": ("lat", "lon"), "2d": ("lon",), "3d": ()}
 
 
 def averaged_grid(grid: Grid, over: tuple[str, ...]) -> Grid:

@@ -282,7 +282,7 @@ class Emphasis:
 
 @dataclass(frozen=True)
 class Cells:
-    """The cells of a grid at which one tracer is used. Its locations are those, in C order."""
+    """The cells of a grid at which one field is used. Its locations are those, in C order."""
 
     name: str
     units: str

@@ -11,10 +11,10 @@ from fieldcal.study.study import Study
 
 
 def read_ensemble(study: Study, design: Design) -> Ensemble:
-    """Return every tracer of a design's runs, which may be a sample of the study's."""
+    """Return every field of a design's runs, which may be a sample of the study's."""
     sources, domain = study.sources, study.sources.domain
     return ensemble(
-        design, sources=sources.tracers, atlas_fields=sources.atlas_fields, domain=domain
+        design, sources=sources.fields, atlas_fields=sources.atlas_fields, domain=domain
     )
 
 

@@ -80,10 +80,10 @@ def _read_small_series(study: Study) -> None:
 
 def _screen(study: Study, keys: list[str]) -> dict[str, Any]:
     """Raise `CrashedRunsError` for any crashed runs, and return the choice of some settings."""
-    tracers = study.sources.tracers
-    fields = read_study(study, study.sample_for(tracers)) if keys else None
+    of_fields = study.sources.fields
+    fields = read_study(study, study.sample_for(of_fields)) if keys else None
     try:
-        if fields is None and not study.batches_for(tracers):
+        if fields is None and not study.batches_for(of_fields):
             read_ensemble(study, study.design)
         _read_small_series(study)
     except CrashedRunsError:

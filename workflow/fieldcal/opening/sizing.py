@@ -1,4 +1,4 @@
-"""The domain, the levels, the kernel and the priors that suit some runs and observations."""
+"""The numbers of components, and the priors, that suit some runs and observations."""
 
 import math
 from typing import Any
@@ -11,7 +11,7 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.wording import pretty_units
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs, observed_at, on_common_cells
-from fieldcal.ocean.aggregate import LEVELS
+from fieldcal.ocean.aggregate import AGGREGATIONS
 from fieldcal.ocean.grid import Cells, Field
 from fieldcal.stats.emulation.additive import is_one_at_a_time
 from fieldcal.stats.emulation.basis import principal_components
@@ -24,7 +24,7 @@ VARIANCE, MOST_COMPONENTS, RUNS_A_COMPONENT = 0.999, 20, 5
 COMPONENTS_A_PARAMETER, MORE_COMPONENTS = 2, 4
 # A component is kept if a quick regression predicts this share of it in left-out runs.
 SKILL = 0.3
-# The paper's counts of discrepancy vectors, which a level needs this many locations each for.
+# The paper's counts of discrepancy vectors. Each vector needs this many locations.
 VECTORS, LOCATIONS_A_VECTOR = {"1d": 5, "2d": 20, "3d": 200}, 4
 # The priors' scales, as multiples of the squared misfit. The paper's 2 and 100 are about these.
 SMALL, LARGE = 1.0, 30.0
@@ -47,18 +47,18 @@ def _knots(cells: Cells, study: Study) -> int:
     )
 
 
-def _is_sample(tracers: list[Runs], design: Design) -> bool:
-    return len(tracers[0].anomalies) < len(design.runs)
+def _is_sample(fields: list[Runs], design: Design) -> bool:
+    return len(fields[0].anomalies) < len(design.runs)
 
 
-def component_count(tracers: list[Runs], design: Design) -> int:
-    """Return enough components to tell the parameters apart, and then any that those predict."""
+def component_count(fields: list[Runs], design: Design) -> int:
+    """Return enough components to tell the parameters apart, and any more that are predictable."""
     runs, wanted = len(design.runs), COMPONENTS_A_PARAMETER * len(design.varying)
-    room = min(MOST_COMPONENTS, min(each.cells.count for each in tracers) // 2)
+    room = min(MOST_COMPONENTS, min(each.cells.count for each in fields) // 2)
     fewest = max(min(wanted, room, runs // 2), 1)
-    if _is_sample(tracers, design):
+    if _is_sample(fields, design):
         return fewest
-    gram = joint_gram(tracers)
+    gram = joint_gram(fields)
     if is_one_at_a_time(design.inputs):
         return principal_components(gram, max(min(room, len(design.varying)), 1)).count
     most = max(min(wanted + MORE_COMPONENTS, room, runs // RUNS_A_COMPONENT), fewest)
@@ -69,35 +69,36 @@ def component_count(tracers: list[Runs], design: Design) -> int:
 
 
 def discrepancy_components(level: str, cells: list[Cells], knots: int) -> int:
-    """Return how many discrepancy vectors suit some tracers' cells at a level."""
+    """Return how many discrepancy vectors suit some fields' cells at one aggregation."""
     locations = min(each.count for each in cells)
     # Knots at a pole or far from any cell add no vector.
     return min(VECTORS[level], 2 * knots // 3, locations // LOCATIONS_A_VECTOR)
 
 
 def fewest_knots(cells: list[Cells], study: Study) -> int:
-    """Return the number of the discrepancy's knots in the tracer that has fewest."""
+    """Return the number of the discrepancy's knots in the field that has fewest."""
     return min(_knots(each, study) for each in cells)
 
 
-def _levels(tracers: list[Runs], study: Study) -> Choice:
-    cells, levels = [runs.cells for runs in tracers], []
+def aggregations(fields: list[Runs], study: Study) -> Choice:
+    """Return the config's `levels`: each aggregation that suits the fields, with its sizes."""
+    cells, levels = [runs.cells for runs in fields], []
     knots = fewest_knots(cells, study)
-    for name in LEVELS if all(len(each.grid.directions) == 3 for each in cells) else ["3d"]:
-        aggregated = [runs.aggregated(name) for runs in tracers]
+    for name in AGGREGATIONS if all(len(each.grid.directions) == 3 for each in cells) else ["3d"]:
+        aggregated = [runs.aggregated(name) for runs in fields]
         if name != "3d" and min(runs.cells.count for runs in aggregated) < 8:
             continue
         vectors = discrepancy_components(name, [runs.cells for runs in aggregated], knots)
         count = component_count(aggregated, study.design)
         levels.append({"name": name, "components": count, "discrepancy_components": vectors})
     reason = "enough components to tell the parameters apart, and more while they are predicted"
-    if _is_sample(tracers, study.design):
+    if _is_sample(fields, study.design):
         reason = "components by the counts of parameters and runs, since only a sample was read"
     return levels, f"{reason}; 3d is the data as they are"
 
 
 def _least_misfits(basis: Basis, observed: list[Array]) -> Array:
-    """Return each tracer's mean square misfit, in its scale, that no sum of components removes."""
+    """Return each field's mean square misfit, in its scale, that no sum of components removes."""
     patterns = basis.tracers
     fields = [each.centre(values)[:, 0] for each, values in zip(patterns, observed, strict=True)]
     gram = sum(each.vectors.T @ each.vectors for each in patterns)
@@ -111,18 +112,18 @@ def _least_misfits(basis: Basis, observed: list[Array]) -> Array:
 
 
 def priors(basis: Basis, observed: list[Array]) -> Choice:
-    """Return a small and a large prior of the variances, for each tracer's observed values.
+    """Return a small and a large prior of the variances, for each field's observed values.
 
     A prior all but rules out variances far below its scale, so the small one suits the least
     misfit.
     """
-    tracers, misfits = basis.tracers, _least_misfits(basis, observed)
+    fields, misfits = basis.tracers, _least_misfits(basis, observed)
     scales = {"small": SMALL * misfits.min(), "large": LARGE * np.exp(np.log(misfits).mean())}
     entries = [{"name": k, "b_nu": _figures(x), "b_z": _figures(x)} for k, x in scales.items()]
-    size = f"misfits in all {len(tracers)} targets"
-    if len(tracers) == 1:
-        units = pretty_units(tracers[0].cells.units)
-        size = f"misfit of {math.sqrt(misfits[0]) * tracers[0].scale:.3g} {units}".rstrip()
+    size = f"misfits in all {len(fields)} targets"
+    if len(fields) == 1:
+        units = pretty_units(fields[0].cells.units)
+        size = f"misfit of {math.sqrt(misfits[0]) * fields[0].scale:.3g} {units}".rstrip()
     return entries, f"of the error variances, scaled to the {size} beyond the components"
 
 
@@ -131,18 +132,18 @@ def _common_runs(study: Study, read: Ensemble, observed: list[Field]) -> list[Ru
     return on_common_cells(read.runs, observed, scales, study.config.weights)
 
 
-def _priors_at(level: dict[str, Any], tracers: list[Runs], observed: list[Field]) -> Choice:
-    basis = build_basis([runs.aggregated(level["name"]) for runs in tracers], level["components"])
+def _priors_at(level: dict[str, Any], fields: list[Runs], observed: list[Field]) -> Choice:
+    basis = build_basis([runs.aggregated(level["name"]) for runs in fields], level["components"])
     return priors(basis, observed_at(observed, level["name"]))
 
 
 def chosen(study: Study, read: Ensemble, observed: list[Field], keys: list[str]) -> dict[str, Any]:
     """Return `levels`, `priors` or both for a config that lacks them, as `choices` has them."""
-    tracers = _common_runs(study, read, observed)
+    fields = _common_runs(study, read, observed)
     settings = {}
     if "levels" in keys:
-        settings["levels"] = _levels(tracers, study)[0]
+        settings["levels"] = aggregations(fields, study)[0]
     if "priors" in keys:
         finest = settings["levels"][-1] if settings else study.levels[study.finest].model_dump()
-        settings["priors"] = _priors_at(finest, tracers, observed)[0]
+        settings["priors"] = _priors_at(finest, fields, observed)[0]
     return settings

@@ -41,7 +41,7 @@ BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
 GREY = "0.45"
 # The lines of the aggregations in Figure 6 of Chang et al. (2014), and of the priors in Figure 5.
 RED = "#CC2211"
-LEVELS: dict[str, dict[str, Any]] = {
+AGGREGATIONS: dict[str, dict[str, Any]] = {
     "1d": {"color": "black", "linestyle": "-"},
     "2d": {"color": RED, "linestyle": "--"},
     "3d": {"color": BLUE, "linestyle": ":", "linewidth": 2.0},
@@ -70,9 +70,9 @@ def prior_line(index: int) -> dict[str, Any]:
     return {"color": colour, "linestyle": "--" if index % 2 else "-"}
 
 
-def level_line(level: str, levels: Collection[str]) -> dict[str, Any]:
+def aggregation_line(level: str, levels: Collection[str]) -> dict[str, Any]:
     """Return an aggregation's line. That of a study's only aggregation is solid."""
-    return LEVELS[level] if len(levels) > 1 else {"color": LEVELS[level]["color"]}
+    return AGGREGATIONS[level] if len(levels) > 1 else {"color": AGGREGATIONS[level]["color"]}
 
 
 def journal() -> AbstractContextManager[None]:

@@ -44,8 +44,8 @@ def _chain(study: Study, sampling: Sampling, moving: int, components: float) -> 
 def _reading_bytes(study: Study) -> float:
     """The memory for reducing one run's variables together. A coarsened one is read by slabs."""
     size = 3e8
-    tracers = zip(study.sources.tracers, study.grids, study.stored_columns, strict=True)
-    for source, grid, columns in tracers:
+    fields = zip(study.sources.fields, study.grids, study.stored_columns, strict=True)
+    for source, grid, columns in fields:
         size += 60.0 * math.prod(grid.shape)
         if source.coarsen:
             size += 60.0 * max(SLAB_VALUES, columns) + 100.0 * columns
@@ -64,13 +64,13 @@ def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
     plain = 0.01 + 1.3e-10 * runs**2 * (runs + 10 * inputs) * (30 + inputs)
     validated = 0.3 + 16 * plain
     fit = validated if config.emulator.method == "validated" else plain
-    priors, tracers = len(config.priors), len(study.grids)
+    priors, fields = len(config.priors), len(study.grids)
     members = len(config.discrepancy.rank_fractions)
     mixture = members if config.discrepancy.method == "learned" else 1
 
     def solved(moving: int) -> float:
-        if moving == 1 and tracers < 3:
-            return 0.1 * tracers**5
+        if moving == 1 and fields < 3:
+            return 0.1 * fields**5
         return priors * _chain(study, full.shortened(), moving, components)
 
     refit, kernel = components * fit, 0.3 + 5e-6 * cells * share
@@ -85,7 +85,7 @@ def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
     refits = sum(map(len, holdout_trials(study.design, study.free[0]).values()))
     scores = (MOST_COMPONENTS if study.has_fields else 0) + len(config.metrics)
     metrics_a_job = math.ceil(len(config.metrics) / PARTS)
-    grams = 24.0 * tracers * runs**2
+    grams = 24.0 * fields * runs**2
     columns = max(study.stored_columns, default=0)
     reading = _reading_bytes(study)
     largest_batch = max((batch.size for batch in study.batches.values()), default=0.0)

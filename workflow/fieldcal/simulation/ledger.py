@@ -10,7 +10,7 @@ from fieldcal.files.inputs.run_folders import RunRecord, Setting, read_record, w
 from fieldcal.simulation.job import set_aside
 from fieldcal.simulation.model import Simulator
 
-# If so many runs fail before any other finishes, the fault is likely not in their settings.
+# If so many runs fail before any finishes, the fault is likely not in their parameter values.
 FIRST_FEW = 4
 
 
@@ -50,7 +50,7 @@ class Ledger:
         return {run: record for run in runs if (record := self.record(run))}
 
     def check(self) -> None:
-        """Refuse to write over anything, or to mix runs of other settings or another model."""
+        """Refuse to write over anything, or to mix runs of other values or of another model."""
         if self.settings:
             self.model.check_names(next(iter(self.settings.values())))
         records, fingerprint = self._all_records(), self.model.fingerprint()
@@ -93,7 +93,8 @@ class Ledger:
     def to_run(self) -> list[str]:
         """Return the runs still to make: any new ones, then failures that are no evidence.
 
-        A failure is none if the setting or the model has changed since, or if it is suspect.
+        A failure is none if the parameter values or the model have changed since, or if it is
+        suspect.
         """
         records, fingerprint = {x: self.record(x) for x in self.settings}, self.model.fingerprint()
         failed = {run: x for run, x in records.items() if x and x.state == "failed"}

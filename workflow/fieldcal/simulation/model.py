@@ -1,4 +1,4 @@
-"""How to run the model at one setting, as a model.yaml says."""
+"""How to run the model at one set of parameter values, as a model.yaml says."""
 
 import difflib
 import hashlib
@@ -92,7 +92,7 @@ def _digest(text: str) -> str:
 
 
 def _amount(given: Any, units: dict[str, Any]) -> int | None:
-    """A positive number with one of some units, rounded up. A bare number is open to doubt."""
+    """Return a positive number in one of some units, rounded up. A bare number is ambiguous."""
     match = re.fullmatch(r"(\d+(?:\.\d*)?) ?([a-z]+)", str(given).lower())
     if not match or match[2] not in units:
         return None

@@ -68,14 +68,14 @@ def _apart(values: Array, least_gap: float) -> Array:
 
 
 def _alone(inputs: Array, marks: Array) -> Array:
-    """Those of some (run, output) marks that the runs of like settings mostly lack."""
+    """Return those (run, output) marks that the nearest runs in the design mostly lack."""
     if not marks.any():
         return marks
     return np.asarray(marks & (misses_of(inputs, 1.0 * marks, np.ones(len(marks), bool)) > 0.5))
 
 
 def _beyond_gaps(inputs: Array, outputs: Array) -> Array:
-    """(run, output) values that stand apart, though runs of like settings do not."""
+    """Mark the (run, output) values that stand apart, though the nearest runs' do not."""
     least = GAP_AMONG_SINGLE_MOVES if is_one_at_a_time(inputs) else GAP
     return _alone(inputs, np.column_stack([_apart(column, least) for column in outputs.T]))
 
@@ -175,7 +175,7 @@ def _misses(inputs: Array, outputs: Array, is_suspect: Array) -> _Misses | None:
 
 
 def _are_scattered(inputs: Array, is_chosen: Array) -> bool:
-    """Return whether each of some runs stands alone among runs of like settings."""
+    """Return whether each of some runs stands alone among its nearest runs in the design."""
     return bool((_alone(inputs, is_chosen[:, None])[:, 0] == is_chosen).all())
 
 
@@ -245,8 +245,8 @@ def copies(inputs: Array, outputs: Array, groups: Array | None = None) -> dict[i
     is_summary = groups is not None
     if groups is None:
         groups = np.unique(outputs, axis=0, return_inverse=True)[1]
-    settings = np.unique(inputs, axis=0, return_inverse=True)[1]
-    has_twin = ((groups[:, None] == groups) & (settings[:, None] != settings)).any(axis=1)
+    points = np.unique(inputs, axis=0, return_inverse=True)[1]
+    has_twin = ((groups[:, None] == groups) & (points[:, None] != points)).any(axis=1)
     if not has_twin.any() or (misses := _misses(inputs, outputs, has_twin)) is None:
         return {}
     is_single = not is_summary and outputs.shape[1] == 1
@@ -278,7 +278,7 @@ def shifted(inputs: Array, outputs: Array, count: int) -> Shifts:
     usual, spreads, later = _usual(misses[:count]), spread(outputs[:count]), misses[count:]
     median_miss = np.median(np.abs(later), axis=0)
     is_large = median_miss > np.maximum(SHIFTED[0] * usual, SHIFTED[1] * spreads)
-    # Beyond the earlier runs' settings, only a gross miss says anything.
+    # Beyond the earlier runs' parameter values, only a gross miss says anything.
     low, high = inputs[:count].min(axis=0), inputs[:count].max(axis=0)
     beyond = np.maximum(inputs[count:] - high, low - inputs[count:]) > (high - low) / 10
     is_large &= beyond.any(axis=1).mean() < 0.5
@@ -289,22 +289,22 @@ def shifted(inputs: Array, outputs: Array, count: int) -> Shifts:
     return Shifts(is_large | is_shrunk | is_gross, is_shrunk | is_gross)
 
 
-def _skill(settings: Array, column: int, others: list[int]) -> float:
-    return left_out_skill(settings[:, others], ranks(settings[:, [column]])) if others else 0.0
+def _skill(points: Array, column: int, others: list[int]) -> float:
+    return left_out_skill(points[:, others], ranks(points[:, [column]])) if others else 0.0
 
 
-def _following_in_turn(settings: Array, order: list[int]) -> dict[int, float]:
+def _following_in_turn(points: Array, order: list[int]) -> dict[int, float]:
     """The columns that those before them predict, unless those are such themselves."""
     free: list[int] = []
-    found = {}
+    shares = {}
     for column in order:
-        skill = _skill(settings, column, free)
+        skill = _skill(points, column, free)
         # Among few runs, chance alone predicts much.
-        if skill >= max(FOLLOWS, 1 - (len(settings) - len(free)) / 50):
-            found[column] = skill
+        if skill >= max(FOLLOWS, 1 - (len(points) - len(free)) / 50):
+            shares[column] = skill
         else:
             free.append(column)
-    return found
+    return shares
 
 
 def followers(inputs: Array, outputs_first: bool = False) -> dict[int, float]:
@@ -313,15 +313,15 @@ def followers(inputs: Array, outputs_first: bool = False) -> dict[int, float]:
     An output and its inputs all predict one another. So the last columns are taken for outputs, or
     the first if told so, unless the other choice leaves the rest clearly more independent.
     """
-    settings = np.unique(inputs, axis=0)
-    settings = settings[np.random.default_rng(0).permutation(len(settings))[:MOST_RUNS]]
-    columns = np.flatnonzero(np.ptp(settings, axis=0)).tolist()[:: -1 if outputs_first else 1]
-    if is_one_at_a_time(inputs) or not (likelier := _following_in_turn(settings, columns)):
+    points = np.unique(inputs, axis=0)
+    points = points[np.random.default_rng(0).permutation(len(points))[:MOST_RUNS]]
+    columns = np.flatnonzero(np.ptp(points, axis=0)).tolist()[:: -1 if outputs_first else 1]
+    if is_one_at_a_time(inputs) or not (likelier := _following_in_turn(points, columns)):
         return {}
 
-    def dependence(found: dict[int, float]) -> float:
-        rest = [column for column in columns if column not in found]
-        return sum(max(_skill(settings, x, [y for y in rest if y != x]), 0.0) for x in rest)
+    def dependence(shares: dict[int, float]) -> float:
+        rest = [column for column in columns if column not in shares]
+        return sum(max(_skill(points, x, [y for y in rest if y != x]), 0.0) for x in rest)
 
-    others = _following_in_turn(settings, columns[::-1])
+    others = _following_in_turn(points, columns[::-1])
     return others if others and dependence(others) < dependence(likelier) - CLEARLY else likelier

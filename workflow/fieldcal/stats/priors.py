@@ -102,11 +102,11 @@ def all_free(parameters: list[Parameter], inputs: Array) -> list[Parameter]:
     ]
 
 
-def only_free(parameters: list[Parameter], names: list[str], setting: Array) -> list[Parameter]:
-    """Some parameters left as they are, and the others fixed at a run's setting."""
+def only_free(parameters: list[Parameter], names: list[str], point: Array) -> list[Parameter]:
+    """Return the parameters with all but the named ones fixed at a run's values."""
     return [
         each if each.name in names else replace(each, low=float(value), high=float(value))
-        for each, value in zip(parameters, setting, strict=True)
+        for each, value in zip(parameters, point, strict=True)
     ]
 
 

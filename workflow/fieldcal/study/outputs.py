@@ -53,19 +53,14 @@ class Files:
 
     def _name_results(self) -> None:
         self.table = self("summary.csv")
-        self.atlas = self("potential_temperature.nc")
-        self.regridded = self("regridded.nc")
         self.observations = self("observations.nc")
         self.runs = self("aggregated/{level}.nc")
         self.cells = fill(self.runs, level="3d")
         self.basis = self("pca/{level}.nc")
-        self.processes = self("emulators/{level}.nc")
         self.members = self("discrepancy/{data}/{level}.nc")
         self.projection = self("emulators/projections/{name}.nc")
         self.projected = self("projected/{data}/{level}/{name}.nc")
         self.emulator = self("emulator.nc")
-        self.labelled_components = self("components.nc")
-        self.labelled_biases = self("bias.nc")
         self.posterior = self("posterior/{data}/{level}/{prior}.nc")
         self.combined = fill(self.posterior, prior=COMBINED)
         self.curve = self("curves/{name}.csv")
@@ -78,19 +73,15 @@ class Files:
         self.not_ruled_out = self("not_ruled_out.csv")
         self.next_runs = self("next_runs.csv")
         self.report = self("report.html")
-        self.png = self("figures/{figure}.png")
-        self.pdf = self("figures/{figure}.pdf")
         self.paper_pdf = self("paper/figure_{number}.pdf")
 
     def _name_shared_work(self) -> None:
         self.design = self("work/design.nc")
         self.batch = self(REDUCED + "/batches/{batch}.txt")
-        self.weights = self(REDUCED + "/weights/ready.txt")
         self.means = self("work/ensemble_means.nc")
         self.native = self("work/observed_grid.nc")
         self.examples = self("work/examples.nc")
         self.components = self("work/{level}/components.nc")
-        self.gram = self("work/{level}/gram.nc")
         self.series = self("work/series/{name}.nc")
         self.curve_emulator = self("work/curves/{name}/fitted.nc")
         self.bands = self("work/curves/{name}/bands.nc")
@@ -99,15 +90,10 @@ class Files:
         self.answer = self("work/answer.nc")
 
     def _name_tuning_work(self) -> None:
-        self.default = self("work/tuning/default.nc")
-        self.metrics = self("work/metrics.nc")
-        self.metric_emulator = self("work/metric_emulator.nc")
         self.metric_likelihood = self("work/metric_likelihood.nc")
         self.reaches = self("work/tuning/reach.nc")
         self.matching = self("work/matching.nc")
         self.misfits = self("work/tuning/misfits.nc")
-        self.misfit_basis = self("work/tuning/basis.nc")
-        self.misfit_fit = self("work/tuning/fits/{part}.nc")
         self.misfit_emulator = self("work/tuning/emulator.nc")
         self.tuning = self("work/tuning/tuned.nc")
         self.tuning_answer = self("work/tuning/result.nc")
@@ -119,11 +105,11 @@ class Files:
         return f"{self.root}/{path}"
 
     def by_level(self, template: str, data: str = "observed", **values: str) -> dict[str, str]:
-        """Return a template's path at each level."""
+        """Return a template's path at each aggregation."""
         return {level: fill(template, level=level, data=data, **values) for level in self.levels}
 
     def finest(self, template: str, data: str = "observed") -> str:
-        """Return a template's path at the finest level."""
+        """Return a template's path at the finest aggregation."""
         return fill(template, level=self.levels[-1], data=data)
 
     def each_prior(self, template: str) -> list[str]:

@@ -13,7 +13,7 @@ from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.time.years_covered import FEWEST_MONTHS
 from fieldcal.files.inputs.observed import observed_dates
 from fieldcal.study.schema.config import Config
-from fieldcal.study.schema.data import AtlasFiles, ObservedFile, Tracer
+from fieldcal.study.schema.data import AtlasFiles, FieldSection, ObservedFile
 from fieldcal.study.sources import Sources
 
 Years = tuple[int, int]
@@ -123,19 +123,19 @@ def _with_periods(file: ObservedFile, picks: dict[str, Picked]) -> ObservedFile:
     return file.model_copy(update=unstated)
 
 
-def _picks(tracer: Tracer, runs: Dates, source: Source, config: Config) -> dict[str, Picked]:
-    """Return what to set for one tracer, by the key years or months."""
+def _picks(field: FieldSection, runs: Dates, source: Source, config: Config) -> dict[str, Picked]:
+    """Return what to set for one field, by the key years or months."""
     file: ObservedFile | None = None
-    if isinstance(tracer.observed, ObservedFile):
-        file = tracer.observed
+    if isinstance(field.observed, ObservedFile):
+        file = field.observed
     elif isinstance(config.atlas, AtlasFiles):
-        file = config.atlas.salinity if tracer.observed == "salinity" else config.atlas.temperature
+        file = config.atlas.salinity if field.observed == "salinity" else config.atlas.temperature
     else:
         source = replace(source, setting="tracers")
     observed, picks = _observed_side(file, source), {}
-    if "years" not in tracer.model_fields_set and not config.ensemble.years:
+    if "years" not in field.model_fields_set and not config.ensemble.years:
         picks["years"] = years_to_pick(runs, observed, source)
-    if "months" not in tracer.model_fields_set:
+    if "months" not in field.model_fields_set:
         picks["months"] = _months_to_pick(runs, observed, source)
     return {key: picked for key, picked in picks.items() if picked}
 
@@ -145,19 +145,19 @@ def with_shared_periods(sources: Sources, dates_of_runs: list[Dates]) -> Sources
 
     Refuse a field and observations whose periods differ, and cannot be made the same.
     """
-    config, tracers, atlas = sources.config, [], sources.config.atlas
+    config, fields, atlas = sources.config, [], sources.config.atlas
     if not sources.observed:
         return sources
-    for tracer, runs, source in zip(config.tracers, dates_of_runs, sources.observed, strict=True):
-        picks = _picks(tracer, runs, source, config)
+    for field, runs, source in zip(config.tracers, dates_of_runs, sources.observed, strict=True):
+        picks = _picks(field, runs, source, config)
         keys = {key: picked.runs for key, picked in picks.items()}
-        if isinstance(tracer.observed, ObservedFile):
-            keys["observed"] = _with_periods(tracer.observed, picks)
+        if isinstance(field.observed, ObservedFile):
+            keys["observed"] = _with_periods(field.observed, picks)
         elif isinstance(atlas, AtlasFiles):
             files = {name: _with_periods(getattr(atlas, name), picks) for name in sources.atlas}
             atlas = atlas.model_copy(update=files)
-        tracers.append(tracer.model_copy(update=keys))
-    changed = config.model_copy(update={"tracers": tracers, "atlas": atlas})
+        fields.append(field.model_copy(update=keys))
+    changed = config.model_copy(update={"tracers": fields, "atlas": atlas})
     if changed.model_dump() == config.model_dump():
         return sources
     return Sources(changed, sources.folder, sources.spelling)

@@ -93,21 +93,21 @@ def _beside(runs: dict[str, Any], keys: dict[str, Any]) -> dict[str, Any]:
 
 
 def of_season(
-    tracer: dict[str, Any],
+    field: dict[str, Any],
     season: str,
     runs: Seasonal,
     observed: Seasonal,
     default: Seasonal | None,
 ) -> dict[str, Any]:
-    """One tracer's config, for one season. Its `observed` is a file."""
+    """One field's config, for one season. Its `observed` is a file."""
     picked = runs.keys(season)
-    name = f"{tracer.get('name') or tracer['variable']}_{season}"
-    target = {"name": name} | _with_keys(tracer, picked) | {"name": name}
-    target["observed"] = _with_keys(tracer["observed"], _beside(picked, observed.keys(season)))
+    name = f"{field.get('name') or field['variable']}_{season}"
+    target = {"name": name} | _with_keys(field, picked) | {"name": name}
+    target["observed"] = _with_keys(field["observed"], _beside(picked, observed.keys(season)))
     if default:
         of_default = _beside(picked, default.keys(season))
         if "select" in picked or "select" in of_default:
-            of_default["select"] = tracer.get("select", {}) | of_default.get("select", {})
+            of_default["select"] = field.get("select", {}) | of_default.get("select", {})
         target["default"] = of_default if len(of_default) > 1 else of_default["path"]
     return target
 

@@ -12,9 +12,9 @@ from fieldcal.common.labels import Labels
 from fieldcal.ensemble.metrics import Goal
 from fieldcal.files.atlases.editions import EDITIONS, QUANTITIES, Download, named_atlas
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.atlas import field_like
 from fieldcal.files.inputs.example_roster import ExampleSource
 from fieldcal.files.inputs.metrics import MetricSource
+from fieldcal.files.inputs.observed import field_like
 from fieldcal.files.inputs.table import DesignSource
 from fieldcal.files.outputs.fingerprints import digest
 from fieldcal.files.patterns import RUN, is_table
@@ -28,9 +28,9 @@ from fieldcal.study.schema.data import (
     DefaultRun,
     ExamplesSection,
     ExampleVariable,
+    FieldSection,
     MetricSection,
     ObservedFile,
-    Tracer,
 )
 
 
@@ -67,7 +67,7 @@ class Sources:
             ),
         )
         self.series_years = [config.domain.years] if config.domain.years else None
-        self.tracers = [self._runs(tracer) for tracer in config.tracers]
+        self.fields = [self._runs(field) for field in config.tracers]
         self.defaults = [source for x in config.tracers if (source := self._default(x))]
         self.metrics = [self._metric(each) for each in config.metrics]
         self.projections = {
@@ -85,7 +85,7 @@ class Sources:
             else self._observed(getattr(config.atlas, quantity), f"atlas.{quantity}", {})
             for quantity in QUANTITIES
         }
-        # For each tracer, the atlas's field that it is compared with, if any, and its source.
+        # For each field, the atlas's field that it is compared with, if any, and its source.
         self.atlas_fields = [
             t.observed if isinstance(t.observed, str) else "" for t in config.tracers
         ]
@@ -93,8 +93,8 @@ class Sources:
         self.observed = [self._compared_with(each) for each in compared]
         self.observed_files = [
             source
-            for source, tracer in zip(self.observed, compared, strict=True)
-            if not isinstance(tracer.observed, str)
+            for source, field in zip(self.observed, compared, strict=True)
+            if not isinstance(field.observed, str)
         ]
         self.examples = self._examples()
 
@@ -108,50 +108,50 @@ class Sources:
         return sorted(set(self.atlas_fields) - {""})
 
     def follow(self, kinds: list[str]) -> None:
-        """Have the atlas converted to each tracer's own kind of temperature or salinity."""
+        """Have the atlas converted to each field's own kind of temperature or salinity."""
         self.atlas_fields = list(map(field_like, self.atlas_fields, kinds))
 
     def _spelt(self, setting: str) -> str:
         return self.spelling.get(setting, setting)
 
-    def _compared_with(self, tracer: Tracer) -> Source:
-        assert tracer.observed is not None
-        if isinstance(tracer.observed, str):
-            source, error = self.atlas[tracer.observed.rpartition("_")[2]], None
+    def _compared_with(self, field: FieldSection) -> Source:
+        assert field.observed is not None
+        if isinstance(field.observed, str):
+            source, error = self.atlas[field.observed.rpartition("_")[2]], None
         else:
-            source = self._observed(tracer.observed, "observed", self._periods(tracer))
-            error = tracer.observed.error
+            source = self._observed(field.observed, "observed", self._periods(field))
+            error = field.observed.error
         regridding = self.config.regridding
         source = replace(source, potential_temperature=self.config.potential_temperature)
-        return replace(source, regridding=regridding, error=error, tolerance=tracer.tolerance)
+        return replace(source, regridding=regridding, error=error, tolerance=field.tolerance)
 
-    def _periods(self, tracer: Tracer) -> dict[str, Any]:
-        return tracer.periods({"years": self.config.ensemble.years})
+    def _periods(self, field: FieldSection) -> dict[str, Any]:
+        return field.periods({"years": self.config.ensemble.years})
 
-    def _of_the_model(self, tracer: Tracer) -> dict[str, Any]:
+    def _of_the_model(self, field: FieldSection) -> dict[str, Any]:
         """What the runs' source and the default run's share."""
-        has_own_years = "years" in tracer.model_fields_set
+        has_own_years = "years" in field.model_fields_set
         return {
-            "name": tracer.name or "",
+            "name": field.name or "",
             "years_setting": self._spelt("tracers.years" if has_own_years else "ensemble.years"),
             "series_years": self.series_years,
             "model": self.config.ensemble.model,
-            "grid": [] if tracer.overturning else self.config.ensemble.grid or [],
-            "coarsen": None if tracer.overturning else self.config.ensemble.coarsen,
+            "grid": [] if field.overturning else self.config.ensemble.grid or [],
+            "coarsen": None if field.overturning else self.config.ensemble.coarsen,
             **self.keeping,
         }
 
-    def _runs(self, tracer: Tracer) -> Source:
-        path = tracer.path or self.config.ensemble.fields
+    def _runs(self, field: FieldSection) -> Source:
+        path = field.path or self.config.ensemble.fields
         assert path is not None
-        keys = self._of_the_model(tracer) | self._periods(tracer)
-        keys["tolerance"] = tracer.tolerance
-        if tracer.transform != "none":
-            keys["transform"] = tracer.transform
-        if isinstance(tracer.observed, str):
-            keys["quantity"] = tracer.observed.rpartition("_")[2]
+        keys = self._of_the_model(field) | self._periods(field)
+        keys["tolerance"] = field.tolerance
+        if field.transform != "none":
+            keys["transform"] = field.transform
+        if isinstance(field.observed, str):
+            keys["quantity"] = field.observed.rpartition("_")[2]
         return source_of(
-            tracer, path, self._spelt("tracers"), wave_paths=self._wave_paths(path), **keys
+            field, path, self._spelt("tracers"), wave_paths=self._wave_paths(path), **keys
         )
 
     def _wave_paths(self, path: str) -> list[str]:
@@ -209,7 +209,7 @@ class Sources:
     @property
     def of_runs(self) -> list[Source]:
         """Every source that has something of each run."""
-        return [*self.tracers, *(each.source for each in self.metrics), *self.series.values()]
+        return [*self.fields, *(each.source for each in self.metrics), *self.series.values()]
 
     @property
     def metrics_in_files(self) -> list[Source]:
@@ -220,7 +220,7 @@ class Sources:
     def in_files(self) -> list[Source]:
         """All that is read of the runs from netCDF or Zarr."""
         series = [each.of_runs for each in self.projections.values() if not each.runs.is_table]
-        return [*self.tracers, *self.metrics_in_files, *series]
+        return [*self.fields, *self.metrics_in_files, *series]
 
     @property
     def observed_at_hand(self) -> list[Source]:
@@ -232,7 +232,7 @@ class Sources:
     def inputs(self) -> dict[str, str]:
         """Every path or pattern that the study reads, with words for what it holds."""
         inputs = {self.design.path: "the design table (ensemble.design)"}
-        inputs |= {x.path: f"{x.variable} of every run (ensemble.fields)" for x in self.tracers}
+        inputs |= {x.path: f"{x.variable} of every run (ensemble.fields)" for x in self.fields}
         for metric in self.metrics:
             inputs.setdefault(metric.source.path, f"{metric.goal.name} of every run (metrics)")
         later = [path for each in self.of_runs for path in each.wave_paths]
@@ -256,18 +256,18 @@ class Sources:
     @property
     def first_files(self) -> Source | None:
         """The netCDF source whose run names serve a design that has none."""
-        return next(iter(self.tracers + self.metrics_in_files), None)
+        return next(iter(self.fields + self.metrics_in_files), None)
 
-    def _default(self, tracer: Tracer) -> Source | None:
+    def _default(self, field: FieldSection) -> Source | None:
         """The default run, described as the runs are but for its own keys."""
-        default, shared = tracer.default, self.config.ensemble.default
+        default, shared = field.default, self.config.ensemble.default
         if default is None and shared:
             default = DefaultRun(path=shared)
         if default is None:
             return None
-        keys = self._of_the_model(tracer) | default.periods(self._periods(tracer))
+        keys = self._of_the_model(field) | default.periods(self._periods(field))
         keys["years_setting"] = "tracers.default.years"
-        return source_of(tracer.with_keys_of(default), default.path, "tracers.default", **keys)
+        return source_of(field.with_keys_of(default), default.path, "tracers.default", **keys)
 
     def _observed(self, file: ObservedFile, setting: str, periods: dict[str, Any]) -> Source:
         return source_of(
@@ -283,8 +283,8 @@ class Sources:
     def _examples(self) -> ExampleSource | None:
         """Those of the config; failing that, the bundled runs have their own to be scored on."""
         given = self.config.discrepancy.examples
-        bundled = all(paths.shown(each.path) == "example:fields.nc" for each in self.tracers)
-        if not self.tracers:
+        bundled = all(paths.shown(each.path) == "example:fields.nc" for each in self.fields)
+        if not self.fields:
             return None
         if given is None and bundled and self.config.inherit:
             given = ExamplesSection(path="example:model_errors.nc", holds="differences")
@@ -300,7 +300,7 @@ class Sources:
                 f"discrepancy.examples.tracers: no field {', '.join(sorted(unknown))}. "
                 f"Use {', '.join(names)}."
             )
-        for name, runs in zip(names, self.tracers, strict=True):
+        for name, runs in zip(names, self.fields, strict=True):
             keys = given.tracers.get(name, ExampleVariable())
             periods = {key: getattr(runs, key) for key in PERIODS}
             if "years" in given.model_fields_set:

@@ -13,7 +13,7 @@ from fieldcal.files.cf.models.habits import Model
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.batches import Batch, Stream, batches_of, sample_of, streams_of
 from fieldcal.files.inputs.design_table import ends_with_final_run
-from fieldcal.ocean.aggregate import LEVELS
+from fieldcal.ocean.aggregate import AGGREGATIONS
 from fieldcal.ocean.grid import Grid
 from fieldcal.stats.priors import Parameter, VariancePrior, free_only
 from fieldcal.stats.sampling.sampler import Sampling
@@ -21,13 +21,13 @@ from fieldcal.stats.searching.allowed import Allowed
 from fieldcal.stats.searching.history import Ruling
 from fieldcal.study.outputs import Files, fill
 from fieldcal.study.schema.config import Config
-from fieldcal.study.schema.statistics import Level
+from fieldcal.study.schema.statistics import AggregationSection
 from fieldcal.study.sources import Sources
 
 
 def files_of(config: Config, folder: Path = Path()) -> Files:
     """Return the names of a config's results, as seen from outside the `folder` that it runs in."""
-    levels = sorted((str(each.name) for each in config.levels), key=list(LEVELS).index)
+    levels = sorted((str(each.name) for each in config.levels), key=list(AGGREGATIONS).index)
     priors = [each.name for each in config.priors]
     projections = [each.name for each in config.projections]
     return Files(str(folder / config.output), levels, priors, projections)
@@ -52,13 +52,15 @@ class Study:
     observed_grids: list[Grid]
     warnings: list[str]
     models: dict[str, Model]
-    stored_columns: list[int]  # of each tracer, before any coarsening
-    dates: list[Dates]  # of each tracer's time mean
+    stored_columns: list[int]  # of each field, before any coarsening
+    dates: list[Dates]  # of each field's time mean
 
     @cached_property
-    def levels(self) -> dict[str, Level]:
+    def levels(self) -> dict[str, AggregationSection]:
         """From the coarsest to the finest."""
-        return {name: each for name in LEVELS for each in self.config.levels if each.name == name}
+        return {
+            name: each for name in AGGREGATIONS for each in self.config.levels if each.name == name
+        }
 
     @cached_property
     def files(self) -> Files:
@@ -183,7 +185,7 @@ class Study:
         return list(self.levels)[-1]
 
     @property
-    def section_level(self) -> str:
+    def section_aggregation(self) -> str:
         """The paper shows its emulator on the zonal mean."""
         return "2d" if "2d" in self.levels else self.finest
 

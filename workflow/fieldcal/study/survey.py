@@ -18,7 +18,11 @@ from fieldcal.ensemble.parameters import (
     design_warnings,
     resolve_parameters,
 )
-from fieldcal.ensemble.screening import faulty_settings, following_columns, following_in_words
+from fieldcal.ensemble.screening import (
+    faulty_parameter_values,
+    following_columns,
+    following_in_words,
+)
 from fieldcal.files.inputs.config_files import refuse_repeated_keys
 from fieldcal.files.inputs.each_run import survey
 from fieldcal.files.inputs.metrics import metric_values
@@ -28,7 +32,7 @@ from fieldcal.files.inputs.run_names import check_totals
 from fieldcal.files.inputs.table import DesignSource, has_heading
 from fieldcal.files.inputs.waves import read_waves
 from fieldcal.files.patterns import RUN, matching_files
-from fieldcal.ocean.aggregate import LEVELS, averaged_grid
+from fieldcal.ocean.aggregate import AGGREGATIONS, averaged_grid
 from fieldcal.ocean.grid import Grid
 from fieldcal.stats.priors import Parameter
 from fieldcal.study.loading import validate
@@ -72,13 +76,13 @@ def _check_coverage(study: Study) -> None:
         )
 
 
-def _check_levels(study: Study) -> None:
+def _check_aggregations(study: Study) -> None:
     for name, level in study.levels.items():
-        most = sum(math.prod(averaged_grid(grid, LEVELS[name]).shape) for grid in study.grids)
+        most = sum(math.prod(averaged_grid(grid, AGGREGATIONS[name]).shape) for grid in study.grids)
         needed = level.components + min(level.discrepancy_components, 1)
         if most < max(needed, 2):
             raise InputError(
-                f"{study.sources.tracers[0].path}: aggregation {name} leaves {most} locations of "
+                f"{study.sources.fields[0].path}: aggregation {name} leaves {most} locations of "
                 f"{study.grids[0]}, too few for its components. Lower them, or remove it "
                 "from `levels`; 3d is the field as it is."
             )
@@ -95,7 +99,7 @@ def _check_bundled_runs(study: Study) -> None:
     if not (same.any(axis=3).sum(axis=2) >= min(3, len(study.design.names))).any(axis=0).all():
         fix = (
             "`projections`, to [] for none"
-            if bundled[0] not in sources.tracers
+            if bundled[0] not in sources.fields
             else "`ensemble.fields`"
         )
         raise InputError(
@@ -167,21 +171,21 @@ def study_of(sources: Sources) -> Study:
         parameters, warnings = _parameters(sources, design)
     except InputError as error:
         raise sources.design.fault(str(error)) from error
-    headers = [survey(source, design, sources.domain) for source in sources.tracers]
+    headers = [survey(source, design, sources.domain) for source in sources.fields]
     sources = with_shared_periods(sources, [each.dates for each in headers])
     config = sources.config
     sources.follow([each.kind for each in headers])
     grids = [each.grid for each in headers]
     warnings += _following_columns(sources, design)
     warnings += check_totals(design.where(~design.is_trusted), sources.design.path, _IF_NO_RUN)
-    warnings += faulty_settings(design, sources.design.paths_by_wave)
+    warnings += faulty_parameter_values(design, sources.design.paths_by_wave)
     observed = [survey_field(each) for each in sources.observed_at_hand]
     for each in sources.defaults:
         survey_field(each)
-    models = {x.path: header.model for x, header in zip(sources.tracers, headers, strict=True)}
+    models = {x.path: header.model for x, header in zip(sources.fields, headers, strict=True)}
     columns = [each.stored_columns for each in headers]
     dates = [
-        dates_averaged(x.dates, source) for x, source in zip(headers, sources.tracers, strict=True)
+        dates_averaged(x.dates, source) for x, source in zip(headers, sources.fields, strict=True)
     ]
     study = Study(
         config, sources, design, parameters, grids, observed, warnings, models, columns, dates
@@ -189,7 +193,7 @@ def study_of(sources: Sources) -> Study:
     if config.constraints:
         check_constraints(study.allowed)
     if study.has_fields:
-        _check_levels(study)
+        _check_aggregations(study)
         _check_coverage(study)
     for source in sources.metrics_in_files:
         models[source.path] = survey(source, design).model
@@ -221,7 +225,7 @@ def survey_study(
     """
     origin = ", ".join(map(str, files)) or "The config"
     sources = Sources(validate(settings, origin), folder)
-    if len(sources.observed) < len(sources.tracers):
+    if len(sources.observed) < len(sources.fields):
         raise InputError(f"{origin}: a field under `tracers` has no `observed`. Add it.")
     if folder is not None:
         check_output_folder(sources, files_of(sources.config, folder))

@@ -1,6 +1,5 @@
 """The tuning answer, as tables and in words."""
 
-import logging
 import textwrap
 from dataclasses import asdict
 from typing import Any, NamedTuple
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fieldcal.analysis.additions.emulator_checks import REMEDY
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import COMBINED
 from fieldcal.common.logs import Answer
@@ -20,13 +20,11 @@ from fieldcal.stats.priors import Parameter
 from fieldcal.tuning.misfits import Misfits
 from fieldcal.tuning.optimum import Tuned, tune
 
-logger = logging.getLogger(__name__)
-
 
 def _score_rows(
     misfits: Misfits, run: str, kind: str, errors: Array, values: list[float | None]
 ) -> list[dict[str, Any]]:
-    """One run's rows: of all targets combined, and then of each. `values` are the metrics'."""
+    """Return one run's rows of scores.csv: all targets combined, and then each target."""
     blank = {"run": run, "kind": kind, "misfit_sd": None, "rms": None, "units": "", "value": None}
     rows = [blank | {"target": COMBINED, "misfit": float(errors @ misfits.shares)}]
     values = [None] * (len(errors) - len(values)) + values
@@ -37,7 +35,7 @@ def _score_rows(
 
 
 def score_table(design: Design, misfits: Misfits, tuned: Tuned) -> Csv:
-    """Return scores.csv: the tuned setting, any default run, and the runs from best to worst."""
+    """Return scores.csv: the optimum, any default run, and the runs from best to worst."""
     rows = _score_rows(misfits, "tuned", "tuned", tuned.by_target, tuned.predicted.tolist())
     for row, sd in zip(rows, [tuned.sd, *tuned.sd_by_target], strict=True):
         row["misfit_sd"] = sd
@@ -55,7 +53,7 @@ def score_table(design: Design, misfits: Misfits, tuned: Tuned) -> Csv:
 
 
 def predictions(misfits: Misfits, tuned: Tuned) -> list[str]:
-    """Each metric's value at the tuned setting, to the digits that its uncertainty warrants."""
+    """Return each metric's value at the optimum, to the digits that its uncertainty warrants."""
     spelt_out = []
     for metric, value, sd in zip(misfits.metrics, tuned.predicted, tuned.predicted_sd, strict=True):
         precision = max(sd, metric.error / 10 or metric.values.std() / 100)
@@ -65,7 +63,7 @@ def predictions(misfits: Misfits, tuned: Tuned) -> list[str]:
 
 
 def _advice_table(rows: list[dict[str, Any]], tuned: Tuned) -> Csv:
-    """Return a table that rests on the emulator: only its header, if that gives no advice."""
+    """Return a table that rests on the emulator, with no rows if that failed its check."""
     return Csv(rows if tuned.is_advice else [], list(rows[0]))
 
 
@@ -83,7 +81,7 @@ def recommended_table(tuned: Tuned) -> Csv:
 
 
 def spelt(setting: dict[str, float], parameters: list[Parameter]) -> str:
-    """Return as text, such as a=0.5, b=2, all of some parameters that are not at their defaults."""
+    """Return text such as a=0.5, b=2 for the parameters that are not at their defaults."""
     changed = [x for x in parameters if not x.is_at_default(setting[x.name])]
     values = ", ".join(f"{x.name}={_figure(setting[x.name])}" for x in changed)
     if len(changed) == len(parameters):
@@ -103,7 +101,7 @@ def _against(misfit: float, other: float) -> str:
 
 
 def _beside_best_run(tuned: Tuned) -> str:
-    """How the tuned setting compares with a rerun of the best run."""
+    """Return how the optimum compares with a rerun of the best run."""
     run = tuned.best_run
     if not run.is_allowed:
         return (
@@ -140,7 +138,7 @@ def _advice(tuned: Tuned) -> str:
 
 
 def unmet_warning(tuned: Tuned) -> str:
-    """Return the warning that no setting meets the required metrics."""
+    """Return the warning that no parameter values meet the required metrics."""
     return (
         f"No setting meets the required {listing(tuned.unmet)}, and the tuned one only comes "
         "nearest. Widen the parameters' ranges, or give a `tolerance`."
@@ -153,7 +151,7 @@ def no_advice(tuned: Tuned) -> list[str]:
 
 
 def sentences(misfits: Misfits, tuned: Tuned) -> list[str]:
-    """Return the answer: the setting, how good it is, what to run, and what to know of it."""
+    """Return the answer in sentences: the optimum, its misfit, what to run, and any caveats."""
     if not tuned.is_advice:
         return no_advice(tuned)
     targets = misfits.targets
@@ -196,7 +194,7 @@ def sentences(misfits: Misfits, tuned: Tuned) -> list[str]:
 
 
 def headline_answers(misfits: Misfits, tuned: Tuned) -> list[str]:
-    """Return the one setting to run, and then why."""
+    """Return the parameter values to run, and then the reason."""
     run = tuned.best_run
     shown = [each for each in tuned.parameters if each.free or each.default is not None]
     if tuned.choice == "default":
@@ -216,7 +214,7 @@ def headline_answers(misfits: Misfits, tuned: Tuned) -> list[str]:
 
 
 def printed(misfits: Misfits, tuned: Tuned) -> str:
-    """Return the whole answer as text, for those who ask for tuning alone."""
+    """Return the whole answer as text, for a run whose target is tuning alone."""
     first, *rest = sentences(misfits, tuned)
     wrapped = [
         textwrap.fill(
@@ -250,7 +248,7 @@ def tuning_answer(
     """Tune the parameters, and return the result with its tables and words."""
     allowed = restrictions.allowed(design)
     tuned = tune(design, misfits, emulator, allowed, seed, is_final)
-    logger.info("Tuned: " + ", ".join(f"{name} {x:.5g}" for name, x in tuned.setting.items()))
+    logs.info("Tuned: " + ", ".join(f"{name} {x:.5g}" for name, x in tuned.setting.items()))
     return TuningOutputs(
         tuned,
         _advice_table([{"run": "tuned", **tuned.setting}], tuned),

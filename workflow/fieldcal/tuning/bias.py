@@ -1,11 +1,11 @@
-"""Where the model is wrong: before tuning, after it, and at every setting."""
+"""The model's bias before tuning, after tuning, and at its least for each cell."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
 
 from fieldcal.analysis.labelled import described
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.runs import Runs
 from fieldcal.files.outputs.labelled import Labelled, LabelledArray, LabelledFile
@@ -17,10 +17,8 @@ from fieldcal.stats.seeds import generator
 from fieldcal.tuning.misfits import Misfits, emulated_fields
 from fieldcal.tuning.optimum import Tuned
 
-logger = logging.getLogger(__name__)
-
 # Half of them lie at the corners of the ranges, where fields are mostly at their extremes.
-SETTINGS = 512
+PARAMETER_SETS = 512
 _BIASES = {
     "before": "in the default run, or else the median run",
     "after": "at the tuned setting",
@@ -30,9 +28,9 @@ _BIASES = {
 
 @dataclass(frozen=True)
 class Bias:
-    """Model minus observations: in the default or the median run, and at the tuned setting.
+    """Model minus observations, in the default or the median run and at the optimum.
 
-    `lasting` is the least at each cell of any setting, even one chosen for that cell alone.
+    `lasting` is each cell's least bias, at the parameter values that suit that cell best.
     """
 
     before: Field
@@ -41,7 +39,7 @@ class Bias:
 
 
 def _reach(runs: Runs, emulator: MisfitEmulator, points: Array) -> tuple[Array, Array]:
-    """Each location's lowest and highest emulated value over some settings."""
+    """Return each location's lowest and highest emulated value over some parameter sets."""
     patterns = combine_runs(runs.anomalies, emulator.basis.sums[:, 1:])
     scores, width = emulator.field_scores(points).T, BLOCK_VALUES // len(points)
     lowest, highest = runs.mean.copy(), runs.mean.copy()
@@ -64,19 +62,19 @@ def biases(
     seed: int,
 ) -> list[Bias]:
     """Return each target's bias before tuning, after it, and at its least."""
-    positions = generator(seed, "bias").random((SETTINGS, len(free_only(tuned.parameters))))
+    positions = generator(seed, "bias").random((PARAMETER_SETS, len(free_only(tuned.parameters))))
     positions[::2] = positions[::2].round()
     points = np.vstack([tuned.point, tuned.alone_points, at_positions(tuned.parameters, positions)])
     median_run = int(np.argsort(misfits.of_runs)[len(misfits.of_runs) // 2])
     tuned_weights, by_target = emulator.run_weights(tuned.point[None]), []
-    for index, (tracer, field) in enumerate(zip(runs, observed, strict=True)):
-        cells, values = tracer.cells, field.values[tracer.cells.used]
-        before = default[index].values[cells.used] if default else tracer.run(median_run)
-        after = emulated_fields(tracer, tuned_weights)[:, 0]
-        nearest = np.clip(values, *_reach(tracer, emulator, points))
+    for index, (ensemble, field) in enumerate(zip(runs, observed, strict=True)):
+        cells, values = ensemble.cells, field.values[ensemble.cells.used]
+        before = default[index].values[cells.used] if default else ensemble.run(median_run)
+        after = emulated_fields(ensemble, tuned_weights)[:, 0]
+        nearest = np.clip(values, *_reach(ensemble, emulator, points))
         by_target.append(Bias(*(cells.field(each - values) for each in (before, after, nearest))))
         sizes = (np.sqrt(np.mean((each - values) ** 2)) for each in (before, after))
-        logger.info("%s: the cells' RMS bias goes from %.3g to %.3g", cells.name, *sizes)
+        logs.info("%s: the cells' RMS bias goes from %.3g to %.3g", cells.name, *sizes)
     return by_target
 
 

@@ -10,7 +10,7 @@ from fieldcal.analysis.model_runs import Ensemble
 from fieldcal.ensemble.metrics import Metric
 from fieldcal.ensemble.runs import Runs
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.tracers import MOST_MISSING
+from fieldcal.files.inputs.run_fields import MOST_MISSING
 from fieldcal.files.inputs.transforming import in_own_units, on_scale
 from fieldcal.ocean.grid import Cells, Field
 from fieldcal.stats.emulation.misfit import (
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 def read_default(source: Source, observed: Field) -> Field:
-    """At the cells in use, which are those of `observed`; NaN at the few that it may lack."""
+    """Return the default run at the observed cells, with NaN at the few that it may lack."""
     cells = Cells.of(in_own_units(observed))
     values = on_model_grid(read_comparable(source, cells), cells, source).values[cells.used]
     lacking = int(np.isnan(values).sum())
@@ -38,7 +38,7 @@ def read_default(source: Source, observed: Field) -> Field:
 
 
 def default_run(observed: list[Field], *, sources: list[Source]) -> list[Field]:
-    """Each target's field in the default run, where there are observations."""
+    """Read each field of the default run, at the cells that have observations."""
     return [read_default(source, field) for source, field in zip(sources, observed, strict=True)]
 
 
@@ -57,7 +57,7 @@ def compare(
 ) -> Compared:
     """Read any default run, and measure every run against the fields and some metrics."""
     sources, settings = study.sources, MisfitSettings.of(study)
-    runs = [tracer.at(np.isfinite(x.values)) for tracer, x in zip(read.runs, observed, strict=True)]
+    runs = [field.at(np.isfinite(x.values)) for field, x in zip(read.runs, observed, strict=True)]
     default = default_run(observed, sources=sources.defaults) if sources.defaults else None
     measured = measure(study.design, runs, observed, default, metrics, settings=settings)
     return Compared(runs, default, *measured)

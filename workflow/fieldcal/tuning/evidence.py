@@ -1,10 +1,10 @@
 """How well the emulated misfit does on runs that it has not seen."""
 
-import logging
 from dataclasses import dataclass
 
 import numpy as np
 
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
 from fieldcal.stats.emulation.holdout import fixed_folds, folds_needed
@@ -14,14 +14,12 @@ from fieldcal.stats.intervals import Interval
 from fieldcal.stats.seeds import generator
 from fieldcal.tuning.misfits import Misfits
 
-logger = logging.getLogger(__name__)
-
 DRAWS = 1000
 
 
 @dataclass(frozen=True)
 class Evidence:
-    """(left-out run, target) misfits, and (left-out run, 2) intervals of their weighted mean."""
+    """The (run, target) misfits of left-out runs, and (run, 2) intervals of their means."""
 
     predicted: Array
     actual: Array
@@ -37,7 +35,7 @@ class Evidence:
         return list(map(rank_correlation, self.predicted.T, self.actual.T))
 
     @property
-    def held(self) -> float:
+    def covered(self) -> float:
         """The share of the runs whose misfit lies in its 95% interval."""
         low, high = self.intervals.T
         actual = self.actual @ self.shares
@@ -59,7 +57,7 @@ def predicted_by(
 
 
 def tuning_evidence(design: Design, misfits: Misfits, *, seed: int) -> Evidence:
-    """Predict folds of the runs, each by components and processes made without it."""
+    """Predict each fold of the runs by components and processes that were fitted without it."""
     rng, inputs, folds = generator(seed, "evidence"), design.inputs, []
     for rows in fixed_folds(len(inputs))[: folds_needed(len(inputs))]:
         kept = np.delete(np.arange(len(inputs)), rows)
@@ -71,8 +69,8 @@ def tuning_evidence(design: Design, misfits: Misfits, *, seed: int) -> Evidence:
         misfits.shares,
         np.vstack([each.intervals for each in folds]),
     )
-    logger.info(
+    logs.info(
         f"For {len(evidence.actual)} left-out runs, the predicted misfit has a rank correlation of "
-        f"{evidence.correlation:.2f}, and its 95% interval covers {evidence.held:.0%}"
+        f"{evidence.correlation:.2f}, and its 95% interval covers {evidence.covered:.0%}"
     )
     return evidence

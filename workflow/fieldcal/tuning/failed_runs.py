@@ -9,15 +9,16 @@ from fieldcal.ensemble.design import Design
 from fieldcal.stats.searching.allowed import Allowed
 
 SURVEYED = 4096
-# A parameter is named if the chance of failure depends on it by this share of the most.
+# A parameter is named if its effect on the chance of failure is this share of the largest effect.
 LEAST_INFLUENCE = 0.25
 
 
 @dataclass(frozen=True)
 class FailureRegion:
-    """Its `share` of the priors, and the parameters that it depends on, from the most telling.
+    """The region where runs fail, with its `share` of the prior.
 
-    `sides` has high, low or extreme for each, and `ranked` all the free parameters' names.
+    `sides` says whether runs fail at high, low or extreme values of each parameter that matters.
+    `ranked` has all the free parameters, from the largest effect to the smallest.
     """
 
     share: float

@@ -36,9 +36,9 @@ def _read_every_run(settings: Mapping[str, Any]) -> list[str]:
 
 
 class GrowingStudy:
-    """A study's config `files` as they now stand. Its folder is the working one.
+    """A study in the working folder, as its config `files` now stand.
 
-    `stated` has the new runs' `fields` and `metrics`, where those are not as the last wave's.
+    `stated` has the paths of the new runs' `fields` and `metrics`, if not as in the last wave.
     """
 
     def __init__(self, files: list[str | Path], stated: dict[str, str]) -> None:
@@ -77,7 +77,7 @@ class GrowingStudy:
 
     @cached_property
     def new_paths(self) -> dict[str, str]:
-        """What the new runs write, by the first wave's path that it stands for."""
+        """The path of each file that a new run writes, by the path of the first wave's."""
         ensemble = self.config.ensemble
         new = {each.path: each.paths_by_wave[-1] for each in self.sources.of_runs}
         for key, path in self.stated.items():
@@ -110,7 +110,7 @@ class GrowingStudy:
         return next(iter(folders))
 
     def _entry(self, design: Path, failed: list[str]) -> dict[str, Any]:
-        """A new wave as the config lists it."""
+        """Return a new wave's entry for the config."""
         entry: dict[str, Any] = {"design": str(design)}
         keys = {self.config.ensemble.fields: "fields", self.config.ensemble.metrics: "metrics"}
         for first, path in self.new_paths.items():
@@ -121,7 +121,7 @@ class GrowingStudy:
         return entry | {"failed": failed} if failed else entry
 
     def _file_with(self, keys: list[str]) -> Path:
-        """The config file whose list counts: the last that has it, or else the study's own."""
+        """Return the config file to add to: the last that has the list, or the study's own."""
         for file in reversed(self.files):
             section = read_file(file)
             for key in keys[:-1]:
@@ -145,26 +145,26 @@ class GrowingStudy:
             notices: list[logs.Notice] = []
             try:
                 with logs.withheld(notices):
-                    found, crashes = leaving_out_crashes(
+                    unusable, crashes = leaving_out_crashes(
                         with_failed(settings, failed), _read_every_run
                     )
                 findings = [each.finding for each in crashes]
             except InputError as error:
-                found = error.runs
+                unusable = error.runs
                 findings = [error.finding] if isinstance(error, StrayRunError) else []
                 # If no run is left, the fault is more likely in the paths.
-                if not found or not set(failed) < {*failed, *found} < set(runs):
+                if not unusable or not set(failed) < {*failed, *unusable} < set(runs):
                     raise
-            if not (found := [run for run in runs if run in found and run not in failed]):
+            if not (unusable := [run for run in runs if run in unusable and run not in failed]):
                 for notice in notices:
                     logs.warn(notice)
                 return [run for run in runs if run in failed]
-            failed += found
+            failed += unusable
             for finding in findings:
                 logs.warn(f"{finding} The run is listed as failed in the config.")
 
     def add_failures(self, runs: list[str], failed: list[str]) -> None:
-        """List as failed those of the study's `runs` that did, or whose output cannot be used."""
+        """List under `failed` each of the `runs` that has failed, or whose output is unusable."""
         if failed := self._failures(self.settings, runs, failed):
             add_items(self._file_with(FAILED), FAILED, failed)
 

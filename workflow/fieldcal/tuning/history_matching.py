@@ -1,4 +1,4 @@
-"""History matching over all targets: how implausible a setting is, and which ones are left."""
+"""History matching: the implausibility of parameter values, and the NROY (not ruled out) space."""
 
 from dataclasses import dataclass
 
@@ -12,7 +12,7 @@ from fieldcal.ensemble.metrics import Reach
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.searching.allowed import Allowed
-from fieldcal.stats.searching.history import Ruling, implausibility
+from fieldcal.stats.searching.history import Ruling, field_implausibility
 from fieldcal.stats.searching.optimum import best_allowed
 from fieldcal.stats.searching.remaining import ENOUGH, LEAST_STATED, sample_remaining
 from fieldcal.stats.seeds import generator
@@ -22,22 +22,22 @@ from fieldcal.tuning.reach import candidates, implausibilities
 
 @dataclass(frozen=True)
 class FittedFields:
-    """The fields' emulator and discrepancy, by which calibration rules settings out."""
+    """The fields' emulator and fitted discrepancy, by which parameter values are ruled out."""
 
     processes: Processes
     members: list[Member]
     posterior: Draws
 
     def implausibility(self, points: Array) -> Array:
-        """Return the implausibility of (point, parameter) settings, at the typical variances."""
+        """Return the implausibility of (point, parameter) values, at the median variances."""
         reduced = self.members[-1].reduced
         noise = reduced.noise(*self.posterior.typical_variances())[0]
-        return implausibility(self.processes, reduced, noise, points)
+        return field_implausibility(self.processes, reduced, noise, points)
 
 
 @dataclass(frozen=True)
-class Judge:
-    """It goes by the stated errors of the targets within reach, and by any fitted `fields`."""
+class Implausibility:
+    """The implausibility by the stated errors of reachable targets, and by any `fields`."""
 
     misfits: Misfits
     emulator: MisfitEmulator
@@ -65,41 +65,45 @@ class Judge:
 
 
 @dataclass(frozen=True)
-class Left:
-    """A sample of the settings not ruled out, and their `share` of the priors.
+class NroySpace:
+    """A sample of the parameter values that are not ruled out yet, and their `share` of the prior.
 
-    A share of 0 beside some points is too small to be measured.
+    If there are points but the share is 0, the share is too small to be measured.
     """
 
     points: Array
     share: float
 
 
-def share_left(share: float) -> str:
-    """Return in words the share of some settings that are left."""
+def nroy_share(share: float) -> str:
+    """Return the NROY space's share of the prior in words."""
     if share < LEAST_STATED:
         return f"under {percent(LEAST_STATED)}"
     return f"about {percent(share)}" if share < 0.01 else percent(share)
 
 
-def _survivor(judge: Judge, allowed: Allowed, points: Array, values: Array) -> Array | None:
-    """The least implausible of some points; or failing that, what a search from them finds."""
+def _survivor(
+    implausibility: Implausibility, allowed: Allowed, points: Array, values: Array
+) -> Array | None:
+    """Return a point that is not ruled out: the best of `points`, or one found from them."""
     best = points[values.argmin()]
-    if values.min() > judge.ruling.cutoff:
-        best = best_allowed(judge, allowed, points, values)
-    return best if judge.keeps(best[None])[0] else None
+    if values.min() > implausibility.ruling.cutoff:
+        best = best_allowed(implausibility, allowed, points, values)
+    return best if implausibility.keeps(best[None])[0] else None
 
 
-def what_is_left(judge: Judge, allowed: Allowed, promising: Array, seed: int) -> Left:
-    """Return a sample of the allowed settings that are not ruled out, however few they are.
+def nroy_space(
+    implausibility: Implausibility, allowed: Allowed, promising: Array, seed: int
+) -> NroySpace:
+    """Return a sample of the allowed parameter values that are not ruled out, however few.
 
-    It grows outward from the best of some `promising` settings, if the priors give too few.
+    If draws from the prior give too few, the sample grows from the best `promising` point.
     """
-    cutoff = judge.ruling.cutoff
+    cutoff = implausibility.ruling.cutoff
 
     def distance(probabilities: Array) -> Array:
         points = allowed.at(probabilities)
-        return np.where(allowed.contains(points), judge(points) / cutoff, np.inf)
+        return np.where(allowed.contains(points), implausibility(points) / cutoff, np.inf)
 
     places = candidates(allowed, seed)
     is_allowed = allowed.contains(allowed.at(places))
@@ -108,7 +112,9 @@ def what_is_left(judge: Judge, allowed: Allowed, promising: Array, seed: int) ->
     if np.sum(values <= 1) < ENOUGH:
         promising = allowed.nearest(promising)
         points = np.vstack([promising[allowed.contains(promising)], allowed.at(places)])
-        if (survivor := _survivor(judge, allowed, points, judge(points))) is not None:
+        if (
+            survivor := _survivor(implausibility, allowed, points, implausibility(points))
+        ) is not None:
             start = np.clip(allowed.probabilities(survivor[None])[0], 1e-9, 1 - 1e-9)
     remaining = sample_remaining(distance, places, values, start, generator(seed, "left"))
-    return Left(allowed.at(remaining.places), remaining.share * float(is_allowed.mean()))
+    return NroySpace(allowed.at(remaining.places), remaining.share * float(is_allowed.mean()))

@@ -1,6 +1,5 @@
-"""Each run's misfit in each target, and the emulator of it."""
+"""Each run's misfit to each field and metric, and the emulator of that misfit."""
 
-import logging
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -34,7 +33,6 @@ from fieldcal.stats.emulation.misfit import (
 if TYPE_CHECKING:
     from fieldcal.study.study import Study
 
-logger = logging.getLogger(__name__)
 
 # The components are fitted in this many jobs.
 PARTS = 4
@@ -44,10 +42,11 @@ LEAST_MISFIT = 0.01
 
 @dataclass(frozen=True)
 class Target:
-    """`reference` is the default run's RMS error, or else the first wave's median.
+    """A field or a metric to tune for, with its `share` of the total weight.
 
-    The shares add up to 1. `error` is the stated one with the `tolerance`, or 0 if there is none;
-    for a field, it is the size that weighs as its cells' errors do.
+    `reference` is the RMS error of the default run, or else the first wave's median. `error` is the
+    stated error with the `tolerance`, or 0. For a field it is 1 / sqrt(mean(1 / error²)) over
+    cells.
     """
 
     name: str
@@ -60,9 +59,9 @@ class Target:
 
 @dataclass(frozen=True)
 class MisfitSettings:
-    """The fields' weights and tolerances. `weighting` says how cells count within each.
+    """The fields' weights and tolerances, and the `weighting` of the cells within each field.
 
-    Warnings name the files of their observations, and of any default run.
+    The paths of the observations and of any default run are for warnings.
     """
 
     weights: list[float]
@@ -100,7 +99,7 @@ class Misfits:
 
     @property
     def by_target(self) -> Array:
-        """(run, target) relative RMS errors."""
+        """The (run, target) RMS errors, each relative to its target's reference."""
         return self.errors.rms
 
     @property
@@ -115,23 +114,23 @@ class Misfits:
 
     @property
     def required(self) -> Array:
-        """Whether each metric is."""
+        """Whether each metric is required."""
         return np.array([each.goal.required for each in self.metrics], bool)
 
     @property
     def metric_values(self) -> Array:
-        """(run, metric) values in their own units."""
+        """The (run, metric) values in the metrics' own units."""
         return self.in_units(self.errors.signed)
 
     def in_units(self, signed: Array) -> Array:
-        """The metrics' values, from (..., metric) relative signed errors."""
+        """Return the metrics' values, given their (..., metric) relative signed errors."""
         fields = len(self.targets) - len(self.metrics)
         references = np.array([each.reference for each in self.targets[fields:]])
         return np.asarray([each.goal.value for each in self.metrics] + references * signed)
 
 
 def _gram(runs: Runs, bias: Array, weights: Array) -> Array:
-    """The weighted inner products of the runs' errors: their anomalies plus the mean's `bias`."""
+    """Return the weighted inner products of the runs' errors, each an anomaly plus `bias`."""
     cross = np.array([(weights * bias) @ anomaly for anomaly in runs.anomalies])
     spread = gram_matrix(runs.anomalies, np.sqrt(weights))
     return np.asarray(spread + cross + cross[:, None] + weights @ bias**2)
@@ -140,9 +139,9 @@ def _gram(runs: Runs, bias: Array, weights: Array) -> Array:
 def _cell_weights(
     runs: Runs, observed: Field, default: Field | None, weighting: str
 ) -> tuple[Array, float]:
-    """Each cell's weight, and the one error that stands for the stated ones.
+    """Return each cell's weight, and one error that stands for all the cells' stated errors.
 
-    Only the cells that any default run has count.
+    A cell that the default run lacks has no weight.
     """
     used, weights = runs.cells.used, misfit_weights(runs.cells, weighting)
     if default is not None:
@@ -156,7 +155,7 @@ def _cell_weights(
 def _field_errors(
     runs: Runs, observed: Field, default: Field | None, weighting: str, first_wave: Array
 ) -> tuple[Array, float, float]:
-    """One field's Gram matrix relative to its reference; that reference; and its stated error."""
+    """Return a field's Gram matrix over its reference², the reference, and the stated error."""
     values = observed.values[runs.cells.used]
     weights, error = _cell_weights(runs, observed, default, weighting)
     gram = _gram(runs, runs.mean - values, weights)
@@ -238,11 +237,11 @@ def measure(
     first_wave = design.wave_rows[0]
     total_weight = sum(settings.weights) + sum(each.goal.weight for each in metrics)
     targets, grams = [], np.empty((len(runs), len(design.runs), len(design.runs)))
-    for index, (tracer, field) in enumerate(zip(runs, observed, strict=True)):
+    for index, (ensemble, field) in enumerate(zip(runs, observed, strict=True)):
         grams[index], reference, error = _field_errors(
-            tracer, field, default[index] if default else None, settings.weighting, first_wave
+            ensemble, field, default[index] if default else None, settings.weighting, first_wave
         )
-        check_sizes(tracer, field, default[index] if default else None, settings, index)
+        check_sizes(ensemble, field, default[index] if default else None, settings, index)
         share, tolerance = settings.weights[index] / total_weight, settings.tolerances[index]
         targets.append(Target(field.name, field.units, share, reference, error, tolerance))
     signed, floors = np.empty((len(design.runs), len(metrics))), np.empty(len(metrics))
@@ -254,11 +253,11 @@ def measure(
     transformed = [
         Transformed(index, each.transform, each.values)
         for index, each in enumerate(metrics)
-        if not each.warp.is_linear
+        if not each.transformation.is_linear
     ]
     errors = RunErrors(grams, signed, floors, transformed)
     misfits = Misfits(targets, metrics, has_default, bool(design.parts), errors)
-    logger.info(f"The runs' misfits are {misfits.of_runs.min():.4g} to {misfits.of_runs.max():.4g}")
+    logs.info(f"The runs' misfits are {misfits.of_runs.min():.4g} to {misfits.of_runs.max():.4g}")
     return Measured(misfits, MisfitBasis.of(errors))
 
 
@@ -269,7 +268,7 @@ def fit_part(design: Design, basis: MisfitBasis, *, part: int) -> list[Processes
         return []
     processes = emulators.fit(METHOD, design.inputs, scores)
     for index in range(scores.shape[1]):
-        logger.info(fitted_values(processes, design.varying, index))
+        logs.info(fitted_values(processes, design.varying, index))
     return [processes]
 
 
@@ -284,7 +283,7 @@ def misfit_emulator(
 
 
 def checks_by_target(misfits: Misfits, emulator: MisfitEmulator) -> list[EmulatorCheck]:
-    """Return the emulator's check of each target. Its processes count by their variance in it."""
+    """Return each target's check, in which a process counts by its variance in that target."""
     weights, checks = emulator.basis.forms.diagonal(axis1=1, axis2=2)[:, 1:], []
     for target, of_target in zip(misfits.targets, weights, strict=True):
         if of_target.any():
@@ -299,10 +298,10 @@ def failing_targets(misfits: Misfits, emulator: MisfitEmulator) -> Array:
 
 
 def steering_shares(misfits: Misfits, emulator: MisfitEmulator) -> Array:
-    """Return each target's weight in a search for good settings: none, if its emulator fails."""
+    """Return each target's weight in the search for the optimum; 0 if its emulator fails."""
     return np.where(failing_targets(misfits, emulator), 0.0, misfits.shares)
 
 
 def emulated_fields(runs: Runs, run_weights: Array) -> Array:
-    """(location, point) values, for `MisfitEmulator.run_weights`."""
+    """Return the (location, point) fields that `MisfitEmulator.run_weights` stand for."""
     return np.asarray(runs.mean[:, None] + combine_runs(runs.anomalies, run_weights))

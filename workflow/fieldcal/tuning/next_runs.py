@@ -1,12 +1,12 @@
-"""The design of the next wave, beside what history matching has left."""
+"""The design of the next wave of runs, and what that wave is expected to gain."""
 
-import logging
 import math
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.allowed import Restrictions
 from fieldcal.ensemble.design import Design
@@ -18,19 +18,17 @@ from fieldcal.stats.searching.allowed import Allowed
 from fieldcal.stats.searching.history import Ruling, most_informative
 from fieldcal.stats.searching.space_filling import furthest_in_turn
 from fieldcal.stats.seeds import generator
-from fieldcal.tuning.history_matching import FittedFields, Judge, Left, what_is_left
+from fieldcal.tuning.history_matching import FittedFields, Implausibility, NroySpace, nroy_space
 from fieldcal.tuning.misfits import Misfits, steering_shares
-from fieldcal.tuning.optimum import NEARLY, Tuned, penalty, whole_setting
+from fieldcal.tuning.optimum import NEARLY, Tuned, penalty, values_by_name
 from fieldcal.tuning.reach import candidates
 
-logger = logging.getLogger(__name__)
-
 SHORTLIST = 300
-# Settings are tried about the tuned one at each of these distances, as shares of the ranges.
+# Candidates are drawn around the optimum at each of these distances, as shares of the ranges.
 DISTANCES, NEIGHBOURS = (0.015, 0.04, 0.1, 0.25), 300
 # Two runs that differ by less than this share of every range are as good as one.
-SAME_SETTING = 0.01
-# Once the optimum is clear, runs settle only this share of what is left: that which fits best.
+SAME_RUN = 0.01
+# Once the optimum is clear, runs explore only this best-fitting share of the NROY space.
 BEST_FITTING = 0.1
 TUNED, IMPROVE, SETTLE, EXPLORE = "tuned", "improve", "settle", "explore"
 GAIN_DRAWS = 2000
@@ -38,17 +36,17 @@ GAIN_DRAWS = 2000
 
 @dataclass(frozen=True)
 class Matching:
-    """Settings spread over the priors, a sample of those `left`, and the runs to make.
+    """Points across the prior, the NROY space (`left`) and the next runs, with implausibilities.
 
-    Each has its implausibility. `against_tuned` are the targets that keep the tuned setting out of
-    the runs. `left_may_fail` says that all that is left lies where runs fail.
+    `against_tuned` names the targets that rule the optimum out, and so keep it out of the wave.
+    `left_may_fail` is true if the whole NROY space lies where runs fail.
     """
 
     parameters: list[Parameter]
     ruling: Ruling
     points: Array
     implausibility: Array
-    left: Left
+    left: NroySpace
     left_implausibility: Array
     names: list[str]
     purposes: list[str]
@@ -66,20 +64,20 @@ def _neighbours(tuned: Tuned, allowed: Allowed, rng: np.random.Generator) -> Arr
 
 
 def _untried(points: Array, tried: Array) -> Array:
-    """The points, each once and in their order, but for those that have been tried."""
+    """Return the distinct points in their order, without those that have been `tried`."""
     every = np.vstack([tried, points])
     firsts = np.sort(np.unique(every, axis=0, return_index=True)[1])
     return every[firsts[firsts >= len(tried)]]
 
 
 def improving(
-    judge: Judge, tuned: Tuned, pool: Array, count: int, rng: np.random.Generator
+    implausibility: Implausibility, tuned: Tuned, pool: Array, count: int, rng: np.random.Generator
 ) -> Array:
-    """Up to `count` of some settings, each the best in one draw of the emulator.
+    """Return up to `count` points of a `pool`, each the best in one draw of the emulator.
 
-    This is Thompson sampling, among those that may be best.
+    This is Thompson sampling, among a shortlist of the points that could be best.
     """
-    misfits, emulator = judge.misfits, judge.emulator
+    misfits, emulator = implausibility.misfits, implausibility.emulator
     if not len(pool):
         return pool
     expected, spreads = emulator.expected_and_spread(pool)
@@ -88,7 +86,7 @@ def improving(
     shortlist = np.argsort(hopes)[: max(SHORTLIST, 2 * count)]
     pool, penalties = pool[shortlist], penalties[shortlist]
     places = positions_of(tuned.parameters, np.vstack([tuned.point, pool]))
-    is_new = np.abs(places[:, None] - places[1:]).max(axis=2) > SAME_SETTING
+    is_new = np.abs(places[:, None] - places[1:]).max(axis=2) > SAME_RUN
     available, chosen = is_new[0], []
     for drawn in emulator.draw_together(pool, count, rng) @ shares + penalties:
         if available.any():
@@ -97,13 +95,13 @@ def improving(
     return pool[chosen]
 
 
-def settling(judge: Judge, planned: Array, points: Array, count: int) -> Array:
-    """`count` of some points, each where the emulator is least sure once those before are run.
+def settling(implausibility: Implausibility, planned: Array, points: Array, count: int) -> Array:
+    """Return `count` points, each of greatest predictive variance once those before it are run.
 
-    Its doubt is measured against the stated errors; without any, by its effect on the misfit.
+    The variance is measured against the stated errors, or else by its effect on the misfit.
     """
-    misfits, emulator = judge.misfits, judge.emulator
-    counted = {each.target for each in judge.reaches if each.reachable}
+    misfits, emulator = implausibility.misfits, implausibility.emulator
+    counted = {each.target for each in implausibility.reaches if each.reachable}
     importance = misfits.shares
     if counted:
         importance = np.array(
@@ -115,13 +113,15 @@ def settling(judge: Judge, planned: Array, points: Array, count: int) -> Array:
 
 
 def _has_clear_optimum(design: Design, misfits: Misfits, tuned: Tuned) -> bool:
-    """Whether the tuned misfit is sure to within a small part of its gain over the median run."""
+    """Return whether the optimum's uncertainty is small beside its gain over the median run."""
     gain = np.median(misfits.of_runs[design.wave_rows[0]]) - tuned.misfit
     return bool(tuned.sd < NEARLY * gain)
 
 
-def _best_fitting(judge: Judge, points: Array, fewest: int) -> Array:
-    misfits = judge.emulator.expected(points) @ steering_shares(judge.misfits, judge.emulator)
+def _best_fitting(implausibility: Implausibility, points: Array, fewest: int) -> Array:
+    misfits = implausibility.emulator.expected(points) @ steering_shares(
+        implausibility.misfits, implausibility.emulator
+    )
     count = max(int(BEST_FITTING * len(points)), fewest)
     return points[np.sort(np.argsort(misfits)[:count])]
 
@@ -132,33 +132,43 @@ class _Wave(NamedTuple):
 
 
 def _next_wave(
-    design: Design, judge: Judge, tuned: Tuned, allowed: Allowed, left: Array, runs: int, seed: int
+    design: Design,
+    implausibility: Implausibility,
+    tuned: Tuned,
+    allowed: Allowed,
+    nroy: Array,
+    runs: int,
+    seed: int,
 ) -> _Wave:
-    """The tuned setting, runs that try to improve on it, and runs that settle what is `left`.
+    """Return the optimum, runs that try to improve on it, and runs that explore the NROY space.
 
-    If nothing is left, the least implausible settings stand for it. The fitted discrepancy speaks
-    of true values, so if it rules the tuned setting out, it has no say in the search for a fit.
+    If all is ruled out, the least implausible points serve. The fitted discrepancy is about the
+    true values and not the best fit, so it is ignored for the fit if it rules the optimum out.
     """
     rng, spread = generator(seed, "next runs"), allowed.at(candidates(allowed, seed))
     spread, first = spread[allowed.contains(spread)], tuned.point[None]
-    pool = np.vstack([spread, left, _neighbours(tuned, allowed, rng)])
+    pool = np.vstack([spread, nroy, _neighbours(tuned, allowed, rng)])
     tried = np.vstack([design.inputs, design.failed_inputs, first])
     pool = _untried(pool[allowed.contains(pool)], tried)
-    if len(left):
-        of_fit = judge if judge.keeps(first)[0] else replace(judge, fields=None)
+    if len(nroy):
+        of_fit = (
+            implausibility
+            if implausibility.keeps(first)[0]
+            else replace(implausibility, fields=None)
+        )
         first, pool = first[of_fit.keeps(first)], pool[of_fit.keeps(pool)]
     else:
-        left = spread[np.sort(np.argsort(judge(spread))[: 2 * runs])]
-    if design.are_same(design.inputs, tuned.point).any() and len(_untried(left, tried)):
+        nroy = spread[np.sort(np.argsort(implausibility(spread))[: 2 * runs])]
+    if design.are_same(design.inputs, tuned.point).any() and len(_untried(nroy, tried)):
         first = first[:0]
-    is_clear = _has_clear_optimum(design, judge.misfits, tuned)
+    is_clear = _has_clear_optimum(design, implausibility.misfits, tuned)
     count = min(3 * runs // 4 if is_clear else runs // 2, runs - 1) + 1 - len(first)
-    improved = improving(judge, tuned, pool, count, rng)
+    improved = improving(implausibility, tuned, pool, count, rng)
     planned = np.vstack([first, improved])
-    left, count = _untried(left, np.vstack([tried, planned])), runs - len(planned)
-    if is_clear and len(left):
-        left = _best_fitting(judge, left, 4 * count)
-    settled = settling(judge, planned, left, count) if len(left) else left
+    nroy, count = _untried(nroy, np.vstack([tried, planned])), runs - len(planned)
+    if is_clear and len(nroy):
+        nroy = _best_fitting(implausibility, nroy, 4 * count)
+    settled = settling(implausibility, planned, nroy, count) if len(nroy) else nroy
     purposes = [TUNED] * len(first) + [IMPROVE] * len(improved) + [SETTLE] * len(settled)
     return _Wave(np.vstack([planned, settled]), purposes)
 
@@ -194,7 +204,7 @@ def _design_table(design: Design, matching: Matching) -> Csv:
             "implausibility": matching.suggested_implausibility[index],
             "purpose": matching.purposes[index],
         }
-        setting = whole_setting(design, matching.parameters, point)
+        setting = values_by_name(design, matching.parameters, point)
         rows.append({"run": matching.names[index], **setting, **remarks})
     return Csv(rows, ["run", *design.names, "implausibility", "purpose"])
 
@@ -221,49 +231,53 @@ def history_matching(
     runs: int,
     seed: int,
 ) -> Matched:
-    """Rule settings out, and design the next wave of so many `runs`.
+    """Find the NROY space, and design the next wave of so many `runs`.
 
-    Failures rule nothing out, but the wave keeps away from them.
+    Failed runs rule nothing out, but the wave keeps away from them.
     """
     allowed = restrictions.allowed(design)
-    judge = Judge(misfits, emulator, reaches or [], ruling, fields if tuned.is_advice else None)
+    implausibility = Implausibility(
+        misfits, emulator, reaches or [], ruling, fields if tuned.is_advice else None
+    )
     promising = np.vstack([tuned.point, design.inputs])
-    left = what_is_left(judge, allowed.despite_failures, promising, seed)
-    safe = left.points[allowed.contains(left.points)]
-    if len(safe) < min(len(left.points), 4 * runs):
-        safe = what_is_left(judge, allowed, promising, seed).points
+    nroy = nroy_space(implausibility, allowed.despite_failures, promising, seed)
+    safe = nroy.points[allowed.contains(nroy.points)]
+    if len(safe) < min(len(nroy.points), 4 * runs):
+        safe = nroy_space(implausibility, allowed, promising, seed).points
     if tuned.is_advice:
-        wave = _next_wave(design, judge, tuned, allowed, safe, runs, seed)
+        wave = _next_wave(design, implausibility, tuned, allowed, safe, runs, seed)
     else:
         wave = _exploring_wave(design, allowed, runs, seed)
-    logger.info(f"{left.share:.2%} of the prior is not ruled out; {len(wave.points)} runs proposed")
-    at_tuned = judge.by_target(tuned.point[None])
+    logs.info(f"{nroy.share:.2%} of the prior is not ruled out; {len(wave.points)} runs proposed")
+    at_tuned = implausibility.by_target(tuned.point[None])
     against = [
-        x.target for x in judge.reaches if x.reachable and at_tuned[x.target] > ruling.cutoff
+        x.target
+        for x in implausibility.reaches
+        if x.reachable and at_tuned[x.target] > ruling.cutoff
     ]
     points = allowed.at(candidates(allowed, seed))
     matching = Matching(
         parameters=tuned.parameters,
         ruling=ruling,
         points=points,
-        implausibility=judge(points),
-        left=left,
-        left_implausibility=judge(left.points),
+        implausibility=implausibility(points),
+        left=nroy,
+        left_implausibility=implausibility(nroy.points),
         names=_wave_names(design, len(wave.points)),
         purposes=wave.purposes,
         suggested=wave.points,
-        suggested_implausibility=judge(wave.points),
+        suggested_implausibility=implausibility(wave.points),
         against_tuned=against if tuned.is_advice and TUNED not in wave.purposes else [],
-        left_may_fail=len(left.points) > 0 and not len(safe),
+        left_may_fail=len(nroy.points) > 0 and not len(safe),
     )
     columns = {"implausibility": matching.implausibility}
-    columns |= {f"implausibility_{name}": x for name, x in judge.by_target(points).items()}
-    shares = np.full(len(left.points), left.share / max(len(left.points), 1))
+    columns |= {f"implausibility_{name}": x for name, x in implausibility.by_target(points).items()}
+    shares = np.full(len(nroy.points), nroy.share / max(len(nroy.points), 1))
     of_sample = {"implausibility": matching.left_implausibility, "share": shares}
     return Matched(
         matching,
         _settings_table(design, points, columns),
-        _settings_table(design, left.points, of_sample),
+        _settings_table(design, nroy.points, of_sample),
         _design_table(design, matching),
     )
 
@@ -271,10 +285,10 @@ def history_matching(
 def expected_gain(
     misfits: Misfits, emulator: MisfitEmulator, tuned: Tuned, wave: Array, seed: int
 ) -> float:
-    """Return by how much the best of a wave's settings is expected to beat the best run's misfit.
+    """Return by how much a wave's best run is expected to beat the best misfit so far.
 
-    This is a batch's expected improvement. It leaves out the luck of single runs, which a rerun
-    would not have. It is infinite while no run has a setting that the study can recommend.
+    This is the batch's expected improvement, without internal variability, which a rerun would not
+    repeat. It is infinite while no run has parameter values that the study can recommend.
     """
     best = tuned.best_run
     if not tuned.is_advice or not best.is_allowed or not (best.meets_required or tuned.unmet):

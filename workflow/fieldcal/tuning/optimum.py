@@ -1,4 +1,4 @@
-"""The setting of least expected misfit, and what surrounds it."""
+"""The parameter values of least expected misfit, and how far they can move at little cost."""
 
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from fieldcal.analysis.additions.emulator_checks import doubts
+from fieldcal.analysis.additions.emulator_checks import caveats
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
 from fieldcal.stats.emulation.misfit import MisfitEmulator
@@ -18,26 +18,26 @@ from fieldcal.stats.seeds import generator
 from fieldcal.tuning.misfits import Misfits, checks_by_target, failing_targets, steering_shares
 
 CANDIDATES, DRAWS, SWEEP_STEPS = 2048, 4000, 41
-# A setting is nearly as good if it gives up no more than this share of the gain over the median
-# run, or one standard deviation of the tuned setting's misfit.
+# Parameter values are nearly as good as the optimum if they give up at most this share of its gain
+# over the median run, or one standard deviation of its misfit.
 NEARLY = 0.1
-# A new setting must be expected to gain this share of the misfit over one that is known to run.
+# New parameter values must be expected to gain this share of the misfit over ones that have run.
 LEAST_GAIN = 0.002
-# A value this near an end of its range, as a share of that, is at a bound.
+# A value is at a bound if it lies within this share of the range from that bound.
 AT_BOUND = 0.005
 # A required metric is steered to within this share of its error, by a penalty of this steepness.
 INSIDE, STEEPNESS = 0.95, 100.0
-# With this share of the misfit unknown, the tuned setting is as likely to harm as to help.
+# If emulators fail for this share of the misfit, tuning is as likely to harm as to help.
 MOST_FAILING = 0.5
 Choice = Literal["tuned", "best run", "default", "none"]
 
 
 @dataclass(frozen=True)
 class Range:
-    """One free parameter. `low` and `high` span the settings that are nearly as good.
+    """The values of one free parameter, from `low` to `high`, that fit nearly as well as the best.
 
-    `effect` is the most that it adds to the misfit when it moves alone. `bound` is lower, upper or
-    empty.
+    `effect` is the most that moving this parameter alone adds to the misfit. `bound` is lower or
+    upper if the optimum lies there.
     """
 
     parameter: str
@@ -51,9 +51,9 @@ class Range:
 
 @dataclass(frozen=True)
 class BestRun:
-    """`expected` is what the emulator expects of a rerun, which lacks any luck of the run's own.
+    """The run of least misfit among those that the study allows; or among all, if it allows none.
 
-    It is the best of those that the study allows, unless it allows none.
+    `expected` is the emulator's misfit for a rerun, which would have new internal variability.
     """
 
     name: str
@@ -67,14 +67,13 @@ class BestRun:
 
 @dataclass(frozen=True)
 class Tuned:
-    """Misfits are relative, and those `by_target` are in the order of the targets.
+    """The optimum, with misfits that are relative to the reference run's.
 
-    `choice` is what to run, and `chance` that of a run at the setting beating a rerun of the best.
-    `predicted` are the metrics' values, and `unmet` the required ones that those miss.
-    `alone[i, j]` is target j's misfit when the setting is tuned for target i alone.
-    `profiles` are (free parameter, step) misfits as each crosses its range, the others as tuned.
-    The `choice` is none if the emulator fails for too much of the misfit. Only the best run's own
-    misfit may then be shown.
+    `choice` is what to run; it is none if emulators fail for too much of the misfit, and only the
+    best run's own misfit may then be shown. `chance` is that of the optimum beating a rerun of the
+    best run. `predicted` has the metrics' values, and `unmet` the required metrics that they miss.
+    `alone[i, j]` is target j's misfit when target i alone is tuned. `profiles` are the (free
+    parameter, step) misfits as each parameter crosses its range, with the others at the optimum.
     """
 
     parameters: list[Parameter]
@@ -109,12 +108,12 @@ class Tuned:
 
     @property
     def recommended(self) -> dict[str, float] | None:
-        """The setting to use; None if that is the default run's."""
+        """The parameter values to use; None if they are the default run's."""
         return {"tuned": self.setting, "best run": self.best_run.setting}.get(self.choice)
 
     @property
     def conflicts(self) -> list[tuple[int, int]]:
-        """Pairs of targets of which each loses when the other alone is tuned; the worst first."""
+        """The pairs of targets that each get worse if the other alone is tuned, worst first."""
         losses = self.alone - self.by_target
         is_clear = losses > np.maximum(self.sd_by_target, self.tolerance)
         pairs = np.argwhere(np.triu(is_clear & is_clear.T, 1)).tolist()
@@ -123,13 +122,13 @@ class Tuned:
 
 
 def _excess(misfits: Misfits, signed: Array) -> Array:
-    """(point, required metric) misses, in units of each one's error."""
+    """Return the (point, required metric) misses, in units of each metric's error."""
     required = misfits.required
     return np.asarray(np.abs(signed[:, required]) / np.sqrt(misfits.errors.floors[required]))
 
 
 def penalty(misfits: Misfits, emulator: MisfitEmulator, points: Array) -> Array:
-    """What is added to each point's misfit for the required metrics that it would miss."""
+    """Return what is added to each point's misfit for the required metrics that it misses."""
     if not misfits.required.any():
         return np.zeros(len(points))
     beyond = np.maximum(_excess(misfits, emulator.signed(points)) - INSIDE, 0.0)
@@ -137,7 +136,7 @@ def penalty(misfits: Misfits, emulator: MisfitEmulator, points: Array) -> Array:
 
 
 class _Surface:
-    """Expected misfits of the allowed settings, with a first survey of them."""
+    """The expected misfit over the allowed parameter values, with a first survey of it."""
 
     def __init__(
         self, misfits: Misfits, emulator: MisfitEmulator, allowed: Allowed, rng: np.random.Generator
@@ -164,21 +163,21 @@ class _Surface:
         return best_allowed(function, self.allowed, self.points, self.survey(shares), starts)
 
 
-def whole_setting(design: Design, parameters: list[Parameter], point: Array) -> dict[str, float]:
+def values_by_name(design: Design, parameters: list[Parameter], point: Array) -> dict[str, float]:
     """Return a point's values by name, with the design's constant columns, in the table's order."""
     values = by_name(parameters, point)
     return {name: values.get(name, float(design.column(name)[0])) for name in design.names}
 
 
 def _are_allowed(design: Design, allowed: Allowed, points: Array) -> Array:
-    """Whether the study allows settings that have been run, and so are known not to fail."""
+    """Return whether the study allows points that have been run, and so cannot fail."""
     return design.are_same(points, allowed.nearest(points)) & allowed.keeps_constraints(points)
 
 
 def _best_run(
     design: Design, misfits: Misfits, emulator: MisfitEmulator, allowed: Allowed
 ) -> BestRun:
-    """The run of least misfit; first among those allowed, then those that meet required metrics."""
+    """Return the run of least misfit, preferring allowed runs that meet the required metrics."""
     meets = np.asarray((_excess(misfits, misfits.errors.signed) <= 1).all(axis=1))
     is_allowed = _are_allowed(design, allowed, design.inputs)
     row = int(np.lexsort([misfits.of_runs, ~meets, ~is_allowed])[0])
@@ -187,7 +186,7 @@ def _best_run(
         name=design.runs[row],
         row=row,
         meets_required=bool(meets[row]),
-        setting=whole_setting(design, allowed.parameters, point),
+        setting=values_by_name(design, allowed.parameters, point),
         misfit=float(misfits.of_runs[row]),
         expected=float(emulator.expected(point[None])[0] @ misfits.shares),
         is_allowed=bool(is_allowed[row]),
@@ -195,7 +194,7 @@ def _best_run(
 
 
 def _default_will_do(design: Design, misfits: Misfits, allowed: Allowed, unmet: list[str]) -> bool:
-    """Whether there is a default run, and nothing known of it goes against the study."""
+    """Return whether there is a default run that breaks no known constraint or requirement."""
     if not misfits.has_default:
         return False
     defaults = np.array([[each.default for each in allowed.parameters]], float)
@@ -208,7 +207,7 @@ def _default_will_do(design: Design, misfits: Misfits, allowed: Allowed, unmet: 
 def _choice(
     misfit: float, run: BestRun, default_will_do: bool, unmet: list[str], is_final: bool
 ) -> Choice:
-    """What to run: whichever is expected to fit best; in the end, among what has been run."""
+    """Return the option of least expected misfit; if `is_final`, one that has been run."""
     expected: dict[Choice, float] = {"default": 1.0} if default_will_do else {}
     if run.is_allowed and (run.meets_required or unmet):
         expected["best run"] = run.expected
@@ -226,7 +225,7 @@ def _bound(parameter: Parameter, position: float) -> str:
 def _ranges(
     surface: _Surface, shares: Array, point: Array, misfit: float, tolerance: float
 ) -> tuple[list[Range], Array]:
-    """Each free parameter's range, and its profile."""
+    """Return each free parameter's nearly-as-good range, and the misfit's profile along it."""
     allowed, parameters = surface.allowed, surface.allowed.parameters
 
     def steered(positions: Array) -> Array:
@@ -261,10 +260,10 @@ def _can_advise(misfits: Misfits, fails: Array) -> bool:
     )
 
 
-def _doubts(misfits: Misfits, emulator: MisfitEmulator) -> list[str]:
+def _caveats(misfits: Misfits, emulator: MisfitEmulator) -> list[str]:
     """Return what is to be said of the emulator's check of the targets that count."""
     counting = {target.name for target in misfits.targets if target.share}
-    return doubts([x for x in checks_by_target(misfits, emulator) if x.name in counting])
+    return caveats([x for x in checks_by_target(misfits, emulator) if x.name in counting])
 
 
 def tune(
@@ -275,9 +274,9 @@ def tune(
     seed: int,
     is_final: bool = False,
 ) -> Tuned:
-    """Minimise the expected misfit among the allowed settings.
+    """Minimise the expected misfit over the allowed parameter values.
 
-    If the tuning `is_final`, only a setting that has been run is recommended, where one will do.
+    If the tuning `is_final`, values that have been run are recommended wherever some will do.
     """
     rng, shares = generator(seed, "tuning"), misfits.shares
     fails = failing_targets(misfits, emulator) & (shares > 0)
@@ -305,7 +304,7 @@ def tune(
         alone = np.array([surface.minimum(each, starts=2) for each in np.eye(len(shares))])
     return Tuned(
         parameters=allowed.parameters,
-        setting=whole_setting(design, allowed.parameters, point[0]),
+        setting=values_by_name(design, allowed.parameters, point[0]),
         misfit=misfit,
         sd=sd,
         by_target=by_target,
@@ -320,7 +319,7 @@ def tune(
         profiles=profiles + unsteered,
         alone=emulator.expected(alone),
         alone_points=alone,
-        doubts=_doubts(misfits, emulator),
+        doubts=_caveats(misfits, emulator),
         choice=_choice(misfit, best_run, default_will_do, unmet, is_final)
         if can_advise
         else "none",

@@ -1,12 +1,11 @@
-"""What each target with a stated error rules out, and whether any setting reaches it."""
+"""What each target with a stated error rules out, and whether the model can reach it at all."""
 
-import logging
 from dataclasses import asdict
 from typing import NamedTuple
 
 import numpy as np
 
-from fieldcal.analysis.additions.metrics import warped_targets
+from fieldcal.analysis.additions.metrics import transformed_targets
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.wording import pretty_units
@@ -22,16 +21,14 @@ from fieldcal.stats.searching.optimum import best_allowed
 from fieldcal.stats.seeds import generator
 from fieldcal.tuning.misfits import Misfits, Target, failing_targets
 
-logger = logging.getLogger(__name__)
-
 CANDIDATES = 4096
-# A target that no prediction reaches is set aside if it leaves less than this share of settings.
-# Those few remain only because the emulator is unsure of them.
+# A target that no prediction reaches is left out if it leaves less than this share of the prior,
+# because that little remains only through the emulator's predictive variance.
 HARDLY_ANY = 0.01
 
 
 def candidates(allowed: Allowed, seed: int) -> Array:
-    """(point, free parameter) prior probabilities of settings that keep the constraints."""
+    """Return the (point, free parameter) prior probabilities of points within the constraints."""
     return allowed.despite_failures.spread(CANDIDATES, generator(seed, "matching"))
 
 
@@ -41,29 +38,31 @@ def implausibilities(misfits: Misfits, emulator: MisfitEmulator, points: Array) 
     The variance is the sum of the observation's, the tolerance's and the emulator's. A field's miss
     and variance are mean squares over its cells.
     """
-    squares, doubts = emulator.misses(points)
+    squares, variances = emulator.misses(points)
     by_target = {
-        target.name: np.sqrt(square / ((target.error / target.reference) ** 2 + doubt))
-        for target, square, doubt in zip(misfits.targets, squares.T, doubts.T, strict=True)
+        target.name: np.sqrt(square / ((target.error / target.reference) ** 2 + variance))
+        for target, square, variance in zip(misfits.targets, squares.T, variances.T, strict=True)
         if target.error
     }
-    if warped := warped_targets(misfits.metrics, [each.error > 0 for each in misfits.metrics]):
-        names = [misfits.metrics[column].goal.name for column in warped.columns]
-        values = warped.implausibilities(*emulator.of_metrics.predict(points))
+    if transformed := transformed_targets(
+        misfits.metrics, [each.error > 0 for each in misfits.metrics]
+    ):
+        names = [misfits.metrics[column].goal.name for column in transformed.columns]
+        values = transformed.implausibilities(*emulator.of_metrics.predict(points))
         by_target |= zip(names, values.T, strict=True)
     return by_target
 
 
 def _least_miss(emulator: MisfitEmulator, index: int, allowed: Allowed, points: Array) -> float:
-    def square(settings: Array) -> Array:
-        return emulator.misses(settings)[0][:, index]
+    def square(values: Array) -> Array:
+        return emulator.misses(values)[0][:, index]
 
     best = best_allowed(square, allowed.despite_failures, points, square(points), starts=2)
     return float(np.sqrt(square(best[None])[0]))
 
 
 def _beyond_runs(misfits: Misfits, design: Array) -> dict[str, float]:
-    """How far each metric's value lies outside the runs' range.
+    """Return how far each metric's value lies outside the runs' range.
 
     Runs that move one parameter at a time span little of what several together can reach.
     """
@@ -78,7 +77,7 @@ def _beyond_runs(misfits: Misfits, design: Array) -> dict[str, float]:
 def _reach(
     target: Target, miss: float, beyond_runs: float, distances: Array, ruling: Ruling
 ) -> Reach:
-    """A metric may level off beyond the runs, where the emulator would carry its trend on."""
+    """Return a target's reach. A value far beyond all runs is out of it, whatever the trend."""
     is_far = beyond_runs > CUTOFF * target.error
     is_missed = miss > CUTOFF * target.error and np.mean(distances <= CUTOFF) < HARDLY_ANY
     if is_far and not is_missed:
@@ -90,7 +89,7 @@ def _reach(
 
 
 def out_of_reach(reach: Reach, of_runs: bool) -> str:
-    """Return the warning that no setting reaches a target; or no run, if its miss is `of_runs`."""
+    """Return the warning that no parameter values reach a target; or if `of_runs`, no run."""
     units = f" {pretty_units(reach.units)}".rstrip()
     return (
         f"No {'run' if of_runs else 'setting'} reaches {reach.target}: the nearest misses it by "
@@ -129,7 +128,7 @@ def reach_of_targets(
             miss = target.reference * _least_miss(emulator, index, allowed, points)
             gap = gaps.get(target.name, 0.0)
             reaches.append(reach := _reach(target, miss, gap, by_target[target.name], ruling))
-            logger.info(f"{reach.target} rules out {reach.ruled_out:.1%} of the prior")
+            logs.info(f"{reach.target} rules out {reach.ruled_out:.1%} of the prior")
             if not reach.reachable:
                 logs.warn(out_of_reach(reach, of_runs=reach.least_miss == gap))
     rows = [asdict(each) | {"reachable": "yes" if each.reachable else "no"} for each in reaches]

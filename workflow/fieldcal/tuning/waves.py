@@ -1,11 +1,11 @@
 """How well the earlier waves predicted the newest, and what each wave gained."""
 
-import logging
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.allowed import Restrictions
 from fieldcal.ensemble.design import Design
@@ -16,17 +16,15 @@ from fieldcal.stats.intervals import NORMAL_95
 from fieldcal.stats.searching.history import Ruling
 from fieldcal.stats.seeds import generator
 from fieldcal.tuning.evidence import Evidence, predicted_by
-from fieldcal.tuning.history_matching import Judge, what_is_left
+from fieldcal.tuning.history_matching import Implausibility, nroy_space
 from fieldcal.tuning.misfits import Misfits
-
-logger = logging.getLogger(__name__)
 
 PROGRESS, TABLE = "work/waves.nc", "waves.csv"
 
 
 @dataclass(frozen=True)
 class WaveSummary:
-    """`best_so_far` and `not_ruled_out` are by this wave and those before it."""
+    """One wave's row. `best_so_far` and `not_ruled_out` take in the earlier waves too."""
 
     wave: int
     runs: int
@@ -37,7 +35,7 @@ class WaveSummary:
 
 @dataclass(frozen=True)
 class WaveHistory:
-    """The newest wave as the earlier ones predicted it: its misfits, and (run, metric) values."""
+    """Each wave's row, and how the earlier waves predicted the newest's misfits and metrics."""
 
     waves: list[WaveSummary]
     misfits: Evidence
@@ -47,7 +45,7 @@ class WaveHistory:
     actual: Array
 
     @property
-    def held(self) -> Array:
+    def covered(self) -> Array:
         return (self.low <= self.actual) & (self.actual <= self.high)
 
 
@@ -68,10 +66,10 @@ def follow_waves(
     ruling: Ruling,
     seed: int,
 ) -> WaveOutputs:
-    """Return what each wave gained, and how well the earlier ones predicted the newest.
+    """Return what each wave gained, and how well the earlier waves predicted the newest.
 
-    Every wave is judged by the targets that are within reach now, so that they compare. One whose
-    runs all failed has no part.
+    Every wave is scored by the targets that are reachable now, so that the waves can be compared. A
+    wave whose runs all failed is left out.
     """
     allowed = restrictions.allowed(design)
     numbers = [number for number, each in enumerate(design.waves, 1) if each.runs]
@@ -81,15 +79,15 @@ def follow_waves(
         MisfitEmulator.fit(design.inputs[x], misfits.errors.of_runs(x)) for x in so_far[:-1]
     ]
     for index, known in enumerate([*emulators, emulator]):
-        left = None
+        nroy = None
         if reaches and any(each.reachable for each in reaches):
-            judge = Judge(misfits, known, reaches, ruling)
-            left = what_is_left(judge, allowed.despite_failures, design.inputs, seed).share
+            implausibility = Implausibility(misfits, known, reaches, ruling)
+            nroy = nroy_space(implausibility, allowed.despite_failures, design.inputs, seed).share
         median, best = np.median(misfits.of_runs[rows[index]]), misfits.of_runs[so_far[index]].min()
         waves.append(
-            WaveSummary(numbers[index], len(rows[index]), float(median), float(best), left)
+            WaveSummary(numbers[index], len(rows[index]), float(median), float(best), nroy)
         )
-        logger.info(f"Wave {numbers[index]}: median misfit {median:.4g}, least so far {best:.4g}")
+        logs.info(f"Wave {numbers[index]}: median misfit {median:.4g}, least so far {best:.4g}")
     earlier, newest = emulators[-1], rows[-1]
     evidence = predicted_by(earlier, design.inputs, misfits, newest, generator(seed, "waves"))
     low, predicted, high = (

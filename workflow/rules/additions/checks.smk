@@ -27,7 +27,7 @@ rule check_emulator:
     input:
         design=files.design,
         basis=files.basis,
-        gram=files.gram,
+        gram=results("work/{level}/gram.nc"),
     output:
         validations=files(cross_validation.VALIDATIONS),
     params:
@@ -48,7 +48,7 @@ rule check_ranges:
     params:
         settings=ProblemSettings.of(study, study.finest, "other discrepancy ranges"),
     shell:
-        step(length_scales.range_sensitivity, needs="check_ranges")
+        step(length_scales.other_length_scales, needs="check_ranges")
 
 
 rule set_free:
@@ -68,7 +68,7 @@ rule set_free:
 rule sobol:
     """Compute the Sobol sensitivity indices of the field and of each projection."""
     input:
-        field=study.if_fields(files.finest(files.processes)),
+        field=study.if_fields(files.finest(results("emulators/{level}.nc"))),
         components=study.if_fields(files.finest(files.components)),
         projections=files.each_projection(files.projection),
         misfits=files.misfits,
@@ -106,7 +106,7 @@ rule waves:
 rule best_fit:
     """Find the posterior's mode, and list how far each parameter was narrowed."""
     input:
-        processes=study.if_fields(files.finest(files.processes)),
+        processes=study.if_fields(files.finest(results("emulators/{level}.nc"))),
         members=study.if_fields(files.finest(files.members)),
         metrics=study.metric_likelihood(),
         posterior=files.finest(files.combined),
@@ -125,7 +125,7 @@ rule coverage:
         **problem_inputs("{level}"),
         whole=files.cells,
         aggregated=lambda w: [] if w.level == "3d" else [fill(files.runs, level=w.level)],
-        gram=files.gram,
+        gram=results("work/{level}/gram.nc"),
         examples=[files.examples] if sources.examples else [],
     output:
         cases=files(coverage.CASES),

@@ -9,7 +9,7 @@ rule metric_fit:
     """Fit a Gaussian process to each of one share of the metrics."""
     input:
         design=files.design,
-        metrics=files.metrics,
+        metrics=results("work/metrics.nc"),
     output:
         fits=results("work/metric_fits/{part}.nc"),
     priority: 10
@@ -22,10 +22,10 @@ rule metric_fit:
 rule metric_emulator:
     """Gather the Gaussian processes of the metrics."""
     input:
-        metrics=files.metrics,
+        metrics=results("work/metrics.nc"),
         fits=expand(results("work/metric_fits/{part}.nc"), part=range(1, METRIC_PARTS + 1)),
     output:
-        emulated=files.metric_emulator,
+        emulated=results("work/metric_emulator.nc"),
         metrics=results("work/metrics_with_transforms.nc"),
     priority: 10
     localrule: True
@@ -36,7 +36,7 @@ rule metric_emulator:
 rule metric_likelihood:
     """Prepare the metrics' part of the calibration's likelihood."""
     input:
-        emulator=files.metric_emulator,
+        emulator=results("work/metric_emulator.nc"),
         reaches=files.reaches,
     output:
         likelihood=files.metric_likelihood,
@@ -51,8 +51,8 @@ rule stored_emulator:
         design=files.design,
         cells=study.if_fields(files.cells),
         basis=study.if_fields(files.finest(files.basis)),
-        processes=study.if_fields(files.finest(files.processes)),
-        metrics=[files.metric_emulator] if METRICS else [],
+        processes=study.if_fields(files.finest(results("emulators/{level}.nc"))),
+        metrics=[results("work/metric_emulator.nc")] if METRICS else [],
         projections=files.each_projection(files.projection),
     output:
         emulator=files.emulator,
@@ -67,6 +67,6 @@ rule labelled_components:
     input:
         pca=files.finest(files.basis),
     output:
-        labelled=files.labelled_components,
+        labelled=results("components.nc"),
     shell:
         step(pca.finest_components, needs="discrepancy")

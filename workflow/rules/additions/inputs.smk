@@ -3,7 +3,7 @@ from fieldcal.analysis.additions import error_samples
 from fieldcal.files.inputs.metrics import metric_values
 from fieldcal.tuning import default_run
 
-COARSENED = [each for each in sources.tracers if each.coarsen]
+COARSENED = [each for each in sources.fields if each.coarsen]
 
 
 rule box_weights:
@@ -11,7 +11,7 @@ rule box_weights:
     input:
         **reading(*COARSENED, listed=False, hashed=False),
     output:
-        ready=files.weights,
+        ready=results("work/reduced/weights/ready.txt"),
     params:
         sources=COARSENED,
     shell:
@@ -22,7 +22,7 @@ rule reduce:
     """Take the time means of one batch of runs, for input larger than `ensemble.batch_gb`."""
     input:
         unpack(lambda w: reading(*study.batches[w.batch].files, listed=False, hashed=False)),
-        [files.weights] if COARSENED else [],
+        [results("work/reduced/weights/ready.txt")] if COARSENED else [],
     output:
         done=files.batch,
     params:
@@ -52,7 +52,7 @@ rule metrics:
         **reading(*(each.source for each in sources.metrics)),
         design=files.design,
     output:
-        metrics=files.metrics,
+        metrics=results("work/metrics.nc"),
     params:
         sources=sources.metrics,
     shell:
@@ -65,7 +65,7 @@ rule default_run:
         **reading(*sources.defaults),
         observed=files.observations,
     output:
-        default=files.default,
+        default=results("work/tuning/default.nc"),
     params:
         sources=sources.defaults,
     shell:

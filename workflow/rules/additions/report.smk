@@ -2,7 +2,7 @@ from fieldcal.analysis import summary
 from fieldcal.report import page
 
 FIELD_RECORDS = [
-    *(files.means, files.regridded, files.observations),
+    *(files.means, results("regridded.nc"), files.observations),
     *study.examples(),
     *files.by_level(files.members).values(),
 ]
@@ -15,13 +15,13 @@ rule summary:
         [files.design, *METRICS, *(study.reaches if METRICS else [])],
         FIELD_RECORDS if study.has_fields else [],
         files.each_projection(files.series),
-        [files.atlas, *RECEIPTS] if sources.from_atlas else [],
+        [results("potential_temperature.nc"), *RECEIPTS] if sources.from_atlas else [],
         **nested(posteriors={data: files.posteriors(data) for data in DATA}),
         **nested(projected={data: files.projected_by_level(data) for data in DATA}),
         **nested(
             emulators={
                 "basis": study.if_fields(files.finest(files.basis)),
-                "processes": study.if_fields(files.finest(files.processes)),
+                "processes": study.if_fields(files.finest(results("emulators/{level}.nc"))),
                 "metrics": study.metric_likelihood(),
             }
         ),
@@ -44,13 +44,18 @@ rule report_page:
     input:
         page.TEMPLATE,
         # For their warnings, and the checksums of what they were read from.
-        [files.means, files.regridded] if study.has_fields else [],
+        [files.means, results("regridded.nc")] if study.has_fields else [],
         [files.examples] if sources.examples else [],
         [files.design, *METRICS],
         files.each_projection(files.series),
         DEFAULT,
-        [files.atlas] if sources.from_atlas else [],
-        **nested(images={name: fill(files.png, figure=name) for name in listing.figures}),
+        [results("potential_temperature.nc")] if sources.from_atlas else [],
+        **nested(
+            images={
+                name: fill(results("figures/{figure}.png"), figure=name)
+                for name in listing.figures
+            }
+        ),
     output:
         page=files.report,
         answer=files.answer,

@@ -11,7 +11,7 @@ rule tuning_misfits:
         metrics=[results("work/metrics_with_transforms.nc")] if METRICS else [],
     output:
         misfits=files.misfits,
-        basis=files.misfit_basis,
+        basis=results("work/tuning/basis.nc"),
     priority: 10
     params:
         settings=misfits.MisfitSettings.of(study),
@@ -23,9 +23,9 @@ rule tuning_fit:
     """Fit the Gaussian processes of one share of the misfit's components."""
     input:
         design=files.design,
-        basis=files.misfit_basis,
+        basis=results("work/tuning/basis.nc"),
     output:
-        processes=files.misfit_fit,
+        processes=results("work/tuning/fits/{part}.nc"),
     priority: 10
     shell:
         step(misfits.fit_part, needs="tuning_fit")
@@ -34,9 +34,11 @@ rule tuning_fit:
 rule tuning_emulator:
     """Join the fitted Gaussian processes into the emulator of the misfit."""
     input:
-        basis=files.misfit_basis,
-        parts=study.if_fields(*expand(files.misfit_fit, part=range(1, misfits.PARTS + 1))),
-        metrics=[files.metric_emulator] if METRICS else [],
+        basis=results("work/tuning/basis.nc"),
+        parts=study.if_fields(
+            *expand(results("work/tuning/fits/{part}.nc"), part=range(1, misfits.PARTS + 1))
+        ),
+        metrics=[results("work/metric_emulator.nc")] if METRICS else [],
     output:
         emulator=files.misfit_emulator,
     priority: 10
@@ -89,7 +91,7 @@ rule labelled_biases:
     input:
         biases=files.biases,
     output:
-        labelled=files.labelled_biases,
+        labelled=results("bias.nc"),
     shell:
         step(bias.labelled_biases, needs="regrid")
 
@@ -130,7 +132,7 @@ rule history_matching:
         **nested(
             fields=(
                 {
-                    "processes": files.finest(files.processes),
+                    "processes": files.finest(results("emulators/{level}.nc")),
                     "members": files.finest(files.members),
                     "posterior": files.finest(files.combined),
                 }

@@ -34,7 +34,7 @@ rule calibrate:
     output:
         posterior=results("posterior/{data}/{level}/{prior}.nc"),
     params:
-        tracers=[each.title for each in settings.tracers],
+        names=[each.title for each in settings.tracers],
         restrictions=lambda w: prior_restrictions(w.data),
         variances=lambda w: settings.priors[files.priors.index(w.prior)],
         sampler=study.sampling,

@@ -21,14 +21,14 @@ rule design:
 rule ensemble:
     """Section 2 and equation 2: read the time mean of each run's field."""
     input:
-        study.batches_for(sources.tracers),
-        **reading(*sources.tracers),
+        study.batches_for(sources.fields),
+        **reading(*sources.fields),
         design=results("work/design.nc"),
     output:
         runs=results("work/ensemble.nc"),
         means=results("work/ensemble_means.nc"),
     params:
-        sources=sources.tracers,
+        sources=sources.fields,
         atlas_fields=sources.atlas_fields,
         domain=settings.domain,
     shell:

@@ -23,7 +23,7 @@ rule robustness:
     """Section 5: calibrate again with more components, and more discrepancy vectors."""
     input:
         **problem_inputs("{level}"),
-        tracers=results("aggregated/{level}.nc"),
+        fields=results("aggregated/{level}.nc"),
     output:
         variants=results("work/experiments/robustness/{level}.nc"),
     params:
@@ -64,7 +64,7 @@ rule subsampling:
     """Section 6.2: calibrate on random samples of the cells."""
     input:
         **problem_inputs(study.finest),
-        tracers=results("aggregated/3d.nc"),
+        fields=results("aggregated/3d.nc"),
     output:
         variants=results("work/experiments/subsampling.nc"),
     params:
@@ -77,10 +77,10 @@ rule subsampling:
 rule separable:
     """Section 7.1: calibrate with one correlation function for all components."""
     input:
-        **problem_inputs(study.section_level),
+        **problem_inputs(study.section_aggregation),
     output:
         variants=results("work/experiments/separable.nc"),
     params:
-        settings=ProblemSettings.of(study, study.section_level, "separable"),
+        settings=ProblemSettings.of(study, study.section_aggregation, "separable"),
     shell:
         step(separable.separable, needs="experiment")

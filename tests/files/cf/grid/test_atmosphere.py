@@ -17,7 +17,7 @@ from fieldcal.files.inputs.design_table import read_design
 from fieldcal.files.inputs.observed import read_field
 from fieldcal.files.inputs.table import DesignSource
 from fieldcal.files.outputs import store
-from fieldcal.files.outputs.cf_fields import save_fields
+from fieldcal.files.outputs.labelled import save_fields
 from fieldcal.ocean.grid import Field
 from fieldcal.ocean.seawater import depth_at
 from support import atmosphere

@@ -29,7 +29,7 @@ def compared(toy):
     study = toy.write().study()
     sources, fields = study.sources, study.sources.atlas_fields
     means = ensemble(
-        study.design, sources=sources.tracers, atlas_fields=fields, domain=study.sources.domain
+        study.design, sources=sources.fields, atlas_fields=fields, domain=study.sources.domain
     ).means
     atlas = potential_temperature(sources=sources.atlas, fields=sources.from_atlas, method="teos10")
     return regrid(means, atlas, sources=sources.observed, atlas_fields=fields).regridded[0].values

@@ -1,4 +1,7 @@
-"""Real files on curvilinear and unstructured grids. The counts are another implementation's."""
+"""Real files on curvilinear and unstructured grids.
+
+The counts of cells and the means are reference values from another implementation.
+"""
 
 import numpy as np
 import pytest
@@ -45,6 +48,11 @@ def native(outside):
     ],
 )
 def test_cells_with_an_observation(native, atlas, given, count, error):
+    """`count` cells have a Levitus value from 80°S to 60°N and above 3,000 m.
+
+    `error` is their RMS difference from that atlas, in °C. The counts may differ by 0.1%, because
+    interpolation in another implementation need not keep the same cells beside a coast.
+    """
     field = read_field(native(*given, zero_is_missing=True))
     observed = on_model_grid(atlas, Cells.of(field), LEVITUS[0]).values
     misfit = (observed - field.values)[field.grid.within(Domain((-80, 60), 3000))]
@@ -61,6 +69,7 @@ def test_cells_with_an_observation(native, atlas, given, count, error):
     ],
 )
 def test_cells_with_an_observation_on_the_whole_globe(native, atlas, given, count, mean):
+    """`count` cells have a Levitus value, and `mean` is the atlas's plain mean there, in °C."""
     field = read_field(native(*given, zero_is_missing=True))
     observed = on_model_grid(atlas, Cells.of(field), LEVITUS[0]).values
     in_both = np.isfinite(observed - field.values)
@@ -85,6 +94,7 @@ def test_columns_keep_what_scipy_does_on_the_atlas(native, atlas):
 
 
 def test_fesom_dates_its_years_by_their_last_step(native):
+    """The files hold the yearly means of 1986, 1948 and 1949, and the first day of a leap year."""
     with open_variable(native("fesom_temp3d_cdo", "temp")) as variable:
         assert variable.steps.bounds[0] == pytest.approx([1986, 1987])
     with open_variable(native("temp.fesom.*", "temp", "fesom.mesh.diag")) as variable:
@@ -130,6 +140,7 @@ def test_halos_and_the_fold_count_once(native):
     ],
 )
 def test_areas_that_are_worked_out_are_near_the_models_own(native, given, tolerance):
+    """FESOM's areas are thirds of its triangles, which differ more from ours than cells do."""
     with open_variable(native(*given)) as variable:
         mesh = variable.grid.mesh
     assert mesh.areas_from in ("TAREA", "areaCell", "nod_area")
@@ -154,6 +165,7 @@ def test_nemos_mesh_mask_tells_land_from_zero(native, caplog):
 
 
 def test_dates_as_text_and_beside_a_bare_counter(native):
+    """These are January of the year 2 in a 365-day calendar, and January 2015 in a 360-day one."""
     with open_variable(native("mpas_qu240_monthly", "timeMonthly_avg_ssh", "mpas_qu240_mesh")) as x:
         assert x.steps.bounds[0] == pytest.approx([2, 2 + 31 / 365])
     with open_variable(native("nemo_eorca1_tos", "tos")) as x:
@@ -168,9 +180,15 @@ def test_roms_is_refused_but_for_one_level(native):
     np.testing.assert_array_equal(np.isfinite(read_field(source).values), sea.values.ravel())
 
 
-@pytest.mark.parametrize(("latitude", "flow"), [((26.5, 26.5), 20.63e9), ((0, 70), 26.80e9)])
-def test_the_amoc_of_a_real_streamfunction(native, caplog, latitude, flow):
-    where = Overturning(latitude, 500, 1025, basin="atlantic")
-    field = read_field(native("cmip6_mpiesm_hr_msftmz", "msftmz", overturning=where))
-    assert (field.units, field.values.item()) == ("Sv", pytest.approx(flow / 1025e6, abs=0.005))
+@pytest.mark.parametrize("latitude", [(26.5, 26.5), (0, 70)])
+def test_the_amoc_of_a_real_streamfunction(native, caplog, latitude):
+    depth, density = 500, 1025
+    where = Overturning(latitude, depth, density, basin="atlantic")
+    source = native("cmip6_mpiesm_hr_msftmz", "msftmz", overturning=where)
+    file = xr.load_dataset(source.path)
+    (atlantic,) = np.flatnonzero(np.char.startswith(file.sector.values.astype(str), "atlantic"))
+    mean = file.msftmz.isel(basin=atlantic).weighted(file.time.dt.days_in_month).mean("time")
+    kg_a_second = mean.sel(lat=slice(*latitude), lev=slice(depth, None)).max().item()
+    field, sverdrups = read_field(source), kg_a_second / density / 1e6
+    assert (field.units, field.values.item()) == ("Sv", pytest.approx(sverdrups, abs=0.005))
     assert not caplog.messages

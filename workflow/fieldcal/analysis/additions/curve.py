@@ -1,6 +1,5 @@
 """A projection's curve under the prior and under the posterior."""
 
-import logging
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -9,17 +8,16 @@ import numpy as np
 from fieldcal.analysis.additions.projection_error import ErrorModel
 from fieldcal.analysis.draws import Draws
 from fieldcal.analysis.projection import Projection
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.holdout import holdout_trials
 from fieldcal.ensemble.series import Curves, Series, Threshold
 from fieldcal.files.outputs.writing import Csv
-from fieldcal.stats.emulation.curves import CurveEmulator, chance_of_passing, share_held
+from fieldcal.stats.emulation.curves import CurveEmulator, chance_of_passing, share_covered
 from fieldcal.stats.intervals import ALPHA, Interval
 from fieldcal.stats.priors import Parameter
 from fieldcal.stats.seeds import generator
-
-logger = logging.getLogger(__name__)
 
 DRAWS = 4000
 QUANTILES = {"q2.5": ALPHA / 2, "q50": 0.5, "q97.5": 1 - ALPHA / 2}
@@ -37,10 +35,11 @@ class FittedCurve:
 
 @dataclass(frozen=True)
 class Bands:
-    """By prior and posterior: (quantile, year) values, and the chance of having passed by then.
+    """The (quantile, year) values of a curve, under the prior and under the posterior.
 
-    Where those are with model error, `model` is the posterior of the model alone.
-    Where the threshold is a change, `baseline` is the posterior's median of what it changes from.
+    `chances` are those of having passed the threshold by each year. If the bands have model error,
+    the entry `model` is the posterior without it. If the threshold is a change, `baseline` is the
+    posterior median of the value that it changes from.
     """
 
     quantiles: dict[str, Array]
@@ -72,18 +71,18 @@ def fit_curve(
     assert series.curves is not None
     runs, rng = replace(series.curves, name=label), generator(seed, "curve")
     coverage = {
-        name: share_held(design.inputs, runs.values, groups, rng)
+        name: share_covered(design.inputs, runs.values, groups, rng)
         for name, groups in holdout_trials(design, parameter).items()
     }
     for name, share in coverage.items():
-        logger.info(f"With {name} left out, the 95% band covers {share:.0%} of their years")
+        logs.info(f"With {name} left out, the 95% band covers {share:.0%} of their years")
     return FittedCurve(
         runs, series.observed, CurveEmulator.fit(design.inputs, runs.values), coverage
     )
 
 
 def curve_columns(runs: Curves, bands: Bands) -> dict[str, Array]:
-    """The curve's numbers by name, each with a value a year."""
+    """Return the columns of a curve's table by name, each with a value for every year."""
     columns = {"runs_min": runs.values.min(axis=0), "runs_max": runs.values.max(axis=0)}
     for name, quantiles in bands.quantiles.items():
         columns |= {f"{name}_{level}": x for level, x in zip(QUANTILES, quantiles, strict=True)}
@@ -112,11 +111,11 @@ def bands_of(
     A threshold is passed in the direction in which it lies from the first year's median.
     """
     rng, years = generator(seed, "bands"), fitted.runs.years
-    settings = {
+    values = {
         "prior": posterior.allowed.prior_draws(DRAWS, rng),
         "posterior": rng.choice(posterior.points(), DRAWS),
     }
-    curves = {name: fitted.emulator.draw(points, rng) for name, points in settings.items()}
+    curves = {name: fitted.emulator.draw(points, rng) for name, points in values.items()}
     if error:
         curves = {
             "prior": replace(error, observed=None).curves(curves["prior"], years, rng),
@@ -144,7 +143,7 @@ def curve_bands(
     seed: int,
 ) -> Drawn:
     """Return a projection's bands, and their table."""
-    bands = bands_of(fitted, projection.ocean, posterior, series.stated.threshold, seed)
+    bands = bands_of(fitted, projection.error, posterior, series.stated.threshold, seed)
     for name, quantiles in bands.quantiles.items():
-        logger.info(f"{name}, in the year {fitted.runs.years[-1]:g}: {Interval(*quantiles[:, -1])}")
+        logs.info(f"{name}, in the year {fitted.runs.years[-1]:g}: {Interval(*quantiles[:, -1])}")
     return Drawn(bands, _table(fitted, bands))

@@ -1,4 +1,4 @@
-"""Where the validated emulator fails its own check, in words to stand beside the answers."""
+"""Whether the validated emulator passes its cross-validation, and what to say if it fails."""
 
 from dataclasses import dataclass
 
@@ -47,9 +47,9 @@ class EmulatorCheck:
 
 
 def check_of(name: str, processes: Processes, weights: Array | None = None) -> list[EmulatorCheck]:
-    """Return the check of an output's processes, which have some `weights` in it.
+    """Return the check of an output, whose processes count in it by their `weights`.
 
-    There is none of the paper's emulator.
+    The paper's emulator is not cross-validated as it is fitted, so its list is empty.
     """
     if (forms := processes.forms) is None:
         return []
@@ -81,12 +81,12 @@ def failures(checks: list[EmulatorCheck]) -> list[str]:
     ]
 
 
-def doubts(checks: list[EmulatorCheck]) -> list[str]:
+def caveats(checks: list[EmulatorCheck]) -> list[str]:
     """Return all that is to be said beside an answer that rests on some outputs."""
     return failures(checks) + ([ONE_AT_A_TIME] if any(x.is_additive for x in checks) else [])
 
 
 def warn_of(checks: list[EmulatorCheck]) -> None:
-    """Log a warning for each way in which the emulator fails its check of some outputs."""
-    for sentence in doubts(checks):
+    """Log a warning for each output whose emulator failed cross-validation."""
+    for sentence in caveats(checks):
         logs.warn(sentence)

@@ -1,12 +1,12 @@
-"""Examples of model error, brought to the model's cells."""
+"""Samples of model error, which the config calls `examples`, on the model's cells."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from fieldcal.analysis.comparing import comparable, on_model_grid, quantity_of
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.beside_runs import LARGE_ERROR, SMALL_ERROR
 from fieldcal.ensemble.runs import Examples, Runs
@@ -25,9 +25,7 @@ from fieldcal.files.patterns import RUN
 from fieldcal.ocean.grid import Cells, Field
 from fieldcal.ocean.regrid import filled
 
-logger = logging.getLogger(__name__)
-
-# An example may lack this share of the model's cells, which regridding loses along coasts.
+# A sample may lack this share of the model's cells, which regridding loses along coasts.
 MOST_MISSING = 0.5
 
 
@@ -45,7 +43,7 @@ def _fields(
 
 
 def _on_cells(source: Source, model: Cells, examples: list[Example], whole: bool) -> Array:
-    """(example, location) values, NaN where an example has none."""
+    """Return (sample, location) values, with NaN where a sample has none."""
     if not whole:
         source = replace(source, is_difference=True, zero_is_missing=bool(source.zero_is_missing))
     rows = np.full((len(examples), model.count), np.nan)
@@ -72,7 +70,7 @@ def _check_extent(source: Source, roster: Roster, values: Array) -> None:
 
 
 def _apparent_kind(values: list[Array], means: list[Array]) -> str | None:
-    """Differences or fields, by whether all the examples lie nearer to zero or to the runs."""
+    """Return whether all samples lie nearer to zero (differences) or to the runs (fields)."""
     with np.errstate(divide="ignore", invalid="ignore"):
         ratios = np.array(
             [
@@ -88,7 +86,7 @@ def _apparent_kind(values: list[Array], means: list[Array]) -> str | None:
 def _kind_of_first(
     given: ExampleSource, roster: Roster, models: list[Cells], means: list[Array]
 ) -> str:
-    """What the first example with values looks like, which says how to read them all.
+    """Return the kind that the first sample seems to be, which decides how all are read.
 
     In a whole field a zero may be land, and units may have an offset.
     """
@@ -101,7 +99,7 @@ def _kind_of_first(
 
 
 def _confirm_kind(given: ExampleSource, read_as: str, apparent: str | None) -> None:
-    """Refuse examples that belie `holds`; or without it, examples that are not of one kind."""
+    """Refuse samples that contradict `holds`; or without that key, samples of mixed kinds."""
     source = given.tracers[0]
     if given.holds is None and apparent != read_as:
         raise source.fault(
@@ -110,7 +108,7 @@ def _confirm_kind(given: ExampleSource, read_as: str, apparent: str | None) -> N
             "under `discrepancy.examples`."
         )
     if given.holds is None:
-        logger.info(f"{source.path}: by their size, the examples are read as {apparent}.")
+        logs.explain(f"{source.path}: by their size, the examples are read as {apparent}.")
     elif apparent not in (None, given.holds):
         raise source.fault(
             f"`holds` says {given.holds}, but by their size the examples are {apparent}. Correct "
@@ -126,7 +124,7 @@ def _complete(cells: Cells, row: Array) -> Array:
 
 
 def _check_size(source: Source, errors: Array, mean: Array) -> None:
-    """Refuse (example, cell) errors that dwarf the runs' field, or vanish beside its pattern."""
+    """Refuse (sample, cell) errors that are far too large or too small for the runs' field."""
     size = float(np.sqrt(np.nanmean(errors**2)))
     if size > np.abs(mean).max() + LARGE_ERROR * mean.std() or size < SMALL_ERROR * mean.std():
         raise source.fault(
@@ -137,7 +135,7 @@ def _check_size(source: Source, errors: Array, mean: Array) -> None:
 
 
 def read_examples(given: ExampleSource, means: list[Field], observed: list[Field]) -> Examples:
-    """Return the examples at the cells that have observations. `means` are the ensemble's."""
+    """Return the samples at the cells that have observations. `means` are the ensemble's."""
     roster = given.roster()
     models = [
         replace(Cells.of(field), kind=m.kind) for field, m in zip(observed, means, strict=True)
@@ -155,20 +153,20 @@ def read_examples(given: ExampleSource, means: list[Field], observed: list[Field
     for source, rows in zip(given.tracers, values, strict=True):
         _check_extent(source, roster, rows)
     _confirm_kind(given, kind, _apparent_kind(values, centres))
-    tracers = []
+    fields = []
     for source, model, rows, mean in zip(given.tracers, models, values, centres, strict=True):
         if whole and (quantity := quantity_of(model)):
             units.check_seawater(rows, quantity, source)
         roster.check_sizes(source, np.sqrt(np.nanmean(rows**2, axis=1)), are_errors=not whole)
         centre = mean if whole else np.zeros_like(mean)
         _check_size(source, rows - centre, mean)
-        tracers.append(Runs(model, centre, np.array([_complete(model, x - centre) for x in rows])))
-    _check_distinct(roster, np.hstack([each.anomalies for each in tracers]))
-    return Examples(roster.names, tracers, whole)
+        fields.append(Runs(model, centre, np.array([_complete(model, x - centre) for x in rows])))
+    _check_distinct(roster, np.hstack([each.anomalies for each in fields]))
+    return Examples(roster.names, fields, whole)
 
 
 def _check_distinct(roster: Roster, errors: Array) -> None:
-    """Refuse an example that repeats another, since it would vouch for its twin."""
+    """Refuse a sample that repeats another, since either would seem to predict the other."""
     first_with: dict[bytes, str] = {}
     for example, row in zip(roster.examples, errors, strict=True):
         twin = first_with.setdefault(row.tobytes(), example.name)
@@ -184,9 +182,9 @@ def _check_distinct(roster: Roster, errors: Array) -> None:
 
 
 def error_samples(means: list[Field], observed: list[Field], *, source: ExampleSource) -> Examples:
-    """Read the examples of model error onto the cells that have observations."""
+    """Read the samples of model error onto the cells that have observations."""
     own_means, own_observed = ([in_own_units(x) for x in each] for each in (means, observed))
     read = read_examples(source, own_means, own_observed)
-    logger.info(f"{len(read.names)} {'whole fields' if read.whole else 'samples of model error'}")
+    logs.info(f"{len(read.names)} {'whole fields' if read.whole else 'samples of model error'}")
     parts = zip(read.tracers, means, source.tracers, strict=True)
     return replace(read, tracers=[examples_on_scale(*each, read.whole) for each in parts])

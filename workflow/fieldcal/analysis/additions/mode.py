@@ -1,6 +1,5 @@
 """The posterior's mode, and the table of how far the data narrowed each parameter."""
 
-import logging
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,12 +11,11 @@ from fieldcal.analysis.discrepancy.method import Member
 from fieldcal.analysis.draws import Draws
 from fieldcal.analysis.posterior import MemberPosterior, mixture
 from fieldcal.analysis.summary import Summary
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.learning import LEAST
-
-logger = logging.getLogger(__name__)
 
 BEST, BEST_TABLE, LEARNED_TABLE = "work/best_fit.nc", "best_fit.csv", "learned.csv"
 CANDIDATES = 4000
@@ -26,7 +24,7 @@ ROUNDS = 50
 
 
 @dataclass(frozen=True)
-class Setting:
+class Mode:
     """Every parameter's value, by name."""
 
     values: dict[str, float]
@@ -35,7 +33,7 @@ class Setting:
 class BestFit(NamedTuple):
     """The outputs of `best_fit`."""
 
-    best: Setting
+    best: Mode
     best_table: Csv
     learned_table: Csv
 
@@ -80,14 +78,14 @@ def best_fit(
     """Return the posterior's mode, and the table of how far each parameter was narrowed."""
     mode = posterior_mode(mixture(processes, members, metrics, posterior.allowed), posterior)
     best = dict(zip((each.name for each in posterior.parameters), mode.tolist(), strict=True))
-    logger.info("The posterior's mode: " + ", ".join(f"{name} {x:.5g}" for name, x in best.items()))
+    logs.info("The posterior's mode: " + ", ".join(f"{name} {x:.5g}" for name, x in best.items()))
     rows = [
         {"parameter": name, "narrowed": share, "constrained": "yes" if share >= LEAST else "no"}
         for name, share in summary.learned.narrowed.items()
     ]
     best_rows = [] if summary.withheld else [{"run": "best", **best}]
     return BestFit(
-        Setting(best),
+        Mode(best),
         Csv(best_rows, ["run", *best]),
         Csv(rows, ["parameter", "narrowed", "constrained"]),
     )

@@ -1,4 +1,4 @@
-"""What a stored emulator predicts at some settings."""
+"""What a stored emulator predicts at given parameter values."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -16,20 +16,20 @@ from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.parameters import outside
 from fieldcal.files.outputs.labelled import LabelledArray
 from fieldcal.ocean.grid import Grid
-from fieldcal.stats.emulation.transforms import Warp
+from fieldcal.stats.emulation.transforms import Transform
 
 POINT = "point"
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """One quantity at each point, and then over any `grid`: a normal score, and its `warp`."""
+    """One quantity at each point, over any `grid`, as a normal score and its transformation."""
 
     name: str
     units: str
     mean: Array
     sd: Array
-    warp: Warp
+    transformation: Transform
     grid: Grid | None = None
 
     def _labelled(self, meanings: dict[str, str], arrays: Iterable[Array]) -> list[LabelledArray]:
@@ -48,27 +48,27 @@ class Prediction:
     @property
     def moments(self) -> list[LabelledArray]:
         meanings = {"": "mean", "_sd": "standard deviation"}
-        return self._labelled(meanings, self.warp.moments(self.mean, self.sd))
+        return self._labelled(meanings, self.transformation.moments(self.mean, self.sd))
 
     @property
     def quantiles(self) -> list[LabelledArray]:
         meanings = {"_q2.5": "2.5% point", "_q50": "median", "_q97.5": "97.5% point"}
-        return self._labelled(meanings, self.warp.quantiles(self.mean, self.sd))
+        return self._labelled(meanings, self.transformation.quantiles(self.mean, self.sd))
 
 
-def points_of(design: Design, settings: Mapping[str, Array], names: list[str]) -> Array:
-    """Return some named settings as (point, input) values. Warn of any outside the design."""
-    for parameter, values in settings.items():
+def points_of(design: Design, points: Mapping[str, Array], names: list[str]) -> Array:
+    """Return named parameter sets as (point, input) values. Warn of any outside the design."""
+    for parameter, values in points.items():
         column = design.column(parameter)
         if beyond := [names[row] for row in np.flatnonzero(outside(column, values))]:
             logs.warn(
                 f"{parameter} is outside the design ({column.min():g} to {column.max():g}), where "
                 f"the emulator has no runs to go by, in the setting {listing(beyond)}."
             )
-    return np.column_stack([settings[name] for name in design.varying])
+    return np.column_stack([points[name] for name in design.varying])
 
 
-def warn_of_doubts(emulator: StoredEmulator) -> None:
+def warn_of_failed_checks(emulator: StoredEmulator) -> None:
     """Warn of each output for which an emulator fails its own check."""
     of_projections = [check_of(each.name, each.emulator.process) for each in emulator.projections]
     warn_of(emulator.checks + [check for checks in of_projections for check in checks])
@@ -84,7 +84,7 @@ def check_size(points: int, cells: int) -> None:
 
 
 def predicted_fields(emulator: StoredEmulator, points: Array) -> list[Prediction]:
-    """Return each field. Its variance is the processes', and what the components leave out."""
+    """Return each field, with the processes' variance plus the truncation variance."""
     if emulator.basis is None or emulator.processes is None:
         return []
     scores, variances = emulator.processes.predict(points)
@@ -96,17 +96,17 @@ def predicted_fields(emulator: StoredEmulator, points: Array) -> list[Prediction
         cells, vectors = patterns.cells, (patterns.unit * patterns.vectors).T
         mean = cells.on_grid(patterns.mean + scores @ vectors)
         sd = cells.on_grid(np.sqrt(variances @ vectors**2 + unexplained))
-        units, warp = cells.units, Warp()
+        units, transformation = cells.units, Transform()
         if cells.transformed:
-            units, warp = cells.transformed.units, Warp(cells.transformed.transform)
-        predictions.append(Prediction(cells.name, units, mean, sd, warp, cells.grid))
+            units, transformation = cells.transformed.units, Transform(cells.transformed.transform)
+        predictions.append(Prediction(cells.name, units, mean, sd, transformation, cells.grid))
     return predictions
 
 
 def predicted_numbers(emulator: StoredEmulator, points: Array) -> list[Prediction]:
-    """Return each metric, and each projection as the model's own.
+    """Return each metric, and each projection without model error.
 
-    A projection that is named as a field or a metric is gets the ending _model.
+    A projection that has the name of a field or a metric gets the ending _model.
     """
     outputs = []
     if emulator.metrics:
@@ -119,5 +119,6 @@ def predicted_numbers(emulator: StoredEmulator, points: Array) -> list[Predictio
         name = each.name + MODEL if each.name in taken else each.name
         outputs.append((name, each.units, each.emulator))
     return [
-        Prediction(name, units, *each.scores(points), each.warp) for name, units, each in outputs
+        Prediction(name, units, *each.scores(points), each.transformation)
+        for name, units, each in outputs
     ]

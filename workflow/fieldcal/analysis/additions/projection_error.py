@@ -1,4 +1,4 @@
-"""What adds model error to a projection: examples or a stated size, and any observations."""
+"""A projection's model error: from samples or a stated size, and from any observed series."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ from fieldcal.stats.model_error.projection_error import (
 
 @dataclass(frozen=True)
 class StatedError:
-    """Standard deviations: of the projected value, and for a change, of the baseline's level."""
+    """The stated standard deviations of the projected `value`, and of the baseline's `level`."""
 
     value: float
     level: float
@@ -23,11 +23,11 @@ class StatedError:
     future: Years
 
     def value_patterns(self) -> Array:
-        """(pattern,) errors of the value. An error of the level cancels in a change."""
+        """Return each pattern's error in the value. An error of the level cancels in a change."""
         return np.array([self.value, 0.0])
 
     def curve_patterns(self, years: Array) -> Array:
-        """(pattern, year) errors. That of a change grows evenly from the baseline to the future."""
+        """Return (pattern, year) errors. A change's error grows linearly from the baseline."""
         steady = np.ones(len(years))
         if self.baseline is None or self.future is None:
             return np.array([self.value * steady, 0 * steady])
@@ -38,7 +38,7 @@ class StatedError:
 
 @dataclass(frozen=True)
 class ObservedLevel:
-    """An observed series' mean over `years`, less its offset; and the error of that mean."""
+    """An observed series' mean over `years`, minus its offset, and that mean's error."""
 
     years: Array
     level: float
@@ -55,7 +55,7 @@ class ErrorModel:
 
     @property
     def is_other_models(self) -> bool:
-        """Whether the result is other models' spread, which no calibration of this one moves."""
+        """Whether the samples are other models' series, whose spread no calibration moves."""
         return self.examples is not None and self.examples.whole
 
     @property
@@ -73,17 +73,17 @@ class ErrorModel:
         return f"{error}, and the observed mean over {years[0]:g}-{years[-1]:g}"
 
     def _by_year(self, years: Array) -> Array:
-        """(example or pattern, year) errors."""
+        """Return the (sample or pattern, year) errors."""
         if self.examples:
             return self.examples.in_years(years)
         assert self.stated is not None
         return self.stated.curve_patterns(years)
 
     def _distribution(self, model: Array, columns: Array) -> ErrorDistribution:
-        """The distribution of some (example or pattern, quantity) errors, and any observed level's.
+        """Return the distribution of (sample or pattern, quantity) errors, and of any level's.
 
-        Nothing says at which of its parameters this model would stand for another. So another
-        model's error is its distance from the mean of the draws.
+        We do not know which parameter values would make this model stand for another model. So
+        another model's error is taken as its distance from the mean of the draws.
         """
         if self.observed:
             columns = np.column_stack([columns, self._by_year(self.observed.years).mean(axis=1)])
@@ -106,18 +106,18 @@ class ErrorModel:
         return self.stated.value_patterns()[:, None]
 
     def values(self, model: Array, rng: np.random.Generator) -> Array:
-        """Values with error, for (draw, 1) of the model's own; (draw, 2) with an observed level."""
+        """Return `model` draws with error added. A second column holds any observed level."""
         return self._with_error(model, self._value_errors(), rng)[:, 0]
 
     def curves(self, model: Array, years: Array, rng: np.random.Generator) -> Array:
-        """(draw, year) curves with error, for the model's own."""
+        """Return the model's (draw, year) curves with model error added."""
         if self.observed:
             levels = model[:, np.isin(years, self.observed.years)].mean(axis=1)
             model = np.column_stack([model, levels])
         return self._with_error(model, self._by_year(years), rng)
 
     def surprise(self, model: Array) -> float:
-        """In standard deviations, how far any observed level is from the draws' prediction."""
+        """Return how many standard deviations any observed level lies from its prediction."""
         if self.observed is None:
             return 0.0
         errors = self._distribution(model, self._value_errors())

@@ -16,7 +16,7 @@ from fieldcal.ocean.grid import Cells, Field
 
 
 def _read(source: Source, name: str, model: Cells) -> Array:
-    """A variable beside the observed one. It may lack that one's time axis, and its units."""
+    """Read the variable of errors. It may lack the observed variable's time axis and units."""
     of_error = replace(source, variable=name, kind=None, baseline=None, is_difference=True)
     of_error = replace(of_error, zero_is_missing=False, factor=source.factor and abs(source.factor))
     with open_variable(of_error) as variable:
@@ -51,9 +51,9 @@ def with_error_in_runs_units(source: Source, observed: Reading, mean: Field) -> 
 
 
 def with_stated_error(observed: Field, model: Cells, source: Source) -> Field:
-    """The regridded observations, with their error and the tolerance added in quadrature.
+    """Return the regridded observations, with their error and tolerance added in quadrature.
 
-    A cell whose sum is missing or zero has no weight that could be right, and is dropped.
+    A cell whose total error is missing or zero cannot be weighted, and is dropped.
     """
     if source.error is None and not source.tolerance:
         return observed

@@ -1,4 +1,4 @@
-"""A study's whole emulator, which stands in for its runs once they are gone."""
+"""A study's whole emulator, which can be used in place of the runs once they are gone."""
 
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, ClassVar
@@ -33,16 +33,16 @@ class Gaps:
     input: int
     tracers: list[Array]
 
-    def variance(self, design: Array, points: Array, tracer: int) -> Array:
-        """Return the (point, location) variance that a tracer gains between the design's values."""
+    def variance(self, design: Array, points: Array, field: int) -> Array:
+        """Return the (point, location) variance that a field gains between the design's values."""
         values, at = np.unique(design[:, self.input]), points[:, self.input]
-        return np.asarray(bridge(values, at, at)[:, None] * self.tracers[tracer])
+        return np.asarray(bridge(values, at, at)[:, None] * self.tracers[field])
 
 
-def in_sample(tracers: list[Runs], basis: Basis) -> list[Array]:
-    """Return each tracer's variance at each location that the basis misses of its own runs.
+def in_sample(fields: list[Runs], basis: Basis) -> list[Array]:
+    """Return each field's truncation variance at each location, in the runs that made the basis.
 
-    It fits those better than any others.
+    The basis fits those runs better than it fits any others.
     """
     return [
         np.maximum(
@@ -50,29 +50,29 @@ def in_sample(tracers: list[Runs], basis: Basis) -> list[Array]:
             - ((patterns.unit * patterns.vectors) ** 2).sum(axis=1),
             0,
         )
-        for runs, patterns in zip(tracers, basis.tracers, strict=True)
+        for runs, patterns in zip(fields, basis.tracers, strict=True)
     ]
 
 
-def _beyond(tracers: list[Runs], gram: Array, count: int, rows: Array) -> list[Array]:
-    """Each location's mean square of what a basis made without some runs misses of them."""
+def _beyond(fields: list[Runs], gram: Array, count: int, rows: Array) -> list[Array]:
+    """Return each location's mean square error in some `rows`, for a basis made without them."""
     basis = BasisWithout(gram, count, rows)
     weights = basis.misses(basis.left_out_scores)
-    return [np.mean(combine_runs(runs.anomalies, weights.T) ** 2, axis=1) for runs in tracers]
+    return [np.mean(combine_runs(runs.anomalies, weights.T) ** 2, axis=1) for runs in fields]
 
 
-def left_out(tracers: list[Runs], count: int, design: Array) -> tuple[list[Array], list[Gaps]]:
-    """Return each tracer's variance at each location that a basis misses of left-out runs.
+def left_out(fields: list[Runs], count: int, design: Array) -> tuple[list[Array], list[Gaps]]:
+    """Return each field's variance at each location that a basis misses of left-out runs.
 
     Also return what leaving out whole values of a gridded input adds to that.
     """
     from fieldcal.stats.emulation.gp_validated import bridge_scale  # slow to import
 
-    gram = joint_gram(tracers)
+    gram = joint_gram(fields)
 
     def over(groups: list[Array]) -> list[Array]:
-        by_group = [_beyond(tracers, gram, count, rows) for rows in groups]
-        return [np.array(of_tracer) for of_tracer in zip(*by_group, strict=True)]
+        by_group = [_beyond(fields, gram, count, rows) for rows in groups]
+        return [np.array(of_field) for of_field in zip(*by_group, strict=True)]
 
     usual = [each.mean(axis=0) for each in over(fixed_folds(len(design)))]
     gaps = []
@@ -101,7 +101,7 @@ class FieldReading:
 
 @dataclass(frozen=True)
 class ProjectionEmulator:
-    """The model's own value of a projection, as a function of the parameters."""
+    """A projection without model error, as a function of the parameters."""
 
     name: str
     units: str
@@ -110,7 +110,7 @@ class ProjectionEmulator:
 
 @dataclass(frozen=True)
 class StoredEmulator:
-    """What emulator.nc holds. One of metrics alone has no `means`, `basis` or `processes`.
+    """What emulator.nc holds. An emulator of metrics alone has no `means`, `basis` or `processes`.
 
     Older files have no `regridding` here, and keep that and `years` among their settings.
     """
@@ -135,7 +135,7 @@ class StoredEmulator:
 
     @property
     def checks(self) -> list[EmulatorCheck]:
-        """Of the fields and the metrics."""
+        """The results of cross-validation, for the fields and the metrics."""
         checks = self.basis.checks(self.processes) if self.basis and self.processes else []
         return checks + (self.metrics.checks if self.metrics else [])
 

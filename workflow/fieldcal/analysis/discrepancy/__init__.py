@@ -1,6 +1,5 @@
-"""The model's error at each level: a module for each method, and the step that applies one."""
+"""The discrepancy between the model and the observations, with a module for each method."""
 
-import logging
 import math
 from collections.abc import Iterator
 
@@ -22,8 +21,6 @@ from fieldcal.ocean.grid import Cells, Field
 from fieldcal.ocean.kernel import layer_axis
 from fieldcal.stats.emulation.gp import Processes
 
-logger = logging.getLogger(__name__)
-
 METHODS: dict[str, type[DiscrepancyMethod]] = {
     "paper": Paper,
     "learned": Learned,
@@ -34,7 +31,7 @@ METHODS: dict[str, type[DiscrepancyMethod]] = {
 def method_for(
     cells: list[Cells], settings: DiscrepancySettings, rank: int, examples: Examples | None = None
 ) -> DiscrepancyMethod:
-    """Return the method that the settings name, for some tracers' cells."""
+    """Return the method that the settings name, for some fields' cells."""
     return METHODS[settings.method](cells, settings, rank, examples)
 
 
@@ -74,14 +71,14 @@ def _labelled_members(members: list[Member], cells: list[Cells]) -> Labelled[lis
         labelled.component_numbers(scores.shape[1]),
         LabelledArray("observed_score", of_scores, "1", scores, ("member", "component")),
     ]
-    for index, tracer in enumerate(cells):
+    for index, field in enumerate(cells):
         for part, long_name, units in (
             ("surface_range", "length scale of the kernel along the surface", "km"),
-            ("layer_range", "length scale of the kernel in depth or time", _layer_units(tracer)),
+            ("layer_range", "length scale of the kernel in depth or time", _layer_units(field)),
             ("rank", "number of singular vectors of the kernel", "1"),
         ):
             values = np.array([getattr(each.choices[index], part) for each in members], float)
-            name = f"{tracer.name}_{part}"
+            name = f"{field.name}_{part}"
             arrays.append(LabelledArray(name, long_name, units, values, ("member",)))
     return LabelledFile("The discrepancy, and the reduced observations", arrays, result=members)
 
@@ -119,19 +116,19 @@ def discrepancy(
             f"components a field are more columns than its {basis.locations} locations. Lower "
             "`components` or `discrepancy_components`, or remove it from `levels`."
         )
-    for tracer, kept in zip(cells, ranks, strict=True):
+    for field, kept in zip(cells, ranks, strict=True):
         if kept < math.ceil(rank * max(settings.rank_fractions if members[1:] else [1])):
             logs.warn(
-                f"Aggregation {level}: the knots give {tracer.name} only {kept} discrepancy "
+                f"Aggregation {level}: the knots give {field.name} only {kept} discrepancy "
                 f"components, not {rank}."
             )
     for warning in _far_observations(basis, values) if screened else ():
         logs.warn(warning)
     for member in members:
-        for tracer, choice in zip(cells, member.choices, strict=True):
-            logger.info(
-                f"{tracer.name}, by the {settings.method} method: {choice.rank} vectors, with the "
+        for field, choice in zip(cells, member.choices, strict=True):
+            logs.info(
+                f"{field.name}, by the {settings.method} method: {choice.rank} vectors, with the "
                 f"length scales {choice.surface_range:g} km and {choice.layer_range:g} "
-                f"{_layer_units(tracer)}"
+                f"{_layer_units(field)}"
             )
     return _labelled_members(members, cells)

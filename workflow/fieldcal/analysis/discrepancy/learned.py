@@ -1,4 +1,4 @@
-"""The learned discrepancy: the ranges that best explain the observations, at each of some ranks."""
+"""The learned discrepancy: at each of several ranks, the length scales of greatest evidence."""
 
 import math
 from dataclasses import replace
@@ -10,25 +10,25 @@ from fieldcal.analysis.discrepancy.method import Choice, DiscrepancyMethod
 from fieldcal.analysis.pca import Basis
 from fieldcal.common.arrays import Array
 from fieldcal.stats.emulation.gp import Processes
-from fieldcal.stats.model_error.evidence import profile_evidence
+from fieldcal.stats.model_error.kernel import profile_evidence
 
 
 class Learned(DiscrepancyMethod):
     """A member for each of the `rank_fractions`."""
 
-    def _candidates(self, tracer: int) -> list[Choice]:
-        surface, layer = self.configured_ranges(tracer)
+    def _candidates(self, field: int) -> list[Choice]:
+        surface, layer = self.configured_lengths(field)
         factors = product(self.settings.surface_factors, self.settings.depth_factors)
         ranges = sorted({(surface * across, layer * down) for across, down in factors})
-        return [self.with_all_vectors(tracer, across, down) for across, down in ranges]
+        return [self.with_all_vectors(field, across, down) for across, down in ranges]
 
-    def _best_for(self, tracer: int, basis: Basis, observed: Array) -> list[list[Choice]]:
-        """One tracer's kernel of greatest evidence, for each rank and each case."""
-        candidates, patterns = self._candidates(tracer), basis.tracers[tracer]
+    def _best_for(self, field: int, basis: Basis, observed: Array) -> list[list[Choice]]:
+        """Return one field's kernel of greatest evidence, for each rank and each case."""
+        candidates, patterns = self._candidates(field), basis.tracers[field]
         most = max(each.rank for each in candidates)
         ranks = [math.ceil(most * fraction) for fraction in sorted(self.settings.rank_fractions)]
         data = ranks, patterns.vectors, basis.components.scores, patterns.centre(observed)
-        evidence = [profile_evidence(self.basis(tracer, each), *data) for each in candidates]
+        evidence = [profile_evidence(self.basis(field, each), *data) for each in candidates]
         return [
             [replace(candidates[index], rank=min(rank, candidates[index].rank)) for index in best]
             for rank, best in zip(ranks, np.argmax(evidence, axis=0), strict=True)
@@ -38,5 +38,5 @@ class Learned(DiscrepancyMethod):
         self, basis: Basis, processes: Processes | None, observed: list[Array]
     ) -> list[list[tuple[Choice, ...]]]:
         """Return the kernels that suit each case best, for each rank."""
-        by_tracer = [self._best_for(index, basis, each) for index, each in enumerate(observed)]
-        return [list(zip(*member, strict=True)) for member in zip(*by_tracer, strict=True)]
+        by_field = [self._best_for(index, basis, each) for index, each in enumerate(observed)]
+        return [list(zip(*member, strict=True)) for member in zip(*by_field, strict=True)]

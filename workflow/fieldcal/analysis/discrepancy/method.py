@@ -47,9 +47,9 @@ class DiscrepancySettings:
 
 @dataclass(frozen=True)
 class Choice:
-    """One tracer's kernel and rank. A range is 0 where the tracer lacks that direction.
+    """One field's kernel and rank. A length scale is 0 where the field lacks that direction.
 
-    `misfit` sizes the structural method's error along the components.
+    `misfit` is the size of the structural method's error along the components.
     """
 
     surface_range: float
@@ -68,7 +68,7 @@ class Member:
 
 
 class DiscrepancyMethod(ABC):
-    """A way to model the discrepancy of some tracers' cells, with up to `rank` vectors for each.
+    """A way to model the discrepancy of some fields' cells, with up to `rank` vectors for each.
 
     A method must `choose` its kernels, and may add `patterns` of error and a `novelty`. A case is
     one set of observations: a study has one, and the coverage experiment many.
@@ -94,14 +94,14 @@ class DiscrepancyMethod(ABC):
     def choose(
         self, basis: Basis, processes: Processes | None, observed: list[Array]
     ) -> list[list[tuple[Choice, ...]]]:
-        """Return every tracer's choice, for each member of the mixture and each case.
+        """Return every field's choice, for each member of the mixture and each case.
 
-        `observed` has each tracer's (location, case) values. The members' ranks ascend. Without
+        `observed` has each field's (location, case) values. The members' ranks ascend. Without
         the emulator's `processes`, only the kernels and their ranks are to be used.
         """
 
     def patterns(self, choices: tuple[Choice, ...], basis: Basis) -> list[Array]:
-        """Return each tracer's (location, pattern) errors beyond the kernel's, if there are any."""
+        """Return each field's (location, pattern) errors beyond the kernel's, if there are any."""
         return []
 
     def novelty(self, basis: Basis, observed: list[Array]) -> Novelty | None:
@@ -109,49 +109,49 @@ class DiscrepancyMethod(ABC):
         return None
 
     def with_examples(self, examples: Examples | None) -> Self:
-        """Return the method with other examples of error. It shares the bases built so far."""
+        """Return a copy with other samples of model error, which shares the bases built so far."""
         other = copy.copy(self)
         other.examples = examples
         return other
 
-    def configured_ranges(self, tracer: int) -> tuple[float, float]:
-        """Return a tracer's ranges across and between layers; 0 along a direction that it lacks."""
-        settings, cells = self.settings, self.cells[tracer]
+    def configured_lengths(self, field: int) -> tuple[float, float]:
+        """Return a field's horizontal and vertical length scales; 0 for an axis that it lacks."""
+        settings, cells = self.settings, self.cells[field]
         is_spread = "lat" in cells.grid or "lon" in cells.grid
         between_layers = {"depth": settings.depth_range, "time": settings.time_range, "": 0.0}
         return settings.surface_range if is_spread else 0.0, between_layers[layer_axis(cells)]
 
-    def with_all_vectors(self, tracer: int, surface_range: float, layer_range: float) -> Choice:
+    def with_all_vectors(self, field: int, surface_range: float, layer_range: float) -> Choice:
         """Return the choice of a kernel with `rank` vectors, or with all that it has."""
-        resolved = self.basis(tracer, Choice(surface_range, layer_range, self.rank)).rank
+        resolved = self.basis(field, Choice(surface_range, layer_range, self.rank)).rank
         return Choice(surface_range, layer_range, resolved)
 
-    def _horizontal_kernel(self, tracer: int, surface_range: float) -> Array:
-        """The (column, knot) matrix exp(-distance / range), times any weights of the columns."""
-        if (tracer, surface_range) not in self._horizontal:
-            cells = self.cells[tracer]
+    def _horizontal_kernel(self, field: int, surface_range: float) -> Array:
+        """Return the (column, knot) matrix exp(-distance / length), times any column weights."""
+        if (field, surface_range) not in self._horizontal:
+            cells = self.cells[field]
             distances = surface_distances(cells, self.settings.knots, self.settings.domain)
             kernel = np.exp(-distances / (surface_range or 1))
             if cells.emphasis:
                 kernel *= cells.emphasis.columns[:, None]
-            self._horizontal[tracer, surface_range] = kernel
-        return self._horizontal[tracer, surface_range]
+            self._horizontal[field, surface_range] = kernel
+        return self._horizontal[field, surface_range]
 
-    def _kernel(self, tracer: int, choice: Choice) -> Kernel:
-        cells, knots, domain = self.cells[tracer], self.settings.knots, self.settings.domain
+    def _kernel(self, field: int, choice: Choice) -> Kernel:
+        cells, knots, domain = self.cells[field], self.settings.knots, self.settings.domain
         distances = layer_distances(cells, knots, domain, self.KNOTS_ON_LEVELS)
         vertical, factors = np.exp(-distances / (choice.layer_range or 1)), None
         if cells.emphasis:
             vertical *= cells.emphasis.layers[:, None]
             factors = cells.emphasis.cells
-        horizontal = self._horizontal_kernel(tracer, choice.surface_range)
+        horizontal = self._horizontal_kernel(field, choice.surface_range)
         return Kernel(by_layer(cells), vertical, horizontal, factors)
 
-    def basis(self, tracer: int, choice: Choice) -> DiscrepancyBasis:
-        """Return the leading singular vectors of a tracer's kernel. Each is built once."""
-        key = tracer, choice.surface_range, choice.layer_range
+    def basis(self, field: int, choice: Choice) -> DiscrepancyBasis:
+        """Return the leading singular vectors of a field's kernel. Each is built once."""
+        key = field, choice.surface_range, choice.layer_range
         if key not in self._bases:
-            self._bases[key] = discrepancy_basis(self._kernel(tracer, choice), self.rank)
+            self._bases[key] = discrepancy_basis(self._kernel(field, choice), self.rank)
         return self._bases[key].leading(choice.rank)
 
     def member(self, choices: tuple[Choice, ...], basis: Basis, observed: list[Array]) -> Member:
@@ -159,12 +159,12 @@ class DiscrepancyMethod(ABC):
         errors = self.patterns(choices, basis)
         parts = [
             reduce(
-                tracer.vectors,
+                field.vectors,
                 self.basis(index, choices[index]),
-                tracer.centre(observed[index]),
+                field.centre(observed[index]),
                 errors[index] if errors else None,
             )
-            for index, tracer in enumerate(basis.tracers)
+            for index, field in enumerate(basis.tracers)
         ]
         return Member(choices, Reduced.join(parts), self.novelty(basis, observed))
 

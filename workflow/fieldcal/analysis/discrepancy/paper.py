@@ -1,4 +1,4 @@
-"""The discrepancy of Chang et al. (2014): one kernel, with the ranges that the config gives."""
+"""The discrepancy of Chang et al. (2014): one kernel, with the config's length scales."""
 
 from fieldcal.analysis.discrepancy.method import Choice, DiscrepancyMethod
 from fieldcal.analysis.pca import Basis
@@ -16,7 +16,7 @@ class Paper(DiscrepancyMethod):
     ) -> list[list[tuple[Choice, ...]]]:
         """Return the configured kernels for every case."""
         choices = tuple(
-            self.with_all_vectors(tracer, *self.configured_ranges(tracer))
-            for tracer in range(len(self.cells))
+            self.with_all_vectors(field, *self.configured_lengths(field))
+            for field in range(len(self.cells))
         )
         return [[choices for _ in range(observed[0].shape[1])]]

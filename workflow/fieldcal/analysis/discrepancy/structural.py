@@ -10,19 +10,23 @@ from fieldcal.common.arrays import Array
 from fieldcal.ensemble.runs import Examples
 from fieldcal.ocean.kernel import layer_axis
 from fieldcal.stats.emulation.gp import Processes
-from fieldcal.stats.model_error.least_misfit import least_misfits
-from fieldcal.stats.model_error.structural import Novelty, component_spreads, pattern_weights
+from fieldcal.stats.model_error.structural import (
+    Novelty,
+    component_spreads,
+    least_misfits,
+    pattern_weights,
+)
 
 # The patterns take the broad errors, so the kernel is shorter than the paper's.
 SURFACE_FACTOR, DEPTH_FACTOR = 1 / 2, 1 / 9
-# Misfits are rounded to this many steps a doubling, so that like cases share their factorisations.
+# Misfits are rounded to so many steps per doubling, so that similar cases share factorisations.
 MISFIT_STEPS = 2
 
 
 def _errors(examples: Examples, basis: Basis) -> Array:
-    """(location, example) errors over all tracers, in their scales.
+    """Return the (location, sample) errors over all fields, in the units of the fit.
 
-    A whole field's is its difference from the nearest run.
+    The error of a sample that is a whole field is its difference from the nearest run.
     """
     values = [each.mean[:, None] + each.anomalies.T for each in examples.tracers]
     if not examples.whole:
@@ -41,19 +45,19 @@ def _centred(basis: Basis, fields: list[Array]) -> Array:
 
 
 def _squared_misfits(basis: Basis, fields: Array) -> Array:
-    """(run, case) sums of squares between centred fields and the runs as the basis has them."""
+    """Return the (run, case) sums of squares between centred fields and the truncated runs."""
     vectors, scores = _vectors(basis), basis.components.scores
     of_runs = np.vecdot(scores @ (vectors.T @ vectors), scores)[:, None]
     return np.asarray((fields**2).sum(axis=0) - 2 * scores @ (vectors.T @ fields) + of_runs)
 
 
-def by_tracer(basis: Basis, rows: Array) -> list[Array]:
-    """Split an array with a row for each location of all tracers into one for each tracer."""
+def by_field(basis: Basis, rows: Array) -> list[Array]:
+    """Split an array with a row for each location of all fields into one for each field."""
     return np.split(rows, np.cumsum([patterns.cells.count for patterns in basis.tracers])[:-1])
 
 
 def _are_known_errors(examples: Examples | None) -> bool:
-    """Whether the examples are differences of known cause.
+    """Return whether the samples are differences of known cause.
 
     Whole fields do not show the part of an error that looks like a change of parameters.
     """
@@ -63,7 +67,7 @@ def _are_known_errors(examples: Examples | None) -> bool:
 def unknown_misfits(
     basis: Basis, processes: Processes | None, observed: list[Array], examples: Examples | None
 ) -> Array:
-    """What no setting removes of each case, where examples cannot stand in for its error."""
+    """Return each case's least misfit at any parameter values; 0 if samples give its error."""
     if processes is None or _are_known_errors(examples):
         return np.zeros(observed[0].shape[1])
     beyond = float(basis.components.variances[basis.components.count :].sum())
@@ -73,7 +77,7 @@ def unknown_misfits(
 
 
 def error_patterns(basis: Basis, examples: Examples | None, misfit: float) -> list[Array]:
-    """Each tracer's (location, pattern) part of patterns with standard normal weights."""
+    """Return each field's (location, pattern) errors, whose weights are standard normal."""
     parts = []
     if misfit:
         vectors = _vectors(basis)
@@ -81,13 +85,13 @@ def error_patterns(basis: Basis, examples: Examples | None, misfit: float) -> li
     if examples is not None:
         errors = _errors(examples, basis)
         parts.append(errors @ pattern_weights(errors.T @ errors))
-    return by_tracer(basis, np.hstack(parts)) if parts else []
+    return by_field(basis, np.hstack(parts)) if parts else []
 
 
 def novelty(basis: Basis, observed: list[Array], examples: Examples | None) -> Novelty | None:
-    """Return how much of each case the basis and the examples leave unexplained.
+    """Return how much of each case the basis and the samples of model error leave unexplained.
 
-    There is no such measure unless the examples are known errors.
+    There is no such measure unless the samples are differences of known cause.
     """
     if examples is None or not _are_known_errors(examples):
         return None
@@ -101,29 +105,29 @@ def novelty(basis: Basis, observed: list[Array], examples: Examples | None) -> N
 
 
 class Structural(DiscrepancyMethod):
-    """One member. Its patterns are the examples of error, or else lie along the components."""
+    """One member, whose patterns are the samples of model error, or else the components."""
 
     # With all of the kernel's vectors, the intervals are too narrow for a large misfit.
     SHARE_OF_RANK = 1 / 2
 
-    def _short_kernel(self, tracer: int) -> Choice:
-        surface, layer = self.configured_ranges(tracer)
-        if layer_axis(self.cells[tracer]) == "depth":
+    def _short_kernel(self, field: int) -> Choice:
+        surface, layer = self.configured_lengths(field)
+        if layer_axis(self.cells[field]) == "depth":
             layer *= DEPTH_FACTOR
-        return self.with_all_vectors(tracer, surface * SURFACE_FACTOR, layer)
+        return self.with_all_vectors(field, surface * SURFACE_FACTOR, layer)
 
     def choose(
         self, basis: Basis, processes: Processes | None, observed: list[Array]
     ) -> list[list[tuple[Choice, ...]]]:
         """Return the short kernels, with the size of each case's unknown error."""
-        kernels = [self._short_kernel(tracer) for tracer in range(len(self.cells))]
+        kernels = [self._short_kernel(field) for field in range(len(self.cells))]
         misfits = unknown_misfits(basis, processes, observed, self.examples).tolist()
         return [[tuple(replace(each, misfit=misfit) for each in kernels) for misfit in misfits]]
 
     def patterns(self, choices: tuple[Choice, ...], basis: Basis) -> list[Array]:
-        """Return each tracer's (location, pattern) errors of physics."""
+        """Return each field's (location, pattern) errors of physics."""
         return error_patterns(basis, self.examples, choices[0].misfit)
 
     def novelty(self, basis: Basis, observed: list[Array]) -> Novelty | None:
-        """Return how much of each case the examples leave unexplained, if they are known errors."""
+        """Return how much of each case the samples of model error leave unexplained."""
         return novelty(basis, observed, self.examples)

@@ -3,14 +3,13 @@
 import numpy as np
 
 from fieldcal.analysis.figures import (
-    chains,
-    grids,
     maps,
     posteriors,
     projections,
     words,
 )
-from fieldcal.analysis.figures.maps import variance_explained
+from fieldcal.analysis.figures.maps import model_grid, observed_grid, variance_explained
+from fieldcal.analysis.figures.posteriors import chain_length, traces
 from fieldcal.common.call import Call
 from fieldcal.report import style
 from fieldcal.report.parts import GREYS, Part, Plot
@@ -85,7 +84,7 @@ def _workings(study: Study) -> dict[str, Plot]:
             "Volume-weighted means over the cells in common, on one colour scale." + GREYS,
             Call(
                 maps.run_and_observations,
-                observed | {"tracers": files.cells, "design": files.design},
+                observed | {"ensemble": files.cells, "design": files.design},
                 {"row": row},
             ),
             paper="1",
@@ -94,14 +93,14 @@ def _workings(study: Study) -> dict[str, Plot]:
             "Data",
             "The model's grid",
             "The centres of the model's cells in the domain, and its levels." + GREYS,
-            Call(grids.model_grid, observed),
+            Call(model_grid, observed),
             paper="A1",
         ),
         "atlas_grid": Plot(
             "Data",
             "The observations' grid",
             "The observations' own cells and levels, before regridding. Grey has no value.",
-            Call(grids.observed_grid, {"native": files.native}),
+            Call(observed_grid, {"native": files.native}),
             paper="A2",
             shows="observations",
         ),
@@ -124,16 +123,14 @@ def _workings(study: Study) -> dict[str, Plot]:
             "Convergence",
             study.at_finest("Chain traces"),
             "The kept draws of four chains under each prior. Chains that have converged overlap.",
-            Call(
-                chains.traces, {"posteriors": files.posteriors("observed")[study.finest], **basis}
-            ),
+            Call(traces, {"posteriors": files.posteriors("observed")[study.finest], **basis}),
         ),
         "chain_length": Plot(
             "Convergence",
             "The first draws against all",
             "The combined posterior from the first 60% of each chain, and from all of it.",
             Call(
-                chains.chain_length,
+                chain_length,
                 {"posteriors": files.by_level(files.combined)},
                 {"priors": len(files.priors)},
             ),

@@ -9,7 +9,7 @@ import numpy as np
 from fieldcal.analysis.additions.curve import Bands, FittedCurve
 from fieldcal.common.arrays import Array
 from fieldcal.common.call import Call
-from fieldcal.common.labels import MODELS_OWN, WITH_ERROR
+from fieldcal.common.labels import WITH_ERROR, WITHOUT_ERROR
 from fieldcal.common.wording import pretty_units, with_units
 from fieldcal.report import style
 from fieldcal.report.headlines import Headline
@@ -40,7 +40,7 @@ def _level(fitted: FittedCurve, bands: Bands) -> str:
 
 
 def _draw_bands(axes: Axes, years: Array, bands: Bands) -> None:
-    whose = WITH_ERROR if bands.has_error else MODELS_OWN
+    whose = WITH_ERROR if bands.has_error else WITHOUT_ERROR
     low, _, high = bands.quantiles["prior"]
     axes.plot(years, low, linewidth=1.1, label=f"{whose}: prior, 95%", **LINES["prior"])
     axes.plot(years, high, linewidth=1.1, **LINES["prior"])
@@ -50,7 +50,7 @@ def _draw_bands(axes: Axes, years: Array, bands: Bands) -> None:
     axes.plot(years, median, label="its median", **LINES["posterior"])
     if bands.has_error:
         low, _, high = bands.quantiles["model"]
-        axes.plot(years, low, label=f"{MODELS_OWN}: posterior, 95%", **LINES["model"])
+        axes.plot(years, low, label=f"{WITHOUT_ERROR}: posterior, 95%", **LINES["model"])
         axes.plot(years, high, **LINES["model"])
 
 
@@ -91,7 +91,7 @@ def _chance(value: float) -> str:
 
 def _passing(fitted: FittedCurve, bands: Bands) -> str:
     years, chances = fitted.runs.years, bands.chances["posterior"]
-    whose = WITH_ERROR if bands.has_error else MODELS_OWN
+    whose = WITH_ERROR if bands.has_error else WITHOUT_ERROR
     sentence = (
         f"Chance that {fitted.runs.name} ({whose}) has been {_level(fitted, bands)} by "
         f"{years[-1]:g}: {_chance(chances[-1])}"
@@ -104,7 +104,7 @@ def _passing(fitted: FittedCurve, bands: Bands) -> str:
 def _other_chances(fitted: FittedCurve, bands: Bands) -> str:
     others = f"Under the prior it is {_chance(bands.chances['prior'][-1])}"
     if bands.has_error:
-        others += f", and {MODELS_OWN} is {_chance(bands.chances['model'][-1])}"
+        others += f", and {WITHOUT_ERROR} is {_chance(bands.chances['model'][-1])}"
     return f"{_passing(fitted, bands)}. {others}."
 
 

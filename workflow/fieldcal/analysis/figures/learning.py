@@ -10,7 +10,7 @@ from fieldcal.analysis.additions.mode import (
     BEST,
     BEST_TABLE,
     LEARNED_TABLE,
-    Setting,
+    Mode,
 )
 from fieldcal.analysis.draws import Draws
 from fieldcal.analysis.summary import Summary
@@ -51,7 +51,7 @@ def draw(posterior: Draws, summary: Summary) -> Figure:
     return figure
 
 
-def words(best: Setting, summary: Summary) -> Findings:
+def words(best: Mode, summary: Summary) -> Findings:
     """Return the table of the posterior's mode and of what was learned."""
     learned = summary.learned
     names = [*learned.narrowed, *(name for name in best.values if name not in learned.narrowed)]

@@ -1,4 +1,4 @@
-"""Posteriors under each prior, and of several parameters together."""
+"""Posteriors under each prior, those of several parameters together, and their chains."""
 
 from __future__ import annotations
 
@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fieldcal.analysis.draws import Draws
-from fieldcal.common.labels import COMBINED
+from fieldcal.analysis.pca import Basis
+from fieldcal.common.labels import COMBINED, aggregation_titles
+from fieldcal.common.wording import pretty_units
 from fieldcal.report import style
 from fieldcal.report.density import draw_densities
 from fieldcal.stats.priors import Parameter, VariancePrior
@@ -17,7 +19,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-AGGREGATIONS = {"1d": "1-D depth profile", "2d": "2-D zonal mean", "3d": "3-D, not aggregated"}
+AGGREGATION_TITLES = {
+    "1d": "1-D depth profile",
+    "2d": "2-D zonal mean",
+    "3d": "3-D, not aggregated",
+}
+CHAINS = 4
+EARLY_SHARE = 0.6
 
 
 def prior_sensitivity(
@@ -26,7 +34,7 @@ def prior_sensitivity(
     priors: list[VariancePrior],
     truth: dict[str, float] | None = None,
 ) -> Figure:
-    """Draw each parameter's posterior at each level under each prior, with any truth."""
+    """Draw each parameter's posterior for each aggregation and prior, with any truth."""
     free = list(posteriors.values())[-1][COMBINED].ranked[: style.MOST_PARAMETERS]
     if posteriors.keys() - {"3d"} or len(free) == 1:
         figure = style.new(1.1 + 1.8 * len(free))
@@ -38,20 +46,14 @@ def prior_sensitivity(
         for axes, (level, by_prior) in zip(row, posteriors.items(), strict=True):
             curves = []
             for index, prior in enumerate(priors):
-                name = (
-                    rf"{style.plain(prior.name)}: $b_\nu$ = {prior.b_nu:g}, $b_z$ = {prior.b_z:g}"
-                )
-                curves.append(
-                    (
-                        by_prior[prior.name].quantities[parameter.name],
-                        {"label": name, **style.prior_line(index)},
-                    )
-                )
+                scales = rf"$b_\nu$ = {prior.b_nu:g}, $b_z$ = {prior.b_z:g}"
+                look = {"label": f"{style.plain(prior.name)}: {scales}", **style.prior_line(index)}
+                curves.append((by_prior[prior.name].quantities[parameter.name], look))
             draw_densities(axes, parameter, curves)
             if truth:
                 axes.axvline(truth[parameter.name], color="black", linewidth=1, label="truth")
             if len(posteriors) > 1:
-                axes.set_title(AGGREGATIONS[level])
+                axes.set_title(AGGREGATION_TITLES[level])
         top = max(axes.get_ylim()[1] for axes in row)
         if top < 10 * min(axes.get_ylim()[1] for axes in row):
             for axes in row:
@@ -105,4 +107,59 @@ def corner(draws: Draws) -> Figure:
             style.log_ticks(axes.yaxis)
         axes.tick_params(labelleft=column == 0, which="both")
     figure.align_labels()
+    return figure
+
+
+def traces(posteriors: dict[str, Draws], basis: Basis) -> Figure:
+    """Draw a few chains of the leading parameters and the variances, under each prior."""
+    from matplotlib.ticker import LogFormatter
+
+    by_prior = {name: draws for name, draws in posteriors.items() if name != COMBINED}
+    free = posteriors[COMBINED].ranked[:3]
+    rows = {parameter.name: style.label(parameter) for parameter in free}
+    scale, units = basis.error_unit
+    squared = (
+        f"{style.plain(pretty_units(units))}²" if scale == 1 and not basis.tracers[1:] else "scaled"
+    )
+    rows |= {"kappa_d": rf"$\kappa_d$ ({squared})", "sigma2": rf"$\sigma^2$ ({squared})"}
+    figure = style.new(0.8 + 1.3 * len(rows))
+    grid = figure.subplots(len(rows), len(by_prior), squeeze=False, sharex=True, sharey="row")
+    for column, (prior, draws) in zip(grid.T, by_prior.items(), strict=True):
+        for row, (axes, name) in enumerate(zip(column, rows, strict=True)):
+            for index, chain in enumerate(draws.quantities[name][:CHAINS]):
+                colour = style.line(index)["color"]
+                axes.plot(chain, linewidth=0.25, alpha=0.6, color=colour, rasterized=True)
+            title = f"R-hat {draws.mixing[name].rhat:.3f}"
+            axes.set_title(f"{prior}\n{title}" if row == 0 else title, fontsize=7.5)
+            if row >= len(free):
+                axes.set_yscale("log")
+                axes.yaxis.set_major_formatter(LogFormatter())
+                axes.yaxis.set_minor_formatter(LogFormatter(labelOnlyBase=False))
+        column[-1].set_xlabel("Draw")
+    for axes, label in zip(grid[:, 0], rows.values(), strict=True):
+        axes.set_ylabel(label)
+    return figure
+
+
+def chain_length(posteriors: dict[str, Draws], *, priors: int) -> Figure:
+    """Draw the posterior from the first draws of each chain beside that from all."""
+    figure = style.new(2.8)
+    parameter = list(posteriors.values())[-1].leading
+    panels = figure.subplots(1, len(posteriors), squeeze=False)[0]
+    for axes, (level, draws) in zip(panels, posteriors.items(), strict=True):
+        values = draws.quantities[parameter.name]
+        early = values[:, : round(EARLY_SHARE * values.shape[1])]
+        of_all = {
+            "label": f"all {values.size // priors:,} draws of each prior",
+            "color": style.BLUE,
+        }
+        of_early = {
+            "label": f"the first {early.size // priors:,}",
+            "color": style.ORANGE,
+            "ls": "--",
+        }
+        draw_densities(axes, parameter, [(values, of_all), (early, of_early)])
+        if len(posteriors) > 1:
+            axes.set_title(aggregation_titles(posteriors)[level])
+    style.legend_below(figure, panels[0])
     return figure

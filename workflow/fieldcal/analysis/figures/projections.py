@@ -9,7 +9,7 @@ import numpy as np
 from fieldcal.analysis.draws import Draws
 from fieldcal.analysis.projection import ProjectedByPrior, Projection
 from fieldcal.common.arrays import Array
-from fieldcal.common.labels import PLUGIN, level_titles
+from fieldcal.common.labels import PLUGIN, aggregation_titles
 from fieldcal.common.wording import with_units
 from fieldcal.report import style
 from fieldcal.report.density import density, draw_densities
@@ -54,15 +54,17 @@ def _response(axes: Axes, projection: Projection, draws: Draws) -> None:
 def projection(
     projection: Projection, posteriors: dict[str, Draws], projected: dict[str, ProjectedByPrior]
 ) -> Figure:
-    """Draw how the posterior passes through the emulator to the model's own projection."""
+    """Draw how the posterior passes through the emulator to the projection, without error."""
     figure = style.new(5.2)
     panels = figure.subplot_mosaic("abc;dee", width_ratios=[1.5, 1, 0.42], height_ratios=[1.15, 1])
     response, curves, bars, below, key = (panels[name] for name in "abcde")
     finest = list(posteriors.values())[-1]
     parameter = finest.leading
-    titles = level_titles(posteriors) if len(posteriors) > 1 else dict.fromkeys(posteriors, "")
+    titles = (
+        aggregation_titles(posteriors) if len(posteriors) > 1 else dict.fromkeys(posteriors, "")
+    )
     lines = {
-        level: {"label": title, **style.level_line(level, titles)}
+        level: {"label": title, **style.aggregation_line(level, titles)}
         for level, title in titles.items()
     }
     draw_densities(

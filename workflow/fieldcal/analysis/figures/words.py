@@ -8,7 +8,14 @@ from fieldcal.analysis.discrepancy.method import Member
 from fieldcal.analysis.pca import Basis
 from fieldcal.analysis.projection import Projection
 from fieldcal.analysis.summary import Summary, headlines, no_interval
-from fieldcal.common.labels import COMBINED, PLUGIN, Labels, assumption, level_titles, named_at
+from fieldcal.common.labels import (
+    COMBINED,
+    PLUGIN,
+    Labels,
+    aggregation_titles,
+    assumption,
+    named_at,
+)
 from fieldcal.common.wording import pretty_units, with_units
 from fieldcal.ensemble.design import Design
 from fieldcal.report.headlines import Headline
@@ -25,7 +32,7 @@ def claims(projections: list[str]) -> list[str]:
 def _measures(
     summary: Summary, name: str, projections: list[Projection]
 ) -> Iterator[tuple[str, dict[str, float]]]:
-    """For each claim, what should be least in 3-D."""
+    """Yield, for each of the paper's claims, the measure that should be least in 3-D."""
 
     def widths(quantity: str) -> dict[str, float]:
         return {level: summary.interval(level, quantity).width for level in summary.levels}
@@ -51,7 +58,7 @@ def _measures(
 def _least_in_3d(claim: str, measure: str, by_level: dict[str, float]) -> Claim:
     if "3d" not in by_level or len(by_level) < 2:
         return Claim(claim)
-    titles = level_titles(by_level)
+    titles = aggregation_titles(by_level)
     figures = ", ".join(f"{titles[level]} {value:.3g}" for level, value in by_level.items())
     return Claim(claim, f"{measure}: {figures}", min(by_level, key=by_level.__getitem__) == "3d")
 
@@ -71,10 +78,10 @@ def _discrepancy_used(members: list[Member], bases: dict[str, Basis], level: str
 
 
 def _interval_columns(summary: Summary, bases: dict[str, Basis]) -> dict[str, str]:
-    """A heading for the intervals at each aggregation."""
+    """Return a heading for the intervals at each aggregation."""
     if not bases:
         return {summary.levels[-1]: "Posterior"}
-    titles = level_titles(bases)
+    titles = aggregation_titles(bases)
     return {level: f"{titles[level]}, {x.locations:,} locations" for level, x in bases.items()}
 
 

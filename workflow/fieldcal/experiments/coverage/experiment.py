@@ -1,6 +1,5 @@
 """Calibrating on left-out runs with errors added."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
@@ -9,6 +8,7 @@ import numpy as np
 
 from fieldcal.analysis.discrepancy.method import DiscrepancyMethod
 from fieldcal.analysis.pca import build_basis
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import ALTERNATIVE
 from fieldcal.ensemble.design import Design
@@ -26,7 +26,7 @@ from fieldcal.experiments.coverage.scores import (
 )
 from fieldcal.experiments.problem import Problem, ProblemInputs, ProblemSettings
 from fieldcal.experiments.pseudo_observations import Recipe, residual
-from fieldcal.ocean.aggregate import LEVELS, average
+from fieldcal.ocean.aggregate import AGGREGATIONS, average
 from fieldcal.stats.intervals import ALPHA, Interval
 from fieldcal.stats.priors import Parameter, free_only, only_free
 from fieldcal.stats.seeds import generator
@@ -34,9 +34,8 @@ from fieldcal.stats.seeds import generator
 if TYPE_CHECKING:
     from fieldcal.study.study import Study
 
-logger = logging.getLogger(__name__)
 
-# The examples that are scored together are all withheld together. They are at most this share.
+# Samples of model error are scored and withheld in folds of at most this share of them.
 WITHHELD = 0.1
 KEPT_DRAWS = 800
 
@@ -68,7 +67,7 @@ class CoverageSettings:
 
 @dataclass(frozen=True)
 class Errors:
-    """Each tracer's unaggregated (location, case) errors, and each case's family and example."""
+    """Each field's unaggregated (location, case) errors, with each case's family and sample."""
 
     values: list[Array]
     families: list[str]
@@ -103,7 +102,7 @@ class Truth:
     def solve(self, method: str, errors: Errors, using: DiscrepancyMethod) -> Solved:
         """Calibrate on the run plus each error."""
         observed = [
-            average(runs.cells, runs.run(self.row) + error.T, LEVELS[self.level])[1].T
+            average(runs.cells, runs.run(self.row) + error.T, AGGREGATIONS[self.level])[1].T
             for runs, error in zip(self.whole, errors.values, strict=True)
         ]
         return Solved(
@@ -122,7 +121,7 @@ class Truth:
         )
 
     def prior_cases(self, errors: Errors) -> list[Case]:
-        """The prior's own interval in each case."""
+        """Return the prior's own interval as each case's answer."""
         allowed, probabilities = self.problem.allowed, np.array([ALPHA / 2, 0.5, 1 - ALPHA / 2])
         ends = self.parameter.quantile(probabilities)
         if allowed.has_limits:
@@ -136,9 +135,10 @@ class Truth:
 
 @dataclass(frozen=True)
 class Experiment:
-    """`whole` and `residuals` are unaggregated. Every level gets the same truths and errors.
+    """The experiment at one aggregation. Every aggregation gets the same truths and errors.
 
-    `tracers` and their `gram` are the level's. A run that the prior forbids is never a truth.
+    `whole` and `residuals` are unaggregated, and `tracers` and their `gram` are aggregated. A run
+    that the prior forbids is never a truth.
     """
 
     problem: Problem
@@ -155,7 +155,7 @@ class Experiment:
         cls,
         inputs: ProblemInputs,
         whole: list[Runs],
-        tracers: list[Runs],
+        fields: list[Runs],
         gram: Array,
         settings: ProblemSettings,
         coverage: CoverageSettings,
@@ -165,7 +165,7 @@ class Experiment:
         rows = coverage.recipe.rows(design)[1:]
         pairs = zip(whole, observed_at(inputs.observed, "3d"), strict=True)
         residuals = [residual(runs, values[:, 0], rows) for runs, values in pairs]
-        return cls(problem, settings.level, design, whole, residuals, tracers, gram, coverage)
+        return cls(problem, settings.level, design, whole, residuals, fields, gram, coverage)
 
     @property
     def groups(self) -> list[Array]:
@@ -175,7 +175,7 @@ class Experiment:
 
     def truths(self) -> Iterator[Truth]:
         """Yield each left-out run, with its made-up errors and an emulator that has not seen it."""
-        # The real metrics say nothing of a made-up ocean.
+        # The real metrics say nothing of synthetic observations.
         problem = replace(self.problem, metrics=None)
         design, settings, name = self.design, self.settings, self.settings.parameter.name
         cells = [runs.cells for runs in self.whole]
@@ -203,12 +203,12 @@ class Experiment:
             )
 
     def dealt(self, truth: Truth, examples: Examples) -> Array:
-        """The rows of the examples that are scored on a truth. Each goes to one."""
+        """Return the rows of the samples to score on a truth. No sample is scored twice."""
         rows = np.arange(truth.number, len(examples.names), len(self.groups))
         return rows[: self.settings.errors]
 
     def physics(self, truth: Truth, examples: Examples, rows: Array) -> Errors:
-        """Return some examples as errors: as they are, and with a turned residual added."""
+        """Return samples as errors: alone, and with the residual shifted in longitude added."""
         rng = generator(self.problem.seed, "coverage", truth.number, BOTH)
         cells = [runs.cells for runs in self.whole]
         _, turned = model_errors(cells, self.residuals, len(rows), rng, ("turned",))
@@ -226,7 +226,7 @@ class Experiment:
 def withheld(
     truth: Truth, errors: Errors, examples: Examples, using: DiscrepancyMethod
 ) -> Iterator[Solved]:
-    """Solve some cases with their own errors withheld from the examples, and from the widening."""
+    """Solve some cases, each with its own error withheld from the samples of model error."""
     names = list(dict.fromkeys(errors.examples))
     size = max(1, int(WITHHELD * len(examples.names)))
     for fold in (names[start : start + size] for start in range(0, len(names), size)):
@@ -287,5 +287,5 @@ def run_cases(
         outputs.solved.extend(
             thinned(x, problem.seed) for x in solved if x.method in coverage.shown
         )
-        logger.info(f"{truth.parameter.name} = {truth.value:g}: done")
+        logs.info(f"{truth.parameter.name} = {truth.value:g}: done")
     return outputs

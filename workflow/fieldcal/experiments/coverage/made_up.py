@@ -12,7 +12,7 @@ from fieldcal.ocean.regrid import filled, regrid
 
 # Real errors sit where the model is sensitive, so these are the hard cases.
 IN_PLACE = ("unturned", "rescaled", "nudged")
-# One round of cases: a third in place, a quarter turned, a sixth flipped, a quarter drawn.
+# One round of cases. A turned residual is shifted in longitude, and a flipped one mirrored too.
 ROUND = (
     *("unturned", "turned", "drawn", "nudged", "flipped", "turned"),
     *("drawn", "rescaled", "turned", "drawn", "nudged", "flipped"),
@@ -44,14 +44,14 @@ def _smooth(grid: Grid, rng: np.random.Generator) -> Array:
 
 
 def _drawn(cells: Cells, size: float, rng: np.random.Generator) -> Array:
-    """Noise with a squared-exponential covariance of random lengths, unlike either method's."""
+    """Return noise with a squared-exponential covariance, which no discrepancy method has."""
     smooth = _smooth(cells.grid, rng)
     smooth = smooth[cells.used] * np.sqrt((1 - WHITE_SHARE) / np.mean(smooth[cells.used] ** 2))
     return np.asarray(size * (smooth + np.sqrt(WHITE_SHARE) * rng.standard_normal(cells.count)))
 
 
 def _origins(mesh: Mesh, family: str, change: _Change) -> Array:
-    """The column that each takes its value from."""
+    """Return, for each column of a mesh, the column that it takes its value from."""
     box = mesh.extent
     span = box.east - box.west
     far = change.turn * span
@@ -79,7 +79,7 @@ def model_errors(
     rng: np.random.Generator,
     cycle: tuple[str, ...] = ROUND,
 ) -> tuple[list[str], list[Array]]:
-    """Each case's family, and each tracer's (location, case) errors. Signs alternate."""
+    """Return each case's family, and each field's (location, case) errors of either sign."""
     families = [cycle[case % len(cycle)] for case in range(count)]
     changes = [
         _Change(
@@ -91,12 +91,10 @@ def model_errors(
         for case, family in enumerate(families)
     ]
     errors = []
-    for tracer, residual in zip(cells, residuals, strict=True):
-        whole, size = filled(tracer, residual), float(np.sqrt(np.mean(residual**2)))
+    for field, residual in zip(cells, residuals, strict=True):
+        whole, size = filled(field, residual), float(np.sqrt(np.mean(residual**2)))
         columns = [
-            _drawn(tracer, size, rng)
-            if family == "drawn"
-            else _moved(tracer, whole, family, change)
+            _drawn(field, size, rng) if family == "drawn" else _moved(field, whole, family, change)
             for family, change in zip(families, changes, strict=True)
         ]
         errors.append(np.column_stack(columns))

@@ -1,6 +1,5 @@
 """Coverage of every free parameter and projection, from the cases that the experiment solved."""
 
-import logging
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, replace
@@ -9,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fieldcal.analysis.projection import Projection, ProjectionSettings, fit_projection
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.series import Series
@@ -20,8 +20,6 @@ from fieldcal.stats.intervals import ALPHA, interval_scores
 from fieldcal.stats.priors import complete, free_only
 from fieldcal.stats.seeds import generator
 
-logger = logging.getLogger(__name__)
-
 VALUE, BAND = "value", "band"
 BY_TRUTH, BY_EXAMPLE = "truth", "example"
 # Each posterior draw is projected this many times, so that the noise in an interval is small.
@@ -30,10 +28,10 @@ COPIES = 4
 
 @dataclass(frozen=True)
 class CaseOutcome:
-    """One quantity in one case. A band's figures are means over its years.
+    """One quantity in one case. For a band, the numbers are means over its years.
 
-    `truth_at` and `example_at` are the experiment's parameter in the left-out run, and in the
-    standard run behind the example, if its file says.
+    `truth_at` is the tested parameter's value in the left-out run. `example_at` is its value in the
+    run behind the sample of model error, if the sample's file gives that.
     """
 
     level: str
@@ -52,7 +50,7 @@ class CaseOutcome:
 
 @dataclass(frozen=True)
 class QuantityScore:
-    """Of all cases, or of those whose truth or example has the experiment's parameter `at`."""
+    """The score of all cases; or of those whose truth or sample has the parameter value `at`."""
 
     level: str
     method: str
@@ -68,8 +66,8 @@ class QuantityScore:
     interval_score: float
 
 
-def judge(draws: Array, truth: Array | float) -> tuple[float, float, float]:
-    """The share held, the mean width and the mean score of (draw, ...) values' 95% intervals."""
+def score_interval(draws: Array, truth: Array | float) -> tuple[float, float, float]:
+    """Return the coverage, width and interval score of (draw, ...) values' 95% intervals."""
     low, high = np.quantile(draws, [ALPHA / 2, 1 - ALPHA / 2], axis=0)
     is_covered = (low <= truth) & (truth <= high)
     scores = interval_scores(low, high, truth)
@@ -95,48 +93,48 @@ class ProjectionTrial:
         self.projection = fit_projection(design.inputs[kept], known, settings)
         self.curves = known.curves and CurveEmulator.fit(design.inputs[kept], known.curves.values)
 
-    def ocean(
+    def truth(
         self, value: float, curve: Array | None, example: int | None, rng: np.random.Generator
     ) -> TrialTruth:
-        """A run's value and curve with an example's error, which is withheld from the others.
+        """Return a run plus one sample's error, and the projection with that sample withheld.
 
-        Any observed level is the ocean's own, plus noise of the stated size.
+        Any observed mean is replaced by this truth's, plus noise of the stated size.
         """
-        real, examples = self.projection.ocean, self.series.examples
-        if real is None:
+        error, examples = self.projection.error, self.series.examples
+        if error is None:
             return TrialTruth(value, curve, self.projection)
         if examples is not None and example is not None:
             share_of_run = 0.0 if examples.whole else 1.0
             value = share_of_run * value + examples.values[example]
             curve = None if curve is None else share_of_run * curve + examples.curves[example]
-            real = replace(real, examples=examples.without([example]))
-        if real.observed and curve is not None and self.series.curves:
-            level = curve[np.isin(self.series.curves.years, real.observed.years)].mean()
-            observed = replace(real.observed, level=float(rng.normal(level, real.observed.sd)))
-            real = replace(real, observed=observed)
-        return TrialTruth(value, curve, replace(self.projection, ocean=real))
+            error = replace(error, examples=examples.without([example]))
+        if error.observed and curve is not None and self.series.curves:
+            level = curve[np.isin(self.series.curves.years, error.observed.years)].mean()
+            observed = replace(error.observed, level=float(rng.normal(level, error.observed.sd)))
+            error = replace(error, observed=observed)
+        return TrialTruth(value, curve, replace(self.projection, ocean=error))
 
-    def judged(
-        self, ocean: TrialTruth, points: Array, with_band: bool, rng: np.random.Generator
+    def scored(
+        self, truth: TrialTruth, points: Array, with_band: bool, rng: np.random.Generator
     ) -> Iterator[tuple[str, str, tuple[float, float, float]]]:
-        """Each quantity's name, its part and its figures, for a posterior's (draw, parameter)."""
-        projection = ocean.projection
+        """Yield each quantity's name, part and scores, for a posterior's (draw, parameter)."""
+        projection = truth.projection
         values = projection.draw(points, rng, COPIES)
         for name in projection.meanings:
-            yield name, VALUE, judge(values[name], ocean.value)
-        if with_band and self.curves and self.series.curves and ocean.curve is not None:
+            yield name, VALUE, score_interval(values[name], truth.value)
+        if with_band and self.curves and self.series.curves and truth.curve is not None:
             model = self.curves.draw(points, rng)
-            if projection.ocean:
-                real = projection.ocean.curves(model, self.series.curves.years, rng)
-                yield projection.name, BAND, judge(real, ocean.curve)
-            yield projection.model_name, BAND, judge(model, ocean.curve)
+            if projection.error:
+                with_error = projection.error.curves(model, self.series.curves.years, rng)
+                yield projection.name, BAND, score_interval(with_error, truth.curve)
+            yield projection.model_name, BAND, score_interval(model, truth.curve)
 
 
 def _examples_of_cases(solved: list[Solved], series: Series) -> list[dict[int, int | None]]:
-    """For each batch, the cases to score and the row of the projection's example in each.
+    """Return, for each batch, the row of the projection's sample of error for each case.
 
-    An error of physics goes with the projection's example of the same name. If none has one, the
-    examples are dealt in turn to the made-up errors.
+    A case with altered physics takes the projection's sample of the same name. If no names match,
+    the samples are dealt in turn to the cases with made-up errors.
     """
     if series.examples is None:
         return [dict.fromkeys(range(len(batch.examples))) for batch in solved]
@@ -170,7 +168,7 @@ def parameter_outcomes(batch: Solved, setting: Array) -> Iterator[CaseOutcome]:
         for parameter, values, truth in zip(
             free_only(batch.parameters), draws.T, truths, strict=True
         ):
-            yield _outcome(batch, case, parameter.name, VALUE, judge(values, truth))
+            yield _outcome(batch, case, parameter.name, VALUE, score_interval(values, truth))
 
 
 def _projection_outcomes(
@@ -183,11 +181,12 @@ def _projection_outcomes(
             trials[batch.row] = ProjectionTrial(design, series, settings, batch.kept)
         run_curve = series.curves.values[batch.row] if series.curves else None
         for case, example in cases.items():
-            # Every level and method meets the same ocean, and the same noise in its observation.
+            # Every aggregation and method gets the same truth, and the same noise in its
+            # observation.
             rng = generator(seed, "coverage", settings.name, batch.run, example)
             trial, points = trials[batch.row], complete(batch.parameters, batch.draws[case])
-            ocean = trial.ocean(series.values[batch.row], run_curve, example, rng)
-            for quantity, part, figures in trial.judged(ocean, points, batch.level == finest, rng):
+            truth = trial.truth(series.values[batch.row], run_curve, example, rng)
+            for quantity, part, figures in trial.scored(truth, points, batch.level == finest, rng):
                 outcome = _outcome(batch, case, quantity, part, figures)
                 if examples is not None and example is not None:
                     in_examples = examples.settings.get(batch.parameter)
@@ -213,7 +212,7 @@ def _score(outcomes: list[CaseOutcome], by: str, at: float | None) -> QuantitySc
 
 
 def quantity_scores(outcomes: list[CaseOutcome]) -> list[QuantityScore]:
-    """Score each level, method, family and quantity: overall, by truth and by example."""
+    """Score each aggregation, method, family and quantity: overall, by truth and by sample."""
     groups: dict[tuple[str, ...], list[CaseOutcome]] = defaultdict(list)
     for each in outcomes:
         groups[each.level, each.method, each.errors, each.quantity, each.part].append(each)
@@ -245,7 +244,7 @@ def score_quantities(
 ) -> QuantitiesScored:
     """Score every free parameter and projection on the solved cases.
 
-    Values are scored at every level, and bands at the finest, which alone has curves.
+    Values are scored at every aggregation, and bands at the finest, which alone has curves.
     """
     solved = [batch for level in levels for batch in level]
     outcomes = [x for batch in solved for x in parameter_outcomes(batch, design.inputs[batch.row])]
@@ -253,7 +252,7 @@ def score_quantities(
         outcomes += _projection_outcomes(design, solved, of_projection, settings, seed)
     scores = quantity_scores(outcomes)
     for each in (score for score in scores if not score.by):
-        logger.info(
+        logs.info(
             f"{each.level}, {each.method} method, errors {each.errors}: the {each.part} of "
             f"{each.quantity} is covered in {each.coverage:.0%} of {each.cases} cases"
         )

@@ -1,18 +1,16 @@
 """The coverage experiment's cases, and how well each method did on them."""
 
-import logging
 from dataclasses import asdict, dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.experiments.coverage.made_up import IN_PLACE
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.priors import Parameter, free_only
-
-logger = logging.getLogger(__name__)
 
 PRIOR, STRUCTURAL, NO_EXAMPLES = "prior", "structural", "structural_no_examples"
 METHOD_TITLES = {
@@ -83,7 +81,7 @@ class Solved:
 
 @dataclass(frozen=True)
 class Score:
-    """A row of coverage.csv: one method on one family of errors at one level."""
+    """A row of coverage.csv: one method on one family of errors at one aggregation."""
 
     level: str
     method: str
@@ -114,7 +112,7 @@ def standard_error(covered: Array, runs: list[str]) -> float:
 
 
 def score(cases: list[Case], errors: str) -> Score:
-    """Return the score of some cases of one method and level."""
+    """Return the score of some cases of one method and aggregation."""
     covered = np.array([case.interval.holds(case.truth) for case in cases])
     return Score(
         cases[0].level,
@@ -131,7 +129,7 @@ def score(cases: list[Case], errors: str) -> Score:
 
 
 def scores(cases: list[Case]) -> list[Score]:
-    """Return the score of each level, method and family. The hard cases also count among `all`."""
+    """Score each aggregation, method and family. Errors in place count among `all` too."""
     groups: dict[tuple[str, str, str], list[Case]] = {}
     for case in cases:
         counts_among = [case.errors, HARD] if case.family in IN_PLACE else [case.errors]
@@ -152,11 +150,11 @@ class Scored(NamedTuple):
 
 
 def coverage_table(levels: list[list[Case]]) -> Scored:
-    """Score all levels' cases, and list them."""
+    """Score the cases of all aggregations, and list them."""
     cases = [case for level in levels for case in level]
     table, rows = scores(cases), [asdict(case) for case in cases]
     for each in table:
-        logger.info(
+        logs.info(
             f"{each.level}, {each.method} method, errors {each.errors}: {each.covered} of "
             f"{each.cases} intervals cover the truth"
         )
@@ -172,6 +170,6 @@ def coverage_table(levels: list[list[Case]]) -> Scored:
 
 
 def most_telling(table: list[Score], method: str) -> list[Score]:
-    """Return a method's scores under other physics, or failing those under made-up errors."""
+    """Return a method's scores for runs with altered physics, or else for made-up errors."""
     errors = PHYSICS if any(each.errors == PHYSICS for each in table) else ALL
     return [each for each in table if (each.method, each.errors) == (method, errors)]

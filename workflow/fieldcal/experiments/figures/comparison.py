@@ -27,7 +27,7 @@ from fieldcal.experiments.coverage.scores import (
     most_telling,
 )
 from fieldcal.experiments.figures import coverage as coverage_figures
-from fieldcal.experiments.figures.coverage_quantities import coverage_in_words, headline
+from fieldcal.experiments.figures.coverage import coverage_in_words, headline
 from fieldcal.report.headlines import Headline
 from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Table
 from fieldcal.stats.intervals import Interval
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 
 
 def _is_novel(novelty: Novelty | None) -> bool:
-    """Whether the examples explain less of the observations than of any one of themselves."""
+    """Return whether the samples explain less of the observations than of one another."""
     return novelty is not None and bool(novelty.sizes[0] > novelty.left_out.max())
 
 
@@ -62,19 +62,19 @@ def _notes(table: list[Score] | None, methods: list[str], novelty: Novelty | Non
 
 
 def _trust(table: list[Score] | None, methods: list[str], novelty: Novelty | None) -> list[str]:
-    """How often the study's own method covered the truth; or if untested, what it assumes."""
+    """Return how often the study's method covered the truth; or if untested, what it assumes."""
     names = [STRUCTURAL if method == NO_EXAMPLES else method for method in methods]
     if table is None:
         trust = [assumption(names[0])]
     else:
-        own, other = (most_telling(table, method)[-1] for method in methods)
-        errors = "other physics" if own.errors == PHYSICS else "made-up errors, which are kind"
-        is_low = own.coverage < LOW_COVERAGE
+        score, other = (most_telling(table, method)[-1] for method in methods)
+        errors = "other physics" if score.errors == PHYSICS else "made-up errors, which are kind"
+        is_low = score.coverage < LOW_COVERAGE
         sentence = (
             f"The {names[0]} method covered the truth in "
-            f"{'only ' if is_low else ''}{own.covered} of {own.cases} trials with {errors}"
+            f"{'only ' if is_low else ''}{score.covered} of {score.cases} trials with {errors}"
         )
-        if is_low and other.coverage > own.coverage:
+        if is_low and other.coverage > score.coverage:
             sentence += f"; the {names[1]} one, in {other.covered}"
         trust = [f"{sentence}."]
     if _is_novel(novelty):
@@ -85,7 +85,7 @@ def _trust(table: list[Score] | None, methods: list[str], novelty: Novelty | Non
 def _coverage_rows(
     scores: list[QuantityScore], methods: list[str], projection: Projection, name: str
 ) -> Iterator[list[str]]:
-    has_examples = projection.ocean is not None and projection.ocean.examples is not None
+    has_examples = projection.error is not None and projection.error.examples is not None
     for part, what in ((VALUE, "covered"), (BAND, "its band covered")):
         headlines = [each for method in methods if (each := headline(scores, method, name, part))]
         if len(headlines) == len(methods):

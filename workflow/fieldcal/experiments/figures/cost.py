@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fieldcal.common.call import Call
-from fieldcal.common.labels import level_titles
+from fieldcal.common.labels import aggregation_titles
 from fieldcal.experiments.cost import Cost
 from fieldcal.report import style
 from fieldcal.report.parts import Part, Plot
@@ -44,7 +44,7 @@ def emulation_cost(cost: Cost) -> Figure:
     axes.plot(
         places, list(cost.measured.values()), "o-", color=style.BLUE, label="fieldcal (measured)"
     )
-    titles = level_titles(cost.locations)
+    titles = aggregation_titles(cost.locations)
     axes.set_xticks(
         places, [f"{titles[level]}\n{n:,} locations" for level, n in cost.locations.items()]
     )

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fieldcal.analysis.figures.maps import letter_maps, name_run, tracer_blocks
+from fieldcal.analysis.figures.maps import field_blocks, letter_maps, name_run
 from fieldcal.common.call import Call
-from fieldcal.common.labels import level_titles, named_at
+from fieldcal.common.labels import aggregation_titles, named_at
 from fieldcal.common.wording import with_units
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs
@@ -37,13 +37,13 @@ LEADING = 4
 
 
 def left_out_run(
-    ocean: list[Field], tracers: list[Runs], validation: Validation, design: Design
+    ocean: list[Field], ensemble: list[Runs], validation: Validation, design: Design
 ) -> Figure:
     """Draw a typical left-out run beside its emulation."""
     split = validation.splits[0]
     typical = np.argsort(split.squared_errors)[len(split.rows) // 2]
-    figure, blocks = tracer_blocks(ocean, 2, 2)
-    for block, wet, runs in zip(blocks, ocean, tracers, strict=False):
+    figure, blocks = field_blocks(ocean, 2, 2)
+    for block, wet, runs in zip(blocks, ocean, ensemble, strict=False):
         anomalies = {
             "Run": runs.anomalies[split.rows[typical]],
             "Emulated": split.weights[typical] @ runs.anomalies,
@@ -109,7 +109,7 @@ def standardised_errors(validation: Validation) -> Figure:
 
 
 def score_table(trials: dict[str, dict[str, Validation]]) -> Table:
-    """Return the table of errors for each level, and each way of leaving runs out."""
+    """Return the table of errors for each aggregation, and each way of leaving runs out."""
     rows = [
         (level, name, each) for level, of_level in trials.items() for name, each in of_level.items()
     ]
@@ -125,12 +125,12 @@ def score_table(trials: dict[str, dict[str, Validation]]) -> Table:
         ],
         [
             [
-                level_titles(trials)[level],
+                aggregation_titles(trials)[level],
                 name,
                 str(len(each.splits)),
                 f"{each.scale * each.error:.3g}",
                 f"{each.error / each.spread:.1%}",
-                f"{each.held:.0%}",
+                f"{each.covered:.0%}",
             ]
             for level, name, each in rows
         ],
@@ -141,7 +141,7 @@ def words(validations: dict[str, dict[str, Validation]], *, fraction: float) -> 
     """Return the table of errors, and whether the paper's claim holds."""
     smooth, rough = validations.values()
     ratios = {level: smooth[level].error / rough[level].error for level in smooth}
-    titles = level_titles(ratios)
+    titles = aggregation_titles(ratios)
     figures = ", ".join(f"{titles[level]} {ratio:.2f}" for level, ratio in ratios.items())
     claim = Claim(
         CLAIM, f"Ratio of their cross-validation errors: {figures}", max(ratios.values()) < 1
@@ -155,10 +155,10 @@ def words(validations: dict[str, dict[str, Validation]], *, fraction: float) -> 
 
 def plan(study: Study) -> Part:
     """Return the figures and words of this experiment."""
-    files, level = study.files, study.section_level
+    files, level = study.files, study.section_aggregation
     validations = {name: files.by_level(files(VALIDATION), covariance=name) for name in COVARIANCES}
     smooth, every = validations["squared_exponential"], {"validations": validations}
-    run = {"ocean": files.means, "tracers": fill(files.runs, level=level), "design": files.design}
+    run = {"ocean": files.means, "ensemble": fill(files.runs, level=level), "design": files.design}
     figures = {
         "left_out_run": Plot(
             "Emulator",
@@ -196,18 +196,18 @@ def interval_words(validations: dict[str, dict[str, Validation]]) -> Findings:
     """Return how often the emulator's intervals covered, with a warning if too seldom."""
     trials = list(validations.values())[-1]
     sentences = [
-        f"Leaving out {name}, its 95% intervals cover {each.held:.0%} of the component scores, "
+        f"Leaving out {name}, its 95% intervals cover {each.covered:.0%} of the component scores, "
         f"and its error is {each.error / each.spread:.1%} of the ensemble's spread."
         for name, each in trials.items()
     ]
-    lowest, trial = min((each.held, name) for name, each in trials.items())
+    lowest, trial = min((each.covered, name) for name, each in trials.items())
     warning = (
         f"With {trial} left out, the emulator's 95% intervals cover only {lowest:.0%} of their "
         "component scores."
     )
     warnings = [warning] if lowest < LOW_COVERAGE else []
-    doubt = f"With {trial} left out, the emulator's 95% intervals cover only {lowest:.0%}."
-    trust = [doubt] if warnings else []
+    caveat = f"With {trial} left out, the emulator's 95% intervals cover only {lowest:.0%}."
+    trust = [caveat] if warnings else []
     question = "Do the emulator's own intervals cover left-out runs?"
     return Findings(
         {"Checks": [Question(question, " ".join(sentences))], "Scores": [score_table(validations)]},

@@ -35,7 +35,7 @@ def draw(projection: Projection, projected: ProjectedByPrior, outlook: Freed) ->
     }
     figure = style.new(2.7)
     axes, meanings = figure.subplots(), projection.meanings
-    shifts = np.linspace(-0.13, 0.13, 2) if projection.ocean else [0.0]
+    shifts = np.linspace(-0.13, 0.13, 2) if projection.error else [0.0]
     for shift, (name, meaning) in zip(shifts, meanings.items(), strict=True):
         colour = style.GREY if name == projection.model_name else style.BLUE
         for place, quantities in enumerate(rows.values()):

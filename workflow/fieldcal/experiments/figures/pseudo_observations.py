@@ -8,7 +8,7 @@ from fieldcal.analysis.draws import Draws
 from fieldcal.analysis.figures.posteriors import prior_sensitivity
 from fieldcal.analysis.summary import Summary
 from fieldcal.common.call import Call
-from fieldcal.common.labels import COMBINED, level_titles, named_at
+from fieldcal.common.labels import COMBINED, aggregation_titles, named_at
 from fieldcal.experiments.pseudo_observations import Recipe
 from fieldcal.report import style
 from fieldcal.report.parts import Claim, Findings, Part, Plot
@@ -37,7 +37,7 @@ def draw(
     level, truth = list(posteriors)[-1], recipe.truth[recipe.parameter]
     interval = Interval.of(posteriors[level][COMBINED].quantities[recipe.parameter])
     outcome = "covers" if interval.holds(truth) else "misses"
-    aggregation = level_titles(posteriors)[level]
+    aggregation = aggregation_titles(posteriors)[level]
     style.note_above_legend(
         figure,
         f"With all priors combined, the {aggregation} posterior is {interval}, which {outcome} the "

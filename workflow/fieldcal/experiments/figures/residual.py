@@ -5,9 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from fieldcal.analysis.figures.maps import tracer_blocks
+from fieldcal.analysis.figures.maps import field_blocks
 from fieldcal.common.call import Call
-from fieldcal.common.labels import level_titles
+from fieldcal.common.labels import aggregation_titles
 from fieldcal.common.wording import pretty_units, with_units
 from fieldcal.experiments.residual import (
     REACH,
@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 def draw(ocean: list[Field], splits: list[Split]) -> Figure:
     """Draw the misfit, the fitted discrepancy and what remains."""
-    figure, blocks = tracer_blocks(ocean, 3)
+    figure, blocks = field_blocks(ocean, 3)
     for block, wet, split in zip(blocks, ocean, splits, strict=False):
         total = replace(split.residual, values=split.discrepancy.values + split.residual.values)
         fields = {
@@ -67,7 +67,7 @@ def words(reach: dict[str, list[FieldMisfit]]) -> Findings:
         )
     sizes = ["Observed minus ensemble mean", "Beyond the emulator basis", "Beyond both bases"]
     rows = [
-        [level_titles(reach)[level], with_units(each.tracer, each.units)]
+        [aggregation_titles(reach)[level], with_units(each.tracer, each.units)]
         + [f"{x:.3g}" for x in (each.misfit, each.beyond_emulator, each.beyond_both, each.spread)]
         for level, of_level in reach.items()
         for each in of_level

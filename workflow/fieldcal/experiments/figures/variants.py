@@ -9,7 +9,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING, Any
 
 from fieldcal.common.call import Call
-from fieldcal.common.labels import level_titles, named_at
+from fieldcal.common.labels import aggregation_titles, named_at
 from fieldcal.experiments.length_scales import (
     LENGTH_SCALES,
     varied_method,
@@ -39,7 +39,7 @@ SUBSAMPLING_CLAIM = "Subsampling adds scatter"
 
 
 def shift(variants: list[Variant], name: str) -> float:
-    """The largest move of the median, as a share of the unchanged interval's width."""
+    """Return the largest move of the median, as a share of the unchanged interval's width."""
     first, *others = (variant.interval(name) for variant in variants)
     return max(abs(other.median - first.median) for other in others) / first.width
 
@@ -67,7 +67,7 @@ def densities(variants: list[Variant], *, parameter: Parameter) -> Figure:
 
 
 def intervals(variants: dict[str, list[Variant]], *, parameter: Parameter) -> Figure:
-    """Draw a parameter's interval in each level's variants."""
+    """Draw a parameter's interval in each variant of each aggregation."""
     rows = [
         (level, each, each is of_level[0])
         for level, of_level in variants.items()
@@ -77,12 +77,12 @@ def intervals(variants: dict[str, list[Variant]], *, parameter: Parameter) -> Fi
     axes = figure.subplots()
     for place, (level, variant, unchanged) in enumerate(rows):
         draw_interval(
-            axes, place, variant.values[parameter.name], color=style.LEVELS[level]["color"]
+            axes, place, variant.values[parameter.name], color=style.AGGREGATIONS[level]["color"]
         )
         if unchanged:
             axes.axhspan(place - 0.5, place + 0.5, color="0.93", zorder=0)
     names = [
-        f"{level_titles(variants)[level]}: {each.label}" if len(variants) > 1 else each.label
+        f"{aggregation_titles(variants)[level]}: {each.label}" if len(variants) > 1 else each.label
         for level, each, _ in rows
     ]
     axes.set_yticks(range(len(rows)), names)
@@ -96,7 +96,7 @@ def little_change(claim: str, by_level: dict[str, list[Variant]], name: str) -> 
     shifts = {level: shift(variants, name) for level, variants in by_level.items()}
     figures = f"{max(shifts.values()):.0%}"
     if len(shifts) > 1:
-        titles = level_titles(shifts)
+        titles = aggregation_titles(shifts)
         figures = ", ".join(f"{titles[level]} {move:.0%}" for level, move in shifts.items())
     measured = f"Largest move of the median, as a share of the interval's width: {figures}"
     return Findings(claims=[Claim(claim, measured, max(shifts.values()) <= NOTICEABLE)])
@@ -111,7 +111,7 @@ def _shown(variants: list[Variant], parameters: list[Parameter]) -> list[Paramet
 def draw_length_scales(
     variants: dict[str, list[Variant]], *, parameters: list[Parameter]
 ) -> Figure:
-    """Draw the leading parameter's interval under each set of ranges."""
+    """Draw the leading parameter's interval under each set of length scales."""
     if not all(variants.values()):
         return style.note("The chains of this check did not converge.")
     return intervals(variants, parameter=_shown(next(iter(variants.values())), parameters)[0])
@@ -197,7 +197,7 @@ def plan_separable(study: Study) -> Part:
     given = {"variants": study.files(SEPARABLE)}, {"parameter": study.free[0]}
     plot = Plot(
         "Experiments",
-        named_at("A separable covariance", study.section_level, study.levels),
+        named_at("A separable covariance", study.section_aggregation, study.levels),
         "The combined posterior when all components share one correlation function, and when each "
         "has its own.",
         Call(densities, *given),

@@ -1,6 +1,5 @@
 """Fetching the World Ocean Atlas into a cache."""
 
-import logging
 import time
 from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
@@ -16,8 +15,6 @@ from fieldcal.common.errors import InputError
 from fieldcal.files import netcdf
 from fieldcal.files.atlases.editions import Download, Edition
 from fieldcal.files.outputs.writing import replacing
-
-logger = logging.getLogger(__name__)
 
 LONGEST_WAIT = 600  # seconds
 # Forbidden or absent, which trying again would not change.
@@ -139,7 +136,7 @@ def fetch(edition: Edition, quantity: str, target: Path, settings: Download) -> 
     wait = 0.0
     for attempt in range(settings.retries + 1):
         time.sleep(max(min(attempt, 5), wait))
-        logger.info(f"Fetching {url}, attempt {attempt + 1}")
+        logs.explain(f"Fetching {url}, attempt {attempt + 1}")
         if (failure := _attempt(url, edition, quantity, target, settings)) is None:
             return
         if failure.is_final:

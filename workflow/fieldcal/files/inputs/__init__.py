@@ -1,1 +1,1 @@
-"""A study's own inputs: the design, the runs, the observations and examples of error."""
+"""A study's own inputs: the design, the runs, the observations and samples of model error."""

@@ -78,7 +78,7 @@ def _periods_of(sources: Iterable[Source]) -> list[Period] | None:
 
 
 def _size(files: list[str], periods: list[Period] | None) -> float:
-    """The bytes of a record, judged by its two ends, since it may have thousands of files."""
+    """Return the bytes of a record, estimated from its two ends, since it may have many files."""
     read = named_within(files, periods)
     with suppress(OSError):
         ends = [size_of(path) for path in read[:1] + read[-1:]]

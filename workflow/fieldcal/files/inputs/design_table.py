@@ -190,13 +190,13 @@ def named_runs(names: list[str], key: str, runs: list[str], source: DesignSource
     if not names:
         return set()
     spellings = {plain(run): run for run in runs} | {run: run for run in runs}
-    found = {name: spellings.get(name) or spellings.get(plain(name), "") for name in names}
-    if unknown := [name for name, run in found.items() if not run]:
+    in_table = {name: spellings.get(name) or spellings.get(plain(name), "") for name in names}
+    if unknown := [name for name, run in in_table.items() if not run]:
         raise source.fault(
             f"`{key}` names {listing(unknown)}, but the runs are {listing(runs, 3)}. "
             "Correct it, with quotes around names that are numbers."
         )
-    return set(found.values())
+    return set(in_table.values())
 
 
 def _values(named: _Named, rows: list[int], source: DesignSource) -> tuple[Array, str]:

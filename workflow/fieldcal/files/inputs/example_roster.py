@@ -1,4 +1,4 @@
-"""Which examples of model error some files hold, and which of them are used."""
+"""Which samples of model error some files hold, and which of them are used."""
 
 import json
 from collections import Counter
@@ -133,7 +133,7 @@ def _stored_examples(source: Source) -> list[Example]:
 
 
 def roster_of(sources: list[Source], exclude: list[str], setting: str, fewest: int) -> Roster:
-    """Return the examples of some sources but for those excluded. Only headers are read.
+    """Return the samples of some sources but for those excluded. Only headers are read.
 
     A name that several files share gets its file's name in front, as in `first/model`.
     """
@@ -155,7 +155,7 @@ def roster_of(sources: list[Source], exclude: list[str], setting: str, fewest: i
 
 @dataclass(frozen=True)
 class ExampleSource:
-    """A source for each tracer. `holds` is differences, fields, or None to tell by their size."""
+    """A source for each field. `holds` is differences, fields, or None to tell by their size."""
 
     tracers: list[Source]
     holds: str | None

@@ -1,6 +1,5 @@
 """Metrics: one number a run, from a table or a netCDF file, with the value that it should have."""
 
-import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -25,8 +24,6 @@ from fieldcal.files.inputs.series import Changes, read_changes
 from fieldcal.files.inputs.stated_numbers import beyond_factor, in_converted_units
 from fieldcal.files.inputs.transforming import check_runs
 from fieldcal.stats.emulation.transforms import AUTO
-
-logger = logging.getLogger(__name__)
 
 # An error that is stated as 0 becomes this share of the runs' spread.
 EXACT_SHARE = 0.01
@@ -167,7 +164,7 @@ def metric_values(design: Design, *, sources: list[MetricSource]) -> list[Metric
     metrics = [read_metric(source, design) for source in sources]
     for each in metrics:
         low, high = each.values.min(), each.values.max()
-        logger.info(f"{each.goal.name}: {low:.5g} to {high:.5g} {each.units} over the runs")
+        logs.info(f"{each.goal.name}: {low:.5g} to {high:.5g} {each.units} over the runs")
     if metrics:
         values = np.column_stack([each.values for each in metrics])
         names, paths = [x.goal.name for x in metrics], [x.source.paths_by_wave for x in sources]

@@ -16,6 +16,12 @@ from fieldcal.files.cf.variable import Variable, open_variable
 from fieldcal.files.inputs.stated_numbers import beyond_factor
 from fieldcal.ocean.grid import Field, Grid
 
+# The atlas's field for runs of each kind, in place of the one that the config names.
+_LIKE = {
+    ("potential_temperature", "conservative"): "conservative_temperature",
+    **{("salinity", kind): kind for kind in units.OTHER_SALINITIES},
+}
+
 
 @contextmanager
 def _opened(source: Source, has_runs: bool, quantity: str | None) -> Iterator[Variable]:
@@ -112,3 +118,22 @@ def conversion_to(wanted: str, reading: Reading, source: Source) -> units.Conver
     if not units.is_temperature(wanted):
         factor = units.factor_between(reading.field.units, wanted) or 1.0
     return replace(as_read, units=wanted, factor=as_read.factor * factor)
+
+
+def field_like(wanted: str, kind: str) -> str:
+    """Return the atlas's field that suits runs of a `kind`, in place of the `wanted` one."""
+    return _LIKE.get((wanted, kind), wanted)
+
+
+def read_atlas_variable(source: Source, quantity: str) -> Field:
+    """Return an atlas's temperature or practical salinity, on the atlas's own grid."""
+    field = read_field(source, quantity, strict=True)
+    if field.grid.directions != ("depth", "lat", "lon"):
+        raise source.fault(
+            f"{source.variable} ({field.grid}) is no atlas: that needs depth, latitude and "
+            "longitude. Give other fields as their own `observed: {path: ..., variable: ...}`."
+        )
+    if field.kind in units.OTHER_SALINITIES:
+        kind = field.kind.replace("_", " ")
+        raise source.fault(f"{source.variable} is {kind}. Give practical salinity.")
+    return field

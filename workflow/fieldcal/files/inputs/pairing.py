@@ -14,7 +14,7 @@ from fieldcal.files.inputs.run_folders import RunRecord, read_record, runs_folde
 from fieldcal.files.patterns import RUN
 
 # Tables and files round a parameter differently, by up to this share of its value and its range.
-SAME_SETTING = 2e-3
+SAME_VALUES = 2e-3
 _DECIDE = (
     "If both list the same runs in the same order, set `ensemble.match: position`. Otherwise give "
     "each run the same name in both."
@@ -192,7 +192,7 @@ def _agreement(design: Design, stored: Stored) -> tuple[list[str], Array]:
         sizes = [np.abs(each[np.isfinite(each)]).max(initial=0.0) for each in (column, values)]
         if min(sizes) > 0:
             values = values * 10 ** np.rint(np.log10(sizes[0] / sizes[1]))  # other units
-            slack = SAME_SETTING * (np.abs(column) + np.ptp(column))[:, None]
+            slack = SAME_VALUES * (np.abs(column) + np.ptp(column))[:, None]
             same = np.abs(column[:, None] - values) <= slack
             # Otherwise it is another quantity of the same name.
             if same.any(axis=1).mean() > 0.8:
@@ -228,7 +228,7 @@ def _refuse_other_settings(design: Design, records: dict[str, RunRecord], source
         for run, row in zip(design.runs, design.values, strict=True)
         for name, value in zip(design.names, row, strict=True)
         if run in records and isinstance(made := records[run].setting.get(name), int | float)
-        if not math.isclose(made, value, rel_tol=SAME_SETTING)
+        if not math.isclose(made, value, rel_tol=SAME_VALUES)
     ]
     if changed:
         raise source.fault(

@@ -1,6 +1,5 @@
-"""All that a projection reads: the runs' series, an observed one, and examples of its error."""
+"""All that a projection reads: the runs' series, an observed one, and samples of its error."""
 
-import logging
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,8 +26,6 @@ from fieldcal.files.inputs.series_examples import SeriesExampleSource, Wanted, r
 from fieldcal.files.inputs.stated_numbers import beyond_factor, in_converted_units
 from fieldcal.files.inputs.transforming import check_runs
 from fieldcal.ocean.grid import Grid
-
-logger = logging.getLogger(__name__)
 
 FEWEST_YEARS = 3
 
@@ -218,7 +215,7 @@ def projection_series(design: Design, *, source: ProjectionSource) -> Series:
     for notice in faulty_values(design, outputs):
         logs.warn(notice)
     check_runs(source.runs, design, values)
-    logger.info(f"{len(values)} runs give {values.min():.4g} to {values.max():.4g} {units}")
+    logs.info(f"{len(values)} runs give {values.min():.4g} to {values.max():.4g} {units}")
     curves = curves_of(readings, source.curve) if source.curve else None
     observed, of_observed = None, Conversion(units)
     if source.observed:

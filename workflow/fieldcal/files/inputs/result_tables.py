@@ -1,10 +1,15 @@
 """The runs' results in tables: one number a run, or a series of years."""
 
+import json
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
+from fieldcal.common import limits
 from fieldcal.common.arrays import Array
 from fieldcal.common.wording import listing
 from fieldcal.ensemble.design import Design
@@ -12,11 +17,10 @@ from fieldcal.files.cf.reduction.readings import Reading
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.time.steps import Steps
 from fieldcal.files.inputs.design_table import column_of_names, names_in, run_column
-from fieldcal.files.inputs.numerals import is_number, number, split_unit
+from fieldcal.files.inputs.numerals import exact, is_number, is_numeric, number, split_unit
 from fieldcal.files.inputs.pairing import Stored
 from fieldcal.files.inputs.run_names import fold
-from fieldcal.files.inputs.run_tables import entries_of
-from fieldcal.files.inputs.table import DesignSource, RawTable, read_table
+from fieldcal.files.inputs.table import DesignSource, RawTable, read_table, rows_in, text_of
 from fieldcal.files.inputs.table_layouts import (
     YEAR_HEADINGS,
     advice_on_repeats,
@@ -32,6 +36,64 @@ ABSURD = 1e19
 # The decimal mark is told by one column, and by so many rows of the others.
 SOME_ROWS = 50
 _DATED = r"(?:(.*?)[-_ .]?)(\d{4})(?:\.0)?"
+# Each quantity's cells: one, or one for each year.
+Entries = dict[str, list[str]]
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    return exact(float(value)) if isinstance(value, int | float) else ""
+
+
+def _json_entries(content: Any, name: str) -> Iterator[tuple[str, list[str]]]:
+    """Inner keys follow outer ones after a dot. A `value` may have its `units` beside it."""
+    if isinstance(content, dict) and "value" in content and name:
+        units = content.get("units") or content.get("unit")
+        for _, cells in _json_entries(content["value"], name):
+            yield name, [f"{cell} [{units}]" if units else cell for cell in cells]
+    elif isinstance(content, dict):
+        for key, each in content.items():
+            yield from _json_entries(each, f"{name}.{key}" if name else key)
+    elif isinstance(content, list) and len(content) == 1:
+        yield from _json_entries(content[0], name)
+    else:
+        yield name, list(map(_cell, content if isinstance(content, list) else [content]))
+
+
+def _csv_entries(content: str) -> Entries:
+    """A header over one row or over years; or else a name and a value on each line."""
+    lines = "\n".join(line for line in content.splitlines() if not line.startswith("#"))
+    delimiter = next((each for each in ";\t,=: " if each in lines.partition("\n")[0]), ",")
+    rows = [cells for _, cells in rows_in(lines, delimiter)]
+    if not rows:
+        return {}
+    width = max(map(len, rows))
+    header, *below = [cells + [""] * (width - len(cells)) for cells in rows]
+    values, units = heading_among(header, ["value"]), heading_among(header, ["unit", "units"])
+    if values is None and width > 1 and is_numeric(header[1]):
+        values, below = 1, [header, *below]
+    elif values is None and width == 2 and len(below) > 1 and not is_numeric(below[-1][0]):
+        values = 1
+    if not values:
+        return {name: [row[index] for row in below] for index, name in enumerate(header)}
+    labels = ["" if units is None else f" [{row[units]}]" for row in below]
+    return {row[0]: [row[values] + label] for row, label in zip(below, labels, strict=True)}
+
+
+@lru_cache(maxsize=limits.RUNS)
+def _entries(content: str) -> Entries:
+    if not content.lstrip().startswith(("{", "[")):
+        return _csv_entries(content)
+    try:
+        return dict(_json_entries(json.loads(content), ""))
+    except (ValueError, OverflowError, RecursionError):
+        return {}
+
+
+def entries_of(path: str) -> Entries:
+    """Return a run's results by name; none if its file is empty or was cut short."""
+    return _entries(text_of(DesignSource(path, [], setting="ensemble.metrics")))
 
 
 @dataclass(frozen=True)

@@ -1,11 +1,11 @@
-"""Examples of a projection's own error: differences from the model, or other models' series."""
+"""Samples of a projection's model error: differences from the model, or other models' series."""
 
-import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.series import Curves, SeriesExamples, Years
@@ -19,8 +19,6 @@ from fieldcal.files.inputs.example_roster import Roster, roster_of
 from fieldcal.files.inputs.series import change_of, written
 from fieldcal.files.inputs.series_kinds import Kind, plausible_kinds
 from fieldcal.files.patterns import RUN, matching_files
-
-logger = logging.getLogger(__name__)
 
 SETTING = "projections.examples"
 # With fewer, a new error has no finite variance once a level is observed.
@@ -167,7 +165,7 @@ def _kind(given: SeriesExampleSource, plausible: list[Kind]) -> Kind:
             source.warn(finding)
         return given.holds
     if plausible in (["differences"], ["series"]):
-        logger.info(f"{source.path}: by their size, the examples are read as {plausible[0]}.")
+        logs.explain(f"{source.path}: by their size, the examples are read as {plausible[0]}.")
         return plausible[0]
     doubt = "cannot tell whether the examples are differences, whole series or anomalies"
     if plausible == ["anomalies"]:

@@ -1,4 +1,4 @@
-"""What some examples of a series may be, to judge by their numbers."""
+"""Which kinds of sample some series could be, by their numbers alone."""
 
 from typing import Literal
 

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from fieldcal.common import logs
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.values.units import Conversion
-
-logger = logging.getLogger(__name__)
 
 
 def beyond_factor(conversion: Conversion | None, source: Source) -> Conversion:
@@ -47,7 +45,7 @@ def in_converted_units(
         )
     if is_plausible(value):
         return value
-    logger.info(
+    logs.explain(
         f"{source.path}: {source.variable} is converted to {conversion.units}, and so is its "
         f"`{key}`, from {value:g} to {converted:.6g}."
     )

@@ -147,13 +147,15 @@ def with_a_row_a_run(
     if len(rows) < 2:
         return None
     names_wanted = set(map(loose, wanted))
-    found = _column_of_names(rows, names_wanted) if wanted else None
-    if found is None and not any(names_wanted & set(map(loose, x)) for _, x in rows[:50]):
-        found = _by_headings(rows, may_be_turned=not wanted)
-    if found is None:
+    name_column = _column_of_names(rows, names_wanted) if wanted else None
+    if name_column is None and not any(names_wanted & set(map(loose, x)) for _, x in rows[:50]):
+        name_column = _by_headings(rows, may_be_turned=not wanted)
+    if name_column is None:
         return None
-    header, names = rows[found[0]][1], found[1]
-    below = [(line, x + [""] * len(header)) for line, x in rows[found[0] + 1 :] if x[0][:1] != "#"]
+    header, names = rows[name_column[0]][1], name_column[1]
+    below = [
+        (line, x + [""] * len(header)) for line, x in rows[name_column[0] + 1 :] if x[0][:1] != "#"
+    ]
     below = kept_rows(header, [row for row in below if row[1][names]], keep, fault)
     if len({cells[names] for _, cells in below}) == len(below):
         return _transposed(header, below, names)

@@ -71,7 +71,7 @@ def on_scale(field: Field, transformed: FieldTransform | None, source: Source) -
 
 
 def examples_on_scale(examples: Runs, mean: Field, source: Source, whole: bool) -> Runs:
-    """Return examples of error after the runs' transform, if they have one.
+    """Return samples of model error after the runs' transform, if they have one.
 
     Each is taken as the step that it makes from the ensemble's `mean`.
     """

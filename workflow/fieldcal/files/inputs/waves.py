@@ -51,8 +51,8 @@ def _by_wave(
             f"`ensemble.{key}` names {listing(unknown)}, but the waves' runs are named as "
             f"{listing(firsts)}. Correct it, with quotes around names that are numbers."
         )
-    found = [places[plain(name)] for name in listed]
-    return [[name for wave, name in found if wave == index] for index in range(len(names))]
+    located = [places[plain(name)] for name in listed]
+    return [[name for wave, name in located if wave == index] for index in range(len(names))]
 
 
 def _joined(waves: list[Design]) -> Design:

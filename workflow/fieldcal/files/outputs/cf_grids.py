@@ -32,7 +32,7 @@ def _holds_axis(dataset: Any, variable: str, axis: Axis) -> bool:
 def _put_axis(dataset: Any, axis: Axis) -> tuple[str, dict[str, Any]]:
     """Write an axis unless it is there, and return its dimension and its record.
 
-    Tracers share an axis where they can; a second latitude, say, becomes lat_2. CF has no decimal
+    Fields share an axis where they can; a second latitude, say, becomes lat_2. CF has no decimal
     years, so those stand beside a time in days.
     """
     name, count = axis.title, 1

@@ -5,20 +5,20 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.stats.emulation.forms import both_scales, even_scales
 
-# Settings that move several parameters, such as a tuned one, may be this share of the others.
+# Runs that move several parameters, such as a tuned run, may be this share of the others.
 MOST_OTHERS = 0.25
 
 
-def base_setting(design: Array) -> Array:
-    """Return each input's commonest value among the distinct settings of a (run, input) design."""
+def base_values(design: Array) -> Array:
+    """Return each input's commonest value among the distinct rows of a (run, input) design."""
     counted = (np.unique(column, return_counts=True) for column in np.unique(design, axis=0).T)
     return np.array([values[counts.argmax()] for values, counts in counted])
 
 
 def _moves(design: Array) -> tuple[Array, Array]:
-    """The distinct settings, and where each differs from the base."""
-    settings = np.unique(design, axis=0)
-    return settings, settings != base_setting(design)
+    """Return the design's distinct rows, and where each differs from the base."""
+    points = np.unique(design, axis=0)
+    return points, points != base_values(design)
 
 
 def is_one_at_a_time(design: Array) -> bool:
@@ -38,8 +38,8 @@ class AdditiveModel:
 
     def __init__(self, design: Array) -> None:
         self.design, inputs = design, design.shape[1]
-        settings, moves = _moves(design)
-        alone = settings[moves.sum(axis=1) <= 1]
+        points, moves = _moves(design)
+        alone = points[moves.sum(axis=1) <= 1]
         counts = np.array([len(np.unique(column)) for column in alone.T])
         self.columns = np.arange(inputs) + inputs * even_scales(design)
         self.sloped, self.curved = self.columns[counts > 1], self.columns[counts > 2]

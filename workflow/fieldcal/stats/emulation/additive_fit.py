@@ -20,7 +20,7 @@ SILL_SHARE = 1e-9
 
 
 def _noise(model: AdditiveModel, values: Array) -> float:
-    """The variance between runs at one setting, widened for how roughly it is known.
+    """Return the internal variability, widened for how roughly it is known.
 
     Without runs to spare, the smaller effects are taken for noise: Lenth's (1989) pseudo standard
     error, with his degrees of freedom.

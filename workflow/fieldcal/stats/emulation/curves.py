@@ -62,7 +62,7 @@ class CurveEmulator:
         return np.asarray(self.mean + rng.normal(mean, np.sqrt(variance)) @ self.patterns + beyond)
 
 
-def share_held(
+def share_covered(
     design: Array, curves: Array, groups: list[Array], rng: np.random.Generator
 ) -> float:
     """Return the share of left-out runs' steps that lie in the emulator's 95% band.

@@ -28,6 +28,6 @@ def transform_for(method: str, design: Array, values: Array, stated: str) -> str
     is_wide = 0 <= LOG_RATIO * values.min() < values.max()
     if method != "validated" or not is_wide or is_one_at_a_time(design):
         return NONE
-    from fieldcal.stats.emulation.transform_choice import best_transform  # slow to import
+    from fieldcal.stats.emulation.gp_validated import best_transform  # slow to import
 
     return best_transform(design, values)

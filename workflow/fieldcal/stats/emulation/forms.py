@@ -8,7 +8,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 
 # Below this share of the design's lowest value a logarithm goes on along its tangent, so that a
-# range that reaches zero stays finite.
+# parameter's range that reaches zero stays finite.
 LOG_FLOOR = 0.5
 # Over a smaller ratio of highest to lowest value, a logarithm is nearly a straight line.
 LOG_RATIO = 3.0

@@ -22,10 +22,11 @@ def spans(design: Array) -> Array:
 
 @dataclass(frozen=True)
 class Processes:
-    """Processes with covariance `sill * exp(-sum(|step / range| ** power)) + nugget`.
+    """Processes with covariance `sill * exp(-sum(|step / length| ** power)) + nugget`.
 
-    Inputs are in their own units; ranges refer to inputs scaled to [0, 1] over the design.
-    The mean is zero, unless `forms` give each process its own scales, covariance and mean.
+    Inputs are in their own units; `ranges`, the length scales, refer to inputs scaled to [0, 1]
+    over the design. The mean is zero, unless `forms` give each process its own scales, covariance
+    and mean.
     """
 
     design: Array  # (run, input)

@@ -10,7 +10,7 @@ from fieldcal.common.arrays import Array
 from fieldcal.stats.emulation.forms import matern
 from fieldcal.stats.emulation.gp import SQUARED_EXPONENTIAL, Processes, spans
 
-RANGE_BOUNDS = (0.02, 100.0)
+LENGTH_BOUNDS = (0.02, 100.0)
 # Nugget over sill. The floor keeps the covariance factorisable in double precision.
 RATIO_BOUNDS = (1e-8, 1e3)
 # Terms smaller than exp(-100) change nothing, and subnormal numbers slow LAPACK tenfold.
@@ -38,10 +38,10 @@ def _invert_lower(factor: Array) -> Array:
 
 
 class ProfileLikelihood:
-    """Minus the log likelihood of outputs that share log ranges and a log nugget-to-sill ratio.
+    """Minus the log likelihood of outputs that share length scales and a nugget-to-sill ratio.
 
-    A `rough` covariance is Matérn 5/2. The coefficients of (run, term) `regressors` in the mean
-    are profiled out with the sill.
+    A `rough` covariance is Matérn 5/2. The coefficients of (run, term) `regressors` in the mean are
+    profiled out with the sill.
     """
 
     def __init__(
@@ -90,8 +90,8 @@ class ProfileLikelihood:
     def value_and_sills(self, logs: Array, outputs: Array) -> tuple[float, Array]:
         """Return minus the log likelihood of (run, output) values, and each output's best sill.
 
-        `logs` are the log ranges and then the log ratio g. With C = R + g I, a sill is y' inv(C) y
-        / n, and each output adds (n log sill + log det C) / 2.
+        `logs` are the log length scales and then the log ratio g. With C = R + g I, a sill is y'
+        inv(C) y / n, and each output adds (n log sill + log det C) / 2.
         """
         return self._profile(self._factor(logs)[0], outputs)[:2]
 
@@ -115,14 +115,14 @@ class ProfileLikelihood:
         inverse, _ = lapack.dlauum(_invert_lower(factor), lower=1, overwrite_c=1)
         scaled = solved / np.sqrt(sills)
         slope = blas.dsyrk(-1.0, scaled, len(sills), inverse, lower=1, overwrite_c=1).T
-        by_range = self.steps @ (slope.reshape(-1)[self.pairs] * falls)
-        by_range *= self.power * np.exp(-self.power * logs[:-1])
-        return value, np.append(by_range, np.exp(logs[-1]) * slope.trace() / 2)
+        by_length = self.steps @ (slope.reshape(-1)[self.pairs] * falls)
+        by_length *= self.power * np.exp(-self.power * logs[:-1])
+        return value, np.append(by_length, np.exp(logs[-1]) * slope.trace() / 2)
 
 
 def _start_families(inputs: int, power: int) -> tuple[Array, Array]:
-    """Starts with equal ranges, and starts with one short range: their optima often differ."""
-    # Distances grow with the number of inputs, so the starting ranges do too.
+    """Return starts with equal length scales, and with one short one: their optima differ."""
+    # Distances grow with the number of inputs, so the starting length scales do too.
     stretch = max(1.0, inputs / 3) ** (1 / power)
     equal = [
         [*[length * stretch] * inputs, ratio]
@@ -140,14 +140,14 @@ def _start_families(inputs: int, power: int) -> tuple[Array, Array]:
 def search(
     likelihood: ProfileLikelihood,
     outputs: Array,
-    shortest: Array | float = RANGE_BOUNDS[0],
+    shortest: Array | float = LENGTH_BOUNDS[0],
     start: Array | None = None,
     spans: Array | float = 1.0,
     penalty: Penalty | None = None,
 ) -> Array:
-    """The log ranges, none below `shortest`, and the log ratio of greatest likelihood.
+    """Return the log length scales, none below `shortest`, and the log ratio that fit best.
 
-    Without a `start`, the first ranges tried are shares of `spans`. A `penalty` is minus a log
+    Without a `start`, the first lengths tried are shares of `spans`. A `penalty` is minus a log
     prior, with its gradient.
     """
 
@@ -162,7 +162,7 @@ def search(
             value, gradient = value + added, gradient + slope
         return value / outputs.size, gradient / outputs.size
 
-    limits = np.array([*[RANGE_BOUNDS] * likelihood.inputs, RATIO_BOUNDS])
+    limits = np.array([*[LENGTH_BOUNDS] * likelihood.inputs, RATIO_BOUNDS])
     limits[:-1, 0] = shortest
     bounds = np.log(limits)
     if start is not None:

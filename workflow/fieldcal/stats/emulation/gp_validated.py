@@ -17,23 +17,27 @@ from fieldcal.stats.emulation.forms import (
     spans_a_ratio,
 )
 from fieldcal.stats.emulation.gp import SQUARED_EXPONENTIAL, Processes
-from fieldcal.stats.emulation.gp_fit import RANGE_BOUNDS, ProfileLikelihood, search
+from fieldcal.stats.emulation.gp_fit import LENGTH_BOUNDS, ProfileLikelihood, search
 from fieldcal.stats.emulation.holdout import fixed_folds, whole_values
-from fieldcal.stats.intervals import NORMAL_95
+from fieldcal.stats.emulation.transforms import NONE, Transform, cannot_take
+from fieldcal.stats.intervals import NORMAL_95, interval_scores
 
-# With d inputs, a log range's prior is normal about this plus half of log d, with a variance of 1.
-USUAL_LOG_RANGE = 2**0.5
-# A design cannot show a range much shorter than its gaps; one fitted anyway makes the mean sag
-# between the values.
-GAPS_IN_RANGE = 2.0
+# With d inputs, the prior of a log length scale is N(this + log(d) / 2, 1).
+USUAL_LOG_LENGTH = 2**0.5
+# A design cannot show a length scale much shorter than its gaps; one fitted anyway makes the mean
+# sag between the values.
+GAPS_IN_LENGTH = 2.0
 # A gap does not count if no more than this share of the runs lie beyond it, and counts as no more
-# than so many median gaps. Stray runs and distant clusters say nothing of the ranges.
+# than so many median gaps. Stray runs and distant clusters say nothing of the length scales.
 STRAY_SHARE, MEDIAN_GAPS = 0.05, 10.0
 FEWEST_DEGREES = 3
-# The prior holds the ranges, so they count as no more estimates than this share of the runs.
+# The prior holds the length scales, so they count as at most this share of the runs.
 MOST_ESTIMATES = 0.2
 # A bridge's local size leans toward its usual one, with the weight of so many runs.
 USUAL_SIZE_WEIGHT = 0.5
+# A transform must bring the interval score of left-out runs down to this share.
+GAIN = 0.9
+MEAN_WEIGHT = 1 / 3
 
 
 @dataclass(frozen=True)
@@ -84,12 +88,12 @@ def small_sample_factor(runs: int, estimates: float) -> float:
     return (runs + estimates) / degrees * student_factor(degrees)
 
 
-def range_penalty(logs: Array, spans: Array) -> tuple[float, Array]:
-    """Return minus the log prior of the log ranges and the log ratio, and its gradient.
+def length_penalty(logs: Array, spans: Array) -> tuple[float, Array]:
+    """Return minus the log prior of the log length scales and log ratio, and its gradient.
 
-    Distances grow with the root of the number of inputs, so the usual range does too.
+    Distances grow with the root of the number of inputs, so the usual length scale does too.
     """
-    steps = logs[:-1] - np.log(spans) - USUAL_LOG_RANGE - np.log(len(spans)) / 2
+    steps = logs[:-1] - np.log(spans) - USUAL_LOG_LENGTH - np.log(len(spans)) / 2
     return float(steps @ steps / 2), np.append(steps, 0.0)
 
 
@@ -99,8 +103,8 @@ def _fit(design: Array, output: Array, form: _Form, start: Array | None = None) 
     regressors = np.column_stack([np.ones(runs), places]) if form.sloped else np.ones((runs, 1))
     likelihood = ProfileLikelihood(places, SQUARED_EXPONENTIAL, form.rough, regressors)
     gaps, spans = usual_gaps_and_spans(places)
-    shortest = np.maximum(GAPS_IN_RANGE * gaps, RANGE_BOUNDS[0] * spans)
-    penalty = partial(range_penalty, spans=spans)
+    shortest = np.maximum(GAPS_IN_LENGTH * gaps, LENGTH_BOUNDS[0] * spans)
+    penalty = partial(length_penalty, spans=spans)
     logs = search(likelihood, output, shortest, start, spans, penalty)
     value, sills = likelihood.value_and_sills(logs, output)
     coefficients = likelihood.coefficients(logs, output)[:, 0]
@@ -211,7 +215,7 @@ def _validate(fit: _Fit) -> Processes:
     squares, stated = np.empty((2, runs))
     for rows in fixed_folds(runs):
         squares[rows], stated[rows] = _left_out(fit, rows)
-    # The ranges, the sill, the nugget and the mean. The folds start from them, and so share them.
+    # The lengths, sill, nugget and mean. The folds start from them, and so share them.
     estimates = inputs + 3 + (inputs if fit.form.sloped else 0)
     # A mean of ratios would let one run, at which the process was very sure, decide.
     understated = max(1.0, float(squares.mean() / stated.mean()))
@@ -242,3 +246,29 @@ def fit_validated(design: Array, outputs: Array) -> Processes:
     """
     columns = np.hsplit(outputs, outputs.shape[1])
     return Processes.join([_validate(_choose(design, column)) for column in columns])
+
+
+def _interval_score(design: Array, values: Array, transform: str) -> float:
+    """Of each run as the others predict it under a transform, in the output's own units.
+
+    The mean looks only to the largest values, and the geometric mean to all sizes, so both count.
+    """
+    transformation = Transform.of(transform, values)
+    scores = transformation.scores(values)[:, None]
+    errors, variances = quick_fit(design, scores).each_left_out()
+    variances *= np.mean(errors**2) / variances.mean()
+    # The fit has seen these runs. Too little variance would hide a logarithm's long upper tail.
+    variances *= small_sample_factor(len(design), design.shape[1] + 3)
+    low, _, high = transformation.quantiles(scores - errors, np.sqrt(variances))[:, :, 0]
+    of_runs = interval_scores(low, high, values)
+    geometric = np.exp(np.log(of_runs + 1e-6 * values.std()).mean())
+    return float(of_runs.mean() ** MEAN_WEIGHT * geometric ** (1 - MEAN_WEIGHT))
+
+
+def best_transform(design: Array, values: Array) -> str:
+    """Return none, sqrt or log: whichever gives an output the best intervals for left-out runs."""
+    scores = {NONE: GAIN * _interval_score(design, values, NONE)}
+    for transform in ("sqrt", "log"):
+        if not cannot_take(transform, values).any():
+            scores[transform] = _interval_score(design, values, transform)
+    return min(scores, key=scores.__getitem__)

@@ -18,7 +18,7 @@ from fieldcal.common.arrays import Array
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.emulation.basis import principal_components
 from fieldcal.stats.emulation.gp import Processes
-from fieldcal.stats.emulation.transforms import NONE, Warp
+from fieldcal.stats.emulation.transforms import NONE, Transform
 
 VARIANCE = 0.9999
 MOST_COMPONENTS = 16
@@ -39,12 +39,12 @@ class Transformed:
     values: Array
 
     @cached_property
-    def warp(self) -> Warp:
-        return Warp.of(self.transform, self.values)
+    def transformation(self) -> Transform:
+        return Transform.of(self.transform, self.values)
 
     def standardised(self, values: Array) -> Array:
         """Return the scores that some values would have without the transform."""
-        return Warp.of(NONE, self.values).scores(values)
+        return Transform.of(NONE, self.values).scores(values)
 
 
 @dataclass(frozen=True)
@@ -135,7 +135,9 @@ class MisfitBasis:
         """The (run, component) outputs of the processes."""
         outputs = self.scores.copy()
         for each in self.transformed:
-            outputs[:, self.field_components + each.metric] = each.warp.scores(each.values)
+            outputs[:, self.field_components + each.metric] = each.transformation.scores(
+                each.values
+            )
         return outputs
 
     def scores_of(self, outputs: Array) -> Array:
@@ -143,7 +145,9 @@ class MisfitBasis:
         scores = outputs.copy()
         for each in self.transformed:
             column = self.field_components + each.metric
-            scores[..., column] = each.standardised(each.warp.values(outputs[..., column]))
+            scores[..., column] = each.standardised(
+                each.transformation.values(outputs[..., column])
+            )
         return scores
 
     def moments_of(self, means: Array, variances: Array) -> tuple[Array, Array]:
@@ -151,7 +155,7 @@ class MisfitBasis:
         means, variances = means.copy(), variances.copy()
         for each in self.transformed:
             column = self.field_components + each.metric
-            mean, sd = each.warp.moments(means[:, column], np.sqrt(variances[:, column]))
+            mean, sd = each.transformation.moments(means[:, column], np.sqrt(variances[:, column]))
             means[:, column] = each.standardised(mean)
             variances[:, column] = sd**2 / each.values.var()
         return means, variances
@@ -227,7 +231,7 @@ class MisfitEmulator:
         return expected, np.sqrt(np.maximum(mean - expected**2, 0.0))
 
     def draw(self, point: Array, count: int, rng: np.random.Generator) -> Array:
-        """(draw, target) RMS errors that a new run at one setting may have."""
+        """Return the (draw, target) RMS errors that a new run at one point may have."""
         mean, variance = self.processes.predict(point[None])
         scores = self.basis.scores_of(rng.normal(mean, np.sqrt(variance), (count, mean.shape[1])))
         errors = np.sqrt(_quadratic(self.basis.forms, scores))

@@ -14,7 +14,7 @@ SAMPLES = 2048
 def output_indices(
     function: Callable[[Array], Array], parameters: list[Parameter], rng: np.random.Generator
 ) -> tuple[Array, Array, Array]:
-    """(output, parameter) first-order and total indices under the priors; each output's variance.
+    """Return (output, parameter) first-order and total indices, and each output's variance.
 
     `function` gives (point, output) values at (point, parameter) settings.
     """

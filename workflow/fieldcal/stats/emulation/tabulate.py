@@ -6,9 +6,9 @@ from fieldcal.common.arrays import Array
 from fieldcal.stats.emulation.gp import SQUARED_EXPONENTIAL, Processes, spans
 from fieldcal.stats.priors import Parameter, complete, free_only
 
-# With so many panels in the shortest range, and so many terms in each, a polynomial through
-# Chebyshev's nodes matches the squared exponential to about 1e-10.
-PANELS_IN_RANGE, TERMS = 4, 8
+# With so many panels per length scale, and so many terms in each, a polynomial through Chebyshev's
+# nodes matches the squared exponential to about 1e-10.
+PANELS_IN_LENGTH, TERMS = 4, 8
 # The table holds log(sill / fitted sill) within so much of its centre, in so many terms.
 SILL_CENTRE, SILL_REACH, SILL_TERMS = 1.0, 2.5, 10
 MOST_VALUES = 2**24
@@ -96,7 +96,7 @@ def moments_for(processes: Processes, parameters: list[Parameter]) -> DirectMome
     if len(free) == 1 and is_smooth:
         index = parameters.index(free[0])
         shortest = processes.ranges[:, index].min() * spans(processes.design)[index]
-        panels = int(np.ceil(PANELS_IN_RANGE * (free[0].high - free[0].low) / shortest))
+        panels = int(np.ceil(PANELS_IN_LENGTH * (free[0].high - free[0].low) / shortest))
         if panels * TERMS * processes.outputs.size <= MOST_VALUES:
             return TabulatedMoments(processes, parameters, panels)
     return DirectMoments(processes, parameters)

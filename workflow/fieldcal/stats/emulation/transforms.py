@@ -18,7 +18,7 @@ LARGEST_EXPONENT = 150.0
 
 
 @dataclass(frozen=True)
-class Transform:
+class TransformFunctions:
     """An increasing function, its inverse and its slope. `needs` says where it is finite."""
 
     function: Callable[[Array], Array]
@@ -38,11 +38,13 @@ def _exp(values: Array) -> Array:
 
 
 TRANSFORMS = {
-    NONE: Transform(lambda y: y, lambda z: z, np.ones_like, "finite"),
-    "log": Transform(np.log, _exp, lambda y: 1 / y, "above 0"),
-    "log1p": Transform(np.log1p, lambda z: _exp(z) - 1, lambda y: 1 / (1 + y), "above -1"),
-    "sqrt": Transform(np.sqrt, lambda z: np.maximum(z, 0) ** 2, lambda y: y**-0.5 / 2, "0 or more"),
-    "logit": Transform(
+    NONE: TransformFunctions(lambda y: y, lambda z: z, np.ones_like, "finite"),
+    "log": TransformFunctions(np.log, _exp, lambda y: 1 / y, "above 0"),
+    "log1p": TransformFunctions(np.log1p, lambda z: _exp(z) - 1, lambda y: 1 / (1 + y), "above -1"),
+    "sqrt": TransformFunctions(
+        np.sqrt, lambda z: np.maximum(z, 0) ** 2, lambda y: y**-0.5 / 2, "0 or more"
+    ),
+    "logit": TransformFunctions(
         lambda y: np.log(y / (1 - y)),
         lambda z: 1 / (1 + _exp(-z)),
         lambda y: 1 / (y * (1 - y)),
@@ -52,11 +54,11 @@ TRANSFORMS = {
 
 
 @dataclass(frozen=True)
-class Warp:
+class Transform:
     """How an output's values y become the scores (transform(y) - centre) / spread, and back.
 
-    Above any `ceiling` the transform goes on along its tangent. Otherwise a logarithm would turn
-    ordinary doubt into values that are orders of magnitude beyond any run's.
+    Above any `ceiling` the transform goes on along its tangent. Otherwise a logarithm would turn an
+    ordinary variance into values that are orders of magnitude beyond any run's.
     """
 
     FORMAT_VERSION: ClassVar[int] = 5
@@ -67,8 +69,8 @@ class Warp:
     ceiling: float | None = None
 
     @classmethod
-    def of(cls, transform: str, values: Array) -> "Warp":
-        """Return the warp that gives the runs' values scores of mean 0 and variance 1."""
+    def of(cls, transform: str, values: Array) -> "Transform":
+        """Return the transform that gives the runs' values scores of mean 0 and variance 1."""
         transformed = TRANSFORMS[transform](values)
         ceiling = None if transform in (NONE, "logit") else float(values.max())
         return cls(transform, float(transformed.mean()), float(transformed.std()) or 1.0, ceiling)

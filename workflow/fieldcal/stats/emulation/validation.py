@@ -51,6 +51,6 @@ def leave_out(gram: Array, design: Array, count: int, rows: Array, fit: Fit) -> 
     )
 
 
-def share_held(standardised: Array) -> float:
+def share_covered(standardised: Array) -> float:
     """The share of errors inside their 95% intervals."""
     return float((np.abs(standardised) < NORMAL_95).mean())

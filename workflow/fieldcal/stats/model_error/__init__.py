@@ -1,1 +1,1 @@
-"""The model's own error: its kernel, its patterns, and what it does to a posterior."""
+"""Model error: its kernel, its patterns, and what it does to a posterior."""

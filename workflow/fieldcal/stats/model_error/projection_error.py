@@ -26,7 +26,7 @@ class ErrorDistribution:
 
     @classmethod
     def from_examples(cls, errors: Array) -> "ErrorDistribution":
-        """Return the distribution that some (example, quantity) errors suggest."""
+        """Return the distribution that some (sample, quantity) errors suggest."""
         mean = errors.mean(axis=0)
         return cls(mean, (errors - mean) / np.sqrt(len(errors) - 1), len(errors))
 
@@ -45,7 +45,7 @@ class ErrorDistribution:
     def draw_given_level(self, departures: Array, rng: np.random.Generator) -> Array:
         """(draw, quantity) errors, for each departure x of the level's error from its mean.
 
-        Every quantity is regressed on the level, whose variance is v. With n examples, the
+        Every quantity is regressed on the level, whose variance is v. With n samples, the
         residuals' covariance is multiplied by (1 + 1/n + x² / ((n - 1) v)) (n - 1) / chi²(n - 2).
         """
         level = self.patterns[:, -1]

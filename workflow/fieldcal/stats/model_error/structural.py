@@ -1,7 +1,7 @@
-"""Errors of physics as patterns of covariance, and how far left-out examples say that they mislead.
+"""Errors of physics as patterns of covariance, and how far such errors bias a calibration.
 
 Fields appear here only through inner products. A Gram matrix has the emulator's basis vectors
-first, then the examples.
+first, and then the samples of model error.
 """
 
 from dataclasses import dataclass
@@ -9,18 +9,24 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.stats.emulation.forms import even_scales
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.priors import Parameter, at_quantiles, free_only
 
-# Without examples, the error along the first component has this standard deviation, as a share of
+# Without samples, the error along the first component has this standard deviation, as a share of
 # the misfit. Along the others it falls as their size to this power.
 FIRST_SHARE = 0.8
 SIZE_POWER = 0.75
 MOST_PATTERNS = 60
-# Keeps the fit of a field defined where the examples span every location.
+# Keeps the fit of a field defined where the samples span every location.
 RIDGE = 1e-8
 # The field's response is taken over these shares of a parameter's prior.
 STRETCHES = 5
+# The search tries about so many points at once: first anywhere in the design's box, and then about
+# each case's best, at each of these shares of the box.
+TRIES, FEWEST_TRIES, STEPS = 1024, 16, (0.2, 0.07, 0.02)
+# However large the predictive variance, this share of the squared misfit is kept.
+LEAST_SHARE = 1 / 16
 
 
 def component_spreads(lengths: Array, misfit: float) -> Array:
@@ -30,7 +36,7 @@ def component_spreads(lengths: Array, misfit: float) -> Array:
 
 
 def pattern_weights(gram: Array) -> Array:
-    """(example, pattern) sums of examples whose outer products add up to their mean one."""
+    """Return (sample, pattern) weights of patterns that have the samples' second moment."""
     values, vectors = np.linalg.eigh(gram)
     keep = np.flatnonzero(values > 1e-12 * values[-1])[::-1][:MOST_PATTERNS]
     return np.asarray(vectors[:, keep] / np.sqrt(len(gram)))
@@ -41,7 +47,7 @@ def _ridge(gram: Array) -> float:
 
 
 def _responses(processes: Processes, parameters: list[Parameter]) -> Array:
-    """(setting, component, free parameter) changes of the scores per unit of prior probability."""
+    """Return the scores' (point, component, free parameter) slopes in prior probability."""
     count = len(free_only(parameters))
     strata = (
         np.arange(STRETCHES)[:, None] * (1 + np.arange(count) % 4) + np.arange(count)
@@ -57,7 +63,7 @@ def _responses(processes: Processes, parameters: list[Parameter]) -> Array:
 
 @dataclass(frozen=True)
 class Novelty:
-    """How much of each case the basis and the examples leave unexplained."""
+    """How much of each case the basis and the samples of model error leave unexplained."""
 
     gram: Array
     components: int
@@ -67,7 +73,7 @@ class Novelty:
     def of(cls, gram: Array, components: int, products: Array, squares: Array) -> "Novelty":
         """Return the novelty of some cases: the length of each one's least-squares residual.
 
-        `products` are their (column, case) inner products with the basis and the examples, and
+        `products` are their (column, case) inner products with the basis and the samples, and
         `squares` those with themselves.
         """
         fitted = np.linalg.solve(gram + _ridge(gram) * np.eye(len(gram)), products)
@@ -76,16 +82,16 @@ class Novelty:
 
     @property
     def left_out(self) -> Array:
-        """Each example's own size, with the others alone to explain it."""
+        """Each sample's novelty, with only the other samples to explain it."""
         ridge = _ridge(self.gram)
         inverse = np.linalg.inv(self.gram + ridge * np.eye(len(self.gram)))
         return np.sqrt(np.maximum(1 / inverse.diagonal()[self.components :] - ridge, ridge))
 
     def _misses(self, responses: Array) -> Array:
-        """(setting, free parameter, example) errors that each causes when the others are known."""
+        """Return the (point, free parameter, sample) bias of each sample, given the others."""
         size, free = self.components, responses.shape[2]
         count = len(self.gram) - size
-        # What is left unexplained spreads over about as many directions as there are examples.
+        # What is left unexplained spreads over about as many directions as there are samples.
         noise = np.median(self.left_out) ** 2 / count
         # A uniform probability has a variance of a twelfth.
         prior = np.diag(np.append(np.full(free, 12.0), np.full(count, count)))
@@ -95,16 +101,16 @@ class Novelty:
         for response in responses:
             columns[:size, :free] = response
             inverse = np.linalg.inv(columns.T @ self.gram @ columns / noise + prior)
-            # A column of the inverse holds that example's regression on all the other columns.
+            # A column of the inverse holds that sample's regression on all the other columns.
             misses.append(inverse[:free, free:] / inverse.diagonal()[free:])
         return np.array(misses)
 
     def least_covariances(self, processes: Processes, parameters: list[Parameter]) -> Array:
-        """(case, free parameter, free parameter) covariances, in prior probability, to allow.
+        """Return the least (case, free parameter, free parameter) covariances, in probability.
 
-        Left-out examples miss in proportion to their novelty, so a case gets the mean outer product
-        of the misses per unit of novelty, times its own novelty squared. No parameter's standard
-        deviation is extrapolated beyond its worst miss.
+        The bias from a left-out sample grows with its novelty. So a case gets the mean outer
+        product of the biases per unit of novelty, times its own novelty squared. No parameter's
+        standard deviation is extrapolated beyond its worst bias.
         """
         misses = self._misses(_responses(processes, parameters))
         rates = np.hstack(list(misses / self.left_out))
@@ -113,3 +119,44 @@ class Novelty:
         largest_size = worst / np.sqrt(np.maximum(per_novelty.diagonal(), 1e-300))
         sizes = np.minimum(self.sizes[:, None], largest_size)
         return np.asarray(sizes[:, :, None] * per_novelty * sizes[:, None, :])
+
+
+def _nearest_points(processes: Processes, gram: Array, products: Array) -> Array:
+    """Return the (case, input) points at which the emulator's mean is nearest to each case."""
+    design, cases, rng = processes.design, np.arange(len(products)), np.random.default_rng(0)
+    by_ratio = even_scales(design)
+    known = np.log(design, out=design.astype(float), where=by_ratio)
+    low, high = known.min(axis=0), known.max(axis=0)
+
+    def settings(places: Array) -> Array:
+        return np.asarray(np.exp(places, out=places.copy(), where=by_ratio))
+
+    def squares(places: Array) -> Array:
+        """(case, try) squared misfits up to a constant, at (case or 1, try, input) places."""
+        scores = processes.mean(settings(places.reshape(-1, len(low))))
+        scores = scores.reshape(*places.shape[:2], -1)
+        return np.asarray(np.vecdot(scores @ gram - 2 * products[:, None], scores))
+
+    places = np.vstack([known, rng.uniform(low, high, (TRIES, len(low)))])
+    best = places[squares(places[None]).argmin(axis=1)]
+    for step in STEPS:
+        moves = rng.normal(
+            0, step * (high - low), (max(FEWEST_TRIES, TRIES // len(cases)), len(low))
+        )
+        moves[0] = 0
+        places = np.clip(best[:, None] + moves, low, high)
+        best = places[cases, squares(places).argmin(axis=1)]
+    return settings(best)
+
+
+def least_misfits(processes: Processes, vectors: Array, fields: Array, beyond: float) -> Array:
+    """Return the least misfit of each of some (location, case) fields, at any parameter values.
+
+    From the least squared misfit m² we subtract the predictive variance along the (location,
+    component) `vectors` and the truncation variance `beyond` them, but keep at least m² / 16.
+    """
+    gram = vectors.T @ vectors
+    scores, variances = processes.predict(_nearest_points(processes, gram, fields.T @ vectors))
+    squares = np.sum((fields - vectors @ scores.T) ** 2, axis=0)
+    uncertain = variances @ gram.diagonal() + beyond
+    return np.sqrt(np.maximum(squares - uncertain, LEAST_SHARE * squares))

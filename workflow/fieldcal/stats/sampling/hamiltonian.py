@@ -1,18 +1,19 @@
 """Hamiltonian Monte Carlo in the free parameters, with the variances moved in between.
 
-Leapfrog steps follow the guide's gradient, and the exact density decides whether a path's end is
-accepted. Any gradient that depends on position alone keeps that step exact (Neal 2011).
+Leapfrog steps follow the gradient of a surrogate density, and the exact density decides whether a
+path's end is accepted. Any gradient that depends on position alone keeps that step exact (Neal
+2011).
 """
 
 import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.stats.sampling.chains import HEATS, NEAR, Chains, autocorrelation_time
-from fieldcal.stats.sampling.guide import Guide
 from fieldcal.stats.sampling.posterior import Posterior
 from fieldcal.stats.sampling.proposals import Marginals, Mixture, within_covariance
+from fieldcal.stats.sampling.surrogate import SurrogateDensity
 
-# Of the guide's own density, since no step is short enough to mend the guide's errors.
+# Measured on the surrogate density, since no step is short enough to mend that one's errors.
 STEP_ACCEPTANCE = 0.8
 # A path lasts between these times. A normal distribution is crossed in pi / 2.
 DURATIONS = 1.0, 4.0
@@ -27,40 +28,40 @@ SLOW, EXTENSIONS = 8.0, 2
 
 
 class HamiltonianChains(Chains):
-    """Chains whose free parameters follow the guide's gradient."""
+    """Chains whose free parameters follow the gradient of the surrogate density."""
 
     def __init__(self, target: Posterior, count: int, rng: np.random.Generator) -> None:
         self.size = len(target.free)
         super().__init__(target, count, rng, slice(self.size, target.coupled))
-        self.guide = Guide(target)
-        self.guide.fit(self.state.points, self.state.variance)
+        self.surrogate = SurrogateDensity(target)
+        self.surrogate.fit(self.state.points, self.state.variance)
         self.variances = Marginals(self.state.points[None, :, self.walked])
         # The root of the inverse mass matrix. A uniform position's logit has this spread.
         self.shape, self.step = 1.8 * np.eye(self.size), 0.5
         self.window_variances: list[Array] | None = []
 
     def start_near(self, points: Array) -> None:
-        """Also begin with short steps, and a guide for those points."""
+        """Also begin with short steps, and with a surrogate density for those points."""
         super().start_near(points)
         self.shape = NEAR * np.eye(self.size)
-        self.guide.fit(self.state.points, self.state.variance)
+        self.surrogate.fit(self.state.points, self.state.variance)
 
     def _glide(self) -> None:
         most = MOST_STEPS if self.mixture else MOST_ANNEALING_STEPS
         count = int(min(np.ceil(self.rng.uniform(*DURATIONS) / self.step), most))
         # Steps of varied length serve regions of varied curvature.
         step = self.step * np.exp(0.25 * self.rng.standard_normal((self.count, 1)))
-        self.guide.hold(self.state)
+        self.surrogate.hold(self.state)
         points, momenta = (
             self.state.points.copy(),
             self.rng.standard_normal((self.count, self.size)),
         )
         logits, kinetic = points[:, : self.size], np.vecdot(momenta, momenta) / 2
-        start, gradient = self.guide(logits, self.heat)
+        start, gradient = self.surrogate(logits, self.heat)
         for index in range(count):
             momenta += (step if index else step / 2) * (gradient @ self.shape)
             logits += step * (momenta @ self.shape.T)
-            end, gradient = self.guide(logits, self.heat)
+            end, gradient = self.surrogate(logits, self.heat)
         momenta += step / 2 * (gradient @ self.shape)
         kinetic -= np.vecdot(momenta, momenta) / 2
         new = self.target.evaluate(points, self.state)
@@ -92,11 +93,11 @@ class HamiltonianChains(Chains):
         history = self.run(sweeps)
         self.fit(history)
         self.variances = Marginals(history[:, :, self.walked])
-        self.guide.fit(history.reshape(-1, history.shape[2]), np.vstack(self.window_variances))
+        self.surrogate.fit(history.reshape(-1, history.shape[2]), np.vstack(self.window_variances))
         covariance = within_covariance(history[:, :, : self.size]).mean(axis=0)
-        doubt = self.size / (self.size + sweeps * self.count)
+        shrinkage = self.size / (self.size + sweeps * self.count)
         shape = np.linalg.cholesky(
-            (1 - doubt) * covariance + doubt * np.diag(covariance.diagonal())
+            (1 - shrinkage) * covariance + shrinkage * np.diag(covariance.diagonal())
         )
         self.step = min(
             self.step * np.exp(np.log(self.shape.diagonal() / shape.diagonal()).mean()), 1.5

@@ -16,7 +16,7 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.stats.model_error.kernel import DiscrepancyBasis
-from fieldcal.stats.sampling.warped import WarpedTargets
+from fieldcal.stats.sampling.transformed import TransformedTargets
 
 COLLINEAR = 1e-9
 
@@ -25,7 +25,7 @@ COLLINEAR = 1e-9
 class Reduced:
     """Basis and observations in orthonormal coordinates. A block has its own kappa and sigma2.
 
-    A coordinate in the block -1 has neither, and its variance is `known`. Any `warped` targets
+    A coordinate in the block -1 has neither, and its variance is `known`. Any `transformed` targets
     add to the likelihood apart from all this.
     """
 
@@ -35,7 +35,7 @@ class Reduced:
     block: Array
     patterns: Array | None = None  # (coordinate, pattern)
     known: Array | None = None
-    warped: WarpedTargets | None = None
+    transformed: TransformedTargets | None = None
 
     @classmethod
     def nothing(cls) -> "Reduced":
@@ -43,7 +43,7 @@ class Reduced:
         return cls(np.zeros((0, 0)), np.zeros((0, 1)), np.zeros(0), np.zeros(0, int))
 
     def with_known(
-        self, observed: Array, variances: Array, warped: WarpedTargets | None = None
+        self, observed: Array, variances: Array, transformed: TransformedTargets | None = None
     ) -> "Reduced":
         """Return these data with further components, observed with known variances."""
         (rows, columns), count = self.basis.shape, len(observed)
@@ -56,12 +56,12 @@ class Reduced:
             np.append(self.block, np.full(count, -1)),
             None if self.patterns is None else np.pad(self.patterns, [(0, count), (0, 0)]),
             np.append(np.zeros(rows), variances),
-            warped,
+            transformed,
         )
 
-    def of_warped(self, mean: Array, variance: Array) -> Array | float:
-        """Return what the `warped` targets add to each point's log likelihood."""
-        return self.warped.log_likelihood(mean, variance) if self.warped else 0.0
+    def of_transformed(self, mean: Array, variance: Array) -> Array | float:
+        """Return what the `transformed` targets add to each point's log likelihood."""
+        return self.transformed.log_likelihood(mean, variance) if self.transformed else 0.0
 
     @property
     def observed_scores(self) -> Array:
@@ -143,7 +143,7 @@ class Reduced:
 
     @classmethod
     def join(cls, parts: "list[Reduced]") -> "Reduced":
-        """Return several tracers' data as one, each in a block of its own."""
+        """Return several fields' data as one, each in a block of its own."""
         return cls(
             np.vstack([part.basis for part in parts]),
             np.vstack([part.observed for part in parts]),

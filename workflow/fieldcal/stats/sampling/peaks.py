@@ -1,7 +1,7 @@
 """Finding a narrow peak that annealed chains have missed.
 
 Later waves cluster about the best fit. The emulator is far surer there than elsewhere, so the
-posterior may be a needle on a plain, which few chains find by chance.
+posterior can have a narrow peak that few chains find by chance.
 """
 
 import numpy as np
@@ -14,15 +14,15 @@ from fieldcal.stats.sampling.proposals import Mixture
 # In d dimensions, a chain lies about d / 2 below its mode's log density. It has missed a peak if
 # it lies below by d and this much more.
 MARGIN = 10.0
-# A needle may have every width at once, so jumps are also proposed at these shares of the plain's.
+# The peak's width is unknown, so jumps are also proposed at these shares of the chains' spread.
 FUNNEL = 1e-1, 1e-2, 1e-3, 1e-4
 LATEST_RUNS, JUMPS, SWEEPS = 200, 100, 50
 
 
 def missed_peak(chains: Chains) -> Array | None:
-    """Return the chains' points moved to a setting of far higher density, if there is one.
+    """Return the chains' points moved to parameter values of far higher density, if any.
 
-    The candidates are the chains' own settings and those of the latest runs.
+    The candidates are the chains' own parameter values and those of the latest runs.
     """
     target, state = chains.target, chains.state
     size, densities = len(target.free), state.prior + state.likelihood
@@ -41,10 +41,10 @@ def missed_peak(chains: Chains) -> Array | None:
 
 
 def _shrunk(history: Array, peak: Array, factor: float) -> Array:
-    """Draws as one chain's, with their settings drawn in about a peak's by a factor."""
+    """Return draws as one chain's, with their parameters shrunk towards a peak by a factor."""
     draws = history.reshape(-1, 1, history.shape[2]).copy()
-    settings = draws[:, :, : len(peak)]
-    settings[:] = peak + factor * (settings - settings.mean(axis=0))
+    points = draws[:, :, : len(peak)]
+    points[:] = peak + factor * (points - points.mean(axis=0))
     return draws
 
 

@@ -147,12 +147,12 @@ class Posterior:
         else:
             mean, variance = self.emulator.moments(features, sills)
             if self.processes.forms:
-                settings = complete(self.parameters, values)
-                mean, variance = self.processes.completed(settings, mean, variance)
+                rows = complete(self.parameters, values)
+                mean, variance = self.processes.completed(rows, mean, variance)
         if near and not moved[free : self.coupled].any():
             gram, log_det = near.gram, near.log_det
         else:
             gram, log_det = self.reduced.information(kappa, sigma2)
         likelihood = log_likelihood(mean, variance, gram, log_det)
-        likelihood += self.reduced.of_warped(mean, variance)
+        likelihood += self.reduced.of_transformed(mean, variance)
         return State(points, prior, likelihood, features, mean, variance, gram, log_det)

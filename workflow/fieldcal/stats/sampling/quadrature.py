@@ -188,7 +188,7 @@ def _positions(
 ) -> Array:
     (free,) = free_only(parameters)
     moments = processes.predict(complete(parameters, free.value(grid)[:, None]))
-    base = free.log_density(grid) + reduced.of_warped(*moments)
+    base = free.log_density(grid) + reduced.of_transformed(*moments)
     densities, modes = _Lattice(reduced, priors, moments, base).densities(starts)
     positions = np.empty((reduced.observed.shape[1], len(priors), QUANTILES))
     for case, prior in np.ndindex(positions.shape[:2]):

@@ -1,11 +1,11 @@
 """Drawing from a posterior: by which method, and for how long."""
 
-import logging
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.stats.sampling.chains import Chains
 from fieldcal.stats.sampling.diagnostics import ess_and_rhat
@@ -13,8 +13,6 @@ from fieldcal.stats.sampling.hamiltonian import HamiltonianChains
 from fieldcal.stats.sampling.metropolis import MetropolisChains
 from fieldcal.stats.sampling.peaks import missed_peak, reconciled
 from fieldcal.stats.sampling.posterior import Posterior
-
-logger = logging.getLogger(__name__)
 
 # From this many free parameters, the gradient gives more effective draws a second.
 GRADIENT_FROM = 3
@@ -102,12 +100,12 @@ def _warmed_up(
     """Chains that are ready, and their autocorrelation time in sweeps."""
     gradient = sampling.uses_gradient(len(target.free))
     kind = HamiltonianChains if gradient else MetropolisChains
-    logger.info("warming up %s", "Hamiltonian Monte Carlo" if gradient else "Metropolis-Hastings")
+    logs.info("warming up %s", "Hamiltonian Monte Carlo" if gradient else "Metropolis-Hastings")
     chains = kind(target, sampling.chains, rng)
     slowest = chains.warm_up(sampling.warmup)
     if (peak := missed_peak(chains)) is None:
         return chains, slowest
-    logger.info("warming up again, at a peak that some chains missed")
+    logs.info("warming up again, at a peak that some chains missed")
     at_peak = kind(target, sampling.chains, rng)
     at_peak.start_near(peak)
     at_peak.warm_up(sampling.warmup)
@@ -119,20 +117,20 @@ def sample(target: Posterior, sampling: Sampling, rng: np.random.Generator) -> S
     count = sampling.chains
     chains, slowest = _warmed_up(target, sampling, rng)
     thinning = int(np.clip(np.ceil(slowest / KEPT_AUTOCORRELATION), 1, sampling.max_thinning))
-    logger.info("warm-up done: keeping one sweep in %d", thinning)
+    logs.info("warm-up done: keeping one sweep in %d", thinning)
     chains.accepted.clear()
     chains.proposed.clear()
     length = math.ceil(sampling.draws / count)
     parts = []
     for part in np.array_split(np.arange(length), min(10, length)):
         parts.append(chains.run(len(part), thinning))
-        logger.info("drawn %d of %d", (part[-1] + 1) * count, length * count)
+        logs.info("drawn %d of %d", (part[-1] + 1) * count, length * count)
     history, most = np.concatenate(parts), sampling.max_draws // count
     while sampling.automatic and len(history) < most:
         ess, rhat = worst_mixing(target, _spaced(history, length), sampling)
         if sampling.is_met(ess, rhat):
             break
-        logger.info(
+        logs.info(
             "going on from %d draws: R-hat %.3f, effective size %.0f",
             len(history) * count,
             rhat,
@@ -141,8 +139,8 @@ def sample(target: Posterior, sampling: Sampling, rng: np.random.Generator) -> S
         more = min(int(np.ceil(GROWTH * len(history))), most) - len(history)
         history = np.concatenate([history, chains.run(more, thinning)])
     rates = (f"{move} {chains.accepted[move] / n:.0%}" for move, n in chains.proposed.items())
-    logger.info("Acceptance rates after warm-up: %s", ", ".join(rates))
+    logs.info("Acceptance rates after warm-up: %s", ", ".join(rates))
     diverged = chains.divergences / (len(history) * thinning * count)
     if isinstance(chains, HamiltonianChains):
-        logger.info("%.2f%% of the paths diverged", 100 * diverged)
+        logs.info("%.2f%% of the paths diverged", 100 * diverged)
     return Sampled(_spaced(history, length), diverged)

@@ -1,1 +1,1 @@
-"""Choosing settings: a first design, the best fit, and what is not ruled out."""
+"""Choosing parameter values: a first design, the best fit, and what is not ruled out."""

@@ -1,4 +1,4 @@
-"""The settings that may be proposed."""
+"""The parameter values that the ranges, the constraints and the failed runs allow."""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,13 +11,13 @@ from fieldcal.stats.searching import discrete
 from fieldcal.stats.searching.constraints import Constraint
 from fieldcal.stats.searching.failures import Failures
 
-# Settings are tried so many at a time, and so many in all, to find those that keep the constraints.
+# Points are tried so many at a time, and so many in all, to find some within the constraints.
 BATCH, MOST_TRIED = 2**12, 2**20
 # A search is steered this far inside each limit, by a penalty of this steepness.
 MARGIN, STEEPNESS = 1e-3, 1e4
 # The logarithm of the chance of failure changes by about this much across a range.
 LOG_CHANCE_SCALE = 10.0
-# At least this share of the settings is allowed, however likely they all are to fail.
+# At least this share of the prior is allowed, however likely all runs are to fail.
 SAFEST_SHARE = 0.05
 
 
@@ -58,7 +58,7 @@ class Allowed:
 
     @cached_property
     def chance_limit(self) -> float:
-        """`max_chance`, or more if that would leave hardly any setting or successful run."""
+        """`max_chance`, or more if that would leave hardly any of the prior or of the good runs."""
         assert self.failures is not None
         succeeded = self.failures.chance(self.failures.tried[~self.failures.failed])
         places = self.despite_failures.spread(BATCH, np.random.default_rng(0))
@@ -108,13 +108,13 @@ class Allowed:
         """
         from scipy.stats import qmc  # slow to import
 
-        sampler, found = qmc.Sobol(len(self.free), rng=rng), []
+        sampler, batches = qmc.Sobol(len(self.free), rng=rng), []
         for _ in range(MOST_TRIED // BATCH):
             probabilities = sampler.random(BATCH)
-            found.append(probabilities[self.contains(self.at(probabilities))])
-            if sum(map(len, found)) >= count:
+            batches.append(probabilities[self.contains(self.at(probabilities))])
+            if sum(map(len, batches)) >= count:
                 break
-        return np.vstack(found)[:count]
+        return np.vstack(batches)[:count]
 
     def prior_draws(self, count: int, rng: np.random.Generator) -> Array:
         """Return (draw, parameter) values from the prior, which is zero beyond the limits."""

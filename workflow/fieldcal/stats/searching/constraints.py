@@ -43,7 +43,7 @@ class Constraint:
                 product *= term.factor
                 for name, power in term.powers.items():
                     product *= values[name] ** float(power)
-        # A setting that divides by zero keeps no constraint.
+        # Values that divide by zero keep no constraint.
         return np.where(np.isfinite(products), products, 1e100)
 
     def excess(self, values: Mapping[str, Array]) -> Array:
@@ -51,7 +51,7 @@ class Constraint:
         return np.asarray(self._terms_at(values).sum(axis=0))
 
     def holds(self, values: Mapping[str, Array]) -> Array:
-        """Return whether each setting keeps it."""
+        """Return whether the constraint holds at each point."""
         terms = self._terms_at(values)
         total, slack = terms.sum(axis=0), ROUNDING * np.abs(terms).sum(axis=0)
         return np.asarray(total < -slack if self.is_strict else total <= slack)

@@ -1,4 +1,4 @@
-"""The chance that a run fails at a setting, from the runs that did and did not.
+"""The chance that a run fails at given parameter values.
 
 It is an average over ridge logistic regressions, each weighted by its posterior probability. One
 has every input, and the others a few, or their squares. They compete with a constant chance, which
@@ -111,7 +111,7 @@ class Failures:
 
     @classmethod
     def fit(cls, succeeded: Array, failed: Array) -> "Failures":
-        """Fit to the (run, input) settings of the runs that succeeded, and of those that failed."""
+        """Fit to the (run, input) values of the runs that succeeded, and of those that failed."""
         tried = np.vstack([succeeded, failed])
         terms, has_failed = _terms(tried, tried), np.arange(len(tried)) >= len(succeeded)
         fits = [fit for each in STEEPNESS for fit in _patterns(terms, has_failed, each)]
@@ -127,7 +127,7 @@ class Failures:
         return bool(self.weights.sum() < LEAST_BELIEF)
 
     def chance(self, points: Array) -> Array:
-        """Return the chance that each of some (point, input) settings itself makes a run fail."""
+        """Return the chance that the (point, input) values themselves make a run fail."""
         return np.asarray(
             _logistic(_terms(self.tried, points) @ self.coefficients.T) @ self.weights
         )

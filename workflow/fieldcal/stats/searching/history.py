@@ -1,4 +1,4 @@
-"""History matching: which settings the observations rule out, and where to run next."""
+"""History matching: which parameter values the observations rule out, and where to run next."""
 
 from dataclasses import dataclass
 
@@ -15,7 +15,7 @@ BLOCK = 256
 
 @dataclass(frozen=True)
 class Ruling:
-    """A setting is ruled out if its `nth` largest implausibility is above the `cutoff`."""
+    """A point is ruled out if its `nth` largest implausibility is above the `cutoff`."""
 
     cutoff: float = CUTOFF
     nth: int = 1
@@ -27,7 +27,9 @@ class Ruling:
         return np.asarray(np.sort(implausibilities, axis=0)[-min(self.nth, len(implausibilities))])
 
 
-def implausibility(processes: Processes, reduced: Reduced, noise: Array, points: Array) -> Array:
+def field_implausibility(
+    processes: Processes, reduced: Reduced, noise: Array, points: Array
+) -> Array:
     """Return each point's Mahalanobis distance from its emulated scores to the observed ones.
 
     The covariance is the emulator's plus that of the given `noise`. The distance is scaled so that
@@ -59,9 +61,9 @@ def most_informative(
     covariance = processes.covariance(points)
     chosen: list[int] = []
     for step in range(min(planned + count, len(points))):
-        doubt = weights @ covariance.diagonal(0, 1, 2)
-        doubt[chosen] = -np.inf
-        chosen.append(step if step < planned else int(doubt.argmax()))
+        variance = weights @ covariance.diagonal(0, 1, 2)
+        variance[chosen] = -np.inf
+        chosen.append(step if step < planned else int(variance.argmax()))
         column = covariance[:, :, chosen[-1]].copy()
         pivots = np.maximum(column[:, [chosen[-1]]], 1e-300)
         covariance -= column[:, :, None] * (column / pivots)[:, None, :]

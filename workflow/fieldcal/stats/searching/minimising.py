@@ -37,15 +37,17 @@ def best_apart(places: Array, values: Array, count: int) -> list[Array]:
     return starts
 
 
-def descend(objective: Objective, start: Array, values: Array, held: Array | None = None) -> Array:
+def descend(
+    objective: Objective, start: Array, values: Array, is_fixed: Array | None = None
+) -> Array:
     """Return the end of a search by L-BFGS-B, in which any `held` coordinates do not move.
 
     Some known `values` of the objective give its scale.
     """
     from scipy.optimize import minimize  # slow to import
 
-    held = np.zeros(len(start), bool) if held is None else held
-    if held.all():
+    is_fixed = np.zeros(len(start), bool) if is_fixed is None else is_fixed
+    if is_fixed.all():
         return start
     lowest = values.min()
     spread = float(np.quantile(values, 0.1) - lowest) or 1.0
@@ -58,7 +60,7 @@ def descend(objective: Objective, start: Array, values: Array, held: Array | Non
         start,
         jac=True,
         method="L-BFGS-B",
-        bounds=np.column_stack([np.where(held, start, 0), np.where(held, start, 1)]),
+        bounds=np.column_stack([np.where(is_fixed, start, 0), np.where(is_fixed, start, 1)]),
         options={"ftol": 1e-7, "maxiter": 100},
     )
     return np.asarray(search.x)

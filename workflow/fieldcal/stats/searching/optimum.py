@@ -1,4 +1,4 @@
-"""The allowed setting at which a function is least."""
+"""The allowed parameter values at which a function is least."""
 
 from collections.abc import Callable
 
@@ -9,11 +9,11 @@ from fieldcal.stats.priors import at_positions, positions_of
 from fieldcal.stats.searching import discrete, minimising
 from fieldcal.stats.searching.allowed import Allowed
 
-# From (point, parameter) settings to a value at each.
+# From (point, parameter) values to one number at each point.
 Function = Callable[[Array], Array]
 # Steps among discrete values end after so many, or with a gain of this share of the values' spread.
 MOST_STEPS, LEAST_GAIN = 30, 1e-5
-# Puts every setting that is not allowed behind all that are.
+# Puts every point that is not allowed behind all that are.
 FORBIDDEN = 1e9
 
 
@@ -35,8 +35,8 @@ class _Search:
     def descend(self, point: Array, holds_discrete: bool) -> Array:
         """The end of a search; or, if that is not allowed, the best point on the way to it."""
         start = np.clip(positions_of(self.parameters, point[None])[0], 0, 1)
-        held = self.is_discrete if holds_discrete else None
-        end = minimising.descend(self.steered, start, self.values, held)
+        is_fixed = self.is_discrete if holds_discrete else None
+        end = minimising.descend(self.steered, start, self.values, is_fixed)
         path = end + np.append(0, np.geomspace(1e-4, 1, 40))[:, None] * (start - end)
         points = self.allowed.nearest(at_positions(self.parameters, path))
         is_allowed = self.allowed.contains(points[:1])[0]
@@ -58,7 +58,7 @@ def best_allowed(
     values: Array,
     starts: int = minimising.STARTS,
 ) -> Array:
-    """Return the best setting found from the best of some allowed `points` with known `values`.
+    """Return the best point found from the best of some allowed `points` with known `values`.
 
     Discrete parameters first move freely and are rounded, and then move a value at a time. The
     others are tuned to suit each of the likeliest moves, as many as there are `starts`.

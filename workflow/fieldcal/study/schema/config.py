@@ -20,30 +20,28 @@ from fieldcal.study.schema.data import (
     DomainSection,
     DownloadSection,
     EnsembleSection,
+    FieldSection,
     MetricSection,
-    Tracer,
     WaveSection,
     name_or_files,
-)
-from fieldcal.study.schema.experiments import (
-    Coverage,
-    CrossValidation,
-    PseudoObservations,
-    Robustness,
-    Subsampling,
 )
 from fieldcal.study.schema.projections import (
     ProjectionSection,
 )
 from fieldcal.study.schema.statistics import (
+    AggregationSection,
+    Coverage,
+    CrossValidation,
     Discrepancy,
     EmulatorSection,
     FailuresSection,
     HistoryMatching,
-    Level,
     ParameterSection,
     Prior,
+    PseudoObservations,
+    Robustness,
     Sampler,
+    Subsampling,
 )
 from fieldcal.study.schema.values import (
     FilePath,
@@ -100,7 +98,7 @@ class Config(Section):
     regridding: Literal["centres", "cell_means"]
     weights: Literal["auto", "equal", "area", "volume"]
     download: DownloadSection
-    tracers: list[Tracer]
+    tracers: list[FieldSection]
     metrics: Annotated[list[MetricSection], Field(max_length=limits.METRICS)]
     waves: list[WaveSection]
     domain: DomainSection
@@ -110,7 +108,7 @@ class Config(Section):
         Field(min_length=1, max_length=limits.PARAMETERS),
     ]
     constraints: Annotated[list[str], BeforeValidator(as_list)]
-    levels: Annotated[list[Level], Field(min_length=1)]
+    levels: Annotated[list[AggregationSection], Field(min_length=1)]
     emulator: EmulatorSection
     discrepancy: Discrepancy
     priors: Annotated[list[Prior], Field(min_length=1)]

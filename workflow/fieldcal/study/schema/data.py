@@ -140,7 +140,7 @@ class OverturningSection(Section):
     sign: Literal[1, -1] | None = None
 
 
-Transform = Literal["none", "log", "log1p", "sqrt", "logit"]
+TransformName = Literal["none", "log", "log1p", "sqrt", "logit"]
 
 
 class VariableKeys(Section):
@@ -255,7 +255,7 @@ class DownloadSection(Section):
     verify: bool
 
 
-class Tracer(FieldKeys):
+class FieldSection(FieldKeys):
     """A field that the runs are compared on. One that is only emulated has no `observed`."""
 
     name: Annotated[str, Field(min_length=1)] | None = None
@@ -272,7 +272,7 @@ class Tracer(FieldKeys):
     )
     path: RunsPath | None = None
     scale: PositiveFloat | None = None
-    transform: Transform = "none"
+    transform: TransformName = "none"
     weight: NonNegativeFloat = 1.0
     tolerance: NonNegativeFloat = 0.0
     default: Annotated[DefaultRun | None, BeforeValidator(path_alone)] = None
@@ -296,7 +296,7 @@ class MetricSection(VariableKeys):
     weight: NonNegativeFloat = 1.0
     required: bool = False
     default: float | None = None
-    transform: Literal["auto", Transform] = "auto"
+    transform: Literal["auto", TransformName] = "auto"
 
     @model_validator(mode="after")
     def _years_need_a_series(self) -> Self:
@@ -336,13 +336,13 @@ class DomainSection(Section):
 
 
 class ExampleVariable(FieldKeys):
-    """One tracer's variable in the examples of model error."""
+    """One field's variable in the samples of model error."""
 
     variable: str = ""
 
 
 class ExamplesSection(Section):
-    """Examples of the fields' error."""
+    """The samples of the fields' model error."""
 
     path: RunsPath
     holds: Literal["differences", "fields"] | None = None

@@ -15,7 +15,7 @@ from pydantic import (
 from fieldcal.common.labels import MODEL, PLUGIN
 from fieldcal.files.inputs import series_kinds
 from fieldcal.study.schema.data import (
-    Transform,
+    TransformName,
     VariableKeys,
 )
 from fieldcal.study.schema.values import (
@@ -45,7 +45,7 @@ class ObservedSeries(VariableKeys):
 
 
 class SeriesExamplesSection(VariableKeys):
-    """Examples of a projection's own error."""
+    """The samples of a projection's model error."""
 
     path: Annotated[
         list[RunsPath], BeforeValidator(as_list), Field(min_length=1), AfterValidator(_distinct)
@@ -70,7 +70,7 @@ class ProjectionSection(VariableKeys):
     examples: Annotated[SeriesExamplesSection | None, BeforeValidator(path_alone)] = None
     error: NonNegativeFloat | None = None
     level_error: NonNegativeFloat | None = None
-    transform: Literal["auto", Transform] = "auto"
+    transform: Literal["auto", TransformName] = "auto"
 
     @property
     def has_error(self) -> bool:

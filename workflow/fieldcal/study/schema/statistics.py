@@ -1,4 +1,4 @@
-"""The sections for the parameters, the emulator, the discrepancy, the sampler and the next wave."""
+"""The sections for the parameters, the statistical methods, the next wave and the experiments."""
 
 import re
 from typing import Annotated, Any, Literal, Self
@@ -23,7 +23,7 @@ from fieldcal.study.schema.data import (
     ExamplesSection,
 )
 from fieldcal.study.schema.values import (
-    LevelName,
+    AggregationName,
     Name,
     Repeats,
     Section,
@@ -84,10 +84,10 @@ class ParameterSection(Section):
         return self
 
 
-class Level(Section):
+class AggregationSection(Section):
     """A level of aggregation, with its numbers of components."""
 
-    name: LevelName
+    name: AggregationName
     components: Annotated[PositiveFloat, AfterValidator(_components)]
     discrepancy_components: NonNegativeInt
 
@@ -179,3 +179,52 @@ class FailuresSection(Section):
 
     max_chance: Annotated[float, Field(gt=0, le=1)]
     in_calibration: bool
+
+
+class CrossValidation(Section):
+    """The settings of that experiment."""
+
+    fraction: Annotated[float, Field(gt=0, le=0.5)]
+    splits: Repeats
+
+
+class Value(Section):
+    """A parameter's name with a value."""
+
+    name: str
+    value: float
+
+
+class PseudoObservations(Section):
+    """The settings of that experiment."""
+
+    parameter: str
+    truth: list[Value]
+    residual_values: Annotated[list[float], Field(min_length=1)]
+
+    @property
+    def setting(self) -> dict[str, float]:
+        return {each.name: each.value for each in self.truth}
+
+
+class Subsampling(Section):
+    """The settings of that experiment."""
+
+    cells: Annotated[int, Field(ge=10)]
+    repeats: Repeats
+
+
+class Robustness(Section):
+    """The settings of that experiment."""
+
+    components: dict[AggregationName, Annotated[int, up_to(limits.COMPONENTS)]]
+    discrepancy_components: dict[AggregationName, Annotated[int, up_to(limits.KNOTS, 0)]]
+
+
+class Coverage(Section):
+    """The settings of that experiment."""
+
+    parameter: str | None
+    truths: Repeats
+    errors: Repeats
+    others: Literal["fixed", "free"]

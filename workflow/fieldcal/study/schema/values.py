@@ -79,7 +79,7 @@ Names = Annotated[list[str], BeforeValidator(as_list)]
 Repeats = Annotated[int, up_to(limits.REPEATS)]
 
 
-LevelName = Literal["1d", "2d", "3d"]
+AggregationName = Literal["1d", "2d", "3d"]
 
 
 class Section(BaseModel):

@@ -33,7 +33,7 @@ MOST_CONFLICTS = 3
 PANEL_ROWS = 4
 
 
-def _setting_table(tuned: Tuned) -> Table:
+def _parameter_table(tuned: Tuned) -> Table:
     rows = []
     for each, parameter in zip(tuned.ranges, free_only(tuned.parameters), strict=True):
         remarks = [f"at its {each.bound} bound"] if each.bound else []
@@ -75,7 +75,7 @@ def _target_table(misfits: Misfits, tuned: Tuned, evidence: Evidence | None) -> 
 def _remarks(metric: Metric) -> Iterator[str]:
     if metric.goal.required:
         yield "required"
-    if not metric.warp.is_linear:
+    if not metric.transformation.is_linear:
         yield f"emulated as its {metric.transform}"
 
 
@@ -96,26 +96,26 @@ def _metric_table(misfits: Misfits, tuned: Tuned) -> Table:
 
 def _conflicts(misfits: Misfits, tuned: Tuned) -> Question:
     names, losses = [each.name for each in misfits.targets], tuned.alone / tuned.by_target - 1
-    told = [
+    conflicts = [
         f"Tuning for {names[a]} alone makes {names[b]} {losses[a, b]:.1%} worse, and the reverse "
         f"makes {names[a]} {losses[b, a]:.1%} worse."
         for a, b in tuned.conflicts[:MOST_CONFLICTS]
     ]
-    if more := len(tuned.conflicts) - len(told):
-        told.append(f"{more} more pairs pull against each other less.")
-    answer = " ".join(told) or "No two do by more than the uncertainty of their misfits."
+    if more := len(tuned.conflicts) - len(conflicts):
+        conflicts.append(f"{more} more pairs pull against each other less.")
+    answer = " ".join(conflicts) or "No two do by more than the uncertainty of their misfits."
     return Question("Which targets pull against each other?", answer)
 
 
 def _evidence_in_words(evidence: Evidence | None) -> tuple[str, list[str], list[str]]:
-    """A paragraph, the sentences on how far to trust the tuned setting, and any warning."""
+    """Return a paragraph on the cross-validation, the caveats for the answer, and any warning."""
     if evidence is None:
         unchecked = "No run can be left out to check the predicted misfit."
         return unchecked, [unchecked], []
     ranking = (
         f"On {len(evidence.actual)} left-out runs, the predicted misfit has a rank correlation of "
         f"{evidence.correlation:.3f} with the actual one, and its 95% interval covers "
-        f"{evidence.held:.0%} of them."
+        f"{evidence.covered:.0%} of them."
     )
     paragraph = (
         "The ranking is the rank correlation of a target's predicted and actual error in left-out "
@@ -123,15 +123,15 @@ def _evidence_in_words(evidence: Evidence | None) -> tuple[str, list[str], list[
     )
     trust = (
         f"For left-out runs, the predicted misfit has a rank correlation of "
-        f"{evidence.correlation:.2f} and its 95% interval covers {evidence.held:.0%}."
+        f"{evidence.correlation:.2f} and its 95% interval covers {evidence.covered:.0%}."
     )
-    if evidence.correlation >= POOR_RANKING and evidence.held >= SELDOM_COVERED:
+    if evidence.correlation >= POOR_RANKING and evidence.covered >= SELDOM_COVERED:
         return paragraph, [trust], []
     return paragraph, ["In doubt.", trust], [f"The tuned setting is in doubt. {ranking}"]
 
 
 def words(misfits: Misfits, tuned: Tuned, evidence: Evidence | None) -> Findings:
-    """Return the tuning answer in words and tables, with a warning if it is in doubt."""
+    """Return the tuning answer in words and tables, with a warning if it is unreliable."""
     ranking, trust, warnings = _evidence_in_words(evidence)
     if not tuned.is_advice:
         verdict, *reasons = no_advice(tuned)
@@ -150,7 +150,7 @@ def words(misfits: Misfits, tuned: Tuned, evidence: Evidence | None) -> Findings
     blocks: list[str | Table | Question] = [
         f"{first}.",
         " ".join(rest),
-        _setting_table(tuned),
+        _parameter_table(tuned),
         nearly,
         _target_table(misfits, tuned, evidence),
         f"{ranking} The misfits of all runs are in scores.csv.",
@@ -167,10 +167,10 @@ def words(misfits: Misfits, tuned: Tuned, evidence: Evidence | None) -> Findings
 
 
 def _bias_groups(study: Study) -> list[list[int]]:
-    """The targets of each figure: those of one variable together, and few enough to be read."""
+    """Return the fields for each figure: one variable's together, and few enough to be read."""
     by_variable: dict[str, list[int]] = {}
-    for index, tracer in enumerate(study.config.tracers):
-        by_variable.setdefault(tracer.variable, []).append(index)
+    for index, field in enumerate(study.config.tracers):
+        by_variable.setdefault(field.variable, []).append(index)
     groups = []
     for indices in by_variable.values():
         views = max(2 if len(study.grids[index].directions) == 3 else 1 for index in indices)

@@ -33,7 +33,7 @@ SHADE = "Settings avoided (%)"
 
 
 def _avoided(allowed: Allowed, shown: list[Parameter]) -> tuple[list[Array], Array]:
-    """Each shown parameter's steps, and the percentage of the others' settings avoided at each."""
+    """Return a grid of the shown parameters, and the percentage that is avoided at each point."""
     others = allowed.at(allowed.despite_failures.spread(OTHERS, np.random.default_rng(0)))
     steps = [each.value(np.linspace(0, 1, STEPS)) for each in shown]
     grid = np.meshgrid(*steps)
@@ -49,7 +49,7 @@ def _mark(axes: Axes, succeeded: Array, failed: Array) -> None:
 
 
 def draw(design: Design, *, restrictions: Restrictions) -> Figure:
-    """Draw the runs, and the settings that are avoided, along the two parameters that tell most."""
+    """Draw the runs and the avoided region, along the two parameters that matter most."""
     allowed = restrictions.allowed(design)
     by_name = {each.name: each for each in allowed.free}
     ranked = failure_region(allowed).ranked if allowed.failures else list(by_name)

@@ -1,4 +1,4 @@
-"""What the report shows of the settings that are ruled out, and of the runs to make next."""
+"""What the report shows of history matching, and of the runs to make next."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from fieldcal.report.headlines import Headline
 from fieldcal.report.parts import Findings, Part, Plot, Question, Table
 from fieldcal.stats.learning import by_narrowing
 from fieldcal.stats.priors import Parameter, free_only
-from fieldcal.tuning.history_matching import share_left
+from fieldcal.tuning.history_matching import nroy_share
 from fieldcal.tuning.next_runs import EXPLORE, TUNED, Matching
 
 if TYPE_CHECKING:
@@ -32,17 +32,17 @@ FAR = 4
 
 
 def _shown(matching: Matching) -> list[Parameter]:
-    """The free parameters that differ most from their priors among the settings that are left."""
-    free, left = free_only(matching.parameters), matching.left.points
-    if len(left) > 1:
+    """Return the free parameters that are most narrowed in the NROY space."""
+    free, nroy = free_only(matching.parameters), matching.left.points
+    if len(nroy) > 1:
         names = (each.name for each in matching.parameters)
-        free = by_narrowing(free, dict(zip(names, left.T, strict=True)))
+        free = by_narrowing(free, dict(zip(names, nroy.T, strict=True)))
     return free[: style.MOST_PARAMETERS]
 
 
-def _share_left(matching: Matching) -> str:
-    left = matching.left
-    return share_left(left.share) if len(left.points) else "none"
+def _nroy_share(matching: Matching) -> str:
+    nroy = matching.left
+    return nroy_share(nroy.share) if len(nroy.points) else "none"
 
 
 def _mark_runs(axes: Axes, matching: Matching, across: Array, up: Array) -> None:
@@ -64,7 +64,7 @@ def draw(matching: Matching) -> Figure:
     is_out = matching.implausibility > cutoff
     groups = {
         "ruled out": (matching.points[is_out], matching.implausibility[is_out], "0.7"),
-        f"not ruled out: {_share_left(matching)}": (
+        f"not ruled out: {_nroy_share(matching)}": (
             matching.left.points,
             matching.left_implausibility,
             style.BLUE,
@@ -90,7 +90,7 @@ def draw(matching: Matching) -> Figure:
 
 
 def _edges(matching: Matching, parameter: Parameter) -> Array:
-    """Of bins that span the settings that are left, with one for each of a few discrete values."""
+    """Return the edges of bins that span the NROY space. A few discrete values get one each."""
     values = matching.left.points[:, matching.parameters.index(parameter)]
     if not len(values):
         values = np.array([parameter.low, parameter.high])
@@ -107,15 +107,15 @@ def _edges(matching: Matching, parameter: Parameter) -> Array:
 
 
 def draw_pairs(matching: Matching) -> Figure:
-    """Draw where the settings that are left lie, for each pair of parameters."""
+    """Draw the NROY space for each pair of parameters."""
     from matplotlib import colormaps
 
-    free, left = _shown(matching), matching.left.points
+    free, nroy = _shown(matching), matching.left.points
     columns = [matching.parameters.index(each) for each in free]
     edges, shares = [_edges(matching, each) for each in free], {}
     for a, b in combinations(range(len(free)), 2):
-        counts = np.histogram2d(left[:, columns[b]], left[:, columns[a]], [edges[b], edges[a]])[0]
-        shares[a, b] = 100 * counts / max(len(left), 1)
+        counts = np.histogram2d(nroy[:, columns[b]], nroy[:, columns[a]], [edges[b], edges[a]])[0]
+        shares[a, b] = 100 * counts / max(len(nroy), 1)
     highest, side = max(1.0, *(each.max() for each in shares.values())), len(free) - 1
     figure = style.new(max(4.2, 1.3 * side + 0.6), max(5.0, 1.3 * side + 0.9))
     grid = figure.subplots(side, side, squeeze=False, sharex="col", sharey="row")
@@ -179,14 +179,14 @@ def _ruled_out(matching: Matching, has_errors: bool, has_fields: bool) -> str:
         return "No target has both a stated error and a sound emulator, so nothing is ruled out."
     which = ("largest", "second largest", "third largest")[matching.ruling.nth - 1]
     return (
-        f"With {' and '.join(grounds)}, history matching leaves {_share_left(matching)} of the "
+        f"With {' and '.join(grounds)}, history matching leaves {_nroy_share(matching)} of the "
         f"settings. One is ruled out if its {which} implausibility is over "
         f"{matching.ruling.cutoff:g}. A sample of those left is in not_ruled_out.csv."
     )
 
 
 def _of_the_tuned(matching: Matching) -> list[str]:
-    """What to know if the tuned setting is ruled out, though others are left."""
+    """Return what to say if the optimum is ruled out, although other parameter values remain."""
     if matching.against_tuned:
         return [
             f"It leaves out the tuned setting, which misses {listing(matching.against_tuned, 3)} "
@@ -233,7 +233,7 @@ def words(matching: Matching, reaches: list[Reach] | None, *, has_fields: bool) 
         next_wave += f" It lacks the tuned one, which {matching.against_tuned[0]} rules out."
     if reaches:
         blocks.insert(1, _reach_table(reaches))
-        next_wave += f" Not ruled out yet: {_share_left(matching)} of the settings."
+        next_wave += f" Not ruled out yet: {_nroy_share(matching)} of the settings."
     headline = Headline("tuning", [next_wave])
     return Findings({"Next steps": blocks}, warnings=_warnings(matching), headlines=[headline])
 

@@ -33,7 +33,7 @@ def _misfit_label(misfits: Misfits) -> str:
 
 
 def gain(misfits: Misfits, tuned: Tuned) -> Figure:
-    """Draw each target's misfit in the runs and at the tuned setting."""
+    """Draw each target's misfit in the runs and at the optimum."""
     if not tuned.is_advice:
         return style.note(NO_ADVICE)
     names = [style.plain(each.name) for each in misfits.targets]
@@ -114,7 +114,7 @@ def trade_offs(misfits: Misfits, tuned: Tuned) -> Figure:
 def _bias_block(
     block: SubFigure, bias: Bias, wet: Field, over: tuple[str, ...], before: str, lines: int
 ) -> None:
-    """Four panels, in one line or in two. All but the last share a scale."""
+    """Draw four panels in one or two lines. All but the last share a colour scale."""
     shrunk = replace(bias.after, values=np.abs(bias.after.values) - np.abs(bias.before.values))
     fields = {before: bias.before, "Tuned": bias.after, "No setting removes": bias.lasting}
     means = {title: average_field(field, over) for title, field in fields.items()}

@@ -13,7 +13,7 @@ from fieldcal.report import style
 from fieldcal.report.headlines import Headline
 from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Plot, Question, Table
 from fieldcal.stats.searching.remaining import LEAST_STATED
-from fieldcal.tuning.history_matching import share_left
+from fieldcal.tuning.history_matching import nroy_share
 from fieldcal.tuning.misfits import Misfits
 from fieldcal.tuning.waves import (
     PROGRESS,
@@ -30,7 +30,7 @@ MOST_METRICS = 8
 
 
 def draw(progress: WaveHistory, design: Design, misfits: Misfits) -> Figure:
-    """Draw the runs' misfits and the share of settings left, wave by wave."""
+    """Draw the runs' misfits and the size of the NROY space, wave by wave."""
     waves, numbers = progress.waves, [each.wave for each in progress.waves]
     has_shares = waves[0].not_ruled_out is not None
     figure = style.new(3.2, style.WIDTH if has_shares else 5.0)
@@ -84,9 +84,9 @@ def draw_predictions(progress: WaveHistory, misfits: Misfits) -> Figure:
 
 def words(progress: WaveHistory) -> Findings:
     """Return what the waves gained, with a warning if the newest was predicted badly."""
-    waves, evidence, is_covered = progress.waves, progress.misfits, progress.held
+    waves, evidence, is_covered = progress.waves, progress.misfits, progress.covered
     prediction = (
-        f"The earlier waves' 95% intervals covered the misfit of {evidence.held:.0%} of wave "
+        f"The earlier waves' 95% intervals covered the misfit of {evidence.covered:.0%} of wave "
         f"{waves[-1].wave}'s runs."
     )
     if evidence.better:
@@ -97,7 +97,7 @@ def words(progress: WaveHistory) -> Findings:
         prediction += f" They covered {is_covered.sum()} of its {is_covered.size} metric values."
     gain = f"From wave 1 to wave {waves[-1].wave}, the best run's misfit went from "
     gain += f"{waves[0].best_so_far:.3f} to {waves[-1].best_so_far:.3f}"
-    advice, shares = [], [share_left(each.not_ruled_out or 0.0) for each in waves]
+    advice, shares = [], [nroy_share(each.not_ruled_out or 0.0) for each in waves]
     if waves[0].not_ruled_out is None:
         gain += "."
         advice.append("To follow the share of settings that is left, state the targets' errors.")
@@ -109,14 +109,14 @@ def words(progress: WaveHistory) -> Findings:
             str(each.runs),
             f"{each.median_misfit:.3f}",
             f"{each.best_so_far:.3f}",
-            "–" if each.not_ruled_out is None else share_left(each.not_ruled_out),
+            "–" if each.not_ruled_out is None else nroy_share(each.not_ruled_out),
         ]
         for each in waves
     ]
     table = Table(["Wave", "Runs", "Median misfit", "Best so far", "Not ruled out"], rows)
     question = Question("How well did the earlier waves predict the newest?", prediction)
     # Runs that fit better than was predicted are no cause for alarm.
-    share = float(is_covered.mean()) if is_covered.size else evidence.held + evidence.better
+    share = float(is_covered.mean()) if is_covered.size else evidence.covered + evidence.better
     return Findings(
         {"Waves": [gain, *advice, table, question]},
         warnings=[prediction] if share < LOW_COVERAGE - 0.1 else [],

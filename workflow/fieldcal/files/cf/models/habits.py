@@ -24,7 +24,7 @@ class Signs:
 class Names:
     """A model's names for the parts of its grid, in lower case and by preference.
 
-    `lat` and `lon` are at tracer points, and `other_lat` and `other_lon` at any others.
+    `lat` and `lon` are at field points, and `other_lat` and `other_lon` at any others.
     `floors` count each column's wet cells, and `floors_plus_one` their interfaces.
     """
 

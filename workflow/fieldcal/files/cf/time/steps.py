@@ -10,14 +10,25 @@ from fieldcal.common.arrays import Array
 from fieldcal.files.cf.grid.names import CYCLES
 from fieldcal.files.cf.grid.roles import Dimension
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.time.calendars import DAY, MONTH_DAYS
+from fieldcal.files.cf.time.calendars import (
+    DAY,
+    MONTH_DAYS,
+    counts_days,
+    month_lengths,
+    months_since_year_zero,
+)
 from fieldcal.files.cf.time.stamps import Stamps, dating_faults
-from fieldcal.files.cf.time.unbounded import periods_of_stamps
 from fieldcal.files.netcdf import coordinate, is_text, labels, text
 from fieldcal.ocean.grid import Axis, Grid
 from fieldcal.ocean.regrid import overlaps
 
 _SEASON_DAYS = {"DJF": 90, "MAM": 92, "JJA": 92, "SON": 91}
+# A stamp this many months from the turn of a month is on it: a day, and a little more.
+ON_THE_TURN = 1.1 / 28
+# In years, a thirtieth of a second. Dating a stamp errs by less.
+INSTANT = 1e-9
+# Each step's (step, 2) bounds in decimal years, and its length in any one unit.
+Periods = tuple[Array, Array]
 
 
 @dataclass(frozen=True)
@@ -106,3 +117,89 @@ def steps_of(stamps: Stamps, source: Source) -> Steps:
         )
     undo = np.argsort(order)
     return Steps(steps.bounds[undo], steps.lengths[undo], steps.has_bounds)
+
+
+def _whole_months(firsts: Array, count: int, calendar: str) -> Periods:
+    """Periods of `count` months, from months that are counted since year 0."""
+    days = np.full(12, 30) if calendar == "360_day" else MONTH_DAYS
+    turns = np.append(0, np.cumsum(days)) / days.sum()
+    years, months = np.divmod(firsts.astype(int)[:, None] + [0, count], 12)
+    bounds = years + turns[months]
+    if count > 1:
+        return bounds, np.ptp(bounds, axis=1)
+    lengths = month_lengths(years[:, 0], calendar)[np.arange(len(firsts)), months[:, 0]]
+    return bounds, lengths.astype(float)
+
+
+def _months_fallen_in(years: Array, calendar: str) -> Array:
+    """The month of each monthly stamp, counted since year 0.
+
+    Evenly spaced stamps drift by a day about the turn of the month, to either side.
+    """
+    for shift in (0.0, 1.01 * DAY, -1.01 * DAY):
+        months = np.floor(months_since_year_zero(years + shift, calendar))
+        if (np.diff(months) >= 1).all():
+            break
+    return np.asarray(months)
+
+
+def _between_stamps(years: Array, marks: str) -> Periods:
+    """Periods that reach to the neighbouring stamp, or halfway to both; but not across a gap."""
+    gaps = np.diff(years)
+    before, after = np.append(gaps[0], gaps), np.append(gaps, gaps[-1])
+    for index in range(1, len(gaps) - 1):
+        if gaps[index] > 1.9 * max(gaps[index - 1], gaps[index + 1]):
+            after[index], before[index + 1] = gaps[index - 1], gaps[index + 1]
+    share_before = {"start": 0.0, "end": 1.0}.get(marks, 0.5)
+    bounds = np.column_stack([years - share_before * before, years + (1 - share_before) * after])
+    return bounds, np.ptp(bounds, axis=1)
+
+
+def _months_a_step(years: Array) -> int:
+    """The whole months between stamps, or 0 if there is no such number. One stamp is a year."""
+    usual = 12 * float(np.median(np.diff(years))) if len(years) > 1 else 12.0
+    count = round(usual)
+    return count if abs(usual - count) < min(0.1 * count, 0.24) else 0
+
+
+def _warn_of_doubt(stamps: Stamps, count: int, source: Source) -> None:
+    period = "year" if count % 12 == 0 else "month"
+    reading = "start" if count in (1, 12) else "be the middle of its period"
+    choices = "start or end" if count in (1, 12) else "start, middle or end"
+    source.warn(
+        f"the times in {stamps.name} have no bounds and fall on the first of a {period}, which "
+        f"each is taken to {reading}. Set `time_stamps` to {choices} under `{source.setting}`."
+    )
+
+
+def periods_of_stamps(years: Array, stamps: Stamps, source: Source) -> Periods:
+    """The periods of ascending stamps, in decimal years.
+
+    Stamps on the turn of a month start or end their periods, as `stamps.marks` says. Other yearly
+    and monthly ones stand for the year or month that they fall in. The rest are the middles.
+    """
+    # Months counted as a unit, or as twelfths of a year, are equally long.
+    calendar = stamps.calendar if counts_days(stamps.units) else "360_day"
+    count, marks = _months_a_step(years), stamps.marks
+    if not count:
+        return _between_stamps(years, marks)
+    exact = years + stamps.rounding + INSTANT
+    months = months_since_year_zero(exact, calendar)
+    turns = np.rint(months)
+    on_turns = bool((np.abs(months - turns) <= ON_THE_TURN).all())
+    if count >= 12 and not source.time_stamps:
+        on_turns &= bool((turns % 12 == 0).all())  # years may be stamped on 1 July
+    if len(years) == 1 and not (turns % 12 == 0).all() and marks:
+        count = 1
+    if on_turns and not marks and (months < turns).all():
+        marks = "end"
+    if on_turns and marks in ("start", "end"):
+        return _whole_months(turns - count if marks == "end" else turns, count, calendar)
+    is_label = count <= 12 and not counts_days(stamps.units)  # such as the year 1850
+    if on_turns and not marks and not is_label and len(years) > 1:
+        _warn_of_doubt(stamps, count, source)
+    if count == 12 and not (on_turns and marks == "middle"):
+        return np.floor(exact)[:, None] + [0.0, 1.0], np.ones(len(years))
+    if count == 1:
+        return _whole_months(_months_fallen_in(exact, calendar), 1, calendar)
+    return _between_stamps(years, "middle")

@@ -1,6 +1,5 @@
-"""Reading one tracer from every run."""
+"""Reading one field from every run."""
 
-import logging
 from dataclasses import replace
 
 import numpy as np
@@ -17,15 +16,13 @@ from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.values import units
 from fieldcal.files.cf.values.land import refuse_filled_land, zeros_are_land
 from fieldcal.files.cf.values.screening import MANY_ZEROS, excess_zeros
-from fieldcal.files.inputs.atlas import field_like
 from fieldcal.files.inputs.each_run import check_same_years, read_runs, refuse_runs
+from fieldcal.files.inputs.observed import field_like
 from fieldcal.files.inputs.stated_numbers import beyond_factor
 from fieldcal.files.inputs.transforming import in_own_units, refusal, units_after
 from fieldcal.ocean.grid import CELSIUS, Cells, Domain, FieldTransform
 from fieldcal.ocean.regrid import regrid
 from fieldcal.stats.emulation.transforms import NONE, TRANSFORMS
-
-logger = logging.getLogger(__name__)
 
 # A run that lacks more than this share of the usual cells has failed, not merely a new coast.
 MOST_MISSING = 0.1
@@ -245,7 +242,7 @@ def _settle_cells(table: _Table, source: Source) -> None:
     if lost := int((table.anywhere & inside & ~table.known & ~table.incomplete).sum()):
         dropped = f"{lost:,} cells of {source.variable} that some runs lack are dropped."
         if table.first.grid.on_pressure_levels and lost < NEAR_THE_GROUND * inside.sum():
-            logger.info(f"{source.path}: {dropped}")
+            logs.explain(f"{source.path}: {dropped}")
         else:
             source.warn(dropped)
     if zeros_are_land(table.zeros[inside], table.known[inside], source, table.quantity, True):
@@ -256,10 +253,12 @@ def _settle_cells(table: _Table, source: Source) -> None:
         raise refusal(source, source.transform or NONE, f"in {count:,} cells")
 
 
-def read_tracer(source: Source, design: Design, domain: Domain, atlas_field: str = "") -> Runs:
+def read_field_of_runs(
+    source: Source, design: Design, domain: Domain, atlas_field: str = ""
+) -> Runs:
     """The runs at the cells of the domain that all of them have.
 
-    `atlas_field` names what the tracer is compared with, if that comes from the atlas.
+    `atlas_field` names what the field is compared with, if that comes from the atlas.
     """
     quantity, table = atlas_field.rpartition("_")[2] or None, None
     for row, reading, of_run in read_runs(replace(source, quantity=quantity), design):

@@ -1,4 +1,4 @@
-"""The settings to run, from a design's table."""
+"""The parameter values to run, from a design's table."""
 
 import re
 from collections.abc import Collection
@@ -34,7 +34,7 @@ def _check_folder_names(runs: Collection[str], source: DesignSource) -> None:
             )
 
 
-def read_design_settings(source: DesignSource) -> dict[str, Setting]:
+def read_design_values(source: DesignSource) -> dict[str, Setting]:
     """Return each run's values: numbers, or text in a column that has mostly that."""
     table, runs = read_table(source), table_names(source, list)
     source.check_length(len(runs))

@@ -13,7 +13,7 @@ from functools import cached_property
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.stats.emulation.transforms import Warp
+from fieldcal.stats.emulation.transforms import Transform
 
 # In standard deviations. The outermost are so far out that no gap beyond them adds anything.
 STEPS = np.array([-12, *np.linspace(-5.5, 5.5, 17), 12])
@@ -23,22 +23,22 @@ LEAST_SD = 1e-9
 
 
 @dataclass(frozen=True)
-class WarpedTargets:
+class TransformedTargets:
     """`columns` are their places among an emulator's processes, counted from the end."""
 
     columns: Array
-    warps: list[Warp]
+    transformations: list[Transform]
     values: Array
     errors: Array
 
     @cached_property
     def _target_nodes(self) -> Array:
         """(target, node) scores about each observed value. Impossible ones repeat a neighbour."""
-        nodes = np.zeros((len(self.warps), len(STEPS)))
-        for row, warp, value, error in zip(
-            nodes, self.warps, self.values, self.errors, strict=True
+        nodes = np.zeros((len(self.transformations), len(STEPS)))
+        for row, transformation, value, error in zip(
+            nodes, self.transformations, self.values, self.errors, strict=True
         ):
-            scores = warp.scores(value + error * STEPS)
+            scores = transformation.scores(value + error * STEPS)
             if (is_possible := np.isfinite(scores)).any():
                 row[:] = np.interp(STEPS, STEPS[is_possible], scores[is_possible])
         return nodes
@@ -53,7 +53,13 @@ class WarpedTargets:
         across_target = np.broadcast_to(self._target_nodes, (len(mean), *self._target_nodes.shape))
         between = mean + BETWEEN * (self._target_nodes[:, len(STEPS) // 2, None] - mean)
         scores = np.sort(np.dstack([mean + sd * STEPS, across_target, between]))
-        values = np.stack([warp.values(scores[:, x]) for x, warp in enumerate(self.warps)], axis=1)
+        values = np.stack(
+            [
+                transformation.values(scores[:, x])
+                for x, transformation in enumerate(self.transformations)
+            ],
+            axis=1,
+        )
         return (scores - mean) / sd, (values - self.values[:, None]) / self.errors[:, None], sd
 
     def implausibilities(self, mean: Array, variance: Array) -> Array:

@@ -25,7 +25,7 @@ ROUNDING = 0.02
 class Means:
     """The processes' means and their slopes, along the free inputs."""
 
-    def __init__(self, processes: Processes, setting: Array, free: Array) -> None:
+    def __init__(self, processes: Processes, point: Array, free: Array) -> None:
         forms, design = processes.forms, processes.design
         count, inputs = processes.ranges.shape
         by_log = forms.used[:, inputs:] if forms else np.zeros((count, inputs), bool)
@@ -34,19 +34,17 @@ class Means:
         columns = np.arange(inputs) + inputs * by_log
         # Places are taken from the middle of the design, to keep the sums below small.
         known = both_scales(design, design)[:, columns].transpose(1, 0, 2) - 0.5
-        at_setting = both_scales(design, setting[None])[0, columns] - 0.5
+        at_values = both_scales(design, point[None])[0, columns] - 0.5
         rates = processes.ranges**-2.0
         slopes = np.take_along_axis(forms.slopes, columns, 1) if forms else 0 * rates
         self.rates, self.slopes = rates[:, None, free], slopes[:, None, free]
-        self.intercepts = (slopes * (0.5 + at_setting * ~free)).sum(axis=1) + (
+        self.intercepts = (slopes * (0.5 + at_values * ~free)).sum(axis=1) + (
             forms.intercepts if forms else 0
         )
         bends = np.take_along_axis(forms.curvatures, columns, 1) if forms else 0 * rates
         self.curvatures = bends[:, None, free]
-        self.intercepts += np.vecdot(bends, (at_setting * ~free) ** 2)
-        constant = np.vecdot((known - (at_setting * ~free)[:, None]) ** 2, rates[:, None])[
-            ..., None
-        ]
+        self.intercepts += np.vecdot(bends, (at_values * ~free) ** 2)
+        constant = np.vecdot((known - (at_values * ~free)[:, None]) ** 2, rates[:, None])[..., None]
         ones, known = np.ones_like(constant), known[:, :, free]
         self.exponents = np.dstack([2 * self.rates * known, -constant, -ones]).swapaxes(1, 2).copy()
         self.known = np.dstack([known, ones])
@@ -109,20 +107,20 @@ class Means:
         return means + trend, slopes * stretch
 
 
-class Guide:
+class SurrogateDensity:
     """`fit` it to exact values, `hold` it at a state, then call it with the parameters' logits."""
 
     def __init__(self, target: Posterior) -> None:
         self.target = target
-        setting = complete(target.parameters, target.values(np.full((1, len(target.free)), 0.5)))
-        self.means = Means(target.processes, setting[0], np.array(target.columns))
+        point = complete(target.parameters, target.values(np.full((1, len(target.free)), 0.5)))
+        self.means = Means(target.processes, point[0], np.array(target.columns))
 
     def _terms(self, positions: Array) -> tuple[Array, Array]:
         steps = (positions - self.centre) / self.spread
         return steps, np.concatenate([steps, steps**2 - 1], axis=1)
 
     def fit(self, points: Array, variances: Array) -> None:
-        """Fit the stand-in for the emulator's (point, process) variances at some warm-up points.
+        """Fit the surrogate of the emulator's (point, process) variances at some warm-up points.
 
         A log variance is regressed on the terms (s, s² - 1) of the standardised positions s, and on
         its own log sill.
@@ -186,11 +184,11 @@ class Guide:
         likelihood = ((r + self.pull) * means + r * e * d - np.log(f)).sum(axis=1) / 2
         by_mean = r - np.vecdot(self.precision, (e * d)[:, None])
         by_variance = (e**2 - self.diagonal / f) / 2
-        if warped := self.target.reduced.warped:
-            added, along_mean, along_variance = warped.with_slopes(means, variances)
+        if transformed := self.target.reduced.transformed:
+            added, along_mean, along_variance = transformed.with_slopes(means, variances)
             likelihood += added
-            by_mean[:, warped.columns] += along_mean
-            by_variance[:, warped.columns] += along_variance
+            by_mean[:, transformed.columns] += along_mean
+            by_variance[:, transformed.columns] += along_variance
         return likelihood, by_mean, by_variance
 
     def __call__(self, logits: Array, heat: float = 1.0) -> tuple[Array, Array]:
