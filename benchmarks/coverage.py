@@ -61,7 +61,7 @@ def _as_whole_fields(trial: Experiment, truth: Truth, examples: Examples) -> Exa
 def examples_given() -> Iterator[str]:
     """What the structural method makes of other physics, by what it has to learn from."""
     trial, examples = experiment()
-    using = trial.problem.with_method(STRUCTURAL).discrepancy_method()
+    using = trial.problem.discrepancy_method(STRUCTURAL)
     settings = pd.read_csv(paths.EXAMPLE / "model_errors.csv", index_col="run").loc[examples.names]
     by_variant: dict[str, list[Case]] = {}
     for truth in trial.truths():
@@ -95,7 +95,7 @@ def tracers() -> Iterator[str]:
     """The structural method under other physics, with other tracers."""
     for name, chosen in (("Salinity", [SALINITY]), ("Both fields", [TEMPERATURE, SALINITY])):
         trial, examples = experiment(tracers=chosen)
-        using, cases = trial.problem.with_method(STRUCTURAL).discrepancy_method(), []
+        using, cases = trial.problem.discrepancy_method(STRUCTURAL), []
         for truth in trial.truths():
             errors = _physics(trial, truth, examples, trial.dealt(truth, examples))
             cases += _withheld(truth, errors, examples, using)
@@ -108,9 +108,7 @@ def references() -> Iterator[str]:
         trial, examples = experiment(pseudo_observations={"residual_values": [value]})
         truths = list(trial.truths())
         for method in ("paper", "learned", STRUCTURAL):
-            using = (
-                replace(trial.problem, examples=examples).with_method(method).discrepancy_method()
-            )
+            using = replace(trial.problem, examples=examples).discrepancy_method(method)
             solved = [each.solve(method, each.made_up, using) for each in truths]
             yield _row(f"K_bg {value}, {method}", [case for x in solved for case in x.cases])
 

@@ -132,17 +132,17 @@ def _scored(at_own_settings: bool, all_free: bool) -> Iterator[str]:
         projections = [(_with_emulated_series(x, trial.design), how) for x, how in projections]
     else:
         truths = [(truth, trial.dealt(truth, oceans)) for truth in trial.truths()]
-    using = trial.problem.with_method(STRUCTURAL).discrepancy_method()
+    using = trial.problem.discrepancy_method(STRUCTURAL)
     solved: list[Solved] = []
     for truth, rows in truths:
         batches = withheld(truth, trial.physics(truth, oceans, rows), examples, using)
-        solved += [thinned(batch, trial.problem.seed) for batch in batches]
+        solved += [thinned(batch, trial.problem.settings.seed) for batch in batches]
     scores = score_quantities(
         trial.design,
         [solved],
         [series for series, _ in projections],
         projections=[settings for _, settings in projections],
-        seed=trial.problem.seed,
+        seed=trial.problem.settings.seed,
     ).scores
     for each in scores:
         if not each.by or (each.quantity == "change" and each.by == BY_TRUTH):

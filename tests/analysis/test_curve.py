@@ -9,8 +9,8 @@ from fieldcal.analysis.additions.curve import bands_of, curve_bands, fit_curve
 from fieldcal.analysis.draws import Draws, Mixing, save_draws
 from fieldcal.analysis.projection import ProjectionSettings, fit_projection
 from fieldcal.files.cf.source import Source
-from fieldcal.files.inputs.curves import read_observed_curve
 from fieldcal.files.inputs.projections import projection_series
+from fieldcal.files.inputs.series import read_observed_curve
 from fieldcal.files.outputs import store
 
 

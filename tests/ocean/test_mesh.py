@@ -10,11 +10,11 @@ from fieldcal.analysis.discrepancy import method_for
 from fieldcal.analysis.discrepancy.method import DiscrepancySettings
 from fieldcal.analysis.pca import build_basis
 from fieldcal.ensemble.runs import Runs
-from fieldcal.ocean import outlines, sphere
+from fieldcal.ocean import sphere
 from fieldcal.ocean.aggregate import AGGREGATIONS, average_field
 from fieldcal.ocean.cell_means import cell_means
 from fieldcal.ocean.grid import COLUMN, Axis, Cells, Field, Grid
-from fieldcal.ocean.mesh import SQUARE_METRES, Mesh
+from fieldcal.ocean.mesh import SQUARE_METRES, Mesh, between_rows, voronoi
 from fieldcal.ocean.regrid import filled, regrid
 from fieldcal.ocean.weights import chosen, weighted
 from fieldcal.report.map_views import Plain, Polar, view_of
@@ -51,7 +51,7 @@ def test_areas_of_a_tilted_lattice_with_a_hole():
     points = sphere.vectors(models.LAT, models.LON)
     points[8:12, 10:15] = np.nan
     known = np.isfinite(points[..., 0]).ravel()
-    corners = outlines.between_rows(points)[known]
+    corners = between_rows(points)[known]
     mesh = Mesh.of(models.LAT.ravel()[known], models.LON.ravel()[known], corners)
     assert mesh.areas == pytest.approx(models.AREAS.ravel()[known], rel=0.05)
 
@@ -214,7 +214,7 @@ def test_with_weights_a_cell_counts_the_same_however_finely_it_is_divided():
     copies = np.repeat(np.arange(200), np.where(lat > 30, 4, 1))
     rng = np.random.default_rng(0)
     runs, observed, found = rng.normal(size=(8, 200)), rng.normal(size=(200, 1)), []
-    corners = outlines.voronoi(sphere.vectors(lat, lon))
+    corners = voronoi(sphere.vectors(lat, lon))
     for rows in (np.arange(200), copies):
         areas = 1 / np.bincount(rows)[rows]
         grid = meshed(lat[rows], lon[rows], corners=corners[rows], areas=areas)

@@ -13,7 +13,7 @@ import xarray as xr
 
 from fieldcal.ensemble.runs import Runs
 from fieldcal.files.outputs import store
-from fieldcal.files.outputs.fingerprints import status
+from fieldcal.files.outputs.writing import status
 from fieldcal.runner.freshness import recording, why_stale
 from support import command, snakemake
 

@@ -13,9 +13,8 @@ from fieldcal import InputError
 from fieldcal.cli import main
 from fieldcal.files.inputs.table import DesignSource
 from fieldcal.simulation.design_values import read_design_values
-from fieldcal.simulation.filling import filled_script, filled_template
 from fieldcal.simulation.job import RunOrder, make_run
-from fieldcal.simulation.model import read_model
+from fieldcal.simulation.model import filled_script, filled_template, read_model
 
 
 @pytest.fixture(autouse=True)

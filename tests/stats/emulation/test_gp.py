@@ -12,9 +12,9 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 
 from fieldcal.stats.emulation.basis import combine_runs, gram_matrix, principal_components
 from fieldcal.stats.emulation.gp_fit import ProfileLikelihood, fit_processes
+from fieldcal.stats.emulation.holdout import leave_out, pivoted_errors
 from fieldcal.stats.emulation.sobol import sobol_indices
 from fieldcal.stats.emulation.tabulate import TabulatedMoments, moments_for
-from fieldcal.stats.emulation.validation import leave_out, pivoted_errors
 from fieldcal.stats.priors import Parameter, complete
 from fieldcal.stats.searching.history import most_informative
 

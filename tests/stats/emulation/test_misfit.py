@@ -8,7 +8,7 @@ from fieldcal.stats.emulation.misfit import MisfitEmulator, RunErrors
 from fieldcal.stats.emulation.skill import rank_correlation
 from fieldcal.stats.emulation.sobol import indices_by_target
 from fieldcal.stats.priors import Parameter
-from fieldcal.stats.searching import minimising
+from fieldcal.stats.searching.optimum import extents, minimum
 
 DESIGN = qmc.LatinHypercube(2, rng=0).random(40)
 PATTERNS = np.random.default_rng(0).normal(size=(2, 4, 30))
@@ -55,11 +55,11 @@ def test_the_minimum_and_the_extents_of_an_ellipsoid(seed):
         return np.vecdot((places - centre) @ np.linalg.inv(covariance), places - centre)
 
     places = rng.random((200, 4))
-    best = minimising.minimum(objective, places, objective(places))
+    best = minimum(objective, places, objective(places))
     np.testing.assert_allclose(best, centre, atol=2e-3)
     places = np.vstack([best, places])
     expected = centre[:, None] + np.sqrt(covariance.diagonal())[:, None] * [-1, 1]
-    found = minimising.extents(objective, places, objective(places), 1.0)
+    found = extents(objective, places, objective(places), 1.0)
     np.testing.assert_allclose(found, expected, atol=0.01)
 
 
@@ -69,9 +69,7 @@ def test_the_search_finds_the_deeper_minimum_at_a_bound():
         return np.minimum((x - 0.3) ** 2, 10 * (1 - x) - 0.1) + (places[:, 1] - 0.5) ** 2
 
     places = np.array([[0.3, 0.4], [0.31, 0.45], [0.98, 0.9]])
-    assert minimising.minimum(objective, places, objective(places)) == pytest.approx(
-        [1, 0.5], abs=1e-3
-    )
+    assert minimum(objective, places, objective(places)) == pytest.approx([1, 0.5], abs=1e-3)
 
 
 def test_each_target_has_the_sobol_indices_of_its_own_field():

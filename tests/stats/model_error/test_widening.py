@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare, kstest
 
-from fieldcal.stats.model_error.widening import bounce, shortfall, widen
+from fieldcal.stats.model_error.structural import bounce, shortfall, widen
 from fieldcal.stats.priors import Parameter
 
 PAIR = [Parameter("a", 0, 1), Parameter("b", 0, 1)]

@@ -9,9 +9,8 @@ from scipy import stats
 from scipy.signal import lfilter
 
 from fieldcal.analysis.additions.metrics import MetricLikelihood, with_metrics
-from fieldcal.analysis.calibration import calibrate
+from fieldcal.analysis.calibration import calibrate, divergence_warning
 from fieldcal.analysis.discrepancy.method import Member
-from fieldcal.analysis.draws import divergence_warning
 from fieldcal.ensemble.allowed import Restrictions
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.priors import Parameter, VariancePrior, at_quantiles

@@ -7,9 +7,9 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp
 
-from fieldcal.analysis.calibration import calibrate
+from fieldcal.analysis.calibration import calibrate, lack_of_convergence
 from fieldcal.analysis.discrepancy.method import Member
-from fieldcal.analysis.draws import bound_warnings, combine, lack_of_convergence
+from fieldcal.analysis.draws import bound_warnings, combine
 from fieldcal.ensemble.allowed import Restrictions
 from fieldcal.stats.emulation.gp_fit import fit_processes
 from fieldcal.stats.intervals import Interval

@@ -1,10 +1,10 @@
 """Averaging the runs and the observations to 1-D, 2-D or 3-D."""
 
-from fieldcal.analysis import labelled
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs, observed_at, on_common_cells
+from fieldcal.files.outputs import labelled
 from fieldcal.files.outputs.labelled import Labelled, LabelledArray, LabelledFile, LabelledMaps
 from fieldcal.ocean.grid import Field
 

@@ -6,20 +6,11 @@ import numpy as np
 
 from fieldcal.analysis.additions.metrics import MetricLikelihood
 from fieldcal.analysis.discrepancy.method import Member
-from fieldcal.analysis.draws import (
-    SILLS,
-    Draws,
-    Mixing,
-    SavedDraws,
-    combine,
-    divergence_warning,
-    lack_of_convergence,
-    log_intervals,
-    variance_names,
-)
+from fieldcal.analysis.draws import SILLS, Draws, Mixing, SavedDraws, combine, log_intervals
 from fieldcal.analysis.posterior import MemberPosterior, mixture
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
+from fieldcal.common.wording import listing
 from fieldcal.ensemble.allowed import Restrictions
 from fieldcal.ensemble.design import Design
 from fieldcal.stats.emulation.gp import Processes
@@ -28,6 +19,44 @@ from fieldcal.stats.sampling.diagnostics import ess_and_rhat
 from fieldcal.stats.sampling.posterior import Posterior
 from fieldcal.stats.sampling.sampler import Sampling, sample
 from fieldcal.stats.seeds import generator
+
+MANY_DIVERGENCES = 0.001
+
+
+def variance_names(fields: list[str]) -> list[str]:
+    """Return the names of each field's kappa_d, and then of each one's sigma2."""
+    suffixes = [f"_{name}" if index else "" for index, name in enumerate(fields)]
+    return [name + suffix for name in ("kappa_d", "sigma2") for suffix in suffixes]
+
+
+def lack_of_convergence(draws: Draws, what: str, sampler: Sampling) -> str:
+    """Return a message that names the quantities that have not converged, if there are any."""
+    failed = [
+        f"{name} (R-hat {mixing.rhat:.3f}, effective sample size {mixing.ess:.0f})"
+        for name, mixing in draws.mixing.items()
+        if name != SILLS and not sampler.is_met(mixing.ess, mixing.rhat)
+    ]
+    if not failed:
+        return ""
+    fix = "Set `sampler.draws: auto`, or raise `sampler.warmup` and `sampler.max_thinning`."
+    if sampler.automatic:
+        fix = "Raise `sampler.max_draws`, `sampler.warmup` or `sampler.max_thinning`."
+    return (
+        f"{what}: the chains have not converged, so no interval is given. They need an R-hat of "
+        f"at most {sampler.max_rhat:g} and an effective sample size of at least "
+        f"{sampler.min_ess:g}, which is missed by {listing(failed, 4)}. {fix}"
+    )
+
+
+def divergence_warning(draws: Draws, what: str) -> str | None:
+    """Return a warning if many of the gradient sampler's paths diverged."""
+    if draws.diverged <= MANY_DIVERGENCES:
+        return None
+    return (
+        f"{what}: {draws.diverged:.1%} of the sampler's paths diverged, so it may have missed a "
+        "narrow part of the posterior. Raise `sampler.warmup`, or compare with "
+        "`sampler.method: metropolis`."
+    )
 
 
 def _draws(target: Posterior, points: Array, names: list[str], member_number: int) -> Draws:

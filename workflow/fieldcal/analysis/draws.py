@@ -10,18 +10,15 @@ from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import ConvergenceError
 from fieldcal.common.labels import ALTERNATIVE
-from fieldcal.common.wording import listing
 from fieldcal.files.outputs.store import Provenance, add_record, create, put
 from fieldcal.stats.intervals import Interval
 from fieldcal.stats.learning import FEW, by_narrowing
 from fieldcal.stats.priors import Parameter, complete, free_only
-from fieldcal.stats.sampling.sampler import Sampling
 from fieldcal.stats.searching.allowed import Allowed
 
 SILLS = "sill"
 # A posterior piles against a bound if this last share of the range has thrice the prior's mass.
 END_SHARE = 0.05
-MANY_DIVERGENCES = 0.001
 
 
 @dataclass(frozen=True)
@@ -94,12 +91,6 @@ class Draws:
         return kappa, sigma2
 
 
-def variance_names(fields: list[str]) -> list[str]:
-    """Return the names of each field's kappa_d, and then of each one's sigma2."""
-    suffixes = [f"_{name}" if index else "" for index, name in enumerate(fields)]
-    return [name + suffix for name in ("kappa_d", "sigma2") for suffix in suffixes]
-
-
 def interleave(parts: list[Array]) -> Array:
     """Interleave (chain, draw, ...) arrays, so that any stretch of a chain has equal shares."""
     chains, _, *rest = parts[0].shape
@@ -116,36 +107,6 @@ def log_intervals(quantities: dict[str, Array], mixing: dict[str, Mixing]) -> No
         logs.info(
             f"{name}:{interval} R-hat {result.rhat:.4f}, effective sample size {result.ess:.0f}"
         )
-
-
-def lack_of_convergence(draws: Draws, what: str, sampler: Sampling) -> str:
-    """Return a message that names the quantities that have not converged, if there are any."""
-    failed = [
-        f"{name} (R-hat {mixing.rhat:.3f}, effective sample size {mixing.ess:.0f})"
-        for name, mixing in draws.mixing.items()
-        if name != SILLS and not sampler.is_met(mixing.ess, mixing.rhat)
-    ]
-    if not failed:
-        return ""
-    fix = "Set `sampler.draws: auto`, or raise `sampler.warmup` and `sampler.max_thinning`."
-    if sampler.automatic:
-        fix = "Raise `sampler.max_draws`, `sampler.warmup` or `sampler.max_thinning`."
-    return (
-        f"{what}: the chains have not converged, so no interval is given. They need an R-hat of "
-        f"at most {sampler.max_rhat:g} and an effective sample size of at least "
-        f"{sampler.min_ess:g}, which is missed by {listing(failed, 4)}. {fix}"
-    )
-
-
-def divergence_warning(draws: Draws, what: str) -> str | None:
-    """Return a warning if many of the gradient sampler's paths diverged."""
-    if draws.diverged <= MANY_DIVERGENCES:
-        return None
-    return (
-        f"{what}: {draws.diverged:.1%} of the sampler's paths diverged, so it may have missed a "
-        "narrow part of the posterior. Raise `sampler.warmup`, or compare with "
-        "`sampler.method: metropolis`."
-    )
 
 
 def bound_warnings(draws: Draws, what: str) -> list[str]:

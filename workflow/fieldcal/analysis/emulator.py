@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fieldcal.analysis import labelled
 from fieldcal.common import logs
 from fieldcal.ensemble.design import Design
+from fieldcal.files.outputs import labelled
 from fieldcal.files.outputs.labelled import Labelled, LabelledArray, LabelledFile
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.emulation.basis import Components

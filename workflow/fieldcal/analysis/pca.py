@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fieldcal.analysis import labelled
 from fieldcal.analysis.additions.emulator_checks import EmulatorCheck, check_of
 from fieldcal.common import limits, logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs
+from fieldcal.files.outputs import labelled
 from fieldcal.files.outputs.labelled import Labelled, LabelledArray, LabelledFile, LabelledMaps
 from fieldcal.ocean.grid import Cells
 from fieldcal.stats.emulation.basis import (

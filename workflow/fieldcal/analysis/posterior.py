@@ -9,7 +9,7 @@ from fieldcal.analysis.additions.metrics import MetricLikelihood, with_metrics
 from fieldcal.analysis.discrepancy.method import Member
 from fieldcal.common.arrays import Array
 from fieldcal.stats.emulation.gp import Processes
-from fieldcal.stats.model_error.widening import widen
+from fieldcal.stats.model_error.structural import widen
 from fieldcal.stats.priors import VariancePrior, complete
 from fieldcal.stats.sampling import quadrature
 from fieldcal.stats.sampling.likelihood import Reduced, log_likelihood

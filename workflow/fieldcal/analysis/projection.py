@@ -9,14 +9,13 @@ from fieldcal.analysis.additions.emulator_checks import EmulatorCheck, check_of
 from fieldcal.analysis.additions.projection_error import ErrorModel, ObservedLevel, StatedError
 from fieldcal.analysis.draws import Draws, Mixing, log_intervals
 from fieldcal.analysis.emulator import fitted_values, labelled_fits
-from fieldcal.analysis.labelled import design_names
 from fieldcal.analysis.value_emulator import ValueEmulator
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.labels import COMBINED, MODEL, PLUGIN, WITH_ERROR, WITHOUT_ERROR
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.series import Series, Years
-from fieldcal.files.outputs.labelled import Labelled, LabelledArray, LabelledFile
+from fieldcal.files.outputs.labelled import Labelled, LabelledArray, LabelledFile, design_names
 from fieldcal.stats.emulation.transforms import AUTO
 from fieldcal.stats.sampling.diagnostics import ess_and_rhat
 from fieldcal.stats.seeds import generator

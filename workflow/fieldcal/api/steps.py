@@ -32,9 +32,7 @@ from fieldcal.files.inputs.metrics import metric_values
 from fieldcal.ocean.grid import Cells, Field
 from fieldcal.opening import sizing
 from fieldcal.stats.emulation import emulators
-from fieldcal.stats.emulation.misfit import (
-    MisfitEmulator,
-)
+from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import VariancePrior
 from fieldcal.study.study import Study
 from fieldcal.tuning.misfits import MisfitSettings, measure

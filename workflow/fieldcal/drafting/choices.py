@@ -14,13 +14,7 @@ from fieldcal.ensemble.runs import Runs, observed_at
 from fieldcal.ocean import sphere
 from fieldcal.ocean.grid import Cells, Field
 from fieldcal.ocean.kernel import by_layer
-from fieldcal.opening.sizing import (
-    Choice,
-    _common_runs,
-    _figures,
-    _priors_at,
-    aggregations,
-)
+from fieldcal.opening.sizing import Choice, _common_runs, _figures, _priors_at, aggregations
 from fieldcal.study.study import Study
 
 # The kernel's length scales are the paper's, or these shares of a smaller region.

@@ -1,7 +1,5 @@
 """Finding the runs that have plainly crashed, so that no emulator is ever fitted to them."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The years and months that a field stands for."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 from fieldcal.common.seasons import MONTH_NAMES

@@ -12,8 +12,7 @@ from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.holdout import holdout_trials
 from fieldcal.stats.emulation import emulators
 from fieldcal.stats.emulation.gp import EXPONENTIAL, SQUARED_EXPONENTIAL
-from fieldcal.stats.emulation.holdout import FOLDS
-from fieldcal.stats.emulation.validation import Fit, LeftOut, leave_out, share_covered
+from fieldcal.stats.emulation.holdout import FOLDS, Fit, LeftOut, leave_out, share_covered
 from fieldcal.stats.priors import Parameter
 from fieldcal.stats.seeds import generator
 
@@ -47,11 +46,7 @@ class Validation:
 
 
 def validate(
-    gram: Array,
-    design: Design,
-    basis: Basis,
-    groups: list[Array],
-    fit: Fit,
+    gram: Array, design: Design, basis: Basis, groups: list[Array], fit: Fit
 ) -> Validation:
     """Leave out each group of runs in turn, and return how well `fit` predicts them."""
     count, locations = basis.components.count, basis.locations

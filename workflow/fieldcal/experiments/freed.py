@@ -40,7 +40,7 @@ def set_free(
 ) -> Freed:
     """Calibrate again with every parameter free, and project that."""
     problem = Problem.of(inputs, settings)
-    calibrated, rng = posterior.points(), generator(problem.seed, "freed")
+    calibrated, rng = posterior.points(), generator(settings.seed, "freed")
     parameters = all_free(problem.parameters, problem.processes.design)
     fixed = [not parameter.free for parameter in problem.parameters]
     problem = problem.with_parameters(parameters)
@@ -54,6 +54,5 @@ def set_free(
     intervals = {p.name: Interval.of(x) for p, x in zip(parameters, joint.T, strict=True)}
     logs.info("All free: " + ", ".join(f"{name} {x}" for name, x in intervals.items()))
     return Freed(
-        intervals,
-        {p.name: Outlook(p.draw(joint, rng), p.draw(drawn, rng)) for p in projections},
+        intervals, {p.name: Outlook(p.draw(joint, rng), p.draw(drawn, rng)) for p in projections}
     )

@@ -23,11 +23,11 @@ def other_length_scales(inputs: ProblemInputs, *, settings: ProblemSettings) -> 
 
     If any chains do not converge, return no variants, since the study's own answer still stands.
     """
-    problem = Problem.of(inputs, settings)
-    draws = max(problem.sampling.draws // 2, DRAWS_A_CHAIN * problem.sampling.chains)
-    problem = replace(problem, sampling=replace(problem.sampling, draws=draws))
-    method = varied_method(problem.discrepancy.method)
-    given = replace(problem.discrepancy, method=method)
+    draws = max(settings.sampling.draws // 2, DRAWS_A_CHAIN * settings.sampling.chains)
+    sampling = replace(settings.sampling, draws=draws)
+    problem = Problem.of(inputs, settings).with_settings(sampling=sampling)
+    method = varied_method(settings.discrepancy.method)
+    given = replace(settings.discrepancy, method=method)
     axes = np.concatenate([patterns.cells.grid.directions for patterns in problem.basis.tracers])
     in_air = any(patterns.cells.grid.on_pressure_levels for patterns in problem.basis.tracers)
     trials = {f"{method} method, as configured": given}
@@ -44,6 +44,6 @@ def other_length_scales(inputs: ProblemInputs, *, settings: ProblemSettings) -> 
             trials[label] = replace(given, **{name: value})
     trials["learned method"] = replace(given, method="learned")
     try:
-        return [replace(problem, discrepancy=x).variant(label) for label, x in trials.items()]
+        return [problem.with_settings(discrepancy=x).variant(label) for label, x in trials.items()]
     except ConvergenceError:
         return []

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -109,31 +109,18 @@ class Problem:
     processes: Processes
     observed: list[Array]  # (location, case) for each field
     allowed: Allowed
-    priors: list[VariancePrior]
-    discrepancy: DiscrepancySettings
-    rank: int
-    sampling: Sampling
-    seed: int
-    examples: Examples | None = None
-    purpose: str = "a check"
-    metrics: MetricLikelihood | None = None
+    examples: Examples | None
+    metrics: MetricLikelihood | None
+    settings: ProblemSettings
 
     @classmethod
     def of(cls, inputs: ProblemInputs, settings: ProblemSettings) -> Problem:
         """Return the calibration that a study itself makes at one aggregation."""
+        observed = observed_at(inputs.observed, settings.level)
+        allowed = settings.restrictions.allowed(inputs.design)
+        examples = inputs.examples and inputs.examples.aggregated(settings.level)
         return cls(
-            basis=inputs.basis,
-            processes=inputs.processes,
-            observed=observed_at(inputs.observed, settings.level),
-            allowed=settings.restrictions.allowed(inputs.design),
-            priors=settings.priors,
-            discrepancy=settings.discrepancy,
-            rank=settings.rank,
-            sampling=settings.sampling,
-            seed=settings.seed,
-            examples=inputs.examples and inputs.examples.aggregated(settings.level),
-            purpose=settings.purpose,
-            metrics=inputs.metrics,
+            inputs.basis, inputs.processes, observed, allowed, examples, inputs.metrics, settings
         )
 
     @property
@@ -150,34 +137,36 @@ class Problem:
         processes = emulators.fit(self.processes.method, design, basis.components.scores)
         return replace(self, basis=basis, processes=processes)
 
-    def with_method(self, method: str) -> Problem:
-        """Return the problem with another discrepancy method."""
-        return replace(self, discrepancy=replace(self.discrepancy, method=method))
+    def with_settings(self, **changes: Any) -> Problem:
+        """Return the problem with another `rank`, `discrepancy` or `sampling`."""
+        return replace(self, settings=replace(self.settings, **changes))
 
-    def discrepancy_method(self) -> DiscrepancyMethod:
-        """Return the problem's discrepancy method, with no basis built yet."""
-        cells = [patterns.cells for patterns in self.basis.tracers]
-        return method_for(cells, self.discrepancy, self.rank, self.examples)
+    def discrepancy_method(self, name: str = "") -> DiscrepancyMethod:
+        """Return the problem's discrepancy method, or another by name, with no basis built yet."""
+        cells, kernel = [each.cells for each in self.basis.tracers], self.settings.discrepancy
+        kernel = replace(kernel, method=name or kernel.method)
+        return method_for(cells, kernel, self.settings.rank, self.examples)
 
     def _by_mcmc(self, posterior: MemberPosterior, prior: VariancePrior, case: int) -> Array:
-        target = posterior.for_sampler(prior, self.sampling.sill_shape, case)
-        points = sample(target, self.sampling, generator(self.seed, "variant", prior.name)).points
-        if not self.sampling.is_met(*worst_mixing(target, points, self.sampling)):
-            raise ConvergenceError(f"{no_result(self.purpose)} Or remove it from `experiments`.")
+        sampling, seed, purpose = self.settings.sampling, self.settings.seed, self.settings.purpose
+        target = posterior.for_sampler(prior, sampling.sill_shape, case)
+        points = sample(target, sampling, generator(seed, "variant", prior.name)).points
+        if not sampling.is_met(*worst_mixing(target, points, sampling)):
+            raise ConvergenceError(f"{no_result(purpose)} Or remove it from `experiments`.")
         return coupled_values(target, points)[..., : len(target.free)].reshape(-1, len(target.free))
 
     def _values(self, member: Member) -> Array:
         """Return one member's (case, value, free parameter) posteriors, with all priors mixed."""
         posterior = MemberPosterior(self.processes, member, self.metrics, self.allowed)
-        cases = range(member.reduced.observed.shape[1])
-        if (quantiles := posterior.by_quadrature(self.priors)) is not None:
+        priors, cases = self.settings.priors, range(member.reduced.observed.shape[1])
+        if (quantiles := posterior.by_quadrature(priors)) is not None:
             values = quantiles[..., None]
         else:
             values = np.array(
-                [[self._by_mcmc(posterior, prior, case) for prior in self.priors] for case in cases]
+                [[self._by_mcmc(posterior, prior, case) for prior in priors] for case in cases]
             )
         if posterior.least_covariances is not None:
-            rng, copies = generator(self.seed, "widening"), values.repeat(COPIES, axis=2)
+            rng, copies = generator(self.settings.seed, "widening"), values.repeat(COPIES, axis=2)
             values = np.array(
                 [[posterior.widened(each, rng, case) for each in copies[case]] for case in cases]
             )

@@ -1,7 +1,5 @@
 """Calibration with other numbers of components."""
 
-from dataclasses import replace
-
 from fieldcal.analysis.discrepancy.method import DiscrepancyMethod
 from fieldcal.analysis.pca import build_basis
 from fieldcal.ensemble.runs import Runs
@@ -36,7 +34,7 @@ def robustness(
     used = sum(_ranks(problem, configured))
     basis = build_basis(fields, min(components, locations - used))
     room = (locations - count) // len(fields)
-    wider = replace(problem, rank=min(rank, room))
+    wider = problem.with_settings(rank=min(rank, room))
 
     def shortfall(asked: int, got: int) -> str:
         return f" ({asked} do not fit)" if got < asked else ""

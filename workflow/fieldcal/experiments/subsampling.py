@@ -22,7 +22,7 @@ def subsampling(
     Chang et al. (2014), section 6.2 and Figure A5.
     """
     problem = Problem.of(inputs, settings)
-    rng = generator(problem.seed, "subsampling")
+    rng = generator(settings.seed, "subsampling")
     variants = [problem.variant(f"all {problem.basis.locations:,} cells")]
     for _ in range(repeats):
         subsets, observed = [], []
@@ -34,9 +34,8 @@ def subsampling(
         basis = build_basis(subsets, problem.basis.components.count)
         room = (basis.locations - basis.components.count) // len(fields)
         subset = replace(
-            problem.refitted(basis),
+            problem.refitted(basis).with_settings(rank=min(settings.rank, room)),
             observed=observed,
-            rank=min(problem.rank, room),
             examples=problem.examples and problem.examples.at(subsets),
         )
         variants.append(subset.variant(f"{basis.locations:,} random cells"))

@@ -5,8 +5,6 @@ shape the workflow's jobs, so they are settled first, and kept until the inputs 
 input is read only by jobs, so a job that finds a crash there has the study opened again.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -19,7 +17,7 @@ from fieldcal.common.errors import Crash, CrashedRunsError, InputError
 from fieldcal.files.inputs.metrics import metric_values
 from fieldcal.files.inputs.projections import projection_series
 from fieldcal.files.outputs import store
-from fieldcal.files.outputs.fingerprints import digest, joint_status
+from fieldcal.files.outputs.writing import digest, joint_status
 from fieldcal.files.patterns import files_behind
 from fieldcal.opening import sizing
 from fieldcal.opening.reading import read_ensemble, read_study

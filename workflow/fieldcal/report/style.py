@@ -30,14 +30,8 @@ MOST_PARAMETERS = 6
 MOST_LINEAR = 50
 COLUMNS = 3
 # Okabe and Ito's colours, each with a dash pattern of its own.
-BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#E69F00",
-    "#CC79A7",
-    "#56B4E9",
-)
+BLUE, VERMILION, GREEN = "#0072B2", "#D55E00", "#009E73"
+ORANGE, PURPLE, SKY = "#E69F00", "#CC79A7", "#56B4E9"
 GREY = "0.45"
 # The lines of the aggregations in Figure 6 of Chang et al. (2014), and of the priors in Figure 5.
 RED = "#CC2211"

@@ -11,8 +11,7 @@ from typing import Any
 
 from fieldcal.common import paths
 from fieldcal.common.wording import listing
-from fieldcal.files.outputs.fingerprints import joint_status, status
-from fieldcal.files.outputs.writing import checksum, stored_files, write_text
+from fieldcal.files.outputs.writing import checksum, joint_status, status, stored_files, write_text
 from fieldcal.files.patterns import files_behind
 
 # In place of the checksum of a file whose name puts it outside the years asked for.
@@ -20,7 +19,8 @@ UNREAD = "unread:"
 # In place of the checksums of a pattern whose files are too large to hash.
 BY_STATUS = "sizes and dates:"
 _COMPARED = ("call", "outputs", "code")
-# How a path in these folders starts in JSON, by its mark. In a wheel, the second holds the first.
+# These folders move along with fieldcal, so a record has marks in place of their paths' JSON.
+# The example comes first, because in a wheel it lies inside the package.
 _INSTALLED = {
     '"<example>/': json.dumps(f"{paths.EXAMPLE}/")[:-1],
     '"<package>/': json.dumps(f"{paths.PACKAGE}/")[:-1],
@@ -34,20 +34,6 @@ class _Check(Enum):
     CHECKSUM = auto()
     SIZE_AND_DATE = auto()
     JOINT_STATUS = auto()
-
-
-def _movable(record: str) -> str:
-    """Return a record's JSON with marks for the folders that move along with fieldcal itself."""
-    for mark, folder in _INSTALLED.items():
-        record = record.replace(folder, mark)
-    return record
-
-
-def _as_installed(record: str) -> str:
-    """Return a record's JSON with the folders that its marks now stand for."""
-    for mark, folder in _INSTALLED.items():
-        record = record.replace(mark, folder)
-    return record
 
 
 def _status(path: str, check: _Check) -> str:
@@ -94,7 +80,10 @@ def recording(job: dict[str, Any]) -> Iterator[dict[str, str]]:
     # A download makes its own input.
     inputs = before or _fingerprints(job)
     record = {key: job[key] for key in _COMPARED} | {"files": inputs}
-    write_text(job["record"], _movable(json.dumps(record)))
+    text = json.dumps(record)
+    for mark, folder in _INSTALLED.items():
+        text = text.replace(folder, mark)
+    write_text(job["record"], text)
 
 
 def _changed_settings(old: Any, new: Any, name: str = "") -> Iterator[str]:
@@ -128,7 +117,10 @@ def _changed_files(known: dict[str, list[str]], inputs: dict[str, _Check]) -> It
 def why_stale(job: dict[str, Any]) -> str:
     """Return which settings, code or inputs differ from a job's record; nothing if none does."""
     try:
-        record = json.loads(_as_installed(Path(job["record"]).read_text()))
+        text = Path(job["record"]).read_text()
+        for mark, folder in _INSTALLED.items():
+            text = text.replace(mark, folder)
+        record = json.loads(text)
         code = record["code"] | job["code"]
         changes = {
             "settings": _changed_settings(

@@ -7,6 +7,7 @@ import logging
 import os
 import sys
 from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
 from functools import partial
 from pathlib import Path
 from types import UnionType
@@ -15,14 +16,14 @@ from typing import Annotated, Any, get_args, get_origin, get_type_hints
 from fieldcal.common import logs
 from fieldcal.common.call import PROVENANCE
 from fieldcal.common.errors import Crash, CrashedRunsError, InputError
+from fieldcal.common.logs import Notice
 from fieldcal.common.records import build
 from fieldcal.files.outputs import store
 from fieldcal.files.outputs.writing import Csv, cannot_write, write_bytes, write_csv, write_text
 from fieldcal.runner.environment import QUIET_JOBS
 from fieldcal.runner.freshness import recording
-from fieldcal.runner.outcomes import JobOutcome, save_outcome
 
-logger = logging.getLogger("fieldcal")
+logger = logging.getLogger(__name__)
 
 INTERRUPTED = "interrupted, or out of time. The same command goes on from here."
 _PLAIN_WRITERS: dict[type, Callable[[str, Any], None]] = {
@@ -30,6 +31,29 @@ _PLAIN_WRITERS: dict[type, Callable[[str, Any], None]] = {
     bytes: write_bytes,
     Csv: write_csv,
 }
+
+
+@dataclass(frozen=True)
+class JobOutcome:
+    """A job's log, its warnings, and the `fault` that stopped it, if one did.
+
+    A fault may be a `crash` of some of the model's runs.
+    """
+
+    log: str
+    warnings: list[Notice] = field(default_factory=list)
+    fault: str = ""
+    crash: Crash | None = None
+
+
+def save_outcome(path: str, outcome: JobOutcome) -> None:
+    """Write what a job had to say."""
+    write_text(path, json.dumps(asdict(outcome)))
+
+
+def load_outcome(path: str) -> JobOutcome:
+    """Return what a job had to say."""
+    return build(JobOutcome, json.loads(Path(path).read_bytes()))
 
 
 def _annotation(function: Callable[..., Any], name: str) -> Any:

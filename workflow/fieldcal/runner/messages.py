@@ -9,13 +9,12 @@ from fieldcal.common.labels import EXAMPLE_NOTICE, PAPER_FIGURES
 from fieldcal.common.logs import Answer, tolerate_any_terminal
 from fieldcal.common.wording import listing
 from fieldcal.files.outputs import store
-from fieldcal.files.outputs.fingerprints import status
-from fieldcal.files.outputs.writing import cannot_write, write_obstacle
+from fieldcal.files.outputs.writing import cannot_write, status, write_obstacle
 from fieldcal.opening.screening import keep_late_crashes
 from fieldcal.runner import internals
 from fieldcal.runner.environment import STARTED_IN
+from fieldcal.runner.job import JobOutcome, load_outcome
 from fieldcal.runner.opening import start_again_on_exit
-from fieldcal.runner.outcomes import JobOutcome, load_outcome
 from fieldcal.runner.printing import WARNING, say
 from fieldcal.runner.terminal import Terminal
 from fieldcal.study.outputs import OUTCOMES, fill

@@ -23,8 +23,7 @@ from snakemake.settings.types import DeploymentMethod
 from fieldcal.common import call, paths
 from fieldcal.common.call import Call, calls_in
 from fieldcal.common.code import code_hashes
-from fieldcal.files.outputs.fingerprints import digest, size_of
-from fieldcal.files.outputs.writing import cannot_write, write_text
+from fieldcal.files.outputs.writing import cannot_write, digest, size_of, write_text
 from fieldcal.files.patterns import files_behind, matching_files, pieces
 from fieldcal.runner import internals, resources
 from fieldcal.runner.freshness import why_stale

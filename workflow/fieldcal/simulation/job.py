@@ -20,8 +20,7 @@ from fieldcal.files.inputs.run_folders import (
     write_record,
 )
 from fieldcal.files.outputs.writing import locked, write_obstacle
-from fieldcal.simulation.filling import filled_script, filled_template
-from fieldcal.simulation.model import Simulator
+from fieldcal.simulation.model import Simulator, filled_script, filled_template
 
 # Beside the runs' folders: locks, Snakemake's own files, and attempts that came to nothing.
 PRIVATE = ".fieldcal"

@@ -1,11 +1,12 @@
-"""How to run the model at one set of parameter values, as a model.yaml says."""
+"""How to run the model as a model.yaml says, with a run's values put in where it has {NAME}."""
 
 import difflib
 import hashlib
 import math
 import os
 import re
-from collections.abc import Collection
+import shlex
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,6 @@ from fieldcal.common.wording import listing
 from fieldcal.files.inputs.config_files import read_file, refuse_repeated_keys
 from fieldcal.files.inputs.run_folders import LOG, RECORD, SCRIPT, SETTING
 from fieldcal.files.outputs.writing import checksum
-from fieldcal.simulation import filling
 
 DEFAULTS: dict[str, Any] = {
     "command": None,
@@ -29,6 +29,64 @@ BUILT_IN = ("run", "model_dir", "threads", "python")
 MEGABYTES = {"m": 1, "mb": 1, "g": 1024, "gb": 1024, "t": 1024**2, "tb": 1024**2}
 MINUTES = {"s": 1 / 60, "m": 1, "min": 1, "h": 60, "d": 24 * 60}
 SCRIPTS = (".py", ".sh", ".bash", ".csh", ".ksh", ".r", ".jl", ".m", ".pl")
+_WORD = r"[^\W\d]\w*"
+# How a shell variable is written to stay one piece of text: outside quotes, and inside each kind.
+_REFERENCES = {"": '"${{{}}}"', '"': "${{{}}}", "'": "'\"${{{}}}\"'"}
+
+
+def _placeholders(names: Collection[str]) -> re.Pattern[str]:
+    """Matches {NAME}, but not the shell's ${NAME}; and {{WORD}}, which stands for {WORD}."""
+    name = "|".join([*map(re.escape, names), _WORD])
+    return re.compile(rf"\{{(?P<literal>\{{{_WORD}\}})\}}|(?<!\$)\{{(?P<name>{name})\}}")
+
+
+def names_in(text: str, names: Collection[str]) -> list[str]:
+    """Return what a text asks for: any of the `names`, and other words that look like one."""
+    return [match["name"] for match in _placeholders(names).finditer(text) if match["name"]]
+
+
+def in_other_syntax(text: str, name: str) -> str | None:
+    """Return a name as other tools would have it filled in, if the text has it only so."""
+    word = re.escape(name)
+    others = rf"\$\{{{word}\}}|\{{\{{ *{word} *\}}\}}|\{{ +{word} +\}}|\{{{word}[:!][\w.+<>]+\}}"
+    match = re.search(others, text)
+    return match[0] if match and name not in names_in(text, [name]) else None
+
+
+def filled_template(text: str, values: Mapping[str, object]) -> str:
+    """Return a text with the values in it, as they are."""
+    return _placeholders(values).sub(lambda x: x["literal"] or str(values[x["name"]]), text)
+
+
+def _open_quote(start: str) -> str:
+    """The quotation mark that is still open after the start of a script, if one is."""
+    quote = ""
+    for token in re.findall(r"(?m)^\s*#.*|\\[\\\"]|[\"']", start):
+        if token in _REFERENCES and quote in ("", token):
+            quote = "" if quote else token
+    return quote
+
+
+def filled_script(command: str, values: Mapping[str, object]) -> str:
+    """Return a shell script that runs a command with the values in it.
+
+    Text that needs quoting goes by a variable, so that the shell never takes it for code, whatever
+    quotes stand around it.
+    """
+    variables: dict[str, str] = {}
+
+    def quoted(match: re.Match[str]) -> str:
+        if match["literal"]:
+            return match["literal"]
+        text = str(values[match["name"]])
+        if shlex.quote(text) == text:
+            return text
+        variable = variables.setdefault(text, f"fieldcal_text_{len(variables) + 1}")
+        return _REFERENCES[_open_quote(command[: match.start()])].format(variable)
+
+    body = _placeholders(values).sub(quoted, command)
+    assignments = [f"{variable}={shlex.quote(text)}" for text, variable in variables.items()]
+    return "\n".join(["set -e -o pipefail", *assignments, body.rstrip(), ""])
 
 
 @dataclass(frozen=True)
@@ -67,7 +125,7 @@ class Simulator:
         """Refuse a name in braces that would not be filled in as its writer meant."""
         known = [*parameters, *BUILT_IN]
         for what, text in self.texts.items():
-            for name in filling.names_in(text, known):
+            for name in names_in(text, known):
                 if name not in known:
                     raise InputError(
                         f"{self.file}: {what} has {{{name}}}, but the names are "
@@ -80,7 +138,7 @@ class Simulator:
                         "fieldcal's own name. Rename the column."
                     )
             for name in parameters:
-                if written := filling.in_other_syntax(text, name):
+                if written := in_other_syntax(text, name):
                     raise InputError(
                         f"{self.file}: {what} has {written}, which is not filled in. Write "
                         f"{{{name}}}."

@@ -47,11 +47,6 @@ class Files:
         self.result_files = [self(name) for name in RESULT_FILES]
         self.own_folders = [self(name) for name in OWN_FOLDERS]
         self.traces_of_jobs = [self("timings"), self("work/records")]
-        self._name_results()
-        self._name_shared_work()
-        self._name_tuning_work()
-
-    def _name_results(self) -> None:
         self.table = self("summary.csv")
         self.observations = self("observations.nc")
         self.runs = self("aggregated/{level}.nc")
@@ -74,8 +69,6 @@ class Files:
         self.next_runs = self("next_runs.csv")
         self.report = self("report.html")
         self.paper_pdf = self("paper/figure_{number}.pdf")
-
-    def _name_shared_work(self) -> None:
         self.design = self("work/design.nc")
         self.batch = self(REDUCED + "/batches/{batch}.txt")
         self.means = self("work/ensemble_means.nc")
@@ -88,8 +81,6 @@ class Files:
         self.summary = self("work/summary.nc")
         self.result = self("work/result.nc")
         self.answer = self("work/answer.nc")
-
-    def _name_tuning_work(self) -> None:
         self.metric_likelihood = self("work/metric_likelihood.nc")
         self.reaches = self("work/tuning/reach.nc")
         self.matching = self("work/matching.nc")

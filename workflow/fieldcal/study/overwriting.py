@@ -1,7 +1,5 @@
 """The refusal to write over a file of the user's."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path

@@ -3,8 +3,6 @@
 A key that the config gives is left as it is, even if it is null.
 """
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any, NamedTuple
 

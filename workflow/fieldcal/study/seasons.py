@@ -93,11 +93,7 @@ def _beside(runs: dict[str, Any], keys: dict[str, Any]) -> dict[str, Any]:
 
 
 def of_season(
-    field: dict[str, Any],
-    season: str,
-    runs: Seasonal,
-    observed: Seasonal,
-    default: Seasonal | None,
+    field: dict[str, Any], season: str, runs: Seasonal, observed: Seasonal, default: Seasonal | None
 ) -> dict[str, Any]:
     """One field's config, for one season. Its `observed` is a file."""
     picked = runs.keys(season)

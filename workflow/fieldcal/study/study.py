@@ -57,7 +57,7 @@ class Study:
 
     @cached_property
     def levels(self) -> dict[str, AggregationSection]:
-        """From the coarsest to the finest."""
+        """The aggregations by name, from the coarsest to the finest."""
         return {
             name: each for name in AGGREGATIONS for each in self.config.levels if each.name == name
         }
@@ -78,14 +78,11 @@ class Study:
     def batches(self) -> dict[str, Batch]:
         return batches_of(self.streams, self.batch_bytes)
 
-    def streams_for(self, sources: list[Source]) -> list[Stream]:
-        """Return the streams that some sources are read from."""
-        paths = {path for each in sources for path in each.paths_by_wave}
-        return [stream for stream in self.streams if stream.sources[0].path in paths]
-
     def batches_for(self, sources: list[Source]) -> list[str]:
-        """The files that mark as read the batches of some sources."""
-        names = batches_of(self.streams_for(sources), self.batch_bytes)
+        """Return the files that mark the batches of some sources as read."""
+        paths = {path for each in sources for path in each.paths_by_wave}
+        streams = [each for each in self.streams if each.sources[0].path in paths]
+        names = batches_of(streams, self.batch_bytes)
         return [fill(self.files.batch, batch=name) for name in names]
 
     def sample_for(self, sources: list[Source]) -> Design:
@@ -108,7 +105,7 @@ class Study:
 
     @property
     def method(self) -> str:
-        """Of the discrepancy; empty without fields."""
+        """The discrepancy's method; empty in a study that has no field."""
         return self.config.discrepancy.method if self.has_fields else ""
 
     @property
@@ -144,13 +141,13 @@ class Study:
 
     @property
     def restrictions(self) -> Restrictions:
-        """Of the settings that are proposed."""
+        """The restrictions on the parameter values that are proposed for new runs."""
         config = self.config
         return Restrictions(self.parameters, config.parsed_constraints, config.failures.max_chance)
 
     @property
     def prior_restrictions(self) -> Restrictions:
-        """Of the true values. A crash may be only numerical, so by default it has no say."""
+        """The restrictions on the true values. By default they ignore failed runs."""
         if self.config.failures.in_calibration:
             return self.restrictions
         return replace(self.restrictions, max_chance=1.0)
@@ -172,12 +169,12 @@ class Study:
         return Ruling(**self.config.history_matching.model_dump())
 
     def metric_likelihood(self, data: str = "observed") -> list[str]:
-        """Its file, if any metric has an error. Metrics say nothing of pseudo-observations."""
+        """Return the file of the metrics' likelihood, if there is one for these data."""
         return [self.files.metric_likelihood] if self.has_metric_errors and data != "pseudo" else []
 
     @property
     def curves(self) -> list[str]:
-        """The projections that have one."""
+        """The names of the projections that have a curve."""
         return [name for name, each in self.sources.projections.items() if each.curve]
 
     @property
@@ -186,7 +183,7 @@ class Study:
 
     @property
     def section_aggregation(self) -> str:
-        """The paper shows its emulator on the zonal mean."""
+        """The zonal mean, on which the paper shows its emulator; or else the finest."""
         return "2d" if "2d" in self.levels else self.finest
 
     @property
@@ -205,7 +202,7 @@ class Study:
         return "paper" if method == "structural" else "structural"
 
     def examples(self, data: str = "observed") -> list[str]:
-        """The examples' file, if that discrepancy learns from them."""
+        """Return the file of the samples of model error, if that discrepancy uses them."""
         given = self.sources.examples if data == ALTERNATIVE else self.config.discrepancy.examples
         is_structural = self.discrepancy_method(data) == "structural"
         return [self.files.examples] if given and is_structural else []

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fieldcal.analysis.labelled import described
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.runs import Runs
-from fieldcal.files.outputs.labelled import Labelled, LabelledArray, LabelledFile
+from fieldcal.files.outputs.labelled import Labelled, LabelledArray, LabelledFile, described
 from fieldcal.ocean.grid import Field
 from fieldcal.stats.emulation.basis import BLOCK_VALUES, combine_runs
 from fieldcal.stats.emulation.misfit import MisfitEmulator

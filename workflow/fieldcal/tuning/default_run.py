@@ -13,9 +13,7 @@ from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.run_fields import MOST_MISSING
 from fieldcal.files.inputs.transforming import in_own_units, on_scale
 from fieldcal.ocean.grid import Cells, Field
-from fieldcal.stats.emulation.misfit import (
-    MisfitBasis,
-)
+from fieldcal.stats.emulation.misfit import MisfitBasis
 from fieldcal.tuning.misfits import Misfits, MisfitSettings, measure
 
 if TYPE_CHECKING:

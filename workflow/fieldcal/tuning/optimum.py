@@ -11,9 +11,9 @@ from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import Parameter, at_positions, by_name, positions_of
-from fieldcal.stats.searching import discrete, minimising
+from fieldcal.stats.searching import discrete
 from fieldcal.stats.searching.allowed import Allowed
-from fieldcal.stats.searching.optimum import best_allowed
+from fieldcal.stats.searching.optimum import STARTS, best_allowed, extents, sweeps
 from fieldcal.stats.seeds import generator
 from fieldcal.tuning.misfits import Misfits, checks_by_target, failing_targets, steering_shares
 
@@ -158,7 +158,7 @@ class _Surface:
     def survey(self, shares: Array) -> Array:
         return np.asarray(self.errors @ shares + self.penalties)
 
-    def minimum(self, shares: Array, starts: int = minimising.STARTS) -> Array:
+    def minimum(self, shares: Array, starts: int = STARTS) -> Array:
         function = partial(self.penalised, shares)
         return best_allowed(function, self.allowed, self.points, self.survey(shares), starts)
 
@@ -234,7 +234,7 @@ def _ranges(
         return np.asarray(surface.penalised(shares, points) + beyond)
 
     best = positions_of(parameters, point[None])[0]
-    lines = minimising.sweeps(best, SWEEP_STEPS)
+    lines = sweeps(best, SWEEP_STEPS)
     swept = allowed.nearest(at_positions(parameters, np.vstack(list(lines))))
     profiles = (surface.emulator.expected(swept) @ shares).reshape(lines.shape[:2])
     least = surface.penalised(shares, point[None])[0]
@@ -242,10 +242,10 @@ def _ranges(
     on_lines = np.clip(positions_of(parameters, swept), 0, 1)
     places = np.vstack([best, on_lines, positions_of(parameters, surface.points)])
     values = np.concatenate([[least], steered(on_lines), surface.survey(shares)])
-    extents = minimising.extents(steered, np.clip(places, 0, 1), values, least + tolerance)
+    ends = extents(steered, np.clip(places, 0, 1), values, least + tolerance)
     ranges = []
     for index, parameter in enumerate(allowed.free):
-        low, high = discrete.inward(parameter, *parameter.value(extents[index]))
+        low, high = discrete.inward(parameter, *parameter.value(ends[index]))
         value, effect = point[parameters.index(parameter)], profiles[index].max() - misfit
         bound, matters = _bound(parameter, best[index]), bool(losses[index] > tolerance)
         ranges.append(Range(parameter.name, float(value), low, high, bound, float(effect), matters))

@@ -135,12 +135,7 @@ def bands_of(
 
 
 def curve_bands(
-    fitted: FittedCurve,
-    projection: Projection,
-    series: Series,
-    posterior: Draws,
-    *,
-    seed: int,
+    fitted: FittedCurve, projection: Projection, series: Series, posterior: Draws, *, seed: int
 ) -> Drawn:
     """Return a projection's bands, and their table."""
     bands = bands_of(fitted, projection.error, posterior, series.stated.threshold, seed)

@@ -12,13 +12,7 @@ from fieldcal.ensemble.beside_runs import LARGE_ERROR, SMALL_ERROR
 from fieldcal.ensemble.runs import Examples, Runs
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.values import units
-from fieldcal.files.inputs.example_roster import (
-    CLEARLY,
-    ENOUGH,
-    Example,
-    ExampleSource,
-    Roster,
-)
+from fieldcal.files.inputs.example_roster import CLEARLY, ENOUGH, Example, ExampleSource, Roster
 from fieldcal.files.inputs.observed import read_fields
 from fieldcal.files.inputs.transforming import examples_on_scale, in_own_units
 from fieldcal.files.patterns import RUN

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from fieldcal.analysis import labelled
 from fieldcal.analysis.discrepancy.learned import Learned
 from fieldcal.analysis.discrepancy.method import DiscrepancyMethod, DiscrepancySettings, Member
 from fieldcal.analysis.discrepancy.paper import Paper
@@ -16,7 +15,7 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
 from fieldcal.ensemble.beside_runs import FieldMiss
 from fieldcal.ensemble.runs import Examples, observed_at
-from fieldcal.files.outputs.labelled import Labelled, LabelledArray, LabelledFile
+from fieldcal.files.outputs.labelled import Labelled, LabelledArray, LabelledFile, component_numbers
 from fieldcal.ocean.grid import Cells, Field
 from fieldcal.ocean.kernel import layer_axis
 from fieldcal.stats.emulation.gp import Processes
@@ -68,7 +67,7 @@ def _labelled_members(members: list[Member], cells: list[Cells]) -> Labelled[lis
     scores = np.array([member.reduced.observed_scores[:, 0] for member in members])
     of_scores = "amount of each pattern in the observations, fitted together with the discrepancy"
     arrays = [
-        labelled.component_numbers(scores.shape[1]),
+        component_numbers(scores.shape[1]),
         LabelledArray("observed_score", of_scores, "1", scores, ("member", "component")),
     ]
     for index, field in enumerate(cells):

@@ -2,12 +2,7 @@
 
 import numpy as np
 
-from fieldcal.analysis.figures import (
-    maps,
-    posteriors,
-    projections,
-    words,
-)
+from fieldcal.analysis.figures import maps, posteriors, projections, words
 from fieldcal.analysis.figures.maps import model_grid, observed_grid, variance_explained
 from fieldcal.analysis.figures.posteriors import chain_length, traces
 from fieldcal.common.call import Call

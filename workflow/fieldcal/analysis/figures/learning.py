@@ -6,12 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fieldcal.analysis.additions.mode import (
-    BEST,
-    BEST_TABLE,
-    LEARNED_TABLE,
-    Mode,
-)
+from fieldcal.analysis.additions.mode import BEST, BEST_TABLE, LEARNED_TABLE, Mode
 from fieldcal.analysis.draws import Draws
 from fieldcal.analysis.summary import Summary
 from fieldcal.common.call import Call

@@ -16,8 +16,15 @@ from fieldcal.ocean.grid import Cells, Field
 from fieldcal.ocean.kernel import by_layer
 from fieldcal.report import style
 from fieldcal.report.map_views import view_of
-from fieldcal.report.panels import draw_rows, is_polar_map, reduced_to, views
-from fieldcal.report.sheets import AXIS_LABELS, draw_sheet, flat_colours
+from fieldcal.report.panels import (
+    AXIS_LABELS,
+    draw_rows,
+    draw_sheet,
+    flat_colours,
+    is_polar_map,
+    reduced_to,
+    views,
+)
 from fieldcal.stats.emulation.basis import Components
 
 if TYPE_CHECKING:
@@ -141,13 +148,7 @@ def _grid(used: Field, ocean: Field) -> Figure:
         across, up = _dots(surface, ocean)
         size = 1.8 if len(up) < MOST_DOTS else 0.45
         panels[0].plot(
-            across,
-            up,
-            "o",
-            color=style.BLUE,
-            markersize=size,
-            markeredgewidth=0,
-            rasterized=True,
+            across, up, "o", color=style.BLUE, markersize=size, markeredgewidth=0, rasterized=True
         )
     else:
         axis = grid.axes[0]

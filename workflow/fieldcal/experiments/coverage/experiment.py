@@ -40,6 +40,11 @@ WITHHELD = 0.1
 KEPT_DRAWS = 800
 
 
+def _method_name(study: "Study", data: str) -> str:
+    method = study.discrepancy_method(data)
+    return NO_EXAMPLES if method == STRUCTURAL and not study.examples(data) else method
+
+
 @dataclass(frozen=True)
 class CoverageSettings:
     """The config's `coverage`, with the `recipe` that measures the real residual."""
@@ -56,12 +61,7 @@ class CoverageSettings:
         """Return a study's settings. Unless it names a parameter, the first free one is tested."""
         given = study.config.coverage
         parameter = next(each for each in study.free if given.parameter in (None, each.name))
-        shown = []
-        for data in ("observed", ALTERNATIVE):
-            method = study.discrepancy_method(data)
-            shown.append(
-                NO_EXAMPLES if method == STRUCTURAL and not study.examples(data) else method
-            )
+        shown = [_method_name(study, data) for data in ("observed", ALTERNATIVE)]
         return cls(parameter, given.truths, given.errors, given.others, Recipe.of(study), shown)
 
 
@@ -125,7 +125,7 @@ class Truth:
         allowed, probabilities = self.problem.allowed, np.array([ALPHA / 2, 0.5, 1 - ALPHA / 2])
         ends = self.parameter.quantile(probabilities)
         if allowed.has_limits:
-            draws = allowed.prior_draws(KEPT_DRAWS, generator(self.problem.seed, "prior"))
+            draws = allowed.prior_draws(KEPT_DRAWS, generator(self.problem.settings.seed, "prior"))
             ends = np.quantile(draws[:, allowed.parameters.index(self.parameter)], probabilities)
         return [
             Case(self.level, PRIOR, self.run, family, self.value, Interval(*ends.tolist()), example)
@@ -137,16 +137,15 @@ class Truth:
 class Experiment:
     """The experiment at one aggregation. Every aggregation gets the same truths and errors.
 
-    `whole` and `residuals` are unaggregated, and `tracers` and their `gram` are aggregated. A run
+    `whole` and `residuals` are unaggregated, and `fields` and their `gram` are aggregated. A run
     that the prior forbids is never a truth.
     """
 
     problem: Problem
-    level: str
     design: Design
     whole: list[Runs]
     residuals: list[Array]
-    tracers: list[Runs]
+    fields: list[Runs]
     gram: Array
     settings: CoverageSettings
 
@@ -165,7 +164,7 @@ class Experiment:
         rows = coverage.recipe.rows(design)[1:]
         pairs = zip(whole, observed_at(inputs.observed, "3d"), strict=True)
         residuals = [residual(runs, values[:, 0], rows) for runs, values in pairs]
-        return cls(problem, settings.level, design, whole, residuals, fields, gram, coverage)
+        return cls(problem, design, whole, residuals, fields, gram, coverage)
 
     @property
     def groups(self) -> list[Array]:
@@ -180,18 +179,18 @@ class Experiment:
         design, settings, name = self.design, self.settings, self.settings.parameter.name
         cells = [runs.cells for runs in self.whole]
         for number, group in enumerate(self.groups):
-            rng = generator(problem.seed, "coverage", number)
+            rng = generator(problem.settings.seed, "coverage", number)
             row = int(rng.choice(group[problem.allowed.contains(design.inputs[group])]))
             families, values = model_errors(cells, self.residuals, settings.errors, rng)
             kept = np.setdiff1d(np.arange(len(design.runs)), group)
-            basis = build_basis(self.tracers, problem.basis.components.count, self.gram, kept)
+            basis = build_basis(self.fields, problem.basis.components.count, self.gram, kept)
             free = [each.name for each in free_only(problem.parameters)]
             calibrated = free if settings.others == "free" else [name]
             parameters = only_free(problem.parameters, calibrated, design.inputs[row])
             trial = problem.refitted(basis, design.inputs[kept]).with_parameters(parameters)
             yield Truth(
                 number=number,
-                level=self.level,
+                level=problem.settings.level,
                 run=design.runs[row],
                 parameter=settings.parameter,
                 value=float(design.column(name)[row]),
@@ -209,7 +208,7 @@ class Experiment:
 
     def physics(self, truth: Truth, examples: Examples, rows: Array) -> Errors:
         """Return samples as errors: alone, and with the residual shifted in longitude added."""
-        rng = generator(self.problem.seed, "coverage", truth.number, BOTH)
+        rng = generator(self.problem.settings.seed, "coverage", truth.number, BOTH)
         cells = [runs.cells for runs in self.whole]
         _, turned = model_errors(cells, self.residuals, len(rows), rng, ("turned",))
         of_physics = [each.anomalies[rows].T for each in examples.tracers]
@@ -267,11 +266,9 @@ def run_cases(
     """
     experiment = Experiment.of(inputs, whole, aggregated or whole, gram, settings, coverage)
     problem = replace(experiment.problem, examples=None)
-    methods = {
-        name: problem.with_method(name).discrepancy_method() for name in ("paper", "learned")
-    }
-    structural = methods[NO_EXAMPLES] = problem.with_method(STRUCTURAL).discrepancy_method()
-    at_level = examples and examples.aggregated(experiment.level)
+    methods = {name: problem.discrepancy_method(name) for name in ("paper", "learned")}
+    structural = methods[NO_EXAMPLES] = problem.discrepancy_method(STRUCTURAL)
+    at_level = examples and examples.aggregated(settings.level)
     outputs = Cases([], [])
     for truth in experiment.truths():
         errors, solved = truth.made_up, []
@@ -285,7 +282,7 @@ def run_cases(
         outputs.cases.extend(case for batch in solved for case in batch.cases)
         outputs.cases.extend(truth.prior_cases(errors))
         outputs.solved.extend(
-            thinned(x, problem.seed) for x in solved if x.method in coverage.shown
+            thinned(x, problem.settings.seed) for x in solved if x.method in coverage.shown
         )
         logs.info(f"{truth.parameter.name} = {truth.value:g}: done")
     return outputs

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -28,19 +28,11 @@ def emulation_cost(cost: Cost) -> Figure:
     figure = style.new(3.8, 5.6)
     axes = figure.subplots()
     places = range(len(cost.measured))
-    looks = [(0, "--"), (1, "-."), (3, ":")]
-    for index, method in enumerate(next(iter(cost.extrapolated.values()))):
+    looks = [(style.VERMILION, "s--"), (style.ORANGE, "^-."), ("black", "D:")]
+    for method, (colour, marks) in zip(next(iter(cost.extrapolated.values())), looks, strict=True):
         seconds = [each[method] for each in cost.extrapolated.values()]
-        colour, dashes = looks[index]
-        look: dict[str, Any] = style.line(colour) | {"linestyle": dashes}
-        axes.plot(
-            places,
-            seconds,
-            marker="s^D"[index],
-            markerfacecolor="white",
-            label=f"{method} (extrapolated)",
-            **look,
-        )
+        label = f"{method} (extrapolated)"
+        axes.plot(places, seconds, marks, color=colour, markerfacecolor="white", label=label)
     axes.plot(
         places, list(cost.measured.values()), "o-", color=style.BLUE, label="fieldcal (measured)"
     )
@@ -49,27 +41,13 @@ def emulation_cost(cost: Cost) -> Figure:
         places, [f"{titles[level]}\n{n:,} locations" for level, n in cost.locations.items()]
     )
     axes.set(yscale="log", ylabel="Time to fit the emulator (s)", xlim=(-0.3, len(places) - 0.7))
-    last = places[-1]
-    label = "practical: 1 second to 3 months"
-    axes.fill_between(
-        [last - 0.2, last + 0.2],
-        *PRACTICAL,
-        color=style.GREEN,
-        alpha=0.25,
-        linewidth=0,
-        label=label,
-    )
+    box, label = places[-1] + np.array([-0.2, 0.2]), "practical: 1 second to 3 months"
+    axes.fill_between(box, *PRACTICAL, color=style.GREEN, alpha=0.25, linewidth=0, label=label)
+    beside = axes.get_yaxis_transform()
     for name, mark in LANDMARKS.items():
         if axes.get_ylim()[0] < mark < axes.get_ylim()[1]:
             axes.axhline(mark, color="0.88", linewidth=0.8, zorder=0)
-            axes.text(
-                1.01,
-                mark,
-                name,
-                color=style.GREY,
-                va="center",
-                transform=axes.get_yaxis_transform(),
-            )
+            axes.text(1.01, mark, name, color=style.GREY, va="center", transform=beside)
     style.legend_below(figure, axes, 2)
     return figure
 

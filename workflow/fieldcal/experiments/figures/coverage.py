@@ -11,13 +11,7 @@ from fieldcal.common.call import Call
 from fieldcal.common.labels import aggregation_titles, named_at
 from fieldcal.common.wording import with_units
 from fieldcal.ensemble.holdout import held_out_groups
-from fieldcal.experiments.coverage import (
-    CASES,
-    QUANTITY_SCORES,
-    QUANTITY_TABLES,
-    SCORES,
-    TABLES,
-)
+from fieldcal.experiments.coverage import CASES, QUANTITY_SCORES, QUANTITY_TABLES, SCORES, TABLES
 from fieldcal.experiments.coverage.experiment import CoverageSettings
 from fieldcal.experiments.coverage.quantities import (
     BAND,

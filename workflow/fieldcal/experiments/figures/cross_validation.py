@@ -12,11 +12,7 @@ from fieldcal.common.labels import aggregation_titles, named_at
 from fieldcal.common.wording import with_units
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.runs import Runs
-from fieldcal.experiments.cross_validation import (
-    COVARIANCES,
-    VALIDATIONS,
-    Validation,
-)
+from fieldcal.experiments.cross_validation import COVARIANCES, VALIDATIONS, Validation
 from fieldcal.ocean.aggregate import average_field
 from fieldcal.ocean.grid import Field
 from fieldcal.report import style

@@ -9,12 +9,7 @@ from fieldcal.analysis.figures.maps import field_blocks
 from fieldcal.common.call import Call
 from fieldcal.common.labels import aggregation_titles
 from fieldcal.common.wording import pretty_units, with_units
-from fieldcal.experiments.residual import (
-    REACH,
-    SPLITS,
-    FieldMisfit,
-    Split,
-)
+from fieldcal.experiments.residual import REACH, SPLITS, FieldMisfit, Split
 from fieldcal.ocean.grid import Field
 from fieldcal.report.panels import draw_rows
 from fieldcal.report.parts import GREYS, Findings, Part, Plot, Question, Table

@@ -7,13 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fieldcal.common.call import Call
-from fieldcal.experiments.sobol import (
-    BY_TARGET,
-    INDICES,
-    TABLE,
-    Sensitivity,
-    separate_targets,
-)
+from fieldcal.experiments.sobol import BY_TARGET, INDICES, TABLE, Sensitivity, separate_targets
 from fieldcal.report import style
 from fieldcal.report.parts import Part, Plot
 
@@ -52,20 +46,9 @@ def draw(indices: list[Sensitivity]) -> Figure:
     for axes, output in zip(panels, outputs, strict=True):
         ranked = sorted((x for x in indices if x.output == output), key=lambda x: -x.total)
         places = np.arange(len(ranked))
-        axes.barh(
-            places - 0.19,
-            [each.first_order for each in ranked],
-            0.36,
-            color=style.BLUE,
-            label="alone",
-        )
-        axes.barh(
-            places + 0.19,
-            [each.total for each in ranked],
-            0.36,
-            color=style.ORANGE,
-            label="with interactions",
-        )
+        alone, total = np.transpose([(each.first_order, each.total) for each in ranked])
+        axes.barh(places - 0.19, alone, 0.36, color=style.BLUE, label="alone")
+        axes.barh(places + 0.19, total, 0.36, color=style.ORANGE, label="with interactions")
         axes.set_yticks(places, [style.symbol(each.parameter) for each in ranked])
         axes.set(
             xlim=(0, 1.02),

@@ -10,10 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from fieldcal.common.call import Call
 from fieldcal.common.labels import aggregation_titles, named_at
-from fieldcal.experiments.length_scales import (
-    LENGTH_SCALES,
-    varied_method,
-)
+from fieldcal.experiments.length_scales import LENGTH_SCALES, varied_method
 from fieldcal.experiments.problem import Variant, no_result
 from fieldcal.report import style
 from fieldcal.report.density import draw_densities, draw_interval

@@ -14,7 +14,7 @@ from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs.each_run import SHARED, each_wave, stored_runs
 from fieldcal.files.inputs.pairing import pair
 from fieldcal.files.inputs.run_reader import Attempt, keep_part_of_file, keep_run
-from fieldcal.files.outputs.fingerprints import digest, size_of
+from fieldcal.files.outputs.writing import digest, size_of
 from fieldcal.files.patterns import RUN, Period, files_of_runs, matching_files, named_within
 
 # Opening a file takes about as long as reading so many bytes.

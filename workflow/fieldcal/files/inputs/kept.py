@@ -20,7 +20,7 @@ from fieldcal.files.cf.reduction.reducing import Averaged, ReducedRuns
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.time.steps import Steps
 from fieldcal.files.outputs import store
-from fieldcal.files.outputs.fingerprints import digest, joint_status
+from fieldcal.files.outputs.writing import digest, joint_status
 from fieldcal.files.patterns import pieces
 
 # What a source says of where things are, or of steps that come after the reading.

@@ -19,9 +19,8 @@ from fieldcal.ensemble.screening import Outputs, faulty_values
 from fieldcal.ensemble.series import Curves, Series, StatedNumbers, Threshold, Years
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.values.units import Conversion
-from fieldcal.files.inputs.curves import curves_of, read_observed_curve
 from fieldcal.files.inputs.observed import survey_field
-from fieldcal.files.inputs.series import change_of, read_changes
+from fieldcal.files.inputs.series import change_of, curves_of, read_changes, read_observed_curve
 from fieldcal.files.inputs.series_examples import SeriesExampleSource, Wanted, read_series_examples
 from fieldcal.files.inputs.stated_numbers import beyond_factor, in_converted_units
 from fieldcal.files.inputs.transforming import check_runs

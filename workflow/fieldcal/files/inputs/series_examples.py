@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 
@@ -13,17 +14,67 @@ from fieldcal.files.cf.reduction.readings import Reading, read_variable
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.values import units
 from fieldcal.files.cf.variable import open_variable
-from fieldcal.files.inputs.curves import WHOLE, yearly_means
 from fieldcal.files.inputs.each_run import stored_runs
-from fieldcal.files.inputs.example_roster import Roster, roster_of
-from fieldcal.files.inputs.series import change_of, written
-from fieldcal.files.inputs.series_kinds import Kind, plausible_kinds
+from fieldcal.files.inputs.example_roster import CLEARLY, Roster, roster_of
+from fieldcal.files.inputs.series import WHOLE, change_of, written, yearly_means
 from fieldcal.files.patterns import RUN, matching_files
 
 SETTING = "projections.examples"
 # With fewer, a new error has no finite variance once a level is observed.
 FEWEST = 5
 ENOUGH = 10
+# Errors of this model; other models' series; or those, each less a level of its own.
+Kind = Literal["differences", "series", "anomalies"]
+KINDS: list[Kind] = ["differences", "series", "anomalies"]
+SHORTEST_PERIOD = 5
+# A period's mean is pinned to zero if it is below this share of the RMS value in that period.
+PINNED = 0.01
+# Errors seldom repeat this share of the runs' own course; anomalies repeat about all of it.
+SHARE_OF_COURSE = 1 / 3
+
+
+def _share_a_reference_period(records: Array) -> bool:
+    """Whether all (example, year) values vary about a mean of zero over one stretch of years."""
+    start = np.zeros((len(records), 1))
+    sums = np.hstack([start, records.cumsum(axis=1)])
+    squares = np.hstack([start, (records**2).cumsum(axis=1)])
+    for length in range(SHORTEST_PERIOD, records.shape[1] + 1):
+        means = (sums[:, length:] - sums[:, :-length]) / length
+        mean_squares = (squares[:, length:] - squares[:, :-length]) / length
+        if (means**2 < PINNED**2 * mean_squares).all(axis=0).any():
+            return True
+    return False
+
+
+def _follow_the_runs(examples: Array, usual: Array) -> bool:
+    """Whether (example, year) values rise and fall with the runs' mean, beyond chance."""
+    course = usual - usual.mean()
+    if not course.any():
+        return False
+    slopes = examples @ course / (course @ course)
+    standard_error = slopes.std(ddof=1) / np.sqrt(len(slopes))
+    return bool(slopes.mean() > max(SHARE_OF_COURSE, 2 * standard_error))
+
+
+def plausible_kinds(examples: Array, usual: Array, records: Array) -> list[Kind]:
+    """Return the kinds that the examples could all be.
+
+    `examples` are their (example, year) curves, or their one value each, and `usual` is the runs'
+    mean of the same. `records` are (example, year) values over all the years that they share.
+    Whole series lie near the runs. Differences and anomalies both lie near zero, but anomalies
+    follow the runs' course, and often have a mean of zero over a reference period.
+    """
+    from_zero = np.linalg.norm(examples, axis=1)
+    from_runs = np.linalg.norm(examples - usual, axis=1)
+    near_runs, near_zero = from_zero > CLEARLY * from_runs, from_runs > CLEARLY * from_zero
+    if near_runs.mean() > 0.5 and not near_zero.any():
+        return ["series"]
+    if near_zero.mean() <= 0.5 or near_runs.any():
+        return KINDS
+    signs_of_anomalies = [_share_a_reference_period(records), _follow_the_runs(examples, usual)]
+    if all(signs_of_anomalies):
+        return ["anomalies"]
+    return ["differences", "anomalies"] if any(signs_of_anomalies) else ["differences"]
 
 
 @dataclass(frozen=True)

@@ -1,7 +1,5 @@
 """Numbers in the config, such as an error, that go with a variable whose units are converted."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import replace
 

@@ -1,4 +1,4 @@
-"""Writing files whole or not at all, and plain tables."""
+"""Writing files whole or not at all, plain tables, and telling whether a file has changed."""
 
 import csv
 import errno
@@ -177,3 +177,28 @@ def write_csv(path: str, table: Csv) -> None:
     columns = table.columns or list(table.rows[0])
     lines = (csv_line(row[name] for name in columns) for row in table.rows)
     write_text(path, csv_line(columns) + "".join(lines))
+
+
+def digest(text: str, length: int = 16) -> str:
+    """A short name for a text."""
+    return hashlib.sha256(os.fsencode(text)).hexdigest()[:length]
+
+
+def status(path: str) -> str:
+    """A text that changes when a file does, even if its size and its date are kept."""
+    try:
+        statuses = [os.stat(each) for each in stored_files(path)]
+    except OSError:
+        return "absent"
+    text = " ".join(f"{x.st_size} {x.st_mtime_ns} {x.st_ctime_ns} {x.st_ino}" for x in statuses)
+    return text if len(text) < 100 else digest(text, 64)
+
+
+def joint_status(paths: Iterable[str]) -> str:
+    """A name that changes when any of some files does, or is renamed."""
+    return digest("\n".join(f"{os.path.basename(path)} {status(path)}" for path in paths), 32)
+
+
+def size_of(path: str) -> int:
+    """The bytes of a file, or of a Zarr store."""
+    return sum(each.stat().st_size for each in stored_files(path))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.stats.searching.minimising import Objective
+from fieldcal.stats.searching.optimum import Objective
 
 POPULATION, SURVIVING, MOVES = 600, 0.25, 8
 # The search ends at this share, and shares below the next are not stated.

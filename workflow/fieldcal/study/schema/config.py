@@ -25,9 +25,7 @@ from fieldcal.study.schema.data import (
     WaveSection,
     name_or_files,
 )
-from fieldcal.study.schema.projections import (
-    ProjectionSection,
-)
+from fieldcal.study.schema.projections import ProjectionSection
 from fieldcal.study.schema.statistics import (
     AggregationSection,
     Coverage,
@@ -43,11 +41,7 @@ from fieldcal.study.schema.statistics import (
     Sampler,
     Subsampling,
 )
-from fieldcal.study.schema.values import (
-    FilePath,
-    Section,
-    as_list,
-)
+from fieldcal.study.schema.values import FilePath, Section, as_list
 
 # All but the last are the paper's.
 EXPERIMENTS = (

@@ -13,20 +13,9 @@ from pydantic import (
 )
 
 from fieldcal.common.labels import MODEL, PLUGIN
-from fieldcal.files.inputs import series_kinds
-from fieldcal.study.schema.data import (
-    TransformName,
-    VariableKeys,
-)
-from fieldcal.study.schema.values import (
-    FilePath,
-    Name,
-    Names,
-    RunsPath,
-    Years,
-    as_list,
-    path_alone,
-)
+from fieldcal.files.inputs.series_examples import Kind
+from fieldcal.study.schema.data import TransformName, VariableKeys
+from fieldcal.study.schema.values import FilePath, Name, Names, RunsPath, Years, as_list, path_alone
 
 
 def _distinct(paths: list[str]) -> list[str]:
@@ -51,7 +40,7 @@ class SeriesExamplesSection(VariableKeys):
         list[RunsPath], BeforeValidator(as_list), Field(min_length=1), AfterValidator(_distinct)
     ]
     variable: str = ""
-    holds: series_kinds.Kind | None = None
+    holds: Kind | None = None
     exclude: Names = Field(default_factory=list)
 
 

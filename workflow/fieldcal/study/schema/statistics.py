@@ -19,17 +19,8 @@ from pydantic import (
 from fieldcal.common import limits
 from fieldcal.stats.priors import VariancePrior
 from fieldcal.stats.sampling.sampler import AUTOMATIC_LENGTH
-from fieldcal.study.schema.data import (
-    ExamplesSection,
-)
-from fieldcal.study.schema.values import (
-    AggregationName,
-    Name,
-    Repeats,
-    Section,
-    Span,
-    up_to,
-)
+from fieldcal.study.schema.data import ExamplesSection
+from fieldcal.study.schema.values import AggregationName, Name, Repeats, Section, Span, up_to
 
 
 def _components(value: float) -> float:

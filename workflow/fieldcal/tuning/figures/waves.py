@@ -15,11 +15,7 @@ from fieldcal.report.parts import LOW_COVERAGE, Findings, Part, Plot, Question, 
 from fieldcal.stats.searching.remaining import LEAST_STATED
 from fieldcal.tuning.history_matching import nroy_share
 from fieldcal.tuning.misfits import Misfits
-from fieldcal.tuning.waves import (
-    PROGRESS,
-    TABLE,
-    WaveHistory,
-)
+from fieldcal.tuning.waves import PROGRESS, TABLE, WaveHistory
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -12,8 +12,8 @@ from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage.views import Item, View
 from fieldcal.files.cf.values.units import canonical
 from fieldcal.files.netcdf import coordinate, is_text, text
-from fieldcal.ocean import outlines, sphere
-from fieldcal.ocean.mesh import SAME_PLACE, SQUARE_METRES, Mesh
+from fieldcal.ocean import sphere
+from fieldcal.ocean.mesh import SAME_PLACE, SQUARE_METRES, Mesh, between_rows, in_order
 
 _IN_SQUARE_METRES = {
     r"(cm|centimet(er|re)s?)2": 1e-4,
@@ -157,7 +157,7 @@ def _given_corners(view: View, data: Item, places: Places, source: Source) -> Ar
     if ends[0].shape != ends[1].shape or ends[0].shape[1] < 3:
         return None
     corners = sphere.vectors(np.where(np.abs(ends[0]) > 90.001, np.nan, ends[0]), ends[1])
-    return outlines.in_order(_closed(corners)) if corners.shape[1] == 4 else corners
+    return in_order(_closed(corners)) if corners.shape[1] == 4 else corners
 
 
 def _firsts(places: Places, located: Array) -> Array:
@@ -197,7 +197,7 @@ def read_columns(view: View, data: Item, places: Places, source: Source) -> tupl
     if corners is None:
         origin = "the centres"
         if places.lat.ndim > 1:
-            corners = outlines.between_rows(sphere.vectors(places.lat, places.lon))
+            corners = between_rows(sphere.vectors(places.lat, places.lon))
     areas, origin = _areas(view, data, places, source) or (None, origin)
     mesh = Mesh.of(
         places.lat.ravel()[kept],

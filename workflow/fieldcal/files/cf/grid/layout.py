@@ -11,9 +11,9 @@ from fieldcal.common.arrays import Array
 from fieldcal.files.cf.grid import levels
 from fieldcal.files.cf.grid.axes import read_axis
 from fieldcal.files.cf.grid.columns import BoxWeights, Columns, read_columns
+from fieldcal.files.cf.grid.levels import Thickness, cell_thickness, refuse_unknown_layers
 from fieldcal.files.cf.grid.places import check_columns, find_places
 from fieldcal.files.cf.grid.roles import Dimension, find_dimensions, nominal_reason
-from fieldcal.files.cf.grid.thickness import Thickness, cell_thickness, refuse_unknown_layers
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage.views import Item, View
 from fieldcal.files.cf.time.stamps import Stamps

@@ -11,14 +11,14 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
 from fieldcal.files.cf.grid import levels as vertical
-from fieldcal.files.cf.grid import thickness
 from fieldcal.files.cf.grid.columns import BoxWeights
 from fieldcal.files.cf.grid.layout import Layout
+from fieldcal.files.cf.grid.levels import has_vanished, refuse_moved_layers, refuse_unknown_layers
 from fieldcal.files.cf.piece import ALL, Piece
 from fieldcal.files.cf.values.land import MANY_ZEROS, zeros_are_land
 from fieldcal.files.cf.values.screening import sampled
 from fieldcal.files.outputs import store
-from fieldcal.files.outputs.fingerprints import status
+from fieldcal.files.outputs.writing import status
 from fieldcal.ocean.boxes import boxes_around, shares_in_boxes
 from fieldcal.ocean.cell_means import area_mean
 from fieldcal.ocean.grid import Grid
@@ -101,7 +101,7 @@ class Coarsener:
         dimensions = tuple(each.name for each in layout.spatial)
         stated = vertical.size_variable(layout.view, layout.data, dimensions)
         if stated is None:
-            thickness.refuse_unknown_layers(self.depth.coordinate, self.source)
+            refuse_unknown_layers(self.depth.coordinate, self.source)
         if stated is None or stated[0] == "share":
             return nowhere
         sizes = vertical.sizes_in(stated[1].part({self.depth.name: levels}), dimensions)
@@ -109,7 +109,7 @@ class Coarsener:
         if stated[0] == "volume":
             metres /= self.weights.areas
         self.sampled_thickness.append(sampled(metres).copy())
-        return thickness.has_vanished(metres, axis.sizes[layout.level_numbers[levels], None])
+        return has_vanished(metres, axis.sizes[layout.level_numbers[levels], None])
 
     def _land_zeros(self, layers: Array) -> Array:
         """The zeros to leave out. A box can spare a real 0 °C, but not take in land."""
@@ -143,5 +143,5 @@ class Coarsener:
         from_top, axis = np.argsort(self.layout.level_numbers), self.layout.depth_axis
         if axis and self.sampled_thickness and not self.source.depths:
             metres = np.vstack(self.sampled_thickness)[from_top]
-            thickness.refuse_moved_layers(metres, axis, self.source)
+            refuse_moved_layers(metres, axis, self.source)
         return np.hstack(slabs)[:, from_top].reshape(len(slabs[0]), -1)
