@@ -37,11 +37,8 @@ def test_jobs_read_only_what_is_new_whatever_else_is_edited(toy):
     assert len(list(Path("results/logs/reduce").iterdir())) == 2
     assert "Nothing to be done" in snakemake(toy.folder, TARGET, snakefile=snakefile)
 
-    edit(
-        package / "files/cf/values/screening.py",
-        "Unless they are meant to be missing",
-        "If need be",
-    )
+    edit(package / "files/cf/values/screening.py", "cannot be real", "are a fault")
+    edit(package / "files/cf/values/screening.py", "Every step is measured", "We measure each step")
     edit(package / "report/style.py", "DPI = 170", "DPI = 100")
     snakemake(toy.configure(ensemble={"exclude": []}).folder, TARGET, snakefile=snakefile)
     assert len(kept() - first) == 1

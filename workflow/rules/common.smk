@@ -13,8 +13,8 @@ screen = terminal.take_over(workflow, step.expected) if IS_MAIN else None
 say = messages.Messages(study, listing.skipped, list(listing.paper), screen)
 DATA = ["observed"] if study.calibrates else []
 DATA += ["pseudo"] if "pseudo_observations" in listing.experiments else []
-DEFAULT = [results("work/tuning/default.nc")] if sources.defaults else []
-METRICS = [results("work/metrics.nc")] if sources.metrics else []
+DEFAULT = [files("work/tuning/default.nc")] if sources.defaults else []
+METRICS = [files("work/metrics.nc")] if sources.metrics else []
 
 
 def results(path):

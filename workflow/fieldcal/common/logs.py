@@ -35,7 +35,8 @@ class Answer:
 _logger = logging.getLogger("fieldcal")
 # The terminal shows what a reader `explain`s, but a step's key numbers go only to its job's log.
 EXPLANATIONS = "fieldcal.explanations"
-explain, info = logging.getLogger(EXPLANATIONS).info, _logger.info
+explain = logging.getLogger(EXPLANATIONS).info
+info = _logger.info
 _given: ContextVar[dict[str, Notice] | None] = ContextVar("given", default=None)
 _withheld: ContextVar[list[Notice] | None] = ContextVar("withheld", default=None)
 _wording: ContextVar[tuple[tuple[str, str], ...]] = ContextVar("wording", default=())

@@ -23,7 +23,7 @@ from fieldcal.files.outputs.writing import Csv, cannot_write, write_bytes, write
 from fieldcal.runner.environment import QUIET_JOBS
 from fieldcal.runner.freshness import recording
 
-logger = logging.getLogger(__name__)
+logger = logging.getLogger("fieldcal")
 
 INTERRUPTED = "interrupted, or out of time. The same command goes on from here."
 _PLAIN_WRITERS: dict[type, Callable[[str, Any], None]] = {
