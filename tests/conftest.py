@@ -1,6 +1,7 @@
 import logging
 import os
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -19,11 +20,12 @@ def one_thread():
 
 
 @pytest.fixture(autouse=True)
-def logger_as_it_was():
-    """A command that runs in this process sets up logging for good."""
+def process_as_it_was():
+    """A command that runs in this process sets up logging and the environment for good."""
     logger = logging.getLogger("fieldcal")
     level, handlers = logger.level, list(logger.handlers)
-    yield
+    with mock.patch.dict(os.environ):
+        yield
     logger.setLevel(level)
     logger.handlers[:] = handlers
 
