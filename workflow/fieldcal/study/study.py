@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
+from fieldcal.common.arrays import Array
 from fieldcal.common.labels import ALTERNATIVE, named_at
 from fieldcal.ensemble.allowed import Restrictions
 from fieldcal.ensemble.dates import Dates
@@ -155,6 +156,11 @@ class Study:
     @cached_property
     def allowed(self) -> Allowed:
         return self.restrictions.allowed(self.design)
+
+    @cached_property
+    def runs_within_prior(self) -> Array:
+        """Whether the prior allows each run's parameter values, so that the run may be a truth."""
+        return self.prior_restrictions.allowed(self.design).contains(self.design.inputs)
 
     @property
     def tuning_is_final(self) -> bool:

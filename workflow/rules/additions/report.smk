@@ -50,12 +50,7 @@ rule report_page:
         files.each_projection(files.series),
         DEFAULT,
         [results("potential_temperature.nc")] if sources.from_atlas else [],
-        **nested(
-            images={
-                name: fill(results("figures/{figure}.png"), figure=name)
-                for name in listing.figures
-            }
-        ),
+        **nested(images={name: results(f"figures/{name}.png") for name in listing.figures}),
     output:
         page=files.report,
         answer=files.answer,

@@ -23,8 +23,8 @@ rule figure:
 rule paper_figure:
     """Copy one figure to the number that it has in the paper."""
     input:
-        png=lambda w: fill(results("figures/{figure}.png"), figure=listing.paper[w.number]),
-        pdf=lambda w: fill(results("figures/{figure}.pdf"), figure=listing.paper[w.number]),
+        png=lambda w: results(f"figures/{listing.paper[w.number]}.png"),
+        pdf=lambda w: results(f"figures/{listing.paper[w.number]}.pdf"),
     output:
         png=results("paper/figure_{number}.png"),
         pdf=results("paper/figure_{number}.pdf"),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -166,8 +167,9 @@ class Experiment:
         residuals = [residual(runs, values[:, 0], rows) for runs, values in pairs]
         return cls(problem, design, whole, residuals, fields, gram, coverage)
 
-    @property
+    @cached_property
     def groups(self) -> list[Array]:
+        """The rows of the runs that are left out together, for each truth."""
         allowed, settings = self.problem.allowed, self.settings
         is_allowed = allowed.contains(self.design.inputs)
         return held_out_groups(self.design, settings.parameter, settings.truths, is_allowed)

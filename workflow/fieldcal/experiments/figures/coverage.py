@@ -266,8 +266,7 @@ def plan(study: Study) -> Part:
     """Return the figures, words and tables of this experiment, or why it is skipped."""
     files, given = study.files, CoverageSettings.of(study)
     parameter = given.parameter
-    is_allowed = study.prior_restrictions.allowed(study.design).contains(study.design.inputs)
-    if not held_out_groups(study.design, parameter, 1, is_allowed):
+    if not held_out_groups(study.design, parameter, 1, study.runs_within_prior):
         return Part(skipped=f"no value of {parameter.name} lies inside both design and range")
     table, settings = {"table": files(SCORES)}, {"parameter": parameter}
     figures = {
@@ -275,10 +274,9 @@ def plan(study: Study) -> Part:
             "Experiments",
             "Coverage of the 95% intervals",
             "A perfect-model test: left-out runs plus model errors. Bars span two standard errors "
-            "either way. Made-up "
-            "errors are the real residual, moved or in place, and noise of its size. That residual "
-            "is measured from reference runs, so the cases in place favour whichever method puts "
-            "the real answer nearer to them.",
+            "either way. Made-up errors are the real residual, moved or in place, and noise of its "
+            "size. That residual is measured from reference runs, so the cases in place favour "
+            "whichever method puts the real answer nearer to them.",
             Call(scored, table, settings),
         ),
         "coverage_cases": Plot(

@@ -60,8 +60,7 @@ def plan(study: Study) -> Part:
     if recipe.parameter not in [each.name for each in study.free] or not recipe.rows(study.design):
         skipped = "its parameter is not free, or the design lacks the runs that it names"
         return Part(claims=[CLAIM], skipped=skipped)
-    truth = study.design.inputs[recipe.rows(study.design)[:1]]
-    if not study.prior_restrictions.allowed(study.design).contains(truth).all():
+    if not study.runs_within_prior[recipe.rows(study.design)[0]]:
         return Part(claims=[CLAIM], skipped="the prior is zero at its `truth`")
     settings = {"priors": study.config.priors, "recipe": recipe}
     plot = Plot(
