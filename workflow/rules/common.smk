@@ -67,7 +67,6 @@ wildcard_constraints:
     part=r"\d+",
     prior=any_of(files.priors),
     name=any_of(files.projections),
-    figure=any_of(listing.drawable),
     number=any_of(listing.paper),
 
 

@@ -2,9 +2,15 @@
 
 import ast
 import hashlib
+import json
+import os
+import uuid
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache
+from importlib.util import cache_from_source
 from pathlib import Path
+from typing import NamedTuple
 
 from fieldcal.common.paths import PACKAGE
 
@@ -12,13 +18,33 @@ from fieldcal.common.paths import PACKAGE
 _NOT_HASHED = "fieldcal.common.version"
 
 
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+# Parsing the package takes longer than many jobs do, so the outcome is kept beside the bytecode.
+# The name changes with the version of Python, and with this module.
+KEPT = Path(cache_from_source(__file__)).with_suffix(
+    f".{_digest(Path(__file__).read_bytes())}.json"
+)
+
+
+class Parsed(NamedTuple):
+    """The hashes of a file's bytes and of its syntax tree, and the names that the file imports."""
+
+    source_hash: str
+    tree_hash: str
+    imports: list[str]
+
+
 @cache
-def _file(module: str) -> Path | None:
-    """Return the file of a module, if it is one of the package's own and counts."""
+def _file(module: str) -> str | None:
+    """Return the name of a module's file in the package, if it is one of those that count."""
     if not module.startswith("fieldcal.") or module == _NOT_HASHED:
         return None
-    base = PACKAGE.parent.joinpath(*module.split("."))
-    return next(filter(Path.is_file, (base.with_suffix(".py"), base / "__init__.py")), None)
+    base = module.removeprefix("fieldcal.").replace(".", "/")
+    names = f"{base}.py", f"{base}/__init__.py"
+    return next((name for name in names if os.path.isfile(f"{PACKAGE}/{name}")), None)
 
 
 def _has_no_effect(node: ast.AST) -> bool:
@@ -38,15 +64,42 @@ def _pruned_statements(node: ast.AST) -> Iterator[ast.AST]:
             yield from _pruned_statements(statement)
 
 
-@cache
-def _hash_and_imports(path: Path) -> tuple[str, list[Path]]:
-    """Return the hash of a file's syntax tree, and the package's files that the file imports."""
-    tree, names = ast.parse(path.read_bytes()), []
+def _parsed(source: bytes) -> Parsed:
+    """Return the hash of a source's syntax tree, and the names of all that the source imports."""
+    tree, names = ast.parse(source), []
     for node in _pruned_statements(tree):
         if isinstance(node, ast.ImportFrom):
             names += [f"{node.module}", *(f"{node.module}.{alias.name}" for alias in node.names)]
-    imported = [file for name in names if (file := _file(name))]
-    return hashlib.sha256(ast.dump(tree).encode()).hexdigest()[:16], imported
+    return Parsed(_digest(source), _digest(ast.dump(tree).encode()), names)
+
+
+@cache
+def _kept() -> dict[str, Parsed]:
+    """Return what earlier commands parsed, by each file's name in the package."""
+    with suppress(OSError, ValueError):
+        return {name: Parsed(*each) for name, each in json.loads(KEPT.read_bytes()).items()}
+    return {}
+
+
+def _keep(parsed: dict[str, Parsed]) -> None:
+    """Save what has been parsed, unless the package is installed where it cannot be written to."""
+    partial = KEPT.with_name(f"{KEPT.name}.{uuid.uuid4().hex}")
+    with suppress(OSError):
+        KEPT.parent.mkdir(exist_ok=True)
+        try:
+            partial.write_text(json.dumps(parsed))
+            partial.replace(KEPT)
+        finally:
+            partial.unlink(missing_ok=True)
+
+
+@cache
+def _hash_and_imports(name: str) -> tuple[str, list[str]]:
+    """Return the hash of a file's syntax tree, and the package's files that the file imports."""
+    source, kept = (PACKAGE / name).read_bytes(), _kept()
+    if name not in kept or kept[name].source_hash != _digest(source):
+        kept[name] = _parsed(source)
+    return kept[name].tree_hash, [file for each in kept[name].imports if (file := _file(each))]
 
 
 @cache
@@ -56,10 +109,12 @@ def code_hashes(*modules: str) -> dict[str, str]:
     Comments, docstrings, layout and the version number have no part in a hash. Every other text
     does, because a message may be stored with a result, and cannot be told from a key.
     """
-    hashes: dict[Path, str] = {}
-    pending = [file for name in modules if (file := _file(name))]
+    hashes: dict[str, str] = {}
+    pending, known = [file for name in modules if (file := _file(name))], dict(_kept())
     while pending:
-        if (path := pending.pop()) not in hashes:
-            hashes[path], imported = _hash_and_imports(path)
+        if (file := pending.pop()) not in hashes:
+            hashes[file], imported = _hash_and_imports(file)
             pending += imported
-    return {path.relative_to(PACKAGE).as_posix(): hashes[path] for path in sorted(hashes)}
+    if _kept() != known:
+        _keep(_kept())
+    return dict(sorted(hashes.items(), key=lambda item: item[0].split("/")))

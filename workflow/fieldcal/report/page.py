@@ -1,8 +1,9 @@
-"""The steps that draw and copy a figure, and that write report.html."""
+"""The steps that draw and copy figures, and that write report.html."""
 
 from __future__ import annotations
 
 import base64
+import gc
 import platform
 import textwrap
 import warnings
@@ -81,10 +82,17 @@ def lettered(figure: Figure) -> Iterator[None]:
 
 
 class Images(NamedTuple):
-    """The outputs of `figure`."""
+    """One figure in each format."""
 
     png: bytes
     pdf: bytes
+
+
+class GroupOfImages(NamedTuple):
+    """The outputs of `figures`."""
+
+    png: list[bytes]
+    pdf: list[bytes]
 
 
 class Report(NamedTuple):
@@ -94,14 +102,29 @@ class Report(NamedTuple):
     answer: Answer
 
 
-def figure(*, drawing: Callable[[], Any], title: str, subject: str, caption: str) -> Images:
+def figure(drawing: Callable[[], Figure], title: str, caption: str) -> Images:
     """Make a drawing in the common style, and return it in each format."""
     with style.journal():
         drawn = drawing()
-        style.add_title(drawn, f"{title}: {subject}")
+        style.add_title(drawn, title)
         with lettered(drawn):
             style.settle_layout(drawn)
             return Images(*(style.rendered(drawn, ending, caption) for ending in Images._fields))
+
+
+def figures(
+    *, drawings: list[Callable[[], Any]], titles: list[str], captions: list[str]
+) -> GroupOfImages:
+    """Make several drawings in turn, each with its title and its caption."""
+    group = GroupOfImages([], [])
+    for drawing, title, caption in zip(drawings, titles, captions, strict=True):
+        logs.info(f"Drawing {title}")
+        images = figure(drawing, title, caption)
+        group.png.append(images.png)
+        group.pdf.append(images.pdf)
+        # A figure's parts refer to one another, and would keep its data in memory.
+        gc.collect(1)
+    return group
 
 
 def paper_figure(png: bytes, pdf: bytes) -> Images:

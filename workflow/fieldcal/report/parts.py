@@ -17,7 +17,8 @@ class Plot:
     """`paper` is the number of the figure in Chang et al. (2014) that this one repeats.
 
     `shows` is runs or observations, if the other plays no part in it. The first figure that
-    `leads` a topic stands beside that answer, at the top of the report.
+    `leads` a topic stands beside that answer, at the top of the report. A figure is drawn in one
+    job with the others of its section, unless it names a `group` of its own.
     """
 
     section: str
@@ -27,6 +28,7 @@ class Plot:
     paper: str = ""
     shows: str = "both"
     leads: Topic | None = None
+    group: str = ""
 
 
 @dataclass(frozen=True)

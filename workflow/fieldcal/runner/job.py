@@ -119,14 +119,22 @@ def output_kinds(function: Callable[..., Any]) -> dict[str, Any] | None:
     return get_type_hints(kind, include_extras=True) if hasattr(kind, "_fields") else None
 
 
-def _save(path: str, value: Any, kind: Any, provenance: store.Provenance) -> None:
-    """Write one output. `Annotated[T, writer]` names a writer other than that of plain records."""
+def _save(path: str | list[str], value: Any, kind: Any, provenance: store.Provenance) -> None:
+    """Write one output, or a list of them.
+
+    `Annotated[T, writer]` names a writer other than that of plain records.
+    """
+    if isinstance(path, list):
+        for each_path, each_value in zip(path, value, strict=True):
+            _save(each_path, each_value, get_args(kind)[0], provenance)
+        return
     if plain := _PLAIN_WRITERS.get(type(value)):
         plain(path, value)
     else:
         (get_args(kind)[1] if get_origin(kind) is Annotated else store.save)(
             path, value, provenance
         )
+    logger.info(f"Wrote {path}")
 
 
 def _run(job: dict[str, Any], checksums: dict[str, str]) -> None:
@@ -139,7 +147,6 @@ def _run(job: dict[str, Any], checksums: dict[str, str]) -> None:
             _save(path, getattr(result, name), kinds[name], provenance)
         else:
             _save(path, result, _annotation(function, "return"), provenance)
-        logger.info(f"Wrote {path}")
 
 
 def _start_logging(path: str) -> None:

@@ -21,18 +21,6 @@ if "fieldcal" not in sys.modules:
     sys.modules["fieldcal"] = importlib.util.module_from_spec(_spec)
     _spec.loader.exec_module(sys.modules["fieldcal"])
 
-
-def _import_when_used(name: str) -> None:
-    """Have a submodule run only once something in it is asked for."""
-    spec = None if name in sys.modules else importlib.util.find_spec(name)
-    if spec and spec.loader:
-        spec.loader = importlib.util.LazyLoader(spec.loader)
-        sys.modules[name] = module = importlib.util.module_from_spec(spec)
-        spec.loader.exec_module(module)
-        parent, _, child = name.rpartition(".")
-        setattr(sys.modules[parent], child, module)
-
-
 if __name__ == "__main__":
     # One BLAS thread a job keeps the results the same at any --cores.
     for _library in ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "VECLIB_MAXIMUM"):
@@ -42,11 +30,10 @@ if __name__ == "__main__":
     # Leave by an exception when stopped, so that scratch files are removed, but with no traceback.
     for _number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(_number, lambda number, _: sys.exit(128 + number))
+    from fieldcal.runner import imports
     from fieldcal.runner.job import main
 
-    # SciPy imports these along with all of NumPy, and never uses them. They are a tenth of a fit.
-    _import_when_used("numpy.f2py")
-    _import_when_used("numpy.testing")
+    imports.shorten()
     status = main(*sys.argv[1:])
     logging.shutdown()
     sys.stdout.flush()

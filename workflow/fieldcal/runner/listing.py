@@ -29,6 +29,24 @@ EXPERIMENT_PLANS: dict[str, Plan] = {
     "cost": cost.plan,
     "coverage": coverage.plan,
 }
+# The figures of a group are drawn in one job, so each of them waits for the inputs of all.
+GROUP_OF_SECTION = {
+    "Data": "data",
+    "Emulator": "data",
+    "Calibration": "calibration",
+    "Projection": "calibration",
+    "Convergence": "calibration",
+    "Tuning": "tuning",
+    "Waves": "tuning",
+    "Next steps": "tuning",
+    "Checks": "checks",
+}
+
+
+def _group_of(plot: Plot) -> str:
+    """Return the group of one of the usual figures. The paper's wait for none of our additions."""
+    group = plot.group or GROUP_OF_SECTION[plot.section]
+    return "paper" if plot.paper and group == "calibration" else group
 
 
 def _usual_plans(study: Study) -> list[Plan]:
@@ -54,27 +72,31 @@ def _first_of_each(names_by_key: list[tuple[str, str]]) -> dict[str, str]:
 class Listing:
     """All the figures, words, tables and claims of a study, and the experiments that it skips.
 
-    `drawable` also has the figures of experiments that the study could run but does not ask for.
+    `groups` has the figures that each job draws, and an experiment's are a group of its name.
+    They include those of experiments that the study could run but does not ask for.
     `paper` names the figure for each of the paper's numbers, and `leading` that for each answer.
     """
 
     def __init__(self, study: Study) -> None:
         parts = [each(study) for each in _usual_plans(study)]
         self.skipped: dict[str, str] = {}
-        unasked: dict[str, Plot] = {}
+        self.groups: dict[str, dict[str, Plot]] = {}
+        for part in parts:
+            for name, plot in part.figures.items():
+                self.groups.setdefault(_group_of(plot), {})[name] = plot
         for name, experiment in EXPERIMENT_PLANS.items():
             part = experiment(study) if study.has_fields else Part(skipped="it needs a field")
             is_asked = name in study.config.experiments
             parts.append(part if is_asked and not part.skipped else Part(claims=part.claims))
             if is_asked and part.skipped:
                 self.skipped[name] = part.skipped
-            elif not is_asked and not part.skipped:
-                unasked |= part.figures
+            if part.figures and not part.skipped:
+                self.groups[name] = part.figures
         self.experiments = [name for name in study.config.experiments if name not in self.skipped]
         self.figures = {name: plot for part in parts for name, plot in part.figures.items()}
-        self.drawable = self.figures | unasked
+        drawable = {name: plot for plots in self.groups.values() for name, plot in plots.items()}
         self.paper = _first_of_each(
-            [(plot.paper, name) for name, plot in self.drawable.items() if plot.paper]
+            [(plot.paper, name) for name, plot in drawable.items() if plot.paper]
         )
         self.leading = _first_of_each(
             [(plot.leads, name) for name, plot in self.figures.items() if plot.leads]

@@ -132,7 +132,7 @@ def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
             emulator + 4e4 * cases * scored * len(config.levels),
             len(config.projections) * (7 * config.coverage.truths * validated + 0.1 * cases),
         ),
-        "figure": (ensemble + basis, 2 + 1e-7 * cells),
+        "figures": (ensemble + basis, 2 + 1e-7 * cells),
     }
 
 
@@ -166,7 +166,7 @@ def estimate(study: Study, experiments: list[str], figures: int, cores: int) -> 
         "check_emulator": levels,
         "check_ranges": 1,
         "set_free": len(study.free) < len(study.parameters),
-        "figure": figures + 1,
+        "figures": figures + 1,
     }
     jobs_of_experiments = {
         "cross_validation": {"validate": 2 * levels},

@@ -32,6 +32,7 @@ from fieldcal.study.outputs import OUTCOMES, REDUCED
 from fieldcal.study.study import Study
 
 JOBS = Path(".snakemake", "fieldcal", "jobs")
+CAPTIONS = JOBS.with_name("captions")
 _READ = "read:"
 # The priority of the steps that lead to an answer.
 BEFORE_THE_CHECKS = 5
@@ -131,6 +132,23 @@ def as_json(value: Any) -> str:
     return json.dumps(value, default=_plain)
 
 
+def _kept(text: str, folder: Path, ending: str) -> str:
+    """Write a text to a file that is named by its content, and return that file's path."""
+    path = folder / f"{digest(text, 12)}.{ending}"
+    if not path.exists():
+        try:
+            write_text(str(path), text)
+        except OSError as error:
+            sys.exit(f"fieldcal: {cannot_write(error) or error}")
+    return str(path)
+
+
+def caption_file(caption: str) -> str:
+    """Return a template that gives one output its caption in Snakemake's own report."""
+    as_literal = json.dumps(caption, ensure_ascii=False)
+    return _kept("{{ " + as_literal + " }}", CAPTIONS.absolute(), "rst")
+
+
 def forget_reduced_runs(root: str, is_dry_run: bool = False) -> None:
     """Remove all that is kept under an output folder, and say so."""
     folder = Path(root, REDUCED)
@@ -198,13 +216,7 @@ class _Step:
         It is named by its content, so that a dry run cannot change a job that waits in a queue.
         """
         text, label = self._description(wildcards, input, output), self.label.format(**wildcards)
-        path = JOBS / digest(self.root, 4) / label / f"{digest(text, 12)}.json"
-        if not path.exists():
-            try:
-                write_text(str(path), text)
-            except OSError as error:
-                sys.exit(f"fieldcal: {cannot_write(error) or error}")
-        return str(path)
+        return _kept(text, JOBS / digest(self.root, 4) / label, "json")
 
     def why_stale(self, job: Any) -> str | None:
         """Return what has changed since a job made its outputs; None if it has made none yet."""

@@ -43,7 +43,7 @@ STAGES = {
     "Calibrating": ("discrepancy", "metric_likelihood", "calibrate", "combine"),
     "Tuning": ("tuning", "reach", "history"),
     "Projecting": ("project", "summary", "curve"),
-    "Drawing the report": ("figure", "report", "paper", "labelled"),
+    "Drawing the report": ("figures", "report", "paper", "labelled"),
 }
 # Until so many expected seconds of work are done, this machine's own pace counts for little.
 SETTLING = 10.0

@@ -64,4 +64,4 @@ rule report_page:
         config=settings,
         results=[*files.result_files, *files.own_folders],
     shell:
-        step(page.report_page, needs="figure")
+        step(page.report_page, needs="figures")

@@ -1,23 +1,30 @@
-# The figures of Chang et al. (2014). The rule `figure` draws those of our additions too.
+# The figures of Chang et al. (2014), and those of our additions too.
 from fieldcal.report import page
+from fieldcal.runner.rules import caption_file
 
+# Starting Matplotlib takes as long as drawing a figure, so each group of figures is one job.
+for group, plots in listing.groups.items():
 
-rule figure:
-    """Draw one figure, as PNG and PDF."""
-    output:
-        png=report(
-            results("figures/{figure}.png"),
-            caption="../../report/figure.rst",
-            category=lambda w: listing.drawable[w.figure].section,
-        ),
-        pdf=results("figures/{figure}.pdf"),
-    params:
-        drawing=lambda w: listing.drawable[w.figure].drawing,
-        title=lambda w: listing.drawable[w.figure].title,
-        subject=lambda w: sources.labels.of(listing.drawable[w.figure].shows),
-        caption=lambda w: listing.drawable[w.figure].caption,
-    shell:
-        step(page.figure, needs="figure")
+    rule:
+        """Draw a group of figures, each as PNG and PDF."""
+        name:
+            f"figures_{group}"
+        output:
+            png=[
+                report(
+                    results(f"figures/{name}.png"),
+                    caption=caption_file(plot.caption),
+                    category=plot.section,
+                )
+                for name, plot in plots.items()
+            ],
+            pdf=[results(f"figures/{name}.pdf") for name in plots],
+        params:
+            drawings=[plot.drawing for plot in plots.values()],
+            titles=[f"{plot.title}: {sources.labels.of(plot.shows)}" for plot in plots.values()],
+            captions=[plot.caption for plot in plots.values()],
+        shell:
+            step(page.figures, needs="figures")
 
 
 rule paper_figure:

@@ -119,6 +119,8 @@ def _workings(study: Study) -> dict[str, Plot]:
             study.at_finest("Chain traces"),
             "The kept draws of four chains under each prior. Chains that have converged overlap.",
             Call(traces, {"posteriors": files.posteriors("observed")[study.finest], **basis}),
+            # The traces are needed most when the chains have not converged, and nothing else is.
+            group="traces",
         ),
         "chain_length": Plot(
             "Convergence",

@@ -9,13 +9,14 @@ from fieldcal.stats.emulation.transforms import AUTO, NONE
 
 def fit(method: str, design: Array, outputs: Array) -> Processes:
     """Fit a process to each column of (run, process) outputs, by the method paper or validated."""
-    # SciPy's optimiser is slow to import, and most jobs never get here.
+    # Each method's part of SciPy is slow to import, and most jobs never get here.
+    if method != "validated":
+        from fieldcal.stats.emulation.gp_fit import fit_processes
+
+        return fit_processes(design, outputs)
     from fieldcal.stats.emulation.additive_fit import fit_additive
-    from fieldcal.stats.emulation.gp_fit import fit_processes
     from fieldcal.stats.emulation.gp_validated import fit_validated
 
-    if method != "validated":
-        return fit_processes(design, outputs)
     if is_one_at_a_time(design):
         return fit_additive(design, outputs)
     return fit_validated(design, outputs)

@@ -16,23 +16,35 @@ def output_indices(
 ) -> tuple[Array, Array, Array]:
     """Return (output, parameter) first-order and total indices, and each output's variance.
 
-    `function` gives (point, output) values at (point, parameter) settings.
-    """
-    from scipy import stats  # slow to import
+    `function` gives (point, output) values f at (point, parameter) values. For two samples A and B
+    of the prior, let A_i be A with the i-th parameter taken from B. Then, with f centred,
 
-    variances = []
+        first_i = mean[f(B) (f(A_i) - f(A))] / var f,  total_i = mean[(f(A) - f(A_i))²] / (2 var f)
+
+    (Saltelli et al. 2010, table 2). These are the numbers of `scipy.stats.sobol_indices`, which
+    takes longer to import than they take to compute.
+    """
+    from scipy.stats import qmc  # slow to import
 
     def outputs(probabilities: Array) -> Array:
-        values = function(at_quantiles(parameters, probabilities.T)).T
-        variances.append(values.var(axis=1))
-        return values
+        return function(at_quantiles(parameters, probabilities))
 
-    if len(parameters) == 1:
-        alone = np.ones((len(outputs(rng.random((1, SAMPLES)))), 1))
-        return alone, alone, variances[0]
-    uniform = [stats.uniform()] * len(parameters)
-    result = stats.sobol_indices(func=outputs, n=SAMPLES, dists=uniform, rng=rng)
-    return np.atleast_2d(result.first_order), np.atleast_2d(result.total_order), variances[0]
+    count = len(parameters)
+    if count == 1:
+        variances = outputs(rng.random((SAMPLES, 1))).var(axis=0)
+        return np.ones((len(variances), 1)), np.ones((len(variances), 1)), variances
+    a, b = np.hsplit(qmc.Sobol(2 * count, rng=rng, bits=64).random(SAMPLES), 2)
+    of_a, of_b = outputs(a), outputs(b)
+    both = np.vstack([of_a, of_b])
+    centred_b, variances = of_b - both.mean(axis=0), both.var(axis=0)
+    first, total = np.empty((2, len(variances), count))
+    for index in range(count):
+        change = outputs(np.where(np.arange(count) == index, b, a)) - of_a
+        first[:, index] = np.mean(centred_b * change, axis=0)
+        total[:, index] = np.mean(change**2, axis=0) / 2
+    # An output that never changes has indices of zero.
+    divisors = np.where(variances > 0, variances, 1.0)[:, None]
+    return first / divisors, total / divisors, of_a.var(axis=0)
 
 
 def sobol_indices(
