@@ -1,4 +1,4 @@
-"""A made-up ocean ensemble of any size, written as a study."""
+"""Made-up ensembles, written as studies: an ocean of any size, and a small table of metrics."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -6,6 +6,7 @@ from typing import Any
 
 import netCDF4
 import numpy as np
+import pandas
 import yaml
 from scipy.ndimage import gaussian_filter
 from scipy.stats import qmc
@@ -130,5 +131,37 @@ def write_study(folder: Path, size: Size) -> None:
         "projections": [{"name": "change", "path": "change.nc", "variable": "change"}],
         "sampler": {"draws": size.draws},
         "experiments": [],
+    }
+    (folder / "config.yaml").write_text(yaml.safe_dump(config))
+
+
+def write_table_study(folder: Path, runs: int = 30) -> None:
+    """Write the study of three metrics from docs/waves.md, as two tables and config.yaml."""
+    unit = settings_of(runs, 3, SEED).T
+    mixing, eddies, albedo = 0.05 * 20 ** unit[0], 400 + 1600 * unit[1], 0.26 + 0.08 * unit[2]
+    tables = {
+        "design.csv": {"mixing": mixing, "eddies": eddies, "albedo": albedo},
+        "metrics.csv": {
+            "amoc": 26 * mixing**0.3 - eddies / 500,
+            "drake": 200 - 1.6 * eddies**0.5 + 15 * mixing,
+            "net_flux": 340 * (0.3 - albedo) + 2 * mixing,
+        },
+    }
+    for name, columns in tables.items():
+        pandas.DataFrame(columns).to_csv(folder / name, index_label="run")
+    config = {
+        "inherit": False,
+        "ensemble": {"name": "Model", "design": "design.csv", "metrics": "metrics.csv"},
+        "metrics": [
+            {"name": "amoc", "value": 17, "sd": 1, "tolerance": 0.5},
+            {"name": "drake", "value": 155, "sd": 5},
+            {"name": "net_flux", "value": 0.7, "sd": 0.2, "required": True},
+        ],
+        "parameters": [
+            {"name": "mixing", "range": [0.05, 1], "prior": "log_uniform"},
+            {"name": "eddies", "range": [400, 2000]},
+            {"name": "albedo", "range": [0.26, 0.34]},
+        ],
+        "emulator": {"method": "validated"},
     }
     (folder / "config.yaml").write_text(yaml.safe_dump(config))

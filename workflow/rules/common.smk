@@ -9,6 +9,7 @@ IS_MAIN = workflow.modifier.is_main_snakefile()
 study = opening.study_or_exit(config, workflow.config_settings if IS_MAIN else None)
 settings, sources, files = study.config, study.sources, study.files
 step, listing = RuleSteps(workflow, study), Listing(study)
+internals.drop_default_rate_limit(workflow)
 screen = terminal.take_over(workflow, step.expected) if IS_MAIN else None
 say = messages.Messages(study, listing.skipped, list(listing.paper), screen)
 DATA = ["observed"] if study.calibrates else []

@@ -1,7 +1,10 @@
 # A workflow of its own, which `fieldcal simulate` starts. Its outputs are only receipts.
 import sys
 
+from fieldcal.runner import internals
+
 CALL = config["call"]
+internals.drop_default_rate_limit(workflow)
 
 
 wildcard_constraints:

@@ -26,7 +26,7 @@ from fieldcal.tuning.answer import no_advice, printed, range_table, score_table,
 from fieldcal.tuning.bias import Bias, biases
 from fieldcal.tuning.default_run import compare
 from fieldcal.tuning.evidence import Evidence, tuning_evidence
-from fieldcal.tuning.misfits import PARTS, Misfits, fit_part, misfit_emulator
+from fieldcal.tuning.misfits import Misfits, fit_part, misfit_emulator
 from fieldcal.tuning.optimum import Tuned
 
 Variable = str | Mapping[str, Any]
@@ -115,7 +115,7 @@ def _tuned(study: Study, read: Ensemble, observed: list[Field]) -> Tuning:
     metrics = emulate_metrics(study)
     compared = compare(study, read, observed, metrics.metrics if metrics else [])
     runs, default, misfits = compared.runs, compared.default, compared.misfits
-    fits = [fit_part(design, compared.basis, part=index + 1) for index in range(PARTS)]
+    fits = [fit_part(design, compared.basis)]
     emulator = misfit_emulator(compared.basis, fits, metrics)
     tuned = tuning_answer(
         design,

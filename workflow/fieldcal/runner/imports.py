@@ -48,7 +48,7 @@ def _put_off(name: str, defined_in: dict[str, str]) -> None:
         if wanted in defined_in:
             with suppress(ImportError, AttributeError):
                 return getattr(importlib.import_module(f"{name}.{defined_in[wanted]}"), wanted)
-        del package.__getattr__
+        vars(package).pop("__getattr__", None)
         assert spec.loader
         spec.loader.exec_module(package)
         return getattr(package, wanted)

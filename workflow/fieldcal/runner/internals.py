@@ -18,6 +18,8 @@ from snakemake.pathvars import Pathvars
 LOGGER = logging.getLogger("snakemake.logging")
 # The attribute of a log record that holds what a cluster said of a failed group of jobs.
 GROUP_CAUSE = "group_cause"
+# So many jobs in so many seconds.
+DEFAULT_RATE_LIMIT = 100, 1
 
 
 def screen_handler() -> logging.Handler | None:
@@ -42,6 +44,18 @@ def log_causes_of_groups() -> None:
             LOGGER.error(msg, extra={GROUP_CAUSE: msg, "aux_logs": logs})
 
     GroupJob.log_error = with_cause
+
+
+def drop_default_rate_limit(workflow: Any) -> None:
+    """Remove the command line's default limit of 100 jobs a second, but not a user's own limit.
+
+    No option can remove the limit. Under it, every finished job adds a timer that wakes the
+    scheduler once a second for as long as any job waits, which took a tenth of the example's time.
+    """
+    settings = workflow.scheduling_settings
+    limit = settings and settings.max_jobs_per_timespan
+    if limit and (limit.max_jobs, limit.timespan) == DEFAULT_RATE_LIMIT:
+        settings.max_jobs_per_timespan = None
 
 
 def rules_by_name(rules: Any) -> dict[str, Any]:

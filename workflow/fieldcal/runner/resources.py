@@ -12,7 +12,7 @@ from fieldcal.stats.emulation.holdout import folds_needed
 from fieldcal.stats.emulation.misfit import MOST_COMPONENTS
 from fieldcal.stats.sampling.sampler import Sampling
 from fieldcal.study.study import Study
-from fieldcal.tuning.misfits import PARTS
+from fieldcal.tuning.misfits import MOST_PARTS as PARTS
 
 BASE_MB, BASE_MINUTES = 500, 5
 # A request is for this many times the likely seconds, and each retry doubles it and the memory.

@@ -40,7 +40,7 @@ STAGES = {
         *("principal", "count_", "fit", "emulator", "projection_emulator"),
         *("metric_fit", "metric_emulator", "stored_emulator"),
     ),
-    "Calibrating": ("discrepancy", "metric_likelihood", "calibrate", "combine"),
+    "Calibrating": ("discrepancy", "calibrate", "combine"),
     "Tuning": ("tuning", "reach", "history"),
     "Projecting": ("project", "summary", "curve"),
     "Drawing the report": ("figures", "report", "paper", "labelled"),

@@ -89,7 +89,7 @@ def free_only(parameters: list[Parameter]) -> list[Parameter]:
 
 def complete(parameters: list[Parameter], free_values: Array) -> Array:
     """(point, parameter) values, from (point, free parameter) values and the fixed ones."""
-    points = np.tile([float(parameter.low) for parameter in parameters], (len(free_values), 1))
+    points = np.full((len(free_values), len(parameters)), [each.low for each in parameters], float)
     points[:, [parameter.free for parameter in parameters]] = free_values
     return points
 

@@ -1,6 +1,7 @@
 """The model's bias before tuning, after tuning, and at its least for each cell."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -77,7 +78,7 @@ def biases(
     return by_target
 
 
-def labelled_biases(biases: list[Bias]) -> Labelled[None]:
+def _labelled_biases(biases: list[Bias]) -> Labelled[None]:
     """Return each field's bias before tuning, after it, and at its least."""
     arrays = []
     for bias in biases:
@@ -87,3 +88,25 @@ def labelled_biases(biases: list[Bias]) -> Labelled[None]:
             title, values = f"{what} minus observations, {meaning}", getattr(bias, kind).values
             arrays.append(LabelledArray(f"{name}_{kind}", title, units, values, (), grid))
     return LabelledFile("The model's bias", arrays, result=None)
+
+
+class BiasMaps(NamedTuple):
+    """The outputs of `bias_maps`: for the figure, and for people to open."""
+
+    biases: list[Bias]
+    labelled: Labelled[None]
+
+
+def bias_maps(
+    runs: list[Runs],
+    observed: list[Field],
+    default: list[Field] | None,
+    misfits: Misfits,
+    emulator: MisfitEmulator,
+    tuned: Tuned,
+    *,
+    seed: int,
+) -> BiasMaps:
+    """Return the `biases`, and the same maps with their labels."""
+    by_target = biases(runs, observed, default, misfits, emulator, tuned, seed=seed)
+    return BiasMaps(by_target, _labelled_biases(by_target))

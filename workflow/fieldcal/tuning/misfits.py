@@ -1,5 +1,6 @@
 """Each run's misfit to each field and metric, and the emulator of that misfit."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -34,8 +35,9 @@ if TYPE_CHECKING:
     from fieldcal.study.study import Study
 
 
-# The components are fitted in this many jobs.
-PARTS = 4
+# Processes are fitted in up to so many jobs. A job is worth starting for about a second of work,
+# which is so many runs times processes.
+MOST_PARTS, WORTH_A_JOB = 4, 1000
 # The misfit of a metric without an error that is met exactly. No loss could be a share of 0.
 LEAST_MISFIT = 0.01
 
@@ -261,9 +263,16 @@ def measure(
     return Measured(misfits, MisfitBasis.of(errors))
 
 
-def fit_part(design: Design, basis: MisfitBasis, *, part: int) -> list[Processes]:
-    """Fit the processes of one of `PARTS` shares of the fields' components, which may be none."""
-    scores = np.array_split(basis.scores[:, : basis.field_components], PARTS, axis=1)[part - 1]
+def parts_for(runs: int, processes: int) -> int:
+    """Return how many jobs share the fits of some processes."""
+    return min(MOST_PARTS, processes, math.ceil(runs * processes / WORTH_A_JOB))
+
+
+def fit_part(
+    design: Design, basis: MisfitBasis, *, part: int = 1, parts: int = 1
+) -> list[Processes]:
+    """Fit the processes of one of so many `parts` of the fields' components, which may be none."""
+    scores = np.array_split(basis.scores[:, : basis.field_components], parts, axis=1)[part - 1]
     if not scores.size:
         return []
     processes = emulators.fit(METHOD, design.inputs, scores)

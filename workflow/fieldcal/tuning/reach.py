@@ -5,7 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fieldcal.analysis.additions.metrics import transformed_targets
+from fieldcal.analysis.additions.metrics import (
+    EmulatedMetrics,
+    MetricLikelihood,
+    metric_likelihood,
+    transformed_targets,
+)
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.common.wording import pretty_units
@@ -133,3 +138,29 @@ def reach_of_targets(
                 logs.warn(out_of_reach(reach, of_runs=reach.least_miss == gap))
     rows = [asdict(each) | {"reachable": "yes" if each.reachable else "no"} for each in reaches]
     return Reaches(reaches, Csv(rows, list(Reach.__dataclass_fields__)))
+
+
+class ReachesAndLikelihood(NamedTuple):
+    """The outputs of `reach_and_likelihood`. There is one likelihood, or none without `metrics`."""
+
+    reaches: list[Reach]
+    table: Csv
+    likelihood: list[MetricLikelihood]
+
+
+def reach_and_likelihood(
+    design: Design,
+    misfits: Misfits,
+    emulator: MisfitEmulator,
+    metrics: EmulatedMetrics | None,
+    *,
+    restrictions: Restrictions,
+    ruling: Ruling,
+    seed: int,
+) -> ReachesAndLikelihood:
+    """Return each target's reach, and the calibration's likelihood of the metrics within reach."""
+    reaches, table = reach_of_targets(
+        design, misfits, emulator, restrictions=restrictions, ruling=ruling, seed=seed
+    )
+    likelihood = [metric_likelihood(metrics, reaches)] if metrics else []
+    return ReachesAndLikelihood(reaches, table, likelihood)

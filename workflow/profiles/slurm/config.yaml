@@ -41,12 +41,23 @@ groups:
   - curve=check
   - stored_emulator=check
   - labelled_components=check
-  - labelled_biases=check
   - cross_validation=experiment
   - subsampling=experiment
   - robustness=experiment
   - separable=experiment
-  - figure=figure
+  - figures_data=figure
+  - figures_paper=figure
+  - figures_calibration=figure
+  - figures_traces=figure
+  - figures_tuning=figure
+  - figures_checks=figure
+  - figures_pseudo_observations=figure
+  - figures_subsampling=figure
+  - figures_robustness=figure
+  - figures_separable=figure
+  - figures_cross_validation=figure
+  - figures_cost=figure
+  - figures_coverage=figure
 group-components:
   - fit=16
   - discrepancy=6

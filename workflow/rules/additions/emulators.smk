@@ -1,8 +1,8 @@
 from fieldcal.analysis import pca
 from fieldcal.analysis.additions import metrics, stored_emulator
-from fieldcal.tuning.misfits import PARTS
+from fieldcal.tuning.misfits import parts_for
 
-METRIC_PARTS = min(PARTS, len(sources.metrics))
+METRIC_PARTS = parts_for(len(study.design.runs), len(sources.metrics))
 
 
 rule metric_fit:
@@ -31,18 +31,6 @@ rule metric_emulator:
     localrule: True
     shell:
         step(metrics.metric_emulator)
-
-
-rule metric_likelihood:
-    """Prepare the metrics' part of the calibration's likelihood."""
-    input:
-        emulator=results("work/metric_emulator.nc"),
-        reaches=files.reaches,
-    output:
-        likelihood=files.metric_likelihood,
-    localrule: True
-    shell:
-        step(metrics.metric_likelihood)
 
 
 rule stored_emulator:

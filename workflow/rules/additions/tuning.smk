@@ -1,4 +1,7 @@
+from fieldcal.stats.emulation.misfit import MOST_COMPONENTS
 from fieldcal.tuning import answer, bias, evidence, misfits, next_runs, reach
+
+FIELD_PARTS = misfits.parts_for(len(study.design.runs), MOST_COMPONENTS)
 
 
 rule tuning_misfits:
@@ -27,6 +30,8 @@ rule tuning_fit:
     output:
         processes=results("work/tuning/fits/{part}.nc"),
     priority: 10
+    params:
+        parts=FIELD_PARTS,
     shell:
         step(misfits.fit_part, needs="tuning_fit")
 
@@ -36,7 +41,7 @@ rule tuning_emulator:
     input:
         basis=results("work/tuning/basis.nc"),
         parts=study.if_fields(
-            *expand(results("work/tuning/fits/{part}.nc"), part=range(1, misfits.PARTS + 1))
+            *expand(results("work/tuning/fits/{part}.nc"), part=range(1, FIELD_PARTS + 1))
         ),
         metrics=[results("work/metric_emulator.nc")] if METRICS else [],
     output:
@@ -80,20 +85,11 @@ rule tuning_bias:
         tuned=files.tuning,
     output:
         biases=files.biases,
+        labelled=results("bias.nc"),
     params:
         seed=settings.seed,
     shell:
-        step(bias.biases, needs="check")
-
-
-rule labelled_biases:
-    """Save the maps of the model's bias as bias.nc."""
-    input:
-        biases=files.biases,
-    output:
-        labelled=results("bias.nc"),
-    shell:
-        step(bias.labelled_biases, needs="regrid")
+        step(bias.bias_maps, needs="check")
 
 
 rule tuning_evidence:
@@ -110,20 +106,22 @@ rule tuning_evidence:
 
 
 rule reach:
-    """Find which targets some parameter values can meet within their stated errors."""
+    """Find which targets some parameter values can meet, and the likelihood of those metrics."""
     input:
         design=files.design,
         misfits=files.misfits,
         emulator=files.misfit_emulator,
+        metrics=[results("work/metric_emulator.nc")] if study.has_metric_errors else [],
     output:
         reaches=files.reaches,
         table=files.ruled_out,
+        likelihood=study.metric_likelihood(),
     params:
         restrictions=study.prior_restrictions,
         ruling=study.ruling,
         seed=settings.seed,
     shell:
-        step(reach.reach_of_targets, needs="tuning")
+        step(reach.reach_and_likelihood, needs="tuning")
 
 
 rule history_matching:

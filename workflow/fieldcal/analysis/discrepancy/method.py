@@ -67,6 +67,11 @@ class Member:
     novelty: Novelty | None = None
 
 
+def _wet_columns(cells: Cells) -> Array:
+    """Return whether each column has a cell. The kernel leaves out the others, to save time."""
+    return np.asarray(by_layer(cells).any(axis=0))
+
+
 class DiscrepancyMethod(ABC):
     """A way to model the discrepancy of some fields' cells, with up to `rank` vectors for each.
 
@@ -127,13 +132,14 @@ class DiscrepancyMethod(ABC):
         return Choice(surface_range, layer_range, resolved)
 
     def _horizontal_kernel(self, field: int, surface_range: float) -> Array:
-        """Return the (column, knot) matrix exp(-distance / length), times any column weights."""
+        """Return the (wet column, knot) matrix exp(-distance / length), times any weights."""
         if (field, surface_range) not in self._horizontal:
             cells = self.cells[field]
             distances = surface_distances(cells, self.settings.knots, self.settings.domain)
-            kernel = np.exp(-distances / (surface_range or 1))
+            is_wet = _wet_columns(cells)
+            kernel = np.exp(-distances[is_wet] / (surface_range or 1))
             if cells.emphasis:
-                kernel *= cells.emphasis.columns[:, None]
+                kernel *= cells.emphasis.columns[is_wet, None]
             self._horizontal[field, surface_range] = kernel
         return self._horizontal[field, surface_range]
 
@@ -141,11 +147,12 @@ class DiscrepancyMethod(ABC):
         cells, knots, domain = self.cells[field], self.settings.knots, self.settings.domain
         distances = layer_distances(cells, knots, domain, self.KNOTS_ON_LEVELS)
         vertical, factors = np.exp(-distances / (choice.layer_range or 1)), None
+        is_wet = _wet_columns(cells)
         if cells.emphasis:
             vertical *= cells.emphasis.layers[:, None]
-            factors = cells.emphasis.cells
+            factors = None if cells.emphasis.cells is None else cells.emphasis.cells[:, is_wet]
         horizontal = self._horizontal_kernel(field, choice.surface_range)
-        return Kernel(by_layer(cells), vertical, horizontal, factors)
+        return Kernel(by_layer(cells).compress(is_wet, axis=1), vertical, horizontal, factors)
 
     def basis(self, field: int, choice: Choice) -> DiscrepancyBasis:
         """Return the leading singular vectors of a field's kernel. Each is built once."""

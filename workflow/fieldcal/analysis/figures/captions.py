@@ -1,5 +1,9 @@
 """Which figures of the analysis a study has, with their captions."""
 
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from fieldcal.analysis.figures import maps, posteriors, projections, words
@@ -9,7 +13,9 @@ from fieldcal.common.call import Call
 from fieldcal.report import style
 from fieldcal.report.parts import GREYS, Part, Plot
 from fieldcal.study.outputs import fill
-from fieldcal.study.study import Study
+
+if TYPE_CHECKING:
+    from fieldcal.study.study import Study
 
 
 def _results(study: Study) -> dict[str, Plot]:

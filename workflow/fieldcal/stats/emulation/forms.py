@@ -1,6 +1,7 @@
 """What a validated Gaussian process has beyond the paper's: scales, a mean and bridges."""
 
 from dataclasses import dataclass, field, fields
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -17,6 +18,8 @@ KNOTS = 5
 # A 95% interval that covers fewer left-out runs is too narrow. By chance, a right one does so in
 # under 2% of ensembles of 20 runs.
 LEAST_COVERED = 0.85
+# Smaller correlations than exp(-60) change nothing, and subnormal numbers are slow.
+HIGHEST_EXPONENT = 60.0
 
 
 def matern(squares: Array) -> tuple[Array, Array]:
@@ -25,19 +28,52 @@ def matern(squares: Array) -> tuple[Array, Array]:
     With r = sqrt(5 d²), k = (1 + r + r² / 3) exp(-r) (Rasmussen and Williams 2006, section 4.2).
     """
     root = np.sqrt(5 * squares)
-    decay = np.exp(-np.minimum(root, 100.0))
-    return (1 + root + root**2 / 3) * decay, 5 / 6 * (1 + root) * decay
+    decay = np.exp(-np.minimum(root, HIGHEST_EXPONENT))
+    linear = (1 + root) * decay
+    return linear + 5 / 3 * squares * decay, 5 / 6 * linear
+
+
+def exponents(squares: Array, is_rough: Array) -> Array:
+    """Turn (process, point, run) squared distances d² into the r of exp(-r), in place.
+
+    That is sqrt(5 d²) for a process with the Matérn correlation, and d² for the others.
+    """
+    if is_rough.any():
+        squares *= np.where(is_rough, 5.0, 1.0).astype(squares.dtype)[:, None, None]
+        # Rounding can leave a square just below zero.
+        np.abs(squares, out=squares)
+        np.sqrt(squares, out=squares, where=is_rough[:, None, None])
+    if squares.max(initial=0.0) > HIGHEST_EXPONENT:
+        np.minimum(squares, HIGHEST_EXPONENT, out=squares)
+    return squares
+
+
+class Scales:
+    """The plain and the logarithmic scale of each input, on which a design spans 0 to 1."""
+
+    def __init__(self, design: Array) -> None:
+        self.low, high = design.min(axis=0), design.max(axis=0)
+        self.width = np.where(high > self.low, high - self.low, 1.0)
+        self.has_logarithm = (self.low > 0) & (high > self.low)
+        self.start = np.where(self.has_logarithm, self.low, 1.0)
+        self.log_width = np.log(np.where(self.has_logarithm, high / self.start, 2))
+
+    def places(self, points: Array) -> Array:
+        """Return the (point, 2 x input) places of some points: plain, and then logarithmic."""
+        ratios = points / self.start
+        logs = np.log(np.maximum(ratios, LOG_FLOOR)) + np.minimum(ratios / LOG_FLOOR - 1, 0.0)
+        logarithmic = np.where(self.has_logarithm, logs / self.log_width, 0)
+        return np.concatenate([(points - self.low) / self.width, logarithmic], axis=1)
+
+    def slopes(self, points: Array) -> Array:
+        """Return the derivative of each of those places by its own input."""
+        of_logs = self.has_logarithm / self.log_width / np.maximum(points, LOG_FLOOR * self.start)
+        return np.concatenate([np.ones(points.shape) / self.width, of_logs], axis=1)
 
 
 def both_scales(design: Array, points: Array) -> Array:
-    """(point, 2 x input) places, plain and then logarithmic, in which the design spans 0 to 1."""
-    low, high = design.min(axis=0), design.max(axis=0)
-    usable = (low > 0) & (high > low)
-    plain = (points - low) / np.where(high > low, high - low, 1.0)
-    start = np.where(usable, low, 1.0)
-    ratios = points / start
-    logs = np.log(np.maximum(ratios, LOG_FLOOR)) + np.minimum(ratios / LOG_FLOOR - 1, 0.0)
-    return np.hstack([plain, np.where(usable, logs / np.log(np.where(usable, high / start, 2)), 0)])
+    """Return the (point, 2 x input) places of some points on a design's `Scales`."""
+    return Scales(design).places(points)
 
 
 def spans_a_ratio(values: Array) -> Array:
@@ -51,17 +87,6 @@ def even_scales(design: Array) -> Array:
     gaps = np.diff(np.sort(both_scales(design, design), axis=0), axis=0).max(axis=0)
     plain, logged = np.split(gaps, 2)
     return np.asarray(spans_a_ratio(design) & (logged < plain))
-
-
-def scale_slopes(design: Array, points: Array) -> Array:
-    """The derivative of each of `both_scales` by its own input."""
-    low, high = design.min(axis=0), design.max(axis=0)
-    usable = (low > 0) & (high > low)
-    start = np.where(usable, low, 1.0)
-    logs = (
-        usable / np.log(np.where(usable, high / start, 2)) / np.maximum(points, LOG_FLOOR * start)
-    )
-    return np.hstack([np.broadcast_to(1 / np.where(high > low, high - low, 1.0), logs.shape), logs])
 
 
 def bridge(values: Array, first: Array, second: Array) -> Array:
@@ -78,11 +103,19 @@ def bridge(values: Array, first: Array, second: Array) -> Array:
     return np.asarray(np.maximum(np.where(right > left, inside, beyond), 0.0))
 
 
-def knot_weights(known: Array, at: Array) -> Array:
-    """Return the (..., knot) weights that interpolate between some of an input's `known` values."""
-    values = np.unique(known)
-    knots = values[np.unique(np.linspace(0, len(values) - 1, KNOTS).round().astype(int))]
-    return np.stack([np.interp(at, knots, row[: len(knots)]) for row in np.eye(KNOTS)], axis=-1)
+class Levels:
+    """The distinct `values` that one column of places takes, and the `knots` among them."""
+
+    def __init__(self, column: Array) -> None:
+        self.values = np.unique(column)
+        ranks = np.linspace(0, len(self.values) - 1, KNOTS).round().astype(int)
+        self.knots = self.values[np.unique(ranks)]
+
+    def knot_weights(self, at: Array) -> Array:
+        """Return the (..., knot) weights that interpolate linearly between the knots."""
+        numbers = np.arange(KNOTS)
+        along = np.interp(at, self.knots, numbers[: len(self.knots)])
+        return np.asarray(np.maximum(1 - np.abs(along[..., None] - numbers), 0.0))
 
 
 def _unstated() -> Array:
@@ -130,24 +163,34 @@ class Forms:
         parabolas = (places - 0.5) ** 2 @ self.curvatures.T
         return np.asarray(self.intercepts + places @ self.slopes.T + parabolas)
 
-    def _local_sizes(self, known: Array, places: Array, bridged: int) -> Array:
-        """(..., process) factors of one input's bridge, at (..., column) places."""
-        factors = np.ones((*places.shape[:-1], len(self.sizes)))
-        for other in np.flatnonzero((self.sizes[:, bridged] != 1).any(axis=(0, 2))):
-            weights = knot_weights(known[:, other], places[..., other])
-            factors *= weights @ self.sizes[:, bridged, other].T
+    @cached_property
+    def _bridged(self) -> dict[int, Array]:
+        """The inputs on which a bridge's size depends, for each column that has a bridge."""
+        inputs, varies = self.sizes.shape[1], (self.sizes != 1).any(axis=(0, 3))
+        columns = np.flatnonzero(self.bridges.any(axis=0)).tolist()
+        return {column: np.flatnonzero(varies[column % inputs]) for column in columns}
+
+    def _local_sizes(self, levels: list[Levels], places: Array) -> dict[int, Array]:
+        """Return the (..., process) factors of each column's bridge, at (..., column) places."""
+        inputs, others = self.sizes.shape[1], set().union(*self._bridged.values())
+        weights = {other: levels[other].knot_weights(places[..., other]) for other in others}
+        factors = {}
+        for column, depends_on in self._bridged.items():
+            factors[column] = np.ones((*places.shape[:-1], len(self.sizes)))
+            for other in depends_on:
+                factors[column] *= weights[other] @ self.sizes[:, column % inputs, other].T
         return factors
 
-    def between(self, known: Array, first: Array, second: Array) -> Array:
-        """(..., process) covariances of the bridges between the `known` places' values."""
+    def between(self, levels: list[Levels], first: Array, second: Array) -> Array:
+        """Return the (..., process) covariances of the bridges between each column's levels."""
         shape = np.broadcast_shapes(first.shape, second.shape)[:-1]
-        total, inputs = np.zeros((*shape, len(self.bridges))), self.sizes.shape[1]
-        for column in np.flatnonzero(self.bridges.any(axis=0)):
-            shared = bridge(np.unique(known[:, column]), first[..., column], second[..., column])
-            sizes = self._local_sizes(known, first, column % inputs)
-            if second is not first:
-                sizes = np.sqrt(sizes * self._local_sizes(known, second, column % inputs))
-            total += shared[..., None] * self.bridges[:, column] * sizes
+        total, sizes = np.zeros((*shape, len(self.bridges))), self._local_sizes(levels, first)
+        if second is not first:
+            of_second = self._local_sizes(levels, second)
+            sizes = {column: np.sqrt(sizes[column] * of_second[column]) for column in sizes}
+        for column, size in sizes.items():
+            shared = bridge(levels[column].values, first[..., column], second[..., column])
+            total += shared[..., None] * self.bridges[:, column] * size
         return total
 
     @classmethod

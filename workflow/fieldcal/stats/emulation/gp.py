@@ -7,7 +7,7 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.stats.emulation.additive import AdditiveModel
-from fieldcal.stats.emulation.forms import Forms, both_scales, matern
+from fieldcal.stats.emulation.forms import Forms, Levels, Scales, exponents
 
 SQUARED_EXPONENTIAL = 2
 EXPONENTIAL = 1
@@ -41,12 +41,22 @@ class Processes:
     def method(self) -> str:
         return "paper" if self.forms is None else "validated"
 
+    @cached_property
+    def _scales(self) -> Scales:
+        return Scales(self.design)
+
     def _places(self, points: Array) -> Array:
-        return points if self.forms is None else both_scales(self.design, points)
+        return points if self.forms is None else self._scales.places(points)
 
     @cached_property
     def _known(self) -> Array:
         return self._places(self.design)
+
+    @cached_property
+    def _levels(self) -> list[Levels]:
+        """Those of each column of the design's places, if any process has a bridge."""
+        has_bridges = self.forms is not None and self.forms.bridges.any()
+        return [Levels(column) for column in self._known.T] if has_bridges else []
 
     @cached_property
     def _rates(self) -> Array:
@@ -54,21 +64,30 @@ class Processes:
             return (self.ranges * spans(self.design)) ** -float(self.power)
         return np.tile(self.ranges, 2) ** -float(self.power) * self.forms.used
 
+    def _squares(self, first: Array, second: Array) -> Array:
+        """Return the (process, first, second) sums of |step / length| ** power between places."""
+        rows = max(1, BLOCK_VALUES // second.size)
+        if len(first) > rows:
+            blocks = (first[start : start + rows] for start in range(0, len(first), rows))
+            return np.concatenate([self._squares(block, second) for block in blocks], axis=1)
+        steps = np.array(first.T, float, order="C")[:, :, None] - second.T.copy()[:, None]
+        (np.square if self.power == SQUARED_EXPONENTIAL else np.abs)(steps, out=steps)
+        sums = self._rates @ steps.reshape(len(steps), -1)
+        return np.asarray(sums.reshape(len(sums), len(first), len(second)))
+
     def _correlation(self, first: Array, second: Array) -> Array:
-        exponent = np.empty((len(self.sills), len(first), len(second)))
-        rows, others = (
-            max(1, BLOCK_VALUES // second.size),
-            np.array(second.T, float, order="C")[:, None],
-        )
-        for start in range(0, len(first), rows):
-            steps = first.T[:, start : start + rows, None] - others
-            (np.square if self.power == SQUARED_EXPONENTIAL else np.abs)(steps, out=steps)
-            exponent[:, start : start + rows] = np.tensordot(-self._rates, steps, 1)
-        if self.forms is None:
-            return np.exp(exponent, out=exponent)
-        rough = self.forms.matern
-        exponent[rough], exponent[~rough] = matern(-exponent[rough])[0], np.exp(exponent[~rough])
-        return exponent
+        squares = self._squares(first, second)
+        if self.forms is None or not self.forms.matern.any():
+            return np.exp(np.negative(squares, out=squares), out=squares)
+        r = exponents(squares, self.forms.matern)
+        # The factor 1 + r + r² / 3 of `forms.matern`, in as few passes over memory as may be.
+        factors = r / 3
+        factors += 1
+        factors *= r
+        factors[~self.forms.matern] = 0
+        factors += 1
+        factors *= np.exp(np.negative(r, out=r), out=r)
+        return factors
 
     def correlation(self, first: Array, second: Array) -> Array:
         """(process, first, second) correlations between two sets of points."""
@@ -123,16 +142,16 @@ class Processes:
     def _additive(self) -> AdditiveModel:
         return AdditiveModel(self.design)
 
-    def completed(self, points: Array, mean: Array, variance: Array) -> tuple[Array, Array]:
-        """Return `moments` at some points with the forms' means and variances added."""
+    def added_by_forms(self, points: Array) -> Array:
+        """Return the (2, point, process) means and variances that forms add to the `moments`."""
         if self.forms is None:
-            return mean, variance
+            return np.zeros((2, len(points), len(self.sills)))
         places = self._places(points)
-        variance = variance + self.forms.between(self._known, places, places)
+        variance = self.forms.between(self._levels, places, places)
         if self.forms.additive.any():
             leverage = np.sum(self._additive.run_weights(points) ** 2, axis=1)
             variance += np.outer(leverage, self.forms.additive * self.nuggets)
-        return mean + self.forms.trend(places), variance
+        return np.array([self.forms.trend(places), variance])
 
     def _blocks(self, points: Array) -> list[Array]:
         rows = max(1, BLOCK_VALUES // self.outputs.size)
@@ -155,8 +174,8 @@ class Processes:
             self.moments(self.features(block), np.tile(self.sills, (len(block), 1)))
             for block in self._blocks(points)
         ]
-        means, variances = zip(*blocks, strict=True)
-        return self.completed(points, np.concatenate(means), np.concatenate(variances))
+        mean, variance = np.concatenate(blocks, axis=1) + self.added_by_forms(points)
+        return mean, variance
 
     def covariance(self, points: Array) -> Array:
         """(process, point, point) joint predictive covariances, the nugget included."""
@@ -166,7 +185,7 @@ class Processes:
         total = self.sills[:, None, None] * left + self.nuggets[:, None, None] * np.eye(len(points))
         if self.forms is not None:
             places = self._places(points)
-            total += self.forms.between(self._known, places[:, None], places).transpose(2, 0, 1)
+            total += self.forms.between(self._levels, places[:, None], places).transpose(2, 0, 1)
             if self.forms.additive.any():
                 weights = self._additive.run_weights(points)
                 total += np.multiply.outer(self.forms.additive * self.nuggets, weights @ weights.T)

@@ -1,6 +1,8 @@
 """Maximum likelihood for Gaussian processes, with the sill profiled out."""
 
+import math
 from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import blas, lapack
@@ -17,6 +19,7 @@ RATIO_BOUNDS = (1e-8, 1e3)
 LOWEST_EXPONENT = -100.0
 # A process that leaves less than this share of the variance unexplained needs no second search.
 GOOD_FIT = 0.005
+EPSILON = np.finfo(float).eps
 REMEMBERED_VALUES = 2**23
 Penalty = Callable[[Array], tuple[float, Array]]
 
@@ -37,6 +40,13 @@ def _invert_lower(factor: Array) -> Array:
     return inverse
 
 
+@lru_cache(maxsize=8)
+def _pairs(size: int) -> tuple[Array, Array, Array]:
+    """Return the flat indices, rows and columns of a matrix's entries above its diagonal."""
+    rows, columns = np.triu_indices(size, 1)
+    return rows * size + columns, rows, columns
+
+
 class ProfileLikelihood:
     """Minus the log likelihood of outputs that share length scales and a nugget-to-sill ratio.
 
@@ -49,10 +59,9 @@ class ProfileLikelihood:
     ) -> None:
         self.size, self.inputs = design.shape
         self.power, self.rough, self.regressors = power, rough, regressors
-        self.rows, self.columns = np.triu_indices(self.size, 1)
-        self.pairs = self.rows * self.size + self.columns
+        self.pairs, rows, columns = _pairs(self.size)
         unit = (design / spans(design)).T
-        self.steps = np.array([np.abs(x[self.rows] - x[self.columns]) ** power for x in unit])
+        self.steps = np.array([np.abs(x[rows] - x[columns]) ** power for x in unit])
         self.matrix = np.zeros((self.size, self.size))
         self._start_factors: dict[bytes, Array] = {}
 
@@ -65,27 +74,33 @@ class ProfileLikelihood:
             correlation = falls = np.exp(np.maximum(exponent, LOWEST_EXPONENT, out=exponent))
         flat = self.matrix.reshape(-1)
         flat[self.pairs] = correlation
-        flat[:: self.size + 1] = 1 + np.exp(logs[-1])
+        flat[:: self.size + 1] = 1 + math.exp(logs[-1])
         factor, failed = lapack.dpotrf(self.matrix.T, lower=1, clean=0, overwrite_a=1)
         if failed:
             raise np.linalg.LinAlgError("the design's covariance is not positive definite")
         return factor, falls
 
-    def _coefficients(self, factor: Array, outputs: Array) -> Array:
-        terms, values = (lapack.dtrtrs(factor, x, lower=1)[0] for x in (self.regressors, outputs))
-        return np.asarray(np.linalg.lstsq(terms, values)[0])
+    def _whitened(self, factor: Array, outputs: Array) -> tuple[Array, Array]:
+        """Return inv(L) times the residuals from the mean, and the regressors' coefficients."""
+        residuals = blas.dtrsm(1.0, factor, outputs, lower=1)
+        if self.regressors is None:
+            return residuals, np.zeros((0, outputs.shape[1]))
+        terms = blas.dtrsm(1.0, factor, self.regressors, lower=1)
+        # This is `np.linalg.lstsq`, whose checks take longer than its arithmetic.
+        coefficients = lapack.dgelss(terms, residuals, cond=self.size * EPSILON)[1][
+            : terms.shape[1]
+        ]
+        return residuals - terms @ coefficients, coefficients
 
     def coefficients(self, logs: Array, outputs: Array) -> Array:
         """(term, output) generalised least-squares coefficients of the regressors."""
-        return self._coefficients(self._factor(logs)[0], outputs)
+        return self._whitened(self._factor(logs)[0], outputs)[1]
 
     def _profile(self, factor: Array, outputs: Array) -> tuple[float, Array, Array]:
-        if self.regressors is not None:
-            outputs = outputs - self.regressors @ self._coefficients(factor, outputs)
-        solved, _ = lapack.dpotrs(factor, outputs, lower=1)
-        sills = np.maximum(np.einsum("pk,pk->k", outputs, solved) / self.size, 1e-200)
+        whitened = self._whitened(factor, outputs)[0]
+        sills = np.maximum(np.vecdot(whitened.T, whitened.T) / self.size, 1e-200)
         value = self.size / 2 * np.log(sills).sum() + len(sills) * np.log(factor.diagonal()).sum()
-        return float(value), sills, solved
+        return float(value), sills, whitened
 
     def value_and_sills(self, logs: Array, outputs: Array) -> tuple[float, Array]:
         """Return minus the log likelihood of (run, output) values, and each output's best sill.
@@ -111,13 +126,16 @@ class ProfileLikelihood:
         (Rasmussen and Williams 2006, equation 5.9).
         """
         factor, falls = self._factor(logs)
-        value, sills, solved = self._profile(factor, outputs)
-        inverse, _ = lapack.dlauum(_invert_lower(factor), lower=1, overwrite_c=1)
-        scaled = solved / np.sqrt(sills)
+        value, sills, whitened = self._profile(factor, outputs)
+        inverse_factor = _invert_lower(factor)
+        scaled = inverse_factor.T @ (whitened / np.sqrt(sills))
+        inverse, _ = lapack.dlauum(inverse_factor, lower=1, overwrite_c=1)
         slope = blas.dsyrk(-1.0, scaled, len(sills), inverse, lower=1, overwrite_c=1).T
-        by_length = self.steps @ (slope.reshape(-1)[self.pairs] * falls)
-        by_length *= self.power * np.exp(-self.power * logs[:-1])
-        return value, np.append(by_length, np.exp(logs[-1]) * slope.trace() / 2)
+        gradient = np.empty(len(logs))
+        gradient[:-1] = self.steps @ (slope.take(self.pairs) * falls)
+        gradient[:-1] *= self.power * np.exp(-self.power * logs[:-1])
+        gradient[-1] = math.exp(logs[-1]) * slope.trace() / 2
+        return value, gradient
 
 
 def _start_families(inputs: int, power: int) -> tuple[Array, Array]:

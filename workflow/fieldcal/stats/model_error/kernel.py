@@ -9,6 +9,8 @@ from fieldcal.common.arrays import Array
 
 # The Gram matrix squares singular values, so smaller ones than this are mostly rounding.
 RANK_TOLERANCE = 1e-6
+# So small a share of a field is a thousandth of what the likelihood counts as collinear.
+ROUNDING = 1e-12
 SLAB_VALUES = 2**22
 # From so many, finding only the leading vectors takes half the time of finding all.
 MANY_KNOTS = 1000
@@ -105,9 +107,12 @@ class DiscrepancyBasis:
     def split(self, fields: Array) -> tuple[Array, Array]:
         """The coordinates of (location, k) fields, and the part of them that U does not span."""
         inside = self.coordinates(fields)
-        # A second pass removes what rounding left behind in the first.
-        inside += self.coordinates(fields - self.expand(inside))
-        return inside, fields - self.expand(inside)
+        outside = fields - self.expand(inside)
+        # A second pass removes what rounding left behind in the first, if that can matter.
+        left_behind = self.coordinates(outside)
+        if (np.abs(left_behind) > ROUNDING * np.linalg.norm(inside, axis=0)).any():
+            outside -= self.expand(left_behind)
+        return inside + left_behind, outside
 
 
 def _eigenpairs(gram: Array, count: int | None) -> tuple[Array, Array]:

@@ -149,6 +149,7 @@ class Chains(ABC):
     def fit(self, history: Array) -> None:
         """Fit the sills' proposals and the walk's shape to (sweep, chain, coordinate) draws."""
         self.marginals = InverseGammas(history[:, :, self.head :])
+        self.target.tabulate_about(history.reshape(-1, history.shape[2]))
         if not len(self.root):
             return
         root = np.linalg.cholesky(within_covariance(history[:, :, self.walked]).mean(axis=0))

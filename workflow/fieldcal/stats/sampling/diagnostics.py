@@ -4,7 +4,6 @@ These are ArviZ's numbers. Importing it would take longer than most jobs do.
 """
 
 from functools import lru_cache
-from statistics import NormalDist
 
 import numpy as np
 
@@ -14,15 +13,30 @@ from fieldcal.common.arrays import Array
 @lru_cache(maxsize=4)
 def _scores(size: int) -> Array:
     """Normal scores of the ranks 1, 1.5, 2 and so on."""
-    quantile = NormalDist().inv_cdf
-    lower = np.array([quantile((1 + step / 2 - 3 / 8) / (size + 1 / 4)) for step in range(size)])
-    return np.append(lower, -lower[-2::-1])
+    from scipy.special import ndtri  # slow to import
+
+    ranks = 1 + np.arange(2 * size - 1) / 2
+    return np.asarray(ndtri((ranks - 3 / 8) / (size + 1 / 4)))
 
 
-def _normalised(values: Array) -> Array:
-    """The normal scores of the values' ranks. Ties share their mean rank."""
-    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
-    return _scores(values.size)[2 * np.cumsum(counts) - counts - 1][places].reshape(values.shape)
+def _ranked(values: Array, order: Array) -> Array:
+    """Return the normal scores of the values' ranks, given their flat order. Ties share a rank."""
+    ordered = values.ravel()[order]
+    ends = np.flatnonzero(np.append(ordered[1:] != ordered[:-1], True)) + 1
+    counts = np.diff(ends, prepend=0)
+    scores = np.empty(values.size)
+    scores[order] = _scores(values.size)[2 * ends - counts - 1].repeat(counts)
+    return scores.reshape(values.shape)
+
+
+def _bulk_and_tails(values: Array) -> tuple[Array, Array]:
+    """Return the normal scores of the values, and those of their distances from the median."""
+    order = values.argsort(axis=None)
+    middle = order[(values.size - 1) // 2 : values.size // 2 + 1]
+    distances = np.abs(values - values.ravel()[middle].mean())
+    # In the values' order the distances fall and then rise, which a stable sort only has to merge.
+    by_distance = order[distances.ravel()[order].argsort(kind="stable")]
+    return _ranked(values, order), _ranked(distances, by_distance)
 
 
 def _rhat(halves: Array) -> float:
@@ -54,5 +68,5 @@ def ess_and_rhat(draws: Array) -> tuple[float, float]:
     if np.ptp(draws) == 0 or half < 2:
         return 0.0, float("inf")
     halves = np.vstack([draws[:, :half], draws[:, -half:]])
-    bulk, tails = _normalised(halves), _normalised(np.abs(halves - np.median(halves)))
+    bulk, tails = _bulk_and_tails(halves)
     return _ess(bulk), max(_rhat(bulk), _rhat(tails))

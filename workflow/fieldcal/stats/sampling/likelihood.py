@@ -95,19 +95,22 @@ class Reduced:
         """Return the covariance of everything but the emulator, for one point's noise."""
         return np.asarray(np.diag(noise) + self._fixed @ self._fixed.T)
 
-    def whiten(self, noise: Array) -> tuple[Array, Array, float]:
-        """Basis and observations where that covariance is the identity; its log determinant."""
-        spread = np.sqrt(noise)[:, None]
-        columns = np.hstack([self.basis, self.observed]) / spread
-        log_det = np.log(noise).sum()
+    def whiten(self, noise: Array) -> tuple[Array, Array, Array]:
+        """Basis and observations where that covariance is the identity; its log determinant.
+
+        The (..., coordinate) noise may be that of many points.
+        """
+        weights, size = 1 / np.sqrt(noise)[..., None], self.basis.shape[1]
+        columns = np.hstack([self.basis, self.observed]) * weights
+        log_det = np.log(noise).sum(axis=-1)
         if self.patterns is not None:
-            patterns = self.patterns / spread
-            root = np.linalg.cholesky(patterns.T @ patterns + np.eye(patterns.shape[1]))
+            patterns, identity = self.patterns * weights, np.eye(self.patterns.shape[1])
+            root = np.linalg.cholesky(patterns.mT @ patterns + identity)
             # With LL' = I + P'P, the matrix I - P inv(L (L + I)') P' is a root of inv(I + PP').
-            middle = root @ (root + np.eye(len(root))).T
-            columns -= patterns @ np.linalg.solve(middle, patterns.T @ columns)
-            log_det += 2 * np.log(root.diagonal()).sum()
-        return columns[:, : self.basis.shape[1]], columns[:, self.basis.shape[1] :], float(log_det)
+            middle = root @ (root + identity).mT
+            columns -= patterns @ np.linalg.solve(middle, patterns.mT @ columns)
+            log_det += 2 * np.log(root.diagonal(0, -2, -1)).sum(axis=-1)
+        return columns[..., :size], columns[..., size:], log_det
 
     @cached_property
     def _products(self) -> tuple[Array, Array, Array]:
@@ -159,11 +162,13 @@ def reduce(
     """Project a (location, component) basis and (location, case) centred observations."""
     size = basis.shape[1]
     basis = basis if patterns is None else np.hstack([basis, patterns])
-    inside, outside = discrepancy.split(basis)
+    both = discrepancy.split(np.hstack([basis, observed]))
+    (inside, observed_inside), (outside, observed_outside) = (
+        np.hsplit(each, [basis.shape[1]]) for each in both
+    )
     lengths = np.linalg.norm(basis, axis=0)
     added, sizes, _ = np.linalg.svd(outside / np.where(lengths, lengths, 1), full_matrices=False)
     added = added[:, sizes > COLLINEAR]
-    observed_inside, observed_outside = discrepancy.split(observed)
     variances = np.append(discrepancy.singular_values**2, np.zeros(added.shape[1]))
     columns = np.vstack([inside, added.T @ outside])
     return Reduced(
@@ -188,18 +193,14 @@ def log_likelihood(mean: Array, variance: Array, gram: Array, log_det: Array) ->
     residual = np.ones((len(mean), size + 1))
     residual[:, :size] = -mean
     cross = (gram @ residual[:, :, None])[:, :, 0]
-    spread = np.ones_like(residual)
-    spread[:, :size] = np.sqrt(variance)
-    # Bordering the Schur complement with the residual gives the quadratic form as the last pivot.
-    bordered = gram * spread[:, :, None]
-    bordered *= spread[:, None, :]
-    bordered[:, size, :] = cross * spread
-    misfit = np.vecdot(cross, residual)
+    # Bordering inv(V) + A with the residual gives the quadratic form as the last pivot.
+    bordered = gram.copy()
+    bordered[:, size, :] = cross
     # The margin keeps that pivot positive when rounding cancels a perfect fit.
-    margin = 1e-9 * gram[:, size, size]
-    bordered[:, size, size] = misfit + margin
-    bordered.reshape(len(mean), -1)[:, :: size + 2] += 1
-    pivots = np.linalg.cholesky(bordered).diagonal(axis1=1, axis2=2)
-    quadratic = pivots[:, size] ** 2 - 1 - margin
-    result: Array = -np.log(pivots[:, :size]).sum(axis=1) - (log_det + quadratic) / 2
+    margin = 1 + 1e-9 * gram[:, size, size]
+    bordered[:, size, size] = np.vecdot(cross, residual) + margin
+    bordered.reshape(len(mean), -1)[:, : -1 : size + 2] += 1 / variance
+    squares = np.linalg.cholesky(bordered).diagonal(axis1=1, axis2=2) ** 2
+    log_det_emulator = np.log(squares[:, :size] * variance).sum(axis=1)
+    result: Array = -(log_det + log_det_emulator + squares[:, size] - margin) / 2
     return result

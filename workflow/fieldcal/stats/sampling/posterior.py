@@ -15,12 +15,18 @@ from fieldcal.stats.priors import (
     log_inverse_gamma,
     positions_of,
 )
+from fieldcal.stats.sampling.information_table import InformationTable
 from fieldcal.stats.sampling.likelihood import Reduced, log_likelihood
 from fieldcal.stats.searching.allowed import Allowed
 
 # How far, in natural logarithms, a variance may stray from its prior's mode before it counts as
 # impossible. The priors hold no mass out there, and the arithmetic would overflow.
 LOG_VARIANCE_REACH = (-15.0, 60.0)
+
+
+def _rows_of(part: str, rows: Array) -> Array | tuple[slice, Array]:
+    """Return the index of some points in a part of a `State`. Two parts have them on axis 1."""
+    return (slice(None), rows) if part in ("features", "added") else rows
 
 
 @dataclass
@@ -30,7 +36,8 @@ class State:
     points: Array
     prior: Array
     likelihood: Array
-    features: Array  # with the points on axis 1
+    features: Array
+    added: Array  # by the processes' forms, to the mean and the variance
     mean: Array
     variance: Array
     gram: Array
@@ -38,8 +45,7 @@ class State:
 
     def at(self, rows: Array) -> "State":
         """Return the state of some of the points."""
-        parts = {name: each[rows] for name, each in vars(self).items() if name != "features"}
-        return State(features=self.features[:, rows], **parts)
+        return State(**{name: each[_rows_of(name, rows)] for name, each in vars(self).items()})
 
     def merged(self, other: "State", rows: Array) -> "State":
         """This state with some rows of another. Both are spent, since the fewer rows are copied."""
@@ -48,7 +54,7 @@ class State:
         if (chosen := np.flatnonzero(rows)).size:
             for name, current in vars(self).items():
                 if (new := getattr(other, name)) is not current:
-                    index = (slice(None), chosen) if name == "features" else chosen
+                    index = _rows_of(name, chosen)
                     current[index] = new[index]
         return self
 
@@ -80,6 +86,7 @@ class Posterior:
         self.scales = np.append(prior.scales(self.blocks), (sill_shape + 1) * sills)
         self.limits = np.log(self.scales / self.shapes) + np.array(LOG_VARIANCE_REACH)[:, None]
         self.emulator = moments_for(processes, parameters)
+        self.information = InformationTable(reduced)
         self.columns = [parameter.free for parameter in parameters]
         self.by_ratio = np.array([each.prior == "log_uniform" for each in self.free])
         ends = np.array([[each.low, each.high] for each in self.free], float)
@@ -125,6 +132,15 @@ class Posterior:
         values = complete(self.parameters, self.values(self.positions(points)))
         return values, *self._variances(points[:, len(self.free) :])
 
+    def _added_by_forms(self, values: Array) -> Array:
+        if self.processes.forms is None:
+            return np.empty((0, len(values)))
+        return self.processes.added_by_forms(complete(self.parameters, values))
+
+    def tabulate_about(self, points: Array) -> None:
+        """Make `evaluate` faster near some (point, coordinate) points, where that can be done."""
+        self.information.centre_on(np.median(points[:, len(self.free) : self.coupled], axis=0))
+
     def evaluate(self, points: Array, near: State | None = None) -> State:
         """Return the state at (point, coordinate) points.
 
@@ -141,18 +157,20 @@ class Posterior:
         kappa, sigma2, sills = self._variances(logs)
         moved = (points != near.points).any(axis=0) if near else np.ones(points.shape[1], bool)
         same_parameters = not moved[:free].any()
-        features = near.features if near and same_parameters else self.emulator.features(values)
+        if near and same_parameters:
+            features, added = near.features, near.added
+        else:
+            features, added = self.emulator.features(values), self._added_by_forms(values)
         if near and same_parameters and not moved[self.coupled :].any():
             mean, variance = near.mean, near.variance
         else:
             mean, variance = self.emulator.moments(features, sills)
             if self.processes.forms:
-                rows = complete(self.parameters, values)
-                mean, variance = self.processes.completed(rows, mean, variance)
+                mean, variance = mean + added[0], variance + added[1]
         if near and not moved[free : self.coupled].any():
             gram, log_det = near.gram, near.log_det
         else:
-            gram, log_det = self.reduced.information(kappa, sigma2)
+            gram, log_det = self.information(kappa, sigma2)
         likelihood = log_likelihood(mean, variance, gram, log_det)
         likelihood += self.reduced.of_transformed(mean, variance)
-        return State(points, prior, likelihood, features, mean, variance, gram, log_det)
+        return State(points, prior, likelihood, features, added, mean, variance, gram, log_det)

@@ -64,13 +64,13 @@ def _eliminate(rows: Array) -> None:
     for index in range(len(rows)):
         row = rows[index, index:]
         row -= np.einsum("k...,kc...->c...", rows[:index, index], rows[:index, index:])
-        row /= np.sqrt(row[0])
+        row *= 1 / np.sqrt(row[0])
 
 
 def _log_likelihoods(reduced: Reduced, nodes: Array, mean: Array, variance: Array) -> Array:
     """(node, case, grid point) values at some nodes of log variances, as in `log_likelihood`."""
     noises = reduced.noise(*np.hsplit(np.exp(nodes), 2))
-    basis, observed, noise_log_det = map(np.array, zip(*map(reduced.whiten, noises), strict=True))
+    basis, observed, noise_log_det = reduced.whiten(noises)
     gram, cross = basis.mT @ basis, basis.mT @ observed
     pulled, size = gram @ mean.T, mean.shape[1]
     rows = np.empty((size, size + cross.shape[2], len(nodes), len(mean)))

@@ -8,13 +8,11 @@ component at a time. The other coordinates are held. An exact accept step correc
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.stats.emulation.forms import both_scales, matern, scale_slopes
+from fieldcal.stats.emulation.forms import Scales, both_scales, exponents
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.priors import complete
 from fieldcal.stats.sampling.posterior import Posterior, State
 
-# Terms below this exponent change nothing, and subnormal numbers are slow.
-LOWEST_EXPONENT = -50.0
 # A log variance levels off this far from its mean, so that the regression cannot run away.
 REACH = 4.0
 RIDGE = 1e-3
@@ -29,8 +27,9 @@ class Means:
         forms, design = processes.forms, processes.design
         count, inputs = processes.ranges.shape
         by_log = forms.used[:, inputs:] if forms else np.zeros((count, inputs), bool)
-        self.design, self.by_log = design[:, free], by_log[:, None, free]
-        self.rough = np.flatnonzero(forms.matern if forms else [])
+        self.scales, size = Scales(design[:, free]), np.count_nonzero(free)
+        self.columns: Array = np.arange(size) + size * by_log[:, free]
+        self.is_rough = forms.matern if forms else np.zeros(count, bool)
         columns = np.arange(inputs) + inputs * by_log
         # Places are taken from the middle of the design, to keep the sums below small.
         known = both_scales(design, design)[:, columns].transpose(1, 0, 2) - 0.5
@@ -46,28 +45,33 @@ class Means:
         self.intercepts += np.vecdot(bends, (at_values * ~free) ** 2)
         constant = np.vecdot((known - (at_values * ~free)[:, None]) ** 2, rates[:, None])[..., None]
         ones, known = np.ones_like(constant), known[:, :, free]
-        self.exponents = np.dstack([2 * self.rates * known, -constant, -ones]).swapaxes(1, 2).copy()
+        self.squares = np.dstack([-2 * self.rates * known, constant, ones]).swapaxes(1, 2).copy()
         self.known = np.dstack([known, ones])
-        self.plain = not self.by_log.any()
-        self.stretch = scale_slopes(self.design, self.design[:1])[0, : known.shape[2]]
-        self.middle = self.design.min(axis=0) + 0.5 / self.stretch
-        self.may_vanish = rates.sum(axis=1).max() > -LOWEST_EXPONENT
+        self.is_plain = not by_log[:, free].any()
         self.cast(np.float64)
 
     def cast(self, dtype: type) -> None:
         """Work in single or double precision from now on."""
-        self._exponents: Array = self.exponents.astype(dtype)
+        self._squares: Array = self.squares.astype(dtype)
         self._known: Array = self.known.astype(dtype)
 
     def _places(self, values: Array) -> tuple[Array, Array]:
-        """The (point, input) places of some values, and their derivatives by the values."""
-        if self.plain:
-            return (values - self.middle) * self.stretch, self.stretch
-        places, stretch = (
-            np.where(self.by_log, *np.hsplit(each(self.design, values), 2)[::-1])
-            for each in (both_scales, scale_slopes)
-        )
-        return places - 0.5, stretch
+        """The (..., point, input) places of some values, and their derivatives by the values."""
+        scales = self.scales
+        if self.is_plain:
+            return (values - scales.low) / scales.width - 0.5, 1 / scales.width
+        places, slopes = scales.places(values) - 0.5, scales.slopes(values)
+        return places[:, self.columns].swapaxes(0, 1), slopes[:, self.columns].swapaxes(0, 1)
+
+    def _sums(self, terms: Array) -> Array:
+        """Return the sums of (process, point, run) terms t_i: those of t_i u_i, and then of t_i."""
+        if self.is_plain:
+            sums = (terms.reshape(-1, terms.shape[2]) @ self._known[0]).reshape(
+                *terms.shape[:2], -1
+            )
+        else:
+            sums = terms @ self._known
+        return np.asarray(sums, float)
 
     def __call__(self, values: Array, weights: Array) -> tuple[Array, Array]:
         """Return (process, point) means and (process, point, input) slopes at some values.
@@ -78,31 +82,27 @@ class Means:
             m = intercept + slopes . u + curvatures . u² + sum_i w_i k(d_i²)
             dm/du = slopes + 2 curvatures u + 2 rates sum_i w_i (-k'(d_i²)) (u_i - u)
 
-        Expanding the square makes all the d_i² one matrix product, and the two sums another.
+        Expanding the square makes all the d_i² one matrix product, and the two sums another. A
+        smooth k and its -k' are both exp(-r). A rough k is (1 + r + r² / 3) exp(-r), and its -k'
+        is 5 (1 + r) exp(-r) / 6.
         """
         (places, stretch), size = self._places(values), values.shape[1]
         left = np.ones((*weights.shape[:2], size + 2), self._known.dtype)
         left[..., :size], left[..., -1] = places, np.vecdot(places**2, self.rates)
-        falls = left @ self._exponents
-        if self.rough.size:
-            correlations, rough_falls = matern(np.maximum(-falls[self.rough], 0))
-        if self.may_vanish:
-            np.maximum(falls, LOWEST_EXPONENT, out=falls)
-        np.exp(falls, out=falls)
-        if self.rough.size:
-            falls[self.rough] = rough_falls
-        falls *= weights
-        if self.plain:
-            sums = (falls.reshape(-1, falls.shape[2]) @ self._known[0]).reshape(*left.shape[:2], -1)
-        else:
-            sums = falls @ self._known
-        sums = sums.astype(float)
+        r = exponents(left @ self._squares, self.is_rough)
+        terms = np.negative(r)
+        np.exp(terms, out=terms)
+        terms *= weights
+        sums = self._sums(terms)
+        means = sums[..., -1]
+        if self.is_rough.any():
+            terms *= r
+            of_rough, is_rough = sums + self._sums(terms), self.is_rough[:, None]
+            means = np.where(is_rough, of_rough[..., -1] + np.vecdot(terms, r) / 3, means)
+            sums = np.where(is_rough[..., None], 5 / 6 * of_rough, sums)
         bends = self.curvatures * places
         slopes = 2 * self.rates * (sums[..., :-1] - places * sums[..., -1:])
         slopes += self.slopes + 2 * bends
-        means = sums[..., -1]
-        if self.rough.size:
-            means[self.rough] = np.vecdot(correlations, weights[self.rough])
         trend = self.intercepts[:, None] + np.vecdot(places, self.slopes + bends)
         return means + trend, slopes * stretch
 

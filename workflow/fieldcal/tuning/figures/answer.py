@@ -1,7 +1,10 @@
 """What the report shows and says of tuning."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,7 +16,6 @@ from fieldcal.report.headlines import Headline
 from fieldcal.report.parts import GREYS, Findings, Part, Plot, Question, Table
 from fieldcal.stats.emulation.additive import can_leave_runs_out
 from fieldcal.stats.priors import free_only
-from fieldcal.study.study import Study
 from fieldcal.tuning.answer import (
     headline_answers,
     no_advice,
@@ -25,6 +27,9 @@ from fieldcal.tuning.evidence import Evidence
 from fieldcal.tuning.figures import optimum as figures
 from fieldcal.tuning.misfits import Misfits
 from fieldcal.tuning.optimum import Tuned
+
+if TYPE_CHECKING:
+    from fieldcal.study.study import Study
 
 SECTION = "Tuning"
 # Below these, the emulated misfit ranks runs poorly, or its intervals are too narrow.
