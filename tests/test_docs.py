@@ -97,7 +97,7 @@ def test_the_papers_steps_have_the_rule_function_and_output_that_their_page_give
         for path in re.findall(r"`results/(\S+\.nc)`", output):
             assert f'results("{path}")' in bodies[rule], rule
     steps = {name for name, body in bodies.items() if "step(" in body}
-    assert steps - {row[0] for row in rows} == {"figure", "paper_figure"}
+    assert steps - {row[0] for row in rows} == {"paper_figure"}
 
 
 def anchors(path):

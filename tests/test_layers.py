@@ -47,7 +47,7 @@ READING_STEPS = {
     *("download_atlas", "potential_temperature", "regrid", "mask", "error_samples", "default_run"),
     *("design", "box_weights", "reduce", "ensemble", "metric_values", "projection_series"),
 }
-DRAWING_STEPS = {"figure", "paper_figure", "report_page"}
+DRAWING_STEPS = {"figures", "paper_figure", "report_page"}
 READERS = ("files/cf/", "files/inputs/", "files/atlases/", "study/", "opening/")
 
 

@@ -9,7 +9,6 @@ IS_MAIN = workflow.modifier.is_main_snakefile()
 study = opening.study_or_exit(config, workflow.config_settings if IS_MAIN else None)
 settings, sources, files = study.config, study.sources, study.files
 step, listing = RuleSteps(workflow, study), Listing(study)
-internals.drop_default_rate_limit(workflow)
 screen = terminal.take_over(workflow, step.expected) if IS_MAIN else None
 say = messages.Messages(study, listing.skipped, list(listing.paper), screen)
 DATA = ["observed"] if study.calibrates else []
@@ -23,7 +22,7 @@ def results(path):
     return files(path)
 
 
-def problem_inputs(level):
+def problem_inputs(level, learned_vectors=()):
     """Return the files of a calibration, for an experiment or a check that varies it."""
     return nested(
         inputs={
@@ -33,6 +32,7 @@ def problem_inputs(level):
             "observed": results("observations.nc"),
             "examples": study.examples(),
             "metrics": study.metric_likelihood(),
+            "learned_vectors": learned_vectors,
         }
     )
 
@@ -74,6 +74,7 @@ wildcard_constraints:
 onstart:
     opening.exit_unless_writable(files.root)
     forget_reduced_runs_if_forced(files.root, internals.forced_rules(workflow))
+    internals.drop_default_rate_limit(workflow)
     say.start()
 
 

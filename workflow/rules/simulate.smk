@@ -4,7 +4,10 @@ import sys
 from fieldcal.runner import internals
 
 CALL = config["call"]
-internals.drop_default_rate_limit(workflow)
+
+
+onstart:
+    internals.drop_default_rate_limit(workflow)
 
 
 wildcard_constraints:

@@ -14,6 +14,7 @@ from fieldcal.analysis.discrepancy.method import (
     Choice,
     DiscrepancyMethod,
     DiscrepancySettings,
+    KernelVectors,
     Member,
 )
 from fieldcal.analysis.pca import Basis
@@ -71,6 +72,7 @@ class ProblemInputs:
     observed: list[Field]
     examples: Examples | None = None
     metrics: MetricLikelihood | None = None
+    learned_vectors: list[KernelVectors] | None = None
 
 
 @dataclass(frozen=True)
@@ -103,7 +105,10 @@ class ProblemSettings:
 
 @dataclass(frozen=True)
 class Problem:
-    """All that a calibration at one aggregation takes, so that any part can be replaced."""
+    """All that a calibration at one aggregation takes, so that any part can be replaced.
+
+    Any `learned_vectors` hold only while the cells and the rank stay as they are.
+    """
 
     basis: Basis
     processes: Processes
@@ -112,6 +117,7 @@ class Problem:
     examples: Examples | None
     metrics: MetricLikelihood | None
     settings: ProblemSettings
+    learned_vectors: list[KernelVectors] | None = None
 
     @classmethod
     def of(cls, inputs: ProblemInputs, settings: ProblemSettings) -> Problem:
@@ -120,7 +126,14 @@ class Problem:
         allowed = settings.restrictions.allowed(inputs.design)
         examples = inputs.examples and inputs.examples.aggregated(settings.level)
         return cls(
-            inputs.basis, inputs.processes, observed, allowed, examples, inputs.metrics, settings
+            inputs.basis,
+            inputs.processes,
+            observed,
+            allowed,
+            examples,
+            inputs.metrics,
+            settings,
+            inputs.learned_vectors,
         )
 
     @property
@@ -145,7 +158,10 @@ class Problem:
         """Return the problem's discrepancy method, or another by name, with no basis built yet."""
         cells, kernel = [each.cells for each in self.basis.tracers], self.settings.discrepancy
         kernel = replace(kernel, method=name or kernel.method)
-        return method_for(cells, kernel, self.settings.rank, self.examples)
+        method = method_for(cells, kernel, self.settings.rank, self.examples)
+        if kernel.method == "learned" and self.learned_vectors:
+            method.take_vectors(self.learned_vectors)
+        return method
 
     def _by_mcmc(self, posterior: MemberPosterior, prior: VariancePrior, case: int) -> Array:
         sampling, seed, purpose = self.settings.sampling, self.settings.seed, self.settings.purpose

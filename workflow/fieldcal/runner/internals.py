@@ -52,10 +52,9 @@ def drop_default_rate_limit(workflow: Any) -> None:
     No option can remove the limit. Under it, every finished job adds a timer that wakes the
     scheduler once a second for as long as any job waits, which took a tenth of the example's time.
     """
-    settings = workflow.scheduling_settings
-    limit = settings and settings.max_jobs_per_timespan
+    limit = workflow.scheduler.job_rate_limiter
     if limit and (limit.max_jobs, limit.timespan) == DEFAULT_RATE_LIMIT:
-        settings.max_jobs_per_timespan = None
+        workflow.scheduler.job_rate_limiter = None
 
 
 def rules_by_name(rules: Any) -> dict[str, Any]:

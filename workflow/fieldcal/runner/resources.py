@@ -119,6 +119,7 @@ def _needs(study: Study, typical: bool) -> dict[str, tuple[float, float]]:
         ),
         "check": (experiment, 1 + kernel + 2e-5 * runs * components * inputs),
         "check_emulator": (basis + emulator, refits * refit),
+        "learned_vectors": (experiment, 16 * kernel),
         "check_ranges": (experiment, (5 + members) * variant + 16 * kernel),
         "set_free": (experiment, mixture * solved(inputs)),
         "validate": (basis + emulator, config.cross_validation.splits * components * plain),

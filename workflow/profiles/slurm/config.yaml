@@ -32,6 +32,7 @@ groups:
   - project=project
   - check_fit=check
   - check_emulator=check
+  - learned_vectors=check
   - check_ranges=check
   - set_free=check
   - sobol=check

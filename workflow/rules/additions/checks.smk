@@ -1,9 +1,14 @@
 from fieldcal.analysis.additions import mode
+from fieldcal.analysis.discrepancy import learned
+from fieldcal.analysis.discrepancy.method import DiscrepancySettings
 from fieldcal.analysis.projection import ProjectionSettings
 from fieldcal.experiments import coverage, cross_validation, freed, length_scales, residual, sobol
 from fieldcal.experiments.coverage import experiment, quantities, scores
 from fieldcal.experiments.problem import ProblemSettings
 from fieldcal.tuning import waves
+
+# The check of length scales and the test of coverage both need these, so they are found once.
+LEARNED_VECTORS = [results("work/learned_vectors.nc")] if "coverage" in listing.experiments else []
 
 
 rule check_fit:
@@ -38,10 +43,23 @@ rule check_emulator:
         step(cross_validation.check_emulator, needs="check_emulator")
 
 
+rule learned_vectors:
+    """Find the singular vectors of every kernel that the learned discrepancy chooses among."""
+    input:
+        basis=files.finest(files.basis),
+    output:
+        vectors=results("work/learned_vectors.nc"),
+    params:
+        settings=DiscrepancySettings.of(settings),
+        rank=lambda w: study.levels[study.finest].discrepancy_components,
+    shell:
+        step(learned.candidate_vectors, needs="learned_vectors")
+
+
 rule check_ranges:
     """Calibrate again with other length scales in the discrepancy's kernel."""
     input:
-        **problem_inputs(study.finest),
+        **problem_inputs(study.finest, LEARNED_VECTORS),
     output:
         variants=files(length_scales.LENGTH_SCALES),
     priority: 1
@@ -122,7 +140,7 @@ rule best_fit:
 rule coverage:
     """Calibrate against known truths, by every discrepancy method, at one aggregation."""
     input:
-        **problem_inputs("{level}"),
+        **problem_inputs("{level}", lambda w: LEARNED_VECTORS if w.level == study.finest else []),
         whole=files.cells,
         aggregated=lambda w: [] if w.level == "3d" else [fill(files.runs, level=w.level)],
         gram=results("work/{level}/gram.nc"),

@@ -67,6 +67,16 @@ class Member:
     novelty: Novelty | None = None
 
 
+@dataclass(frozen=True)
+class KernelVectors:
+    """A field's `DiscrepancyBasis` without its kernel, which is quick to build again."""
+
+    field: int
+    choice: Choice
+    weights: Array
+    singular_values: Array
+
+
 def _wet_columns(cells: Cells) -> Array:
     """Return whether each column has a cell. The kernel leaves out the others, to save time."""
     return np.asarray(by_layer(cells).any(axis=0))
@@ -160,6 +170,13 @@ class DiscrepancyMethod(ABC):
         if key not in self._bases:
             self._bases[key] = discrepancy_basis(self._kernel(field, choice), self.rank)
         return self._bases[key].leading(choice.rank)
+
+    def take_vectors(self, known: list[KernelVectors]) -> None:
+        """Take over singular vectors that another job has found, for the same cells and rank."""
+        for each in known:
+            key = each.field, each.choice.surface_range, each.choice.layer_range
+            kernel = self._kernel(each.field, each.choice)
+            self._bases[key] = DiscrepancyBasis(kernel, each.weights, each.singular_values)
 
     def member(self, choices: tuple[Choice, ...], basis: Basis, observed: list[Array]) -> Member:
         """Return one member of the mixture, for any number of cases that share their choices."""

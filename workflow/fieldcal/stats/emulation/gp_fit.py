@@ -6,7 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import blas, lapack
-from scipy.optimize import minimize
+from scipy.optimize import fmin_l_bfgs_b
 
 from fieldcal.common.arrays import Array
 from fieldcal.stats.emulation.forms import matern
@@ -20,6 +20,8 @@ LOWEST_EXPONENT = -100.0
 # A process that leaves less than this share of the variance unexplained needs no second search.
 GOOD_FIT = 0.005
 EPSILON = np.finfo(float).eps
+# A search stops at a relative gain of 1e-6, or at a slope of 1e-3 for each observation.
+STOPPING = {"factr": 1e-6 / EPSILON, "pgtol": 1e-3, "maxiter": 300}
 REMEMBERED_VALUES = 2**23
 Penalty = Callable[[Array], tuple[float, Array]]
 
@@ -99,8 +101,8 @@ class ProfileLikelihood:
     def _profile(self, factor: Array, outputs: Array) -> tuple[float, Array, Array]:
         whitened = self._whitened(factor, outputs)[0]
         sills = np.maximum(np.vecdot(whitened.T, whitened.T) / self.size, 1e-200)
-        value = self.size / 2 * np.log(sills).sum() + len(sills) * np.log(factor.diagonal()).sum()
-        return float(value), sills, whitened
+        log_sills, log_root = sum(map(math.log, sills)), float(np.log(factor.diagonal()).sum())
+        return self.size / 2 * log_sills + len(sills) * log_root, sills, whitened
 
     def value_and_sills(self, logs: Array, outputs: Array) -> tuple[float, Array]:
         """Return minus the log likelihood of (run, output) values, and each output's best sill.
@@ -189,23 +191,16 @@ def search(
         families = list(_start_families(likelihood.inputs, likelihood.power))
         for family in families:
             family[:, :-1] += np.log(spans)
-    searches = []
+    optima = []
     for family in families:
         starts = np.atleast_2d(np.clip(family, *bounds.T))
-        searches.append(
-            minimize(
-                objective,
-                min(starts, key=at_start) if len(starts) > 1 else starts[0],
-                jac=True,
-                method="L-BFGS-B",
-                bounds=bounds,
-                options={"ftol": 1e-6, "gtol": 1e-3, "maxiter": 300},
-            )
-        )
+        best_start = min(starts, key=at_start) if len(starts) > 1 else starts[0]
+        logs, value, _ = fmin_l_bfgs_b(objective, best_start, bounds=bounds.tolist(), **STOPPING)
+        optima.append((value, logs))
         # The objective is half the logarithm of the variance that earlier runs leave to each run.
-        if np.exp(2 * searches[-1].fun) < GOOD_FIT * np.mean(outputs**2):
+        if np.exp(2 * value) < GOOD_FIT * np.mean(outputs**2):
             break
-    return np.asarray(min(searches, key=lambda each: each.fun).x)
+    return np.asarray(min(optima, key=lambda optimum: optimum[0])[1])
 
 
 def _maximise(likelihood: ProfileLikelihood, design: Array, outputs: Array) -> Processes:

@@ -38,7 +38,7 @@ class Mixture:
         self.means, covariances, weights = map(np.concatenate, parts)
         self.roots, self.weights = np.linalg.cholesky(covariances), weights / len(histories)
         self.cumulative = np.cumsum(self.weights)[:-1]
-        self.whiten = np.linalg.inv(self.roots).transpose(0, 2, 1)
+        self.whiten = np.linalg.inv(self.roots)
         self.heights = np.log(self.weights) - np.log(self.roots.diagonal(0, 1, 2)).sum(axis=1)
 
     def draw(self, count: int, rng: np.random.Generator) -> Array:
@@ -50,9 +50,9 @@ class Mixture:
 
     def log_density(self, points: Array) -> Array:
         """Return the log density of (point, coordinate) points, up to a constant."""
-        white = (points - self.means[:, None]) @ self.whiten
+        white = self.whiten @ (points.T.copy() - self.means[:, :, None])
         power = (DEGREES + points.shape[1]) / 2
-        terms = self.heights[:, None] - power * np.log1p(np.vecdot(white, white) / DEGREES)
+        terms = self.heights[:, None] - power * np.log1p((white**2).sum(axis=1) / DEGREES)
         top = terms.max(axis=0)
         return np.asarray(top + np.log(np.exp(terms - top).sum(axis=0)))
 
