@@ -22,7 +22,7 @@ pytestmark = pytest.mark.slow
 
 # The stand-in's metrics at a = 0.6 and b = 2.
 TARGETS = "metric,value,sd\nsum,2.708,0.002\nratio,0.8,0.002\nwave,0.984,0.002\n"
-NO_FIGURES = ("--omit-from", "figure")
+NO_FIGURES = ("--omit-from", *(f"figures_{x}" for x in ("calibration", "tuning", "traces")))
 CONFIG = """\
 # My study.
 inherit: false

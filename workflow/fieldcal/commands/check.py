@@ -23,7 +23,7 @@ def print_check(files: list[str | Path], all_runs: bool) -> None:
         listing = Listing(study)
         for name, reason in listing.skipped.items():
             print(f"The experiment {name} will be skipped: {reason}.")
-        print(estimate(study, listing.experiments, len(listing.figures), os.cpu_count() or 1))
+        print(estimate(study, listing, os.cpu_count() or 1))
         count = len(warnings_so_far())
     if count:
         warnings = "warning" if count == 1 else "warnings"

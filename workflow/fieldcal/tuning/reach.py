@@ -58,11 +58,15 @@ def implausibilities(misfits: Misfits, emulator: MisfitEmulator, points: Array) 
     return by_target
 
 
-def _least_miss(emulator: MisfitEmulator, index: int, allowed: Allowed, points: Array) -> float:
+def _least_miss(
+    emulator: MisfitEmulator, index: int, allowed: Allowed, points: Array, squares: Array
+) -> float:
+    """Return one target's least miss, from the (point, target) squared misses of some points."""
+
     def square(values: Array) -> Array:
         return emulator.misses(values)[0][:, index]
 
-    best = best_allowed(square, allowed.despite_failures, points, square(points), starts=2)
+    best = best_allowed(square, allowed.despite_failures, points, squares[:, index], starts=2)
     return float(np.sqrt(square(best[None])[0]))
 
 
@@ -128,9 +132,10 @@ def reach_of_targets(
     points, reaches = allowed.at(candidates(allowed, seed)), []
     by_target = implausibilities(misfits, emulator, points)
     gaps = _beyond_runs(misfits, emulator.processes.design)
+    squares, _ = emulator.misses(points)
     for index, target in enumerate(misfits.targets):
         if target.error and not fails[index]:
-            miss = target.reference * _least_miss(emulator, index, allowed, points)
+            miss = target.reference * _least_miss(emulator, index, allowed, points, squares)
             gap = gaps.get(target.name, 0.0)
             reaches.append(reach := _reach(target, miss, gap, by_target[target.name], ruling))
             logs.info(f"{reach.target} rules out {reach.ruled_out:.1%} of the prior")

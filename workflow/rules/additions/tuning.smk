@@ -154,4 +154,4 @@ rule history_matching:
         runs=settings.next_runs,
         seed=settings.seed,
     shell:
-        step(next_runs.history_matching, needs="check")
+        step(next_runs.history_matching, needs="tuning")

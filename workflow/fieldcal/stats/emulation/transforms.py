@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -15,6 +15,13 @@ NONE, AUTO = "none", "auto"
 NODES = 15
 # Exponentials stop growing here, where their squares are still finite.
 LARGEST_EXPONENT = 150.0
+
+
+@cache
+def _normal_nodes() -> list[tuple[float, float]]:
+    """Return the nodes and the weights of Gauss-Hermite quadrature for a standard normal."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(NODES)
+    return list(zip(nodes, weights / weights.sum(), strict=True))
 
 
 @dataclass(frozen=True)
@@ -117,9 +124,8 @@ class Transform:
         median = self.values(mean)
         if self.is_linear:
             return median, self.spread * sd
-        nodes, weights = np.polynomial.hermite_e.hermegauss(NODES)
         shift, square = np.zeros((2, *median.shape))
-        for node, weight in zip(nodes, weights / weights.sum(), strict=True):
+        for node, weight in _normal_nodes():
             step = self.values(mean + node * sd) - median
             shift += weight * step
             square += weight * step**2
