@@ -8,6 +8,7 @@ from scipy import stats
 
 from fieldcal.analysis.additions.mode import posterior_mode
 from fieldcal.analysis.calibration import calibrate
+from fieldcal.analysis.discrepancy import learned
 from fieldcal.analysis.draws import Draws
 from fieldcal.analysis.pca import build_basis
 from fieldcal.analysis.posterior import mixture
@@ -232,3 +233,13 @@ def test_other_methods_costs_are_ours_times_the_papers_formulas(case, monkeypatc
             "Bhat et al.": 2 * locations * knots**2 / ours,
         }
     )
+
+
+def test_singular_vectors_from_another_job_give_the_same_posterior_at_no_cost(case, monkeypatch):
+    _, _, inputs, settings = case
+    settings = replace(settings, discrepancy=replace(settings.discrepancy, method="learned"))
+    expected = Problem.of(inputs, settings).solve()
+    vectors = learned.candidate_vectors(inputs.basis, settings=settings.discrepancy, rank=RANK)
+    monkeypatch.delattr("fieldcal.analysis.discrepancy.method.discrepancy_basis")
+    shared = Problem.of(replace(inputs, learned_vectors=vectors), settings).solve()
+    np.testing.assert_array_equal(shared, expected)

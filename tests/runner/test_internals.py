@@ -90,3 +90,23 @@ def test_this_version_of_snakemake_has_them_all(tmp_path):
         pytest.fail(
             "Snakemake has changed; mend these in runner/internals.py:\n" + "\n".join(broken)
         )
+
+
+@pytest.mark.parametrize(
+    ("options", "expected"), [((), "None"), (("--max-jobs-per-timespan", "7/1s"), "7")]
+)
+def test_only_the_default_rate_limit_is_dropped(tmp_path, options, expected):
+    (tmp_path / "config.yaml").write_text("{}")
+    (tmp_path / "Snakefile").write_text(
+        textwrap.dedent("""
+            from fieldcal.runner import internals
+            onstart:
+                internals.drop_default_rate_limit(workflow)
+                limit = workflow.scheduler.job_rate_limiter
+                print("limit:", limit and limit.max_jobs)
+            rule a:
+                output: touch("out")
+        """)
+    )
+    assert f"limit: {expected}\n" in snakemake(tmp_path, *options, snakefile="Snakefile")
+    assert (tmp_path / "out").exists()

@@ -7,6 +7,7 @@ import subprocess
 
 import pytest
 
+from benchmarks.ensemble import write_table_study
 from fieldcal.common import paths
 from support import BIN, command, snakemake
 
@@ -43,19 +44,19 @@ def test_a_terminal_shows_the_stages_and_then_an_answer_that_admits_the_prior(to
 
 
 @pytest.mark.slow
-def test_the_answer_is_printed_once_and_snakemakes_warnings_are_shown(toy):
-    (toy.folder / "Snakefile").write_text(
+def test_the_answer_is_printed_once_and_snakemakes_warnings_are_shown(tmp_path):
+    write_table_study(tmp_path)
+    (tmp_path / "Snakefile").write_text(
         f"include: {str(paths.SNAKEFILE)!r}\n"
         "rule late:\n    input: 'results/summary.csv'\n    output: touch('late')\n"
         "    run: logger.warning('the disk is nearly full')\n"
     )
-    shown = snakemake(
-        small(toy).folder, "all", "late", "--force-use-threads", snakefile="Snakefile"
-    )
+    shown = snakemake(tmp_path, "all", "late", "--force-use-threads", snakefile="Snakefile")
     assert "WARNING: the disk is nearly full" in shown
     early, _ = shown.split("See results/report.html")
     assert re.search(r"summary.csv is ready.*?\n +\d+% ", early, re.DOTALL)
-    assert shown.count("\n  a: ") == 1
+    assert shown.count("\n  mixing: ") == 1
+    assert "finished runs in only one" in snakemake(tmp_path, "results/waves.csv", ok=False)
 
 
 @pytest.mark.slow
@@ -78,7 +79,7 @@ def test_the_papers_figures_need_only_their_own_jobs_whatever_the_experiments(to
     shown = " ".join(snakemake(toy.folder, "results/paper/figure_1.pdf").split())
     assert "Wrote in results/paper/: figure_1.pdf, figure_1.png This study cannot make" in shown
     assert "cannot make Figure 4, Figure 6." in shown
-    assert shown.endswith("in results/: aggregated/, figures/, observations.nc, regridded.nc")
+    assert shown.endswith("results/: aggregated/, figures/, observations.nc, pca/, regridded.nc")
     refusal = snakemake(toy.folder, "projections", ok=False)
     assert "this study has nothing under `projections`" in refusal
     assert "Traceback" not in refusal

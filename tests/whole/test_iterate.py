@@ -165,7 +165,10 @@ def test_veros_is_run_and_tuned(tmp_path, outside):
         *("--set", "levels=[{name: 3d, components: 8, discrepancy_components: 50}]"),
         *("--set", "priors=[{name: small, b_nu: 2.5e-6, b_z: 2.5e-6}]"),
     )
-    fieldcal("iterate", ".", "--waves", "2", "--fields", "later/{run}/channel.averages.nc")
+    # The chains under other discrepancies can take minutes, and the waves do not use them.
+    omitted = "--omit-from", "check_ranges", "results/posterior/alternative/3d/small.nc"
+    later = "later/{run}/channel.averages.nc"
+    fieldcal("iterate", ".", "--waves", "2", "--fields", later, *omitted)
     assert recommended_run(folder, folder / "later")["K_gm_0"] == pytest.approx(1400, rel=0.1)
     progress = pd.read_csv(folder / "results/waves.csv")
     assert progress.runs.tolist() == [18, 3]

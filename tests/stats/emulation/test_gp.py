@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 from scipy.optimize import approx_fprime
 from scipy.stats import qmc
 from sklearn.decomposition import PCA
@@ -13,7 +14,7 @@ from sklearn.gaussian_process.kernels import RBF, ConstantKernel, WhiteKernel
 from fieldcal.stats.emulation.basis import combine_runs, gram_matrix, principal_components
 from fieldcal.stats.emulation.gp_fit import ProfileLikelihood, fit_processes
 from fieldcal.stats.emulation.holdout import leave_out, pivoted_errors
-from fieldcal.stats.emulation.sobol import sobol_indices
+from fieldcal.stats.emulation.sobol import SAMPLES, output_indices, sobol_indices
 from fieldcal.stats.emulation.tabulate import TabulatedMoments, moments_for
 from fieldcal.stats.priors import Parameter, complete
 from fieldcal.stats.searching.history import most_informative
@@ -154,3 +155,20 @@ def test_next_runs_fill_separate_gaps():
     points = np.linspace(0, 1, 101)[:, None]
     chosen = np.sort(points[most_informative(processes, points, np.ones(1), 2), 0])
     assert chosen == pytest.approx([0.275, 0.725], abs=0.03)
+
+
+def test_sobol_indices_are_scipys():
+    def ishigami_and_more(x):
+        a, b, c = x.T
+        return np.column_stack([np.sin(a) * (1 + c**4 / 10) + 7 * np.sin(b) ** 2, 5 + a * b, 0 * a])
+
+    parameters = [Parameter(name, -np.pi, np.pi) for name in "abc"]
+    first, total, _ = output_indices(ishigami_and_more, parameters, np.random.default_rng(0))
+    expected = stats.sobol_indices(
+        func=lambda x: ishigami_and_more(x.T).T[:2],
+        n=SAMPLES,
+        dists=[stats.uniform(-np.pi, 2 * np.pi)] * 3,
+        rng=np.random.default_rng(0),
+    )
+    np.testing.assert_allclose(first, [*expected.first_order, [0] * 3], atol=1e-10)
+    np.testing.assert_allclose(total, [*expected.total_order, [0] * 3], atol=1e-10)

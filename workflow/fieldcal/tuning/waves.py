@@ -7,6 +7,7 @@ import numpy as np
 
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
+from fieldcal.common.errors import InputError
 from fieldcal.ensemble.allowed import Restrictions
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.metrics import Reach
@@ -73,6 +74,11 @@ def follow_waves(
     """
     allowed = restrictions.allowed(design)
     numbers = [number for number, each in enumerate(design.waves, 1) if each.runs]
+    if len(numbers) < 2:
+        raise InputError(
+            "waves.csv compares waves of runs, but this study has finished runs in only one. Add "
+            "the next wave under `waves`."
+        )
     rows, waves = [each for each in design.wave_rows if each.size], []
     so_far = [np.arange(of_wave[-1] + 1) for of_wave in rows]
     emulators = [

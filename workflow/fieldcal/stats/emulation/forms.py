@@ -103,7 +103,7 @@ def bridge(values: Array, first: Array, second: Array) -> Array:
     return np.asarray(np.maximum(np.where(right > left, inside, beyond), 0.0))
 
 
-class Levels:
+class DistinctValues:
     """The distinct `values` that one column of places takes, and the `knots` among them."""
 
     def __init__(self, column: Array) -> None:
@@ -170,10 +170,10 @@ class Forms:
         columns = np.flatnonzero(self.bridges.any(axis=0)).tolist()
         return {column: np.flatnonzero(varies[column % inputs]) for column in columns}
 
-    def _local_sizes(self, levels: list[Levels], places: Array) -> dict[int, Array]:
+    def _local_sizes(self, distinct: list[DistinctValues], places: Array) -> dict[int, Array]:
         """Return the (..., process) factors of each column's bridge, at (..., column) places."""
         inputs, others = self.sizes.shape[1], set().union(*self._bridged.values())
-        weights = {other: levels[other].knot_weights(places[..., other]) for other in others}
+        weights = {other: distinct[other].knot_weights(places[..., other]) for other in others}
         factors = {}
         for column, depends_on in self._bridged.items():
             factors[column] = np.ones((*places.shape[:-1], len(self.sizes)))
@@ -181,15 +181,15 @@ class Forms:
                 factors[column] *= weights[other] @ self.sizes[:, column % inputs, other].T
         return factors
 
-    def between(self, levels: list[Levels], first: Array, second: Array) -> Array:
-        """Return the (..., process) covariances of the bridges between each column's levels."""
+    def between(self, distinct: list[DistinctValues], first: Array, second: Array) -> Array:
+        """Return the (..., process) covariances of the bridges between each column's values."""
         shape = np.broadcast_shapes(first.shape, second.shape)[:-1]
-        total, sizes = np.zeros((*shape, len(self.bridges))), self._local_sizes(levels, first)
+        total, sizes = np.zeros((*shape, len(self.bridges))), self._local_sizes(distinct, first)
         if second is not first:
-            of_second = self._local_sizes(levels, second)
+            of_second = self._local_sizes(distinct, second)
             sizes = {column: np.sqrt(sizes[column] * of_second[column]) for column in sizes}
         for column, size in sizes.items():
-            shared = bridge(levels[column].values, first[..., column], second[..., column])
+            shared = bridge(distinct[column].values, first[..., column], second[..., column])
             total += shared[..., None] * self.bridges[:, column] * size
         return total
 

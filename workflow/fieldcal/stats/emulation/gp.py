@@ -7,7 +7,7 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.stats.emulation.additive import AdditiveModel
-from fieldcal.stats.emulation.forms import Forms, Levels, Scales, exponents
+from fieldcal.stats.emulation.forms import DistinctValues, Forms, Scales, exponents
 
 SQUARED_EXPONENTIAL = 2
 EXPONENTIAL = 1
@@ -53,10 +53,10 @@ class Processes:
         return self._places(self.design)
 
     @cached_property
-    def _levels(self) -> list[Levels]:
+    def _distinct(self) -> list[DistinctValues]:
         """Those of each column of the design's places, if any process has a bridge."""
         has_bridges = self.forms is not None and self.forms.bridges.any()
-        return [Levels(column) for column in self._known.T] if has_bridges else []
+        return [DistinctValues(column) for column in self._known.T] if has_bridges else []
 
     @cached_property
     def _rates(self) -> Array:
@@ -147,7 +147,7 @@ class Processes:
         if self.forms is None:
             return np.zeros((2, len(points), len(self.sills)))
         places = self._places(points)
-        variance = self.forms.between(self._levels, places, places)
+        variance = self.forms.between(self._distinct, places, places)
         if self.forms.additive.any():
             leverage = np.sum(self._additive.run_weights(points) ** 2, axis=1)
             variance += np.outer(leverage, self.forms.additive * self.nuggets)
@@ -185,7 +185,7 @@ class Processes:
         total = self.sills[:, None, None] * left + self.nuggets[:, None, None] * np.eye(len(points))
         if self.forms is not None:
             places = self._places(points)
-            total += self.forms.between(self._levels, places[:, None], places).transpose(2, 0, 1)
+            total += self.forms.between(self._distinct, places[:, None], places).transpose(2, 0, 1)
             if self.forms.additive.any():
                 weights = self._additive.run_weights(points)
                 total += np.multiply.outer(self.forms.additive * self.nuggets, weights @ weights.T)

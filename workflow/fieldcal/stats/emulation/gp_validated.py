@@ -9,8 +9,8 @@ from scipy.special import stdtrit
 from fieldcal.common.arrays import Array
 from fieldcal.stats.emulation.forms import (
     LEAST_COVERED,
+    DistinctValues,
     Forms,
-    Levels,
     both_scales,
     bridge,
     even_scales,
@@ -176,7 +176,7 @@ def _local_sizes(design: Array, bridged: int, groups: list[Array], excess: Array
     rows = np.concatenate(groups)
     relative = np.maximum(excess[rows], 0.0) + 1e-300
     relative /= relative.mean()
-    weights = np.array([Levels(column).knot_weights(column[rows]) for column in design.T])
+    weights = np.array([DistinctValues(column).knot_weights(column[rows]) for column in design.T])
     sizes = (relative @ weights + USUAL_SIZE_WEIGHT) / (weights.sum(axis=1) + USUAL_SIZE_WEIGHT)
     sizes[bridged] = 1.0
     return np.asarray(sizes)
