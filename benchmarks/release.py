@@ -4,6 +4,7 @@ Both run at once, on a core each, so that a busy spell on the machine slows both
 """
 
 import compileall
+import os
 import shutil
 import subprocess
 import sys
@@ -19,6 +20,7 @@ from benchmarks.commands import Cost, cost_of, in_new_process
 from benchmarks.ensemble import Size, write_study, write_table_study
 
 ROOT = Path(__file__).parents[1]
+CORES = sorted(os.sched_getaffinity(0))[:2]
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,17 @@ def checked_out(commit: str, folder: Path) -> Path:
     return folder
 
 
-def _cost(source: Path, folder: Path, arguments: list[str]) -> Cost:
-    start = ["env", f"PYTHONPATH={source / 'workflow'}", sys.executable, "-m", "snakemake"]
+def _cost(source: Path, folder: Path, arguments: list[str], core: int) -> Cost:
+    start = [
+        "taskset",
+        "--cpu-list",
+        str(core),
+        "env",
+        f"PYTHONPATH={source / 'workflow'}",
+        sys.executable,
+        "-m",
+        "snakemake",
+    ]
     filled_in = [each.format(source=source) for each in arguments]
     words = [*start, *filled_in, "--snakefile", str(source / "Snakefile"), "--cores", "1"]
     return cost_of(words, folder)
@@ -76,7 +87,7 @@ def compare(sources: list[Path], scratch: Path, study: str) -> None:
         write_table_study(folders[0])
     shutil.copytree(folders[0], folders[1])
     with ThreadPoolExecutor(2) as pool:
-        old, new = pool.map(_cost, sources, folders, [work.arguments] * 2)
+        old, new = pool.map(_cost, sources, folders, [work.arguments] * 2, CORES)
     print(study)
     for kind, before, after in (
         ("CPU", old.cpu_seconds, new.cpu_seconds),
@@ -94,7 +105,7 @@ def main(commit: str, *studies: str) -> None:
         # Neither pays for what only the first command after installing does.
         for source in sources:
             compileall.compile_dir(source / "workflow/fieldcal", quiet=1)
-            _cost(source, scratch, ["--dry-run"])
+            _cost(source, scratch, ["--dry-run"], CORES[0])
         for study in studies or STUDIES:
             compare(sources, scratch, study)
 
