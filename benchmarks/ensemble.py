@@ -135,9 +135,9 @@ def write_study(folder: Path, size: Size) -> None:
     (folder / "config.yaml").write_text(yaml.safe_dump(config))
 
 
-def write_table_study(folder: Path, runs: int = 30) -> None:
-    """Write the study of three metrics from docs/waves.md, as two tables and config.yaml."""
-    unit = settings_of(runs, 3, SEED).T
+def write_table_study(folder: Path) -> None:
+    """Write the study of docs/waves.md with 30 runs, as two tables and config.yaml."""
+    unit = settings_of(30, 3, SEED).T
     mixing, eddies, albedo = 0.05 * 20 ** unit[0], 400 + 1600 * unit[1], 0.26 + 0.08 * unit[2]
     tables = {
         "design.csv": {"mixing": mixing, "eddies": eddies, "albedo": albedo},

@@ -79,7 +79,7 @@ def test_the_papers_figures_need_only_their_own_jobs_whatever_the_experiments(to
     shown = " ".join(snakemake(toy.folder, "results/paper/figure_1.pdf").split())
     assert "Wrote in results/paper/: figure_1.pdf, figure_1.png This study cannot make" in shown
     assert "cannot make Figure 4, Figure 6." in shown
-    assert shown.endswith("results/: aggregated/, figures/, observations.nc, pca/, regridded.nc")
+    assert shown.endswith("in results/: aggregated/, figures/, observations.nc, pca/, regridded.nc")
     refusal = snakemake(toy.folder, "projections", ok=False)
     assert "this study has nothing under `projections`" in refusal
     assert "Traceback" not in refusal

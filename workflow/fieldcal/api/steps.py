@@ -12,7 +12,6 @@ from fieldcal.analysis.additions.metrics import (
     MetricLikelihood,
     fit_metrics,
     metric_emulator,
-    metric_likelihood,
 )
 from fieldcal.analysis.additions.stored_emulator import (
     FieldReading,
@@ -124,15 +123,16 @@ def _metric_likelihood(study: Study, stored: EmulatedMetrics) -> MetricLikelihoo
     misfits, basis = measure(
         study.design, None, None, None, metrics, settings=MisfitSettings.of(study)
     )
-    reaches, _ = reach_of_targets(
+    (likelihood,) = reach_of_targets(
         study.design,
         misfits,
         MisfitEmulator(basis, stored.processes),
+        replace(stored, metrics=metrics),
         restrictions=study.prior_restrictions,
         ruling=study.ruling,
         seed=study.config.seed,
-    )
-    return metric_likelihood(replace(stored, metrics=metrics), reaches)
+    ).likelihood
+    return likelihood
 
 
 def posterior_of(

@@ -125,7 +125,7 @@ def _tuned(study: Study, read: Ensemble, observed: list[Field]) -> Tuning:
         seed=seed,
         is_final=study.tuning_is_final,
     ).tuned
-    by_field = biases(runs, observed, default, misfits, emulator, tuned, seed=seed)
+    by_field = biases(runs, observed, default, misfits, emulator, tuned, seed=seed).biases
     can_check = can_leave_runs_out(design.inputs)
     evidence = tuning_evidence(design, misfits, seed=seed) if can_check else None
     return tuning_of(design, misfits, tuned, by_field, evidence, logs.warnings_so_far())

@@ -50,7 +50,7 @@ def drop_default_rate_limit(workflow: Any) -> None:
     """Remove the command line's default limit of 100 jobs a second, but not a user's own limit.
 
     No option can remove the limit. Under it, every finished job adds a timer that wakes the
-    scheduler once a second for as long as any job waits, which took a tenth of the example's time.
+    scheduler once a second for as long as any job waits, which took 6% of the example's time.
     """
     limit = workflow.scheduler.job_rate_limiter
     if limit and (limit.max_jobs, limit.timespan) == DEFAULT_RATE_LIMIT:

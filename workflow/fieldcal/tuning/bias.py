@@ -51,6 +51,25 @@ def _reach(runs: Runs, emulator: MisfitEmulator, points: Array) -> tuple[Array, 
     return lowest, highest
 
 
+def _labelled_biases(biases: list[Bias]) -> Labelled[None]:
+    """Return each field's bias before tuning, after it, and at its least."""
+    arrays = []
+    for bias in biases:
+        name, grid = bias.after.name, bias.after.grid
+        what, units = described(bias.after)
+        for kind, meaning in _BIASES.items():
+            title, values = f"{what} minus observations, {meaning}", getattr(bias, kind).values
+            arrays.append(LabelledArray(f"{name}_{kind}", title, units, values, (), grid))
+    return LabelledFile("The model's bias", arrays, result=None)
+
+
+class BiasMaps(NamedTuple):
+    """The outputs of `biases`: for the figure, and for people to open."""
+
+    biases: list[Bias]
+    labelled: Labelled[None]
+
+
 def biases(
     runs: list[Runs],
     observed: list[Field],
@@ -60,7 +79,7 @@ def biases(
     tuned: Tuned,
     *,
     seed: int,
-) -> list[Bias]:
+) -> BiasMaps:
     """Return each target's bias before tuning, after it, and at its least."""
     positions = generator(seed, "bias").random((PARAMETER_SETS, len(free_only(tuned.parameters))))
     positions[::2] = positions[::2].round()
@@ -75,38 +94,4 @@ def biases(
         by_target.append(Bias(*(cells.field(each - values) for each in (before, after, nearest))))
         sizes = (np.sqrt(np.mean((each - values) ** 2)) for each in (before, after))
         logs.info("%s: the cells' RMS bias goes from %.3g to %.3g", cells.name, *sizes)
-    return by_target
-
-
-def _labelled_biases(biases: list[Bias]) -> Labelled[None]:
-    """Return each field's bias before tuning, after it, and at its least."""
-    arrays = []
-    for bias in biases:
-        name, grid = bias.after.name, bias.after.grid
-        what, units = described(bias.after)
-        for kind, meaning in _BIASES.items():
-            title, values = f"{what} minus observations, {meaning}", getattr(bias, kind).values
-            arrays.append(LabelledArray(f"{name}_{kind}", title, units, values, (), grid))
-    return LabelledFile("The model's bias", arrays, result=None)
-
-
-class BiasMaps(NamedTuple):
-    """The outputs of `bias_maps`: for the figure, and for people to open."""
-
-    biases: list[Bias]
-    labelled: Labelled[None]
-
-
-def bias_maps(
-    runs: list[Runs],
-    observed: list[Field],
-    default: list[Field] | None,
-    misfits: Misfits,
-    emulator: MisfitEmulator,
-    tuned: Tuned,
-    *,
-    seed: int,
-) -> BiasMaps:
-    """Return the `biases`, and the same maps with their labels."""
-    by_target = biases(runs, observed, default, misfits, emulator, tuned, seed=seed)
     return BiasMaps(by_target, _labelled_biases(by_target))

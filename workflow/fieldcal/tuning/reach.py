@@ -109,16 +109,18 @@ def out_of_reach(reach: Reach, of_runs: bool) -> str:
 
 
 class Reaches(NamedTuple):
-    """The outputs of `reach_of_targets`."""
+    """The outputs of `reach_of_targets`. There is one likelihood, or none without `metrics`."""
 
     reaches: list[Reach]
     table: Csv
+    likelihood: list[MetricLikelihood]
 
 
 def reach_of_targets(
     design: Design,
     misfits: Misfits,
     emulator: MisfitEmulator,
+    metrics: EmulatedMetrics | None = None,
     *,
     restrictions: Restrictions,
     ruling: Ruling,
@@ -126,7 +128,8 @@ def reach_of_targets(
 ) -> Reaches:
     """Return what each target with a stated error rules out, and whether any setting reaches it.
 
-    A target whose emulator fails its check has no entry, and so rules nothing out.
+    A target whose emulator fails its check has no entry, and so rules nothing out. Given the
+    `metrics`, also return the calibration's likelihood of those that are within reach.
     """
     allowed, fails = restrictions.allowed(design), failing_targets(misfits, emulator)
     points, reaches = allowed.at(candidates(allowed, seed)), []
@@ -142,30 +145,5 @@ def reach_of_targets(
             if not reach.reachable:
                 logs.warn(out_of_reach(reach, of_runs=reach.least_miss == gap))
     rows = [asdict(each) | {"reachable": "yes" if each.reachable else "no"} for each in reaches]
-    return Reaches(reaches, Csv(rows, list(Reach.__dataclass_fields__)))
-
-
-class ReachesAndLikelihood(NamedTuple):
-    """The outputs of `reach_and_likelihood`. There is one likelihood, or none without `metrics`."""
-
-    reaches: list[Reach]
-    table: Csv
-    likelihood: list[MetricLikelihood]
-
-
-def reach_and_likelihood(
-    design: Design,
-    misfits: Misfits,
-    emulator: MisfitEmulator,
-    metrics: EmulatedMetrics | None,
-    *,
-    restrictions: Restrictions,
-    ruling: Ruling,
-    seed: int,
-) -> ReachesAndLikelihood:
-    """Return each target's reach, and the calibration's likelihood of the metrics within reach."""
-    reaches, table = reach_of_targets(
-        design, misfits, emulator, restrictions=restrictions, ruling=ruling, seed=seed
-    )
     likelihood = [metric_likelihood(metrics, reaches)] if metrics else []
-    return ReachesAndLikelihood(reaches, table, likelihood)
+    return Reaches(reaches, Csv(rows, list(Reach.__dataclass_fields__)), likelihood)

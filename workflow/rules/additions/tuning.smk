@@ -89,7 +89,7 @@ rule tuning_bias:
     params:
         seed=settings.seed,
     shell:
-        step(bias.bias_maps, needs="check")
+        step(bias.biases, needs="check")
 
 
 rule tuning_evidence:
@@ -121,7 +121,7 @@ rule reach:
         ruling=study.ruling,
         seed=settings.seed,
     shell:
-        step(reach.reach_and_likelihood, needs="tuning")
+        step(reach.reach_of_targets, needs="tuning")
 
 
 rule history_matching:

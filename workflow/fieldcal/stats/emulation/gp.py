@@ -66,14 +66,14 @@ class Processes:
 
     def _squares(self, first: Array, second: Array) -> Array:
         """Return the (process, first, second) sums of |step / length| ** power between places."""
-        rows = max(1, BLOCK_VALUES // second.size)
-        if len(first) > rows:
-            blocks = (first[start : start + rows] for start in range(0, len(first), rows))
-            return np.concatenate([self._squares(block, second) for block in blocks], axis=1)
-        steps = np.array(first.T, float, order="C")[:, :, None] - second.T.copy()[:, None]
-        (np.square if self.power == SQUARED_EXPONENTIAL else np.abs)(steps, out=steps)
-        sums = self._rates @ steps.reshape(len(steps), -1)
-        return np.asarray(sums.reshape(len(sums), len(first), len(second)))
+        sums = np.empty((len(self.sills), len(first) * len(second)))
+        rows, others = max(1, BLOCK_VALUES // second.size), second.T.copy()[:, None]
+        for start in range(0, len(first), rows):
+            steps = np.array(first[start : start + rows].T, float, order="C")[:, :, None] - others
+            (np.square if self.power == SQUARED_EXPONENTIAL else np.abs)(steps, out=steps)
+            of_block = sums[:, start * len(second) : (start + rows) * len(second)]
+            np.matmul(self._rates, steps.reshape(len(steps), -1), out=of_block)
+        return sums.reshape(len(sums), len(first), len(second))
 
     def _correlation(self, first: Array, second: Array) -> Array:
         squares = self._squares(first, second)
