@@ -4,6 +4,9 @@ BIN := .venv/bin
 IN_PARALLEL := --numprocesses auto --maxprocesses 4 --dist loadgroup
 PYTEST := $(BIN)/pytest $(IN_PARALLEL)
 COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
+# Bytecode is compiled apart, since pip would use one core and compile each library's tests too.
+INSTALL := $(BIN)/python -m pip install --quiet --no-compile
+BYTECODE := $(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib workflow/fieldcal
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: setup run figures gallery test test-slow test-floors graph lint bench test-cluster pins
@@ -50,7 +53,7 @@ bench: .venv/.bench
 	$(BIN)/python -m benchmarks
 
 test-cluster: .venv/.development
-	tests/cluster/with-slurm $(BIN)/pytest -m cluster --numprocesses 2 --dist loadfile
+	tests/cluster/with-slurm $(BIN)/pytest tests/cluster -m cluster --numprocesses 2 --dist loadfile
 
 # Needs uv. Veros has upper bounds, so the set that has it is solved first.
 pins:
@@ -61,15 +64,17 @@ pins:
 .venv/.runtime: envs/requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("fieldcal needs Python 3.11 or later: make PYTHON=python3.11")'
 	$(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet -r envs/requirements.txt
-	$(BIN)/python -m pip install --quiet --no-deps --editable .
-	$(BIN)/python -m compileall -q workflow/fieldcal
+	$(INSTALL) -r envs/requirements.txt
+	$(INSTALL) --no-deps --editable .
+	$(BYTECODE)
 	touch $@
 
 .venv/.development: .venv/.runtime envs/requirements-dev.txt
-	$(BIN)/python -m pip install --quiet -r envs/requirements-dev.txt
+	$(INSTALL) -r envs/requirements-dev.txt
+	$(BYTECODE)
 	touch $@
 
 .venv/.bench: .venv/.development envs/requirements-bench.txt
-	$(BIN)/python -m pip install --quiet -r envs/requirements-bench.txt
+	$(INSTALL) -r envs/requirements-bench.txt
+	$(BYTECODE)
 	touch $@

@@ -65,17 +65,19 @@ def test_a_store_has_the_status_of_what_its_links_lead_to(tmp_path):
 
 
 @pytest.mark.slow
-def test_results_from_a_fast_clock_give_way_to_new_runs(toy):
-    snakemake(toy.write().folder, TARGET)
+def test_results_outlast_a_fast_clock_and_new_permissions_but_give_way_to_a_new_run(toy):
+    snakemake(toy.write().split().folder, TARGET)
     before, ahead = mean(), time.time() + 3600
     for path in Path("results").rglob("*"):
         os.utime(path, (ahead, ahead))
+    command(["chmod", "-R", "g+w", "runs"], ".")
     assert "Nothing to be done" in snakemake(toy.folder, TARGET)
-    toy.fields.temp.values += 1
-    toy.fields.to_netcdf("fields.nc")
-    assert "reason: Changed inputs: fields.nc" in snakemake(toy.folder, TARGET, "--dry-run")
+    changed = toy.fields.sel(run="r01", drop=True).copy(deep=True)
+    changed.temp.values += 0.2
+    changed.to_netcdf("runs/r01/t.nc")
+    assert "reason: Changed inputs: runs/r01/t.nc" in snakemake(toy.folder, TARGET, "--dry-run")
     snakemake(toy.folder, TARGET)
-    assert mean() == pytest.approx(before + 1)
+    assert mean() == pytest.approx(before + 0.2 / len(toy.design))
 
 
 @pytest.mark.slow
@@ -103,20 +105,14 @@ def test_a_linked_zarr_array_is_followed_and_what_was_kept_can_be_forced_or_dele
 
 
 @pytest.mark.slow
-def test_new_permissions_on_small_runs_rerun_nothing(toy):
-    snakemake(toy.write().split().folder, TARGET)
-    command(["chmod", "-R", "g+w", "runs"], ".")
-    assert "Nothing to be done" in snakemake(toy.folder, TARGET)
-
-
-@pytest.mark.slow
-def test_a_command_is_short_and_runs_under_a_debugger(toy):
+def test_a_command_is_short_leaves_pythons_path_alone_and_runs_under_a_debugger(toy):
     names = [f"{number:03d}" + "x" * 200 for number in range(20)]
     toy.design["run"], toy.fields = names, toy.fields.assign_coords(run=names)
     toy.write().split().configure(ensemble={"batch_gb": 0.0001}, projections=[])
     planned = snakemake(toy.folder, TARGET, "-np")
     commands = [x.removeprefix("Shell command: ") for x in planned.splitlines() if "launch.py" in x]
     assert len(commands) == 22
+    assert "PYTHONPATH" not in planned
     assert max(map(len, commands)) < 300 + 2 * len(sys.executable) + len(__file__)
     words = shlex.split(next(each for each in commands if "model_runs.design" in each))
     script = words[words.index("-P") + 1 :]

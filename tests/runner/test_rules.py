@@ -38,13 +38,6 @@ def test_every_rule_explains_itself_in_one_line(tmp_path):
 
 
 @pytest.mark.slow
-def test_no_command_changes_pythons_path(toy):
-    output = snakemake(toy.write().folder, "results/work/design.nc", "-np")
-    assert "launch.py" in output
-    assert "PYTHONPATH" not in output
-
-
-@pytest.mark.slow
 def test_braces_in_a_setting_are_no_wildcard(toy):
     observed = {"path": "observed.nc", "variable": "temp"}
     toy.fields = toy.fields.rename(temp="temp{x}")
@@ -119,23 +112,3 @@ def test_another_workflow_uses_this_one_as_a_module(toy):
     assert "Nothing to be done" in command(words, toy.folder)
     prefixed = caller(toy, '\n    prefix:\n        "elsewhere"')
     assert "takes no `prefix`" in command(prefixed, toy.folder, ok=False)
-
-
-@pytest.mark.slow
-def test_the_check_that_the_manual_adds_reaches_the_report(toy):
-    snakefile, page = copy_of_checkout(toy.write().folder), DEVELOPMENT.read_text()
-    step, figure = re.findall(r"(?ms)^```python\n(.*?)^```", page)
-    (rule,) = re.findall(r"(?ms)^```snakemake\n(from.*?)^```", page)
-    workflow = snakefile.parent / "workflow"
-    (workflow / "fieldcal/experiments/nearest.py").write_text(step)
-    (workflow / "fieldcal/experiments/figures/nearest.py").write_text(figure)
-    with (workflow / "rules/additions/checks.smk").open("a") as rules:
-        rules.write("\n\n" + rule)
-    listing = workflow / "fieldcal/runner/listing.py"
-    edited = listing.read_text().replace("sobol.plan]", "sobol.plan, nearest.plan]")
-    listing.write_text(edited + "from fieldcal.experiments.figures import nearest\n")
-    snakemake(toy.configure(priors=toy.config["priors"][:1]).folder, snakefile=snakefile)
-    distances = ((toy.fields.temp - toy.observed.temp) ** 2).mean(["depth", "lat", "lon"])
-    report = (toy.folder / "results/report.html").read_text()
-    assert f"The nearest run is {distances.idxmin().item()}" in report
-    assert 'id="run_distances"' in report

@@ -62,11 +62,21 @@ def test_the_answer_is_printed_once_and_snakemakes_warnings_are_shown(tmp_path):
 @pytest.mark.slow
 def test_a_failure_ends_with_its_cause_and_its_log_and_a_flag_shows_all(toy):
     toy.fields.temp[3, :2] = float("nan")
-    *_, cause, log = snakemake(small(toy).folder, TARGET, ok=False).splitlines()
+    shown = snakemake(small(toy).folder, TARGET, ok=False)
+    *_, cause, log = shown.splitlines()
     assert cause.startswith("fieldcal: fields.nc: in the run r04")
+    assert 'failed: ["r04"]' in cause
+    assert "Traceback" not in shown
+    assert not list(toy.folder.glob("results/**/*.partial"))
     assert log == "Log: results/logs/ensemble.log"
     full = command([BIN / "fieldcal", "run", TARGET, "--full-output"], toy.folder, ok=False)
     assert "Error in rule ensemble" in full
+
+
+@pytest.mark.slow
+def test_a_misspelt_key_ends_the_output_with_the_likely_one(toy):
+    shown = snakemake(toy.write().configure(sead=1).folder, ok=False)
+    assert shown.strip().endswith("sead: unknown key; did you mean seed?")
 
 
 @pytest.mark.slow

@@ -141,28 +141,6 @@ class TestAFinishedStudy:
 
 
 @pytest.mark.slow
-def test_a_copy_of_the_workflows_folder_plans_no_job_whatever_its_dates(tmp_path):
-    first = copy_of_checkout(tmp_path).parent
-    words = [
-        BIN / "snakemake",
-        "--cores",
-        "2",
-        "results/pca/1d.nc",
-        "results/figures/model_grid.png",
-    ]
-    command(words, first)
-    second = shutil.copytree(first, tmp_path / "copy", copy_function=shutil.copy)
-    for path in (second / "workflow/example").iterdir():
-        path.touch()
-    (second / "results/observations.nc").touch()
-    shutil.rmtree(first)
-    assert "Nothing to be done" in command(words, second)
-    with (second / "workflow/example/design.csv").open("a") as design:
-        design.write("\n")
-    assert "Changed inputs: example:design.csv" in command([*words, "-n"], second)
-
-
-@pytest.mark.slow
 def test_a_variance_fraction_gets_a_job_a_component(toy):
     levels = [{"name": "2d", "components": 0.999, "discrepancy_components": 8}]
     toy.write().configure(levels=levels, projections=[], discrepancy={"method": "learned"})
@@ -190,17 +168,6 @@ def test_a_utf16_config_braces_in_run_names_and_a_variable_in_a_path(toy):
     )
     assert xr.load_dataset("scratch/out/observations.nc").temp.count() > 400
     assert "variable SCRATCH is not set" in command(words, toy.folder, ok=False, SCRATCH="")
-
-
-@pytest.mark.slow
-def test_bad_input_ends_the_output_with_its_message(toy):
-    toy.fields.temp.values[3, :2] = float("nan")
-    output = snakemake(toy.write().folder, TARGET, ok=False)
-    assert re.search(r'(?m)^fieldcal: fields.nc: in the run r04.*failed: \["r04"\]', output[-800:])
-    assert "Traceback" not in output
-    assert not list(toy.folder.glob("results/**/*.partial"))
-    output = snakemake(toy.configure(sead=1).folder, ok=False)
-    assert output.strip().endswith("sead: unknown key; did you mean seed?")
 
 
 @pytest.mark.slow

@@ -41,11 +41,8 @@ FIGURES = {
 
 
 @pytest.fixture(scope="module")
-def results(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("example")
-    (folder / "config.yaml").write_text("seed: 2014")
-    (folder / "output").write_text(snakemake(folder))
-    return folder / "results"
+def results(finished_example):
+    return finished_example / "results"
 
 
 def openings(results):

@@ -22,7 +22,8 @@ pytestmark = pytest.mark.slow
 
 # The stand-in's metrics at a = 0.6 and b = 2.
 TARGETS = "metric,value,sd\nsum,2.708,0.002\nratio,0.8,0.002\nwave,0.984,0.002\n"
-NO_FIGURES = ("--omit-from", *(f"figures_{x}" for x in ("calibration", "tuning", "traces")))
+GROUPS = "data", "paper", "calibration", "traces", "tuning", "checks"
+NO_FIGURES = ("--omit-from", *(f"figures_{group}" for group in GROUPS))
 CONFIG = """\
 # My study.
 inherit: false
@@ -166,7 +167,7 @@ def test_veros_is_run_and_tuned(tmp_path, outside):
         *("--set", "priors=[{name: small, b_nu: 2.5e-6, b_z: 2.5e-6}]"),
     )
     # The chains under other discrepancies can take minutes, and the waves do not use them.
-    omitted = "--omit-from", "check_ranges", "results/posterior/alternative/3d/small.nc"
+    omitted = *NO_FIGURES, "check_ranges", "results/posterior/alternative/3d/small.nc"
     later = "later/{run}/channel.averages.nc"
     fieldcal("iterate", ".", "--waves", "2", "--fields", later, *omitted)
     assert recommended_run(folder, folder / "later")["K_gm_0"] == pytest.approx(1400, rel=0.1)

@@ -1,3 +1,9 @@
+import gc
+
+# Looking for garbage among all that Snakemake has imported would take a fifth of the start.
+gc.freeze()
+gc.set_threshold(200_000)
+
 from fieldcal.common.call import leaves
 from fieldcal.experiments.pseudo_observations import Recipe
 from fieldcal.runner import internals, messages, opening, terminal

@@ -1,7 +1,6 @@
 """Opening a study from a Snakefile, where a fault ends the run with one message."""
 
 import atexit
-import gc
 import logging
 import os
 import re
@@ -42,9 +41,6 @@ def study_or_exit(config: Mapping[str, Any], command_line: Any) -> Study:
     """
     # The jobs read the same files, and give any warning then.
     logging.getLogger("fieldcal").addHandler(logging.NullHandler())
-    # Looking for garbage among all that Snakemake has imported would take a fifth of the start.
-    gc.freeze()
-    gc.set_threshold(200_000)
     files = command_line.configfiles if command_line else []
     if command_line:
         config = merge(dict(config), _typed(dict(command_line.config)))
