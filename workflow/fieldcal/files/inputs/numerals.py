@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Callable
 from decimal import Decimal
+from functools import lru_cache
 
 import numpy as np
 
@@ -36,6 +37,8 @@ def number(cell: str, decimal: str) -> float | None:
     return float(plain) if valid and np.isfinite(float(plain)) else None
 
 
+# Each metric of a table asks about the same cells.
+@lru_cache(maxsize=2**14)
 def is_number(cell: str) -> bool:
     """Return whether a cell is a number, by either decimal mark."""
     return any(number(cell, mark) is not None for mark in ".,")

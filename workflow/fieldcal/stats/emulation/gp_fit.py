@@ -9,14 +9,12 @@ from scipy.linalg import blas, lapack
 from scipy.optimize import fmin_l_bfgs_b
 
 from fieldcal.common.arrays import Array
-from fieldcal.stats.emulation.forms import matern
+from fieldcal.stats.emulation.forms import HIGHEST_EXPONENT, matern
 from fieldcal.stats.emulation.gp import SQUARED_EXPONENTIAL, Processes, spans
 
 LENGTH_BOUNDS = (0.02, 100.0)
 # Nugget over sill. The floor keeps the covariance factorisable in double precision.
 RATIO_BOUNDS = (1e-8, 1e3)
-# Terms smaller than exp(-100) change nothing, and subnormal numbers slow LAPACK tenfold.
-LOWEST_EXPONENT = -100.0
 # A process that leaves less than this share of the variance unexplained needs no second search.
 GOOD_FIT = 0.005
 EPSILON = np.finfo(float).eps
@@ -73,7 +71,7 @@ class ProfileLikelihood:
         if self.rough:
             correlation, falls = matern(-exponent)
         else:
-            correlation = falls = np.exp(np.maximum(exponent, LOWEST_EXPONENT, out=exponent))
+            correlation = falls = np.exp(np.maximum(exponent, -HIGHEST_EXPONENT, out=exponent))
         flat = self.matrix.reshape(-1)
         flat[self.pairs] = correlation
         flat[:: self.size + 1] = 1 + math.exp(logs[-1])
