@@ -93,17 +93,23 @@ def test_values_that_a_transform_cannot_take_are_refused(toy):
 
 
 @pytest.mark.slow
-def test_a_field_in_logarithms_reaches_the_report_with_its_error_default_and_examples(toy):
-    middle = as_speed(toy.fields.temp.mean("run"))
+def test_a_field_in_logarithms_and_a_plain_one_reach_the_report_with_a_default_and_examples(toy):
+    def with_speed(field):
+        return xr.Dataset({"speed": as_speed(field), "temp": field})
+
+    middle = with_speed(toy.fields.temp.mean("run", keep_attrs=True))
     rng = np.random.default_rng(0)
-    errors = xr.concat([middle * rng.normal(0, 0.02, middle.shape) for _ in range(5)], "run")
-    errors.assign_attrs(units="m/s").to_netcdf("errors.nc")
-    as_speed(ocean(0.3, 2)).to_netcdf("default.nc")
-    toy.fields, toy.observed = (as_speed(x.temp).to_dataset() for x in (toy.fields, toy.observed))
+    errors = xr.concat([middle * rng.normal(0, 0.02, middle.temp.shape) for _ in range(5)], "run")
+    errors.speed.attrs["units"], errors.temp.attrs["units"] = "m/s", "K"
+    errors.to_netcdf("errors.nc")
+    with_speed(ocean(0.3, 2)).to_netcdf("default.nc")
+    toy.fields, toy.observed = with_speed(toy.fields.temp), with_speed(toy.observed.temp)
     toy.observed["error"] = (0.1 * toy.observed.speed).assign_attrs(units="m/s")
     observed = {"path": "observed.nc", "variable": "speed", "error": "error"}
+    speed = {"variable": "speed", "transform": "log", "observed": observed}
     toy.write().configure(
-        tracers=[{"variable": "speed", "transform": "log", "observed": observed}],
+        tracers=[speed, *toy.config["tracers"]],
+        priors=toy.config["priors"][:1],
         ensemble={"default": "default.nc"},
         discrepancy={"method": "structural", "examples": "errors.nc"},
         projections=[],
@@ -112,6 +118,7 @@ def test_a_field_in_logarithms_reaches_the_report_with_its_error_default_and_exa
     snakemake(toy.folder)
     stored = xr.load_dataset("results/observations.nc")
     np.testing.assert_allclose(stored.speed, np.log(toy.observed.speed))
+    np.testing.assert_allclose(stored.temp, toy.observed.temp)
     assert float(stored.speed_stated_error.max()) == pytest.approx(np.log(1.1))
     assert pd.read_csv("results/tuned.csv").a[0] == pytest.approx(TRUTH["a"], abs=0.02)
     for name in ("observations", "components", "bias"):
@@ -128,6 +135,8 @@ def test_one_run_more_than_the_parameters_and_what_that_cannot_show(tmp_path):
     shown = " ".join(command([BIN / "fieldcal", "run"], tmp_path).split())
     assert shown.count("cannot show interactions") == 2
     assert "No run can be left out" in shown
+    # Some parameters are left unconstrained, so the tuning comes first.
+    assert shown.index("Which setting should I run?") < shown.index("Which parameter values")
     assert "paired with the wrong rows" not in shown
     tuned = pd.read_csv(tmp_path / "results/tuned.csv")[design.columns].values[0]
     assert tuned @ [4, 0.1, 0, 0.05, -0.1] == pytest.approx(3, abs=0.05)

@@ -7,7 +7,7 @@ import fieldcal
 from benchmarks.tuning import Published, scored
 from fieldcal.common.seasons import SEASONS
 from fieldcal.stats.emulation.misfit import run_errors
-from support import BIN, command, ocean, snakemake
+from support import BIN, command, ocean, snakemake, summary
 
 pytestmark = pytest.mark.slow
 
@@ -27,19 +27,19 @@ def test_the_tuned_setting_waits_for_no_calibration_and_is_pythons_too(toy):
 
 
 @pytest.mark.parametrize(
-    ("name", "season", "variables", "target"),
-    [
-        ("e3sm", "_{season}", ("T", "U", "RELHUM"), "results/tuned.csv"),
-        ("clm5", "", ("GPP", "LHF"), "all"),
-    ],
+    ("name", "season", "variables", "calibrates"),
+    [("e3sm", "_{season}", ("T", "U", "RELHUM"), False), ("clm5", "", ("GPP", "LHF"), True)],
 )
-def test_published_studies_are_tuned_unedited(outside, tmp_path, name, season, variables, target):
+def test_published_studies_are_tuned_unedited(
+    outside, tmp_path, name, season, variables, calibrates
+):
     folder = outside / "tuning" / name
     words = [BIN / "fieldcal", "init", "s", "--design", folder / "design.csv"]
     for flag, stem in (("--fields", "runs"), ("--observed", "observed"), ("--default", "default")):
         words += [flag, folder / f"{stem}{season}.nc"]
     command([*words, *(word for each in variables for word in ("--variable", each))], tmp_path)
-    output = command([BIN / "fieldcal", "run", "s", target, "--cores", "2"], tmp_path)
+    targets = ["results/tuned.csv", "results/summary.csv"] if calibrates else ["results/tuned.csv"]
+    command([BIN / "fieldcal", "run", "s", *targets, "--cores", "2"], tmp_path)
     study = Published(folder, tuple(f"_{x}" for x in SEASONS) if season else ("",), variables)
     misfits = run_errors(study.grams()).mean(axis=1)
     scores = pd.read_csv(tmp_path / "s/results/scores.csv")
@@ -48,6 +48,5 @@ def test_published_studies_are_tuned_unedited(outside, tmp_path, name, season, v
     tuned = pd.read_csv(tmp_path / "s/results/tuned.csv", index_col="run")
     (misfit,) = scored(study.design(), run_errors(study.grams()), tuned.values.tolist())
     assert misfit < pd.Series(misfits).quantile(0.1)
-    if target == "all":
-        assert output.index("Which setting should I run?") < output.index("Which parameter values")
-        assert (tmp_path / "s/results/figures/tuning_trade_offs.png").exists()
+    if calibrates:
+        assert summary(tmp_path / "s/results").rhat.max() <= 1.01

@@ -86,6 +86,7 @@ def test_a_field_with_stated_errors_and_a_metric_in_two_waves(toy):
     )
     assert pd.read_csv("results/waves.csv").runs.tolist() == [14, 6]
     assert pd.read_csv("results/ruled_out.csv").reachable.tolist() == ["yes", "yes"]
+    assert (toy.folder / "results/figures/tuning_trade_offs.png").exists()
     errors = xr.load_dataset("results/observations.nc").temp_stated_error
     assert [np.nanmin(errors), np.nanmax(errors)] == pytest.approx([0.1, 30])
 
