@@ -14,7 +14,11 @@ from sklearn.gaussian_process import GaussianProcessRegressor, kernels
 from threadpoolctl import threadpool_limits
 
 from benchmarks.real_ensembles import Values
-from fieldcal.analysis.value_emulator import ValueEmulator
+
+try:
+    from fieldcal.analysis.value_emulator import ValueEmulator
+except ModuleNotFoundError:  # The league also runs releases 1.2.0 and 1.3.0, which have it here.
+    from fieldcal.stages.projection import ValueEmulator  # type: ignore[import-untyped,no-redef]
 
 LEVELS, DRAWS = np.array([0.025, 0.5, 0.975]), 4000
 # It gives (level, point) quantiles at (point, parameter) settings.
