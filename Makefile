@@ -7,7 +7,7 @@ COMPILE := uv pip compile --quiet --universal --python-version 3.11 --no-header 
 # Bytecode is compiled apart, since pip would use one core and compile each library's tests too.
 # As with pip, a library's file that does not compile is no fault.
 INSTALL := $(BIN)/python -m pip install --quiet --no-compile
-BYTECODE := $(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib workflow/fieldcal || true
+BYTECODE := $(BIN)/python -m compileall -qq -j 0 -x /tests/ .venv/lib || true
 export PATH := $(CURDIR)/$(BIN):$(PATH)
 
 .PHONY: setup run figures gallery test test-slow test-floors graph lint bench test-cluster pins
@@ -68,6 +68,7 @@ pins:
 	$(INSTALL) -r envs/requirements.txt
 	$(INSTALL) --no-deps --editable .
 	$(BYTECODE)
+	$(BIN)/python -m compileall -q workflow/fieldcal
 	touch $@
 
 .venv/.development: .venv/.runtime envs/requirements-dev.txt

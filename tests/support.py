@@ -272,6 +272,11 @@ def snakemake(folder, *options, ok=True, snakefile=paths.SNAKEFILE):
     return command([*start, *options], folder, ok)
 
 
+def planned_rules(output):
+    """The names of the rules in a dry run's output."""
+    return set(re.findall(r"(?m)^(?:local)?rule (\w+):", output))
+
+
 def copy_of_checkout(folder):
     """The Snakefile of a copy whose code may be edited."""
     copy = folder / "checkout"

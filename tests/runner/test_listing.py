@@ -1,18 +1,16 @@
 """Figures are drawn in groups, and each is still a target of its own."""
 
-import re
-
 import pytest
 import yaml
 
 from fieldcal.common import paths
 from fieldcal.runner.listing import EXPERIMENT_PLANS, GROUP_OF_SECTION
-from support import snakemake
+from support import planned_rules, snakemake
 
 
 def planned(folder, *targets):
     (folder / "config.yaml").write_text("seed: 2014")
-    return set(re.findall(r"(?m)^(?:local)?rule (\w+):", snakemake(folder, *targets, "-n")))
+    return planned_rules(snakemake(folder, *targets, "-n"))
 
 
 def test_a_figure_waits_only_for_what_its_group_needs(tmp_path):

@@ -9,7 +9,7 @@ import pytest
 
 from benchmarks.ensemble import write_table_study
 from fieldcal.common import paths
-from support import BIN, command, snakemake
+from support import BIN, command, planned_rules, snakemake
 
 TARGET = "results/summary.csv"
 
@@ -82,7 +82,7 @@ def test_a_misspelt_key_ends_the_output_with_the_likely_one(toy):
 @pytest.mark.slow
 def test_the_papers_figures_need_only_their_own_jobs_whatever_the_experiments(toy):
     planned = snakemake(small(toy).folder, "paper_figures", "--dry-run")
-    rules = set(re.findall(r"(?m)^(?:local)?rule (\w+):", planned))
+    rules = planned_rules(planned)
     assert {"cross_validation", "cost", "subsampling", "separable", "calibrate"} <= rules
     assert not [rule for rule in rules if re.match("tuning|coverage|check|report|summary", rule)]
     assert "paper/figure_A6.pdf" in planned

@@ -15,9 +15,10 @@ RUN = [BIN / "snakemake", "--cores", "2"]
 
 @pytest.fixture
 def checkout(finished_example, tmp_path):
-    """A copy of the checkout that holds the example's results, all with today's date."""
+    """A copy of the checkout that has the example's results and Snakemake's records, dated now."""
     folder = copy_of_checkout(tmp_path).parent
-    shutil.copytree(finished_example / "results", folder / "results", copy_function=shutil.copy)
+    for name in ("results", ".snakemake"):
+        shutil.copytree(finished_example / name, folder / name, copy_function=shutil.copy)
     return folder
 
 
