@@ -31,7 +31,7 @@ ensemble:
 # {temperature: {path: t.nc, variable: t_an}, salinity: {path: s.nc, variable: s_an}}
 atlas: levitus
 potential_temperature: unesco  # or teos10
-regridding: centres           # sample the observations at each cell's centre, or take cell_means
+regridding: centres           # the paper's rule; or renormalised (recommended); or cell_means
 weights: auto                 # of cells in the fit: equal, area or volume; auto is area on an uneven mesh
 download:
   mirror: https://www.ncei.noaa.gov/data/oceans/woa/

@@ -21,7 +21,7 @@ def experiment(**changes: object) -> tuple[Experiment, Examples]:
     """At the level 3d, with some of the config changed."""
     study = example(**changes)
     config, sources, design, level = study.config, study.sources, study.design, study.levels["3d"]
-    (runs, means), observed = read_study(study)
+    (runs, means, _), observed = read_study(study)
     runs = on_common_cells(runs, observed, [each.scale for each in config.tracers], config.weights)
     basis = build_basis(runs, level.components)
     processes = emulators.fit(config.emulator.method, design.inputs, basis.components.scores)

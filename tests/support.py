@@ -177,14 +177,14 @@ class Toy:
     def observations(self):
         """The observed values as they are compared."""
         study = self.study()
-        runs = read_field_of_runs(study.sources.fields[0], study.design, Domain())
+        runs, _ = read_field_of_runs(study.sources.fields[0], study.design, Domain())
         field = read_comparable(study.sources.observed[0], runs.cells)
         return on_model_grid(field, runs.cells, study.sources.observed[0]).values
 
     def read(self):
         """Every run's field as fieldcal reads it, with longitudes from 0 to 360."""
         study = self.study()
-        runs = read_field_of_runs(
+        runs, _ = read_field_of_runs(
             study.sources.fields[0], study.design, Domain(), study.sources.atlas_fields[0]
         )
         grid = runs.cells.grid

@@ -82,7 +82,7 @@ def test_reading_is_spread_over_jobs(toy, earlier):
     reading = [x for x in queue("all") if x["id"] not in earlier and "reduce" in x["rules"]]
     assert [(job["state"], job["cpus"]) for job in reading] == [("COMPLETED", "1")] * 3
     (runs,) = store.load(targets[0], list[Runs])
-    here = read_field_of_runs(
+    here, _ = read_field_of_runs(
         toy.study().sources.fields[0], toy.study().design, toy.study().sources.domain
     )
     np.testing.assert_array_equal(runs.anomalies, here.anomalies)

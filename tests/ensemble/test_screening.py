@@ -58,7 +58,7 @@ def test_sound_real_ensembles_get_no_warning(outside, caplog, table, file, name)
     table = str(outside / table)
     design = read_design(DesignSource(table, parameter_columns(DesignSource(table, []))))
     assert (
-        len(read_field_of_runs(Source(str(outside / file), name), design, Domain()).anomalies)
+        len(read_field_of_runs(Source(str(outside / file), name), design, Domain()).runs.anomalies)
         >= 100
     )
     assert not caplog.messages

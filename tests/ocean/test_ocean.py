@@ -48,8 +48,8 @@ def test_unesco_agrees_with_teos10(longitude):
 def test_regridding_is_scipys_trilinear_interpolation(start):
     rng = np.random.default_rng(1)
     depth, lat, lon = (
-        np.sort(rng.uniform(0, 4000, 6)),
-        np.sort(rng.uniform(-80, 80, 9)),
+        np.cumsum(rng.uniform(450, 800, 6)),
+        np.cumsum(rng.uniform(13, 23, 9)) - 90,
         start + np.arange(0, 360, 20),
     )
     values = np.where(rng.random((6, 9, 18)) < 0.05, np.nan, rng.normal(size=(6, 9, 18)))

@@ -3,6 +3,7 @@
 # Unless it gives levels and priors too, they are chosen from its runs and observations.
 ensemble: {years: null}
 domain: {latitude: [-90, 90], max_depth: null}
+regridding: renormalised
 emulator: {method: validated}
 discrepancy: {method: structural}
 sampler: {draws: auto}

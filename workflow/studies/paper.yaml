@@ -11,6 +11,7 @@ ensemble:
 
 atlas: woa09
 potential_temperature: unesco
+regridding: centres
 tracers:
   - {variable: O_temp, observed: potential_temperature}
 domain: {latitude: [-80, 60], max_depth: 3000}

@@ -34,7 +34,7 @@ def written(toy, model):
 def runs_of(toy):
     study = toy.study()
     with logs.once_each():
-        runs = read_field_of_runs(
+        runs, _ = read_field_of_runs(
             study.sources.fields[0], study.design, Domain(), "potential_temperature"
         )
         return runs, [each for each in logs.warnings_so_far() if "left-out" not in each]

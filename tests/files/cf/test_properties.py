@@ -104,7 +104,7 @@ def test_any_mix_gives_the_same_arrays_or_a_refusal(
         with carried(data, carrier, clean.folder) as path:
             source = Source(path, "temp")
             design = read_design(DesignSource(table, ["a", "b"]), lambda: run_names(source))
-            found = read_field_of_runs(source, design, Domain())
+            found, _ = read_field_of_runs(source, design, Domain())
     except InputError:
         event("refused")
         # A refusal needs a reason: another numbering, other names, or an undeclared flag.

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fieldcal.analysis.additions.wide_means import over_the_runs_ranges
 from fieldcal.analysis.potential_temperature import of_the_runs_kind
 from fieldcal.common.arrays import Array
 from fieldcal.files.cf.source import Source
@@ -13,8 +14,9 @@ from fieldcal.files.inputs.observed import read_field
 from fieldcal.ocean.cell_means import cell_means
 from fieldcal.ocean.grid import Axis, Cells, Field, Grid
 from fieldcal.ocean.regrid import along_first, regrid
+from fieldcal.ocean.renormalised import renormalised
 
-# Coasts cost regridding a tenth or so of the cells. More than this share has another cause.
+# Coasts cost the paper's regridding up to a quarter of the cells. More has another cause.
 MANY_LOST = 1 / 3
 # A top level within this many m of the surface stands for the surface too.
 SURFACE = 20.0
@@ -70,7 +72,8 @@ def _far_apart(depth: float | None, models_depth: float | None) -> bool:
 
 def _comparable_levels(field: Field, model: Cells, source: Source) -> tuple[Array, Grid, Grid]:
     """Return the values, their grid and the model's grid, without depth if it has one level."""
-    old, new = field.grid, model.grid
+    field, new = over_the_runs_ranges(field, model, source)
+    old = field.grid
     if "depth" in old and "depth" in new and old.on_pressure_levels != new.on_pressure_levels:
         raise source.fault(
             f"{source.variable} is {old}, but the runs' {model.name} is {new}. Give both on "
@@ -103,11 +106,18 @@ def on_model_grid(field: Field, model: Cells, source: Source) -> Field:
             fix = "Give the runs' depth in m, as `depths: [0]` under `tracers` does the surface."
         elif set(new.directions) - set(old.directions) == {"depth"}:
             fix = "Give observations with levels, or pick one of the runs' with `select`."
+        elif set(old.directions) - set(new.directions) == {"lon"}:
+            fix += " If the runs are zonal means, set `mean_over: {lon: [0, 360]}` under `tracers`."
         raise source.fault(
             f"{source.variable} is {field.grid}, but the runs' {model.name} is {model.grid}. {fix}"
         )
-    move = cell_means if source.regridding == "cell_means" else regrid
-    values = move(values, old, new).reshape(model.grid.shape)
+    if source.regridding == "renormalised":
+        values = renormalised(values, old, new, model.used.reshape(new.shape))
+    elif source.regridding == "cell_means":
+        values = cell_means(values, old, new)
+    else:
+        values = regrid(values, old, new)
+    values = values.reshape(model.grid.shape)
     return Field(model.name, model.units, model.grid, values, model.kind or field.kind)
 
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from fieldcal.common import logs
 from fieldcal.common.errors import InputError
 from fieldcal.ensemble.design import Design
-from fieldcal.ensemble.runs import Runs
+from fieldcal.ensemble.runs import Overview, Runs
 from fieldcal.files.cf.reduction import coarsening
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.variable import open_variable
@@ -20,10 +20,11 @@ from fieldcal.ocean.grid import Domain, Field
 
 
 class Ensemble(NamedTuple):
-    """Each field's runs, and separately its ensemble mean, which is all that some steps need."""
+    """Each field's runs, and separately the small records that are all that some steps need."""
 
     runs: list[Runs]
     means: list[Field]
+    overviews: list[Overview]
 
 
 def design(*, source: DesignSource, fields: Source | None, names_checksum: int) -> Design:
@@ -68,11 +69,13 @@ def ensemble(
     """
     read_together(sources, design)
     pairs = zip(sources, atlas_fields, strict=True)
-    fields = [read_field_of_runs(source, design, domain, name) for source, name in pairs]
+    read = [read_field_of_runs(source, design, domain, name) for source, name in pairs]
+    fields = [each.runs for each in read]
     for runs in fields:
         cells = runs.cells
         logs.info(
             f"{cells.name}: {len(runs.anomalies)} runs at {cells.count:,} cells of {cells.grid}; "
             f"ensemble mean {runs.mean.min():.4g} to {runs.mean.max():.4g} {cells.units}"
         )
-    return Ensemble(fields, [runs.cells.field(runs.mean) for runs in fields])
+    means = [runs.cells.field(runs.mean) for runs in fields]
+    return Ensemble(fields, means, [each.overview for each in read])

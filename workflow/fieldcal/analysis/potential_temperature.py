@@ -15,12 +15,29 @@ from fieldcal.files.inputs.observed import read_atlas_variable, read_field
 from fieldcal.files.outputs.labelled import save_fields
 from fieldcal.ocean.grid import CELSIUS, Cells, Field, Grid
 from fieldcal.ocean.regrid import regrid
-from fieldcal.ocean.seawater import convert_salinity, convert_temperature
+from fieldcal.ocean.seawater import convert_salinity, convert_temperature, practical_salinity
 
 ConvertedAtlas = Annotated[list[Field], partial(save_fields, title="The atlas on its own grid")]
 TEMPERATURES = ("in_situ", "potential", "conservative")
+SALINITIES = ("salinity", *units.OTHER_SALINITIES)
 # Above this depth in m, in-situ and potential temperature differ by a few hundredths of a degree.
 SHALLOW = 200.0
+
+
+def _position(grid: Grid) -> tuple[Array, Array, Array]:
+    """Return the cells' depths, latitudes and longitudes, shaped to broadcast against the grid."""
+    depth = grid.coordinate("depth") if "depth" in grid else np.array(grid.level or 0.0)
+    # Any place in the open ocean serves for a zonal or a global mean.
+    lat = grid.coordinate("lat") if "lat" in grid else np.array(30.0)
+    lon = grid.coordinate("lon") if "lon" in grid else np.array(180.0)
+    return depth, lat, lon
+
+
+def _converted_salinity(field: Field, kind: str) -> Field:
+    """Return a salinity as another `kind`, by TEOS-10."""
+    position = _position(field.grid)
+    practical = practical_salinity(field.values, position, field.kind)
+    return replace(field, values=convert_salinity(practical, position, kind), kind=kind)
 
 
 def _log_conversion(measured: Field, converted: Field, method: str) -> None:
@@ -48,6 +65,8 @@ def potential_temperature(
     source = sources["temperature"]
     temperature = read_atlas_variable(source, "temperature")
     salinity = read_atlas_variable(sources["salinity"], "salinity")
+    if salinity.kind in units.OTHER_SALINITIES:
+        salinity = _converted_salinity(salinity, "salinity")
     grid = temperature.grid
     given = temperature.kind if temperature.kind in ("potential", "conservative") else "in_situ"
     if not temperature.kind and any(name.endswith("temperature") for name in fields):
@@ -96,40 +115,60 @@ def _converted_without_salinity(field: Field, kinds: tuple[str, str], method: st
     An error of 1 in the salinity changes the potential temperature at 4,000 m by under 0.01 °C, so
     the bundled atlas's salinity serves.
     """
-    grid = field.grid
-    depth = grid.coordinate("depth") if "depth" in grid else np.array(grid.level or 0.0)
-    # Any place in the open ocean serves for a zonal or a global mean.
-    lat = grid.coordinate("lat") if "lat" in grid.directions else np.array(30.0)
-    lon = grid.coordinate("lon") if "lon" in grid.directions else np.array(180.0)
-    values = convert_temperature(
-        field.values, _bundled_salinity(grid), (depth, lat, lon), kinds, method
-    )
+    salinity, position = _bundled_salinity(field.grid), _position(field.grid)
+    values = convert_temperature(field.values, salinity, position, kinds, method)
     return replace(field, values=values, kind=kinds[1])
 
 
-def of_the_runs_kind(field: Field, model: Cells, source: Source) -> Field:
-    """Return a temperature converted to the runs' kind. Refuse other kinds that differ."""
+def _kinds(field: Field, model: Cells, source: Source) -> tuple[str, str]:
+    """Return the kinds of a field and of the runs. Ask for the field's, if the answer matters."""
     given, wanted = (
         x.replace(units.NOMINALLY_IN_SITU, "in_situ") for x in (field.kind, model.kind)
     )
-    if not given or given == wanted or source.is_difference or units.DIRECTIONS & {given, wanted}:
+    if not given and wanted in units.TEOS_10 and not source.baseline:
+        if wanted == "conservative" and field.grid.only_depth == 0:
+            return "in_situ", wanted  # which at the surface is potential temperature too
+        options = "in_situ or potential" if wanted == "conservative" else "salinity (practical)"
+        raise source.fault(
+            f"the runs' {model.name} is {units.kind_in_words(wanted)}, but {source.variable} does "
+            f"not say which kind it is. Under `{source.setting}`, set `kind: {wanted}` if it is "
+            f"the same; or set `kind` to {options}, to have it converted."
+        )
+    # Ocean models carry practical salinity and potential temperature, unless they say otherwise.
+    if not wanted and given in units.OTHER_SALINITIES:
+        wanted = "salinity"
+    elif not wanted and given in TEMPERATURES:
+        wanted = "potential"
+    return given, wanted
+
+
+def of_the_runs_kind(field: Field, model: Cells, source: Source) -> Field:
+    """Return a temperature or a salinity converted to the runs' kind, or refuse another kind."""
+    if source.is_difference:
+        return field
+    given, wanted = _kinds(field, model, source)
+    if not given or not wanted or given == wanted or units.DIRECTIONS & {given, wanted}:
         return field
     has_depth = "depth" in field.grid or field.grid.level is not None
     is_in_the_ocean = has_depth and not field.grid.on_pressure_levels and not source.baseline
-    # Ocean models carry potential temperature unless they say otherwise, and some mislabel it.
-    if given == "in_situ" and not wanted:
-        wanted = "potential"
+    change = f"from {units.kind_in_words(given)} to {units.kind_in_words(wanted)}"
+    if is_in_the_ocean and given in SALINITIES and wanted in SALINITIES:
+        logs.explain(f"{source.path}: {source.variable} is converted {change}.")
+        return _converted_salinity(field, wanted)
     if is_in_the_ocean and given in TEMPERATURES and wanted in ("potential", "conservative"):
         logs.explain(
-            f"{source.path}: {source.variable} is converted from {given.replace('_', ' ')} to "
-            f"{wanted} temperature, with the bundled atlas's salinity."
+            f"{source.path}: {source.variable} is converted {change}, with the bundled atlas's "
+            "salinity."
         )
         return _converted_without_salinity(field, (given, wanted), source.potential_temperature)
+    fix = "Convert it" if has_depth else "Give its depth in m as `depths: [...]`, or convert it"
     fault = (
-        f"{source.variable} is described as {given}, but the runs' {model.name} as {wanted}. "
-        f"Convert it; or if either is mislabelled, correct that with `kind`."
+        f"{source.variable} is described as {units.kind_in_words(given)}, but the runs' "
+        f"{model.name} as {units.kind_in_words(wanted)}. {fix}; or if either is mislabelled, "
+        "correct that with `kind`."
     )
-    if model.kind and units.NOMINALLY_IN_SITU not in (field.kind, model.kind):
+    is_stated = model.kind and units.NOMINALLY_IN_SITU not in (field.kind, model.kind)
+    if is_stated or given in units.OTHER_SALINITIES:
         raise source.fault(fault)
     is_deep = "depth" in model.grid and model.grid["depth"].centres[-1] > SHALLOW
     if is_deep and model.kind == units.NOMINALLY_IN_SITU:

@@ -28,7 +28,8 @@ def regrid(
     """Return each field's observations on the model's grid, and the cells that they came from.
 
     Chang et al. (2014), section 2, interpolate linearly between the nearest points of the atlas.
-    `ocean.regrid` does that, and leaves out a cell that has a missing neighbour.
+    `ocean.regrid` does that, and leaves out a cell that has a missing neighbour. That is the
+    `regridding` named centres; `ocean.renormalised` and `ocean.cell_means` have the other two.
     """
     converted, outputs = {field.name: field for field in atlas or []}, Regridded([], [])
     for mean, source, name in zip(map(in_own_units, means), sources, atlas_fields, strict=True):

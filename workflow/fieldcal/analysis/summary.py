@@ -18,6 +18,7 @@ from fieldcal.common import logs
 from fieldcal.common.labels import COMBINED, WITHOUT_ERROR, Labels, assumption, named_at
 from fieldcal.common.logs import Answer
 from fieldcal.common.wording import listing, pretty_units, with_units
+from fieldcal.ensemble.drift import Drift, drift_caveats
 from fieldcal.files.outputs.store import Provenance
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.report.headlines import Headline, merged, printed
@@ -85,6 +86,7 @@ class Summary:
     notes: list[str]
     checks: list[EmulatorCheck] = field(default_factory=list)  # of what calibration rests on
     withheld: str = ""
+    drifts: list[Drift] = field(default_factory=list)
 
     @property
     def levels(self) -> list[str]:
@@ -241,7 +243,7 @@ def headlines(
     return [
         calibration_headline(intervals, summary.learned, parameters),
         projection_headline(intervals, projections, parameters, labels),
-        Headline("calibration", trust=caveats(summary.checks)),
+        Headline("calibration", trust=caveats(summary.checks) + drift_caveats(summary.drifts)),
         Headline("projection", trust=caveats(_all_checks(summary.checks, projections))),
     ]
 
@@ -259,6 +261,7 @@ def summary(
     projected: dict[str, dict[str, list[ProjectedByPrior]]],
     projections: list[Projection],
     emulators: CalibratedOn,
+    drifts: list[Drift] | None,
     *,
     parameters: list[Parameter],
     labels: Labels,
@@ -301,6 +304,7 @@ def summary(
         {name: meaning for p in projections for name, meaning in p.meanings.items()},
         [error_source(each, labels) for each in projections],
         checks,
+        drifts=drifts or [],
     )
     of_method = Headline("calibration", trust=[assumption(method)])
     answers = merged([*headlines(summarised, projections, parameters, labels), of_method])

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from fieldcal.analysis.additions import prediction
+from fieldcal.analysis.additions.drift import drift
 from fieldcal.analysis.additions.emulator_checks import failures
 from fieldcal.analysis.additions.stored_emulator import FieldReading, StoredEmulator
 from fieldcal.api import exchange, steps
@@ -187,6 +188,7 @@ def fit_emulator(
             "weights": weights,
         }
         study, read, on_cells = study_of_runs(settings, {}, parameters, _SPELLING)
+        drift(read.overviews, on_cells, sources=study.sources.observed)  # warns
         stored = steps.fit_emulator(study, read, on_cells, components)
         for failure in failures(stored.checks):
             logs.warn(failure)

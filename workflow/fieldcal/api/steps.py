@@ -64,7 +64,7 @@ def fit_emulator(
         processes = emulators.fit(config.emulator.method, design.inputs, basis.components.scores)
     metrics = emulate_metrics(study)
     return stored_emulator(
-        design, cells, basis, processes, metrics, [], reading=FieldReading.of(study)
+        design, read.means, cells, basis, processes, metrics, [], reading=FieldReading.of(study)
     )
 
 
@@ -149,7 +149,13 @@ def posterior_of(
     if reason := CalibratedOn(emulator.basis, emulator.processes, metrics).why_withheld():
         raise InputError(f"No interval is given. {reason}")
     if study.has_fields:
-        observed, _ = regrid.observe(emulator.means, None, sources.observed, sources.atlas_fields)
+        regridded, _ = regrid.regrid(
+            emulator.means_with_coasts,
+            None,
+            sources=sources.observed,
+            atlas_fields=sources.atlas_fields,
+        )
+        observed = regrid.mask(regridded, emulator.means, sources=sources.observed)
         basis = _where_observed(emulator, observed)
         members = _members(study, emulator, basis, observed, rank)
         if not has_priors:

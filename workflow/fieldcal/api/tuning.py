@@ -8,6 +8,7 @@ from typing import Any
 import pandas
 import xarray as xr
 
+from fieldcal.analysis.additions.drift import drift
 from fieldcal.analysis.model_runs import Ensemble
 from fieldcal.api import exchange
 from fieldcal.api.arguments import ArgumentFiles, study_of_runs
@@ -121,6 +122,7 @@ def _tuned(study: Study, read: Ensemble, observed: list[Field]) -> Tuning:
         design,
         misfits,
         emulator,
+        drift(read.overviews, observed, sources=study.sources.observed),
         restrictions=study.restrictions,
         seed=seed,
         is_final=study.tuning_is_final,

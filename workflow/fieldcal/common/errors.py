@@ -10,13 +10,16 @@ from fieldcal.common.wording import leave_out, trust
 class InputError(ValueError):
     """A setting or a file that cannot be used. The message gives the cause and the fix.
 
-    `runs` are those of the design without which the study could go on, if there are such. `setting`
-    is where the config describes the variable at fault, if the fault is a variable's.
+    `runs` are those of the design without which the study could go on, if there are such, and
+    `cause` says what is wrong with them, as in "where temp holds NaN". `setting` is where the
+    config describes the variable at fault, if the fault is a variable's.
     """
 
-    def __init__(self, message: str, runs: Sequence[str] = (), setting: str = "") -> None:
+    def __init__(
+        self, message: str, runs: Sequence[str] = (), setting: str = "", cause: str = ""
+    ) -> None:
         super().__init__(message)
-        self.runs, self.setting = list(runs), setting
+        self.runs, self.setting, self.cause = list(runs), setting, cause
 
 
 class StoredRunError(InputError):
@@ -53,8 +56,9 @@ class Crash:
 class CrashedRunsError(InputError):
     """A `crash` was found. Whoever opened the study leaves those runs out, and tries again."""
 
-    def __init__(self, crash: Crash) -> None:
-        super().__init__(f"{crash.finding} {leave_out(crash.runs)} {trust(crash.runs)}", crash.runs)
+    def __init__(self, crash: Crash, cause: str = "") -> None:
+        message = f"{crash.finding} {leave_out(crash.runs)} {trust(crash.runs)}"
+        super().__init__(message, crash.runs, cause=cause)
         self.crash = crash
 
 

@@ -7,10 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from fieldcal.analysis import pca
+from fieldcal.analysis.additions.drift import drift
 from fieldcal.analysis.additions.error_samples import error_samples
+from fieldcal.analysis.additions.wide_means import in_words
 from fieldcal.analysis.aggregate import aggregate
 from fieldcal.analysis.discrepancy import discrepancy
 from fieldcal.analysis.discrepancy.method import DiscrepancySettings
+from fieldcal.analysis.figures.compared import Compared
 from fieldcal.analysis.model_runs import Ensemble
 from fieldcal.analysis.regrid import observe
 from fieldcal.common import logs, paths
@@ -121,6 +124,9 @@ def _field(runs: Runs, source: Source, dates: Dates) -> Iterator[str]:
         yield f"  averaged over boxes of {source.coarsen:g}° as it is read"
     if str(dates):
         yield f"  the mean of {dates}"
+    for direction, extent in cells.grid.mean_over.items():
+        if extent:
+            yield f"  {in_words(cells.grid, direction)}"
     if source.baseline:
         yield "  less its mean over {} to {}".format(*source.baseline)
     if source.overturning:
@@ -275,10 +281,14 @@ def _fields(study: Study, read: Ensemble) -> Generator[str, None, list[Field]]:
         if atlas_field and not atlas:
             folder = Path(source.path).parent
             yield f"  not yet compared: the run will download {study.config.atlas} to {folder}"
+            drift([read.overviews[index]], [mean], sources=[])  # warns
             continue
         (observed,), (native,) = observe([mean], atlas, [source], [atlas_field])
         yield from _observations(study, observed, native, source)
         yield _beside_runs(runs, observed)
+        if "time" not in observed.grid:
+            yield f"  {Compared(observed, read.overviews[index].sea, sources.domain)}"
+        drift([read.overviews[index]], [observed], sources=[source])  # warns
         at_hand.append(observed)
     return at_hand
 

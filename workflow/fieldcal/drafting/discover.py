@@ -8,23 +8,31 @@ from fieldcal.common.errors import InputError
 from fieldcal.common.wording import listing
 from fieldcal.files import netcdf, patterns
 from fieldcal.files.cf.grid import names
+from fieldcal.files.cf.models.known import NAMES, is_named
 from fieldcal.files.cf.storage.views import open_groups
 from fieldcal.files.cf.values import units
 
 MOST_TRIED = 5
 _LINKS = ("bounds", "edges", "climatology", "coordinates", "cell_measures", "ancillary_variables")
 _OF_THE_GRID = r".*(bo?u?nds|mask|area|thick|vertices).*|e[123][tuvw].*|volcello|thkcello|kmt|wet.*"
+_STATISTIC = (
+    r"\b(err(or)?s?|uncertaint\w+|std(ev)?|sd|standard deviation|variance|number of|weights?)\b"
+)
 
 
 @dataclass(frozen=True)
 class Candidate:
-    """`quantity` is the ocean's temperature or salinity, or empty. `dimensions` omits time."""
+    """`quantity` is the ocean's temperature or salinity, or empty. `dimensions` omits time.
+
+    A variable that `is_statistic` gives the error or the sampling of another.
+    """
 
     name: str
     quantity: str
     kind: str
     standard_name: str
     dimensions: int
+    is_statistic: bool = False
 
 
 def candidates(path: str, flag: str) -> list[Candidate]:
@@ -48,18 +56,21 @@ def _is_field(name: str, variable: Any, linked: set[str]) -> bool:
     is_plain = name not in {*linked, *variable.dimensions} and not netcdf.is_text(variable)
     places = names.by_attributes(variable) or names.by_name(name) in ("lat", "lon", "depth")
     is_of_grid = places or re.fullmatch(_OF_THE_GRID, name.lower())
-    return bool(is_plain and variable.shape and not is_of_grid)
+    return bool(is_plain and variable.shape and not (is_of_grid or is_named(name, NAMES.counters)))
 
 
 def _candidate(name: str, variable: Any) -> Candidate:
     kind = units.kind_of(variable)
     quantity = units.quantity_of(netcdf.text(variable, "units"), kind)
-    if names.is_outside_the_ocean(variable):
+    standard_name = netcdf.text(variable, "standard_name")
+    words = f"{name} {standard_name} {netcdf.title(variable)}".lower().replace("_", " ")
+    is_statistic = bool(re.search(_STATISTIC, words))
+    if names.is_outside_the_ocean(variable) or is_statistic:
         quantity = ""
     roles = map(names.by_name, variable.dimensions)
     sizes = [size for size, role in zip(variable.shape, roles, strict=True) if role != "time"]
     dimensions = sum(size > 1 for size in sizes)
-    return Candidate(name, quantity, kind, netcdf.text(variable, "standard_name"), dimensions)
+    return Candidate(name, quantity, kind, standard_name, dimensions, is_statistic)
 
 
 def _in_file(path: str) -> list[Candidate]:
@@ -78,6 +89,7 @@ def _in_file(path: str) -> list[Candidate]:
 
 
 def _fullest(options: list[Candidate]) -> list[Candidate]:
+    options = [each for each in options if not each.is_statistic] or options
     return [each for each in options if each.dimensions == max(x.dimensions for x in options)]
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from fieldcal.analysis.model_runs import Ensemble
 from fieldcal.common import paths
-from fieldcal.common.errors import CrashedRunsError, InputError, StrayRunError
+from fieldcal.common.errors import InputError, StrayRunError
 from fieldcal.common.wording import listing
 from fieldcal.drafting.choices import choices, runs_equal_to
 from fieldcal.drafting.fields import FieldDraft
@@ -225,13 +225,10 @@ class Draft:
                 design = self._design_to_read(study)
                 read, observed = read_study(study, design)
                 self._read_results(study)
-            except CrashedRunsError as error:
-                self._leave_out(error.runs, "failed", "with the output of a crash", total)
-                continue
             except InputError as error:
                 if not error.runs or isinstance(error, StrayRunError):
                     raise
-                self._leave_out(error.runs, "failed", "absent, unreadable or without values", total)
+                self._leave_out(error.runs, "failed", error.cause or "that cannot be used", total)
                 continue
             if observed and (twins := runs_equal_to(design, read.runs[0], observed[0])):
                 self._leave_out(twins, "exclude", "the same as the observations", total)

@@ -14,10 +14,11 @@ from fieldcal.common.wording import listing
 from fieldcal.drafting import discover
 from fieldcal.drafting.discover import MOST_TRIED
 from fieldcal.drafting.keys import InitRequest
-from fieldcal.ensemble.dates import Dates
+from fieldcal.ensemble.dates import FIRST_CALENDAR_YEAR, Dates
 from fieldcal.files import patterns
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.time.calendars import DAY
+from fieldcal.files.cf.time.climatologies import has_several_periods, years_of_climatology
 from fieldcal.files.cf.values import units
 from fieldcal.files.cf.variable import open_variable
 from fieldcal.files.inputs.observed import observed_dates
@@ -27,7 +28,6 @@ from fieldcal.study.loading import merge, provisional, validate
 from fieldcal.study.periods import (
     ATLAS_YEARS,
     FEWEST_CLIMATE_YEARS,
-    FIRST_CALENDAR_YEAR,
     Years,
     shared_years,
     years_to_pick,
@@ -118,6 +118,10 @@ def whole_years(source: Source, has_runs: bool = False) -> tuple[int, int] | Non
             return None
         if time and time.coordinate is None:
             return None
+        if record.stamps.repeats is not None:
+            return (
+                years_of_climatology(record.stamps) if has_several_periods(record.stamps) else None
+            )
         bounds = variable.steps.bounds
     first, last = math.ceil(np.min(bounds) - 3 * DAY), math.floor(np.max(bounds) + 3 * DAY) - 1
     return (first, last) if last > first else None

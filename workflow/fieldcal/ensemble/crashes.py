@@ -36,7 +36,7 @@ class CrashCheck:
             f"{self._file_of(has_crashed)}: in the run {listing(runs)}, {self.name} {sign}, as "
             "after a crash."
         )
-        raise CrashedRunsError(Crash(runs, finding))
+        raise CrashedRunsError(Crash(runs, finding), f"where {self.name} {sign}")
 
     def sizes(self, values: Array) -> None:
         """Refuse the runs whose value, or a field's most extreme one, dwarfs every other run's."""

@@ -6,6 +6,8 @@ from fieldcal.common.seasons import MONTH_NAMES
 from fieldcal.common.wording import listing
 
 WHOLE_YEAR = tuple(range(1, 13))
+# A record that begins before this year counts a model's own years.
+FIRST_CALENDAR_YEAR = 1500
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,11 @@ class Dates:
         """Whether this is a short mean, such as of 16 months, in which some months count twice."""
         is_short = self.years is not None and self.years[1] - self.years[0] <= 1
         return is_short and self.has_spare_steps and not self.can_pick_years
+
+    @property
+    def may_span_years(self) -> bool:
+        """Whether these are the dates of a record that is not known to lie within one year."""
+        return bool(self.months) and (self.years is None or self.years[1] > self.years[0])
 
     @property
     def years_in_words(self) -> str:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.ensemble.drift import CommonTrend
 from fieldcal.ocean.aggregate import AGGREGATIONS, average, average_field
 from fieldcal.ocean.grid import Cells, Field
 from fieldcal.ocean.weights import by_precision, weighted
@@ -42,6 +43,14 @@ class Runs:
         cells, anomalies = average(self.cells, self.anomalies, AGGREGATIONS[level])
         mean = average(self.cells, self.mean[None], AGGREGATIONS[level])[1][0]
         return Runs(cells, mean, anomalies, self.scale)
+
+
+@dataclass(frozen=True)
+class Overview:
+    """A field's cells that are `sea`, in the domain or outside it, and any trend of its runs."""
+
+    sea: Array
+    trend: CommonTrend | None
 
 
 def on_common_cells(

@@ -33,6 +33,11 @@ def text(variable: Any, name: str) -> str:
     return str(variable.getncattr(name)).strip(" \0") if name in variable.ncattrs() else ""
 
 
+def title(variable: Any) -> str:
+    """Return what a variable is called in words. MITgcm and WRF put that in `description`."""
+    return text(variable, "long_name") or text(variable, "description")
+
+
 def _classic_size(dataset: netCDF4.Dataset) -> int:
     """The fewest bytes that a netCDF-3 file with this header can have."""
 

@@ -15,6 +15,8 @@ from fieldcal.ocean.regrid import SAME_LEVEL, overlaps, regrid
 
 # A cell has a mean if these shares of its area, and then of its thickness, have values.
 COVERED, FILLED = 0.5, 0.75
+# Any share of a wide cell that is above rounding.
+SOME_SEA = 1e-6
 # Where there is no exact formula, this many points span each source cell, within these limits.
 DENSITY, FEWEST, MOST = 3, 3, 48
 BLOCK_POINTS = 2**19
@@ -87,11 +89,14 @@ def shares_of_columns(source: Grid, target: Grid) -> Any:
     return matrix
 
 
-def area_mean(shares: Any, layer: Array) -> Array:
-    """One layer's mean over each target column, by `shares_of_columns`; NaN where it is scarce."""
+def area_mean(shares: Any, layer: Array, least: float | Array = COVERED) -> Array:
+    """Return one layer's mean over each target column, by `shares_of_columns`.
+
+    The mean is NaN where less than the share `least` of the column has values.
+    """
     is_known = np.isfinite(layer)
     total, covered = shares @ np.where(is_known, layer, 0.0), shares @ is_known
-    return np.asarray(total / np.where(covered > COVERED - 1e-9, covered, np.nan))
+    return np.asarray(total / np.where(covered > least - 1e-9, covered, np.nan))
 
 
 @dataclass(frozen=True)
@@ -177,14 +182,18 @@ def _are_same_levels(source: Axis, target: Axis) -> bool:
 def cell_means(values: Array, source: Grid, target: Grid) -> Array:
     """Return a field's mean over each cell of another grid.
 
-    Each source value holds throughout its own column.
+    Each source value holds throughout its own column. A cell that is a `mean_over` a wide range of
+    latitude or longitude may be mostly land, but the source's grid must reach over it.
     """
     if "time" in source:
         return regrid(values, source, target)
     layers = values.reshape(-1, math.prod(source.across.shape))
     if not source.across.matches(target.across):
         shares = shares_of_columns(source.across, target.across)
-        layers = np.array([area_mean(shares, layer) for layer in layers])
+        least: float | Array = COVERED
+        if {"lat", "lon"} & set(target.mean_over):
+            least = np.where(shares.sum(axis=1) >= FILLED, SOME_SEA, np.inf)
+        layers = np.array([area_mean(shares, layer, least) for layer in layers])
     if "depth" in source and not _are_same_levels(source["depth"], target["depth"]):
         layers = _over_layers(layers, source["depth"], target["depth"])
     return layers.reshape(target.shape)

@@ -1,6 +1,6 @@
 """Grids, and values on them. Across, every grid is columns with a place and an area."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
@@ -16,6 +16,19 @@ COLUMN = "column"
 # Coordinates stored in single precision are off by up to this much.
 ROUNDING = 1e-4
 CELSIUS, PRACTICAL, SVERDRUP = "degC", "psu", "Sv"
+# A step this many times those on both sides skips a cell, since a grid stretches more gently.
+SKIP = 1.9
+
+
+def _usual_steps(steps: Array) -> tuple[Array, Array]:
+    """Return each step of an axis twice; but across a gap, the usual step on each side."""
+    before, after = steps.copy(), steps.copy()
+    is_abrupt = steps[1:-1] > SKIP * np.minimum(steps[:-2], steps[2:])
+    for index in np.flatnonzero(is_abrupt) + 1:
+        usual = np.median(steps[:index][-3:]), np.median(steps[index + 1 :][:3])
+        if steps[index] > SKIP * max(usual):
+            before[index], after[index] = usual
+    return before, after
 
 
 @dataclass(frozen=True)
@@ -41,13 +54,19 @@ class Axis:
 
     @classmethod
     def from_centres(cls, name: str, centres: Array) -> "Axis":
-        """Return an axis with edges at the midpoints, and none above the surface or a pole."""
-        steps = np.diff(centres) if len(centres) > 1 else np.ones(1)
-        edges = np.concatenate(
-            [centres[:1] - steps[0] / 2, centres[1:] - steps / 2, centres[-1:] + steps[-1] / 2]
-        )
-        edges = np.clip(edges, *{"depth": (0, None), "lat": (-90, 90)}.get(name, (-np.inf, None)))
-        return cls(name, centres, np.column_stack([edges[:-1], edges[1:]]))
+        """Return an axis whose cells reach halfway to their neighbours.
+
+        No cell reaches across a gap in the axis, above the surface or beyond a pole.
+        """
+        steps = np.diff(centres).astype(float) if len(centres) > 1 else np.ones(1)
+        before, after = _usual_steps(steps)
+        count = len(centres) - 1
+        lower = centres - np.append(steps[0], after[:count]) / 2
+        upper = centres + np.append(before[:count], steps[-1]) / 2
+        is_joined = (before == steps)[:count]
+        upper[:-1][is_joined] = lower[1:][is_joined]  # exactly, despite rounding
+        limits = {"depth": (0, None), "lat": (-90, 90)}.get(name, (-np.inf, None))
+        return cls(name, centres, np.clip(np.column_stack([lower, upper]), *limits))
 
     @classmethod
     def from_edges(cls, name: str, edges: Array) -> "Axis":
@@ -65,6 +84,19 @@ class Axis:
         return np.asarray(bounds[:, 1] - bounds[:, 0])
 
     @property
+    def gaps(self) -> Array:
+        """Whether a part of the axis is left out after each cell.
+
+        An axis of which every nth cell was kept still samples its whole range, and has no gaps.
+        """
+        widths, steps = np.ptp(self.bounds, axis=1), np.diff(self.centres)
+        spaces = self.bounds[1:, 0] - self.bounds[:-1, 1]
+        # Bounds that were rounded miss one another by far less than a quarter of a cell.
+        is_gap = spaces > np.minimum(widths[1:], widths[:-1]) / 4
+        is_thinned = len(steps) > 1 and is_gap.all() and steps.max() < SKIP * steps.min()
+        return np.append(is_gap & (not is_thinned), False)
+
+    @property
     def periodic(self) -> bool:
         """Whether these longitudes close around the globe, with no column missing."""
         if self.name != "lon" or len(self.centres) < 3:
@@ -78,7 +110,9 @@ class Axis:
         if self.name == "lon":
             places = (places - edges[0]) % 360 + edges[0]
         inside = self.periodic | ((places >= edges[0]) & (places <= edges[-1]))
-        return np.where(inside, np.searchsorted(edges[1:-1], places, side="right"), -1)
+        cells = np.searchsorted(edges[1:-1], places, side="right")
+        in_gap = self.gaps[cells] & (places > self.bounds[cells, 1])
+        return np.where(inside & ~in_gap, cells, -1)
 
 
 @dataclass(frozen=True)
@@ -97,15 +131,22 @@ class Domain:
 
 @dataclass(frozen=True)
 class Grid:
-    """`thickness` is each cell's own, in m. `level` is the depth of a field with no such axis."""
+    """`thickness` is each cell's own, in m. `level` is the depth of a field with no such axis.
+
+    `mean_over` has the directions along which a value is a mean, over too wide a range to pass for
+    a point. It gives the two ends of all that was averaged, or no ends if those are not known.
+    """
 
     axes: list[Axis]
     mesh: Mesh | None = None
     thickness: Array | None = None
     level: float | None = None
+    mean_over: dict[str, tuple[float, ...]] = field(default_factory=dict)
 
     @property
     def FORMAT_VERSION(self) -> int:
+        if self.mean_over:
+            return 6
         of_grid = 1 if self.mesh is None and self.thickness is None else 3
         return max([of_grid, *(axis.FORMAT_VERSION for axis in self.axes)])
 
@@ -152,6 +193,12 @@ class Grid:
     def across(self) -> "Grid":
         """Without depth or time."""
         return Grid([axis for axis in self.axes if axis.name not in AXES[:2]], self.mesh)
+
+    def resolves(self, name: str) -> bool:
+        """Return whether the grid has several cells in a direction."""
+        if self.mesh and name in AXES[2:]:
+            return True
+        return name in self and len(self[name].centres) > 1
 
     @property
     def only_depth(self) -> float | None:

@@ -46,8 +46,11 @@ def _average_in_time(values: Array, source: Axis, target: Axis) -> Array:
     )
 
 
-def _neighbours(source: Axis, points: Array) -> tuple[Array, Array, Array]:
-    """The cells on either side of each point, and the second's share, which is NaN outside."""
+def neighbours(source: Axis, points: Array) -> tuple[Array, Array, Array]:
+    """Return the cells on either side of each point, and the second cell's share.
+
+    The share is NaN for a point outside the axis, or in a gap of the axis.
+    """
     nodes = source.centres
     slack = ROUNDING + 1e-7 * np.abs(nodes).max()
     if source.name == "lon":
@@ -62,6 +65,7 @@ def _neighbours(source: Axis, points: Array) -> tuple[Array, Array, Array]:
     above = np.searchsorted(nodes, points - slack)
     outside = (below < 0) | (above == len(nodes))
     below, above = np.maximum(below, 0), np.minimum(above, len(nodes) - 1)
+    outside |= source.gaps[below % len(source.centres)] & (above > below)
     span = nodes[above] - nodes[below]
     share = np.where(outside, np.nan, (points - nodes[below]) / np.where(span > 0, span, np.inf))
     return below, above % len(source.centres), share
@@ -69,17 +73,23 @@ def _neighbours(source: Axis, points: Array) -> tuple[Array, Array, Array]:
 
 def along_first(values: Array, source: Axis, target: Axis) -> Array:
     """Return values interpolated along their first dimension."""
-    below, above, share = _neighbours(source, target.centres)
+    below, above, share = neighbours(source, target.centres)
     lower, upper = values[below], values[above]
     return np.asarray(lower + share.reshape(-1, *[1] * (values.ndim - 1)) * (upper - lower))
 
 
 def _in_rectangles(source: Grid, lat: Array, lon: Array) -> tuple[Array, Array]:
-    """The (place, node) columns around each place, and their weights."""
-    (south, north, up), (west, east, on) = map(_neighbours, source.axes, (lat, lon))
-    rows, columns = np.stack([south, south, north, north], 1), np.stack([west, east] * 2, 1)
-    weights = np.stack([1 - up, 1 - up, up, up], 1) * np.stack([1 - on, on] * 2, 1)
-    return rows * source.shape[1] + columns, weights
+    """Return the (place, node) columns around each place, and their weights.
+
+    On a map, the nodes are to the south-west, the south-east, the north-west and the north-east.
+    """
+    nodes, weights = np.zeros((len(lat), 1), int), np.ones((len(lat), 1))
+    for axis in source.axes:
+        below, above, share = neighbours(axis, lat if axis.name == "lat" else lon)
+        nodes = len(axis.centres) * nodes[:, :, None] + np.column_stack([below, above])[:, None]
+        weights = weights[:, :, None] * np.column_stack([1 - share, share])[:, None]
+        nodes, weights = nodes.reshape(len(lat), -1), weights.reshape(len(lat), -1)
+    return nodes, weights
 
 
 def _in_triangles(source: Mesh, lat: Array, lon: Array) -> tuple[Array, Array]:
@@ -115,13 +125,11 @@ def _in_triangles(source: Mesh, lat: Array, lon: Array) -> tuple[Array, Array]:
     return np.where(weights < 1e-9, heaviest, nodes), weights
 
 
-def _across(values: Array, source: Grid, target: Grid) -> Array:
-    """(layer, column) values at the columns of another map."""
+def nodes_around(source: Grid, target: Grid) -> tuple[Array, Array]:
+    """Return the (column, node) columns of the source around the target's, and their weights."""
     if source.mesh:
-        nodes, weights = _in_triangles(source.mesh, *target.places())
-    else:
-        nodes, weights = _in_rectangles(source, *target.places())
-    return np.array([np.vecdot(layer[nodes], weights) for layer in values])
+        return _in_triangles(source.mesh, *target.places())
+    return _in_rectangles(source.across, *target.places())
 
 
 def regrid(values: Array, source: Grid, target: Grid) -> Array:
@@ -133,7 +141,9 @@ def regrid(values: Array, source: Grid, target: Grid) -> Array:
     pairs: Any = zip(source.axes, target.axes, strict=True)
     if source.mesh or target.mesh:
         layers = values.reshape(-1, math.prod(source.across.shape))
-        values = _across(layers, source.across, target.across).reshape(-1, *target.across.shape)
+        nodes, weights = nodes_around(source, target)
+        values = np.array([np.vecdot(layer[nodes], weights) for layer in layers])
+        values = values.reshape(-1, *target.across.shape)
         if "depth" not in source:
             return values[0]
         pairs = [(source["depth"], target["depth"])]

@@ -22,14 +22,29 @@ def depth_at(dbar: Array, latitude: float) -> Array:
 
 
 def convert_salinity(practical: Array, position: tuple[Array, Array, Array], kind: str) -> Array:
-    """TEOS-10's absolute, preformed or reference salinity in g/kg, at (depth, lat, lon)."""
+    """Return a salinity of any `kind` from practical salinity, at (depth, lat, lon)."""
     import gsw
 
     depth, latitude, longitude = position
+    if kind == "salinity":
+        return practical
     if kind == "reference_salinity":
         return np.asarray(gsw.SR_from_SP(practical))
     convert = gsw.Sstar_from_SP if kind == "preformed_salinity" else gsw.SA_from_SP
     return np.asarray(convert(practical, pressure(depth, latitude), longitude, latitude))
+
+
+def practical_salinity(values: Array, position: tuple[Array, Array, Array], kind: str) -> Array:
+    """Return practical salinity from a salinity of any `kind`, at (depth, lat, lon)."""
+    import gsw
+
+    depth, latitude, longitude = position
+    if kind == "reference_salinity":
+        return np.asarray(gsw.SP_from_SR(values))
+    convert = {"absolute_salinity": gsw.SP_from_SA, "preformed_salinity": gsw.SP_from_Sstar}
+    if kind not in convert:
+        return values
+    return np.asarray(convert[kind](values, pressure(depth, latitude), longitude, latitude))
 
 
 def lapse_rate_68(salinity: Array, temperature: Array, dbar: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from fieldcal.analysis.figures import captions, curve, learning
+from fieldcal.analysis.figures import captions, compared, curve, learning
 from fieldcal.experiments.figures import (
     comparison,
     cost,
@@ -55,7 +55,7 @@ def _usual_plans(study: Study) -> list[Plan]:
     if study.calibrates:
         plans += [curve.plan, learning.plan]
     if study.has_fields:
-        plans += [freed.plan, comparison.plan, residual.plan]
+        plans += [compared.plan, freed.plan, comparison.plan, residual.plan]
     plans += [waves.plan, history_matching.plan, failed_runs.plan]
     if study.has_fields:
         plans += [variants.plan_length_scales, cross_validation.plan_intervals]

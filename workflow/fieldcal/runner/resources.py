@@ -159,7 +159,7 @@ def _field_job_counts(study: Study, experiments: list[str]) -> Counter[str]:
     jobs = Counter(
         small=2 * levels,
         atlas=int(bool(study.sources.from_atlas)),
-        regrid=2,
+        regrid=2 + len(study.drifts),
         ensemble=1 + 2 * levels,
         fit=sum(int(level.components) or 20 for level in study.config.levels),
         tuning_fit=parts_for(len(study.design.runs), MOST_COMPONENTS),

@@ -34,7 +34,7 @@ STAGES = {
     "Reading the observations": ("potential", "regrid", "mask", "examples"),
     "Reading the runs": (
         *("design", "box_weights", "reduce", "ensemble", "aggregate"),
-        *("projection_series", "default_run", "metrics"),
+        *("projection_series", "default_run", "metrics", "drift"),
     ),
     "Fitting the emulator": (
         *("principal", "count_", "fit", "emulator", "projection_emulator"),

@@ -72,6 +72,8 @@ class Files:
         self.design = self("work/design.nc")
         self.batch = self(REDUCED + "/batches/{batch}.txt")
         self.means = self("work/ensemble_means.nc")
+        self.overviews = self("work/ensemble_overviews.nc")
+        self.drift = self("work/drift.nc")
         self.native = self("work/observed_grid.nc")
         self.examples = self("work/examples.nc")
         self.components = self("work/{level}/components.nc")

@@ -6,7 +6,7 @@ A key that the config gives is left as it is, even if it is null.
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from fieldcal.ensemble.dates import WHOLE_YEAR, Dates
+from fieldcal.ensemble.dates import FIRST_CALENDAR_YEAR, WHOLE_YEAR, Dates
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.time.years_covered import FEWEST_MONTHS
 from fieldcal.files.inputs.observed import observed_dates
@@ -19,8 +19,6 @@ Years = tuple[int, int]
 ATLAS_YEARS = (1955, 2006)
 # Fewer years of a run would compare its internal variability with a climatology.
 FEWEST_CLIMATE_YEARS = 10
-# A record that begins before this year counts a model's own years.
-FIRST_CALENDAR_YEAR = 1500
 # The months of a season, at whose start, middle or end its mean may be stamped.
 SEASON = 3
 

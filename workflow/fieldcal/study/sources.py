@@ -171,7 +171,7 @@ class Sources:
         self.atlas = {
             quantity: named_atlas(config.atlas, quantity, config.download.cache)
             if isinstance(config.atlas, str)
-            else self._observed(getattr(config.atlas, quantity), f"atlas.{quantity}", {})
+            else self._of_own_atlas(getattr(config.atlas, quantity), quantity)
             for quantity in QUANTITIES
         }
         # For each field, the atlas's field that it is compared with, if any, and its source.
@@ -202,6 +202,12 @@ class Sources:
 
     def _spelt(self, setting: str) -> str:
         return self.spelling.get(setting, setting)
+
+    def _of_own_atlas(self, file: ObservedFile, quantity: str) -> Source:
+        """Return a variable of the user's atlas, which takes the period of its targets."""
+        target = next((x for x in self.config.tracers if isinstance(x.observed, str)), None)
+        periods = self._periods(target) | {"months": list(target.season) or None} if target else {}
+        return self._observed(file, f"atlas.{quantity}", periods)
 
     def _compared_with(self, field: FieldSection) -> Source:
         assert field.observed is not None

@@ -133,6 +133,15 @@ class Study:
         return [self.files.reaches] if self.states_errors else []
 
     @property
+    def drifts(self) -> list[str]:
+        """The file of the fields that drift, if any field may be a mean of several years."""
+        may_drift = (
+            dates.may_span_years and not source.baseline
+            for dates, source in zip(self.dates, self.sources.fields, strict=True)
+        )
+        return [self.files.drift] if any(may_drift) else []
+
+    @property
     def sampling(self) -> Sampling:
         return sampling_of(self.config)
 

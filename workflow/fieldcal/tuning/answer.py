@@ -1,7 +1,7 @@
 """The tuning answer, as tables and in words."""
 
 import textwrap
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from fieldcal.common.logs import Answer
 from fieldcal.common.wording import listing
 from fieldcal.ensemble.allowed import Restrictions
 from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.drift import Drift, drift_caveats
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import Parameter
@@ -240,6 +241,7 @@ def tuning_answer(
     design: Design,
     misfits: Misfits,
     emulator: MisfitEmulator,
+    drifts: list[Drift] | None = None,
     *,
     restrictions: Restrictions,
     seed: int,
@@ -248,6 +250,7 @@ def tuning_answer(
     """Tune the parameters, and return the result with its tables and words."""
     allowed = restrictions.allowed(design)
     tuned = tune(design, misfits, emulator, allowed, seed, is_final)
+    tuned = replace(tuned, doubts=tuned.doubts + drift_caveats(drifts))
     logs.info("Tuned: " + ", ".join(f"{name} {x:.5g}" for name, x in tuned.setting.items()))
     return TuningOutputs(
         tuned,
@@ -255,5 +258,5 @@ def tuning_answer(
         recommended_table(tuned),
         score_table(design, misfits, tuned),
         range_table(tuned),
-        Answer(printed(misfits, tuned), []),
+        Answer(printed(misfits, tuned), [str(each) for each in drifts or []]),
     )

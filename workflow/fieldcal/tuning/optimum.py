@@ -92,7 +92,7 @@ class Tuned:
     profiles: Array
     alone: Array
     alone_points: Array  # (target, parameter)
-    doubts: list[str] = field(default_factory=list)  # of the emulator
+    doubts: list[str] = field(default_factory=list)  # of the emulator, or of the runs
     choice: Choice = "tuned"
     is_final: bool = False
     unsteered: list[str] = field(default_factory=list)  # targets whose emulator fails

@@ -20,6 +20,7 @@ groups:
   - potential_temperature=prepare
   - regrid=prepare
   - mask=prepare
+  - drift=prepare
   - examples=prepare
   - aggregate=prepare
   - principal_components=prepare

@@ -37,6 +37,7 @@ rule stored_emulator:
     """Save the study's whole emulator as emulator.nc, for `fieldcal predict` and Python."""
     input:
         design=files.design,
+        means=study.if_fields(files.means),
         cells=study.if_fields(files.cells),
         basis=study.if_fields(files.finest(files.basis)),
         processes=study.if_fields(files.finest(results("emulators/{level}.nc"))),

@@ -1,5 +1,5 @@
 from fieldcal.analysis import model_runs
-from fieldcal.analysis.additions import error_samples
+from fieldcal.analysis.additions import drift, error_samples
 from fieldcal.files.inputs.metrics import metric_values
 from fieldcal.tuning import default_run
 
@@ -29,6 +29,20 @@ rule reduce:
         batch=lambda w: study.batches[w.batch],
     shell:
         step(model_runs.reduce, needs="reduce")
+
+
+rule drift:
+    """Compare the runs' trend with their spread, if they are averaged over several years."""
+    input:
+        **reading(*sources.observed_at_hand),
+        overviews=files.overviews,
+        observed=files.observations,
+    output:
+        drifts=files.drift,
+    params:
+        sources=sources.observed,
+    shell:
+        step(drift.drift, needs="regrid")
 
 
 rule examples:

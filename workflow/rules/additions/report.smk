@@ -26,6 +26,7 @@ rule summary:
             }
         ),
         projections=files.each_projection(files.projection),
+        drifts=study.drifts,
     output:
         table=report(files.table, caption="../../report/summary.rst", category="Results"),
         summary=files.summary,

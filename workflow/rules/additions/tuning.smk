@@ -58,6 +58,7 @@ rule tuning:
         design=files.design,
         misfits=files.misfits,
         emulator=files.misfit_emulator,
+        drifts=study.drifts,
     output:
         tuned=files.tuning,
         setting=files.tuned,

@@ -27,6 +27,7 @@ rule ensemble:
     output:
         runs=results("work/ensemble.nc"),
         means=results("work/ensemble_means.nc"),
+        overviews=results("work/ensemble_overviews.nc"),
     params:
         sources=sources.fields,
         atlas_fields=sources.atlas_fields,

@@ -75,14 +75,6 @@ def test_the_atlas_as_preformed_and_reference_salinity():
     assert np.nanmax(reference - preformed) > 0.005
 
 
-def test_observations_of_another_salinity_are_refused(toy):
-    for data, name in ((toy.fields, "preformed"), (toy.observed, "practical")):
-        about = {"units": "1e-3", "standard_name": f"sea_water_{name}_salinity"}
-        data["temp"] = (34 + data.temp / 20).assign_attrs(about)
-    with pytest.raises(InputError, match="runs' temp as preformed_salinity"):
-        toy.write().check()
-
-
 def test_anomalies_raise_no_doubt_about_units(toy):
     centre = toy.fields.temp.mean("run")
     for data in (toy.fields, toy.observed):

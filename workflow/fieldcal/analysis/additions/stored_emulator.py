@@ -1,6 +1,6 @@
 """A study's whole emulator, which can be used in place of the runs once they are gone."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
@@ -128,6 +128,13 @@ class StoredEmulator:
     years: tuple[int, int] | None = None
     regridding: str = ""
     dates: list[Dates] = field(default_factory=list)  # of each field's time mean
+    whole_means: list[Array] = field(default_factory=list)  # also at the cells not in use
+
+    @property
+    def means_with_coasts(self) -> list[Field]:
+        """The ensemble means in the whole domain, whose coasts bear on the regridding."""
+        pairs = zip(self.means, self.whole_means, strict=False)
+        return [replace(mean, values=values) for mean, values in pairs] or self.means
 
     @property
     def method(self) -> str:
@@ -142,6 +149,7 @@ class StoredEmulator:
 
 def stored_emulator(
     design: Design,
+    means: list[Field] | None,
     cells: list[Runs] | None,
     basis: Basis | None,
     processes: Processes | None,
@@ -176,4 +184,5 @@ def stored_emulator(
         years=reading.years,
         regridding=reading.regridding,
         dates=reading.dates,
+        whole_means=[each.values for each in means or []],
     )

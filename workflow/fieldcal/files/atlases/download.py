@@ -87,6 +87,7 @@ class _Failure:
     cause: str
     wait: float = 0.0
     is_final: bool = False
+    is_other_file: bool = False
 
 
 def _refusal(response: requests.Response) -> _Failure:
@@ -116,34 +117,49 @@ def _attempt(
             "`download.cache` to a folder that can."
         ) from error
     except _OtherFile as error:
-        raise InputError(f"{url}: {error}. Check `download.mirror`.") from error
+        return _Failure(str(error), is_final=True, is_other_file=True)
     except ValueError as error:
         return _Failure(str(error))
     return None
 
 
+def _attempts(
+    url: str, edition: Edition, quantity: str, target: Path, settings: Download
+) -> _Failure | None:
+    """Fetch a file from one address, with retries. Return why that failed, if it did."""
+    failure = None
+    for attempt in range(settings.retries + 1):
+        time.sleep(max(min(attempt, 5), failure.wait if failure else 0.0))
+        logs.explain(f"Fetching {url}, attempt {attempt + 1}")
+        failure = _attempt(url, edition, quantity, target, settings)
+        if failure is None or failure.is_final:
+            break
+    return failure
+
+
 def fetch(edition: Edition, quantity: str, target: Path, settings: Download) -> None:
     """Make sure that `target` is the edition's file. Nothing partial is ever left there."""
-    url = f"{settings.mirror.rstrip('/')}/{edition.address(quantity)}"
+    urls = [f"{settings.mirror.rstrip('/')}/{each}" for each in edition.addresses(quantity)]
     if target.exists():
         try:
             _check(target, edition, quantity, settings.verify)
         except ValueError as error:
             raise InputError(
-                f"{target}: {error}. Delete it to have it fetched again from {url}"
+                f"{target}: {error}. Delete it to have it fetched again from {urls[0]}"
             ) from error
         return
-    wait = 0.0
-    for attempt in range(settings.retries + 1):
-        time.sleep(max(min(attempt, 5), wait))
-        logs.explain(f"Fetching {url}, attempt {attempt + 1}")
-        if (failure := _attempt(url, edition, quantity, target, settings)) is None:
+    failures: dict[str, _Failure] = {}
+    for url in urls:
+        if (failure := _attempts(url, edition, quantity, target, settings)) is None:
             return
-        if failure.is_final:
-            break
-        wait = failure.wait
-    assert failure
+        failures[url] = failure
+        if failure.wait:
+            break  # the server has asked to be left alone
+    for url, failure in failures.items():
+        if failure.is_other_file:
+            raise InputError(f"{url}: {failure.cause}. Check `download.mirror`.")
+    tried = " or ".join(f"{url} ({failure.cause})" for url, failure in failures.items())
     raise InputError(
-        f"Could not fetch {url} ({failure.cause}). Download it on a machine with a network and "
-        f"save it as {target}, or set `download.mirror`."
+        f"Could not fetch {tried}. Download it on a machine with a network and save it as "
+        f"{target}, or set `download.mirror`."
     )

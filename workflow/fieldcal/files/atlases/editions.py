@@ -35,14 +35,16 @@ class Edition:
     depths: tuple[int, ...]
     # A file may differ from a third party's copy and still be the edition's.
     strict: bool = False
+    other_location: str = ""  # where the files may have moved to
 
-    def address(self, quantity: str) -> str:
-        """Return a quantity's address below the mirror."""
-        return self.location.format(word=quantity, letter=quantity[0])
+    def addresses(self, quantity: str) -> list[str]:
+        """Return a quantity's addresses below the mirror, in the order to try them."""
+        locations = filter(None, (self.location, self.other_location))
+        return [each.format(word=quantity, letter=quantity[0]) for each in locations]
 
     def filename(self, quantity: str) -> str:
         """Return the name of a quantity's file."""
-        return self.address(quantity).rpartition("/")[2]
+        return self.addresses(quantity)[0].rpartition("/")[2]
 
     def checksum(self, quantity: str) -> str:
         """Return a quantity's checksum as ALGORITHM:DIGEST."""
@@ -65,6 +67,9 @@ EDITIONS = {
         ("md5:0dec94e221d6471dd455b8cb35907115", "md5:e5d6c2e757b13a2e6904b8d4849c33e6"),
         DEPTHS_2013,
         strict=True,
+        other_location=(
+            "WOA13/DATAv2/sea_water_{word}/netcdf/decav/1.00/woa13_decav_{letter}00_01v2.nc"
+        ),
     ),
     "woa18": Edition(
         "World Ocean Atlas 2018",

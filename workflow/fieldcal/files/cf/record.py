@@ -149,7 +149,8 @@ class SplitRecord(Record):
         time, known = self.first.dimensions.get("time"), self.first.shared.stamps
         if time is None or time.coordinate is None:
             return self._read_stamps(path)
-        key = path, time.name, time.coordinate.name, self.source.time_stamps, self.source.model
+        stated = self.source.time_stamps, self.source.time_units, self.source.model
+        key = path, time.name, time.coordinate.name, *stated
         if key not in known:
             known[key] = self._read_stamps(path)
         return known[key]
@@ -190,7 +191,7 @@ class SplitRecord(Record):
         first = self.first
         for what, same in (
             ("units", units.canonical(piece.units) == units.canonical(first.units)),
-            ("kind", piece.kind == first.kind or not (piece.kind and first.kind)),
+            ("kind", units.are_same_kind(piece.kind, first.kind)),
             ("runs", _run_labels(piece) == _run_labels(first)),
             ("grid", piece.cells == first.cells == 1 or piece.layout.is_like(first.layout)),
         ):

@@ -58,7 +58,9 @@ class Source:
     mask_keeps: float | None = None
     depths: list[float] | None = None
     nominal_axes: bool | None = None
+    mean_over: dict[str, tuple[float, ...]] | None = None
     time_stamps: str | None = None
+    time_units: str | None = None
     grid: list[str] = field(default_factory=list)
     select: dict[str, Any] = field(default_factory=dict)
     overturning: Overturning | None = None
@@ -114,9 +116,9 @@ class Source:
         notice = Notice(warning) if isinstance(warning, str) else warning
         logs.warn(replace(notice, file=paths.shown(self.pattern or self.path)))
 
-    def fault(self, message: str, runs: Sequence[str] = ()) -> InputError:
+    def fault(self, message: str, runs: Sequence[str] = (), cause: str = "") -> InputError:
         """Return an error that names this source's file. Leaving out the `runs` would mend it."""
-        return InputError(f"{self.path}: {message}", runs, self.setting)
+        return InputError(f"{self.path}: {message}", runs, self.setting, cause)
 
 
 def located(path: str) -> str:

@@ -19,6 +19,7 @@ from fieldcal.files.cf.reduction.coarsening import coarse_grid
 from fieldcal.files.cf.reduction.overturning import Window, by_year
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage.opening import record_files
+from fieldcal.files.cf.time.climatologies import years_taken
 from fieldcal.files.cf.time.months import in_months, no_months
 from fieldcal.files.cf.time.steps import Steps, cycle_length
 from fieldcal.ocean.grid import Grid
@@ -104,7 +105,7 @@ class Variable:
         source = self.source
         if np.ptp(cycle.bounds) < 0.99:
             source.warn(f"{time.name} covers only part of the year, in {time.size} steps.")
-        if cycle_length(time) == len(SEASONS) and time.size > 1:
+        if cycle_length(time, source) == len(SEASONS) and time.size > 1:
             source.warn(
                 f"the {time.size} seasons of {source.variable} are averaged. To compare one, "
                 f"`select` it along {time.name} under `{source.setting}`; `months: ANN` confirms "
@@ -121,9 +122,11 @@ class Variable:
                 self._warn_of_cycle(time, record.cycle)
         elif years is None and not source.months and (record.size == 1 or is_undated):
             return np.full(record.size, 1 / record.size)
-        elif years and record.is_dated and tuple(years) == record.stamps.climatology:
-            years = None
-        weights = self.steps.weights(years, source, setting or source.years_setting)
+        if record.is_dated and record.stamps.repeats is not None and not self.is_series:
+            weights = self.steps.lengths * years_taken(record.stamps, years, source)
+            weights /= weights.sum()
+        else:
+            weights = self.steps.weights(years, source, setting or source.years_setting)
         return in_months(record, weights, source) if source.months else weights
 
 

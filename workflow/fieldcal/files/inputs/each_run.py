@@ -23,6 +23,7 @@ from fieldcal.files.cf.reduction.readings import Reading
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage.opening import open_view
 from fieldcal.files.cf.time.years_covered import dates_of
+from fieldcal.files.cf.values import units
 from fieldcal.files.cf.variable import Variable, first_file, open_variable
 from fieldcal.files.inputs.pairing import Stored, pair
 from fieldcal.files.inputs.result_tables import read_results
@@ -49,9 +50,8 @@ def refuse_runs(source: Source, design: Design, failed: Array, fault: str, fix: 
         which = "every run" if failed.all() else f"{len(runs)} of the {len(failed)} runs"
         raise source.fault(f"in {which}, {source.variable} {fault}. {fix}")
     if runs:
-        raise source.fault(
-            f"in the run {listing(runs)}, {source.variable} {fault}. {leave_out(runs)}", runs
-        )
+        message = f"in the run {listing(runs)}, {source.variable} {fault}. {leave_out(runs)}"
+        raise source.fault(message, runs, f"where {source.variable} {fault}")
 
 
 def check_same_years(
@@ -149,7 +149,7 @@ def stored_runs(source: Source, design: Design, thorough: bool = True) -> Stored
 def _of_runs(fault: InputError, runs: list[str]) -> InputError:
     """A run's fault, with the advice to leave out those that have it."""
     message = f"{fault} (This is the run {listing(runs)}. {leave_out(runs)})"
-    return InputError(message, runs, fault.setting)
+    return InputError(message, runs, fault.setting, "whose files cannot be read")
 
 
 def _refuse_blown_up(source: Source, design: Design, runs: list[str], value: float) -> None:
@@ -293,13 +293,30 @@ def survey(source: Source, design: Design, domain: Domain | None = None) -> Head
     return header
 
 
+def _check_same_kind(source: Source, design: Design, kinds: dict[int, str]) -> None:
+    """Refuse runs that hold another kind of temperature or salinity than most, by their rows."""
+    counts = Counter(kinds.values())
+    for usual, _ in counts.most_common():
+        odd = [row for row in sorted(kinds) if not units.are_same_kind(kinds[row], usual)]
+        if odd:
+            wave = design.first_wave_with(np.isin(range(len(design.runs)), odd))
+            raise source.of_wave(wave).fault(
+                f"in the run {listing([design.runs[row] for row in odd])}, {source.variable} is "
+                f"{units.kind_in_words(kinds[odd[0]])}, but in {counts[usual]} others it is "
+                f"{units.kind_in_words(usual)}. Convert them to one kind; or if only their labels "
+                f"differ, say what they all are with `kind` under `{source.setting}`."
+            )
+
+
 def read_runs(source: Source, design: Design) -> Iterator[tuple[int, Reading, Source]]:
     """Each run's row in the design, its reading and its own files, in no particular order."""
-    reader, reversed_runs = RunReader(), 0
+    reader, reversed_runs, kinds = RunReader(), 0, {}
     for start, wave, of_wave in each_wave(source, design):
         for row, reading, of_run in _read_wave(of_wave, wave, reader):
             reversed_runs += reading.is_reversed
+            kinds[start + row] = reading.field.kind
             yield start + row, reading, of_run
+    _check_same_kind(source, design, kinds)
     # In a few runs the overturning may have collapsed, but in most it has the other sign.
     if 2 * reversed_runs > len(design.runs):
         raise source.fault(reversed_sign(source))

@@ -17,6 +17,7 @@ from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
 from fieldcal.common.logs import Notice
 from fieldcal.files.cf.reduction.reducing import Averaged, ReducedRuns
+from fieldcal.files.cf.reduction.trends import Trends
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.time.steps import Steps
 from fieldcal.files.outputs import store
@@ -61,6 +62,8 @@ class _Packed:
     values: Array
     incomplete: Array | None
     zero_counts: Array | None
+    nans: Array | None
+    trends: Trends | None
 
     @classmethod
     def of(cls, averaged: Averaged) -> "_Packed":
@@ -74,13 +77,15 @@ class _Packed:
             single if np.array_equal(single, values) else values,
             None if averaged.incomplete is None else _bits(averaged.incomplete),
             averaged.zero_counts,
+            averaged.nans,
+            averaged.trends,
         )
 
     def unpacked(self) -> Averaged:
         values = np.full(self.shape, np.nan)
         values[_mask(self.has_value, self.shape)] = self.values
         incomplete = None if self.incomplete is None else _mask(self.incomplete, self.shape)
-        return Averaged(values, incomplete, self.zero_counts)
+        return Averaged(values, incomplete, self.zero_counts, self.nans, self.trends)
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from fieldcal.files.cf.reduction.readings import Reading, read_variable
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.time.years_covered import dates_of, years_to_average
 from fieldcal.files.cf.values import units
-from fieldcal.files.cf.values.land import refuse_filled_land, zeros_are_land
+from fieldcal.files.cf.values.land import refuse_filled_land, zeros_are_land, zeros_stand_out
 from fieldcal.files.cf.variable import Variable, open_variable
 from fieldcal.files.inputs.stated_numbers import beyond_factor
 from fieldcal.ocean.grid import Field, Grid
@@ -61,7 +61,8 @@ def _without_land(reading: Reading, variable: Variable) -> Field:
     zeros = reading.zeros & (not variable.is_series or bool(source.zero_is_missing))
     if reading.has_real_zeros and source.zero_is_missing is None:
         zeros = np.zeros_like(zeros)
-    if zeros_are_land(zeros, np.isfinite(field.values), source, variable.quantity, False):
+    stand_out = reading.is_ocean and zeros_stand_out(field.values, zeros)
+    if zeros_are_land(zeros, np.isfinite(field.values), source, variable.quantity, stand_out):
         field = replace(field, values=np.where(zeros, np.nan, field.values))
     if lacking := int(reading.incomplete.sum()):
         _report_gaps(lacking, field, variable)
@@ -126,14 +127,11 @@ def field_like(wanted: str, kind: str) -> str:
 
 
 def read_atlas_variable(source: Source, quantity: str) -> Field:
-    """Return an atlas's temperature or practical salinity, on the atlas's own grid."""
+    """Return an atlas's temperature or salinity, on the atlas's own grid."""
     field = read_field(source, quantity, strict=True)
     if field.grid.directions != ("depth", "lat", "lon"):
         raise source.fault(
             f"{source.variable} ({field.grid}) is no atlas: that needs depth, latitude and "
             "longitude. Give other fields as their own `observed: {path: ..., variable: ...}`."
         )
-    if field.kind in units.OTHER_SALINITIES:
-        kind = field.kind.replace("_", " ")
-        raise source.fault(f"{source.variable} is {kind}. Give practical salinity.")
     return field

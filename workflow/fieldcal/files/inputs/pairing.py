@@ -83,7 +83,8 @@ def _complete(
             f"({listing(missing, 3)}). {_DECIDE} Runs that failed go under `ensemble.failed`."
         )
     if missing:
-        raise source.fault(f"the run {listing(missing)} is missing. {leave_out(missing)}", missing)
+        fault = f"the run {listing(missing)} is missing. {leave_out(missing)}"
+        raise source.fault(fault, missing, "without output")
     unused = [stored.names[n] for n in sorted(set(range(stored.count)) - set(matches))]
     elsewhere = set(map(run_names.plain, design.elsewhere))
     if extra := [name for name in unused if run_names.plain(name) not in elsewhere]:
@@ -249,7 +250,11 @@ def _check_records(design: Design, source: Source) -> None:
             "`fieldcal simulate` finish it, or leave it out with `ensemble.exclude`."
         )
     if failed := [run for run, record in records.items() if record.state == "failed"]:
-        raise source.fault(f"the model failed in {listing(failed)}. {leave_out(failed)}", failed)
+        raise source.fault(
+            f"the model failed in {listing(failed)}. {leave_out(failed)}",
+            failed,
+            "that did not finish",
+        )
     _refuse_other_settings(design, records, source)
 
 

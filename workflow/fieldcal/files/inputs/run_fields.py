@@ -1,6 +1,7 @@
 """Reading one field from every run."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,8 +11,10 @@ from fieldcal.common.wording import leave_out, listing
 from fieldcal.ensemble import screening
 from fieldcal.ensemble.crashes import CrashCheck
 from fieldcal.ensemble.design import Design
-from fieldcal.ensemble.runs import Runs
+from fieldcal.ensemble.drift import CommonTrend
+from fieldcal.ensemble.runs import Overview, Runs
 from fieldcal.files.cf.reduction.readings import Reading
+from fieldcal.files.cf.reduction.trends import Trends
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.values import units
 from fieldcal.files.cf.values.land import refuse_filled_land, zeros_are_land
@@ -53,6 +56,13 @@ class _Table:
         self.other, self.is_ocean = first.field.grid, False
         self.zero_counts = np.zeros((count, 2), int)
         self.spans: dict[int, tuple[float, ...] | None] = {}
+        self.nans = np.zeros(count)
+        self.trends: list[Trends] = []
+        self.means_beside_trends: list[Array] = []
+        has_land_zeros = self.quantity and not first.has_real_zeros
+        if source.zero_is_missing is not None:
+            has_land_zeros = source.zero_is_missing
+        self.first_sea = np.isfinite(first.field.values) & ~(first.zeros & bool(has_land_zeros))
 
     def add(self, row: int, reading: Reading) -> None:
         field, grid = reading.field, self.first.grid
@@ -79,6 +89,8 @@ class _Table:
             self.zeros &= reading.zeros & (not reading.has_real_zeros)
             self.zero_counts[row] = reading.zero_counts
             self.incomplete |= reading.incomplete
+            self.nans[row] = reading.nans
+            self._add_trend(reading.trend, values)
             finite &= ~reading.zeros if self.quantity else (finite & ~reading.zeros).any()
         present = values[finite & self.inside]
         self.counts[row] = present.size
@@ -87,6 +99,24 @@ class _Table:
         if present.any():
             self.units[row] = field.units
             self.is_ocean |= reading.is_ocean
+
+    def _add_trend(self, trend: Trends | None, values: Array) -> None:
+        """Keep a run's trend, unless its file has another order, and so another sample of cells."""
+        if trend and (not self.trends or np.array_equal(trend.cells, self.trends[0].cells)):
+            self.trends.append(trend)
+            self.means_beside_trends.append(values.ravel()[trend.cells])
+
+    def overview(self) -> Overview:
+        """Return the field's whole sea, and its runs' trend at the cells that are known."""
+        sea = self.first_sea | self.known
+        if len(self.trends) < 2:
+            return Overview(sea, None)
+        changes, first = np.array([each.changes for each in self.trends]), self.trends[0]
+        kept = self.known.ravel()[first.cells] & np.isfinite(changes).all(axis=0)
+        means = np.array(self.means_beside_trends)[:, kept]
+        return Overview(
+            sea, CommonTrend.of(first.cells[kept], changes[:, kept], means, first.years)
+        )
 
     def packed(self) -> Array:
         """The known cells' columns, moved in place: a second ensemble may not fit in memory."""
@@ -124,7 +154,8 @@ def _check_kind(reading: Reading, source: Source, observed: str) -> None:
             f"{source.variable} is not the ocean's, so the atlas has nothing to compare it with. "
             "Give `observed: {path: ..., variable: ...}` instead."
         )
-    if not grid.is_map or ("depth" not in grid and grid.level is None):
+    placed = {*grid.directions, *grid.mean_over}
+    if not {"lat", "lon"} <= placed or ("depth" not in placed and grid.level is None):
         fix = "Give"
         if grid.is_map:
             fix = "Give its depth in m, as `depths: [0]` does the surface; or give"
@@ -186,6 +217,7 @@ def _check_complete(table: _Table, source: Source, design: Design) -> None:
     crashes = CrashCheck(design, source.variable, source.paths_by_wave)
     sizes = np.nan_to_num(np.fmax(np.abs(table.lowest), np.abs(table.highest)))
     empty = table.counts == 0
+    crashes.refuse(empty & (table.nans > table.nans.min()), "holds NaN")
     crashes.refuse(empty, "is all missing or zero")
     crashes.sizes(sizes)
     if table.is_series and source.zero_is_missing is None:
@@ -196,6 +228,8 @@ def _check_complete(table: _Table, source: Source, design: Design) -> None:
     empty &= ~design.is_trusted
     faults = {"is all missing or zero, as after a crash": empty, "is partly missing": partial}
     fault = ", or ".join(words for words, runs in faults.items() if runs.any())
+    if table.nans[empty | partial].min(initial=1) > table.nans.min():
+        fault = "holds NaN where other runs have values"
     refuse_runs(source, design, empty | partial, fault, "Check `variable` and the years asked for.")
 
 
@@ -253,10 +287,17 @@ def _settle_cells(table: _Table, source: Source) -> None:
         raise refusal(source, source.transform or NONE, f"in {count:,} cells")
 
 
+class FieldOfRuns(NamedTuple):
+    """What `read_field_of_runs` returns."""
+
+    runs: Runs
+    overview: Overview
+
+
 def read_field_of_runs(
     source: Source, design: Design, domain: Domain, atlas_field: str = ""
-) -> Runs:
-    """The runs at the cells of the domain that all of them have.
+) -> FieldOfRuns:
+    """Return the runs at the cells of the domain that all of them have.
 
     `atlas_field` names what the field is compared with, if that comes from the atlas.
     """
@@ -297,4 +338,4 @@ def read_field_of_runs(
         design, source.variable, source.paths_by_wave, mean, anomalies
     ):
         logs.warn(warning)
-    return Runs(cells, mean, anomalies)
+    return FieldOfRuns(Runs(cells, mean, anomalies), table.overview())

@@ -28,7 +28,7 @@ def _reduction(variable: Variable, positions: list[int]) -> Reduction[KeptRuns]:
     """Reduce some runs. Whoever takes this through its files collects the warnings."""
     years = variable.source.years
     warn_of_period(variable)
-    reduced = yield from reduce(variable, positions, years)
+    reduced = yield from reduce(variable, positions, years, with_trends=True)
     span = whole_span(variable) if years is None else None
     return KeptRuns(reduced, variable.signature, span, [])
 

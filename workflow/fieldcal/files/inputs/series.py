@@ -51,7 +51,7 @@ def _check_projectable(reading: Reading, source: Source, future: Years) -> None:
         "Reduce it to one value a time step, as with `select`; for one value a run, leave out "
         "`baseline` and `future`."
     )
-    if grid.names[:2] == ("depth", "lat") and grid.shape[2:] in ((), (1,)):
+    if "depth" in grid and not grid.resolves("lon"):
         fix = (
             f"If it is a streamfunction, say where to take its maximum under `{source.setting}`, "
             "as in `overturning: {latitude: 26.5}`."
@@ -91,7 +91,7 @@ def _check_sizes(source: Source, design: Design, series: dict[int, Array], label
     runs = design.where(odd)
     message = f"in the run {listing(runs)}, {source.variable} {fault}. {leave_out(runs)}"
     if is_temperature or levels[odd].min() > np.median(levels) or is_power_of_1000(levels, odd):
-        raise source.fault(f"{message} {trust(runs)}", runs)
+        raise source.fault(f"{message} {trust(runs)}", runs, f"where {source.variable} {fault}")
     source.warn(message)
 
 

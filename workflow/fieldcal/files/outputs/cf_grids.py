@@ -62,6 +62,7 @@ def put_grid(dataset: Any, grid: Grid, suffix: str) -> tuple[list[str], dict[str
     mesh, links = grid.mesh, {}
     axes = dict(_put_axis(dataset, axis) for axis in grid.axes)
     record: dict[str, Any] = {"axes": [*axes.values()], "level": grid.level}
+    record["mean_over"] = grid.mean_over
     if mesh:
         column, parts = [*axes][-1:], {}
         for index, name in enumerate(("lat", "lon")):

@@ -89,7 +89,7 @@ class Config(Section):
         Discriminator(name_or_files),
     ]
     potential_temperature: Literal["unesco", "teos10"]
-    regridding: Literal["centres", "cell_means"]
+    regridding: Literal["centres", "renormalised", "cell_means"]
     weights: Literal["auto", "equal", "area", "volume"]
     download: DownloadSection
     tracers: list[FieldSection]
@@ -169,10 +169,19 @@ class Config(Section):
                     f"tracers: {each.title} has a `baseline`, but an atlas has no years; give "
                     "`observed: {path: ..., variable: ...}`"
                 )
-            if isinstance(each.observed, str) and len(set(each.months or range(12))) < 12:
+            if isinstance(each.observed, str) and each.season and isinstance(self.atlas, str):
                 raise ValueError(
                     f"tracers: {each.title} has `months`, but the atlas is an annual mean; give "
-                    "`observed: {path: ..., variable: ...}`"
+                    "monthly files as `atlas`, or as `observed: {path: ..., variable: ...}`"
+                )
+        if isinstance(self.atlas, AtlasFiles):
+            of_atlas = [each for each in self.tracers if isinstance(each.observed, str)]
+            periods = {(x.season, x.years or self.ensemble.years) for x in of_atlas}
+            has_own_years = "years" in self.atlas.temperature.model_fields_set
+            if len({season if has_own_years else (season, years) for season, years in periods}) > 1:
+                raise ValueError(
+                    "tracers: the atlas is averaged over one period, but its targets differ in "
+                    "`years` or `months`; give each its own `observed: {path: ..., variable: ...}`"
                 )
         return self
 

@@ -160,7 +160,9 @@ class VariableKeys(Section):
     mask_keeps: float | None = None
     depths: list[NonNegativeFloat] | None = None
     nominal_axes: bool | None = None
+    mean_over: dict[Literal["depth", "lat", "lon"], Span] | None = None
     time_stamps: Literal["start", "middle", "end"] | None = None
+    time_units: str | None = None
     grid: GridFiles = None
     select: dict[str, Entry] = Field(default_factory=dict)
     overturning: OverturningSection | None = None
@@ -280,6 +282,12 @@ class FieldSection(FieldKeys):
     @property
     def title(self) -> str:
         return self.name or self.variable
+
+    @property
+    def season(self) -> tuple[int, ...]:
+        """The field's `months`, unless they are the whole year."""
+        months = tuple(sorted(set(self.months or ())))
+        return months if len(months) < 12 else ()
 
 
 class MetricSection(VariableKeys):

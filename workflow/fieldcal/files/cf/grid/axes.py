@@ -264,6 +264,18 @@ def _dbar_per_unit(variable: Any, source: Source) -> float | None:
     return None
 
 
+def _is_in_order(values: Array) -> bool:
+    steps = np.diff(values)
+    return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _around_turn(values: Array) -> str:
+    """Return the three values of an axis among which its direction first changes."""
+    signs = np.sign(np.diff(values))
+    turn = int((signs != signs[0]).argmax())
+    return ", ".join(f"{value:g}" for value in values[turn - 1 : turn + 2])
+
+
 def _depth_axis(dimension: Dimension, source: Source) -> tuple[Axis, Array]:
     variable = dimension.coordinate
     _refuse_moving_levels(dimension, source)
@@ -277,6 +289,12 @@ def _depth_axis(dimension: Dimension, source: Source) -> tuple[Axis, Array]:
         bounds = None if bounds is None else metres_at(to_dbar * bounds)
     factor = _metres_per_unit(variable, stored, source)
     depths = np.abs(stored) * factor
+    if not _is_in_order(depths):
+        raise source.fault(
+            f"the depths in {variable.name} are out of order ({_around_turn(depths)}), so one of "
+            f"them may be wrong. Give each level's depth in m as `depths: [...]` under "
+            f"`{source.setting}`, in the file's order."
+        )
     order, readings = np.argsort(depths), []
     if bounds is not None:
         # Bounds may be in other units than their centres.
@@ -305,6 +323,11 @@ def _degrees(role: str, dimension: Dimension, source: Source) -> tuple[Array, Ar
 def _latitude_axis(dimension: Dimension, source: Source) -> tuple[Axis, Array]:
     values, bounds = _degrees("lat", dimension, source)
     is_grid_line = dimension.values is not None or len(np.unique(values)) < len(values)
+    if not is_grid_line and not _is_in_order(values):
+        source.warn(
+            f"the latitudes in {dimension.coordinate.name} are out of order "
+            f"({_around_turn(values)}), and are sorted. Make sure that none of them is wrong."
+        )
     order = (
         _rows_before_the_fold(values) if source.overturning and is_grid_line else np.argsort(values)
     )

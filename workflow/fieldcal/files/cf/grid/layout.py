@@ -11,6 +11,7 @@ from fieldcal.common.arrays import Array
 from fieldcal.files.cf.grid import levels
 from fieldcal.files.cf.grid.axes import read_axis
 from fieldcal.files.cf.grid.columns import BoxWeights, Columns, read_columns
+from fieldcal.files.cf.grid.extents import with_extents
 from fieldcal.files.cf.grid.levels import Thickness, cell_thickness, refuse_unknown_layers
 from fieldcal.files.cf.grid.places import check_columns, find_places
 from fieldcal.files.cf.grid.roles import Dimension, find_dimensions, nominal_reason
@@ -149,12 +150,17 @@ class Layout:
             of_axes += [x for x in self.view.variables.values() if x.dimensions == (depth.name,)]
         return [*of_axes, *(self.places.items if self.places else ())]
 
+    def described(self, grid: Grid) -> Grid:
+        """Return a grid of the variable with its lone depth, and the ranges that it averages."""
+        if "depth" not in grid:
+            grid = replace(grid, level=levels.lone_depth(self.view, self.data, self.source))
+        of_axes = {role: x.coordinate for role, x in self.dimensions.items() if x.coordinate}
+        return with_extents(grid, self.data, of_axes, self.source)
+
     @cached_property
     def grid(self) -> Grid:
-        grid = self._nominal_grid
-        if "depth" not in grid:
-            return replace(grid, level=levels.lone_depth(self.view, self.data, self.source))
-        if self.is_native and self.shared.measured and self._thickness:
+        grid = self.described(self._nominal_grid)
+        if "depth" in grid and self.is_native and self.shared.measured and self._thickness:
             return replace(grid, thickness=self._thickness.metres)
         return grid
 

@@ -26,6 +26,7 @@ class Names:
 
     `lat` and `lon` are at field points, and `other_lat` and `other_lon` at any others.
     `floors` count each column's wet cells, and `floors_plus_one` their interfaces.
+    `counters` number the levels or the time steps, and are no fields.
     """
 
     lat: tuple[str, ...] = ()
@@ -45,6 +46,7 @@ class Names:
     floors_plus_one: tuple[str, ...] = ()
     streamfunction_lat: tuple[str, ...] = ()
     components: tuple[str, ...] = ()
+    counters: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -55,7 +57,8 @@ class Clock:
     own `units`, since a tool that rewrote those may have moved the stamps too. `periods` turns a
     file's days into (step, 2) bounds and their calendar, or gives None if it cannot. It cannot
     in files whose names say that they hold `part_of_a_year`. `lengths` names a variable that
-    gives each mean's length in days.
+    gives each mean's length in days. `dating` turns times in units without an origin into CF's
+    units and a calendar, or gives None if it cannot.
     """
 
     stamps_ends: bool = False
@@ -64,6 +67,18 @@ class Clock:
     summary: str = ""
     part_of_a_year: str = ""
     lengths: str = ""
+    dating: Callable[[str, Array], tuple[str, str] | None] | None = None
+
+
+@dataclass(frozen=True)
+class LevelNumbers:
+    """The `variable` that says which of the grid file's levels were written, counted from 1.
+
+    `of_grid` names the grid file's dimension, by how the output's own dimension begins.
+    """
+
+    variable: str = ""
+    of_grid: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -97,6 +112,7 @@ class Model:
     units: Mapping[str, str] = field(default_factory=dict)
     basins: tuple[str, ...] = ()
     marks_land: bool = False
+    level_numbers: LevelNumbers = LevelNumbers()
 
 
 UNKNOWN = Model("none", "")

@@ -9,10 +9,11 @@ from typing import Any
 from fieldcal.files.cf.models.fesom import FESOM
 from fieldcal.files.cf.models.habits import UNKNOWN, Model, Names
 from fieldcal.files.cf.models.icon import ICON
+from fieldcal.files.cf.models.mitgcm import MITGCM
 from fieldcal.files.cf.models.mom import MOM5, MOM6
 from fieldcal.files.cf.models.mpas import MPAS
 from fieldcal.files.cf.models.nemo import NEMO
-from fieldcal.files.cf.models.others import CMIP, COMMON_NAMES, MITGCM, MPI_OM, ROMS, UVIC, VEROS
+from fieldcal.files.cf.models.others import CMIP, COMMON_NAMES, MPI_OM, ROMS, UVIC, VEROS
 from fieldcal.files.cf.models.pop import POP
 
 MODELS = (NEMO, CMIP, POP, MOM5, MOM6, MPAS, ICON, MPI_OM, FESOM, MITGCM, ROMS, UVIC, VEROS)

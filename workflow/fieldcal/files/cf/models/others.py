@@ -8,20 +8,6 @@ CMIP = Model(
     Signs(attributes={"mip_era": ".*", "cmor_version": ".*"}),
     Names(cell_thickness=("thkcello",), areas=("areacello",), sea_masks=("sftof",)),
 )
-MITGCM = Model(
-    "mitgcm",
-    "MITgcm",
-    Signs(attributes={"source": "MITgcm", "MITgcm_version": ".*"}, variables=("hFacC",)),
-    Names(
-        lat=("yc",),
-        lon=("xc",),
-        interfaces=("zp1",),
-        level_thickness=("drf",),
-        open_shares=("hfacc",),
-        areas=("ra",),
-        sea_masks=("maskc",),
-    ),
-)
 ROMS = Model(
     "roms",
     "ROMS",

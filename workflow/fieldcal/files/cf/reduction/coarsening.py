@@ -15,6 +15,7 @@ from fieldcal.files.cf.grid.columns import BoxWeights
 from fieldcal.files.cf.grid.layout import Layout
 from fieldcal.files.cf.grid.levels import has_vanished, refuse_moved_layers, refuse_unknown_layers
 from fieldcal.files.cf.piece import ALL, Piece
+from fieldcal.files.cf.reduction.trends import Trends
 from fieldcal.files.cf.values.land import MANY_ZEROS, zeros_are_land
 from fieldcal.files.cf.values.screening import sampled
 from fieldcal.files.outputs import store
@@ -37,9 +38,10 @@ def coarse_grid(layout: Layout, degrees: float) -> Grid:
             f"boxes of {degrees:g}° ({boxes}) are finer than the {columns:,} columns of "
             f"{source.variable}. Raise `coarsen`, or remove it."
         )
-    if layout.depth_axis:
-        return Grid([layout.depth_axis, *boxes.axes])
-    return replace(boxes, level=vertical.lone_depth(layout.view, layout.data, source))
+    levels = [layout.depth_axis] if layout.depth_axis else []
+    grid = layout.described(Grid([*levels, *boxes.axes]))
+    # The boxes are means by `regridding`, whatever the file's own cells were.
+    return replace(grid, mean_over={k: x for k, x in grid.mean_over.items() if k == "depth"})
 
 
 def _work_out_weights(layout: Layout, degrees: float) -> BoxWeights:
@@ -137,6 +139,18 @@ class Coarsener:
             np.copyto(layers, np.nan, where=self._land_zeros(layers))
             means.append([area_mean(self.shares, layer) for layer in layers])
         return np.array(means)
+
+    def in_boxes(self, trends: Trends, levels: slice) -> Trends:
+        """Return the trends at some stored cells of a slab, each standing for its box."""
+        weights, boxes = self.weights, self.shares.shape[0]
+        box_of_column = np.full(self.stored_columns, -1)
+        box_of_entry = np.arange(boxes).repeat(np.diff(weights.row_starts))
+        box_of_column[weights.columns.positions[weights.indices]] = box_of_entry
+        level, column = np.divmod(trends.cells, self.stored_columns)
+        cells = self.layout.level_numbers[levels][level] * boxes + box_of_column[column]
+        # Land that is stored as 0 has no trend, and no part in its box.
+        is_placed = (box_of_column[column] >= 0) & trends.changes.any(axis=0)
+        return Trends(cells[is_placed], trends.changes[:, is_placed], trends.years)
 
     def joined(self, slabs: list[Array]) -> Array:
         """The (run, cell) values on the coarse grid, from all the slabs' means."""

@@ -83,7 +83,7 @@ class Template:
         some = sampled(stored)[None, None]
         values = np.where(sampled(self.is_land), np.nan, some.astype(float))
         levels, _ = level_and_known_share(some, values)
-        return Measures(levels, counts, near_zeros, self.measures.known)
+        return Measures(levels, counts, near_zeros, self.measures.known, self.measures.nans)
 
 
 class TimeMean:

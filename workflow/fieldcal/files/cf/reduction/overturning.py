@@ -6,12 +6,13 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.logs import Notice
+from fieldcal.files.cf.grid.extents import lone_coordinate
 from fieldcal.files.cf.piece import Block, Piece
 from fieldcal.files.cf.source import Overturning, Source
 from fieldcal.files.cf.time.calendars import DAY
 from fieldcal.files.cf.time.steps import Steps
 from fieldcal.files.cf.values import units
-from fieldcal.files.netcdf import has_values, text
+from fieldcal.files.netcdf import coordinate, has_values, text
 from fieldcal.ocean.grid import ROUNDING, Axis, Grid
 from fieldcal.ocean.regrid import regrid
 
@@ -20,6 +21,8 @@ _NAMES = r"stream.?f|overturn|moc|msf|psi|\bsf"
 CANCELLED = 0.05
 # A streamfunction is 0 at one end of a column at least, and so less than this share of its peak.
 OPEN_ENDED = 0.5
+# In degrees. RAPID's section at 26.5°N is often said to be at 26°N.
+NEAR_A_SECTION = 1.0
 
 
 def by_year(steps: Steps) -> tuple[Steps, Array]:
@@ -43,12 +46,18 @@ def reversed_sign(source: Source) -> str:
     )
 
 
+def _lone_latitude(piece: Piece, otherwise: float) -> float:
+    """Return the latitude of a streamfunction that is kept at only one, if its file gives that."""
+    variable = lone_coordinate(piece.data, "lat")
+    return otherwise if variable is None else float(coordinate(variable).item())
+
+
 class Window:
     """The part of a streamfunction in which its maximum is taken."""
 
     def __init__(self, piece: Piece, where: Overturning) -> None:
         self.piece, source, grid = piece, piece.source, piece.layout.grid
-        if grid.names != ("depth", "lat"):
+        if grid.names not in (("depth", "lat"), ("depth",)):
             raise source.fault(
                 f"{source.variable} ({grid}) is no streamfunction of depth and latitude. Correct "
                 f"`variable`, or remove `overturning`, under `{source.setting}`."
@@ -58,9 +67,11 @@ class Window:
                 f"{source.variable} is in '{piece.units}', which is no transport. Give its `units` "
                 f"under `{source.setting}`: Sv, m3/s or kg/s."
             )
-        (south, north), depths, lat = where.latitude, grid["depth"].centres, grid["lat"].centres
+        (south, north), depths = where.latitude, grid["depth"].centres
+        lat = grid["lat"].centres if "lat" in grid else np.array([_lone_latitude(piece, south)])
+        slack = ROUNDING if len(lat) > 1 else NEAR_A_SECTION
         self.levels = (depths >= where.min_depth) & (depths <= (where.max_depth or np.inf))
-        self.rows = (lat >= south - ROUNDING) & (lat <= north + ROUNDING)
+        self.rows = (lat >= south - slack) & (lat <= north + slack)
         self.between, self.sign = None, where.sign
         if not self.rows.any() and south == north and lat[0] < south < lat[-1]:
             self.between = Grid([grid["depth"], Axis.from_centres("lat", np.array([south]))])
@@ -71,10 +82,14 @@ class Window:
                 f"under `{source.setting}`."
             )
 
+    def _by_latitude(self, stored: Array) -> Array:
+        """Return one stored field as (depth, latitude) values."""
+        return self.piece.layout.arranged(stored).reshape(len(self.levels), -1)
+
     def extremes(self, stored: Array) -> tuple[float, float]:
         """The least and the greatest value in one stored field. NaN if the window is all land."""
         layout = self.piece.layout
-        values = layout.arranged(stored) * (self.sign or 1)
+        values = self._by_latitude(stored) * (self.sign or 1)
         values = regrid(values, layout.grid, self.between) if self.between else values[:, self.rows]
         low, high = (each.reduce(values[self.levels], axis=None) for each in (np.fmin, np.fmax))
         return float(low), float(high)
@@ -94,7 +109,7 @@ class Window:
         names = standard or f"{long} {self.piece.data.name}"
         if (standard or long) and not re.search(_NAMES, names.lower()):
             return f"it is described as '{standard or long}'"
-        values = self.piece.layout.arranged(stored)
+        values = self._by_latitude(stored)
         columns = [x[np.isfinite(x)] for x in values.T if np.count_nonzero(np.abs(x) > 0) > 3]
         if not columns:
             return ""

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from fieldcal.files.cf.reduction.reducing import (
     reduce,
     stretches,
 )
+from fieldcal.files.cf.reduction.trends import Trends
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.time.steps import Steps
 from fieldcal.files.cf.values import units
@@ -28,7 +30,8 @@ class Reading:
 
     `quantity` is temperature, salinity or empty, and `is_ocean` says that the field should lie
     within the ocean's range of it. `zero_counts` are as in `Averaged`. Only a series has `steps`.
-    `span` is the first and last instant of a dated record, in decimal years.
+    `span` is the first and last instant of a dated record, in decimal years. `trend` has the one
+    run's changes, at positions in the flattened grid.
     """
 
     field: Field
@@ -43,6 +46,8 @@ class Reading:
     conversion: units.Conversion | None = None  # that the file's values have had
     has_real_zeros: bool = False  # by the habits of its model
     is_reversed: bool = False  # as in `Notice`
+    nans: float = 0.0  # as in `Averaged`
+    trend: Trends | None = None
 
     @property
     def is_series(self) -> bool:
@@ -100,6 +105,20 @@ class Finisher:
                 values = np.where(unusable, np.nan, values)
         return values, incomplete
 
+    @cached_property
+    def _places_on_grid(self) -> Array:
+        """Each stored cell's position in the flattened grid, or -1 if the grid leaves it out."""
+        stored = self.first.layout.arranged(np.arange(1, self.first.cells + 1)).ravel() - 1
+        places = np.full(self.first.cells, -1, np.int32)
+        places[stored] = np.arange(len(stored))
+        return places
+
+    def _trend(self, trends: Trends, row: int, conversion: units.Conversion) -> Trends:
+        """Return one run's trend on the grid, in standard units."""
+        cells = self._places_on_grid[trends.cells] if self.is_as_stored else trends.cells
+        changes = conversion.factor * trends.changes[row, cells >= 0]
+        return Trends(cells[cells >= 0], changes, trends.years)
+
     def _each(self, averaged: Averaged, steps: Steps | None, source: Source) -> Iterator[Reading]:
         first, conversion = self.first, self._conversion(averaged.values, source)
         grid = steps.grid if steps else self.grid
@@ -122,6 +141,8 @@ class Finisher:
                 steps=steps,
                 conversion=conversion,
                 has_real_zeros=first.has_real_zeros,
+                nans=0.0 if averaged.nans is None else float(averaged.nans[row]),
+                trend=averaged.trends and self._trend(averaged.trends, row, conversion),
             )
 
     def readings(self, reduced: ReducedRuns, source: Source) -> Iterator[Reading]:

@@ -16,6 +16,7 @@ from fieldcal.files.cf.record import RecordFile
 from fieldcal.files.cf.reduction.coarsening import Coarsener
 from fieldcal.files.cf.reduction.means import MeanWithGaps, TimeMean
 from fieldcal.files.cf.reduction.overturning import YearlyMaxima
+from fieldcal.files.cf.reduction.trends import Trends, TrendSum, trend_weights
 from fieldcal.files.cf.time.steps import Steps
 from fieldcal.files.cf.values.screening import Measures, Screen, dropouts
 from fieldcal.files.cf.values.units import TRANSPORTS, canonical
@@ -32,12 +33,15 @@ class Averaged:
     """(run, cell) or (run, step) values in the file's units. Cells are in their stored order.
 
     `incomplete` cells lack only some of the steps. `zero_counts` are each run's fewest stored
-    zeros in any step, and the most numbers next to zero, as `Measures` has them.
+    zeros in any step, and the most numbers next to zero, as `Measures` has them. `nans` is each
+    run's largest share of stored NaN in any step.
     """
 
     values: Array
     incomplete: Array | None = None
     zero_counts: Array | None = None
+    nans: Array | None = None
+    trends: Trends | None = None
 
 
 @dataclass(frozen=True)
@@ -53,9 +57,11 @@ class ReducedRuns:
 class _Reducer:
     """Reads the runs at some `positions` in a variable's files, and those between them."""
 
-    def __init__(self, variable: Variable, positions: list[int]) -> None:
+    def __init__(self, variable: Variable, positions: list[int], with_trends: bool) -> None:
         self.variable, self.source, self.record = variable, variable.source, variable.record
         self.positions = positions
+        # A target that is a change between two periods is meant to have a trend.
+        self.with_trends = with_trends and not self.source.baseline
         self.rows = [position - positions[0] for position in positions]
 
     def _run_name(self, position: int) -> str:
@@ -143,12 +149,19 @@ class _Reducer:
         return array if len(self.rows) == len(array) else array[self.rows]
 
     def _mean(
-        self, weights: Array, levels: slice = ALL
+        self, weights: Array, levels: slice = ALL, trend: TrendSum | None = None
     ) -> Reduction[tuple[TimeMean | MeanWithGaps, Measures]]:
         steps = np.flatnonzero(weights)
         if not self.source.max_gaps or len(steps) < 2 or not self.record.is_dated:
             mean = TimeMean(self.variable.first, weights)
-            return mean, (yield from self._feed(weights > 0, mean.add, levels))
+
+            def add(piece: Piece, raw: Raw, first_step: int) -> Measures:
+                measures = mean.add(piece, raw, first_step)
+                if trend:
+                    trend.add(piece, raw, first_step)
+                return measures
+
+            return mean, (yield from self._feed(weights > 0, add, levels))
         months = np.floor(12 * (self.record.steps.bounds.mean(axis=1) % 1) + 0.01)
         with_gaps, parts = MeanWithGaps(weights, self.source.max_gaps), []
         for month in np.unique(months[steps]):
@@ -158,23 +171,39 @@ class _Reducer:
         as_stored = np.argsort(np.argsort(months[steps], kind="stable"))
         return with_gaps, Measures.joined(parts).at((ALL, as_stored))
 
+    def _trend_sum(self, weights: Array) -> TrendSum | None:
+        """Return an empty sum for the trend of a field that is averaged over several years."""
+        variable = self.variable
+        if not (self.with_trends and self.record.is_dated) or variable.cells == 1:
+            return None
+        if np.count_nonzero(weights) < 2:
+            return None
+        in_trend = trend_weights(self.record.steps, weights)
+        return in_trend and TrendSum(*in_trend, variable.cells)
+
     def _whole_mean(self, weights: Array) -> Reduction[tuple[Averaged, Measures]]:
-        mean, measures = yield from self._mean(weights)
-        incomplete = self._wanted_rows(mean.incomplete)
-        averaged = Averaged(self._wanted_rows(mean.total), incomplete if incomplete.any() else None)
-        return averaged, measures
+        trend = self._trend_sum(weights)
+        mean, measures = yield from self._mean(weights, ALL, trend)
+        total, incomplete = self._wanted_rows(mean.total), self._wanted_rows(mean.incomplete)
+        trends = trend.trends(total, self.rows) if trend else None
+        return Averaged(total, incomplete if incomplete.any() else None, trends=trends), measures
 
     def _coarse_mean(self, weights: Array) -> Reduction[tuple[Averaged, Measures]]:
         """A slab of levels at a time, so that no whole field is held."""
         coarsener, boxes, measures, sizes = Coarsener(self.variable.first), [], [], []
+        trends = []
         for levels in coarsener.slabs:
-            mean, of_slab = yield from self._mean(weights, levels)
+            trend = self._trend_sum(weights)
+            mean, of_slab = yield from self._mean(weights, levels, trend)
             measures.append(of_slab)
             sizes.append(mean.total[0].size)
             total, incomplete = self._wanted_rows(mean.total), self._wanted_rows(mean.incomplete)
             del mean
+            if trend:
+                trends.append(coarsener.in_boxes(trend.trends(total, self.rows), levels))
             boxes.append(coarsener.average(total, incomplete, levels))
-        return Averaged(coarsener.joined(boxes)), Measures.pooled(measures, sizes)
+        averaged = Averaged(coarsener.joined(boxes), trends=Trends.joined(trends))
+        return averaged, Measures.pooled(measures, sizes)
 
     def time_mean(self, years: Years) -> Reduction[Averaged]:
         """Each run's mean over some years, or over all that it holds."""
@@ -186,13 +215,16 @@ class _Reducer:
         if variable.window:
             averaged = Averaged(np.array([[variable.window.strength(x)] for x in averaged.values]))
         counts = np.column_stack([measures.zeros.min(axis=1), measures.near_zeros.max(axis=1)])
-        return replace(averaged, zero_counts=counts[self.rows])
+        nans = measures.nans.max(axis=1)
+        return replace(averaged, zero_counts=counts[self.rows], nans=nans[self.rows])
 
 
-def reduce(variable: Variable, positions: list[int], years: Years) -> Reduction[ReducedRuns]:
+def reduce(
+    variable: Variable, positions: list[int], years: Years, with_trends: bool = False
+) -> Reduction[ReducedRuns]:
     """Reduce the runs at some ascending positions; position 0, in a file without runs."""
     variable.check_periods()
-    reducer, baseline = _Reducer(variable, positions), variable.source.baseline
+    reducer, baseline = _Reducer(variable, positions, with_trends), variable.source.baseline
     if variable.is_series:
         series = yield from reducer.series()
         weights = variable.time_weights(baseline, "baseline") if baseline else None

@@ -9,6 +9,7 @@ from fieldcal.common.errors import InputError
 from fieldcal.common.wording import listing
 from fieldcal.files import netcdf, patterns
 from fieldcal.files.cf.grid.names import plain_role
+from fieldcal.files.cf.models.habits import Model
 from fieldcal.files.cf.models.known import BY_KEY, recognise
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage.selecting import chosen_entries
@@ -106,15 +107,47 @@ def _fitted(item: Item, roles: dict[str, str | None], free: dict[str, int], data
     return replace(item, names=tuple(names.get(x, x) for x in item.names), from_grid=True)
 
 
+def _numbered_levels(view: View, data: Item) -> tuple[str, str, list[int]] | None:
+    """Return a dimension that numbers the grid file's levels, the grid's own, and the positions."""
+    habit = view.model.level_numbers
+    numbers = view.variables.get(habit.variable)
+    for name, size in data.sizes.items():
+        of_grid = next((x for start, x in habit.of_grid.items() if name.startswith(start)), None)
+        if of_grid and numbers is not None and numbers.size == size:
+            return name, of_grid, [round(each) - 1 for each in netcdf.coordinate(numbers).ravel()]
+    return None
+
+
+def _at_written_levels(grid: View, view: View, data: Item, path: str, source: Source) -> View:
+    """Return a grid file with only the levels that the data's file numbers, under their name."""
+    if (numbered := _numbered_levels(view, data)) is None:
+        return grid
+    name, of_grid, positions = numbered
+    if (levels := grid.variables.get(of_grid)) is None:
+        return grid
+    if not set(positions) <= set(range(levels.size)):
+        raise source.fault(
+            f"{source.variable} is on levels up to number {max(positions) + 1}, but the grid in "
+            f"{path} has {levels.size}. Give this model's own grid file as `grid` under "
+            f"`{source.setting}`."
+        )
+    variables = {}
+    for each in grid.variables.values():
+        part = each.part({of_grid: positions})
+        renamed = [name if x == of_grid else x for x in (part.name, *part.names)]
+        variables[renamed[0]] = replace(part, name=renamed[0], names=tuple(renamed[1:]))
+    return View(variables, grid.attributes)
+
+
 def _grid_variables(
     grid: View, view: View, data: Item, path: str, source: Source
 ) -> dict[str, Item]:
     sizes = {name: size for each in grid.variables.values() for name, size in each.sizes.items()}
     roles = {name: plain_role(grid, name, size) for name, size in sizes.items()}
+    stated = {name: role for role, name in source.axes.items()}
+    of_data = {x: stated.get(x) or plain_role(view, x, size) for x, size in data.sizes.items()}
     spatial = {
-        name: role
-        for name, size in data.sizes.items()
-        if size > 1 and (role := plain_role(view, name, size)) not in ("time", "run")
+        x: role for x, role in of_data.items() if data.sizes[x] > 1 and role not in ("time", "run")
     }
     # A dimension that the grid file has by name is no other: xh is not xq, however long.
     free = {name: data.sizes[name] for name in spatial if sizes.get(name) != data.sizes[name]}
@@ -137,6 +170,12 @@ def _grid_variables(
     return fitted
 
 
+def _model(view: View, data: Item, variables: Collection[str], source: Source) -> Model:
+    """Return the model that the user names, or else the one that some variables' file shows."""
+    named = BY_KEY.get(source.model or "")
+    return named or recognise(source.path, view.attributes, data.dimensions, variables)
+
+
 @contextmanager
 def open_view(source: Source) -> Iterator[tuple[View, Item]]:
     """All that is known beside the source's variable, and that variable, after any `select`."""
@@ -145,11 +184,15 @@ def open_view(source: Source) -> Iterator[tuple[View, Item]]:
         groups = stack.enter_context(open_groups(source.path))
         group, data = _find_variable(groups, source)
         view = seen_from(groups, group, data.sizes)
+        view.model = _model(view, data, view.variables, source)
         variables = dict(view.variables)
-        for path, grid in zip(source.grid, grids, strict=True):
+        for path, whole in zip(source.grid, grids, strict=True):
+            grid = _at_written_levels(whole, view, data, path, source)
             for name, each in _grid_variables(grid, view, data, path, source).items():
                 variables.setdefault(name if name not in variables else f"{name} of the grid", each)
-        model = recognise(source.path, view.attributes, data.dimensions, variables)
-        view = View(variables, view.attributes, model=BY_KEY.get(source.model or "", model))
-        view = view.picked(chosen_entries(view, data, source))
+        view = View(variables, view.attributes, model=_model(view, data, variables, source))
+        entries = chosen_entries(view, data, source)
+        if (numbered := _numbered_levels(view, data)) and data.sizes[numbered[0]] == 1:
+            entries[numbered[0]] = 0  # so that the lone level's depth is looked up
+        view = view.picked(entries)
         yield view, view.variables[data.name]

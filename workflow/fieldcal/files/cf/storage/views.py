@@ -1,7 +1,7 @@
 """A netCDF file or a Zarr store as one flat set of variables, with netCDF4's interface."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -11,19 +11,26 @@ import numpy as np
 
 from fieldcal.common.arrays import Array
 from fieldcal.common.errors import InputError
+from fieldcal.files.cf.models import mitgcm
 from fieldcal.files.cf.models.habits import UNKNOWN, Model
 from fieldcal.files.netcdf import open_dataset
 from fieldcal.files.patterns import is_zarr
 
 
+def _part(span: Sequence[int] | int, index: int | slice | list[int] | None) -> Sequence[int] | int:
+    if index is None or isinstance(span, int):
+        return span
+    return [span[each] for each in index] if isinstance(index, list) else span[index]
+
+
 @dataclass(frozen=True, eq=False)
 class Item:
-    """A variable, or part of one. Each stored dimension has a name, and a range or one index."""
+    """A variable, or part of one. Each stored dimension has a name, and one index or several."""
 
     raw: Any
     name: str
     names: tuple[str, ...]
-    spans: tuple[range | int, ...]
+    spans: tuple[Sequence[int] | int, ...]
     from_grid: bool = False
     view: Any = None
 
@@ -39,11 +46,11 @@ class Item:
     @cached_property
     def dimensions(self) -> tuple[str, ...]:
         pairs = zip(self.names, self.spans, strict=True)
-        return tuple(name for name, span in pairs if isinstance(span, range))
+        return tuple(name for name, span in pairs if not isinstance(span, int))
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
-        return tuple(len(span) for span in self.spans if isinstance(span, range))
+        return tuple(len(span) for span in self.spans if not isinstance(span, int))
 
     @property
     def ndim(self) -> int:
@@ -73,15 +80,14 @@ class Item:
         """Return the view that it was found in."""
         return self.view
 
-    def part(self, index: Mapping[str, int | slice]) -> "Item":
-        """Return a part of it, by an index or a slice along named dimensions. Nothing is read."""
+    def part(self, index: Mapping[str, int | slice | list[int]]) -> "Item":
+        """Return a part of it, by an index, a slice or a list along some names. Nothing is read."""
         pairs = zip(self.names, self.spans, strict=True)
-        spans = (s[index[n]] if n in index and isinstance(s, range) else s for n, s in pairs)
-        return replace(self, spans=tuple(spans))
+        return replace(self, spans=tuple(_part(span, index.get(name)) for name, span in pairs))
 
     def __getitem__(self, index: Any) -> Array:
         parts = iter(() if index is ... else index)
-        spans = [s[next(parts, slice(None))] if isinstance(s, range) else s for s in self.spans]
+        spans = [s if isinstance(s, int) else s[next(parts, slice(None))] for s in self.spans]
         stored = tuple(slice(s.start, s.stop) if isinstance(s, range) else s for s in spans)
         return np.asarray(self.raw[stored or ...])
 
@@ -197,8 +203,12 @@ def open_groups(path: str) -> Iterator[Groups]:
     if is_zarr(path):
         yield _zarr_groups(path)
     else:
+        mitgcm.refuse_binary(path)
         with open_dataset(path) as dataset:
-            yield _netcdf_groups(dataset)
+            groups = _netcdf_groups(dataset)
+            variables, attributes = groups[""]
+            mitgcm.refuse_tile(path, attributes, variables)
+            yield groups
 
 
 @contextmanager

@@ -68,7 +68,7 @@ def _of_dated_steps(record: Record, source: Source) -> list[set[int]]:
 
 def _of_cycle(time: Dimension, source: Source) -> list[set[int]]:
     """Each entry's months, by its name or number. Twelve without either run from January."""
-    length, values = cycle_length(time), time.coordinate
+    length, values = cycle_length(time, source), time.coordinate
     if values is not None and is_text(values):
         named = [months_named(label) for label in labels(values)]
         if all(named):

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.ensemble.dates import FIRST_CALENDAR_YEAR
 from fieldcal.files.cf.grid.axes import bounds_in, read_bounds
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.time.calendars import (
@@ -19,7 +20,7 @@ from fieldcal.files.cf.time.calendars import (
     days_per_unit,
     decimal_years,
 )
-from fieldcal.files.netcdf import coordinate, is_text, labels, listed, text
+from fieldcal.files.netcdf import coordinate, is_text, labels, listed, text, title
 
 # Times that are counted in years or months add up to about this much less than they should.
 ROUNDED_YEARS = 1e-4
@@ -34,7 +35,7 @@ class Stamps:
     Bounds are `inferred` if they come from the model's habits and not from the file. Without
     bounds, `marks` is start, middle or end where the user or those habits say which point of its
     period a stamp is. `rounding` is how many years early the file's precision may put a stamp.
-    A `climatology` of a first and last year has the bounds of its first year's steps.
+    A step of a climatology has its bounds in its first year, and `repeats` in so many years.
     """
 
     name: str
@@ -46,7 +47,7 @@ class Stamps:
     inferred: bool = False
     marks: str = ""
     rounding: float = 0.0
-    climatology: tuple[int, int] | None = None
+    repeats: Array | None = None
 
     @property
     def span(self) -> tuple[float, float]:
@@ -59,11 +60,13 @@ class Stamps:
         years = np.concatenate([each.years for each in parts])
         known = [each.bounds for each in parts if each.bounds is not None]
         if len(known) < len(parts):
-            return replace(parts[0], years=years, bounds=None)
+            return replace(parts[0], years=years, bounds=None, repeats=None)
         bounds, lengths = np.vstack(known), np.concatenate([each.lengths for each in parts])
         if len({each.units.partition(" ")[0] for each in parts}) > 1:
             lengths = np.ptp(bounds, axis=1)
-        return replace(parts[0], years=years, bounds=bounds, lengths=lengths)
+        of_climatologies = [each.repeats for each in parts if each.repeats is not None]
+        repeats = np.concatenate(of_climatologies) if len(of_climatologies) == len(parts) else None
+        return replace(parts[0], years=years, bounds=bounds, lengths=lengths, repeats=repeats)
 
 
 def scalar_time(data: Any) -> Any:
@@ -75,14 +78,17 @@ def scalar_time(data: Any) -> Any:
     return next((each for each in dates if not each.from_grid), None)
 
 
-def dating(variable: Any) -> tuple[str, str]:
-    """A time coordinate's units and calendar."""
+def dating(variable: Any, source: Source) -> tuple[str, str]:
+    """Return a time coordinate's units and calendar."""
     view = variable.group()
     spelt = text(variable, "calendar") or text(variable, "calendar_type")
     calendar = calendar_named(spelt or text(view, "config_calendar_type"))
     if text(variable, "calendar_type"):
         calendar = view.model.calendars.get(calendar, calendar)
-    return text(variable, "units"), calendar
+    units, implied = source.time_units or text(variable, "units"), view.model.clock.dating
+    if implied and not is_text(variable):
+        return implied(units, coordinate(variable)) or (units, calendar)
+    return units, calendar
 
 
 def _own_units(bounds: Any, otherwise: str) -> str:
@@ -91,7 +97,7 @@ def _own_units(bounds: Any, otherwise: str) -> str:
 
 def _unlinked_bounds(variable: Any, stamps: Array, source: Source) -> tuple[Array, str] | None:
     """Bounds that the time does not point to, known by their names and by enclosing the stamps."""
-    units, calendar = dating(variable)
+    units, calendar = dating(variable, source)
     others = variable.group().variables
     offered = [
         (each, bounds_in(each, stamps.size))
@@ -122,7 +128,8 @@ def dating_faults(name: str, units: str, calendar: str, source: Source) -> Itera
     except (ValueError, OverflowError) as error:
         raise source.fault(
             f"the times in {name} ('{units}', calendar {calendar}) cannot be dated: "
-            f"{error}. Give it units such as 'days since 1850-01-01', and a CF calendar."
+            f"{error}. Give it a CF calendar and units; or under `{source.setting}`, set "
+            "`time_units` to a text such as 'seconds since 1850-01-01'."
         ) from error
 
 
@@ -151,7 +158,7 @@ def _bounds_from_lengths(variable: Any, stamps: Array, source: Source) -> Array 
     UVic stamps the middle of a mean, unless it was compiled to stamp an end, which the file does
     not record. So no bounds are given where the middle would make whole years start in July.
     """
-    units, calendar = dating(variable)
+    units, calendar = dating(variable, source)
     view = variable.group()
     stated = view.variables.get(view.model.clock.lengths)
     if stated is None or stated.size != stamps.size:
@@ -172,7 +179,7 @@ def _bounds_from_lengths(variable: Any, stamps: Array, source: Source) -> Array 
 
 def _by_habit(variable: Any, stamps: Array, source: Source) -> Stamps | None:
     """The stamps with the bounds that the model's habits imply; None if they imply none."""
-    units, calendar = dating(variable)
+    units, calendar = dating(variable, source)
     periods, unit = variable.group().model.clock.periods, days_per_unit(units)
     if not periods or not unit or source.time_stamps not in (None, "end"):
         return None
@@ -188,13 +195,27 @@ def _by_habit(variable: Any, stamps: Array, source: Source) -> Stamps | None:
     return Stamps(variable.name, units, calendar, spans.mean(axis=1), spans, lengths, inferred=True)
 
 
+def _refuse_bare_count(variable: Any, stamps: Array, units: str, source: Source) -> None:
+    """Ask what times without units count, if they could be months or seasons as well as years."""
+    words = f"{variable.name} {title(variable)}".lower()
+    if units not in ("", "1") or "year" in words or stamps.min() >= FIRST_CALENDAR_YEAR:
+        return
+    if stamps.size % 12 == 0 or stamps.size == 4 or re.search("month|season|day", words):
+        raise source.fault(
+            f"{variable.name} runs from {stamps.min():g} to {stamps.max():g} and has no units, so "
+            f"it may count years or parts of a year. Under `{source.setting}`, set `time_units` "
+            "to years, months or seasons, or to a text such as 'days since 1850-01-01'."
+        )
+
+
 def _bare(variable: Any, stamps: Array, source: Source) -> Stamps:
     """The stamps of times that have no bounds."""
-    units, calendar = dating(variable)
+    units, calendar = dating(variable, source)
     clock, marks = variable.group().model.clock, source.time_stamps or ""
-    is_models_own = source.model or re.fullmatch(clock.units, units.lower())
+    is_models_own = source.model or re.fullmatch(clock.units, text(variable, "units").lower())
     if not marks and clock.stamps_ends and is_models_own:
         marks = "end"
+    _refuse_bare_count(variable, stamps, units, source)
     rounding = ROUNDED_YEARS
     if counts_days(units):
         last_digit = np.spacing(np.abs(stamps).max().astype(variable.dtype))
@@ -203,45 +224,78 @@ def _bare(variable: Any, stamps: Array, source: Source) -> Stamps:
     return Stamps(variable.name, units, calendar, years, None, stamps, False, marks, rounding)
 
 
-def _as_climatology(name: str, units: str, calendar: str, bounds: Array) -> Stamps | None:
-    """The stamps of (step, 2) bounds, if each runs from a part of one year to that of a later one.
+def _with_stated_start(variable: Any, spans: Array, units: str) -> Array:
+    """Return a climatology's (step, 2) decimal years, moved to the year that the file says.
 
-    That is how CF bounds a climatology, whichever attribute names them.
+    The World Ocean Atlas counts months, and its bounds give the right length but other years.
     """
-    starts, ends = decimal_years(np.sort(bounds, axis=1), units, calendar).T
-    whole_years = np.floor(ends - starts - DAY / 2)
-    lengths = ends - starts - whole_years
-    if len(bounds) < 2 or whole_years.min() < 1 or lengths.sum() > 1 + 5 * DAY:
-        return None
-    # Leap years put the same date at another fraction of the year.
-    order = np.argsort(starts % 1)
-    starts = np.floor(starts.min()) + starts % 1
-    room = np.diff(starts[order], append=starts[order][0] + 1)[order.argsort()]
-    lengths = np.where(np.abs(lengths - room) < 1.5 * DAY, room, lengths)
-    spans = np.column_stack([starts, starts + lengths])
-    years = int(np.floor(starts.min())), int(np.floor(starts.min() + np.median(whole_years)))
-    return Stamps(name, units, calendar, spans.mean(axis=1), spans, lengths, climatology=years)
+    stated = re.match(r"\d{4}", text(variable.group(), "time_coverage_start"))
+    if counts_days(units) or not stated:
+        return spans
+    return np.asarray(spans + int(stated[0]) - np.floor(spans.min() + DAY / 2))
 
 
-def _stated_climatology(variable: Any) -> Stamps | None:
-    units, calendar = dating(variable)
+def _as_climatology(name: str, units: str, calendar: str, spans: Array) -> Stamps:
+    """Return the stamps of steps that each run from a part of one year to that of a later one."""
+    starts, ends = spans.T
+    # Leap years put the same date up to a day apart.
+    later_years = np.floor(ends - starts - 1.01 * DAY * (ends - starts > 1)).clip(min=0)
+    bounds = np.column_stack([starts, ends - later_years])
+    return Stamps(
+        name,
+        units,
+        calendar,
+        bounds.mean(axis=1),
+        bounds,
+        np.ptp(bounds, axis=1),
+        repeats=later_years.astype(int) + 1,
+    )
+
+
+def _stated_climatology(variable: Any, source: Source) -> Stamps | None:
+    units, calendar = dating(variable, source)
     named = variable.group().variables.get(text(variable, "climatology"))
     bounds = None if named is None else bounds_in(named, variable.size)
-    if bounds is None:
+    if bounds is None or not (np.ptp(bounds, axis=1) > 0).all():
         return None
-    return _as_climatology(variable.name, _own_units(named, units), calendar, bounds)
+    units = _own_units(named, units)
+    spans = _with_stated_start(variable, decimal_years(np.sort(bounds), units, calendar), units)
+    return _as_climatology(variable.name, units, calendar, spans)
+
+
+def _with_bounds(stamps: Stamps, spans: Array, source: Source) -> Stamps:
+    """Return what some stamps stand for, whose bounds in decimal years are the `spans`.
+
+    A tool that averages a year's steps may average their bounds too. Those are then as short as
+    one step, and lie about the middle of the year, where no calendar month does.
+    """
+    lengths, is_mid_year = np.ptp(spans, axis=1), np.abs(stamps.years % 1 - 0.5) < 2 * DAY
+    # Bounds that overlap, each by whole years, are a climatology's under another attribute.
+    if len(spans) > 1 and lengths.min() > 1 + DAY and np.ptp(spans[:, 0]) < 1:
+        return _as_climatology(stamps.name, stamps.units, stamps.calendar, spans)
+    if is_mid_year.all() and (np.abs(lengths - 1 / 12) < DAY / 10).all():
+        source.warn(
+            f"the bounds of {stamps.name} span a month about the middle of each year, as when "
+            "they are averaged with the values. Each step is taken for its whole year."
+        )
+        years = np.floor(stamps.years)[:, None] + [0.0, 1.0]
+        return replace(stamps, bounds=years, lengths=np.ones(len(years)))
+    is_short = lengths[:-1] < np.abs(np.diff(stamps.years)) / 2
+    if source.time_stamps and is_short.size and is_short.all():
+        return replace(stamps, bounds=None, marks=source.time_stamps)
+    return stamps
 
 
 def read_stamps(variable: Any, source: Source) -> Stamps:
     """Return a time coordinate's dates, with bounds from the file or from the model's habits."""
-    units, calendar = dating(variable)
+    units, calendar = dating(variable, source)
     with dating_faults(variable.name, units, calendar, source):
         if is_text(variable):
             return _from_text(variable, calendar, source)
         stamps = np.atleast_1d(coordinate(variable))
         if not np.isfinite(stamps).all():
             raise ValueError("a time is missing")
-        if climatology := _stated_climatology(variable):
+        if climatology := _stated_climatology(variable, source):
             return climatology
         linked = variable.group().variables.get(text(variable, "bounds"), variable)
         bounds, bounds_units = read_bounds(variable), _own_units(linked, units)
@@ -251,8 +305,7 @@ def read_stamps(variable: Any, source: Source) -> Stamps:
             bounds = _bounds_from_lengths(variable, stamps, source)
         if bounds is None or not (np.ptp(bounds, axis=1) > 0).all():
             return _by_habit(variable, stamps, source) or _bare(variable, stamps, source)
-        if climatology := _as_climatology(variable.name, bounds_units, calendar, bounds):
-            return climatology
         spans = decimal_years(np.sort(bounds, axis=1), bounds_units, calendar)
         lengths = np.ptp(bounds if " since " in bounds_units else spans, axis=1)
-        return Stamps(variable.name, bounds_units, calendar, spans.mean(axis=1), spans, lengths)
+        stated = Stamps(variable.name, bounds_units, calendar, spans.mean(axis=1), spans, lengths)
+        return _with_bounds(stated, spans, source)

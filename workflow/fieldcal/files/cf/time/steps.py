@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.common.seasons import MONTH_NAMES
 from fieldcal.files.cf.grid.names import CYCLES
 from fieldcal.files.cf.grid.roles import Dimension
 from fieldcal.files.cf.source import Source
@@ -18,7 +19,7 @@ from fieldcal.files.cf.time.calendars import (
     months_since_year_zero,
 )
 from fieldcal.files.cf.time.stamps import Stamps, dating_faults
-from fieldcal.files.netcdf import coordinate, is_text, labels, text
+from fieldcal.files.netcdf import coordinate, is_text, labels, text, title
 from fieldcal.ocean.grid import Axis, Grid
 from fieldcal.ocean.regrid import overlaps
 
@@ -53,6 +54,18 @@ class Steps:
         step = np.searchsorted(starts, instants, "right") - 1
         return np.asarray(((step >= 0) & (instants <= ends[step] + DAY)).all(axis=1))
 
+    def _of_short_bounds(self, source: Source) -> str:
+        """Return what to add to a fault, if every step's bounds end far before the next step."""
+        starts, ends = np.sort(self.bounds, axis=0).T
+        is_short = (ends - starts)[:-1] < np.diff(starts) / 2
+        if not (self.has_bounds and is_short.size and is_short.all()):
+            return ""
+        return (
+            f" Its time bounds span only {(ends - starts).mean() / DAY:.0f} days each. If the "
+            f"steps are means of longer periods, set `time_stamps: middle` under "
+            f"`{source.setting}`."
+        )
+
     def weights(self, years: tuple[int, int] | None, source: Source, setting: str) -> Array:
         """Weights that average the steps over whole years, both ends included; or over all."""
         if years is None:
@@ -70,21 +83,37 @@ class Steps:
             raise source.fault(
                 f"{source.variable} runs from year {start:.6g} to {end:.6g}{gaps}, which does not "
                 f"cover {years[0]} to {years[1]}. Set `{setting}` to years that it covers{whole}."
+                + self._of_short_bounds(source)
             )
         weights = inside / np.ptp(self.bounds, axis=1) * self.lengths
         return np.asarray(weights / weights.sum())
 
 
-def cycle_length(time: Dimension) -> int:
-    """The steps in a year of a dimension that is named for months, seasons or days; else 0."""
-    return next((n for form, n in CYCLES.items() if re.fullmatch(form, time.name.lower())), 0)
+def _cycle_named(name: str) -> int:
+    name = name.lower().replace(" ", "_")
+    return next((count for form, count in CYCLES.items() if re.fullmatch(form, name)), 0)
+
+
+def cycle_length(time: Dimension, source: Source) -> int:
+    """Return the steps in a year of a dimension that numbers months, seasons or days; else 0.
+
+    Its name may say so; or its coordinate's units or long name, if the numbers fit in one year.
+    """
+    variable = time.coordinate
+    if variable is None or is_text(variable):
+        return _cycle_named(time.name)
+    units = source.time_units or text(variable, "units")
+    if " since " in units:
+        return 0
+    cycle = _cycle_named(title(variable) if units in ("", "1") else units)
+    is_numbered = cycle and np.isin(coordinate(variable), range(cycle + 1)).all()
+    return _cycle_named(time.name) or (cycle if is_numbered else 0)
 
 
 def cycle_steps(time: Dimension, source: Source) -> Steps | None:
     """The months, seasons or days of no year in particular, if that is what a dimension holds."""
-    cycle = cycle_length(time)
-    variable = time.coordinate
-    if not cycle or (variable is not None and " since " in text(variable, "units")):
+    cycle, variable = cycle_length(time, source), time.coordinate
+    if not cycle:
         return None
     most = 366 if cycle == 365 else cycle
     if time.size > most:
@@ -101,10 +130,21 @@ def cycle_steps(time: Dimension, source: Source) -> Steps | None:
     return Steps(np.column_stack([edges[:-1], edges[1:]]), lengths)
 
 
+def _of_climatology(bounds: Array) -> Steps:
+    """Return ascending steps that meet, though leap years have put their ends a day apart."""
+    starts, ends = bounds.T
+    following = np.append(starts[1:], starts[0] + 1)
+    is_near = (np.abs(ends - following) < 1.5 * DAY) & (following > starts)
+    ends = np.where(is_near, following, ends)
+    return Steps(np.column_stack([starts, ends]), ends - starts, has_bounds=True)
+
+
 def steps_of(stamps: Stamps, source: Source) -> Steps:
     """Return the time steps that some stamps stand for, in the stamps' own order."""
     order = np.argsort(stamps.years)
-    if stamps.bounds is not None:
+    if stamps.bounds is not None and stamps.repeats is not None:
+        steps = _of_climatology(stamps.bounds[order])
+    elif stamps.bounds is not None:
         steps = Steps(stamps.bounds[order], stamps.lengths[order], not stamps.inferred)
     else:
         with dating_faults(stamps.name, stamps.units, stamps.calendar, source):
@@ -172,6 +212,19 @@ def _warn_of_doubt(stamps: Stamps, count: int, source: Source) -> None:
     )
 
 
+def _refuse_months_from_one(turns: Array, stamps: Stamps, source: Source) -> None:
+    """Ask about monthly stamps that would be read one month late, if they end their months."""
+    is_counted_from_one = stamps.units.lower().startswith("mon") and stamps.lengths.min() == 1
+    runs_to_january = turns[0] % 12 == 1 and turns[-1] % 12 == 0
+    if is_counted_from_one or runs_to_january:
+        first, before = (MONTH_NAMES[int(turns[0] - back) % 12].title() for back in (0, 1))
+        raise source.fault(
+            f"the monthly times in {stamps.name} have no bounds, and begin on 1 {first}. Under "
+            f"`{source.setting}`, set `time_stamps: end` if the first step is {before}, as when "
+            f"months are counted from 1; or `time_stamps: start` if it is {first}."
+        )
+
+
 def periods_of_stamps(years: Array, stamps: Stamps, source: Source) -> Periods:
     """The periods of ascending stamps, in decimal years.
 
@@ -195,6 +248,8 @@ def periods_of_stamps(years: Array, stamps: Stamps, source: Source) -> Periods:
         marks = "end"
     if on_turns and marks in ("start", "end"):
         return _whole_months(turns - count if marks == "end" else turns, count, calendar)
+    if on_turns and not marks and count == 1:
+        _refuse_months_from_one(turns, stamps, source)
     is_label = count <= 12 and not counts_days(stamps.units)  # such as the year 1850
     if on_turns and not marks and not is_label and len(years) > 1:
         _warn_of_doubt(stamps, count, source)

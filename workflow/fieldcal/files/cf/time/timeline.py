@@ -54,6 +54,8 @@ class Timeline:
         return not self.periods or any(start < b + 1 and end >= a for a, b in self.periods)
 
     def _is_needed(self, stamps: Stamps) -> bool:
+        if stamps.repeats is not None:
+            return True  # `climatologies` chooses among their steps
         reach = self.step if stamps.bounds is None else -ROUNDING
         return self._is_wanted(stamps.span[0] - reach, stamps.span[1] + reach)
 
@@ -66,7 +68,7 @@ class Timeline:
             start, end = after.span[0], min(before.span[1], after.span[1])
             # Bounds may touch, but two stamps may not even coincide.
             have_bounds = before.bounds is not None and after.bounds is not None
-            if end - start > (ROUNDING if have_bounds else -1e-9):
+            if end - start > (ROUNDING if have_bounds else -1e-9) and after.repeats is None:
                 raise self.source.fault(
                     f"{first} and {second} overlap from year {start:.6g} to {end:.6g}, as after a "
                     "restart. Remove the repeated steps, or narrow the * to one record."
@@ -114,6 +116,9 @@ def find_timeline(
     opened: dict[str, Stamps] = {}
     for tried in (likely, beside, files):
         opened |= {path: read(path) for path in tried if path not in opened}
+        if all(stamps.repeats is not None for stamps in opened.values()):
+            opened |= {path: read(path) for path in files if path not in opened}
+            return Timeline(opened, named, periods, source)
         timeline = Timeline(opened, named, periods, source)
         if timeline.names_are_dates:
             has_all_there_is = timeline.holds_ends() or tried is beside

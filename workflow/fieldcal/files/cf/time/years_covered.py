@@ -9,16 +9,16 @@ from fieldcal.common.seasons import MONTH_NAMES
 from fieldcal.common.wording import listing
 from fieldcal.ensemble.dates import Dates
 from fieldcal.files import netcdf
-from fieldcal.files.cf.grid.axes import bounds_in
 from fieldcal.files.cf.source import Source
-from fieldcal.files.cf.time.calendars import DAY, counts_days, decimal_years
+from fieldcal.files.cf.time.calendars import DAY, counts_days
+from fieldcal.files.cf.time.climatologies import has_several_periods, years_of_climatology
 from fieldcal.files.cf.time.months import (
     LONGEST_SEASON,
     is_lone_month,
     months_covered,
     months_of_cycle,
 )
-from fieldcal.files.cf.time.stamps import Stamps, dating, read_stamps, scalar_time
+from fieldcal.files.cf.time.stamps import Stamps, read_stamps, scalar_time
 from fieldcal.files.cf.time.steps import Steps, steps_of
 from fieldcal.files.cf.variable import Variable
 
@@ -88,23 +88,6 @@ def _longest_stretch_of_years(steps: Steps, months: tuple[int, ...]) -> tuple[in
     return (int(longest[0]), int(longest[-1])) if len(longest) else None
 
 
-def _dates_of_climatology(coordinate: Any) -> Dates:
-    """Return the dates of a climatology of one step, from its bounds."""
-    named = coordinate.group().variables.get(netcdf.text(coordinate, "climatology"))
-    bounds = None if named is None else bounds_in(named, 1)
-    if bounds is None:
-        return Dates(is_climatology=True)
-    try:
-        start, end = decimal_years(np.sort(bounds), *dating(coordinate))[0]
-    except ValueError:
-        return Dates(is_climatology=True)
-    count, first = round(12 * (end - start)) % 12 or 12, round(12 * start)
-    months = tuple(sorted((first + step) % 12 + 1 for step in range(count)))
-    # The World Ocean Atlas counts months, and its bounds give other years than those of its data.
-    years = (int(start + DAY), int(end - DAY)) if counts_days(dating(coordinate)[0]) else None
-    return Dates(years, months, is_climatology=True)
-
-
 def dates_of(variable: Variable) -> Dates:
     """Return the years and months of a field's record. A series and an undated field have none."""
     record, time = variable.record, variable.dimensions.get("time")
@@ -114,17 +97,21 @@ def dates_of(variable: Variable) -> Dates:
         return Dates(months=months_of_cycle(time, variable.source), can_pick_months=True)
     coordinate = time.coordinate if time else scalar_time(variable.data)
     is_climatology = bool(coordinate and netcdf.text(coordinate, "climatology"))
-    if is_climatology and (not time or record.size == 1):
-        return _dates_of_climatology(coordinate)
     if not (dated := _all_steps(variable)):
-        return Dates()
+        return Dates(is_climatology=is_climatology)
     stamps, steps = dated
     months, is_lone = tuple(sorted(months_covered(stamps, steps))), len(stamps.years) == 1
+    if is_lone and is_climatology and stamps.repeats is None:
+        return Dates(is_climatology=True)
     if is_lone and (stamps.bounds is None or stamps.inferred):
         return Dates(months=months, is_guessed=True) if is_lone_month(stamps) else Dates()
     has_months = record.is_dated and bool(np.ptp(steps.bounds, axis=1).max() <= LONGEST_SEASON)
-    if is_climatology or stamps.climatology:
-        return Dates(stamps.climatology, months, can_pick_months=has_months, is_climatology=True)
+    if is_climatology or stamps.repeats is not None:
+        has_periods = has_several_periods(stamps)
+        # The World Ocean Atlas counts months, and the bounds of one period may give any years.
+        has_years = has_periods or (stamps.repeats is not None and counts_days(stamps.units))
+        years = years_of_climatology(stamps) if has_years else None
+        return Dates(years, months, has_periods, has_months and not is_lone, is_climatology=True)
     if steps.bounds.max() < NOMINAL:
         return Dates(None, months, can_pick_months=has_months)
     whole = _longest_stretch_of_years(steps, months)
@@ -163,6 +150,19 @@ def warn_of_period(variable: Variable) -> None:
         _check_one_step(time, variable.source, years)
 
 
+def _refuse_unbounded_periods(variable: Variable) -> None:
+    """Refuse climatologies of several periods that have no bounds to say which years each is of."""
+    source, record = variable.source, variable.record
+    if source.years and record.size > 1 and record.stamps.repeats is None:
+        first, last = record.stamps.years.min(), record.stamps.years.max()
+        if last - first >= 1:
+            raise source.fault(
+                f"{source.variable} holds climatologies dated {first:.6g} to {last:.6g}, without "
+                f"the bounds of their years. Give only the one that is wanted; or set "
+                f"`{source.years_setting}` to null to average them all."
+            )
+
+
 def years_to_average(variable: Variable) -> tuple[int, int] | None:
     """Return the years to average of an observed field; None if there are none to choose from."""
     source, time = variable.source, variable.dimensions.get("time")
@@ -176,12 +176,11 @@ def years_to_average(variable: Variable) -> tuple[int, int] | None:
                 f"the {time.size} steps of {time.name} have no dates, and are all averaged."
             )
         return None
-    if time and (
-        netcdf.text(time.coordinate, "climatology")
-        or (record.size > 1 and record.stamps.climatology)
-        or (record.size > 1 and variable.steps.bounds.max() < NOMINAL)
-    ):
+    dates = dates_of(variable)
+    is_nominal = record.size > 1 and variable.steps.bounds.max() < NOMINAL
+    if (dates.is_climatology or is_nominal) and not dates.can_pick_years:
         _check_whole_year(variable)
+        _refuse_unbounded_periods(variable)
         return None
     if record.size > 1 or not time or (source.years and variable.files[1:]):
         variable.time_weights(source.years)

@@ -15,6 +15,8 @@ from fieldcal.ocean.grid import Field
 
 # A field with more exact zeros than this share may be using them for land.
 MANY_ZEROS = 0.02
+# Rounding makes 0 about as common as the values beside it, and truncation twice as common.
+COMMONER = 3
 # Seawater under ice sits at its freezing point in many cells.
 FREEZING_POINTS = (-2.3, -1.5)
 _SEA = r"sea_(binary_mask|area_fraction).*", "|".join(NAMES.sea_masks)
@@ -149,19 +151,29 @@ class Mask:
             np.copyto(values, np.nan, where=land)
 
 
+def zeros_stand_out(values: Array, zeros: Array) -> bool:
+    """Return whether more cells are exactly 0 °C than the rounding of real values explains."""
+    if not zeros.any():
+        return False
+    _, counts = np.unique(values[(np.abs(values) < 1) & ~zeros], return_counts=True)
+    return bool(zeros.sum() > COMMONER * counts.max(initial=0))
+
+
 def zeros_are_land(
-    zeros: Array, known: Array, source: Source, quantity: str, in_every_run: bool
+    zeros: Array, known: Array, source: Source, quantity: str, is_no_chance: bool
 ) -> bool:
-    """Whether cells that hold exactly zero are land. Raises where only the user can tell."""
+    """Return whether cells that hold exactly zero are land. Raise where only the user can tell.
+
+    Even a few zeros of a temperature are land if it `is_no_chance` that they are there.
+    """
     if source.zero_is_missing is not None or not zeros.any():
         return bool(source.zero_is_missing)
     many = zeros.sum() > MANY_ZEROS * known.sum()
     if quantity:
-        if land := bool(many or in_every_run or quantity == "salinity"):
+        if land := bool(many or is_no_chance or quantity == "salinity"):
             zero = "0 °C" if quantity == "temperature" else "0"
-            where = " in every run" if in_every_run else ""
             source.warn(
-                f"{zeros.sum():,} cells in which {source.variable} is exactly {zero}{where} are "
+                f"{zeros.sum():,} cells in which {source.variable} is exactly {zero} are "
                 f"taken as land. Set `zero_is_missing` under `{source.setting}` to confirm or deny "
                 "that."
             )

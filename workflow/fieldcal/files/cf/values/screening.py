@@ -31,13 +31,14 @@ class Measures:
 
     `levels` are typical values, NaN where there is none. `zeros` counts the stored zeros, and
     `near_zeros` the stored numbers that are next to zero, which shows how many chance would make.
-    `known` is the share of cells that have a value.
+    `known` is the share of cells that have a value, and `nans` the share that are stored as NaN.
     """
 
     levels: Array
     zeros: Array
     near_zeros: Array
     known: Array
+    nans: Array
 
     @classmethod
     def joined(cls, parts: list["Measures"]) -> "Measures":
@@ -57,7 +58,8 @@ class Measures:
             level = np.nansum(levels * weights, axis=0) / weights.sum(axis=0)
         zeros = np.sum([each.zeros for each in slabs], axis=0)
         near_zeros = np.sum([each.near_zeros for each in slabs], axis=0)
-        return cls(level, zeros, near_zeros, counts.sum(axis=0) / sum(sizes))
+        nans = np.average([each.nans for each in slabs], axis=0, weights=sizes)
+        return cls(level, zeros, near_zeros, counts.sum(axis=0) / sum(sizes), nans)
 
     def at(self, index: int | Array | tuple[slice, Array]) -> "Measures":
         """Return the measures at an index."""
@@ -111,7 +113,7 @@ def measure(stored: Array, values: Array) -> Measures:
     if values.shape[2] > 1:
         for run, step in zip(*np.nonzero(zeros), strict=True):
             near_zeros[run, step] = count_near_zeros(stored[run, step])
-    return Measures(levels, zeros, near_zeros, known)
+    return Measures(levels, zeros, near_zeros, known, np.isnan(sampled(stored)).mean(axis=2))
 
 
 def in_other_units(levels: Array, is_temperature: bool) -> Array:

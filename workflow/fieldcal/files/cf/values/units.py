@@ -9,7 +9,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.files.cf.models.known import UNITS
 from fieldcal.files.cf.source import Source
-from fieldcal.files.netcdf import text
+from fieldcal.files.netcdf import text, title
 from fieldcal.ocean.grid import CELSIUS, PRACTICAL, SVERDRUP
 
 TRANSPORTS = (SVERDRUP, "m3/s", "kg/s")
@@ -48,6 +48,7 @@ _UNSAID = r"|1|none|unitless|dimensionless|-"
 OCEAN_RANGE = {"temperature": (-5.0, 45.0), "salinity": (0.0, 60.0)}
 # TEOS-10's, in g/kg. Plain salinity is practical.
 OTHER_SALINITIES = ("absolute_salinity", "preformed_salinity", "reference_salinity")
+TEOS_10 = ("conservative", *OTHER_SALINITIES)
 # What CF's sea_water_temperature means, though some models write potential temperature under it.
 NOMINALLY_IN_SITU = "nominally_in_situ"
 DIRECTIONS = {"upward", "downward"}
@@ -113,7 +114,7 @@ def kind_of(variable: Any) -> str:
 
     Of a flux, it is the way that counts as positive.
     """
-    names = [text(variable, "standard_name"), text(variable, "long_name")]
+    names = [text(variable, "standard_name"), title(variable)]
     if (
         names[0] in ("sea_water_salinity", "sea_surface_salinity")
         and "salinity" in names[1].lower()
@@ -129,11 +130,34 @@ def kind_of(variable: Any) -> str:
                 return phrase.replace(" ", "_")
     usual = {"bigthetao": "conservative", "ct": "conservative", "thetao": "potential"}
     usual |= dict.fromkeys(("theta", "ptemp", "pottmp", "potential_temperature"), "potential")
+    if canonical(text(variable, "units")) == PRACTICAL:
+        return "salinity"
     nominal = text(variable, "standard_name") == "sea_water_temperature"
     direction = f"{text(variable, 'positive').lower()}ward"
     if direction in DIRECTIONS and not is_temperature(text(variable, "units")):
         return direction
     return usual.get(variable.name.lower(), NOMINALLY_IN_SITU if nominal else "")
+
+
+def are_same_kind(first: str, second: str) -> bool:
+    """Return whether two files of one source hold the same kind of variable.
+
+    A file that does not say which kind it holds agrees with any kind but TEOS-10's and in situ.
+    """
+    unsaid = ("", NOMINALLY_IN_SITU)
+    if first in unsaid or second in unsaid:
+        kinds = {first, second}
+        is_in_situ = kinds == {"in_situ", ""}
+        return not is_in_situ and not kinds & set(TEOS_10)
+    return first == second
+
+
+def kind_in_words(kind: str) -> str:
+    """Return a kind as a message names it."""
+    words = {"": "of no stated kind", "salinity": "practical salinity"}
+    words |= {each: f"positive {each}" for each in DIRECTIONS}
+    plain = kind.removeprefix("nominally_").replace("_", " ")
+    return words.get(kind, plain if kind in OTHER_SALINITIES else f"{plain} temperature")
 
 
 def quantity_of(units: str, kind: str) -> str:
