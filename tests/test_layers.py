@@ -46,6 +46,7 @@ def test_a_layer_imports_only_those_below_it(row, layer):
 READING_STEPS = {
     *("download_atlas", "potential_temperature", "regrid", "mask", "error_samples", "default_run"),
     *("design", "box_weights", "reduce", "ensemble", "metric_values", "projection_series"),
+    "drift",
 }
 DRAWING_STEPS = {"figures", "paper_figure", "report_page"}
 READERS = ("files/cf/", "files/inputs/", "files/atlases/", "study/", "opening/")

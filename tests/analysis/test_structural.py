@@ -53,7 +53,7 @@ def test_examples_give_one_answer_from_any_files_and_grid(case, tmp_path, caplog
     assert interval(case, method="structural", examples=files) == pytest.approx(expected)
     assert not caplog.messages
     finer = physics(20, 0, COORDS | {"lon": ("lon", np.arange(2.0, 360, 4), COORDS["lon"][2])})
-    found = interval(case, method="structural", examples=finer.where(finer.lon != 14))
+    found = interval(case, method="structural", examples=finer.where(abs(finer.lon - 16) > 3))
     assert found == pytest.approx(expected, abs=0.02)
     assert "take the error of the nearest cell" in caplog.text
 

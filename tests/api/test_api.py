@@ -97,7 +97,7 @@ def test_the_example_with_halos_or_as_a_list_gives_the_same_interval(design, fie
         emulator = fieldcal.fit_emulator(
             design, runs, components=6, domain=DOMAIN, observed=observed
         )
-        assert emulator.predict(K_bg=0.3, A_scl=1, C_s=3).temp.count() == 9702
+        assert emulator.predict(K_bg=0.3, A_scl=1, C_s=3).temp.count() == 10405
         posterior = fieldcal.calibrate(
             emulator, observed, FIXED, discrepancy_components=200, **ONE_PRIOR
         ).posterior

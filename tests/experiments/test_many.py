@@ -19,7 +19,7 @@ from fieldcal.stats.emulation import emulators
 def calibration(toy):
     """The study, its runs, and the inputs and settings of its calibration under one prior."""
     study = toy.write().configure(priors=toy.config["priors"][:1], seed=1).study()
-    (runs, _), observed = read_study(study)
+    (runs, *_), observed = read_study(study)
     runs = on_common_cells(runs, observed, [None] * len(runs), "equal")
     basis = build_basis(runs, 4)
     processes = emulators.fit("paper", study.design.inputs, basis.components.scores)

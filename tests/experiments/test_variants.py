@@ -37,7 +37,7 @@ def case(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(toy.folder)
         study = toy.write().study()
-        (runs, _), observed = read_study(study)
+        (runs, *_), observed = read_study(study)
     basis = build_basis(runs, COMPONENTS)
     processes = emulators.fit("paper", study.design.inputs, basis.components.scores)
     settings = replace(

@@ -70,6 +70,24 @@ def test_a_bad_answer_is_retried_and_never_kept(tmp_path, edition, fault):
     assert target.read_bytes() == files[requests[0]]
 
 
+@pytest.mark.parametrize("at_first", [None, "woa09"], ids=["nothing", "another file"])
+def test_woa13_is_looked_for_at_its_second_address(tmp_path, at_first):
+    first, target = ADDRESSES["woa13"].format("temperature"), tmp_path / "t.nc"
+    second, content = (
+        first.replace("/temperature/", "/sea_water_temperature/"),
+        served("woa13")[first],
+    )
+    edition = replace(EDITIONS["woa13"], checksums=(f"md5:{hashlib.md5(content).hexdigest()}",) * 2)
+    files = {first: served(at_first)[ADDRESSES[at_first].format("temperature")]} if at_first else {}
+    with mirror(files | {second: content}) as (address, requests):
+        with pytest.raises(InputError, match=r"its md5 checksum is not|has the shape"):
+            fetch(EDITIONS["woa13"], "temperature", target, settings_for(address))
+        assert not target.exists()
+        fetch(edition, "temperature", target, settings_for(address))
+    assert requests == [first, second] * 2
+    assert target.read_bytes() == content
+
+
 def test_what_a_killed_download_left_is_cleared(tmp_path):
     (tmp_path / "cache").mkdir()
     (tmp_path / "cache" / ".t.nc.0123abcd.partial").write_text("half")

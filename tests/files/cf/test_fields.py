@@ -175,9 +175,9 @@ def crash(data, value, depths=slice(None)):
 
 REFUSED = {
     "a missing run": (lambda d: d.drop_sel(run="r07"), r'r07 is missing.*failed: \["r07"\]'),
-    "a crashed run": (lambda d: crash(d, np.nan), r"r07, temp is all missing.*exclude"),
+    "a crashed run": (lambda d: crash(d, np.nan), r"r07, temp holds NaN.*exclude"),
     "a run of zeros": (lambda d: crash(d, 0), r"r07, temp is all missing or zero"),
-    "half a run": (lambda d: crash(d, np.nan, slice(2, None)), "r07, temp is partly missing"),
+    "half a run": (lambda d: crash(d, np.nan, slice(2, None)), "r07, temp holds NaN where"),
     "repeated names": (
         lambda d: d.assign_coords(run=["r01", *d.run.values[:-1]]),
         "r01 is repeated",

@@ -13,7 +13,7 @@ from fieldcal.analysis.additions.wide_means import in_words
 from fieldcal.analysis.aggregate import aggregate
 from fieldcal.analysis.discrepancy import discrepancy
 from fieldcal.analysis.discrepancy.method import DiscrepancySettings
-from fieldcal.analysis.figures.compared import Compared
+from fieldcal.analysis.figures.compared import ShareCompared
 from fieldcal.analysis.model_runs import Ensemble
 from fieldcal.analysis.regrid import observe
 from fieldcal.common import logs, paths
@@ -287,7 +287,7 @@ def _fields(study: Study, read: Ensemble) -> Generator[str, None, list[Field]]:
         yield from _observations(study, observed, native, source)
         yield _beside_runs(runs, observed)
         if "time" not in observed.grid:
-            yield f"  {Compared(observed, read.overviews[index].sea, sources.domain)}"
+            yield f"  {ShareCompared(observed, read.overviews[index].sea, sources.domain)}"
         drift([read.overviews[index]], [observed], sources=[source])  # warns
         at_hand.append(observed)
     return at_hand

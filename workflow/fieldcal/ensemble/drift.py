@@ -56,14 +56,14 @@ class Drift:
         change, spread = (
             f"{size:.2g} {pretty_units(self.units)}".strip() for size in (self.change, self.spread)
         )
-        observed = "The observations are no record of years, so they cannot show a forced trend."
+        observed = "The observations are one mean, so they cannot show whether that is forced."
         if self.shared is not None:
             observed = f"The observations show {self.shared:.0%} of that trend."
         return (
             f"{self.name} drifts: over the years that are averaged, the runs change by {change} "
-            f"(root mean square), but they spread by only {spread}. {observed} A good fit may only "
-            "reward staying near the initial state. Run the model for longer, or average later "
-            "`years`."
+            f"but spread by only {spread} (root mean squares over the volume). {observed} A good "
+            "fit may only reward staying near the initial state. Run the model for longer, or "
+            "average later `years`."
         )
 
 

@@ -250,7 +250,7 @@ def tuning_answer(
     """Tune the parameters, and return the result with its tables and words."""
     allowed = restrictions.allowed(design)
     tuned = tune(design, misfits, emulator, allowed, seed, is_final)
-    tuned = replace(tuned, doubts=tuned.doubts + drift_caveats(drifts))
+    tuned = replace(tuned, doubts=drift_caveats(drifts) + tuned.doubts)
     logs.info("Tuned: " + ", ".join(f"{name} {x:.5g}" for name, x in tuned.setting.items()))
     return TuningOutputs(
         tuned,

@@ -82,8 +82,9 @@ def _averaged(field: Field, model: Grid, directions: list[str]) -> Field:
     old, axes = field.grid, {axis.name: axis for axis in field.grid.axes}
     mesh = old.mesh if directions == ["depth"] else None
     if old.mesh and not mesh:
-        of_runs = [model[name] for name in AXES[2:] if name not in directions and name in model]
-        axes = {x.name: x for x in (*old.axes[:-1], old["lat"], *of_runs)}
+        # A mesh has bands of latitude, but no longitudes to keep.
+        longitudes = [model["lon"]] if "lon" in model else []
+        axes = {axis.name: axis for axis in (*old.axes[:-1], old["lat"], *longitudes)}
     for name in directions:
         is_resolved = model.resolves(name)
         axes[name] = (

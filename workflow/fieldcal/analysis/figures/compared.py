@@ -51,7 +51,7 @@ def _bands(grid: Grid) -> dict[str, Array]:
     return {name: _between(grid, "lat", *ends) for name, ends in LATITUDES.items()}
 
 
-class Compared:
+class ShareCompared:
     """The sizes of a field's cells that are compared, and of the rest of the model's cells."""
 
     def __init__(self, observed: Field, sea: Array, domain: Domain) -> None:
@@ -82,11 +82,11 @@ class Compared:
             places[f"at {name}" if name[0].isdigit() else name] = regions[name]
         shares = {name: self._share_of_rest(cells) for name, cells in places.items()}
         parts = [f"{share:.0%} lies {name}" for name, share in shares.items() if share >= 0.005]
-        rest = f" Of the rest, {'; '.join(parts)}." if parts else ""
+        rest = f" Of the rest, {', '.join(parts)}." if parts else ""
         return f"{min(self.share(), 0.999):.1%} of the model's {measure} is compared.{rest}"
 
 
-def _table(fields: list[Compared]) -> Table:
+def _table(fields: list[ShareCompared]) -> Table:
     """Return the share that is compared of each region, with a column for each field."""
     shares: dict[str, list[str]] = {}
     for index, each in enumerate(fields):
@@ -101,7 +101,7 @@ def words(observed: list[Field], overviews: list[Overview], *, domain: Domain) -
     """Return the share of each field that is compared, in all and by region."""
     pairs = zip(observed, overviews, strict=True)
     fields = [
-        Compared(field, each.sea, domain) for field, each in pairs if "time" not in field.grid
+        ShareCompared(field, each.sea, domain) for field, each in pairs if "time" not in field.grid
     ]
     names_by_text: dict[str, list[str]] = {}
     for each in fields:

@@ -167,7 +167,7 @@ def words(misfits: Misfits, tuned: Tuned, evidence: Evidence | None) -> Findings
     if tuned.unmet:
         warnings.insert(0, unmet_warning(tuned))
         trust.insert(0, f"No setting meets the required {listing(tuned.unmet, 3)}.")
-    headline = Headline("tuning", headline_answers(misfits, tuned), trust + tuned.doubts)
+    headline = Headline("tuning", headline_answers(misfits, tuned), tuned.doubts + trust)
     return Findings({SECTION: blocks}, warnings=warnings, headlines=[headline])
 
 
