@@ -117,6 +117,17 @@ def test_a_season_of_a_monthly_atlas_is_converted_with_its_own_salinity():
     np.testing.assert_allclose(observed(), summer, atol=0.005)
 
 
+def test_init_makes_a_target_of_each_season_whatever_its_kind():
+    for season in ("DJF", "JJA"):
+        xr.Dataset({"temperature": heat(), "salinity": salt()}).to_netcdf(f"obs_{season}.nc")
+        labelled(runs_of(), CONSERVATIVE).to_netcdf(f"runs_{season}.nc")
+    DESIGN.to_csv("design.csv")
+    files = ["--fields", "runs_{season}.nc", "--observed", "obs_{season}.nc"]
+    assert not main(["init", "study", "--design", "design.csv", *files])
+    targets = yaml.safe_load(Path("study/config.yaml").read_text())["tracers"]
+    assert [each["name"] for each in targets] == ["thetao_DJF", "thetao_JJA"]
+
+
 def test_init_passes_over_the_uncertainties_of_an_analysis():
     analysis = xr.Dataset({"temperature": heat(), "salinity": salt()})
     for name in list(analysis):

@@ -204,9 +204,11 @@ class FieldDraft:
         """Add a field for each variable, in each season that the files offer."""
         observed = Seasonal(asked.observed, "--observed") if asked.observed else None
         default = Seasonal(asked.default, "--default") if asked.default else None
-        entries = self._variables(asked, fields.first, observed.first if observed else None)
         seasons, others = shared_seasons([x for x in (fields, observed, default) if x])
-        if seasons and observed and "atlas" not in self.settings:
+        entries = self._variables(
+            asked, fields.first, observed.first if observed else None, bool(seasons)
+        )
+        if seasons and observed:
             entries = [of_season(x, y, fields, observed, default) for x in entries for y in seasons]
             self.reasons["tracers"] = f"one for each variable in {', '.join(seasons)}"
             if others:
@@ -221,7 +223,7 @@ class FieldDraft:
         self.settings["tracers"] = entries
 
     def _variables(
-        self, asked: InitRequest, fields: str, observed: str | None
+        self, asked: InitRequest, fields: str, observed: str | None, is_seasonal: bool
     ) -> list[dict[str, Any]]:
         """Return each variable's entry under `tracers`."""
         offered = discover.candidates(fields, "--fields")
@@ -239,7 +241,8 @@ class FieldDraft:
             of_runs = _as_stated(of_runs, asked.keys.tracer)
             if observed and known is not None:
                 match = discover.choose_observed(observed, known, stated, of_runs, len(chosen) == 1)
-                source = self._observed_file(observed, of_runs, match, known)
+                # An atlas has one period, so it cannot serve several seasons.
+                source = self._observed_file(observed, of_runs, match, [] if is_seasonal else known)
             else:
                 source = self._bundled_atlas(fields, of_runs)
             entries.append(merge({"variable": of_runs.name, "observed": source}, asked.keys.tracer))

@@ -55,20 +55,25 @@ def _mask(bits: Array, shape: list[int]) -> Array:
 
 @dataclass(frozen=True)
 class _Packed:
-    """`Averaged` without its land, and in single precision where that loses nothing."""
+    """`Averaged` without its land, and in single precision where that loses nothing.
+
+    Every array slows the keeping of a small run. So the counts are lists, and `trends` has its
+    cells in its first row.
+    """
 
     shape: list[int]
     has_value: Array
     values: Array
     incomplete: Array | None
-    zero_counts: Array | None
-    nans: Array | None
-    trends: Trends | None
+    zero_counts: list[list[int]] | None
+    nans: list[float] | None
+    trends: Array | None
+    years_of_trends: float
 
     @classmethod
     def of(cls, averaged: Averaged) -> "_Packed":
         has_value = ~np.isnan(averaged.values)
-        values = averaged.values[has_value]
+        values, trends = averaged.values[has_value], averaged.trends
         with np.errstate(over="ignore"):
             single = values.astype(np.float32)
         return cls(
@@ -76,16 +81,21 @@ class _Packed:
             _bits(has_value),
             single if np.array_equal(single, values) else values,
             None if averaged.incomplete is None else _bits(averaged.incomplete),
-            averaged.zero_counts,
-            averaged.nans,
-            averaged.trends,
+            None if averaged.zero_counts is None else averaged.zero_counts.tolist(),
+            None if averaged.nans is None else averaged.nans.tolist(),
+            np.vstack([trends.cells, trends.changes]) if trends else None,
+            trends.years if trends else 0.0,
         )
 
     def unpacked(self) -> Averaged:
         values = np.full(self.shape, np.nan)
         values[_mask(self.has_value, self.shape)] = self.values
         incomplete = None if self.incomplete is None else _mask(self.incomplete, self.shape)
-        return Averaged(values, incomplete, self.zero_counts, self.nans, self.trends)
+        zero_counts, nans = (np.array(x) if x else None for x in (self.zero_counts, self.nans))
+        trends = None
+        if self.trends is not None:
+            trends = Trends(self.trends[0].astype(int), self.trends[1:], self.years_of_trends)
+        return Averaged(values, incomplete, zero_counts, nans, trends)
 
 
 @dataclass(frozen=True)

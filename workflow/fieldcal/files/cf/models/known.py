@@ -58,5 +58,6 @@ def recognise(
     by_attributes = [each for each in (CMIP, *MODELS) if _has_attributes(each, attributes)]
     by_dimensions = [each for each in MODELS if set(each.signs.dimensions) & set(dimensions)]
     by_variables = [each for each in MODELS if set(each.signs.variables) & set(variables)]
-    by_name = [each for each in MODELS if re.fullmatch(each.signs.file_name, Path(path).name)]
+    file_name = Path(path).name
+    by_name = [each for each in MODELS if re.fullmatch(each.signs.file_name, file_name)]
     return [*by_attributes, *by_dimensions, *by_variables, *by_name, UNKNOWN][0]

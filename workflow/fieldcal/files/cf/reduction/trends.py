@@ -9,7 +9,7 @@ from fieldcal.common.arrays import Array
 from fieldcal.files.cf.piece import Piece, Raw
 from fieldcal.files.cf.time.steps import Steps
 
-# About so many cells give a root mean square to within a few percent.
+# Up to so many cells give a root mean square to within a few percent.
 SAMPLE = 5000
 # A year with less than this share of the usual weight lacks a month, so its mean is seasonal.
 WHOLE_YEAR = 0.95
@@ -61,7 +61,7 @@ class TrendSum:
 
     def __init__(self, weights: Array, years: float, cells: int) -> None:
         self.weights, self.years, self.total = weights, years, np.zeros(())
-        self.stride = max(1, cells // SAMPLE)
+        self.stride = math.ceil(cells / SAMPLE)
         # A stride with a factor of the grid's size would keep to a few of its rows or columns.
         while math.gcd(self.stride, cells) > 1:
             self.stride += 1

@@ -184,7 +184,8 @@ def open_view(source: Source) -> Iterator[tuple[View, Item]]:
         groups = stack.enter_context(open_groups(source.path))
         group, data = _find_variable(groups, source)
         view = seen_from(groups, group, data.sizes)
-        view.model = _model(view, data, view.variables, source)
+        if source.grid:
+            view.model = _model(view, data, view.variables, source)
         variables = dict(view.variables)
         for path, whole in zip(source.grid, grids, strict=True):
             grid = _at_written_levels(whole, view, data, path, source)

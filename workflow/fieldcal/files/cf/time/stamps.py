@@ -273,10 +273,12 @@ def _with_bounds(stamps: Stamps, spans: Array, source: Source) -> Stamps:
     # Bounds that overlap, each by whole years, are a climatology's under another attribute.
     if len(spans) > 1 and lengths.min() > 1 + DAY and np.ptp(spans[:, 0]) < 1:
         return _as_climatology(stamps.name, stamps.units, stamps.calendar, spans)
-    if is_mid_year.all() and (np.abs(lengths - 1 / 12) < DAY / 10).all():
+    # One step of a few days may really be of those days.
+    shortest = 0.0 if np.ptp(stamps.years) > 0.5 else 1 / 12 - DAY / 10
+    if (is_mid_year & (lengths > shortest) & (lengths < 1 / 12 + DAY / 10)).all():
         source.warn(
-            f"the bounds of {stamps.name} span a month about the middle of each year, as when "
-            "they are averaged with the values. Each step is taken for its whole year."
+            f"the bounds of {stamps.name} span at most a month about the middle of each year, as "
+            "when they are averaged with the values. Each step is taken for its whole year."
         )
         years = np.floor(stamps.years)[:, None] + [0.0, 1.0]
         return replace(stamps, bounds=years, lengths=np.ones(len(years)))
