@@ -89,6 +89,15 @@ def test_a_layer_is_tuned_to_the_truth_and_a_stored_emulator_remembers_it():
     assert mean.grid.mean_over == {"depth": (0, 2000)}
 
 
+def test_a_stored_emulator_keeps_the_sea_that_has_no_observations():
+    seen = heat().where(grid().lon > 100)
+    emulator = fieldcal.fit_emulator(DESIGN.reset_index(), runs_of(), components=2, observed=seen)
+    emulator.save("e.nc")
+    stored = fieldcal.load_emulator("e.nc")._stored
+    np.testing.assert_array_equal(np.isnan(stored.means[0].values), seen.isnull())
+    np.testing.assert_allclose(stored.means_with_coasts[0].values, runs_of().mean("run"), rtol=1e-6)
+
+
 def test_several_thick_layers_are_each_averaged_but_not_by_the_papers_rule():
     ends = [[0, 300], [300, 700], [700, 2000]]
 

@@ -13,7 +13,7 @@ from fieldcal.common import logs, paths
 from fieldcal.files.inputs.run_fields import read_field_of_runs
 from fieldcal.ocean.aggregate import AGGREGATIONS, average_field
 from fieldcal.ocean.grid import Domain
-from support import advice
+from support import advice, snakemake
 
 PAGE = (paths.ROOT / "docs" / "models.md").read_text()
 BLOCKS = {
@@ -41,7 +41,25 @@ def runs_of(toy):
 
 
 def test_every_model_on_the_page_is_tested():
-    assert set(BLOCKS) == {*models.WRITERS, "The AMOC from a streamfunction"}
+    assert set(BLOCKS) == {*models.WRITERS, "MITgcm", "The AMOC from a streamfunction"}
+
+
+@pytest.mark.slow
+def test_mitgcms_real_runs_give_a_report_that_says_what_they_lack(outside, tmp_path):
+    for name in ("runs", "grid.nc", "wave1.csv", "wave2.csv"):
+        (tmp_path / name).symlink_to(outside / "mitgcm" / name)
+    config = yaml.safe_load((outside / "mitgcm/parameters.yaml").read_text()) | BLOCKS["MITgcm"]
+    config["ensemble"] = config["ensemble"] | {"design": "wave1.csv", "failed": ["wave1_002"]}
+    config["waves"] = [{"design": "wave2.csv"}]
+    config["levels"] = [{"name": "3d", "components": 3, "discrepancy_components": 20}]
+    config["priors"] = [{"name": "only", "b_nu": 2, "b_z": 2}]
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
+    snakemake(tmp_path)
+    answers, _, rest = (tmp_path / "results/report.html").read_text().partition("<main>")
+    assert answers.count("The runs drift in THETA") == 2  # beside tuning and beside calibration
+    assert "wave1_004, wave1_005, wave1_010, THETA holds NaN" in rest
+    assert "THETA: 96.1% of the model" in rest
+    assert "Bottom cells" in rest
 
 
 @pytest.mark.parametrize("model", models.WRITERS)

@@ -20,7 +20,7 @@ def test_observations_that_skip_the_tropics_leave_them_out(has_bounds, regriddin
     if has_bounds and regridding == "renormalised":
         share = 1 - np.sin(np.radians(20)) / np.sin(np.radians(80))
         assert f"{share:.1%} of the model's volume is compared" in (said := checked())
-        assert "100% lies at 30°S to 30°N" in said
+        assert "100% lies between 30°S and 30°N" in said
         assert tuned().setting == CLEAN
 
 

@@ -118,6 +118,18 @@ def test_a_month_of_one_decade_is_chosen_among_all():
     np.testing.assert_allclose(observed(), seasonal(warmed(heat(), 2005), 7))
 
 
+def test_a_daily_climatology_may_end_in_a_leap_year():
+    days = xr.date_range("1991-01-01", periods=365)
+    ends = [day.replace(year=2020) + np.timedelta64(1, "D") for day in days]
+    spans = (np.c_[days, np.array(ends, days.dtype)] - days.values[0]) / np.timedelta64(1, "D")
+    seen = seasonal(heat(), xr.DataArray(days.month, dims="time")).to_dataset()
+    attrs = {"units": "days since 1991-01-01", "climatology": "span"}
+    seen = seen.assign(time=("time", spans[:, 0], attrs), span=(("time", "nv"), spans))
+    write_fields(runs_of(), seen, {"observed": {"months": [11]}})
+    np.testing.assert_allclose(observed(), seasonal(heat(), 11))
+    assert "the mean of November of 1991 to 2020" in checked()
+
+
 def test_an_atlas_of_temperature_and_salinity_takes_its_targets_years():
     for first in DECADES:
         data = decade(first)

@@ -86,10 +86,8 @@ def _averaged(field: Field, model: Grid, directions: list[str]) -> Field:
         longitudes = [model["lon"]] if "lon" in model else []
         axes = {axis.name: axis for axis in (*old.axes[:-1], old["lat"], *longitudes)}
     for name in directions:
-        is_resolved = model.resolves(name)
-        axes[name] = (
-            model[name] if is_resolved else Axis.from_edges(name, np.array(model.mean_over[name]))
-        )
+        one_cell = Axis.from_edges(name, np.array(model.mean_over[name]))
+        axes[name] = model[name] if model.resolves(name) else one_cell
     mean_over = {name: model.mean_over[name] for name in directions}
     grid = Grid(list(axes.values()), mesh, level=old.level, mean_over=mean_over)
     return replace(field, grid=grid, values=cell_means(field.values, old, grid))

@@ -21,9 +21,9 @@ if TYPE_CHECKING:
 DEPTHS = (0, 700, 2000, 4000, np.inf)
 LATITUDES = {
     "south of 60°S": (-np.inf, -60),
-    "60°S to 30°S": (-60, -30),
-    "30°S to 30°N": (-30, 30),
-    "30°N to 60°N": (30, 60),
+    "between 60°S and 30°S": (-60, -30),
+    "between 30°S and 30°N": (-30, 30),
+    "between 30°N and 60°N": (30, 60),
     "north of 60°N": (60, np.inf),
 }
 # A table of more fields would be too wide to read.
@@ -40,7 +40,7 @@ def _layers(grid: Grid) -> dict[str, Array]:
         return {}
     layers = {}
     for top, bottom in pairwise(DEPTHS):
-        name = f"{top:,} to {bottom:,} m" if np.isfinite(bottom) else f"below {top:,} m"
+        name = f"between {top:,} and {bottom:,} m" if np.isfinite(bottom) else f"below {top:,} m"
         layers[name] = _between(grid, "depth", top, bottom)
     return layers
 
@@ -55,7 +55,8 @@ class ShareCompared:
     """The sizes of a field's cells that are compared, and of the rest of the model's cells."""
 
     def __init__(self, observed: Field, sea: Array, domain: Domain) -> None:
-        self.name, self.grid = observed.name, (grid := observed.grid)
+        grid = observed.grid
+        self.name, self.grid = observed.name, grid
         self.sizes = grid.volumes() * sea
         self.rest = self.sizes * np.isnan(observed.values)
         self.is_outside = ~grid.within(domain)
@@ -79,7 +80,7 @@ class ShareCompared:
         places = {"outside the `domain`": self.is_outside, "in bottom cells": self.is_bottom}
         for regions in filter(None, (self.layers, self.bands)):
             name = max(regions, key=lambda each: self._share_of_rest(regions[each]))
-            places[f"at {name}" if name[0].isdigit() else name] = regions[name]
+            places[name] = regions[name]
         shares = {name: self._share_of_rest(cells) for name, cells in places.items()}
         parts = [f"{share:.0%} lies {name}" for name, share in shares.items() if share >= 0.005]
         rest = f" Of the rest, {', '.join(parts)}." if parts else ""

@@ -19,6 +19,7 @@ from fieldcal.files.cf.time.calendars import (
     days_from_text,
     days_per_unit,
     decimal_years,
+    months_since_year_zero,
 )
 from fieldcal.files.netcdf import coordinate, is_text, labels, listed, text, title
 
@@ -238,8 +239,10 @@ def _with_stated_start(variable: Any, spans: Array, units: str) -> Array:
 def _as_climatology(name: str, units: str, calendar: str, spans: Array) -> Stamps:
     """Return the stamps of steps that each run from a part of one year to that of a later one."""
     starts, ends = spans.T
-    # Leap years put the same date up to a day apart.
-    later_years = np.floor(ends - starts - 1.01 * DAY * (ends - starts > 1)).clip(min=0)
+    # Counted in months, a date keeps its place in leap years too.
+    of_months = calendar if counts_days(units) else "360_day"
+    months = months_since_year_zero(ends, of_months) - months_since_year_zero(starts, of_months)
+    later_years = np.floor(months / 12 - ROUNDED_YEARS).clip(min=0)
     bounds = np.column_stack([starts, ends - later_years])
     return Stamps(
         name,
