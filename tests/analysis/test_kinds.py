@@ -44,6 +44,13 @@ def test_a_salinity_is_converted_to_the_runs_kind(of_runs, of_observed):
     np.testing.assert_allclose(observed(), of_runs(salt()), atol=1e-4)
 
 
+def test_an_anomaly_of_salinity_is_only_scaled():
+    centre = salt(None, 0.6, 1.5)
+    runs = labelled(absolute(runs_of(salt)) - absolute(centre), ABSOLUTE)
+    write_fields(runs, in_psu(salt() - centre))
+    np.testing.assert_allclose(observed(), absolute(salt()) - absolute(centre), atol=2e-4)
+
+
 def test_absolute_salinity_is_tuned_to_the_truth_against_psu():
     write_fields(absolute(runs_of(salt)), in_psu(salt()))
     assert tuned().setting == CLEAN

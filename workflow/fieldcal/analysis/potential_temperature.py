@@ -20,6 +20,10 @@ from fieldcal.ocean.seawater import convert_salinity, convert_temperature, pract
 ConvertedAtlas = Annotated[list[Field], partial(save_fields, title="The atlas on its own grid")]
 TEMPERATURES = ("in_situ", "potential", "conservative")
 SALINITIES = ("salinity", *units.OTHER_SALINITIES)
+# A field of smaller salinities holds changes or anomalies, since no sea is so fresh.
+LARGEST_CHANGE = 2.0
+# TEOS-10's reference salinity of standard seawater, over its practical salinity.
+G_PER_KG_IN_PSU = 35.16504 / 35
 # Above this depth in m, in-situ and potential temperature differ by a few hundredths of a degree.
 SHALLOW = 200.0
 
@@ -34,7 +38,10 @@ def _position(grid: Grid) -> tuple[Array, Array, Array]:
 
 
 def _converted_salinity(field: Field, kind: str) -> Field:
-    """Return a salinity as another `kind`, by TEOS-10."""
+    """Return a salinity as another `kind`, by TEOS-10. A change of salinity is only scaled."""
+    if np.nanmedian(np.abs(field.values)) < LARGEST_CHANGE:
+        given, wanted = (1.0 if x == "salinity" else G_PER_KG_IN_PSU for x in (field.kind, kind))
+        return replace(field, values=field.values * wanted / given, kind=kind)
     position = _position(field.grid)
     practical = practical_salinity(field.values, position, field.kind)
     return replace(field, values=convert_salinity(practical, position, kind), kind=kind)
@@ -152,7 +159,7 @@ def of_the_runs_kind(field: Field, model: Cells, source: Source) -> Field:
     has_depth = "depth" in field.grid or field.grid.level is not None
     is_in_the_ocean = has_depth and not field.grid.on_pressure_levels and not source.baseline
     change = f"from {units.kind_in_words(given)} to {units.kind_in_words(wanted)}"
-    if is_in_the_ocean and given in SALINITIES and wanted in SALINITIES:
+    if has_depth and given in SALINITIES and wanted in SALINITIES:
         logs.explain(f"{source.path}: {source.variable} is converted {change}.")
         return _converted_salinity(field, wanted)
     if is_in_the_ocean and given in TEMPERATURES and wanted in ("potential", "conservative"):

@@ -34,9 +34,8 @@ class CommonTrend:
         Internal variability gives each run a trend of its own, whose share is subtracted.
         """
         square = np.average(self.change**2 - self.noise, weights=weights)
-        return float(np.sqrt(max(square, 0))), float(
-            np.sqrt(np.average(self.variance, weights=weights))
-        )
+        variance = np.average(self.variance, weights=weights)
+        return float(np.sqrt(max(square, 0))), float(np.sqrt(variance))
 
 
 @dataclass(frozen=True)

@@ -114,9 +114,8 @@ class _Table:
         changes, first = np.array([each.changes for each in self.trends]), self.trends[0]
         kept = self.known.ravel()[first.cells] & np.isfinite(changes).all(axis=0)
         means = np.array(self.means_beside_trends)[:, kept]
-        return Overview(
-            sea, CommonTrend.of(first.cells[kept], changes[:, kept], means, first.years)
-        )
+        trend = CommonTrend.of(first.cells[kept], changes[:, kept], means, first.years)
+        return Overview(sea, trend)
 
     def packed(self) -> Array:
         """The known cells' columns, moved in place: a second ensemble may not fit in memory."""
