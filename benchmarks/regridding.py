@@ -90,7 +90,7 @@ def _converted(sources: list[Source]) -> list[Field]:
 
 
 def cases(outside: Path) -> Iterator[tuple[str, Case]]:
-    """Yield each case with its name. Only the last was used in development."""
+    """Yield each case with its name. The rule was chosen on the MITgcm case and on the last."""
     levitus = _converted([named_atlas("levitus", each, None) for each in QUANTITIES])
     woa = _converted([Source(f"{outside}/woa09_2deg_{x}.nc", f"{x[0]}_an") for x in QUANTITIES])
     uvic = Source(f"{outside}/uvic_potential_temperature.nc", "O_temp")

@@ -4,6 +4,7 @@ import gsw
 import numpy as np
 import xarray as xr
 
+from fieldcal.ocean.grid import Axis, Grid
 from fieldcal.opening.reading import read_study
 from formulas import POTENTIAL, TRUTH, labelled, of_runs, opened
 
@@ -61,3 +62,7 @@ def with_bounds(field, **bounds):
 def observed():
     """The observations of config.yaml on the runs' cells."""
     return read_study(opened())[1][0].values
+
+
+def grid_of(**centres):
+    return Grid([Axis.from_centres(name, np.array(x, float)) for name, x in centres.items()])

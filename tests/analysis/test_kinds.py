@@ -31,13 +31,25 @@ def reference(practical):
     return labelled(gsw.SR_from_SP(practical), {"long_name": "Reference Salinity", "units": "g/kg"})
 
 
+def preformed(practical):
+    values = gsw.Sstar_from_SP(practical, pressure(practical), practical.lon, practical.lat)
+    return labelled(values, {"standard_name": "sea_water_preformed_salinity", "units": "g/kg"})
+
+
 def in_psu(practical):
     return labelled(practical, {"units": "psu"})
 
 
 @pytest.mark.parametrize(
     ("of_runs", "of_observed"),
-    [(absolute, in_psu), (in_psu, absolute), (reference, absolute), (absolute, reference)],
+    [
+        (absolute, in_psu),
+        (in_psu, absolute),
+        (reference, absolute),
+        (absolute, reference),
+        (preformed, in_psu),
+        (in_psu, preformed),
+    ],
 )
 def test_a_salinity_is_converted_to_the_runs_kind(of_runs, of_observed):
     write_fields(of_runs(runs_of(salt)), of_observed(salt()))

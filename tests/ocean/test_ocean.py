@@ -8,16 +8,11 @@ from scipy.interpolate import RegularGridInterpolator
 
 from fieldcal.ocean import seawater
 from fieldcal.ocean.aggregate import AGGREGATIONS, average_field
-from fieldcal.ocean.grid import Axis, Field, Grid
+from fieldcal.ocean.grid import Field
 from fieldcal.ocean.kernel import great_circle
 from fieldcal.ocean.regrid import regrid
 from fieldcal.ocean.sphere import EARTH_RADIUS_KM
-
-
-def grid_of(**centres):
-    return Grid(
-        [Axis.from_centres(name, np.asarray(each, float)) for name, each in centres.items()]
-    )
+from seas import grid_of
 
 
 def test_unesco_check_values():

@@ -9,12 +9,9 @@ from fieldcal.ocean.grid import COLUMN, Axis, Grid
 from fieldcal.ocean.mesh import Mesh
 from fieldcal.ocean.regrid import regrid
 from fieldcal.ocean.renormalised import renormalised
+from seas import grid_of
 
 NAN = np.nan
-
-
-def grid_of(**centres):
-    return Grid([Axis.from_centres(name, np.array(x, float)) for name, x in centres.items()])
 
 
 def as_mesh(grid):

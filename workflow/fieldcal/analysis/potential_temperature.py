@@ -20,8 +20,6 @@ from fieldcal.ocean.seawater import convert_salinity, convert_temperature, pract
 ConvertedAtlas = Annotated[list[Field], partial(save_fields, title="The atlas on its own grid")]
 TEMPERATURES = ("in_situ", "potential", "conservative")
 SALINITIES = ("salinity", *units.OTHER_SALINITIES)
-# A field of smaller salinities holds changes or anomalies, since no sea is so fresh.
-LARGEST_CHANGE = 2.0
 # TEOS-10's reference salinity of standard seawater, over its practical salinity.
 G_PER_KG_IN_PSU = 35.16504 / 35
 # Above this depth in m, in-situ and potential temperature differ by a few hundredths of a degree.
@@ -39,7 +37,7 @@ def _position(grid: Grid) -> tuple[Array, Array, Array]:
 
 def _converted_salinity(field: Field, kind: str) -> Field:
     """Return a salinity as another `kind`, by TEOS-10. A change of salinity is only scaled."""
-    if np.nanmedian(np.abs(field.values)) < LARGEST_CHANGE:
+    if np.nanmedian(np.abs(field.values)) < units.LARGEST_SALINITY_CHANGE:
         given, wanted = (1.0 if x == "salinity" else G_PER_KG_IN_PSU for x in (field.kind, kind))
         return replace(field, values=field.values * wanted / given, kind=kind)
     position = _position(field.grid)

@@ -63,8 +63,7 @@ def _candidate(name: str, variable: Any) -> Candidate:
     kind = units.kind_of(variable)
     quantity = units.quantity_of(netcdf.text(variable, "units"), kind)
     standard_name = netcdf.text(variable, "standard_name")
-    words = f"{name} {standard_name} {netcdf.title(variable)}".lower().replace("_", " ")
-    is_statistic = bool(re.search(_STATISTIC, words))
+    is_statistic = bool(re.search(_STATISTIC, netcdf.name_words(variable, name)))
     if names.is_outside_the_ocean(variable) or is_statistic:
         quantity = ""
     roles = map(names.by_name, variable.dimensions)

@@ -118,10 +118,10 @@ def whole_years(source: Source, has_runs: bool = False) -> tuple[int, int] | Non
             return None
         if time and time.coordinate is None:
             return None
+        if has_several_periods(record.stamps):
+            return years_of_climatology(record.stamps)
         if record.stamps.repeats is not None:
-            return (
-                years_of_climatology(record.stamps) if has_several_periods(record.stamps) else None
-            )
+            return None
         bounds = variable.steps.bounds
     first, last = math.ceil(np.min(bounds) - 3 * DAY), math.floor(np.max(bounds) + 3 * DAY) - 1
     return (first, last) if last > first else None

@@ -38,6 +38,12 @@ def title(variable: Any) -> str:
     return text(variable, "long_name") or text(variable, "description")
 
 
+def name_words(variable: Any, name: str = "") -> str:
+    """Return a variable's name (or its path), standard name and title as lower-case words."""
+    names = name or variable.name, text(variable, "standard_name"), title(variable)
+    return " ".join(names).lower().replace("_", " ")
+
+
 def _classic_size(dataset: netCDF4.Dataset) -> int:
     """The fewest bytes that a netCDF-3 file with this header can have."""
 

@@ -97,8 +97,7 @@ class Piece:
             return False
         if levels and air_pressure_factor(levels.coordinate, self.source):
             return False
-        names = f"{netcdf.text(data, 'standard_name')} {netcdf.title(data)}"
-        marine = re.search(_SEA_NAMES, f"{data.name} {names}".lower().replace("_", " "))
+        marine = re.search(_SEA_NAMES, netcdf.name_words(data))
         deep = levels and (self.cells > 1 or "time" not in self.dimensions)
         return bool(marine or self.kind or deep)
 

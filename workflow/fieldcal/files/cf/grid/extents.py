@@ -53,8 +53,10 @@ def lone_coordinate(data: Item, direction: str) -> Item | None:
 def _lone_bounds(direction: str, variable: Item, source: Source) -> Array | None:
     """Return the (1, 2) bounds of a coordinate of one value, in m or degrees."""
     bounds = read_bounds(variable)
-    if bounds is None or direction == "lat":
-        return None if bounds is None else np.sort(bounds)
+    if bounds is None:
+        return None
+    if direction == "lat":
+        return np.sort(bounds)
     if direction == "lon":
         west, east = bounds[0]
         return np.array([[west, east if east >= west else east + 360]])

@@ -17,7 +17,7 @@ from fieldcal.files.cf.models.known import NAMES
 from fieldcal.files.cf.source import Source
 from fieldcal.files.cf.storage.views import Item, View
 from fieldcal.files.cf.values.units import METRES, canonical
-from fieldcal.files.netcdf import coordinate, is_text, listed, text, title
+from fieldcal.files.netcdf import coordinate, is_text, listed, name_words, text
 from fieldcal.ocean.grid import Axis, Grid
 
 _SURFACE = r"\bsea surface|\bsurface (temp|sal)|^(tos|sos|sst|sss|sosstsst|sosaline)\b"
@@ -121,8 +121,7 @@ def lone_depth(view: View, data: Item, source: Source) -> float | None:
                 return float(abs(depth) * METRES[canonical(units)])
             if canonical(units) == "dbar":
                 return float(abs(metres_at(np.array(depth))))
-    words = " ".join([data.name, text(data, "standard_name"), title(data)])
-    return 0.0 if re.search(_SURFACE, words.lower().replace("_", " ")) else None
+    return 0.0 if re.search(_SURFACE, name_words(data)) else None
 
 
 @dataclass(frozen=True)

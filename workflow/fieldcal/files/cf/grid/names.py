@@ -5,7 +5,7 @@ from typing import Any
 
 from fieldcal.files.cf.models.known import NAMES
 from fieldcal.files.cf.values.units import HECTOPASCALS, METRES, canonical
-from fieldcal.files.netcdf import text, title
+from fieldcal.files.netcdf import name_words, text
 
 _STANDARD_NAMES = {
     "latitude": "lat",
@@ -77,8 +77,7 @@ def role_of(variable: Any) -> str | None:
 
 def is_outside_the_ocean(variable: Any) -> bool:
     """Whether its names say that it is of the air, the land or ice."""
-    words = " ".join([variable.name, text(variable, "standard_name"), title(variable)])
-    return bool(re.search(_NOT_OCEAN, words.lower().replace("_", " ")))
+    return bool(re.search(_NOT_OCEAN, name_words(variable)))
 
 
 def is_dated(variable: Any) -> bool:

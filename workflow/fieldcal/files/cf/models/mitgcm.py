@@ -17,7 +17,9 @@ MONTHS = {"360_day": 30.0, "noleap": 365 / 12}
 
 def dating(units: str, times: Array) -> tuple[str, str] | None:
     """Return the units and calendar of seconds since the run began, if they are whole months."""
-    for calendar, days in MONTHS.items() if units == "s" else ():
+    if units != "s":
+        return None
+    for calendar, days in MONTHS.items():
         months = times / (days * SECONDS_A_DAY)
         if np.allclose(months, np.rint(months), rtol=0, atol=1e-6):
             return "seconds since 0001-01-01", calendar

@@ -4,6 +4,7 @@ import hashlib
 import math
 from contextlib import suppress
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 
 import numpy as np
@@ -140,16 +141,22 @@ class Coarsener:
             means.append([area_mean(self.shares, layer) for layer in layers])
         return np.array(means)
 
-    def in_boxes(self, trends: Trends, levels: slice) -> Trends:
-        """Return the trends at some stored cells of a slab, each standing for its box."""
+    @cached_property
+    def _box_of_column(self) -> Array:
+        """The box that each stored column lies in, or -1."""
         weights, boxes = self.weights, self.shares.shape[0]
         box_of_column = np.full(self.stored_columns, -1)
         box_of_entry = np.arange(boxes).repeat(np.diff(weights.row_starts))
         box_of_column[weights.columns.positions[weights.indices]] = box_of_entry
+        return box_of_column
+
+    def in_boxes(self, trends: Trends, levels: slice) -> Trends:
+        """Return the trends at some stored cells of a slab, each standing for its box."""
         level, column = np.divmod(trends.cells, self.stored_columns)
-        cells = self.layout.level_numbers[levels][level] * boxes + box_of_column[column]
+        box = self._box_of_column[column]
+        cells = self.layout.level_numbers[levels][level] * self.shares.shape[0] + box
         # Land that is stored as 0 has no trend, and no part in its box.
-        is_placed = (box_of_column[column] >= 0) & trends.changes.any(axis=0)
+        is_placed = (box >= 0) & trends.changes.any(axis=0)
         return Trends(cells[is_placed], trends.changes[:, is_placed], trends.years)
 
     def joined(self, slabs: list[Array]) -> Array:

@@ -266,6 +266,11 @@ def _stated_climatology(variable: Any, source: Source) -> Stamps | None:
     return _as_climatology(variable.name, units, calendar, spans)
 
 
+def are_short(lengths: Array, times: Array) -> bool:
+    """Return whether there are several steps, and each lasts under half the time to the next."""
+    return len(times) > 1 and bool((lengths[:-1] < np.abs(np.diff(times)) / 2).all())
+
+
 def _with_bounds(stamps: Stamps, spans: Array, source: Source) -> Stamps:
     """Return what some stamps stand for, whose bounds in decimal years are the `spans`.
 
@@ -285,8 +290,7 @@ def _with_bounds(stamps: Stamps, spans: Array, source: Source) -> Stamps:
         )
         years = np.floor(stamps.years)[:, None] + [0.0, 1.0]
         return replace(stamps, bounds=years, lengths=np.ones(len(years)))
-    is_short = lengths[:-1] < np.abs(np.diff(stamps.years)) / 2
-    if source.time_stamps and is_short.size and is_short.all():
+    if source.time_stamps and are_short(lengths, stamps.years):
         return replace(stamps, bounds=None, marks=source.time_stamps)
     return stamps
 

@@ -18,7 +18,7 @@ from fieldcal.files.cf.time.calendars import (
     month_lengths,
     months_since_year_zero,
 )
-from fieldcal.files.cf.time.stamps import Stamps, dating_faults
+from fieldcal.files.cf.time.stamps import Stamps, are_short, dating_faults
 from fieldcal.files.netcdf import coordinate, is_text, labels, text, title
 from fieldcal.ocean.grid import Axis, Grid
 from fieldcal.ocean.regrid import overlaps
@@ -57,8 +57,7 @@ class Steps:
     def _of_short_bounds(self, source: Source) -> str:
         """Return what to add to a fault, if every step's bounds end far before the next step."""
         starts, ends = np.sort(self.bounds, axis=0).T
-        is_short = (ends - starts)[:-1] < np.diff(starts) / 2
-        if not (self.has_bounds and is_short.size and is_short.all()):
+        if not (self.has_bounds and are_short(ends - starts, starts)):
             return ""
         return (
             f" Its time bounds span only {(ends - starts).mean() / DAY:.0f} days each. If the "

@@ -50,12 +50,11 @@ def _check_one_step(time: Any, source: Source, years: tuple[int, int]) -> None:
     source.warn(f"{source.variable} {covers}, but stands for {asked}. {fix}")
 
 
-def _check_whole_year(variable: Variable) -> None:
+def _check_whole_year(months: tuple[int, ...], source: Source) -> None:
     """Warn of a climatology of one month or season, which would pass for the annual mean."""
-    months = dates_of(variable).months
-    if 0 < len(months) < FEWEST_MONTHS and not variable.source.months:
-        variable.source.warn(
-            f"{variable.source.variable} is a climatology of about {len(months)} of the "
+    if 0 < len(months) < FEWEST_MONTHS and not source.months:
+        source.warn(
+            f"{source.variable} is a climatology of about {len(months)} of the "
             "year's 12 months. Make sure that the runs are means of the same months."
         )
 
@@ -132,7 +131,7 @@ def _warn_of_season(variable: Variable) -> None:
     if source.years or source.months or variable.is_series or variable.cells == 1:
         return
     if time and time.coordinate and netcdf.text(time.coordinate, "climatology"):
-        _check_whole_year(variable)
+        _check_whole_year(dates_of(variable).months, source)
     elif (dated := _all_steps(variable)) and len(months := months_covered(*dated)) < FEWEST_MONTHS:
         names = listing([MONTH_NAMES[month - 1].title() for month in sorted(months)], 12)
         source.warn(
@@ -179,7 +178,7 @@ def years_to_average(variable: Variable) -> tuple[int, int] | None:
     dates = dates_of(variable)
     is_nominal = record.size > 1 and variable.steps.bounds.max() < NOMINAL
     if (dates.is_climatology or is_nominal) and not dates.can_pick_years:
-        _check_whole_year(variable)
+        _check_whole_year(dates.months, source)
         _refuse_unbounded_periods(variable)
         return None
     if record.size > 1 or not time or (source.years and variable.files[1:]):

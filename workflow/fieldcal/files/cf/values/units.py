@@ -14,6 +14,8 @@ from fieldcal.ocean.grid import CELSIUS, PRACTICAL, SVERDRUP
 
 TRANSPORTS = (SVERDRUP, "m3/s", "kg/s")
 FREEZING = 273.15
+# A field of smaller salinities holds changes or anomalies, since no sea is so fresh.
+LARGEST_SALINITY_CHANGE = 2.0
 _DEGREES = r"(deg(rees?|s)?|°|º|˚)"
 _SPELLINGS = {
     CELSIUS: rf"({_DEGREES}|o)?(c|cel[sc]ius|centigrades?)({_DEGREES}|scale)?|℃",
@@ -262,7 +264,8 @@ def _salinity(size: float, units: str, source: Source) -> Conversion:
         fraction = bool(re.fullmatch(_UNSAID, name))
         _guess(source, units, size, "kg/kg" if fraction else "practical salinity, not kg/kg")
     factor = 1000.0 if fraction else 1.0
-    return Conversion(PRACTICAL, factor, is_absolute=size * factor > 2 and not source.is_difference)
+    is_absolute = size * factor > LARGEST_SALINITY_CHANGE and not source.is_difference
+    return Conversion(PRACTICAL, factor, is_absolute=is_absolute)
 
 
 def _transport(size: float, units: str, source: Source) -> Conversion:
