@@ -6,7 +6,7 @@ gc.set_threshold(200_000)
 
 from fieldcal.common.call import leaves
 from fieldcal.experiments.pseudo_observations import Recipe
-from fieldcal.runner import internals, messages, opening, terminal
+from fieldcal.runner import cluster, internals, messages, opening, terminal
 from fieldcal.runner.listing import Listing
 from fieldcal.runner.rules import RuleSteps, any_of, forget_reduced_runs_if_forced, nested, reading
 from fieldcal.study.outputs import fill
@@ -14,6 +14,8 @@ from fieldcal.study.outputs import fill
 IS_MAIN = workflow.modifier.is_main_snakefile()
 study = opening.study_or_exit(config, workflow.config_settings if IS_MAIN else None)
 settings, sources, files = study.config, study.sources, study.files
+if workflow.is_main_process and not workflow.output_settings.dryrun:
+    opening.exit_if_iterating(files.root)
 step, listing = RuleSteps(workflow, study), Listing(study)
 screen = terminal.take_over(workflow, step.expected) if IS_MAIN else None
 say = messages.Messages(study, listing.skipped, list(listing.paper), screen)
@@ -81,6 +83,8 @@ onstart:
     opening.exit_unless_writable(files.root)
     forget_reduced_runs_if_forced(files.root, internals.forced_rules(workflow))
     internals.drop_default_rate_limit(workflow)
+    if internals.submits_jobs(workflow):
+        cluster.wrap_scheduler()
     say.start()
 
 

@@ -1,13 +1,26 @@
 # A workflow of its own, which `fieldcal simulate` starts. Its outputs are only receipts.
+import json
 import sys
 
 from fieldcal.runner import internals
+from fieldcal.simulation import job, wrappers
 
 CALL = config["call"]
+REQUESTS = json.loads(Path(CALL, "requests.json").read_text())
+
+if not workflow.is_main_process:
+    job.keep_slurm_variables()
+
+
+def requested(key):
+    """Return a function that gives one of a run's resources."""
+    return lambda wildcards: REQUESTS[int(wildcards.number)][key]
 
 
 onstart:
     internals.drop_default_rate_limit(workflow)
+    if internals.submits_jobs(workflow):
+        wrappers.install(Path(CALL))
 
 
 wildcard_constraints:
@@ -17,7 +30,7 @@ wildcard_constraints:
 rule all:
     """Make every model run of this call."""
     input:
-        expand("{call}/{number}.ended", call=CALL, number=range(config["runs"])),
+        expand("{call}/{number}.ended", call=CALL, number=range(len(REQUESTS))),
 
 
 rule simulate:
@@ -26,12 +39,10 @@ rule simulate:
         CALL + "/{number}.json",
     output:
         touch(CALL + "/{number}.ended"),
-    priority: lambda wildcards: config["runs"] - int(wildcards.number)
-    retries: config["retries"]
-    threads: config["threads"]
+    priority: lambda wildcards: len(REQUESTS) - int(wildcards.number)
+    threads: REQUESTS[0]["threads"]
     resources:
-        mem_mb=lambda wildcards, attempt: config["megabytes"] * 2 ** (attempt - 1),
-        runtime=lambda wildcards, attempt: config["minutes"] * 2 ** (attempt - 1),
+        **{key: requested(key) for key in REQUESTS[0] if key != "threads"},
     params:
         python=lambda wildcards: sys.executable,
     shell:

@@ -5,7 +5,6 @@ import logging
 import os
 import sys
 from dataclasses import dataclass
-from decimal import Decimal
 from functools import cached_property
 from itertools import chain, count
 from pathlib import Path
@@ -20,16 +19,19 @@ from fieldcal.common.threads import one_thread
 from fieldcal.common.wording import counted, listing
 from fieldcal.files.cf.source import located
 from fieldcal.files.inputs.design_table import FINAL, ends_with_final_run
-from fieldcal.files.inputs.run_folders import Setting, read_record
+from fieldcal.files.inputs.run_folders import read_record
 from fieldcal.files.inputs.table import DesignSource, read_table, text_of
 from fieldcal.files.outputs import store
-from fieldcal.files.outputs.writing import Csv, csv_line, locked, write_csv, write_text
-from fieldcal.runner.environment import FULL_OUTPUT
+from fieldcal.files.outputs.writing import Csv, Numeral, csv_line, locked, write_csv, write_text
+from fieldcal.runner.environment import FULL_OUTPUT, HOLDS_RESULTS
+from fieldcal.runner.opening import lock_of_results
 from fieldcal.runner.printing import say
 from fieldcal.simulation.design_values import read_design_values
-from fieldcal.simulation.launching import end_of_log, make_runs, snakemake_process
+from fieldcal.simulation.filling import Row
+from fieldcal.simulation.launching import last_lines, snakemake_process
 from fieldcal.simulation.ledger import Ledger
 from fieldcal.simulation.model import read_model
+from fieldcal.simulation.overseeing import make_runs
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.tuning.growing import GrowingStudy
 from fieldcal.tuning.misfits import Misfits
@@ -43,7 +45,7 @@ SHORT_CHAINS = [
     "--config",
     "sampler={chains: 10, warmup: 200, draws: 1000, max_thinning: 1, max_rhat: 1000, min_ess: 1}",
 ]
-Row = dict[str, object]
+NewRow = dict[str, object]
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Standing:
 
     misfits: Misfits
     tuned: Tuned
-    next_runs: list[Row]
+    next_runs: list[NewRow]
     gain: float
 
 
@@ -66,11 +68,12 @@ class Campaign:
     def __init__(self, arguments: argparse.Namespace, options: list[str]) -> None:
         self.arguments, self.options = arguments, passed_on(arguments, options)
         self.model = read_model(arguments.model)
-        self.launch = launch_of(arguments, self.model, self.options)
         given = {key: getattr(arguments, key) for key in ("fields", "metrics")}
         stated = {key: os.path.abspath(located(path)) for key, path in given.items() if path}
         files = enter_study(arguments, arguments.study)
         self.now = GrowingStudy(files, {key: os.path.relpath(x) for key, x in stated.items()})
+        self.launch = launch_of(arguments, self.model, self.options)
+        self.locks: list[int] = []
 
     def _read_config_again(self) -> None:
         self.now = GrowingStudy(self.now.files, self.now.stated)
@@ -80,21 +83,21 @@ class Campaign:
         stem = Path(self.now.files[-1]).stem
         return Path("waves" if stem == "config" else f"{stem}_waves", f"wave{wave}.csv")
 
-    def _ledger(self, folder: Path, settings: dict[str, Setting]) -> Ledger:
+    def _ledger(self, folder: Path, rows: dict[str, Row]) -> Ledger:
         arguments = self.arguments
-        return Ledger(folder, settings, self.model, arguments.same_model, arguments.keep_going)
+        return Ledger(folder, rows, self.model, arguments.same_model, arguments.keep_going)
 
     def _new_ledger(self, design: Path) -> Ledger:
-        settings = read_design_values(DesignSource(str(design), [], decimal="."))
-        return self._ledger(self.now.new_folder, settings)
+        rows = read_design_values(DesignSource(str(design), [], decimal="."))
+        return self._ledger(self.now.new_folder, rows)
 
     def _listed_waves(self) -> dict[int, Ledger]:
         """The config's waves that fieldcal runs, by their numbers."""
         ledgers = {}
         for wave in range(self.now.waves):
             if (folder := self.now.folder_of(wave)) and (runs := self.now.runs_in_use(wave)):
-                settings = read_design_values(self.now.sources.design.of_wave(wave))
-                ledgers[wave + 1] = self._ledger(folder, {run: settings[run] for run in runs})
+                rows = read_design_values(self.now.sources.design.of_wave(wave))
+                ledgers[wave + 1] = self._ledger(folder, {run: rows[run] for run in runs})
         return ledgers
 
     def check(self) -> None:
@@ -106,6 +109,7 @@ class Campaign:
             ledgers.append(self._ledger(self.now.new_folder, {}))
         for ledger in ledgers:
             ledger.check()
+            ledger.check_command()
 
     def preview(self) -> str:
         """Return how many runs would start."""
@@ -123,8 +127,11 @@ class Campaign:
         )
 
     def _make(self, wave: int, ledger: Ledger) -> None:
+        new_runs = ledger.to_run()
         with progress(f"Wave {wave}", ledger, each_run=False) as listener:
             make_runs(ledger, self.launch, listener)
+        finished = set(new_runs) & set(ledger.runs_in("finished"))
+        self.now.wait_for_files(wave - 1, finished, self.launch.patience)
 
     def _complete_listed_waves(self) -> None:
         """Make any runs that the config lists already, and add those that fail to it."""
@@ -132,19 +139,19 @@ class Campaign:
         failed: list[str] = []
         for wave, ledger in self._listed_waves().items():
             self._make(wave, ledger)
-            runs += ledger.settings
+            runs += ledger.rows
             failed += ledger.runs_in("failed")
         self.now.add_failures(runs, failed)
         self._read_config_again()
 
-    def _add_wave(self, rows: list[Row]) -> None:
+    def _add_wave(self, rows: list[NewRow]) -> None:
         """Make a wave's runs and add it. One that was begun before goes on as it was designed."""
         wave = self.now.waves + 1
         if not (design := self._design_of(wave)).exists():
-            write_csv(str(design), Csv(rows))
+            write_csv(str(design), Csv(rows, is_design=True))
         ledger = self._new_ledger(design)
         self._make(wave, ledger)
-        self.now.add_wave(design, list(ledger.settings), ledger.runs_in("failed"))
+        self.now.add_wave(design, list(ledger.rows), ledger.runs_in("failed"))
         self._read_config_again()
 
     @cached_property
@@ -153,17 +160,21 @@ class Campaign:
         design = self.now.sources.design
         if self.now.folder_of(0) is None:
             return {}
-        settings = read_design_values(design.of_wave(0))
-        first, *others = (settings[run] for run in self.now.runs_in_use(0))
-        varying = [name for name in first if any(x[name] != first[name] for x in others)]
+        rows = read_design_values(design.of_wave(0))
+        first, *others = (rows[run] for run in self.now.runs_in_use(0))
+        varying = [
+            x
+            for x, value in first.setting.items()
+            if any(row.setting[x] != value for row in others)
+        ]
         if lost := [name for name in varying if name not in design.parameters]:
             logs.warn(
                 f"{design.path}: {listing(lost)} varies, but is no parameter, so new runs are not "
                 "given it. If the model needs it, add it to `parameters`."
             )
         return {
-            name: Decimal(repr(value)) if isinstance(value, float) else value
-            for name, value in first.items()
+            name: text if isinstance(first.setting[name], str) else Numeral(text)
+            for name, text in first.written.items()
             if name not in varying + design.parameters
         }
 
@@ -177,20 +188,22 @@ class Campaign:
         as_written = {name: float(csv_line([value])) for name, value in setting.items()}
         return not record.differences(record.setting | as_written)
 
-    def _row(self, run: str, setting: dict[str, float], purpose: str) -> Row:
+    def _row(self, run: str, setting: dict[str, float], purpose: str) -> NewRow:
         """A new run's row. Its name gets a version, if another study's run has taken it."""
         names = chain([run], (f"{run}_v{number}" for number in count(2)))
         name = next(each for each in names if self._is_free(each, setting))
-        return {"run": name, **setting, **self.constants, "purpose": purpose}
+        study = self.now.study
+        values = study.design.with_whole_numbers(setting, study.parameters)
+        return {"run": name, **values, **self.constants, "purpose": purpose}
 
     def _workflow(self, targets: list[str], log: Path | None) -> None:
         # This command has a lock of its own, which a kill cannot leave behind.
         options = [*targets, "--nolock", *self.options, *(SHORT_CHAINS if targets else [])]
         command = study_command(self.now.files, self.arguments.cluster, options)
-        with snakemake_process(command, log) as process:
+        with snakemake_process(command, log, self.locks) as process:
             status = process.wait()
         if status or not all(map(os.path.exists, targets)):
-            ending = f" {log} ends:\n{end_of_log(log)}" if log else ""
+            ending = f" {log} ends:\n{last_lines(log)}" if log else ""
             raise InputError(f"the analysis did not finish. All runs are kept.{ending}")
 
     def _analyse(self, with_next_wave: bool) -> Standing:
@@ -243,7 +256,7 @@ class Campaign:
         row = self._row(f"wave{wave}_{FINAL}", tuned.setting, FINAL)
         if is_open:
             table = self.now.sources.design.of_wave(wave - 1)
-            line = csv_line(row.get(name) for name in read_table(table).header)
+            line = csv_line([row.get(name) for name in read_table(table).header], is_design=True)
             write_text(table.path, text_of(table).rstrip() + "\n" + line)
             self._complete_listed_waves()
         else:
@@ -286,9 +299,15 @@ def iterate(arguments: argparse.Namespace, options: list[str]) -> None:
             print(campaign.preview())
             return
         try:
-            with locked(PRIVATE / "iterate.lock", wait=False):
+            with (
+                locked(PRIVATE / "iterate.lock", wait=False) as of_folder,
+                locked(lock_of_results(campaign.now.config.output), wait=False) as of_results,
+            ):
+                os.environ[HOLDS_RESULTS] = "1"
+                campaign.locks = [of_folder, of_results]
                 campaign.run()
         except BlockingIOError as error:
             raise InputError(
-                f"{Path.cwd()}: another `fieldcal iterate` is at work here. Let it end first."
+                f"{Path.cwd()}: another `fieldcal iterate` or `fieldcal run` is at work here. Let "
+                "it end first."
             ) from error

@@ -1,6 +1,7 @@
 """`fieldcal simulate`: run the model at each row of a design."""
 
 import argparse
+import logging
 import os
 import sys
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from pathlib import Path
 
 from tqdm import tqdm
 
-from fieldcal.commands.starting import where_to_run
+from fieldcal.commands.starting import print_logs, where_to_run
 from fieldcal.common import logs
 from fieldcal.common.errors import InputError
 from fieldcal.common.wording import counted, duration, listing
@@ -18,10 +19,13 @@ from fieldcal.files.inputs.run_names import check_totals
 from fieldcal.files.inputs.table import DesignSource
 from fieldcal.runner.printing import printable
 from fieldcal.simulation.design_values import read_design_values
-from fieldcal.simulation.launching import Launch, Listener, make_runs
+from fieldcal.simulation.launching import SNAKEFILE, Launch
 from fieldcal.simulation.ledger import Ledger
 from fieldcal.simulation.model import Simulator, read_model
+from fieldcal.simulation.overseeing import Listener, make_runs
 
+# Snakemake's own wait for a file is 5 s, which a busy file server often exceeds.
+LEAST_PATIENCE = 15
 _BAR = "{desc}: {bar:30} {n} of {total} runs, {elapsed} gone, about {remaining} left"
 
 
@@ -38,11 +42,20 @@ def passed_on(arguments: argparse.Namespace, options: list[str]) -> list[str]:
 
 def launch_of(arguments: argparse.Namespace, model: Simulator, options: list[str]) -> Launch:
     """Return how the model's runs are to be started."""
-    where = where_to_run(arguments.cluster, options)
-    if arguments.cluster:
-        # The bundled profiles would cut a run down to the cores of a group of small jobs.
-        where += ["--cores", str(model.threads)]
-    return Launch([*where, *options], arguments.full_output)
+    # Snakemake takes a second to import, which a dry run can do without.
+    from fieldcal.runner.internals import parsed_options
+
+    options = [*where_to_run(arguments.cluster, options), *options]
+    parsed = parsed_options(["--snakefile", str(SNAKEFILE), *options])
+    executor = parsed.executor or "local"
+    if executor != "local":
+        # A profile's `cores` are for a group of small jobs, and would cut a run down to them.
+        options += ["--cores", str(model.request.cores)]
+    if executor == "cluster-generic" and model.request.tasks:
+        command = model.request.pbs_command(parsed.cluster_generic_submit_cmd or "", model.file)
+        options += ["--cluster-generic-submit-cmd", command]
+    patience = max(LEAST_PATIENCE, parsed.latency_wait)
+    return Launch(options, executor, patience, arguments.full_output)
 
 
 @contextmanager
@@ -57,7 +70,10 @@ def progress(title: str, ledger: Ledger, each_run: bool) -> Iterator[Listener]:
             bar.update()
             line = f"[{len(ended)}/{total}] {run} {record.state} in {duration(record.seconds or 0)}"
             if record.state == "failed":
-                line += f", with status {record.exit_status}: see {ledger.folder / run / LOG}"
+                how = (
+                    f"as {record.reason}" if record.reason else f"with status {record.exit_status}"
+                )
+                line += f", {how}: see {ledger.folder / run / LOG}"
             if each_run:
                 bar.write(printable(line))
                 sys.stdout.flush()
@@ -67,25 +83,28 @@ def progress(title: str, ledger: Ledger, each_run: bool) -> Iterator[Listener]:
 
 def simulate(arguments: argparse.Namespace, options: list[str]) -> None:
     """Make a design's runs, and say how they ended."""
+    print_logs(logging.WARNING)
     model = read_model(arguments.model)
-    launch = launch_of(arguments, model, passed_on(arguments, options))
+    options = passed_on(arguments, options)
     design = DesignSource(arguments.design, [], setting="DESIGN")
-    settings = read_design_values(design)
-    for warning in check_totals(settings, design.path, "Remove it, or rename it if it is a run."):
+    rows = read_design_values(design)
+    for warning in check_totals(rows, design.path, "Remove it, or rename it if it is a run."):
         logs.warn(warning)
     folder: Path = arguments.output
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Give a folder as --output.")
-    ledger = Ledger(folder, settings, model, arguments.same_model, arguments.keep_going)
+    ledger = Ledger(folder, rows, model, arguments.same_model, arguments.keep_going)
     ledger.check()
+    ledger.check_command()
     count = len(ledger.to_run())
-    before = f"; {len(settings) - count} ended before" if count < len(settings) else ""
+    before = f"; {len(rows) - count} ended before" if count < len(rows) else ""
     verb = "would start" if arguments.dry_run else "to start"
     print(f"{counted(count, 'run')} {verb} in {folder}{before}.", flush=True)
     if arguments.dry_run:
         return
-    with progress("Running", ledger, each_run=True) as listener:
+    launch = launch_of(arguments, model, options)
+    with logs.once_each(), progress("Running", ledger, each_run=True) as listener:
         make_runs(ledger, launch, listener)
     failed = ledger.runs_in("failed")
     ending = f", and {len(failed)} failed: {listing(failed)}" if failed else ""
-    print(f"{counted(len(settings) - len(failed), 'run')} finished{ending}.")
+    print(f"{counted(len(rows) - len(failed), 'run')} finished{ending}.")

@@ -21,16 +21,32 @@ RUNS_A_PARAMETER = 10
 KEYS = ("parameters", "constraints", "seed")
 
 
-def read_parameters(file: Path) -> Config:
-    """Return a config with only the `parameters`, `constraints` and `seed` of a YAML file."""
+def _given(file: Path) -> dict[str, Any]:
     given: dict[str, Any] = read_file(file)
     if "parameters" not in given:
         ranges = {name: each for name, each in given.items() if name not in KEYS}
         if not ranges or set(ranges) & set(Config.model_fields):
             raise InputError(f"{file}: it has no `parameters`. List them as `NAME: [low, high]`.")
         given["parameters"] = ranges
-    chosen: dict[str, Any] = {key: given[key] for key in KEYS if key in given}
-    return validate(merge(read_settings([]), chosen), str(file))
+    return {key: given[key] for key in KEYS if key in given}
+
+
+def read_parameters(file: Path) -> Config:
+    """Return a config with only the `parameters`, `constraints` and `seed` of a YAML file."""
+    return validate(merge(read_settings([]), _given(file)), str(file))
+
+
+def _stated_as_whole(file: Path) -> list[str]:
+    """Return the parameters whose `fixed` value or `values` have no decimal point."""
+    entries = _given(file)["parameters"]
+    if isinstance(entries, list):
+        entries = {entry["name"]: entry for entry in entries}
+    return [
+        name
+        for name, entry in entries.items()
+        if isinstance(entry, dict)
+        and all(type(x) is int for x in entry.get("values") or [entry.get("fixed")])
+    ]
 
 
 def write_design(file: Path, output: Path, runs: int | None) -> str:
@@ -50,12 +66,13 @@ def write_design(file: Path, output: Path, runs: int | None) -> str:
     if allowed.constraints:
         check_constraints(allowed, str(file), max(2 * runs, FEWEST_KEPT))
     points = first_design(allowed, runs, generator(config.seed, "design"))
-    rows = [
-        {"run": f"wave1_{number:03d}", **by_name(parameters, point)}
-        for number, point in enumerate(points, 1)
-    ]
+    whole = _stated_as_whole(file)
+    rows = []
+    for number, point in enumerate(points, 1):
+        values = {x: int(y) if x in whole else y for x, y in by_name(parameters, point).items()}
+        rows.append({"run": f"wave1_{number:03d}", **values})
     try:
-        write_csv(str(output), Csv(rows))
+        write_csv(str(output), Csv(rows, is_design=True))
     except OSError as error:
         raise InputError(f"{output}: {error.strerror}. Choose another --output.") from error
     return f"Wrote {output}: {runs} runs over {free} free parameters."

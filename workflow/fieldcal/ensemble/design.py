@@ -1,10 +1,12 @@
 """The ensemble's design."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from fieldcal.common.arrays import Array
+from fieldcal.stats.priors import Parameter
 
 # Parameter values are often quoted to four digits.
 SAME_VALUE = 1e-3
@@ -20,7 +22,8 @@ class Design:
     A design of several waves has each of them in `parts`. A wave's names may have a `prefix` that
     its files lack, and `elsewhere` are the other waves' runs, which may share its folder.
     `failed` has the values of those excluded runs at which the model failed. The user
-    vouches for the `trusted` runs, however wrong their output looks.
+    vouches for the `trusted` runs, however wrong their output looks. The `whole` columns are
+    written without a decimal point, so the model may read them as integers.
     """
 
     runs: list[str]
@@ -38,6 +41,7 @@ class Design:
     is_sample: bool = False
     failed: dict[str, list[float]] = field(default_factory=dict)
     trusted: list[str] = field(default_factory=list)
+    whole: list[str] = field(default_factory=list)
 
     @property
     def waves(self) -> "list[Design]":
@@ -118,6 +122,16 @@ class Design:
     def failed_inputs(self) -> Array:
         values = np.reshape(list(self.failed.values()), (len(self.failed), len(self.names)))
         return values[:, [self.names.index(name) for name in self.varying]]
+
+    def with_whole_numbers(
+        self, setting: dict[str, Any], parameters: list[Parameter]
+    ) -> dict[str, Any]:
+        """Return parameter values for a table, as integers where the model may read them so."""
+        whole = {*self.whole, *(each.name for each in parameters if each.integer)}
+        return {
+            name: int(x) if name in whole and x is not None and float(x).is_integer() else x
+            for name, x in setting.items()
+        }
 
     def are_same(self, first: Array, second: Array) -> Array:
         """Return whether (point, input) values are the same in each row, but for rounding."""

@@ -6,3 +6,5 @@ FULL_OUTPUT = "FIELDCAL_FULL_OUTPUT"
 QUIET_JOBS = "FIELDCAL_QUIET_JOBS"
 # The folder that the command was typed in.
 STARTED_IN = "FIELDCAL_STARTED_IN"
+# `fieldcal iterate` started this workflow, and holds the lock on its results.
+HOLDS_RESULTS = "FIELDCAL_HOLDS_RESULTS"

@@ -3,17 +3,23 @@
 `tests/runner/test_internals.py` fails if any of it changes. `pyproject.toml` bounds the version.
 """
 
+import argparse
+import io
 import logging
 from collections.abc import Callable, Iterator
+from contextlib import redirect_stderr
 from functools import wraps
 from typing import Any
 
 import snakemake.api  # noqa: F401 (the others import one another, and work only after it)
+from snakemake.cli import parse_args
 from snakemake.dag import DAG
-from snakemake.exceptions import UndefinedPathvarException
+from snakemake.exceptions import CliException, UndefinedPathvarException, WorkflowError
 from snakemake.iocontainers import Params
 from snakemake.jobs import GroupJob, Reason
 from snakemake.pathvars import Pathvars
+
+from fieldcal.common.errors import InputError
 
 LOGGER = logging.getLogger("snakemake.logging")
 # The attribute of a log record that holds what a cluster said of a failed group of jobs.
@@ -55,6 +61,24 @@ def drop_default_rate_limit(workflow: Any) -> None:
     limit = workflow.scheduler.job_rate_limiter
     if limit and (limit.max_jobs, limit.timespan) == DEFAULT_RATE_LIMIT:
         workflow.scheduler.job_rate_limiter = None
+
+
+def parsed_options(options: list[str]) -> argparse.Namespace:
+    """Return Snakemake's options as it would take them, with those of any profile."""
+    # A profile is announced on the terminal, but so is a fault in the options.
+    with redirect_stderr(io.StringIO()) as said:
+        try:
+            return parse_args(options)[1]
+        except (SystemExit, WorkflowError, CliException) as error:
+            fault = (
+                said.getvalue().strip().rpartition("\n")[2] if type(error) is SystemExit else error
+            )
+            raise InputError(f"Snakemake refused its options. Correct them: {fault}") from error
+
+
+def submits_jobs(workflow: Any) -> bool:
+    """Return whether a workflow that has started hands its jobs to a cluster."""
+    return bool(workflow.non_local_exec)
 
 
 def rules_by_name(rules: Any) -> dict[str, Any]:

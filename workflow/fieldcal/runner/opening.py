@@ -6,12 +6,14 @@ import os
 import re
 import sys
 from collections.abc import Mapping
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 from fieldcal.common.errors import InputError
-from fieldcal.files.outputs.writing import cannot_write, write_obstacle
+from fieldcal.files.outputs.writing import cannot_write, digest, locked, write_obstacle
 from fieldcal.opening.screening import open_study
+from fieldcal.runner.environment import HOLDS_RESULTS
 from fieldcal.study.loading import merge, with_defaults
 from fieldcal.study.study import Study
 
@@ -48,6 +50,31 @@ def study_or_exit(config: Mapping[str, Any], command_line: Any) -> Study:
         return open_study(with_defaults(config), files, folder=Path())
     except InputError as error:
         sys.exit(f"fieldcal: {error}")
+
+
+def lock_of_results(output: str) -> Path:
+    """Return the lock that keeps a workflow and `fieldcal iterate` from the same results."""
+    return Path(".snakemake", "fieldcal", f"results-{digest(os.path.realpath(output), 8)}.lock")
+
+
+def exit_if_iterating(output: str) -> None:
+    """Leave if `fieldcal iterate` is at work on some results, and else keep it out from now on.
+
+    Snakemake's own lock would not do, since a kill leaves that behind.
+    """
+    if HOLDS_RESULTS in os.environ:
+        return
+    held = ExitStack()
+    atexit.register(held.close)
+    try:
+        held.enter_context(locked(lock_of_results(output), wait=False, shared=True))
+    except BlockingIOError:
+        sys.exit(
+            f"fieldcal: {os.path.abspath(output)}: `fieldcal iterate` is at work on these results. "
+            "Let it end first."
+        )
+    except OSError as error:
+        sys.exit(f"fieldcal: {cannot_write(error) or error}")
 
 
 def exit_unless_writable(folder: str) -> None:

@@ -1,46 +1,231 @@
-"""One run of the model. Snakemake starts this, but never sees the run's folder."""
+"""One attempt at one run of the model. Snakemake starts this, but never sees the run's folder.
+
+The attempt enters the folder and then uses only relative paths. So if the folder is moved, the
+attempt still writes only to its own record, and never makes the old folder anew.
+"""
 
 import json
 import os
 import signal
-import subprocess
 import sys
+import tempfile
 import time
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fieldcal.common.records import build
+from fieldcal.common.wording import listing
 from fieldcal.files.inputs.run_folders import (
     LOG,
     SCRIPT,
     SETTING,
     RunRecord,
-    Setting,
     read_record,
     write_record,
 )
 from fieldcal.files.outputs.writing import locked, write_obstacle
-from fieldcal.simulation.model import Simulator, filled_script, filled_template
+from fieldcal.simulation.filling import Row, filled_template
+from fieldcal.simulation.inspection import Inspection
+from fieldcal.simulation.model import Simulator
+from fieldcal.simulation.processes import Leftovers, Processes, is_kill
+from fieldcal.simulation.request import mpi_environment
+from fieldcal.simulation.schedulers import OUT_OF_MEMORY, own_job
+from fieldcal.simulation.shared_files import SharedFile
 
 # Beside the runs' folders: locks, Snakemake's own files, and attempts that came to nothing.
 PRIVATE = ".fieldcal"
-# What a scheduler, a user or a lack of memory sends. A model's own faults raise other signals.
-STOPPING = (
-    *(signal.SIGTERM, signal.SIGINT, signal.SIGHUP),
-    *(signal.SIGXCPU, signal.SIGUSR1, signal.SIGUSR2),
-)
-KILLING = (*STOPPING, signal.SIGKILL)
-# A model may catch a scheduler's signal and exit before the same signal arrives here.
-SECONDS_FOR_A_SIGNAL = 0.2
+# Beside the orders: what holds for all of them, and a mark that no more runs are to start.
+CALL, HALT = "call.json", "halt"
+# The variable in which a job's SLURM_ variables are kept, since Snakemake's plugin removes them.
+SLURM_VARIABLES = "FIELDCAL_SLURM_VARIABLES"
+LOG_BYTES = 2**16
+HERE = Path()
+
+
+@dataclass(frozen=True)
+class Orders:
+    """What all jobs of one call are told.
+
+    `patience` is the seconds to wait for a late file or process, and `same_model` vouches that no
+    change of a shared file matters.
+    """
+
+    model: Simulator
+    shared: list[SharedFile]
+    is_submitted: bool
+    patience: float
+    same_model: bool = False
 
 
 @dataclass(frozen=True)
 class RunOrder:
-    """All that a job is told."""
+    """What one job is told."""
 
-    model: Simulator
     folder: str
-    setting: Setting
+    row: Row
+
+
+def keep_slurm_variables() -> None:
+    """Keep a copy of the job's SLURM_ variables, by which `srun` and `mpirun` know their nodes."""
+    variables = {name: x for name, x in os.environ.items() if name.startswith("SLURM_")}
+    os.environ.setdefault(SLURM_VARIABLES, json.dumps(variables))
+
+
+def lock_of(runs: Path, run: str) -> Path:
+    """Return the lock that an attempt at a run holds for as long as its processes live."""
+    return runs / PRIVATE / "locks" / run
+
+
+def end_of_log(path: Path) -> str:
+    """Return the last part of a log; nothing if the log is missing."""
+    with suppress(OSError), path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - LOG_BYTES))
+        return file.read().decode(errors="replace")
+    return ""
+
+
+def _file_system_time() -> float:
+    """Return the time by the clock that dates the files here, which may be a file server's."""
+    with tempfile.TemporaryFile(dir=HERE) as file:
+        return os.fstat(file.fileno()).st_mtime
+
+
+class Attempt:
+    """An attempt in the working folder, which was at `order.folder` when it began."""
+
+    def __init__(self, orders: Orders, order: RunOrder, cores: int) -> None:
+        self.orders, self.order, self.model = orders, order, orders.model
+        request = self.model.request
+        self.threads = request.threads
+        if not orders.is_submitted:
+            self.threads = max(1, cores // (request.tasks or 1))
+        name = Path(order.folder).name
+        self.values = self.model.built_in_values(name, self.threads, sys.executable)
+        self.values |= order.row.written
+        self.script = self.model.script(self.values, name)
+        self.given = {x: filled_template(y, self.values) for x, y in self.model.templates.items()}
+        self.given[SETTING] = order.row.as_json()
+        self.job = own_job(os.environ) if orders.is_submitted else None
+
+    def _is_replaced(self) -> bool:
+        """Return whether another attempt's folder now stands at this one's path."""
+        with suppress(OSError):
+            return not os.path.samefile(self.order.folder, HERE)
+        return False
+
+    def _write_own_files(self) -> None:
+        Path(SCRIPT).write_bytes(os.fsencode(self.script))
+        Path(SETTING).write_text(self.given[SETTING])
+
+    def _fill_folder(self) -> None:
+        self._write_own_files()
+        for name in self.model.templates:
+            Path(name).parent.mkdir(parents=True, exist_ok=True)
+            Path(name).write_bytes(os.fsencode(self.given[name]))
+            if name in self.model.executable_templates:
+                Path(name).chmod(0o755)
+
+    def _start(self, scratch: Path, log: int, lock: int) -> Processes:
+        """Bash reads a script as it goes, so it gets a copy that the model cannot write over."""
+        (scratch / SCRIPT).write_bytes(os.fsencode(self.script))
+        environment = dict(os.environ)
+        environment |= json.loads(environment.pop(SLURM_VARIABLES, "{}"))
+        environment |= mpi_environment(self.model.request, self.threads, environment, scratch)
+        return Processes(scratch / SCRIPT, environment, log, lock)
+
+    def _fault_of_set_up(self, found: Inspection, status: int, leftovers: Leftovers) -> str:
+        """Return what is wrong with the way that the model is run, if anything, and the fix."""
+        if replaced := found.replaced(list(self.order.row.written)):
+            return (
+                f"{listing(replaced)} no longer had the run's parameter values when the command "
+                "ended. Where the command copies files in, leave that one out, as `cp -n` does."
+            )
+        changed = found.written_through_links()
+        if changed or (not self.orders.same_model and (changed := found.changed_inputs()[0])):
+            return (
+                f"{listing(changed, 3)} changed while the model ran, though all runs share it. "
+                "Restore it, and have the command give each run a copy, and not a link."
+            )
+        if status == 128 + signal.SIGPIPE:
+            return (
+                "the command ended with status 141: the end of a pipe, such as `head`, stopped "
+                "reading early. Under `pipefail` that is an error, since it kills the program that "
+                "writes. Use a reader that reads to the end, such as `sed -n 1p`."
+            )
+        is_at_work = leftovers.are_busy or (leftovers.names and found.has_late_results())
+        if leftovers.has_failed or is_at_work:
+            return (
+                f"the command left {listing(leftovers.names) or 'a program'} running, which "
+                f"{'was still at work' if is_at_work else 'then failed'}. Follow `PROGRAM &` with "
+                "`wait $!`, or with `kill $!` if that program is not the model."
+            )
+        return ""
+
+    def _warnings(self, found: Inspection) -> list[str]:
+        warnings = []
+        if edited := [name for name in found.edited() if name != SETTING]:
+            warnings.append(f"the command has edited the template {listing(edited)}.")
+        if changed := found.changed_inputs()[1]:
+            warnings.append(f"{listing(changed, 3)} changed while the model ran. No input may.")
+        return warnings
+
+    def _missing_results(self, found: Inspection) -> str:
+        """Wait for a slow file server, unless only this machine can have written here."""
+        may_be_late = self.model.outputs or self.orders.is_submitted
+        deadline = time.monotonic() + (self.orders.patience if may_be_late else 0)
+        while (missing := found.missing_results()) and time.monotonic() < deadline:
+            time.sleep(min(1, self.orders.patience))
+        return missing
+
+    def _judged(self, record: RunRecord, found: Inspection, leftovers: Leftovers) -> RunRecord:
+        """Return the record of a command that came to its own end."""
+        status = record.exit_status or 0
+        if fault := self._fault_of_set_up(found, status, leftovers):
+            return replace(record, cause="set-up", reason=fault)
+        if self.job and OUT_OF_MEMORY.search(end_of_log(Path(LOG))):
+            return replace(record, cause="memory")
+        reason = "" if status else self._missing_results(found)
+        if not status and not reason:
+            return replace(
+                record, state="finished", warnings=self._warnings(found), copied=found.copied()
+            )
+        if write_obstacle(HERE) or not os.path.exists(self.order.folder):
+            return replace(record, cause="killed")
+        if self.job:
+            # Only the scheduler can tell a crash from a kill, and it is asked once the job is over.
+            return replace(record, reason=reason)
+        if is_kill(status):
+            return replace(record, cause="killed")
+        return replace(record, state="failed", reason=reason)
+
+    def make(self, log: int, lock: int) -> RunRecord:
+        """Run the model, and return the record that was written."""
+        record = RunRecord(
+            "started", self.order.row.setting, [self.model.fingerprint()], job=self.job
+        )
+        write_record(HERE, record)
+        self._fill_folder()
+        with tempfile.TemporaryDirectory(prefix="fieldcal-") as scratch:
+            start, clock = _file_system_time(), time.monotonic()
+            processes = self._start(Path(scratch), log, lock)
+            try:
+                status = processes.wait_for_script(self._is_replaced)
+                seconds = round(time.monotonic() - clock, 1)
+                end = _file_system_time()
+                leftovers = processes.wait_for_the_rest(0 if status else self.orders.patience)
+            finally:
+                processes.stop_the_rest()
+        record = replace(record, exit_status=status, seconds=seconds)
+        found = Inspection(self.model, self.values, self.given, self.orders.shared, start, end)
+        if not processes.was_signalled:
+            record = self._judged(record, found, Leftovers() if status else leftovers)
+        if processes.was_signalled and record.state != "finished":
+            record = replace(record, state="started", cause="killed", reason="")
+        with suppress(OSError):
+            self._write_own_files()
+        write_record(HERE, record)
+        return record
 
 
 def set_aside(folder: Path) -> None:
@@ -51,77 +236,39 @@ def set_aside(folder: Path) -> None:
     folder.rename(attempts / str(max(earlier, default=0) + 1))
 
 
-def _fill_folder(order: RunOrder, threads: int) -> None:
-    model, folder = order.model, Path(order.folder)
-    values: dict[str, object] = {
-        "run": folder.name,
-        "model_dir": model.folder,
-        "threads": threads,
-        "python": sys.executable,
-        **order.setting,
-    }
-    (folder / SETTING).write_text(json.dumps(order.setting, indent=2) + "\n")
-    (folder / SCRIPT).write_bytes(os.fsencode(filled_script(model.command, values)))
-    for name, text in model.templates.items():
-        (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        (folder / name).write_bytes(os.fsencode(filled_template(text, values)))
-        if name in model.executable_templates:
-            (folder / name).chmod(0o755)
+def make_run(orders: Orders, order: RunOrder, cores: int) -> bool:
+    """Run the model, unless another attempt has the run. Return False if this one came to nothing.
 
-
-def _exit_status(folder: Path, lock: int) -> int | None:
-    """Run a folder's script, and return its exit status; None if it was stopped from outside.
-
-    The model inherits the lock, so no second attempt starts while any of its processes lives.
+    Whichever attempt creates the log has the run. That holds between nodes, where a lock may not.
     """
-    with (folder / LOG).open("wb") as log:
-        model = subprocess.Popen(
-            ["bash", SCRIPT],
-            cwd=folder,
-            stdin=subprocess.DEVNULL,
-            stdout=log,
-            stderr=log,
-            pass_fds=[lock],
-        )
-    received: list[int] = []
-
-    def pass_on(number: int, _: object) -> None:
-        received.append(number)
-        model.send_signal(number)
-
-    for number in STOPPING:
-        # Under nohup, a hang-up is ignored and must stay so.
-        if signal.getsignal(number) != signal.SIG_IGN:
-            signal.signal(number, pass_on)
-    status = model.wait()
-    time.sleep(SECONDS_FOR_A_SIGNAL)
-    was_killed = -status in KILLING or status - 128 in KILLING
-    ran_out_of_room = status != 0 and write_obstacle(folder) is not None
-    return None if received or was_killed or ran_out_of_room else status
-
-
-def make_run(order: RunOrder, threads: int) -> bool:
-    """Run the model, unless this run has ended before. Return whether it has ended now."""
     folder = Path(order.folder)
-    with locked(folder.parent / PRIVATE / "locks" / folder.name) as lock:
-        earlier = read_record(folder)
-        if earlier and earlier.has_ended:
-            return True
-        if folder.exists() and (earlier is None or earlier.state == "started"):
-            set_aside(folder)
-        record = RunRecord("started", order.setting, [order.model.fingerprint()])
-        write_record(folder, record)
-        _fill_folder(order, threads)
-        start = time.monotonic()
-        status = _exit_status(folder, lock)
-        if status is None:
-            return False
-        record = replace(record, exit_status=status, seconds=round(time.monotonic() - start, 1))
-        write_record(folder, replace(record, state="failed" if status else "finished"))
+    attempt, earlier = Attempt(orders, order, cores), read_record(folder)
+    if earlier and earlier.state == "started" and earlier.job and earlier.job == attempt.job:
+        # The scheduler has put this very job back in the queue, and started it again.
+        set_aside(folder)
+        write_record(folder, RunRecord("waiting", order.row.setting))
+    elif not earlier or earlier.state != "waiting":
         return True
+    os.chdir(folder)
+    try:
+        log = os.open(LOG, os.O_WRONLY | os.O_APPEND | os.O_CREAT | os.O_EXCL, 0o666)
+    except FileExistsError:
+        return True
+    with locked(lock_of(Path(".."), folder.name)) as lock:
+        return attempt.make(log, lock).has_ended
+
+
+def main(order_file: Path, cores: int) -> int:
+    """Follow an order, and return the job's exit status."""
+    if order_file.with_name(HALT).exists():
+        return 0
+    orders = build(Orders, json.loads(order_file.with_name(CALL).read_bytes()))
+    order = build(RunOrder, json.loads(order_file.read_bytes()))
+    has_ended = make_run(orders, order, cores)
+    with suppress(OSError):
+        order_file.with_suffix(".over").touch()
+    return 0 if has_ended else 1
 
 
 if __name__ == "__main__":
-    _order, _threads = sys.argv[1:]
-    if not make_run(build(RunOrder, json.loads(Path(_order).read_bytes())), int(_threads)):
-        sys.exit("The run was killed, or the disk is full.")
+    sys.exit(main(Path(sys.argv[1]).absolute(), int(sys.argv[2])))

@@ -1,24 +1,32 @@
 """Which runs of a design are still to be made, by the records in their folders."""
 
 import os
+import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from fieldcal.common.errors import InputError
 from fieldcal.common.wording import listing
-from fieldcal.files.inputs.run_folders import RunRecord, Setting, read_record, write_record
-from fieldcal.simulation.job import set_aside
-from fieldcal.simulation.model import Simulator
+from fieldcal.files.inputs.run_folders import LOG, RunRecord, read_record, write_record
+from fieldcal.files.outputs.writing import locked
+from fieldcal.simulation.filling import Row
+from fieldcal.simulation.job import lock_of, set_aside
+from fieldcal.simulation.model import Fingerprint, Simulator, changed_parts
 
 # If so many runs fail before any finishes, the fault is likely not in their parameter values.
 FIRST_FEW = 4
 
 
 def _is_in_use(folder: Path) -> bool:
-    """Whether anything but hidden files stands at a path."""
+    """Return whether anything but hidden files stands at a path."""
     if not folder.is_dir():
         return os.path.lexists(folder)
     return any(not name.startswith(".") for name in os.listdir(folder))
+
+
+def _is_of(record: RunRecord, model: Fingerprint) -> bool:
+    """Return whether a run was made by a model, or by one that counts as the same."""
+    return any(not changed_parts(each, model) for each in record.models)
 
 
 @dataclass(frozen=True)
@@ -30,7 +38,7 @@ class Ledger:
     """
 
     folder: Path
-    settings: dict[str, Setting]
+    rows: dict[str, Row]
     model: Simulator
     same_model: bool = False
     keep_going: bool = False
@@ -41,39 +49,42 @@ class Ledger:
 
     def runs_in(self, state: str) -> list[str]:
         """Return the design's runs that are in a state."""
-        records = {run: self.record(run) for run in self.settings}
+        records = {run: self.record(run) for run in self.rows}
         return [run for run, record in records.items() if record and record.state == state]
 
     def _all_records(self) -> dict[str, RunRecord]:
-        """Those of every run in the folder, whichever design it is of."""
+        """Return the record of every run in the folder, whichever design it is of."""
         runs = sorted(os.listdir(self.folder)) if self.folder.is_dir() else []
         return {run: record for run in runs if (record := self.record(run))}
 
+    def check_command(self) -> None:
+        """Refuse a model that could not be given the values of the runs that are still to make."""
+        if runs := self.to_run():
+            self.model.check_names(self.rows[runs[0]].written)
+        for run in runs:
+            built_in = self.model.built_in_values(run, 1, sys.executable)
+            self.model.script(built_in | self.rows[run].written, run)
+
     def check(self) -> None:
         """Refuse to write over anything, or to mix runs of other values or of another model."""
-        if self.settings:
-            self.model.check_names(next(iter(self.settings.values())))
         records, fingerprint = self._all_records(), self.model.fingerprint()
-        if foreign := [
-            x for x in self.settings if x not in records and _is_in_use(self.folder / x)
-        ]:
+        if foreign := [x for x in self.rows if x not in records and _is_in_use(self.folder / x)]:
             raise InputError(
                 f"{self.folder}: it has {listing(foreign)} already, which fieldcal did not run, "
                 "and will not write over. Remove those rows from the design, or rename them."
             )
         finished = {run: record for run, record in records.items() if record.state == "finished"}
-        for run, setting in self.settings.items():
-            if run in finished and (names := finished[run].differences(setting)):
-                then, now = (x.get(names[0], "none") for x in (finished[run].setting, setting))
+        for run, row in self.rows.items():
+            if run in finished and (names := finished[run].differences(row.setting)):
+                then, now = (x.get(names[0], "none") for x in (finished[run].setting, row.setting))
                 raise InputError(
                     f"{self.folder / run}: its setting has changed since it was run: {names[0]} "
                     f"was {then}, and the design now has {now}. Put that back, or give the new "
                     "setting a new run name."
                 )
-        others = [run for run, record in finished.items() if fingerprint not in record.models]
+        others = [run for run, record in finished.items() if not _is_of(record, fingerprint)]
         if others and not self.same_model:
-            earlier = finished[others[0]].models[-1]
-            parts = [x for x in earlier | fingerprint if earlier.get(x) != fingerprint.get(x)]
+            parts = changed_parts(finished[others[0]].models[-1], fingerprint)
             raise InputError(
                 f"{self.model.file}: {listing(parts)} changed since the run {listing(others, 3)} "
                 f"in {self.folder}, and runs of two models must not mix. Put it back, or use "
@@ -88,7 +99,7 @@ class Ledger:
             return False
         if len(records) < FIRST_FEW:
             return not any(each.state == "finished" for each in self._all_records().values())
-        return not self.runs_in("finished")
+        return not any((x := self.record(run)) and x.state == "finished" for run in self.rows)
 
     def to_run(self) -> list[str]:
         """Return the runs still to make: any new ones, then failures that are no evidence.
@@ -96,31 +107,38 @@ class Ledger:
         A failure is none if the parameter values or the model have changed since, or if it is
         suspect.
         """
-        records, fingerprint = {x: self.record(x) for x in self.settings}, self.model.fingerprint()
+        records, fingerprint = {x: self.record(x) for x in self.rows}, self.model.fingerprint()
         failed = {run: x for run, x in records.items() if x and x.state == "failed"}
         is_suspect = self.is_suspect(list(failed))
         again = [
             run
             for run, record in failed.items()
             if is_suspect
-            or record.differences(self.settings[run])
-            or not (self.same_model or fingerprint in record.models)
+            or record.differences(self.rows[run].setting)
+            or not (self.same_model or _is_of(record, fingerprint))
         ]
         return [run for run, x in records.items() if not (x and x.has_ended)] + again
 
-    def enter(self, runs: list[str]) -> None:
-        """Mark some runs as waiting, so that none passes for a crash; and keep any `same_model`."""
-        for run in runs:
-            record = self.record(run)
-            if record and record.state == "failed":
-                set_aside(self.folder / run)
-            if not self.record(run):
-                write_record(self.folder / run, RunRecord("waiting", self.settings[run]))
-        if not self.same_model:
-            return
+    def is_locked(self, run: str) -> bool:
+        """Return whether a process of some attempt at a run is alive, as far as locks can tell."""
+        try:
+            with locked(lock_of(self.folder, run), wait=False):
+                return False
+        except BlockingIOError:
+            return True
+
+    def enter(self, run: str) -> None:
+        """Give a run a fresh folder in which it is `waiting`, so that it passes for no crash."""
+        folder, record = self.folder / run, self.record(run)
+        if record and (record.state != "waiting" or (folder / LOG).exists()):
+            set_aside(folder)
+        if not self.record(run):
+            write_record(folder, RunRecord("waiting", self.rows[run].setting))
+
+    def keep_same_model(self) -> None:
+        """Note in each record that the present model counts as the same, if the user vouches."""
         fingerprint = self.model.fingerprint()
         for run, record in self._all_records().items():
-            if record.has_ended and fingerprint not in record.models:
-                write_record(
-                    self.folder / run, replace(record, models=[*record.models, fingerprint])
-                )
+            if self.same_model and record.has_ended and not _is_of(record, fingerprint):
+                models = [*record.models, fingerprint]
+                write_record(self.folder / run, replace(record, models=models))

@@ -1,92 +1,30 @@
-"""How to run the model as a model.yaml says, with a run's values put in where it has {NAME}."""
+"""How to run the model, as a model.yaml says."""
 
 import difflib
 import hashlib
-import math
+import mmap
 import os
-import re
-import shlex
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from fieldcal.common.errors import InputError
 from fieldcal.common.wording import listing
-from fieldcal.files.inputs.config_files import read_file, refuse_repeated_keys
-from fieldcal.files.inputs.run_folders import LOG, RECORD, SCRIPT, SETTING
+from fieldcal.files.inputs.run_folders import LOG, RECORD, SCRIPT, SETTING, UNDER_WAY
 from fieldcal.files.outputs.writing import checksum
+from fieldcal.simulation.filling import in_other_syntax, names_in, placeholders, without_comments
+from fieldcal.simulation.request import REQUEST_KEYS, Request, read_request
+from fieldcal.simulation.script import filled_script, syntax_error
+from fieldcal.simulation.shared_files import is_program, paths_under
 
-DEFAULTS: dict[str, Any] = {
-    "command": None,
-    "templates": [],
-    "threads": 1,
-    "memory": "2GB",
-    "time": "1h",
-}
+KEYS = ("command", "templates", "outputs", "reads_setting", *REQUEST_KEYS)
 # What a command or a template may name, beside the parameters.
-BUILT_IN = ("run", "model_dir", "threads", "python")
-MEGABYTES = {"m": 1, "mb": 1, "g": 1024, "gb": 1024, "t": 1024**2, "tb": 1024**2}
-MINUTES = {"s": 1 / 60, "m": 1, "min": 1, "h": 60, "d": 24 * 60}
-SCRIPTS = (".py", ".sh", ".bash", ".csh", ".ksh", ".r", ".jl", ".m", ".pl")
-_WORD = r"[^\W\d]\w*"
-# How a shell variable is written to stay one piece of text: outside quotes, and inside each kind.
-_REFERENCES = {"": '"${{{}}}"', '"': "${{{}}}", "'": "'\"${{{}}}\"'"}
-
-
-def _placeholders(names: Collection[str]) -> re.Pattern[str]:
-    """Matches {NAME}, but not the shell's ${NAME}; and {{WORD}}, which stands for {WORD}."""
-    name = "|".join([*map(re.escape, names), _WORD])
-    return re.compile(rf"\{{(?P<literal>\{{{_WORD}\}})\}}|(?<!\$)\{{(?P<name>{name})\}}")
-
-
-def names_in(text: str, names: Collection[str]) -> list[str]:
-    """Return what a text asks for: any of the `names`, and other words that look like one."""
-    return [match["name"] for match in _placeholders(names).finditer(text) if match["name"]]
-
-
-def in_other_syntax(text: str, name: str) -> str | None:
-    """Return a name as other tools would have it filled in, if the text has it only so."""
-    word = re.escape(name)
-    others = rf"\$\{{{word}\}}|\{{\{{ *{word} *\}}\}}|\{{ +{word} +\}}|\{{{word}[:!][\w.+<>]+\}}"
-    match = re.search(others, text)
-    return match[0] if match and name not in names_in(text, [name]) else None
-
-
-def filled_template(text: str, values: Mapping[str, object]) -> str:
-    """Return a text with the values in it, as they are."""
-    return _placeholders(values).sub(lambda x: x["literal"] or str(values[x["name"]]), text)
-
-
-def _open_quote(start: str) -> str:
-    """The quotation mark that is still open after the start of a script, if one is."""
-    quote = ""
-    for token in re.findall(r"(?m)^\s*#.*|\\[\\\"]|[\"']", start):
-        if token in _REFERENCES and quote in ("", token):
-            quote = "" if quote else token
-    return quote
-
-
-def filled_script(command: str, values: Mapping[str, object]) -> str:
-    """Return a shell script that runs a command with the values in it.
-
-    Text that needs quoting goes by a variable, so that the shell never takes it for code, whatever
-    quotes stand around it.
-    """
-    variables: dict[str, str] = {}
-
-    def quoted(match: re.Match[str]) -> str:
-        if match["literal"]:
-            return match["literal"]
-        text = str(values[match["name"]])
-        if shlex.quote(text) == text:
-            return text
-        variable = variables.setdefault(text, f"fieldcal_text_{len(variables) + 1}")
-        return _REFERENCES[_open_quote(command[: match.start()])].format(variable)
-
-    body = _placeholders(values).sub(quoted, command)
-    assignments = [f"{variable}={shlex.quote(text)}" for text, variable in variables.items()]
-    return "\n".join(["set -e -o pipefail", *assignments, body.rstrip(), ""])
+BUILT_IN = ("run", "model_dir", "threads", "tasks", "python")
+OWN_FILES = (RECORD, UNDER_WAY, LOG, SCRIPT, SETTING)
+_COMMAND, _PROGRAM = "the command", "the program "
+Fingerprint = dict[str, str]
 
 
 @dataclass(frozen=True)
@@ -98,75 +36,126 @@ class Simulator:
     command: str
     templates: dict[str, str]
     executable_templates: list[str]
-    threads: int
-    megabytes: int
-    minutes: int
+    outputs: list[str]
+    reads_setting: bool
+    request: Request
 
     @property
     def texts(self) -> dict[str, str]:
-        """All that is filled in, by what messages call it."""
+        """All that is filled in and given to the model, by what messages call it."""
         of_templates = {f"the template {name}": text for name, text in self.templates.items()}
-        return {"the command": self.command} | of_templates
+        return {_COMMAND: self.command} | of_templates
 
-    def fingerprint(self) -> dict[str, str]:
-        """Return checksums of all that is known to decide a run's output.
+    @cached_property
+    def programs(self) -> dict[str, Path]:
+        """The scripts and programs that are named under {model_dir}, by their paths there."""
+        names = [name for text in self.texts.values() for name in paths_under(self.folder, text)]
+        return {name: path for name in names if is_program(path := Path(self.folder, name))}
 
-        That takes in the programs that it names under {model_dir}, but no other file there, since
-        runs may write to those.
-        """
+    def fingerprint(self) -> Fingerprint:
+        """Return checksums of the command, the templates and the programs as they are now."""
         parts = {name: _digest(text) for name, text in self.texts.items()}
-        for name in re.findall(r"\{model_dir\}[\"']?/([\w./+-]+)", "\n".join(self.texts.values())):
-            path = Path(self.folder, name)
-            if path.is_file() and (path.suffix.lower() in SCRIPTS or os.access(path, os.X_OK)):
-                parts[f"the program {name}"] = checksum(str(path))
-        return parts
+        programs = {name: path for name, path in self.programs.items() if path.exists()}
+        return parts | {_PROGRAM + name: checksum(str(path)) for name, path in programs.items()}
+
+    def built_in_values(self, run: str, threads: int, python: str) -> dict[str, str]:
+        """Return the values of the names that are not columns of the design."""
+        values = run, self.folder, threads, self.request.tasks or 1, python
+        return dict(zip(BUILT_IN, map(str, values), strict=True))
+
+    def unused(self, parameters: Collection[str]) -> list[str]:
+        """Return the parameters that neither the command nor a template has, but in a comment."""
+        texts = [without_comments(self.command, is_script=True)]
+        for name, text in self.templates.items():
+            is_script = name in self.executable_templates or name.endswith("sh")
+            texts.append(without_comments(text, is_script))
+        used = names_in("\n".join(texts), parameters)
+        return [name for name in parameters if name not in used]
+
+    def needs_setting(self, parameters: Collection[str]) -> bool:
+        """Return whether the model is taken to read setting.json."""
+        return bool(self.unused(parameters)) or self._mentions_setting()
+
+    def _mentions_setting(self) -> bool:
+        if self.reads_setting or any(SETTING in text for text in self.texts.values()):
+            return True
+        return any(_has_text(path, SETTING) for path in self.programs.values())
+
+    def _check_text(self, what: str, text: str, parameters: Collection[str]) -> None:
+        known = [*parameters, *BUILT_IN]
+        for name in names_in(text, known):
+            if name not in known:
+                raise InputError(
+                    f"{self.file}: {what} has {{{name}}}, but the names are {listing(known, 30)}. "
+                    f"Correct it; or for plain braces, write {{{{{name}}}}}."
+                )
+            if name in parameters and name in BUILT_IN:
+                raise InputError(
+                    f"{self.file}: {{{name}}} in {what} could be the design's column, or "
+                    "fieldcal's own name. Rename the column."
+                )
+        for name in parameters:
+            if written := in_other_syntax(text, name):
+                raise InputError(
+                    f"{self.file}: {what} has {written}, which is not filled in. Write {{{name}}}."
+                )
 
     def check_names(self, parameters: Collection[str]) -> None:
-        """Refuse a name in braces that would not be filled in as its writer meant."""
-        known = [*parameters, *BUILT_IN]
-        for what, text in self.texts.items():
-            for name in names_in(text, known):
-                if name not in known:
-                    raise InputError(
-                        f"{self.file}: {what} has {{{name}}}, but the names are "
-                        f"{listing(known, 30)}. Correct it; or for plain braces, write "
-                        f"{{{{{name}}}}}."
-                    )
-                if name in parameters and name in BUILT_IN:
-                    raise InputError(
-                        f"{self.file}: {{{name}}} in {what} could be the design's column, or "
-                        "fieldcal's own name. Rename the column."
-                    )
-            for name in parameters:
-                if written := in_other_syntax(text, name):
-                    raise InputError(
-                        f"{self.file}: {what} has {written}, which is not filled in. Write "
-                        f"{{{name}}}."
-                    )
+        """Refuse a parameter that would not reach the model, or a name that is not filled in."""
+        for what, text in (self.texts | {"`outputs`": " ".join(self.outputs)}).items():
+            self._check_text(what, text, parameters)
+        if error := syntax_error(placeholders(parameters).sub("x", self.command)):
+            raise InputError(f"{self.file}: Bash cannot read the command. Correct it:\n{error}")
+        unused = self.unused(parameters)
+        if unused and not self._mentions_setting():
+            raise InputError(
+                f"{self.file}: the model would never be given {listing(unused)}, which the design "
+                f"has. Write {{{unused[0]}}} in the command or a template, outside a comment, or "
+                f"remove the column. If the model reads {SETTING}, add `reads_setting: true`."
+            )
+
+    def script(self, values: Mapping[str, str], run: str) -> str:
+        """Return the script of the run that has these values."""
+        try:
+            return filled_script(self.command, values)
+        except InputError as error:
+            raise InputError(f"{self.file}: in the run {run}, {error}") from error
+
+
+def changed_parts(earlier: Fingerprint, now: Fingerprint) -> list[str]:
+    """Return what differs between two models. A program that was not watched before does not."""
+    parts = [*earlier, *(x for x in now if x not in earlier and not x.startswith(_PROGRAM))]
+    return [part for part in parts if earlier.get(part) != now.get(part)]
+
+
+def _has_text(path: Path, text: str) -> bool:
+    """Return whether a file has a text in it. A compiled model can be too large to read whole."""
+    if not (os.access(path, os.R_OK) and path.stat().st_size):
+        return False
+    with path.open("rb") as file, mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as content:
+        return content.find(text.encode()) >= 0
 
 
 def _digest(text: str) -> str:
     return "sha256:" + hashlib.sha256(os.fsencode(text.strip())).hexdigest()
 
 
-def _amount(given: Any, units: dict[str, Any]) -> int | None:
-    """Return a positive number in one of some units, rounded up. A bare number is ambiguous."""
-    match = re.fullmatch(r"(\d+(?:\.\d*)?) ?([a-z]+)", str(given).lower())
-    if not match or match[2] not in units:
-        return None
-    return math.ceil(float(match[1]) * units[match[2]]) or None
+def _paths(given: Any) -> list[str] | None:
+    """Return a path or a list of paths as a list; None for anything else."""
+    paths = [given] if isinstance(given, str) else given
+    is_valid = isinstance(paths, list) and all(isinstance(each, str) and each for each in paths)
+    return paths if is_valid else None
 
 
 def _template_paths(given: Any, file: Path) -> dict[str, Path]:
-    """Each template's file, by its name in a run's folder."""
-    paths = list(given.values()) if isinstance(given, dict) else given
-    paths = [paths] if isinstance(paths, str) else paths
-    if not isinstance(paths, list) or not all(isinstance(each, str) for each in paths):
+    """Return each template's file, by its name in a run's folder."""
+    paths = _paths(list(given.values()) if isinstance(given, dict) else given)
+    if paths is None:
         raise InputError(f"{file}: give `templates` as [PATH, ...], or as {{NAME: PATH, ...}}.")
     names = list(map(str, given)) if isinstance(given, dict) else [Path(x).name for x in paths]
     for name in names:
         is_outside = Path(name).is_absolute() or ".." in Path(name).parts or not Path(name).name
-        if is_outside or str(Path(name)) in (RECORD, LOG, SCRIPT, SETTING) or names.count(name) > 1:
+        if is_outside or str(Path(name)) in OWN_FILES or names.count(name) > 1:
             raise InputError(
                 f"{file}: a template cannot be written as '{name}', which is taken, or not inside "
                 "the run's folder. Name it anew, with `templates: {NAME: PATH}`."
@@ -186,30 +175,34 @@ def _text_of(template: Path, file: Path) -> str:
 
 def read_model(file: Path) -> Simulator:
     """Return the model that a YAML file describes."""
+    # A run's job needs this module, but not YAML, which is slow to import.
+    from fieldcal.files.inputs.config_files import read_file, refuse_repeated_keys
+
     given = read_file(file, "Give the file that has the model's `command`.")
     refuse_repeated_keys(file)
-    if unknown := [str(key) for key in given if key not in DEFAULTS]:
-        near = difflib.get_close_matches(unknown[0], DEFAULTS, 1)
-        fix = f"Did you mean {near[0]}?" if near else f"The keys are {listing(list(DEFAULTS))}."
+    if unknown := [str(key) for key in given if key not in KEYS]:
+        near = difflib.get_close_matches(unknown[0], KEYS, 1)
+        fix = (
+            f"Did you mean {near[0]}?"
+            if near
+            else f"The keys are {listing(list(KEYS), len(KEYS))}."
+        )
         raise InputError(f"{file}: {unknown[0]} is an unknown key. {fix}")
-    keys: dict[str, Any] = DEFAULTS | {key: x for key, x in given.items() if x is not None}
-    if not isinstance(keys["command"], str) or not keys["command"].strip():
+    keys = {key: value for key, value in given.items() if value is not None}
+    if not isinstance(keys.get("command"), str) or not keys["command"].strip():
         raise InputError(f"{file}: give the `command` that runs the model, as text in quotes.")
-    if type(keys["threads"]) is not int or keys["threads"] < 1:
-        raise InputError(f"{file}: give `threads` as a whole number of 1 or more.")
-    megabytes, minutes = _amount(keys["memory"], MEGABYTES), _amount(keys["time"], MINUTES)
-    if megabytes is None:
-        raise InputError(f"{file}: give `memory` with its unit, such as 500MB or 16GB.")
-    if minutes is None:
-        raise InputError(f"{file}: give `time` with its unit, such as 90min, 12h or 2d.")
-    templates = _template_paths(keys["templates"], file)
+    if (outputs := _paths(keys.get("outputs", []))) is None:
+        raise InputError(f"{file}: give `outputs` as [PATH, ...], with quotes around any {{NAME}}.")
+    if not isinstance(keys.get("reads_setting", False), bool):
+        raise InputError(f"{file}: give `reads_setting` as true or false.")
+    templates = _template_paths(keys.get("templates", []), file)
     return Simulator(
         file=str(file),
         folder=os.path.abspath(file.parent),
         command=keys["command"],
         templates={name: _text_of(path, file) for name, path in templates.items()},
         executable_templates=[name for name, path in templates.items() if os.access(path, os.X_OK)],
-        threads=keys["threads"],
-        megabytes=megabytes,
-        minutes=minutes,
+        outputs=outputs,
+        reads_setting=keys.get("reads_setting", False),
+        request=read_request(keys, file),
     )

@@ -63,22 +63,23 @@ def predictions(misfits: Misfits, tuned: Tuned) -> list[str]:
     return spelt_out
 
 
-def _advice_table(rows: list[dict[str, Any]], tuned: Tuned) -> Csv:
+def _advice_table(rows: list[dict[str, Any]], tuned: Tuned, is_design: bool = True) -> Csv:
     """Return a table that rests on the emulator, with no rows if that failed its check."""
-    return Csv(rows if tuned.is_advice else [], list(rows[0]))
+    return Csv(rows if tuned.is_advice else [], list(rows[0]), is_design)
 
 
 def range_table(tuned: Tuned) -> Csv:
     """Return tuning_ranges.csv."""
     rows = [asdict(x) | {"matters": "yes" if x.matters else "no"} for x in tuned.ranges]
-    return _advice_table(rows, tuned)
+    return _advice_table(rows, tuned, is_design=False)
 
 
-def recommended_table(tuned: Tuned) -> Csv:
+def recommended_table(design: Design, tuned: Tuned) -> Csv:
     """Return recommended.csv. The default run's values are blank where the config has none."""
     defaults = tuned.setting | {each.name: each.default for each in tuned.parameters}
     run = tuned.best_run.name if tuned.choice == "best run" else tuned.choice
-    return _advice_table([{"run": run, **(tuned.recommended or defaults)}], tuned)
+    values = design.with_whole_numbers(tuned.recommended or defaults, tuned.parameters)
+    return _advice_table([{"run": run, **values}], tuned)
 
 
 def spelt(setting: dict[str, float], parameters: list[Parameter]) -> str:
@@ -255,7 +256,7 @@ def tuning_answer(
     return TuningOutputs(
         tuned,
         _advice_table([{"run": "tuned", **tuned.setting}], tuned),
-        recommended_table(tuned),
+        recommended_table(design, tuned),
         score_table(design, misfits, tuned),
         range_table(tuned),
         Answer(printed(misfits, tuned), [str(each) for each in drifts or []]),

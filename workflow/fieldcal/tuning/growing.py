@@ -1,19 +1,21 @@
 """A study that gains waves: where their runs go, and adding them to its config."""
 
 import json
-from collections.abc import Mapping
+import time
+from collections.abc import Collection, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 from fieldcal.common import logs, paths
 from fieldcal.common.errors import InputError, StrayRunError
+from fieldcal.common.wording import listing
 from fieldcal.files.inputs.config_files import read_file
 from fieldcal.files.inputs.design_table import chosen_runs
 from fieldcal.files.inputs.metrics import metric_values
 from fieldcal.files.inputs.projections import projection_series
 from fieldcal.files.inputs.run_folders import RECORD, runs_folder
-from fieldcal.files.patterns import matching_files
+from fieldcal.files.patterns import RUN, matching_files, pieces
 from fieldcal.opening.reading import read_ensemble
 from fieldcal.opening.screening import leaving_out_crashes, open_study
 from fieldcal.study.config_edits import add_items, with_items
@@ -33,6 +35,14 @@ def _read_every_run(settings: Mapping[str, Any]) -> list[str]:
     for source in study.sources.projections.values():
         projection_series(study.design, source=source)
     return list(study.design.failed)
+
+
+def _finding(error: InputError) -> str:
+    """Return why the output of some runs that ended well cannot be used."""
+    if isinstance(error, StrayRunError):
+        return error.finding
+    cause = error.cause or "whose output cannot be read"
+    return f"{listing(error.runs)} ended without an error, but is a run {cause}."
 
 
 class GrowingStudy:
@@ -109,6 +119,17 @@ class GrowingStudy:
             )
         return next(iter(folders))
 
+    def wait_for_files(self, wave: int, runs: Collection[str], seconds: float) -> None:
+        """Wait for some finished runs' files, which a slow file server may not show yet."""
+        if wave < self.waves:
+            patterns = [each.paths_by_wave[wave] for each in self.sources.of_runs]
+        else:
+            patterns = list(self.new_paths.values())
+        awaited = [pattern.replace(RUN, run) for pattern in patterns for run in runs]
+        deadline = time.monotonic() + seconds
+        while (awaited := [x for x in awaited if not pieces(x)]) and time.monotonic() < deadline:
+            time.sleep(0.5)
+
     def _entry(self, design: Path, failed: list[str]) -> dict[str, Any]:
         """Return a new wave's entry for the config."""
         entry: dict[str, Any] = {"design": str(design)}
@@ -151,7 +172,7 @@ class GrowingStudy:
                 findings = [each.finding for each in crashes]
             except InputError as error:
                 unusable = error.runs
-                findings = [error.finding] if isinstance(error, StrayRunError) else []
+                findings = [_finding(error)]
                 # If no run is left, the fault is more likely in the paths.
                 if not unusable or not set(failed) < {*failed, *unusable} < set(runs):
                     raise

@@ -206,7 +206,7 @@ def _design_table(design: Design, matching: Matching) -> Csv:
         }
         setting = values_by_name(design, matching.parameters, point)
         rows.append({"run": matching.names[index], **setting, **remarks})
-    return Csv(rows, ["run", *design.names, "implausibility", "purpose"])
+    return Csv(rows, ["run", *design.names, "implausibility", "purpose"], is_design=True)
 
 
 class Matched(NamedTuple):

@@ -165,8 +165,8 @@ class _Surface:
 
 def values_by_name(design: Design, parameters: list[Parameter], point: Array) -> dict[str, float]:
     """Return a point's values by name, with the design's constant columns, in the table's order."""
-    values = by_name(parameters, point)
-    return {name: values.get(name, float(design.column(name)[0])) for name in design.names}
+    values = design.constants | by_name(parameters, point)
+    return design.with_whole_numbers({name: values[name] for name in design.names}, parameters)
 
 
 def _are_allowed(design: Design, allowed: Allowed, points: Array) -> Array:

@@ -124,6 +124,7 @@ rule waves:
 rule best_fit:
     """Find the posterior's mode, and list how far each parameter was narrowed."""
     input:
+        design=files.design,
         processes=study.if_fields(files.finest(results("emulators/{level}.nc"))),
         members=study.if_fields(files.finest(files.members)),
         metrics=study.metric_likelihood(),

@@ -13,6 +13,7 @@ from fieldcal.analysis.posterior import MemberPosterior, mixture
 from fieldcal.analysis.summary import Summary
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
+from fieldcal.ensemble.design import Design
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.learning import LEAST
@@ -69,6 +70,7 @@ def posterior_mode(by_member: list[MemberPosterior], draws: Draws) -> Array:
 
 
 def best_fit(
+    design: Design,
     processes: Processes | None,
     members: list[Member] | None,
     metrics: MetricLikelihood | None,
@@ -83,9 +85,10 @@ def best_fit(
         {"parameter": name, "narrowed": share, "constrained": "yes" if share >= LEAST else "no"}
         for name, share in summary.learned.narrowed.items()
     ]
-    best_rows = [] if summary.withheld else [{"run": "best", **best}]
+    best_row = {"run": "best", **design.with_whole_numbers(best, posterior.parameters)}
+    best_rows = [] if summary.withheld else [best_row]
     return BestFit(
         Mode(best),
-        Csv(best_rows, ["run", *best]),
+        Csv(best_rows, ["run", *best], is_design=True),
         Csv(rows, ["parameter", "narrowed", "constrained"]),
     )

@@ -11,7 +11,7 @@ import numpy as np
 from fieldcal.common.arrays import Array
 from fieldcal.common.wording import listing
 from fieldcal.ensemble.design import Design
-from fieldcal.files.inputs.numerals import is_number, number, split_unit, without_unit
+from fieldcal.files.inputs.numerals import WHOLE, is_number, number, split_unit, without_unit
 from fieldcal.files.inputs.run_names import ID_HEADING, RUN_COLUMNS, fold, numbers, plain
 from fieldcal.files.inputs.table import DesignSource, RawTable, read_table
 from fieldcal.files.inputs.table_layouts import advice_on_repeats, kept_rows
@@ -199,8 +199,8 @@ def named_runs(names: list[str], key: str, runs: list[str], source: DesignSource
     return set(in_table.values())
 
 
-def _values(named: _Named, rows: list[int], source: DesignSource) -> tuple[Array, str]:
-    """Some rows' (row, parameter) values, and the table's decimal mark."""
+def _values(named: _Named, rows: list[int], source: DesignSource) -> tuple[Array, str, list[str]]:
+    """Some rows' (row, parameter) values, the decimal mark, and the columns of whole numbers."""
     table, values = named.table, np.empty((len(rows), len(source.parameters)))
     columns = [list(map(fold, table.header)).index(fold(name)) for name in source.parameters]
     cells = [without_unit([table.rows[row][1][index] for row in rows]) for index in columns]
@@ -214,7 +214,8 @@ def _values(named: _Named, rows: list[int], source: DesignSource) -> tuple[Array
                 "or leave the run out with `ensemble.exclude`."
             )
         values[row, column] = value
-    return values, decimal
+    pairs = zip(source.parameters, cells, strict=True)
+    return values, decimal, [name for name, column in pairs if all(map(WHOLE.fullmatch, column))]
 
 
 def read_with_other_columns(
@@ -229,7 +230,7 @@ def read_with_other_columns(
     excluded = named_runs(source.exclude, "ensemble.exclude", runs, source)
     failed = named_runs(source.failed, "failed", runs, source)
     tried = [row for row in _chosen_rows(table, source) if runs[row] not in excluded]
-    values, decimal = _values(named, tried, source)
+    values, decimal, whole = _values(named, tried, source)
     has_failed = np.array([runs[row] in failed for row in tried], bool)
     rows = np.array(tried, int)[~has_failed]
     known = set(map(fold, [*source.parameters, *source.ignore_columns, *source.keep, *REMARKS]))
@@ -250,6 +251,7 @@ def read_with_other_columns(
         borrowed=named.column is None,
         excluded=[runs[row] for row in np.setdiff1d(np.arange(len(runs)), rows)],
         match=source.match or "",
+        whole=whole,
         failed={
             runs[r]: x for r, x in zip(tried, values.tolist(), strict=True) if runs[r] in failed
         },

@@ -8,6 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
+WHOLE = re.compile(r"[+-]?[0-9]+")
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}({mark}\d{{3}})+"
 # A number, and then a unit: something that begins with a letter, a bracket or a sign such as %.

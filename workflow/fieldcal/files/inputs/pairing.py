@@ -1,7 +1,9 @@
 """Which stored run belongs to which row of the design, on all the evidence that both carry."""
 
 import math
+import os
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
 
@@ -11,7 +13,8 @@ from fieldcal.ensemble.design import Design
 from fieldcal.files.cf.source import Source
 from fieldcal.files.inputs import run_names
 from fieldcal.files.inputs.run_folders import RunRecord, read_record, runs_folder
-from fieldcal.files.patterns import RUN
+from fieldcal.files.outputs.writing import stored_files
+from fieldcal.files.patterns import RUN, pieces
 
 # Tables and files round a parameter differently, by up to this share of its value and its range.
 SAME_VALUES = 2e-3
@@ -238,6 +241,15 @@ def _refuse_other_settings(design: Design, records: dict[str, RunRecord], source
         )
 
 
+def _was_copied_in(pattern: str, folder: Path, record: RunRecord) -> bool:
+    """Return whether a run has files of a pattern, and the model wrote none of them."""
+    if not record.copied:
+        return False
+    paths = pieces(pattern.replace(RUN, folder.name))
+    files = [os.path.relpath(file, folder) for path in paths for file in stored_files(path)]
+    return bool(files) and set(files) <= set(record.copied)
+
+
 def _check_records(design: Design, source: Source) -> None:
     """Refuse the output of runs that `fieldcal simulate` did not see finish."""
     if (folder := runs_folder(source.path)) is None:
@@ -254,6 +266,13 @@ def _check_records(design: Design, source: Source) -> None:
             f"the model failed in {listing(failed)}. {leave_out(failed)}",
             failed,
             "that did not finish",
+        )
+    if stale := [run for run, x in records.items() if _was_copied_in(source.path, folders[run], x)]:
+        raise source.fault(
+            f"in the run {listing(stale)}, this file was only copied in, and the model did not "
+            f"write it. {leave_out(stale)}",
+            stale,
+            "whose output was only copied in",
         )
     _refuse_other_settings(design, records, source)
 

@@ -40,6 +40,10 @@ _DATED = r"(?:(.*?)[-_ .]?)(\d{4})(?:\.0)?"
 Entries = dict[str, list[str]]
 
 
+class _Repeated(list[str]):
+    """The last value of a name that stands on several lines."""
+
+
 def _cell(value: Any) -> str:
     if isinstance(value, str):
         return value
@@ -78,7 +82,11 @@ def _csv_entries(content: str) -> Entries:
     if not values:
         return {name: [row[index] for row in below] for index, name in enumerate(header)}
     labels = ["" if units is None else f" [{row[units]}]" for row in below]
-    return {row[0]: [row[values] + label] for row, label in zip(below, labels, strict=True)}
+    entries: Entries = {}
+    for row, label in zip(below, labels, strict=True):
+        cells = [row[values] + label]
+        entries[row[0]] = _Repeated(cells) if row[0] in entries else cells
+    return entries
 
 
 @lru_cache(maxsize=limits.RUNS)
@@ -139,6 +147,12 @@ def _table_of_runs(source: DesignSource) -> RawTable:
     columns = list(dict.fromkeys([years, *columns])) if years and is_series else columns
     rows = []
     for run, entries in by_run.items():
+        if repeated := [x for x in entries if fold(x) in wanted and type(entries[x]) is _Repeated]:
+            raise source.fault(
+                f"{repeated[0]} is repeated in the file of the run {run}, so a run that stopped "
+                "early would pass for a whole one. Write each name once, at the end of the run, or "
+                "write a header and a row for each year."
+            )
         cells = [entries.get(name) or [""] for name in columns]
         for step in range(max(map(len, cells), default=1)):
             rows.append((0, [run, *(each[step] if each[step:] else "" for each in cells)]))

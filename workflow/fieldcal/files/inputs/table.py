@@ -131,6 +131,12 @@ def _is_workbook(raw: bytes) -> bool:
     return raw.startswith(_ZIP) and len(raw) <= MOST_BYTES
 
 
+def stores_numbers(source: DesignSource) -> bool:
+    """Return whether a table is a workbook or a netCDF file, whose numbers nobody spelt out."""
+    raw = _content(source)
+    return raw in stored_design.SIGNATURES or _is_workbook(raw)
+
+
 def sheet_names(source: DesignSource) -> list[str]:
     """A workbook's visible sheets; none for any other table."""
     raw = _content(source)

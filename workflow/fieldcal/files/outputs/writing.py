@@ -16,7 +16,6 @@ import zlib
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -92,15 +91,17 @@ def replacing(path: str | Path) -> Iterator[Path]:
 
 
 @contextmanager
-def locked(path: Path, wait: bool = True) -> Iterator[int]:
+def locked(path: Path, wait: bool = True, shared: bool = False) -> Iterator[int]:
     """Hold a lock that ends with its last holder, however that ends. Yield its descriptor.
 
-    Unless it is to `wait`, raise `BlockingIOError` if another has it.
+    Unless it is to `wait`, raise `BlockingIOError` if another has it. A `shared` lock keeps out
+    only those that are not shared.
     """
+    kind = fcntl.LOCK_SH if shared else fcntl.LOCK_EX
     path.parent.mkdir(parents=True, exist_ok=True)
-    with path.open("ab") as file:
+    with path.open("a+b") as file:
         try:
-            fcntl.flock(file, fcntl.LOCK_EX if wait else fcntl.LOCK_EX | fcntl.LOCK_NB)
+            fcntl.flock(file, kind if wait else kind | fcntl.LOCK_NB)
         except OSError as error:
             # Some clusters' file systems have no locks.
             if error.errno not in (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP):
@@ -150,32 +151,50 @@ def write_text(path: str, content: str) -> None:
 
 @dataclass(frozen=True)
 class Csv:
-    """The columns are by default those of the first row."""
+    """The columns are by default those of the first row.
+
+    In a table that `is_design`, each real number has a decimal point, since a model will read it.
+    """
 
     rows: Sequence[Mapping[str, Any]]
     columns: Sequence[str] = ()
+    is_design: bool = False
 
 
-def _cell(value: Any) -> str:
+class Numeral(str):
+    """A number that is to be written in just this way."""
+
+
+def with_point(number: str) -> Numeral:
+    """Return a real number with a decimal point.
+
+    Without one, Fortran's format F10.4 reads 2 as 0.0002, and YAML reads 1e-05 as text.
+    """
+    return Numeral(re.sub(r"^([+-]?\d+)(?=e|$)", r"\1.0", number))
+
+
+def _cell(value: Any, is_design: bool) -> str:
     if value is None:
         return ""
+    if isinstance(value, Numeral | int):
+        return str(value)
     if isinstance(value, str):
         # A spreadsheet would run such text as a formula.
         return "'" + value if value.startswith(("=", "+", "-", "@", "\t", "\r")) else value
-    return str(value) if isinstance(value, int | Decimal) else f"{value:.7g}"
+    return with_point(f"{value:.7g}") if is_design else f"{value:.7g}"
 
 
-def csv_line(cells: Iterable[Any]) -> str:
+def csv_line(cells: Iterable[Any], is_design: bool = False) -> str:
     """Return one line of a table. No text in it can pass for a spreadsheet's formula."""
     line = io.StringIO()
-    csv.writer(line, lineterminator="\n").writerow(map(_cell, cells))
+    csv.writer(line, lineterminator="\n").writerow(_cell(cell, is_design) for cell in cells)
     return line.getvalue()
 
 
 def write_csv(path: str, table: Csv) -> None:
     """Write a table whole or not at all."""
     columns = table.columns or list(table.rows[0])
-    lines = (csv_line(row[name] for name in columns) for row in table.rows)
+    lines = (csv_line((row[name] for name in columns), table.is_design) for row in table.rows)
     write_text(path, csv_line(columns) + "".join(lines))
 
 
