@@ -13,7 +13,8 @@ import sys
 from pathlib import Path
 
 JOBS = Path(os.environ["PBS_STAND_IN"])
-RESOURCES = r"select=1:ncpus=\d+:mem=\d+mb|walltime=(\d+:)?\d+:\d\d"
+SELECT = r"select=(\d+):ncpus=\d+(?::mpiprocs=(\d+):ompthreads=\d+)?:mem=\d+mb"
+RESOURCES = SELECT + r"|walltime=(\d+:)?\d+:\d\d|place=scatter"
 
 
 def refuse(message, status):
@@ -32,15 +33,21 @@ def qsub(words):
         refuse("qsub: Illegal attribute or resource value", 22)
     if given.q not in (None, "main"):
         refuse("qsub: Unknown queue", 170)
+    if (JOBS / "full").exists():
+        (JOBS / "full").unlink()
+        refuse("qsub: would exceed queue generic's per-user limit", 38)
     job = JOBS / f"{len(list(JOBS.glob('*.json'))) + 1}.server"
     script = Path(given.script).read_text()
     # As on PBS, the script is copied, and starts in the home folder.
     Path(f"{job}.sh").write_text(script)
+    chunks, tasks = re.fullmatch(SELECT, given.l[0]).groups("1")
+    Path(f"{job}.nodes").write_text("localhost\n" * int(chunks) * int(tasks))
+    of_pbs = {"PBS_JOBID": job.name, "PBS_NODEFILE": f"{job}.nodes"}
     with Path(given.o, f"{job.name}.OU").open("w") as output:
         running = subprocess.Popen(
             ["sh", "-c", 'sh "$0.sh"; echo $? > "$0.partial"; mv "$0.partial" "$0.exit"', job],
             cwd=JOBS,
-            env=os.environ if given.V else {},
+            env=(dict(os.environ) if given.V else {}) | of_pbs,
             stdout=output,
             stderr=output,
             start_new_session=True,
@@ -52,7 +59,9 @@ def qsub(words):
 def qstat(words):
     name = words[-1]
     ending = JOBS / f"{name}.exit"
-    if not ending.exists():
+    if not ending.exists() and "-f" in words:
+        print(f"Job Id: {name}\n    job_state = R")
+    elif not ending.exists():
         print(f"{name}  fieldcal  user  00:00:00 R main")
     elif os.environ.get("PBS_STAND_IN_FORGETS"):
         refuse(f"qstat: Unknown Job Id {name}", 153)

@@ -1,10 +1,8 @@
 """The PBS profile, on a stand-in: neither Debian nor conda-forge has a PBS server."""
 
-import json
 import os
 import re
 import subprocess
-import sys
 import time
 from pathlib import Path
 
@@ -17,24 +15,6 @@ from support import BIN, command, snakemake
 
 TARGET = "results/summary.csv"
 ON_PBS = [BIN / "fieldcal", "run", "--pbs", "--seconds-between-status-checks", "1"]
-
-
-@pytest.fixture
-def submitted(tmp_path_factory, monkeypatch):
-    """Put the stand-in on the path. Return a function that lists its jobs."""
-    folder = tmp_path_factory.mktemp("pbs")
-    for name in ("qsub", "qstat", "qdel"):
-        stand_in = Path(__file__).with_name("pbs_stand_in.py")
-        (folder / name).write_text(f'#!/bin/sh\nexec "{sys.executable}" "{stand_in}" {name} "$@"\n')
-        (folder / name).chmod(0o755)
-    monkeypatch.setenv("PATH", f"{folder}{os.pathsep}{os.environ['PATH']}")
-    monkeypatch.setenv("PBS_STAND_IN", str(folder))
-
-    def jobs():
-        files = sorted(folder.glob("*.json"), key=lambda path: int(path.name.partition(".")[0]))
-        return [json.loads(path.read_text()) | {"id": path.stem} for path in files]
-
-    return jobs
 
 
 def test_both_profiles_group_jobs_alike():
@@ -90,3 +70,27 @@ def test_a_model_gets_more_cores_than_a_group_of_small_jobs(tmp_path, submitted)
     assert [job["l"] for job in submitted()] == [
         ["select=1:ncpus=32:mem=3072mb", "walltime=120:00"]
     ] * 2
+
+
+@pytest.mark.cluster
+@pytest.mark.parametrize(
+    ("nodes", "asked"),
+    [
+        (None, ["select=4:ncpus=2:mpiprocs=1:ompthreads=2:mem=1024mb", "walltime=60:00"]),
+        (
+            2,
+            [
+                "select=2:ncpus=4:mpiprocs=2:ompthreads=2:mem=2048mb",
+                "walltime=60:00",
+                "place=scatter",
+            ],
+        ),
+    ],
+)
+def test_mpirun_starts_the_tasks_that_were_asked_for(ocean, submitted, nodes, asked):
+    ocean.describe("mpirun", tasks=4, threads=2, nodes=nodes)
+    ocean.design(0.5)
+    Path(os.environ["PBS_STAND_IN"], "full").touch()
+    assert "The queue takes no more jobs for now" in ocean.simulate(*ON_PBS[2:])
+    assert ocean.output("r1") == [4, 2, 2.0]
+    assert [job["l"] for job in submitted()] == [asked]

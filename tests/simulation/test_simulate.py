@@ -13,6 +13,7 @@ from stand_in_model import StandInModel
 from support import BIN
 
 WAIT = "import time\n(home / 'waits').touch()\nwhile (home / 'hold').exists(): time.sleep(0.05)"
+HELD = "while [ {run} = r2 -a ! -e go ]; do sleep 0.05; done"
 
 
 @pytest.fixture
@@ -162,3 +163,56 @@ def test_a_run_that_outlives_the_command_is_waited_for_and_not_repeated(model):
         (model.folder / "hold").unlink()
         assert second.wait(60) == 0
     assert sorted(model.calls) == ["r1", "r2", "r3"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("moved", [".", "runs"])
+def test_a_folder_that_is_renamed_is_not_made_anew(model, moved):
+    model.describe(command="echo {run} >> {model_dir}/calls\necho {a} {b} > out\n" + HELD)
+    model.design(0.1, 0.2, 0.3)
+    old = (model.folder / moved).resolve()
+    words = [BIN / "fieldcal", "simulate", "design.csv", "--cores", "1"]
+    with subprocess.Popen(words, cwd=model.folder, stderr=subprocess.PIPE, text=True) as running:
+        while not (model.folder / "runs/r2/out").exists():
+            assert running.poll() is None
+            time.sleep(0.05)
+        new = old.rename(old.with_name("renamed"))
+        (next(new.rglob("r2")) / "go").touch()
+        assert "was moved, renamed or deleted" in running.communicate(timeout=60)[1]
+    assert not old.exists()
+    new.rename(old)
+    assert "1 run to start" in model.simulate()
+    assert model.calls == ["r1", "r2", "r3"]
+
+
+@pytest.mark.slow
+def test_runs_that_wrote_nothing_are_made_again_once_the_template_is_right(model):
+    model.describe(command="grep -q 'step = 600' input && echo 1 > out\ntrue", templates=["input"])
+    (model.folder / "input").write_text("{a} {b} step = 0")
+    model.design(*[0.5] * 8)
+    shown = model.simulate("--cores", "1", ok=False)
+    assert "r1/fieldcal.log ends" in shown
+    assert "ended with status 0, but it wrote no file" in shown
+    (model.folder / "input").write_text("{a} {b} step = 600")
+    assert "8 runs finished." in model.simulate()
+
+
+@pytest.mark.slow
+def test_a_fault_of_the_set_up_stops_the_runs_and_counts_against_none(model):
+    (model.folder / "restart").write_text("18")
+    model.describe(command="ln -s {model_dir}/restart .\necho {a} {b} | tee out restart")
+    model.design(*[0.5] * 8)
+    assert "restart changed while the model ran" in model.simulate("--cores", "1", ok=False)
+    states = [model.state(f"r{number}") for number in range(1, 9)]
+    assert states[0] == "started"
+    assert set(states[3:]) == {"waiting"}
+    model.describe(command="cp {model_dir}/restart .\necho {a} {b} | tee out restart")
+    assert "8 runs finished." in model.simulate()
+
+
+@pytest.mark.slow
+def test_a_killed_run_holds_up_none_of_those_that_wait_for_their_turn(model):
+    model.describe(command="echo {a} {b} > out\n[ {run} != r1 ] || kill -KILL $PPID")
+    model.design(*[0.5] * 20)
+    assert "1 run did not end (r1)" in model.simulate("--cores", "1", ok=False)
+    assert model.state("r20") == "finished"

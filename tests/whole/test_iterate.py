@@ -15,6 +15,8 @@ import xarray as xr
 import yaml
 
 from fieldcal.common import paths
+from fieldcal.files.outputs.writing import locked
+from fieldcal.runner.opening import lock_of_results
 from stand_in_model import StandInModel
 from support import BIN, command
 
@@ -58,12 +60,14 @@ def recommended_run(study, runs):
 
 def test_from_ranges_to_a_setting_that_was_run_though_it_is_killed_on_the_way(model):
     folder, words = model.folder, ("iterate", ".", "--waves", "3", "--min-gain", "0")
-    design = pd.read_csv(folder / "wave1.csv").assign(scheme="-up", offset=-0.123456789012)
+    design = pd.read_csv(folder / "wave1.csv").assign(
+        scheme="-up", offset=-0.123456789012, drag=2.0, steps=100, start="0051"
+    )
     design.to_csv(folder / "wave1.csv", index=False)
     assert "Up to 18 runs would start" in model.fieldcal(*words, "--dry-run")
     assert not model.calls
 
-    model.also("wave2_002", "Path('metrics.json').unlink()")
+    model.also("wave2_002", "Path('metrics.json').rename('other.json')")
     model.also("wave2_003", "import time\nwhile (home / 'hold').exists(): time.sleep(0.05)")
     (folder / "hold").touch()
     killed = subprocess.Popen([BIN / "fieldcal", *words], cwd=folder, start_new_session=True)
@@ -71,6 +75,7 @@ def test_from_ranges_to_a_setting_that_was_run_though_it_is_killed_on_the_way(mo
         assert killed.poll() is None
         time.sleep(0.1)
     assert "another `fieldcal iterate`" in model.fieldcal(*words, ok=False)
+    assert "`fieldcal iterate` is at work on these results" in model.fieldcal("run", ok=False)
     os.killpg(killed.pid, signal.SIGKILL)
     killed.wait()
     (folder / "hold").unlink()
@@ -90,6 +95,8 @@ def test_from_ranges_to_a_setting_that_was_run_though_it_is_killed_on_the_way(mo
     setting = recommended_run(folder, folder / "runs")
     assert (setting["a"], setting["b"]) == pytest.approx((0.6, 2), abs=0.005)
     assert (setting["scheme"], setting["offset"]) == ("-up", -0.123456789012)
+    assert repr([setting[name] for name in ("drag", "steps", "start")]) == "[2.0, 100, '0051']"
+    assert "wave2_002 ended without an error, but is a run without output" in shown
     assert len(set(model.calls)) <= 18
 
     calls, files = model.calls, model.files()
@@ -98,6 +105,13 @@ def test_from_ranges_to_a_setting_that_was_run_though_it_is_killed_on_the_way(mo
     assert (model.calls, model.files()) == (calls, files)
     model.describe(command="{python} {model_dir}/ocean.py --faster")
     assert "the command changed" in model.fieldcal("iterate", ".", "--waves", "4", ok=False)
+
+
+def test_iterate_is_refused_while_a_workflow_writes_the_results(model, monkeypatch):
+    monkeypatch.chdir(model.folder)
+    with locked(lock_of_results("results"), shared=True):
+        assert "`fieldcal run` is at work here" in model.fieldcal("iterate", ".", ok=False)
+    assert not model.calls
 
 
 def test_a_wave_that_was_simulated_but_not_added_is_not_run_again(model):

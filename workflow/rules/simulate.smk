@@ -3,9 +3,9 @@ import json
 import sys
 
 from fieldcal.runner import internals
-from fieldcal.simulation import job, wrappers
+from fieldcal.simulation import job, launching, wrappers
 
-CALL = config["call"]
+CALL, IS_LOCAL = config["call"], config["is_local"]
 REQUESTS = json.loads(Path(CALL, "requests.json").read_text())
 
 if not workflow.is_main_process:
@@ -17,10 +17,20 @@ def requested(key):
     return lambda wildcards: REQUESTS[int(wildcards.number)][key]
 
 
+def turn_of(wildcards):
+    """Return the receipt that a local run waits for, so that only a few runs are ever ready.
+
+    Snakemake weighs every ready job whenever one ends, so a run's cost would grow with their number.
+    """
+    earlier = int(wildcards.number) - 16 - 2 * workflow.cores if IS_LOCAL else -1
+    return [f"{CALL}/{earlier}.ended"] if earlier >= 0 else []
+
+
 onstart:
     internals.drop_default_rate_limit(workflow)
-    if internals.submits_jobs(workflow):
+    if not IS_LOCAL:
         wrappers.install(Path(CALL))
+        internals.keep_job_errors(Path(CALL, launching.JOB_ERROR))
 
 
 wildcard_constraints:
@@ -36,7 +46,7 @@ rule all:
 rule simulate:
     """Run the model once, at one row of the design."""
     input:
-        CALL + "/{number}.json",
+        turn_of,
     output:
         touch(CALL + "/{number}.ended"),
     priority: lambda wildcards: len(REQUESTS) - int(wildcards.number)
@@ -45,5 +55,8 @@ rule simulate:
         **{key: requested(key) for key in REQUESTS[0] if key != "threads"},
     params:
         python=lambda wildcards: sys.executable,
+        order=CALL + "/{number}.json",
+        # A local run that is killed must not hold up those that wait for their turn.
+        otherwise="true" if IS_LOCAL else "false",
     shell:
-        "{params.python:q} -P -m fieldcal.simulation.job {input} {threads}"
+        "{params.python:q} -P -m fieldcal.simulation.job {params.order} {threads} || {params.otherwise}"

@@ -7,8 +7,9 @@ import argparse
 import io
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import redirect_stderr
+from contextlib import redirect_stderr, suppress
 from functools import wraps
+from pathlib import Path
 from typing import Any
 
 import snakemake.api  # noqa: F401 (the others import one another, and work only after it)
@@ -50,6 +51,18 @@ def log_causes_of_groups() -> None:
             LOGGER.error(msg, extra={GROUP_CAUSE: msg, "aux_logs": logs})
 
     GroupJob.log_error = with_cause
+
+
+def keep_job_errors(path: Path) -> None:
+    """Write to a file what the executor says of each job that fails, without the job's command."""
+
+    def keep(record: logging.LogRecord) -> bool:
+        if message := getattr(record, "rule_msg", None):
+            with suppress(OSError):
+                path.write_text(message.partition("\n    ")[0].partition("For further error")[0])
+        return True
+
+    LOGGER.addFilter(keep)
 
 
 def drop_default_rate_limit(workflow: Any) -> None:

@@ -35,8 +35,8 @@ from fieldcal.simulation.shared_files import SharedFile
 
 # Beside the runs' folders: locks, Snakemake's own files, and attempts that came to nothing.
 PRIVATE = ".fieldcal"
-# Beside the orders: what holds for all of them, and a mark that no more runs are to start.
-CALL, HALT = "call.json", "halt"
+# Beside the orders: what holds for all, a mark to start no more, and marks of jobs that are over.
+CALL, HALT, OVER = "call.json", "halt", "over"
 # The variable in which a job's SLURM_ variables are kept, since Snakemake's plugin removes them.
 SLURM_VARIABLES = "FIELDCAL_SLURM_VARIABLES"
 LOG_BYTES = 2**16
@@ -266,7 +266,7 @@ def main(order_file: Path, cores: int) -> int:
     order = build(RunOrder, json.loads(order_file.read_bytes()))
     has_ended = make_run(orders, order, cores)
     with suppress(OSError):
-        order_file.with_suffix(".over").touch()
+        (order_file.with_name(OVER) / order_file.stem).touch()
     return 0 if has_ended else 1
 
 

@@ -15,12 +15,16 @@ from typing import IO
 
 from fieldcal.common import paths
 from fieldcal.files.outputs.writing import write_text
-from fieldcal.simulation.job import CALL, HALT, PRIVATE, Orders, RunOrder, end_of_log
+from fieldcal.simulation.job import CALL, HALT, OVER, PRIVATE, Orders, RunOrder, end_of_log
 from fieldcal.simulation.ledger import Ledger
 from fieldcal.simulation.request import Request
 from fieldcal.simulation.shared_files import shared_files
+from fieldcal.simulation.wrappers import STOPPED
 
 SNAKEFILE = paths.ROOT / "workflow" / "rules" / "simulate.smk"
+# The file in a round's folder that has what Snakemake's executor said of a job that failed.
+JOB_ERROR = "error"
+SECONDS_TO_HALT = 10
 LOG_LINES, LINE_LENGTH = 15, 300
 
 
@@ -94,7 +98,9 @@ class Round:
             (self.folder / f"{number}.json").write_text(json.dumps(asdict(order)))
         requests = [request.resources(launch.executor) for request in self.requests.values()]
         write_text(str(self.folder / "requests.json"), json.dumps(requests))
-        write_text(str(self.folder / "config.json"), json.dumps({"call": self.folder.name}))
+        config = {"call": self.folder.name, "is_local": not launch.is_submitted}
+        write_text(str(self.folder / "config.json"), json.dumps(config))
+        (self.folder / OVER).mkdir()
 
     @contextmanager
     def started(self) -> Iterator[subprocess.Popen[bytes]]:
@@ -113,18 +119,24 @@ class Round:
             yield process
         shutil.rmtree(self.folder, ignore_errors=True)
 
-    def over(self) -> list[str]:
-        """Return the runs whose jobs have said that they are over."""
-        numbers = sorted(int(path.stem) for path in self.folder.glob("*.over"))
-        return [self.runs[number] for number in numbers]
+    def newly_over(self) -> list[str]:
+        """Return the runs whose jobs have said that they are over, since this was last asked."""
+        marks = sorted((self.folder / OVER).glob("*"), key=lambda mark: int(mark.name))
+        for mark in marks:
+            mark.unlink(missing_ok=True)
+        return [self.runs[int(mark.name)] for mark in marks]
 
     def note(self, name: str) -> str:
-        """Return the scheduler's words that a wrapper of its commands left under a name, if any."""
+        """Return the words that the workflow or a wrapper has left under a name, if any."""
         return " ".join(end_of_log(self.folder / name).split())
 
-    def halt(self, process: subprocess.Popen[bytes]) -> None:
-        """Let the runs that are under way end, but start no more, even if they are in a queue."""
+    def halt(self, process: subprocess.Popen[bytes]) -> bool:
+        """Start no more runs, even if they are in a queue. Return whether the rest soon ended."""
         self.is_halted = True
         with suppress(OSError):
             (self.folder / HALT).touch()
+            (self.folder / STOPPED).touch()
         process.terminate()
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(SECONDS_TO_HALT)
+        return process.returncode is not None

@@ -128,10 +128,15 @@ class Ledger:
             return True
 
     def enter(self, run: str) -> None:
-        """Give a run a fresh folder in which it is `waiting`, so that it passes for no crash."""
+        """Give a run a fresh folder in which it is `waiting`, so that it passes for no crash.
+
+        A run is left alone if a job of an earlier call has just begun it, or finished it.
+        """
         folder, record = self.folder / run, self.record(run)
-        if record and (record.state != "waiting" or (folder / LOG).exists()):
-            set_aside(folder)
+        if record:
+            was_killed_at_once = record.state == "waiting" and (folder / LOG).exists()
+            if record.state == "failed" or record.cause or was_killed_at_once:
+                set_aside(folder)
         if not self.record(run):
             write_record(folder, RunRecord("waiting", self.rows[run].setting))
 

@@ -16,7 +16,7 @@ from fieldcal.common.wording import counted, duration, listing
 from fieldcal.files.inputs.run_folders import LOG, RunRecord, write_record
 from fieldcal.files.outputs.writing import write_obstacle
 from fieldcal.simulation.job import PRIVATE
-from fieldcal.simulation.launching import Launch, Round, last_lines
+from fieldcal.simulation.launching import JOB_ERROR, Launch, Round, last_lines
 from fieldcal.simulation.ledger import FIRST_FEW, Ledger
 from fieldcal.simulation.processes import is_kill
 from fieldcal.simulation.request import Request
@@ -55,6 +55,7 @@ class Overseer:
         self.ended: set[str] = set()
         self.in_doubt_since: dict[str, float] = {}
         self.fault: InputError | None = None
+        self.job_error = ""
         self.path = os.path.abspath(ledger.folder)
         self.identity = os.stat(self.path)
 
@@ -76,9 +77,11 @@ class Overseer:
             return False
         # The accounts may be late, and so may the record of a job that came to its own end.
         is_late = fate == "unknown" or (fate == "exited" and record.exit_status is None)
-        since = self.in_doubt_since.setdefault(run, time.monotonic())
-        if record.job and is_late and time.monotonic() < since + self.launch.patience:
-            return False
+        is_old = record.cause is not None and not self.attempts[run]
+        if record.job and is_late and not is_old:
+            since = self.in_doubt_since.setdefault(run, time.monotonic())
+            if time.monotonic() < since + self.launch.patience:
+                return False
         if self.ledger.record(run) != record:
             return False
         write_record(self.ledger.folder / run, _judged(record, fate))
@@ -106,9 +109,8 @@ class Overseer:
                 self._take_ending(run)
         return pending
 
-    def _must_halt(self, batch: Round) -> bool:
-        if self._has_moved():
-            return True
+    def _read_notes(self, batch: Round) -> None:
+        """Pass on what the scheduler has said of the round's submissions."""
         if waiting := batch.note(WAITING):
             logs.warn(waiting_notice(waiting))
         if (refusal := batch.note(REFUSED)) and not self.fault:
@@ -116,7 +118,17 @@ class Overseer:
                 f"{self.ledger.model.file}: the scheduler refused a run. Change what this file or "
                 f"the profile asks for. The scheduler said: {refusal}"
             )
-        return self.fault is not None or self.ledger.is_suspect(self.runs)
+        self.job_error = batch.note(JOB_ERROR) or self.job_error
+
+    def _reason_to_stop(self) -> InputError | None:
+        if self._has_moved():
+            return InputError(
+                f"{self.path} was moved, renamed or deleted while the model ran, so no more runs "
+                "were started. Give the same command for the new place, and it goes on from there."
+            )
+        if not self.fault and self.ledger.is_suspect(self.runs):
+            return self._suspect_command()
+        return self.fault
 
     def _make_round(self, runs: list[str]) -> Round:
         """Have one attempt made at each of some runs."""
@@ -125,32 +137,27 @@ class Overseer:
             self.in_doubt_since.pop(run, None)
         self.attempts.update(runs)
         batch = Round(self.ledger, self.launch, {run: self.requests[run] for run in runs})
-        taken: set[str] = set()
+        unjudged: list[str] = []
         with batch.started() as process:
             while True:
                 has_exited = process.poll() is not None
                 if not self._has_moved():
-                    over = [run for run in batch.over() if run not in taken]
-                    taken |= set(over) - set(self._follow(over))
-                if not batch.is_halted and self._must_halt(batch):
-                    batch.halt(process)
+                    unjudged = self._follow(unjudged + batch.newly_over())
+                self._read_notes(batch)
+                reason = None if batch.is_halted else self._reason_to_stop()
+                if reason and not batch.halt(process):
+                    logs.warn(f"{reason}\nWaiting for the runs that are under way.")
                 if has_exited:
                     return batch
                 with suppress(subprocess.TimeoutExpired):
                     process.wait(self._pause())
 
-    def _refuse_if_moved(self) -> None:
-        """Stop if the folder was moved, and remove what Snakemake has made at its old path."""
-        if not self._has_moved():
-            return
+    def _clear_old_path(self) -> None:
+        """Remove what Snakemake has made at the old path of a folder that was moved."""
         with suppress(OSError):
             if os.listdir(self.path) == [PRIVATE]:
                 shutil.rmtree(Path(self.path, PRIVATE))
                 os.removedirs(self.path)
-        raise InputError(
-            f"{self.path} was moved, renamed or deleted while the model ran, so no more runs were "
-            "started. Give the same command for the new place, and it goes on from there."
-        )
 
     def _next_request(self, run: str) -> Request | None:
         """Return what the next attempt at a run asks for; None if no attempt could do better."""
@@ -200,7 +207,9 @@ class Overseer:
                     f"values. See {folder / run / LOG}, or remove its row from the design."
                 )
         message += " The same command goes on from here."
-        if None in causes and not self.launch.full_output:
+        if None in causes and self.job_error:
+            message += f" Snakemake said: {self.job_error}"
+        elif None in causes and not self.launch.full_output:
             log = folder / PRIVATE / "snakemake.log"
             message += f" {log} ends:\n{last_lines(log)}"
         return InputError(message)
@@ -213,13 +222,18 @@ class Overseer:
         elif unstarted == batch.runs and not self.launch.is_submitted:
             self.attempts.update(dict.fromkeys(unstarted, ATTEMPTS))
 
-    def _refuse_to_go_on(self) -> None:
-        if self.fault:
-            raise self.fault
-        if self.ledger.is_suspect(self.runs):
-            raise self._suspect_command()
+    def _take_stock(self) -> list[str]:
+        """Return the runs that are under way, unless there is a reason to stop."""
+        under_way = []
+        if self._has_moved():
+            self._clear_old_path()
+        else:
+            under_way = self._follow([run for run in self.runs if run not in self.ended])
+        if reason := self._reason_to_stop():
+            raise reason
         if len(self.ended) < len(self.runs) and (obstacle := write_obstacle(self.ledger.folder)):
             raise obstacle
+        return under_way
 
     def see_through(self) -> None:
         """Make rounds of attempts until every run has ended, or no attempt is left."""
@@ -228,9 +242,7 @@ class Overseer:
             if (record := self.ledger.record(run)) is None or record.has_ended:
                 self.ledger.enter(run)
         while True:
-            self._refuse_if_moved()
-            under_way = self._follow([run for run in self.runs if run not in self.ended])
-            self._refuse_to_go_on()
+            under_way = self._take_stock()
             if not (left := [run for run in self.runs if run not in self.ended]):
                 return
             requests = {x: y for x in left if x not in under_way and (y := self._next_request(x))}

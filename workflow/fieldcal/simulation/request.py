@@ -90,7 +90,8 @@ def mpi_environment(
     `scratch` is a folder for the list of hosts. OMPI_ is for Open MPI 4, PRTE_ for Open MPI 5,
     and HYDRA_ for MPICH.
     """
-    variables = {"OMP_NUM_THREADS": str(threads)}
+    # Snakemake has set these to the cores of the whole run.
+    variables = {f"{name}_NUM_THREADS": str(threads) for name in ("OMP", "OPENBLAS", "MKL")}
     if threads > 1:
         # Some versions of Slurm do not hand a job's CPUs for each task on to its steps.
         variables["SRUN_CPUS_PER_TASK"] = str(threads)
@@ -107,7 +108,12 @@ def mpi_environment(
         if is_local:
             Path(hosts).write_text("localhost\n" * request.tasks)
         names = "OMPI_MCA_orte_default_hostfile", "PRTE_MCA_prte_default_hostfile"
-        variables |= dict.fromkeys([*names, "HYDRA_HOST_FILE", "I_MPI_HYDRA_HOST_FILE"], hosts)
+        variables |= dict.fromkeys([*names, "HYDRA_HOST_FILE"], hosts)
+        # Otherwise a host that is listed once gets a task on each of its cores.
+        variables |= {
+            "OMPI_MCA_orte_set_default_slots": "1",
+            "PRTE_MCA_prte_set_default_slots": "1",
+        }
     variables["SLURM_NTASKS"] = str(request.tasks)
     return {name: x for name, x in defaults.items() if name not in environment} | variables
 

@@ -17,9 +17,10 @@ SLURM_ENDINGS: dict[str, Fate] = {
 }
 # JOB_EXEC_KILL_VMEM, _MEM, _CPUT and _WALLTIME in PBS's job.h.
 _PBS_LIMITS: dict[int, Fate] = {-26: "memory", -27: "memory", -28: "time", -29: "time"}
-# What Slurm and PBS add to a job's output when the kernel has killed a process for its memory.
+# What Slurm and PBS add to a job's output when a process is killed for its memory.
 OUT_OF_MEMORY = re.compile(
-    r"Detected \d+ oom.kill event|: Out Of Memory$|Cgroup mem\w* limit", re.M
+    r"Detected \d+ oom.kill event|srun: error: .*Out Of Memory|StepId=\S+ exceeded memory limit"
+    r"|Cgroup mem\w* limit exceeded"
 )
 
 
