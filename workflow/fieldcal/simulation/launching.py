@@ -130,8 +130,8 @@ class Round:
         """Return the words that the workflow or a wrapper has left under a name, if any."""
         return " ".join(end_of_log(self.folder / name).split())
 
-    def halt(self, process: subprocess.Popen[bytes]) -> bool:
-        """Start no more runs, even if they are in a queue. Return whether the rest soon ended."""
+    def halt(self, process: subprocess.Popen[bytes]) -> None:
+        """Start no more runs, even if they are in a queue, and give the rest a moment to end."""
         self.is_halted = True
         with suppress(OSError):
             (self.folder / HALT).touch()
@@ -139,4 +139,3 @@ class Round:
         process.terminate()
         with suppress(subprocess.TimeoutExpired):
             process.wait(SECONDS_TO_HALT)
-        return process.returncode is not None

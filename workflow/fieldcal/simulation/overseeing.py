@@ -130,6 +130,13 @@ class Overseer:
             return self._suspect_command()
         return self.fault
 
+    def _tell_if_waiting(self, process: subprocess.Popen[bytes], reason: InputError) -> None:
+        """Give the reason for a halt now, if runs that may take hours are still under way."""
+        records = filter(None, map(self.ledger.record, self.runs))
+        is_running = any(x.state == "started" and x.exit_status is None for x in records)
+        if process.returncode is None and (is_running or self._has_moved()):
+            logs.warn(f"{reason}\nWaiting for the runs that are under way.")
+
     def _make_round(self, runs: list[str]) -> Round:
         """Have one attempt made at each of some runs."""
         for run in runs:
@@ -144,9 +151,9 @@ class Overseer:
                 if not self._has_moved():
                     unjudged = self._follow(unjudged + batch.newly_over())
                 self._read_notes(batch)
-                reason = None if batch.is_halted else self._reason_to_stop()
-                if reason and not batch.halt(process):
-                    logs.warn(f"{reason}\nWaiting for the runs that are under way.")
+                if not batch.is_halted and (reason := self._reason_to_stop()):
+                    batch.halt(process)
+                    self._tell_if_waiting(process, reason)
                 if has_exited:
                     return batch
                 with suppress(subprocess.TimeoutExpired):

@@ -22,10 +22,12 @@ from pathlib import Path
 COMMANDS = ("sbatch", "qsub", "sacct", "squeue")
 # Files in which a wrapper leaves the scheduler's words, and one that says to submit no more.
 WAITING, REFUSED, STOPPED = "waiting", "refused", "stopped"
-# Slurm's reasons are such as QOSMaxSubmitJobPerUserLimit. The rest are PBS's.
-QUEUE_IS_FULL = re.compile(
-    r"(Max|Grp)Submit|Slurm temporarily unable to accept job|Maximum number of jobs already"
-    r"|would exceed .*(per-user|per-group|per-project|'s) limit(?! on resource)"
+# Refusals that pass with time: Slurm's limits of submissions, such as QOSMaxSubmitJobPerUserLimit,
+# a Slurm that is too busy to answer, and PBS's limits.
+TRY_LATER = re.compile(
+    r"(Max|Grp)Submit"
+    r"|temporarily unable to accept job|Socket timed out|Unable to contact slurm controller"
+    r"|Maximum number of jobs already|would exceed .* limit(?! on resource)"
 )
 FIRST_PAUSE, LONGEST_PAUSE = 1, 60
 # How the plugin asks for its jobs' states.
@@ -83,7 +85,7 @@ def _submit(folder: Path, snakemake: int, command: list[str]) -> int:
     while _is_still_wanted(folder, snakemake):
         answer = subprocess.run(command, input=script, capture_output=True)
         words = answer.stderr.decode(errors="replace")
-        if answer.returncode and QUEUE_IS_FULL.search(words):
+        if answer.returncode and TRY_LATER.search(words):
             (folder / WAITING).write_text(words)
             time.sleep(pause)
             pause = min(2 * pause, LONGEST_PAUSE)
