@@ -5,6 +5,9 @@ import textwrap
 
 import pytest
 
+from fieldcal import InputError
+from fieldcal.common import paths
+from fieldcal.runner import internals
 from support import snakemake
 
 PROBES = {
@@ -90,6 +93,14 @@ def test_this_version_of_snakemake_has_them_all(tmp_path):
         pytest.fail(
             "Snakemake has changed; mend these in runner/internals.py:\n" + "\n".join(broken)
         )
+
+
+def test_options_are_read_with_their_profile():
+    parsed = internals.parsed_options(["--profile", str(paths.PROFILES / "pbs")])
+    assert (parsed.executor, parsed.latency_wait) == ("cluster-generic", 60)
+    assert parsed.cluster_generic_submit_cmd.startswith("qsub")
+    with pytest.raises(InputError, match="unrecognized arguments: --nonesuch"):
+        internals.parsed_options(["--nonesuch"])
 
 
 @pytest.mark.parametrize(

@@ -125,6 +125,7 @@ def test_a_run_that_only_copied_files_in_has_failed(command):
         (COPY + "echo amoc 17 > out.txt", ["out.txt"], ""),
         (COPY + "sleep 0.3; echo amoc 18 > out.txt", ["out.txt"], ""),
         ("echo 1 > a_1.nc", ["{run}_*.nc", "ice.nc"], "it did not write ice.nc"),
+        ("true", ["*.nml"], "it did not write *.nml"),
         ("mkdir store; echo 1 > store/chunk", ["store"], ""),
         ("echo 1 > {model_dir}/a.txt", ["{model_dir}/{run}.txt"], ""),
     ],
@@ -176,6 +177,7 @@ def test_a_study_does_not_read_a_file_that_was_only_copied_in(capsys):
         ("ln -s ../../control c; echo 1 >> c/topography", "topography changed"),
         ("ln ../../con''trol/topography t; echo 1 > t", "changed while the model ran"),
         ("echo 1 | tee {model_dir}/control/topography", "topography changed"),
+        ("echo 1 | tee ../../control/topography", "topography changed"),
         ("awk 'BEGIN { while (1) print }' | head -n 1", "status 141"),
         ("while true; do echo 1 >> out.txt; sleep 0.05; done &", "still at work"),
         ("(while kill -0 $$; do sleep 0.1; done; sleep 0.1; exit 1) &", "then failed"),
@@ -233,6 +235,15 @@ def test_a_copy_of_an_earlier_run_replaces_neither_the_script_nor_the_record():
     assert (RUN / "out.txt").read_text() == "amoc 2.0\n"
     assert "spinup" in (RUN / "fieldcal.sh").read_text()
     assert not list(RUN.glob(".*"))
+
+
+def test_an_earlier_run_that_is_linked_in_is_left_as_it_was():
+    attempt("echo 9 > restart", design="run,drag\na,9\n")
+    shutil.move(RUN, "spinup")
+    before = {path: path.read_bytes() for path in Path("spinup").iterdir()}
+    record = attempt("ln -sf {model_dir}/spinup/* .\necho {drag} > out.txt", templates=[])
+    assert (record.state, record.copied) == ("finished", ["input.nml", "restart"])
+    assert {path: path.read_bytes() for path in before} == before
 
 
 def test_a_second_job_leaves_a_run_alone_though_no_lock_holds():

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
@@ -10,11 +11,15 @@ import yaml
 
 from fieldcal import InputError
 from fieldcal.cli import main
+from fieldcal.files.inputs.design_table import read_design
 from fieldcal.files.inputs.run_folders import RunRecord
 from fieldcal.files.inputs.table import DesignSource
+from fieldcal.files.outputs.writing import csv_line
 from fieldcal.simulation.design_values import read_design_values
 from fieldcal.simulation.filling import filled_template
 from fieldcal.simulation.model import changed_parts, read_model
+from fieldcal.stats.priors import Parameter
+from fieldcal.tuning.optimum import values_by_name
 
 
 @pytest.fixture(autouse=True)
@@ -86,6 +91,14 @@ def test_a_first_design_keeps_a_point_in_reals_alone():
         {"1.0e-05"},
         {"100"},
     ]
+
+
+def test_a_later_design_writes_each_column_as_the_first_did():
+    Path("design.csv").write_text("run,mixing,order,drag,steps\na,0.5,2,2.0,100\nb,1.0,4,2.0,100\n")
+    design = read_design(DesignSource("design.csv", ["mixing", "order", "drag", "steps"]))
+    parameters = [Parameter("mixing", 0, 1), Parameter("order", 2, 4, values=(2.0, 4.0))]
+    setting = values_by_name(design, parameters, np.array([1.0, 4.0]))
+    assert csv_line(setting.values(), is_design=True) == "1.0,4,2.0,100\n"
 
 
 def test_what_release_1_3_0_recorded_is_still_the_same_run_and_model():

@@ -11,7 +11,7 @@ import pytest
 from fieldcal import InputError
 from fieldcal.files.inputs.run_folders import RunRecord, read_record, write_record
 from fieldcal.simulation import overseeing, wrappers
-from fieldcal.simulation.filling import Row
+from fieldcal.simulation.filling import DesignRow
 from fieldcal.simulation.launching import Launch, Round
 from fieldcal.simulation.ledger import Ledger
 from fieldcal.simulation.model import read_model
@@ -115,7 +115,7 @@ def test_the_scheduler_and_not_the_status_decides(
         return subprocess.Popen(["true"])
 
     monkeypatch.setattr(Round, "started", submit)
-    ledger = Ledger(Path("runs"), {"a": Row({}, {}, [])}, model, keep_going=True)
+    ledger = Ledger(Path("runs"), {"a": DesignRow({}, {}, [])}, model, keep_going=True)
     try:
         overseeing.make_runs(ledger, Launch([], "slurm", 0), lambda *_: None)
         said = read_record(Path("runs/a")).state

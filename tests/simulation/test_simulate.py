@@ -70,13 +70,14 @@ def test_snakemake_cannot_delete_a_run(model):
     assert before.items() <= model.files().items()
 
 
-def test_a_run_of_an_earlier_release_is_not_repeated(model):
+@pytest.mark.parametrize("version", [5, 6])
+def test_a_run_of_an_earlier_release_is_not_repeated(model, version):
     (model.folder / "ocean.py").write_text("pass\n")
     (model.folder / "ocean.nml").write_text("a = {a}\n")
     model.describe(templates=["ocean.nml"])
     model.design(0.1)
     (model.folder / "runs/r1").mkdir(parents=True)
-    shutil.copy(paths.ROOT / "tests/formats/5/fieldcal.json", model.folder / "runs/r1")
+    shutil.copy(paths.ROOT / f"tests/formats/{version}/fieldcal.json", model.folder / "runs/r1")
     assert "0 runs would start" in model.simulate("--dry-run")
 
 

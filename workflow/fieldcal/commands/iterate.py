@@ -17,6 +17,7 @@ from fieldcal.common import logs
 from fieldcal.common.errors import InputError
 from fieldcal.common.threads import one_thread
 from fieldcal.common.wording import counted, listing
+from fieldcal.ensemble.parameters import with_whole_numbers
 from fieldcal.files.cf.source import located
 from fieldcal.files.inputs.design_table import FINAL, ends_with_final_run
 from fieldcal.files.inputs.run_folders import read_record
@@ -27,7 +28,7 @@ from fieldcal.runner.environment import FULL_OUTPUT, HOLDS_RESULTS
 from fieldcal.runner.opening import lock_of_results
 from fieldcal.runner.printing import say
 from fieldcal.simulation.design_values import read_design_values
-from fieldcal.simulation.filling import Row
+from fieldcal.simulation.filling import DesignRow
 from fieldcal.simulation.launching import last_lines, snakemake_process
 from fieldcal.simulation.ledger import Ledger
 from fieldcal.simulation.model import read_model
@@ -83,7 +84,7 @@ class Campaign:
         stem = Path(self.now.files[-1]).stem
         return Path("waves" if stem == "config" else f"{stem}_waves", f"wave{wave}.csv")
 
-    def _ledger(self, folder: Path, rows: dict[str, Row]) -> Ledger:
+    def _ledger(self, folder: Path, rows: dict[str, DesignRow]) -> Ledger:
         arguments = self.arguments
         return Ledger(folder, rows, self.model, arguments.same_model, arguments.keep_going)
 
@@ -193,7 +194,7 @@ class Campaign:
         names = chain([run], (f"{run}_v{number}" for number in count(2)))
         name = next(each for each in names if self._is_free(each, setting))
         study = self.now.study
-        values = study.design.with_whole_numbers(setting, study.parameters)
+        values = with_whole_numbers(study.design, study.parameters, setting)
         return {"run": name, **values, **self.constants, "purpose": purpose}
 
     def _workflow(self, targets: list[str], log: Path | None) -> None:

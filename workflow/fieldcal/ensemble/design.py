@@ -1,12 +1,10 @@
 """The ensemble's design."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 
 from fieldcal.common.arrays import Array
-from fieldcal.stats.priors import Parameter
 
 # Parameter values are often quoted to four digits.
 SAME_VALUE = 1e-3
@@ -122,16 +120,6 @@ class Design:
     def failed_inputs(self) -> Array:
         values = np.reshape(list(self.failed.values()), (len(self.failed), len(self.names)))
         return values[:, [self.names.index(name) for name in self.varying]]
-
-    def with_whole_numbers(
-        self, setting: dict[str, Any], parameters: list[Parameter]
-    ) -> dict[str, Any]:
-        """Return parameter values for a table, as integers where the model may read them so."""
-        whole = {*self.whole, *(each.name for each in parameters if each.integer)}
-        return {
-            name: int(x) if name in whole and x is not None and float(x).is_integer() else x
-            for name, x in setting.items()
-        }
 
     def are_same(self, first: Array, second: Array) -> Array:
         """Return whether (point, input) values are the same in each row, but for rounding."""

@@ -65,6 +65,17 @@ def resolve_parameters(design: Design, settings: list[dict[str, Any]]) -> list[P
     return [replace(each, default=x) if each.default is None else each for each, x in pairs]
 
 
+def with_whole_numbers(
+    design: Design, parameters: list[Parameter], setting: dict[str, Any]
+) -> dict[str, Any]:
+    """Return parameter values for a table, as integers where the model may read them so."""
+    whole = {*design.whole, *(each.name for each in parameters if each.integer)}
+    return {
+        name: int(x) if name in whole and x is not None and float(x).is_integer() else x
+        for name, x in setting.items()
+    }
+
+
 def _is_consecutive(values: Array) -> bool:
     return bool((values == np.round(values)).all() and (np.diff(values) == 1).all())
 

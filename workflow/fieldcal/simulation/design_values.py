@@ -7,7 +7,7 @@ from fieldcal.files.inputs.design_table import parameter_columns, table_names
 from fieldcal.files.inputs.numerals import WHOLE, is_numeric, number, without_unit
 from fieldcal.files.inputs.table import DesignSource, read_table, stores_numbers
 from fieldcal.files.outputs.writing import with_point
-from fieldcal.simulation.filling import Row
+from fieldcal.simulation.filling import DesignRow
 
 _PLAIN = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][+-]?[0-9]+)?")
 
@@ -51,7 +51,7 @@ def _check_folder_names(runs: Collection[str], source: DesignSource) -> None:
             )
 
 
-def read_design_values(source: DesignSource) -> dict[str, Row]:
+def read_design_values(source: DesignSource) -> dict[str, DesignRow]:
     """Return each run's values: numbers, or text in a column that has mostly that."""
     table, runs = read_table(source), table_names(source, list)
     source.check_length(len(runs))
@@ -81,5 +81,5 @@ def read_design_values(source: DesignSource) -> dict[str, Row]:
     for index, run in enumerate(runs):
         texts = {name: cells[index] for name, cells in written.items()}
         numbers = {name: _value(texts[name]) for name in numeric}
-        rows[run] = Row({**texts, **numbers}, texts, labels)
+        rows[run] = DesignRow({**texts, **numbers}, texts, labels)
     return rows

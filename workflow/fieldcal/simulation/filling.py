@@ -9,13 +9,13 @@ from fieldcal.files.inputs.run_folders import Setting
 
 _WORD = r"[^\W\d]\w*"
 _JSON_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?([eE][+-]?[0-9]+)?")
-# The start of a comment in a script, a namelist or a YAML file, but not of a directive or a test.
+# The start of a comment in a script or a YAML file, but not of a directive; and in other files.
 _COMMENT = re.compile(r"^\s*#(?!\s*(define|if|elif)\b|PBS|SBATCH)|\s#\s")
-_FORTRAN_COMMENT = re.compile(r"^\s*!|[\s,/\d]!(?!=)")
+_OTHER_COMMENT = re.compile(r"^\s*(!|//)|[\s,/\d}]!(?!=)|<!--")
 
 
 @dataclass(frozen=True)
-class Row:
+class DesignRow:
     """One run's values: as numbers, by which runs are compared, and as the model is given them.
 
     `labels` are the columns that hold text, or numbers with leading zeros.
@@ -49,8 +49,8 @@ def names_in(text: str, names: Collection[str]) -> list[str]:
 
 
 def without_comments(text: str, is_script: bool) -> str:
-    """Return a text without what follows a #, or in other files than scripts, a Fortran !."""
-    marks = [_COMMENT] if is_script else [_COMMENT, _FORTRAN_COMMENT]
+    """Return a text without its comments. Outside scripts, also Fortran's, C's and XML's."""
+    marks = [_COMMENT] if is_script else [_COMMENT, _OTHER_COMMENT]
     lines = text.splitlines()
     for mark in marks:
         lines = [line[: x.start()] if (x := mark.search(line)) else line for line in lines]
@@ -63,7 +63,7 @@ def in_other_syntax(text: str, name: str) -> str | None:
     Beside a true {NAME}, a script's ${NAME} is its own variable, and <NAME> is a tag of XML.
     """
     word = re.escape(name)
-    formatted = rf"(?<!\$)\{{({word}:[<>^+]?[\d.,]*[defgsEFG]?|{word}![rs]| +{word} +)\}}"
+    formatted = rf"(?<!\$)\{{({word}[:!][\w.,+<>^#-]+| +{word} +)\}}"
     if match := re.search(formatted, text):
         return match[0]
     if name in names_in(without_comments(text, is_script=False), [name]):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from fieldcal.common.wording import listing
-from fieldcal.files.inputs.run_folders import SETTING
+from fieldcal.files.inputs.run_folders import LOG, SETTING
 from fieldcal.simulation.filling import filled_template, names_in
 from fieldcal.simulation.model import OWN_FILES, Simulator
 from fieldcal.simulation.shared_files import SharedFile, files_in, is_copy, time_of_creation
@@ -48,6 +48,9 @@ class Inspection:
         return is_copy(path, self.shared, self.start, self.end)
 
     def _is_result(self, path: str) -> bool:
+        name = os.path.relpath(path)
+        if name != LOG and name in (*OWN_FILES, *self.given) and name not in self.edited():
+            return False
         with suppress(FileNotFoundError):
             return os.path.getsize(path) > 0 and not self._was_copied(path)
         return False

@@ -24,11 +24,11 @@ from fieldcal.files.inputs.run_folders import (
     read_record,
     write_record,
 )
-from fieldcal.files.outputs.writing import locked, write_obstacle
-from fieldcal.simulation.filling import Row, filled_template
+from fieldcal.files.outputs.writing import locked, write_bytes, write_obstacle
+from fieldcal.simulation.filling import DesignRow, filled_template
 from fieldcal.simulation.inspection import Inspection
 from fieldcal.simulation.model import Simulator
-from fieldcal.simulation.processes import Leftovers, Processes, is_kill
+from fieldcal.simulation.processes import Leftovers, RunningScript, is_kill
 from fieldcal.simulation.request import mpi_environment
 from fieldcal.simulation.schedulers import OUT_OF_MEMORY, own_job
 from fieldcal.simulation.shared_files import SharedFile
@@ -63,7 +63,7 @@ class RunOrder:
     """What one job is told."""
 
     folder: str
-    row: Row
+    row: DesignRow
 
 
 def keep_slurm_variables() -> None:
@@ -91,7 +91,7 @@ def _file_system_time() -> float:
         return os.fstat(file.fileno()).st_mtime
 
 
-class Attempt:
+class RunAttempt:
     """An attempt in the working folder, which was at `order.folder` when it began."""
 
     def __init__(self, orders: Orders, order: RunOrder, cores: int) -> None:
@@ -115,8 +115,9 @@ class Attempt:
         return False
 
     def _write_own_files(self) -> None:
-        Path(SCRIPT).write_bytes(os.fsencode(self.script))
-        Path(SETTING).write_text(self.given[SETTING])
+        """Replace the two files, which the command may have made links to another run's."""
+        write_bytes(SCRIPT, os.fsencode(self.script))
+        write_bytes(SETTING, self.given[SETTING].encode())
 
     def _fill_folder(self) -> None:
         self._write_own_files()
@@ -126,13 +127,14 @@ class Attempt:
             if name in self.model.executable_templates:
                 Path(name).chmod(0o755)
 
-    def _start(self, scratch: Path, log: int, lock: int) -> Processes:
+    def _start(self, scratch: Path, log: int, lock: int) -> RunningScript:
         """Bash reads a script as it goes, so it gets a copy that the model cannot write over."""
         (scratch / SCRIPT).write_bytes(os.fsencode(self.script))
         environment = dict(os.environ)
         environment |= json.loads(environment.pop(SLURM_VARIABLES, "{}"))
-        environment |= mpi_environment(self.model.request, self.threads, environment, scratch)
-        return Processes(scratch / SCRIPT, environment, log, lock)
+        hosts = None if self.orders.is_submitted else scratch / "hosts"
+        environment |= mpi_environment(self.model.request.tasks, self.threads, environment, hosts)
+        return RunningScript(scratch / SCRIPT, environment, log, lock)
 
     def _fault_of_set_up(self, found: Inspection, status: int, leftovers: Leftovers) -> str:
         """Return what is wrong with the way that the model is run, if anything, and the fix."""
@@ -242,7 +244,7 @@ def make_run(orders: Orders, order: RunOrder, cores: int) -> bool:
     Whichever attempt creates the log has the run. That holds between nodes, where a lock may not.
     """
     folder = Path(order.folder)
-    attempt, earlier = Attempt(orders, order, cores), read_record(folder)
+    attempt, earlier = RunAttempt(orders, order, cores), read_record(folder)
     if earlier and earlier.state == "started" and earlier.job and earlier.job == attempt.job:
         # The scheduler has put this very job back in the queue, and started it again.
         set_aside(folder)

@@ -9,7 +9,7 @@ from fieldcal.common.errors import InputError
 from fieldcal.common.wording import listing
 from fieldcal.files.inputs.run_folders import LOG, RunRecord, read_record, write_record
 from fieldcal.files.outputs.writing import locked
-from fieldcal.simulation.filling import Row
+from fieldcal.simulation.filling import DesignRow
 from fieldcal.simulation.job import lock_of, set_aside
 from fieldcal.simulation.model import Fingerprint, Simulator, changed_parts
 
@@ -38,7 +38,7 @@ class Ledger:
     """
 
     folder: Path
-    rows: dict[str, Row]
+    rows: dict[str, DesignRow]
     model: Simulator
     same_model: bool = False
     keep_going: bool = False

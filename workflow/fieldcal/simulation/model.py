@@ -83,13 +83,14 @@ class Simulator:
 
     def _check_text(self, what: str, text: str, parameters: Collection[str]) -> None:
         known = [*parameters, *BUILT_IN]
+        taken = [name for name in BUILT_IN if name != "tasks" or self.request.tasks]
         for name in names_in(text, known):
             if name not in known:
                 raise InputError(
                     f"{self.file}: {what} has {{{name}}}, but the names are {listing(known, 30)}. "
                     f"Correct it; or for plain braces, write {{{{{name}}}}}."
                 )
-            if name in parameters and name in BUILT_IN:
+            if name in parameters and name in taken:
                 raise InputError(
                     f"{self.file}: {{{name}}} in {what} could be the design's column, or "
                     "fieldcal's own name. Rename the column."

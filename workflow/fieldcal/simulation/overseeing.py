@@ -25,7 +25,7 @@ from fieldcal.simulation.wrappers import REFUSED, WAITING, waiting_notice
 
 ATTEMPTS = 3
 # Runs are looked at ever less often, to spare a shared file system and the scheduler.
-FIRST_PAUSE, LONGEST_PAUSE, PAUSE_SHARE = 0.1, 30.0, 0.01
+FIRST_PAUSE, FIRST_PAUSE_ON_A_CLUSTER, LONGEST_PAUSE, PAUSE_SHARE = 0.1, 2.0, 30.0, 0.01
 # Told of each run as it ends.
 Listener = Callable[[str, RunRecord], None]
 
@@ -60,7 +60,8 @@ class Overseer:
         self.identity = os.stat(self.path)
 
     def _pause(self) -> float:
-        return min(FIRST_PAUSE + PAUSE_SHARE * (time.monotonic() - self.start), LONGEST_PAUSE)
+        first = FIRST_PAUSE_ON_A_CLUSTER if self.launch.is_submitted else FIRST_PAUSE
+        return min(first + PAUSE_SHARE * (time.monotonic() - self.start), LONGEST_PAUSE)
 
     def _has_moved(self) -> bool:
         with suppress(OSError):
@@ -260,7 +261,7 @@ class Overseer:
             elif under_way:
                 if earlier := [run for run in under_way if not self.attempts[run]]:
                     logs.warn(f"Waiting for the run {earlier[0]}, which an earlier call started.")
-                time.sleep(max(self._pause(), 1 if self.launch.is_submitted else 0))
+                time.sleep(self._pause())
             else:
                 raise self._unfinished(left)
 

@@ -72,7 +72,7 @@ def _reap() -> list[int] | None:
         statuses.append(os.waitstatus_to_exitcode(status))
 
 
-class Processes:
+class RunningScript:
     """A script and all that it starts. They inherit the `lock`, which so shows that they live."""
 
     def __init__(self, script: Path, environment: Mapping[str, str], log: int, lock: int) -> None:

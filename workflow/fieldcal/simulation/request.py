@@ -8,12 +8,16 @@ from pathlib import Path
 from typing import Any
 
 from fieldcal.common.errors import InputError
+from fieldcal.simulation.schedulers import own_job
 
 REQUEST_KEYS = ("tasks", "nodes", "threads", "memory", "time", "max_memory", "max_time")
 MEGABYTES = {"m": 1, "mb": 1, "g": 1024, "gb": 1024, "t": 1024**2, "tb": 1024**2}
 MINUTES = {"s": 1 / 60, "m": 1, "min": 1, "h": 60, "d": 24 * 60}
 # What the bundled PBS profile asks for, and so what its copies do.
 PBS_ONE_TASK = "select=1:ncpus={threads}"
+_HOST_FILES = "OMPI_MCA_orte_default_hostfile", "PRTE_MCA_prte_default_hostfile", "HYDRA_HOST_FILE"
+_TASKS_A_LINE = "OMPI_MCA_orte_set_default_slots", "PRTE_MCA_prte_set_default_slots"
+_BINDINGS = "OMPI_MCA_hwloc_base_binding_policy", "PRTE_MCA_hwloc_default_binding_policy"
 
 
 @dataclass(frozen=True)
@@ -49,9 +53,8 @@ class Request:
         if executor == "local":
             return resources | {"threads": self.cores}
         tasks = self.tasks or 1
-        resources |= {"threads": self.threads, "tasks": tasks}
-        if self.nodes:
-            resources["nodes"] = self.nodes
+        layout = {"threads": self.threads, "tasks": self.tasks, "nodes": self.nodes}
+        resources |= {name: count for name, count in layout.items() if count}
         if executor == "slurm":
             # Given any `mpi`, the plugin starts no step of its own, so the command's `srun` is
             # free to. It refuses a launcher's name there for one task.
@@ -83,39 +86,31 @@ class Request:
 
 
 def mpi_environment(
-    request: Request, threads: int, environment: Mapping[str, str], scratch: Path
+    tasks: int | None, threads: int, environment: Mapping[str, str], local_hosts: Path | None
 ) -> dict[str, str]:
     """Return the variables by which a plain `srun` or `mpirun` starts a run's tasks and threads.
 
-    `scratch` is a folder for the list of hosts. OMPI_ is for Open MPI 4, PRTE_ for Open MPI 5,
-    and HYDRA_ for MPICH.
+    A run that no scheduler was asked for has its list of hosts written to `local_hosts`. Names
+    with OMPI are for Open MPI 4, with PRTE for Open MPI 5, and with HYDRA for MPICH.
     """
     # Snakemake has set these to the cores of the whole run.
     variables = {f"{name}_NUM_THREADS": str(threads) for name in ("OMP", "OPENBLAS", "MKL")}
     if threads > 1:
         # Some versions of Slurm do not hand a job's CPUs for each task on to its steps.
         variables["SRUN_CPUS_PER_TASK"] = str(threads)
-    if not request.tasks:
+    if not tasks:
         return variables
-    defaults = {}
-    is_local = "SLURM_JOB_ID" not in environment and "PBS_NODEFILE" not in environment
-    if is_local or threads > 1:
+    variables["SLURM_NTASKS"] = str(tasks)
+    hosts = environment.get("PBS_NODEFILE")
+    if local_hosts and not own_job(environment):
+        local_hosts.write_text("localhost\n" * tasks)
+        hosts = str(local_hosts)
+    if hosts:
+        variables |= dict.fromkeys(_HOST_FILES, hosts) | dict.fromkeys(_TASKS_A_LINE, "1")
+    if local_hosts or threads > 1:
         # Open MPI would put a task's threads on one core, and runs side by side on the same cores.
-        defaults["OMPI_MCA_hwloc_base_binding_policy"] = "none"
-        defaults["PRTE_MCA_hwloc_default_binding_policy"] = "none"
-    if "SLURM_JOB_ID" not in environment:
-        hosts = environment.get("PBS_NODEFILE", str(scratch / "hosts"))
-        if is_local:
-            Path(hosts).write_text("localhost\n" * request.tasks)
-        names = "OMPI_MCA_orte_default_hostfile", "PRTE_MCA_prte_default_hostfile"
-        variables |= dict.fromkeys([*names, "HYDRA_HOST_FILE"], hosts)
-        # Otherwise a host that is listed once gets a task on each of its cores.
-        variables |= {
-            "OMPI_MCA_orte_set_default_slots": "1",
-            "PRTE_MCA_prte_set_default_slots": "1",
-        }
-    variables["SLURM_NTASKS"] = str(request.tasks)
-    return {name: x for name, x in defaults.items() if name not in environment} | variables
+        variables |= {name: environment.get(name, "none") for name in _BINDINGS}
+    return variables
 
 
 def _count(keys: Mapping[str, Any], key: str, file: Path) -> int | None:

@@ -83,41 +83,57 @@ class SharedFile:
         return "changed"
 
 
-def _possible_sources(folder: str, texts: list[str], runs: Path) -> Iterator[str]:
-    """Yield other paths that a run may copy from.
+def _paths_outside(text: str, runs: Path) -> Iterator[str]:
+    """Yield the existing paths in a text that are absolute, or lead up from a run's folder.
 
-    They are the entries of the model's folder that the command or its scripts mention, and the
-    paths in them that lead out of the run's folder.
+    A path as short as /usr/bin is the system's, and no input.
     """
-    for word in dict.fromkeys(re.findall(r"[\w.*/+-]+", " ".join(texts))):
-        if word.startswith("../") or re.match(r"(/[^/]+){3}", word):
-            yield from glob.glob(os.path.normpath(os.path.join(glob.escape(str(runs)), "x", word)))
-    for name in sorted(os.listdir(folder)):
-        if any(re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", text) for text in texts):
-            yield os.path.join(folder, name)
+    run = os.path.join(glob.escape(str(runs)), "run")
+    for word in dict.fromkeys(re.findall(r"(?<![\w.*/+}-])(?:\.\./|/)[\w.*/+-]+", text)):
+        is_deep = word.startswith("..") or word.count("/") > 2
+        if is_deep and not word.startswith(("/proc/", "/sys/", "/dev/")):
+            yield from sorted(glob.glob(os.path.normpath(os.path.join(run, word))))
+
+
+def _roles(folder: str, text: str, runs: Path) -> dict[str, Role]:
+    """Return the paths that a model's command and templates lead to, the surest inputs first."""
+
+    def paths_in(part: str) -> list[str]:
+        beside = [os.path.join(folder, path) for path in paths_under(folder, part)]
+        return [*beside, *_paths_outside(part, runs)]
+
+    # A file that the command itself sends output to, such as a list of runs, is meant to change.
+    written = paths_in("\n".join(re.findall(r"\s\d?>+\s*([^;&|<>\n]*)", text)))
+    paths = paths_in(text)
+    scripts = [Path(x) for x in paths if x.lower().endswith(SCRIPTS) and os.path.isfile(x)]
+    with_scripts = "\n".join([text, *(os.fsdecode(path.read_bytes()) for path in scripts)])
+    mentioned = [
+        os.path.join(folder, name)
+        for name in sorted(os.listdir(folder))
+        if re.search(rf"(?<![\w.]){re.escape(name)}(?![\w.])", with_scripts)
+    ]
+    roles: dict[str, Role] = {}
+    for path in paths:
+        if os.path.isfile(path) and os.path.basename(path) in text and path not in written:
+            roles[path] = "named"
+    for path in paths:
+        if path not in written and Path(path).is_relative_to(folder):
+            roles.setdefault(path, "among many")
+    for path in [*mentioned, *_paths_outside(with_scripts, runs)]:
+        roles.setdefault(path, "source")
+    return roles
 
 
 def shared_files(folder: str, texts: Iterable[str], runs: Path) -> list[SharedFile]:
     """Return the files that a model's command and templates lead to, other than its own `runs`."""
-    texts, runs = list(texts), runs.resolve()
-    # A file that the command sends output to, such as a list of runs, is no input.
-    inputs = re.sub(r""">\s*["']?\{model_dir\}""", "", "\n".join(texts))
-    named = {os.path.join(folder, x): x in inputs for x in paths_under(folder, inputs)}
-    scripts = [Path(x) for x in named if x.lower().endswith(SCRIPTS) and os.path.isfile(x)]
-    texts += [os.fsdecode(path.read_bytes()) for path in scripts]
-    roles: dict[str, Role] = {
-        path: "named" if is_spelt_out and os.path.isfile(path) else "among many"
-        for path, is_spelt_out in named.items()
-    }
-    for path in _possible_sources(folder, texts, runs):
-        roles.setdefault(path, "source")
+    runs = runs.resolve()
     files: dict[str, SharedFile] = {}
-    for path, role in sorted(roles.items(), key=lambda item: item[1] != "named"):
+    for path, role in _roles(folder, "\n".join(texts), runs).items():
         if runs.is_relative_to(os.path.realpath(path)):
             continue
         for file in map(os.path.realpath, islice(files_in(path), max(MOST_FILES - len(files), 1))):
-            if file not in files:
-                status = os.stat(file)
+            # An empty file is a flag or a lock, which may come and go.
+            if file not in files and (status := os.stat(file)).st_size:
                 digest = _digest(file, status.st_size) if role != "source" else ""
                 files[file] = SharedFile(file, role, status.st_size, status.st_mtime_ns, digest)
     return list(files.values())

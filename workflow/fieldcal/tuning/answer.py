@@ -15,6 +15,7 @@ from fieldcal.common.wording import listing
 from fieldcal.ensemble.allowed import Restrictions
 from fieldcal.ensemble.design import Design
 from fieldcal.ensemble.drift import Drift, drift_caveats
+from fieldcal.ensemble.parameters import with_whole_numbers
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import Parameter
@@ -78,7 +79,7 @@ def recommended_table(design: Design, tuned: Tuned) -> Csv:
     """Return recommended.csv. The default run's values are blank where the config has none."""
     defaults = tuned.setting | {each.name: each.default for each in tuned.parameters}
     run = tuned.best_run.name if tuned.choice == "best run" else tuned.choice
-    values = design.with_whole_numbers(tuned.recommended or defaults, tuned.parameters)
+    values = with_whole_numbers(design, tuned.parameters, tuned.recommended or defaults)
     return _advice_table([{"run": run, **values}], tuned)
 
 

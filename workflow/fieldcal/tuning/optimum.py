@@ -9,6 +9,7 @@ import numpy as np
 from fieldcal.analysis.additions.emulator_checks import caveats
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.parameters import with_whole_numbers
 from fieldcal.stats.emulation.misfit import MisfitEmulator
 from fieldcal.stats.priors import Parameter, at_positions, by_name, positions_of
 from fieldcal.stats.searching import discrete
@@ -166,7 +167,7 @@ class _Surface:
 def values_by_name(design: Design, parameters: list[Parameter], point: Array) -> dict[str, float]:
     """Return a point's values by name, with the design's constant columns, in the table's order."""
     values = design.constants | by_name(parameters, point)
-    return design.with_whole_numbers({name: values[name] for name in design.names}, parameters)
+    return with_whole_numbers(design, parameters, {name: values[name] for name in design.names})
 
 
 def _are_allowed(design: Design, allowed: Allowed, points: Array) -> Array:

@@ -14,6 +14,7 @@ from fieldcal.analysis.summary import Summary
 from fieldcal.common import logs
 from fieldcal.common.arrays import Array
 from fieldcal.ensemble.design import Design
+from fieldcal.ensemble.parameters import with_whole_numbers
 from fieldcal.files.outputs.writing import Csv
 from fieldcal.stats.emulation.gp import Processes
 from fieldcal.stats.learning import LEAST
@@ -85,7 +86,7 @@ def best_fit(
         {"parameter": name, "narrowed": share, "constrained": "yes" if share >= LEAST else "no"}
         for name, share in summary.learned.narrowed.items()
     ]
-    best_row = {"run": "best", **design.with_whole_numbers(best, posterior.parameters)}
+    best_row = {"run": "best", **with_whole_numbers(design, posterior.parameters, best)}
     best_rows = [] if summary.withheld else [best_row]
     return BestFit(
         Mode(best),
