@@ -175,6 +175,7 @@ def test_a_study_does_not_read_a_file_that_was_only_copied_in(capsys):
         ("echo {} > setting.json", "setting.json no longer had"),
         ("ln -s {model_dir}/control/topography t; echo 1 > t", "topography changed"),
         ("ln -s ../../control c; echo 1 >> c/topography", "topography changed"),
+        ("ln {model_dir}/control/topography t; echo 1 > t", "control/topography changed"),
         ("ln ../../con''trol/topography t; echo 1 > t", "changed while the model ran"),
         ("echo 1 | tee {model_dir}/control/topography", "topography changed"),
         ("echo 1 | tee ../../control/topography", "topography changed"),
@@ -187,6 +188,16 @@ def test_a_fault_of_the_set_up_is_neither_a_result_nor_a_failure(command, words)
     record = attempt("echo 1 > out.txt\n" + command, patience=1)
     assert (record.state, record.cause) == ("started", "set-up")
     assert words in record.reason
+
+
+def test_no_job_starts_its_run_after_a_fault_of_the_set_up():
+    command = "ln -s {model_dir}/control/topography t; echo {drag} >> t"
+    job = job_of(command)
+    assert subprocess.run(job).returncode == 1
+    job_of(command)
+    assert subprocess.run(job).returncode == 0
+    assert read_record(RUN).state == "waiting"
+    assert Path("control/topography").read_text() == "4000\n2.0\n"
 
 
 @pytest.mark.parametrize(

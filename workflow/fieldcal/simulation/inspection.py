@@ -121,7 +121,9 @@ class Inspection:
             if not is_shared or not self.start <= status.st_mtime <= self.end:
                 continue
             if str(target) in known or (time_of_creation(path) or self.start) < self.start:
-                changed.append(str(target))
+                # A hard link does not say where else its file is.
+                same = (x for x in sorted(known) if os.path.exists(x) and target.samefile(x))
+                changed.append(next(same, str(target)))
         return sorted(set(changed))
 
     def changed_inputs(self) -> tuple[list[str], list[str]]:

@@ -238,8 +238,8 @@ def set_aside(folder: Path) -> None:
     folder.rename(attempts / str(max(earlier, default=0) + 1))
 
 
-def make_run(orders: Orders, order: RunOrder, cores: int) -> bool:
-    """Run the model, unless another attempt has the run. Return False if this one came to nothing.
+def make_run(orders: Orders, order: RunOrder, cores: int) -> RunRecord | None:
+    """Run the model and return the attempt's record; None if another attempt has the run.
 
     Whichever attempt creates the log has the run. That holds between nodes, where a lock may not.
     """
@@ -250,14 +250,14 @@ def make_run(orders: Orders, order: RunOrder, cores: int) -> bool:
         set_aside(folder)
         write_record(folder, RunRecord("waiting", order.row.setting))
     elif not earlier or earlier.state != "waiting":
-        return True
+        return None
     os.chdir(folder)
     try:
         log = os.open(LOG, os.O_WRONLY | os.O_APPEND | os.O_CREAT | os.O_EXCL, 0o666)
     except FileExistsError:
-        return True
+        return None
     with locked(lock_of(Path(".."), folder.name)) as lock:
-        return attempt.make(log, lock).has_ended
+        return attempt.make(log, lock)
 
 
 def main(order_file: Path, cores: int) -> int:
@@ -266,10 +266,13 @@ def main(order_file: Path, cores: int) -> int:
         return 0
     orders = build(Orders, json.loads(order_file.with_name(CALL).read_bytes()))
     order = build(RunOrder, json.loads(order_file.read_bytes()))
-    has_ended = make_run(orders, order, cores)
+    record = make_run(orders, order, cores)
     with suppress(OSError):
+        if record and record.cause == "set-up":
+            # The next run would have started by the time that this record is read.
+            order_file.with_name(HALT).touch()
         (order_file.with_name(OVER) / order_file.stem).touch()
-    return 0 if has_ended else 1
+    return 0 if record is None or record.has_ended else 1
 
 
 if __name__ == "__main__":
