@@ -231,6 +231,8 @@ def test_a_run_survives_a_requeue_a_preemption_and_a_second_call(tmp_path, earli
         wait_until(lambda: len(model.calls) == 1)
         command(["scontrol", "requeue", job := queue("running")[0]["id"]], ".")
         wait_until(lambda: queue("pending"))
+        # Slurm refuses to start a job in the second in which it revoked the job's credential.
+        time.sleep(2)
         command(["scontrol", "update", f"job={job}", "StartTime=now"], ".")
         wait_until(lambda: len(model.calls) == 2)
         command(["sbatch", "-p", "urgent", "--mem=1G", "--wrap", "true"], tmp_path)
