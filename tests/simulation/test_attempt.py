@@ -135,6 +135,14 @@ def test_each_output_must_have_been_written_by_the_run(command, outputs, reason)
     assert (record.state, record.reason) == ("failed" if reason else "finished", reason)
 
 
+@pytest.mark.parametrize(
+    ("command", "state"), [("true", "failed"), ("echo done >> input.nml", "finished")]
+)
+def test_a_template_is_a_result_only_if_edited_however_its_name_is_spelt(command, state):
+    templates = {"./input.nml": "input.nml"}
+    assert attempt(command, templates=templates, outputs=["*.nml"]).state == state
+
+
 def test_an_output_that_a_file_server_shows_late_is_waited_for():
     with subprocess.Popen(job_of("echo 1 > unseen", outputs=["out.txt"], patience=60)):
         while not (RUN / "unseen").exists():

@@ -33,10 +33,14 @@ class Inspection:
     start: float
     end: float
 
+    def _own_files(self) -> set[str]:
+        """Return the files that fieldcal put in the folder."""
+        return {*OWN_FILES, *map(os.path.normpath, self.given)}
+
     def _files(self) -> list[str]:
         """Return the folder's files, but for those that fieldcal put there."""
         paths = (os.path.join(top, name) for top, _, names in os.walk(".") for name in names)
-        ours = {*OWN_FILES, *map(os.path.normpath, self.given)}
+        ours = self._own_files()
         return sorted(
             x for x in map(os.path.normpath, paths) if x not in ours and os.path.isfile(x)
         )
@@ -49,7 +53,7 @@ class Inspection:
 
     def _is_result(self, path: str) -> bool:
         name = os.path.relpath(path)
-        if name != LOG and name in (*OWN_FILES, *self.given) and name not in self.edited():
+        if name in self._own_files() - {LOG} and name not in map(os.path.normpath, self.edited()):
             return False
         with suppress(FileNotFoundError):
             return os.path.getsize(path) > 0 and not self._was_copied(path)

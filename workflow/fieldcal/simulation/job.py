@@ -24,7 +24,7 @@ from fieldcal.files.inputs.run_folders import (
     read_record,
     write_record,
 )
-from fieldcal.files.outputs.writing import locked, write_bytes, write_obstacle
+from fieldcal.files.outputs.writing import locked, write_bytes, write_obstacle, write_text
 from fieldcal.simulation.filling import DesignRow, filled_template
 from fieldcal.simulation.inspection import Inspection
 from fieldcal.simulation.model import Simulator
@@ -117,7 +117,7 @@ class RunAttempt:
     def _write_own_files(self) -> None:
         """Replace the two files, which the command may have made links to another run's."""
         write_bytes(SCRIPT, os.fsencode(self.script))
-        write_bytes(SETTING, self.given[SETTING].encode())
+        write_text(SETTING, self.given[SETTING])
 
     def _fill_folder(self) -> None:
         self._write_own_files()
